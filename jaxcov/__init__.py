@@ -1,0 +1,45 @@
+"""Which k of these sets cover the most?
+
+>>> import jaxcov
+>>> result = jaxcov.max_coverage([[1, 2, 3], [3, 4], [4, 5, 6, 7]], k=2)
+>>> result.indices.tolist(), result.coverage
+([2, 0], 7)
+
+The names in `__all__` are the whole public interface. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from jaxcov.errors import InputError
+    from jaxcov.methods.mach import Mach
+    from jaxcov.result import Result
+    from jaxcov.sets.read import read_sets
+    from jaxcov.sets.source import Sets
+    from jaxcov.solve import coverage, max_coverage
+
+__version__ = "0.1.0"
+
+__all__ = ["InputError", "Mach", "Result", "Sets", "coverage", "max_coverage", "read_sets"]
+
+# Names load on first use, because importing JAX takes a second and reading sets does not need it.
+_HOMES = {
+    "InputError": "errors",
+    "Mach": "methods.mach",
+    "Result": "result",
+    "Sets": "sets.source",
+    "coverage": "solve",
+    "max_coverage": "solve",
+    "read_sets": "sets.read",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'jaxcov' has no attribute {name!r}")
+        return getattr(import_module(f"jaxcov.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,70 @@
+"""Checks of the caller's arguments. Each returns the value as a plain Python or NumPy one."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxcov.arrays import Ints
+
+_SMALLEST_MEMORY_LIMIT = 4096
+
+
+def integer(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if not least <= int(value) <= most:
+        limit = f"at least {least}" if int(value) < least else f"at most {most}"
+        raise ValueError(f"{name} must be {limit}, not {value}")
+    return int(value)
+
+
+def real(name: str, value: object, above: float, below: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not above < float(value) < below:
+        limit = "finite" if below == math.inf else f"below {below:g}"
+        raise ValueError(f"{name} must be above {above:g} and {limit}, not {value}")
+    return float(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: object, options: Iterable[str]) -> str:
+    options = list(options)
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def memory_limit(value: object) -> int:
+    """A number of bytes, given as such or as text like "256MiB" or "1.5 GB"."""
+    if isinstance(value, str):
+        match = re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:([kmgt])(i?))?b?\s*", value, re.IGNORECASE)
+        if not match:
+            raise ValueError(f"memory_limit must look like '256MiB' or '2GB', not {value!r}")
+        number, prefix, binary = match.groups()
+        power = "kmgt".index(prefix.lower()) + 1 if prefix else 0
+        value = int(float(number) * (1024 if binary else 1000) ** power)
+    return integer("memory_limit, in bytes,", value, _SMALLEST_MEMORY_LIMIT)
+
+
+def positions(name: str, values: Any, sets: int) -> Ints:
+    """Distinct 0-based positions among `sets` sets, in the order given."""
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise TypeError(f"{name} must be a sequence of set positions, not {values!r}")
+    array = np.asarray(values if hasattr(values, "__array__") else list(values))
+    if array.size and (array.ndim != 1 or array.dtype.kind not in "iu"):
+        raise TypeError(f"{name} must be a flat sequence of integer set positions")
+    outside = array[(array < 0) | (array >= sets)] if array.size else array
+    if outside.size:
+        raise ValueError(f"{name} holds position {outside[0]}, but there are {sets:,} sets")
+    _, first = np.unique(array, return_index=True)
+    return array.ravel()[np.sort(first)].astype(np.int64)

@@ -1,0 +1,1 @@
+"""The machinery that every method shares: filter on the device, decide on the host."""

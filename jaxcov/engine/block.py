@@ -1,0 +1,43 @@
+"""The host's half of the work: a few sets, named densely so that a decision takes microseconds."""
+
+import numpy as np
+
+from jaxcov.arrays import Bytes, Ints
+from jaxcov.engine.candidates import Candidates, octets
+from jaxcov.engine.cover import Cover
+from jaxcov.kernels.gains import LANES
+from jaxcov.sets.distinct import first_occurrences
+
+
+class Block:
+    """Candidates, free of repeats and measured against `cover` as it now stands."""
+
+    def __init__(self, sets: Candidates, cover: Cover) -> None:
+        self._sets, self._cover = sets, cover
+        self._offsets = sets.batch.offsets.tolist()
+        self._names = first_occurrences(sets.batch.keys)
+        shape = octets(cover.lanes), sets.entries
+        self._before: Bytes = np.full(shape, 0xFF, np.uint8) if sets.bits is None else sets.bits
+        self._open = self._before.copy()
+        self._octets = list(self._open)
+
+    def gain(self, row: int, lane: int = 0) -> int:
+        octet, bit = divmod(lane, LANES)
+        return int(np.count_nonzero(self._octets[octet].take(self._members(row)) & (1 << bit)))
+
+    def gains(self) -> Ints:
+        """The gain of every set, in the first lane."""
+        return self._sets.batch.sums(self._open[0].take(self._names) & 1)
+
+    def admit(self, row: int, lane: int = 0) -> None:
+        octet, bit = divmod(lane, LANES)
+        self._octets[octet][self._members(row)] &= 0xFF ^ (1 << bit)
+
+    def commit(self) -> None:
+        """Tell the cover what has been admitted."""
+        closed = self._before ^ self._open
+        changed = np.flatnonzero(np.bitwise_or.reduce(closed, axis=0) != 0)
+        self._cover.add(self._sets.batch.keys.take(changed), closed.take(changed, axis=1))
+
+    def _members(self, row: int) -> Ints:
+        return self._names[self._offsets[row] : self._offsets[row + 1]]

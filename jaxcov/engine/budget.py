@@ -1,0 +1,36 @@
+"""How `memory_limit` is shared out."""
+
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Three quarters of the limit go to pools, and one to the batches or the block in hand."""
+
+    limit: int
+
+    @property
+    def pool_bytes(self) -> int:
+        """For all pools together."""
+        return self.limit * 3 // 4
+
+    @property
+    def survey_bytes(self) -> int:
+        """The share of `pool_bytes` that whole sets from the first scan may take."""
+        return self.limit // 2
+
+    @property
+    def batch_load(self) -> int:
+        """Words in a batch. Larger batches are no faster."""
+        return min(self.limit // 256, 1 << 20)
+
+    @property
+    def block_entries(self) -> int:
+        """Entries that the host may sort at once, at about 32 bytes of scratch space each."""
+        return self.limit // 128
+
+    @property
+    def threads(self) -> int:
+        return min(int(pa.cpu_count()), max(2, self.limit >> 26))

@@ -1,0 +1,117 @@
+"""Sets on their way to a decision, with a bound on what each could gain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxcov.arrays import Bytes, Floats, Ints, Mask
+from jaxcov.kernels.gains import LANES
+from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import distinct_entries
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Sets in stream order. Gains only fall, so bounds that are out of date stay valid.
+
+    Attributes:
+        positions: int64[sets], rising.
+        batch: The entries. Those that are open to no lane may have been left out.
+        bounds: int64[lanes, sets], or [1, sets] where one bound serves every lane.
+        bits: uint8[octets, entries], the lanes that each entry is open to; None means all.
+        distinct: Whether the sets are known to be free of repeats.
+    """
+
+    positions: Ints
+    batch: Batch
+    bounds: Ints
+    bits: Bytes | None = None
+    distinct: bool = False
+
+    @staticmethod
+    def whole(positions: Ints, batch: Batch) -> "Candidates":
+        return Candidates(positions, batch, batch.sizes[None])
+
+    @staticmethod
+    def join(chunks: Sequence["Candidates"]) -> "Candidates":
+        if len(chunks) == 1:
+            return chunks[0]
+        bits = [chunk.bits for chunk in chunks if chunk.bits is not None]
+        assert len(bits) in (0, len(chunks))
+        return Candidates(
+            np.concatenate([chunk.positions for chunk in chunks]),
+            Batch.join([chunk.batch for chunk in chunks]),
+            np.concatenate([chunk.bounds for chunk in chunks], axis=1),
+            np.concatenate(bits, axis=1) if bits else None,
+            all(chunk.distinct for chunk in chunks),
+        )
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def entries(self) -> int:
+        return len(self.batch.keys)
+
+    def set_bytes(self) -> Ints:
+        """The memory that each set takes."""
+        per_entry = 8 + (0 if self.bits is None else len(self.bits))
+        return self.batch.sizes * per_entry + 8 * (3 + len(self.bounds))
+
+    def reaching(self, least: Floats) -> Mask:
+        """Which sets might gain `least[lane]` in some lane."""
+        if len(self.bounds) == 1:
+            return np.asarray(self.bounds[0] >= least.min())
+        return np.asarray((self.bounds >= least[:, None]).any(axis=0))
+
+    def take(self, rows: Ints) -> "Candidates":
+        """The sets at `rows`, which must rise."""
+        if len(rows) == len(self):
+            return self
+        bits = None if self.bits is None else self.batch.gather(self.bits, rows)
+        batch = self.batch.take(rows)
+        return Candidates(self.positions[rows], batch, self.bounds[:, rows], bits, self.distinct)
+
+    def where(self, mask: Mask) -> "Candidates":
+        return self.take(np.flatnonzero(mask))
+
+    def keep(self, entries: Ints) -> "Candidates":
+        bits = None if self.bits is None else self.bits.take(entries, axis=1)
+        return replace(self, batch=self.batch.keep(entries), bits=bits)
+
+    def without_repeats(self) -> "Candidates":
+        if self.distinct:
+            return self
+        kept = distinct_entries(self.batch)
+        unique = self if kept is None else self.keep(kept).recounted(len(self.bounds))
+        return replace(unique, distinct=True)
+
+    def recounted(self, lanes: int, live: Mask | None = None) -> "Candidates":
+        """With bounds counted on the host from `bits`. Lanes that are not `live` get zero."""
+        if self.bits is None:
+            return replace(self, bounds=np.tile(self.batch.sizes, (lanes, 1)))
+        bounds = np.zeros((lanes, len(self)), np.int64)
+        for lane in range(lanes) if live is None else np.flatnonzero(live).tolist():
+            octet, bit = divmod(lane, LANES)
+            bounds[lane] = self.batch.sums((self.bits[octet] >> bit) & 1, np.uint32)
+        return replace(self, bounds=bounds)
+
+    def narrowed(self, least: Floats) -> "Candidates":
+        """Only the sets that reach `least`, with only the entries that could count towards it."""
+        passing = self.reaching(least)
+        if self.bits is None or not passing.any():
+            return self.where(passing).without_repeats()
+        # Copy as little as possible: drop sets first if few pass, and otherwise entries first.
+        narrow = self.where(passing) if 4 * self.batch.sizes[passing].sum() < self.entries else self
+        assert narrow.bits is not None
+        live = np.packbits(np.isfinite(least), bitorder="little")
+        wanted = np.bitwise_or.reduce(narrow.bits & live[:, None], axis=0) != 0
+        if not wanted.all():
+            narrow = narrow.keep(np.flatnonzero(wanted))
+        return narrow.where(narrow.reaching(least)).without_repeats()
+
+
+def octets(lanes: int) -> int:
+    """The bytes that hold one bit for each lane."""
+    return -(-lanes // LANES)

@@ -1,0 +1,97 @@
+"""Getting to the device: choosing it, keeping state on it, and padding batches to fixed shapes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Ints
+
+Device: TypeAlias = Any  # jax.Device, which type checkers cannot see into
+Tree = TypeVar("Tree")
+
+
+class Shape(NamedTuple):
+    entries: int
+    sets: int
+
+    @property
+    def cost(self) -> int:
+        """As measured on a CPU, in units of one entry's time: a call, the entries, the sets."""
+        return (1 << 15) + self.entries + 8 * self.sets
+
+
+SHAPES = (Shape(1 << 15, 1 << 11), Shape(1 << 18, 1 << 11), Shape(1 << 18, 1 << 15))
+"""Every kernel runs on these shapes alone, because each new one costs a compilation."""
+
+
+def choose_device(device: object) -> Device:
+    """Resolve the `device` argument in the caller's thread, where JAX keeps its default."""
+    if device is None:
+        device = jax.default_device.value or jax.default_backend()
+    if isinstance(device, str):
+        try:
+            return jax.local_devices(backend=device)[0]
+        except RuntimeError as error:
+            raise ValueError(f"device {device!r} is not available: {error}") from None
+    if not isinstance(device, jax.Device):
+        raise TypeError(f"device must be a jax.Device or a name such as 'gpu', not {device!r}")
+    return device
+
+
+class Resident(Generic[Tree]):
+    """Arrays that never change. They go to each device once, and stay there."""
+
+    def __init__(self, arrays: Tree) -> None:
+        self._arrays = arrays
+        self._copies: dict[Device, Any] = {}
+
+    def on(self, device: Device) -> Any:
+        if device not in self._copies:
+            self._copies[device] = jax.device_put(self._arrays, device)
+        return self._copies[device]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Resident, (self._arrays,)
+
+
+@dataclass(frozen=True)
+class Window:
+    """A stretch of a batch that fits a shape. A large set spans several windows."""
+
+    shape: Shape
+    entries: slice
+    sets: slice
+    offsets: NDArray[np.int32]  # [shape.sets + 1], relative to the window and clipped to it
+
+    def pad(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The window's part of `values` ([entries]). What lies past the last offset is ignored."""
+        part = values[self.entries.start : self.entries.start + self.shape.entries]
+        if len(part) == self.shape.entries:
+            return part
+        # Always a new buffer: a device may still be reading the last one in place.
+        padded = np.zeros(self.shape.entries, values.dtype)
+        padded[: len(part)] = part
+        return padded
+
+
+def windows(offsets: Ints) -> Iterator[Window]:
+    """Cover a batch's entries with windows, each of the shape that gets furthest for its cost."""
+    start, sets = 0, len(offsets) - 1
+    while start < offsets[-1]:
+        first = int(offsets.searchsorted(start, side="right")) - 1
+        stops = {
+            shape: min(start + shape.entries, int(offsets[min(first + shape.sets, sets)]))
+            for shape in SHAPES
+        }
+        speeds = {shape: (stops[shape] - start) / shape.cost for shape in SHAPES}
+        shape = max(speeds, key=speeds.__getitem__)
+        stop = stops[shape]
+        last = int(offsets.searchsorted(stop))
+        padded = np.full(shape.sets + 1, stop - start, np.int32)
+        padded[: last - first] = np.maximum(offsets[first:last] - start, 0)
+        yield Window(shape, slice(start, stop), slice(first, last), padded)
+        start = stop

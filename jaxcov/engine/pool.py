@@ -1,0 +1,111 @@
+"""The most promising candidates, held in memory to spare later scans."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcov.arrays import Floats, Ints
+from jaxcov.engine.candidates import Candidates
+from jaxcov.sets.batch import offsets_of
+
+_CHUNK_ENTRIES = 1 << 19
+
+
+class Rank(NamedTuple):
+    """Orders sets as greedy does: the higher priority wins, and then the lower position."""
+
+    priority: float
+    earliness: float
+
+    @staticmethod
+    def of(priority: float, position: int) -> "Rank":
+        return Rank(float(priority), -int(position))
+
+
+NOTHING = Rank(0.0, np.inf)
+"""Loses to every set that gains something, and beats every set that does not."""
+
+
+class Pool:
+    """Candidates in stream order, within `room` bytes. The best one always stays, however large.
+
+    Attributes:
+        chunks: The candidates.
+        cut: No set that the pool has turned away or evicted ranks above this.
+    """
+
+    def __init__(
+        self,
+        room: float,
+        priority: Callable[[Candidates], Floats],
+        on_drop: Callable[[Candidates], None] | None = None,
+    ) -> None:
+        self.chunks: list[Candidates] = []
+        self.cut = NOTHING
+        self.nbytes = 0
+        self.priority = priority
+        self._room, self._on_drop = room, on_drop
+
+    def add(self, sets: Candidates) -> None:
+        """Offer sets that come later in the stream than all before them."""
+        self._keep(sets, self.priority(sets) > self.cut.priority)
+        if self.nbytes > self._room:
+            self.trim(int(self._room * 7 // 8))
+
+    def trim(self, nbytes: int) -> None:
+        """Evict the lowest ranks until the rest fit in `nbytes`."""
+        priorities = np.concatenate([self.priority(chunk) for chunk in self.chunks])
+        order = np.argsort(-priorities, kind="stable")
+        held = np.concatenate([chunk.set_bytes() for chunk in self.chunks])[order].cumsum()
+        fitting = max(1, int(held.searchsorted(nbytes, side="right")))
+        if fitting >= len(order):
+            return
+        best_evicted = order[fitting]
+        self.cut = max(self.cut, Rank.of(priorities[best_evicted], self.positions()[best_evicted]))
+        kept = np.zeros(len(order), np.bool_)
+        kept[order[:fitting]] = True
+        masks = np.split(kept, self._starts()[1:-1])
+        old, self.chunks, self.nbytes = self.chunks, [], 0
+        for mask in masks:
+            self._keep(old.pop(0), mask)
+
+    def compact(self) -> None:
+        """Join small chunks, since visiting a chunk has a fixed cost."""
+        old, self.chunks = self.chunks, []
+        while old:
+            run = [old.pop(0)]
+            entries = run[0].entries
+            while old and entries + old[0].entries <= _CHUNK_ENTRIES and _alike(run[0], old[0]):
+                entries += old[0].entries
+                run.append(old.pop(0))
+            self.chunks.append(Candidates.join(run))
+
+    def drain(self) -> Iterator[Candidates]:
+        """Hand the chunks over one by one, so that each is freed as soon as it has been used."""
+        while self.chunks:
+            yield self.chunks.pop(0)
+
+    def positions(self) -> Ints:
+        return np.concatenate([np.empty(0, np.int64), *(chunk.positions for chunk in self.chunks)])
+
+    def take(self, rows: Ints) -> list[Candidates]:
+        """The sets at these rising rows, counted through all the chunks."""
+        starts = self._starts()
+        groups = np.split(rows, rows.searchsorted(starts[1:-1]))
+        wanted = zip(self.chunks, groups, starts, strict=False)
+        return [chunk.take(group - start) for chunk, group, start in wanted if len(group)]
+
+    def _starts(self) -> Ints:
+        return offsets_of(np.array([len(chunk) for chunk in self.chunks], np.int64))
+
+    def _keep(self, sets: Candidates, mask: np.ndarray) -> None:
+        if self._on_drop and not mask.all():
+            self._on_drop(sets.where(~mask))
+        if mask.any():
+            self.chunks.append(sets.where(mask))
+            self.nbytes += int(self.chunks[-1].set_bytes().sum())
+
+
+def _alike(one: Candidates, other: Candidates) -> bool:
+    return (one.bits is None) == (other.bits is None)

@@ -1,0 +1,106 @@
+"""One call's hold on its data: what a method can ask of the engine."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from jaxcov.arrays import Ints
+from jaxcov.engine.budget import Budget
+from jaxcov.engine.candidates import Candidates
+from jaxcov.engine.counting import exact_gains
+from jaxcov.engine.device import Device
+from jaxcov.engine.sampling import Hash
+from jaxcov.engine.scanner import Order, Scanner
+from jaxcov.engine.survey import Largest, Survey
+from jaxcov.engine.threads import in_order
+from jaxcov.sets.source import Sets
+
+
+@dataclass(frozen=True)
+class Pick:
+    """The task that returns the sets at some positions."""
+
+    positions: Ints
+
+    def __call__(self, sets: Candidates, device: Device) -> Candidates:
+        first = sets.positions[0]
+        low, high = self.positions.searchsorted([first, first + len(sets)])
+        return sets.take(self.positions[low:high] - first).without_repeats()
+
+
+class Run:
+    """The source, the limits and the running totals of one call.
+
+    Attributes:
+        sets: The number of sets, m.
+        largest: The k largest set sizes, complete after the first scan.
+        state_bytes: The most memory that the method's own state has taken.
+    """
+
+    def __init__(
+        self, source: Sets, k: int, seed: int, budget: Budget, device: Device, progress: bool | None
+    ) -> None:
+        self.sets, self.k, self.seed = len(source), k, seed
+        self.budget, self.device = budget, device
+        self.scanner = Scanner(source, budget, device, progress)
+        self.largest = Largest(k)
+        self.state_bytes = 0
+        self._survey: Survey | None = None
+
+    def survey(self, hashed_by: Hash | None = None) -> Survey:
+        """The first scan, made on the first call. Naming the hash to come can spare a second."""
+        if self._survey is None:
+            self._survey = Survey(self.budget, self.device, hashed_by)
+            self._survey.carry_out(self.scanner, self.largest)
+            self._survey.pool.compact()
+        return self._survey
+
+    @property
+    def largest_size(self) -> int:
+        """The paper's ‖S‖∞."""
+        return int(self.largest.sizes.max(initial=0))
+
+    @property
+    def pool_room(self) -> int:
+        """The bytes left for a pool, beside the survey's."""
+        taken = self._survey.pool.nbytes if self._survey else 0
+        return self.budget.pool_bytes - min(taken, self.budget.survey_bytes)
+
+    def note_state(self, nbytes: int) -> None:
+        self.state_bytes = max(self.state_bytes, nbytes)
+
+    def map(
+        self, task: Callable[[Candidates, Device], Candidates], chunks: Iterable[Candidates]
+    ) -> Iterator[Candidates]:
+        """Run a task on sets that are in memory."""
+        jobs = (map(task, [chunk], [self.device]) for chunk in chunks)
+        return in_order(jobs, self.scanner.threads)
+
+    def fetch(self, positions: Sequence[int] | Ints) -> Iterator[Candidates]:
+        """Yield these sets, whole and free of repeats, reading only those that are not held."""
+        missing = np.unique(np.asarray(positions, np.int64))
+        if self._survey is not None:
+            held = self._survey.pool.positions()
+            for chunk in self._survey.pool.chunks:
+                if len(wanted := chunk.where(np.isin(chunk.positions, missing))):
+                    yield wanted
+            missing = np.setdiff1d(missing, held, assume_unique=True)
+        if len(missing):
+            yield from filter(len, self.scanner.scan(Order(Pick(missing)), missing))
+
+    def size_bound(self, picks: Sequence[int]) -> int:
+        """A bound on what these sets cover that takes no reading: their sizes, added up."""
+        pool = self.survey().pool
+        held = [chunk.batch.sizes[np.isin(chunk.positions, picks)] for chunk in pool.chunks]
+        others = len(picks) - sum(map(len, held))
+        return sum(int(sizes.sum()) for sizes in held) + others * int(pool.cut.priority)
+
+    def count(self, picks: Sequence[int] | Ints) -> Ints:
+        """What each of these distinct sets adds, in turn, on the full universe."""
+        positions = np.asarray(picks, np.int64)
+        if not len(positions):
+            return np.zeros(0, np.int64)
+        read = partial(self.fetch, positions)
+        return exact_gains(read, positions, self.pool_room // 8, self.budget.block_entries)

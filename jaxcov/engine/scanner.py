@@ -1,0 +1,93 @@
+"""Scans: running a pure task on every batch of the source, and checking that it has not changed."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Generic, TypeAlias, TypeVar
+
+import numpy as np
+
+from jaxcov.arrays import Ints
+from jaxcov.engine.budget import Budget
+from jaxcov.engine.candidates import Candidates
+from jaxcov.engine.device import Device
+from jaxcov.engine.progress import progress_bar
+from jaxcov.engine.threads import in_order
+from jaxcov.errors import InputError
+from jaxcov.sets.keys import Signs
+from jaxcov.sets.source import Part, Sets
+
+T = TypeVar("T")
+
+Task: TypeAlias = Callable[[Candidates, Device], T]
+
+_THREADED_LOAD = 1 << 18
+
+
+@dataclass
+class Order(Generic[T]):
+    """The task for batches not yet begun. Whoever reads the results may put in a stricter one."""
+
+    task: Task[T]
+
+
+@dataclass(frozen=True)
+class Report(Generic[T]):
+    """A task's result for one batch, with the means to recognise that batch again."""
+
+    result: T
+    place: str
+    start: int
+    sets: int
+    entries: int
+    checksum: tuple[int, int]
+    signs: Signs
+
+
+def read_part(part: Part, order: Order[T], load: int, device: Device) -> Iterator[Report[T]]:
+    start, signs = part.start, Signs()
+    for batch in part.batches(load, signs):
+        result = order.task(Candidates.whole(np.arange(start, start + len(batch)), batch), device)
+        checksum = int(batch.keys.sum()), int(batch.offsets.sum())
+        yield Report(result, part.piece.place, start, len(batch), len(batch.keys), checksum, signs)
+        start += len(batch)
+
+
+class Scanner:
+    """Reads one source for one call, and keeps count."""
+
+    def __init__(self, sets: Sets, budget: Budget, device: Device, progress: bool | None) -> None:
+        self.scans = 0
+        self.entries_read = 0
+        self._parts = sets._parts()
+        large = sum(part.piece.load for part in self._parts) > _THREADED_LOAD
+        self.threads = budget.threads if large else 1
+        self._budget, self._device, self._progress = budget, device, progress
+        self._signs = Signs()
+        self._checksums: dict[int, tuple[int, int]] = {}
+
+    def scan(self, order: Order[T], positions: Ints | None = None) -> Generator[T]:
+        """Yield the task's results in stream order; with `positions`, only from parts with one."""
+        parts = self._parts if positions is None else self._parts_holding(positions)
+        self.scans += 1
+        total = sum(part.piece.rows for part in parts)
+        with (
+            progress_bar(self._progress, f"scan {self.scans}", total) as advance,
+            closing(self._reports(parts, order)) as reports,
+        ):
+            for report in reports:
+                self._signs.note(report.signs)
+                if self._checksums.setdefault(report.start, report.checksum) != report.checksum:
+                    raise InputError(f"{report.place} changed between two scans; read it again")
+                self.entries_read += report.entries
+                advance(report.sets)
+                yield report.result
+
+    def _reports(self, parts: Sequence[Part], order: Order[T]) -> Generator[Report[T]]:
+        jobs = (read_part(part, order, self._budget.batch_load, self._device) for part in parts)
+        return in_order(jobs, self.threads)
+
+    def _parts_holding(self, positions: Ints) -> list[Part]:
+        starts = [part.start for part in self._parts]
+        holding = np.unique(np.searchsorted(starts, positions, side="right") - 1)
+        return [self._parts[index] for index in holding]

@@ -1,0 +1,7 @@
+"""The error for bad data."""
+
+
+class InputError(ValueError):
+    """The data cannot be read as sets. The message names the place, the cause and the remedy."""
+
+    __module__ = "jaxcov"

@@ -1,0 +1,1 @@
+"""One file for each algorithm: its state, its rule and its finish."""

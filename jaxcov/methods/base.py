@@ -1,0 +1,59 @@
+"""What every method is, and what it hands back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from jaxcov.engine.run import Run
+from jaxcov.engine.thresholds import Guess
+from jaxcov.result import Guarantee
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A method's answer.
+
+    Attributes:
+        picks: Positions, in order of choice.
+        gains: Their gains on the full universe, if the method already knows them.
+        exhausted: Whether it is proven that no other set would add anything.
+        upper_bound: A bound on the optimum, if the method has proven one.
+    """
+
+    picks: Sequence[int] = ()
+    gains: Sequence[int] | None = None
+    exhausted: bool = False
+    upper_bound: float | None = None
+    guarantee: Guarantee | None = None
+    passes: int = 0
+    stored_elements: int = 0
+    guesses: Sequence[Guess] = ()
+
+
+class Method(ABC):
+    """An algorithm and its settings."""
+
+    @abstractmethod
+    def _select(self, run: Run) -> Selection:
+        """Choose at most `run.k` sets."""
+
+
+def exact_gains_of(guess: Guess) -> list[int] | None:
+    """A guess's gains are the true ones if it drops nothing."""
+    return guess.gains if guess.rate == 1 else None
+
+
+def counted(run: Run, answer: Selection) -> Selection:
+    if answer.gains is not None:
+        return answer
+    return replace(answer, gains=run.count(answer.picks).tolist())
+
+
+def best_of(run: Run, answers: Sequence[Selection]) -> Selection:
+    """The answer with the highest exact coverage, and the earliest of those."""
+    best = counted(run, answers[0])
+    for answer in answers[1:]:
+        # Counting may mean reading, so first see whether the sets' sizes leave it a chance.
+        if run.size_bound(answer.picks) > sum(best.gains or ()):
+            best = max(best, counted(run, answer), key=lambda each: sum(each.gains or ()))
+    return best

@@ -1,0 +1,45 @@
+"""F0 sketches: the size of a union, estimated in Õ(ε⁻²) space."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxcov.arrays import Keys
+from jaxcov.engine.run import Run
+from jaxcov.engine.sampling import Hash
+
+
+class DistinctSketch:
+    """Keeps the `size` lowest hashes (Bar-Yossef et al.). Its relative error is about 1/√size."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self.lowest = np.empty(0, np.uint64)
+
+    def update(self, hashes: Keys) -> None:
+        if len(self.lowest) == self._size:
+            hashes = hashes[hashes < self.lowest[-1]]
+        self.lowest = np.union1d(self.lowest, hashes)[: self._size].copy()
+
+    def estimate(self) -> float:
+        if len(self.lowest) < self._size:
+            return len(self.lowest)
+        return (self._size - 1) * 2**64 / (int(self.lowest[-1]) + 1)
+
+
+def sketch_size(sets: int, epsilon: float) -> int:
+    """Enough for an error within ε, except with a probability polynomially small in m."""
+    return math.ceil(12 * math.log(max(sets, 2)) / epsilon**2)
+
+
+def sketched_coverages(
+    run: Run, answers: Sequence[Sequence[int]], hashed_by: Hash, epsilon: float
+) -> list[float]:
+    """Estimate what each answer covers. A sketch ignores order, so it can be fed afterwards."""
+    sketches = [DistinctSketch(sketch_size(run.sets, epsilon)) for _ in answers]
+    for sets in run.fetch([pick for picks in answers for pick in picks]):
+        hashes = hashed_by(sets.batch.keys, run.device)
+        for sketch, picks in zip(sketches, answers, strict=True):
+            sketch.update(sets.batch.gather(hashes, np.flatnonzero(np.isin(sets.positions, picks))))
+    return [sketch.estimate() for sketch in sketches]

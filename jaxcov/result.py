@@ -1,0 +1,137 @@
+"""What `max_coverage` returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.arrays import Ints
+from jaxcov.sets.read import rows_of
+
+StopReason = Literal["k", "exhausted", "passes"]
+
+_ROWS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """Coverage is at least `ratio` times the optimum, except with `failure_probability`."""
+
+    ratio: float
+    failure_probability: float
+
+
+@dataclass(frozen=True)
+class GuessStats:
+    """What became of one guess at the optimum.
+
+    Attributes:
+        value: The guess.
+        rate: The share of the universe that it sampled.
+        sets: How many sets it admitted.
+        covered: How many sampled elements they cover.
+        fate: "full" (k sets), "dead" (shown to be too low), "spent" (out of passes), or "open"
+            (left unfinished, because it could no longer win).
+    """
+
+    value: float
+    rate: float
+    sets: int
+    covered: int
+    fate: str
+
+
+@dataclass(frozen=True)
+class Stats:
+    """How the answer was reached. The figures may change from one release to the next.
+
+    Attributes:
+        scans: Times that the source was read, in whole or in part.
+        entries_read: Entries decoded in all those scans.
+        passes: Passes that the algorithm would make if it had no pool.
+        stored_elements: Elements in the method's state: the paper's measure of space.
+        state_bytes: The memory that this state took, over and above `memory_limit`.
+    """
+
+    scans: int
+    entries_read: int
+    passes: int
+    stored_elements: int
+    state_bytes: int
+    guesses: tuple[GuessStats, ...]
+    seed: int
+    seconds: float
+    cpu_seconds: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The chosen sets, and how good they are.
+
+    Attributes:
+        indices: int64 array of the chosen sets' 0-based positions, in order of choice.
+        ids: Their values in the `id_column`, as a list, or None if the sets have no names.
+        gains: What each set adds to those before it, counted exactly on the full universe.
+        coverage: The sum of `gains`.
+        count: The number of distinct elements covered.
+        upper_bound: No k sets cover more than this.
+        guarantee: What the theory proves for these settings, or None.
+        stop_reason: "k", "exhausted" (nothing is left to gain) or "passes" (a published method
+            ended with fewer than k sets).
+    """
+
+    indices: Ints
+    ids: list[Any] | None
+    gains: Ints
+    coverage: int
+    count: int
+    upper_bound: int
+    guarantee: Guarantee | None
+    stop_reason: StopReason
+    stats: Stats
+
+    def to_arrow(self) -> pa.Table:
+        """The picks as a table: `index`, `id` if there are ids, `gain` and running `coverage`."""
+        names = {} if self.ids is None else {"id": self.ids}
+        running = np.cumsum(self.gains)
+        return pa.table({"index": self.indices, **names, "gain": self.gains, "coverage": running})
+
+    def take(self, data: Any) -> pa.Table:
+        """The chosen rows of the input, with all their columns, in order of choice."""
+        return rows_of(data, self.indices)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"Result: {summary(self)}", *table_lines(self, _ROWS_SHOWN)])
+
+
+def summary(result: Result) -> str:
+    sets = len(result.indices)
+    text = (
+        f"1 set covers {result.count:,}" if sets == 1 else f"{sets:,} sets cover {result.count:,}"
+    )
+    text += " element" if result.count == 1 else " elements"
+    if result.coverage >= result.upper_bound:
+        text += ", which is optimal"
+    else:
+        # Rounded down, since it is a promise.
+        text += (
+            f", at least {math.floor(1000 * result.coverage / result.upper_bound) / 10}% of optimal"
+        )
+    return text if result.stop_reason == "k" else f"{text} (stopped: {result.stop_reason})"
+
+
+def table_lines(result: Result, most: int | None = None) -> list[str]:
+    """The picks in aligned columns."""
+    if not len(result.indices):
+        return []
+    table = result.to_arrow().slice(0, most).to_pydict()
+    columns = []
+    for name, values in table.items():
+        cells = [name, *(str(v) if name in ("index", "id") else f"{v:,}" for v in values)]
+        width = max(map(len, cells))
+        columns.append([cell.ljust(width) if name == "id" else cell.rjust(width) for cell in cells])
+    lines = ["  ".join(row) for row in zip(*columns, strict=True)]
+    hidden = len(result.indices) - (len(lines) - 1)
+    return [*lines, f"... and {hidden:,} more"] if hidden else lines

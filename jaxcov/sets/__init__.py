@@ -1,0 +1,1 @@
+"""Sources of sets, read as CSR batches of 64-bit keys. Nothing here imports JAX."""

@@ -1,0 +1,123 @@
+"""Sets in compressed sparse row (CSR) form."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Ints, Keys, Mask
+
+Array = TypeVar("Array", bound=NDArray[Any])
+
+# From about this length on, copying runs one by one beats gathering entry by entry.
+_LONG_RUN = 96
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Set i is `keys[offsets[i]:offsets[i + 1]]`, in any order and perhaps with repeats."""
+
+    offsets: Ints  # [sets + 1], from 0 to len(keys)
+    keys: Keys  # [entries]
+
+    @staticmethod
+    def of_sizes(sizes: NDArray[np.integer[Any]], keys: Keys) -> "Batch":
+        return Batch(offsets_of(sizes), keys)
+
+    @staticmethod
+    def join(batches: Sequence["Batch"]) -> "Batch":
+        if len(batches) == 1:
+            return batches[0]
+        sizes = np.concatenate([np.empty(0, np.int64), *(batch.sizes for batch in batches)])
+        keys = np.concatenate([np.empty(0, np.uint64), *(batch.keys for batch in batches)])
+        return Batch.of_sizes(sizes, keys)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """Entries in each set, repeats included."""
+        return self.offsets[1:] - self.offsets[:-1]
+
+    @property
+    def load(self) -> int:
+        """The size of the batch in 8-byte words."""
+        return len(self) + len(self.keys)
+
+    def slice(self, start: int, stop: int) -> "Batch":
+        offsets = self.offsets[start : stop + 1]
+        return Batch(offsets - offsets[0], self.keys[offsets[0] : offsets[-1]])
+
+    def take(self, rows: Ints) -> "Batch":
+        return Batch.of_sizes(self.sizes[rows], self.gather(self.keys, rows))
+
+    def gather(self, values: Array, rows: Ints) -> Array:
+        """The part of `values` ([..., entries]) that belongs to the sets at `rows`."""
+        starts, sizes = self.offsets[rows], self.sizes[rows]
+        if sizes.sum() > _LONG_RUN * len(rows):
+            spans = zip(starts.tolist(), (starts + sizes).tolist(), strict=True)
+            runs = [values[..., start:stop] for start, stop in spans]
+            return np.concatenate(runs, axis=-1)  # type: ignore[return-value]
+        return values.take(spans_to_indices(starts, sizes), axis=-1)  # type: ignore[return-value]
+
+    def keep(self, entries: Mask | Ints) -> "Batch":
+        """The same sets with only some entries, given as a mask or as rising indices."""
+        kept = np.flatnonzero(entries) if entries.dtype == np.bool_ else entries
+        return Batch(np.searchsorted(kept, self.offsets), self.keys.take(kept))
+
+    def sums(self, values: NDArray[Any], dtype: type = np.int64) -> NDArray[Any]:
+        """Add up `values` ([entries]) set by set."""
+        totals: NDArray[Any] = np.zeros(len(self), dtype)
+        filled = self.sizes > 0
+        totals[filled] = np.add.reduceat(values, self.offsets[:-1][filled], dtype=dtype)
+        return totals
+
+    def entry_rows(self) -> Ints:
+        """For each entry, the row of its set."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+
+def offsets_of(sizes: NDArray[np.integer[Any]]) -> Ints:
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def spans_to_indices(starts: Ints, sizes: Ints) -> Ints:
+    """The ranges `start : start + size`, end to end."""
+    offsets = offsets_of(sizes)
+    indices = np.repeat(starts - offsets[:-1], sizes)
+    indices += np.arange(offsets[-1])
+    return indices
+
+
+def cuts(offsets: Ints, load: int) -> Iterator[tuple[int, int]]:
+    """Split sets into ranges of rows that hold about `load` words, and at least one set each."""
+    sets = len(offsets) - 1
+    total = int(offsets[-1]) + sets
+    if total <= load + load // 2:
+        yield 0, sets
+        return
+    inner = np.searchsorted(offsets + np.arange(sets + 1), np.arange(load, total, load))
+    edges = np.unique(np.concatenate([[0], inner, [sets]])).tolist()
+    yield from pairwise(edges)
+
+
+def rebatch(batches: Iterable[Batch], load: int) -> Iterator[Batch]:
+    """Join small batches and split large ones, so that each holds about `load` words."""
+    waiting: list[Batch] = []
+    waiting_load = 0
+    for batch in batches:
+        for start, stop in cuts(batch.offsets, load):
+            waiting.append(batch if stop - start == len(batch) else batch.slice(start, stop))
+            waiting_load += waiting[-1].load
+            if 2 * waiting_load >= load:
+                yield Batch.join(waiting)
+                waiting, waiting_load = [], 0
+    if waiting_load:
+        yield Batch.join(waiting)

@@ -1,0 +1,83 @@
+"""Pieces: runs of a table's rows that can be read on their own, any number of times."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+PIECE_LOAD = 1 << 20
+"""The words (entries and rows) that a piece aims for: enough to repay handing it to a thread."""
+
+
+class Piece(ABC):
+    """A run of rows. `load` estimates its size in 8-byte words."""
+
+    rows: int
+    load: int
+
+    @property
+    def place(self) -> str:
+        """What an error message calls it."""
+        return "the data"
+
+    @abstractmethod
+    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
+        """Yield the rows in order, decoding about `load` words at a time where that is possible."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table that may be far larger than memory."""
+
+    place: str
+    schema: pa.Schema
+    pieces: Sequence[Piece]
+
+
+@dataclass
+class MemoryPiece(Piece):
+    rows: int
+    load: int
+    batches: Sequence[pa.RecordBatch]
+
+    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
+        for batch in self.batches:
+            yield from slices(batch if columns is None else batch.select(columns), load)
+
+
+def load_of(batch: pa.RecordBatch) -> int:
+    return int(batch.num_rows + batch.nbytes // 8)
+
+
+def slices(batch: pa.RecordBatch, load: int) -> Iterator[pa.RecordBatch]:
+    """Halve a batch, without copying, until each slice is one row or near `load` words."""
+    if batch.num_rows <= 1 or load_of(batch) <= load + load // 2:
+        yield batch
+    else:
+        yield from slices(batch.slice(0, batch.num_rows // 2), load)
+        yield from slices(batch.slice(batch.num_rows // 2), load)
+
+
+def group(loads: Sequence[int]) -> Iterator[range]:
+    """Gather consecutive units, such as row groups, into ranges that each make a piece."""
+    start = total = 0
+    for stop, load in enumerate(loads, start=1):
+        total += load
+        if 2 * total >= PIECE_LOAD or stop == len(loads):
+            yield range(start, stop)
+            start, total = stop, 0
+
+
+def in_memory(schema: pa.Schema, batches: Sequence[pa.RecordBatch]) -> Table:
+    units = [unit for batch in batches for unit in slices(batch, PIECE_LOAD)]
+    loads = [load_of(unit) for unit in units]
+    pieces = [
+        MemoryPiece(
+            sum(units[i].num_rows for i in span),
+            sum(loads[i] for i in span),
+            [units[i] for i in span],
+        )
+        for span in group(loads)
+    ]
+    return Table("the data", schema, pieces)

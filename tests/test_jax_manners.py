@@ -1,0 +1,82 @@
+"""jaxcov is a guest in the caller's JAX."""
+
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+import jax.numpy as jnp
+import pytest
+from instances import random_lists
+
+from jaxcov import Mach, max_coverage
+
+SAMPLING = Mach(c=0.02, refine=False)
+
+
+def run_python(code):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_compilations_are_few_and_not_repeated():
+    first, later = run_python("""
+import jax, jaxcov, numpy as np
+events = []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
+
+def compilations(calls):
+    events.clear()
+    for k, seed in calls:
+        rng = np.random.default_rng(seed)
+        sets = [rng.integers(0, 10**6, size) for size in rng.integers(0, 900, 1000)]
+        jaxcov.max_coverage(sets, k, seed=seed, method=jaxcov.Mach(c=0.1))
+    return events.count("/jax/core/compile/backend_compile_duration")
+
+print(compilations([(10, 0)]), compilations([(3, 1), (20, 2), (11, 3)]))
+""")
+    assert 0 < int(first) <= 10
+    assert int(later) <= 4
+
+
+def test_importing_starts_no_backend_and_changes_no_setting():
+    assert run_python("""
+import jax
+from jax._src import xla_bridge
+before = dict(jax.config.values)
+from jaxcov import *
+print(xla_bridge.backends_are_initialized())
+max_coverage([range(5000), range(4000, 6000)], 1)
+print(before == dict(jax.config.values))
+""") == ["False", "True"]
+
+
+def test_each_thread_keeps_its_own_x64_setting():
+    lists = random_lists(0, sets=200, universe=2000, largest=200, pattern="high bits only")
+    expected = max_coverage(lists, 5, method=SAMPLING).indices.tolist()
+
+    def solve(enabled):
+        with jax.enable_x64(enabled):
+            picks = max_coverage(lists, 5, method=SAMPLING).indices.tolist()
+            return picks, jnp.arange(1).dtype.itemsize
+
+    with ThreadPoolExecutor(4) as threads:
+        found = list(threads.map(solve, [False, True] * 6))
+    assert found == [(expected, 4), (expected, 8)] * 6
+    assert not jax.config.jax_enable_x64
+
+
+def test_tracers_are_refused():
+    with pytest.raises(TypeError):
+        jax.jit(lambda members: max_coverage([members], 1).coverage)(jnp.arange(3))
+
+
+def test_another_device_gives_the_same_picks(monkeypatch):
+    lists = random_lists(0, sets=200, universe=2000, largest=200)
+    expected = max_coverage(lists, 5, method=SAMPLING).indices.tolist()
+    used, device_put = set(), jax.device_put
+    monkeypatch.setattr(jax, "device_put", lambda x, to: used.add(to) or device_put(x, to))
+    result = max_coverage(lists, 5, method=SAMPLING, device=jax.devices()[2])
+    assert result.indices.tolist() == expected
+    assert used == {jax.devices()[2]}
