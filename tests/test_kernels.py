@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 import reference
@@ -8,8 +9,9 @@ from instances import miniature
 from jaxcov.engine.candidates import Candidates
 from jaxcov.engine.device import choose_device
 from jaxcov.engine.filter import Filter
-from jaxcov.engine.key_index import KeyIndex
+from jaxcov.engine.key_table import KeyTable
 from jaxcov.engine.sampling import Hash, Sample
+from jaxcov.kernels.lookup import look_up
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import GOLDEN, first_occurrences
 
@@ -44,16 +46,22 @@ def test_structured_ids_are_sampled_at_the_right_rate(field, stride):
     assert 0.8 < scores.std() < 1.2
 
 
-@given(st.lists(keys, max_size=6))
-def test_the_key_index_agrees_with_a_dict(rounds):
-    numbers = {}
-    with miniature():
-        index = KeyIndex()
-        for extra, new in enumerate(rounds):
-            new = list(dict.fromkeys([*new, *range(0, extra * 300 << 12, 1 << 12)]))
-            assert index.find(np.array(new, np.uint64)).tolist() == [numbers.get(x, 0) for x in new]
-            expected = [numbers.setdefault(x, len(numbers) + 1) for x in new]
-            assert index.add(np.array(new, np.uint64)).tolist() == expected
+@given(st.lists(st.just([]) | keys, max_size=6), st.sampled_from([1, 4096]))
+def test_the_key_table_agrees_with_a_dict_on_host_and_device(rounds, stride):
+    expected = {}
+    with miniature(), jax.enable_x64(True):
+        table = KeyTable(1, np.int64, spare_bytes=8192)
+        for turn, drawn in enumerate(rounds):
+            new = np.array(list({*drawn, *range(0, turn * 300 * stride, stride)}), np.uint64)
+            known = [expected.get(key, 0) for key in new.tolist()]
+            assert table.values[0, table.find(new)].tolist() == known
+            cuckoo, (values,) = table.snapshot().on(choose_device(None))
+            assert (
+                jax.jit(look_up)(np.resize(new, 2048), cuckoo, values)[: len(new)].tolist() == known
+            )
+            columns = table.add(new)
+            table.values[0, columns] += turn + 1
+            expected |= {key: old + turn + 1 for key, old in zip(new.tolist(), known, strict=True)}
 
 
 @given(st.lists(st.integers(0, 40)))

@@ -70,18 +70,17 @@ def test_refinement_is_greedy_when_the_sample_is_everything(lists, k, memory_lim
 
 
 @given(families(), st.integers(1, 30), seeds, st.sampled_from([1, 16]))
-def test_refinement_on_a_sample_reaches_k_whatever_the_limit(lists, k, seed, oversampling):
+def test_refinement_on_a_sample_reaches_k_whatever_the_batch_size(lists, k, seed, oversampling):
     sets, method = reference.as_sets(lists), Mach(c=0.005)
     with (
         miniature(),
         patch("jaxcov.methods.refine.SAMPLE_FLOOR", 1),
         patch("jaxcov.methods.refine.OVERSAMPLING", oversampling),
     ):
-        tight, roomy = (
-            max_coverage(lists, k, method=method, seed=seed, memory_limit=limit)
-            for limit in (4096, 2**28)
-        )
-    assert tight.indices.tolist() == roomy.indices.tolist()
+        tight = max_coverage(lists, k, method=method, seed=seed, memory_limit=4096)
+        with patch("jaxcov.engine.budget.Budget.batch_load", 10**6):
+            one_batch = max_coverage(lists, k, method=method, seed=seed, memory_limit=4096)
+    assert tight.indices.tolist() == one_batch.indices.tolist()
     assert tight.coverage == len(reference.union(sets, tight.indices))
     assert tight.coverage >= len(reference.union(sets, reference.mach(sets, k, method, seed)))
     assert len(tight.indices) == k or tight.coverage == len(set().union(*sets))

@@ -8,6 +8,9 @@ from jaxcov.engine.cover import Cover
 from jaxcov.kernels.gains import LANES
 from jaxcov.sets.distinct import first_occurrences
 
+# Keys serve as their own names if the largest is at most this many times the number of entries.
+SPARSEST = 16
+
 
 class Block:
     """Candidates, free of repeats and measured against `cover` as it now stands."""
@@ -15,9 +18,15 @@ class Block:
     def __init__(self, sets: Candidates, cover: Cover) -> None:
         self._sets, self._cover = sets, cover
         self._offsets = sets.batch.offsets.tolist()
-        self._names = first_occurrences(sets.batch.keys)
-        shape = octets(cover.lanes), sets.entries
-        self._before: Bytes = np.full(shape, 0xFF, np.uint8) if sets.bits is None else sets.bits
+        keys = sets.batch.keys
+        span = int(keys.max(initial=0)) + 1
+        self._dense = span <= SPARSEST * len(keys)
+        self._names = keys.view(np.int64) if self._dense else first_occurrences(keys)
+        shape = octets(cover.lanes), span if self._dense else len(keys)
+        self._before: Bytes = np.full(shape, 0xFF, np.uint8)
+        if sets.bits is not None:
+            for before, bits in zip(self._before, sets.bits, strict=True):
+                before[self._names] = bits
         self._open = self._before.copy()
         self._octets = list(self._open)
 
@@ -37,7 +46,8 @@ class Block:
         """Tell the cover what has been admitted."""
         closed = self._before ^ self._open
         changed = np.flatnonzero(np.bitwise_or.reduce(closed, axis=0) != 0)
-        self._cover.add(self._sets.batch.keys.take(changed), closed.take(changed, axis=1))
+        keys = changed.view(np.uint64) if self._dense else self._sets.batch.keys.take(changed)
+        self._cover.add(keys, closed.take(changed, axis=1))
 
     def _members(self, row: int) -> Ints:
         return self._names[self._offsets[row] : self._offsets[row + 1]]

@@ -17,9 +17,19 @@ class Budget:
         return self.limit * 3 // 4
 
     @property
-    def survey_bytes(self) -> int:
-        """The share of `pool_bytes` that whole sets from the first scan may take."""
-        return self.limit // 2
+    def whole_bytes(self) -> int:
+        """The share of `pool_bytes` for whole sets from the first scan."""
+        return self.limit * 7 // 16
+
+    @property
+    def sampled_bytes(self) -> int:
+        """The share of `pool_bytes` for sampled sets from the first scan."""
+        return self.limit * 3 // 16
+
+    @property
+    def spare_bytes(self) -> int:
+        """For the gaps in an array that small keys index directly, which beats hashing them."""
+        return self.limit // 8
 
     @property
     def batch_load(self) -> int:

@@ -76,6 +76,12 @@ class Candidates:
     def where(self, mask: Mask) -> "Candidates":
         return self.take(np.flatnonzero(mask))
 
+    def pruned(self, least: Floats) -> "Candidates":
+        """Without the sets that cannot reach `least`, if that saves more than the copy costs."""
+        passing = self.reaching(least)
+        kept_cost = np.dot(self.batch.sizes, passing) + 8 * np.count_nonzero(passing)
+        return self.where(passing) if 2 * kept_cost < self.entries + 8 * len(self) else self
+
     def keep(self, entries: Ints) -> "Candidates":
         bits = None if self.bits is None else self.bits.take(entries, axis=1)
         return replace(self, batch=self.batch.keep(entries), bits=bits)

@@ -5,22 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcov.arrays import Bytes, Floats, Keys
+from jaxcov.engine.budget import Budget
 from jaxcov.engine.candidates import Candidates, octets
-from jaxcov.engine.device import Device, Resident
-from jaxcov.engine.filter import Filter, Snapshot
-from jaxcov.engine.key_index import KeyIndex, grown
+from jaxcov.engine.device import Device
+from jaxcov.engine.filter import Filter
+from jaxcov.engine.key_table import KeyTable, Snapshot
 
 DEVICE_ENTRIES = 1 << 15
 """For fewer entries than this, a call to the device takes longer than the host does."""
+
+# About this many bytes of a table are copied in the time that the host takes to measure an entry.
+_BYTES_PER_ENTRY = 32
 
 
 class Cover:
     """A table from key to the lanes that cover it. The device works from copies of it."""
 
-    def __init__(self, lanes: int) -> None:
+    def __init__(self, lanes: int, budget: Budget) -> None:
         self.lanes = lanes
-        self._index = KeyIndex()
-        self._covered: Bytes = np.zeros((octets(lanes), self._index.capacity), np.uint8)
+        self._table = KeyTable(octets(lanes), np.uint8, budget.spare_bytes)
         self._pending: list[tuple[Keys, Bytes]] = []
         self._snapshot: Snapshot | None = None
         self._stale = False
@@ -28,8 +31,7 @@ class Cover:
 
     @property
     def nbytes(self) -> int:
-        pending = sum(keys.nbytes + bits.nbytes for keys, bits in self._pending)
-        return self._index.nbytes + len(self._covered) * self._index.count + pending
+        return self._table.nbytes + sum(keys.nbytes + bits.nbytes for keys, bits in self._pending)
 
     def add(self, keys: Keys, bits: Bytes) -> None:
         """Record that the lanes in `bits` (uint8[octets, keys]) cover these distinct keys."""
@@ -42,15 +44,15 @@ class Cover:
         """A copy of the present state, or None while nothing is covered."""
         if self._stale:
             self._settle()
-            table = self._index.slots.copy(), self._index.keys.copy(), self._index.salt
-            self._snapshot = Resident((*table, list(self._covered.copy())))
+            self._snapshot = None  # so that two copies are never held at once
+            self._snapshot = self._table.snapshot()
             self._stale, self._entries_since_snapshot = False, 0
         return self._snapshot
 
     def recent_snapshot(self, entries: int) -> Snapshot | None:
         """A copy to filter `entries` more entries by, renewed once the work has paid for it."""
         self._entries_since_snapshot += entries
-        if self._entries_since_snapshot >= self._index.capacity // 2:
+        if self._entries_since_snapshot * _BYTES_PER_ENTRY >= self._table.nbytes:
             return self.snapshot()
         return self._snapshot
 
@@ -61,15 +63,14 @@ class Cover:
         if not self._stale and (self._snapshot is None or sets.entries >= DEVICE_ENTRIES):
             return Filter(least, covered=self._snapshot).measure(sets, device)
         self._settle()
-        bits = ~self._covered.take(self._index.find(sets.batch.keys), axis=1)
+        bits = ~self._table.values.take(self._table.find(sets.batch.keys), axis=1)
         if sets.bits is not None:
             bits &= sets.bits
         return replace(sets, bits=bits).recounted(self.lanes, np.isfinite(least))
 
     def _settle(self) -> None:
-        for keys, bits in self._pending:
-            numbers = self._index.add(keys)
-            self._covered = grown(self._covered, self._index.capacity)
-            for covered, lanes in zip(self._covered, bits, strict=True):
-                covered[numbers] |= lanes
-        self._pending.clear()
+        while self._pending:
+            keys, bits = self._pending.pop()
+            columns = self._table.add(keys)
+            for covered, lanes in zip(self._table.values, bits, strict=True):
+                covered[columns] = covered.take(columns) | lanes

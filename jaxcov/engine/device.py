@@ -1,6 +1,6 @@
 """Getting to the device: choosing it, keeping state on it, and padding batches to fixed shapes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints
+from jaxcov.arrays import Ints, Keys
 
 Device: TypeAlias = Any  # jax.Device, which type checkers cannot see into
 Tree = TypeVar("Tree")
@@ -95,3 +95,19 @@ def windows(offsets: Ints) -> Iterator[Window]:
         padded[: last - first] = np.maximum(offsets[first:last] - start, 0)
         yield Window(shape, slice(start, stop), slice(first, last), padded)
         start = stop
+
+
+def map_keys(
+    kernel: Callable[[jax.Array], jax.Array], keys: Keys, dtype: type, device: Device
+) -> NDArray[Any]:
+    """Run an entry-by-entry kernel over any number of keys, and bring the results to the host."""
+    # Outside this scope JAX would silently cut the keys to 32 bits.
+    with jax.enable_x64(True):
+        started = [
+            (window.entries, kernel(jax.device_put(window.pad(keys), device)))
+            for window in windows(np.array([0, len(keys)]))
+        ]
+    results: NDArray[Any] = np.empty(len(keys), dtype)
+    for entries, values in started:
+        results[entries] = np.asarray(values)[: entries.stop - entries.start]
+    return results

@@ -9,12 +9,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
-from jaxcov.engine.block import Block
+from jaxcov.arrays import Ints
+from jaxcov.engine.block import SPARSEST, Block
 from jaxcov.engine.candidates import Candidates
 from jaxcov.engine.cover import Cover
 from jaxcov.engine.filter import Filter
-from jaxcov.engine.pool import NOTHING, Pool, Rank
+from jaxcov.engine.pool import NOTHING, Pool, Rank, contenders
 from jaxcov.engine.run import Run
 from jaxcov.engine.sampling import Sample
 from jaxcov.engine.scanner import Order
@@ -38,7 +38,7 @@ class GreedySearch:
     def __init__(self, run: Run, sample: Sample | None = None, start: Sequence[int] = ()) -> None:
         self.picks, self.gains = list(start), list[int]()
         self._run, self._sample = run, sample
-        self._cover = Cover(1)
+        self._cover = Cover(1, run.budget)
         for sets in run.fetch(start):
             keys = np.unique(Filter(_ANY_GAIN, sample)(sets, run.device).batch.keys)
             self._cover.add(keys, np.ones((1, len(keys)), np.uint8))
@@ -65,20 +65,24 @@ class GreedySearch:
         return len(self.picks) >= self._run.k
 
     def _from_survey(self) -> tuple[Pool, Rank]:
-        survey = self._run.survey()
         if self._sample is None:
+            surveyed = self._run.survey().pool_for(None, 1.0)
             # Sizes are bounds already, and sharing the survey's chunks costs no memory.
-            return _pooled(survey.pool.chunks, np.inf), survey.pool.cut
-        ceiling = survey.ceilings(self._sample, 1)[0]
-        sampler = Filter(np.array([ceiling + 1.0]), self._sample)
-        pool = _pooled(self._run.map(sampler, survey.pool.chunks), self._run.pool_room)
-        return pool, max(pool.cut, Rank(float(ceiling), np.inf))
+            pool = Pool(np.inf)
+            pool.chunks = list(surveyed.chunks)
+            return pool, surveyed.cut
+        surveyed = self._run.survey().pool_for(self._sample.hash, self._sample.rates[0])
+        sampler = Filter(np.array([max(surveyed.cut.priority, 1.0)]), self._sample)
+        pool = _pooled(self._run.map(sampler, surveyed.chunks), self._run.pool_room)
+        return pool, max(pool.cut, surveyed.cut)
 
     def _scan(self) -> Pool:
-        pool = Pool(self._run.pool_room, _priority)
+        pool, likely = Pool(self._run.pool_room), contenders(self._run.k - len(self.picks))
         order = Order(Filter(_ANY_GAIN, self._sample, self._cover.snapshot()))
         for sets in self._run.scanner.scan(order):
             pool.add(sets)
+            likely.note(sets.bounds[0])
+            pool.refuse(likely.bar - 1)
             least = np.array([pool.cut.priority + 1])
             order.task = Filter(least, self._sample, self._cover.snapshot())
         pool.compact()
@@ -89,14 +93,16 @@ class GreedySearch:
         positions = pool.positions()
         sizes = np.concatenate([chunk.batch.sizes for chunk in pool.chunks])
         bounds = np.concatenate([chunk.bounds[0] for chunk in pool.chunks])
-        patience = int(sizes.sum())
+        patience, room = int(sizes.sum()), self._run.budget.block_entries
+        if max(int(chunk.batch.keys.max(initial=0)) for chunk in pool.chunks) < SPARSEST * room:
+            room *= 3  # Small keys need no sorting, and so no scratch space.
         while not self._finished:
             best = int(bounds.argmax())
             if Rank.of(bounds[best], positions[best]) <= outside:
                 return False
             if patience < 0:
                 return True
-            rows, runner_up = self._shortlist(bounds, sizes)
+            rows, runner_up = self._shortlist(bounds, sizes, room)
             rival = outside
             if runner_up is not None:
                 rival = max(rival, Rank.of(bounds[runner_up], positions[runner_up]))
@@ -111,13 +117,13 @@ class GreedySearch:
             patience -= int(sizes[rows].sum()) + _BLOCK_COST
         return False
 
-    def _shortlist(self, bounds: Ints, sizes: Ints) -> tuple[Ints, int | None]:
+    def _shortlist(self, bounds: Ints, sizes: Ints, room: int) -> tuple[Ints, int | None]:
         """The rows of the best sets that fit in a block, and the best row among the others."""
         count = max(SHORTLIST_SETS, 4 * (self._run.k - len(self.picks)))
         lowest = np.partition(bounds, -count - 1)[-count - 1] if count < len(bounds) else 0
         rows = np.flatnonzero(bounds >= max(lowest, 1))
         rows = rows[np.argsort(-bounds[rows], kind="stable")]
-        fitting = sizes[rows[:count]].cumsum().searchsorted(self._run.budget.block_entries, "right")
+        fitting = sizes[rows[:count]].cumsum().searchsorted(room, "right")
         best, others = np.split(rows, [max(1, int(fitting))])
         return np.sort(best), int(others[0]) if len(others) else None
 
@@ -144,12 +150,8 @@ class GreedySearch:
         return bounds
 
 
-def _priority(sets: Candidates) -> Floats:
-    return np.asarray(sets.bounds[0], np.float64)
-
-
 def _pooled(chunks: Iterable[Candidates], room: float) -> Pool:
-    pool = Pool(room, _priority)
+    pool = Pool(room)
     for sets in chunks:
         pool.add(sets)
     pool.compact()

@@ -9,6 +9,9 @@ from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.candidates import Candidates
 from jaxcov.sets.batch import offsets_of
 
+CHEAP_BYTES = 1 << 23
+"""Holding this much costs next to nothing, and may save a scan."""
+
 _CHUNK_ENTRIES = 1 << 19
 
 
@@ -27,6 +30,37 @@ NOTHING = Rank(0.0, np.inf)
 """Loses to every set that gains something, and beats every set that does not."""
 
 
+def first_bound(sets: Candidates) -> Floats:
+    return np.asarray(sets.bounds[0], np.float64)
+
+
+class Leaders:
+    """The `count` largest of the values seen so far."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self.values = np.empty(0, np.int64)
+
+    @property
+    def best(self) -> int:
+        return int(self.values.max(initial=0))
+
+    @property
+    def bar(self) -> int:
+        """A value of this or less makes no difference."""
+        return int(self.values.min()) if len(self.values) == self._count else 0
+
+    def note(self, values: Ints) -> None:
+        values = np.concatenate([self.values, values[values > self.bar]])
+        surplus = len(values) - self._count
+        self.values = np.partition(values, surplus)[surplus:] if surplus > 0 else values
+
+
+def contenders(k: int) -> Leaders:
+    """Greedy's k picks seldom come from further down the ranks than these."""
+    return Leaders(max(32 * k, 4096))
+
+
 class Pool:
     """Candidates in stream order, within `room` bytes. The best one always stays, however large.
 
@@ -35,27 +69,26 @@ class Pool:
         cut: No set that the pool has turned away or evicted ranks above this.
     """
 
-    def __init__(
-        self,
-        room: float,
-        priority: Callable[[Candidates], Floats],
-        on_drop: Callable[[Candidates], None] | None = None,
-    ) -> None:
+    def __init__(self, room: float, priority: Callable[[Candidates], Floats] = first_bound) -> None:
         self.chunks: list[Candidates] = []
         self.cut = NOTHING
         self.nbytes = 0
-        self.priority = priority
-        self._room, self._on_drop = room, on_drop
+        self._room, self._priority = room, priority
 
     def add(self, sets: Candidates) -> None:
         """Offer sets that come later in the stream than all before them."""
-        self._keep(sets, self.priority(sets) > self.cut.priority)
+        self._keep(sets, self._priority(sets) > self.cut.priority)
         if self.nbytes > self._room:
-            self.trim(int(self._room * 7 // 8))
+            self.trim(int(self._room * 3 // 4))
+
+    def refuse(self, priority: float) -> None:
+        """Turn away later sets of this priority or less, unless the pool is still cheap to keep."""
+        if self.nbytes > CHEAP_BYTES and priority >= 1:
+            self.cut = max(self.cut, Rank(priority, np.inf))
 
     def trim(self, nbytes: int) -> None:
         """Evict the lowest ranks until the rest fit in `nbytes`."""
-        priorities = np.concatenate([self.priority(chunk) for chunk in self.chunks])
+        priorities = np.concatenate([self._priority(chunk) for chunk in self.chunks])
         order = np.argsort(-priorities, kind="stable")
         held = np.concatenate([chunk.set_bytes() for chunk in self.chunks])[order].cumsum()
         fitting = max(1, int(held.searchsorted(nbytes, side="right")))
@@ -100,8 +133,6 @@ class Pool:
         return offsets_of(np.array([len(chunk) for chunk in self.chunks], np.int64))
 
     def _keep(self, sets: Candidates, mask: np.ndarray) -> None:
-        if self._on_drop and not mask.all():
-            self._on_drop(sets.where(~mask))
         if mask.any():
             self.chunks.append(sets.where(mask))
             self.nbytes += int(self.chunks[-1].set_bytes().sum())

@@ -11,9 +11,9 @@ from jaxcov.engine.budget import Budget
 from jaxcov.engine.candidates import Candidates
 from jaxcov.engine.counting import exact_gains
 from jaxcov.engine.device import Device
-from jaxcov.engine.sampling import Hash
+from jaxcov.engine.pool import CHEAP_BYTES, Leaders
 from jaxcov.engine.scanner import Order, Scanner
-from jaxcov.engine.survey import Largest, Survey
+from jaxcov.engine.survey import Plan, Survey
 from jaxcov.engine.threads import in_order
 from jaxcov.sets.source import Sets
 
@@ -35,7 +35,7 @@ class Run:
 
     Attributes:
         sets: The number of sets, m.
-        largest: The k largest set sizes, complete after the first scan.
+        largest: The k largest set sizes, complete after the first scan. The best is ‖S‖∞.
         state_bytes: The most memory that the method's own state has taken.
     """
 
@@ -45,28 +45,23 @@ class Run:
         self.sets, self.k, self.seed = len(source), k, seed
         self.budget, self.device = budget, device
         self.scanner = Scanner(source, budget, device, progress)
-        self.largest = Largest(k)
+        self.largest = Leaders(k)
         self.state_bytes = 0
         self._survey: Survey | None = None
 
-    def survey(self, hashed_by: Hash | None = None) -> Survey:
-        """The first scan, made on the first call. Naming the hash to come can spare a second."""
+    def survey(self, plan: Plan | None = None) -> Survey:
+        """The first scan, made on the first call. A `plan` of the sampling can spare a second."""
         if self._survey is None:
-            self._survey = Survey(self.budget, self.device, hashed_by)
-            self._survey.carry_out(self.scanner, self.largest)
-            self._survey.pool.compact()
+            all_fits = 32 * self.scanner.load < min(self.budget.whole_bytes, 4 * CHEAP_BYTES)
+            self._survey = Survey(self.budget, self.device, None if all_fits else plan)
+            self._survey.carry_out(self.scanner, self.k, self.largest)
         return self._survey
-
-    @property
-    def largest_size(self) -> int:
-        """The paper's ‖S‖∞."""
-        return int(self.largest.sizes.max(initial=0))
 
     @property
     def pool_room(self) -> int:
         """The bytes left for a pool, beside the survey's."""
-        taken = self._survey.pool.nbytes if self._survey else 0
-        return self.budget.pool_bytes - min(taken, self.budget.survey_bytes)
+        taken = self._survey.nbytes if self._survey else 0
+        return max(self.budget.pool_bytes - taken, self.budget.limit // 8)
 
     def note_state(self, nbytes: int) -> None:
         self.state_bytes = max(self.state_bytes, nbytes)
@@ -82,8 +77,8 @@ class Run:
         """Yield these sets, whole and free of repeats, reading only those that are not held."""
         missing = np.unique(np.asarray(positions, np.int64))
         if self._survey is not None:
-            held = self._survey.pool.positions()
-            for chunk in self._survey.pool.chunks:
+            held = self._survey.whole.positions()
+            for chunk in self._survey.whole.chunks:
                 if len(wanted := chunk.where(np.isin(chunk.positions, missing))):
                     yield wanted
             missing = np.setdiff1d(missing, held, assume_unique=True)
@@ -92,7 +87,7 @@ class Run:
 
     def size_bound(self, picks: Sequence[int]) -> int:
         """A bound on what these sets cover that takes no reading: their sizes, added up."""
-        pool = self.survey().pool
+        pool = self.survey().whole
         held = [chunk.batch.sizes[np.isin(chunk.positions, picks)] for chunk in pool.chunks]
         others = len(picks) - sum(map(len, held))
         return sum(int(sizes.sum()) for sizes in held) + others * int(pool.cut.priority)

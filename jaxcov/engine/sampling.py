@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from jaxcov.arrays import Keys
-from jaxcov.engine.device import Device, Resident, windows
-from jaxcov.kernels import hashing
+from jaxcov.arrays import Ints, Keys
+from jaxcov.engine.device import Device, Resident, map_keys
+from jaxcov.kernels import gains
 from jaxcov.kernels.gains import LANES
+from jaxcov.kernels.hashing import PRIME, Polynomial, horner
 
 FIELDS = ("wrap64", "prime")
 
@@ -22,36 +23,25 @@ class Hash:
     def __init__(self, seed: Sequence[int], independence: int = 2, field: str = "wrap64") -> None:
         # A bit generator's raw output is the one stream that NumPy keeps stable between versions.
         draws = np.random.PCG64(list(seed)).random_raw(independence + 1)
+        reduction = None
         if field == "prime":
-            draws %= np.uint64(hashing.PRIME)
-        self.field = field
-        self.reduction, self.coefficients = draws[0], draws[1:]
+            draws %= np.uint64(PRIME)
+            reduction = draws[0]
         # Leading zeros change no value, and let every degree share one compiled kernel.
         steps = 2 if independence == 2 else _STEPS_PER_CALL
-        padded = np.concatenate([np.zeros(-independence % steps, np.uint64), self.coefficients])
-        self._resident = Resident((self.reduction, list(padded.reshape(-1, steps))))
+        padded = np.concatenate([np.zeros(-independence % steps, np.uint64), draws[1:]])
+        self._stretches = Resident([Polynomial(c, reduction) for c in padded.reshape(-1, steps)])
 
-    def on_device(self, keys: jax.Array, device: Device) -> jax.Array:
-        """Hash a padded window of keys."""
-        reduction, groups = self._resident.on(device)
-        value: jax.Array | None = None
-        for coefficients in groups:
-            if self.field == "prime":
-                value = hashing.horner_prime(keys, coefficients, value, reduction)
-            else:
-                value = hashing.horner_wrap64(keys, coefficients, value)
-        assert value is not None
-        return value
+    def begin(self, keys: jax.Array, device: Device) -> tuple[Polynomial, jax.Array | None]:
+        """Evaluate all but the last stretch, which the next kernel can fuse with its own work."""
+        *stretches, last = self._stretches.on(device)
+        partial = None
+        for stretch in stretches:
+            partial = horner(keys, stretch, partial)
+        return last, partial
 
     def __call__(self, keys: Keys, device: Device) -> Keys:
-        """Hash any number of keys, and bring the values back to the host."""
-        values = np.empty_like(keys)
-        with jax.enable_x64(True):
-            for window in windows(np.array([0, len(keys)])):
-                hashed = self.on_device(jax.device_put(window.pad(keys), device), device)
-                part = values[window.entries]
-                part[:] = np.asarray(hashed)[: len(part)]
-        return values
+        return map_keys(lambda k: horner(k, *self.begin(k, device)), keys, np.uint64, device)
 
 
 class Sample:
@@ -63,8 +53,19 @@ class Sample:
     def __init__(self, hash_function: Hash, rates: Sequence[float]) -> None:
         self.hash = hash_function
         self.rates = list(rates)
-        cutoffs = [math.ceil(rate * 2**64) - 1 for rate in rates] + [0] * (-len(rates) % LANES)
-        self.cutoffs = Resident(list(np.array(cutoffs, np.uint64).reshape(-1, LANES)))
+        width = 1 if len(rates) == 1 else LANES
+        cutoffs = [math.ceil(rate * 2**64) - 1 for rate in rates] + [0] * (-len(rates) % width)
+        self._cutoffs = Resident(list(np.array(cutoffs, np.uint64).reshape(-1, width)))
+
+    def bits(self, keys: jax.Array, octets: Sequence[int], device: Device) -> list[jax.Array]:
+        """For a window of keys, the lanes in each of these octets that sample each key."""
+        begun, cutoffs = self.hash.begin(keys, device), self._cutoffs.on(device)
+        return [gains.sample(keys, *begun, cutoffs[octet]) for octet in octets]
+
+    def members(self, keys: Keys, device: Device) -> Ints:
+        """The indices of the keys in a sample that has a single lane."""
+        inside = map_keys(lambda k: self.bits(k, [0], device)[0], keys, np.uint8, device)
+        return np.flatnonzero(inside.view(np.bool_))
 
 
 def sample_at(hash_function: Hash | None, rates: Sequence[float]) -> Sample | None:

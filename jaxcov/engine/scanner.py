@@ -60,8 +60,8 @@ class Scanner:
         self.scans = 0
         self.entries_read = 0
         self._parts = sets._parts()
-        large = sum(part.piece.load for part in self._parts) > _THREADED_LOAD
-        self.threads = budget.threads if large else 1
+        self.load = sum(part.piece.load for part in self._parts)
+        self.threads = budget.threads if self.load > _THREADED_LOAD else 1
         self._budget, self._device, self._progress = budget, device, progress
         self._signs = Signs()
         self._checksums: dict[int, tuple[int, int]] = {}

@@ -1,126 +1,127 @@
 """The first scan. It sizes the problem, and keeps enough that a second is seldom needed.
 
-It keeps the largest sets whole. Of the others it keeps only *ceilings*: the most entries that any
-of them has in the sample at rate 1, 1/2, 1/4, and so on. A threshold above its rate's ceiling can
-be met only by a set in the pool.
+It keeps the largest sets whole. For a method that samples, it also keeps the sampled part of every
+set that could ever meet a threshold. The sampling rate depends on the largest set size, which is
+not known yet; but the largest so far gives a rate at least as high, and samples nest. If that is
+too much to keep, the rate is lowered. That gives up the lowest guesses, which seldom win.
 """
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.budget import Budget
 from jaxcov.engine.candidates import Candidates
 from jaxcov.engine.device import Device
-from jaxcov.engine.filter import Filter
-from jaxcov.engine.pool import Pool
+from jaxcov.engine.pool import Leaders, Pool, Rank, contenders
 from jaxcov.engine.sampling import Hash, Sample
 from jaxcov.engine.scanner import Order, Scanner
-from jaxcov.kernels.gains import LANES
 
-_LEVELS = 64
-# Thresholds in a sample are seldom below this, so smaller sets are not worth hashing.
-_SMALL_SET = 16
-# Sets far smaller than the k-th largest are seldom picked, so they are kept only while it is cheap.
-_UNLIKELY_RATIO = 8
-_CHEAP_BYTES = 1 << 23
+# Sets this many times smaller than the k-th largest are seldom picked.
+_UNLIKELY_RATIO = 5
+# Many sampled entries are in sets too small to keep, so start above a rate that is sure to fit.
+_OPTIMISM = 2.5
 
 
-class Largest:
-    """The k largest set sizes seen so far, counting distinct elements."""
+@dataclass(frozen=True)
+class Plan:
+    """The sampling to come, in terms of its lowest guess v, which is half the largest set size.
 
-    def __init__(self, k: int) -> None:
-        self._k = k
-        self.sizes = np.empty(0, np.int64)
+    Attributes:
+        budget: No rate will exceed budget / v.
+        least_share: No threshold will be below least_share · v, or else below `least_gain`.
+    """
 
-    @property
-    def bar(self) -> int:
-        """A set of this size or less makes no difference."""
-        return int(self.sizes.min()) if len(self.sizes) == self._k else 0
+    hash: Hash
+    budget: float
+    least_share: float
+    least_gain: float
 
-    def note(self, sets: Candidates) -> None:
-        """Take whole sets into account."""
-        sizes = sets.batch.sizes
-        if not sets.distinct:
-            sizes = sets.where(sizes > self.bar).without_repeats().batch.sizes
-        sizes = np.concatenate([self.sizes, sizes[sizes > self.bar]])
-        self.sizes = np.partition(sizes, -self._k)[-self._k :] if len(sizes) > self._k else sizes
+    def rate(self, largest: int) -> float:
+        return min(1.0, self.budget / max(1, largest // 2))
+
+    def useless_gain(self, largest: int) -> float:
+        """The most that a set can gain and still miss every threshold."""
+        least = min(self.least_gain, self.least_share * (largest // 2))
+        return max(0.0, float(np.ceil(least * (1 - 1e-9))) - 1)
+
+    def sample(self, sets: Candidates, rate: float, largest: int, device: Device) -> Candidates:
+        """The sampled part of the sets that are not useless."""
+        least = np.array([self.useless_gain(largest) + 1])
+        if rate < 1:
+            sets = sets.pruned(least)
+            members = Sample(self.hash, [rate]).members(sets.batch.keys, device)
+            thinned = Candidates.whole(sets.positions, sets.batch.keep(members))
+            sets = replace(thinned, distinct=sets.distinct)
+        return sets.narrowed(least)
 
 
 @dataclass(frozen=True)
 class Inspect:
-    """The survey's task: a batch's sets of more than `bar` entries, and the others' ceilings."""
+    """The survey's task: a batch's sets of more than `bar` entries, and its sampled sets."""
 
     bar: float
-    hash: Hash | None
+    plan: Plan | None
+    rate: float
+    largest: int = 0
 
-    def __call__(self, sets: Candidates, device: Device) -> tuple[Candidates, Ints]:
-        large = sets.batch.sizes > self.bar
-        return sets.where(large).without_repeats(), _ceilings(sets, ~large, self.hash, device)
-
-
-def _ceilings(sets: Candidates, which: np.ndarray, hashed_by: Hash | None, device: Device) -> Ints:
-    sizes = sets.batch.sizes * which
-    largest = int(sizes.max(initial=0))
-    ceilings = np.full(_LEVELS, largest)
-    if hashed_by is None or largest <= _SMALL_SET:
-        return ceilings
-    # Measure at the eight lowest rates at which the largest set still has about 16 entries.
-    first = max(1, largest.bit_length() - 4 - LANES + 1)
-    sample = Sample(hashed_by, [0.5**level for level in range(first, first + LANES)])
-    sampler = Filter(np.full(LANES, _SMALL_SET + 1.0), sample)
-    wanted = sampler.prune(Candidates(sets.positions, sets.batch, sizes[None]))
-    counts = sampler.measure(wanted, device).bounds
-    highest = counts.max(axis=1, initial=_SMALL_SET, where=wanted.bounds > 0)
-    ceilings[first:] = highest[-1]
-    ceilings[first : first + LANES] = highest
-    return ceilings
+    def __call__(self, sets: Candidates, device: Device) -> tuple[Candidates, Candidates | None]:
+        large = sets.where(sets.batch.sizes > self.bar).without_repeats()
+        if self.plan is None:
+            return large, None
+        largest = int(large.batch.sizes.max(initial=self.largest))
+        return large, self.plan.sample(
+            sets, min(self.rate, self.plan.rate(largest)), largest, device
+        )
 
 
 class Survey:
     """What the first scan found.
 
     Attributes:
-        pool: The largest sets, whole and free of repeats.
+        whole: The largest sets, whole and free of repeats.
     """
 
-    def __init__(self, budget: Budget, device: Device, hashed_by: Hash | None) -> None:
-        self.pool = Pool(budget.survey_bytes, _size, self._note_dropped)
-        self._device, self._hash = device, hashed_by
-        self._ceilings = np.zeros(_LEVELS, np.int64)
+    def __init__(self, budget: Budget, device: Device, plan: Plan | None) -> None:
+        self.whole = Pool(budget.whole_bytes)
+        self._budget, self._device, self._plan = budget, device, plan
+        self._sampled, self._rate = Pool(np.inf), 0.0
 
-    def carry_out(self, scanner: Scanner, largest: Largest) -> None:
-        order = Order(Inspect(0, self._hash))
-        next_trim = 2 * _CHEAP_BYTES
-        for sets, ceilings in scanner.scan(order):
-            np.maximum(self._ceilings, ceilings, out=self._ceilings)
-            largest.note(sets)
-            self.pool.add(sets)
-            if self.pool.nbytes > next_trim:
-                self._drop_unlikely(largest.bar / _UNLIKELY_RATIO)
-                next_trim = 2 * max(self.pool.nbytes, _CHEAP_BYTES)
-            order.task = Inspect(min(self.pool.cut.priority, largest.bar), self._hash)
+    @property
+    def nbytes(self) -> int:
+        return self.whole.nbytes + self._sampled.nbytes
 
-    def ceilings(self, sample: Sample | None, lanes: int) -> Ints:
-        """For each lane, the most that a set outside the pool could gain."""
-        levels: Sequence[int] = [0] * lanes
-        if sample is not None and sample.hash is self._hash:
-            levels = [
-                min(-math.frexp(rate * (1 - 2**-53))[1], _LEVELS - 1) for rate in sample.rates
-            ]
-        return np.minimum(self._ceilings[levels], int(self.pool.cut.priority))
+    def carry_out(self, scanner: Scanner, k: int, largest: Leaders) -> None:
+        """Scan, noting the size of every set that could be among the k `largest`."""
+        if self._plan is not None:
+            self._rate = _OPTIMISM * self._budget.sampled_bytes / 8 / scanner.load
+        order, likely = Order(Inspect(0, self._plan, self._rate)), contenders(k)
+        for large, sampled in scanner.scan(order):
+            largest.note(large.batch.sizes)
+            likely.note(large.batch.sizes)
+            self.whole.add(large)
+            self.whole.refuse(max(largest.bar // _UNLIKELY_RATIO, likely.bar))
+            if sampled is not None:
+                self._keep_sampled(sampled, largest.best)
+            bar = min(self.whole.cut.priority, largest.bar)
+            order.task = Inspect(bar, self._plan, self._rate, largest.best)
+        if self._plan is not None:
+            self._sampled.cut = Rank(self._plan.useless_gain(largest.best), np.inf)
+        self.whole.compact()
+        self._sampled.compact()
 
-    def _drop_unlikely(self, size: float) -> None:
-        likely = sum(int(c.set_bytes()[_size(c) > size].sum()) for c in self.pool.chunks)
-        self.pool.trim(max(likely, _CHEAP_BYTES))
+    def _keep_sampled(self, sets: Candidates, largest: int) -> None:
+        assert self._plan is not None
+        self._sampled.add(sets)
+        self._rate = min(self._rate, self._plan.rate(largest))
+        while self._sampled.nbytes > self._budget.sampled_bytes:
+            self._rate /= 2
+            denser, self._sampled = self._sampled, Pool(np.inf)
+            for chunk in denser.drain():
+                self._sampled.add(self._plan.sample(chunk, self._rate, largest, self._device))
 
-    def _note_dropped(self, sets: Candidates) -> None:
-        ceilings = _ceilings(sets, np.ones(len(sets), np.bool_), self._hash, self._device)
-        np.maximum(self._ceilings, ceilings, out=self._ceilings)
-
-
-def _size(sets: Candidates) -> Floats:
-    return sets.batch.sizes.astype(np.float64)
+    def pool_for(self, hashed_by: Hash | None, rate: float) -> Pool:
+        """The pool that has a sample's entries and leaves the weakest rival outside."""
+        if rate > self._rate or (rate < 1 and self._plan and hashed_by is not self._plan.hash):
+            return self.whole
+        return min(self._sampled, self.whole, key=lambda pool: pool.cut)

@@ -124,41 +124,42 @@ class Passes:
     """
 
     def __init__(self, run: Run, guesses: Sequence[Guess], hashed_by: Hash | None = None) -> None:
-        self._run, self._guesses = run, guesses
-        self._cover = Cover(len(guesses))
+        self._run, self._guesses, self._hash = run, guesses, hashed_by
+        self._cover = Cover(len(guesses), run.budget)
         self._sample = sample_at(hashed_by, [guess.rate for guess in guesses])
         self._last_thresholds = np.array([guess.thresholds[-1] for guess in guesses])
 
     def run(self, settled: Callable[[], bool] = lambda: False) -> None:
         """Go on until every guess is closed, or until a scan is due though all is `settled()`."""
-        chunks, ceilings = self._from_survey()
-        while any(guess.fate == "open" for guess in self._guesses):
-            served = self._served(ceilings)
-            if served.any():
-                for sets in chunks:
-                    admit(sets, self._guesses, served, self._cover, self._run.device)
-                self._end_pass(served)
-            elif settled():
-                break
-            else:
-                chunks.clear()
-                chunks, ceilings = self._scan()
+        survey = self._run.survey()
+        pools = [survey.pool_for(self._hash, guess.rate) for guess in self._guesses]
+        for pool in dict.fromkeys(reversed(pools)):
+            ceilings = [pool.cut.priority if own is pool else np.inf for own in pools]
+            self._exhaust(*self._narrow(pool, np.array(ceilings)))
+        while any(guess.fate == "open" for guess in self._guesses) and not settled():
+            self._exhaust(*self._scan())
         self._run.note_state(self._cover.nbytes)
 
-    def _served(self, ceilings: Floats | Ints) -> np.ndarray:
+    def _exhaust(self, chunks: list[Candidates], ceilings: Floats) -> None:
+        """Take every pass that no set outside `chunks` could affect."""
+        while (served := self._served(ceilings)).any():
+            for sets in chunks:
+                admit(sets, self._guesses, served, self._cover, self._run.device)
+            self._end_pass(served)
+
+    def _served(self, ceilings: Floats) -> np.ndarray:
         """The open guesses whose threshold no set outside the pool can meet."""
         thresholds = current_thresholds(self._guesses, [True] * len(self._guesses))
         return np.asarray(np.isfinite(thresholds) & (thresholds > ceilings))
 
-    def _from_survey(self) -> tuple[list[Candidates], Floats]:
-        survey = self._run.survey()
-        ceilings = survey.ceilings(self._sample, len(self._guesses))
+    def _narrow(self, surveyed: Pool, ceilings: Floats) -> tuple[list[Candidates], Floats]:
+        """Reduce one of the survey's pools to what matters to the guesses that it can serve."""
         served = self._served(ceilings)
         scales = current_thresholds(self._guesses, served)
         pool = self._new_pool(scales)
         if served.any():
             least = np.where(served, np.maximum(self._last_thresholds, ceilings), np.inf)
-            for sets in self._run.map(Filter(least, self._sample), survey.pool.chunks):
+            for sets in self._run.map(Filter(least, self._sample), surveyed.chunks):
                 pool.add(replace(sets, bounds=sets.bounds.copy()))
         pool.compact()
         return pool.chunks, np.maximum(ceilings, _ceilings(pool, scales))

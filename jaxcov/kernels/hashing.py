@@ -1,5 +1,7 @@
 """Polynomial hashes by Horner's rule, modulo 2^64 or modulo the Mersenne prime 2^61 - 1."""
 
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,40 +19,37 @@ def mix(keys: Array) -> Array:
     return keys ^ (keys >> _u64(31))
 
 
+class Polynomial(NamedTuple):
+    """Some of a hash function's coefficients. A long one is evaluated in several stretches."""
+
+    coefficients: Any  # uint64[steps], highest degree first
+    reduction: Any  # uint64[] for the prime field, and None to let uint64 wrap around
+
+
 @jax.jit
-def horner_wrap64(keys: Array, coefficients: Array, partial: Array | None) -> Array:
-    """Take one Horner step for each coefficient, letting uint64 wrap around.
+def horner(keys: Array, polynomial: Polynomial, partial: Array | None) -> Array:
+    """Take one Horner step for each coefficient.
 
     Args:
         keys: uint64[entries].
-        coefficients: uint64[steps], highest degree first.
-        partial: uint64[entries], the result of the steps before these, if there were any.
+        partial: uint64[entries], the result of the stretches before this, if there were any.
+
+    Returns:
+        uint64[entries], spread over all 64 bits in either field.
     """
+    coefficients, reduction = polynomial
     point = mix(keys)
-    value = coefficients[0] if partial is None else partial * point + coefficients[0]
-    for step in range(1, len(coefficients)):
-        value = value * point + coefficients[step]
-    return value
+    if reduction is None:
+        value = coefficients[0] if partial is None else partial * point + coefficients[0]
+        for step in range(1, len(coefficients)):
+            value = value * point + coefficients[step]
+        return jnp.asarray(value)
 
-
-@jax.jit
-def horner_prime(
-    keys: Array, coefficients: Array, partial: Array | None, reduction: Array
-) -> Array:
-    """Like `horner_wrap64`, but modulo `PRIME`, with values shifted up to span 64 bits.
-
-    A key becomes the point high half · `reduction` + low half. Over a uniform `reduction`, two
-    keys share a point with probability 1 / `PRIME`.
-    """
-    mixed = mix(keys)
-    point = _multiply_add(mixed >> _u64(32), reduction, mixed & _u64(2**32 - 1))
-
-    def step(value: Array, coefficient: Array) -> tuple[Array, None]:
-        return _multiply_add(value, point, coefficient), None
-
+    # Over a uniform `reduction`, two keys share a point with probability 1 / PRIME.
+    point = _multiply_add(point >> _u64(32), reduction, point & _u64(2**32 - 1))
     start = jnp.zeros_like(keys) if partial is None else partial >> _u64(3)
-    value, _ = jax.lax.scan(step, start, coefficients)
-    return value << _u64(3)
+    residue, _ = jax.lax.scan(lambda v, c: (_multiply_add(v, point, c), None), start, coefficients)
+    return residue << _u64(3)
 
 
 def _multiply_add(a: Array, b: Array, c: Array) -> Array:

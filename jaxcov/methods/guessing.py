@@ -57,6 +57,14 @@ def coefficients(independence: str | int, sets: int, k: int, epsilon: float, c: 
     return max(2, count)
 
 
+def thresholds(budget: float, k: int, epsilon: float, passes: int) -> list[float]:
+    """The paper's r in each pass."""
+    falling = [2 * (1 + epsilon) * budget / k]
+    while len(falling) < passes:
+        falling.append(falling[-1] / (1 + epsilon))
+    return falling
+
+
 def make_guesses(
     largest: int, ceiling: int, k: int, epsilon: float, budget: float, passes: int
 ) -> list[Guess]:
@@ -65,11 +73,8 @@ def make_guesses(
     value = max(1, largest // 2)
     while value <= ceiling:
         sampled = min(budget, value)
-        cap = 2 * (1 + epsilon) * sampled
-        thresholds = [cap / k]
-        while len(thresholds) < passes:
-            thresholds.append(thresholds[-1] / (1 + epsilon))
-        guesses.append(CappedGuess(value, k, thresholds, rate=sampled / value, cap=cap))
+        falling, cap = thresholds(sampled, k, epsilon, passes), 2 * (1 + epsilon) * sampled
+        guesses.append(CappedGuess(value, k, falling, rate=sampled / value, cap=cap))
         value *= 2
     return guesses
 

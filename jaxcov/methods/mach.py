@@ -8,10 +8,11 @@ from typing import Literal
 from jaxcov import arguments
 from jaxcov.engine.run import Run
 from jaxcov.engine.sampling import FIELDS, Hash
+from jaxcov.engine.survey import Plan
 from jaxcov.engine.thresholds import Guess, Passes
 from jaxcov.methods import guessing
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
-from jaxcov.methods.refine import refined, refining_rate
+from jaxcov.methods.refine import refined, refining_rate, survey_budget
 from jaxcov.methods.sketch import sketched_coverages
 from jaxcov.result import Guarantee
 
@@ -81,18 +82,20 @@ class Mach(Method):
     def _attempt(self, run: Run, restart: int) -> Selection:
         """The paper's Algorithm 1."""
         k, epsilon = run.k, self.epsilon
-        budget, hashed_by = math.inf, None
+        passes = 1 + math.ceil(math.log(4 * math.e, 1 + epsilon))
+        budget, hashed_by, plan = math.inf, None, None
         if self.subsample:
             budget = guessing.sample_budget(run.sets, k, epsilon, self.c)
             hashed_by = Hash([run.seed, restart], self._coefficients(run), self.field)
+            share = guessing.thresholds(1, k, epsilon, passes)[-1]
+            plan = Plan(hashed_by, survey_budget(budget), share, share * budget)
 
-        run.survey(hashed_by)
-        if not run.largest_size:
+        run.survey(plan)
+        if not run.largest.best:
             return Selection(exhausted=True)
-        self._check_universe(run.largest_size)
-        ceiling = min(k * run.largest_size, self.universe_size or 2**64)
-        passes = 1 + math.ceil(math.log(4 * math.e, 1 + epsilon))
-        guesses = guessing.make_guesses(run.largest_size, ceiling, k, epsilon, budget, passes)
+        self._check_universe(run.largest.best)
+        ceiling = min(k * run.largest.best, self.universe_size or 2**64)
+        guesses = guessing.make_guesses(run.largest.best, ceiling, k, epsilon, budget, passes)
 
         Passes(run, guesses, hashed_by).run(lambda: self._is_settled(guesses, budget))
 
@@ -102,8 +105,8 @@ class Mach(Method):
             winner = self._best_sketched(run, guesses, Hash([run.seed, restart, 1]))
         answer = Selection(winner.picks, exact_gains_of(winner))
         if self.refine:
-            estimate = max(winner.covered / winner.rate, run.largest_size)
-            answer = refined(run, answer, hashed_by, refining_rate(budget, estimate))
+            estimate = max(winner.covered / winner.rate, run.largest.best)
+            answer = refined(run, answer, hashed_by, refining_rate(run, budget, estimate))
         stored = max(sum(guess.covered for guess in guesses), answer.stored_elements)
         passes = max(guess.passes for guess in guesses)
         return replace(answer, passes=passes, stored_elements=stored, guesses=guesses)

@@ -1,6 +1,5 @@
 """From a good answer to greedy's quality: greedy again, on a sample of the right size."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,14 +11,24 @@ from jaxcov.methods.base import Selection, best_of
 # The sample aims to keep this many times λ elements of the optimum, and never fewer than the floor,
 # below which it would be noisy and save nothing.
 OVERSAMPLING = 16
-SAMPLE_FLOOR = 1 << 17
+SAMPLE_FLOOR = 1 << 16
 _DENSER = 8
 
 
-def refining_rate(budget: float, estimate: float) -> float:
-    """A power of two, because those are the rates that the survey has ceilings for."""
-    wanted = max(OVERSAMPLING * budget, SAMPLE_FLOOR) / estimate
-    return 1.0 if wanted >= 1 else 2.0 ** math.ceil(math.log2(wanted))
+def survey_budget(budget: float) -> float:
+    """A λ for the survey that also serves refinement, unless one set covers much of the optimum."""
+    return max(budget, SAMPLE_FLOOR / 8)
+
+
+def refining_rate(run: Run, budget: float, estimate: float) -> float:
+    """The rate at which to sample, given an `estimate` of the optimum."""
+    # Greedy on everything counts exactly as it goes, so where its state fits it is the faster.
+    if estimate <= run.budget.block_entries:
+        return 1.0
+    aim = max(OVERSAMPLING * budget, SAMPLE_FLOOR) / estimate
+    enough = max(OVERSAMPLING * budget / 2, SAMPLE_FLOOR) / estimate
+    surveyed = survey_budget(budget) / max(1, run.largest.best // 2)
+    return min(1.0, aim, max(enough, surveyed))
 
 
 def sampled_greedy(

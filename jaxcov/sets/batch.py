@@ -14,7 +14,7 @@ from jaxcov.arrays import Ints, Keys, Mask
 Array = TypeVar("Array", bound=NDArray[Any])
 
 # From about this length on, copying runs one by one beats gathering entry by entry.
-_LONG_RUN = 96
+_LONG_RUN = 256
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,43 @@
+"""Searching the tables that `engine.key_table` builds."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcov.kernels.hashing import mix
+
+
+class Cuckoo(NamedTuple):
+    """A key's column is in one of two slots, one on each side. Column 0 stands for absent keys."""
+
+    slots: Any  # int32[2, a power of two]: the column in each slot
+    keys: Any  # uint64[capacity]: the key in each column
+    salt: Any  # uint64[]
+
+
+def look_up(keys: Array, cuckoo: Cuckoo | None, values: Array) -> Array:
+    """The value of each of `keys` (uint64[entries]). With no `cuckoo`, a key is its own column."""
+    if cuckoo is None:
+        return _gather(values, jnp.minimum(keys, np.uint64(len(values) - 1)))
+    mixed = mix(keys + cuckoo.salt)
+    columns = jnp.zeros(keys.shape, jnp.int32)
+    for side in range(2):
+        slot = (mixed >> np.uint64(32 * side)) & np.uint64(cuckoo.slots.shape[1] - 1)
+        column = _gather(cuckoo.slots[side], slot)
+        columns |= jnp.where(_gather(cuckoo.keys, column) == keys, column, 0)
+    return _gather(values, columns)
+
+
+@jax.jit
+def close_covered(bits: Array | None, keys: Array, cuckoo: Cuckoo | None, covered: Array) -> Array:
+    """Clear from each entry's `bits` (uint8[entries]; None is all set) the lanes that cover it."""
+    uncovered = ~look_up(keys, cuckoo, covered)
+    return uncovered if bits is None else bits & uncovered
+
+
+def _gather(values: Array, indices: Array) -> Array:
+    wanted = values.at[indices.astype(jnp.int32)]
+    return wanted.get(mode="promise_in_bounds", wrap_negative_indices=False)
