@@ -1,0 +1,1 @@
+"""Measurements. Run each script from the repository's root, as `python -m benchmarks.NAME`."""

@@ -1,0 +1,88 @@
+"""Running a program in a process of its own, for its time, peak memory and coverage."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import time
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+class Measurement(NamedTuple):
+    seconds: float
+    peak_mib: float
+    coverage: int | None
+
+
+def _run(command):
+    """The last line of output, the wall time and the peak resident memory of one process."""
+    started = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    peak_mib = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return output.splitlines()[-1], time.perf_counter() - started, peak_mib
+
+
+def _call(program, calls, arguments):
+    command = [sys.executable, "-m", "benchmarks.programs", program, str(calls)]
+    output, seconds, peak_mib = _run([*command, json.dumps(arguments, default=str)])
+    return json.loads(output), seconds, peak_mib
+
+
+def cold(program, path, k, **arguments):
+    """A whole process that makes one call: start-up, imports and compilation included."""
+    report, seconds, peak_mib = _call(program, 1, {"path": path, "k": k, **arguments})
+    return Measurement(seconds, peak_mib, report["coverage"])
+
+
+def warm(program, path, k, calls=3, **arguments):
+    """The median of the calls that follow a first one in the same process."""
+    report, _, peak_mib = _call(program, 1 + calls, {"path": path, "k": k, **arguments})
+    return Measurement(median(report["seconds"][1:]), peak_mib, report["coverage"])
+
+
+def authors(binary, algorithm, path, k, *settings):
+    """The paper's authors' program, by its own clock, which leaves out its final exact count."""
+    output, _, peak_mib = _run([binary, algorithm, f"{path.parent}/", path.name, str(k), *settings])
+    fields = output.split(",")
+    return Measurement(float(fields[9]) / 1000, peak_mib, int(fields[6]))
+
+
+def in_turn(rounds, **contenders):
+    """Take the contenders in turn, so that a slow spell of the machine hits them alike."""
+    runs = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, contender in contenders.items():
+            runs[name].append(contender())
+    return {
+        name: Measurement(
+            median(m.seconds for m in taken), median(m.peak_mib for m in taken), taken[0].coverage
+        )
+        for name, taken in runs.items()
+    }
+
+
+def hardware():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    models = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    return f"{os.cpu_count()} × {models[0] if models else platform.processor()}"
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(title, *names):
+    print(f"\n## {title}\n")
+    print_row(*names)
+    print_row(*["---"] * len(names))

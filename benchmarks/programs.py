@@ -1,0 +1,120 @@
+"""The programs under test. Each takes a path and k, and returns the coverage that it reaches.
+
+Run as a module, this is the child process of `benchmarks.measure`. Imports are local, so that a
+program pays for its own alone.
+"""
+
+import json
+import sys
+import time
+
+
+def scan(path, k):
+    """Decode every row group on two threads, and keep nothing: the floor for any solver."""
+    from concurrent.futures import ThreadPoolExecutor
+    from pathlib import Path
+
+    import pyarrow.parquet as pq
+
+    def decode(job):
+        file, footer, row_group = job
+        reader = pq.ParquetFile(file, metadata=footer, pre_buffer=False)
+        return reader.read_row_group(row_group, use_threads=False).num_rows
+
+    files = sorted(Path(path).glob("*.parquet")) or [path]
+    footers = zip(files, map(pq.read_metadata, files), strict=True)
+    jobs = [(file, footer, i) for file, footer in footers for i in range(footer.num_row_groups)]
+    with ThreadPoolExecutor(2) as threads:
+        sum(threads.map(decode, jobs))
+
+
+def solve(path, k, method="Mach", settings=None, **options):
+    import jaxcov
+
+    method = getattr(jaxcov, method)(**settings or {})
+    return jaxcov.max_coverage(path, k, method=method, **options).coverage
+
+
+def read(path, k):
+    import jaxcov
+
+    jaxcov.read_sets(path).close()
+
+
+def load_dense(path):
+    """All sets in memory, as CSR over the ids 0 to n - 1."""
+    import pyarrow.parquet as pq
+
+    lists = pq.read_table(path)["elements"].combine_chunks()
+    offsets, ids = lists.offsets.to_numpy(), lists.flatten().to_numpy()
+    if ids.min() < 0 or ids.max() > len(ids):
+        encoded = lists.flatten().dictionary_encode()
+        return offsets, encoded.indices.to_numpy(), len(encoded.dictionary)
+    return offsets, ids, int(ids.max()) + 1
+
+
+def numpy_greedy(path, k):
+    """Lazy greedy that takes sets into its heap by size, and only when they might be the best."""
+    import heapq
+
+    import numpy as np
+
+    offsets, ids, universe = load_dense(path)
+    sizes = np.diff(offsets)
+    unseen = ((-int(sizes[i]), int(i)) for i in np.argsort(-sizes, kind="stable"))
+    is_open = np.ones(universe, bool)
+    heap, covered, largest = [], 0, next(unseen, None)
+    while k and (heap or largest):
+        if largest and (not heap or largest < heap[0]):
+            index, largest = largest[1], next(unseen, None)
+        else:
+            index = heapq.heappop(heap)[1]
+        members = ids[offsets[index] : offsets[index + 1]]
+        entry = -int(np.count_nonzero(is_open[members])), index
+        if entry[0] and (not heap or entry < heap[0]) and (not largest or entry < largest):
+            is_open[members] = False
+            covered, k = covered - entry[0], k - 1
+        elif entry[0]:
+            heapq.heappush(heap, entry)
+    return covered
+
+
+def _union(offsets, ids, picks):
+    import numpy as np
+
+    return len(np.unique(np.concatenate([ids[offsets[i] : offsets[i + 1]] for i in picks])))
+
+
+def apricot(path, k):
+    import numpy as np
+    from apricot import MaxCoverageSelection
+    from scipy.sparse import csr_matrix
+
+    offsets, ids, universe = load_dense(path)
+    parts = np.ones(len(ids)), ids.astype(np.int32), offsets.astype(np.int32)
+    matrix = csr_matrix(parts, shape=(len(offsets) - 1, universe))
+    return _union(offsets, ids, MaxCoverageSelection(k, optimizer="lazy").fit(matrix).ranking)
+
+
+def submodlib(path, k):
+    from itertools import pairwise
+
+    from submodlib import SetCoverFunction
+
+    offsets, ids, universe = load_dense(path)
+    sets = [set(ids[start:stop].tolist()) for start, stop in pairwise(offsets)]
+    function = SetCoverFunction(n=len(sets), cover_set=sets, num_concepts=universe)
+    picks = function.maximize(k, optimizer="LazyGreedy", show_progress=False)
+    return _union(offsets, ids, [index for index, _ in picks])
+
+
+PROGRAMS = {f.__name__: f for f in (scan, solve, read, numpy_greedy, apricot, submodlib)}
+
+if __name__ == "__main__":
+    name, calls, arguments = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])
+    seconds = []
+    for _ in range(calls):
+        started = time.perf_counter()
+        coverage = PROGRAMS[name](**arguments)
+        seconds.append(time.perf_counter() - started)
+    print(json.dumps({"seconds": seconds, "coverage": coverage}))
