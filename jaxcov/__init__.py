@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from jaxcov.description import describe
     from jaxcov.errors import InputError
     from jaxcov.methods.mach import Mach
     from jaxcov.result import Result
@@ -21,7 +22,16 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-__all__ = ["InputError", "Mach", "Result", "Sets", "coverage", "max_coverage", "read_sets"]
+__all__ = [
+    "InputError",
+    "Mach",
+    "Result",
+    "Sets",
+    "coverage",
+    "describe",
+    "max_coverage",
+    "read_sets",
+]
 
 # Names load on first use, because importing JAX takes a second and reading sets does not need it.
 _HOMES = {
@@ -30,6 +40,7 @@ _HOMES = {
     "Result": "result",
     "Sets": "sets.source",
     "coverage": "solve",
+    "describe": "description",
     "max_coverage": "solve",
     "read_sets": "sets.read",
 }

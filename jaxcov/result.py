@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Ints
+from jaxcov.sets.layouts import id_array
+from jaxcov.sets.options import Options
 from jaxcov.sets.read import rows_of
 
 StopReason = Literal["k", "exhausted", "passes"]
@@ -91,16 +93,21 @@ class Result:
     guarantee: Guarantee | None
     stop_reason: StopReason
     stats: Stats
+    _options: Options
 
     def to_arrow(self) -> pa.Table:
         """The picks as a table: `index`, `id` if there are ids, `gain` and running `coverage`."""
-        names = {} if self.ids is None else {"id": self.ids}
+        names = {} if self.ids is None else {"id": id_array(self.ids)}
         running = np.cumsum(self.gains)
         return pa.table({"index": self.indices, **names, "gain": self.gains, "coverage": running})
 
     def take(self, data: Any) -> pa.Table:
-        """The chosen rows of the input, with all their columns, in order of choice."""
-        return rows_of(data, self.indices)
+        """The chosen rows of the input, with all their columns, in order of choice.
+
+        `data` is the `Sets`, or their source, which is read as it was before. For pairs, the answer
+        has all the rows of the chosen sets.
+        """
+        return rows_of(data, self._options, self.indices)
 
     def __repr__(self) -> str:
         return "\n".join([f"Result: {summary(self)}", *table_lines(self, _ROWS_SHOWN)])

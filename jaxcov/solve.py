@@ -82,6 +82,7 @@ def max_coverage(
         guarantee=answer.guarantee,
         stop_reason=stop_reason,
         stats=_stats(run, answer, *started),
+        _options=sets._options,
     )
 
 

@@ -49,6 +49,13 @@ memory_limits = st.sampled_from([4096, 32768, "256MiB"])
 
 _MINIATURE = {
     "jaxcov.sets.pieces.PIECE_LOAD": 400,
+    "jaxcov.sets.spool.PIECE_LOAD": 400,
+    "jaxcov.sets.spool.HELD_BYTES": 200,
+    "jaxcov.sets.python.PIECE_LOAD": 200,
+    "jaxcov.sets.matrices.PIECE_LOAD": 200,
+    "jaxcov.sets.grouping.RUN_ENTRIES": 100,
+    "jaxcov.sets.keys._CACHED_STRINGS": 50,
+    "jaxcov.sets.text.decode.CHUNK_BYTES": 256,
     "jaxcov.engine.scanner._THREADED_LOAD": 0,
     "jaxcov.engine.device.SHAPES": (Shape(64, 4), Shape(512, 16)),
     "jaxcov.engine.key_table.FIRST_CAPACITY": 256,

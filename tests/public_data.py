@@ -11,6 +11,29 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data files are not present")
 
+# The arguments that read each file, its m and n, and greedy's coverage at some k.
+KNOWN = {
+    "tables/groceries.csv": ({}, 9835, 169, {4: 78, 16: 139}),
+    "tables/Groceries_dataset.csv": (
+        {"id_column": "items", "column": "transaction_number"},
+        167,
+        3898,
+        {4: 3210, 16: 3783},
+    ),
+    "tables/netflix_titles.csv": (
+        {"column": "cast", "separator": ","},
+        8807,
+        36439,
+        {4: 194, 16: 672},
+    ),
+    "tables/ReactomePathways.gmt": ({}, 2504, 11387, {4: 6876, 16: 10856}),
+    "graphs/ca-CondMat.mtx": ({}, 21363, 21363, {4: 839, 16: 2021}),
+    "orlib/scp41.txt": ({}, 1000, 200, {38: 194}),
+    "orlib/scpa1.txt": ({}, 3000, 300, {38: 292}),
+    "orlib/rail507": ({}, 63009, 507, {96: 477}),
+    "orlib/rail582": ({}, 55515, 582, {125: 552}),
+}
+
 
 def expected_rows():
     if not DATA.is_dir():

@@ -1,11 +1,13 @@
 """The algorithms as the papers state them: one set at a time, in Python sets and integers."""
 
 import math
+import re
 from itertools import combinations
 
 import numpy as np
 
 WORD = 2**64
+GOLDEN = 0x9E3779B97F4A7C15
 PRIME = 2**61 - 1
 
 
@@ -37,6 +39,16 @@ def mix(x):
     x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 % WORD
     x = (x ^ x >> 27) * 0x94D049BB133111EB % WORD
     return x ^ x >> 31
+
+
+def key(element):
+    """The key rule, for integers, strings and bytes."""
+    data = element if isinstance(element, bytes) else str(element).encode()
+    if re.fullmatch(rb"0|-?[1-9][0-9]*", data) and -(2**63) <= int(data) < WORD:
+        return int(data) % WORD
+    words = [data[start : start + 8].rjust(8, b"\0") for start in range(0, len(data) or 1, 8)]
+    placed = [int.from_bytes(word, "little") + i * GOLDEN for i, word in enumerate(words, 1)]
+    return mix((sum(mix(word % WORD) for word in placed) + len(data)) % WORD)
 
 
 def polynomial_hash(seed, independence=2, field="wrap64"):

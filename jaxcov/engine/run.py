@@ -14,8 +14,8 @@ from jaxcov.engine.device import Device
 from jaxcov.engine.pool import CHEAP_BYTES, Leaders
 from jaxcov.engine.scanner import Order, Scanner
 from jaxcov.engine.survey import Plan, Survey
-from jaxcov.engine.threads import in_order
 from jaxcov.sets.source import Sets
+from jaxcov.threads import in_order
 
 
 @dataclass(frozen=True)

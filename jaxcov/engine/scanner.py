@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -12,10 +12,10 @@ from jaxcov.engine.budget import Budget
 from jaxcov.engine.candidates import Candidates
 from jaxcov.engine.device import Device
 from jaxcov.engine.progress import progress_bar
-from jaxcov.engine.threads import in_order
 from jaxcov.errors import InputError
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.source import Part, Sets
+from jaxcov.threads import in_order
 
 T = TypeVar("T")
 
@@ -63,7 +63,7 @@ class Scanner:
         self.load = sum(part.piece.load for part in self._parts)
         self.threads = budget.threads if self.load > _THREADED_LOAD else 1
         self._budget, self._device, self._progress = budget, device, progress
-        self._signs = Signs()
+        self._signs = replace(sets._signs)
         self._checksums: dict[int, tuple[int, int]] = {}
 
     def scan(self, order: Order[T], positions: Ints | None = None) -> Generator[T]:

@@ -82,7 +82,7 @@ class Batch:
         return np.repeat(np.arange(len(self)), self.sizes)
 
 
-def offsets_of(sizes: NDArray[np.integer[Any]]) -> Ints:
+def offsets_of(sizes: NDArray[np.integer[Any]] | Mask) -> Ints:
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])
     return offsets

@@ -1,12 +1,21 @@
-"""Arrow list columns: finding the one that holds the sets, and turning it into CSR."""
+"""Arrow columns: finding them by name, checking their types, and turning lists into CSR."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
 from jaxcov.sets.batch import Batch, offsets_of
-from jaxcov.sets.keys import Signs, is_element_type, to_keys
+from jaxcov.sets.keys import Signs, is_element_type, plain, plain_type, to_keys
+
+ELEMENTS, ID, COST = "elements", "id", "cost"
+"""The names of the columns that jaxcov makes."""
+
+Column: TypeAlias = str | int
 
 _LIST_TYPES = (
     pa.ListType,
@@ -15,59 +24,111 @@ _LIST_TYPES = (
     pa.ListViewType,
     pa.LargeListViewType,
 )
+_ALLOWED = "must be integers, strings, bytes, dates or times; cast floats, and flatten nested data"
 
 
 def is_list_type(kind: pa.DataType) -> bool:
+    kind = plain_type(kind)
     return isinstance(kind, _LIST_TYPES) and not pa.types.is_map(kind)
 
 
-def listing(schema: pa.Schema) -> str:
-    return ", ".join(f"{field.name!r} ({field.type})" for field in schema) or "none"
+def listing(schema: pa.Schema, most: int = 30) -> str:
+    shown = [f"{field.name!r} ({field.type})" for field in list(schema)[:most]]
+    return ", ".join(shown + ["..."] * (len(schema) > most)) or "none"
 
 
-def named_column(schema: pa.Schema, name: str, place: str) -> str:
-    """The name of the one column that `name` stands for."""
-    matches = schema.names.count(name)
-    if matches != 1:
+def folded(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def column_index(schema: pa.Schema, column: Column, place: str) -> int:
+    """Find a column by its name, by its name in another case, or by its 0-based position."""
+    name = str(column)
+    matches = [] if isinstance(column, int) else schema.get_all_field_indices(name)
+    if not matches and isinstance(column, str):
+        matches = [i for i, own in enumerate(schema.names) if folded(own) == folded(name)]
+    if not matches and name.isdecimal() and int(name) < len(schema):
+        matches = [int(name)]
+    if len(matches) != 1:
         problem = "more than one column" if matches else "no column"
         raise InputError(f"{place} has {problem} named {name!r}; its columns: {listing(schema)}")
+    return int(matches[0])
+
+
+def named_column(schema: pa.Schema, column: Column, place: str) -> str:
+    """The exact name of the one column that `column` stands for."""
+    name = str(schema.names[column_index(schema, column, place)])
+    column_index(schema, name, place)  # a position may have led to a name that is repeated
     return name
 
 
-def list_column(schema: pa.Schema, name: str | None, place: str) -> str:
-    """The name of the column of sets: `name` if it is given, or else the only list column."""
-    if name is None:
-        lists = [field for field in schema if is_list_type(field.type)]
-        if not lists:
-            raise InputError(f"{place} has no list column; its columns: {listing(schema)}")
-        if len(lists) > 1:
-            raise InputError(
-                f"{place} has several list columns: {listing(pa.schema(lists))}; "
-                "choose one with read_sets(..., column=)"
-            )
-        name = lists[0].name
-    name = named_column(schema, name, place)
-    check_list_type(schema.field(name).type, f"{place}, column {name!r},")
-    return name
+def only_list_column(schema: pa.Schema, place: str) -> str:
+    lists = [field for field in schema if is_list_type(field.type)]
+    if not lists:
+        raise InputError(
+            f"{place} has no list column; its columns: {listing(schema)}. {TABLE_LAYOUTS}"
+        )
+    if len(lists) > 1:
+        raise InputError(
+            f"{place} has several list columns: {listing(pa.schema(lists))}; "
+            "choose one with column="
+        )
+    return named_column(schema, lists[0].name, place)
+
+
+TABLE_LAYOUTS = (
+    'Pass layout="pairs" if a row is a set and one of its elements, column= and separator= if a '
+    'cell lists a set, or layout="matrix" if a column is a set'
+)
 
 
 def check_list_type(kind: pa.DataType, place: str) -> None:
     if not is_list_type(kind):
-        raise InputError(f"{place} has type {kind}, but a set must be a list of elements")
-    if not is_element_type(kind.value_type):
-        raise InputError(
-            f"{place} has type {kind}, but elements must be integers; "
-            "cast floats, and flatten nested lists"
-        )
+        raise InputError(f"{place} has type {kind}, which is not a list. {TABLE_LAYOUTS}")
+    if not is_element_type(plain_type(kind).value_type):
+        raise InputError(f"{place} has type {kind}, but elements {_ALLOWED}")
 
 
-def to_batch(lists: pa.Array, signs: Signs) -> Batch:
-    """A null list becomes an empty set, and null elements are left out."""
+def check_element_type(kind: pa.DataType, place: str) -> None:
+    if not is_element_type(kind):
+        raise InputError(f"{place} has type {kind}, but ids and elements {_ALLOWED}")
+
+
+def flattened(lists: pa.Array) -> tuple[Ints, pa.Array]:
+    """Offsets and `plain` elements. A null list is empty, and null elements are left out."""
+    lists = plain(lists)
     # Of the ways into a list array, only this one is right for slices, nulls and views.
     sizes = pc.list_value_length(lists)
     offsets = offsets_of((sizes.fill_null(0) if sizes.null_count else sizes).to_numpy())
-    values = lists.flatten()
+    values = plain(lists.flatten())
     if values.null_count:
         present = np.flatnonzero(values.is_valid().to_numpy(zero_copy_only=False))
         offsets, values = np.searchsorted(present, offsets), values.drop_null()
+    return offsets, values
+
+
+def to_batch(lists: pa.Array, signs: Signs) -> Batch:
+    offsets, values = flattened(lists)
     return Batch(offsets, to_keys(values, signs))
+
+
+def list_array(offsets: Ints, values: object) -> pa.Array:
+    return pa.LargeListArray.from_arrays(offsets, values)
+
+
+def stacked(tables: Sequence[pa.Table]) -> pa.Table:
+    """Put tables end to end. A column of integers in some and text in others becomes text."""
+    try:
+        return pa.concat_tables(tables, promote_options="permissive").combine_chunks()
+    except (pa.ArrowTypeError, pa.ArrowInvalid):
+        kinds: dict[str, set[pa.DataType]] = {}
+        for field in (field for table in tables for field in table.schema):
+            kinds.setdefault(field.name, set()).add(field.type)
+        schemas = ([_as_text(f) if len(kinds[f.name]) > 1 else f for f in t.schema] for t in tables)
+        cast = [table.cast(pa.schema(s)) for table, s in zip(tables, schemas, strict=True)]
+        return pa.concat_tables(cast, promote_options="permissive").combine_chunks()
+
+
+def _as_text(field: pa.Field) -> pa.Field:
+    text = pa.large_string()
+    return field.with_type(pa.large_list(text) if is_list_type(field.type) else text)

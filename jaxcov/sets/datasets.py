@@ -1,6 +1,6 @@
 """Tables made of several files, and pyarrow Datasets."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,20 +11,30 @@ from jaxcov.sets import ipc, parquet
 from jaxcov.sets.files import File
 from jaxcov.sets.pieces import Piece, Table
 
-_OPENERS = {
+_OPENERS: dict[bytes, Callable[[File], Table]] = {
     parquet.MAGIC: parquet.open_parquet,
     ipc.FILE_MAGIC: ipc.open_ipc_file,
     ipc.STREAM_MAGIC: ipc.open_ipc_stream,
 }
 
 
-def open_file(file: File) -> Table:
-    """Open a Parquet or Arrow IPC file, whatever its name."""
-    head = file.head(8)
+def opener_for(file: File) -> Callable[[File], Table] | None:
+    """The way to open a Parquet or Arrow IPC file, whatever its name. None for other files."""
     for magic, opener in _OPENERS.items():
-        if head.startswith(magic):
-            return opener(file)
-    raise InputError(f"{file.path} is neither a Parquet nor an Arrow IPC file")
+        if file.head.startswith(magic):
+            return opener
+    if file.suffix in (".parquet", ".arrow", ".feather"):
+        raise InputError(
+            f"{file.name} is damaged or truncated: it is neither Parquet nor Arrow IPC"
+        )
+    return None
+
+
+def open_file(file: File) -> Table:
+    opener = opener_for(file)
+    if opener is None:
+        raise InputError(f"{file.name} is neither a Parquet nor an Arrow IPC file")
+    return opener(file)
 
 
 @dataclass
@@ -58,6 +68,8 @@ def join_tables(
     place: str, tables: Sequence[Table], partitions: Sequence[Mapping[str, pa.Scalar]]
 ) -> Table:
     """Put files end to end. `partitions` has the columns that each file's path gives it."""
+    if len(tables) == 1 and not partitions[0]:
+        return tables[0]
     fields: dict[str, pa.Field] = {}
     pieces: list[Piece] = []
     for table, partition in zip(tables, partitions, strict=True):

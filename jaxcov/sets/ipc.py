@@ -23,7 +23,7 @@ class IpcPiece(Piece):
 
     @property
     def place(self) -> str:
-        return self.file.path
+        return self.file.name
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         # Each read maps the file anew, so that the pages it touches leave the process with it.
@@ -51,7 +51,7 @@ def open_ipc_file(file: File) -> Table:
         IpcPiece(sum(sizes[i][0] for i in span), sum(sizes[i][1] for i in span), file, span)
         for span in group([load for _, load in sizes])
     ]
-    return Table(file.path, reader.schema, pieces)
+    return Table(file.name, reader.schema, pieces)
 
 
 def open_ipc_stream(file: File) -> Table:
@@ -60,6 +60,6 @@ def open_ipc_stream(file: File) -> Table:
         sizes = [_measure(batch) for batch in reader]
         # A stream that was cut between two batches reads without complaint.
         if handle.read_at(len(_END_OF_STREAM), file.size - len(_END_OF_STREAM)) != _END_OF_STREAM:
-            raise InputError(f"{file.path} is truncated: the Arrow stream has no end marker")
+            raise InputError(f"{file.name} is truncated: the Arrow stream has no end marker")
     piece = IpcPiece(sum(rows for rows, _ in sizes), sum(load for _, load in sizes), file, None)
-    return Table(file.path, reader.schema, [piece])
+    return Table(file.name, reader.schema, [piece])

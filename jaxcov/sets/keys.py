@@ -1,12 +1,23 @@
-"""The one rule that turns an element into a 64-bit key."""
+"""The one rule that turns an element into a 64-bit key.
+
+An integer is itself, and so is its canonical decimal spelling. Everything else is hashed.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+from pyarrow import types
 
 from jaxcov.arrays import Keys
 from jaxcov.errors import InputError
+from jaxcov.sets import strings
+from jaxcov.sets.distinct import GOLDEN, mix
+
+_CACHED_STRINGS = 1 << 15
+_TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
+_BINARY_TYPES = (pa.binary(), pa.large_binary(), pa.binary_view())
 
 
 @dataclass
@@ -26,17 +37,87 @@ class Signs:
             )
 
 
+def plain_type(kind: pa.DataType) -> pa.DataType:
+    """The type of the values behind a dictionary or an extension type."""
+    if types.is_dictionary(kind):
+        return plain_type(kind.value_type)
+    return plain_type(kind.storage_type) if isinstance(kind, pa.BaseExtensionType) else kind
+
+
+def plain(values: pa.Array) -> pa.Array:
+    """The same values with no dictionary, extension or view, which many kernels cannot take."""
+    if isinstance(values, pa.DictionaryArray):
+        return plain(values.dictionary).take(values.indices)
+    if isinstance(values, pa.ExtensionArray):
+        return plain(values.storage)
+    if values.type in (pa.string_view(), pa.binary_view()):
+        return values.cast(pa.large_string() if is_text_type(values.type) else pa.large_binary())
+    return values
+
+
+def is_text_type(kind: pa.DataType) -> bool:
+    return plain_type(kind) in _TEXT_TYPES
+
+
 def is_element_type(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_integer(kind) or pa.types.is_null(kind))
+    kind = plain_type(kind)
+    if types.is_decimal(kind):
+        return bool(kind.scale == 0)
+    if types.is_temporal(kind):
+        return not types.is_interval(kind)
+    spelled = kind in _TEXT_TYPES + _BINARY_TYPES or types.is_fixed_size_binary(kind)
+    return bool(spelled or types.is_integer(kind) or types.is_null(kind))
 
 
 def to_keys(values: pa.Array, signs: Signs) -> Keys:
-    """The keys of elements, none of which is null."""
+    """The keys of `plain` elements, none of which is null."""
     if not len(values):
         return np.empty(0, np.uint64)
+    if types.is_integer(values.type):
+        return _integer_keys(values, signs)
+    if types.is_temporal(values.type):
+        return _time_keys(values)
+    if types.is_decimal(values.type):
+        values = values.cast(pa.large_string())
+    data, starts, sizes = strings.spans_of(values)
+    keys = np.empty(len(values), np.uint64)
+    for start in range(0, len(keys), _CACHED_STRINGS):
+        part = slice(start, start + _CACHED_STRINGS)
+        rows, numbers, negative = strings.integers(data, starts[part], sizes[part])
+        signs.note(Signs(bool(negative.any()), bool((numbers[~negative] >= 2**63).any())))
+        if len(rows) < len(sizes[part]):
+            keys[part] = strings.hashes(data, starts[part], sizes[part])
+        keys[part][rows] = numbers
+    return keys
+
+
+def _integer_keys(values: pa.Array, signs: Signs) -> Keys:
     integers = values.to_numpy()
     if integers.dtype.kind == "i":
         signs.note(Signs(negative=bool(integers.min() < 0)))
         return np.asarray(integers, np.int64).view(np.uint64)
-    signs.note(Signs(huge=int(integers.max()) >= 2**63))
+    signs.note(Signs(huge=integers.itemsize == 8 and int(integers.max()) >= 2**63))
     return np.asarray(integers, np.uint64)
+
+
+def _time_keys(values: pa.Array) -> Keys:
+    """Hash seconds and nanoseconds, since no one unit holds every time. A date is its midnight."""
+    if types.is_date(values.type):
+        values = values.cast(pa.date64()).view(pa.timestamp("ms"))
+    kind = values.type
+    ticks = values.view(pa.int32() if kind.bit_width == 32 else pa.int64()).to_numpy()
+    per_second = _TICKS_PER_SECOND[kind.unit]
+    seconds, fraction = np.divmod(ticks.astype(np.int64), per_second)
+    nanoseconds = fraction * (10**9 // per_second) + (not types.is_timestamp(kind)) * 10**9
+    return mix(mix(seconds.view(np.uint64) + GOLDEN) + nanoseconds.view(np.uint64))
+
+
+def spell_integers(values: pa.Array) -> bool:
+    """Whether every value that is not null is an int64, or the canonical spelling of one."""
+    if not is_text_type(values.type):
+        return bool(values.type in (pa.int64(), pa.null()))
+    present = plain(values).drop_null()
+    if not len(present):
+        return True
+    rows, numbers, negative = strings.integers(*strings.spans_of(present))
+    return len(rows) == len(present) and bool((negative | (numbers < 2**63)).all())

@@ -22,7 +22,7 @@ class ParquetPiece(Piece):
 
     @property
     def place(self) -> str:
-        return self.file.path
+        return self.file.name
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         with self.file.open() as handle:
@@ -77,4 +77,4 @@ def open_parquet(file: File, row_groups: Sequence[int] | None = None) -> Table:
         )
         for span in group(loads)
     ]
-    return Table(file.path, schema, pieces)
+    return Table(file.name, schema, pieces)

@@ -1,10 +1,15 @@
-"""Pieces: runs of a table's rows that can be read on their own, any number of times."""
+"""Tables, and their pieces: runs of rows that can be read on their own, any number of times."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
+import numpy as np
 import pyarrow as pa
+
+from jaxcov.arrays import Ints
+from jaxcov.sets.batch import offsets_of
 
 PIECE_LOAD = 1 << 20
 """The words (entries and rows) that a piece aims for: enough to repay handing it to a thread."""
@@ -33,6 +38,49 @@ class Table:
     place: str
     schema: pa.Schema
     pieces: Sequence[Piece]
+
+    def starts(self) -> Ints:
+        return offsets_of(np.array([piece.rows for piece in self.pieces], np.int64))
+
+    def batches(self, columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        for piece in self.pieces:
+            yield from piece.read(columns, PIECE_LOAD)
+
+    def batches_holding(
+        self, rows: Ints, columns: Sequence[str] | None
+    ) -> Iterator[tuple[int, pa.RecordBatch]]:
+        """Batches that take in these rows, each with the number of its first row."""
+        starts = self.starts()
+        for index in np.unique(starts.searchsorted(rows[rows < starts[-1]], side="right") - 1):
+            yield from _numbered(self.pieces[index].read(columns, PIECE_LOAD), int(starts[index]))
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A table that can only be read from its start, such as text.
+
+    `batches` yields at least the columns that it is asked for. Their types may vary.
+    """
+
+    place: str
+    schema: pa.Schema
+    batches: Callable[[Sequence[str] | None], Iterator[pa.RecordBatch]]
+
+    def batches_holding(
+        self, rows: Ints, columns: Sequence[str] | None
+    ) -> Iterator[tuple[int, pa.RecordBatch]]:
+        return _numbered(self.batches(columns), 0)
+
+
+Rows: TypeAlias = Table | Stream
+
+
+def _numbered(
+    batches: Iterator[pa.RecordBatch], start: int
+) -> Iterator[tuple[int, pa.RecordBatch]]:
+    for batch in batches:
+        yield start, batch
+        start += len(batch)
 
 
 @dataclass

@@ -1,18 +1,23 @@
 """`Sets`: a family of sets that can be scanned any number of times."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
-from jaxcov.sets.batch import Batch, offsets_of, rebatch
-from jaxcov.sets.columns import check_list_type, to_batch
-from jaxcov.sets.keys import Signs
-from jaxcov.sets.pieces import PIECE_LOAD, Piece, Table
+from jaxcov.sets import python
+from jaxcov.sets.batch import Batch, rebatch
+from jaxcov.sets.columns import ELEMENTS, ID, check_element_type, check_list_type, to_batch
+from jaxcov.sets.keys import Signs, plain, spell_integers, to_keys
+from jaxcov.sets.layouts import Layout, Lists, take_rows
+from jaxcov.sets.options import Options
+from jaxcov.sets.pieces import Piece, Table
+from jaxcov.sets.spool import Spool
 
 
 @dataclass(frozen=True)
@@ -22,10 +27,11 @@ class Part:
     piece: Piece
     column: str
     start: int
+    keyed: bool  # whether the column holds keys, whose sign means nothing
 
     def batches(self, load: int, signs: Signs) -> Iterator[Batch]:
         """Yield the sets in order, about `load` words at a time."""
-        return rebatch(self._decode(load, signs), load)
+        return rebatch(self._decode(load, Signs() if self.keyed else signs), load)
 
     def _decode(self, load: int, signs: Signs) -> Iterator[Batch]:
         rows = 0
@@ -48,11 +54,23 @@ class Sets:
     `len(sets)` is the number of sets. Use it as a context manager, or call `close()`.
     """
 
-    def __init__(self, table: Table, column: str, id_column: str | None = None) -> None:
-        self._table = table
-        self._column = column
-        self._id_column = id_column
+    def __init__(self, layout: Layout, options: Options, spool: Spool) -> None:
+        self._layout, self._options = layout, options
+        self._owned = ExitStack()
         self._closed = False
+        self._signs = Signs()
+        self._integer_ids = layout.from_text
+        if isinstance(layout, Lists) and isinstance(layout.rows, Table) and not layout.separator:
+            self._table, self._column, self._id_column = (
+                layout.rows,
+                layout.column,
+                layout.id_column,
+            )
+            self._keyed = False
+        else:
+            self._table = spool.table(layout.place, map(self._note_ids, layout.lists(self._encode)))
+            self._column, self._id_column = ELEMENTS, ID if ID in self._table.schema.names else None
+            self._keyed = True
 
     def __len__(self) -> int:
         return sum(piece.rows for piece in self._table.pieces)
@@ -67,50 +85,76 @@ class Sets:
         self.close()
 
     def close(self) -> None:
-        """Release the source. The sets cannot be used afterwards."""
+        """Remove any temporary files. The sets cannot be used afterwards."""
         self._closed = True
+        self._owned.close()
+
+    def positions(self, ids: Iterable[Any]) -> Ints:
+        """The 0-based positions of the sets with these ids, in the same order.
+
+        Raises:
+            ValueError: An id names no set, or more than one.
+        """
+        self._check_open()
+        if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
+            raise TypeError(f"ids must be a sequence of ids, not {ids!r}")
+        ids = ids.to_pylist() if hasattr(ids, "to_pylist") else list(ids)
+        found: dict[Any, list[int]] = {}
+        if self._layout.names is not None:
+            keys = ids
+            for position, name in enumerate(self._layout.names):
+                found.setdefault(name, []).append(position)
+        elif self._id_column is not None:
+            keys = to_keys(python.to_arrow(ids).drop_null(), Signs()).tolist()
+            if len(keys) < len(ids):
+                raise ValueError("None is not an id")
+            for key, position in self._find(self._id_column, keys):
+                found.setdefault(key, []).append(position)
+        elif ids:
+            raise ValueError("these sets have no ids; name a column with id_column=")
+        else:
+            keys = []
+        for name, key in zip(ids, keys, strict=True):
+            if len(found.get(key, ())) != 1:
+                problem = "more than one set has" if key in found else "no set has"
+                raise ValueError(f"in {self._table.place}, {problem} the id {name!r}")
+        return np.array([found[key][0] for key in keys], np.int64)
+
+    def _find(self, column: str, keys: list[int]) -> Iterator[tuple[int, int]]:
+        start = 0
+        for batch in self._table.batches([column]):
+            ids = plain(batch[column])
+            check_element_type(ids.type, f"{self._table.place}, column {column!r},")
+            rows = np.flatnonzero(ids.is_valid().to_numpy(zero_copy_only=False))
+            own = to_keys(ids.drop_null(), Signs())
+            hits = np.isin(own, np.array(keys, np.uint64))
+            yield from zip(own[hits].tolist(), (start + rows[hits]).tolist(), strict=True)
+            start += len(batch)
+
+    def _encode(self, elements: pa.Array) -> pa.Array:
+        keys = to_keys(elements, self._signs)
+        return pa.array(keys.astype(np.uint32) if keys.max(initial=0) < 2**32 else keys)
+
+    def _note_ids(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        if self._integer_ids and ID in batch.schema.names:
+            self._integer_ids = spell_integers(batch[ID])
+        return batch
 
     def _parts(self) -> list[Part]:
         self._check_open()
-        starts = _starts(self._table).tolist()
-        pieces = zip(self._table.pieces, starts, strict=False)
-        return [Part(piece, self._column, start) for piece, start in pieces if piece.rows]
+        pieces = zip(self._table.pieces, self._table.starts().tolist(), strict=False)
+        return [Part(p, self._column, start, self._keyed) for p, start in pieces if p.rows]
 
-    def _ids(self, positions: Ints) -> list[object] | None:
+    def _ids(self, positions: Ints) -> list[Any] | None:
+        if self._layout.names is not None:
+            return [self._layout.names[position] for position in positions]
         if self._id_column is None:
             return None
-        rows = take_rows(self._table, positions, [self._id_column])
-        return list(rows[self._id_column].to_pylist())
-
-    def _rows(self, positions: Ints) -> pa.Table:
-        self._check_open()
-        return take_rows(self._table, positions)
+        ids = take_rows(self._table, positions, [self._id_column])[self._id_column]
+        if self._layout.from_text:
+            ids = ids.cast(pa.int64() if self._integer_ids else pa.large_string())
+        return list(ids.to_pylist())
 
     def _check_open(self) -> None:
         if self._closed:
             raise ValueError("these Sets are closed; call read_sets again")
-
-
-def _starts(table: Table) -> Ints:
-    return offsets_of(np.array([piece.rows for piece in table.pieces], np.int64))
-
-
-def take_rows(table: Table, positions: Ints, columns: Sequence[str] | None = None) -> pa.Table:
-    """The rows at `positions`, in that order, read from only the pieces that hold them."""
-    starts = _starts(table)
-    if len(positions) and positions.max() >= starts[-1]:
-        raise ValueError(f"{table.place} has {starts[-1]:,} rows, so none at {positions.max():,}")
-    wanted = np.sort(positions)
-    found = []
-    for index in np.unique(np.searchsorted(starts, wanted, side="right") - 1):
-        start = starts[index]
-        for batch in table.pieces[index].read(columns, PIECE_LOAD):
-            low, high = np.searchsorted(wanted, [start, start + len(batch)])
-            # Unlike `take`, slicing works on every type, and joining frees the rest of the batch.
-            found += [pa.concat_batches([batch.slice(row, 1)]) for row in wanted[low:high] - start]
-            start += len(batch)
-    if not found:
-        empty = pa.Table.from_batches([], table.schema)
-        return empty if columns is None else empty.select(columns)
-    ordered = [pa.table(found[row]) for row in np.searchsorted(wanted, positions)]
-    return pa.concat_tables(ordered, promote_options="permissive").combine_chunks()

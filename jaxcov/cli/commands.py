@@ -1,0 +1,87 @@
+"""What each command does."""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from dataclasses import asdict, fields
+from typing import Any
+
+import jaxcov
+from jaxcov.cli import output
+from jaxcov.cli.parser import METHODS
+from jaxcov.sets.convert import write_parquet
+from jaxcov.sets.options import Options
+from jaxcov.sets.read import opened
+from jaxcov.sets.source import Sets
+
+
+def solve(arguments: Namespace) -> None:
+    form = output.choose_format(arguments.format, arguments.output)
+    method = _method(arguments)
+    with _destination(arguments) as file, _read(arguments) as sets:
+        result = jaxcov.max_coverage(
+            sets,
+            arguments.k,
+            method=method,
+            seed=arguments.seed,
+            memory_limit=arguments.memory_limit,
+            progress=arguments.progress,
+            device=arguments.device,
+        )
+        output.write_result(result, form, file)
+
+
+def describe(arguments: Namespace) -> None:
+    with _read(arguments) as sets:
+        description = jaxcov.describe(sets, memory_limit=arguments.memory_limit)
+    print(json.dumps(asdict(description)) if arguments.format == "json" else description)
+
+
+def convert(arguments: Namespace) -> None:
+    # This also keeps `convert a.csv b.csv`, with the output forgotten, from overwriting b.csv.
+    if not arguments.output.lower().endswith((".parquet", ".pq")):
+        raise ValueError(f"the output's name must end in .parquet, unlike {arguments.output}")
+    options = Options(**_options(arguments))
+    with _destination(arguments) as file, opened(_source(arguments), options) as layout:
+        write_parquet(layout, file)
+
+
+def _read(arguments: Namespace) -> Sets:
+    return jaxcov.read_sets(_source(arguments), **_options(arguments))
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    return {f.name: getattr(arguments, f.name) for f in fields(Options) if f.name in arguments}
+
+
+def _source(arguments: Namespace) -> Any:
+    if "-" in arguments.files and len(arguments.files) > 1:
+        raise ValueError("standard input cannot be read together with files")
+    return sys.stdin.buffer if "-" in arguments.files else arguments.files
+
+
+def _destination(arguments: Namespace) -> Any:
+    path = arguments.output
+    for source in arguments.files if path and os.path.exists(path) else ():
+        if os.path.exists(source) and os.path.samefile(source, path):
+            raise ValueError(f"{path} is the input; write to another file")
+    return output.whole_file(path)
+
+
+def _method(arguments: Namespace) -> Any:
+    settings = {} if arguments.epsilon is None else {"epsilon": arguments.epsilon}
+    for setting in arguments.setting:
+        name, _, text = setting.partition("=")
+        try:
+            settings[name.replace("-", "_")] = json.loads(text.lower())
+        except ValueError:
+            settings[name.replace("-", "_")] = text
+    if arguments.method is None and not settings:
+        return None
+    method = getattr(jaxcov, METHODS[arguments.method or "mach"])
+    known = [field.name for field in fields(method)]
+    if unknown := settings.keys() - known:
+        choices = ", ".join(known) or "none"
+        raise ValueError(f"{method.__name__} has no setting {min(unknown)!r}; it has {choices}")
+    return method(**settings)

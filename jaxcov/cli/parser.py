@@ -1,0 +1,83 @@
+"""The command line's grammar. It imports nothing heavy, so that `--help` answers at once."""
+
+import argparse
+from typing import NoReturn
+
+from jaxcov import __version__
+
+METHODS = {"mach": "Mach"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"jaxcov: {message} (see {self.prog} --help)\n")
+
+
+def _character(text: str) -> str:
+    """A tab is hard to type in a shell."""
+    return "\t" if text in ("\\t", "tab") else text
+
+
+def make_parser() -> argparse.ArgumentParser:
+    # Abbreviations would break as soon as a later flag shared their beginning.
+    parser = _Parser(
+        "jaxcov", description="Which k of these sets cover the most?", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"jaxcov {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        added.add_argument(
+            "files", nargs="+", metavar="FILE", help="file, folder or glob; - for standard input"
+        )
+        return added
+
+    solve = command("solve", "choose the sets that cover the most")
+    _add_solving(solve)
+    describe = command("describe", "count sets, elements and sizes")
+    describe.add_argument("--format", choices=["table", "json"], default="table")
+    convert = command("convert", "write the sets as Parquet, which is the fastest to solve")
+    convert.add_argument("output", metavar="OUT.parquet")
+    for each in solve, describe:
+        each.add_argument(
+            "--memory-limit", default="256MiB", metavar="SIZE", help="default: 256MiB"
+        )
+    for each in solve, describe, convert:
+        _add_reading(each)
+    return parser
+
+
+def _add_solving(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-k", type=int, required=True, help="the most sets to choose")
+    add("--method", type=str.lower, choices=METHODS, help="default: mach")
+    add("--epsilon", type=float, help="the method's accuracy; default: 0.25")
+    add(
+        "--setting",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="another argument of the method, such as refine=false; may be repeated",
+    )
+    add("--seed", type=int, default=0)
+    add("--device", help="a JAX platform, such as cpu or gpu")
+    add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+    add("--format", choices=["table", "json", "csv", "parquet"], help="default: by --output's name")
+    add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "reading (worked out from the file where left out)"
+    ).add_argument
+    add("--layout", help="lines, pairs, lists, matrix, scp or rail")
+    add("--column", metavar="NAME", help="the column of elements, by name or 0-based position")
+    add("--id-column", metavar="NAME", help="the column that names the sets")
+    add("--columns", nargs="+", metavar="NAME", help="the columns of a survey that are sets")
+    add("--separator", type=_character, metavar="TEXT", help="divides the elements within a cell")
+    add("--delimiter", type=_character, metavar="CHAR", help="divides the cells of a row")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether there is a header row")
+    add("--comment", metavar="TEXT", help="skip lines that begin with this")
+    add("--encoding", metavar="NAME")
+    add("--skip-rows", type=int, metavar="N", help="ignore the first N lines")

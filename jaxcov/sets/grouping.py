@@ -1,0 +1,72 @@
+"""Gathering (set, element) entries, which come in any order, into sets: an external sort."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.arrays import Ints
+from jaxcov.sets.batch import cuts, offsets_of
+from jaxcov.sets.columns import list_array, stacked
+from jaxcov.sets.pieces import Piece
+from jaxcov.sets.spool import Spool
+
+RUN_ENTRIES = 1 << 21
+
+
+def grouped(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[pa.Array]:
+    """Yield list arrays with all the sets in order. It holds 24 bytes for each set.
+
+    Args:
+        entries: Batches of set positions, their elements, and how many sets are known so far.
+    """
+    with closing(Spool()) as spool:
+        sizes, sets, runs = np.zeros(0, np.int64), 0, []
+        for table, sets in _runs(entries):
+            run = _by_set(table)
+            if sets > len(sizes):
+                sizes = np.pad(sizes, (0, sets + sets // 4 - len(sizes)))
+            if len(run):
+                positions = run["set"].to_numpy()
+                sizes[positions[0] : positions[-1] + 1] += np.bincount(positions - positions[0])
+                runs.append((positions[0], positions[-1], spool.piece([run])))
+        offsets = offsets_of(sizes[:sets])
+        for start, stop in cuts(offsets, RUN_ENTRIES // 2):
+            holding = [piece for first, last, piece in runs if first < stop and last >= start]
+            yield list_array(
+                offsets[start : stop + 1] - offsets[start], _elements(holding, start, stop)
+            )
+
+
+def _runs(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[tuple[pa.Table, int]]:
+    waiting, count, sets = [], 0, 0
+    for positions, elements, sets in entries:
+        waiting.append(pa.table({"set": positions, "element": elements}))
+        count += len(positions)
+        if count >= RUN_ENTRIES:
+            yield stacked(waiting), sets
+            waiting, count = [], 0
+    if waiting:
+        yield stacked(waiting), sets
+
+
+def _by_set(table: pa.Table) -> pa.RecordBatch:
+    positions, elements = (column.combine_chunks() for column in table.columns)
+    packed = positions.to_numpy()
+    if (packed[1:] < packed[:-1]).any():
+        # One plain sort of position and index together is several times faster than an argsort.
+        shift = len(packed).bit_length()
+        packed = np.sort(packed << shift | np.arange(len(packed)))
+        positions, elements = packed >> shift, elements.take(packed & ((1 << shift) - 1))
+    return pa.record_batch({"set": positions, "element": elements})
+
+
+def _elements(runs: Sequence[Piece], start: int, stop: int) -> pa.Array:
+    parts = []
+    for run in runs:
+        for batch in run.read(None, run.load):
+            low, high = batch["set"].to_numpy().searchsorted([start, stop])
+            # A copy, so that the run is unmapped at once.
+            parts.append(pa.table(pa.concat_batches([batch[low:high]])))
+    return _by_set(stacked(parts))["element"] if parts else pa.array([], pa.int64())

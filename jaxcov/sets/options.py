@@ -1,0 +1,66 @@
+"""The arguments of `read_sets`."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jaxcov import arguments
+from jaxcov.sets.columns import Column
+
+LAYOUTS = ("lines", "pairs", "lists", "matrix", "scp", "rail")
+TEXT_ONLY = ("delimiter", "header", "comment", "encoding", "skip_rows")
+
+
+@dataclass(frozen=True)
+class Options:
+    layout: str | None = None
+    column: Column | None = None
+    id_column: Column | None = None
+    columns: Sequence[Column] | None = None
+    separator: str | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+    comment: str | None = None
+    encoding: str | None = None
+    skip_rows: int | None = None
+    filesystem: Any = None
+
+    def __post_init__(self) -> None:
+        if self.layout is not None:
+            arguments.choice("layout", self.layout, LAYOUTS)
+        if self.header is not None:
+            arguments.flag("header", self.header)
+        if self.skip_rows is not None:
+            arguments.integer("skip_rows", self.skip_rows, 0)
+        if not isinstance(self.columns, list | tuple | range | None):
+            raise TypeError(f"columns must be a list of names or positions, not {self.columns!r}")
+        for column in self.named:
+            if not isinstance(column, str):
+                arguments.integer("a column that is not given by name", column, 0)
+        for name in "separator", "delimiter", "comment", "encoding":
+            if not isinstance(getattr(self, name), str | None):
+                raise TypeError(f"{name} must be a string, not {getattr(self, name)!r}")
+        if self.separator == "":
+            raise ValueError("separator must not be empty")
+        if self.delimiter is not None and (
+            len(self.delimiter.encode()) != 1 or self.delimiter in '"\r\n'
+        ):
+            raise ValueError(f"delimiter must be one ASCII character, not {self.delimiter!r}")
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except LookupError:
+                raise ValueError(f"encoding {self.encoding!r} is not a known one") from None
+
+    @property
+    def named(self) -> list[Column]:
+        """Every column that the caller has asked for."""
+        given = [self.column, self.id_column, *(self.columns or ())]
+        return [column for column in given if column is not None]
+
+    def refuse(self, what: str, *names: str) -> None:
+        """An argument that would have no effect is more likely a mistake than not."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name}={getattr(self, name)!r} does not apply to {what}")

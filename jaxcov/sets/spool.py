@@ -1,0 +1,78 @@
+"""Temporary storage for record batches, so that a source is parsed or pulled only once."""
+
+import mmap
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO
+
+import pyarrow as pa
+
+from jaxcov.sets.pieces import PIECE_LOAD, MemoryPiece, Piece, Table, load_of, slices
+
+HELD_BYTES = 1 << 23
+"""A spool goes to disk once it outgrows this."""
+
+
+@dataclass
+class SpoolPiece(Piece):
+    """An Arrow IPC stream somewhere in a spool's file."""
+
+    rows: int
+    load: int
+    file: IO[bytes]
+    start: int
+    size: int
+
+    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
+        # Each read maps the piece anew, so that the pages it touches leave the process with it.
+        lead = self.start % mmap.ALLOCATIONGRANULARITY
+        mapped = mmap.mmap(
+            self.file.fileno(), lead + self.size, access=mmap.ACCESS_READ, offset=self.start - lead
+        )
+        for batch in pa.ipc.open_stream(pa.py_buffer(mapped)[lead:]):
+            yield from slices(batch if columns is None else batch.select(columns), load)
+
+
+class Spool:
+    """The file has no name, so the system removes it however the process ends."""
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] | None = None
+        self._held = 0
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    __del__ = close
+
+    def table(self, place: str, batches: Iterable[pa.RecordBatch]) -> Table:
+        """Store batches, whose types may differ. The table has the schema of the first."""
+        schema, pieces, waiting, load = None, [], list[pa.RecordBatch](), 0
+        for batch in batches:
+            schema = batch.schema if schema is None else schema
+            for part in slices(batch, PIECE_LOAD):
+                if waiting and (load >= PIECE_LOAD // 2 or part.schema != waiting[0].schema):
+                    pieces.append(self.piece(waiting))
+                    waiting, load = [], 0
+                waiting.append(part)
+                load += load_of(part)
+        if waiting:
+            pieces.append(self.piece(waiting))
+        return Table(place, pa.schema([]) if schema is None else schema, pieces)
+
+    def piece(self, batches: Sequence[pa.RecordBatch]) -> Piece:
+        """Store batches of one schema."""
+        rows, load = sum(map(len, batches)), sum(map(load_of, batches))
+        self._held += sum(batch.get_total_buffer_size() for batch in batches)
+        if self._held <= HELD_BYTES:
+            return MemoryPiece(rows, load, batches)
+        if self._file is None:
+            self._file = tempfile.TemporaryFile(prefix="jaxcov-")  # noqa: SIM115
+        start = self._file.tell()
+        with pa.ipc.new_stream(self._file, batches[0].schema) as writer:
+            for batch in batches:
+                writer.write_batch(batch)
+        self._file.flush()
+        return SpoolPiece(rows, load, self._file, start, self._file.tell() - start)

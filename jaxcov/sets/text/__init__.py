@@ -1,0 +1,1 @@
+"""Text files: bytes become lines, lines become cells, and cells become a layout."""

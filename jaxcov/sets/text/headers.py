@@ -1,0 +1,131 @@
+"""Telling titles and headers from data."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from jaxcov.sets.columns import folded
+from jaxcov.sets.options import Options
+from jaxcov.sets.text.dialects import MOST_TITLE_LINES, NUMBER
+from jaxcov.sets.text.sheet import Row, Sheet
+from jaxcov.sets.ticks import NO, YES
+
+_COLUMN_WORDS = re.compile(
+    r"(\w+[ _])?(id|name|set|element|item|member|source|target|src|dst|from|to|node|user|tag|"
+    r"basket|transaction|product|customer|order|word|token|doc|document)s?([ _]?(id|name))?"
+)
+
+
+def is_numeric(cells: Sequence[str]) -> bool:
+    """Whether there are numbers, and nothing else."""
+    return any(cells) and all(NUMBER.fullmatch(cell) for cell in cells if cell)
+
+
+def is_ticks(cells: Sequence[str]) -> bool:
+    return all(cell.lower() in YES or cell.lower() in NO for cell in cells)
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """Counted from the end, so that data wins a tie with a title."""
+    return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0] if rows else 0
+
+
+def words_above_numbers(rows: Sequence[Row]) -> int:
+    """How many rows of words stand above what is otherwise all numbers."""
+    count = next((i for i, row in enumerate(rows) if is_numeric(row.cells)), 0)
+    worded = not any(re.match(r"[-+]?\d+$", row.cells[0]) for row in rows[:count])
+    few = count <= min(MOST_TITLE_LINES, len(rows) - count)
+    return (
+        count if count and few and worded and all(is_numeric(r.cells) for r in rows[count:]) else 0
+    )
+
+
+def named_header(rows: Sequence[Row], options: Options) -> int | None:
+    """The first row that has all the columns which the caller named."""
+    names = {folded(c) for c in options.named if isinstance(c, str) and not c.isdecimal()}
+    leading = enumerate(rows[: 3 * MOST_TITLE_LINES] if names else [])
+    return next((i for i, row in leading if names <= set(map(folded, row.cells))), None)
+
+
+def lines_header(sheet: Sheet, options: Options) -> int | None:
+    """The last row that is above the data, in a file with a set on each line."""
+    rows = sheet.head
+    if options.header is False or not rows:
+        return None
+    if (named := named_header(rows, options)) is not None:
+        return named
+    if titles := words_above_numbers(rows):
+        return titles - 1
+    if options.header:
+        return 0
+    for index, row in enumerate(rows[:2] if not sheet.spaced else []):
+        cells = [cell for cell in row.cells if cell]
+        numbered = [re.fullmatch(rf"(\D+){i}", cell) for i, cell in enumerate(cells, start=1)]
+        stems = {match and match[1] for match in numbered}
+        generic = all(_COLUMN_WORDS.fullmatch(folded(cell)) for cell in cells)
+        if generic or (len(cells) > 1 and len(stems) == 1 and None not in stems):
+            below = {cell for other in rows[index + 1 :] for cell in other.cells}
+            alike = any(
+                stem and re.fullmatch(re.escape(stem) + r"\d+", c) for stem in stems for c in below
+            )
+            if below and not alike and below.isdisjoint(cells):
+                return index
+        if len(cells) > 1:
+            break
+    return None
+
+
+def table_start(sheet: Sheet, options: Options, layout: str) -> tuple[int, bool]:
+    """The row at which a table begins, and whether that row is its header."""
+    rows = sheet.head
+    if options.header is not False and (named := named_header(rows, options)) is not None:
+        return named, True
+    if not rows:
+        return 0, False
+    width = usual_width(rows)
+    if titles := words_above_numbers(rows):
+        cells = rows[titles - 1].cells
+        if len(cells) == width and (width == 1 or sum(map(bool, cells)) > 1 or not cells[0]):
+            return (0, False) if options.header is False else (titles - 1, True)
+        return titles, bool(options.header)
+
+    def is_title(row: Row) -> bool:
+        lone = width > 1 and not any(row.cells[1:])
+        return (lone or len(row.cells) != width) and not NUMBER.fullmatch(row.cells[0])
+
+    start = next((i for i, row in enumerate(rows[:MOST_TITLE_LINES]) if not is_title(row)), 0)
+    header = options.header
+    if header is None:
+        header = _is_header(rows[start].cells, rows[start + 1 :], options, layout)
+    if header is None:
+        raise sheet.error(
+            rows[start].line,
+            f"{', '.join(rows[start].cells)!r:.80} could be a header or data; "
+            "pass header=True or header=False",
+        )
+    # With no header to mark the start, a short row may be faulty data, and must not go unnoticed.
+    return (start, True) if header else (0, False)
+
+
+def _is_header(
+    cells: list[str], below: Sequence[Row], options: Options, layout: str
+) -> bool | None:
+    if layout == "matrix":
+        return not (is_ticks(cells[1:]) and is_numeric(cells))
+    if any(isinstance(name, str) and not name.isdecimal() for name in options.named):
+        return True
+    if any(NUMBER.fullmatch(cell) for cell in cells):
+        return False
+    rows = [row.cells for row in below if len(row.cells) == len(cells)]
+    columns = list(zip(*rows, strict=True))
+    if any(map(is_numeric, columns)):
+        return True
+    if options.separator and options.separator.strip() and options.separator in "".join(cells):
+        return False
+    if any(cell in column for cell, column in zip(cells, columns, strict=False)):
+        return False
+    if all(_COLUMN_WORDS.fullmatch(folded(cell)) for cell in cells[:2]):
+        return True
+    # A value that stands alone, in a column where hardly any other does, is that column's name.
+    lone = [sum(count == 1 for count in Counter(column).values()) for column in columns]
+    return True if any(50 * (count + 1) < len(rows) for count in lone) else None

@@ -1,0 +1,106 @@
+import json
+import subprocess
+import sys
+
+import pyarrow.parquet as pq
+import pytest
+from contents import contents, keyed
+from instances import miniature
+from test_text import FORMATS, LISTS
+
+from jaxcov import read_sets
+from jaxcov.cli.main import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.csv").write_text("source,target\n=1+1,a\n=1+1,b\nz,b\nz,c\nz,d\n")
+
+    def run(command):
+        try:
+            status = main(command.split())
+        except SystemExit as exit:
+            status = exit.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_solve_in_every_format(run, tmp_path):
+    assert run("solve in.csv -k 2")[1].splitlines() == [
+        "2 sets cover 4 elements, at least 80.0% of optimal",
+        "index  id    gain  coverage",
+        "    1  z        3         3",
+        "    0  =1+1     1         4",
+    ]
+    answer = json.loads(run("solve in.csv -k 1 --format json --setting refine=false")[1])
+    assert (answer["ids"], answer["coverage"], answer["stop_reason"]) == (["z"], 3, "k")
+    assert run("solve in.csv -k 2 -o out.csv") == (0, "", "")
+    assert (tmp_path / "out.csv").read_text() == "index,id,gain,coverage\n1,z,3,3\n0,'=1+1,1,4\n"
+    run("solve in.csv -k 2 -o out.parquet")
+    assert pq.read_table("out.parquet")["id"].to_pylist() == ["z", "=1+1"]
+
+
+def test_progress_goes_to_standard_error(run):
+    _, out, err = run("solve in.csv -k 1 --progress")
+    assert "scan 1" in err
+    assert "scan" not in out
+
+
+def test_describe(run):
+    assert json.loads(run("describe in.csv --format json")[1])["elements"] == 4
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_convert_keeps_the_sets(run, tmp_path, name):
+    text, options = FORMATS[name]
+    (tmp_path / name).write_text(text, "utf-8")
+    flags = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in options.items())
+    with miniature():
+        assert run(f"convert {name} out.parquet {flags}") == (0, "", "")
+    assert contents(read_sets("out.parquet")) == keyed(LISTS)
+    assert set(pq.read_table("out.parquet")["elements"][0].as_py()) == set(LISTS[0])
+
+
+def test_convert_keeps_text_that_begins_as_numbers(run, tmp_path):
+    (tmp_path / "in.txt").write_text("1 2\n" * 200 + "x 007\n")
+    with miniature():
+        run("convert in.txt out.parquet --layout pairs")
+    assert pq.read_table("out.parquet").to_pydict() == {
+        "id": ["1", "x"],
+        "elements": [["2"] * 200, ["007"]],
+    }
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("solve absent.txt -k 1 -o kept.csv", "absent.txt: no such file"),
+        ("solve two.txt -k 1 -o kept.csv", "pass --layout pairs"),
+        ("solve in.csv -k 0", "k must be at least 1"),
+        ("solve in.csv -k many", "invalid int"),
+        ("solve in.csv -k 1 --setting speed=9", "no setting 'speed'"),
+        ("solve in.csv -k 1 -o in.csv", "is the input"),
+        ("solve in.csv -k 1 -o nowhere/out.csv", "no folder"),
+        ("convert in.csv kept.csv", "must end in .parquet"),
+        ("convert two.txt new.parquet", "--layout lines"),
+    ],
+)
+def test_a_mistake_is_one_line_and_touches_no_file(run, tmp_path, command, message):
+    (tmp_path / "two.txt").write_text("1 2\n3 4\n")
+    (tmp_path / "kept.csv").write_text("precious")
+    before = {path: path.read_text() for path in tmp_path.iterdir()}
+    status, out, err = run(command)
+    assert status
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+    assert {path: path.read_text() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["describe", "-"]])
+def test_help_and_standard_input_without_jax(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "jaxcov", *arguments]
+    done = subprocess.run(command, input="1 2 3\n", capture_output=True, text=True, check=True)
+    assert "sets" in done.stdout
+    assert "jaxlib" not in done.stderr

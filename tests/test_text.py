@@ -1,0 +1,294 @@
+import bz2
+import csv
+import gzip
+import io
+import json
+import random
+
+import numpy as np
+import openpyxl
+import pyarrow as pa
+import pytest
+import scipy.io
+import scipy.sparse
+from contents import contents, ids_of, keyed
+from hypothesis import given
+from hypothesis import strategies as st
+from instances import miniature, random_lists
+from pyarrow import fs
+
+from jaxcov import InputError, Mach, max_coverage, read_sets
+
+LISTS = [m for m in random_lists(2, sets=50, universe=70, largest=20) if m]
+PAIRS = [(f"s{i}", x) for i, members in enumerate(LISTS) for x in members]
+MATRIX = np.array([[x in members for x in range(70)] for members in LISTS], int)
+
+
+def text_of(rows, delimiter=" "):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+def market(matrix, **options):
+    file = io.BytesIO()
+    scipy.io.mmwrite(file, matrix, **options)
+    return file.getvalue().decode()
+
+
+def counted(members):
+    return [len(members), *(x + 1 for x in members)]
+
+
+FORMATS = {
+    "fimi.dat": (text_of(LISTS), {}),
+    "spmf.txt": ("@ITEM=1=a\n" + text_of([[*m, -2] for m in LISTS], " -1 "), {}),
+    "baskets.csv": (text_of(LISTS, ","), {}),
+    "genes.gmt": (text_of([[f"é{i}", "a, b", *m] for i, m in enumerate(LISTS)], "\t"), {}),
+    "snap.txt": ("# FromNodeId\tToNodeId\n" + text_of([(s[1:], x) for s, x in PAIRS], "\t"), {}),
+    "pairs.csv": ("café,guest\n" + text_of(PAIRS, ","), {"layout": "pairs"}),
+    "long.csv": (
+        text_of([("guest", "note", "café"), *((x, '"a,\n# ""b"""', s) for s, x in PAIRS)], ","),
+        {"id_column": "café", "column": "guest"},
+    ),
+    "cells.csv": (
+        "n,tags\n" + text_of([(i, "|".join(map(str, m))) for i, m in enumerate(LISTS)], ","),
+        {"column": "tags", "separator": "|"},
+    ),
+    "objects.jsonl": (text_of([json.dumps({"w": 0.5, "x": m})] for m in LISTS), {}),
+    "arrays.jsonl": (text_of([json.dumps(m)] for m in LISTS), {}),
+    "sparse.mtx": (market(scipy.sparse.coo_array(MATRIX)), {}),
+    "dense.mtx": (market(MATRIX * 0.5), {}),
+    "survey.csv": (text_of([[f"q{i}" for i in range(len(LISTS))], *MATRIX.T], ","), {}),
+    "labels.csv": (
+        text_of([["who", *(f"q{i}" for i in range(len(LISTS)))]], ",")
+        + text_of([[i, *("Pie" * x for x in row)] for i, row in enumerate(MATRIX.T)], ","),
+        {"layout": "matrix", "id_column": "who"},
+    ),
+    "rail": (text_of([[70, len(LISTS)], *([1, *counted(m)] for m in LISTS)]), {}),
+    "scp": (
+        text_of([[70, len(LISTS)], [1] * len(LISTS), *(counted(c.nonzero()[0]) for c in MATRIX.T)]),
+        {"layout": "scp"},
+    ),
+}
+CSV = ["baskets.csv", "pairs.csv", "cells.csv", "survey.csv", "labels.csv"]
+
+SAVED = {
+    "plain": str.encode,
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
+    "cp1252": lambda text: text.encode("cp1252"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+    "no final newline": lambda text: text.rstrip("\n").encode(),
+    "blank rows at the end": lambda text: (text + "\n \n").encode(),
+    "gzip": lambda text: gzip.compress(text[:99].encode()) + gzip.compress(text[99:].encode()),
+    "bz2": lambda text: bz2.compress(text.encode()),
+    "zstd": lambda text: pa.compress(text.encode(), "zstd", asbytes=True),
+}
+
+TYPED = {
+    "semicolons": lambda text: text.replace(",", ";"),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "excel's hint": lambda text: "sep=;\n" + text.replace(",", ";"),
+    "padded": lambda text: text.replace(",", " , ").replace("\n", "\u00a0\n"),
+    "quoted": lambda text: text_of([[f'"{c}"' for c in r.split(",")] for r in text.split()], ", "),
+    "empty columns": lambda text: text.replace("\n", ",,\n"),
+    "comments": lambda text: "# by us, today\n\n" + text.replace("\n", "\n# note\n", 3),
+    "title": lambda text: "Export of May\n\n" + text,
+    "upper case": str.upper,
+}
+
+
+def write(path, data):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(data if isinstance(data, bytes) else data.encode())
+    return path
+
+
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
+@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("saved", SAVED)
+def test_every_format_however_it_is_saved(tmp_path, name, saved):
+    text, options = FORMATS[name]
+    with miniature(saved in ("plain", "utf-16", "cr")):
+        assert contents(read_sets(write(tmp_path / name, SAVED[saved](text)), **options)) == keyed(
+            LISTS
+        )
+
+
+@pytest.mark.parametrize("name", CSV)
+@pytest.mark.parametrize("typed", TYPED)
+def test_every_table_however_it_is_typed(tmp_path, name, typed):
+    text, options = FORMATS[name]
+    assert contents(read_sets(write(tmp_path / name, TYPED[typed](text)), **options)) == keyed(
+        LISTS
+    )
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_gives_the_same_picks_and_can_give_their_rows(tmp_path, name):
+    text, options = FORMATS[name]
+    method = Mach(c=0.02, refine=False)
+    result = max_coverage(read_sets(write(tmp_path / name, text), **options), 5, method=method)
+    assert result.indices.tolist() == max_coverage(LISTS, 5, method=method).indices.tolist()
+    rows = [len(LISTS[i]) if name[:4] in ("snap", "pair", "long") else 1 for i in result.indices]
+    assert len(result.take(tmp_path / name)) == sum(rows)
+
+
+@pytest.mark.parametrize("name", CSV)
+def test_workbooks(tmp_path, name):
+    text, options = FORMATS[name]
+    book = openpyxl.Workbook()
+    for row in [["Export of May"], [], *csv.reader(io.StringIO(text))]:
+        book.active.append([float(cell) if cell.isdigit() else cell or None for cell in row])
+    book.save(tmp_path / "book.xlsx")
+    assert contents(read_sets(tmp_path / "book.xlsx", **options)) == keyed(LISTS)
+
+
+cells = st.text('ab7 0-é,;"\n\t#', max_size=6).map(str.strip).filter(len)
+words = st.text('ab70-é"#', min_size=1, max_size=4) | st.integers(0, 2**63 - 1).map(str)
+
+
+@given(
+    st.lists(st.lists(cells, max_size=30), max_size=30).map(lambda rows: [*rows, ["end"]]),
+    st.sampled_from(",;\t"),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    st.sampled_from(["\n", "\r\n"]),
+    st.booleans(),
+)
+def test_csv_round_trips(lists, delimiter, quoting, end, as_pairs):
+    pairs = [(f"s{i}", x) for i, members in enumerate(lists) for x in members]
+    random.Random(0).shuffle(pairs)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter, quoting=quoting, lineterminator=end)
+    writer.writerows(pairs if as_pairs else lists)
+    options = {"delimiter": delimiter, "header": False, "comment": ""}
+    with miniature():
+        file = io.BytesIO(text.getvalue().encode())
+        sets = read_sets(file, layout="pairs" if as_pairs else "lines", **options)
+        order = [int(name[1:]) for name in dict(pairs)] if as_pairs else range(len(lists))
+        assert contents(sets) == keyed(lists[i] for i in order)
+
+
+@given(st.lists(st.lists(words, max_size=40), max_size=30), st.sampled_from([" ", "\t", "  "]))
+def test_lines_and_json_round_trip(lists, gap):
+    lists = [*lists, ["1"]]
+    options = {"layout": "lines", "delimiter": " ", "header": False, "comment": ""}
+    lines = text_of(lists, gap).encode()
+    objects = text_of([json.dumps({"x": members})] for members in lists).encode()
+    with miniature():
+        assert contents(read_sets(io.BytesIO(lines), **options)) == keyed(lists)
+        assert contents(read_sets(io.BytesIO(objects))) == keyed(lists)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "options", "expected"),
+    [
+        ("a", "\n007 7\n\n1 2 3\n\n", {}, [[], ["007", 7], [], [1, 2, 3]]),
+        ("a", "items\n1 2 3\n4\n", {}, [[1, 2, 3], [4]]),
+        ("a", "%c\n1 2 3 # why\n#4\n5\n", {}, [[1, 2, 3], [5]]),
+        ("a", "#a #b #c\n# note\n@d\n", {}, [["#a", "#b", "#c"], ["@d"]]),
+        ("a", "// x\n1 2 3\n", {"comment": "//"}, [[1, 2, 3]]),
+        ("a", "-1 -5 3\n-2\n", {}, [[-1, -5, 3], [-2]]),
+        ("a", "", {}, []),
+        ("a", "x\ny\nb c d\n", {"skip_rows": 2}, ["bcd"]),
+        ("a.csv", '12" pizza,"b, c"\nd\n', {}, [['12" pizza', "b, c"], "d"]),
+        ("a.csv", "whole milk\nrye bread\n", {}, [["whole milk"], ["rye bread"]]),
+        (
+            "a.csv",
+            "Item 1,Item 2,Item 3\na,b,\nc,,\nd,e,f\n",
+            {"layout": "lines"},
+            ["ab", "c", "def"],
+        ),
+        ("a.csv", "n,a,b\nm,c\n", {"layout": "lines", "id_column": 0}, ["ab", "c"]),
+        ("a.csv", "source,target\n1,2\n\n,\n1,3\n", {}, [[2, 3]]),
+        ("a.csv", "a,x\nb,y\na,y\n", {"layout": "pairs"}, ["xy", "y"]),
+        ("a.csv", "tags\na;b\nc\n", {"separator": ";"}, ["ab", "c"]),
+        ("a", "My graph of May\n1 2 9\n3 4 9\n", {"layout": "pairs", "column": 2}, [[9], [9]]),
+        ("a.jsonl", '{"x":["2020-01-01",7]}\n{"y":1}\n', {}, [["2020-01-01", 7], []]),
+        ("a.jsonl", '{"x":["2020-01-01"]}\n', {}, [["2020-01-01"]]),
+        ("a.jsonl", f"[{2**64 - 1}, 1]\n", {}, [[2**64 - 1, 1]]),
+        (
+            "a",
+            "%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 .5\n3 3 0\n",
+            {},
+            [[1], [0], []],
+        ),
+        ("a", "%%MatrixMarket matrix array integer symmetric\n2 2\n0\n1\n1\n", {}, [[1], [0, 1]]),
+    ],
+)
+def test_small_files(tmp_path, name, text, options, expected):
+    assert contents(read_sets(write(tmp_path / name, text), **options)) == keyed(expected)
+
+
+MARKET = "%%MatrixMarket matrix coordinate pattern general\n2 2 2\n1 1\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("1 2\n3 4\n", {}, 'layout="pairs".*layout="lines"'),
+        ("1 2 0.5\n" * 9, {}, 'layout="pairs".*layout="lines"'),
+        ("0,1,1\n1,0,1\n", {}, 'layout="matrix".*layout="lines"'),
+        ("a,b,c\nd,e,f\n", {}, "is a table"),
+        ("film,viewer\nAlien,Ann\n", {"layout": "pairs"}, "line 1: .*header=True or header=False"),
+        ("1 2\n3 4\n5", {"layout": "pairs"}, "line 3: the row has 1"),
+        ("1,2\n3,4\n5,6,7\n8,9\n", {"layout": "pairs"}, "line 3: the row has 3"),
+        ('a,b\n"c,d\ne\n', {}, "line 2: a quote"),
+        ('a,b\n"c,d\ne,"f"\n', {}, "line 2: a quote"),
+        ("1 -1 -2\n2 -1 -2\n3 -1", {}, "line 3: .*truncated"),
+        ('{"x":[1]}\n{"x":[2', {}, "line 2: .*truncated"),
+        ('{"x":[1.5]}\n', {}, "double"),
+        (MARKET, {}, "line 3: truncated after 1 of 2"),
+        (MARKET + "1 2\n2 2\n", {}, "line 5: more entries"),
+        (MARKET + "3 1\n", {}, "line 4: 3 is not a whole number from 1 to 2"),
+        (MARKET + "x 1\n", {}, "line 4: 'x' is not a number"),
+        ("2 2\n1 1 1\n1 2 1", {"layout": "rail"}, "line 3: truncated after 1 of 2"),
+        ("1 2\n1 1\n1 2\n1 1", {"layout": "scp"}, "line 4: more than"),
+        ("a,b\n1,x\n0,y\n", {"columns": ["a", "b"]}, "'b' .'x' and 'y'"),
+        ("é\n".encode() + b"\xe9\n", {}, "line 2: byte 0xE9"),
+        (b"a\n\xe9\n", {"encoding": "utf-8"}, "line 2: .*not utf-8"),
+        ("1\n2\n".encode("utf-16")[:-1], {}, "truncated"),
+        (b"1 2 3\n\0\0\0", {}, "line 2: a zero byte"),
+        *[(SAVED[how](text_of(LISTS))[:-9], {}, "truncated") for how in ("gzip", "bz2", "zstd")],
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_doubtful_or_broken_file_is_refused_with_its_place(tmp_path, text, options, message):
+    with pytest.raises(InputError, match=f"culprit.*{message}"):
+        read_sets(write(tmp_path / "culprit", text), **options)
+
+
+@pytest.mark.parametrize("text", ["1,2\n" + "3," * 2000, '1,2\n"' + "3\n" * 2000])
+def test_a_line_past_the_limit(tmp_path, monkeypatch, text):
+    monkeypatch.setattr("jaxcov.sets.text.decode.LONGEST_LINE", 1000)
+    with miniature(), pytest.raises(InputError, match=r"line 2: .*longer than the limit"):
+        read_sets(write(tmp_path / "long.csv", text))
+
+
+def test_a_code_page_is_never_guessed_silently(tmp_path):
+    path = write(tmp_path / "a.csv", "id,x\nЖук,1\n".encode("cp1251"))
+    with pytest.warns(UnicodeWarning, match="line 2.*encoding="):
+        read_sets(path, layout="pairs")
+    assert ids_of(read_sets(path, layout="pairs", encoding="cp1251")) == ["Жук"]
+
+
+@pytest.mark.parametrize(("last", "ids"), [("8", [7, 8]), ("007", ["7", "007"])])
+def test_ids_are_integers_only_if_they_all_are(tmp_path, last, ids):
+    with miniature():
+        sets = read_sets(write(tmp_path / "a", "7 1\n" * 200 + f"{last} 1\n"), layout="pairs")
+        assert ids_of(sets) == ids
+        assert sets.positions([last, 7]).tolist() == [1, 0]
+
+
+def test_lists_globs_folders_and_filesystems(tmp_path):
+    first = write(tmp_path / "d" / "shop=a%20b" / "1.csv", "item,n\nx,1\ny,1\n")
+    second = write(tmp_path / "d" / "shop=c" / "1.csv.gz", gzip.compress(b"n;item\n2;z\n"))
+    write(tmp_path / "d" / "_SUCCESS", "")
+    remote = fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem())
+    for source, filesystem in (tmp_path / "d", None), (tmp_path / "**/*.csv*", None), ("d", remote):
+        sets = read_sets(source, id_column="shop", column="item", filesystem=filesystem)
+        assert (ids_of(sets), contents(sets)) == (["a b", "c"], keyed(["xy", "z"]))
+    assert ids_of(read_sets([second, first], id_column="n", column="item")) == [2, 1]
+    with pytest.raises(InputError, match="no file matches"):
+        read_sets(tmp_path / "*.parquet")
