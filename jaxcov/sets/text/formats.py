@@ -91,8 +91,8 @@ def _plain_layout(sheet: Sheet, options: Options) -> str:
     above = headers.lines_header(sheet, options)
     header = [] if above is None else [cell.lower() for cell in sheet.head[above].cells]
     rows = [row.cells for row in sheet.head[0 if above is None else above + 1 :]]
-    # A title must not make a table look ragged.
-    body = rows[min(MOST_TITLE_LINES, len(rows) // 4) :]
+    # A title, or a last line that is cut short, must not make a table look ragged.
+    body = rows[min(MOST_TITLE_LINES, len(rows) // 4) : -1 if len(rows) > 20 else None]
     widths = {max(i + 1 for i, cell in enumerate(row) if cell) for row in body}
     width = max(widths, default=0)
     is_even = len({len(row) for row in body}) == 1
@@ -100,7 +100,7 @@ def _plain_layout(sheet: Sheet, options: Options) -> str:
     is_numeric = all(map(headers.is_numeric, rows))
     name = sheet.file.name
 
-    if widths == {2} and (_SNAP_HEADER.search(sheet.text) or header[:2] in _EDGE_HEADERS):
+    if _SNAP_HEADER.search(sheet.text) or (widths == {2} and header[:2] in _EDGE_HEADERS):
         return "pairs"
     if is_even and width > 1 and all(headers.is_ticks(row[1:]) for row in body):
         if len(header) == len(body[0]) and width > 2:
@@ -112,9 +112,7 @@ def _plain_layout(sheet: Sheet, options: Options) -> str:
             )
     third = {row[2] for row in body if len(row) > 2}
     weighted = is_numeric and len(rows) > 4 and (len(third) < 6 or "." in "".join(third))
-    if (widths == {2} and all(len(row) > 1 for row in rows[len(rows) // 4 :])) or (
-        widths in ({3}, {4}) and weighted
-    ):
+    if widths == {2} or (widths in ({3}, {4}) and weighted):
         raise InputError(
             f'{name} has {width} values on every line: pass layout="pairs" if a line is a set '
             'and one of its elements, or layout="lines" if a line is a set'

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from jaxcov.sets.columns import folded
 from jaxcov.sets.options import Options
@@ -56,23 +57,30 @@ def lines_header(sheet: Sheet, options: Options) -> int | None:
         return named
     if titles := words_above_numbers(rows):
         return titles - 1
-    if options.header:
-        return 0
-    for index, row in enumerate(rows[:2] if not sheet.spaced else []):
-        cells = [cell for cell in row.cells if cell]
-        numbered = [re.fullmatch(rf"(\D+){i}", cell) for i, cell in enumerate(cells, start=1)]
-        stems = {match and match[1] for match in numbered}
-        generic = all(_COLUMN_WORDS.fullmatch(folded(cell)) for cell in cells)
-        if generic or (len(cells) > 1 and len(stems) == 1 and None not in stems):
-            below = {cell for other in rows[index + 1 :] for cell in other.cells}
-            alike = any(
-                stem and re.fullmatch(re.escape(stem) + r"\d+", c) for stem in stems for c in below
-            )
-            if below and not alike and below.isdisjoint(cells):
-                return index
-        if len(cells) > 1:
-            break
-    return None
+    start = int(_is_set_off(rows))
+    if options.header or (not sheet.spaced and _names_items(rows[start:])):
+        return start
+    return 0 if start else None
+
+
+def _is_set_off(rows: Sequence[Row]) -> bool:
+    """Whether the first row is a title: words found nowhere else, above the only blank lines."""
+    if len(rows) < 6 or not any(map(str.isalpha, rows[0].cells[0])):
+        return False
+    gaps = [below.line - above.line > 1 for above, below in pairwise(rows)]
+    others = {cell for row in rows[1:] for cell in row.cells if cell}
+    return gaps[0] and not any(gaps[1:]) and others.isdisjoint(rows[0].cells)
+
+
+def _names_items(rows: Sequence[Row]) -> bool:
+    """Whether the first row is like "Item 1, Item 2" or "products", and unlike the rest."""
+    cells = [cell for cell in rows[0].cells if cell]
+    below = {cell for row in rows[1:] for cell in row.cells}
+    stem = cells[0].removesuffix("1")
+    if len(cells) > 1 and cells == [f"{stem}{i + 1}" for i in range(len(cells))]:
+        return bool(below) and not any(cell.startswith(stem) for cell in below)
+    generic = all(_COLUMN_WORDS.fullmatch(folded(cell)) for cell in cells)
+    return generic and bool(below) and below.isdisjoint(cells)
 
 
 def table_start(sheet: Sheet, options: Options, layout: str) -> tuple[int, bool]:

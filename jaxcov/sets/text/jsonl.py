@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -22,15 +22,21 @@ START = re.compile(r'\s*(\{\s*"|\[\s*[]["\d{-])')
 
 
 def open_jsonl(file: File, options: Options) -> Stream:
-    options.refuse("JSON Lines", "delimiter", "header", "comment")
-    skip = options.skip_rows or 0
-    with closing(decode.chunks(file, options.encoding, skip, warn=False)) as chunks:
-        first = next((table for chunk in chunks if len(table := _parse(file, chunk))), None)
+    options.refuse("JSON Lines", "delimiter", "header")
+    markers = ["#", "//"] if options.comment is None else list(filter(None, [options.comment]))
+
+    def tables(warn: bool) -> Generator[pa.Table]:
+        for data, line in decode.chunks(file, options.encoding, options.skip_rows or 0, warn=warn):
+            for marker in map(str.encode, markers):
+                data = re.sub(rb"\n%b.*" % re.escape(marker), b"\n", b"\n" + data)[1:]
+            yield _parse(file, Chunk(data, line))
+
+    with closing(tables(warn=False)) as glance:
+        first = next(filter(len, glance), None)
     schema = python.SETS_SCHEMA if first is None else first.schema
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
-        for chunk in decode.chunks(file, options.encoding, skip):
-            table = _parse(file, chunk)
+        for table in tables(warn=True):
             for field in schema:
                 if field.name in table.schema.names and table[field.name].type == pa.null():
                     table = table.drop_columns(field.name)
