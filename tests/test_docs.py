@@ -1,6 +1,7 @@
 """Every example in the README, the docs and examples/ runs."""
 
 import doctest
+import os
 import re
 import subprocess
 import sys
@@ -24,6 +25,15 @@ def test_python_sessions(page, tmp_path, monkeypatch):
     outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(session)
     assert outcome.attempted
     assert not outcome.failed
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+def test_shell_sessions(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    for step in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.M)[1:]:
+        command, shown = step.split("\n", 1)
+        printed = subprocess.check_output(command, shell=True, text=True, cwd=tmp_path)
+        assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
