@@ -14,7 +14,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from jaxcov.description import describe
     from jaxcov.errors import InputError
+    from jaxcov.methods.edge_sketch import EdgeSketch
+    from jaxcov.methods.gops import Gops
+    from jaxcov.methods.greedy import Greedy
     from jaxcov.methods.mach import Mach
+    from jaxcov.methods.one_pass import OnePass
+    from jaxcov.methods.p_pass import PPass
+    from jaxcov.methods.sieve import Sieve
+    from jaxcov.methods.swap import Swap
     from jaxcov.result import Result
     from jaxcov.sets.read import read_sets
     from jaxcov.sets.source import Sets
@@ -23,10 +30,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "EdgeSketch",
+    "Gops",
+    "Greedy",
     "InputError",
     "Mach",
+    "OnePass",
+    "PPass",
     "Result",
     "Sets",
+    "Sieve",
+    "Swap",
     "coverage",
     "describe",
     "max_coverage",
@@ -37,6 +51,13 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Mach": "methods.mach",
+    "Greedy": "methods.greedy",
+    "Sieve": "methods.sieve",
+    "Swap": "methods.swap",
+    "Gops": "methods.gops",
+    "PPass": "methods.p_pass",
+    "OnePass": "methods.one_pass",
+    "EdgeSketch": "methods.edge_sketch",
     "Result": "result",
     "Sets": "sets.source",
     "coverage": "solve",

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Ints
+from jaxcov.plot import coverage_curve
 from jaxcov.sets.layouts import id_array
 from jaxcov.sets.options import Options
 from jaxcov.sets.read import rows_of
@@ -108,6 +109,14 @@ class Result:
         has all the rows of the chosen sets.
         """
         return rows_of(data, self._options, self.indices)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw coverage against the number of sets, with the upper bound. Returns the axes.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default there is a new figure.
+        """
+        return coverage_curve(self.gains, self.upper_bound, ax)
 
     def __repr__(self) -> str:
         return "\n".join([f"Result: {summary(self)}", *table_lines(self, _ROWS_SHOWN)])

@@ -68,7 +68,9 @@ def max_coverage(
             stacklevel=2,
         )
     covered = int(gains.sum())
-    upper_bound = covered if answer.exhausted else int(run.largest.values.sum())
+    upper_bound = (
+        covered if answer.exhausted else int(min(answer.upper_bound, run.largest.values.sum()))
+    )
     stop_reason: StopReason = "k"
     if len(indices) < k:
         stop_reason = "exhausted" if covered == upper_bound else "passes"

@@ -119,3 +119,92 @@ def mach(sets, k, method, seed=0):
         for restart in range(method.restarts)
     ]
     return max(answers, key=lambda picks: len(union(sets, picks)))
+
+
+def sieve(sets, k, method, seed):
+    """With fixed guesses, which is what following the running maximum must come to."""
+    largest, step = method.max_set_size or max(map(len, sets)), 1 + method.epsilon
+    answers = [[]]
+    for v in (step**i for i in range(200) if largest <= step**i <= 2 * k * largest):
+        picks, covered = [], set()
+        for i, members in enumerate(sets):
+            gain = len(members - covered)
+            if len(picks) < k and gain and gain >= (v / 2 - len(covered)) / (k - len(picks)):
+                picks.append(i)
+                covered |= members
+        answers.append(picks)
+    return max(answers, key=lambda picks: len(union(sets, picks)))
+
+
+def p_pass(sets, k, method, seed):
+    largest, p = max(map(len, sets)), method.passes
+    step = 1 + method.epsilon / (1 - (p / (p + 1)) ** p)
+    answers = []
+    for v in (largest * step**i for i in range(-1, 200) if step**i <= k):
+        picks, covered = [], set()
+        for turn in range(1, p + 1):
+            for i, members in enumerate(sets):
+                gain = len(members - covered)
+                if len(picks) < k and gain and gain * k * (p + 1) ** turn >= v * p**turn:
+                    picks.append(i)
+                    covered |= members
+        answers.append(picks)
+    return max(answers, key=lambda picks: len(union(sets, picks)))
+
+
+def swap(sets, k, method, seed):
+    held = list(range(min(k, len(sets))))
+    for i in range(k, len(sets)):
+        lost = [len(sets[j] - union(sets, [i, *set(held) - {j}])) for j in held]
+        if len(sets[i] - union(sets, held)) >= 2 * min(lost):
+            held[lost.index(min(lost))] = i
+    return held
+
+
+def gops(sets, k, method, seed):
+    owned = []
+    for members in sets:
+        while members:
+            least = len(members) / method.beta
+            members = members.difference(*(other for other in owned if len(other) >= least))
+            if len(members) >= least:
+                break
+        owned = [*(other - members for other in owned), members]
+    return sorted((i for i in range(len(sets)) if owned[i]), key=lambda i: -len(owned[i]))[:k]
+
+
+def one_pass(sets, k, method, seed):
+    epsilon, largest = method.epsilon, max(map(len, sets))
+    full_budget, hashed = budget_and_hash(sets, k, epsilon, method.independence, [seed, 0])
+    outcomes, v = [], max(1, largest // 2)
+    while v <= k * largest:
+        budget = min(full_budget, v)
+        cap, stream = 2 * (1 + epsilon) * budget, sampled(sets, hashed, budget / v)
+        wanted = []
+        for i, members in enumerate(stream):
+            if len(wanted) < k and len(members - union(stream, wanted)) >= cap / k:
+                wanted.append(i)
+        wanted = greedy(stream, k, start=wanted)
+        picks = [i for n, i in enumerate(wanted, 1) if len(union(stream, wanted[:n])) <= cap]
+        outcomes.append((picks, len(union(stream, picks)), picks == wanted, budget, v))
+        v *= 2
+    return find_guess(outcomes, epsilon) if outcomes else []
+
+
+def edge_sketch(sets, k, method, seed):
+    epsilon, m = method.epsilon, len(sets)
+    sketch, room = [set() for _ in sets], method.max_edges or math.ceil(m / epsilon**3)
+    for element in sorted(set().union(*sets), key=polynomial_hash([seed, 0])):
+        holders = [i for i in range(m) if element in sets[i]]
+        holders = holders[: math.ceil(m * math.log(1 / epsilon) / (epsilon * k))]
+        room -= len(holders)
+        if room < 0 and any(sketch):
+            break
+        for i in holders:
+            sketch[i].add(element)
+    return greedy(sketch, k)
+
+
+def gaining(sets, picks):
+    """Without the picks that add nothing to those before them."""
+    return [i for n, i in enumerate(picks) if sets[i] - union(sets, picks[:n])]

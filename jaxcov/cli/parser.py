@@ -5,7 +5,10 @@ from typing import NoReturn
 
 from jaxcov import __version__
 
-METHODS = {"mach": "Mach"}
+METHODS = {
+    name.lower(): name
+    for name in ("Mach", "Greedy", "Sieve", "Swap", "Gops", "PPass", "OnePass", "EdgeSketch")
+}
 
 
 class _Parser(argparse.ArgumentParser):

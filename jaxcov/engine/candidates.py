@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxcov.arrays import Bytes, Floats, Ints, Mask
+from jaxcov.arrays import Bytes, Floats, Ints, Keys, Mask
 from jaxcov.kernels.gains import LANES
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_entries
@@ -73,6 +73,16 @@ class Candidates:
         batch = self.batch.take(rows)
         return Candidates(self.positions[rows], batch, self.bounds[:, rows], bits, self.distinct)
 
+    def slice(self, start: int, stop: int) -> "Candidates":
+        """The sets in a range of rows, with no copy of their entries."""
+        rows, entries = slice(start, stop), slice(*self.batch.offsets[[start, stop]])
+        bits = None if self.bits is None else self.bits[:, entries]
+        batch = self.batch.slice(start, stop)
+        return Candidates(self.positions[rows], batch, self.bounds[:, rows], bits, self.distinct)
+
+    def members(self, row: int) -> Keys:
+        return self.batch.keys[self.batch.offsets[row] : self.batch.offsets[row + 1]]
+
     def where(self, mask: Mask) -> "Candidates":
         return self.take(np.flatnonzero(mask))
 
@@ -85,6 +95,15 @@ class Candidates:
     def keep(self, entries: Ints) -> "Candidates":
         bits = None if self.bits is None else self.bits.take(entries, axis=1)
         return replace(self, batch=self.batch.keep(entries), bits=bits)
+
+    def in_lane(self, lane: int) -> "Candidates":
+        """The sets that have anything open to one lane, with those entries alone."""
+        batch = self.batch
+        if self.bits is not None:
+            octet, bit = divmod(lane, LANES)
+            batch = batch.keep(self.bits[octet] & (1 << bit) != 0)
+        alone = replace(Candidates.whole(self.positions, batch), distinct=self.distinct)
+        return alone.where(batch.sizes > 0)
 
     def without_repeats(self) -> "Candidates":
         if self.distinct:

@@ -10,6 +10,7 @@ from jaxcov.engine.candidates import Candidates, octets
 from jaxcov.engine.device import Device
 from jaxcov.engine.filter import Filter
 from jaxcov.engine.key_table import KeyTable, Snapshot
+from jaxcov.kernels.gains import LANES
 
 DEVICE_ENTRIES = 1 << 15
 """For fewer entries than this, a call to the device takes longer than the host does."""
@@ -39,6 +40,20 @@ class Cover:
         if len(keys):
             self._pending.append((keys, bits))
             self._stale = True
+
+    def assign(self, keys: Keys, bits: Bytes) -> None:
+        """Like `add`, but the lanes that are not in `bits` cease to cover these keys."""
+        self._settle()
+        columns = self._table.add(keys)
+        self._table.values[:, columns] = bits
+        self._stale = True
+
+    def clear(self, lane: int) -> None:
+        """Hand a lane over to a new guess."""
+        self._settle()
+        octet, bit = divmod(lane, LANES)
+        self._table.values[octet] &= 0xFF ^ (1 << bit)
+        self._stale = True
 
     def snapshot(self) -> Snapshot | None:
         """A copy of the present state, or None while nothing is covered."""

@@ -37,7 +37,7 @@ class GreedySearch:
 
     def __init__(self, run: Run, sample: Sample | None = None, start: Sequence[int] = ()) -> None:
         self.picks, self.gains = list(start), list[int]()
-        self._run, self._sample = run, sample
+        self._run, self._sample, self._k = run, sample, run.k
         self._cover = Cover(1, run.budget)
         for sets in run.fetch(start):
             keys = np.unique(Filter(_ANY_GAIN, sample)(sets, run.device).batch.keys)
@@ -45,12 +45,19 @@ class GreedySearch:
 
     def run(self) -> None:
         """Pick until there are k picks, or until no set gains anything."""
-        pool, rival = self._from_survey()
+        self._search(*self._from_survey())
+
+    def run_on(self, chunks: Iterable[Candidates], k: int) -> None:
+        """Make up to k picks from these sets alone, which are free of repeats."""
+        self._k = k
+        self._search(_pooled(chunks, np.inf), NOTHING, room=np.inf)
+
+    def _search(self, pool: Pool, rival: Rank, room: float | None = None) -> None:
         while not self._finished:
             if pool.chunks and self._pick_from_pool(pool, rival):
                 least = np.array([max(rival.priority, 1.0)])
                 refresh = Filter(least, covered=self._cover.snapshot())
-                pool = _pooled(self._run.map(refresh, pool.drain()), self._run.pool_room)
+                pool = _pooled(self._run.map(refresh, pool.drain()), room or self._run.pool_room)
                 rival = max(rival, pool.cut)
             elif self._finished or rival == NOTHING:
                 break
@@ -62,7 +69,7 @@ class GreedySearch:
 
     @property
     def _finished(self) -> bool:
-        return len(self.picks) >= self._run.k
+        return len(self.picks) >= self._k
 
     def _from_survey(self) -> tuple[Pool, Rank]:
         if self._sample is None:
@@ -77,7 +84,7 @@ class GreedySearch:
         return pool, max(pool.cut, surveyed.cut)
 
     def _scan(self) -> Pool:
-        pool, likely = Pool(self._run.pool_room), contenders(self._run.k - len(self.picks))
+        pool, likely = Pool(self._run.pool_room), contenders(self._k - len(self.picks))
         order = Order(Filter(_ANY_GAIN, self._sample, self._cover.snapshot()))
         for sets in self._run.scanner.scan(order):
             pool.add(sets)
@@ -119,7 +126,7 @@ class GreedySearch:
 
     def _shortlist(self, bounds: Ints, sizes: Ints, room: int) -> tuple[Ints, int | None]:
         """The rows of the best sets that fit in a block, and the best row among the others."""
-        count = max(SHORTLIST_SETS, 4 * (self._run.k - len(self.picks)))
+        count = max(SHORTLIST_SETS, 4 * (self._k - len(self.picks)))
         lowest = np.partition(bounds, -count - 1)[-count - 1] if count < len(bounds) else 0
         rows = np.flatnonzero(bounds >= max(lowest, 1))
         rows = rows[np.argsort(-bounds[rows], kind="stable")]

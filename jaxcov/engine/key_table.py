@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxcov.arrays import Ints, Keys
 from jaxcov.engine.device import Resident
 from jaxcov.kernels.lookup import Cuckoo
-from jaxcov.sets.distinct import GOLDEN, mix
+from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 
 FIRST_CAPACITY = 1 << 16
 
@@ -62,7 +62,7 @@ class KeyTable:
         return columns
 
     def add(self, keys: Keys) -> Ints:
-        """The columns of distinct keys, made where they are new. Other keys' columns may move."""
+        """The columns of these keys, made where they are new. Other keys' columns may move."""
         if self._cuckoo is None:
             capacity = _capacity_for(int(keys.max(initial=0)) + 2)
             if capacity <= self._most_columns:
@@ -71,7 +71,10 @@ class KeyTable:
             self._start_hashing()
         columns = self.find(keys)
         new = np.flatnonzero(columns == 0)
-        columns[new] = self._append(keys[new])
+        first = first_occurrences(keys[new])
+        leaders = new[first == np.arange(len(new))]
+        columns[leaders] = self._append(keys[leaders])
+        columns[new] = columns[new[first]]
         return columns
 
     def _start_hashing(self) -> None:

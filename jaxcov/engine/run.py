@@ -30,6 +30,10 @@ class Pick:
         return sets.take(self.positions[low:high] - first).without_repeats()
 
 
+def _without_repeats(sets: Candidates, device: Device) -> Candidates:
+    return sets.without_repeats()
+
+
 class Run:
     """The source, the limits and the running totals of one call.
 
@@ -56,6 +60,12 @@ class Run:
             self._survey = Survey(self.budget, self.device, None if all_fits else plan)
             self._survey.carry_out(self.scanner, self.k, self.largest)
         return self._survey
+
+    def stream(self) -> Iterator[Candidates]:
+        """The first scan of a method that has no use for a survey: all sets, free of repeats."""
+        for sets in self.scanner.scan(Order(_without_repeats)):
+            self.largest.note(sets.batch.sizes)
+            yield sets
 
     @property
     def pool_room(self) -> int:
@@ -92,10 +102,10 @@ class Run:
         others = len(picks) - sum(map(len, held))
         return sum(int(sizes.sum()) for sizes in held) + others * int(pool.cut.priority)
 
-    def count(self, picks: Sequence[int] | Ints) -> Ints:
-        """What each of these distinct sets adds, in turn, on the full universe."""
+    def count(self, picks: Sequence[int] | Ints, held: Sequence[Candidates] | None = None) -> Ints:
+        """What each of these distinct sets adds, in turn. They are fetched unless `held`."""
         positions = np.asarray(picks, np.int64)
         if not len(positions):
             return np.zeros(0, np.int64)
-        read = partial(self.fetch, positions)
+        read = partial(self.fetch, positions) if held is None else held.__iter__
         return exact_gains(read, positions, self.pool_room // 8, self.budget.block_entries)

@@ -1,5 +1,6 @@
 """What every method is, and what it hands back."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,15 +18,15 @@ class Selection:
         picks: Positions, in order of choice.
         gains: Their gains on the full universe, if the method already knows them.
         exhausted: Whether it is proven that no other set would add anything.
-        upper_bound: A bound on the optimum, if the method has proven one.
+        upper_bound: A bound on the optimum that the method has proven.
     """
 
     picks: Sequence[int] = ()
     gains: Sequence[int] | None = None
     exhausted: bool = False
-    upper_bound: float | None = None
+    upper_bound: float = math.inf
     guarantee: Guarantee | None = None
-    passes: int = 0
+    passes: int = 1
     stored_elements: int = 0
     guesses: Sequence[Guess] = ()
 
@@ -41,6 +42,18 @@ class Method(ABC):
 def exact_gains_of(guess: Guess) -> list[int] | None:
     """A guess's gains are the true ones if it drops nothing."""
     return guess.gains if guess.rate == 1 else None
+
+
+def best_guess(guesses: Sequence[Guess], guarantee: float) -> Selection:
+    """The first of the guesses that cover the most. None of them may sample."""
+    best = max(guesses, key=lambda guess: guess.covered)
+    return Selection(
+        best.picks,
+        best.gains,
+        guarantee=Guarantee(guarantee, 0.0) if guarantee > 0 else None,
+        stored_elements=sum(guess.covered for guess in guesses),
+        guesses=guesses,
+    )
 
 
 def counted(run: Run, answer: Selection) -> Selection:

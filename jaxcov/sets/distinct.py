@@ -57,6 +57,18 @@ def first_occurrences(keys: Keys) -> Ints:
     return names
 
 
+def times_seen(keys: Keys) -> Ints:
+    """For each key, how many times it has occurred before."""
+    later, first = repeats(keys)
+    shift = len(keys).bit_length()
+    packed = np.sort(first << shift | later)
+    steps = np.arange(len(later))
+    run_starts = np.where(np.diff(packed >> shift, prepend=-1) > 0, steps, 0)
+    times = np.zeros(len(keys), np.int64)
+    times[packed & ((1 << shift) - 1)] = 1 + steps - np.maximum.accumulate(run_starts)
+    return times
+
+
 def distinct_entries(batch: Batch) -> Ints | None:
     """The indices of the entries that do not repeat one in their set; None if that is all."""
     # Signed, so that sets sorted as either kind of integer mostly take the shortcut.

@@ -1,0 +1,67 @@
+"""McGregor and Vu's single-pass algorithm: the paper's OP."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from jaxcov.engine.candidates import Candidates
+from jaxcov.engine.greedy import GreedySearch
+from jaxcov.engine.passes import Passes
+from jaxcov.engine.run import Run
+from jaxcov.engine.sampling import Hash
+from jaxcov.engine.thresholds import Guess
+from jaxcov.methods import guessing
+from jaxcov.methods.base import Method, Selection, exact_gains_of
+
+
+@dataclass(frozen=True)
+class OnePass(Method):
+    """One threshold pass on `Mach`'s samples, and then greedy on what the other sets had left.
+
+    Each guess admits the sets that add 2(1 + ε)λ/k to its sample, with c = 1, and keeps the
+    uncovered sampled remainder of every other set. FindGuess picks the winner. The guesses need the
+    largest set size, so a scan for that comes first.
+
+    The remainders take Õ(m/ε²) space, which no `memory_limit` can cap.
+
+    Args:
+        epsilon: The paper's ε.
+        independence: As for `Mach`.
+    """
+
+    epsilon: float = 0.25
+    independence: Literal["pairwise", "reduced", "full"] | int = "pairwise"
+
+    def __post_init__(self) -> None:
+        guessing.check_epsilon(self.epsilon)
+        guessing.check_independence(self.independence)
+
+    def _select(self, run: Run) -> Selection:
+        k, epsilon = run.k, self.epsilon
+        budget = guessing.sample_budget(run.sets, k, epsilon, c=1)
+        gamma = guessing.coefficients(self.independence, run.sets, k, epsilon, c=1)
+        run.survey()
+        if not (largest := run.largest.best):
+            return Selection(exhausted=True)
+        guesses = guessing.make_guesses(largest, k * largest, k, epsilon, budget, passes=1)
+        remainders, stored = Passes(run, guesses, Hash([run.seed, 0], gamma)).remainders()
+
+        # FindGuess looks from the top down, so the guesses below its choice need no finish.
+        for lane, guess in reversed(list(enumerate(guesses))):
+            if guess.fate == "open":
+                _finish(run, guess, remainders, lane)
+            if guessing.is_plausible(guess, epsilon, budget):
+                break
+        winner = guessing.find_guess(guesses, epsilon, budget)
+        stored += sum(guess.covered for guess in guesses)
+        gains = exact_gains_of(winner)
+        return Selection(winner.picks, gains, stored_elements=stored, guesses=guesses)
+
+
+def _finish(run: Run, guess: Guess, remainders: Sequence[Candidates], lane: int) -> None:
+    search = GreedySearch(run)
+    search.run_on((sets.in_lane(lane) for sets in remainders), run.k - len(guess.picks))
+    for position, gain in zip(search.picks, search.gains, strict=True):
+        if not guess.offer(position, gain):
+            break
+    guess.end_pass()
