@@ -11,7 +11,7 @@ from jaxcov import arguments
 from jaxcov.engine.budget import Budget
 from jaxcov.engine.device import choose_device
 from jaxcov.engine.run import Run
-from jaxcov.methods.base import Method, Selection, counted
+from jaxcov.methods.base import Method, Selection, best_of
 from jaxcov.methods.mach import Mach
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.read import borrowed
@@ -55,7 +55,7 @@ def max_coverage(
 
     with borrowed(data) as sets:
         run = Run(sets, k, seed, budget, device, progress)
-        answer = counted(run, method._select(run))
+        answer = best_of(run, [method._select(run)])
         gains = np.array(answer.gains, np.int64)
         indices = np.array(answer.picks, np.int64)[gains > 0]
         ids = sets._ids(indices)
@@ -113,4 +113,4 @@ def coverage(data: Any, indices: Iterable[int], *, memory_limit: int | str = "25
     with borrowed(data) as sets:
         positions = arguments.positions("indices", indices, len(sets))
         run = Run(sets, k=1, seed=0, budget=budget, device=None, progress=None)
-        return int(run.count(positions).sum())
+        return int(run.count(positions)[0].sum())

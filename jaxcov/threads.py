@@ -1,8 +1,10 @@
 """Running generators side by side, while their results arrive in order."""
 
+import os
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
 from itertools import islice
 from typing import TypeVar
 
@@ -15,19 +17,20 @@ def in_order(jobs: Iterable[Iterator[T]], threads: int) -> Generator[T]:
     """Yield all of the first job's items, then the second's, and so on.
 
     Only a few jobs are under way, each a few items ahead, so a slow consumer holds back the work.
+    A job must not call this itself: it would wait for threads that are waiting for it.
     """
     if threads <= 1:
         for job in jobs:
             yield from job
         return
-    executor = ThreadPoolExecutor(threads, thread_name_prefix="jaxcov")
+    executor = _executor(threads, os.getpid())
 
     def advance(job: Iterator[T]) -> tuple[Iterator[T], Future[list[T]]]:
         return job, executor.submit(list, islice(job, _ITEMS_AHEAD))
 
-    waiting = iter(jobs)
+    waiting, running = iter(jobs), deque[tuple[Iterator[T], Future[list[T]]]]()
     try:
-        running = deque(map(advance, islice(waiting, threads + 1)))
+        running.extend(map(advance, islice(waiting, threads + 1)))
         while running:
             job, future = running.popleft()
             items = future.result()
@@ -37,4 +40,10 @@ def in_order(jobs: Iterable[Iterator[T]], threads: int) -> Generator[T]:
                 running.extend(map(advance, islice(waiting, 1)))
             yield from items
     finally:
-        executor.shutdown(cancel_futures=True)
+        wait([future for _, future in running if not future.cancel()])
+
+
+@cache
+def _executor(threads: int, process: int) -> ThreadPoolExecutor:
+    """Threads are kept, because each new one would start a heap of its own, and leave it behind."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="jaxcov")

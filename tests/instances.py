@@ -54,6 +54,7 @@ _MINIATURE = {
     "jaxcov.sets.python.PIECE_LOAD": 200,
     "jaxcov.sets.matrices.PIECE_LOAD": 200,
     "jaxcov.sets.grouping.RUN_ENTRIES": 100,
+    "jaxcov.sets.distinct._FEW_KEYS": 4,
     "jaxcov.sets.keys._CACHED_STRINGS": 50,
     "jaxcov.sets.text.decode.CHUNK_BYTES": 256,
     "jaxcov.engine.scanner._THREADED_LOAD": 0,

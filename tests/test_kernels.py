@@ -13,7 +13,7 @@ from jaxcov.engine.key_table import KeyTable
 from jaxcov.engine.sampling import Hash, Sample
 from jaxcov.kernels.lookup import look_up
 from jaxcov.sets.batch import Batch
-from jaxcov.sets.distinct import GOLDEN, first_occurrences
+from jaxcov.sets.distinct import GOLDEN, first_occurrences, times_seen
 
 keys = st.lists(st.integers(0, 2**64 - 1) | st.sampled_from([0, 1, 2**61 - 1, 2**63, 2**64 - 1]))
 
@@ -64,7 +64,11 @@ def test_the_key_table_agrees_with_a_dict_on_host_and_device(rounds, stride):
             expected |= {key: old + turn + 1 for key, old in zip(new.tolist(), known, strict=True)}
 
 
-@given(st.lists(st.integers(0, 40)))
-def test_keys_that_differ_only_where_the_index_rides_are_told_apart(products):
-    keys = [product * pow(int(GOLDEN), -1, 2**64) % 2**64 for product in products]
-    assert first_occurrences(np.array(keys, np.uint64)).tolist() == [keys.index(x) for x in keys]
+@given(st.integers(0, 2000), st.sampled_from([1, 4096, pow(int(GOLDEN), -1, 2**64)]))
+def test_equal_keys_are_found_even_if_all_hash_to_one_slot(count, stride):
+    keys = [
+        x * stride % 2**64 for x in np.random.default_rng(count).integers(0, 900, count).tolist()
+    ]
+    array = np.array(keys, np.uint64)
+    assert first_occurrences(array).tolist() == [keys.index(x) for x in keys]
+    assert times_seen(array).tolist() == [keys[:i].count(x) for i, x in enumerate(keys)]

@@ -10,6 +10,8 @@ from jaxcov.kernels.gains import LANES
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_entries
 
+_LARGE_SET = 1 << 15
+
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
@@ -79,6 +81,12 @@ class Candidates:
         bits = None if self.bits is None else self.bits[:, entries]
         batch = self.batch.slice(start, stop)
         return Candidates(self.positions[rows], batch, self.bounds[:, rows], bits, self.distinct)
+
+    def views(self, rows: Ints) -> list["Candidates"]:
+        """The sets at rising `rows`, in as many parts as it takes not to copy large ones."""
+        if self.batch.sizes[rows].sum() > _LARGE_SET * len(rows):
+            return [self.slice(row, row + 1) for row in rows.tolist()]
+        return [self.take(rows)] if len(rows) else []
 
     def members(self, row: int) -> Keys:
         return self.batch.keys[self.batch.offsets[row] : self.batch.offsets[row + 1]]

@@ -127,8 +127,11 @@ class GreedySearch:
     def _shortlist(self, bounds: Ints, sizes: Ints, room: int) -> tuple[Ints, int | None]:
         """The rows of the best sets that fit in a block, and the best row among the others."""
         count = max(SHORTLIST_SETS, 4 * (self._k - len(self.picks)))
-        lowest = np.partition(bounds, -count - 1)[-count - 1] if count < len(bounds) else 0
-        rows = np.flatnonzero(bounds >= max(lowest, 1))
+        # `np.partition` would find the bar in one call, but it crawls when most bounds are equal.
+        bar = int(bounds.max())
+        while bar > 1 and np.count_nonzero(bounds >= bar) <= count:
+            bar //= 2
+        rows = np.flatnonzero(bounds >= bar)
         rows = rows[np.argsort(-bounds[rows], kind="stable")]
         fitting = sizes[rows[:count]].cumsum().searchsorted(room, "right")
         best, others = np.split(rows, [max(1, int(fitting))])

@@ -51,7 +51,12 @@ class Passes:
         kept, stored = [], 0
         least = np.ones(len(self._guesses))
         order = Order(Filter(least, self._sample))
-        for sets in run.scanner.scan(order):
+        surveyed = run.survey().pool_for(self._hash, self._guesses[0].rate)
+        is_complete = not surveyed.cut.priority
+        for sets in (
+            run.map(order.task, surveyed.chunks) if is_complete else run.scanner.scan(order)
+        ):
+            sets = replace(sets, bounds=sets.bounds.copy())
             admit(sets, self._guesses, everyone, self._cover, run.device)
             least = np.where(self._served(np.zeros(len(least))), 1.0, np.inf)
             if np.isinf(least).all():

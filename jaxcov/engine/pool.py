@@ -1,6 +1,7 @@
 """The most promising candidates, held in memory to spare later scans."""
 
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ CHEAP_BYTES = 1 << 23
 """Holding this much costs next to nothing, and may save a scan."""
 
 _CHUNK_ENTRIES = 1 << 19
+_MOST_LOOSE = 64
 
 
 class Rank(NamedTuple):
@@ -73,11 +75,20 @@ class Pool:
         self.chunks: list[Candidates] = []
         self.cut = NOTHING
         self.nbytes = 0
-        self._room, self._priority = room, priority
+        self._room, self._priority, self._settled = room, priority, 0
 
     def add(self, sets: Candidates) -> None:
         """Offer sets that come later in the stream than all before them."""
         self._keep(sets, self._priority(sets) > self.cut.priority)
+        loose = self.chunks[self._settled :]
+        if len(loose) > _MOST_LOOSE or sum(sets.entries for sets in loose) > _CHUNK_ENTRIES // 2:
+            # The allocator keeps each thread's memory apart. So move what other threads have made
+            # into this one's now, or the process would end up holding room for the pool twice.
+            del self.chunks[self._settled :]
+            self.chunks += [
+                deepcopy(run[0]) if len(run) == 1 else Candidates.join(run) for run in _runs(loose)
+            ]
+            self._settled = len(self.chunks)
         if self.nbytes > self._room:
             self.trim(int(self._room * 3 // 4))
 
@@ -102,17 +113,11 @@ class Pool:
         old, self.chunks, self.nbytes = self.chunks, [], 0
         for mask in masks:
             self._keep(old.pop(0), mask)
+        self._settled = len(self.chunks)
 
     def compact(self) -> None:
         """Join small chunks, since visiting a chunk has a fixed cost."""
-        old, self.chunks = self.chunks, []
-        while old:
-            run = [old.pop(0)]
-            entries = run[0].entries
-            while old and entries + old[0].entries <= _CHUNK_ENTRIES and _alike(run[0], old[0]):
-                entries += old[0].entries
-                run.append(old.pop(0))
-            self.chunks.append(Candidates.join(run))
+        self.chunks = list(map(Candidates.join, _runs(self.chunks)))
 
     def drain(self) -> Iterator[Candidates]:
         """Hand the chunks over one by one, so that each is freed as soon as it has been used."""
@@ -138,5 +143,13 @@ class Pool:
             self.nbytes += int(self.chunks[-1].set_bytes().sum())
 
 
-def _alike(one: Candidates, other: Candidates) -> bool:
-    return (one.bits is None) == (other.bits is None)
+def _runs(chunks: list[Candidates]) -> Iterator[list[Candidates]]:
+    """Empty a list into runs that are worth joining."""
+    while chunks:
+        run = [chunks.pop(0)]
+        entries = run[0].entries
+        while chunks and (entries := entries + chunks[0].entries) <= _CHUNK_ENTRIES:
+            if (chunks[0].bits is None) != (run[0].bits is None):
+                break
+            run.append(chunks.pop(0))
+        yield run

@@ -89,8 +89,7 @@ class Run:
         if self._survey is not None:
             held = self._survey.whole.positions()
             for chunk in self._survey.whole.chunks:
-                if len(wanted := chunk.where(np.isin(chunk.positions, missing))):
-                    yield wanted
+                yield from chunk.views(np.flatnonzero(np.isin(chunk.positions, missing)))
             missing = np.setdiff1d(missing, held, assume_unique=True)
         if len(missing):
             yield from filter(len, self.scanner.scan(Order(Pick(missing)), missing))
@@ -102,10 +101,12 @@ class Run:
         others = len(picks) - sum(map(len, held))
         return sum(int(sizes.sum()) for sizes in held) + others * int(pool.cut.priority)
 
-    def count(self, picks: Sequence[int] | Ints, held: Sequence[Candidates] | None = None) -> Ints:
-        """What each of these distinct sets adds, in turn. They are fetched unless `held`."""
-        positions = np.asarray(picks, np.int64)
-        if not len(positions):
-            return np.zeros(0, np.int64)
-        read = partial(self.fetch, positions) if held is None else held.__iter__
-        return exact_gains(read, positions, self.pool_room // 8, self.budget.block_entries)
+    def count(
+        self, *answers: Sequence[int] | Ints, held: Sequence[Candidates] | None = None
+    ) -> list[Ints]:
+        """What each set of each answer adds, in turn. The sets are fetched unless `held`."""
+        picks = [np.asarray(answer, np.int64) for answer in answers]
+        if not any(map(len, picks)):
+            return picks
+        read = partial(self.fetch, np.concatenate(picks)) if held is None else held.__iter__
+        return exact_gains(read, picks, self.pool_room, self.budget)

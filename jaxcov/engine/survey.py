@@ -21,6 +21,7 @@ from jaxcov.engine.scanner import Order, Scanner
 _UNLIKELY_RATIO = 5
 # Many sampled entries are in sets too small to keep, so start above a rate that is sure to fit.
 _OPTIMISM = 2.5
+_THINNING = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Survey:
     def __init__(self, budget: Budget, device: Device, plan: Plan | None) -> None:
         self.whole = Pool(budget.whole_bytes)
         self._budget, self._device, self._plan = budget, device, plan
-        self._sampled, self._rate = Pool(np.inf), 0.0
+        self._sampled, self._rate, self._thinned_at = Pool(np.inf), 0.0, 0.0
 
     @property
     def nbytes(self) -> int:
@@ -95,6 +96,7 @@ class Survey:
         """Scan, noting the size of every set that could be among the k `largest`."""
         if self._plan is not None:
             self._rate = _OPTIMISM * self._budget.sampled_bytes / 8 / scanner.load
+            self._thinned_at = min(self._rate, 1.0)
         order, likely = Order(Inspect(0, self._plan, self._rate)), contenders(k)
         for large, sampled in scanner.scan(order):
             largest.note(large.batch.sizes)
@@ -115,7 +117,8 @@ class Survey:
         self._sampled.add(sets)
         self._rate = min(self._rate, self._plan.rate(largest))
         while self._sampled.nbytes > self._budget.sampled_bytes:
-            self._rate /= 2
+            # Often the rate has fallen enough by itself since the earlier sets were sampled.
+            self._rate = self._thinned_at = min(self._rate, _THINNING * self._thinned_at)
             denser, self._sampled = self._sampled, Pool(np.inf)
             for chunk in denser.drain():
                 self._sampled.add(self._plan.sample(chunk, self._rate, largest, self._device))

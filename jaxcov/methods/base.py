@@ -56,17 +56,13 @@ def best_guess(guesses: Sequence[Guess], guarantee: float) -> Selection:
     )
 
 
-def counted(run: Run, answer: Selection) -> Selection:
-    if answer.gains is not None:
-        return answer
-    return replace(answer, gains=run.count(answer.picks).tolist())
-
-
 def best_of(run: Run, answers: Sequence[Selection]) -> Selection:
-    """The answer with the highest exact coverage, and the earliest of those."""
-    best = counted(run, answers[0])
-    for answer in answers[1:]:
-        # Counting may mean reading, so first see whether the sets' sizes leave it a chance.
-        if run.size_bound(answer.picks) > sum(best.gains or ()):
-            best = max(best, counted(run, answer), key=lambda each: sum(each.gains or ()))
-    return best
+    """The answer with the highest exact coverage, and the earliest of those, with its gains."""
+    known = max(sum(answer.gains or ()) for answer in answers)
+    # Counting may mean reading, so first see whether the sets' sizes leave an answer a chance.
+    rivals = [
+        a for a in answers if a.gains is not None or not known or run.size_bound(a.picks) >= known
+    ]
+    counts = iter(run.count(*(answer.picks for answer in rivals if answer.gains is None)))
+    counted = [replace(a, gains=next(counts).tolist()) if a.gains is None else a for a in rivals]
+    return max(counted, key=lambda answer: sum(answer.gains or ()))

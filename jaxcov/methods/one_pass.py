@@ -9,6 +9,7 @@ from jaxcov.engine.greedy import GreedySearch
 from jaxcov.engine.passes import Passes
 from jaxcov.engine.run import Run
 from jaxcov.engine.sampling import Hash
+from jaxcov.engine.survey import Plan
 from jaxcov.engine.thresholds import Guess
 from jaxcov.methods import guessing
 from jaxcov.methods.base import Method, Selection, exact_gains_of
@@ -20,7 +21,8 @@ class OnePass(Method):
 
     Each guess admits the sets that add 2(1 + ε)λ/k to its sample, with c = 1, and keeps the
     uncovered sampled remainder of every other set. FindGuess picks the winner. The guesses need the
-    largest set size, so a scan for that comes first.
+    largest set size, so there is a second scan unless the first one's sample fits in
+    `memory_limit`.
 
     The remainders take Õ(m/ε²) space, which no `memory_limit` can cap.
 
@@ -40,11 +42,12 @@ class OnePass(Method):
         k, epsilon = run.k, self.epsilon
         budget = guessing.sample_budget(run.sets, k, epsilon, c=1)
         gamma = guessing.coefficients(self.independence, run.sets, k, epsilon, c=1)
-        run.survey()
+        hashed_by = Hash([run.seed, 0], gamma)
+        run.survey(Plan(hashed_by, budget, least_share=0, least_gain=0))
         if not (largest := run.largest.best):
             return Selection(exhausted=True)
         guesses = guessing.make_guesses(largest, k * largest, k, epsilon, budget, passes=1)
-        remainders, stored = Passes(run, guesses, Hash([run.seed, 0], gamma)).remainders()
+        remainders, stored = Passes(run, guesses, hashed_by).remainders()
 
         # FindGuess looks from the top down, so the guesses below its choice need no finish.
         for lane, guess in reversed(list(enumerate(guesses))):

@@ -1,14 +1,18 @@
-"""Finding equal keys, exactly, at the speed of one plain sort."""
+"""Finding equal keys, exactly."""
 
 from itertools import count
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints, Keys
 from jaxcov.sets.batch import Batch
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 """2^64 divided by the golden ratio: an odd number whose multiples spread evenly."""
+
+_FEW_KEYS = 256
 
 
 def mix(keys: Keys) -> Keys:
@@ -22,39 +26,38 @@ def mix(keys: Keys) -> Keys:
     return mixed
 
 
-def repeats(keys: Keys) -> tuple[Ints, Ints]:
-    """The indices of the keys that occurred before, and the index at which each first occurred.
+def first_indices(names: Ints, span: int) -> NDArray[Any]:
+    """For each of some numbers below `span`, the index at which it first occurs."""
+    indices = np.arange(len(names), dtype=np.int32 if len(names) < 2**31 else np.int64)
+    earliest = np.full(span, len(names), indices.dtype)
+    np.minimum.at(earliest, names, indices)
+    return earliest.take(names)
 
-    NumPy sorts several times faster than it argsorts. So the index rides in the low bits of a hash
-    of the key, and the rare unequal keys that agree in the other bits are told apart afterwards.
+
+def first_occurrences(keys: Keys, multiplier: int = int(GOLDEN)) -> Ints:
+    """For each key, the index at which it first occurs: a dense name for it.
+
+    Keys are hashed to slots, and each slot goes to its earliest key. The few keys that find another
+    in their slot try again with a new hash. That is several times faster than sorting.
     """
-    index_mask = np.uint64((1 << len(keys).bit_length()) - 1)
-    packed = keys * GOLDEN
-    packed &= ~index_mask
-    packed |= np.arange(len(keys), dtype=np.uint64)
-    packed.sort()
-    followers = np.flatnonzero((packed[1:] ^ packed[:-1]) <= index_mask)
-    packed &= index_mask
-    order = packed.view(np.int64)
-    run_starts = np.where(np.diff(followers, prepend=-2) > 1, followers, 0)
-    later = order.take(followers + 1)
-    first = order.take(np.maximum.accumulate(run_starts))
-    unequal = np.flatnonzero(keys.take(later) != keys.take(first))
-    if len(unequal):
-        strays = later[unequal]
-        _, earliest, group = np.unique(keys[strays], return_index=True, return_inverse=True)
-        first[unequal] = strays[earliest[group]]
-        repeated = later != first
-        return later[repeated], first[repeated]
-    return later, first
-
-
-def first_occurrences(keys: Keys) -> Ints:
-    """For each key, the index at which it first occurs: a dense name for it."""
-    names = np.arange(len(keys))
-    later, first = repeats(keys)
-    names[later] = first
+    if len(keys) <= _FEW_KEYS:
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        return np.asarray(first.take(group), np.int64)
+    bits = (3 * len(keys) // 2).bit_length()
+    slots = keys * np.uint64(multiplier)
+    slots >>= np.uint64(64 - bits)
+    names = first_indices(slots.view(np.int64), 1 << bits).astype(np.int64)
+    strays = np.flatnonzero(keys.take(names) != keys)
+    again = int(mix(np.array([multiplier], np.uint64))[0]) | 1
+    names[strays] = strays.take(first_occurrences(keys.take(strays), again))
     return names
+
+
+def repeats(keys: Keys) -> tuple[Ints, Ints]:
+    """The indices of the keys that occurred before, and the index at which each first occurred."""
+    names = first_occurrences(keys)
+    later = np.flatnonzero(names != np.arange(len(keys)))
+    return later, names.take(later)
 
 
 def times_seen(keys: Keys) -> Ints:
