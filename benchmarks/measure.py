@@ -5,6 +5,7 @@ import os
 import platform
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 from statistics import median
@@ -17,15 +18,23 @@ class Measurement(NamedTuple):
     seconds: float
     peak_mib: float
     coverage: int | None
+    scans: int | None = None
+    upper_bound: int | None = None
 
 
-def _run(command):
+def _run(command, patience=3600):
     """The last line of output, the wall time and the peak resident memory of one process."""
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
+        watchdog = threading.Timer(patience, process.kill)
+        watchdog.daemon = True
+        watchdog.start()
         output = process.stdout.read()
+        watchdog.cancel()
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
+    if time.perf_counter() - started >= patience:
+        raise TimeoutError
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     peak_mib = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
@@ -41,34 +50,38 @@ def _call(program, calls, arguments):
 def cold(program, path, k, **arguments):
     """A whole process that makes one call: start-up, imports and compilation included."""
     report, seconds, peak_mib = _call(program, 1, {"path": path, "k": k, **arguments})
-    return Measurement(seconds, peak_mib, report["coverage"])
+    return Measurement(seconds, peak_mib, *report["outcome"])
 
 
 def warm(program, path, k, calls=3, **arguments):
     """The median of the calls that follow a first one in the same process."""
     report, _, peak_mib = _call(program, 1 + calls, {"path": path, "k": k, **arguments})
-    return Measurement(median(report["seconds"][1:]), peak_mib, report["coverage"])
+    return Measurement(median(report["seconds"][1:]), peak_mib, *report["outcome"])
 
 
-def authors(binary, algorithm, path, k, *settings):
-    """The paper's authors' program, by its own clock, which leaves out its final exact count."""
-    output, _, peak_mib = _run([binary, algorithm, f"{path.parent}/", path.name, str(k), *settings])
+def authors(binary, patience, algorithm, path, k, *settings):
+    """The paper's authors' program, by its own clock, which leaves out its final exact count.
+
+    A run that is stopped after `patience` seconds has no coverage.
+    """
+    command = [binary, algorithm, f"{path.parent}/", path.name, str(k), *settings]
+    try:
+        output, _, peak_mib = _run(command, patience)
+    except TimeoutError:
+        return Measurement(patience, 0, None)
     fields = output.split(",")
     return Measurement(float(fields[9]) / 1000, peak_mib, int(fields[6]))
 
 
-def in_turn(rounds, **contenders):
+def in_turn(rounds, *contenders):
     """Take the contenders in turn, so that a slow spell of the machine hits them alike."""
-    runs = {name: [] for name in contenders}
-    for _ in range(rounds):
-        for name, contender in contenders.items():
-            runs[name].append(contender())
-    return {
-        name: Measurement(
-            median(m.seconds for m in taken), median(m.peak_mib for m in taken), taken[0].coverage
+    runs = zip(*([contender() for contender in contenders] for _ in range(rounds)), strict=True)
+    return [
+        taken[0]._replace(
+            seconds=median(m.seconds for m in taken), peak_mib=median(m.peak_mib for m in taken)
         )
-        for name, taken in runs.items()
-    }
+        for taken in runs
+    ]
 
 
 def hardware():

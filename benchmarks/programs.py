@@ -7,6 +7,7 @@ program pays for its own alone.
 import json
 import sys
 import time
+from itertools import count, islice
 
 
 def scan(path, k):
@@ -28,11 +29,28 @@ def scan(path, k):
         sum(threads.map(decode, jobs))
 
 
-def solve(path, k, method="Mach", settings=None, **options):
+def solve(path, k, method=None, settings=None, **options):
     import jaxcov
 
-    method = getattr(jaxcov, method)(**settings or {})
-    return jaxcov.max_coverage(path, k, method=method, **options).coverage
+    method = method and getattr(jaxcov, method)(**settings or {})
+    result = jaxcov.max_coverage(path, k, method=method, **options)
+    return result.coverage, result.stats.scans, result.upper_bound
+
+
+_seeds = count()
+
+
+def small(path, k):
+    """1,000 small sets, with new contents, a new seed and a new k on each call."""
+    import numpy as np
+
+    import jaxcov
+
+    seed = next(_seeds)
+    rng = np.random.default_rng(seed)
+    members = iter(rng.integers(0, 10_000, 40_000).tolist())
+    sets = [list(islice(members, size)) for size in rng.integers(1, 40, 1000).tolist()]
+    return jaxcov.max_coverage(sets, k - seed % 8, seed=seed).coverage
 
 
 def read(path, k):
@@ -108,13 +126,14 @@ def submodlib(path, k):
     return _union(offsets, ids, [index for index, _ in picks])
 
 
-PROGRAMS = {f.__name__: f for f in (scan, solve, read, numpy_greedy, apricot, submodlib)}
+PROGRAMS = {f.__name__: f for f in (scan, solve, small, read, numpy_greedy, apricot, submodlib)}
 
 if __name__ == "__main__":
     name, calls, arguments = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])
     seconds = []
     for _ in range(calls):
         started = time.perf_counter()
-        coverage = PROGRAMS[name](**arguments)
+        outcome = PROGRAMS[name](**arguments)
         seconds.append(time.perf_counter() - started)
-    print(json.dumps({"seconds": seconds, "coverage": coverage}))
+    outcome = outcome if isinstance(outcome, tuple) else [outcome]
+    print(json.dumps({"seconds": seconds, "outcome": outcome}))

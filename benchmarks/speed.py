@@ -1,17 +1,162 @@
-"""The default call beside one scan of the same file: `python -m benchmarks.speed CORPORA`."""
+"""jaxcov beside its peers: `python -m benchmarks.speed CORPORA [--authors BINARY]`.
 
-import sys
+CORPORA is a folder with docs, shingles, postings and windows, each as .parquet and .dat, and with
+words.parquet. The output is Markdown.
+"""
+
+import argparse
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks.measure import hardware, in_turn, print_header, print_row, warm
+from benchmarks.measure import authors, cold, hardware, in_turn, print_header, print_row, warm
+from benchmarks.variants import variant
+
+CORPORA = "docs", "shingles", "postings", "windows"
+K = 64
+PUBLISHED = {"method": "Mach", "settings": {"refine": False}}
+
+
+def time(found):
+    return f"{found.seconds:.2f} s" if found.seconds < 10 else f"{found.seconds:.0f} s"
+
+
+def memory(found):
+    return f"{found.peak_mib:,.0f}"
+
+
+def ratio(slow, fast):
+    return f"{slow.seconds / fast.seconds:.1f}×"
+
+
+def default(given):
+    """The default call against one scan"""
+    yield "file", "scan", "warm", "× scan", "scans", "cold", "MiB: one call", "MiB: four calls"
+    paths = {name: given.corpora / f"{name}.parquet" for name in (*CORPORA, "words")}
+    for name in "ten copies", "one row group", "smallest first", "largest first":
+        paths[f"docs, {name}"] = variant(given.corpora, name)
+    for name, path in paths.items():
+        runs = partial(warm, "scan", path, K), partial(warm, "solve", path, K)
+        rounds = given.rounds if name in CORPORA else 1
+        scan, ours, once = in_turn(rounds, *runs, partial(cold, "solve", path, K))
+        times = time(scan), time(ours), ratio(ours, scan)
+        yield name, *times, ours.scans, time(once), memory(once), memory(ours)
+
+
+def quality(given):
+    """The default's coverage, as a share of greedy's"""
+    ks = 4, 16, 64, 256
+    yield "corpus", *(f"k = {k}" for k in ks)
+    for name in CORPORA:
+        solve = partial(cold, "solve", given.corpora / f"{name}.parquet")
+        yield name, *(f"{solve(k).coverage / solve(k, method='Greedy').coverage:.4f}" for k in ks)
+
+
+def greedy(given):
+    """`Greedy` against loading everything and running lazy greedy in NumPy"""
+    yield "corpus", "`Greedy`", "NumPy", "speed-up", "MiB", "NumPy's MiB", "same coverage"
+    for name in CORPORA:
+        path = given.corpora / f"{name}.parquet"
+        runs = (
+            partial(warm, "solve", path, K, method="Greedy"),
+            partial(warm, "numpy_greedy", path, K),
+        )
+        ours, peer = in_turn(1 if name == "shingles" else given.rounds, *runs)
+        same = "yes" if ours.coverage == peer.coverage else "no"
+        yield name, time(ours), time(peer), ratio(peer, ours), memory(ours), memory(peer), same
+
+
+def libraries(given):
+    """The default call against other libraries, on docs"""
+    yield "library", "warm", "MiB", "jaxcov's speed-up", "jaxcov's share of the memory", "coverage"
+    path = given.corpora / "docs.parquet"
+    for name in filter(find_spec, ["apricot", "submodlib"]):
+        ours, peer = warm("solve", path, K), warm(name, path, K, calls=1)
+        shares = f"1/{peer.peak_mib / ours.peak_mib:.1f}", f"{peer.coverage / ours.coverage:.4f}"
+        yield name, time(peer), memory(peer), ratio(peer, ours), *shares
+
+
+def program(given):
+    """Against the authors' program, which reads text"""
+    yield "jaxcov's run", "corpus", "jaxcov", "authors'", "speed-up", "coverage / authors'"
+    reduced = {"method": "Mach", "settings": {"refine": False, "independence": "reduced"}}
+    rows = [("`refine=False`", name, K, PUBLISHED, "mgv 0.25 pairwise") for name in CORPORA] + [
+        ('the same, `"reduced"`, k = 16', "docs", 16, reduced, "mgv 0.25 opt"),
+        ("`Sieve`", "docs", K, {"method": "Sieve"}, "bmkk 0.25"),
+        ("`PPass`", "docs", K, {"method": "PPass"}, "ajsaao 0.25"),
+        ("`Swap`", "docs", K, {"method": "Swap"}, "sg"),
+        ("`OnePass`", "docs", K, {"method": "OnePass"}, "mgvo 0.25 pairwise"),
+    ]
+    for label, name, k, options, command in rows if given.authors else ():
+        algorithm, *settings = command.split()
+        text = given.corpora / f"{name}.dat"
+        peer = authors(given.authors, given.patience, algorithm, text, k, *settings)
+        found = {f"{label}, warm": warm("solve", text.with_suffix(".parquet"), k, **options)}
+        if options is PUBLISHED and name in ("docs", "shingles"):
+            (found["default, cold, from text"],) = in_turn(
+                given.rounds, partial(cold, "solve", text, k)
+            )
+        for run, ours in found.items():
+            over = "" if peer.coverage else "over "
+            share = f"{ours.coverage / peer.coverage:.3f}" if peer.coverage else ""
+            yield run, name, time(ours), over + time(peer), over + ratio(peer, ours), share
+
+
+def methods(given):
+    """Every method on docs"""
+    yield "method", "warm", "scans", "MiB", "coverage / greedy's"
+    solve = partial(warm, "solve", given.corpora / "docs.parquet", K)
+    found = {"Greedy()": solve(method="Greedy"), "Mach()": solve()}
+    found["Mach(refine=False)"] = solve(**PUBLISHED)
+    for name in "Sieve", "Swap", "Gops", "PPass", "OnePass", "EdgeSketch":
+        found[f"{name}()"] = solve(method=name)
+    for name, ours in found.items():
+        share = f"{ours.coverage / found['Greedy()'].coverage:.3f}"
+        yield f"`{name}`", time(ours), ours.scans, memory(ours), share
+
+
+def options(given):
+    """Other calls on docs"""
+    yield "call", "warm", "scans", "MiB", "coverage / upper bound"
+    calls = {
+        "default": {},
+        "8 sets included, 100 excluded": {"include": [*range(8)], "exclude": [*range(8, 108)]},
+        "`certify=True`": {"certify": True},
+        "`multicover=2`": {"multicover": 2},
+        "`target=0.5`": {"k": None, "target": 0.5},
+        "k = 1,000": {"k": 1000},
+        "k = 10,000": {"k": 10_000},
+    }
+    for name, arguments in calls.items():
+        ours = warm("solve", given.corpora / "docs.parquet", **{"k": K, "calls": 1} | arguments)
+        yield name, time(ours), ours.scans, memory(ours), f"{ours.coverage / ours.upper_bound:.4f}"
+
+
+def others(given):
+    """Small calls, and text"""
+    yield "what", "warm"
+    yield "1,000 small sets in lists", f"{1000 * warm('small', None, K, calls=50).seconds:.0f} ms"
+    text = given.corpora / "docs.dat"
+    yield (
+        "reading docs.dat",
+        f"{text.stat().st_size / warm('read', text, K).seconds / 1e6:.0f} MB/s",
+    )
+
+
+TABLES = default, quality, greedy, libraries, program, methods, options, others
 
 if __name__ == "__main__":
-    print_header(hardware(), "corpus", "scan", "default", "ratio", "coverage")
-    for name in "docs", "shingles", "postings", "windows":
-        path = Path(sys.argv[1]).resolve() / f"{name}.parquet"
-        found = in_turn(1, **{each: partial(warm, each, path, 64) for each in ("scan", "solve")})
-        scan, solve = found["scan"].seconds, found["solve"].seconds
-        print_row(
-            name, f"{scan:.2f} s", f"{solve:.2f} s", f"{solve / scan:.1f}×", found["solve"].coverage
-        )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpora", type=lambda text: Path(text).resolve())
+    parser.add_argument("--authors", type=lambda text: Path(text).resolve(), metavar="BINARY")
+    parser.add_argument("--patience", type=float, default=180, help="seconds for that program")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=[table.__name__ for table in TABLES])
+    given = parser.parse_args()
+    print(hardware())
+    for table in TABLES:
+        if not given.only or table.__name__ in given.only:
+            rows = table(given)
+            print_header(table.__doc__, *next(rows))
+            for row in rows:
+                print_row(*row)
