@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints
 from jaxcov.plot import coverage_curve
@@ -13,7 +14,7 @@ from jaxcov.sets.layouts import id_array
 from jaxcov.sets.options import Options
 from jaxcov.sets.read import rows_of
 
-StopReason = Literal["k", "exhausted", "passes"]
+StopReason = Literal["k", "exhausted", "passes", "budget", "target"]
 
 _ROWS_SHOWN = 10
 
@@ -76,21 +77,25 @@ class Result:
     Attributes:
         indices: int64 array of the chosen sets' 0-based positions, in order of choice.
         ids: Their values in the `id_column`, as a list, or None if the sets have no names.
-        gains: What each set adds to those before it, counted exactly on the full universe.
+        gains: What each set adds to those before it, counted exactly on the full universe: an
+            int64 array, or float64 if there are weights.
         coverage: The sum of `gains`.
         count: The number of distinct elements covered.
-        upper_bound: No k sets cover more than this.
+        cost: What the chosen sets cost in all, or None if there are no costs.
+        upper_bound: No answer within the same limits covers more than this. Once a target is
+            reached, the limit is the cost that was used, or if there are no costs, the count.
         guarantee: What the theory proves for these settings, or None.
-        stop_reason: "k", "exhausted" (nothing is left to gain) or "passes" (a published method
-            ended with fewer than k sets).
+        stop_reason: "k", "exhausted" (nothing is left to gain), "passes" (a published method
+            ended with fewer than k sets), "budget" (no set that would gain fits) or "target".
     """
 
     indices: Ints
     ids: list[Any] | None
-    gains: Ints
-    coverage: int
+    gains: NDArray[Any]
+    coverage: float
     count: int
-    upper_bound: int
+    cost: float | None
+    upper_bound: float
     guarantee: Guarantee | None
     stop_reason: StopReason
     stats: Stats
@@ -128,6 +133,10 @@ def summary(result: Result) -> str:
         f"1 set covers {result.count:,}" if sets == 1 else f"{sets:,} sets cover {result.count:,}"
     )
     text += " element" if result.count == 1 else " elements"
+    if result.coverage != result.count:
+        text += f" worth {_number(result.coverage)}"
+    if result.cost is not None:
+        text += f" at a cost of {_number(result.cost)}"
     if result.coverage >= result.upper_bound:
         text += ", which is optimal"
     else:
@@ -138,6 +147,10 @@ def summary(result: Result) -> str:
     return text if result.stop_reason == "k" else f"{text} (stopped: {result.stop_reason})"
 
 
+def _number(value: float) -> str:
+    return f"{value:,}" if isinstance(value, int) else f"{value:,.10g}"
+
+
 def table_lines(result: Result, most: int | None = None) -> list[str]:
     """The picks in aligned columns."""
     if not len(result.indices):
@@ -145,7 +158,7 @@ def table_lines(result: Result, most: int | None = None) -> list[str]:
     table = result.to_arrow().slice(0, most).to_pydict()
     columns = []
     for name, values in table.items():
-        cells = [name, *(str(v) if name in ("index", "id") else f"{v:,}" for v in values)]
+        cells = [name, *(str(v) if name in ("index", "id") else _number(v) for v in values)]
         width = max(map(len, cells))
         columns.append([cell.ljust(width) if name == "id" else cell.rjust(width) for cell in cells])
     lines = ["  ".join(row) for row in zip(*columns, strict=True)]

@@ -1,91 +1,174 @@
 """`max_coverage` and `coverage`."""
 
+import math
 import time
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
+from itertools import compress
 from typing import Any
-
-import numpy as np
 
 from jaxcov import arguments
 from jaxcov.engine.budget import Budget
-from jaxcov.engine.device import choose_device
+from jaxcov.engine.device import choose_devices
 from jaxcov.engine.run import Run
+from jaxcov.engine.scanner import Scanner
 from jaxcov.methods.base import Method, Selection, best_of
+from jaxcov.methods.certify import certified_bound
+from jaxcov.methods.greedy import Greedy
+from jaxcov.methods.improve import improved
 from jaxcov.methods.mach import Mach
 from jaxcov.result import GuessStats, Result, Stats, StopReason
+from jaxcov.sets.keys import Signs
 from jaxcov.sets.read import borrowed
+from jaxcov.sets.values import read_elements, read_weights
+from jaxcov.terms import Problem, Terms, about_sets, check_limits
 
 
 def max_coverage(
     data: Any,
-    k: int,
+    k: int | None = None,
     *,
     method: Method | None = None,
     seed: int = 0,
     memory_limit: int | str = "256MiB",
     progress: bool | None = None,
     device: Any = None,
+    weights: Any = None,
+    costs: Any = None,
+    budget: float | None = None,
+    target: float | None = None,
+    multicover: int = 1,
+    include: Iterable[int] = (),
+    exclude: Iterable[int] = (),
+    covered: Iterable[Any] = (),
+    improve: int = 0,
+    certify: bool = False,
 ) -> Result:
-    """Choose at most k sets that together cover the most elements.
+    """Choose the sets that together cover the most elements.
 
     Args:
         data: `Sets`, or anything that `read_sets` takes with no other argument.
-        k: The most sets to choose.
-        method: The algorithm and its settings. The default is `Mach()`.
+        k: The most sets to choose. It may be left out if there is a budget or a target.
+        method: The algorithm and its settings. The default is `Mach()`, or `Greedy()` if there are
+            weights, costs, a target or multicover, which no other method takes.
         seed: Fixes the hash functions. The same sets, arguments and seed give the same picks.
         memory_limit: Caps batches, pooled sets and exact counting, in bytes or as text such as
             "2GiB". A lower limit means more scans. The method's own state is extra.
         progress: Whether to draw a progress bar on standard error. By default one appears during
             long scans, on a terminal or in a notebook.
-        device: The `jax.Device` to filter on, or a platform such as "gpu". The default is JAX's.
+        device: The `jax.Device` to filter on, a platform such as "gpu", or a list of devices to
+            spread the batches over. The default is JAX's.
+        weights: A mapping, or a two-column table or file, from element to weight. Elements that are
+            not listed weigh 1.
+        costs: A cost for each set: a sequence, or the name of a column.
+        budget: The most that the chosen sets may cost.
+        target: Stop at this fraction of all that can be covered. 1.0 is greedy set cover.
+        multicover: How many times an element earns its weight.
+        include: Positions of sets to choose first. They count towards k and the budget.
+        exclude: Positions of sets never to choose.
+        covered: Elements that are covered already, and earn nothing.
+        improve: Steps of swap search to try afterwards. The answer never gets worse.
+        certify: Tighten `upper_bound`, for up to five more scans.
 
     Raises:
         InputError: The data cannot be read as sets, or changed while it was being read.
     """
     started = time.perf_counter(), time.process_time()
-    k = arguments.integer("k", k, 1)
+    k, budget, target = check_limits(k, costs, budget, target)
     seed = arguments.integer("seed", seed, 0, 2**64 - 1)
-    budget = Budget(arguments.memory_limit(memory_limit))
+    memory = Budget(arguments.memory_limit(memory_limit))
     progress = None if progress is None else arguments.flag("progress", progress)
-    method = Mach() if method is None else method
-    if not isinstance(method, Method):
-        raise TypeError(f"method must be an instance such as jaxcov.Mach(), not {method!r}")
-    device = choose_device(device)
+    multicover = arguments.integer("multicover", multicover, 1, 2**30)
+    improve, certify = arguments.integer("improve", improve, 0), arguments.flag("certify", certify)
+    method = _method(
+        method, weights=weights, costs=costs, target=target, multicover=multicover > 1 or None
+    )
+    devices, signs = choose_devices(device), Signs()
+    weights = None if weights is None else read_weights(weights, signs)
+    covered_keys = read_elements("covered", covered, signs)
 
     with borrowed(data) as sets:
-        run = Run(sets, k, seed, budget, device, progress)
-        answer = best_of(run, [method._select(run)])
-        gains = np.array(answer.gains, np.int64)
-        indices = np.array(answer.picks, np.int64)[gains > 0]
+        terms = Terms(
+            k, budget, target, multicover, weights, covered_keys,
+            *about_sets(sets, costs, include, exclude),
+        )  # fmt: skip
+        run = Run(Scanner(sets, memory, devices, progress), seed)
+        run.scanner.signs.note(signs)
+        problem = Problem(run, terms)
+        answer = _answer(run, method, improve, certify)
+        indices, gains, count = problem.account(answer.picks, answer.gains or ())
         ids = sets._ids(indices)
 
-    if run.state_bytes > budget.limit:
+    if run.state_bytes > memory.limit:
         warnings.warn(
             f"the state of {type(method).__name__} took {run.state_bytes:,} bytes, which is more "
-            f"than memory_limit ({budget.limit:,}) and comes on top of it",
+            f"than memory_limit ({memory.limit:,}) and comes on top of it",
             RuntimeWarning,
             stacklevel=2,
         )
-    covered = int(gains.sum())
-    upper_bound = (
-        covered if answer.exhausted else int(min(answer.upper_bound, run.largest.values.sum()))
-    )
-    stop_reason: StopReason = "k"
-    if len(indices) < k:
-        stop_reason = "exhausted" if covered == upper_bound else "passes"
+    total = gains.sum().item()
+    is_optimal = answer.exhausted or sum(answer.gains or ()) >= answer.upper_bound
     return Result(
         indices=indices,
         ids=ids,
-        gains=gains[gains > 0],
-        coverage=covered,
-        count=covered,
-        upper_bound=upper_bound,
+        gains=gains,
+        coverage=total,
+        count=count,
+        cost=terms.cost_of(indices),
+        upper_bound=total if is_optimal else max(total, problem.in_weight(answer.upper_bound)),
         guarantee=answer.guarantee,
-        stop_reason=stop_reason,
+        stop_reason=_stop_reason(answer, terms, len(indices), is_optimal),
         stats=_stats(run, answer, *started),
         _options=sets._options,
     )
+
+
+def _method(method: object, **for_greedy: object) -> Method:
+    given = [name for name, value in for_greedy.items() if value is not None]
+    if method is None:
+        return Greedy() if given else Mach()
+    if not isinstance(method, Method):
+        raise TypeError(f"method must be an instance such as jaxcov.Mach(), not {method!r}")
+    if given and not isinstance(method, Greedy):
+        raise ValueError(
+            f"{type(method).__name__} cannot honour {' or '.join(given)}; "
+            "leave the method out, or use Greedy"
+        )
+    return method
+
+
+def _answer(run: Run, method: Method, improve: int, certify: bool) -> Selection:
+    """The method's answer to the problem that the run is set to, with its gains and a bound."""
+    if run.k == 0:
+        is_reached = run.limits.goal is not None and run.limits.goal <= 0
+        return Selection([], [], on_target=is_reached, upper_bound=0, passes=0)
+    answer = best_of(run, [method._select(run)])
+    gains = answer.gains or ()
+    answer = replace(
+        answer, picks=list(compress(answer.picks, gains)), gains=list(filter(None, gains))
+    )
+    achieved, bound = sum(gains), answer.upper_bound
+    if answer.exhausted:
+        return answer
+    if len(run.largest.values) or math.isinf(bound):
+        bound = min(bound, int(run.largest.values.sum()))
+    limits = run.limits.used_by(answer.picks) if answer.on_target else run.limits
+    if certify and achieved < bound:
+        per_cost = limits.costs is not None and (answer.on_target or len(answer.picks) != limits.k)
+        bound = min(bound, certified_bound(run, limits, per_cost, achieved))
+    answer = replace(answer, upper_bound=bound)
+    return improved(run, answer, limits, improve) if improve else answer
+
+
+def _stop_reason(answer: Selection, terms: Terms, chosen: int, is_optimal: bool) -> StopReason:
+    if answer.on_target:
+        return "target"
+    if chosen == terms.k:
+        return "k"
+    if terms.budget is not None:
+        return "exhausted" if answer.exhausted else "budget"
+    return "exhausted" if is_optimal else "passes"
 
 
 def _stats(run: Run, answer: Selection, started: float, cpu_started: float) -> Stats:
@@ -112,5 +195,5 @@ def coverage(data: Any, indices: Iterable[int], *, memory_limit: int | str = "25
     budget = Budget(arguments.memory_limit(memory_limit))
     with borrowed(data) as sets:
         positions = arguments.positions("indices", indices, len(sets))
-        run = Run(sets, k=1, seed=0, budget=budget, device=None, progress=None)
+        run = Run(Scanner(sets, budget, devices=[None], progress=None))
         return int(run.count(positions)[0].sum())

@@ -5,6 +5,7 @@ import gzip
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -57,3 +58,10 @@ def plain_lists(name):
     for source, target in lines:
         targets.setdefault(source, []).append(target)
     return list(targets.values())
+
+
+def budgeted_instance():
+    """A 0/1 matrix, and its costs, weights and budget."""
+    lines = (DATA / "orlib" / "585_600_0.05_2000.txt").read_text().splitlines()
+    costs, weights, *rows = (list(map(int, x.split())) for x in lines if x.strip()[:1].isdigit())
+    return np.array(rows), {"costs": costs, "weights": dict(enumerate(weights)), "budget": 2000}

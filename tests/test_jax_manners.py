@@ -70,13 +70,3 @@ def test_each_thread_keeps_its_own_x64_setting():
 def test_tracers_are_refused():
     with pytest.raises(TypeError):
         jax.jit(lambda members: max_coverage([members], 1).coverage)(jnp.arange(3))
-
-
-def test_another_device_gives_the_same_picks(monkeypatch):
-    lists = random_lists(0, sets=200, universe=2000, largest=200)
-    expected = max_coverage(lists, 5, method=SAMPLING).indices.tolist()
-    used, device_put = set(), jax.device_put
-    monkeypatch.setattr(jax, "device_put", lambda x, to: used.add(to) or device_put(x, to))
-    result = max_coverage(lists, 5, method=SAMPLING, device=jax.devices()[2])
-    assert result.indices.tolist() == expected
-    assert used == {jax.devices()[2]}

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from instances import miniature
 
 from jaxcov.engine.candidates import Candidates
-from jaxcov.engine.device import choose_device
+from jaxcov.engine.device import choose_devices
 from jaxcov.engine.filter import Filter
 from jaxcov.engine.key_table import KeyTable
 from jaxcov.engine.sampling import Hash, Sample
@@ -22,7 +22,7 @@ keys = st.lists(st.integers(0, 2**64 - 1) | st.sampled_from([0, 1, 2**61 - 1, 2*
     keys, st.sampled_from([2, 3, 16, 17, 70]), st.sampled_from(["wrap64", "prime"]), st.integers(0)
 )
 def test_hashes_match_python_integers(keys, independence, field, seed):
-    hashed = Hash([seed], independence, field)(np.array(keys, np.uint64), choose_device(None))
+    hashed = Hash([seed], independence, field)(np.array(keys, np.uint64), *choose_devices(None))
     assert hashed.tolist() == list(
         map(reference.polynomial_hash([seed], independence, field), keys)
     )
@@ -36,7 +36,7 @@ def test_structured_ids_are_sampled_at_the_right_rate(field, stride):
     rates = 0.5 ** np.arange(1, 9)
     counts = [
         Filter(np.ones(8), Sample(Hash([seed], field=field), rates))
-        .measure(one_set, choose_device(None))
+        .measure(one_set, *choose_devices(None))
         .bounds[:, 0]
         for seed in range(100)
     ]
@@ -55,7 +55,7 @@ def test_the_key_table_agrees_with_a_dict_on_host_and_device(rounds, stride):
             new = np.array(list({*drawn, *range(0, turn * 300 * stride, stride)}), np.uint64)
             known = [expected.get(key, 0) for key in new.tolist()]
             assert table.values[0, table.find(new)].tolist() == known
-            cuckoo, (values,) = table.snapshot().on(choose_device(None))
+            cuckoo, (values,) = table.snapshot().on(*choose_devices(None))
             assert (
                 jax.jit(look_up)(np.resize(new, 2048), cuckoo, values)[: len(new)].tolist() == known
             )

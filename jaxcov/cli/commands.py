@@ -10,7 +10,9 @@ from typing import Any
 import jaxcov
 from jaxcov.cli import output
 from jaxcov.cli.parser import METHODS
+from jaxcov.sets.columns import ELEMENTS
 from jaxcov.sets.convert import write_parquet
+from jaxcov.sets.keys import plain
 from jaxcov.sets.options import Options
 from jaxcov.sets.read import opened
 from jaxcov.sets.source import Sets
@@ -19,6 +21,8 @@ from jaxcov.sets.source import Sets
 def solve(arguments: Namespace) -> None:
     form = output.choose_format(arguments.format, arguments.output)
     method = _method(arguments)
+    if arguments.k is None and arguments.budget is None and arguments.target is None:
+        raise ValueError("solve needs -k, --budget or --target")
     with _destination(arguments) as file, _read(arguments) as sets:
         result = jaxcov.max_coverage(
             sets,
@@ -28,6 +32,16 @@ def solve(arguments: Namespace) -> None:
             memory_limit=arguments.memory_limit,
             progress=arguments.progress,
             device=arguments.device,
+            weights=arguments.weights,
+            costs=arguments.costs,
+            budget=arguments.budget,
+            target=arguments.target,
+            multicover=arguments.multicover,
+            include=[*arguments.include, *sets.positions(arguments.include_id)],
+            exclude=[*arguments.exclude, *sets.positions(arguments.exclude_id)],
+            covered=_elements(arguments.covered),
+            improve=arguments.improve,
+            certify=arguments.certify,
         )
         output.write_result(result, form, file)
 
@@ -51,6 +65,14 @@ def _read(arguments: Namespace) -> Sets:
     return jaxcov.read_sets(_source(arguments), **_options(arguments))
 
 
+def _elements(path: str | None) -> list[Any]:
+    if path is None:
+        return []
+    # A tab alone divides cells, so that an element may have spaces and commas in it.
+    with opened(path, Options(layout="lines", delimiter="\t")) as layout:
+        return [x for batch in layout.lists(plain) for x in batch[ELEMENTS].flatten().to_pylist()]
+
+
 def _options(arguments: Namespace) -> dict[str, Any]:
     return {f.name: getattr(arguments, f.name) for f in fields(Options) if f.name in arguments}
 
@@ -63,7 +85,8 @@ def _source(arguments: Namespace) -> Any:
 
 def _destination(arguments: Namespace) -> Any:
     path = arguments.output
-    for source in arguments.files if path and os.path.exists(path) else ():
+    others = [getattr(arguments, name, None) for name in ("weights", "covered")]
+    for source in filter(None, arguments.files + others) if path and os.path.exists(path) else ():
         if os.path.exists(source) and os.path.samefile(source, path):
             raise ValueError(f"{path} is the input; write to another file")
     return output.whole_file(path)

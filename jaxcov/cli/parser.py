@@ -21,6 +21,10 @@ def _character(text: str) -> str:
     return "\t" if text in ("\\t", "tab") else text
 
 
+def positions(text: str) -> list[int]:
+    return [int(position) for position in text.split(",")]
+
+
 def make_parser() -> argparse.ArgumentParser:
     # Abbreviations would break as soon as a later flag shared their beginning.
     parser = _Parser(
@@ -38,6 +42,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     solve = command("solve", "choose the sets that cover the most")
     _add_solving(solve)
+    _add_terms(solve)
     describe = command("describe", "count sets, elements and sizes")
     describe.add_argument("--format", choices=["table", "json"], default="table")
     convert = command("convert", "write the sets as Parquet, which is the fastest to solve")
@@ -53,8 +58,13 @@ def make_parser() -> argparse.ArgumentParser:
 
 def _add_solving(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("-k", type=int, required=True, help="the most sets to choose")
-    add("--method", type=str.lower, choices=METHODS, help="default: mach")
+    add("-k", type=int, help="the most sets to choose; optional with --budget or --target")
+    add(
+        "--method",
+        type=str.lower,
+        choices=METHODS,
+        help="default: mach, or greedy if the terms need it",
+    )
     add("--epsilon", type=float, help="the method's accuracy; default: 0.25")
     add(
         "--setting",
@@ -68,6 +78,23 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
     add("--format", choices=["table", "json", "csv", "parquet"], help="default: by --output's name")
     add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
+
+
+def _add_terms(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("terms").add_argument
+    add("--weights", metavar="FILE", help="a table with two columns: element and weight")
+    add("--costs", metavar="COLUMN", help="the column that has each set's cost")
+    add("--budget", type=float, help="the most that the chosen sets may cost")
+    add("--target", type=float, metavar="FRACTION", help="stop at this share of all there is")
+    add("--multicover", type=int, default=1, metavar="T", help="an element earns up to T times")
+    for name, verb in ("include", "choose first"), ("exclude", "never choose"):
+        purpose = f"sets to {verb}, by 0-based position"
+        add(f"--{name}", type=positions, action="extend", default=[], metavar="N,N", help=purpose)
+        purpose = "the same for one set, by its id; may be repeated"
+        add(f"--{name}-id", action="append", default=[], metavar="ID", help=purpose)
+    add("--covered", metavar="FILE", help="elements that earn nothing, one to a line")
+    add("--improve", type=int, default=0, metavar="STEPS", help="try a swap search afterwards")
+    add("--certify", action="store_true", help="prove a tighter bound on the optimum")
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:

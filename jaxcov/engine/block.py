@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcov.arrays import Bytes, Ints
+from jaxcov.arrays import Bytes, Ints, Mask
 from jaxcov.engine.candidates import Candidates, octets
 from jaxcov.engine.cover import Cover
 from jaxcov.kernels.gains import LANES
@@ -32,15 +32,20 @@ class Block:
 
     def gain(self, row: int, lane: int = 0) -> int:
         octet, bit = divmod(lane, LANES)
-        return int(np.count_nonzero(self._octets[octet].take(self._members(row)) & (1 << bit)))
+        is_open = self._octets[octet].take(self._members(row)) & (1 << bit)
+        if self._sets.weights is None:
+            return int(np.count_nonzero(is_open))
+        return int(self._sets.weights[self._offsets[row] : self._offsets[row + 1]] @ (is_open > 0))
 
     def gains(self) -> Ints:
         """The gain of every set, in the first lane."""
-        return self._sets.batch.sums(self._open[0].take(self._names) & 1)
+        return self._sets.total(self._open[0].take(self._names) & 1)
 
-    def admit(self, row: int, lane: int = 0) -> None:
+    def admit(self, row: int, lane: int = 0, only: Mask | None = None) -> None:
+        """Close a set's entries to a lane, or `only` some of them."""
         octet, bit = divmod(lane, LANES)
-        self._octets[octet][self._members(row)] &= 0xFF ^ (1 << bit)
+        members = self._members(row)
+        self._octets[octet][members if only is None else members[only]] &= 0xFF ^ (1 << bit)
 
     def commit(self) -> None:
         """Tell the cover what has been admitted."""

@@ -1,7 +1,8 @@
 """Sets on their way to a decision, with a bound on what each could gain."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_entries
 
 _LARGE_SET = 1 << 15
+_BY_SET, _BY_ENTRY = ("positions", "bounds", "costs"), ("bits", "weights")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,8 @@ class Candidates:
         bounds: int64[lanes, sets], or [1, sets] where one bound serves every lane.
         bits: uint8[octets, entries], the lanes that each entry is open to; None means all.
         distinct: Whether the sets are known to be free of repeats.
+        weights: int64[entries], if elements are weighted. Bounds are then in weight.
+        costs: float64[sets], if sets are ranked by gain per cost. There is then a single lane.
     """
 
     positions: Ints
@@ -30,6 +34,8 @@ class Candidates:
     bounds: Ints
     bits: Bytes | None = None
     distinct: bool = False
+    weights: Ints | None = None
+    costs: Floats | None = None
 
     @staticmethod
     def whole(positions: Ints, batch: Batch) -> "Candidates":
@@ -39,15 +45,13 @@ class Candidates:
     def join(chunks: Sequence["Candidates"]) -> "Candidates":
         if len(chunks) == 1:
             return chunks[0]
-        bits = [chunk.bits for chunk in chunks if chunk.bits is not None]
-        assert len(bits) in (0, len(chunks))
-        return Candidates(
-            np.concatenate([chunk.positions for chunk in chunks]),
-            Batch.join([chunk.batch for chunk in chunks]),
-            np.concatenate([chunk.bounds for chunk in chunks], axis=1),
-            np.concatenate(bits, axis=1) if bits else None,
-            all(chunk.distinct for chunk in chunks),
-        )
+        arrays = {
+            name: np.concatenate([getattr(chunk, name) for chunk in chunks], axis=-1)
+            for name in _BY_SET + _BY_ENTRY
+            if any(getattr(chunk, name) is not None for chunk in chunks)
+        }
+        batch, distinct = Batch.join([c.batch for c in chunks]), all(c.distinct for c in chunks)
+        return Candidates(batch=batch, distinct=distinct, **arrays)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -56,31 +60,57 @@ class Candidates:
     def entries(self) -> int:
         return len(self.batch.keys)
 
+    @property
+    def sizes(self) -> Ints:
+        return self.batch.sizes
+
+    @property
+    def gains(self) -> Ints:
+        """The bounds in the first lane."""
+        return np.asarray(self.bounds[0])
+
+    @property
+    def priorities(self) -> Floats:
+        """A new array of what the sets are ranked by."""
+        return self.gains.astype(np.float64) if self.costs is None else self.gains / self.costs
+
+    def rows_of(self, positions: Ints) -> Ints:
+        """In sets that are consecutive, the rows that hold any of these rising positions."""
+        first = self.positions[0]
+        low, high = positions.searchsorted([first, first + len(self)])
+        return np.asarray(positions[low:high] - first)
+
+    def total(self, is_open: Bytes) -> Ints:
+        """For each set, the number or the weight of the entries that are marked 1."""
+        if self.weights is None:
+            return self.batch.sums(is_open, np.uint32)
+        return self.batch.sums(self.weights * is_open)
+
     def set_bytes(self) -> Ints:
         """The memory that each set takes."""
-        per_entry = 8 + (0 if self.bits is None else len(self.bits))
+        per_entry = (8 if self.weights is None else 16) + (
+            0 if self.bits is None else len(self.bits)
+        )
         return self.batch.sizes * per_entry + 8 * (3 + len(self.bounds))
 
     def reaching(self, least: Floats) -> Mask:
         """Which sets might gain `least[lane]` in some lane."""
         if len(self.bounds) == 1:
-            return np.asarray(self.bounds[0] >= least.min())
+            return np.asarray(
+                (self.gains if self.costs is None else self.priorities) >= least.min()
+            )
         return np.asarray((self.bounds >= least[:, None]).any(axis=0))
 
     def take(self, rows: Ints) -> "Candidates":
         """The sets at `rows`, which must rise."""
         if len(rows) == len(self):
             return self
-        bits = None if self.bits is None else self.batch.gather(self.bits, rows)
-        batch = self.batch.take(rows)
-        return Candidates(self.positions[rows], batch, self.bounds[:, rows], bits, self.distinct)
+        return self._selected(self.batch.take(rows), rows, lambda a: self.batch.gather(a, rows))
 
     def slice(self, start: int, stop: int) -> "Candidates":
         """The sets in a range of rows, with no copy of their entries."""
         rows, entries = slice(start, stop), slice(*self.batch.offsets[[start, stop]])
-        bits = None if self.bits is None else self.bits[:, entries]
-        batch = self.batch.slice(start, stop)
-        return Candidates(self.positions[rows], batch, self.bounds[:, rows], bits, self.distinct)
+        return self._selected(self.batch.slice(start, stop), rows, lambda a: a[..., entries])
 
     def views(self, rows: Ints) -> list["Candidates"]:
         """The sets at rising `rows`, in as many parts as it takes not to copy large ones."""
@@ -101,8 +131,13 @@ class Candidates:
         return self.where(passing) if 2 * kept_cost < self.entries + 8 * len(self) else self
 
     def keep(self, entries: Ints) -> "Candidates":
-        bits = None if self.bits is None else self.bits.take(entries, axis=1)
-        return replace(self, batch=self.batch.keep(entries), bits=bits)
+        return self._selected(self.batch.keep(entries), slice(None), lambda a: a.take(entries, -1))
+
+    def _selected(self, batch: Batch, rows: Any, of_entries: Callable[[Any], Any]) -> "Candidates":
+        present = {name: array for name, array in vars(self).items() if array is not None}
+        arrays = {name: present[name][..., rows] for name in _BY_SET if name in present}
+        arrays |= {name: of_entries(present[name]) for name in _BY_ENTRY if name in present}
+        return Candidates(batch=batch, distinct=self.distinct, **arrays)
 
     def in_lane(self, lane: int) -> "Candidates":
         """The sets that have anything open to one lane, with those entries alone."""
@@ -123,11 +158,12 @@ class Candidates:
     def recounted(self, lanes: int, live: Mask | None = None) -> "Candidates":
         """With bounds counted on the host from `bits`. Lanes that are not `live` get zero."""
         if self.bits is None:
-            return replace(self, bounds=np.tile(self.batch.sizes, (lanes, 1)))
+            whole = self.sizes if self.weights is None else self.batch.sums(self.weights)
+            return replace(self, bounds=np.tile(whole, (lanes, 1)))
         bounds = np.zeros((lanes, len(self)), np.int64)
         for lane in range(lanes) if live is None else np.flatnonzero(live).tolist():
             octet, bit = divmod(lane, LANES)
-            bounds[lane] = self.batch.sums((self.bits[octet] >> bit) & 1, np.uint32)
+            bounds[lane] = self.total((self.bits[octet] >> bit) & 1)
         return replace(self, bounds=bounds)
 
     def narrowed(self, least: Floats) -> "Candidates":

@@ -1,10 +1,12 @@
 """Exact gains of chosen sets, whose union may be larger than memory."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
+from operator import call
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints, Keys
 from jaxcov.engine.budget import Budget
@@ -13,7 +15,10 @@ from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import first_indices, first_occurrences, mix
 from jaxcov.threads import in_order
 
+T = TypeVar("T")
+
 Read = Callable[[], Iterable[Candidates]]
+Earned = Callable[[Keys], NDArray[Any]]
 
 # Thinner slices would save next to no memory, and cost a scan each.
 _THINNEST_SLICE = 1 << 12
@@ -22,45 +27,60 @@ _CACHED_ENTRIES = 1 << 19
 _MOST_THIN_SLICES = 256
 
 
-def exact_gains(read: Read, answers: Sequence[Ints], room: int, budget: Budget) -> list[Ints]:
-    """For each answer, the elements that each of its picks adds to those before it.
+def exact_gains(
+    read: Read, answers: Sequence[Ints], earned: Earned | None, room: int, budget: Budget
+) -> list[NDArray[Any]]:
+    """For each answer, what each of its picks adds to those before it.
 
     Args:
         read: Yields the picked sets, whole, each time it is called.
         answers: Positions, in order of choice. Sets that answers share are matched up only once.
+        earned: What each of some keys earns, in order. By default it is 1 for the first of a kind.
         room: The bytes that the sets may take. Each time over costs another `read`.
     """
     totals = [np.zeros(len(picks), np.int64) for picks in answers]
-    for chunks in slices(read, room // 9):
-        positions = np.concatenate([chunk.positions for chunk in chunks])
-        order = positions.argsort()
-        rows = [order[positions.searchsorted(picks, sorter=order)] for picks in answers]
-        thin = _thin_slices(chunks, budget)
-        jobs = (map(_gains, [cut], [rows]) for cut in thin)
-        for found in in_order(jobs, budget.threads if len(thin) > 1 else 1):
-            for total, gains in zip(totals, found, strict=True):
-                total += gains
+    for found in measure_slices(read, partial(_gains, answers, earned), room, budget):
+        totals = [total + gains for total, gains in zip(totals, found, strict=True)]
     return totals
 
 
-def _gains(cut: Callable[[], Batch], answers: Sequence[Ints]) -> list[Ints]:
-    batch = cut()
-    names, gains = first_occurrences(batch.keys), []
-    for rows in answers:
-        picked = Batch.of_sizes(batch.sizes[rows], batch.gather(names, rows).view(np.uint64))
-        first = first_indices(picked.keys.view(np.int64), len(names))
-        gains.append(picked.sums(first == np.arange(len(first), dtype=first.dtype)))
+def _gains(
+    answers: Sequence[Ints], earned: Earned | None, positions: Ints, batch: Batch
+) -> list[NDArray[Any]]:
+    order, gains = positions.argsort(), []
+    if earned is None:
+        batch = Batch(batch.offsets, first_occurrences(batch.keys).view(np.uint64))
+    for picks in answers:
+        picked = batch.take(order[positions.searchsorted(picks, sorter=order)])
+        if earned is None:
+            first = first_indices(picked.keys.view(np.int64), len(batch.keys))
+            gains.append(picked.sums(first == np.arange(len(first), dtype=first.dtype)))
+        else:
+            amounts = earned(picked.keys)
+            gains.append(picked.sums(amounts, amounts.dtype.type))
     return gains
 
 
-def slices(read: Read, entries: int) -> Iterator[list[Candidates]]:
-    """Split the universe by hash into slices, each with about `entries` of the sets' entries."""
+def measure_slices(
+    read: Read, measure: Callable[[Ints, Batch], T], room: int, budget: Budget
+) -> Iterator[T]:
+    """Split the universe by hash, and measure the sets' positions and entries in each slice."""
+    for chunks in _slices(read, room // 9):
+        if chunks:
+            positions = np.concatenate([chunk.positions for chunk in chunks])
+            thin = _thin_slices(chunks, budget)
+            jobs = (map(measure, [positions], map(call, [cut])) for cut in thin)
+            yield from in_order(jobs, budget.threads if len(thin) > 1 else 1)
+
+
+def _slices(read: Read, entries: int) -> Iterator[list[Candidates]]:
+    """Slices that each have about `entries` of the sets' entries, for one `read` each."""
     entries = max(entries, _THINNEST_SLICE)
     everything, total = [], 0
     for chunk in read():
         total += chunk.entries
         if total <= entries:
-            everything.append(chunk)
+            everything.append(Candidates.whole(chunk.positions, chunk.batch))
     if total <= entries:
         yield everything
         return
@@ -68,14 +88,16 @@ def slices(read: Read, entries: int) -> Iterator[list[Candidates]]:
     count = -(-total // entries)
     for index in range(count):
         yield [
-            replace(sets, batch=sets.batch.keep(_slice_of(sets.batch.keys, count, 1) == index))
+            Candidates.whole(
+                sets.positions, sets.batch.keep(_slice_of(sets.batch.keys, count, 1) == index)
+            )
             for sets in read()
         ]
 
 
 def _thin_slices(chunks: Sequence[Candidates], budget: Budget) -> list[Callable[[], Batch]]:
     """Split sets that are in memory further. Each slice is cut only when it is called for."""
-    entries = max(_THINNEST_SLICE, min(_CACHED_ENTRIES, budget.block_entries // budget.threads))
+    entries = max(_THINNEST_SLICE, min(_CACHED_ENTRIES, budget.block_entries // 4))
     count = min(1 + sum(chunk.entries for chunk in chunks) // entries, _MOST_THIN_SLICES)
     labels = [_slice_of(chunk.batch.keys, count, 2).astype(np.uint8) for chunk in chunks]
 

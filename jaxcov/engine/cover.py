@@ -23,7 +23,7 @@ class Cover:
     """A table from key to the lanes that cover it. The device works from copies of it."""
 
     def __init__(self, lanes: int, budget: Budget) -> None:
-        self.lanes = lanes
+        self.lanes, self.added = lanes, 0
         self._table = KeyTable(octets(lanes), np.uint8, budget.spare_bytes)
         self._pending: list[tuple[Keys, Bytes]] = []
         self._snapshot: Snapshot | None = None
@@ -38,6 +38,7 @@ class Cover:
         """Record that the lanes in `bits` (uint8[octets, keys]) cover these distinct keys."""
         # Put off until someone asks, which after the last pick nobody does.
         if len(keys):
+            self.added += len(keys)
             self._pending.append((keys, bits))
             self._stale = True
 

@@ -28,8 +28,16 @@ SHAPES = (Shape(1 << 15, 1 << 11), Shape(1 << 18, 1 << 11), Shape(1 << 18, 1 << 
 """Every kernel runs on these shapes alone, because each new one costs a compilation."""
 
 
-def choose_device(device: object) -> Device:
+def choose_devices(device: object) -> list[Device]:
     """Resolve the `device` argument in the caller's thread, where JAX keeps its default."""
+    if not isinstance(device, list | tuple):
+        return [_choose_device(device)]
+    if not device:
+        raise ValueError("device is an empty list; leave it out for JAX's default")
+    return list(dict.fromkeys(map(_choose_device, device)))
+
+
+def _choose_device(device: object) -> Device:
     if device is None:
         device = jax.default_device.value or jax.default_backend()
     if isinstance(device, str):
@@ -38,7 +46,9 @@ def choose_device(device: object) -> Device:
         except RuntimeError as error:
             raise ValueError(f"device {device!r} is not available: {error}") from None
     if not isinstance(device, jax.Device):
-        raise TypeError(f"device must be a jax.Device or a name such as 'gpu', not {device!r}")
+        raise TypeError(
+            f"device must be a jax.Device, a name such as 'gpu' or a list of them, not {device!r}"
+        )
     return device
 
 
@@ -46,16 +56,16 @@ class Resident(Generic[Tree]):
     """Arrays that never change. They go to each device once, and stay there."""
 
     def __init__(self, arrays: Tree) -> None:
-        self._arrays = arrays
+        self.host = arrays
         self._copies: dict[Device, Any] = {}
 
     def on(self, device: Device) -> Any:
         if device not in self._copies:
-            self._copies[device] = jax.device_put(self._arrays, device)
+            self._copies[device] = jax.device_put(self.host, device)
         return self._copies[device]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Resident, (self._arrays,)
+        return Resident, (self.host,)
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ class Filter:
                 bits[octet, entries] = np.asarray(open_bits)[: entries.stop - entries.start]
                 part = bounds[octet * LANES : (octet + 1) * LANES, window.sets]
                 part += np.asarray(counts)[: part.shape[0], : part.shape[1]]
-        return replace(sets, bits=bits, bounds=bounds)
+        measured = replace(sets, bits=bits, bounds=bounds)
+        return measured if sets.weights is None else measured.recounted(lanes)
 
     def _start(
         self, sets: Candidates, window: Window, live: list[int], device: Device

@@ -33,24 +33,24 @@ class KeyTable:
     def __init__(self, rows: int, dtype: type, spare_bytes: int) -> None:
         self.values: NDArray[Any] = np.zeros((rows, FIRST_CAPACITY), dtype)
         self._most_columns = max(FIRST_CAPACITY, spare_bytes // self.values[:, 0].nbytes)
-        self._cuckoo: Cuckoo | None = None
+        self.cuckoo: Cuckoo | None = None
         self._count = 1
 
     @property
     def nbytes(self) -> int:
-        if self._cuckoo is None:
+        if self.cuckoo is None:
             return self.values.nbytes
-        return int(self.values.nbytes + self._cuckoo.slots.nbytes + self._cuckoo.keys.nbytes)
+        return int(self.values.nbytes + self.cuckoo.slots.nbytes + self.cuckoo.keys.nbytes)
 
     def snapshot(self) -> Snapshot:
-        cuckoo = self._cuckoo and Cuckoo(*(np.copy(part) for part in self._cuckoo))
+        cuckoo = self.cuckoo and Cuckoo(*(np.copy(part) for part in self.cuckoo))
         return Resident((cuckoo, list(self.values.copy())))
 
     def find(self, keys: Keys) -> Ints:
         """The column of each key. `kernels.lookup.look_up` is the twin of this."""
-        if self._cuckoo is None:
+        if self.cuckoo is None:
             return np.minimum(keys, np.uint64(self.values.shape[1] - 1)).view(np.int64)
-        slots, stored, salt = self._cuckoo
+        slots, stored, salt = self.cuckoo
         columns = np.zeros(len(keys), np.int64)
         for start in range(0, len(keys), _CACHED_KEYS):
             part = slice(start, start + _CACHED_KEYS)
@@ -63,7 +63,7 @@ class KeyTable:
 
     def add(self, keys: Keys) -> Ints:
         """The columns of these keys, made where they are new. Other keys' columns may move."""
-        if self._cuckoo is None:
+        if self.cuckoo is None:
             capacity = _capacity_for(int(keys.max(initial=0)) + 2)
             if capacity <= self._most_columns:
                 self.values = _grown(self.values, capacity)
@@ -82,13 +82,13 @@ class KeyTable:
         values = self.values[:, present]
         self.values = np.zeros((len(values), FIRST_CAPACITY), values.dtype)
         slots = np.zeros((2, 2 * FIRST_CAPACITY), np.int32)
-        self._cuckoo = Cuckoo(slots, np.zeros(FIRST_CAPACITY, np.uint64), np.zeros((), np.uint64))
+        self.cuckoo = Cuckoo(slots, np.zeros(FIRST_CAPACITY, np.uint64), np.zeros((), np.uint64))
         columns = self._append(present.view(np.uint64))
         self.values[:, columns] = values
 
     def _append(self, keys: Keys) -> Ints:
-        assert self._cuckoo is not None
-        slots, stored, salt = self._cuckoo
+        assert self.cuckoo is not None
+        slots, stored, salt = self.cuckoo
         start, self._count = self._count, self._count + len(keys)
         first_unplaced = start
         if self._count > len(stored):
@@ -96,8 +96,8 @@ class KeyTable:
             stored, self.values = _grown(stored, capacity), _grown(self.values, capacity)
             slots, first_unplaced = np.zeros((2, 2 * capacity), np.int32), 1
         stored[start : self._count] = keys
-        self._cuckoo = Cuckoo(slots, stored, salt)
-        while not _place(self._cuckoo, np.arange(first_unplaced, self._count, dtype=np.int32)):
+        self.cuckoo = Cuckoo(slots, stored, salt)
+        while not _place(self.cuckoo, np.arange(first_unplaced, self._count, dtype=np.int32)):
             salt += GOLDEN
             slots[:], first_unplaced = 0, 1
         return np.arange(start, self._count)

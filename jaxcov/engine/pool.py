@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from copy import deepcopy
-from typing import NamedTuple
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.candidates import Candidates
@@ -32,10 +34,6 @@ NOTHING = Rank(0.0, np.inf)
 """Loses to every set that gains something, and beats every set that does not."""
 
 
-def first_bound(sets: Candidates) -> Floats:
-    return np.asarray(sets.bounds[0], np.float64)
-
-
 class Leaders:
     """The `count` largest of the values seen so far."""
 
@@ -48,11 +46,11 @@ class Leaders:
         return int(self.values.max(initial=0))
 
     @property
-    def bar(self) -> int:
+    def bar(self) -> float:
         """A value of this or less makes no difference."""
-        return int(self.values.min()) if len(self.values) == self._count else 0
+        return self.values.min().item() if len(self.values) == self._count else 0
 
-    def note(self, values: Ints) -> None:
+    def note(self, values: NDArray[Any]) -> None:
         values = np.concatenate([self.values, values[values > self.bar]])
         surplus = len(values) - self._count
         self.values = np.partition(values, surplus)[surplus:] if surplus > 0 else values
@@ -71,7 +69,9 @@ class Pool:
         cut: No set that the pool has turned away or evicted ranks above this.
     """
 
-    def __init__(self, room: float, priority: Callable[[Candidates], Floats] = first_bound) -> None:
+    def __init__(
+        self, room: float, priority: Callable[[Candidates], Floats] = attrgetter("priorities")
+    ) -> None:
         self.chunks: list[Candidates] = []
         self.cut = NOTHING
         self.nbytes = 0
@@ -94,15 +94,17 @@ class Pool:
 
     def refuse(self, priority: float) -> None:
         """Turn away later sets of this priority or less, unless the pool is still cheap to keep."""
-        if self.nbytes > CHEAP_BYTES and priority >= 1:
+        if self.nbytes > CHEAP_BYTES and priority > 0:
             self.cut = max(self.cut, Rank(priority, np.inf))
 
-    def trim(self, nbytes: int) -> None:
-        """Evict the lowest ranks until the rest fit in `nbytes`."""
+    def trim(self, nbytes: int, most: int | None = None) -> None:
+        """Evict the lowest ranks until the rest fit in `nbytes`, and number `most` at most."""
+        if not self.chunks:
+            return
         priorities = np.concatenate([self._priority(chunk) for chunk in self.chunks])
         order = np.argsort(-priorities, kind="stable")
         held = np.concatenate([chunk.set_bytes() for chunk in self.chunks])[order].cumsum()
-        fitting = max(1, int(held.searchsorted(nbytes, side="right")))
+        fitting = max(1, int(held[:most].searchsorted(nbytes, side="right")))
         if fitting >= len(order):
             return
         best_evicted = order[fitting]
@@ -125,7 +127,11 @@ class Pool:
             yield self.chunks.pop(0)
 
     def positions(self) -> Ints:
-        return np.concatenate([np.empty(0, np.int64), *(chunk.positions for chunk in self.chunks)])
+        return self.column("positions")
+
+    def column(self, name: str) -> NDArray[Any]:
+        """One of the candidates' arrays that have a value for each set, through all the chunks."""
+        return np.concatenate([np.empty(0, np.int64), *map(attrgetter(name), self.chunks)])
 
     def take(self, rows: Ints) -> list[Candidates]:
         """The sets at these rising rows, counted through all the chunks."""

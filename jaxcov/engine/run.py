@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 
 from jaxcov.arrays import Ints
-from jaxcov.engine.budget import Budget
 from jaxcov.engine.candidates import Candidates
 from jaxcov.engine.counting import exact_gains
 from jaxcov.engine.device import Device
+from jaxcov.engine.limits import Limits
 from jaxcov.engine.pool import CHEAP_BYTES, Leaders
 from jaxcov.engine.scanner import Order, Scanner
 from jaxcov.engine.survey import Plan, Survey
-from jaxcov.sets.source import Sets
+from jaxcov.engine.view import View
+from jaxcov.engine.worth import Worth
 from jaxcov.threads import in_order
 
 
@@ -25,9 +26,7 @@ class Pick:
     positions: Ints
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
-        first = sets.positions[0]
-        low, high = self.positions.searchsorted([first, first + len(sets)])
-        return sets.take(self.positions[low:high] - first).without_repeats()
+        return sets.take(sets.rows_of(self.positions)).without_repeats()
 
 
 def _without_repeats(sets: Candidates, device: Device) -> Candidates:
@@ -41,23 +40,32 @@ class Run:
         sets: The number of sets, m.
         largest: The k largest set sizes, complete after the first scan. The best is ‖S‖∞.
         state_bytes: The most memory that the method's own state has taken.
+        fixed_bytes: The part of that which holds the caller's weights and covered elements.
     """
 
-    def __init__(
-        self, source: Sets, k: int, seed: int, budget: Budget, device: Device, progress: bool | None
-    ) -> None:
-        self.sets, self.k, self.seed = len(source), k, seed
-        self.budget, self.device = budget, device
-        self.scanner = Scanner(source, budget, device, progress)
-        self.largest = Leaders(k)
-        self.state_bytes = 0
+    def __init__(self, scanner: Scanner, seed: int = 0) -> None:
+        self.scanner, self.seed = scanner, seed
+        self.sets, self.budget, self.device = scanner.sets, scanner.budget, scanner.device
+        self.state_bytes = self.fixed_bytes = 0
+        self.pose(View(), Worth(), Limits(None))
+
+    def pose(self, view: View, worth: Worth, limits: Limits) -> None:
+        """Set the problem, and forget all that was learnt about the last one."""
+        self.scanner.view, self.worth, self.limits = view, worth, limits
+        self.k = self.sets + 1 if limits.k is None else limits.k
+        self.largest = Leaders(self.k)
         self._survey: Survey | None = None
+
+    def drop_survey(self) -> None:
+        """Make room for another pool."""
+        self._survey = None
 
     def survey(self, plan: Plan | None = None) -> Survey:
         """The first scan, made on the first call. A `plan` of the sampling can spare a second."""
         if self._survey is None:
             all_fits = 32 * self.scanner.load < min(self.budget.whole_bytes, 4 * CHEAP_BYTES)
             self._survey = Survey(self.budget, self.device, None if all_fits else plan)
+            self.largest = Leaders(self.k)
             self._survey.carry_out(self.scanner, self.k, self.largest)
         return self._survey
 
@@ -74,13 +82,13 @@ class Run:
         return max(self.budget.pool_bytes - taken, self.budget.limit // 8)
 
     def note_state(self, nbytes: int) -> None:
-        self.state_bytes = max(self.state_bytes, nbytes)
+        self.state_bytes = max(self.state_bytes, self.fixed_bytes + nbytes)
 
     def map(
         self, task: Callable[[Candidates, Device], Candidates], chunks: Iterable[Candidates]
     ) -> Iterator[Candidates]:
         """Run a task on sets that are in memory."""
-        jobs = (map(task, [chunk], [self.device]) for chunk in chunks)
+        jobs = (map(task, [chunk], [next(self.scanner.devices)]) for chunk in chunks)
         return in_order(jobs, self.scanner.threads)
 
     def fetch(self, positions: Sequence[int] | Ints) -> Iterator[Candidates]:
@@ -109,4 +117,5 @@ class Run:
         if not any(map(len, picks)):
             return picks
         read = partial(self.fetch, np.concatenate(picks)) if held is None else held.__iter__
-        return exact_gains(read, picks, self.pool_room, self.budget)
+        earned = None if self.worth.is_plain else partial(self.worth.earned, device=self.device)
+        return exact_gains(read, picks, earned, self.pool_room, self.budget)

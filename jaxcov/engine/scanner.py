@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaxcov.engine.budget import Budget
 from jaxcov.engine.candidates import Candidates
 from jaxcov.engine.device import Device
 from jaxcov.engine.progress import progress_bar
+from jaxcov.engine.view import View
 from jaxcov.errors import InputError
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.source import Part, Sets
@@ -44,26 +46,38 @@ class Report(Generic[T]):
     signs: Signs
 
 
-def read_part(part: Part, order: Order[T], load: int, device: Device) -> Iterator[Report[T]]:
+def read_part(
+    part: Part, view: View, order: Order[T], load: int, devices: Iterator[Device]
+) -> Iterator[Report[T]]:
     start, signs = part.start, Signs()
     for batch in part.batches(load, signs):
-        result = order.task(Candidates.whole(np.arange(start, start + len(batch)), batch), device)
+        device = next(devices)
+        sets = view(Candidates.whole(np.arange(start, start + len(batch)), batch), device)
+        result = order.task(sets, device)
         checksum = int(batch.keys.sum()), int(batch.offsets.sum())
         yield Report(result, part.piece.place, start, len(batch), len(batch.keys), checksum, signs)
         start += len(batch)
 
 
 class Scanner:
-    """Reads one source for one call, and keeps count."""
+    """Reads one source for one call, and keeps count.
 
-    def __init__(self, sets: Sets, budget: Budget, device: Device, progress: bool | None) -> None:
-        self.scans = 0
-        self.entries_read = 0
+    Attributes:
+        devices: Yields the devices in turn, one for each batch.
+        device: The first of them, for work that is not spread.
+    """
+
+    def __init__(
+        self, sets: Sets, budget: Budget, devices: Sequence[Device], progress: bool | None
+    ) -> None:
+        self.sets, self.budget, self.view = len(sets), budget, View()
+        self.device, self.devices = devices[0], cycle(devices)
+        self.scans = self.entries_read = 0
         self._parts = sets._parts()
         self.load = sum(part.piece.load for part in self._parts)
-        self.threads = budget.threads if self.load > _THREADED_LOAD else 1
-        self._budget, self._device, self._progress = budget, device, progress
-        self._signs = replace(sets._signs)
+        self.threads = max(budget.threads, len(devices)) if self.load > _THREADED_LOAD else 1
+        self.signs = replace(sets._signs)
+        self._progress = progress
         self._checksums: dict[int, tuple[int, int]] = {}
 
     def scan(self, order: Order[T], positions: Ints | None = None) -> Generator[T]:
@@ -76,7 +90,7 @@ class Scanner:
             closing(self._reports(parts, order)) as reports,
         ):
             for report in reports:
-                self._signs.note(report.signs)
+                self.signs.note(report.signs)
                 if self._checksums.setdefault(report.start, report.checksum) != report.checksum:
                     raise InputError(f"{report.place} changed between two scans; read it again")
                 self.entries_read += report.entries
@@ -84,7 +98,10 @@ class Scanner:
                 yield report.result
 
     def _reports(self, parts: Sequence[Part], order: Order[T]) -> Generator[Report[T]]:
-        jobs = (read_part(part, order, self._budget.batch_load, self._device) for part in parts)
+        jobs = (
+            read_part(part, self.view, order, self.budget.batch_load, self.devices)
+            for part in parts
+        )
         return in_order(jobs, self.threads)
 
     def _parts_holding(self, positions: Ints) -> list[Part]:

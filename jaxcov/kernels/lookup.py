@@ -18,6 +18,7 @@ class Cuckoo(NamedTuple):
     salt: Any  # uint64[]
 
 
+@jax.jit
 def look_up(keys: Array, cuckoo: Cuckoo | None, values: Array) -> Array:
     """The value of each of `keys` (uint64[entries]). With no `cuckoo`, a key is its own column."""
     if cuckoo is None:
@@ -34,7 +35,7 @@ def look_up(keys: Array, cuckoo: Cuckoo | None, values: Array) -> Array:
 @jax.jit
 def close_covered(bits: Array | None, keys: Array, cuckoo: Cuckoo | None, covered: Array) -> Array:
     """Clear from each entry's `bits` (uint8[entries]; None is all set) the lanes that cover it."""
-    uncovered = ~look_up(keys, cuckoo, covered)
+    uncovered: Array = ~look_up(keys, cuckoo, covered)
     return uncovered if bits is None else bits & uncovered
 
 

@@ -18,12 +18,14 @@ class Selection:
         picks: Positions, in order of choice.
         gains: Their gains on the full universe, if the method already knows them.
         exhausted: Whether it is proven that no other set would add anything.
+        on_target: Whether there is a target, and it has been reached.
         upper_bound: A bound on the optimum that the method has proven.
     """
 
     picks: Sequence[int] = ()
     gains: Sequence[int] | None = None
     exhausted: bool = False
+    on_target: bool = False
     upper_bound: float = math.inf
     guarantee: Guarantee | None = None
     passes: int = 1

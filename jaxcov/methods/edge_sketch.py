@@ -62,8 +62,8 @@ class EdgeSketch(Method):
         if not run.largest.best:
             return Selection(exhausted=True)
         chunks, _ = _trimmed(chunks, highest, most_edges, most_sets)
-        search = GreedySearch(run)
-        search.run_on(chunks, run.k)
+        search = GreedySearch(run, run.limits)
+        search.run_on(chunks)
         return Selection(search.picks, stored_elements=sum(chunk.entries for chunk in chunks))
 
 

@@ -1,10 +1,11 @@
 """Exact greedy, out of core."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import accumulate
+from dataclasses import dataclass, replace
 
 from jaxcov.engine.greedy import GreedySearch
+from jaxcov.engine.limits import LEAST_COST, Limits, most_for, rounded_up
 from jaxcov.engine.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.result import Guarantee
@@ -17,6 +18,10 @@ class Greedy(Method):
     It holds a pool of the best candidates, within `memory_limit`, and scans again only when the
     pool cannot prove the next pick. It also holds the covered elements, which come on top of it.
 
+    It is the one method that takes weights, costs, a budget, a target and multicover. With costs it
+    goes by gain per cost. With a budget it also tries the best single set, and with k too, plain
+    greedy, and returns the better answer.
+
     Example:
         >>> import jaxcov
         >>> jaxcov.max_coverage([[1, 2], [2], [3]], k=3, method=jaxcov.Greedy()).indices.tolist()
@@ -24,20 +29,75 @@ class Greedy(Method):
     """
 
     def _select(self, run: Run) -> Selection:
-        search = GreedySearch(run)
-        search.run()
-        return Selection(
-            search.picks,
-            search.gains,
-            exhausted=len(search.picks) < run.k,
-            upper_bound=greedy_bound(search.gains, run.k),
-            guarantee=Guarantee(1 - (1 - 1 / run.k) ** run.k, 0.0),
-            passes=min(run.k, len(search.picks) + 1),
-            stored_elements=sum(search.gains),
+        limits = run.limits
+        answer = greedy(run, limits, per_cost=limits.costs is not None)
+        ratio = None
+        if limits.costs is None:
+            ratio = 1 - (1 - 1 / run.k) ** run.k
+        elif limits.k is not None:
+            answer = _better(limits, answer, greedy(run, limits))
+        elif math.isfinite(limits.total_cost):
+            ratio = (1 - 1 / math.e) / 2
+            single = greedy(run, replace(limits, k=1))
+            if _better(limits, answer, single).picks is single.picks:
+                topped_up = greedy(run, limits, per_cost=True, start=single.picks)
+                answer = replace(topped_up, upper_bound=answer.upper_bound)
+        is_proven = ratio is not None and limits.goal is None
+        return replace(answer, guarantee=Guarantee(ratio, 0.0) if ratio and is_proven else None)
+
+
+def greedy(
+    run: Run, limits: Limits, per_cost: bool = False, start: Sequence[int] = ()
+) -> Selection:
+    """One run of greedy, which goes on from the sets in `start`."""
+    gains = run.count(start)[0].tolist()
+    rest = limits if limits.goal is None else replace(limits, goal=limits.goal - sum(gains))
+    search = GreedySearch(run, rest, start=start, per_cost=per_cost)
+    search.run()
+    gains += search.gains
+    is_reached = limits.goal is not None and sum(gains) >= limits.goal
+    is_dry = not is_reached and len(gains) != limits.k
+    exhausted = is_dry and not (math.isfinite(limits.total_cost) and search.leaves_any_gain())
+    answer = Selection(
+        search.picks,
+        gains,
+        exhausted=exhausted,
+        on_target=is_reached or (exhausted and limits.goal is not None),
+        passes=len(search.gains) + is_dry,
+        stored_elements=search.covered,
+    )
+    if start or search.opening is None:
+        return answer
+    bound = _bound(search, limits.used_by(search.picks) if is_reached else limits, per_cost)
+    return replace(answer, upper_bound=bound)
+
+
+def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
+    """At any step, no set adds more for its cost than greedy's next pick does."""
+    assert search.opening is not None
+    allowance = limits.allowance(per_cost)
+    bound, covered, spent, dearest = most_for(*search.opening, allowance), 0, 0.0, 0.0
+    if limits.costs is not None:
+        dearest = limits.costs.host.max(initial=0, where=limits.costs.host <= limits.total_cost)
+    for pick, gain in zip(search.picks, search.gains, strict=True):
+        # From here on, a better set may have been passed over because it did not fit.
+        if spent and spent + dearest > limits.total_cost * (1 - 1e-9):
+            break
+        cost = limits.cost_of([pick])
+        bound = min(
+            bound, covered + allowance * (gain / max(cost, LEAST_COST) if per_cost else gain)
         )
+        covered, spent = covered + gain, spent + cost
+    return rounded_up(bound)
 
 
-def greedy_bound(gains: Sequence[int], k: int) -> int:
-    """At any step, k sets add at most k times what greedy's next pick adds."""
-    steps = zip(accumulate(gains, initial=0), gains, strict=False)
-    return min((covered + k * gain for covered, gain in steps), default=0)
+def _better(limits: Limits, *answers: Selection) -> Selection:
+    """The cheapest that is on target, or else the one that covers the most; the first on ties."""
+    best = max(
+        answers,
+        key=lambda a: (
+            a.on_target,
+            -limits.cost_of(a.picks) if a.on_target else sum(a.gains or ()),
+        ),
+    )
+    return replace(best, upper_bound=min(answer.upper_bound for answer in answers))

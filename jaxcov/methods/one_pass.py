@@ -6,6 +6,7 @@ from typing import Literal
 
 from jaxcov.engine.candidates import Candidates
 from jaxcov.engine.greedy import GreedySearch
+from jaxcov.engine.limits import Limits
 from jaxcov.engine.passes import Passes
 from jaxcov.engine.run import Run
 from jaxcov.engine.sampling import Hash
@@ -62,8 +63,8 @@ class OnePass(Method):
 
 
 def _finish(run: Run, guess: Guess, remainders: Sequence[Candidates], lane: int) -> None:
-    search = GreedySearch(run)
-    search.run_on((sets.in_lane(lane) for sets in remainders), run.k - len(guess.picks))
+    search = GreedySearch(run, Limits(run.k - len(guess.picks)))
+    search.run_on(sets.in_lane(lane) for sets in remainders)
     for position, gain in zip(search.picks, search.gains, strict=True):
         if not guess.offer(position, gain):
             break

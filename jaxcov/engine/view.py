@@ -1,0 +1,39 @@
+"""The sets as a method is to see them, once the caller's terms have been applied."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from jaxcov.arrays import Ints
+from jaxcov.engine.candidates import Candidates
+from jaxcov.engine.device import Device, Resident
+from jaxcov.engine.lookup import Lookup
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A pure function that every batch goes through before a scan's task.
+
+    Attributes:
+        excluded: Rising positions of the sets that are to look empty.
+        earning: False for the elements that can earn nothing, which are left out.
+        weights: Each element's weight, in whole units.
+    """
+
+    excluded: Resident[Ints] = field(default_factory=lambda: Resident(np.empty(0, np.int64)))
+    earning: Lookup | None = None
+    weights: Lookup | None = None
+
+    def __call__(self, sets: Candidates, device: Device) -> Candidates:
+        batch, rows = sets.batch, sets.rows_of(self.excluded.host)
+        if self.earning is not None or len(rows):
+            shown = np.ones(len(sets), np.bool_)
+            shown[rows] = False
+            kept = np.True_ if self.earning is None else self.earning(batch.keys, device)
+            if len(rows):
+                kept = shown.repeat(batch.sizes) & kept
+            sets = Candidates.whole(sets.positions, batch.keep(np.asarray(kept)))
+        if self.weights is None:
+            return sets
+        sets = sets.without_repeats()
+        return replace(sets, weights=self.weights(sets.batch.keys, device)).recounted(1)

@@ -1,0 +1,81 @@
+"""What can be shown about accelerators without one."""
+
+import jax
+import numpy as np
+import pytest
+from instances import miniature, random_lists
+
+from jaxcov import Greedy, Mach, max_coverage
+from jaxcov.engine.budget import Budget
+from jaxcov.engine.candidates import Candidates
+from jaxcov.engine.cover import Cover
+from jaxcov.engine.device import SHAPES
+from jaxcov.engine.filter import Filter
+from jaxcov.engine.sampling import Hash, Sample
+from jaxcov.kernels import gains, hashing, lookup
+from jaxcov.sets.batch import Batch
+
+ENTRIES, SETS = SHAPES[0]
+KEYS, BITS = np.zeros(ENTRIES, np.uint64), np.zeros(ENTRIES, np.uint8)
+WRAPPING, PRIME = (hashing.Polynomial(KEYS[:16], reduction) for reduction in (None, KEYS[0]))
+CUCKOO = lookup.Cuckoo(np.zeros((2, 64), np.int32), KEYS[:32], KEYS[0])
+CALLS = [
+    (hashing.horner, (KEYS, WRAPPING, None)),
+    (hashing.horner, (KEYS, PRIME, KEYS)),
+    (gains.sample, (KEYS, WRAPPING, KEYS, KEYS[:8])),
+    (gains.sample, (KEYS, PRIME, None, KEYS[:1])),
+    (gains.count_open, (BITS, np.zeros(SETS + 1, np.int32), 8)),
+    (lookup.close_covered, (None, KEYS, None, BITS)),
+    (lookup.close_covered, (BITS, KEYS, CUCKOO, BITS[:32])),
+    (lookup.look_up, (KEYS, CUCKOO, np.zeros(32, np.int64))),
+]
+
+
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def test_every_kernel_lowers(platform):
+    members = [each for module in (gains, hashing, lookup) for each in vars(module).values()]
+    assert {each for each in members if isinstance(each, jax.stages.Wrapped)} == {
+        kernel for kernel, _ in CALLS
+    }
+    for kernel, arguments in CALLS:
+        with jax.enable_x64(True):
+            exported = jax.export.export(kernel, platforms=[platform])(*arguments)
+        assert exported.platforms == (platform,)
+        assert "callback" not in exported.mlir_module()
+
+
+def test_state_stays_on_the_device_and_a_batch_is_one_transfer(monkeypatch):
+    keys, device = np.arange(5000, dtype=np.uint64), jax.devices()[1]
+    cover = Cover(3, Budget(2**28))
+    cover.add(keys[::2], np.full((1, 2500), 7, np.uint8))
+    gauge = Filter(np.ones(3), Sample(Hash([0]), [1, 0.5, 0.1]), cover.snapshot())
+    sets = Candidates.whole(np.arange(50), Batch.of_sizes(np.full(50, 100), keys))
+    gauge(sets, device)
+
+    transfers, device_put = [], jax.device_put
+    monkeypatch.setattr(jax, "device_put", lambda x, to: transfers.append(x) or device_put(x, to))
+    with jax.transfer_guard_host_to_device("disallow"):
+        assert gauge(sets, device).bounds[0].tolist() == [50] * 50
+    assert len(transfers) == 1
+
+
+@pytest.mark.parametrize("chosen", [[2], [0, 1, 2, 3], [3, 1]])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": Mach(c=0.02, refine=False)},
+        {"method": Mach(c=0.02), "exclude": [0], "covered": range(99), "certify": True},
+        {"method": Greedy(), "weights": {x: x / 7 for x in range(500)}, "multicover": 2},
+    ],
+)
+def test_other_devices_give_the_same_picks(monkeypatch, chosen, options):
+    lists = random_lists(0, sets=200, universe=2000, largest=200)
+    devices = [jax.devices()[index] for index in chosen]
+    with miniature():
+        expected = max_coverage(lists, 5, memory_limit=32768, **options)
+        used, device_put = set(), jax.device_put
+        monkeypatch.setattr(jax, "device_put", lambda x, to: used.add(to) or device_put(x, to))
+        device = devices if len(devices) > 1 else devices[0]
+        result = max_coverage(lists, 5, memory_limit=32768, device=device, **options)
+    assert result.indices.tolist() == expected.indices.tolist()
+    assert used == set(devices)
