@@ -57,6 +57,7 @@ class Stats:
         passes: Passes that the algorithm would make if it had no pool.
         stored_elements: Elements in the method's state: the paper's measure of space.
         state_bytes: The memory that this state took, over and above `memory_limit`.
+        bytes_returned: What a cluster's workers sent back.
     """
 
     scans: int
@@ -65,6 +66,7 @@ class Stats:
     stored_elements: int
     state_bytes: int
     guesses: tuple[GuessStats, ...]
+    bytes_returned: int
     seed: int
     seconds: float
     cpu_seconds: float

@@ -1,22 +1,19 @@
 """`max_coverage` and `coverage`."""
 
-import math
 import time
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
-from itertools import compress
 from typing import Any
 
 from jaxcov import arguments
 from jaxcov.engine.budget import Budget
+from jaxcov.engine.cluster import Cluster
 from jaxcov.engine.device import choose_devices
 from jaxcov.engine.run import Run
 from jaxcov.engine.scanner import Scanner
-from jaxcov.methods.base import Method, Selection, best_of
-from jaxcov.methods.certify import certified_bound
+from jaxcov.methods.base import Method, Selection
+from jaxcov.methods.finish import final_answer
 from jaxcov.methods.greedy import Greedy
-from jaxcov.methods.improve import improved
 from jaxcov.methods.mach import Mach
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.keys import Signs
@@ -44,6 +41,7 @@ def max_coverage(
     covered: Iterable[Any] = (),
     improve: int = 0,
     certify: bool = False,
+    client: Any = None,
 ) -> Result:
     """Choose the sets that together cover the most elements.
 
@@ -70,6 +68,8 @@ def max_coverage(
         covered: Elements that are covered already, and earn nothing.
         improve: Steps of swap search to try afterwards. The answer never gets worse.
         certify: Tighten `upper_bound`, for up to five more scans.
+        client: A `dask.distributed.Client`, whose workers are to read and filter the data. It must
+            be Parquet or Arrow IPC files that they can reach. The picks stay the same.
 
     Raises:
         InputError: The data cannot be read as sets, or changed while it was being read.
@@ -84,19 +84,25 @@ def max_coverage(
     method = _method(
         method, weights=weights, costs=costs, target=target, multicover=multicover > 1 or None
     )
+    cluster = None if client is None else Cluster(client, memory)
+    if cluster is not None and not method._filters_on_workers:
+        raise ValueError(
+            f"{type(method).__name__} would have the workers send most of the data back; "
+            "leave the client out, or use Mach, Greedy or PPass"
+        )
     devices, signs = choose_devices(device), Signs()
     weights = None if weights is None else read_weights(weights, signs)
     covered_keys = read_elements("covered", covered, signs)
 
-    with borrowed(data) as sets:
+    with borrowed(data, portable=cluster is not None) as sets:
         terms = Terms(
             k, budget, target, multicover, weights, covered_keys,
             *about_sets(sets, costs, include, exclude),
         )  # fmt: skip
-        run = Run(Scanner(sets, memory, devices, progress), seed)
+        run = Run(Scanner(sets, memory, devices, progress, cluster), seed)
         run.scanner.signs.note(signs)
         problem = Problem(run, terms)
-        answer = _answer(run, method, improve, certify)
+        answer = final_answer(run, method, improve, certify)
         indices, gains, count = problem.account(answer.picks, answer.gains or ())
         ids = sets._ids(indices)
 
@@ -138,29 +144,6 @@ def _method(method: object, **for_greedy: object) -> Method:
     return method
 
 
-def _answer(run: Run, method: Method, improve: int, certify: bool) -> Selection:
-    """The method's answer to the problem that the run is set to, with its gains and a bound."""
-    if run.k == 0:
-        is_reached = run.limits.goal is not None and run.limits.goal <= 0
-        return Selection([], [], on_target=is_reached, upper_bound=0, passes=0)
-    answer = best_of(run, [method._select(run)])
-    gains = answer.gains or ()
-    answer = replace(
-        answer, picks=list(compress(answer.picks, gains)), gains=list(filter(None, gains))
-    )
-    achieved, bound = sum(gains), answer.upper_bound
-    if answer.exhausted:
-        return answer
-    if len(run.largest.values) or math.isinf(bound):
-        bound = min(bound, int(run.largest.values.sum()))
-    limits = run.limits.used_by(answer.picks) if answer.on_target else run.limits
-    if certify and achieved < bound:
-        per_cost = limits.costs is not None and (answer.on_target or len(answer.picks) != limits.k)
-        bound = min(bound, certified_bound(run, limits, per_cost, achieved))
-    answer = replace(answer, upper_bound=bound)
-    return improved(run, answer, limits, improve) if improve else answer
-
-
 def _stop_reason(answer: Selection, terms: Terms, chosen: int, is_optimal: bool) -> StopReason:
     if answer.on_target:
         return "target"
@@ -180,6 +163,7 @@ def _stats(run: Run, answer: Selection, started: float, cpu_started: float) -> S
         stored_elements=answer.stored_elements,
         state_bytes=run.state_bytes,
         guesses=tuple(guesses),
+        bytes_returned=run.scanner.reader.bytes_returned if run.scanner.reader else 0,
         seed=run.seed,
         seconds=time.perf_counter() - started,
         cpu_seconds=time.process_time() - cpu_started,

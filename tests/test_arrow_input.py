@@ -160,7 +160,7 @@ def test_a_file_that_is_replaced(tmp_path):
     with pytest.raises(InputError, match="live changed"):
         max_coverage(sets, 1)
     os.remove(tmp_path / "live")
-    with pytest.raises(InputError, match="live changed"):
+    with pytest.raises(InputError, match="live has gone"):
         max_coverage(sets, 1)
 
 

@@ -42,6 +42,27 @@ def test_solve_in_every_format(run, tmp_path):
     assert pq.read_table("out.parquet")["id"].to_pylist() == ["z", "=1+1"]
 
 
+@pytest.mark.parametrize(
+    ("flags", "ids", "coverage"),
+    [
+        ("-k 1 --weights weights.csv", ["b"], 10.5),
+        ("--costs time --budget 2 --certify", ["b", "c"], 3),
+        ("--target 0.5", ["a"], 3),
+        ("-k 2 --multicover 2 --include 2", ["c", "a"], 4),
+        ("-k 2 --include-id c --exclude-id a", ["c", "b"], 3),
+        ("-k 1 --exclude 0,1 --improve 10", ["c"], 1),
+        ("-k 1 --covered done.txt", ["b"], 2),
+    ],
+)
+def test_terms(run, tmp_path, flags, ids, coverage):
+    rows = "a,x 1,9\na,y,9\na,z,9\nb,v,1\nb,w,1\nc,z,1\n"
+    (tmp_path / "tests.csv").write_text("test,line,time\n" + rows)
+    (tmp_path / "weights.csv").write_text("line,weight\nv,9.5\n")
+    (tmp_path / "done.txt").write_text("x 1\ny\n")
+    answer = json.loads(run(f"solve tests.csv --layout pairs --format json {flags}")[1])
+    assert (answer["ids"], answer["coverage"]) == (ids, coverage)
+
+
 def test_progress_goes_to_standard_error(run):
     _, out, err = run("solve in.csv -k 1 --progress")
     assert "scan 1" in err
@@ -79,6 +100,8 @@ def test_convert_keeps_text_that_begins_as_numbers(run, tmp_path):
         ("solve absent.txt -k 1 -o kept.csv", "absent.txt: no such file"),
         ("solve two.txt -k 1 -o kept.csv", "pass --layout pairs"),
         ("solve in.csv -k 0", "k must be at least 1"),
+        ("solve in.csv", "needs -k, --budget or --target"),
+        ("solve in.csv -k 1 --include-id nobody", "no set has the id 'nobody'"),
         ("solve in.csv -k many", "invalid int"),
         ("solve in.csv -k 1 --setting speed=9", "no setting 'speed'"),
         ("solve in.csv -k 1 -o in.csv", "is the input"),

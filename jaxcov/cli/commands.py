@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from argparse import Namespace
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -14,7 +15,7 @@ from jaxcov.sets.columns import ELEMENTS
 from jaxcov.sets.convert import write_parquet
 from jaxcov.sets.keys import plain
 from jaxcov.sets.options import Options
-from jaxcov.sets.read import opened
+from jaxcov.sets.read import borrowed, opened
 from jaxcov.sets.source import Sets
 
 
@@ -23,7 +24,7 @@ def solve(arguments: Namespace) -> None:
     method = _method(arguments)
     if arguments.k is None and arguments.budget is None and arguments.target is None:
         raise ValueError("solve needs -k, --budget or --target")
-    with _destination(arguments) as file, _read(arguments) as sets:
+    with _destination(arguments) as file, _client(arguments) as client, _read(arguments) as sets:
         result = jaxcov.max_coverage(
             sets,
             arguments.k,
@@ -42,6 +43,7 @@ def solve(arguments: Namespace) -> None:
             covered=_elements(arguments.covered),
             improve=arguments.improve,
             certify=arguments.certify,
+            client=client,
         )
         output.write_result(result, form, file)
 
@@ -61,8 +63,19 @@ def convert(arguments: Namespace) -> None:
         write_parquet(layout, file)
 
 
-def _read(arguments: Namespace) -> Sets:
-    return jaxcov.read_sets(_source(arguments), **_options(arguments))
+def _read(arguments: Namespace) -> AbstractContextManager[Sets]:
+    portable = getattr(arguments, "scheduler", None) is not None
+    return borrowed(_source(arguments), Options(**_options(arguments)), portable)
+
+
+def _client(arguments: Namespace) -> Any:
+    if arguments.scheduler is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("--scheduler needs Dask: pip install 'jaxcov[dask]'") from None
+    return Client(arguments.scheduler, set_as_default=False)
 
 
 def _elements(path: str | None) -> list[Any]:

@@ -75,6 +75,7 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, default=0)
     add("--device", help="a JAX platform, such as cpu or gpu")
+    add("--scheduler", metavar="ADDRESS", help="scan on the workers of this Dask scheduler")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
     add("--format", choices=["table", "json", "csv", "parquet"], help="default: by --output's name")
     add("-o", "--output", metavar="FILE", help="write here, and not to standard output")

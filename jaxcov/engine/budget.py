@@ -37,6 +37,11 @@ class Budget:
         return min(self.limit // 256, 1 << 20)
 
     @property
+    def task_load(self) -> int:
+        """Words that a worker reads in one task. At worst they all come back together."""
+        return 8 * self.batch_load
+
+    @property
     def block_entries(self) -> int:
         """Entries that the host may sort at once, at about 32 bytes of scratch space each."""
         return self.limit // 128

@@ -25,6 +25,7 @@ _THINNEST_SLICE = 1 << 12
 # A slice of this size is matched up within the processor's cache.
 _CACHED_ENTRIES = 1 << 19
 _MOST_THIN_SLICES = 256
+_HASHES = 1 << 32
 
 
 def exact_gains(
@@ -76,23 +77,29 @@ def measure_slices(
 def _slices(read: Read, entries: int) -> Iterator[list[Candidates]]:
     """Slices that each have about `entries` of the sets' entries, for one `read` each."""
     entries = max(entries, _THINNEST_SLICE)
-    everything, total = [], 0
-    for chunk in read():
-        total += chunk.entries
-        if total <= entries:
-            everything.append(Candidates.whole(chunk.positions, chunk.batch))
-    if total <= entries:
-        yield everything
-        return
-    everything.clear()
-    count = -(-total // entries)
-    for index in range(count):
-        yield [
-            Candidates.whole(
-                sets.positions, sets.batch.keep(_slice_of(sets.batch.keys, count, 1) == index)
-            )
-            for sets in read()
-        ]
+    # The total is not known yet, so the first slice starts as everything, and narrows as it fills.
+    first, held, total, stop = list[Candidates](), 0, 0, _HASHES
+    for sets in read():
+        first.append(_within(sets, 0, stop))
+        held, total = held + first[-1].entries, total + sets.entries
+        while held > entries and stop > 1:
+            stop = stop * 3 // 4
+            for index, chunk in enumerate(first):
+                first[index] = _within(chunk, 0, stop)
+            held = sum(chunk.entries for chunk in first)
+    yield first
+    first.clear()
+    width = 1 + _HASHES * entries // max(total, 1)
+    for start in range(stop, _HASHES, width):
+        yield [_within(sets, start, start + width) for sets in read()]
+
+
+def _within(sets: Candidates, start: int, stop: int) -> Candidates:
+    batch = sets.batch
+    if start or stop < _HASHES:
+        hashes = _slice_of(batch.keys, _HASHES, 1)
+        batch = batch.keep((start <= hashes) & (hashes < stop))
+    return Candidates.whole(sets.positions, batch)
 
 
 def _thin_slices(chunks: Sequence[Candidates], budget: Budget) -> list[Callable[[], Batch]]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import cycle
-from typing import Generic, TypeAlias, TypeVar
+from typing import Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -59,6 +59,15 @@ def read_part(
         start += len(batch)
 
 
+class Reader(Protocol):
+    """Another way to run `read_part` on each part, such as on a cluster."""
+
+    bytes_returned: int
+
+    def __call__(self, parts: Sequence[Part], view: View, order: Order[T]) -> Generator[Report[T]]:
+        """Yield the reports in stream order."""
+
+
 class Scanner:
     """Reads one source for one call, and keeps count.
 
@@ -68,7 +77,12 @@ class Scanner:
     """
 
     def __init__(
-        self, sets: Sets, budget: Budget, devices: Sequence[Device], progress: bool | None
+        self,
+        sets: Sets,
+        budget: Budget,
+        devices: Sequence[Device],
+        progress: bool | None,
+        reader: Reader | None = None,
     ) -> None:
         self.sets, self.budget, self.view = len(sets), budget, View()
         self.device, self.devices = devices[0], cycle(devices)
@@ -77,7 +91,7 @@ class Scanner:
         self.load = sum(part.piece.load for part in self._parts)
         self.threads = max(budget.threads, len(devices)) if self.load > _THREADED_LOAD else 1
         self.signs = replace(sets._signs)
-        self._progress = progress
+        self.reader, self._progress = reader, progress
         self._checksums: dict[int, tuple[int, int]] = {}
 
     def scan(self, order: Order[T], positions: Ints | None = None) -> Generator[T]:
@@ -87,7 +101,7 @@ class Scanner:
         total = sum(part.piece.rows for part in parts)
         with (
             progress_bar(self._progress, f"scan {self.scans}", total) as advance,
-            closing(self._reports(parts, order)) as reports,
+            closing((self.reader or self._read_here)(parts, self.view, order)) as reports,
         ):
             for report in reports:
                 self.signs.note(report.signs)
@@ -97,10 +111,11 @@ class Scanner:
                 advance(report.sets)
                 yield report.result
 
-    def _reports(self, parts: Sequence[Part], order: Order[T]) -> Generator[Report[T]]:
+    def _read_here(
+        self, parts: Sequence[Part], view: View, order: Order[T]
+    ) -> Generator[Report[T]]:
         jobs = (
-            read_part(part, self.view, order, self.budget.batch_load, self.devices)
-            for part in parts
+            read_part(part, view, order, self.budget.batch_load, self.devices) for part in parts
         )
         return in_order(jobs, self.threads)
 

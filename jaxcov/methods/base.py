@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from jaxcov.engine.run import Run
 from jaxcov.engine.thresholds import Guess
@@ -35,6 +36,9 @@ class Selection:
 
 class Method(ABC):
     """An algorithm and its settings."""
+
+    _filters_on_workers: ClassVar[bool] = False
+    """Whether its scans return few of the sets, so that a cluster can share the work."""
 
     @abstractmethod
     def _select(self, run: Run) -> Selection:

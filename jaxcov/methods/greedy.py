@@ -28,6 +28,8 @@ class Greedy(Method):
         [0, 2]
     """
 
+    _filters_on_workers = True
+
     def _select(self, run: Run) -> Selection:
         limits = run.limits
         answer = greedy(run, limits, per_cost=limits.costs is not None)

@@ -61,6 +61,8 @@ class Mach(Method):
     refine: bool = True
     universe_size: int | None = None
 
+    _filters_on_workers = True
+
     def __post_init__(self) -> None:
         guessing.check_epsilon(self.epsilon)
         guessing.check_independence(self.independence)

@@ -30,6 +30,8 @@ class PPass(Method):
     epsilon: float = 0.25
     passes: int = 2
 
+    _filters_on_workers = True
+
     def __post_init__(self) -> None:
         check_epsilon(self.epsilon)
         arguments.integer("passes", self.passes, 1, 1000)

@@ -51,6 +51,10 @@ class MemberPiece(Piece):
     def place(self) -> str:
         return self.piece.place
 
+    @property
+    def is_portable(self) -> bool:
+        return self.piece.is_portable
+
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         names = [*self.own.names, *self.partition] if columns is None else columns
         for name in names:

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
@@ -29,6 +29,7 @@ class File:
     Attributes:
         name: What messages call it.
         below: Its path below the folder or glob by which it was found.
+        is_copy: Whether it is a temporary copy of a pipe.
     """
 
     filesystem: fs.FileSystem
@@ -37,6 +38,7 @@ class File:
     modified: int | None
     name: str
     below: str = ""
+    is_copy: bool = False
 
     @staticmethod
     def of(filesystem: fs.FileSystem, info: fs.FileInfo, name: str = "", below: str = "") -> "File":
@@ -71,6 +73,8 @@ class File:
 
     def _check_unchanged(self) -> None:
         now = self.filesystem.get_file_info(self.path)
+        if not now.is_file:
+            raise InputError(f"{self.name} has gone, or is out of this machine's reach")
         if (now.size, now.mtime_ns) != (self.size, self.modified):
             raise InputError(f"{self.name} changed while it was in use; read it again")
 
@@ -147,7 +151,7 @@ def _copy(stream: Any, name: str, owned: ExitStack) -> File:
         if not copy.tell():
             raise InputError(f"{name} is empty, or has been read already")
     filesystem = fs.LocalFileSystem()
-    return File.of(filesystem, filesystem.get_file_info(path), name)
+    return replace(File.of(filesystem, filesystem.get_file_info(path), name), is_copy=True)
 
 
 def partitions(files: Sequence[File]) -> list[dict[str, pa.Scalar]]:

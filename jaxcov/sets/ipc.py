@@ -25,6 +25,10 @@ class IpcPiece(Piece):
     def place(self) -> str:
         return self.file.name
 
+    @property
+    def is_portable(self) -> bool:
+        return not self.file.is_copy
+
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         # Each read maps the file anew, so that the pages it touches leave the process with it.
         with self.file.open(mapped=True) as handle:

@@ -17,12 +17,20 @@ class ParquetPiece(Piece):
     rows: int
     load: int
     file: File
-    footer: pq.FileMetaData
+    footer: pq.FileMetaData | None
     row_groups: Sequence[int]
 
     @property
     def place(self) -> str:
         return self.file.name
+
+    @property
+    def is_portable(self) -> bool:
+        return not self.file.is_copy
+
+    def __getstate__(self) -> dict[str, object]:
+        # The footer describes the whole file, so a worker had better read it than be sent it.
+        return vars(self) | {"footer": None}
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         with self.file.open() as handle:

@@ -26,6 +26,11 @@ class Piece(ABC):
         """What an error message calls it."""
         return "the data"
 
+    @property
+    def is_portable(self) -> bool:
+        """Whether another machine that sees the same files could read it."""
+        return False
+
     @abstractmethod
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         """Yield the rows in order, decoding about `load` words at a time where that is possible."""

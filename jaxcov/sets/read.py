@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import pyarrow as pa
 
@@ -18,6 +18,11 @@ from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 from jaxcov.sets.tables import table_layout
 from jaxcov.sets.text.formats import open_text
+
+_NOT_PORTABLE = (
+    "a cluster's workers can only read a list column of Parquet or Arrow IPC files, unfiltered; "
+    "write the sets to such files, with `jaxcov convert` or pyarrow, or solve without the cluster"
+)
 
 
 def read_sets(
@@ -80,8 +85,12 @@ def read_sets(
     )
     if isinstance(source, Sets):
         raise TypeError("these are Sets already; pass them to max_coverage as they are")
+    return _open_sets(source, options, Spool())
+
+
+def _open_sets(source: Any, options: Options, spool: Spool) -> Sets:
     with ExitStack() as owned:
-        spool = owned.enter_context(closing(Spool()))
+        owned.callback(spool.close)
         sets = Sets(open_layout(source, options, spool, owned), options, spool)
         sets._owned = owned.pop_all()
         return sets
@@ -124,10 +133,26 @@ def opened(source: Any, options: Options) -> Iterator[Layout]:
 
 
 @contextmanager
-def borrowed(source: Any) -> Iterator[Sets]:
-    """The source as `Sets`, closed afterwards unless they are the caller's own."""
-    if isinstance(source, Sets):
-        yield source
-    else:
-        with read_sets(source) as sets:
-            yield sets
+def borrowed(source: Any, options: Options | None = None, portable: bool = False) -> Iterator[Sets]:
+    """The source as `Sets`, closed afterwards unless they are the caller's own.
+
+    Args:
+        portable: Refuse sets that other machines cannot read.
+    """
+    if portable and isinstance(source, Iterator):
+        raise ValueError(_NOT_PORTABLE)
+    with ExitStack() as owned:
+        sets = source
+        if not isinstance(source, Sets):
+            spool = _NoSpool() if portable else Spool()
+            sets = owned.enter_context(_open_sets(source, options or Options(), spool))
+        if portable and not all(part.piece.is_portable for part in sets._parts()):
+            raise ValueError(_NOT_PORTABLE)
+        yield sets
+
+
+class _NoSpool(Spool):
+    """Refuses a source before it has been parsed."""
+
+    def table(self, place: str, batches: object) -> NoReturn:
+        raise ValueError(_NOT_PORTABLE)

@@ -1,0 +1,196 @@
+"""Real worker processes, over TCP on the loopback interface."""
+
+import io
+import json
+import os
+import signal
+import time
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+import pytest
+from distributed import Client, LocalCluster
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+from instances import miniature, random_lists
+
+from jaxcov import Greedy, InputError, Mach, PPass, Swap, max_coverage, read_sets
+from jaxcov.cli.main import main
+from jaxcov.engine import cluster, messages
+from jaxcov.engine.device import Resident
+
+LISTS = random_lists(0, sets=360, universe=3000, largest=150, pattern="around zero", untidy=True)
+COSTS = [1 + i % 7 for i in range(len(LISTS))]
+LIMIT = 1 << 17
+CALLS = {
+    "default": {"k": 9, "method": Mach(c=0.02)},
+    "published": {"k": 9, "method": Mach(c=0.05, field="prime", refine=False), "seed": 3},
+    "two passes": {"k": 9, "method": PPass()},
+    "greedy": {"k": 40, "method": Greedy()},
+    "forced": {"k": 9, "include": [300], "exclude": range(50), "covered": range(900)},
+    "certified": {"k": 9, "certify": True, "improve": 30},
+    "weighted": {"target": 0.3, "multicover": 2, "weights": {x: x / 9 for x in range(999)}},
+    "budgeted": {"costs": COSTS, "budget": 20, "certify": True},
+}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            processes=True,
+            dashboard_address=None,
+        ) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def resize(client, workers):
+    client.cluster.scale(workers)
+    until(lambda: len(client.nthreads()) == workers)
+
+
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """Parquet in small row groups and in a large one, and Arrow IPC."""
+    table = pa.table({"members": LISTS, "name": [f"set {i}" for i in range(len(LISTS))]})
+    pq.write_table(table[:120], tmp_path / "a.parquet", row_group_size=10)
+    pq.write_table(table[120:240], tmp_path / "b.parquet")
+    with pa.ipc.new_file(tmp_path / "c.arrow", table.schema) as writer:
+        writer.write_table(table[240:], max_chunksize=10)
+    with miniature():
+        yield tmp_path
+
+
+def outcome(data, **arguments):
+    result = max_coverage(data, memory_limit=LIMIT, **arguments)
+    return result.indices.tolist(), result.gains.tolist(), result.upper_bound, result.ids
+
+
+def on_report(monkeypatch, number, action):
+    """Act in mid-scan, as the driver comes to a report."""
+    seen = []
+
+    def unpack(message):
+        seen.append(message)
+        if len(seen) == number:
+            action()
+        return messages.unpack(message)
+
+    monkeypatch.setattr(cluster, "unpack", unpack)
+
+
+@pytest.mark.parametrize(
+    ("workers", "name"),
+    [(n, name) for n in (1, 2, 3) for name in (CALLS if n == 2 else ["default", "greedy"])],
+)
+def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name):
+    resize(client, workers)
+    monkeypatch.setattr(messages, "LARGE_BYTES", 1000)
+    monkeypatch.setattr(cluster, "_UPLOAD_BYTES", 4000)
+    with read_sets(folder, id_column="name") as sets:
+        expected = outcome(sets, **CALLS[name])
+        monkeypatch.setattr("jaxcov.engine.scanner.Scanner._read_here", None)
+        assert outcome(sets, client=client, **CALLS[name]) == expected
+
+
+def test_a_killed_worker_changes_nothing(client, folder, monkeypatch):
+    resize(client, 2)
+    call = CALLS["forced"]
+    expected, before = outcome(folder, **call), client.run(os.getpid)
+    monkeypatch.setattr(messages, "LARGE_BYTES", 1000)
+
+    def kill_the_holder_of_the_state():
+        holders = [at for key, at in client.who_has().items() if key.startswith("load_state")]
+        os.kill(before[next(filter(None, holders))[0]], signal.SIGKILL)
+
+    on_report(monkeypatch, 15, kill_the_holder_of_the_state)
+    assert outcome(folder, client=client, **call) == expected
+    until(lambda: len(client.nthreads()) == 2)
+    assert client.run(os.getpid) != before
+
+
+def test_few_tasks_are_under_way_and_ctrl_c_cancels_them(client, folder, monkeypatch):
+    resize(client, 2)
+    tasks = []
+
+    def scans():
+        keys = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
+        return [key for key in keys if key.startswith("scan_parts")]
+
+    def interrupt():
+        tasks.extend(scans())
+        raise KeyboardInterrupt
+
+    until(lambda: not scans())
+    on_report(monkeypatch, 6, interrupt)
+    with pytest.raises(KeyboardInterrupt) as traceback_that_holds_the_futures:
+        outcome(folder, k=3, client=client)
+    assert 1 <= len(tasks) <= 6
+    until(lambda: not scans())
+    del traceback_that_holds_the_futures
+
+
+def test_a_workers_error_reaches_the_caller(client, folder):
+    with read_sets(folder) as sets:
+        (folder / "b.parquet").unlink()
+        with pytest.raises(InputError, match=r"b\.parquet has gone"):
+            max_coverage(sets, 3, client=client)
+    whole = (folder / "a.parquet").read_bytes()
+    (folder / "a.parquet").write_bytes(whole[:4] + bytes(200) + whole[204:])
+    with pytest.raises(InputError, match=r"a\.parquet is damaged"):
+        max_coverage(folder, 3, client=client)
+
+
+def test_what_cannot_be_spread_says_what_to_do(client, folder, tmp_path_factory):
+    text = tmp_path_factory.mktemp("text") / "sets.dat"
+    text.write_text("1 2 3\n")
+    dataset, once = ds.dataset(folder / "a.parquet"), iter([[1], [2]])
+    piped = io.BytesIO((folder / "a.parquet").read_bytes())
+    filtered = dataset.filter(ds.field("name") != "")
+    for data in LISTS, dataset.to_table(), text, read_sets(text), piped, filtered, once:
+        with pytest.raises(ValueError, match="jaxcov convert"):
+            max_coverage(data, 3, client=client)
+    assert list(once) == [[1], [2]]
+    assert max_coverage(dataset, 3, client=client).stats.bytes_returned > 0
+    with pytest.raises(ValueError, match="use Mach, Greedy or PPass"):
+        max_coverage(folder, 3, method=Swap(), client=client)
+    with pytest.raises(TypeError, match=r"distributed\.Client"):
+        max_coverage(folder, 3, client=client.scheduler.address)
+
+
+def test_the_command_line(client, folder, capsys):
+    flags = ["-k", "4", "--format", "json", "--scheduler", client.scheduler.address]
+    assert main(["solve", str(folder), *flags]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert answer["indices"] == max_coverage(folder, 4).indices.tolist()
+    assert answer["stats"]["bytes_returned"] > 0
+
+
+@given(
+    arrays.arrays(
+        st.sampled_from([np.int64, np.uint64, np.uint8]),
+        arrays.array_shapes(max_dims=2, max_side=99),
+    )
+)
+def test_messages_keep_every_value_and_leave_large_state_out(array):
+    large = Resident(np.zeros(messages.LARGE_BYTES))
+    message, left_out = messages.pack([array.T, Resident(array), large])
+    turned, small, same = messages.unpack(message, left_out)
+    np.testing.assert_array_equal(turned, array.T, strict=True)
+    np.testing.assert_array_equal(small.host, array, strict=True)
+    assert same is large
