@@ -5,6 +5,7 @@ words.parquet. The output is Markdown.
 """
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -33,8 +34,10 @@ def default(given):
     """The default call against one scan"""
     yield "file", "scan", "warm", "× scan", "scans", "cold", "MiB: one call", "MiB: four calls"
     paths = {name: given.corpora / f"{name}.parquet" for name in (*CORPORA, "words")}
-    for name in "ten copies", "one row group", "smallest first", "largest first":
-        paths[f"docs, {name}"] = variant(given.corpora, name)
+    # Elsewhere, because the processes that this one starts would inherit its peak memory.
+    with ProcessPoolExecutor(1) as elsewhere:
+        for name in "ten copies", "one row group", "smallest first", "largest first":
+            paths[f"docs, {name}"] = elsewhere.submit(variant, given.corpora, name).result()
     for name, path in paths.items():
         runs = partial(warm, "scan", path, K), partial(warm, "solve", path, K)
         rounds = given.rounds if name in CORPORA else 1
