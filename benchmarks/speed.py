@@ -135,6 +135,21 @@ def options(given):
         yield name, time(ours), ours.scans, memory(ours), f"{ours.coverage / ours.upper_bound:.4f}"
 
 
+def search(given):
+    """`improve=50_000` on OR-Library instances, at a k for which a full cover is known"""
+    yield "instance", "k", "optimum", "greedy", "improved", "warm"
+    known = (
+        ("scp41.txt", 38, 200),
+        ("scpa1.txt", 38, 300),
+        ("rail507", 96, 507),
+        ("rail582", 125, 582),
+    )
+    for name, k, optimum in known if given.orlib else ():
+        ours = warm("solve", given.orlib / name, k, calls=1, improve=50_000)
+        start = cold("solve", given.orlib / name, k, method="Greedy")
+        yield name, k, optimum, start.coverage, ours.coverage, time(ours)
+
+
 def others(given):
     """Small calls, and text"""
     yield "what", "warm"
@@ -146,12 +161,13 @@ def others(given):
     )
 
 
-TABLES = default, quality, greedy, libraries, program, methods, options, others
+TABLES = default, quality, greedy, libraries, program, methods, options, search, others
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=lambda text: Path(text).resolve())
     parser.add_argument("--authors", type=lambda text: Path(text).resolve(), metavar="BINARY")
+    parser.add_argument("--orlib", type=lambda text: Path(text).resolve(), metavar="FOLDER")
     parser.add_argument("--patience", type=float, default=180, help="seconds for that program")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=[table.__name__ for table in TABLES])
