@@ -233,6 +233,21 @@ def test_every_form_of_weights(tmp_path):
         assert max_coverage([[1, 2], [3]], 2, weights=weights).gains.tolist() == [7, 3]
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("item,weight\nmilk,n/a\ntea,2\n", "weight of 'milk' is 'n/a'"),
+        ("milk,1\ntea,NaN\n", "weight of 'tea' is nan"),
+        ("item,weight\n", "lists no weights"),
+        ("", "lists no weights"),
+    ],
+)
+def test_a_faulty_file_of_weights(tmp_path, text, cause):
+    (tmp_path / "weights.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        max_coverage([["milk"]], 1, weights=tmp_path / "weights.csv")
+
+
 def test_every_form_of_covered_and_costs(tmp_path):
     for form in (
         set,

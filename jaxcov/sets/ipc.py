@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.sets.files import File
-from jaxcov.sets.pieces import Piece, Table, group, slices
+from jaxcov.sets.pieces import FilePiece, Table, group, slices
 
 FILE_MAGIC = b"ARROW1"
 STREAM_MAGIC = b"\xff\xff\xff\xff"
@@ -15,19 +15,8 @@ _END_OF_STREAM = STREAM_MAGIC + bytes(4)
 
 
 @dataclass
-class IpcPiece(Piece):
-    rows: int
-    load: int
-    file: File
+class IpcPiece(FilePiece):
     record_batches: range | None  # None for a stream, which can only be read from its start
-
-    @property
-    def place(self) -> str:
-        return self.file.name
-
-    @property
-    def is_portable(self) -> bool:
-        return not self.file.is_copy
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         # Each read maps the file anew, so that the pages it touches leave the process with it.

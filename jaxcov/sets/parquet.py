@@ -7,26 +7,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxcov.sets.files import File
-from jaxcov.sets.pieces import Piece, Table, group, load_of
+from jaxcov.sets.pieces import FilePiece, Table, group, load_of
 
 MAGIC = b"PAR1"
 
 
 @dataclass
-class ParquetPiece(Piece):
-    rows: int
-    load: int
-    file: File
+class ParquetPiece(FilePiece):
     footer: pq.FileMetaData | None
     row_groups: Sequence[int]
-
-    @property
-    def place(self) -> str:
-        return self.file.name
-
-    @property
-    def is_portable(self) -> bool:
-        return not self.file.is_copy
 
     def __getstate__(self) -> dict[str, object]:
         # The footer describes the whole file, so a worker had better read it than be sent it.

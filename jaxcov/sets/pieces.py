@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.sets.batch import offsets_of
+from jaxcov.sets.files import File
 
 PIECE_LOAD = 1 << 20
 """The words (entries and rows) that a piece aims for: enough to repay handing it to a thread."""
@@ -86,6 +87,21 @@ def _numbered(
     for batch in batches:
         yield start, batch
         start += len(batch)
+
+
+@dataclass
+class FilePiece(Piece):
+    rows: int
+    load: int
+    file: File
+
+    @property
+    def place(self) -> str:
+        return self.file.name
+
+    @property
+    def is_portable(self) -> bool:
+        return not self.file.is_copy
 
 
 @dataclass

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Floats, Keys
-from jaxcov.errors import InputError
+from jaxcov.errors import InputError, UnclearHeaderError
 from jaxcov.sets import python
 from jaxcov.sets.columns import check_element_type, listing
 from jaxcov.sets.distinct import first_occurrences
@@ -51,7 +51,7 @@ def read_weights(weights: Any, signs: Signs) -> tuple[Keys, Floats]:
     elif pandas and isinstance(weights, pandas.Series):
         parts = [(pa.array(weights.index), weights.to_numpy())]
     elif names_files(weights) or hasattr(weights, "__arrow_c_stream__"):
-        parts = _two_columns(weights)
+        parts = _weight_columns(weights)
     else:
         raise TypeError(
             "weights must be a mapping or a two-column table, from element to weight, "
@@ -92,15 +92,29 @@ def read_costs(costs: Any, sets: Sets) -> Floats:
     return np.concatenate(found)
 
 
-def _two_columns(table: Any) -> list[tuple[pa.Array, Any]]:
-    with opened(table, Options(layout="pairs")) as pairs:
+def _weight_columns(table: Any) -> list[tuple[pa.Array, Any]]:
+    try:
+        parts = _two_columns(table, header=None)
+    except UnclearHeaderError:
+        # The caller has no `header=` to settle it with, but a weight that is no number must be one.
+        parts = _two_columns(table, header=False)
+        elements, weights = parts[0]
+        if isinstance(_parsed(weights[0].as_py()), str):
+            parts[0] = elements[1:], weights[1:]
+    if names_files(table) and not any(len(elements) for elements, _ in parts):
+        raise InputError(f"{table} lists no weights")
+    return parts
+
+
+def _two_columns(table: Any, header: bool | None) -> list[tuple[pa.Array, Any]]:
+    with opened(table, Options(layout="pairs", header=header)) as pairs:
         assert isinstance(pairs, Pairs)
         if len(pairs.rows.schema) != 2:
             raise InputError(
                 "weights must have two columns, element and weight; "
                 f"its columns: {listing(pairs.rows.schema)}"
             )
-        return [(batch[0], batch[1]) for batch in pairs.rows.batches(None)]
+        return [(batch[0], batch[1]) for batch in pairs.rows.batches(None) if len(batch)]
 
 
 def _keys(name: str, elements: pa.Array, signs: Signs) -> Keys:

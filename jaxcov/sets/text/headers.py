@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
+from jaxcov.errors import UnclearHeaderError
 from jaxcov.sets.columns import folded
 from jaxcov.sets.options import Options
 from jaxcov.sets.text.dialects import MOST_TITLE_LINES, NUMBER
@@ -106,11 +107,12 @@ def table_start(sheet: Sheet, options: Options, layout: str) -> tuple[int, bool]
     if header is None:
         header = _is_header(rows[start].cells, rows[start + 1 :], options, layout)
     if header is None:
-        raise sheet.error(
+        error = sheet.error(
             rows[start].line,
             f"{', '.join(rows[start].cells)!r:.80} could be a header or data; "
             "pass header=True or header=False",
         )
+        raise UnclearHeaderError(*error.args)
     # With no header to mark the start, a short row may be faulty data, and must not go unnoticed.
     return (start, True) if header else (0, False)
 
