@@ -17,7 +17,6 @@ from jaxcov.engine.run import Run
 from jaxcov.engine.totals import coverable, unit_exponent
 from jaxcov.engine.view import View
 from jaxcov.engine.worth import Credit, Worth
-from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.source import Sets
 from jaxcov.sets.values import read_costs
 
@@ -154,7 +153,6 @@ class Problem:
         return math.ceil(share * (included + coverable(self._run))) - included
 
     def _without(self, keys: Keys) -> Lookup | None:
-        keys = keys[first_occurrences(keys) == np.arange(len(keys))]
         values = np.zeros(len(keys), np.bool_)
         return Lookup(keys, values, True, self._run.budget) if len(keys) else None
 

@@ -47,18 +47,19 @@ class Cluster:
 
     def __call__(self, parts: Sequence[Part], view: View, order: Order[T]) -> Generator[Report[T]]:
         waiting, running = deque(parts), deque[_Job]()
-        done, unsent, most = 0, sum(part.piece.load for part in parts), self._budget.task_load
+        total, most = sum(part.piece.load for part in parts), self._budget.task_load
+        sent = done = 0
         try:
             while waiting or running:
                 window = 2 * max(1, sum(self._client.nthreads().values())) + 1 if waiting else 0
                 # The first orders let nearly everything through, and grow stricter with each
                 # report. So never have much more under way than has been seen.
                 while waiting and len(running) < window:
-                    if len(running) > 1 and sum(job.load for job in running) > done + most:
+                    if len(running) > 1 and sent - done > done + most:
                         break
-                    load = min((done + most) // window, unsent // window, most)
+                    load = min((done + most) // window, (total - sent) // window, most)
                     running.append(self._start(_first(waiting, load), view, order))
-                    unsent -= running[-1].load
+                    sent += running[-1].load
                 for message in self._collect(running[0]):
                     self.bytes_returned += len(message)
                     yield unpack(message)

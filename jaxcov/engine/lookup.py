@@ -13,7 +13,7 @@ from jaxcov.kernels.lookup import look_up
 
 
 class Lookup:
-    """Distinct `keys` have their `values`, and all other keys have the `default`."""
+    """`keys` have their `values`, the same one if repeated. Other keys have the `default`."""
 
     def __init__(self, keys: Keys, values: NDArray[Any], default: float, budget: Budget) -> None:
         table = KeyTable(1, np.int32, budget.spare_bytes)

@@ -25,14 +25,13 @@ class View:
     weights: Lookup | None = None
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
-        batch, rows = sets.batch, sets.rows_of(self.excluded.host)
-        if self.earning is not None or len(rows):
+        if len(rows := sets.rows_of(self.excluded.host)):
             shown = np.ones(len(sets), np.bool_)
             shown[rows] = False
-            kept = np.True_ if self.earning is None else self.earning(batch.keys, device)
-            if len(rows):
-                kept = shown.repeat(batch.sizes) & kept
-            sets = Candidates.whole(sets.positions, batch.keep(np.asarray(kept)))
+            sets = Candidates.whole(sets.positions, sets.batch.keep(shown.repeat(sets.sizes)))
+        if self.earning is not None:
+            earning = self.earning(sets.batch.keys, device)
+            sets = Candidates.whole(sets.positions, sets.batch.keep(earning))
         if self.weights is None:
             return sets
         sets = sets.without_repeats()
