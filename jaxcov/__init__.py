@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from jaxcov.methods.p_pass import PPass
     from jaxcov.methods.sieve import Sieve
     from jaxcov.methods.swap import Swap
+    from jaxcov.readers.read import read_sets
     from jaxcov.result import Result
-    from jaxcov.sets.read import read_sets
     from jaxcov.sets.source import Sets
     from jaxcov.solve import coverage, max_coverage
 
@@ -63,7 +63,7 @@ _HOMES = {
     "coverage": "solve",
     "describe": "description",
     "max_coverage": "solve",
-    "read_sets": "sets.read",
+    "read_sets": "readers.read",
 }
 
 if not TYPE_CHECKING:

@@ -9,11 +9,11 @@ import numpy as np
 
 from jaxcov import arguments
 from jaxcov.arrays import Ints
+from jaxcov.readers.read import borrowed
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.census import Census, Tally, sets_with_any
 from jaxcov.sets.distinct import without_repeats
 from jaxcov.sets.keys import Signs
-from jaxcov.sets.read import borrowed
 
 _BYTES_PER_KEY = 40
 

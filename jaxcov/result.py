@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints
 from jaxcov.plot import coverage_curve
-from jaxcov.sets.layouts import id_array
-from jaxcov.sets.options import Options
-from jaxcov.sets.read import rows_of
+from jaxcov.readers.layouts.lists import id_array
+from jaxcov.readers.options import Options
+from jaxcov.readers.read import rows_of
 
 StopReason = Literal["k", "exhausted", "passes", "budget", "target"]
 

@@ -6,19 +6,19 @@ from collections.abc import Iterable
 from typing import Any
 
 from jaxcov import arguments
-from jaxcov.engine.budget import Budget
-from jaxcov.engine.cluster import Cluster
-from jaxcov.engine.device import choose_devices
-from jaxcov.engine.run import Run
-from jaxcov.engine.scanner import Scanner
+from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.windows import choose_devices
+from jaxcov.engine.scan.cluster import Cluster
+from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
-from jaxcov.methods.finish import final_answer
 from jaxcov.methods.greedy import Greedy
 from jaxcov.methods.mach import Mach
+from jaxcov.polish.finish import final_answer
+from jaxcov.readers.read import borrowed
+from jaxcov.readers.values import read_elements, read_weights
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.keys import Signs
-from jaxcov.sets.read import borrowed
-from jaxcov.sets.values import read_elements, read_weights
 from jaxcov.terms import Problem, Terms, about_sets, check_limits
 
 

@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 
 from jaxcov import arguments
 from jaxcov.arrays import Floats, Ints, Keys
-from jaxcov.engine.device import Resident
-from jaxcov.engine.limits import Limits, with_tolerance
-from jaxcov.engine.lookup import Lookup
-from jaxcov.engine.run import Run
-from jaxcov.engine.totals import coverable, unit_exponent
-from jaxcov.engine.view import View
-from jaxcov.engine.worth import Credit, Worth
+from jaxcov.engine.device.lookup import Lookup
+from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.problem.limits import Limits, with_tolerance
+from jaxcov.engine.problem.view import View
+from jaxcov.engine.problem.worth import Credit, Worth
+from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.totals import coverable, unit_exponent
+from jaxcov.readers.values import read_costs
 from jaxcov.sets.source import Sets
-from jaxcov.sets.values import read_costs
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 from hypothesis import strategies as st
 
-from jaxcov.engine.device import Shape
+from jaxcov.engine.device.windows import Shape
 
 ID_PATTERNS = {
     "dense": lambda x: x,
@@ -51,23 +51,23 @@ _MINIATURE = {
     "jaxcov.sets.pieces.PIECE_LOAD": 400,
     "jaxcov.sets.spool.PIECE_LOAD": 400,
     "jaxcov.sets.spool.HELD_BYTES": 200,
-    "jaxcov.sets.python.PIECE_LOAD": 200,
-    "jaxcov.sets.matrices.PIECE_LOAD": 200,
-    "jaxcov.sets.grouping.RUN_ENTRIES": 100,
+    "jaxcov.readers.sources.python.PIECE_LOAD": 200,
+    "jaxcov.readers.sources.matrices.PIECE_LOAD": 200,
+    "jaxcov.readers.layouts.grouping.RUN_ENTRIES": 100,
     "jaxcov.sets.distinct._FEW_KEYS": 4,
     "jaxcov.sets.keys._CACHED_STRINGS": 50,
-    "jaxcov.sets.text.decode.CHUNK_BYTES": 256,
-    "jaxcov.engine.scanner._THREADED_LOAD": 0,
-    "jaxcov.engine.device.SHAPES": (Shape(64, 4), Shape(512, 16)),
-    "jaxcov.engine.key_table.FIRST_CAPACITY": 256,
-    "jaxcov.engine.cover.DEVICE_ENTRIES": 16,
-    "jaxcov.engine.pool._CHUNK_ENTRIES": 200,
-    "jaxcov.engine.pool.CHEAP_BYTES": 500,
-    "jaxcov.engine.run.CHEAP_BYTES": 500,
-    "jaxcov.engine.counting._THINNEST_SLICE": 64,
+    "jaxcov.readers.text.decode.CHUNK_BYTES": 256,
+    "jaxcov.engine.scan.scanner._THREADED_LOAD": 0,
+    "jaxcov.engine.device.windows.SHAPES": (Shape(64, 4), Shape(512, 16)),
+    "jaxcov.engine.device.key_table.FIRST_CAPACITY": 256,
+    "jaxcov.engine.select.cover.DEVICE_ENTRIES": 16,
+    "jaxcov.engine.select.pool._CHUNK_ENTRIES": 200,
+    "jaxcov.engine.select.pool.CHEAP_BYTES": 500,
+    "jaxcov.engine.select.run.CHEAP_BYTES": 500,
+    "jaxcov.engine.select.counting._THINNEST_SLICE": 64,
     "jaxcov.methods.mach.survey_budget": lambda budget: budget,
-    "jaxcov.engine.thresholds.BLOCK_SETS": 3,
-    "jaxcov.engine.greedy.SHORTLIST_SETS": 2,
+    "jaxcov.engine.select.thresholds.BLOCK_SETS": 3,
+    "jaxcov.engine.select.greedy.SHORTLIST_SETS": 2,
 }
 
 

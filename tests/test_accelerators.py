@@ -6,12 +6,12 @@ import pytest
 from instances import miniature, random_lists
 
 from jaxcov import Greedy, Mach, max_coverage
-from jaxcov.engine.budget import Budget
-from jaxcov.engine.candidates import Candidates
-from jaxcov.engine.cover import Cover
-from jaxcov.engine.device import SHAPES
-from jaxcov.engine.filter import Filter
-from jaxcov.engine.sampling import Hash, Sample
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.sampling import Hash, Sample
+from jaxcov.engine.device.windows import SHAPES
+from jaxcov.engine.select.cover import Cover
 from jaxcov.kernels import gains, hashing, lookup
 from jaxcov.sets.batch import Batch
 

@@ -19,8 +19,8 @@ from instances import miniature, random_lists
 
 from jaxcov import Greedy, InputError, Mach, PPass, Swap, max_coverage, read_sets
 from jaxcov.cli.main import main
-from jaxcov.engine import cluster, messages
-from jaxcov.engine.device import Resident
+from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.scan import cluster, messages
 
 LISTS = random_lists(0, sets=360, universe=3000, largest=150, pattern="around zero", untidy=True)
 COSTS = [1 + i % 7 for i in range(len(LISTS))]
@@ -104,7 +104,7 @@ def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name)
     monkeypatch.setattr(cluster, "_UPLOAD_BYTES", 4000)
     with read_sets(folder, id_column="name") as sets:
         expected = outcome(sets, **CALLS[name])
-        monkeypatch.setattr("jaxcov.engine.scanner.Scanner._read_here", None)
+        monkeypatch.setattr("jaxcov.engine.scan.scanner.Scanner._read_here", None)
         assert outcome(sets, client=client, **CALLS[name]) == expected
 
 

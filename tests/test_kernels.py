@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from instances import miniature
 
-from jaxcov.engine.candidates import Candidates
-from jaxcov.engine.device import choose_devices
-from jaxcov.engine.filter import Filter
-from jaxcov.engine.key_table import KeyTable
-from jaxcov.engine.sampling import Hash, Sample
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.device.key_table import KeyTable
+from jaxcov.engine.device.sampling import Hash, Sample
+from jaxcov.engine.device.windows import choose_devices
 from jaxcov.kernels.lookup import look_up
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, times_seen

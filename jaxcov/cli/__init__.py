@@ -1,1 +1,1 @@
-"""The command line."""
+"""The command line: its grammar, its commands and its output. It calls the public functions."""

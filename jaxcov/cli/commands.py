@@ -11,11 +11,11 @@ from typing import Any
 import jaxcov
 from jaxcov.cli import output
 from jaxcov.cli.parser import METHODS
+from jaxcov.readers.convert import write_parquet
+from jaxcov.readers.options import Options
+from jaxcov.readers.read import borrowed, opened
 from jaxcov.sets.columns import ELEMENTS
-from jaxcov.sets.convert import write_parquet
 from jaxcov.sets.keys import plain
-from jaxcov.sets.options import Options
-from jaxcov.sets.read import borrowed, opened
 from jaxcov.sets.source import Sets
 
 

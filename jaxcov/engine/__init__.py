@@ -1,1 +1,4 @@
-"""The machinery that every method shares: filter on the device, decide on the host."""
+"""The one engine that every method runs on: filter on the device, decide on the host.
+
+Imports point down this list: `select`, `scan`, `problem`, `device`.
+"""

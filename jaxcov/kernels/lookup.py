@@ -1,4 +1,4 @@
-"""Searching the tables that `engine.key_table` builds."""
+"""Searching the tables that `engine.device.key_table` builds."""
 
 from typing import Any, NamedTuple
 

@@ -1,1 +1,4 @@
-"""One file for each algorithm: its state, its rule and its finish."""
+"""The algorithms: a file for each public method, and the parts that several of them share.
+
+A method holds its rule and its state. It gets sets from a `Run`, and reads nothing itself.
+"""

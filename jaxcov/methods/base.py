@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from jaxcov.engine.run import Run
-from jaxcov.engine.thresholds import Guess
+from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.thresholds import Guess
 from jaxcov.result import Guarantee
 
 

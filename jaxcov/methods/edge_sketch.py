@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxcov import arguments
-from jaxcov.engine.candidates import Candidates
-from jaxcov.engine.greedy import GreedySearch
-from jaxcov.engine.run import Run
-from jaxcov.engine.sampling import Hash
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.sampling import Hash
+from jaxcov.engine.select.greedy import GreedySearch
+from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.methods.guessing import check_epsilon
 from jaxcov.sets.batch import Batch

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxcov import arguments
 from jaxcov.arrays import Ints
-from jaxcov.engine.key_table import KeyTable
-from jaxcov.engine.lookahead import offer_in_order
-from jaxcov.engine.run import Run
+from jaxcov.engine.device.key_table import KeyTable
+from jaxcov.engine.select.lookahead import offer_in_order
+from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.sets.batch import Batch
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from jaxcov.engine.greedy import GreedySearch
-from jaxcov.engine.limits import LEAST_COST, Limits, most_for, rounded_up
-from jaxcov.engine.run import Run
+from jaxcov.engine.problem.limits import LEAST_COST, Limits, most_for, rounded_up
+from jaxcov.engine.select.greedy import GreedySearch
+from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.result import Guarantee
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from jaxcov import arguments
-from jaxcov.engine.thresholds import Guess
+from jaxcov.engine.select.thresholds import Guess
 
 _MOST_COEFFICIENTS = 1 << 24
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from jaxcov import arguments
-from jaxcov.engine.passes import Passes
-from jaxcov.engine.run import Run
-from jaxcov.engine.sampling import FIELDS, Hash
-from jaxcov.engine.survey import Plan
-from jaxcov.engine.thresholds import Guess
+from jaxcov.engine.device.sampling import FIELDS, Hash
+from jaxcov.engine.select.first_scan import Plan
+from jaxcov.engine.select.passes import Passes
+from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods import guessing
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
 from jaxcov.methods.refine import refined, refining_rate, survey_budget

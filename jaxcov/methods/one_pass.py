@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from jaxcov.engine.candidates import Candidates
-from jaxcov.engine.greedy import GreedySearch
-from jaxcov.engine.limits import Limits
-from jaxcov.engine.passes import Passes
-from jaxcov.engine.run import Run
-from jaxcov.engine.sampling import Hash
-from jaxcov.engine.survey import Plan
-from jaxcov.engine.thresholds import Guess
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.sampling import Hash
+from jaxcov.engine.problem.limits import Limits
+from jaxcov.engine.select.first_scan import Plan
+from jaxcov.engine.select.greedy import GreedySearch
+from jaxcov.engine.select.passes import Passes
+from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods import guessing
 from jaxcov.methods.base import Method, Selection, exact_gains_of
 

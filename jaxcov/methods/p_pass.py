@@ -5,9 +5,9 @@ from fractions import Fraction
 from itertools import count, takewhile
 
 from jaxcov import arguments
-from jaxcov.engine.passes import Passes
-from jaxcov.engine.run import Run
-from jaxcov.engine.thresholds import Guess
+from jaxcov.engine.select.passes import Passes
+from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods.base import Method, Selection, best_guess
 from jaxcov.methods.guessing import check_epsilon
 

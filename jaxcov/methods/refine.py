@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxcov.engine.greedy import GreedySearch
-from jaxcov.engine.run import Run
-from jaxcov.engine.sampling import Hash, sample_at
+from jaxcov.engine.device.sampling import Hash, sample_at
+from jaxcov.engine.select.greedy import GreedySearch
+from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Selection, best_of
 
 # The sample aims to keep this many times λ elements of the optimum, and never fewer than the floor,

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from jaxcov import arguments
-from jaxcov.engine.candidates import Candidates
-from jaxcov.engine.cover import Cover
-from jaxcov.engine.run import Run
-from jaxcov.engine.thresholds import Guess, admit
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.select.cover import Cover
+from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.thresholds import Guess, admit
 from jaxcov.methods.base import Method, Selection, best_guess
 from jaxcov.methods.guessing import check_epsilon
 

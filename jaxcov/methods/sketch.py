@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcov.arrays import Keys
-from jaxcov.engine.run import Run
-from jaxcov.engine.sampling import Hash
+from jaxcov.engine.device.sampling import Hash
+from jaxcov.engine.select.run import Run
 
 
 class DistinctSketch:

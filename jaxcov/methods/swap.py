@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from jaxcov.arrays import Ints, Keys
-from jaxcov.engine.candidates import Candidates
-from jaxcov.engine.cover import Cover
-from jaxcov.engine.key_table import KeyTable
-from jaxcov.engine.lookahead import offer_in_order
-from jaxcov.engine.run import Run
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.key_table import KeyTable
+from jaxcov.engine.select.cover import Cover
+from jaxcov.engine.select.lookahead import offer_in_order
+from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.sets.batch import Batch
 

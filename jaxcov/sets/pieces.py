@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Ints
+from jaxcov.readers.sources.files import File
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.files import File
 
 PIECE_LOAD = 1 << 20
 """The words (entries and rows) that a piece aims for: enough to repay handing it to a thread."""

@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
-from jaxcov.sets import python
+from jaxcov.readers.layouts.lists import Layout, Lists, take_rows
+from jaxcov.readers.options import Options
+from jaxcov.readers.sources import python
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.columns import ELEMENTS, ID, check_element_type, check_list_type, to_batch
 from jaxcov.sets.keys import Signs, plain, spell_integers, to_keys
-from jaxcov.sets.layouts import Layout, Lists, take_rows
-from jaxcov.sets.options import Options
 from jaxcov.sets.pieces import Piece, Table
 from jaxcov.sets.spool import Spool
 

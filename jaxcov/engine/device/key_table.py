@@ -1,0 +1,138 @@
+"""A table from keys to values, which the host fills and both the host and the device search."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Ints, Keys
+from jaxcov.engine.device.windows import Resident
+from jaxcov.kernels.lookup import Cuckoo
+from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
+
+FIRST_CAPACITY = 1 << 16
+
+Snapshot = Resident[tuple[Cuckoo | None, list[NDArray[Any]]]]
+"""A table at one moment: the way from a key to its column, and the rows of values."""
+
+_MOST_TURNS = 200
+_CACHED_KEYS = 1 << 15
+
+
+class KeyTable:
+    """Gives each key a column of `values`. Absent keys share a column, which stays zero.
+
+    While all keys are small, as dense ids are, a key is its own column. Otherwise keys go in a
+    cuckoo table, where a search is two probes with no loop, which suits the device.
+
+    Args:
+        rows: How many values a key has.
+        spare_bytes: The memory that may be spent on the gaps between small keys.
+    """
+
+    def __init__(self, rows: int, dtype: type, spare_bytes: int) -> None:
+        self.values: NDArray[Any] = np.zeros((rows, FIRST_CAPACITY), dtype)
+        self._most_columns = max(FIRST_CAPACITY, spare_bytes // self.values[:, 0].nbytes)
+        self.cuckoo: Cuckoo | None = None
+        self._count = 1
+
+    @property
+    def nbytes(self) -> int:
+        if self.cuckoo is None:
+            return self.values.nbytes
+        return int(self.values.nbytes + self.cuckoo.slots.nbytes + self.cuckoo.keys.nbytes)
+
+    def snapshot(self) -> Snapshot:
+        cuckoo = self.cuckoo and Cuckoo(*(np.copy(part) for part in self.cuckoo))
+        return Resident((cuckoo, list(self.values.copy())))
+
+    def find(self, keys: Keys) -> Ints:
+        """The column of each key. `kernels.lookup.look_up` is the twin of this."""
+        if self.cuckoo is None:
+            return np.minimum(keys, np.uint64(self.values.shape[1] - 1)).view(np.int64)
+        slots, stored, salt = self.cuckoo
+        columns = np.zeros(len(keys), np.int64)
+        for start in range(0, len(keys), _CACHED_KEYS):
+            part = slice(start, start + _CACHED_KEYS)
+            mixed = mix(keys[part] + salt)
+            for side in range(2):
+                column = slots[side].take(_slot(mixed, side, slots))
+                column *= stored.take(column) == keys[part]
+                columns[part] |= column
+        return columns
+
+    def add(self, keys: Keys) -> Ints:
+        """The columns of these keys, made where they are new. Other keys' columns may move."""
+        if self.cuckoo is None:
+            capacity = _capacity_for(int(keys.max(initial=0)) + 2)
+            if capacity <= self._most_columns:
+                self.values = _grown(self.values, capacity)
+                return keys.view(np.int64)
+            self._start_hashing()
+        columns = self.find(keys)
+        new = np.flatnonzero(columns == 0)
+        first = first_occurrences(keys[new])
+        leaders = new[first == np.arange(len(new))]
+        columns[leaders] = self._append(keys[leaders])
+        columns[new] = columns[new[first]]
+        return columns
+
+    def _start_hashing(self) -> None:
+        present = np.flatnonzero(self.values.any(axis=0))
+        values = self.values[:, present]
+        self.values = np.zeros((len(values), FIRST_CAPACITY), values.dtype)
+        slots = np.zeros((2, 2 * FIRST_CAPACITY), np.int32)
+        self.cuckoo = Cuckoo(slots, np.zeros(FIRST_CAPACITY, np.uint64), np.zeros((), np.uint64))
+        columns = self._append(present.view(np.uint64))
+        self.values[:, columns] = values
+
+    def _append(self, keys: Keys) -> Ints:
+        assert self.cuckoo is not None
+        slots, stored, salt = self.cuckoo
+        start, self._count = self._count, self._count + len(keys)
+        first_unplaced = start
+        if self._count > len(stored):
+            capacity = _capacity_for(self._count)
+            stored, self.values = _grown(stored, capacity), _grown(self.values, capacity)
+            slots, first_unplaced = np.zeros((2, 2 * capacity), np.int32), 1
+        stored[start : self._count] = keys
+        self.cuckoo = Cuckoo(slots, stored, salt)
+        while not _place(self.cuckoo, np.arange(first_unplaced, self._count, dtype=np.int32)):
+            salt += GOLDEN
+            slots[:], first_unplaced = 0, 1
+        return np.arange(start, self._count)
+
+
+def _slot(mixed: Keys, side: int, slots: NDArray[np.int32]) -> Ints:
+    bits = mixed >> np.uint64(32) if side else mixed
+    return (bits & np.uint64(slots.shape[1] - 1)).view(np.int64)
+
+
+def _place(table: Cuckoo, homeless: NDArray[np.int32]) -> bool:
+    """All try one side at once. Those that lose a slot, or are pushed out, try the other."""
+    for turn in range(_MOST_TURNS):
+        if not len(homeless):
+            return True
+        slots = table.slots[turn % 2]
+        wanted = _slot(mix(table.keys.take(homeless) + table.salt), turn % 2, table.slots)
+        tenants = slots.take(wanted)
+        slots[wanted] = homeless
+        homeless = np.where(slots.take(wanted) == homeless, tenants, homeless)
+        homeless = homeless[homeless != 0]
+    return False
+
+
+def _capacity_for(columns: int) -> int:
+    # Each capacity is a new shape to compile for, so small tables grow in long strides.
+    capacity = FIRST_CAPACITY
+    while capacity < columns:
+        capacity *= 4 if capacity < 1 << 20 else 2
+    return capacity
+
+
+def _grown(values: NDArray[Any], capacity: int) -> NDArray[Any]:
+    if values.shape[-1] >= capacity:
+        return values
+    larger = np.zeros((*values.shape[:-1], capacity), values.dtype)
+    larger[..., : values.shape[-1]] = values
+    return larger

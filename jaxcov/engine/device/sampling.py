@@ -1,0 +1,75 @@
+"""Seeded hash functions, and the samples of the universe that they define."""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from jaxcov.arrays import Ints, Keys
+from jaxcov.engine.device.windows import Device, Resident, map_keys
+from jaxcov.kernels import gains
+from jaxcov.kernels.gains import LANES
+from jaxcov.kernels.hashing import PRIME, Polynomial, horner
+
+FIELDS = ("wrap64", "prime")
+
+_STEPS_PER_CALL = 16
+
+
+class Hash:
+    """A random polynomial with `independence` coefficients, from keys to uniform 64-bit values."""
+
+    def __init__(self, seed: Sequence[int], independence: int = 2, field: str = "wrap64") -> None:
+        # A bit generator's raw output is the one stream that NumPy keeps stable between versions.
+        draws = np.random.PCG64(list(seed)).random_raw(independence + 1)
+        reduction = None
+        if field == "prime":
+            draws %= np.uint64(PRIME)
+            reduction = draws[0]
+        # Leading zeros change no value, and let every degree share one compiled kernel.
+        steps = 2 if independence == 2 else _STEPS_PER_CALL
+        padded = np.concatenate([np.zeros(-independence % steps, np.uint64), draws[1:]])
+        self._stretches = Resident([Polynomial(c, reduction) for c in padded.reshape(-1, steps)])
+
+    def begin(self, keys: jax.Array, device: Device) -> tuple[Polynomial, jax.Array | None]:
+        """Evaluate all but the last stretch, which the next kernel can fuse with its own work."""
+        *stretches, last = self._stretches.on(device)
+        partial = None
+        for stretch in stretches:
+            partial = horner(keys, stretch, partial)
+        return last, partial
+
+    def __call__(self, keys: Keys, device: Device) -> Keys:
+        return map_keys(lambda k: horner(k, *self.begin(k, device)), keys, np.uint64, device)
+
+
+class Sample:
+    """Nested samples, one to a lane: an element is in when its hash is below rate · 2^64.
+
+    That tests the hash's high bits. Modulo 2^64, its low bits depend only on the key's low bits.
+    """
+
+    def __init__(self, hash_function: Hash, rates: Sequence[float]) -> None:
+        self.hash = hash_function
+        self.rates = list(rates)
+        width = 1 if len(rates) == 1 else LANES
+        cutoffs = [math.ceil(rate * 2**64) - 1 for rate in rates] + [0] * (-len(rates) % width)
+        self._cutoffs = Resident(list(np.array(cutoffs, np.uint64).reshape(-1, width)))
+
+    def bits(self, keys: jax.Array, octets: Sequence[int], device: Device) -> list[jax.Array]:
+        """For a window of keys, the lanes in each of these octets that sample each key."""
+        begun, cutoffs = self.hash.begin(keys, device), self._cutoffs.on(device)
+        return [gains.sample(keys, *begun, cutoffs[octet]) for octet in octets]
+
+    def members(self, keys: Keys, device: Device) -> Ints:
+        """The indices of the keys in a sample that has a single lane."""
+        inside = map_keys(lambda k: self.bits(k, [0], device)[0], keys, np.uint8, device)
+        return np.flatnonzero(inside.view(np.bool_))
+
+
+def sample_at(hash_function: Hash | None, rates: Sequence[float]) -> Sample | None:
+    """The samples at these rates, or None if they drop nothing."""
+    if hash_function is None or min(rates) >= 1:
+        return None
+    return Sample(hash_function, rates)

@@ -1,0 +1,82 @@
+"""What an answer may use, and the most that any answer could get for it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Floats, Ints
+from jaxcov.engine.device.windows import Resident
+
+# A free set is ranked as if it cost this, which keeps its gain per cost finite.
+LEAST_COST = 1e-200
+_ALL_FREE_SETS = 1e-180
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """At most `k` sets, whose `costs` add up to `total_cost` at most. Covering `goal` is enough."""
+
+    k: int | None
+    costs: Resident[Floats] | None = None
+    total_cost: float = math.inf
+    goal: float | None = None
+
+    def costs_at(self, positions: Ints) -> Floats | None:
+        return None if self.costs is None else self.costs.host[positions]
+
+    def cost_of(self, picks: Sequence[int] | Ints) -> float:
+        return 0.0 if self.costs is None else math.fsum(self.costs.host[list(picks)])
+
+    def used_by(self, picks: Sequence[int]) -> "Limits":
+        """The limits of answers that are no dearer, or if there are no costs, no longer."""
+        if self.costs is None:
+            return Limits(len(picks))
+        cost = min(self.total_cost, with_tolerance(self.cost_of(picks)))
+        return replace(self, total_cost=cost, goal=None)
+
+    def allowance(self, per_cost: bool) -> float:
+        """The limit in the currency that sets are ranked by: cost, or else their number."""
+        if per_cost:
+            return self.total_cost + _ALL_FREE_SETS
+        return math.inf if self.k is None else self.k
+
+
+def with_tolerance(total_cost: float) -> float:
+    """So that costs of 0.1 and 0.2 fit in 0.3, while whole numbers stay exact."""
+    return total_cost + min(1e-12 * total_cost, 2**-10)
+
+
+def fill(values: NDArray[Any], costs: Floats | None, allowance: float) -> tuple[Ints, Floats]:
+    """The fractional knapsack: the rows that it takes, and what share of each."""
+    if costs is None and allowance < len(values):
+        rows = np.argpartition(-values, int(allowance))[: int(allowance)]
+        return rows, np.ones(len(rows))
+    costs = np.ones(len(values)) if costs is None else costs
+    rows = np.argsort(-values / costs)
+    before = np.concatenate([[0], costs[rows].cumsum()])[:-1]
+    rows = rows[before < allowance]
+    return rows, np.minimum(allowance - before[: len(rows)], costs[rows]) / costs[rows]
+
+
+def most_for(values: NDArray[Any], costs: Floats | None, others: float, allowance: float) -> float:
+    """Bound the total value of sets, given some, and the most that `others` have for their cost."""
+    if not allowance:
+        return 0.0
+    if math.isinf(allowance):
+        return math.inf if others else float(values.sum(dtype=np.float64))
+    # The dual of the knapsack: any price for the allowance gives a bound, and this is the best.
+    costs = np.ones(len(values)) if costs is None else costs
+    rows, _ = fill(values, costs, allowance)
+    is_full = len(rows) and costs[rows].sum() >= allowance
+    price = max(others, float(values[rows[-1]] / costs[rows[-1]]) if is_full else 0.0)
+    with np.errstate(over="ignore"):
+        return price * allowance + float(np.maximum(values - price * costs, 0).sum())
+
+
+def rounded_up(bound: float) -> float:
+    """A bound on a whole number, safe from the rounding errors that went into it."""
+    return bound if math.isinf(bound) else math.floor(bound * (1 + 1e-10))

@@ -1,0 +1,125 @@
+"""Scans: running a pure task on every batch of the source, and checking that it has not changed."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import cycle
+from typing import Generic, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from jaxcov.arrays import Ints
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.problem.view import View
+from jaxcov.engine.scan.progress import progress_bar
+from jaxcov.errors import InputError
+from jaxcov.sets.keys import Signs
+from jaxcov.sets.source import Part, Sets
+from jaxcov.threads import in_order
+
+T = TypeVar("T")
+
+Task: TypeAlias = Callable[[Candidates, Device], T]
+
+_THREADED_LOAD = 1 << 18
+
+
+@dataclass
+class Order(Generic[T]):
+    """The task for batches not yet begun. Whoever reads the results may put in a stricter one."""
+
+    task: Task[T]
+
+
+@dataclass(frozen=True)
+class Report(Generic[T]):
+    """A task's result for one batch, with the means to recognise that batch again."""
+
+    result: T
+    place: str
+    start: int
+    sets: int
+    entries: int
+    checksum: tuple[int, int]
+    signs: Signs
+
+
+def read_part(
+    part: Part, view: View, order: Order[T], load: int, devices: Iterator[Device]
+) -> Iterator[Report[T]]:
+    start, signs = part.start, Signs()
+    for batch in part.batches(load, signs):
+        device = next(devices)
+        sets = view(Candidates.whole(np.arange(start, start + len(batch)), batch), device)
+        result = order.task(sets, device)
+        checksum = int(batch.keys.sum()), int(batch.offsets.sum())
+        yield Report(result, part.piece.place, start, len(batch), len(batch.keys), checksum, signs)
+        start += len(batch)
+
+
+class Reader(Protocol):
+    """Another way to run `read_part` on each part, such as on a cluster."""
+
+    bytes_returned: int
+
+    def __call__(self, parts: Sequence[Part], view: View, order: Order[T]) -> Generator[Report[T]]:
+        """Yield the reports in stream order."""
+
+
+class Scanner:
+    """Reads one source for one call, and keeps count.
+
+    Attributes:
+        devices: Yields the devices in turn, one for each batch.
+        device: The first of them, for work that is not spread.
+    """
+
+    def __init__(
+        self,
+        sets: Sets,
+        budget: Budget,
+        devices: Sequence[Device],
+        progress: bool | None,
+        reader: Reader | None = None,
+    ) -> None:
+        self.sets, self.budget, self.view = len(sets), budget, View()
+        self.device, self.devices = devices[0], cycle(devices)
+        self.scans = self.entries_read = 0
+        self._parts = sets._parts()
+        self.load = sum(part.piece.load for part in self._parts)
+        self.threads = max(budget.threads, len(devices)) if self.load > _THREADED_LOAD else 1
+        self.signs = replace(sets._signs)
+        self.reader, self._progress = reader, progress
+        self._checksums: dict[int, tuple[int, int]] = {}
+
+    def scan(self, order: Order[T], positions: Ints | None = None) -> Generator[T]:
+        """Yield the task's results in stream order; with `positions`, only from parts with one."""
+        parts = self._parts if positions is None else self._parts_holding(positions)
+        self.scans += 1
+        total = sum(part.piece.rows for part in parts)
+        with (
+            progress_bar(self._progress, f"scan {self.scans}", total) as advance,
+            closing((self.reader or self._read_here)(parts, self.view, order)) as reports,
+        ):
+            for report in reports:
+                self.signs.note(report.signs)
+                if self._checksums.setdefault(report.start, report.checksum) != report.checksum:
+                    raise InputError(f"{report.place} changed between two scans; read it again")
+                self.entries_read += report.entries
+                advance(report.sets)
+                yield report.result
+
+    def _read_here(
+        self, parts: Sequence[Part], view: View, order: Order[T]
+    ) -> Generator[Report[T]]:
+        jobs = (
+            read_part(part, view, order, self.budget.batch_load, self.devices) for part in parts
+        )
+        return in_order(jobs, self.threads)
+
+    def _parts_holding(self, positions: Ints) -> list[Part]:
+        starts = [part.start for part in self._parts]
+        holding = np.unique(np.searchsorted(starts, positions, side="right") - 1)
+        return [self._parts[index] for index in holding]

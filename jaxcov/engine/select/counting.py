@@ -1,0 +1,123 @@
+"""Exact gains of chosen sets, whose union may be larger than memory."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from operator import call
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Ints, Keys
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.memory import Budget
+from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import first_indices, first_occurrences, mix
+from jaxcov.threads import in_order
+
+T = TypeVar("T")
+
+Read = Callable[[], Iterable[Candidates]]
+Earned = Callable[[Keys], NDArray[Any]]
+
+# Thinner slices would save next to no memory, and cost a scan each.
+_THINNEST_SLICE = 1 << 12
+# A slice of this size is matched up within the processor's cache.
+_CACHED_ENTRIES = 1 << 19
+_MOST_THIN_SLICES = 256
+_HASHES = 1 << 32
+
+
+def exact_gains(
+    read: Read, answers: Sequence[Ints], earned: Earned | None, room: int, budget: Budget
+) -> list[NDArray[Any]]:
+    """For each answer, what each of its picks adds to those before it.
+
+    Args:
+        read: Yields the picked sets, whole, each time it is called.
+        answers: Positions, in order of choice. Sets that answers share are matched up only once.
+        earned: What each of some keys earns, in order. By default it is 1 for the first of a kind.
+        room: The bytes that the sets may take. Each time over costs another `read`.
+    """
+    totals = [np.zeros(len(picks), np.int64) for picks in answers]
+    for found in measure_slices(read, partial(_gains, answers, earned), room, budget):
+        totals = [total + gains for total, gains in zip(totals, found, strict=True)]
+    return totals
+
+
+def _gains(
+    answers: Sequence[Ints], earned: Earned | None, positions: Ints, batch: Batch
+) -> list[NDArray[Any]]:
+    order, gains = positions.argsort(), []
+    if earned is None:
+        batch = Batch(batch.offsets, first_occurrences(batch.keys).view(np.uint64))
+    for picks in answers:
+        picked = batch.take(order[positions.searchsorted(picks, sorter=order)])
+        if earned is None:
+            first = first_indices(picked.keys.view(np.int64), len(batch.keys))
+            gains.append(picked.sums(first == np.arange(len(first), dtype=first.dtype)))
+        else:
+            amounts = earned(picked.keys)
+            gains.append(picked.sums(amounts, amounts.dtype.type))
+    return gains
+
+
+def measure_slices(
+    read: Read, measure: Callable[[Ints, Batch], T], room: int, budget: Budget
+) -> Iterator[T]:
+    """Split the universe by hash, and measure the sets' positions and entries in each slice."""
+    for chunks in _slices(read, room // 9):
+        if chunks:
+            positions = np.concatenate([chunk.positions for chunk in chunks])
+            thin = _thin_slices(chunks, budget)
+            jobs = (map(measure, [positions], map(call, [cut])) for cut in thin)
+            yield from in_order(jobs, budget.threads if len(thin) > 1 else 1)
+
+
+def _slices(read: Read, entries: int) -> Iterator[list[Candidates]]:
+    """Slices that each have about `entries` of the sets' entries, for one `read` each."""
+    entries = max(entries, _THINNEST_SLICE)
+    # The total is not known yet, so the first slice starts as everything, and narrows as it fills.
+    first, held, total, stop = list[Candidates](), 0, 0, _HASHES
+    for sets in read():
+        first.append(_within(sets, 0, stop))
+        held, total = held + first[-1].entries, total + sets.entries
+        while held > entries and stop > 1:
+            stop = stop * 3 // 4
+            for index, chunk in enumerate(first):
+                first[index] = _within(chunk, 0, stop)
+            held = sum(chunk.entries for chunk in first)
+    yield first
+    first.clear()
+    width = 1 + _HASHES * entries // max(total, 1)
+    for start in range(stop, _HASHES, width):
+        yield [_within(sets, start, start + width) for sets in read()]
+
+
+def _within(sets: Candidates, start: int, stop: int) -> Candidates:
+    batch = sets.batch
+    if start or stop < _HASHES:
+        hashes = _slice_of(batch.keys, _HASHES, 1)
+        batch = batch.keep((start <= hashes) & (hashes < stop))
+    return Candidates.whole(sets.positions, batch)
+
+
+def _thin_slices(chunks: Sequence[Candidates], budget: Budget) -> list[Callable[[], Batch]]:
+    """Split sets that are in memory further. Each slice is cut only when it is called for."""
+    entries = max(_THINNEST_SLICE, min(_CACHED_ENTRIES, budget.block_entries // 4))
+    count = min(1 + sum(chunk.entries for chunk in chunks) // entries, _MOST_THIN_SLICES)
+    labels = [_slice_of(chunk.batch.keys, count, 2).astype(np.uint8) for chunk in chunks]
+
+    def cut(index: int) -> Batch:
+        labelled = zip(chunks, labels, strict=True)
+        return Batch.join([sets.batch.keep(label == index) for sets, label in labelled])
+
+    return [partial(cut, index) for index in range(count)]
+
+
+def _slice_of(keys: Keys, count: int, salt: int) -> Keys:
+    hashes = keys * (mix(np.array([salt], np.uint64)) | np.uint64(1))
+    hashes >>= np.uint64(32)
+    hashes *= np.uint64(count)
+    hashes >>= np.uint64(32)
+    return hashes

@@ -1,0 +1,92 @@
+"""What each lane has covered so far."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxcov.arrays import Bytes, Floats, Keys
+from jaxcov.engine.device.candidates import Candidates, octets
+from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.device.key_table import KeyTable, Snapshot
+from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.windows import Device
+from jaxcov.kernels.gains import LANES
+
+DEVICE_ENTRIES = 1 << 15
+"""For fewer entries than this, a call to the device takes longer than the host does."""
+
+# About this many bytes of a table are copied in the time that the host takes to measure an entry.
+_BYTES_PER_ENTRY = 32
+
+
+class Cover:
+    """A table from key to the lanes that cover it. The device works from copies of it."""
+
+    def __init__(self, lanes: int, budget: Budget) -> None:
+        self.lanes, self.added = lanes, 0
+        self._table = KeyTable(octets(lanes), np.uint8, budget.spare_bytes)
+        self._pending: list[tuple[Keys, Bytes]] = []
+        self._snapshot: Snapshot | None = None
+        self._stale = False
+        self._entries_since_snapshot = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self._table.nbytes + sum(keys.nbytes + bits.nbytes for keys, bits in self._pending)
+
+    def add(self, keys: Keys, bits: Bytes) -> None:
+        """Record that the lanes in `bits` (uint8[octets, keys]) cover these distinct keys."""
+        # Put off until someone asks, which after the last pick nobody does.
+        if len(keys):
+            self.added += len(keys)
+            self._pending.append((keys, bits))
+            self._stale = True
+
+    def assign(self, keys: Keys, bits: Bytes) -> None:
+        """Like `add`, but the lanes that are not in `bits` cease to cover these keys."""
+        self._settle()
+        columns = self._table.add(keys)
+        self._table.values[:, columns] = bits
+        self._stale = True
+
+    def clear(self, lane: int) -> None:
+        """Hand a lane over to a new guess."""
+        self._settle()
+        octet, bit = divmod(lane, LANES)
+        self._table.values[octet] &= 0xFF ^ (1 << bit)
+        self._stale = True
+
+    def snapshot(self) -> Snapshot | None:
+        """A copy of the present state, or None while nothing is covered."""
+        if self._stale:
+            self._settle()
+            self._snapshot = None  # so that two copies are never held at once
+            self._snapshot = self._table.snapshot()
+            self._stale, self._entries_since_snapshot = False, 0
+        return self._snapshot
+
+    def recent_snapshot(self, entries: int) -> Snapshot | None:
+        """A copy to filter `entries` more entries by, renewed once the work has paid for it."""
+        self._entries_since_snapshot += entries
+        if self._entries_since_snapshot * _BYTES_PER_ENTRY >= self._table.nbytes:
+            return self.snapshot()
+        return self._snapshot
+
+    def measure(self, sets: Candidates, least: Floats, device: Device) -> Candidates:
+        """The same sets, with bits and bounds for the present state."""
+        if sets.entries >= DEVICE_ENTRIES:
+            self.recent_snapshot(sets.entries)
+        if not self._stale and (self._snapshot is None or sets.entries >= DEVICE_ENTRIES):
+            return Filter(least, covered=self._snapshot).measure(sets, device)
+        self._settle()
+        bits = ~self._table.values.take(self._table.find(sets.batch.keys), axis=1)
+        if sets.bits is not None:
+            bits &= sets.bits
+        return replace(sets, bits=bits).recounted(self.lanes, np.isfinite(least))
+
+    def _settle(self) -> None:
+        while self._pending:
+            keys, bits = self._pending.pop()
+            columns = self._table.add(keys)
+            for covered, lanes in zip(self._table.values, bits, strict=True):
+                covered[columns] = covered.take(columns) | lanes

@@ -1,0 +1,130 @@
+"""The first scan. It sizes the problem, and keeps enough that a second is seldom needed.
+
+It keeps the largest sets whole. For a method that samples, it also keeps the sampled part of every
+set that could ever meet a threshold. The sampling rate depends on the largest set size, which is
+not known yet; but the largest so far gives a rate at least as high, and samples nest. If that is
+too much to keep, the rate is lowered. That gives up the lowest guesses, which seldom win.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.sampling import Hash, Sample
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.scan.scanner import Order, Scanner
+from jaxcov.engine.select.pool import Leaders, Pool, Rank, contenders
+
+# Sets this many times smaller than the k-th largest are seldom picked.
+_UNLIKELY_RATIO = 5
+# Many sampled entries are in sets too small to keep, so start above a rate that is sure to fit.
+_OPTIMISM = 2.5
+_THINNING = 2 / 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The sampling to come, in terms of its lowest guess v, which is half the largest set size.
+
+    Attributes:
+        budget: No rate will exceed budget / v.
+        least_share: No threshold will be below least_share · v, or else below `least_gain`.
+    """
+
+    hash: Hash
+    budget: float
+    least_share: float
+    least_gain: float
+
+    def rate(self, largest: int) -> float:
+        return min(1.0, self.budget / max(1, largest // 2))
+
+    def useless_gain(self, largest: int) -> float:
+        """The most that a set can gain and still miss every threshold."""
+        least = min(self.least_gain, self.least_share * (largest // 2))
+        return max(0.0, float(np.ceil(least * (1 - 1e-9))) - 1)
+
+    def sample(self, sets: Candidates, rate: float, largest: int, device: Device) -> Candidates:
+        """The sampled part of the sets that are not useless."""
+        least = np.array([self.useless_gain(largest) + 1])
+        if rate < 1:
+            sets = sets.pruned(least)
+            members = Sample(self.hash, [rate]).members(sets.batch.keys, device)
+            thinned = Candidates.whole(sets.positions, sets.batch.keep(members))
+            sets = replace(thinned, distinct=sets.distinct)
+        return sets.narrowed(least)
+
+
+@dataclass(frozen=True)
+class Inspect:
+    """The survey's task: a batch's sets of more than `bar` entries, and its sampled sets."""
+
+    bar: float
+    plan: Plan | None
+    rate: float
+    largest: int = 0
+
+    def __call__(self, sets: Candidates, device: Device) -> tuple[Candidates, Candidates | None]:
+        large = sets.where(sets.batch.sizes > self.bar).without_repeats()
+        if self.plan is None:
+            return large, None
+        largest = int(large.batch.sizes.max(initial=self.largest))
+        return large, self.plan.sample(
+            sets, min(self.rate, self.plan.rate(largest)), largest, device
+        )
+
+
+class Survey:
+    """What the first scan found.
+
+    Attributes:
+        whole: The largest sets, whole and free of repeats.
+    """
+
+    def __init__(self, budget: Budget, device: Device, plan: Plan | None) -> None:
+        self.whole = Pool(budget.whole_bytes)
+        self._budget, self._device, self._plan = budget, device, plan
+        self._sampled, self._rate, self._thinned_at = Pool(np.inf), 0.0, 0.0
+
+    @property
+    def nbytes(self) -> int:
+        return self.whole.nbytes + self._sampled.nbytes
+
+    def carry_out(self, scanner: Scanner, k: int, largest: Leaders) -> None:
+        """Scan, noting the size of every set that could be among the k `largest`."""
+        if self._plan is not None:
+            self._rate = _OPTIMISM * self._budget.sampled_bytes / 8 / scanner.load
+            self._thinned_at = min(self._rate, 1.0)
+        order, likely = Order(Inspect(0, self._plan, self._rate)), contenders(k)
+        for large, sampled in scanner.scan(order):
+            largest.note(large.batch.sizes)
+            likely.note(large.batch.sizes)
+            self.whole.add(large)
+            self.whole.refuse(max(largest.bar // _UNLIKELY_RATIO, likely.bar))
+            if sampled is not None:
+                self._keep_sampled(sampled, largest.best)
+            bar = min(self.whole.cut.priority, largest.bar)
+            order.task = Inspect(bar, self._plan, self._rate, largest.best)
+        if self._plan is not None:
+            self._sampled.cut = Rank(self._plan.useless_gain(largest.best), np.inf)
+        self.whole.compact()
+        self._sampled.compact()
+
+    def _keep_sampled(self, sets: Candidates, largest: int) -> None:
+        assert self._plan is not None
+        self._sampled.add(sets)
+        self._rate = min(self._rate, self._plan.rate(largest))
+        while self._sampled.nbytes > self._budget.sampled_bytes:
+            # Often the rate has fallen enough by itself since the earlier sets were sampled.
+            self._rate = self._thinned_at = min(self._rate, _THINNING * self._thinned_at)
+            denser, self._sampled = self._sampled, Pool(np.inf)
+            for chunk in denser.drain():
+                self._sampled.add(self._plan.sample(chunk, self._rate, largest, self._device))
+
+    def pool_for(self, hashed_by: Hash | None, rate: float) -> Pool:
+        """The pool that has a sample's entries and leaves the weakest rival outside."""
+        if rate > self._rate or (rate < 1 and self._plan and hashed_by is not self._plan.hash):
+            return self.whole
+        return min(self._sampled, self.whole, key=lambda pool: pool.cut)

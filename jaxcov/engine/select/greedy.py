@@ -1,0 +1,222 @@
+"""Exact greedy, ties to the lowest position, on sets that need not fit in memory.
+
+Sets are held at three levels: the source, a pool and a block. Each level is filled with the best of
+the one above, and remembers the best *rival* that it left there. A pick is proven when its priority
+beats the rival's bound. When no pick can be proven, the level is filled again, with fresh bounds.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from jaxcov.arrays import Floats, Ints
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.device.sampling import Sample
+from jaxcov.engine.problem.limits import Limits
+from jaxcov.engine.problem.worth import Credit
+from jaxcov.engine.scan.scanner import Order
+from jaxcov.engine.select.best import ANY_GAIN, Eligible, best_sets
+from jaxcov.engine.select.block import SPARSEST, Block
+from jaxcov.engine.select.cover import Cover
+from jaxcov.engine.select.pool import NOTHING, Pool, Rank, contenders
+from jaxcov.engine.select.run import Run
+
+SHORTLIST_SETS = 1024
+
+# The fixed costs of filling a block and of checking one set, in units of one entry's time.
+_BLOCK_COST = 1 << 15
+_CHECK_COST = 1 << 10
+
+
+class GreedySearch:
+    """Greedy within `limits`, on the whole universe or on a one-lane `sample` of it.
+
+    A set's priority is its gain, or its gain `per_cost`.
+
+    Attributes:
+        picks: Positions in order of choice, beginning with those given as `start`.
+        gains: What each pick after the `start` added to the sample's coverage.
+        opening: The gains and costs in the first pool, and the highest priority outside it.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        limits: Limits,
+        sample: Sample | None = None,
+        start: Sequence[int] = (),
+        per_cost: bool = False,
+    ) -> None:
+        self.picks, self.gains = list(start), list[int]()
+        self.opening: tuple[Ints, Floats | None, float] | None = None
+        self._run, self._limits, self._sample, self._per_cost = run, limits, sample, per_cost
+        self._k = run.k if limits.k is None else limits.k
+        self._wanted = math.inf if limits.goal is None else limits.goal
+        self._spent = Fraction(limits.cost_of(start))
+        self._cover, self._credit = Cover(1, run.budget), None
+        if run.worth.times > 1:
+            self._credit = deepcopy(run.worth.forced) or Credit(run.worth.times, run.budget)
+        for sets in run.fetch(start):
+            keys = Filter(_least(NOTHING), sample)(sets, run.device).batch.keys
+            keys = np.unique(keys if self._credit is None else keys[self._credit.spend(keys)])
+            self._cover.add(keys, np.ones((1, len(keys)), np.uint8))
+
+    @property
+    def covered(self) -> int:
+        """The number of elements that can earn no more."""
+        return self._cover.added
+
+    def run(self) -> None:
+        """Pick until a limit is reached, or until no set that fits gains anything."""
+        if self._finished and self.picks:
+            return
+        if self._per_cost or self._run.worth.weights is not None:
+            pool = self._scan()
+            rival = pool.cut
+        else:
+            pool, rival = self._from_survey()
+        self.opening = (
+            pool.column("gains"),
+            pool.column("costs") if self._per_cost else None,
+            rival.priority,
+        )
+        self._search(pool, rival, self._run.pool_room)
+
+    def run_on(self, chunks: Iterable[Candidates]) -> None:
+        """Pick from these sets alone, which are free of repeats."""
+        self._search(_pooled(chunks, np.inf), NOTHING, room=np.inf)
+
+    def leaves_any_gain(self) -> bool:
+        """Whether some set would add anything, whatever its cost."""
+        others = Eligible(taken=np.array(self.picks, np.int64))
+        order = Order(Filter(_least(NOTHING), self._sample, self._cover.snapshot()))
+        return any(len(others(sets)) for sets in self._run.scanner.scan(order))
+
+    def _search(self, pool: Pool, rival: Rank, room: float) -> None:
+        while not self._finished:
+            if pool.chunks and self._pick_from_pool(pool, rival):
+                refresh = Filter(_least(rival), covered=self._cover.snapshot())
+                pool = _pooled(self._run.map(refresh, pool.drain()), room)
+                rival = max(rival, pool.cut)
+            elif self._finished or rival == NOTHING:
+                break
+            else:
+                pool.chunks.clear()
+                pool = self._scan()
+                rival = pool.cut
+        self._run.note_state(self._cover.nbytes + (self._credit.nbytes if self._credit else 0))
+
+    @property
+    def _finished(self) -> bool:
+        return len(self.picks) >= self._k or self._wanted <= 0
+
+    @property
+    def _room(self) -> float:
+        return self._limits.total_cost - float(self._spent)
+
+    @property
+    def _eligible(self) -> Eligible:
+        # Only where elements earn more than once can a set that was picked still gain.
+        taken = None if self._credit is None else np.array(self.picks, np.int64)
+        return Eligible(self._limits.costs, self._room, self._per_cost, taken)
+
+    def _from_survey(self) -> tuple[Pool, Rank]:
+        if self._sample is None:
+            surveyed = self._run.survey().pool_for(None, 1.0)
+            # Sizes are bounds already, and sharing the survey's chunks costs no memory.
+            pool = Pool(np.inf)
+            pool.chunks = list(surveyed.chunks)
+            return pool, surveyed.cut
+        surveyed = self._run.survey().pool_for(self._sample.hash, self._sample.rates[0])
+        sampler = Filter(_least(surveyed.cut), self._sample)
+        pool = _pooled(self._run.map(sampler, surveyed.chunks), self._run.pool_room)
+        return pool, max(pool.cut, surveyed.cut)
+
+    def _scan(self) -> Pool:
+        measure = partial(Filter, sample=self._sample, covered=self._cover.snapshot())
+        likely = contenders(self._k - len(self.picks))
+        return best_sets(self._run, self._eligible, measure, self._run.pool_room, likely)
+
+    def _pick_from_pool(self, pool: Pool, outside: Rank) -> bool:
+        """Pick block by block. Return True once it is cheaper to measure the whole pool again."""
+        positions, sizes, bounds = map(pool.column, ["positions", "sizes", "priorities"])
+        patience, room = int(sizes.sum()), self._run.budget.block_entries
+        if max(int(chunk.batch.keys.max(initial=0)) for chunk in pool.chunks) < SPARSEST * room:
+            room *= 3  # Small keys are their own names, which takes no scratch space.
+        while not self._finished:
+            bounds *= self._eligible.mask(positions)
+            best = int(bounds.argmax())
+            if Rank.of(bounds[best], positions[best]) <= outside:
+                return False
+            if patience < 0:
+                return True
+            rows, runner_up = self._shortlist(bounds, sizes, room)
+            rival = outside
+            if runner_up is not None:
+                rival = max(rival, Rank.of(bounds[runner_up], positions[runner_up]))
+            least = _least(rival)
+            shortlist = [self._cover.measure(c, least, self._run.device) for c in pool.take(rows)]
+            bounds[rows] = np.concatenate([sets.priorities for sets in shortlist])
+            block = Candidates.join([sets.narrowed(least) for sets in shortlist])
+            if len(block):
+                rows_picked_from = positions.searchsorted(block.positions)
+                bounds[rows_picked_from] = self._pick_from_block(block, rival)
+            patience -= int(sizes[rows].sum()) + _BLOCK_COST
+        return False
+
+    def _shortlist(self, bounds: Floats, sizes: Ints, room: int) -> tuple[Ints, int | None]:
+        """The rows of the best sets that fit in a block, and the best row among the others."""
+        count = min(max(SHORTLIST_SETS, 4 * (self._k - len(self.picks))), 16 * SHORTLIST_SETS)
+        # `np.partition` would find the bar in one call, but it crawls when most bounds are equal.
+        bar = bounds.max() if np.count_nonzero(bounds) > count else ANY_GAIN
+        while bar > ANY_GAIN and np.count_nonzero(bounds >= bar) <= count:
+            bar /= 2
+        rows = np.flatnonzero(bounds >= bar)
+        rows = rows[np.argsort(-bounds[rows], kind="stable")]
+        fitting = sizes[rows[:count]].cumsum().searchsorted(room, "right")
+        best, others = np.split(rows, [max(1, int(fitting))])
+        return np.sort(best), int(others[0]) if len(others) else None
+
+    def _pick_from_block(self, sets: Candidates, rival: Rank) -> Floats:
+        """Lazy greedy. Returns the sets' new bounds."""
+        block, bounds, wasted = Block(sets, self._cover), sets.priorities, 0
+        divisors = np.ones(len(sets)) if sets.costs is None else sets.costs
+        costs = self._limits.costs_at(sets.positions)
+        while not self._finished:
+            row = int(bounds.argmax())
+            if Rank.of(bounds[row], sets.positions[row]) <= rival:
+                break
+            gain = block.gain(row)
+            if float(gain) / divisors[row] == bounds[row]:
+                credit = self._credit
+                block.admit(row, only=None if credit is None else credit.spend(sets.members(row)))
+                self.picks.append(int(sets.positions[row]))
+                self.gains.append(gain)
+                self._wanted -= gain
+                bounds[row] = wasted = 0
+                if costs is not None:
+                    self._spent += Fraction(costs[row])
+                    bounds[costs > self._room] = 0
+            elif (wasted := wasted + _CHECK_COST) > sets.entries:
+                bounds = np.minimum(bounds, block.gains() / divisors)
+            else:
+                bounds[row] = float(gain) / divisors[row]
+        block.commit()
+        return bounds
+
+
+def _least(rival: Rank) -> Floats:
+    return np.array([max(rival.priority, ANY_GAIN)])
+
+
+def _pooled(chunks: Iterable[Candidates], room: float) -> Pool:
+    pool = Pool(room)
+    for sets in chunks:
+        pool.add(sets)
+    pool.compact()
+    return pool

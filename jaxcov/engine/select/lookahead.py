@@ -1,0 +1,33 @@
+"""Filtering for a rule under which gains can rise, so that every change voids the bounds."""
+
+from collections.abc import Callable
+
+from jaxcov.arrays import Ints
+from jaxcov.engine.device.candidates import Candidates
+
+# Filtering fewer sets than this takes longer than offering them one by one.
+FEWEST_FILTERED = 4
+
+
+def offer_in_order(
+    sets: Candidates, suspects: Callable[[int, int], Ints], offer: Callable[[int], bool]
+) -> None:
+    """Offer each set that might change the state, filtering further ahead while none does.
+
+    Args:
+        suspects: Of the rows from `start` to `stop`, all that could change the present state,
+            counted from `start`.
+        offer: Decides on one row, and says whether the state changed.
+    """
+    start, reach = 0, 1
+    while start < len(sets):
+        stop = min(start + reach, len(sets))
+        if reach < FEWEST_FILTERED:
+            rows = list(range(start, stop))
+        else:
+            rows = (start + suspects(start, stop)).tolist()
+        changer = next(filter(offer, rows), None)
+        if changer is None:
+            start, reach = stop, 2 * reach
+        else:
+            start, reach = changer + 1, max(1, (reach + changer - start) // 3)

@@ -1,0 +1,136 @@
+"""Many threshold passes for the price of few scans."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from jaxcov.arrays import Floats
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.device.sampling import Hash, sample_at
+from jaxcov.engine.scan.scanner import Order
+from jaxcov.engine.select.cover import Cover
+from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.thresholds import Guess, admit, current_thresholds
+
+
+class Passes:
+    """Runs guesses through their passes, from a pool while it holds every set that could pass.
+
+    Guesses do not depend on each other, so each goes as far as the pool lets it, and those that
+    are left share a scan.
+    """
+
+    def __init__(self, run: Run, guesses: Sequence[Guess], hashed_by: Hash | None = None) -> None:
+        self._run, self._guesses, self._hash = run, guesses, hashed_by
+        self._cover = Cover(len(guesses), run.budget)
+        self._sample = sample_at(hashed_by, [guess.rate for guess in guesses])
+        self._last_thresholds = np.array([guess.thresholds[-1] for guess in guesses])
+
+    def run(self, settled: Callable[[], bool] = lambda: False) -> None:
+        """Go on until every guess is closed, or until a scan is due though all is `settled()`."""
+        survey = self._run.survey()
+        pools = [survey.pool_for(self._hash, guess.rate) for guess in self._guesses]
+        for pool in dict.fromkeys(reversed(pools)):
+            ceilings = [pool.cut.priority if own is pool else np.inf for own in pools]
+            self._exhaust(*self._narrow(pool, np.array(ceilings)))
+        while any(guess.fate == "open" for guess in self._guesses) and not settled():
+            self._exhaust(*self._scan())
+        self._run.note_state(self._cover.nbytes)
+
+    def remainders(self) -> tuple[list[Candidates], int]:
+        """Take a single pass, and keep all that the guesses leave open, however much that is.
+
+        Returns:
+            What is left of the sets in each lane, and how many elements the lanes stored in all.
+        """
+        run, everyone = self._run, np.ones(len(self._guesses), np.bool_)
+        kept, stored = [], 0
+        least = np.ones(len(self._guesses))
+        order = Order(Filter(least, self._sample))
+        surveyed = run.survey().pool_for(self._hash, self._guesses[0].rate)
+        is_complete = not surveyed.cut.priority
+        for sets in (
+            run.map(order.task, surveyed.chunks) if is_complete else run.scanner.scan(order)
+        ):
+            sets = replace(sets, bounds=sets.bounds.copy())
+            admit(sets, self._guesses, everyone, self._cover, run.device)
+            least = np.where(self._served(np.zeros(len(least))), 1.0, np.inf)
+            if np.isinf(least).all():
+                break
+            order.task = Filter(least, self._sample)
+            kept.append(self._cover.measure(sets, least, run.device).narrowed(least))
+            stored += int(kept[-1].bounds[np.isfinite(least)].sum())
+        run.note_state(self._cover.nbytes + sum(int(sets.set_bytes().sum()) for sets in kept))
+        for index, sets in enumerate(kept):
+            kept[index] = self._cover.measure(sets, least, run.device)
+        return kept, stored
+
+    def _exhaust(self, chunks: list[Candidates], ceilings: Floats) -> None:
+        """Take every pass that no set outside `chunks` could affect."""
+        while (served := self._served(ceilings)).any():
+            for sets in chunks:
+                admit(sets, self._guesses, served, self._cover, self._run.device)
+            self._end_pass(served)
+
+    def _served(self, ceilings: Floats) -> np.ndarray:
+        """The open guesses whose threshold no set outside the pool can meet."""
+        thresholds = current_thresholds(self._guesses, [True] * len(self._guesses))
+        return np.asarray(np.isfinite(thresholds) & (thresholds > ceilings))
+
+    def _narrow(self, surveyed: Pool, ceilings: Floats) -> tuple[list[Candidates], Floats]:
+        """Reduce one of the survey's pools to what matters to the guesses that it can serve."""
+        served = self._served(ceilings)
+        scales = current_thresholds(self._guesses, served)
+        pool = self._new_pool(scales)
+        if served.any():
+            least = np.where(served, np.maximum(self._last_thresholds, ceilings), np.inf)
+            for sets in self._run.map(Filter(least, self._sample), surveyed.chunks):
+                pool.add(replace(sets, bounds=sets.bounds.copy()))
+        pool.compact()
+        return pool.chunks, np.maximum(ceilings, _ceilings(pool, scales))
+
+    def _scan(self) -> tuple[list[Candidates], Floats]:
+        """Take one pass over the source for every open guess, and fill a new pool on the way."""
+        among = self._served(np.zeros(len(self._guesses)))
+        scales = current_thresholds(self._guesses, among)
+        pool = self._new_pool(scales)
+        order = Order(Filter(self._least(among, 0.0), self._sample, self._cover.snapshot()))
+        entries_read = self._run.scanner.entries_read
+        for sets in self._run.scanner.scan(order):
+            sets = replace(sets, bounds=sets.bounds.copy())
+            admit(sets, self._guesses, among, self._cover, self._run.device)
+            least = self._least(among, pool.cut.priority)
+            if np.isinf(least).all():
+                break
+            pool.add(sets.narrowed(least))
+            covered = self._cover.recent_snapshot(self._run.scanner.entries_read - entries_read)
+            entries_read = self._run.scanner.entries_read
+            order.task = Filter(least, self._sample, covered)
+        self._end_pass(among)
+        pool.compact()
+        return pool.chunks, _ceilings(pool, scales)
+
+    def _least(self, among: np.ndarray, cut: float) -> Floats:
+        """The least gain that passes now, or that could pass later and be let into the pool."""
+        thresholds = current_thresholds(self._guesses, among)
+        later = np.maximum(self._last_thresholds, np.nan_to_num(thresholds) * min(cut, 1.0))
+        return np.where(np.isfinite(thresholds), later, np.inf)
+
+    def _new_pool(self, scales: Floats) -> Pool:
+        """A pool that favours the sets that could pass soonest."""
+        return Pool(self._run.pool_room, lambda sets: (sets.bounds / scales[:, None]).max(axis=0))
+
+    def _end_pass(self, among: np.ndarray) -> None:
+        for guess in compress(self._guesses, among):
+            guess.end_pass()
+
+
+def _ceilings(pool: Pool, scales: Floats) -> Floats:
+    """For each lane, the most that a set which the pool turned away could gain."""
+    if not pool.cut.priority:
+        return np.where(np.isfinite(scales), 0.0, np.inf)
+    return np.floor(scales * pool.cut.priority * (1 + 1e-12))

@@ -1,0 +1,122 @@
+"""Threshold passes: admit, in stream order, each set whose gain meets a guess's threshold.
+
+The picks are exactly those of the algorithm that looks at one set at a time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxcov.arrays import Floats, Ints
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.select.block import Block
+from jaxcov.engine.select.cover import Cover
+
+BLOCK_SETS = 256
+BLOCK_ENTRIES = 1 << 17
+
+
+@dataclass(eq=False)
+class Guess:
+    """One guess at the optimum, and the answer that is built on it.
+
+    Attributes:
+        thresholds: The gain that a set needs in each pass.
+        rate: The share of the universe that the guess samples.
+        gains: The sampled elements that each of `picks` added. `covered` is their sum.
+        fate: "open", until it is "full" (k picks), "dead" (shown wrong) or "spent" (out of passes).
+    """
+
+    value: float
+    k: int
+    thresholds: Sequence[float]
+    rate: float = 1.0
+    picks: list[int] = field(default_factory=list)
+    gains: list[int] = field(default_factory=list)
+    covered: int = 0
+    passes: int = 0
+    fate: str = "open"
+
+    @property
+    def threshold(self) -> float:
+        return self.thresholds[self.passes]
+
+    @property
+    def bar(self) -> float:
+        """The gain to filter by. If admissions lower the threshold, a lower bar lasts longer."""
+        return self.threshold
+
+    def offer(self, position: int, gain: int) -> bool:
+        """Take a set whose gain meets the threshold, and say whether it was admitted."""
+        self.picks.append(position)
+        self.gains.append(gain)
+        self.covered += gain
+        if len(self.picks) == self.k:
+            self.fate = "full"
+        return True
+
+    def end_pass(self) -> None:
+        self.passes += 1
+        if self.fate == "open" and self.passes == len(self.thresholds):
+            self.fate = "spent"
+
+
+def current_thresholds(guesses: Sequence[Guess], among: Sequence[bool] | np.ndarray) -> Floats:
+    """The `bar` of each guess; infinite if it is closed or not `among` them."""
+    pairs = zip(guesses, among, strict=True)
+    return np.array([g.bar if in_play and g.fate == "open" else np.inf for g, in_play in pairs])
+
+
+def admit(
+    sets: Candidates, guesses: Sequence[Guess], among: np.ndarray, cover: Cover, device: Device
+) -> None:
+    """Take one pass over some sets, and lower their bounds to what was measured on the way."""
+    start, reach = 0, 1
+    while True:
+        least = current_thresholds(guesses, among)
+        rows = start + np.flatnonzero(sets.reaching(least)[start:])
+        if not len(rows):
+            return
+        rows = rows[: _fitting(sets.batch.sizes[rows], reach)]
+        measured = cover.measure(sets.take(rows), least, device)
+        live = np.flatnonzero(np.isfinite(least))
+        sets.bounds[live[:, None], rows] = measured.bounds[live]
+        passing = np.flatnonzero(measured.reaching(least))
+        fitting = _fitting(measured.batch.sizes[passing], 1)
+        done = fitting == len(passing)
+        start = rows[-1 if done else passing[fitting - 1]] + 1
+        if fitting:
+            block = measured.take(passing[:fitting]).narrowed(least)
+            if (lowering := _admit_block(block, guesses, least, cover)) is not None:
+                done, start = False, int(sets.positions.searchsorted(lowering)) + 1
+        # Look further ahead while little passes, since then little of what is measured goes stale.
+        reach = min(2 * reach, 64) if done else 1
+
+
+def _fitting(sizes: Ints, blocks: int) -> int:
+    """How many of the leading sets make up so many blocks."""
+    totals = sizes[: blocks * BLOCK_SETS].cumsum()
+    return min(len(totals), int(totals.searchsorted(blocks * BLOCK_ENTRIES)) + 1)
+
+
+def _admit_block(
+    sets: Candidates, guesses: Sequence[Guess], least: Floats, cover: Cover
+) -> int | None:
+    """Stop after a set that takes a threshold below `least`, and return that set's position."""
+    block = Block(sets, cover)
+    positions, lowering = sets.positions.tolist(), None
+    for row, lane in np.argwhere(least <= sets.bounds.T).tolist():
+        if lowering not in (None, positions[row]):
+            break
+        guess = guesses[lane]
+        if guess.fate != "open":
+            continue
+        gain = block.gain(row, lane)
+        if gain >= guess.threshold and guess.offer(positions[row], gain):
+            block.admit(row, lane)
+            if guess.fate == "open" and guess.threshold < least[lane]:
+                lowering = positions[row]
+    block.commit()
+    return lowering

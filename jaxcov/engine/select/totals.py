@@ -1,0 +1,55 @@
+"""Scans that come before a method's own, to set the scale of weights and of a target."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.lookup import Lookup
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.scan.scanner import Order
+from jaxcov.engine.select.counting import measure_slices
+from jaxcov.engine.select.run import Run
+from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import times_seen
+
+
+@dataclass(frozen=True)
+class _Extremes:
+    weights: Lookup
+
+    def __call__(self, sets: Candidates, device: Device) -> tuple[int, float]:
+        batch = sets.without_repeats().batch
+        return int(batch.sizes.max()), float(self.weights(batch.keys, device).max(initial=0))
+
+
+def unit_exponent(run: Run, weights: Lookup) -> int:
+    """The finest unit, as a power of 2, in which every set's weight is sure to fit in 62 bits."""
+    largest, heaviest = 0, 0.0
+    for size, weight in run.scanner.scan(Order(_Extremes(weights))):
+        largest, heaviest = max(largest, size), max(heaviest, weight)
+    return math.frexp(heaviest)[1] + largest.bit_length() - 62
+
+
+@dataclass(frozen=True)
+class _Union:
+    """The task that turns a batch into one set, which has each element up to `times` times."""
+
+    times: int
+
+    def __call__(self, sets: Candidates, device: Device) -> Candidates:
+        keys = (sets if self.times == 1 else sets.without_repeats()).batch.keys
+        keys = keys[times_seen(keys) < self.times]
+        return Candidates.whole(sets.positions[:1], Batch(np.array([0, len(keys)]), keys))
+
+
+def coverable(run: Run) -> float:
+    """What all the sets together would earn."""
+    parts = measure_slices(
+        lambda: run.scanner.scan(Order(_Union(run.worth.times))),
+        lambda _, batch: float(run.worth.earned(batch.keys, run.device).sum(dtype=np.float64)),
+        run.pool_room,
+        run.budget,
+    )
+    return math.fsum(parts)

@@ -1,0 +1,91 @@
+"""The best sets as a small instance of their own, for searches that go over them many times."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from jaxcov.arrays import Ints, Keys
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.problem.limits import LEAST_COST, Limits
+from jaxcov.engine.select.best import Eligible, best_sets
+from jaxcov.engine.select.counting import measure_slices
+from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.select.run import Run
+from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
+
+MOST_SETS = 1 << 17
+
+
+def core_pool(run: Run, limits: Limits, per_cost: bool) -> Pool:
+    """The best sets by priority and then position. Which they are depends on no batch's size."""
+    run.drop_survey()
+    room = run.budget.pool_bytes // 2
+    pool = best_sets(run, Eligible(limits.costs, limits.total_cost, per_cost), Filter, room)
+    pool.trim(room * 3 // 4, MOST_SETS)
+    return pool
+
+
+class Core:
+    """Elements that are in exactly the same sets are merged into one *group*.
+
+    Attributes:
+        positions: int64[sets], in the order of the chunks.
+        costs: float64[sets], if sets are ranked per cost.
+        sets: The groups in each set.
+        weights: float64[groups], in units.
+        credit: int64[groups], how many times each can earn.
+        keys: uint64[elements], and `groups`, the group of each.
+    """
+
+    def __init__(
+        self, run: Run, chunks: Sequence[Candidates], limits: Limits, per_cost: bool
+    ) -> None:
+        self.positions = np.concatenate([sets.positions for sets in chunks])
+        costs = limits.costs_at(self.positions)
+        self.costs = np.maximum(costs, LEAST_COST) if per_cost and costs is not None else None
+        parts = list(measure_slices(chunks.__iter__, partial(_merged, run), 2**62, run.budget))
+        starts = np.cumsum([0, *(len(weights) for _, _, weights, *_ in parts)])
+        for (entries, groups, *_), start in zip(parts, starts, strict=False):
+            entries += start
+            groups += start
+        entries, self.groups, weights, self.credit, self.keys = map(
+            np.concatenate, zip(*parts, strict=True)
+        )
+        self.weights = weights.astype(np.float64)
+        self.sets = _unpacked(entries, len(self.positions))
+
+    @cached_property
+    def holders(self) -> Batch:
+        """The sets that hold each group."""
+        entries = self.sets.keys.view(np.int64) << 32 | self.sets.entry_rows()
+        return _unpacked(entries, len(self.weights))
+
+
+def _merged(run: Run, positions: Ints, batch: Batch) -> tuple[Ints, Ints, Ints, Ints, Keys]:
+    """One slice's entries, as row · 2^32 + group, and its part of the core's other arrays."""
+    names, rows = first_occurrences(batch.keys), batch.entry_rows()
+    firsts = np.flatnonzero(names == np.arange(len(names)))
+    keys = batch.keys[firsts]
+    credit = run.worth.credit(keys)
+    signatures = np.zeros(len(names), np.uint64)
+    np.add.at(signatures, names, mix(positions.view(np.uint64) + GOLDEN).take(rows))
+    signatures = signatures[firsts] + credit.view(np.uint64)
+    # Groups are numbered by signature, so that the order within a set changes nothing.
+    alike = first_occurrences(signatures)
+    leaders = np.flatnonzero(alike == np.arange(len(alike)))
+    leaders = leaders[signatures[leaders].argsort()]
+    numbers = np.full(len(names), -1)
+    numbers[firsts[leaders]] = np.arange(len(leaders))
+    groups, weights = numbers[firsts[alike]], np.zeros(len(leaders), np.int64)
+    np.add.at(weights, groups, run.worth.weights(keys, run.device) if run.worth.weights else 1)
+    numbers = numbers.take(names)
+    return (rows << 32 | numbers)[numbers >= 0], groups, weights, credit[leaders], keys
+
+
+def _unpacked(entries: Ints, rows: int) -> Batch:
+    entries = np.sort(entries)
+    offsets = entries.searchsorted(np.arange(rows + 1) << 32)
+    return Batch(offsets, (entries & (2**32 - 1)).view(np.uint64))

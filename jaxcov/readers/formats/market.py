@@ -1,0 +1,67 @@
+"""MatrixMarket. A row is a set of column numbers, counted from 0 as SciPy does."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.arrays import Ints
+from jaxcov.readers.layouts.pairs import Entries
+from jaxcov.readers.text.numbers import indices, reals, sizes
+from jaxcov.readers.text.sheet import Sheet
+
+# Files from the Network Repository have one percent sign, not two.
+BANNER = re.compile(r"\s*%+ *MatrixMarket\b(.*)", re.IGNORECASE)
+
+_KINDS = re.compile(
+    r"matrix (coordinate|array) (pattern|integer|real|double|complex) "
+    r"(general|symmetric|skew-symmetric|hermitian)"
+)
+
+
+def open_market(sheet: Sheet) -> Entries:
+    banner = BANNER.match(sheet.text)
+    kind = _KINDS.fullmatch(" ".join(banner[1].lower().split())) if banner else None
+    if not kind:
+        raise sheet.error(1, "expected a banner like %%MatrixMarket matrix coordinate real general")
+    sparse, mirrored = kind[1] == "coordinate", kind[3] != "general"
+    width = 2 * sparse + {"pattern": 0, "complex": 2}.get(kind[2], 1)
+    if sparse:
+        height, columns, declared = sizes(sheet, 3, "rows, columns and entries")
+    else:
+        height, columns = sizes(sheet, 2, "rows and columns")
+        # A dense matrix comes column by column, and a mirrored one from the diagonal down.
+        tops = (np.arange(columns) + (kind[3] == "skew-symmetric")) * mirrored
+        ends = np.cumsum(height - tops)
+        declared = int(ends[-1]) if columns else 0
+    if mirrored and height != columns:
+        raise sheet.error(sheet.head[0].line, f"a {kind[3]} matrix must be square")
+
+    def entries() -> Iterator[tuple[Ints, pa.Array]]:
+        seen, line = 0, sheet.head[0].line
+        for cells in sheet.rows_from(line + 1):
+            if len(odd := cells.lines[cells.widths != width]):
+                raise sheet.error(odd[0], f"an entry needs {width} numbers; is the file truncated?")
+            if seen + len(cells) > declared:
+                problem = f"more entries than the {declared:,} declared"
+                raise sheet.error(cells.lines[declared - seen], problem)
+            numbers = reals(sheet, cells.values, cells.lines.repeat(width)).reshape(-1, width)
+            if sparse:
+                row = indices(sheet, numbers[:, 0], height, cells.lines.item)
+                column = indices(sheet, numbers[:, 1], columns, cells.lines.item)
+            else:
+                places = np.arange(seen, seen + len(cells))
+                column = ends.searchsorted(places, side="right")
+                row = height - (ends[column] - places)
+            if kind[2] != "pattern":
+                stored = numbers[:, 2 * sparse :].any(axis=1)
+                row, column = row[stored], column[stored]
+            yield row, pa.array(column)
+            if mirrored:
+                yield column, pa.array(row)
+            seen, line = seen + len(cells), int(cells.lines[-1])
+        if seen < declared:
+            raise sheet.error(line, f"truncated after {seen:,} of {declared:,} entries")
+
+    return Entries(sheet.file.name, height, entries)

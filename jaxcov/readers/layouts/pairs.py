@@ -1,0 +1,179 @@
+"""Layouts in which a row is one entry: a set, and one of its elements."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.arrays import Ints, Keys
+from jaxcov.errors import InputError
+from jaxcov.readers.layouts.grouping import grouped
+from jaxcov.readers.layouts.lists import Encode, Layout
+from jaxcov.sets.columns import (
+    COST,
+    ELEMENTS,
+    ID,
+    check_element_type,
+    folded,
+    named_column,
+    stacked,
+)
+from jaxcov.sets.distinct import first_occurrences
+from jaxcov.sets.keys import Signs, plain, to_keys
+from jaxcov.sets.pieces import PIECE_LOAD, Rows
+from jaxcov.sets.spool import Spool
+
+
+class Numbering:
+    """Numbers keys by first appearance, at 16 bytes a key."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        # Sorted keys with their numbers. Merging only levels of like size keeps the total linear.
+        self._levels: list[tuple[Keys, Ints]] = []
+
+    def __call__(self, keys: Keys) -> tuple[Ints, Ints]:
+        """Each key's number, and the indices at which new keys appear."""
+        first = first_occurrences(keys)
+        leaders = np.flatnonzero(first == np.arange(len(keys)))
+        unknown = leaders[keys[leaders].argsort()]
+        numbers = np.empty(len(keys), np.int64)
+        for known, known_numbers in self._levels:
+            at = np.minimum(known.searchsorted(keys[unknown]), len(known) - 1)
+            found = known[at] == keys[unknown]
+            numbers[unknown[found]] = known_numbers[at[found]]
+            unknown = unknown[~found]
+        new = np.sort(unknown)
+        numbers[new] = np.arange(self.count, self.count + len(new))
+        self.count += len(new)
+        if len(new):
+            self._add(keys[unknown], numbers[unknown])
+        return numbers.take(first), new
+
+    def _add(self, keys: Keys, numbers: Ints) -> None:
+        while self._levels and len(self._levels[-1][0]) <= 4 * len(keys):
+            older, older_numbers = self._levels.pop()
+            at = older.searchsorted(keys)
+            keys, numbers = np.insert(older, at, keys), np.insert(older_numbers, at, numbers)
+        self._levels.append((keys, numbers))
+
+
+@dataclass
+class Pairs(Layout):
+    """Rows name their set. Sets are numbered by first appearance."""
+
+    rows: Rows
+    column: str
+    id_column: str
+
+    @property
+    def place(self) -> str:
+        return self.rows.place
+
+    def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
+        with closing(Spool()) as spool:
+            id_pieces = []
+
+            def entries() -> Iterator[tuple[Ints, pa.Array, int]]:
+                for batch, positions, new_ids, sets in self._numbered(
+                    [self.id_column, self.column]
+                ):
+                    id_pieces.append(spool.piece([pa.record_batch({ID: new_ids})]))
+                    check_element_type(batch[self.column].type, self._at(self.column))
+                    elements = plain(batch[self.column])
+                    if elements.null_count:
+                        positions = positions[elements.is_valid().to_numpy(zero_copy_only=False)]
+                    yield positions, encode(elements.drop_null()), sets
+
+            # The first lists come only after the last entry, by when every id has been stored.
+            ids = (batch[ID] for piece in id_pieces for batch in piece.read(None, PIECE_LOAD))
+            yield from _side_by_side(grouped(entries()), ids)
+
+    def take(self, positions: Ints) -> pa.Table:
+        order = positions.argsort()
+        found, turns = [], []
+        for batch, numbers, _, _ in self._numbered(None) if len(positions) else ():
+            rows = np.flatnonzero(np.isin(numbers, positions))
+            columns = [plain(column).take(rows) for column in batch.columns]
+            found.append(pa.table(columns, names=batch.schema.names))
+            turns.append(order[positions.searchsorted(numbers[rows], sorter=order)])
+        if not found:
+            return pa.Table.from_batches([], self.rows.schema)
+        return stacked(found).take(np.concatenate(turns).argsort(kind="stable"))
+
+    def attribute(self, column: str) -> Iterator[pa.Array]:
+        """A value that all the rows of a set agree on."""
+        name = named_column(self.rows.schema, column, self.place)
+        signs, agreed = Signs(), np.empty(0, np.uint64)
+        for batch, positions, _, _ in self._numbered(list({self.id_column, name})):
+            values = plain(batch[name])
+            keys = to_keys(values.cast(pa.large_string()).fill_null(""), signs)
+            new = np.flatnonzero(positions >= len(agreed))
+            new = new[np.unique(positions[new], return_index=True)[1]]
+            agreed = np.concatenate([agreed, keys[new]])
+            if len(odd := np.flatnonzero(agreed[positions] != keys)):
+                culprit = batch[self.id_column][odd[0]].as_py()
+                raise InputError(f"{self._at(name)} differs between the rows of set {culprit!r}")
+            yield values.take(new)
+
+    def _numbered(
+        self, columns: list[str] | None
+    ) -> Iterator[tuple[pa.RecordBatch, Ints, pa.Array, int]]:
+        """Each batch, with its rows' positions, its new ids, and the number of sets so far."""
+        numbering, signs, row = Numbering(), Signs(), 0
+        for batch in self.rows.batches(columns):
+            ids = plain(batch[self.id_column])
+            check_element_type(ids.type, self._at(self.id_column))
+            if ids.null_count:
+                row += ids.is_null().index(True).as_py()
+                raise InputError(f"{self._at(self.id_column)} names no set in data row {row + 1:,}")
+            positions, new = numbering(to_keys(ids, signs))
+            row += len(batch)
+            yield batch, positions, ids.take(new), numbering.count
+
+    def _at(self, column: str) -> str:
+        return f"{self.place}, column {column!r},"
+
+
+def _side_by_side(lists: Iterable[pa.Array], ids: Iterator[pa.Array]) -> Iterator[pa.RecordBatch]:
+    """Pair up two sequences of arrays that are cut in different places."""
+    spare = pa.array([])
+    for sets in lists:
+        while len(sets):
+            while not len(spare):
+                spare = next(ids)
+            count = min(len(sets), len(spare))
+            yield pa.record_batch({ID: spare[:count], ELEMENTS: sets[:count]})
+            sets, spare = sets[count:], spare[count:]
+
+
+@dataclass
+class Entries(Layout):
+    """A matrix: the number of sets is known, and entries give their set's position."""
+
+    source: str
+    sets: int
+    entries: Callable[[], Iterable[tuple[Ints, pa.Array]]]
+    costs: Callable[[], pa.Array] | None = None
+
+    @property
+    def place(self) -> str:
+        return self.source
+
+    def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
+        def entries() -> Iterator[tuple[Ints, pa.Array, int]]:
+            empty = True
+            for positions, elements in self.entries():
+                empty = False
+                yield positions, encode(elements), self.sets
+            if empty:
+                yield np.empty(0, np.int64), pa.array([], pa.int64()), self.sets
+
+        return (pa.record_batch({ELEMENTS: lists}) for lists in grouped(entries()))
+
+    def attribute(self, column: str) -> Iterator[pa.Array]:
+        if self.costs is None or folded(column) != COST:
+            return super().attribute(column)
+        return iter([self.costs()])

@@ -1,0 +1,158 @@
+"""`read_sets`: from whatever the caller holds to `Sets`."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import pyarrow as pa
+
+from jaxcov.arrays import Ints
+from jaxcov.errors import InputError
+from jaxcov.readers.formats.choose import open_text
+from jaxcov.readers.layouts.choose import table_layout
+from jaxcov.readers.layouts.lists import Layout
+from jaxcov.readers.objects import open_object
+from jaxcov.readers.options import TEXT_ONLY, Options
+from jaxcov.readers.sources import datasets
+from jaxcov.readers.sources.files import find_files, names_files, partitions
+from jaxcov.sets.source import Sets
+from jaxcov.sets.spool import Spool
+
+_NOT_PORTABLE = (
+    "a cluster's workers can only read a list column of Parquet or Arrow IPC files, unfiltered; "
+    "write the sets to such files, with `jaxcov convert` or pyarrow, or solve without the cluster"
+)
+
+
+def read_sets(
+    source: Any,
+    *,
+    layout: str | None = None,
+    column: str | int | None = None,
+    id_column: str | int | None = None,
+    columns: Sequence[str | int] | None = None,
+    separator: str | None = None,
+    delimiter: str | None = None,
+    header: bool | None = None,
+    comment: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int | None = None,
+    filesystem: Any = None,
+) -> Sets:
+    """Open a family of sets, without loading it.
+
+    List columns in Parquet, Arrow IPC or memory are scanned where they lie. Anything else is read
+    once, now, into a temporary file. Arguments that are left out are worked out from the source.
+
+    Args:
+        source: A path, glob, folder, list of paths or binary file object; an Arrow table, array,
+            dataset or stream; a pandas, Polars, DuckDB or Hugging Face table; a SciPy sparse or
+            NumPy 0/1 matrix; a dict from name to set; or a list or generator of sets.
+        layout: "lines" (a line is a set), "pairs" (a row is a set and one of its elements),
+            "lists" (a cell is a set), "matrix" (MatrixMarket, or a survey table in which a column
+            is a set), or OR-Library's "scp" or "rail".
+        column: The column of elements, by name or 0-based position.
+        id_column: The column that names the sets; in a survey table, the respondents.
+        columns: The columns of a survey table that are sets.
+        separator: What divides the elements within one text cell.
+        delimiter: What divides the cells of a text file. " " stands for any run of white space.
+        header: Whether a row of column names comes before the data.
+        comment: Lines that begin with this are skipped. "" skips none.
+        encoding: The text's encoding, if it has no byte-order mark and is not UTF-8.
+        skip_rows: How many lines to ignore at the top of each file.
+        filesystem: The pyarrow filesystem on which the paths lie.
+
+    Raises:
+        InputError: The source cannot be read as sets, or can be read in more than one way.
+
+    Example:
+        >>> read_sets([("a", 1), ("b", 2), ("a", 3)], layout="pairs").positions(["b"])
+        array([1])
+    """
+    options = Options(
+        layout=layout,
+        column=column,
+        id_column=id_column,
+        columns=columns,
+        separator=separator,
+        delimiter=delimiter,
+        header=header,
+        comment=comment,
+        encoding=encoding,
+        skip_rows=skip_rows,
+        filesystem=filesystem,
+    )
+    if isinstance(source, Sets):
+        raise TypeError("these are Sets already; pass them to max_coverage as they are")
+    return _open_sets(source, options, Spool())
+
+
+def _open_sets(source: Any, options: Options, spool: Spool) -> Sets:
+    with ExitStack() as owned:
+        owned.callback(spool.close)
+        sets = Sets(open_layout(source, options, spool, owned), options, spool)
+        sets._owned = owned.pop_all()
+        return sets
+
+
+def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -> Layout:
+    if not names_files(source):
+        return open_object(source, options, spool)
+    files = find_files(source, options.filesystem, owned)
+    place = files[0].name + (f" (and {len(files) - 1:,} more)" if len(files) > 1 else "")
+    binary = [datasets.opener_for(file) is not None for file in files]
+    if not any(binary):
+        return open_text(place, files, options, spool)
+    if not all(binary):
+        raise InputError(
+            f"{files[binary.index(False)].name} is neither Parquet nor Arrow IPC, unlike "
+            f"{files[binary.index(True)].name}; choose the files with a glob or a list"
+        )
+    options.refuse("Parquet or Arrow files", *TEXT_ONLY)
+    table = datasets.join_tables(place, list(map(datasets.open_file, files)), partitions(files))
+    return table_layout(table, options, spool)
+
+
+def rows_of(source: Any, options: Options, positions: Ints) -> pa.Table:
+    """What a source, read with these options, holds of the sets at `positions`."""
+    if isinstance(source, Sets):
+        source._check_open()
+        return source._layout.take(positions)
+    if not names_files(source):
+        options = replace(options, filesystem=None, **dict.fromkeys(TEXT_ONLY))
+    with opened(source, options) as layout:
+        return layout.take(positions)
+
+
+@contextmanager
+def opened(source: Any, options: Options) -> Iterator[Layout]:
+    """The source's own rows and elements, where `Sets` has only keys."""
+    with ExitStack() as owned:
+        yield open_layout(source, options, owned.enter_context(closing(Spool())), owned)
+
+
+@contextmanager
+def borrowed(source: Any, options: Options | None = None, portable: bool = False) -> Iterator[Sets]:
+    """The source as `Sets`, closed afterwards unless they are the caller's own.
+
+    Args:
+        portable: Refuse sets that other machines cannot read.
+    """
+    if portable and isinstance(source, Iterator):
+        raise ValueError(_NOT_PORTABLE)
+    with ExitStack() as owned:
+        sets = source
+        if not isinstance(source, Sets):
+            spool = _NoSpool() if portable else Spool()
+            sets = owned.enter_context(_open_sets(source, options or Options(), spool))
+        if portable and not all(part.piece.is_portable for part in sets._parts()):
+            raise ValueError(_NOT_PORTABLE)
+        yield sets
+
+
+class _NoSpool(Spool):
+    """Refuses a source before it has been parsed."""
+
+    def table(self, place: str, batches: object) -> NoReturn:
+        raise ValueError(_NOT_PORTABLE)

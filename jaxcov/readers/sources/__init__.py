@@ -1,0 +1,1 @@
+"""Where rows come from: files, Arrow's formats, matrices and Python collections."""

@@ -1,0 +1,129 @@
+"""Tables made of several files, and pyarrow Datasets."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from jaxcov.errors import InputError
+from jaxcov.readers.sources import ipc, parquet
+from jaxcov.readers.sources.files import File
+from jaxcov.sets.pieces import Piece, Table
+
+_OPENERS: dict[bytes, Callable[[File], Table]] = {
+    parquet.MAGIC: parquet.open_parquet,
+    ipc.FILE_MAGIC: ipc.open_ipc_file,
+    ipc.STREAM_MAGIC: ipc.open_ipc_stream,
+}
+
+
+def opener_for(file: File) -> Callable[[File], Table] | None:
+    """The way to open a Parquet or Arrow IPC file, whatever its name. None for other files."""
+    for magic, opener in _OPENERS.items():
+        if file.head.startswith(magic):
+            return opener
+    if file.suffix in (".parquet", ".arrow", ".feather"):
+        raise InputError(
+            f"{file.name} is damaged or truncated: it is neither Parquet nor Arrow IPC"
+        )
+    return None
+
+
+def open_file(file: File) -> Table:
+    opener = opener_for(file)
+    if opener is None:
+        raise InputError(f"{file.name} is neither a Parquet nor an Arrow IPC file")
+    return opener(file)
+
+
+@dataclass
+class MemberPiece(Piece):
+    """A piece of one file of a dataset, which may lack columns or take them from its path."""
+
+    rows: int
+    load: int
+    piece: Piece
+    own: pa.Schema
+    partition: Mapping[str, pa.Scalar]
+
+    @property
+    def place(self) -> str:
+        return self.piece.place
+
+    @property
+    def is_portable(self) -> bool:
+        return self.piece.is_portable
+
+    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
+        names = [*self.own.names, *self.partition] if columns is None else columns
+        for name in names:
+            if name not in self.partition and name not in self.own.names:
+                raise InputError(f"{self.place} has no column {name!r}, unlike the other files")
+        stored = [name for name in names if name not in self.partition]
+        for batch in self.piece.read(stored, load):
+            for name in names:
+                if name in self.partition:
+                    batch = batch.append_column(name, pa.repeat(self.partition[name], len(batch)))
+            yield batch
+
+
+def join_tables(
+    place: str, tables: Sequence[Table], partitions: Sequence[Mapping[str, pa.Scalar]]
+) -> Table:
+    """Put files end to end. `partitions` has the columns that each file's path gives it."""
+    if len(tables) == 1 and not partitions[0]:
+        return tables[0]
+    fields: dict[str, pa.Field] = {}
+    pieces: list[Piece] = []
+    for table, partition in zip(tables, partitions, strict=True):
+        extra = {name: value for name, value in partition.items() if name not in table.schema.names}
+        for field in [*table.schema, *(pa.field(name, extra[name].type) for name in extra)]:
+            fields.setdefault(field.name, field)
+        pieces += [MemberPiece(p.rows, p.load, p, table.schema, extra) for p in table.pieces]
+    return Table(place, pa.schema(fields.values()), pieces)
+
+
+@dataclass
+class ScannerPiece(Piece):
+    """A dataset that only pyarrow's own scanner can read, such as one with a filter."""
+
+    rows: int
+    load: int
+    dataset: Any
+
+    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
+        yield from self.dataset.to_batches(
+            columns=columns, batch_size=1024, batch_readahead=1, fragment_readahead=1
+        )
+
+
+def open_dataset(dataset: Any) -> Table:
+    import pyarrow.dataset as ds
+
+    plain = (
+        isinstance(dataset, ds.FileSystemDataset)
+        and isinstance(dataset.format, ds.ParquetFileFormat | ds.IpcFileFormat)
+        and getattr(dataset, "_scan_options", {"filter": True}).get("filter") is None
+    )
+    if not plain:
+        rows = dataset.count_rows()
+        return Table("the dataset", dataset.schema, [ScannerPiece(rows, 1 << 30, dataset)])
+    # The scanner reads ahead without bound, so take the files from it and read them directly.
+    tables, partitions = [], []
+    for fragment in dataset.get_fragments():
+        info = fragment.filesystem.get_file_info(fragment.path)
+        if not info.is_file:
+            raise InputError(f"{fragment.path}: no such file")
+        file = File.of(fragment.filesystem, info)
+        if isinstance(fragment, ds.ParquetFileFragment):
+            with file.open():
+                row_groups = [row_group.id for row_group in fragment.row_groups]
+            tables.append(parquet.open_parquet(file, row_groups))
+        else:
+            tables.append(open_file(file))
+        keys = ds.get_partition_keys(fragment.partition_expression)
+        partitions.append(
+            {name: pa.scalar(keys[name], dataset.schema.field(name).type) for name in keys}
+        )
+    return Table("the dataset", dataset.schema, join_tables("", tables, partitions).pieces)

@@ -1,0 +1,58 @@
+"""Arrow IPC files (Feather) and streams, read through a memory map."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from jaxcov.errors import InputError
+from jaxcov.readers.sources.files import File
+from jaxcov.sets.pieces import FilePiece, Table, group, slices
+
+FILE_MAGIC = b"ARROW1"
+STREAM_MAGIC = b"\xff\xff\xff\xff"
+_END_OF_STREAM = STREAM_MAGIC + bytes(4)
+
+
+@dataclass
+class IpcPiece(FilePiece):
+    record_batches: range | None  # None for a stream, which can only be read from its start
+
+    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
+        # Each read maps the file anew, so that the pages it touches leave the process with it.
+        with self.file.open(mapped=True) as handle:
+            if self.record_batches is None:
+                batches = pa.ipc.open_stream(handle)
+            else:
+                batches = map(pa.ipc.open_file(handle).get_batch, self.record_batches)
+            for batch in batches:
+                wanted = batch if columns is None else batch.select(columns)
+                # The format has no checksums, and bad offsets would be followed out of bounds.
+                wanted.validate(full=True)
+                yield from slices(wanted, load)
+
+
+def _measure(batch: pa.RecordBatch) -> tuple[int, int]:
+    return batch.num_rows, batch.num_rows + batch.get_total_buffer_size() // 8
+
+
+def open_ipc_file(file: File) -> Table:
+    with file.open(mapped=True) as handle:
+        reader = pa.ipc.open_file(handle)
+        sizes = [_measure(reader.get_batch(i)) for i in range(reader.num_record_batches)]
+    pieces = [
+        IpcPiece(sum(sizes[i][0] for i in span), sum(sizes[i][1] for i in span), file, span)
+        for span in group([load for _, load in sizes])
+    ]
+    return Table(file.name, reader.schema, pieces)
+
+
+def open_ipc_stream(file: File) -> Table:
+    with file.open(mapped=True) as handle:
+        reader = pa.ipc.open_stream(handle)
+        sizes = [_measure(batch) for batch in reader]
+        # A stream that was cut between two batches reads without complaint.
+        if handle.read_at(len(_END_OF_STREAM), file.size - len(_END_OF_STREAM)) != _END_OF_STREAM:
+            raise InputError(f"{file.name} is truncated: the Arrow stream has no end marker")
+    piece = IpcPiece(sum(rows for rows, _ in sizes), sum(load for _, load in sizes), file, None)
+    return Table(file.name, reader.schema, [piece])

@@ -1,0 +1,77 @@
+"""Parquet files, a few row groups at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from jaxcov.readers.sources.files import File
+from jaxcov.sets.pieces import FilePiece, Table, group, load_of
+
+MAGIC = b"PAR1"
+
+
+@dataclass
+class ParquetPiece(FilePiece):
+    footer: pq.FileMetaData | None
+    row_groups: Sequence[int]
+
+    def __getstate__(self) -> dict[str, object]:
+        # The footer describes the whole file, so a worker had better read it than be sent it.
+        return vars(self) | {"footer": None}
+
+    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
+        with self.file.open() as handle:
+            # Pre-buffering would hold a whole row group, however large.
+            reader = pq.ParquetFile(
+                handle,
+                metadata=self.footer,
+                pre_buffer=False,
+                buffer_size=1 << 20,
+                page_checksum_verification=True,
+            )
+            # One at a time, because pyarrow cannot join lists of dictionaries across row groups.
+            for row_group in self.row_groups:
+                yield from _read_row_group(reader, row_group, columns, load)
+
+
+def _read_row_group(
+    reader: pq.ParquetFile, row_group: int, columns: Sequence[str] | None, load: int
+) -> Iterator[pa.RecordBatch]:
+    described = reader.metadata.row_group(row_group)
+    if not described.num_rows:
+        return
+    # pyarrow counts rows, not entries. In a large row group, start small and follow the sizes seen.
+    whole = _load(described) <= 2 * load
+    rows = described.num_rows if whole else 1
+    for batch in reader.iter_batches(rows, [row_group], columns, use_threads=False):
+        yield batch
+        if not whole:
+            rows = max(1, min(2 * rows, rows * load // load_of(batch)))
+            reader.reader.set_batch_size(rows)
+
+
+def _load(row_group: pq.RowGroupMetaData) -> int:
+    leaves = (row_group.column(i).num_values for i in range(row_group.num_columns))
+    return int(row_group.num_rows + max(leaves, default=0))
+
+
+def open_parquet(file: File, row_groups: Sequence[int] | None = None) -> Table:
+    with file.open() as handle:
+        reader = pq.ParquetFile(handle)
+        footer, schema = reader.metadata, reader.schema_arrow
+    chosen = range(footer.num_row_groups) if row_groups is None else row_groups
+    described = [footer.row_group(i) for i in chosen]
+    loads = [_load(row_group) for row_group in described]
+    pieces = [
+        ParquetPiece(
+            sum(described[i].num_rows for i in span),
+            sum(loads[i] for i in span),
+            file,
+            footer,
+            [chosen[i] for i in span],
+        )
+        for span in group(loads)
+    ]
+    return Table(file.name, schema, pieces)

@@ -1,0 +1,1 @@
+"""What all text formats share: decoding, dialects, splitting into cells, and headers."""

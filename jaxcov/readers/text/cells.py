@@ -1,0 +1,152 @@
+"""Splitting chunks of text into rows of cells."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxcov.arrays import Bytes, Ints, Mask
+from jaxcov.readers.layouts.lists import blank_to_null
+from jaxcov.readers.sources.files import File
+from jaxcov.readers.text import quotes
+from jaxcov.readers.text.decode import Chunk
+from jaxcov.sets import strings
+from jaxcov.sets.batch import offsets_of, spans_to_indices
+from jaxcov.sets.columns import list_array
+from jaxcov.threads import in_order
+
+WHITE_SPACE = " "
+
+_LINE_FEED = ord("\n")
+_MOST_THREADS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Rows of cells in CSR form. They are trimmed text, null if blank, or else all int64."""
+
+    offsets: Ints  # [rows + 1]
+    values: pa.Array
+    lines: Ints  # [rows], the line on which each row begins
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def widths(self) -> Ints:
+        return np.diff(self.offsets)
+
+    def filled(self, after: int = 0) -> Ints:
+        """How many cells of each row are not blank, leaving out the first so many."""
+        starts = np.minimum(self.offsets[:-1] + after, self.offsets[1:])
+        if not self.values.null_count:
+            return self.offsets[1:] - starts
+        before = offsets_of(self.values.is_valid().to_numpy(zero_copy_only=False))
+        return before[self.offsets[1:]] - before[starts]
+
+    def column(self, index: int) -> pa.Array:
+        """Null where a row is too short."""
+        return self.values.take(pa.array(self.offsets[:-1] + index, mask=self.widths <= index))
+
+    def where(self, rows: Mask) -> "Cells":
+        if rows.all():
+            return self
+        widths = self.widths[rows]
+        values = self.values.take(spans_to_indices(self.offsets[:-1][rows], widths))
+        return Cells(offsets_of(widths), values, self.lines[rows])
+
+    def lists(self, kept: Mask | None = None) -> pa.Array:
+        """The rows as lists, of only the `kept` cells."""
+        if kept is None:
+            return list_array(self.offsets, self.values)
+        return list_array(offsets_of(kept)[self.offsets], self.values.filter(kept))
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """
+    Attributes:
+        comment: A pattern for the start of a line that is to be skipped.
+        markers: The bytes with which a comment can begin. They make the common case quick.
+        numeric: Whether the data is numbers, so that a comment may also end a line.
+    """
+
+    delimiter: str
+    comment: bytes = b""
+    markers: bytes = b""
+    numeric: bool = False
+
+
+def split(file: File, chunks: Iterator[Chunk], dialect: Dialect, threaded: bool) -> Iterator[Cells]:
+    if dialect.delimiter != WHITE_SPACE:
+        chunks = quotes.whole_records(file, chunks, ord(dialect.delimiter))
+    jobs = (map(_split, [file], [chunk], [dialect]) for chunk in chunks)
+    return in_order(jobs, min(pa.cpu_count(), _MOST_THREADS) if threaded else 1)
+
+
+def _split(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
+    commented = any(marker in chunk.data for marker in dialect.markers)
+    if commented and dialect.numeric:
+        chunk = chunk._replace(data=re.sub(rb"(?<=\d)[ \t]+#.*", b"", chunk.data))
+    if dialect.delimiter == WHITE_SPACE:
+        cells = _split_at_white_space(chunk)
+    else:
+        cells = _split_at_delimiter(file, chunk, ord(dialect.delimiter))
+    if not commented:
+        return cells
+    found = re.finditer(rb"\n *(?=%b)" % dialect.comment, b"\n" + chunk.data)
+    feeds = np.flatnonzero(np.frombuffer(chunk.data, np.uint8) == _LINE_FEED)
+    comments = chunk.line + feeds.searchsorted([match.start() for match in found])
+    return cells.where(~np.isin(cells.lines, comments))
+
+
+def _split_at_white_space(chunk: Chunk) -> Cells:
+    padded = np.frombuffer(chunk.data + strings.PADDING, np.uint8)
+    data = padded[: len(chunk.data)]
+    ends = np.flatnonzero(data <= ord(" "))
+    offsets = np.append(0, np.flatnonzero(data.take(ends) == _LINE_FEED) + 1)
+    starts = np.append(0, ends[:-1] + 1)
+    sizes = ends - starts
+    if not sizes.all():
+        tokens = np.flatnonzero(sizes > 0)
+        offsets, starts, sizes = tokens.searchsorted(offsets), starts[tokens], sizes[tokens]
+    lines = chunk.line + np.arange(len(offsets) - 1)
+    if data.max() <= ord("9"):
+        numbers, valid = strings.decimals(padded, starts, sizes)
+        if valid.all() and numbers.max(initial=0) < 2**63:
+            return Cells(offsets, pa.array(numbers.view(np.int64)), lines)
+    return Cells(offsets, _strings(offsets_of(sizes), data[data > ord(" ")]), lines)
+
+
+def _split_at_delimiter(file: File, chunk: Chunk, delimiter: int) -> Cells:
+    data = np.frombuffer(chunk.data, np.uint8).copy()
+    feeds = data == _LINE_FEED
+    ends = np.flatnonzero(feeds | (data == delimiter))
+    quoted = b'"' in chunk.data
+    if quoted:
+        edges = quotes.quote_edges(data, delimiter)
+        quotes.check_quotes(file, chunk, edges, delimiter)
+        ends = ends[edges.searchsorted(ends) % 2 == 0]
+    offsets = np.append(0, np.flatnonzero(feeds.take(ends)) + 1)
+    bounds = np.append(0, ends + 1)
+    lines = chunk.line + np.flatnonzero(feeds).searchsorted(bounds[offsets[:-1]])
+    # As a space, a cell's delimiter goes with its padding.
+    data[ends] = ord(" ")
+    values = pc.utf8_trim_whitespace(_strings(bounds, data))
+    return Cells(offsets, blank_to_null(_unquoted(values) if quoted else values), lines)
+
+
+def _strings(offsets: Ints, data: Bytes) -> pa.Array:
+    return pa.LargeStringArray.from_buffers(
+        len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data)
+    )
+
+
+def _unquoted(values: pa.Array) -> pa.Array:
+    quoted = pc.and_(pc.starts_with(values, '"'), pc.ends_with(values, '"'))
+    inner = pc.replace_substring(pc.utf8_slice_codeunits(values.filter(quoted), 1, -1), '""', '"')
+    return pc.replace_with_mask(values, quoted, pc.utf8_trim_whitespace(inner))

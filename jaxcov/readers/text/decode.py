@@ -1,0 +1,150 @@
+"""From a file's bytes to chunks of whole lines, in UTF-8, each ended by a line feed."""
+
+import codecs
+import re
+import warnings
+from collections.abc import Generator, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.errors import InputError
+from jaxcov.readers.sources.files import File
+
+CHUNK_BYTES = 1 << 20
+LONGEST_LINE = 1 << 28
+
+_COMPRESSIONS = {
+    rb"\x1f\x8b": "gzip",
+    rb"BZh\d(1AY&SY|\x17rE8P)": "bz2",
+    rb"\x28\xb5\x2f\xfd": "zstd",
+}
+# UTF-32's little-endian mark begins with UTF-16's. With no mark, Latin text shows by its zeros.
+_ENCODINGS = {
+    rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
+    rb"\xff\xfe|\xfe\xff": "utf-16",
+    rb"\xef\xbb\xbf": "utf-8",
+}
+_UNMARKED = {rb"([^\0]\0){2}": "utf-16-le", rb"(\0[^\0]){2}": "utf-16-be"}
+# Windows gives the five bytes that cp1252 leaves undefined the characters of the same number.
+_WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+
+
+class Chunk(NamedTuple):
+    data: bytes
+    line: int  # the number of its first line, from 1
+
+
+def count_lines(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
+def too_long(file: File, line: int, remedy: str) -> InputError:
+    limit = f"the limit of {LONGEST_LINE >> 20} MiB"
+    return InputError(f"{file.name}, line {line:,}: the line is longer than {limit}; {remedy}")
+
+
+def chunks(
+    file: File, encoding: str | None, skip_lines: int = 0, *, warn: bool = True
+) -> Generator[Chunk]:
+    line, guess = 1, _Guess(file, warn)
+    with file.open() as handle:
+        compression = _first_match(_COMPRESSIONS, file.head)
+        stream = pa.CompressedInputStream(handle, compression) if compression else handle
+        try:
+            first = stream.read(max(CHUNK_BYTES, 4))
+            encoding = _first_match(_ENCODINGS, first) or encoding or _first_match(_UNMARKED, first)
+            for data in _whole_lines(_blocks(first, stream, encoding)):
+                if data is None:
+                    raise too_long(file, line, "store so large a set in Parquet")
+                if (zero := data.find(0)) >= 0:
+                    raise InputError(
+                        f"{file.name}, line {line + data.count(10, 0, zero):,}: a zero byte, so "
+                        "this is not text in a known encoding, nor Parquet or Arrow IPC"
+                    )
+                if not data.isascii():
+                    data = data if encoding else guess.to_utf8(data, line)
+                    # Files that were joined keep their marks.
+                    data = data.replace(codecs.BOM_UTF8, b"")
+                start, line = line, line + count_lines(data)
+                if start <= skip_lines < line - 1:
+                    data, start = data.split(b"\n", skip_lines - start + 1)[-1], skip_lines + 1
+                if start > skip_lines:
+                    yield Chunk(data, start)
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                line += error.object[: error.start].decode(error.encoding, "ignore").count("\n")
+            raise InputError(
+                f"{file.name}, line {line:,}: the text is truncated or is not {encoding}; "
+                "pass the right encoding="
+            ) from error
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(
+                f"{file.name} is damaged or truncated after line {line - 1:,}: {error}"
+            ) from error
+
+
+def _first_match(patterns: dict[bytes, str], head: bytes) -> str | None:
+    return next((name for pattern, name in patterns.items() if re.match(pattern, head)), None)
+
+
+def _blocks(block: bytes, stream: pa.NativeFile, encoding: str | None) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+    while block:
+        yield decoder.decode(block).encode() if decoder else block
+        block = stream.read(CHUNK_BYTES)
+    if decoder:
+        yield decoder.decode(b"", final=True).encode()
+
+
+def _whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes | None]:
+    """Cut blocks at the ends of lines. None stands for a line that is too long."""
+    waiting: list[bytes | memoryview] = []
+    for block in blocks:
+        # Carriage returns at the very end may belong to a line feed in the next block.
+        end = block.rfind(b"\n") + 1 or block.rstrip(b"\r").rfind(b"\r") + 1
+        if end:
+            yield _with_line_feeds(b"".join([*waiting, memoryview(block)[:end]]))
+            waiting = []
+        waiting.append(block[end:])
+        if sum(map(len, waiting)) > LONGEST_LINE:
+            yield None
+    # DOS ends a file with Ctrl-Z.
+    if rest := _with_line_feeds(b"".join(waiting).removesuffix(b"\x1a")):
+        yield rest if rest.endswith(b"\n") else rest + b"\n"
+
+
+def _with_line_feeds(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    # Two returns are what a CSV writer leaves in a file that Windows opened as text.
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+class _Guess:
+    """UTF-8, or else a Windows code page. Which one changes how ids look, but not the picks."""
+
+    def __init__(self, file: File, warn: bool) -> None:
+        self._file, self._warn = file, warn
+        self._is_utf8: bool | None = None
+
+    def to_utf8(self, data: bytes, line: int) -> bytes:
+        if self._is_utf8 is not False:
+            try:
+                data.decode()
+            except UnicodeDecodeError as error:
+                self._fall_back(data, error.start, line + data.count(10, 0, error.start))
+            else:
+                self._is_utf8 = True
+                return data
+        return codecs.charmap_decode(data, "strict", _WINDOWS)[0].encode()
+
+    def _fall_back(self, data: bytes, at: int, line: int) -> None:
+        problem = f"{self._file.name}, line {line:,}: byte 0x{data[at]:02X} is not UTF-8"
+        if self._is_utf8 or not data[:at].isascii():
+            raise InputError(f"{problem}, unlike the text before it; mend it, or pass encoding=")
+        if self._warn:
+            message = f"{problem}, so the file is read as Windows-1252; to choose, pass encoding="
+            warnings.warn(message, UnicodeWarning, stacklevel=2)
+        self._is_utf8 = False

@@ -1,0 +1,81 @@
+"""Working out a text file's delimiter and comments from its first lines."""
+
+import re
+from collections import Counter
+from itertools import dropwhile
+
+from jaxcov.readers.options import Options
+from jaxcov.readers.text.cells import WHITE_SPACE, Dialect
+
+NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?")
+MOST_TITLE_LINES = 10
+
+_DELIMITERS = "\t,;|"
+_BY_SUFFIX = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
+_NUMBERS = re.compile(r"\s*[-+]?\d[-+\d\s.eE,;|]*(?:\s#.*)?")
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\n')
+
+
+def sniff(head: str, suffix: str, options: Options, is_table: bool) -> Dialect:
+    """`is_table` says that cells keep their columns, so that a blank between tabs matters."""
+    hint = _EXCEL_HINT.match(head)
+    text = re.sub(r'"[^"]*"', "q", head[hint.end() if hint else 0 :])
+    lines = [line for line in text.split("\n") if line.strip(" \t,;")]
+    unmarked = [line for line in lines if line.lstrip()[0] not in "#%@"]
+    body = list(dropwhile(lambda line: not _NUMBERS.fullmatch(line), unmarked))
+    titles = len(unmarked) - len(body)
+    numeric = titles <= min(MOST_TITLE_LINES, len(body)) and all(map(_NUMBERS.fullmatch, body))
+    # Hashtags and handles are data, unless numbers are what the file is made of.
+    numeric = numeric and bool(body or not any(re.match(r"\s*[#%@]\w", line) for line in lines))
+
+    if options.comment is not None:
+        comment, markers = re.escape(options.comment), options.comment.encode()[:1]
+    elif numeric:
+        comment, markers = "[#%@]", b"#%@"
+    else:
+        comment, markers = r"#(?:[ #\n]|[,;]+\n)", b"#"
+    rows = [line for line in lines if not (comment and re.match(f" *(?:{comment})", line + "\n"))]
+    if hint:
+        comment, markers = "|".join(filter(None, [comment, r'"?sep=."?\n'])), markers + b"="
+
+    delimiter = options.delimiter or (hint[1] if hint else "\t" if suffix == ".gmt" else None)
+    if delimiter is None and numeric and not options.separator:
+        joined = "\n".join(line.partition("#")[0] for line in body)
+        tabbed = is_table and "\t" in joined and not re.search(r"\d +\d", joined)
+        if (
+            not tabbed
+            and not re.search("[,;|]", joined)
+            and not (is_table and suffix == ".csv" and " " not in joined)
+        ):
+            delimiter = WHITE_SPACE
+    delimiter = delimiter or _delimiter(rows, _BY_SUFFIX.get(suffix), options.separator)
+    return Dialect(delimiter, comment.encode(), markers, numeric and options.comment is None)
+
+
+def _delimiter(rows: list[str], usual: str | None, separator: str | None) -> str:
+    def steadiness(delimiter: str) -> float:
+        """The share of rows with the commonest number of cells, if that is two or more."""
+        counts = Counter(row.count(delimiter) for row in rows).most_common(1)
+        return counts[0][1] / len(rows) if counts and counts[0][0] else 0
+
+    def reach(delimiter: str) -> int:
+        return sum(delimiter in row.strip(" ") for row in rows)
+
+    # On a tie a comma loses, as it also turns up in names and decimals.
+    steadiest = max("\t;,|", key=lambda each: (steadiness(each), each != separator))
+    # Around a table of one column, what divides the elements is not the delimiter.
+    if steadiness(steadiest) >= 0.8 and (
+        steadiest != separator or steadiness(steadiest) == 1 or reach(steadiest) < len(rows) - 1
+    ):
+        return steadiest
+    others = [each for each in _DELIMITERS if each != (separator or "").strip(" ")]
+    if separator is not None:
+        return max(others, key=steadiness)
+    commonest = max(others, key=lambda each: (reach(each), each == usual))
+    if usual is not None:
+        return (
+            commonest
+            if reach(commonest) > reach(usual) and 4 * reach(commonest) > len(rows)
+            else usual
+        )
+    return commonest if 2 * reach(commonest) > reach(" ") else WHITE_SPACE

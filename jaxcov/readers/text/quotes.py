@@ -1,0 +1,80 @@
+"""CSV quoting, without a loop over cells.
+
+pyarrow's CSV reader is of no use here: it refuses ragged rows, and accepts a quote left open.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from jaxcov.arrays import Bytes, Ints
+from jaxcov.errors import InputError
+from jaxcov.readers.sources.files import File
+from jaxcov.readers.text import decode
+from jaxcov.readers.text.decode import Chunk, count_lines
+
+_LINE_FEED = ord("\n")
+
+
+def quote_edges(data: Bytes, delimiter: int) -> Ints:
+    """The offsets at which quoted text opens and closes, in turn."""
+    quotes = np.flatnonzero(data == ord('"'))
+    firsts = np.flatnonzero(np.diff(quotes, prepend=-2) > 1)
+    lengths = np.diff(firsts, append=len(quotes))
+    # An even run of quotes changes nothing. An odd one closes an open cell; failing that, it opens
+    # one if it starts a cell, and is otherwise plain text, as in: 12" pizza.
+    odd = lengths % 2 == 1
+    starts, ends = quotes[firsts[odd]], quotes[(firsts + lengths - 1)[odd]]
+    toggles = np.isin(_neighbours(data, starts, -1), [delimiter, _LINE_FEED])
+    count = np.cumsum(toggles)
+    inside = (count - np.maximum.accumulate(np.where(toggles, 0, count))) % 2 == 1
+    return np.asarray(np.where(inside, starts, ends)[np.diff(inside, prepend=False)])
+
+
+def _neighbours(data: Bytes, offsets: Ints, step: int) -> Bytes:
+    """The nearest byte to one side that is not a space. The data ends with a line feed."""
+    found = data[offsets + step]
+    if (found == ord(" ")).any():
+        solid = np.flatnonzero(data != ord(" "))
+        found = data[solid[solid.searchsorted(offsets) + step]]
+    return found
+
+
+def check_quotes(file: File, chunk: Chunk, edges: Ints, delimiter: int) -> None:
+    """A stray quote swallows lines up to the next one, which then seldom ends a cell."""
+    data = np.frombuffer(chunk.data, np.uint8)
+    ends_cell = np.isin(_neighbours(data, edges[1::2], 1), [delimiter, _LINE_FEED])
+    if not ends_cell.all():
+        lines = np.flatnonzero(data == _LINE_FEED).searchsorted(edges.reshape(-1, 2)[~ends_cell])
+        if len(runaway := lines[lines[:, 0] != lines[:, 1], 0]):
+            raise _unclosed(file, chunk.line + runaway[0])
+
+
+def whole_records(file: File, chunks: Iterable[Chunk], delimiter: int) -> Iterator[Chunk]:
+    """Cut chunks again, so that none ends within quotes."""
+    waiting: list[Chunk] = []
+    for chunk in chunks:
+        end = len(chunk.data)
+        if waiting or b'"' in chunk.data:
+            lead = b'"_' if waiting else b""
+            data = np.frombuffer(lead + chunk.data, np.uint8)
+            feeds = np.flatnonzero(data == _LINE_FEED)
+            outside = feeds[quote_edges(data, delimiter).searchsorted(feeds) % 2 == 0]
+            end = int(outside[-1]) + 1 - len(lead) if len(outside) else 0
+        done = chunk.data[:end]
+        if done:
+            yield Chunk(b"".join([*(c.data for c in waiting), done]), [*waiting, chunk][0].line)
+            waiting = []
+        if end < len(chunk.data):
+            waiting.append(Chunk(chunk.data[end:], chunk.line + count_lines(done)))
+        if sum(len(each.data) for each in waiting) > decode.LONGEST_LINE:
+            raise decode.too_long(file, waiting[0].line, "is a quote left open?")
+    if waiting:
+        raise _unclosed(file, waiting[0].line)
+
+
+def _unclosed(file: File, line: int) -> InputError:
+    return InputError(
+        f"{file.name}, line {line:,}: a quote is opened and never closed; "
+        "the file is truncated or malformed"
+    )
