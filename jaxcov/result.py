@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints
 from jaxcov.plot import coverage_curve
-from jaxcov.readers.layouts.lists import id_array
-from jaxcov.readers.options import Options
-from jaxcov.readers.read import rows_of
+from jaxcov.sets.layout import id_array
+from jaxcov.sets.source import TakeFrom
 
 StopReason = Literal["k", "exhausted", "passes", "budget", "target"]
 
@@ -101,7 +100,7 @@ class Result:
     guarantee: Guarantee | None
     stop_reason: StopReason
     stats: Stats
-    _options: Options
+    _take_from: TakeFrom
 
     def to_arrow(self) -> pa.Table:
         """The picks as a table: `index`, `id` if there are ids, `gain` and running `coverage`."""
@@ -115,7 +114,7 @@ class Result:
         `data` is the `Sets`, or their source, which is read as it was before. For pairs, the answer
         has all the rows of the chosen sets.
         """
-        return rows_of(data, self._options, self.indices)
+        return self._take_from(data, self.indices)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw coverage against the number of sets, with the upper bound. Returns the axes.

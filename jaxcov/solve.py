@@ -126,7 +126,7 @@ def max_coverage(
         guarantee=answer.guarantee,
         stop_reason=_stop_reason(answer, terms, len(indices), is_optimal),
         stats=_stats(run, answer, *started),
-        _options=sets._options,
+        _take_from=sets._take_from,
     )
 
 

@@ -7,9 +7,9 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jaxcov.readers.layouts.lists import Layout, id_array
 from jaxcov.sets.columns import COST, ELEMENTS, ID, stacked
 from jaxcov.sets.keys import is_text_type, plain, spell_integers
+from jaxcov.sets.layout import Layout, id_array
 from jaxcov.sets.pieces import PIECE_LOAD
 from jaxcov.sets.spool import Spool
 

@@ -12,10 +12,11 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.choose import table_layout
-from jaxcov.readers.layouts.lists import Layout, Lists
+from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.sources import datasets, matrices, python
 from jaxcov.sets.columns import ELEMENTS
+from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Rows, Stream, Table, in_memory
 from jaxcov.sets.spool import Spool
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, NoReturn
 
 import pyarrow as pa
@@ -11,11 +12,11 @@ from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
 from jaxcov.readers.formats.choose import open_text
 from jaxcov.readers.layouts.choose import table_layout
-from jaxcov.readers.layouts.lists import Layout
 from jaxcov.readers.objects import open_object
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.sources import datasets
 from jaxcov.readers.sources.files import find_files, names_files, partitions
+from jaxcov.sets.layout import Layout
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 
@@ -91,7 +92,7 @@ def read_sets(
 def _open_sets(source: Any, options: Options, spool: Spool) -> Sets:
     with ExitStack() as owned:
         owned.callback(spool.close)
-        sets = Sets(open_layout(source, options, spool, owned), options, spool)
+        sets = Sets(open_layout(source, options, spool, owned), spool, partial(_rows_of, options))
         sets._owned = owned.pop_all()
         return sets
 
@@ -114,7 +115,7 @@ def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -
     return table_layout(table, options, spool)
 
 
-def rows_of(source: Any, options: Options, positions: Ints) -> pa.Table:
+def _rows_of(options: Options, source: Any, positions: Ints) -> pa.Table:
     """What a source, read with these options, holds of the sets at `positions`."""
     if isinstance(source, Sets):
         source._check_open()

@@ -19,6 +19,7 @@ from jaxcov.readers.sources import python
 from jaxcov.readers.sources.files import names_files
 from jaxcov.sets.columns import check_element_type, listing
 from jaxcov.sets.distinct import first_occurrences
+from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.keys import Signs, is_text_type, plain, to_keys
 from jaxcov.sets.source import Sets
 
@@ -47,7 +48,7 @@ def read_weights(weights: Any, signs: Signs) -> tuple[Keys, Floats]:
         is_indexed = weights.shape[1] == 1
         weights = weights.iloc[:, 0] if is_indexed else weights.reset_index(drop=True)
     if isinstance(weights, Mapping):
-        parts = [(python.to_arrow(list(weights)), list(weights.values()))]
+        parts = [(to_arrow(list(weights)), list(weights.values()))]
     elif pandas and isinstance(weights, pandas.Series):
         parts = [(pa.array(weights.index), weights.to_numpy())]
     elif names_files(weights) or hasattr(weights, "__arrow_c_stream__"):

@@ -132,3 +132,8 @@ def stacked(tables: Sequence[pa.Table]) -> pa.Table:
 def _as_text(field: pa.Field) -> pa.Field:
     text = pa.large_string()
     return field.with_type(pa.large_list(text) if is_list_type(field.type) else text)
+
+
+def blank_to_null(cells: pa.Array) -> pa.Array:
+    filled = pc.not_equal(pc.binary_length(cells), 0)
+    return cells if filled.false_count == 0 else pc.if_else(filled, cells, None)

@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Ints
-from jaxcov.readers.sources.files import File
 from jaxcov.sets.batch import offsets_of
 
 PIECE_LOAD = 1 << 20
@@ -87,21 +86,6 @@ def _numbered(
     for batch in batches:
         yield start, batch
         start += len(batch)
-
-
-@dataclass
-class FilePiece(Piece):
-    rows: int
-    load: int
-    file: File
-
-    @property
-    def place(self) -> str:
-        return self.file.name
-
-    @property
-    def is_portable(self) -> bool:
-        return not self.file.is_copy
 
 
 @dataclass

@@ -1,23 +1,25 @@
 """`Sets`: a family of sets that can be scanned any number of times."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
-from jaxcov.readers.layouts.lists import Layout, Lists, take_rows
-from jaxcov.readers.options import Options
-from jaxcov.readers.sources import python
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.columns import ELEMENTS, ID, check_element_type, check_list_type, to_batch
+from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.keys import Signs, plain, spell_integers, to_keys
-from jaxcov.sets.pieces import Piece, Table
+from jaxcov.sets.layout import InPlace, Layout, take_rows
+from jaxcov.sets.pieces import Piece
 from jaxcov.sets.spool import Spool
+
+TakeFrom: TypeAlias = Callable[[object, Ints], pa.Table]
+"""Reads a source in the way that some `Sets` were read, for its rows at some positions."""
 
 
 @dataclass(frozen=True)
@@ -54,23 +56,14 @@ class Sets:
     `len(sets)` is the number of sets. Use it as a context manager, or call `close()`.
     """
 
-    def __init__(self, layout: Layout, options: Options, spool: Spool) -> None:
-        self._layout, self._options = layout, options
+    def __init__(self, layout: Layout, spool: Spool, take_from: TakeFrom) -> None:
+        self._layout, self._take_from = layout, take_from
         self._owned = ExitStack()
         self._closed = False
         self._signs = Signs()
         self._integer_ids = layout.from_text
-        if isinstance(layout, Lists) and isinstance(layout.rows, Table) and not layout.separator:
-            self._table, self._column, self._id_column = (
-                layout.rows,
-                layout.column,
-                layout.id_column,
-            )
-            self._keyed = False
-        else:
-            self._table = spool.table(layout.place, map(self._note_ids, layout.lists(self._encode)))
-            self._column, self._id_column = ELEMENTS, ID if ID in self._table.schema.names else None
-            self._keyed = True
+        self._keyed = layout.in_place is None
+        self._table, self._column, self._id_column = layout.in_place or self._spooled(spool)
 
     def __len__(self) -> int:
         return sum(piece.rows for piece in self._table.pieces)
@@ -105,7 +98,7 @@ class Sets:
             for position, name in enumerate(self._layout.names):
                 found.setdefault(name, []).append(position)
         elif self._id_column is not None:
-            keys = to_keys(python.to_arrow(ids).drop_null(), Signs()).tolist()
+            keys = to_keys(to_arrow(ids).drop_null(), Signs()).tolist()
             if len(keys) < len(ids):
                 raise ValueError("None is not an id")
             for key, position in self._find(self._id_column, keys):
@@ -130,6 +123,11 @@ class Sets:
             hits = np.isin(own, np.array(keys, np.uint64))
             yield from zip(own[hits].tolist(), (start + rows[hits]).tolist(), strict=True)
             start += len(batch)
+
+    def _spooled(self, spool: Spool) -> InPlace:
+        batches = map(self._note_ids, self._layout.lists(self._encode))
+        table = spool.table(self._layout.place, batches)
+        return InPlace(table, ELEMENTS, ID if ID in table.schema.names else None)
 
     def _encode(self, elements: pa.Array) -> pa.Array:
         keys = to_keys(elements, self._signs)

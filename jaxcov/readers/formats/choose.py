@@ -11,13 +11,14 @@ from jaxcov.readers.formats import jsonl, market, orlib, xlsx
 from jaxcov.readers.formats.delimited import open_table
 from jaxcov.readers.formats.lines import open_lines
 from jaxcov.readers.layouts.choose import implied_layout, table_layout
-from jaxcov.readers.layouts.lists import Layout, Lists
+from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File, partitions
 from jaxcov.readers.text import headers
 from jaxcov.readers.text.dialects import MOST_TITLE_LINES
 from jaxcov.readers.text.sheet import Sheet, first_text, text_sheet
 from jaxcov.sets.columns import ELEMENTS, ID, TABLE_LAYOUTS
+from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream
 from jaxcov.sets.spool import Spool
 

@@ -16,6 +16,7 @@ from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
 from jaxcov.readers.text.decode import Chunk
 from jaxcov.sets.columns import ELEMENTS
+from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.pieces import Stream
 
 START = re.compile(r'\s*(\{\s*"|\[\s*[]["\d{-])')
@@ -95,9 +96,7 @@ def _column(values: list[Any]) -> pa.Array | pa.ChunkedArray:
         if any(isinstance(value, list) for value in values):
             arrays = [batch[ELEMENTS] for batch in python.set_batches(values)]
             return pa.chunked_array(arrays)
-        return (
-            python.to_arrow(values) if any(v is not None for v in values) else pa.nulls(len(values))
-        )
+        return to_arrow(values) if any(v is not None for v in values) else pa.nulls(len(values))
     except (InputError, pa.ArrowException):
         # Such a column holds no sets, so it is either unused or about to be refused by its type.
         try:

@@ -1,7 +1,7 @@
 """Choosing the layout and the columns of a table."""
 
 from jaxcov.errors import InputError
-from jaxcov.readers.layouts.lists import Layout, Lists
+from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.layouts.pairs import Pairs
 from jaxcov.readers.layouts.survey import open_ticks
 from jaxcov.readers.options import Options
@@ -12,6 +12,7 @@ from jaxcov.sets.columns import (
     named_column,
     only_list_column,
 )
+from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Rows, Table
 from jaxcov.sets.spool import Spool
 

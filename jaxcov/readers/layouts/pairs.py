@@ -10,7 +10,6 @@ import pyarrow as pa
 from jaxcov.arrays import Ints, Keys
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import grouped
-from jaxcov.readers.layouts.lists import Encode, Layout
 from jaxcov.sets.columns import (
     COST,
     ELEMENTS,
@@ -22,6 +21,7 @@ from jaxcov.sets.columns import (
 )
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.keys import Signs, plain, to_keys
+from jaxcov.sets.layout import Encode, Layout
 from jaxcov.sets.pieces import PIECE_LOAD, Rows
 from jaxcov.sets.spool import Spool
 

@@ -18,6 +18,7 @@ from pyarrow import fs
 
 from jaxcov.errors import InputError
 from jaxcov.sets.keys import spell_integers
+from jaxcov.sets.pieces import Piece
 
 _WILDCARD = re.compile(r"[*?[]")
 
@@ -77,6 +78,21 @@ class File:
             raise InputError(f"{self.name} has gone, or is out of this machine's reach")
         if (now.size, now.mtime_ns) != (self.size, self.modified):
             raise InputError(f"{self.name} changed while it was in use; read it again")
+
+
+@dataclass
+class FilePiece(Piece):
+    rows: int
+    load: int
+    file: File
+
+    @property
+    def place(self) -> str:
+        return self.file.name
+
+    @property
+    def is_portable(self) -> bool:
+        return not self.file.is_copy
 
 
 def names_files(source: object) -> bool:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from jaxcov.errors import InputError
-from jaxcov.readers.sources.files import File
-from jaxcov.sets.pieces import FilePiece, Table, group, slices
+from jaxcov.readers.sources.files import File, FilePiece
+from jaxcov.sets.pieces import Table, group, slices
 
 FILE_MAGIC = b"ARROW1"
 STREAM_MAGIC = b"\xff\xff\xff\xff"

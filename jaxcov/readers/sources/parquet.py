@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jaxcov.readers.sources.files import File
-from jaxcov.sets.pieces import FilePiece, Table, group, load_of
+from jaxcov.readers.sources.files import File, FilePiece
+from jaxcov.sets.pieces import Table, group, load_of
 
 MAGIC = b"PAR1"
 

@@ -10,13 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.arrays import Bytes, Ints, Mask
-from jaxcov.readers.layouts.lists import blank_to_null
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import quotes
 from jaxcov.readers.text.decode import Chunk
 from jaxcov.sets import strings
 from jaxcov.sets.batch import offsets_of, spans_to_indices
-from jaxcov.sets.columns import list_array
+from jaxcov.sets.columns import blank_to_null, list_array
 from jaxcov.threads import in_order
 
 WHITE_SPACE = " "
