@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 from contents import contents, keyed
 from instances import miniature
-from test_text import FORMATS, LISTS
+from text_samples import FORMATS, LISTS
 
 from jaxcov import read_sets
 from jaxcov.cli.main import main

@@ -1,0 +1,77 @@
+"""Imports point one way, and every package says what belongs in it."""
+
+import ast
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+# A module may import from its own layer and from later ones. It is in the one that names it best.
+LAYERS = [
+    "__main__",
+    "cli",
+    "solve terms description",
+    "polish",
+    "methods",
+    "result plot",
+    "engine.select",
+    "engine.scan",
+    "engine.problem",
+    "engine.device engine",
+    "kernels",
+    "readers",
+    "readers.formats",
+    "readers.text",
+    "readers.layouts",
+    "readers.sources",
+    "readers.options",
+    "sets",
+    "arguments arrays errors hints threads",
+]
+DEPTHS = {f"jaxcov.{name}": depth for depth, names in enumerate(LAYERS) for name in names.split()}
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "jaxcov").rglob("*.py")
+    if path != ROOT / "jaxcov" / "__init__.py"
+}
+
+
+def depth(module):
+    homes = [name for name in DEPTHS if f"{module}.".startswith(f"{name}.")]
+    assert homes, f"{module} is in no layer"
+    return DEPTHS[max(homes, key=len)]
+
+
+def imports(module):
+    for node in ast.walk(ast.parse(FILES[module].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                submodule = f"{node.module}.{alias.name}"
+                yield submodule if submodule in FILES else node.module
+
+
+IMPORTS = {module: set(imports(module)) for module in FILES}
+
+
+def test_imports_point_down():
+    upward = [
+        (module, used)
+        for module in FILES
+        for used in IMPORTS[module] & FILES.keys()
+        if depth(used) < depth(module)
+    ]
+    assert not upward
+    assert len(list(TopologicalSorter(IMPORTS).static_order())) > len(FILES)
+
+
+def test_reading_needs_no_jax():
+    readers = [module for module in FILES if DEPTHS["jaxcov.readers"] <= depth(module)]
+    assert [module for module in readers if "jax" in IMPORTS[module]] in ([], ["jaxcov.hints"])
+
+
+@pytest.mark.parametrize("module", [m for m in FILES if FILES[m].name == "__init__.py"])
+def test_a_package_says_what_belongs_in_it(module):
+    assert ast.get_docstring(ast.parse(FILES[module].read_text("utf-8")))
