@@ -5,9 +5,12 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from jaxcov import arguments
 from jaxcov.engine.device.memory import Budget
 from jaxcov.engine.device.windows import choose_devices
+from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.cluster import Cluster
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.run import Run
@@ -15,11 +18,12 @@ from jaxcov.methods.base import Method, Selection
 from jaxcov.methods.greedy import Greedy
 from jaxcov.methods.mach import Mach
 from jaxcov.polish.finish import final_answer
+from jaxcov.posing import pose, stated_gains
 from jaxcov.readers.read import borrowed
 from jaxcov.readers.values import read_elements, read_weights
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.keys import Signs
-from jaxcov.terms import Problem, Terms, about_sets, check_limits
+from jaxcov.terms import Terms, about_sets, check_limits
 
 
 def max_coverage(
@@ -99,11 +103,13 @@ def max_coverage(
             k, budget, target, multicover, weights, covered_keys,
             *about_sets(sets, costs, include, exclude),
         )  # fmt: skip
-        run = Run(Scanner(sets, memory, devices, progress, cluster), seed)
-        run.scanner.signs.note(signs)
-        problem = Problem(run, terms)
+        scanner = Scanner(sets, memory, devices, progress, cluster)
+        scanner.signs.note(signs)
+        problem = pose(terms, scanner)
+        run = Run(problem, scanner, seed)
         answer = final_answer(run, method, improve, certify)
-        indices, gains, count = problem.account(answer.picks, answer.gains or ())
+        indices = np.append(terms.include, np.array(answer.picks, np.int64))
+        gains, count = stated_gains(problem, scanner, indices, answer.gains or ())
         ids = sets._ids(indices)
 
     if run.state_bytes > memory.limit:
@@ -122,7 +128,7 @@ def max_coverage(
         coverage=total,
         count=count,
         cost=terms.cost_of(indices),
-        upper_bound=total if is_optimal else max(total, problem.in_weight(answer.upper_bound)),
+        upper_bound=total if is_optimal else max(total, problem.stated_bound(answer.upper_bound)),
         guarantee=answer.guarantee,
         stop_reason=_stop_reason(answer, terms, len(indices), is_optimal),
         stats=_stats(run, answer, *started),
@@ -179,5 +185,5 @@ def coverage(data: Any, indices: Iterable[int], *, memory_limit: int | str = "25
     budget = Budget(arguments.memory_limit(memory_limit))
     with borrowed(data) as sets:
         positions = arguments.positions("indices", indices, len(sets))
-        run = Run(Scanner(sets, budget, devices=[None], progress=None))
+        run = Run(Problem(), Scanner(sets, budget, devices=[None], progress=None))
         return int(run.count(positions)[0].sum())

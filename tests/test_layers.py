@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     "__main__",
     "cli",
-    "solve terms description",
+    "solve posing terms description",
     "polish",
     "methods",
     "result plot",

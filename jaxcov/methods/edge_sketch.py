@@ -62,7 +62,7 @@ class EdgeSketch(Method):
         if not run.largest.best:
             return Selection(exhausted=True)
         chunks, _ = _trimmed(chunks, highest, most_edges, most_sets)
-        search = GreedySearch(run, run.limits)
+        search = GreedySearch(run, run.problem.limits)
         search.run_on(chunks)
         return Selection(search.picks, stored_elements=sum(chunk.entries for chunk in chunks))
 

@@ -31,7 +31,7 @@ class Greedy(Method):
     _filters_on_workers = True
 
     def _select(self, run: Run) -> Selection:
-        limits = run.limits
+        limits = run.problem.limits
         answer = greedy(run, limits, per_cost=limits.costs is not None)
         ratio = None
         if limits.costs is None:

@@ -36,7 +36,7 @@ def sampled_greedy(
 ) -> Selection:
     """Greedy on a sample, and on denser ones if it runs dry before there are k picks."""
     while True:
-        search = GreedySearch(run, run.limits, sample_at(hashed_by, [rate]), start)
+        search = GreedySearch(run, run.problem.limits, sample_at(hashed_by, [rate]), start)
         search.run()
         if len(search.picks) == run.k or rate == 1:
             break

@@ -69,7 +69,7 @@ def _tuned_shares(core: Core, allowance: float, achieved: float) -> tuple[Floats
         held = np.bincount(
             core.sets.gather(members, rows), parts.repeat(core.sets.sizes[rows]), len(shares)
         )
-        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * (core.credit - held)
+        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * (core.demands - held)
         direction[np.where(direction > 0, shares == 1, shares == 0)] = 0
         length = float((direction * direction * core.weights).sum())
         if not length or best < achieved + max(0.5, 1e-4 * achieved):
@@ -80,7 +80,7 @@ def _tuned_shares(core: Core, allowance: float, achieved: float) -> tuple[Floats
 
 
 def _rest(core: Core, shares: Floats) -> float:
-    return float((core.credit * core.weights * (1 - shares)).sum())
+    return float((core.demands * core.weights * (1 - shares)).sum())
 
 
 @dataclass(frozen=True)

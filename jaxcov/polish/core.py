@@ -21,7 +21,7 @@ MOST_SETS = 1 << 17
 
 def core_pool(run: Run, limits: Limits, per_cost: bool) -> Pool:
     """The best sets by priority and then position. Which they are depends on no batch's size."""
-    run.drop_survey()
+    run.release_sets()
     room = run.budget.pool_bytes // 2
     pool = best_sets(run, Eligible(limits.costs, limits.total_cost, per_cost), Filter, room)
     pool.trim(room * 3 // 4, MOST_SETS)
@@ -36,7 +36,7 @@ class Core:
         costs: float64[sets], if sets are ranked per cost.
         sets: The groups in each set.
         weights: float64[groups], in units.
-        credit: int64[groups], how many times each can earn.
+        demands: int64[groups], how many times each can earn.
         keys: uint64[elements], and `groups`, the group of each.
     """
 
@@ -51,7 +51,7 @@ class Core:
         for (entries, groups, *_), start in zip(parts, starts, strict=False):
             entries += start
             groups += start
-        entries, self.groups, weights, self.credit, self.keys = map(
+        entries, self.groups, weights, self.demands, self.keys = map(
             np.concatenate, zip(*parts, strict=True)
         )
         self.weights = weights.astype(np.float64)
@@ -69,10 +69,11 @@ def _merged(run: Run, positions: Ints, batch: Batch) -> tuple[Ints, Ints, Ints, 
     names, rows = first_occurrences(batch.keys), batch.entry_rows()
     firsts = np.flatnonzero(names == np.arange(len(names)))
     keys = batch.keys[firsts]
-    credit = run.worth.credit(keys)
+    objective = run.problem.objective
+    demands = objective.demand(keys)
     signatures = np.zeros(len(names), np.uint64)
     np.add.at(signatures, names, mix(positions.view(np.uint64) + GOLDEN).take(rows))
-    signatures = signatures[firsts] + credit.view(np.uint64)
+    signatures = signatures[firsts] + demands.view(np.uint64)
     # Groups are numbered by signature, so that the order within a set changes nothing.
     alike = first_occurrences(signatures)
     leaders = np.flatnonzero(alike == np.arange(len(alike)))
@@ -80,9 +81,9 @@ def _merged(run: Run, positions: Ints, batch: Batch) -> tuple[Ints, Ints, Ints, 
     numbers = np.full(len(names), -1)
     numbers[firsts[leaders]] = np.arange(len(leaders))
     groups, weights = numbers[firsts[alike]], np.zeros(len(leaders), np.int64)
-    np.add.at(weights, groups, run.worth.weights(keys, run.device) if run.worth.weights else 1)
+    np.add.at(weights, groups, objective.weights(keys, run.device) if objective.weights else 1)
     numbers = numbers.take(names)
-    return (rows << 32 | numbers)[numbers >= 0], groups, weights, credit[leaders], keys
+    return (rows << 32 | numbers)[numbers >= 0], groups, weights, demands[leaders], keys
 
 
 def _unpacked(entries: Ints, rows: int) -> Batch:

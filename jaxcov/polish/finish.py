@@ -11,9 +11,9 @@ from jaxcov.polish.improve import improved
 
 
 def final_answer(run: Run, method: Method, improve: int, certify: bool) -> Selection:
-    """The method's answer to the problem that the run is set to, with its gains and a bound."""
+    """The method's answer to the run's problem, with its gains and a bound."""
     if run.k == 0:
-        is_reached = run.limits.goal is not None and run.limits.goal <= 0
+        is_reached = run.problem.limits.goal is not None and run.problem.limits.goal <= 0
         return Selection([], [], on_target=is_reached, upper_bound=0, passes=0)
     answer = best_of(run, [method._select(run)])
     gains = answer.gains or ()
@@ -25,7 +25,7 @@ def final_answer(run: Run, method: Method, improve: int, certify: bool) -> Selec
         return answer
     if len(run.largest.values) or math.isinf(bound):
         bound = min(bound, int(run.largest.values.sum()))
-    limits = run.limits.used_by(answer.picks) if answer.on_target else run.limits
+    limits = run.problem.limits.used_by(answer.picks) if answer.on_target else run.problem.limits
     if certify and achieved < bound:
         per_cost = limits.costs is not None and (answer.on_target or len(answer.picks) != limits.k)
         bound = min(bound, certified_bound(run, limits, per_cost, achieved))

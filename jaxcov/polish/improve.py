@@ -44,7 +44,7 @@ def improved(run: Run, answer: Selection, limits: Limits, steps: int) -> Selecti
     )
 
     # Greedy among the winners puts them in order and drops any that add nothing.
-    ordering = GreedySearch(run, Limits(None))
+    ordering = GreedySearch(run, Limits())
     ordering.run_on(run.fetch(core.positions[rows]))
     if sum(ordering.gains) <= value:
         return answer
@@ -68,7 +68,7 @@ class SwapSearch:
         self._members = core.sets.keys.view(np.int64)
         self._holders = core.holders.keys.view(np.int64)
         self._chosen, self._value = list[int](), 0.0
-        self._left, self._pull = core.credit.copy(), core.weights.copy()
+        self._left, self._pull = core.demands.copy(), core.weights.copy()
         self._gains = core.sets.sums(self._pull.take(self._members), np.float64)
         self._rates = np.ones(len(core.positions)) if core.costs is None else 1 / core.costs
         # Zero for sets that are chosen or resting. Ties go by jitter, then to the longest unused.

@@ -47,19 +47,7 @@ class KeyTable:
         return Resident((cuckoo, list(self.values.copy())))
 
     def find(self, keys: Keys) -> Ints:
-        """The column of each key. `kernels.lookup.look_up` is the twin of this."""
-        if self.cuckoo is None:
-            return np.minimum(keys, np.uint64(self.values.shape[1] - 1)).view(np.int64)
-        slots, stored, salt = self.cuckoo
-        columns = np.zeros(len(keys), np.int64)
-        for start in range(0, len(keys), _CACHED_KEYS):
-            part = slice(start, start + _CACHED_KEYS)
-            mixed = mix(keys[part] + salt)
-            for side in range(2):
-                column = slots[side].take(_slot(mixed, side, slots))
-                column *= stored.take(column) == keys[part]
-                columns[part] |= column
-        return columns
+        return find_columns(keys, self.cuckoo, self.values.shape[1])
 
     def add(self, keys: Keys) -> Ints:
         """The columns of these keys, made where they are new. Other keys' columns may move."""
@@ -101,6 +89,22 @@ class KeyTable:
             salt += GOLDEN
             slots[:], first_unplaced = 0, 1
         return np.arange(start, self._count)
+
+
+def find_columns(keys: Keys, cuckoo: Cuckoo | None, capacity: int) -> Ints:
+    """The column of each key. `kernels.lookup.look_up` is the twin of this."""
+    if cuckoo is None:
+        return np.minimum(keys, np.uint64(capacity - 1)).view(np.int64)
+    slots, stored, salt = cuckoo
+    columns = np.zeros(len(keys), np.int64)
+    for start in range(0, len(keys), _CACHED_KEYS):
+        part = slice(start, start + _CACHED_KEYS)
+        mixed = mix(keys[part] + salt)
+        for side in range(2):
+            column = slots[side].take(_slot(mixed, side, slots))
+            column *= stored.take(column) == keys[part]
+            columns[part] |= column
+    return columns
 
 
 def _slot(mixed: Keys, side: int, slots: NDArray[np.int32]) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Keys
-from jaxcov.engine.device.key_table import KeyTable
+from jaxcov.engine.device.key_table import KeyTable, find_columns
 from jaxcov.engine.device.memory import Budget
 from jaxcov.engine.device.windows import Device, Resident, map_keys
 from jaxcov.kernels.lookup import look_up
@@ -25,3 +25,7 @@ class Lookup:
 
     def __call__(self, keys: Keys, device: Device) -> NDArray[Any]:
         return map_keys(lambda k: look_up(k, *self._table.on(device)), keys, self._dtype, device)
+
+    def on_host(self, keys: Keys) -> NDArray[Any]:
+        cuckoo, values = self._table.host
+        return values.take(find_columns(keys, cuckoo, len(values)))

@@ -20,7 +20,7 @@ _ALL_FREE_SETS = 1e-180
 class Limits:
     """At most `k` sets, whose `costs` add up to `total_cost` at most. Covering `goal` is enough."""
 
-    k: int | None
+    k: int | None = None
     costs: Resident[Floats] | None = None
     total_cost: float = math.inf
     goal: float | None = None

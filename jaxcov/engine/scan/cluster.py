@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 from jaxcov.engine.device.memory import Budget
 from jaxcov.engine.device.windows import Resident, choose_devices
-from jaxcov.engine.problem.view import View
+from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.messages import pack, unpack
 from jaxcov.engine.scan.scanner import Order, Report, read_part
 from jaxcov.sets.source import Part
@@ -45,7 +45,9 @@ class Cluster:
         self._client, self._budget = client, budget
         self._uploads = WeakKeyDictionary[Resident[Any], Future]()
 
-    def __call__(self, parts: Sequence[Part], view: View, order: Order[T]) -> Generator[Report[T]]:
+    def __call__(
+        self, parts: Sequence[Part], objective: Objective, order: Order[T]
+    ) -> Generator[Report[T]]:
         waiting, running = deque(parts), deque[_Job]()
         total, most = sum(part.piece.load for part in parts), self._budget.task_load
         sent = done = 0
@@ -58,7 +60,7 @@ class Cluster:
                     if len(running) > 1 and sent - done > done + most:
                         break
                     load = min((done + most) // window, (total - sent) // window, most)
-                    running.append(self._start(_first(waiting, load), view, order))
+                    running.append(self._start(_first(waiting, load), objective, order))
                     sent += running[-1].load
                 for message in self._collect(running[0]):
                     self.bytes_returned += len(message)
@@ -68,8 +70,8 @@ class Cluster:
             if running:
                 self._client.cancel([job.messages for job in running])
 
-    def _start(self, parts: list[Part], view: View, order: Order[T]) -> _Job:
-        message, residents = pack((parts, view, order, self._budget.batch_load))
+    def _start(self, parts: list[Part], objective: Objective, order: Order[T]) -> _Job:
+        message, residents = pack((parts, objective, order, self._budget.batch_load))
         uploads = list(map(self._upload, residents))
         future = self._submit(scan_parts, message, uploads, priority=-parts[0].start)
         return _Job(future, sum(part.piece.load for part in parts))
@@ -106,9 +108,11 @@ def _first(waiting: deque[Part], load: int) -> list[Part]:
 
 def scan_parts(message: bytes, residents: Sequence[Resident[Any]]) -> list[bytes]:
     """On a worker: one message for each batch."""
-    parts, view, order, load = unpack(message, residents)
+    parts, objective, order, load = unpack(message, residents)
     devices = cycle(choose_devices(None))
-    reports = (report for part in parts for report in read_part(part, view, order, load, devices))
+    reports = (
+        report for part in parts for report in read_part(part, objective, order, load, devices)
+    )
     return [pack(report)[0] for report in reports]
 
 

@@ -12,7 +12,7 @@ from jaxcov.arrays import Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.memory import Budget
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.problem.view import View
+from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.progress import progress_bar
 from jaxcov.errors import InputError
 from jaxcov.sets.keys import Signs
@@ -47,12 +47,14 @@ class Report(Generic[T]):
 
 
 def read_part(
-    part: Part, view: View, order: Order[T], load: int, devices: Iterator[Device]
+    part: Part, objective: Objective, order: Order[T], load: int, devices: Iterator[Device]
 ) -> Iterator[Report[T]]:
     start, signs = part.start, Signs()
     for batch in part.batches(load, signs):
         device = next(devices)
-        sets = view(Candidates.whole(np.arange(start, start + len(batch)), batch), device)
+        sets = objective.apply(
+            Candidates.whole(np.arange(start, start + len(batch)), batch), device
+        )
         result = order.task(sets, device)
         checksum = int(batch.keys.sum()), int(batch.offsets.sum())
         yield Report(result, part.piece.place, start, len(batch), len(batch.keys), checksum, signs)
@@ -64,7 +66,9 @@ class Reader(Protocol):
 
     bytes_returned: int
 
-    def __call__(self, parts: Sequence[Part], view: View, order: Order[T]) -> Generator[Report[T]]:
+    def __call__(
+        self, parts: Sequence[Part], objective: Objective, order: Order[T]
+    ) -> Generator[Report[T]]:
         """Yield the reports in stream order."""
 
 
@@ -84,7 +88,7 @@ class Scanner:
         progress: bool | None,
         reader: Reader | None = None,
     ) -> None:
-        self.sets, self.budget, self.view = len(sets), budget, View()
+        self.sets, self.budget = len(sets), budget
         self.device, self.devices = devices[0], cycle(devices)
         self.scans = self.entries_read = 0
         self._parts = sets._parts()
@@ -94,14 +98,16 @@ class Scanner:
         self.reader, self._progress = reader, progress
         self._checksums: dict[int, tuple[int, int]] = {}
 
-    def scan(self, order: Order[T], positions: Ints | None = None) -> Generator[T]:
+    def scan(
+        self, objective: Objective, order: Order[T], positions: Ints | None = None
+    ) -> Generator[T]:
         """Yield the task's results in stream order; with `positions`, only from parts with one."""
         parts = self._parts if positions is None else self._parts_holding(positions)
         self.scans += 1
         total = sum(part.piece.rows for part in parts)
         with (
             progress_bar(self._progress, f"scan {self.scans}", total) as advance,
-            closing((self.reader or self._read_here)(parts, self.view, order)) as reports,
+            closing((self.reader or self._read_here)(parts, objective, order)) as reports,
         ):
             for report in reports:
                 self.signs.note(report.signs)
@@ -112,10 +118,11 @@ class Scanner:
                 yield report.result
 
     def _read_here(
-        self, parts: Sequence[Part], view: View, order: Order[T]
+        self, parts: Sequence[Part], objective: Objective, order: Order[T]
     ) -> Generator[Report[T]]:
         jobs = (
-            read_part(part, view, order, self.budget.batch_load, self.devices) for part in parts
+            read_part(part, objective, order, self.budget.batch_load, self.devices)
+            for part in parts
         )
         return in_order(jobs, self.threads)
 

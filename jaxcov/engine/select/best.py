@@ -66,7 +66,7 @@ def best_sets(
     """
     pool = Pool(room)
     order = Order(_Among(eligible, measure(np.array([ANY_GAIN]))))
-    for sets in run.scanner.scan(order):
+    for sets in run.scan(order):
         pool.add(sets)
         if likely is not None:
             likely.note(sets.priorities)

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcov.arrays import Bytes, Floats, Keys
+from jaxcov.arrays import Bytes, Floats, Keys, Mask
 from jaxcov.engine.device.candidates import Candidates, octets
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
 from jaxcov.engine.device.memory import Budget
 from jaxcov.engine.device.windows import Device
+from jaxcov.engine.problem.objective import Objective
 from jaxcov.kernels.gains import LANES
 
 DEVICE_ENTRIES = 1 << 15
@@ -90,3 +91,21 @@ class Cover:
             columns = self._table.add(keys)
             for covered, lanes in zip(self._table.values, bits, strict=True):
                 covered[columns] = covered.take(columns) | lanes
+
+
+class CoverCounts:
+    """How many chosen sets hold each element, where it can earn more than once."""
+
+    def __init__(self, objective: Objective, budget: Budget) -> None:
+        self._objective = objective
+        self._times = KeyTable(1, np.int32, budget.spare_bytes)
+
+    @property
+    def nbytes(self) -> int:
+        return self._times.nbytes
+
+    def add(self, keys: Keys) -> Mask:
+        """Count each occurrence of a key, and say which of them have met their demand."""
+        columns = self._times.add(keys)
+        np.add.at(self._times.values[0], columns, np.int32(1))
+        return np.asarray(self._times.values[0].take(columns) >= self._objective.demand(keys))

@@ -6,7 +6,9 @@ not known yet; but the largest so far gives a rate at least as high, and samples
 too much to keep, the rate is lowered. That gives up the lowest guesses, which seldom win.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.memory import Budget
 from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.scan.scanner import Order, Scanner
+from jaxcov.engine.scan.scanner import Order
 from jaxcov.engine.select.pool import Leaders, Pool, Rank, contenders
 
 # Sets this many times smaller than the k-th largest are seldom picked.
@@ -22,6 +24,8 @@ _UNLIKELY_RATIO = 5
 # Many sampled entries are in sets too small to keep, so start above a rate that is sure to fit.
 _OPTIMISM = 2.5
 _THINNING = 2 / 3
+
+Inspected: TypeAlias = tuple[Candidates, Candidates | None]
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class Inspect:
     rate: float
     largest: int = 0
 
-    def __call__(self, sets: Candidates, device: Device) -> tuple[Candidates, Candidates | None]:
+    def __call__(self, sets: Candidates, device: Device) -> Inspected:
         large = sets.where(sets.batch.sizes > self.bar).without_repeats()
         if self.plan is None:
             return large, None
@@ -81,10 +85,11 @@ class Survey:
 
     Attributes:
         whole: The largest sets, whole and free of repeats.
+        largest: The k largest set sizes.
     """
 
-    def __init__(self, budget: Budget, device: Device, plan: Plan | None) -> None:
-        self.whole = Pool(budget.whole_bytes)
+    def __init__(self, k: int, budget: Budget, device: Device, plan: Plan | None) -> None:
+        self.whole, self.largest, self._k = Pool(budget.whole_bytes), Leaders(k), k
         self._budget, self._device, self._plan = budget, device, plan
         self._sampled, self._rate, self._thinned_at = Pool(np.inf), 0.0, 0.0
 
@@ -92,13 +97,18 @@ class Survey:
     def nbytes(self) -> int:
         return self.whole.nbytes + self._sampled.nbytes
 
-    def carry_out(self, scanner: Scanner, k: int, largest: Leaders) -> None:
-        """Scan, noting the size of every set that could be among the k `largest`."""
+    def release(self) -> None:
+        self.whole, self._sampled, self._rate = Pool(0), Pool(0), 0.0
+        self.whole.cut = self._sampled.cut = Rank(self.largest.best, np.inf)
+
+    def carry_out(self, scan: Callable[[Order[Inspected]], Iterable[Inspected]], load: int) -> None:
+        """Scan a source of this `load`, noting the size of each set that could be among the k."""
+        largest = self.largest
         if self._plan is not None:
-            self._rate = _OPTIMISM * self._budget.sampled_bytes / 8 / scanner.load
+            self._rate = _OPTIMISM * self._budget.sampled_bytes / 8 / load
             self._thinned_at = min(self._rate, 1.0)
-        order, likely = Order(Inspect(0, self._plan, self._rate)), contenders(k)
-        for large, sampled in scanner.scan(order):
+        order, likely = Order(Inspect(0, self._plan, self._rate)), contenders(self._k)
+        for large, sampled in scan(order):
             largest.note(large.batch.sizes)
             likely.note(large.batch.sizes)
             self.whole.add(large)

@@ -7,7 +7,6 @@ beats the rival's bound. When no pick can be proven, the level is filled again, 
 
 import math
 from collections.abc import Iterable, Sequence
-from copy import deepcopy
 from fractions import Fraction
 from functools import partial
 
@@ -18,11 +17,10 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.problem.worth import Credit
 from jaxcov.engine.scan.scanner import Order
 from jaxcov.engine.select.best import ANY_GAIN, Eligible, best_sets
 from jaxcov.engine.select.block import SPARSEST, Block
-from jaxcov.engine.select.cover import Cover
+from jaxcov.engine.select.cover import Cover, CoverCounts
 from jaxcov.engine.select.pool import NOTHING, Pool, Rank, contenders
 from jaxcov.engine.select.run import Run
 
@@ -58,12 +56,12 @@ class GreedySearch:
         self._k = run.k if limits.k is None else limits.k
         self._wanted = math.inf if limits.goal is None else limits.goal
         self._spent = Fraction(limits.cost_of(start))
-        self._cover, self._credit = Cover(1, run.budget), None
-        if run.worth.times > 1:
-            self._credit = deepcopy(run.worth.forced) or Credit(run.worth.times, run.budget)
+        self._cover, self._counts = Cover(1, run.budget), None
+        if run.problem.objective.multicover > 1:
+            self._counts = CoverCounts(run.problem.objective, run.budget)
         for sets in run.fetch(start):
             keys = Filter(_least(NOTHING), sample)(sets, run.device).batch.keys
-            keys = np.unique(keys if self._credit is None else keys[self._credit.spend(keys)])
+            keys = np.unique(keys if self._counts is None else keys[self._counts.add(keys)])
             self._cover.add(keys, np.ones((1, len(keys)), np.uint8))
 
     @property
@@ -75,7 +73,7 @@ class GreedySearch:
         """Pick until a limit is reached, or until no set that fits gains anything."""
         if self._finished and self.picks:
             return
-        if self._per_cost or self._run.worth.weights is not None:
+        if self._per_cost or self._run.problem.objective.weights is not None:
             pool = self._scan()
             rival = pool.cut
         else:
@@ -95,7 +93,7 @@ class GreedySearch:
         """Whether some set would add anything, whatever its cost."""
         others = Eligible(taken=np.array(self.picks, np.int64))
         order = Order(Filter(_least(NOTHING), self._sample, self._cover.snapshot()))
-        return any(len(others(sets)) for sets in self._run.scanner.scan(order))
+        return any(len(others(sets)) for sets in self._run.scan(order))
 
     def _search(self, pool: Pool, rival: Rank, room: float) -> None:
         while not self._finished:
@@ -109,7 +107,7 @@ class GreedySearch:
                 pool.chunks.clear()
                 pool = self._scan()
                 rival = pool.cut
-        self._run.note_state(self._cover.nbytes + (self._credit.nbytes if self._credit else 0))
+        self._run.note_state(self._cover.nbytes + (self._counts.nbytes if self._counts else 0))
 
     @property
     def _finished(self) -> bool:
@@ -122,7 +120,7 @@ class GreedySearch:
     @property
     def _eligible(self) -> Eligible:
         # Only where elements earn more than once can a set that was picked still gain.
-        taken = None if self._credit is None else np.array(self.picks, np.int64)
+        taken = None if self._counts is None else np.array(self.picks, np.int64)
         return Eligible(self._limits.costs, self._room, self._per_cost, taken)
 
     def _from_survey(self) -> tuple[Pool, Rank]:
@@ -193,8 +191,8 @@ class GreedySearch:
                 break
             gain = block.gain(row)
             if float(gain) / divisors[row] == bounds[row]:
-                credit = self._credit
-                block.admit(row, only=None if credit is None else credit.spend(sets.members(row)))
+                counts = self._counts
+                block.admit(row, only=None if counts is None else counts.add(sets.members(row)))
                 self.picks.append(int(sets.positions[row]))
                 self.gains.append(gain)
                 self._wanted -= gain

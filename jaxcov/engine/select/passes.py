@@ -53,9 +53,7 @@ class Passes:
         order = Order(Filter(least, self._sample))
         surveyed = run.survey().pool_for(self._hash, self._guesses[0].rate)
         is_complete = not surveyed.cut.priority
-        for sets in (
-            run.map(order.task, surveyed.chunks) if is_complete else run.scanner.scan(order)
-        ):
+        for sets in run.map(order.task, surveyed.chunks) if is_complete else run.scan(order):
             sets = replace(sets, bounds=sets.bounds.copy())
             admit(sets, self._guesses, everyone, self._cover, run.device)
             least = np.where(self._served(np.zeros(len(least))), 1.0, np.inf)
@@ -100,7 +98,7 @@ class Passes:
         pool = self._new_pool(scales)
         order = Order(Filter(self._least(among, 0.0), self._sample, self._cover.snapshot()))
         entries_read = self._run.scanner.entries_read
-        for sets in self._run.scanner.scan(order):
+        for sets in self._run.scan(order):
             sets = replace(sets, bounds=sets.bounds.copy())
             admit(sets, self._guesses, among, self._cover, self._run.device)
             least = self._least(among, pool.cut.priority)

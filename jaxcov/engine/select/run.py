@@ -1,22 +1,24 @@
-"""One call's hold on its data: what a method can ask of the engine."""
+"""What a method can ask of the engine."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from jaxcov.arrays import Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.problem.view import View
-from jaxcov.engine.problem.worth import Worth
+from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Order, Scanner
 from jaxcov.engine.select.counting import exact_gains
 from jaxcov.engine.select.first_scan import Plan, Survey
 from jaxcov.engine.select.pool import CHEAP_BYTES, Leaders
 from jaxcov.threads import in_order
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -34,44 +36,44 @@ def _without_repeats(sets: Candidates, device: Device) -> Candidates:
 
 
 class Run:
-    """The source, the limits and the running totals of one call.
+    """One problem, and what scans of the source have learnt about it.
 
     Attributes:
         sets: The number of sets, m.
+        k: The most sets to choose; more than there are, if the problem has no such limit.
         largest: The k largest set sizes, complete after the first scan. The best is ‖S‖∞.
-        state_bytes: The most memory that the method's own state has taken.
-        fixed_bytes: The part of that which holds the caller's weights and covered elements.
+        state_bytes: The most memory that the method's own state has taken, with the problem's.
     """
 
-    def __init__(self, scanner: Scanner, seed: int = 0) -> None:
-        self.scanner, self.seed = scanner, seed
+    def __init__(self, problem: Problem, scanner: Scanner, seed: int = 0) -> None:
+        self.problem, self.scanner, self.seed = problem, scanner, seed
         self.sets, self.budget, self.device = scanner.sets, scanner.budget, scanner.device
-        self.state_bytes = self.fixed_bytes = 0
-        self.pose(View(), Worth(), Limits(None))
-
-    def pose(self, view: View, worth: Worth, limits: Limits) -> None:
-        """Set the problem, and forget all that was learnt about the last one."""
-        self.scanner.view, self.worth, self.limits = view, worth, limits
-        self.k = self.sets + 1 if limits.k is None else limits.k
+        self.k = self.sets + 1 if problem.limits.k is None else problem.limits.k
         self.largest = Leaders(self.k)
+        self.state_bytes = 0
         self._survey: Survey | None = None
 
-    def drop_survey(self) -> None:
-        """Make room for another pool."""
-        self._survey = None
+    def scan(self, order: Order[T], positions: Ints | None = None) -> Generator[T]:
+        """Yield a task's results in stream order; with `positions`, only from parts with one."""
+        return self.scanner.scan(self.problem.objective, order, positions)
 
     def survey(self, plan: Plan | None = None) -> Survey:
         """The first scan, made on the first call. A `plan` of the sampling can spare a second."""
         if self._survey is None:
             all_fits = 32 * self.scanner.load < min(self.budget.whole_bytes, 4 * CHEAP_BYTES)
-            self._survey = Survey(self.budget, self.device, None if all_fits else plan)
-            self.largest = Leaders(self.k)
-            self._survey.carry_out(self.scanner, self.k, self.largest)
+            self._survey = Survey(self.k, self.budget, self.device, None if all_fits else plan)
+            self._survey.carry_out(self.scan, self.scanner.load)
+            self.largest = self._survey.largest
         return self._survey
+
+    def release_sets(self) -> None:
+        """Let go of the sets that the first scan kept, to make room for another pool."""
+        if self._survey is not None:
+            self._survey.release()
 
     def stream(self) -> Iterator[Candidates]:
         """The first scan of a method that has no use for a survey: all sets, free of repeats."""
-        for sets in self.scanner.scan(Order(_without_repeats)):
+        for sets in self.scan(Order(_without_repeats)):
             self.largest.note(sets.batch.sizes)
             yield sets
 
@@ -82,7 +84,7 @@ class Run:
         return max(self.budget.pool_bytes - taken, self.budget.limit // 8)
 
     def note_state(self, nbytes: int) -> None:
-        self.state_bytes = max(self.state_bytes, self.fixed_bytes + nbytes)
+        self.state_bytes = max(self.state_bytes, self.problem.nbytes + nbytes)
 
     def map(
         self, task: Callable[[Candidates, Device], Candidates], chunks: Iterable[Candidates]
@@ -100,7 +102,7 @@ class Run:
                 yield from chunk.views(np.flatnonzero(np.isin(chunk.positions, missing)))
             missing = np.setdiff1d(missing, held, assume_unique=True)
         if len(missing):
-            yield from filter(len, self.scanner.scan(Order(Pick(missing)), missing))
+            yield from filter(len, self.scan(Order(Pick(missing)), missing))
 
     def size_bound(self, picks: Sequence[int]) -> int:
         """A bound on what these sets cover that takes no reading: their sizes, added up."""
@@ -110,12 +112,23 @@ class Run:
         return sum(int(sizes.sum()) for sizes in held) + others * int(pool.cut.priority)
 
     def count(
-        self, *answers: Sequence[int] | Ints, held: Sequence[Candidates] | None = None
+        self,
+        *answers: Sequence[int] | Ints,
+        held: Sequence[Candidates] | None = None,
+        objective: Objective | None = None,
     ) -> list[Ints]:
-        """What each set of each answer adds, in turn. The sets are fetched unless `held`."""
+        """What each set of each answer adds, in turn.
+
+        Args:
+            held: The sets, if they need not be fetched.
+            objective: What entries earn, if not what the problem says.
+        """
         picks = [np.asarray(answer, np.int64) for answer in answers]
         if not any(map(len, picks)):
             return picks
         read = partial(self.fetch, np.concatenate(picks)) if held is None else held.__iter__
-        earned = None if self.worth.is_plain else partial(self.worth.earned, device=self.device)
+        objective = objective or self.problem.objective
+        earned = (
+            None if objective.counts_elements else partial(objective.earned, device=self.device)
+        )
         return exact_gains(read, picks, earned, self.pool_room, self.budget)

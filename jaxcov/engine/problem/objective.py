@@ -1,0 +1,61 @@
+"""What choosing a set earns."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Ints, Keys
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.lookup import Lookup
+from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.sets.distinct import times_seen
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """An element earns its weight once for each chosen set that holds it, up to its *demand*.
+
+    Attributes:
+        multicover: The demand of an element that nothing covers yet.
+        demands: The demand of each element, if some are lower than that.
+        weights: The weight of each element, if some are not 1.
+        excluded: Rising positions of the sets that earn nothing.
+    """
+
+    multicover: int = 1
+    demands: Lookup | None = None
+    weights: Lookup | None = None
+    excluded: Resident[Ints] = field(default_factory=lambda: Resident(np.empty(0, np.int64)))
+
+    @property
+    def counts_elements(self) -> bool:
+        """Whether coverage is the plain number of elements."""
+        return self.multicover == 1 and self.weights is None
+
+    def apply(self, sets: Candidates, device: Device) -> Candidates:
+        """A batch as every task sees it: only the entries that can earn, with their weights."""
+        if len(rows := sets.rows_of(self.excluded.host)):
+            shown = np.ones(len(sets), np.bool_)
+            shown[rows] = False
+            sets = Candidates.whole(sets.positions, sets.batch.keep(shown.repeat(sets.sizes)))
+        if self.demands is not None:
+            in_demand = self.demands(sets.batch.keys, device) > 0
+            sets = Candidates.whole(sets.positions, sets.batch.keep(in_demand))
+        if self.weights is None:
+            return sets
+        sets = sets.without_repeats()
+        return replace(sets, weights=self.weights(sets.batch.keys, device)).recounted(1)
+
+    def demand(self, keys: Keys) -> Ints:
+        if self.demands is None:
+            return np.full(len(keys), self.multicover)
+        return self.demands.on_host(keys).astype(np.int64)
+
+    def earned(self, keys: Keys, device: Device) -> NDArray[Any]:
+        """What each entry earns, if they are taken in this order."""
+        earns = times_seen(keys) < self.demand(keys)
+        if self.weights is None:
+            return earns.astype(np.int64)
+        return np.asarray(earns * self.weights(keys, device))

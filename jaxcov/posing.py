@@ -1,0 +1,101 @@
+"""From the caller's terms to the `Problem` that a method solves, and from its picks back again."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Floats, Ints, Keys
+from jaxcov.engine.device.lookup import Lookup
+from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.problem.limits import Limits
+from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.totals import coverable, unit_exponent
+from jaxcov.terms import Terms
+
+
+def pose(terms: Terms, scanner: Scanner) -> Problem:
+    """What the included sets and the covered elements leave to be solved."""
+    memory = scanner.budget
+    unweighted = Objective(terms.multicover, _demands(terms, terms.covered[:0], memory))
+    stated, in_units, exponent = unweighted, unweighted, 0
+    if terms.weights is not None:
+        keys, weights = terms.weights
+        by_key = Lookup(keys, weights, 1.0, memory)
+        if (weights % 1).any() or weights.max(initial=0) >= 2**31:
+            exponent = unit_exponent(Run(Problem(unweighted), scanner), by_key)
+        units = _in_units(np.append(weights, 1.0), exponent)
+        stated = replace(unweighted, weights=by_key)
+        in_units = replace(unweighted, weights=Lookup(keys, units[:-1], int(units[-1]), memory))
+
+    forcing = Run(Problem(in_units), scanner)
+    included = list(forcing.fetch(terms.include))
+    included_gains = forcing.count(terms.include, held=included)[0].tolist()
+    held = np.concatenate([terms.covered[:0], *(sets.batch.keys for sets in included)])
+    objective = replace(
+        in_units,
+        demands=_demands(terms, held, memory) if len(held) else in_units.demands,
+        excluded=Resident(np.union1d(terms.include, terms.exclude)),
+    )
+    limits = Limits(
+        k=None if terms.k is None else terms.k - len(terms.include),
+        costs=None if terms.costs is None else Resident(terms.costs),
+        total_cost=terms.spare_cost,
+        goal=_goal(terms.target, sum(included_gains), Run(Problem(objective), scanner)),
+    )
+    return Problem(objective, limits, stated, exponent, tuple(included_gains))
+
+
+def stated_gains(
+    problem: Problem, scanner: Scanner, chosen: Ints, gains: Sequence[int]
+) -> tuple[NDArray[Any], int]:
+    """The gains of all `chosen` sets in the caller's weights, and how many elements they cover.
+
+    Args:
+        gains: Those of the sets that were not included, in units.
+    """
+    stated = problem.stated
+    all_gains: NDArray[Any] = np.array([*problem.included_gains, *gains], np.int64)
+    if stated.counts_elements:
+        return all_gains, int(all_gains.sum())
+    run = Run(Problem(Objective(demands=stated.demands)), scanner)
+    if stated.weights is not None:
+        all_gains = run.count(chosen, objective=stated)[0].astype(np.float64)
+    return all_gains, int(run.count(chosen)[0].sum())
+
+
+def _demands(terms: Terms, held: Keys, memory: Budget) -> Lookup | None:
+    """Covered elements have no demand. Each time that an element is `held` meets one of its own."""
+    if not len(terms.covered) and not len(held):
+        return None
+    times = np.ones(len(held), np.int64)
+    if terms.multicover > 1:
+        held, times = np.unique(held, return_counts=True)
+    demands = np.append(np.zeros_like(terms.covered, np.int64), terms.multicover - times).clip(0)
+    narrow = demands.astype(np.min_scalar_type(terms.multicover))
+    return Lookup(np.append(terms.covered, held), narrow, terms.multicover, memory)
+
+
+def _goal(target: float | None, included: int, run: Run) -> float | None:
+    """How many units are still needed to reach the target."""
+    if target is None:
+        return None
+    if target == 1:
+        # Greedy finds the end of all gain by itself, with no need to count it first.
+        return math.inf
+    # 0.07 · 100 comes to a hair above 7.
+    return math.ceil(target * (1 - 1e-13) * (included + coverable(run))) - included
+
+
+def _in_units(weights: Floats, exponent: int) -> Ints:
+    with np.errstate(over="ignore"):
+        scaled = np.ceil(np.ldexp(weights, -exponent))
+    # Only the weight of an element that is in no set can be too large.
+    return np.clip(scaled, weights > 0, 2.0**62).astype(np.int64)
