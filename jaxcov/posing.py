@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.lookup import Lookup
-from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
@@ -23,7 +23,7 @@ from jaxcov.terms import Terms
 
 def pose(terms: Terms, scanner: Scanner) -> Problem:
     """What the included sets and the covered elements leave to be solved."""
-    memory = scanner.budget
+    memory = scanner.memory
     unweighted = Objective(terms.multicover, _demands(terms, terms.covered[:0], memory))
     stated, in_units, exponent = unweighted, unweighted, 0
     if terms.weights is not None:
@@ -47,7 +47,7 @@ def pose(terms: Terms, scanner: Scanner) -> Problem:
     limits = Limits(
         k=None if terms.k is None else terms.k - len(terms.include),
         costs=None if terms.costs is None else Resident(terms.costs),
-        total_cost=terms.spare_cost,
+        budget=terms.budget_left,
         goal=_goal(terms.target, sum(included_gains), Run(Problem(objective), scanner)),
     )
     return Problem(objective, limits, stated, exponent, tuple(included_gains))
@@ -71,7 +71,7 @@ def stated_gains(
     return all_gains, int(run.count(chosen)[0].sum())
 
 
-def _demands(terms: Terms, held: Keys, memory: Budget) -> Lookup | None:
+def _demands(terms: Terms, held: Keys, memory: Memory) -> Lookup | None:
     """Covered elements have no demand. Each time that an element is `held` meets one of its own."""
     if not len(terms.covered) and not len(held):
         return None

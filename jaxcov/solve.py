@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxcov import arguments
-from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.cluster import Cluster
@@ -81,7 +81,7 @@ def max_coverage(
     started = time.perf_counter(), time.process_time()
     k, budget, target = check_limits(k, costs, budget, target)
     seed = arguments.integer("seed", seed, 0, 2**64 - 1)
-    memory = Budget(arguments.memory_limit(memory_limit))
+    memory = Memory(arguments.memory_limit(memory_limit))
     progress = None if progress is None else arguments.flag("progress", progress)
     multicover = arguments.integer("multicover", multicover, 1, 2**30)
     improve, certify = arguments.integer("improve", improve, 0), arguments.flag("certify", certify)
@@ -182,8 +182,8 @@ def coverage(data: Any, indices: Iterable[int], *, memory_limit: int | str = "25
     >>> coverage([[1, 2], [2, 3], [9]], [0, 1])
     3
     """
-    budget = Budget(arguments.memory_limit(memory_limit))
+    memory = Memory(arguments.memory_limit(memory_limit))
     with borrowed(data) as sets:
         positions = arguments.positions("indices", indices, len(sets))
-        run = Run(Problem(), Scanner(sets, budget, devices=[None], progress=None))
+        run = Run(Problem(), Scanner(sets, memory, devices=[None], progress=None))
         return int(run.count(positions)[0].sum())

@@ -32,14 +32,14 @@ class Terms:
             raise ValueError(f"set {both[0]} is in both include and exclude")
         if self.k is not None and len(self.include) > self.k:
             raise ValueError(f"include has {len(self.include):,} sets, but k is {self.k:,}")
-        if self.spare_cost < 0:
+        if self.budget_left < 0:
             raise ValueError(
                 f"the sets in include cost {self.cost_of(self.include):g}, "
                 f"but the budget is {self.budget:g}"
             )
 
     @property
-    def spare_cost(self) -> float:
+    def budget_left(self) -> float:
         """What the included sets leave of the budget."""
         if self.budget is None:
             return math.inf

@@ -66,9 +66,9 @@ def best_of(run: Run, answers: Sequence[Selection]) -> Selection:
     """The answer with the highest exact coverage, and the earliest of those, with its gains."""
     known = max(sum(answer.gains or ()) for answer in answers)
     # Counting may mean reading, so first see whether the sets' sizes leave an answer a chance.
-    rivals = [
+    hopeful = [
         a for a in answers if a.gains is not None or not known or run.size_bound(a.picks) >= known
     ]
-    counts = iter(run.count(*(answer.picks for answer in rivals if answer.gains is None)))
-    counted = [replace(a, gains=next(counts).tolist()) if a.gains is None else a for a in rivals]
+    counts = iter(run.count(*(answer.picks for answer in hopeful if answer.gains is None)))
+    counted = [replace(a, gains=next(counts).tolist()) if a.gains is None else a for a in hopeful]
     return max(counted, key=lambda answer: sum(answer.gains or ()))

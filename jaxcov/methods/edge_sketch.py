@@ -59,7 +59,7 @@ class EdgeSketch(Method):
             if edges > 2 * most_edges:
                 chunks, highest = _trimmed(chunks, highest, most_edges, most_sets)
                 edges = sum(chunk.entries for chunk in chunks)
-        if not run.largest.best:
+        if not run.largest.max:
             return Selection(exhausted=True)
         chunks, _ = _trimmed(chunks, highest, most_edges, most_sets)
         search = GreedySearch(run, run.problem.limits)

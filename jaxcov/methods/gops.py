@@ -60,7 +60,7 @@ class Owners:
     """An owner is a set's position plus one; 0 is nobody. Batches hold columns of `table`."""
 
     def __init__(self, run: Run, beta: float) -> None:
-        self.table = KeyTable(1, np.int32 if run.sets < 2**31 else np.int64, run.budget.spare_bytes)
+        self.table = KeyTable(1, np.int32 if run.sets < 2**31 else np.int64, run.memory.spare_bytes)
         self.holdings = np.zeros(run.sets + 1, np.int64)
         self._beta = beta
 

@@ -38,7 +38,7 @@ class Greedy(Method):
             ratio = 1 - (1 - 1 / run.k) ** run.k
         elif limits.k is not None:
             answer = _better(limits, answer, greedy(run, limits))
-        elif math.isfinite(limits.total_cost):
+        elif math.isfinite(limits.budget):
             ratio = (1 - 1 / math.e) / 2
             single = greedy(run, replace(limits, k=1))
             if _better(limits, answer, single).picks is single.picks:
@@ -59,7 +59,7 @@ def greedy(
     gains += search.gains
     is_reached = limits.goal is not None and sum(gains) >= limits.goal
     is_dry = not is_reached and len(gains) != limits.k
-    exhausted = is_dry and not (math.isfinite(limits.total_cost) and search.leaves_any_gain())
+    exhausted = is_dry and not (math.isfinite(limits.budget) and search.leaves_any_gain())
     answer = Selection(
         search.picks,
         gains,
@@ -80,10 +80,10 @@ def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
     allowance = limits.allowance(per_cost)
     bound, covered, spent, dearest = most_for(*search.opening, allowance), 0, 0.0, 0.0
     if limits.costs is not None:
-        dearest = limits.costs.host.max(initial=0, where=limits.costs.host <= limits.total_cost)
+        dearest = limits.costs.host.max(initial=0, where=limits.costs.host <= limits.budget)
     for pick, gain in zip(search.picks, search.gains, strict=True):
         # From here on, a better set may have been passed over because it did not fit.
-        if spent and spent + dearest > limits.total_cost * (1 - 1e-9):
+        if spent and spent + dearest > limits.budget * (1 - 1e-9):
             break
         cost = limits.cost_of([pick])
         bound = min(

@@ -23,7 +23,7 @@ class CappedGuess(Guess):
         return super().offer(position, gain)
 
 
-def sample_budget(sets: int, k: int, epsilon: float, c: float) -> float:
+def sample_size_for(sets: int, k: int, epsilon: float, c: float) -> float:
     """The paper's λ: how many elements of the optimum a right guess expects to sample."""
     return max(1.0, c * k * math.log(max(sets, 1)) / epsilon**2)
 
@@ -44,7 +44,7 @@ def check_independence(independence: object) -> None:
 def coefficients(independence: str | int, sets: int, k: int, epsilon: float, c: float) -> int:
     """The paper's γ."""
     if independence == "full":
-        count = math.ceil(2 * sample_budget(sets, k, epsilon, c))
+        count = math.ceil(2 * sample_size_for(sets, k, epsilon, c))
     elif independence == "reduced":
         count = math.floor(c * k * math.log(max(sets, 1)) / 3)
     else:
@@ -57,38 +57,38 @@ def coefficients(independence: str | int, sets: int, k: int, epsilon: float, c: 
     return max(2, count)
 
 
-def thresholds(budget: float, k: int, epsilon: float, passes: int) -> list[float]:
+def thresholds(sample_size: float, k: int, epsilon: float, passes: int) -> list[float]:
     """The paper's r in each pass."""
-    falling = [2 * (1 + epsilon) * budget / k]
+    falling = [2 * (1 + epsilon) * sample_size / k]
     while len(falling) < passes:
         falling.append(falling[-1] / (1 + epsilon))
     return falling
 
 
 def make_guesses(
-    largest: int, ceiling: int, k: int, epsilon: float, budget: float, passes: int
+    largest: int, ceiling: int, k: int, epsilon: float, sample_size: float, passes: int
 ) -> list[Guess]:
     """Guesses v that double from half the `largest` set size up to `ceiling`."""
     guesses: list[Guess] = []
     value = max(1, largest // 2)
     while value <= ceiling:
-        sampled = min(budget, value)
+        sampled = min(sample_size, value)
         falling, cap = thresholds(sampled, k, epsilon, passes), 2 * (1 + epsilon) * sampled
         guesses.append(CappedGuess(value, k, falling, rate=sampled / value, cap=cap))
         value *= 2
     return guesses
 
 
-def is_plausible(guess: Guess, epsilon: float, budget: float) -> bool:
+def is_plausible(guess: Guess, epsilon: float, sample_size: float) -> bool:
     """FindGuess's test: the guess is alive, and covers as much as a right guess must."""
-    enough = (1 - epsilon) * (1 - 1 / math.e - epsilon) * min(budget, guess.value)
+    enough = (1 - epsilon) * (1 - 1 / math.e - epsilon) * min(sample_size, guess.value)
     # From ε = 1 - 1/e on, `enough` is no longer positive.
     return guess.fate != "dead" and guess.covered >= enough and guess.covered > 0
 
 
-def find_guess(guesses: Sequence[Guess], epsilon: float, budget: float) -> Guess:
+def find_guess(guesses: Sequence[Guess], epsilon: float, sample_size: float) -> Guess:
     """The paper's Algorithm 2. Where that runs off the end, the best estimated coverage wins."""
     for guess in reversed(guesses):
-        if is_plausible(guess, epsilon, budget):
+        if is_plausible(guess, epsilon, sample_size):
             return guess
     return max(guesses, key=lambda guess: guess.covered / guess.rate)

@@ -13,7 +13,7 @@ from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods import guessing
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
-from jaxcov.methods.refine import refined, refining_rate, survey_budget
+from jaxcov.methods.refine import first_scan_sample_size, refined, refining_rate
 from jaxcov.methods.sketch import sketched_coverages
 from jaxcov.result import Guarantee
 
@@ -86,39 +86,39 @@ class Mach(Method):
         """The paper's Algorithm 1."""
         k, epsilon = run.k, self.epsilon
         passes = 1 + math.ceil(math.log(4 * math.e, 1 + epsilon))
-        budget, hashed_by, plan = math.inf, None, None
+        sample_size, hashed_by, plan = math.inf, None, None
         if self.subsample:
-            budget = guessing.sample_budget(run.sets, k, epsilon, self.c)
+            sample_size = guessing.sample_size_for(run.sets, k, epsilon, self.c)
             hashed_by = Hash([run.seed, restart], self._coefficients(run), self.field)
             share = guessing.thresholds(1, k, epsilon, passes)[-1]
-            plan = Plan(hashed_by, survey_budget(budget), share, share * budget)
+            plan = Plan(hashed_by, first_scan_sample_size(sample_size), share, share * sample_size)
 
-        run.survey(plan)
-        if not run.largest.best:
+        run.first_scan(plan)
+        if not run.largest.max:
             return Selection(exhausted=True)
-        self._check_universe(run.largest.best)
-        ceiling = min(k * run.largest.best, self.universe_size or 2**64)
-        guesses = guessing.make_guesses(run.largest.best, ceiling, k, epsilon, budget, passes)
+        self._check_universe(run.largest.max)
+        ceiling = min(k * run.largest.max, self.universe_size or 2**64)
+        guesses = guessing.make_guesses(run.largest.max, ceiling, k, epsilon, sample_size, passes)
 
-        Passes(run, guesses, hashed_by).run(lambda: self._is_settled(guesses, budget))
+        Passes(run, guesses, hashed_by).run(lambda: self._is_settled(guesses, sample_size))
 
         if self.choose == "threshold":
-            winner = guessing.find_guess(guesses, epsilon, budget)
+            winner = guessing.find_guess(guesses, epsilon, sample_size)
         else:
             winner = self._best_sketched(run, guesses, Hash([run.seed, restart, 1]))
         answer = Selection(winner.picks, exact_gains_of(winner))
         if self.refine:
-            estimate = max(winner.covered / winner.rate, run.largest.best)
-            answer = refined(run, answer, hashed_by, refining_rate(run, budget, estimate))
+            estimate = max(winner.covered / winner.rate, run.largest.max)
+            answer = refined(run, answer, hashed_by, refining_rate(run, sample_size, estimate))
         stored = max(sum(guess.covered for guess in guesses), answer.stored_elements)
         passes = max(guess.passes for guess in guesses)
         return replace(answer, passes=passes, stored_elements=stored, guesses=guesses)
 
-    def _is_settled(self, guesses: Sequence[Guess], budget: float) -> bool:
+    def _is_settled(self, guesses: Sequence[Guess], sample_size: float) -> bool:
         """Whether FindGuess stops above every open guess, so that they are not worth a scan."""
         if self.refine and self.choose == "threshold":
             for guess in reversed(guesses):
-                if guess.fate == "open" or guessing.is_plausible(guess, self.epsilon, budget):
+                if guess.fate == "open" or guessing.is_plausible(guess, self.epsilon, sample_size):
                     return guess.fate != "open"
         return False
 

@@ -41,22 +41,22 @@ class OnePass(Method):
 
     def _select(self, run: Run) -> Selection:
         k, epsilon = run.k, self.epsilon
-        budget = guessing.sample_budget(run.sets, k, epsilon, c=1)
+        sample_size = guessing.sample_size_for(run.sets, k, epsilon, c=1)
         gamma = guessing.coefficients(self.independence, run.sets, k, epsilon, c=1)
         hashed_by = Hash([run.seed, 0], gamma)
-        run.survey(Plan(hashed_by, budget, least_share=0, least_gain=0))
-        if not (largest := run.largest.best):
+        run.first_scan(Plan(hashed_by, sample_size, min_fraction=0, min_gain=0))
+        if not (largest := run.largest.max):
             return Selection(exhausted=True)
-        guesses = guessing.make_guesses(largest, k * largest, k, epsilon, budget, passes=1)
+        guesses = guessing.make_guesses(largest, k * largest, k, epsilon, sample_size, passes=1)
         remainders, stored = Passes(run, guesses, hashed_by).remainders()
 
         # FindGuess looks from the top down, so the guesses below its choice need no finish.
         for lane, guess in reversed(list(enumerate(guesses))):
             if guess.fate == "open":
                 _finish(run, guess, remainders, lane)
-            if guessing.is_plausible(guess, epsilon, budget):
+            if guessing.is_plausible(guess, epsilon, sample_size):
                 break
-        winner = guessing.find_guess(guesses, epsilon, budget)
+        winner = guessing.find_guess(guesses, epsilon, sample_size)
         stored += sum(guess.covered for guess in guesses)
         gains = exact_gains_of(winner)
         return Selection(winner.picks, gains, stored_elements=stored, guesses=guesses)

@@ -37,8 +37,8 @@ class PPass(Method):
         arguments.integer("passes", self.passes, 1, 1000)
 
     def _select(self, run: Run) -> Selection:
-        run.survey()
-        largest, passes = run.largest.best, int(self.passes)
+        run.first_scan()
+        largest, passes = run.largest.max, int(self.passes)
         if not largest:
             return Selection(exhausted=True)
         # Fractions keep a threshold that is a whole number from missing by a rounding error.

@@ -15,20 +15,20 @@ SAMPLE_FLOOR = 1 << 16
 _DENSER = 8
 
 
-def survey_budget(budget: float) -> float:
-    """A λ for the survey that also serves refinement, unless one set covers much of the optimum."""
-    return max(budget, SAMPLE_FLOOR / 8)
+def first_scan_sample_size(sample_size: float) -> float:
+    """A λ that also serves refinement, unless one set covers much of the optimum."""
+    return max(sample_size, SAMPLE_FLOOR / 8)
 
 
-def refining_rate(run: Run, budget: float, estimate: float) -> float:
+def refining_rate(run: Run, sample_size: float, estimate: float) -> float:
     """The rate at which to sample, given an `estimate` of the optimum."""
     # Greedy on everything counts exactly as it goes, so where its state fits it is the faster.
-    if estimate <= run.budget.block_entries:
+    if estimate <= run.memory.block_entries:
         return 1.0
-    aim = max(OVERSAMPLING * budget, SAMPLE_FLOOR) / estimate
-    enough = max(OVERSAMPLING * budget / 2, SAMPLE_FLOOR) / estimate
-    surveyed = survey_budget(budget) / max(1, run.largest.best // 2)
-    return min(1.0, aim, max(enough, surveyed))
+    aim = max(OVERSAMPLING * sample_size, SAMPLE_FLOOR) / estimate
+    enough = max(OVERSAMPLING * sample_size / 2, SAMPLE_FLOOR) / estimate
+    first_scan_rate = first_scan_sample_size(sample_size) / max(1, run.largest.max // 2)
+    return min(1.0, aim, max(enough, first_scan_rate))
 
 
 def sampled_greedy(

@@ -22,7 +22,7 @@ class SieveGuess(Guess):
         return max(1.0, (self.value / 2 - self.covered) / (self.k - len(self.picks)))
 
     @property
-    def bar(self) -> float:
+    def filter_threshold(self) -> float:
         return max(1.0, 0.75 * self.threshold)
 
 
@@ -53,7 +53,7 @@ class Sieve(Method):
     def _select(self, run: Run) -> Selection:
         lanes = 2 + math.floor(math.log(2 * run.k, 1 + self.epsilon))
         guesses: list[Guess] = [Guess(0, run.k, (), fate="spent") for _ in range(lanes)]
-        cover, everyone = Cover(lanes, run.budget), np.ones(lanes, np.bool_)
+        cover, everyone = Cover(lanes, run.memory), np.ones(lanes, np.bool_)
         largest = 0
         for batch in run.stream():
             for sets, size in self._stretches(batch, largest):
@@ -66,13 +66,13 @@ class Sieve(Method):
                         guesses[lane] = SieveGuess(value, run.k, (), fate=fate)
                 admit(sets.recounted(lanes), guesses, everyone, cover, run.device)
         run.note_state(cover.nbytes)
-        if not run.largest.best:
+        if not run.largest.max:
             return Selection(exhausted=True)
         live = sorted((guess for guess in guesses if guess.value), key=lambda guess: guess.value)
         for guess in live:
             guess.fate = "spent" if guess.fate == "open" else guess.fate
         # The lowest guess must be near the optimum or below it.
-        is_proven = largest == run.largest.best
+        is_proven = largest == run.largest.max
         return best_guess(live, 1 / 2 - self.epsilon if is_proven else 0)
 
     def _stretches(self, sets: Candidates, largest: int) -> Iterator[tuple[Candidates, int]]:

@@ -50,9 +50,9 @@ class Slots:
         self._run = run
         self._alone = np.zeros(min(run.k, run.sets), np.int64)
         # For each key, how many slots hold it and their sum, which names the slot if it is alone.
-        self._holders = KeyTable(2, np.int32, run.budget.spare_bytes)
+        self._holders = KeyTable(2, np.int32, run.memory.spare_bytes)
         # The device's view of that: lane 0 covers what is held, and lane 1 what is held twice.
-        self._cover = Cover(2, run.budget)
+        self._cover = Cover(2, run.memory)
 
     @property
     def nbytes(self) -> int:

@@ -22,9 +22,9 @@ MOST_SETS = 1 << 17
 def core_pool(run: Run, limits: Limits, per_cost: bool) -> Pool:
     """The best sets by priority and then position. Which they are depends on no batch's size."""
     run.release_sets()
-    room = run.budget.pool_bytes // 2
-    pool = best_sets(run, Eligible(limits.costs, limits.total_cost, per_cost), Filter, room)
-    pool.trim(room * 3 // 4, MOST_SETS)
+    capacity = run.memory.pool_bytes // 2
+    pool = best_sets(run, Eligible(limits.costs, limits.budget, per_cost), Filter, capacity)
+    pool.trim(capacity * 3 // 4, MOST_SETS)
     return pool
 
 
@@ -46,7 +46,7 @@ class Core:
         self.positions = np.concatenate([sets.positions for sets in chunks])
         costs = limits.costs_at(self.positions)
         self.costs = np.maximum(costs, LEAST_COST) if per_cost and costs is not None else None
-        parts = list(measure_slices(chunks.__iter__, partial(_merged, run), 2**62, run.budget))
+        parts = list(measure_slices(chunks.__iter__, partial(_merged, run), 2**62, run.memory))
         starts = np.cumsum([0, *(len(weights) for _, _, weights, *_ in parts)])
         for (entries, groups, *_), start in zip(parts, starts, strict=False):
             entries += start

@@ -1,8 +1,8 @@
 """Swap search with element weighting.
 
 Each step takes in the set that makes the best swap, and then lets go of those that would be missed
-the least, until the limits hold again. Whenever no swap gains, an uncovered element starts to pull
-harder, which leads the search out of the corner that greedy has got into.
+the least, until the limits hold again. Whenever no swap gains, the weight of an uncovered element
+rises, which leads the search out of greedy's local optimum. A set that has left is tabu for a time.
 """
 
 import math
@@ -22,8 +22,8 @@ from jaxcov.polish.core import Core, core_pool
 _SHORTLIST = 48
 # A set that would gain less than this share of the most is not worth weighing as a swap.
 _NEAR_BEST = 0.3
-_PULL_STEP = 0.1
-_LONGEST_REST = 3
+_WEIGHT_STEP = 0.1
+_LONGEST_TENURE = 3
 _JITTER = 1e-6
 
 
@@ -60,7 +60,7 @@ def improved(run: Run, answer: Selection, limits: Limits, steps: int) -> Selecti
 
 
 class SwapSearch:
-    """The chosen rows of a core, and what each other row would gain by the elements' pull."""
+    """The chosen rows of a core, and what each other row would gain by the search's own weights."""
 
     def __init__(self, core: Core, limits: Limits, seed: int) -> None:
         self._core, self._limits = core, limits
@@ -68,39 +68,39 @@ class SwapSearch:
         self._members = core.sets.keys.view(np.int64)
         self._holders = core.holders.keys.view(np.int64)
         self._chosen, self._value = list[int](), 0.0
-        self._left, self._pull = core.demands.copy(), core.weights.copy()
-        self._gains = core.sets.sums(self._pull.take(self._members), np.float64)
+        self._unmet, self._search_weights = core.demands.copy(), core.weights.copy()
+        self._gains = core.sets.sums(self._search_weights.take(self._members), np.float64)
         self._rates = np.ones(len(core.positions)) if core.costs is None else 1 / core.costs
-        # Zero for sets that are chosen or resting. Ties go by jitter, then to the longest unused.
-        self._appeal = self._rates * (1 + _JITTER * self._random.random(len(self._rates)))
+        # Zero for sets that are chosen or tabu. Ties go by jitter, then to the longest unused.
+        self._score_factors = self._rates * (1 + _JITTER * self._random.random(len(self._rates)))
 
     def run(self, start: Ints, steps: int, enough: float) -> list[int]:
         for row in start.tolist():
             self._take(row)
         best, best_value = list(self._chosen), self._value
-        resting = deque[int]()
+        tabu = deque[int]()
         for step in range(steps):
-            uncovered = np.flatnonzero(self._left > 0)
+            uncovered = np.flatnonzero(self._unmet > 0)
             if best_value >= enough or not len(uncovered):
                 break
             row, is_stuck = self._best_swap()
             if is_stuck:
-                self._pull_harder(uncovered[self._random.integers(len(uncovered))])
+                self._raise_weight(uncovered[self._random.integers(len(uncovered))])
             if row is not None:
                 self._take(row)
             while self._is_over():
-                resting.append(self._drop_one())
-            rest = 0 if row is None else self._random.integers(1, _LONGEST_REST + 1)
-            while len(resting) > rest:
-                rested = resting.popleft()
-                self._appeal[rested] = self._rates[rested] * (1 - _JITTER * step / steps)
+                tabu.append(self._drop_one())
+            tenure = 0 if row is None else self._random.integers(1, _LONGEST_TENURE + 1)
+            while len(tabu) > tenure:
+                released = tabu.popleft()
+                self._score_factors[released] = self._rates[released] * (1 - _JITTER * step / steps)
             if self._value > best_value:
                 best, best_value = list(self._chosen), self._value
         return best
 
     def _best_swap(self) -> tuple[int | None, bool]:
         """The row whose gain most exceeds the loss of a chosen set, and whether none does."""
-        scores = self._gains * self._appeal
+        scores = self._gains * self._score_factors
         if not (most := scores.max()) > 0:
             return None, True
         rows = np.flatnonzero(scores >= _NEAR_BEST * most)
@@ -111,13 +111,13 @@ class SwapSearch:
         if not len(chosen):
             return int(scores.argmax()), True
         slots, held = self._entries(chosen)
-        at_stake = np.zeros(len(self._pull))
-        at_stake[held] = self._pull.take(held) * (self._left.take(held) >= 0)
+        at_stake = np.zeros(len(self._search_weights))
+        at_stake[held] = self._search_weights.take(held) * (self._unmet.take(held) >= 0)
         # With multicover a group has several owners. Crediting one of them only understates a swap.
-        owners = np.zeros(len(self._pull), np.int64)
+        owners = np.zeros(len(self._search_weights), np.int64)
         owners[held] = slots
         losses = np.bincount(slots, at_stake.take(held))
-        at_stake[self._left > 0] = 0  # These are in the newcomer's gain already.
+        at_stake[self._unmet > 0] = 0  # These are in the newcomer's gain already.
         newcomers, offered = self._entries(rows)
         pairs, shape = newcomers * len(chosen) + owners.take(offered), (len(rows), len(chosen))
         saved = np.bincount(pairs, at_stake.take(offered), math.prod(shape)).reshape(shape)
@@ -130,34 +130,34 @@ class SwapSearch:
         if limits.k is not None and len(self._chosen) > limits.k:
             return True
         return limits.costs is not None and (
-            limits.cost_of(self._core.positions[self._chosen]) > limits.total_cost
+            limits.cost_of(self._core.positions[self._chosen]) > limits.budget
         )
 
     def _take(self, row: int) -> None:
         groups = self._groups(row)
-        self._left[groups] -= 1
-        left = self._left[groups]
+        self._unmet[groups] -= 1
+        left = self._unmet[groups]
         self._value += self._core.weights[groups[left >= 0]].sum()
-        self._spread(groups[left == 0], -self._pull[groups[left == 0]])
+        self._spread(groups[left == 0], -self._search_weights[groups[left == 0]])
         self._chosen.append(row)
-        self._appeal[row] = 0
+        self._score_factors[row] = 0
 
     def _drop_one(self) -> int:
         """Let go of the set that is missed the least: the oldest on ties, and not the last two."""
         rows = np.array(self._chosen[:-2] or self._chosen[:1])
         slots, held = self._entries(rows)
-        losses = np.bincount(slots, self._pull.take(held) * (self._left.take(held) >= 0))
+        losses = np.bincount(slots, self._search_weights.take(held) * (self._unmet.take(held) >= 0))
         row = self._chosen.pop(int((losses * self._rates[rows]).argmin()))
         groups = self._groups(row)
-        self._left[groups] += 1
-        left = self._left[groups]
+        self._unmet[groups] += 1
+        left = self._unmet[groups]
         self._value -= self._core.weights[groups[left > 0]].sum()
-        self._spread(groups[left == 1], self._pull[groups[left == 1]])
+        self._spread(groups[left == 1], self._search_weights[groups[left == 1]])
         return row
 
-    def _pull_harder(self, group: int) -> None:
-        extra = _PULL_STEP * self._core.weights[group]
-        self._pull[group] += extra
+    def _raise_weight(self, group: int) -> None:
+        extra = _WEIGHT_STEP * self._core.weights[group]
+        self._search_weights[group] += extra
         self._spread(np.array([group]), np.array([extra]))
 
     def _spread(self, groups: Ints, change: Floats) -> None:

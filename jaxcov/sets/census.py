@@ -32,7 +32,7 @@ class Tally:
 
 
 class Census:
-    """The first scan's findings, within `room` keys.
+    """The first scan's findings, within `capacity` keys.
 
     Attributes:
         sample: The true frequencies of one element in 2^`halvings`.
@@ -41,23 +41,23 @@ class Census:
         witnesses: A uniform sample of the sets, with their lots.
     """
 
-    def __init__(self, room: int) -> None:
+    def __init__(self, capacity: int) -> None:
         self.sample, self.halvings = Tally(), 0
         self.heavy, self.slack = Tally(), 0
         self.witnesses: list[tuple[Batch, Keys]] = []
-        self._room, self._sets, self._highest_lot = room, 0, 2**64 - 1
+        self._capacity, self._sets, self._highest_lot = capacity, 0, 2**64 - 1
 
     def add(self, batch: Batch) -> None:
         """Count sets that are free of repeats."""
         keys, counts = np.unique(batch.keys, return_counts=True)
         inside = self._sampled(keys)
         self.sample.add(keys[inside], counts[inside])
-        while len(self.sample.keys) > self._room:
+        while len(self.sample.keys) > self._capacity:
             self.halvings += 1
             self.sample.keep(self._sampled(self.sample.keys))
 
         self.heavy.add(keys, counts)
-        if (surplus := len(self.heavy.keys) - self._room // 16) > 0:
+        if (surplus := len(self.heavy.keys) - self._capacity // 16) > 0:
             cut = int(np.partition(self.heavy.counts, surplus - 1)[surplus - 1])
             self.heavy.counts -= cut
             self.heavy.keep(self.heavy.counts > 0)
@@ -66,7 +66,7 @@ class Census:
         lots = mix(np.arange(self._sets, self._sets + len(batch), dtype=np.uint64) + GOLDEN)
         self._sets += len(batch)
         self.witnesses.append(self._drawn(batch, lots))
-        while sum(sets.load for sets, _ in self.witnesses) > self._room // 4:
+        while sum(sets.load for sets, _ in self.witnesses) > self._capacity // 4:
             self._highest_lot //= 2
             self.witnesses = [self._drawn(*each) for each in self.witnesses]
         self.witnesses = [each for each in self.witnesses if len(each[0])]

@@ -65,7 +65,7 @@ _MINIATURE = {
     "jaxcov.engine.select.pool.CHEAP_BYTES": 500,
     "jaxcov.engine.select.run.CHEAP_BYTES": 500,
     "jaxcov.engine.select.counting._THINNEST_SLICE": 64,
-    "jaxcov.methods.mach.survey_budget": lambda budget: budget,
+    "jaxcov.methods.mach.first_scan_sample_size": lambda sample_size: sample_size,
     "jaxcov.engine.select.thresholds.BLOCK_SETS": 3,
     "jaxcov.engine.select.greedy.SHORTLIST_SETS": 2,
 }

@@ -71,42 +71,46 @@ def sampled(sets, hashed, rate):
     return [members & kept for members in sets]
 
 
-def budget_and_hash(sets, k, epsilon, independence, seed, c=1.0, field="wrap64"):
+def size_and_hash(sets, k, epsilon, independence, seed, c=1.0, field="wrap64"):
     log_m = math.log(len(sets))
-    budget = max(1, c * k * log_m / epsilon**2)
-    named = {"pairwise": 2, "reduced": int(c * k * log_m / 3), "full": math.ceil(2 * budget)}
-    return budget, polynomial_hash(seed, max(2, named.get(independence, independence)), field)
+    sample_size = max(1, c * k * log_m / epsilon**2)
+    named = {"pairwise": 2, "reduced": int(c * k * log_m / 3), "full": math.ceil(2 * sample_size)}
+    return sample_size, polynomial_hash(seed, max(2, named.get(independence, independence)), field)
 
 
 def find_guess(outcomes, epsilon):
     """Each outcome is (picks, sampled coverage, alive, λ, v)."""
-    for picks, covered, alive, budget, _ in reversed(outcomes):
-        if alive and covered and covered >= (1 - epsilon) * (1 - 1 / math.e - epsilon) * budget:
+    for picks, covered, alive, sample_size, _ in reversed(outcomes):
+        if (
+            alive
+            and covered
+            and covered >= (1 - epsilon) * (1 - 1 / math.e - epsilon) * sample_size
+        ):
             return picks
     return max(outcomes, key=lambda outcome: outcome[1] / (outcome[3] / outcome[4]))[0]
 
 
 def mach_guesses(sets, k, method, seed):
     epsilon, largest = method.epsilon, max(map(len, sets))
-    full_budget, hashed = budget_and_hash(
+    full_size, hashed = size_and_hash(
         sets, k, epsilon, method.independence, seed, method.c, method.field
     )
     outcomes, v = [], max(1, largest // 2)
     while v <= min(k * largest, method.universe_size or math.inf):
-        budget = min(full_budget, v) if method.subsample else v
-        stream = sampled(sets, hashed, budget / v)
+        sample_size = min(full_size, v) if method.subsample else v
+        stream = sampled(sets, hashed, sample_size / v)
         picks, covered, alive = [], set(), True
-        threshold = 2 * (1 + epsilon) * budget / k
+        threshold = 2 * (1 + epsilon) * sample_size / k
         for _ in range(1 + math.ceil(math.log(4 * math.e, 1 + epsilon))):
             for i, members in enumerate(stream):
                 new = members - covered
                 if alive and len(picks) < k and len(new) >= threshold:
-                    alive = len(covered) + len(new) <= 2 * (1 + epsilon) * budget
+                    alive = len(covered) + len(new) <= 2 * (1 + epsilon) * sample_size
                     if alive:
                         picks.append(i)
                         covered |= new
             threshold /= 1 + epsilon
-        outcomes.append((picks, len(covered), alive, budget, v))
+        outcomes.append((picks, len(covered), alive, sample_size, v))
         v *= 2
     return outcomes
 
@@ -175,18 +179,18 @@ def gops(sets, k, method, seed):
 
 def one_pass(sets, k, method, seed):
     epsilon, largest = method.epsilon, max(map(len, sets))
-    full_budget, hashed = budget_and_hash(sets, k, epsilon, method.independence, [seed, 0])
+    full_size, hashed = size_and_hash(sets, k, epsilon, method.independence, [seed, 0])
     outcomes, v = [], max(1, largest // 2)
     while v <= k * largest:
-        budget = min(full_budget, v)
-        cap, stream = 2 * (1 + epsilon) * budget, sampled(sets, hashed, budget / v)
+        sample_size = min(full_size, v)
+        cap, stream = 2 * (1 + epsilon) * sample_size, sampled(sets, hashed, sample_size / v)
         wanted = []
         for i, members in enumerate(stream):
             if len(wanted) < k and len(members - union(stream, wanted)) >= cap / k:
                 wanted.append(i)
         wanted = greedy(stream, k, start=wanted)
         picks = [i for n, i in enumerate(wanted, 1) if len(union(stream, wanted[:n])) <= cap]
-        outcomes.append((picks, len(union(stream, picks)), picks == wanted, budget, v))
+        outcomes.append((picks, len(union(stream, picks)), picks == wanted, sample_size, v))
         v *= 2
     return find_guess(outcomes, epsilon) if outcomes else []
 

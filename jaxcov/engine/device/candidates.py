@@ -23,7 +23,7 @@ class Candidates:
         positions: int64[sets], rising.
         batch: The entries. Those that are open to no lane may have been left out.
         bounds: int64[lanes, sets], or [1, sets] where one bound serves every lane.
-        bits: uint8[octets, entries], the lanes that each entry is open to; None means all.
+        bits: uint8[lane bytes, entries], the lanes that each entry is open to; None means all.
         distinct: Whether the sets are known to be free of repeats.
         weights: int64[entries], if elements are weighted. Bounds are then in weight.
         costs: float64[sets], if sets are ranked by gain per cost. There is then a single lane.
@@ -93,13 +93,13 @@ class Candidates:
         )
         return self.batch.sizes * per_entry + 8 * (3 + len(self.bounds))
 
-    def reaching(self, least: Floats) -> Mask:
-        """Which sets might gain `least[lane]` in some lane."""
+    def reaching(self, min_gains: Floats) -> Mask:
+        """Which sets might gain `min_gains[lane]` in some lane."""
         if len(self.bounds) == 1:
             return np.asarray(
-                (self.gains if self.costs is None else self.priorities) >= least.min()
+                (self.gains if self.costs is None else self.priorities) >= min_gains.min()
             )
-        return np.asarray((self.bounds >= least[:, None]).any(axis=0))
+        return np.asarray((self.bounds >= min_gains[:, None]).any(axis=0))
 
     def take(self, rows: Ints) -> "Candidates":
         """The sets at `rows`, which must rise."""
@@ -124,9 +124,9 @@ class Candidates:
     def where(self, mask: Mask) -> "Candidates":
         return self.take(np.flatnonzero(mask))
 
-    def pruned(self, least: Floats) -> "Candidates":
-        """Without the sets that cannot reach `least`, if that saves more than the copy costs."""
-        passing = self.reaching(least)
+    def pruned(self, min_gains: Floats) -> "Candidates":
+        """Without the sets that cannot reach `min_gains`, if that is worth the copy."""
+        passing = self.reaching(min_gains)
         kept_cost = np.dot(self.batch.sizes, passing) + 8 * np.count_nonzero(passing)
         return self.where(passing) if 2 * kept_cost < self.entries + 8 * len(self) else self
 
@@ -143,8 +143,8 @@ class Candidates:
         """The sets that have anything open to one lane, with those entries alone."""
         batch = self.batch
         if self.bits is not None:
-            octet, bit = divmod(lane, LANES)
-            batch = batch.keep(self.bits[octet] & (1 << bit) != 0)
+            byte, bit = divmod(lane, LANES)
+            batch = batch.keep(self.bits[byte] & (1 << bit) != 0)
         alone = replace(Candidates.whole(self.positions, batch), distinct=self.distinct)
         return alone.where(batch.sizes > 0)
 
@@ -162,25 +162,25 @@ class Candidates:
             return replace(self, bounds=np.tile(whole, (lanes, 1)))
         bounds = np.zeros((lanes, len(self)), np.int64)
         for lane in range(lanes) if live is None else np.flatnonzero(live).tolist():
-            octet, bit = divmod(lane, LANES)
-            bounds[lane] = self.total((self.bits[octet] >> bit) & 1)
+            byte, bit = divmod(lane, LANES)
+            bounds[lane] = self.total((self.bits[byte] >> bit) & 1)
         return replace(self, bounds=bounds)
 
-    def narrowed(self, least: Floats) -> "Candidates":
-        """Only the sets that reach `least`, with only the entries that could count towards it."""
-        passing = self.reaching(least)
+    def narrowed(self, min_gains: Floats) -> "Candidates":
+        """The sets that reach `min_gains`, with only the entries that could count towards it."""
+        passing = self.reaching(min_gains)
         if self.bits is None or not passing.any():
             return self.where(passing).without_repeats()
         # Copy as little as possible: drop sets first if few pass, and otherwise entries first.
         narrow = self.where(passing) if 4 * self.batch.sizes[passing].sum() < self.entries else self
         assert narrow.bits is not None
-        live = np.packbits(np.isfinite(least), bitorder="little")
+        live = np.packbits(np.isfinite(min_gains), bitorder="little")
         wanted = np.bitwise_or.reduce(narrow.bits & live[:, None], axis=0) != 0
         if not wanted.all():
             narrow = narrow.keep(np.flatnonzero(wanted))
-        return narrow.where(narrow.reaching(least)).without_repeats()
+        return narrow.where(narrow.reaching(min_gains)).without_repeats()
 
 
-def octets(lanes: int) -> int:
+def lane_bytes(lanes: int) -> int:
     """The bytes that hold one bit for each lane."""
     return -(-lanes // LANES)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from jaxcov.arrays import Floats
-from jaxcov.engine.device.candidates import Candidates, octets
+from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.key_table import Snapshot
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device, Window, windows
@@ -19,36 +19,36 @@ class Filter:
     """A pure function of a batch, so it can run on any thread, device or worker.
 
     Attributes:
-        least: float64[lanes], the smallest gain of interest; infinite for a finished lane.
+        min_gains: float64[lanes], the smallest gain of interest; infinite for a finished lane.
         sample: The lanes' samples. Entries that already have `bits` are not hashed again.
         covered: What the lanes had covered when the filter was made.
     """
 
-    least: Floats
+    min_gains: Floats
     sample: Sample | None = None
     covered: Snapshot | None = None
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
-        """The sets that gain `least` in some lane, with their open entries and exact gains."""
-        return self.measure(sets.pruned(self.least), device).narrowed(self.least)
+        """The sets that gain `min_gains` in some lane, with their open entries and exact gains."""
+        return self.measure(sets.pruned(self.min_gains), device).narrowed(self.min_gains)
 
     def measure(self, sets: Candidates, device: Device) -> Candidates:
         """The same sets, with new bits and bounds."""
-        lanes = len(self.least)
+        lanes = len(self.min_gains)
         if self.covered is None and (self.sample is None or sets.bits is not None):
             return sets if len(sets.bounds) == lanes else sets.recounted(lanes)
-        live = np.flatnonzero(np.packbits(np.isfinite(self.least))).tolist()
+        live = np.flatnonzero(np.packbits(np.isfinite(self.min_gains))).tolist()
         # Outside this scope JAX would silently cut the keys to 32 bits.
         with jax.enable_x64(True):
             # Start every window before waiting for one, so that the device never idles.
             started = [(w, self._start(sets, w, live, device)) for w in windows(sets.batch.offsets)]
-        bits = np.zeros((octets(lanes), sets.entries), np.uint8)
+        bits = np.zeros((lane_bytes(lanes), sets.entries), np.uint8)
         bounds = np.zeros((lanes, len(sets)), np.int64)
         for window, results in started:
             entries = window.entries
-            for octet, (open_bits, counts) in zip(live, results, strict=True):
-                bits[octet, entries] = np.asarray(open_bits)[: entries.stop - entries.start]
-                part = bounds[octet * LANES : (octet + 1) * LANES, window.sets]
+            for byte, (open_bits, counts) in zip(live, results, strict=True):
+                bits[byte, entries] = np.asarray(open_bits)[: entries.stop - entries.start]
+                part = bounds[byte * LANES : (byte + 1) * LANES, window.sets]
                 part += np.asarray(counts)[: part.shape[0], : part.shape[1]]
         measured = replace(sets, bits=bits, bounds=bounds)
         return measured if sets.weights is None else measured.recounted(lanes)
@@ -56,8 +56,8 @@ class Filter:
     def _start(
         self, sets: Candidates, window: Window, live: list[int], device: Device
     ) -> list[tuple[jax.Array, jax.Array]]:
-        """Send one window to the device, and return the bits and counts of each live octet."""
-        known = [None if sets.bits is None else window.pad(sets.bits[octet]) for octet in live]
+        """Send one window to the device, for the bits and counts of each live byte of lanes."""
+        known = [None if sets.bits is None else window.pad(sets.bits[byte]) for byte in live]
         window_in = window.pad(sets.batch.keys), window.offsets, known
         keys, offsets, bits = jax.device_put(window_in, device)
         if self.sample is not None and sets.bits is None:
@@ -65,6 +65,6 @@ class Filter:
         if self.covered is not None:
             cuckoo, covered = self.covered.on(device)
             pairs = zip(bits, live, strict=True)
-            bits = [close_covered(each, keys, cuckoo, covered[octet]) for each, octet in pairs]
-        width = 1 if len(self.least) == 1 else LANES
+            bits = [close_covered(each, keys, cuckoo, covered[byte]) for each, byte in pairs]
+        width = 1 if len(self.min_gains) == 1 else LANES
         return [(each, count_open(each, offsets, width)) for each in bits]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from jaxcov.arrays import Keys
 from jaxcov.engine.device.key_table import KeyTable, find_columns
-from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Device, Resident, map_keys
 from jaxcov.kernels.lookup import look_up
 
@@ -15,8 +15,8 @@ from jaxcov.kernels.lookup import look_up
 class Lookup:
     """`keys` have their `values`, the same one if repeated. Other keys have the `default`."""
 
-    def __init__(self, keys: Keys, values: NDArray[Any], default: float, budget: Budget) -> None:
-        table = KeyTable(1, np.int32, budget.spare_bytes)
+    def __init__(self, keys: Keys, values: NDArray[Any], default: float, memory: Memory) -> None:
+        table = KeyTable(1, np.int32, memory.spare_bytes)
         columns = table.add(keys)
         by_column = np.full(table.values.shape[1], default, values.dtype)
         by_column[columns] = values

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 
 @dataclass(frozen=True)
-class Budget:
+class Memory:
     """Three quarters of the limit go to pools, and one to the batches or the block in hand."""
 
     limit: int

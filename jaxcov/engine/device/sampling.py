@@ -57,10 +57,10 @@ class Sample:
         cutoffs = [math.ceil(rate * 2**64) - 1 for rate in rates] + [0] * (-len(rates) % width)
         self._cutoffs = Resident(list(np.array(cutoffs, np.uint64).reshape(-1, width)))
 
-    def bits(self, keys: jax.Array, octets: Sequence[int], device: Device) -> list[jax.Array]:
-        """For a window of keys, the lanes in each of these octets that sample each key."""
+    def bits(self, keys: jax.Array, live_bytes: Sequence[int], device: Device) -> list[jax.Array]:
+        """For a window of keys, the lanes in each of these bytes that sample each key."""
         begun, cutoffs = self.hash.begin(keys, device), self._cutoffs.on(device)
-        return [gains.sample(keys, *begun, cutoffs[octet]) for octet in octets]
+        return [gains.sample(keys, *begun, cutoffs[byte]) for byte in live_bytes]
 
     def members(self, keys: Keys, device: Device) -> Ints:
         """The indices of the keys in a sample that has a single lane."""

@@ -18,11 +18,11 @@ _ALL_FREE_SETS = 1e-180
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """At most `k` sets, whose `costs` add up to `total_cost` at most. Covering `goal` is enough."""
+    """At most `k` sets, whose `costs` add up to `budget` at most. Covering `goal` is enough."""
 
     k: int | None = None
     costs: Resident[Floats] | None = None
-    total_cost: float = math.inf
+    budget: float = math.inf
     goal: float | None = None
 
     def costs_at(self, positions: Ints) -> Floats | None:
@@ -35,19 +35,19 @@ class Limits:
         """The limits of answers that are no dearer, or if there are no costs, no longer."""
         if self.costs is None:
             return Limits(len(picks))
-        cost = min(self.total_cost, with_tolerance(self.cost_of(picks)))
-        return replace(self, total_cost=cost, goal=None)
+        cost = min(self.budget, with_tolerance(self.cost_of(picks)))
+        return replace(self, budget=cost, goal=None)
 
     def allowance(self, per_cost: bool) -> float:
         """The limit in the currency that sets are ranked by: cost, or else their number."""
         if per_cost:
-            return self.total_cost + _ALL_FREE_SETS
+            return self.budget + _ALL_FREE_SETS
         return math.inf if self.k is None else self.k
 
 
-def with_tolerance(total_cost: float) -> float:
+def with_tolerance(budget: float) -> float:
     """So that costs of 0.1 and 0.2 fit in 0.3, while whole numbers stay exact."""
-    return total_cost + min(1e-12 * total_cost, 2**-10)
+    return budget + min(1e-12 * budget, 2**-10)
 
 
 def fill(values: NDArray[Any], costs: Floats | None, allowance: float) -> tuple[Ints, Floats]:

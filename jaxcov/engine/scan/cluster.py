@@ -8,11 +8,11 @@ from operator import getitem
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
-from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Resident, choose_devices
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.messages import pack, unpack
-from jaxcov.engine.scan.scanner import Order, Report, read_part
+from jaxcov.engine.scan.scanner import Report, TaskSlot, read_part
 from jaxcov.sets.source import Part
 
 T = TypeVar("T")
@@ -31,25 +31,25 @@ class Cluster:
     """A `Reader` that hands parts to a Dask client's workers.
 
     Tasks are pure and all that they need is in Dask's graph, so a lost worker only costs time.
-    Their results wait on the workers, and the driver fetches no more than `budget.task_load`
+    Their results wait on the workers, and the driver fetches no more than `memory.task_load`
     words' worth at a time.
     """
 
-    def __init__(self, client: Any, budget: Budget) -> None:
+    def __init__(self, client: Any, memory: Memory) -> None:
         distributed = sys.modules.get("distributed")
         if distributed is None or not isinstance(client, distributed.Client):
             raise TypeError(f"client must be a dask.distributed.Client, not {client!r}")
         if client.asynchronous or client.status != "running":
             raise ValueError("client must be open, and not asynchronous")
         self.bytes_returned = 0
-        self._client, self._budget = client, budget
+        self._client, self._memory = client, memory
         self._uploads = WeakKeyDictionary[Resident[Any], Future]()
 
     def __call__(
-        self, parts: Sequence[Part], objective: Objective, order: Order[T]
+        self, parts: Sequence[Part], objective: Objective, slot: TaskSlot[T]
     ) -> Generator[Report[T]]:
         waiting, running = deque(parts), deque[_Job]()
-        total, most = sum(part.piece.load for part in parts), self._budget.task_load
+        total, most = sum(part.piece.load for part in parts), self._memory.task_load
         sent = done = 0
         try:
             while waiting or running:
@@ -60,7 +60,7 @@ class Cluster:
                     if len(running) > 1 and sent - done > done + most:
                         break
                     load = min((done + most) // window, (total - sent) // window, most)
-                    running.append(self._start(_first(waiting, load), objective, order))
+                    running.append(self._start(_first(waiting, load), objective, slot))
                     sent += running[-1].load
                 for message in self._collect(running[0]):
                     self.bytes_returned += len(message)
@@ -70,14 +70,14 @@ class Cluster:
             if running:
                 self._client.cancel([job.messages for job in running])
 
-    def _start(self, parts: list[Part], objective: Objective, order: Order[T]) -> _Job:
-        message, residents = pack((parts, objective, order, self._budget.batch_load))
+    def _start(self, parts: list[Part], objective: Objective, slot: TaskSlot[T]) -> _Job:
+        message, residents = pack((parts, objective, slot, self._memory.batch_load))
         uploads = list(map(self._upload, residents))
         future = self._submit(scan_parts, message, uploads, priority=-parts[0].start)
         return _Job(future, sum(part.piece.load for part in parts))
 
     def _collect(self, job: _Job) -> Iterator[bytes]:
-        if job.load <= self._budget.task_load:
+        if job.load <= self._memory.task_load:
             yield from job.messages.result()
             return
         for index in range(self._submit(len, job.messages, priority=1).result()):
@@ -108,10 +108,10 @@ def _first(waiting: deque[Part], load: int) -> list[Part]:
 
 def scan_parts(message: bytes, residents: Sequence[Resident[Any]]) -> list[bytes]:
     """On a worker: one message for each batch."""
-    parts, objective, order, load = unpack(message, residents)
+    parts, objective, slot, load = unpack(message, residents)
     devices = cycle(choose_devices(None))
     reports = (
-        report for part in parts for report in read_part(part, objective, order, load, devices)
+        report for part in parts for report in read_part(part, objective, slot, load, devices)
     )
     return [pack(report)[0] for report in reports]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcov.arrays import Ints
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.progress import progress_bar
@@ -27,7 +27,7 @@ _THREADED_LOAD = 1 << 18
 
 
 @dataclass
-class Order(Generic[T]):
+class TaskSlot(Generic[T]):
     """The task for batches not yet begun. Whoever reads the results may put in a stricter one."""
 
     task: Task[T]
@@ -47,7 +47,7 @@ class Report(Generic[T]):
 
 
 def read_part(
-    part: Part, objective: Objective, order: Order[T], load: int, devices: Iterator[Device]
+    part: Part, objective: Objective, slot: TaskSlot[T], load: int, devices: Iterator[Device]
 ) -> Iterator[Report[T]]:
     start, signs = part.start, Signs()
     for batch in part.batches(load, signs):
@@ -55,7 +55,7 @@ def read_part(
         sets = objective.apply(
             Candidates.whole(np.arange(start, start + len(batch)), batch), device
         )
-        result = order.task(sets, device)
+        result = slot.task(sets, device)
         checksum = int(batch.keys.sum()), int(batch.offsets.sum())
         yield Report(result, part.piece.place, start, len(batch), len(batch.keys), checksum, signs)
         start += len(batch)
@@ -67,7 +67,7 @@ class Reader(Protocol):
     bytes_returned: int
 
     def __call__(
-        self, parts: Sequence[Part], objective: Objective, order: Order[T]
+        self, parts: Sequence[Part], objective: Objective, slot: TaskSlot[T]
     ) -> Generator[Report[T]]:
         """Yield the reports in stream order."""
 
@@ -83,23 +83,23 @@ class Scanner:
     def __init__(
         self,
         sets: Sets,
-        budget: Budget,
+        memory: Memory,
         devices: Sequence[Device],
         progress: bool | None,
         reader: Reader | None = None,
     ) -> None:
-        self.sets, self.budget = len(sets), budget
+        self.sets, self.memory = len(sets), memory
         self.device, self.devices = devices[0], cycle(devices)
         self.scans = self.entries_read = 0
         self._parts = sets._parts()
         self.load = sum(part.piece.load for part in self._parts)
-        self.threads = max(budget.threads, len(devices)) if self.load > _THREADED_LOAD else 1
+        self.threads = max(memory.threads, len(devices)) if self.load > _THREADED_LOAD else 1
         self.signs = replace(sets._signs)
         self.reader, self._progress = reader, progress
         self._checksums: dict[int, tuple[int, int]] = {}
 
     def scan(
-        self, objective: Objective, order: Order[T], positions: Ints | None = None
+        self, objective: Objective, slot: TaskSlot[T], positions: Ints | None = None
     ) -> Generator[T]:
         """Yield the task's results in stream order; with `positions`, only from parts with one."""
         parts = self._parts if positions is None else self._parts_holding(positions)
@@ -107,7 +107,7 @@ class Scanner:
         total = sum(part.piece.rows for part in parts)
         with (
             progress_bar(self._progress, f"scan {self.scans}", total) as advance,
-            closing((self.reader or self._read_here)(parts, objective, order)) as reports,
+            closing((self.reader or self._read_here)(parts, objective, slot)) as reports,
         ):
             for report in reports:
                 self.signs.note(report.signs)
@@ -118,11 +118,10 @@ class Scanner:
                 yield report.result
 
     def _read_here(
-        self, parts: Sequence[Part], objective: Objective, order: Order[T]
+        self, parts: Sequence[Part], objective: Objective, slot: TaskSlot[T]
     ) -> Generator[Report[T]]:
         jobs = (
-            read_part(part, objective, order, self.budget.batch_load, self.devices)
-            for part in parts
+            read_part(part, objective, slot, self.memory.batch_load, self.devices) for part in parts
         )
         return in_order(jobs, self.threads)
 

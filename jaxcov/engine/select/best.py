@@ -9,8 +9,8 @@ from jaxcov.arrays import Floats, Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import LEAST_COST
-from jaxcov.engine.scan.scanner import Order, Task
-from jaxcov.engine.select.pool import Leaders, Pool
+from jaxcov.engine.scan.scanner import Task, TaskSlot
+from jaxcov.engine.select.pool import Pool, TopK
 from jaxcov.engine.select.run import Run
 
 ANY_GAIN = 1e-250
@@ -19,17 +19,17 @@ ANY_GAIN = 1e-250
 
 @dataclass(frozen=True, eq=False)
 class Eligible:
-    """The sets that cost `room` at most and are not `taken`. They may be ranked `per_cost`."""
+    """The sets that cost `max_cost` at most and are not `taken`. They may be ranked `per_cost`."""
 
     costs: Resident[Floats] | None = None
-    room: float = np.inf
+    max_cost: float = np.inf
     per_cost: bool = False
     taken: Ints | None = None
 
     def mask(self, positions: Ints) -> Mask:
         mask = np.ones(len(positions), np.bool_)
         if self.costs is not None:
-            mask &= self.costs.host[positions] <= self.room
+            mask &= self.costs.host[positions] <= self.max_cost
         if self.taken is not None:
             mask &= ~np.isin(positions, self.taken)
         return mask
@@ -55,23 +55,23 @@ def best_sets(
     run: Run,
     eligible: Eligible,
     measure: Callable[[Floats], Task[Candidates]],
-    room: float,
-    likely: Leaders | None = None,
+    capacity: float,
+    likely: TopK | None = None,
 ) -> Pool:
-    """Scan into a pool of `room` bytes.
+    """Scan into a pool of `capacity` bytes.
 
     Args:
         measure: Makes the task that returns the sets which reach some least priority.
         likely: If given, sets that rank below all of these are not worth keeping.
     """
-    pool = Pool(room)
-    order = Order(_Among(eligible, measure(np.array([ANY_GAIN]))))
-    for sets in run.scan(order):
+    pool = Pool(capacity)
+    slot = TaskSlot(_Among(eligible, measure(np.array([ANY_GAIN]))))
+    for sets in run.scan(slot):
         pool.add(sets)
         if likely is not None:
             likely.note(sets.priorities)
-            pool.refuse(float(np.nextafter(likely.bar, 0)))
-        least = max(ANY_GAIN, np.nextafter(pool.cut.priority, np.inf))
-        order.task = _Among(eligible, measure(np.array([least])))
+            pool.refuse(float(np.nextafter(likely.kth, 0)))
+        min_priority = max(ANY_GAIN, np.nextafter(pool.outside.priority, np.inf))
+        slot.task = _Among(eligible, measure(np.array([min_priority])))
     pool.compact()
     return pool

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxcov.arrays import Bytes, Ints, Mask
-from jaxcov.engine.device.candidates import Candidates, octets
+from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.select.cover import Cover
 from jaxcov.kernels.gains import LANES
 from jaxcov.sets.distinct import first_occurrences
@@ -22,17 +22,17 @@ class Block:
         span = int(keys.max(initial=0)) + 1
         self._dense = span <= SPARSEST * len(keys)
         self._names = keys.view(np.int64) if self._dense else first_occurrences(keys)
-        shape = octets(cover.lanes), span if self._dense else len(keys)
+        shape = lane_bytes(cover.lanes), span if self._dense else len(keys)
         self._before: Bytes = np.full(shape, 0xFF, np.uint8)
         if sets.bits is not None:
             for before, bits in zip(self._before, sets.bits, strict=True):
                 before[self._names] = bits
         self._open = self._before.copy()
-        self._octets = list(self._open)
+        self._bytes = list(self._open)
 
     def gain(self, row: int, lane: int = 0) -> int:
-        octet, bit = divmod(lane, LANES)
-        is_open = self._octets[octet].take(self._members(row)) & (1 << bit)
+        byte, bit = divmod(lane, LANES)
+        is_open = self._bytes[byte].take(self._members(row)) & (1 << bit)
         if self._sets.weights is None:
             return int(np.count_nonzero(is_open))
         return int(self._sets.weights[self._offsets[row] : self._offsets[row + 1]] @ (is_open > 0))
@@ -43,9 +43,9 @@ class Block:
 
     def admit(self, row: int, lane: int = 0, only: Mask | None = None) -> None:
         """Close a set's entries to a lane, or `only` some of them."""
-        octet, bit = divmod(lane, LANES)
+        byte, bit = divmod(lane, LANES)
         members = self._members(row)
-        self._octets[octet][members if only is None else members[only]] &= 0xFF ^ (1 << bit)
+        self._bytes[byte][members if only is None else members[only]] &= 0xFF ^ (1 << bit)
 
     def commit(self) -> None:
         """Tell the cover what has been admitted."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.memory import Memory
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import first_indices, first_occurrences, mix
 from jaxcov.threads import in_order
@@ -29,7 +29,7 @@ _HASHES = 1 << 32
 
 
 def exact_gains(
-    read: Read, answers: Sequence[Ints], earned: Earned | None, room: int, budget: Budget
+    read: Read, answers: Sequence[Ints], earned: Earned | None, capacity: int, memory: Memory
 ) -> list[NDArray[Any]]:
     """For each answer, what each of its picks adds to those before it.
 
@@ -37,10 +37,10 @@ def exact_gains(
         read: Yields the picked sets, whole, each time it is called.
         answers: Positions, in order of choice. Sets that answers share are matched up only once.
         earned: What each of some keys earns, in order. By default it is 1 for the first of a kind.
-        room: The bytes that the sets may take. Each time over costs another `read`.
+        capacity: The bytes that the sets may take. Each time over costs another `read`.
     """
     totals = [np.zeros(len(picks), np.int64) for picks in answers]
-    for found in measure_slices(read, partial(_gains, answers, earned), room, budget):
+    for found in measure_slices(read, partial(_gains, answers, earned), capacity, memory):
         totals = [total + gains for total, gains in zip(totals, found, strict=True)]
     return totals
 
@@ -63,15 +63,15 @@ def _gains(
 
 
 def measure_slices(
-    read: Read, measure: Callable[[Ints, Batch], T], room: int, budget: Budget
+    read: Read, measure: Callable[[Ints, Batch], T], capacity: int, memory: Memory
 ) -> Iterator[T]:
     """Split the universe by hash, and measure the sets' positions and entries in each slice."""
-    for chunks in _slices(read, room // 9):
+    for chunks in _slices(read, capacity // 9):
         if chunks:
             positions = np.concatenate([chunk.positions for chunk in chunks])
-            thin = _thin_slices(chunks, budget)
+            thin = _thin_slices(chunks, memory)
             jobs = (map(measure, [positions], map(call, [cut])) for cut in thin)
-            yield from in_order(jobs, budget.threads if len(thin) > 1 else 1)
+            yield from in_order(jobs, memory.threads if len(thin) > 1 else 1)
 
 
 def _slices(read: Read, entries: int) -> Iterator[list[Candidates]]:
@@ -102,9 +102,9 @@ def _within(sets: Candidates, start: int, stop: int) -> Candidates:
     return Candidates.whole(sets.positions, batch)
 
 
-def _thin_slices(chunks: Sequence[Candidates], budget: Budget) -> list[Callable[[], Batch]]:
+def _thin_slices(chunks: Sequence[Candidates], memory: Memory) -> list[Callable[[], Batch]]:
     """Split sets that are in memory further. Each slice is cut only when it is called for."""
-    entries = max(_THINNEST_SLICE, min(_CACHED_ENTRIES, budget.block_entries // 4))
+    entries = max(_THINNEST_SLICE, min(_CACHED_ENTRIES, memory.block_entries // 4))
     count = min(1 + sum(chunk.entries for chunk in chunks) // entries, _MOST_THIN_SLICES)
     labels = [_slice_of(chunk.batch.keys, count, 2).astype(np.uint8) for chunk in chunks]
 

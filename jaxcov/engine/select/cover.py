@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcov.arrays import Bytes, Floats, Keys, Mask
-from jaxcov.engine.device.candidates import Candidates, octets
+from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
-from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.kernels.gains import LANES
@@ -23,9 +23,9 @@ _BYTES_PER_ENTRY = 32
 class Cover:
     """A table from key to the lanes that cover it. The device works from copies of it."""
 
-    def __init__(self, lanes: int, budget: Budget) -> None:
+    def __init__(self, lanes: int, memory: Memory) -> None:
         self.lanes, self.added = lanes, 0
-        self._table = KeyTable(octets(lanes), np.uint8, budget.spare_bytes)
+        self._table = KeyTable(lane_bytes(lanes), np.uint8, memory.spare_bytes)
         self._pending: list[tuple[Keys, Bytes]] = []
         self._snapshot: Snapshot | None = None
         self._stale = False
@@ -36,7 +36,7 @@ class Cover:
         return self._table.nbytes + sum(keys.nbytes + bits.nbytes for keys, bits in self._pending)
 
     def add(self, keys: Keys, bits: Bytes) -> None:
-        """Record that the lanes in `bits` (uint8[octets, keys]) cover these distinct keys."""
+        """Record that the lanes in `bits` (uint8[lane bytes, keys]) cover these distinct keys."""
         # Put off until someone asks, which after the last pick nobody does.
         if len(keys):
             self.added += len(keys)
@@ -53,8 +53,8 @@ class Cover:
     def clear(self, lane: int) -> None:
         """Hand a lane over to a new guess."""
         self._settle()
-        octet, bit = divmod(lane, LANES)
-        self._table.values[octet] &= 0xFF ^ (1 << bit)
+        byte, bit = divmod(lane, LANES)
+        self._table.values[byte] &= 0xFF ^ (1 << bit)
         self._stale = True
 
     def snapshot(self) -> Snapshot | None:
@@ -73,17 +73,17 @@ class Cover:
             return self.snapshot()
         return self._snapshot
 
-    def measure(self, sets: Candidates, least: Floats, device: Device) -> Candidates:
+    def measure(self, sets: Candidates, min_gains: Floats, device: Device) -> Candidates:
         """The same sets, with bits and bounds for the present state."""
         if sets.entries >= DEVICE_ENTRIES:
             self.recent_snapshot(sets.entries)
         if not self._stale and (self._snapshot is None or sets.entries >= DEVICE_ENTRIES):
-            return Filter(least, covered=self._snapshot).measure(sets, device)
+            return Filter(min_gains, covered=self._snapshot).measure(sets, device)
         self._settle()
         bits = ~self._table.values.take(self._table.find(sets.batch.keys), axis=1)
         if sets.bits is not None:
             bits &= sets.bits
-        return replace(sets, bits=bits).recounted(self.lanes, np.isfinite(least))
+        return replace(sets, bits=bits).recounted(self.lanes, np.isfinite(min_gains))
 
     def _settle(self) -> None:
         while self._pending:
@@ -96,9 +96,9 @@ class Cover:
 class CoverCounts:
     """How many chosen sets hold each element, where it can earn more than once."""
 
-    def __init__(self, objective: Objective, budget: Budget) -> None:
+    def __init__(self, objective: Objective, memory: Memory) -> None:
         self._objective = objective
-        self._times = KeyTable(1, np.int32, budget.spare_bytes)
+        self._times = KeyTable(1, np.int32, memory.spare_bytes)
 
     @property
     def nbytes(self) -> int:

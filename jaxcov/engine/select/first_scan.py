@@ -13,11 +13,11 @@ from typing import TypeAlias
 import numpy as np
 
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.memory import Budget
+from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.scan.scanner import Order
-from jaxcov.engine.select.pool import Leaders, Pool, Rank, contenders
+from jaxcov.engine.scan.scanner import TaskSlot
+from jaxcov.engine.select.pool import Pool, Rank, TopK, contenders
 
 # Sets this many times smaller than the k-th largest are seldom picked.
 _UNLIKELY_RATIO = 5
@@ -33,45 +33,45 @@ class Plan:
     """The sampling to come, in terms of its lowest guess v, which is half the largest set size.
 
     Attributes:
-        budget: No rate will exceed budget / v.
-        least_share: No threshold will be below least_share · v, or else below `least_gain`.
+        sample_size: No rate will exceed sample_size / v.
+        min_fraction: No threshold will be below min_fraction · v, or else below `min_gain`.
     """
 
     hash: Hash
-    budget: float
-    least_share: float
-    least_gain: float
+    sample_size: float
+    min_fraction: float
+    min_gain: float
 
     def rate(self, largest: int) -> float:
-        return min(1.0, self.budget / max(1, largest // 2))
+        return min(1.0, self.sample_size / max(1, largest // 2))
 
     def useless_gain(self, largest: int) -> float:
         """The most that a set can gain and still miss every threshold."""
-        least = min(self.least_gain, self.least_share * (largest // 2))
-        return max(0.0, float(np.ceil(least * (1 - 1e-9))) - 1)
+        lowest = min(self.min_gain, self.min_fraction * (largest // 2))
+        return max(0.0, float(np.ceil(lowest * (1 - 1e-9))) - 1)
 
     def sample(self, sets: Candidates, rate: float, largest: int, device: Device) -> Candidates:
         """The sampled part of the sets that are not useless."""
-        least = np.array([self.useless_gain(largest) + 1])
+        min_gains = np.array([self.useless_gain(largest) + 1])
         if rate < 1:
-            sets = sets.pruned(least)
+            sets = sets.pruned(min_gains)
             members = Sample(self.hash, [rate]).members(sets.batch.keys, device)
             thinned = Candidates.whole(sets.positions, sets.batch.keep(members))
             sets = replace(thinned, distinct=sets.distinct)
-        return sets.narrowed(least)
+        return sets.narrowed(min_gains)
 
 
 @dataclass(frozen=True)
 class Inspect:
-    """The survey's task: a batch's sets of more than `bar` entries, and its sampled sets."""
+    """The task: a batch's sets of more than `size_cutoff` entries, and its sampled sets."""
 
-    bar: float
+    size_cutoff: float
     plan: Plan | None
     rate: float
     largest: int = 0
 
     def __call__(self, sets: Candidates, device: Device) -> Inspected:
-        large = sets.where(sets.batch.sizes > self.bar).without_repeats()
+        large = sets.where(sets.batch.sizes > self.size_cutoff).without_repeats()
         if self.plan is None:
             return large, None
         largest = int(large.batch.sizes.max(initial=self.largest))
@@ -80,7 +80,7 @@ class Inspect:
         )
 
 
-class Survey:
+class FirstScan:
     """What the first scan found.
 
     Attributes:
@@ -88,9 +88,9 @@ class Survey:
         largest: The k largest set sizes.
     """
 
-    def __init__(self, k: int, budget: Budget, device: Device, plan: Plan | None) -> None:
-        self.whole, self.largest, self._k = Pool(budget.whole_bytes), Leaders(k), k
-        self._budget, self._device, self._plan = budget, device, plan
+    def __init__(self, k: int, memory: Memory, device: Device, plan: Plan | None) -> None:
+        self.whole, self.largest, self._k = Pool(memory.whole_bytes), TopK(k), k
+        self._memory, self._device, self._plan = memory, device, plan
         self._sampled, self._rate, self._thinned_at = Pool(np.inf), 0.0, 0.0
 
     @property
@@ -99,26 +99,28 @@ class Survey:
 
     def release(self) -> None:
         self.whole, self._sampled, self._rate = Pool(0), Pool(0), 0.0
-        self.whole.cut = self._sampled.cut = Rank(self.largest.best, np.inf)
+        self.whole.outside = self._sampled.outside = Rank(self.largest.max, np.inf)
 
-    def carry_out(self, scan: Callable[[Order[Inspected]], Iterable[Inspected]], load: int) -> None:
+    def carry_out(
+        self, scan: Callable[[TaskSlot[Inspected]], Iterable[Inspected]], load: int
+    ) -> None:
         """Scan a source of this `load`, noting the size of each set that could be among the k."""
         largest = self.largest
         if self._plan is not None:
-            self._rate = _OPTIMISM * self._budget.sampled_bytes / 8 / load
+            self._rate = _OPTIMISM * self._memory.sampled_bytes / 8 / load
             self._thinned_at = min(self._rate, 1.0)
-        order, likely = Order(Inspect(0, self._plan, self._rate)), contenders(self._k)
-        for large, sampled in scan(order):
+        slot, likely = TaskSlot(Inspect(0, self._plan, self._rate)), contenders(self._k)
+        for large, sampled in scan(slot):
             largest.note(large.batch.sizes)
             likely.note(large.batch.sizes)
             self.whole.add(large)
-            self.whole.refuse(max(largest.bar // _UNLIKELY_RATIO, likely.bar))
+            self.whole.refuse(max(largest.kth // _UNLIKELY_RATIO, likely.kth))
             if sampled is not None:
-                self._keep_sampled(sampled, largest.best)
-            bar = min(self.whole.cut.priority, largest.bar)
-            order.task = Inspect(bar, self._plan, self._rate, largest.best)
+                self._keep_sampled(sampled, largest.max)
+            size_cutoff = min(self.whole.outside.priority, largest.kth)
+            slot.task = Inspect(size_cutoff, self._plan, self._rate, largest.max)
         if self._plan is not None:
-            self._sampled.cut = Rank(self._plan.useless_gain(largest.best), np.inf)
+            self._sampled.outside = Rank(self._plan.useless_gain(largest.max), np.inf)
         self.whole.compact()
         self._sampled.compact()
 
@@ -126,7 +128,7 @@ class Survey:
         assert self._plan is not None
         self._sampled.add(sets)
         self._rate = min(self._rate, self._plan.rate(largest))
-        while self._sampled.nbytes > self._budget.sampled_bytes:
+        while self._sampled.nbytes > self._memory.sampled_bytes:
             # Often the rate has fallen enough by itself since the earlier sets were sampled.
             self._rate = self._thinned_at = min(self._rate, _THINNING * self._thinned_at)
             denser, self._sampled = self._sampled, Pool(np.inf)
@@ -134,7 +136,7 @@ class Survey:
                 self._sampled.add(self._plan.sample(chunk, self._rate, largest, self._device))
 
     def pool_for(self, hashed_by: Hash | None, rate: float) -> Pool:
-        """The pool that has a sample's entries and leaves the weakest rival outside."""
+        """The pool that has a sample's entries and has the lowest bound on the sets outside."""
         if rate > self._rate or (rate < 1 and self._plan and hashed_by is not self._plan.hash):
             return self.whole
-        return min(self._sampled, self.whole, key=lambda pool: pool.cut)
+        return min(self._sampled, self.whole, key=lambda pool: pool.outside)

@@ -10,7 +10,7 @@ from jaxcov.arrays import Floats
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Hash, sample_at
-from jaxcov.engine.scan.scanner import Order
+from jaxcov.engine.scan.scanner import TaskSlot
 from jaxcov.engine.select.cover import Cover
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.run import Run
@@ -26,16 +26,16 @@ class Passes:
 
     def __init__(self, run: Run, guesses: Sequence[Guess], hashed_by: Hash | None = None) -> None:
         self._run, self._guesses, self._hash = run, guesses, hashed_by
-        self._cover = Cover(len(guesses), run.budget)
+        self._cover = Cover(len(guesses), run.memory)
         self._sample = sample_at(hashed_by, [guess.rate for guess in guesses])
         self._last_thresholds = np.array([guess.thresholds[-1] for guess in guesses])
 
     def run(self, settled: Callable[[], bool] = lambda: False) -> None:
         """Go on until every guess is closed, or until a scan is due though all is `settled()`."""
-        survey = self._run.survey()
-        pools = [survey.pool_for(self._hash, guess.rate) for guess in self._guesses]
+        first_scan = self._run.first_scan()
+        pools = [first_scan.pool_for(self._hash, guess.rate) for guess in self._guesses]
         for pool in dict.fromkeys(reversed(pools)):
-            ceilings = [pool.cut.priority if own is pool else np.inf for own in pools]
+            ceilings = [pool.outside.priority if own is pool else np.inf for own in pools]
             self._exhaust(*self._narrow(pool, np.array(ceilings)))
         while any(guess.fate == "open" for guess in self._guesses) and not settled():
             self._exhaust(*self._scan())
@@ -49,22 +49,22 @@ class Passes:
         """
         run, everyone = self._run, np.ones(len(self._guesses), np.bool_)
         kept, stored = [], 0
-        least = np.ones(len(self._guesses))
-        order = Order(Filter(least, self._sample))
-        surveyed = run.survey().pool_for(self._hash, self._guesses[0].rate)
-        is_complete = not surveyed.cut.priority
-        for sets in run.map(order.task, surveyed.chunks) if is_complete else run.scan(order):
+        min_gains = np.ones(len(self._guesses))
+        slot = TaskSlot(Filter(min_gains, self._sample))
+        first_pool = run.first_scan().pool_for(self._hash, self._guesses[0].rate)
+        is_complete = not first_pool.outside.priority
+        for sets in run.map(slot.task, first_pool.chunks) if is_complete else run.scan(slot):
             sets = replace(sets, bounds=sets.bounds.copy())
             admit(sets, self._guesses, everyone, self._cover, run.device)
-            least = np.where(self._served(np.zeros(len(least))), 1.0, np.inf)
-            if np.isinf(least).all():
+            min_gains = np.where(self._served(np.zeros(len(min_gains))), 1.0, np.inf)
+            if np.isinf(min_gains).all():
                 break
-            order.task = Filter(least, self._sample)
-            kept.append(self._cover.measure(sets, least, run.device).narrowed(least))
-            stored += int(kept[-1].bounds[np.isfinite(least)].sum())
+            slot.task = Filter(min_gains, self._sample)
+            kept.append(self._cover.measure(sets, min_gains, run.device).narrowed(min_gains))
+            stored += int(kept[-1].bounds[np.isfinite(min_gains)].sum())
         run.note_state(self._cover.nbytes + sum(int(sets.set_bytes().sum()) for sets in kept))
         for index, sets in enumerate(kept):
-            kept[index] = self._cover.measure(sets, least, run.device)
+            kept[index] = self._cover.measure(sets, min_gains, run.device)
         return kept, stored
 
     def _exhaust(self, chunks: list[Candidates], ceilings: Floats) -> None:
@@ -79,14 +79,14 @@ class Passes:
         thresholds = current_thresholds(self._guesses, [True] * len(self._guesses))
         return np.asarray(np.isfinite(thresholds) & (thresholds > ceilings))
 
-    def _narrow(self, surveyed: Pool, ceilings: Floats) -> tuple[list[Candidates], Floats]:
-        """Reduce one of the survey's pools to what matters to the guesses that it can serve."""
+    def _narrow(self, first_pool: Pool, ceilings: Floats) -> tuple[list[Candidates], Floats]:
+        """Reduce one of the first scan's pools to what matters to the guesses that it can serve."""
         served = self._served(ceilings)
         scales = current_thresholds(self._guesses, served)
         pool = self._new_pool(scales)
         if served.any():
-            least = np.where(served, np.maximum(self._last_thresholds, ceilings), np.inf)
-            for sets in self._run.map(Filter(least, self._sample), surveyed.chunks):
+            min_gains = np.where(served, np.maximum(self._last_thresholds, ceilings), np.inf)
+            for sets in self._run.map(Filter(min_gains, self._sample), first_pool.chunks):
                 pool.add(replace(sets, bounds=sets.bounds.copy()))
         pool.compact()
         return pool.chunks, np.maximum(ceilings, _ceilings(pool, scales))
@@ -96,23 +96,23 @@ class Passes:
         among = self._served(np.zeros(len(self._guesses)))
         scales = current_thresholds(self._guesses, among)
         pool = self._new_pool(scales)
-        order = Order(Filter(self._least(among, 0.0), self._sample, self._cover.snapshot()))
+        slot = TaskSlot(Filter(self._min_gains(among, 0.0), self._sample, self._cover.snapshot()))
         entries_read = self._run.scanner.entries_read
-        for sets in self._run.scan(order):
+        for sets in self._run.scan(slot):
             sets = replace(sets, bounds=sets.bounds.copy())
             admit(sets, self._guesses, among, self._cover, self._run.device)
-            least = self._least(among, pool.cut.priority)
-            if np.isinf(least).all():
+            min_gains = self._min_gains(among, pool.outside.priority)
+            if np.isinf(min_gains).all():
                 break
-            pool.add(sets.narrowed(least))
+            pool.add(sets.narrowed(min_gains))
             covered = self._cover.recent_snapshot(self._run.scanner.entries_read - entries_read)
             entries_read = self._run.scanner.entries_read
-            order.task = Filter(least, self._sample, covered)
+            slot.task = Filter(min_gains, self._sample, covered)
         self._end_pass(among)
         pool.compact()
         return pool.chunks, _ceilings(pool, scales)
 
-    def _least(self, among: np.ndarray, cut: float) -> Floats:
+    def _min_gains(self, among: np.ndarray, cut: float) -> Floats:
         """The least gain that passes now, or that could pass later and be let into the pool."""
         thresholds = current_thresholds(self._guesses, among)
         later = np.maximum(self._last_thresholds, np.nan_to_num(thresholds) * min(cut, 1.0))
@@ -120,7 +120,9 @@ class Passes:
 
     def _new_pool(self, scales: Floats) -> Pool:
         """A pool that favours the sets that could pass soonest."""
-        return Pool(self._run.pool_room, lambda sets: (sets.bounds / scales[:, None]).max(axis=0))
+        return Pool(
+            self._run.pool_capacity, lambda sets: (sets.bounds / scales[:, None]).max(axis=0)
+        )
 
     def _end_pass(self, among: np.ndarray) -> None:
         for guess in compress(self._guesses, among):
@@ -129,6 +131,6 @@ class Passes:
 
 def _ceilings(pool: Pool, scales: Floats) -> Floats:
     """For each lane, the most that a set which the pool turned away could gain."""
-    if not pool.cut.priority:
+    if not pool.outside.priority:
         return np.where(np.isfinite(scales), 0.0, np.inf)
-    return np.floor(scales * pool.cut.priority * (1 + 1e-12))
+    return np.floor(scales * pool.outside.priority * (1 + 1e-12))

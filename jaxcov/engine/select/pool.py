@@ -34,7 +34,7 @@ NOTHING = Rank(0.0, np.inf)
 """Loses to every set that gains something, and beats every set that does not."""
 
 
-class Leaders:
+class TopK:
     """The `count` largest of the values seen so far."""
 
     def __init__(self, count: int) -> None:
@@ -42,44 +42,44 @@ class Leaders:
         self.values = np.empty(0, np.int64)
 
     @property
-    def best(self) -> int:
+    def max(self) -> int:
         return int(self.values.max(initial=0))
 
     @property
-    def bar(self) -> float:
-        """A value of this or less makes no difference."""
+    def kth(self) -> float:
+        """The smallest of them, or 0 while there are fewer. No value up to this matters."""
         return self.values.min().item() if len(self.values) == self._count else 0
 
     def note(self, values: NDArray[Any]) -> None:
-        values = np.concatenate([self.values, values[values > self.bar]])
+        values = np.concatenate([self.values, values[values > self.kth]])
         surplus = len(values) - self._count
         self.values = np.partition(values, surplus)[surplus:] if surplus > 0 else values
 
 
-def contenders(k: int) -> Leaders:
+def contenders(k: int) -> TopK:
     """Greedy's k picks seldom come from further down the ranks than these."""
-    return Leaders(max(32 * k, 4096))
+    return TopK(max(32 * k, 4096))
 
 
 class Pool:
-    """Candidates in stream order, within `room` bytes. The best one always stays, however large.
+    """Candidates in stream order, within `capacity` bytes. The best one always stays, even if large.
 
     Attributes:
         chunks: The candidates.
-        cut: No set that the pool has turned away or evicted ranks above this.
+        outside: An upper bound. No set that the pool has turned away or evicted ranks above this.
     """
 
     def __init__(
-        self, room: float, priority: Callable[[Candidates], Floats] = attrgetter("priorities")
+        self, capacity: float, priority: Callable[[Candidates], Floats] = attrgetter("priorities")
     ) -> None:
         self.chunks: list[Candidates] = []
-        self.cut = NOTHING
+        self.outside = NOTHING
         self.nbytes = 0
-        self._room, self._priority, self._settled = room, priority, 0
+        self._capacity, self._priority, self._settled = capacity, priority, 0
 
     def add(self, sets: Candidates) -> None:
         """Offer sets that come later in the stream than all before them."""
-        self._keep(sets, self._priority(sets) > self.cut.priority)
+        self._keep(sets, self._priority(sets) > self.outside.priority)
         loose = self.chunks[self._settled :]
         if len(loose) > _MOST_LOOSE or sum(sets.entries for sets in loose) > _CHUNK_ENTRIES // 2:
             # The allocator keeps each thread's memory apart. So move what other threads have made
@@ -89,13 +89,13 @@ class Pool:
                 deepcopy(run[0]) if len(run) == 1 else Candidates.join(run) for run in _runs(loose)
             ]
             self._settled = len(self.chunks)
-        if self.nbytes > self._room:
-            self.trim(int(self._room * 3 // 4))
+        if self.nbytes > self._capacity:
+            self.trim(int(self._capacity * 3 // 4))
 
     def refuse(self, priority: float) -> None:
         """Turn away later sets of this priority or less, unless the pool is still cheap to keep."""
         if self.nbytes > CHEAP_BYTES and priority > 0:
-            self.cut = max(self.cut, Rank(priority, np.inf))
+            self.outside = max(self.outside, Rank(priority, np.inf))
 
     def trim(self, nbytes: int, most: int | None = None) -> None:
         """Evict the lowest ranks until the rest fit in `nbytes`, and number `most` at most."""
@@ -108,7 +108,9 @@ class Pool:
         if fitting >= len(order):
             return
         best_evicted = order[fitting]
-        self.cut = max(self.cut, Rank.of(priorities[best_evicted], self.positions()[best_evicted]))
+        self.outside = max(
+            self.outside, Rank.of(priorities[best_evicted], self.positions()[best_evicted])
+        )
         kept = np.zeros(len(order), np.bool_)
         kept[order[:fitting]] = True
         masks = np.split(kept, self._starts()[1:-1])

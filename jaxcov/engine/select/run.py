@@ -12,10 +12,10 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
-from jaxcov.engine.scan.scanner import Order, Scanner
+from jaxcov.engine.scan.scanner import Scanner, TaskSlot
 from jaxcov.engine.select.counting import exact_gains
-from jaxcov.engine.select.first_scan import Plan, Survey
-from jaxcov.engine.select.pool import CHEAP_BYTES, Leaders
+from jaxcov.engine.select.first_scan import FirstScan, Plan
+from jaxcov.engine.select.pool import CHEAP_BYTES, TopK
 from jaxcov.threads import in_order
 
 T = TypeVar("T")
@@ -47,41 +47,43 @@ class Run:
 
     def __init__(self, problem: Problem, scanner: Scanner, seed: int = 0) -> None:
         self.problem, self.scanner, self.seed = problem, scanner, seed
-        self.sets, self.budget, self.device = scanner.sets, scanner.budget, scanner.device
+        self.sets, self.memory, self.device = scanner.sets, scanner.memory, scanner.device
         self.k = self.sets + 1 if problem.limits.k is None else problem.limits.k
-        self.largest = Leaders(self.k)
+        self.largest = TopK(self.k)
         self.state_bytes = 0
-        self._survey: Survey | None = None
+        self._first_scan: FirstScan | None = None
 
-    def scan(self, order: Order[T], positions: Ints | None = None) -> Generator[T]:
+    def scan(self, slot: TaskSlot[T], positions: Ints | None = None) -> Generator[T]:
         """Yield a task's results in stream order; with `positions`, only from parts with one."""
-        return self.scanner.scan(self.problem.objective, order, positions)
+        return self.scanner.scan(self.problem.objective, slot, positions)
 
-    def survey(self, plan: Plan | None = None) -> Survey:
+    def first_scan(self, plan: Plan | None = None) -> FirstScan:
         """The first scan, made on the first call. A `plan` of the sampling can spare a second."""
-        if self._survey is None:
-            all_fits = 32 * self.scanner.load < min(self.budget.whole_bytes, 4 * CHEAP_BYTES)
-            self._survey = Survey(self.k, self.budget, self.device, None if all_fits else plan)
-            self._survey.carry_out(self.scan, self.scanner.load)
-            self.largest = self._survey.largest
-        return self._survey
+        if self._first_scan is None:
+            all_fits = 32 * self.scanner.load < min(self.memory.whole_bytes, 4 * CHEAP_BYTES)
+            self._first_scan = FirstScan(
+                self.k, self.memory, self.device, None if all_fits else plan
+            )
+            self._first_scan.carry_out(self.scan, self.scanner.load)
+            self.largest = self._first_scan.largest
+        return self._first_scan
 
     def release_sets(self) -> None:
         """Let go of the sets that the first scan kept, to make room for another pool."""
-        if self._survey is not None:
-            self._survey.release()
+        if self._first_scan is not None:
+            self._first_scan.release()
 
     def stream(self) -> Iterator[Candidates]:
-        """The first scan of a method that has no use for a survey: all sets, free of repeats."""
-        for sets in self.scan(Order(_without_repeats)):
+        """The first scan of a method that has no use for a pool: all sets, free of repeats."""
+        for sets in self.scan(TaskSlot(_without_repeats)):
             self.largest.note(sets.batch.sizes)
             yield sets
 
     @property
-    def pool_room(self) -> int:
-        """The bytes left for a pool, beside the survey's."""
-        taken = self._survey.nbytes if self._survey else 0
-        return max(self.budget.pool_bytes - taken, self.budget.limit // 8)
+    def pool_capacity(self) -> int:
+        """The bytes left for a pool, beside the first scan's."""
+        taken = self._first_scan.nbytes if self._first_scan else 0
+        return max(self.memory.pool_bytes - taken, self.memory.limit // 8)
 
     def note_state(self, nbytes: int) -> None:
         self.state_bytes = max(self.state_bytes, self.problem.nbytes + nbytes)
@@ -96,20 +98,20 @@ class Run:
     def fetch(self, positions: Sequence[int] | Ints) -> Iterator[Candidates]:
         """Yield these sets, whole and free of repeats, reading only those that are not held."""
         missing = np.unique(np.asarray(positions, np.int64))
-        if self._survey is not None:
-            held = self._survey.whole.positions()
-            for chunk in self._survey.whole.chunks:
+        if self._first_scan is not None:
+            held = self._first_scan.whole.positions()
+            for chunk in self._first_scan.whole.chunks:
                 yield from chunk.views(np.flatnonzero(np.isin(chunk.positions, missing)))
             missing = np.setdiff1d(missing, held, assume_unique=True)
         if len(missing):
-            yield from filter(len, self.scan(Order(Pick(missing)), missing))
+            yield from filter(len, self.scan(TaskSlot(Pick(missing)), missing))
 
     def size_bound(self, picks: Sequence[int]) -> int:
         """A bound on what these sets cover that takes no reading: their sizes, added up."""
-        pool = self.survey().whole
+        pool = self.first_scan().whole
         held = [chunk.batch.sizes[np.isin(chunk.positions, picks)] for chunk in pool.chunks]
         others = len(picks) - sum(map(len, held))
-        return sum(int(sizes.sum()) for sizes in held) + others * int(pool.cut.priority)
+        return sum(int(sizes.sum()) for sizes in held) + others * int(pool.outside.priority)
 
     def count(
         self,
@@ -131,4 +133,4 @@ class Run:
         earned = (
             None if objective.counts_elements else partial(objective.earned, device=self.device)
         )
-        return exact_gains(read, picks, earned, self.pool_room, self.budget)
+        return exact_gains(read, picks, earned, self.pool_capacity, self.memory)

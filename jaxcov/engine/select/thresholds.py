@@ -44,8 +44,8 @@ class Guess:
         return self.thresholds[self.passes]
 
     @property
-    def bar(self) -> float:
-        """The gain to filter by. If admissions lower the threshold, a lower bar lasts longer."""
+    def filter_threshold(self) -> float:
+        """The gain to filter by. If admissions lower the threshold, a lower one lasts longer."""
         return self.threshold
 
     def offer(self, position: int, gain: int) -> bool:
@@ -64,9 +64,11 @@ class Guess:
 
 
 def current_thresholds(guesses: Sequence[Guess], among: Sequence[bool] | np.ndarray) -> Floats:
-    """The `bar` of each guess; infinite if it is closed or not `among` them."""
+    """The `filter_threshold` of each guess; infinite if it is closed or not `among` them."""
     pairs = zip(guesses, among, strict=True)
-    return np.array([g.bar if in_play and g.fate == "open" else np.inf for g, in_play in pairs])
+    return np.array(
+        [g.filter_threshold if in_play and g.fate == "open" else np.inf for g, in_play in pairs]
+    )
 
 
 def admit(
@@ -75,21 +77,21 @@ def admit(
     """Take one pass over some sets, and lower their bounds to what was measured on the way."""
     start, reach = 0, 1
     while True:
-        least = current_thresholds(guesses, among)
-        rows = start + np.flatnonzero(sets.reaching(least)[start:])
+        min_gains = current_thresholds(guesses, among)
+        rows = start + np.flatnonzero(sets.reaching(min_gains)[start:])
         if not len(rows):
             return
         rows = rows[: _fitting(sets.batch.sizes[rows], reach)]
-        measured = cover.measure(sets.take(rows), least, device)
-        live = np.flatnonzero(np.isfinite(least))
+        measured = cover.measure(sets.take(rows), min_gains, device)
+        live = np.flatnonzero(np.isfinite(min_gains))
         sets.bounds[live[:, None], rows] = measured.bounds[live]
-        passing = np.flatnonzero(measured.reaching(least))
+        passing = np.flatnonzero(measured.reaching(min_gains))
         fitting = _fitting(measured.batch.sizes[passing], 1)
         done = fitting == len(passing)
         start = rows[-1 if done else passing[fitting - 1]] + 1
         if fitting:
-            block = measured.take(passing[:fitting]).narrowed(least)
-            if (lowering := _admit_block(block, guesses, least, cover)) is not None:
+            block = measured.take(passing[:fitting]).narrowed(min_gains)
+            if (lowering := _admit_block(block, guesses, min_gains, cover)) is not None:
                 done, start = False, int(sets.positions.searchsorted(lowering)) + 1
         # Look further ahead while little passes, since then little of what is measured goes stale.
         reach = min(2 * reach, 64) if done else 1
@@ -102,12 +104,12 @@ def _fitting(sizes: Ints, blocks: int) -> int:
 
 
 def _admit_block(
-    sets: Candidates, guesses: Sequence[Guess], least: Floats, cover: Cover
+    sets: Candidates, guesses: Sequence[Guess], min_gains: Floats, cover: Cover
 ) -> int | None:
-    """Stop after a set that takes a threshold below `least`, and return that set's position."""
+    """Stop after a set that takes a threshold below `min_gains`, and return that set's position."""
     block = Block(sets, cover)
     positions, lowering = sets.positions.tolist(), None
-    for row, lane in np.argwhere(least <= sets.bounds.T).tolist():
+    for row, lane in np.argwhere(min_gains <= sets.bounds.T).tolist():
         if lowering not in (None, positions[row]):
             break
         guess = guesses[lane]
@@ -116,7 +118,7 @@ def _admit_block(
         gain = block.gain(row, lane)
         if gain >= guess.threshold and guess.offer(positions[row], gain):
             block.admit(row, lane)
-            if guess.fate == "open" and guess.threshold < least[lane]:
+            if guess.fate == "open" and guess.threshold < min_gains[lane]:
                 lowering = positions[row]
     block.commit()
     return lowering

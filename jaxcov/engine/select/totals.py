@@ -8,7 +8,7 @@ import numpy as np
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.scan.scanner import Order
+from jaxcov.engine.scan.scanner import TaskSlot
 from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch
@@ -27,7 +27,7 @@ class _Extremes:
 def unit_exponent(run: Run, weights: Lookup) -> int:
     """The finest unit, as a power of 2, in which every set's weight is sure to fit in 62 bits."""
     largest, heaviest = 0, 0.0
-    for size, weight in run.scan(Order(_Extremes(weights))):
+    for size, weight in run.scan(TaskSlot(_Extremes(weights))):
         largest, heaviest = max(largest, size), max(heaviest, weight)
     return math.frexp(heaviest)[1] + largest.bit_length() - 62
 
@@ -47,11 +47,11 @@ class _Union:
 def coverable(run: Run) -> float:
     """What all the sets together would earn."""
     parts = measure_slices(
-        lambda: run.scan(Order(_Union(run.problem.objective.multicover))),
+        lambda: run.scan(TaskSlot(_Union(run.problem.objective.multicover))),
         lambda _, batch: float(
             run.problem.objective.earned(batch.keys, run.device).sum(dtype=np.float64)
         ),
-        run.pool_room,
-        run.budget,
+        run.pool_capacity,
+        run.memory,
     )
     return math.fsum(parts)

@@ -3,7 +3,7 @@
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.layouts.pairs import Pairs
-from jaxcov.readers.layouts.survey import open_ticks
+from jaxcov.readers.layouts.survey import open_survey
 from jaxcov.readers.options import Options
 from jaxcov.sets.columns import (
     check_list_type,
@@ -33,7 +33,7 @@ def table_layout(rows: Rows, options: Options, spool: Spool) -> Layout:
     layout = implied_layout(options) or "lists"
     if layout == "matrix":
         table = rows if isinstance(rows, Table) else spool.table(place, rows.batches(None))
-        return open_ticks(Table(place, schema, table.pieces), options)
+        return open_survey(Table(place, schema, table.pieces), options)
     options.refuse(f'layout="{layout}"', "columns")
     column, id_column = (
         None if name is None else named_column(schema, name, place)

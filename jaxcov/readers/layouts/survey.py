@@ -20,7 +20,7 @@ _UNTICKED = frozenset(["", "0", "0.0", "0,0", "0.00", "na", "n/a", "nan", "null"
 NO = _UNTICKED | {"false", "no", "n"}
 
 
-def open_ticks(table: Table, options: Options) -> Entries:
+def open_survey(table: Table, options: Options) -> Entries:
     """`id_column` identifies the respondents. Without one they are numbered from 0."""
     options.refuse('layout="matrix", which takes a list as columns=', "column", "separator")
     schema, place = table.schema, table.place

@@ -44,15 +44,15 @@ class Sheet:
     def head(self) -> list[Row]:
         """The first rows that are not blank."""
         rows: list[Row] = []
-        room = _HEAD_CELLS
+        cells_left = _HEAD_CELLS
         for cells in self.read(True):
             cells = cells.where(cells.filled() > 0)
-            count = min(_HEAD_ROWS - len(rows), max(2, int(cells.offsets.searchsorted(room))))
+            count = min(_HEAD_ROWS - len(rows), max(2, int(cells.offsets.searchsorted(cells_left))))
             lists = cells.lists()[:count].cast(pa.large_list(pa.large_string())).to_pylist()
             for line, row in zip(cells.lines.tolist(), lists, strict=False):
                 rows.append(Row(line, [cell or "" for cell in row]))
-                room -= len(row)
-            if len(rows) >= _HEAD_ROWS or (room <= 0 and len(rows) > 1):
+                cells_left -= len(row)
+            if len(rows) >= _HEAD_ROWS or (cells_left <= 0 and len(rows) > 1):
                 break
         return rows
 
