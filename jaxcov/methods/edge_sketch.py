@@ -11,7 +11,7 @@ from jaxcov.engine.device.sampling import Hash
 from jaxcov.engine.select.greedy import GreedySearch
 from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
-from jaxcov.methods.guessing import check_epsilon
+from jaxcov.methods.parameters import check_epsilon
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import times_seen
 

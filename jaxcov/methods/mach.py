@@ -1,8 +1,14 @@
-"""MACH′, from "Maximum Coverage in Sublinear Space, Faster" (Jaud, Wirth and Choudhury)."""
+"""MACH′, from "Maximum Coverage in Sublinear Space, Faster" (Jaud, Wirth and Choudhury).
+
+The paper's Algorithms 1 and 2 come first, and then the public class that runs them.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+from operator import truediv
 from typing import Literal
 
 from jaxcov import arguments
@@ -11,11 +17,66 @@ from jaxcov.engine.select.first_scan import Plan
 from jaxcov.engine.select.passes import Passes
 from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.thresholds import Guess
-from jaxcov.methods import guessing
+from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
+from jaxcov.methods.parameters import doubling, pass_count
 from jaxcov.methods.refine import first_scan_sample_size, refined, refining_rate
 from jaxcov.methods.sketch import sketched_coverages
 from jaxcov.result import Guarantee
+
+
+def algorithm_1(
+    run: Run, hashed_by: Hash | None, method: "Mach", sample_size: float
+) -> list[Guess]:
+    """Run every guess v at the optimum through the passes. `sample_size` is λ."""
+    k, epsilon, largest = run.k, method.epsilon, run.largest.max
+
+    # Guesses: v doubles from ‖S‖∞ / 2 up to min(n, k·‖S‖∞).
+    values = doubling(largest // 2, min(method.universe_size or math.inf, k * largest))
+    # Samples: a guess sees the elements whose hash is among the lowest λ/v of all hashes.
+    guesses = [make_guess(v, k, epsilon, sample_size, pass_count(epsilon)) for v in values]
+    # Passes: each offers every set, in stream order, to each guess, at its next threshold.
+    Passes(run, guesses, hashed_by).run(until=partial(method._is_settled, guesses, sample_size))
+    return guesses
+
+
+def make_guess(value: int, k: int, epsilon: float, sample_size: float, passes: int) -> Guess:
+    """The threshold r starts at 2(1 + ε)λ/k, and falls by 1 + ε after each pass."""
+    sample_size = min(sample_size, value)
+    cap = 2 * (1 + epsilon) * sample_size
+    thresholds = list(accumulate([1 + epsilon] * (passes - 1), truediv, initial=cap / k))
+    return CappedGuess(value, k, thresholds, rate=sample_size / value, cap=cap)
+
+
+@dataclass(eq=False)
+class CappedGuess(Guess):
+    cap: float = math.inf
+
+    def offer(self, position: int, gain: int) -> bool:
+        # The admission rule: the set adds at least r elements to the sample's coverage.
+        if gain < self.threshold:
+            return False
+        # The cap: a right guess would not cover so much of its sample, so this one is too low.
+        if self.covered + gain > self.cap:
+            self.fate = "dead"
+            return False
+        self.admit(position, gain)
+        return True
+
+
+def find_guess(guesses: Sequence[Guess], epsilon: float, sample_size: float) -> Guess:
+    """FindGuess (Algorithm 2). Where that runs off the end, the best estimated coverage wins."""
+    for guess in reversed(guesses):
+        if is_plausible(guess, epsilon, sample_size):
+            return guess
+    return max(guesses, key=lambda guess: guess.covered / guess.rate)
+
+
+def is_plausible(guess: Guess, epsilon: float, sample_size: float) -> bool:
+    """Whether a guess is alive, and covers as much of its sample as a right guess must."""
+    enough = (1 - epsilon) * (1 - 1 / math.e - epsilon) * min(sample_size, guess.value)
+    # From ε = 1 - 1/e on, `enough` is no longer positive.
+    return guess.fate != "dead" and guess.covered >= enough and guess.covered > 0
 
 
 @dataclass(frozen=True)
@@ -64,8 +125,8 @@ class Mach(Method):
     _filters_on_workers = True
 
     def __post_init__(self) -> None:
-        guessing.check_epsilon(self.epsilon)
-        guessing.check_independence(self.independence)
+        parameters.check_epsilon(self.epsilon)
+        parameters.check_independence(self.independence)
         arguments.real("c", self.c, above=0)
         arguments.flag("subsample", self.subsample)
         arguments.choice("choose", self.choose, ["threshold", "sketch"])
@@ -83,27 +144,19 @@ class Mach(Method):
         return replace(best, passes=passes, guarantee=self._guarantee(run))
 
     def _attempt(self, run: Run, restart: int) -> Selection:
-        """The paper's Algorithm 1."""
-        k, epsilon = run.k, self.epsilon
-        passes = 1 + math.ceil(math.log(4 * math.e, 1 + epsilon))
         sample_size, hashed_by, plan = math.inf, None, None
         if self.subsample:
-            sample_size = guessing.sample_size_for(run.sets, k, epsilon, self.c)
+            sample_size = parameters.sample_size_for(run.sets, run.k, self.epsilon, self.c)
             hashed_by = Hash([run.seed, restart], self._coefficients(run), self.field)
-            share = guessing.thresholds(1, k, epsilon, passes)[-1]
-            plan = Plan(hashed_by, first_scan_sample_size(sample_size), share, share * sample_size)
-
+            plan = self._plan(run, hashed_by, sample_size)
         run.first_scan(plan)
         if not run.largest.max:
             return Selection(exhausted=True)
         self._check_universe(run.largest.max)
-        ceiling = min(k * run.largest.max, self.universe_size or 2**64)
-        guesses = guessing.make_guesses(run.largest.max, ceiling, k, epsilon, sample_size, passes)
 
-        Passes(run, guesses, hashed_by).run(lambda: self._is_settled(guesses, sample_size))
-
+        guesses = algorithm_1(run, hashed_by, self, sample_size)
         if self.choose == "threshold":
-            winner = guessing.find_guess(guesses, epsilon, sample_size)
+            winner = find_guess(guesses, self.epsilon, sample_size)
         else:
             winner = self._best_sketched(run, guesses, Hash([run.seed, restart, 1]))
         answer = Selection(winner.picks, exact_gains_of(winner))
@@ -114,11 +167,16 @@ class Mach(Method):
         passes = max(guess.passes for guess in guesses)
         return replace(answer, passes=passes, stored_elements=stored, guesses=guesses)
 
+    def _plan(self, run: Run, hashed_by: Hash, sample_size: float) -> Plan:
+        """What the first scan must keep to spare the passes a scan of their own."""
+        lowest = make_guess(1, run.k, self.epsilon, 1, pass_count(self.epsilon)).thresholds[-1]
+        return Plan(hashed_by, first_scan_sample_size(sample_size), lowest, lowest * sample_size)
+
     def _is_settled(self, guesses: Sequence[Guess], sample_size: float) -> bool:
         """Whether FindGuess stops above every open guess, so that they are not worth a scan."""
         if self.refine and self.choose == "threshold":
             for guess in reversed(guesses):
-                if guess.fate == "open" or guessing.is_plausible(guess, self.epsilon, sample_size):
+                if guess.fate == "open" or is_plausible(guess, self.epsilon, sample_size):
                     return guess.fate != "open"
         return False
 
@@ -128,7 +186,7 @@ class Mach(Method):
         return alive[estimates.index(max(estimates))]
 
     def _coefficients(self, run: Run) -> int:
-        return guessing.coefficients(self.independence, run.sets, run.k, self.epsilon, self.c)
+        return parameters.coefficients(self.independence, run.sets, run.k, self.epsilon, self.c)
 
     def _check_universe(self, elements: int) -> None:
         if self.universe_size is not None and elements > self.universe_size:

@@ -12,8 +12,9 @@ from jaxcov.engine.select.greedy import GreedySearch
 from jaxcov.engine.select.passes import Passes
 from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.thresholds import Guess
-from jaxcov.methods import guessing
+from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, exact_gains_of
+from jaxcov.methods.mach import find_guess, is_plausible, make_guess
 
 
 @dataclass(frozen=True)
@@ -36,27 +37,28 @@ class OnePass(Method):
     independence: Literal["pairwise", "reduced", "full"] | int = "pairwise"
 
     def __post_init__(self) -> None:
-        guessing.check_epsilon(self.epsilon)
-        guessing.check_independence(self.independence)
+        parameters.check_epsilon(self.epsilon)
+        parameters.check_independence(self.independence)
 
     def _select(self, run: Run) -> Selection:
         k, epsilon = run.k, self.epsilon
-        sample_size = guessing.sample_size_for(run.sets, k, epsilon, c=1)
-        gamma = guessing.coefficients(self.independence, run.sets, k, epsilon, c=1)
+        sample_size = parameters.sample_size_for(run.sets, k, epsilon, c=1)
+        gamma = parameters.coefficients(self.independence, run.sets, k, epsilon, c=1)
         hashed_by = Hash([run.seed, 0], gamma)
         run.first_scan(Plan(hashed_by, sample_size, min_fraction=0, min_gain=0))
         if not (largest := run.largest.max):
             return Selection(exhausted=True)
-        guesses = guessing.make_guesses(largest, k * largest, k, epsilon, sample_size, passes=1)
+        values = parameters.doubling(largest // 2, k * largest)
+        guesses = [make_guess(v, k, epsilon, sample_size, passes=1) for v in values]
         remainders, stored = Passes(run, guesses, hashed_by).remainders()
 
         # FindGuess looks from the top down, so the guesses below its choice need no finish.
         for lane, guess in reversed(list(enumerate(guesses))):
             if guess.fate == "open":
                 _finish(run, guess, remainders, lane)
-            if guessing.is_plausible(guess, epsilon, sample_size):
+            if is_plausible(guess, epsilon, sample_size):
                 break
-        winner = guessing.find_guess(guesses, epsilon, sample_size)
+        winner = find_guess(guesses, epsilon, sample_size)
         stored += sum(guess.covered for guess in guesses)
         gains = exact_gains_of(winner)
         return Selection(winner.picks, gains, stored_elements=stored, guesses=guesses)
@@ -65,6 +67,7 @@ class OnePass(Method):
 def _finish(run: Run, guess: Guess, remainders: Sequence[Candidates], lane: int) -> None:
     search = GreedySearch(run, Limits(run.k - len(guess.picks)))
     search.run_on(sets.in_lane(lane) for sets in remainders)
+    guess.thresholds = [1]  # Only the cap can stop these picks.
     for position, gain in zip(search.picks, search.gains, strict=True):
         if not guess.offer(position, gain):
             break

@@ -9,7 +9,7 @@ from jaxcov.engine.select.passes import Passes
 from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods.base import Method, Selection, best_guess
-from jaxcov.methods.guessing import check_epsilon
+from jaxcov.methods.parameters import check_epsilon
 
 
 @dataclass(frozen=True)

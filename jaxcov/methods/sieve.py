@@ -11,9 +11,9 @@ from jaxcov import arguments
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.select.cover import Cover
 from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.thresholds import Guess, admit
+from jaxcov.engine.select.thresholds import Guess, offer_sets
 from jaxcov.methods.base import Method, Selection, best_guess
-from jaxcov.methods.guessing import check_epsilon
+from jaxcov.methods.parameters import check_epsilon
 
 
 class SieveGuess(Guess):
@@ -64,7 +64,7 @@ class Sieve(Method):
                             cover.clear(lane)
                         fate = "open" if value else "spent"
                         guesses[lane] = SieveGuess(value, run.k, (), fate=fate)
-                admit(sets.recounted(lanes), guesses, everyone, cover, run.device)
+                offer_sets(sets.recounted(lanes), guesses, everyone, cover, run.device)
         run.note_state(cover.nbytes)
         if not run.largest.max:
             return Selection(exhausted=True)

@@ -14,7 +14,7 @@ from jaxcov.engine.scan.scanner import TaskSlot
 from jaxcov.engine.select.cover import Cover
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.thresholds import Guess, admit, current_thresholds
+from jaxcov.engine.select.thresholds import Guess, current_thresholds, offer_sets
 
 
 class Passes:
@@ -30,14 +30,14 @@ class Passes:
         self._sample = sample_at(hashed_by, [guess.rate for guess in guesses])
         self._last_thresholds = np.array([guess.thresholds[-1] for guess in guesses])
 
-    def run(self, settled: Callable[[], bool] = lambda: False) -> None:
-        """Go on until every guess is closed, or until a scan is due though all is `settled()`."""
+    def run(self, until: Callable[[], bool] = lambda: False) -> None:
+        """Go on until every guess is closed, or a scan is due and `until()` is true."""
         first_scan = self._run.first_scan()
         pools = [first_scan.pool_for(self._hash, guess.rate) for guess in self._guesses]
         for pool in dict.fromkeys(reversed(pools)):
             ceilings = [pool.outside.priority if own is pool else np.inf for own in pools]
             self._exhaust(*self._narrow(pool, np.array(ceilings)))
-        while any(guess.fate == "open" for guess in self._guesses) and not settled():
+        while any(guess.fate == "open" for guess in self._guesses) and not until():
             self._exhaust(*self._scan())
         self._run.note_state(self._cover.nbytes)
 
@@ -55,7 +55,7 @@ class Passes:
         is_complete = not first_pool.outside.priority
         for sets in run.map(slot.task, first_pool.chunks) if is_complete else run.scan(slot):
             sets = replace(sets, bounds=sets.bounds.copy())
-            admit(sets, self._guesses, everyone, self._cover, run.device)
+            offer_sets(sets, self._guesses, everyone, self._cover, run.device)
             min_gains = np.where(self._served(np.zeros(len(min_gains))), 1.0, np.inf)
             if np.isinf(min_gains).all():
                 break
@@ -71,7 +71,7 @@ class Passes:
         """Take every pass that no set outside `chunks` could affect."""
         while (served := self._served(ceilings)).any():
             for sets in chunks:
-                admit(sets, self._guesses, served, self._cover, self._run.device)
+                offer_sets(sets, self._guesses, served, self._cover, self._run.device)
             self._end_pass(served)
 
     def _served(self, ceilings: Floats) -> np.ndarray:
@@ -100,7 +100,7 @@ class Passes:
         entries_read = self._run.scanner.entries_read
         for sets in self._run.scan(slot):
             sets = replace(sets, bounds=sets.bounds.copy())
-            admit(sets, self._guesses, among, self._cover, self._run.device)
+            offer_sets(sets, self._guesses, among, self._cover, self._run.device)
             min_gains = self._min_gains(among, pool.outside.priority)
             if np.isinf(min_gains).all():
                 break

@@ -49,13 +49,18 @@ class Guess:
         return self.threshold
 
     def offer(self, position: int, gain: int) -> bool:
-        """Take a set whose gain meets the threshold, and say whether it was admitted."""
+        """Decide on a set, and say whether it was admitted. None below the threshold may be."""
+        if gain < self.threshold:
+            return False
+        self.admit(position, gain)
+        return True
+
+    def admit(self, position: int, gain: int) -> None:
         self.picks.append(position)
         self.gains.append(gain)
         self.covered += gain
         if len(self.picks) == self.k:
             self.fate = "full"
-        return True
 
     def end_pass(self) -> None:
         self.passes += 1
@@ -71,7 +76,7 @@ def current_thresholds(guesses: Sequence[Guess], among: Sequence[bool] | np.ndar
     )
 
 
-def admit(
+def offer_sets(
     sets: Candidates, guesses: Sequence[Guess], among: np.ndarray, cover: Cover, device: Device
 ) -> None:
     """Take one pass over some sets, and lower their bounds to what was measured on the way."""
@@ -91,7 +96,7 @@ def admit(
         start = rows[-1 if done else passing[fitting - 1]] + 1
         if fitting:
             block = measured.take(passing[:fitting]).narrowed(min_gains)
-            if (lowering := _admit_block(block, guesses, min_gains, cover)) is not None:
+            if (lowering := _offer_block(block, guesses, min_gains, cover)) is not None:
                 done, start = False, int(sets.positions.searchsorted(lowering)) + 1
         # Look further ahead while little passes, since then little of what is measured goes stale.
         reach = min(2 * reach, 64) if done else 1
@@ -103,7 +108,7 @@ def _fitting(sizes: Ints, blocks: int) -> int:
     return min(len(totals), int(totals.searchsorted(blocks * BLOCK_ENTRIES)) + 1)
 
 
-def _admit_block(
+def _offer_block(
     sets: Candidates, guesses: Sequence[Guess], min_gains: Floats, cover: Cover
 ) -> int | None:
     """Stop after a set that takes a threshold below `min_gains`, and return that set's position."""
@@ -115,8 +120,7 @@ def _admit_block(
         guess = guesses[lane]
         if guess.fate != "open":
             continue
-        gain = block.gain(row, lane)
-        if gain >= guess.threshold and guess.offer(positions[row], gain):
+        if guess.offer(positions[row], block.gain(row, lane)):
             block.admit(row, lane)
             if guess.fate == "open" and guess.threshold < min_gains[lane]:
                 lowering = positions[row]
