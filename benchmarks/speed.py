@@ -1,7 +1,6 @@
 """jaxcov beside its peers: `python -m benchmarks.speed CORPORA [--authors BINARY]`.
 
-CORPORA is a folder with docs, shingles, postings and windows, each as .parquet and .dat, and with
-words.parquet. The output is Markdown.
+CORPORA is the folder that `benchmarks.corpora` has filled. The output is Markdown.
 """
 
 import argparse
