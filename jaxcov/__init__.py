@@ -12,8 +12,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jaxcov.description import describe
+    from jaxcov.description import Description, describe
     from jaxcov.errors import InputError
+    from jaxcov.methods.base import Method
     from jaxcov.methods.edge_sketch import EdgeSketch
     from jaxcov.methods.gops import Gops
     from jaxcov.methods.greedy import Greedy
@@ -23,23 +24,27 @@ if TYPE_CHECKING:
     from jaxcov.methods.sieve import Sieve
     from jaxcov.methods.swap import Swap
     from jaxcov.readers.read import read_sets
-    from jaxcov.result import Result
+    from jaxcov.result import Guarantee, Result, Stats
     from jaxcov.sets.source import Sets
     from jaxcov.solve import coverage, max_coverage
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Description",
     "EdgeSketch",
     "Gops",
     "Greedy",
+    "Guarantee",
     "InputError",
     "Mach",
+    "Method",
     "OnePass",
     "PPass",
     "Result",
     "Sets",
     "Sieve",
+    "Stats",
     "Swap",
     "coverage",
     "describe",
@@ -58,7 +63,11 @@ _HOMES = {
     "PPass": "methods.p_pass",
     "OnePass": "methods.one_pass",
     "EdgeSketch": "methods.edge_sketch",
+    "Method": "methods.base",
     "Result": "result",
+    "Stats": "result",
+    "Guarantee": "result",
+    "Description": "description",
     "Sets": "sets.source",
     "coverage": "solve",
     "describe": "description",

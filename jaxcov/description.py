@@ -3,17 +3,18 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
 from jaxcov import arguments
 from jaxcov.arrays import Ints
+from jaxcov.hints import MemoryLimit, Source
 from jaxcov.readers.read import borrowed
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.census import Census, Tally, sets_with_any
 from jaxcov.sets.distinct import without_repeats
 from jaxcov.sets.keys import Signs
+from jaxcov.sets.source import Sets
 
 _BYTES_PER_KEY = 40
 
@@ -52,7 +53,7 @@ class Description:
         return "\n".join(lines) + f" ({self.hapax_legomena / max(self.sets, 1):.1%} of the sets)"
 
 
-def describe(data: Any, *, memory_limit: int | str = "256MiB") -> Description:
+def describe(data: Sets | Source, *, memory_limit: MemoryLimit = "256MiB") -> Description:
     """Count a family of sets, in two scans.
 
     Every figure is exact while `memory_limit` has 40 bytes for each distinct element. Past that,

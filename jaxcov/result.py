@@ -2,16 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints
+from jaxcov.hints import Source
 from jaxcov.plot import coverage_curve
 from jaxcov.sets.layout import id_array
-from jaxcov.sets.source import TakeFrom
+from jaxcov.sets.source import Sets, TakeFrom
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 StopReason = Literal["k", "exhausted", "passes", "budget", "target"]
 
@@ -108,7 +112,7 @@ class Result:
         running = np.cumsum(self.gains)
         return pa.table({"index": self.indices, **names, "gain": self.gains, "coverage": running})
 
-    def take(self, data: Any) -> pa.Table:
+    def take(self, data: Sets | Source) -> pa.Table:
         """The chosen rows of the input, with all their columns, in order of choice.
 
         `data` is the `Sets`, or their source, which is read as it was before. For pairs, the answer
@@ -116,13 +120,14 @@ class Result:
         """
         return self._take_from(data, self.indices)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw coverage against the number of sets, with the upper bound. Returns the axes.
 
         Args:
             ax: The matplotlib axes to draw on. By default there is a new figure.
         """
-        return coverage_curve(self.gains, self.upper_bound, ax)
+        axes: Axes = coverage_curve(self.gains, self.upper_bound, ax)
+        return axes
 
     def __repr__(self) -> str:
         return "\n".join([f"Result: {summary(self)}", *table_lines(self, _ROWS_SHOWN)])

@@ -2,8 +2,6 @@
 
 import time
 import warnings
-from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,16 @@ from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.cluster import Cluster
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.run import Run
+from jaxcov.hints import (
+    Costs,
+    DaskClient,
+    Devices,
+    Elements,
+    MemoryLimit,
+    Positions,
+    Source,
+    Weights,
+)
 from jaxcov.methods.base import Method, Selection
 from jaxcov.methods.greedy import Greedy
 from jaxcov.methods.mach import Mach
@@ -23,29 +31,30 @@ from jaxcov.readers.read import borrowed
 from jaxcov.readers.values import read_elements, read_weights
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.keys import Signs
+from jaxcov.sets.source import Sets
 from jaxcov.terms import Terms, about_sets, check_limits
 
 
 def max_coverage(
-    data: Any,
+    data: Sets | Source,
     k: int | None = None,
     *,
     method: Method | None = None,
     seed: int = 0,
-    memory_limit: int | str = "256MiB",
+    memory_limit: MemoryLimit = "256MiB",
     progress: bool | None = None,
-    device: Any = None,
-    weights: Any = None,
-    costs: Any = None,
+    device: Devices | None = None,
+    weights: Weights | None = None,
+    costs: Costs | None = None,
     budget: float | None = None,
     target: float | None = None,
     multicover: int = 1,
-    include: Iterable[int] = (),
-    exclude: Iterable[int] = (),
-    covered: Iterable[Any] = (),
+    include: Positions = (),
+    exclude: Positions = (),
+    covered: Elements = (),
     improve: int = 0,
     certify: bool = False,
-    client: Any = None,
+    client: DaskClient | None = None,
 ) -> Result:
     """Choose the sets that together cover the most elements.
 
@@ -95,12 +104,12 @@ def max_coverage(
             "leave the client out, or use Mach, Greedy or PPass"
         )
     devices, signs = choose_devices(device), Signs()
-    weights = None if weights is None else read_weights(weights, signs)
+    listed = None if weights is None else read_weights(weights, signs)
     covered_keys = read_elements("covered", covered, signs)
 
     with borrowed(data, portable=cluster is not None) as sets:
         terms = Terms(
-            k, budget, target, multicover, weights, covered_keys,
+            k, budget, target, multicover, listed, covered_keys,
             *about_sets(sets, costs, include, exclude),
         )  # fmt: skip
         scanner = Scanner(sets, memory, devices, progress, cluster)
@@ -176,7 +185,9 @@ def _stats(run: Run, answer: Selection, started: float, cpu_started: float) -> S
     )
 
 
-def coverage(data: Any, indices: Iterable[int], *, memory_limit: int | str = "256MiB") -> int:
+def coverage(
+    data: Sets | Source, indices: Positions, *, memory_limit: MemoryLimit = "256MiB"
+) -> int:
     """The exact number of distinct elements in the sets at these 0-based positions.
 
     >>> coverage([[1, 2], [2, 3], [9]], [0, 1])

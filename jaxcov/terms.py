@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jaxcov import arguments
 from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.engine.problem.limits import with_tolerance
+from jaxcov.hints import Costs, Positions
 from jaxcov.readers.values import read_costs
 from jaxcov.sets.source import Sets
 
@@ -49,7 +49,9 @@ class Terms:
         return None if self.costs is None else math.fsum(self.costs[positions])
 
 
-def check_limits(k: Any, costs: Any, budget: Any, target: Any) -> tuple[Any, Any, Any]:
+def check_limits(
+    k: int | None, costs: Costs | None, budget: float | None, target: float | None
+) -> tuple[int | None, float | None, float | None]:
     """k, the budget and the target, each of which may be None."""
     if k is None and budget is None and target is None:
         raise TypeError("max_coverage needs k, a budget or a target")
@@ -70,7 +72,9 @@ def check_limits(k: Any, costs: Any, budget: Any, target: Any) -> tuple[Any, Any
     )
 
 
-def about_sets(sets: Sets, costs: Any, include: Any, exclude: Any) -> tuple[Any, Ints, Ints]:
+def about_sets(
+    sets: Sets, costs: Costs | None, include: Positions, exclude: Positions
+) -> tuple[Floats | None, Ints, Ints]:
     return (
         None if costs is None else read_costs(costs, sets),
         arguments.positions("include", include, len(sets)),

@@ -69,7 +69,7 @@ def test_imports_point_down():
 
 def test_reading_needs_no_jax():
     readers = [module for module in FILES if DEPTHS["jaxcov.readers"] <= depth(module)]
-    assert [module for module in readers if "jax" in IMPORTS[module]] in ([], ["jaxcov.hints"])
+    assert not [module for module in readers if "jax" in IMPORTS[module]]
 
 
 @pytest.mark.parametrize("module", [m for m in FILES if FILES[m].name == "__init__.py"])

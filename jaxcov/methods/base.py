@@ -35,7 +35,7 @@ class Selection:
 
 
 class Method(ABC):
-    """An algorithm and its settings."""
+    """An algorithm and its settings, such as `Mach()`. It is for annotations, not to extend."""
 
     _filters_on_workers: ClassVar[bool] = False
     """Whether its scans return few of the sets, so that a cluster can share the work."""

@@ -3,12 +3,12 @@
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from jaxcov import arguments
-from jaxcov.sets.columns import Column
+from jaxcov.hints import Column, LayoutName
 
-LAYOUTS = ("lines", "pairs", "lists", "matrix", "scp", "rail")
+LAYOUTS = get_args(LayoutName)
 TEXT_ONLY = ("delimiter", "header", "comment", "encoding", "skip_rows")
 
 

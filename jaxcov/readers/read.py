@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
+from jaxcov.hints import Column, FileSystem, LayoutName, Source
 from jaxcov.readers.formats.choose import open_text
 from jaxcov.readers.layouts.choose import table_layout
 from jaxcov.readers.objects import open_object
@@ -27,19 +28,19 @@ _NOT_PORTABLE = (
 
 
 def read_sets(
-    source: Any,
+    source: Source,
     *,
-    layout: str | None = None,
-    column: str | int | None = None,
-    id_column: str | int | None = None,
-    columns: Sequence[str | int] | None = None,
+    layout: LayoutName | None = None,
+    column: Column | None = None,
+    id_column: Column | None = None,
+    columns: Sequence[Column] | None = None,
     separator: str | None = None,
     delimiter: str | None = None,
     header: bool | None = None,
     comment: str | None = None,
     encoding: str | None = None,
     skip_rows: int | None = None,
-    filesystem: Any = None,
+    filesystem: FileSystem | None = None,
 ) -> Sets:
     """Open a family of sets, without loading it.
 

@@ -1,7 +1,6 @@
 """Arrow columns: finding them by name, checking their types, and turning lists into CSR."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -9,13 +8,13 @@ import pyarrow.compute as pc
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
+from jaxcov.hints import Column
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.keys import Signs, is_element_type, plain, plain_type, to_keys
 
 ELEMENTS, ID, COST = "elements", "id", "cost"
 """The names of the columns that jaxcov makes."""
 
-Column: TypeAlias = str | int
 
 _LIST_TYPES = (
     pa.ListType,

@@ -62,7 +62,7 @@ def contenders(k: int) -> TopK:
 
 
 class Pool:
-    """Candidates in stream order, within `capacity` bytes. The best one always stays, even if large.
+    """Candidates in stream order, within `capacity` bytes. The best always stays, even if large.
 
     Attributes:
         chunks: The candidates.
