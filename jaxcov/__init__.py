@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from jaxcov.description import Description, describe
-    from jaxcov.errors import InputError
+    from jaxcov.errors import InputError, InputWarning
     from jaxcov.methods.base import Method
     from jaxcov.methods.edge_sketch import EdgeSketch
     from jaxcov.methods.gops import Gops
@@ -37,6 +37,7 @@ __all__ = [
     "Greedy",
     "Guarantee",
     "InputError",
+    "InputWarning",
     "Mach",
     "Method",
     "OnePass",
@@ -55,6 +56,7 @@ __all__ = [
 # Names load on first use, because importing JAX takes a second and reading sets does not need it.
 _HOMES = {
     "InputError": "errors",
+    "InputWarning": "errors",
     "Mach": "methods.mach",
     "Greedy": "methods.greedy",
     "Sieve": "methods.sieve",

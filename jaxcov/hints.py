@@ -69,6 +69,7 @@ Collection: TypeAlias = Iterable[Any]
 
 Source: TypeAlias = Files | Table | SparseMatrix | Collection
 LayoutName: TypeAlias = Literal["lines", "pairs", "lists", "matrix", "scp", "rail"]
+Tick: TypeAlias = str | float
 
 Weights: TypeAlias = Mapping[Any, SupportsFloat] | ArrowStream | Files
 Costs: TypeAlias = str | Iterable[SupportsFloat] | ArrowStream

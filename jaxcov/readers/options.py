@@ -1,7 +1,8 @@
 """The arguments of `read_sets`."""
 
 import codecs
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -9,11 +10,17 @@ from jaxcov import arguments
 from jaxcov.hints import Column, LayoutName
 
 LAYOUTS = get_args(LayoutName)
-TEXT_ONLY = ("delimiter", "header", "comment", "encoding", "skip_rows")
+TEXT_ONLY = ("delimiter", "header", "comment", "encoding", "skip_rows", "sheet")
 
 
 @dataclass(frozen=True)
 class Options:
+    """`read_sets` describes them all but one.
+
+    Attributes:
+        reserved: Columns that the caller has named for weights or costs, which are no sets.
+    """
+
     layout: str | None = None
     column: Column | None = None
     id_column: Column | None = None
@@ -25,12 +32,27 @@ class Options:
     encoding: str | None = None
     skip_rows: int | None = None
     filesystem: Any = None
+    transpose: bool = False
+    undirected: bool | None = None
+    include_self: bool = False
+    ticked: object = None
+    at_least: float | None = None
+    sheet: str | int | None = None
+    reserved: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.layout is not None:
             arguments.choice("layout", self.layout, LAYOUTS)
-        if self.header is not None:
-            arguments.flag("header", self.header)
+        for name in "header", "undirected":
+            if getattr(self, name) is not None:
+                arguments.flag(name, getattr(self, name))
+        for name in "transpose", "include_self":
+            arguments.flag(name, getattr(self, name))
+        if self.at_least is not None:
+            arguments.real("at_least", self.at_least, above=-math.inf)
+            self.refuse("a matrix with at_least=", "ticked")
+        if not isinstance(self.sheet, str | None):
+            arguments.integer("a sheet that is not given by name", self.sheet, 0)
         if self.skip_rows is not None:
             arguments.integer("skip_rows", self.skip_rows, 0)
         if not isinstance(self.columns, list | tuple | range | None):
@@ -43,10 +65,12 @@ class Options:
                 raise TypeError(f"{name} must be a string, not {getattr(self, name)!r}")
         if self.separator == "":
             raise ValueError("separator must not be empty")
-        if self.delimiter is not None and (
-            len(self.delimiter.encode()) != 1 or self.delimiter in '"\r\n'
+        if self.delimiter not in (None, "::") and (
+            len(str(self.delimiter).encode()) != 1 or str(self.delimiter) in '"\r\n'
         ):
-            raise ValueError(f"delimiter must be one ASCII character, not {self.delimiter!r}")
+            raise ValueError(
+                f"delimiter must be one ASCII character or '::', not {self.delimiter!r}"
+            )
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)
@@ -58,6 +82,13 @@ class Options:
         """Every column that the caller has asked for."""
         given = [self.column, self.id_column, *(self.columns or ())]
         return [column for column in given if column is not None]
+
+    @property
+    def ticks(self) -> list[object] | None:
+        """`ticked`, which may be one value or several, as a list."""
+        if isinstance(self.ticked, Iterable) and not isinstance(self.ticked, str | bytes):
+            return list(self.ticked)
+        return None if self.ticked is None else [self.ticked]
 
     def refuse(self, what: str, *names: str) -> None:
         """An argument that would have no effect is more likely a mistake than not."""

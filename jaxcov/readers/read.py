@@ -10,13 +10,14 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
-from jaxcov.hints import Column, FileSystem, LayoutName, Source
+from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick
 from jaxcov.readers.formats.choose import open_text
 from jaxcov.readers.layouts.choose import table_layout
+from jaxcov.readers.layouts.rearranged import rearranged
 from jaxcov.readers.objects import open_object
 from jaxcov.readers.options import TEXT_ONLY, Options
-from jaxcov.readers.sources import datasets
-from jaxcov.readers.sources.files import find_files, names_files, partitions
+from jaxcov.readers.sources import datasets, parquet
+from jaxcov.readers.sources.files import File, find_files, names_files, partitions
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
@@ -41,6 +42,12 @@ def read_sets(
     encoding: str | None = None,
     skip_rows: int | None = None,
     filesystem: FileSystem | None = None,
+    transpose: bool = False,
+    undirected: bool | None = None,
+    include_self: bool = False,
+    ticked: Tick | Sequence[Tick] | None = None,
+    at_least: float | None = None,
+    sheet: str | int | None = None,
 ) -> Sets:
     """Open a family of sets, without loading it.
 
@@ -64,9 +71,19 @@ def read_sets(
         encoding: The text's encoding, if it has no byte-order mark and is not UTF-8.
         skip_rows: How many lines to ignore at the top of each file.
         filesystem: The pyarrow filesystem on which the paths lie.
+        transpose: Make the elements the sets, named by their values and numbered by first
+            appearance. They hold the old sets' ids, or else their positions.
+        undirected: Whether an edge counts both ways. By default it does if the file says so.
+        include_self: Whether a node covers itself.
+        ticked: In a matrix, the value or values that count as a tick.
+        at_least: In a matrix, the least number that counts as a tick.
+        sheet: A workbook's sheet, by name or 0-based position.
 
     Raises:
         InputError: The source cannot be read as sets, or can be read in more than one way.
+
+    Warns:
+        InputWarning: Another reading is likely too. `repr(sets)` says which one was taken.
 
     Example:
         >>> read_sets([("a", 1), ("b", 2), ("a", 3)], layout="pairs").positions(["b"])
@@ -84,6 +101,12 @@ def read_sets(
         encoding=encoding,
         skip_rows=skip_rows,
         filesystem=filesystem,
+        transpose=transpose,
+        undirected=undirected,
+        include_self=include_self,
+        ticked=ticked,
+        at_least=at_least,
+        sheet=sheet,
     )
     if isinstance(source, Sets):
         raise TypeError("these are Sets already; pass them to max_coverage as they are")
@@ -99,9 +122,14 @@ def _open_sets(source: Any, options: Options, spool: Spool) -> Sets:
 
 
 def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -> Layout:
-    if not names_files(source):
-        return open_object(source, options, spool)
-    files = find_files(source, options.filesystem, owned)
+    if names_files(source):
+        layout = _open_files(find_files(source, options.filesystem, owned), options, spool)
+    else:
+        layout = open_object(source, options, spool)
+    return rearranged(layout, options, spool)
+
+
+def _open_files(files: Sequence[File], options: Options, spool: Spool) -> Layout:
     place = files[0].name + (f" (and {len(files) - 1:,} more)" if len(files) > 1 else "")
     binary = [datasets.opener_for(file) is not None for file in files]
     if not any(binary):
@@ -113,7 +141,9 @@ def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -
         )
     options.refuse("Parquet or Arrow files", *TEXT_ONLY)
     table = datasets.join_tables(place, list(map(datasets.open_file, files)), partitions(files))
-    return table_layout(table, options, spool)
+    layout = table_layout(table, options, spool)
+    layout.format = "Parquet" if files[0].head.startswith(parquet.MAGIC) else "Arrow IPC"
+    return layout
 
 
 def _rows_of(options: Options, source: Any, positions: Ints) -> pa.Table:
@@ -122,7 +152,8 @@ def _rows_of(options: Options, source: Any, positions: Ints) -> pa.Table:
         source._check_open()
         return source._layout.take(positions)
     if not names_files(source):
-        options = replace(options, filesystem=None, **dict.fromkeys(TEXT_ONLY))
+        unset: dict[str, Any] = dict.fromkeys([*TEXT_ONLY, "filesystem"])
+        options = replace(options, **unset)
     with opened(source, options) as layout:
         return layout.take(positions)
 

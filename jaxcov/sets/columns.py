@@ -12,7 +12,7 @@ from jaxcov.hints import Column
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.keys import Signs, is_element_type, plain, plain_type, to_keys
 
-ELEMENTS, ID, COST = "elements", "id", "cost"
+ELEMENTS, ELEMENT, ID, COST = "elements", "element", "id", "cost"
 """The names of the columns that jaxcov makes."""
 
 
@@ -136,3 +136,10 @@ def _as_text(field: pa.Field) -> pa.Field:
 def blank_to_null(cells: pa.Array) -> pa.Array:
     filled = pc.not_equal(pc.binary_length(cells), 0)
     return cells if filled.false_count == 0 else pc.if_else(filled, cells, None)
+
+
+def taken(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
+    """`take`, for columns of any type."""
+    return pa.record_batch(
+        [plain(column).take(rows) for column in batch.columns], batch.schema.names
+    )

@@ -9,13 +9,17 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
+from jaxcov.sets.batch import spans_to_indices
 from jaxcov.sets.columns import (
+    ELEMENT,
     ELEMENTS,
     ID,
+    flattened,
     stacked,
 )
 from jaxcov.sets.keys import plain
 from jaxcov.sets.pieces import Rows, Stream, Table
+from jaxcov.sets.reading import Reading
 
 Encode: TypeAlias = Callable[[pa.Array], pa.Array]
 """Turns elements, none of them null, into the form in which they are to be stored."""
@@ -29,6 +33,21 @@ class InPlace(NamedTuple):
     id_column: str | None
 
 
+class ElementRows(NamedTuple):
+    """A table with a row for each element, which is in `column`. Other columns are about it."""
+
+    rows: Rows
+    column: str
+
+
+class PairRows(NamedTuple):
+    """A row for each entry, in the source's order. An empty set has a row with a null element."""
+
+    rows: Rows
+    id_column: str
+    column: str
+
+
 class Layout(ABC):
     """Sets in some source, which is read again for each question.
 
@@ -36,11 +55,19 @@ class Layout(ABC):
         names: The sets' ids, where they are not in a column.
         from_text: Whether the source is text, in which a number looks like any other id.
         has_costs: Whether the format gives each set a `COST`.
+        format: What the source is, in a word or two, such as "CSV" or "pandas DataFrame".
+        told: How it was read, where a format has better words for that than its layout has.
+        is_undirected: Whether the source says that each of its edges counts both ways.
+        frame_index: The pandas index of the source's rows, by which a Series can be aligned.
     """
 
     names: Sequence[Any] | None = None
     from_text = False
     has_costs = False
+    format = "a table"
+    told: Reading | None = None
+    is_undirected = False
+    frame_index: Any = None
 
     @property
     @abstractmethod
@@ -52,9 +79,46 @@ class Layout(ABC):
         """None if the sets have to be parsed or gathered first."""
         return None
 
+    @property
+    def has_ids(self) -> bool:
+        return self.names is not None
+
+    def reading(self) -> Reading:
+        return self.told or self._reading()
+
+    @abstractmethod
+    def _reading(self) -> Reading: ...
+
     @abstractmethod
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         """Yield the sets in order, in the column `ELEMENTS`, and `ID` if they have ids."""
+
+    def pair_rows(self) -> PairRows:
+        """A set goes by its id, or else by its position."""
+        names = None if self.names is None else id_array(self.names)
+
+        def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+            start = 0
+            for batch in self.lists(plain):
+                ids = pa.array(np.arange(start, start + len(batch)))
+                ids = batch[ID] if ID in batch.schema.names else ids
+                ids = ids if names is None else names[start : start + len(batch)]
+                offsets, values = flattened(batch[ELEMENTS])
+                sizes = np.diff(offsets)
+                repeats = np.maximum(sizes, 1)
+                places = spans_to_indices(offsets[:-1], repeats)
+                elements = values.take(pa.array(places, mask=(sizes == 0).repeat(repeats)))
+                yield pa.record_batch(
+                    {ID: ids.take(np.arange(len(batch)).repeat(repeats)), ELEMENT: elements}
+                )
+                start += len(batch)
+
+        schema = pa.schema({ID: pa.int64(), ELEMENT: pa.int64()})
+        return PairRows(Stream(self.place, schema, batches), ID, ELEMENT)
+
+    def element_rows(self) -> ElementRows | None:
+        """None unless each row of the source is an element, as a survey's respondents are."""
+        return None
 
     def take(self, positions: Ints) -> pa.Table:
         """What the source holds of these sets."""

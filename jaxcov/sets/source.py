@@ -11,12 +11,22 @@ import pyarrow as pa
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
 from jaxcov.sets.batch import Batch, rebatch
-from jaxcov.sets.columns import ELEMENTS, ID, check_element_type, check_list_type, to_batch
+from jaxcov.sets.columns import (
+    ELEMENTS,
+    ID,
+    check_element_type,
+    check_list_type,
+    flattened,
+    to_batch,
+)
 from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.keys import Signs, plain, spell_integers, to_keys
 from jaxcov.sets.layout import InPlace, Layout, take_rows
 from jaxcov.sets.pieces import Piece
+from jaxcov.sets.reading import shown, some_of
 from jaxcov.sets.spool import Spool
+
+_PREVIEWED = 256
 
 TakeFrom: TypeAlias = Callable[[object, Ints], pa.Table]
 """Reads a source in the way that some `Sets` were read, for its rows at some positions."""
@@ -61,6 +71,9 @@ class Sets:
         self._owned = ExitStack()
         self._closed = False
         self._signs = Signs()
+        # The first elements that were read, by their keys.
+        self._values: dict[int, object] = {}
+        self._previewed = 0
         self._integer_ids = layout.from_text
         self._keyed = layout.in_place is None
         self._table, self._column, self._id_column = layout.in_place or self._spooled(spool)
@@ -69,7 +82,7 @@ class Sets:
         return sum(piece.rows for piece in self._table.pieces)
 
     def __repr__(self) -> str:
-        return f"<jaxcov.Sets: {len(self):,} sets from {self._table.place}>"
+        return f"<jaxcov.Sets: {self._summary()}>"
 
     def __enter__(self) -> Self:
         return self
@@ -113,6 +126,29 @@ class Sets:
                 raise ValueError(f"in {self._table.place}, {problem} the id {name!r}")
         return np.array([found[key][0] for key in keys], np.int64)
 
+    def _summary(self) -> str:
+        """How the source was read, on one line."""
+        count = "1 set" if len(self) == 1 else f"{len(self):,} sets"
+        place = repr(self._table.place)[1:-1]
+        text = f"{count} from {place} ({self._layout.format}), as {self._layout.reading()}"
+        if self._closed or not len(self):
+            return text
+        try:
+            ids = self._ids(np.zeros(1, np.int64))
+            name = "" if ids is None else f", {shown(ids[0])},"
+            return f"{text}; the first set{name} holds {self._first_elements() or 'nothing'}"
+        except InputError as error:
+            return f"{text}; the first set cannot be read: {error}"
+
+    def _first_elements(self) -> str:
+        lists = take_rows(self._table, np.zeros(1, np.int64), [self._column])[self._column]
+        _, values = flattened(lists.combine_chunks())
+        first = values[:_PREVIEWED].unique().to_pylist()
+        known = (
+            [self._values[key] for key in first if key in self._values] if self._keyed else first
+        )
+        return some_of(known, has_more=len(known) < len(first) or len(values) > _PREVIEWED)
+
     def _find(self, column: str, keys: list[int]) -> Iterator[tuple[int, int]]:
         start = 0
         for batch in self._table.batches([column]):
@@ -131,6 +167,10 @@ class Sets:
 
     def _encode(self, elements: pa.Array) -> pa.Array:
         keys = to_keys(elements, self._signs)
+        if self._previewed < _PREVIEWED:
+            first = elements[:_PREVIEWED]
+            self._values |= zip(keys[:_PREVIEWED].tolist(), first.to_pylist(), strict=True)
+            self._previewed += len(first)
         return pa.array(keys.astype(np.uint32) if keys.max(initial=0) < 2**32 else keys)
 
     def _note_ids(self, batch: pa.RecordBatch) -> pa.RecordBatch:

@@ -10,6 +10,7 @@ from jaxcov.errors import InputError
 from jaxcov.readers.formats import jsonl, market, orlib, xlsx
 from jaxcov.readers.formats.delimited import open_table
 from jaxcov.readers.formats.lines import open_lines
+from jaxcov.readers.formats.survey_table import open_survey_table
 from jaxcov.readers.layouts.choose import implied_layout, table_layout
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
@@ -50,6 +51,8 @@ def open_text(place: str, files: Sequence[File], options: Options, spool: Spool)
         if kind == "json":
             return jsonl.open_jsonl(file, options)
         sheet = _sheet(file, options, is_table=kind != "lines")
+        if kind == "matrix":
+            return open_survey_table(sheet, options)
         return open_lines(sheet, options) if kind == "lines" else open_table(sheet, options, kind)
 
     filled = [(f, p) for f, p in zip(files, partitions(files), strict=True) if f.size or f is first]

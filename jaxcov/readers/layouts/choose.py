@@ -23,7 +23,7 @@ def implied_layout(options: Options) -> str | None:
         return options.layout
     if options.separator is not None:
         return "lists"
-    if options.columns is not None:
+    if any(each is not None for each in (options.columns, options.ticked, options.at_least)):
         return "matrix"
     return None if None in (options.column, options.id_column) else "pairs"
 
@@ -34,7 +34,7 @@ def table_layout(rows: Rows, options: Options, spool: Spool) -> Layout:
     if layout == "matrix":
         table = rows if isinstance(rows, Table) else spool.table(place, rows.batches(None))
         return open_survey(Table(place, schema, table.pieces), options)
-    options.refuse(f'layout="{layout}"', "columns")
+    options.refuse(f'layout="{layout}"', "columns", "ticked", "at_least")
     column, id_column = (
         None if name is None else named_column(schema, name, place)
         for name in (options.column, options.id_column)

@@ -20,6 +20,7 @@ from jaxcov.sets.columns import (
 from jaxcov.sets.keys import is_text_type, plain
 from jaxcov.sets.layout import Encode, InPlace, Layout
 from jaxcov.sets.pieces import Rows, Table
+from jaxcov.sets.reading import Reading, shown
 
 
 @dataclass
@@ -40,6 +41,16 @@ class Lists(Layout):
         if isinstance(self.rows, Table) and not self.separator:
             return InPlace(self.rows, self.column, self.id_column)
         return None
+
+    @property
+    def has_ids(self) -> bool:
+        return self.names is not None or self.id_column is not None
+
+    def _reading(self) -> Reading:
+        named = "" if self.id_column is None else f" named by {shown(self.id_column)}"
+        item = f"a part between {shown(self.separator)}" if self.separator else "an item"
+        others = [n for n in self.rows.schema.names if n not in (self.column, self.id_column)]
+        return Reading("lists", f"a row{named}", f"{item} of its {shown(self.column)}", others)
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         place = f"{self.place}, column {self.column!r},"

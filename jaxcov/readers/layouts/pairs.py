@@ -18,11 +18,13 @@ from jaxcov.sets.columns import (
     folded,
     named_column,
     stacked,
+    taken,
 )
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.keys import Signs, plain, to_keys
-from jaxcov.sets.layout import Encode, Layout
+from jaxcov.sets.layout import Encode, Layout, PairRows
 from jaxcov.sets.pieces import PIECE_LOAD, Rows
+from jaxcov.sets.reading import Reading, shown
 from jaxcov.sets.spool import Spool
 
 
@@ -62,15 +64,34 @@ class Numbering:
 
 @dataclass
 class Pairs(Layout):
-    """Rows name their set. Sets are numbered by first appearance."""
+    """Rows name their set. Sets are numbered by first appearance.
+
+    Attributes:
+        skips_unnamed: Whether a row with no id is passed over, and not refused.
+    """
 
     rows: Rows
     column: str
     id_column: str
+    skips_unnamed: bool = False
 
     @property
     def place(self) -> str:
         return self.rows.place
+
+    @property
+    def has_ids(self) -> bool:
+        return True
+
+    def _reading(self) -> Reading:
+        used = self.id_column, self.column
+        others = [name for name in self.rows.schema.names if name not in used]
+        return Reading(
+            "pairs", f"a value of {shown(used[0])}", f"a value of {shown(used[1])}", others
+        )
+
+    def pair_rows(self) -> PairRows:
+        return PairRows(self.rows, self.id_column, self.column)
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         with closing(Spool()) as spool:
@@ -96,8 +117,7 @@ class Pairs(Layout):
         found, turns = [], []
         for batch, numbers, _, _ in self._numbered(None) if len(positions) else ():
             rows = np.flatnonzero(np.isin(numbers, positions))
-            columns = [plain(column).take(rows) for column in batch.columns]
-            found.append(pa.table(columns, names=batch.schema.names))
+            found.append(pa.table(taken(batch, rows)))
             turns.append(order[positions.searchsorted(numbers[rows], sorter=order)])
         if not found:
             return pa.Table.from_batches([], self.rows.schema)
@@ -124,6 +144,8 @@ class Pairs(Layout):
         """Each batch, with its rows' positions, its new ids, and the number of sets so far."""
         numbering, signs, row = Numbering(), Signs(), 0
         for batch in self.rows.batches(columns):
+            if self.skips_unnamed and batch[self.id_column].null_count:
+                batch = taken(batch, np.flatnonzero(batch[self.id_column].is_valid()))
             ids = plain(batch[self.id_column])
             check_element_type(ids.type, self._at(self.id_column))
             if ids.null_count:
@@ -161,6 +183,9 @@ class Entries(Layout):
     @property
     def place(self) -> str:
         return self.source
+
+    def _reading(self) -> Reading:
+        return Reading("matrix", "a row", "a column's number, from 0")
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         def entries() -> Iterator[tuple[Ints, pa.Array, int]]:

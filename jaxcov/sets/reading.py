@@ -1,0 +1,39 @@
+"""Saying how a source was read, so that a person sees a misread at a glance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+SHOWN_VALUES = 5
+_LONGEST_VALUE = 40
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A layout in words.
+
+    Attributes:
+        layout: Its name, as `layout=` takes it.
+        a_set: What a set is, such as "a line". Columns that are used are named here.
+        an_element: What an element is.
+        left_out: The columns that are not used.
+    """
+
+    layout: str
+    a_set: str
+    an_element: str
+    left_out: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        text = f"{self.layout}; a set is {self.a_set}, an element is {self.an_element}"
+        return f"{text}; left out: {some_of(self.left_out)}" if self.left_out else text
+
+
+def shown(value: object) -> str:
+    """On one short line, with nothing in it that a terminal would act on."""
+    text = repr(value) if isinstance(value, str | bytes | tuple) else repr(str(value))[1:-1]
+    return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 3]}..."
+
+
+def some_of(values: Sequence[object], has_more: bool = False) -> str:
+    more = ["..."] * (has_more or len(values) > SHOWN_VALUES)
+    return ", ".join([*map(shown, values[:SHOWN_VALUES]), *more])
