@@ -36,7 +36,7 @@ def algorithm_1(
     # Samples: a guess sees the elements whose hash is among the lowest λ/v of all hashes.
     guesses = [make_guess(v, k, epsilon, sample_size, pass_count(epsilon)) for v in values]
     # Passes: each offers every set, in stream order, to each guess, at its next threshold.
-    Passes(run, guesses, hashed_by).run(until=partial(method._is_settled, guesses, sample_size))
+    Passes(run, guesses, hashed_by).run(partial(method._is_settled, guesses, sample_size))
     return guesses
 
 
