@@ -72,7 +72,7 @@ LayoutName: TypeAlias = Literal["lines", "pairs", "lists", "matrix", "scp", "rai
 Tick: TypeAlias = str | float
 
 Weights: TypeAlias = Mapping[Any, SupportsFloat] | ArrowStream | Files
-Costs: TypeAlias = str | Iterable[SupportsFloat] | ArrowStream
+Costs: TypeAlias = Weights | Iterable[SupportsFloat]
 Positions: TypeAlias = Iterable[SupportsIndex]
 Elements: TypeAlias = Iterable[Element | None] | ArrowStream
 Devices: TypeAlias = Device | str | Sequence[Device | str]

@@ -17,17 +17,24 @@ from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.strays import found_if_few
 from jaxcov.engine.select.totals import coverable, unit_exponent
+from jaxcov.errors import warn
+from jaxcov.readers.values.per_element import Listed
+from jaxcov.sets.reading import shown
 from jaxcov.terms import Terms
 
 
 def pose(terms: Terms, scanner: Scanner) -> Problem:
     """What the included sets and the covered elements leave to be solved."""
     memory = scanner.memory
-    unweighted = Objective(terms.multicover, _demands(terms, terms.covered[:0], memory))
+    for name, listed in ("weights", terms.weights), ("covered", terms.covered):
+        if listed is not None and len(listed.keys):
+            _warn_of_strays(name, listed, Run(Problem(), scanner))
+    unweighted = Objective(terms.multicover, _demands(terms, terms.covered.keys[:0], memory))
     stated, in_units, exponent = unweighted, unweighted, 0
     if terms.weights is not None:
-        keys, weights = terms.weights
+        keys, weights = terms.weights.keys, terms.weights.amounts
         by_key = Lookup(keys, weights, 1.0, memory)
         if (weights % 1).any() or weights.max(initial=0) >= 2**31:
             exponent = unit_exponent(Run(Problem(unweighted), scanner), by_key)
@@ -38,7 +45,7 @@ def pose(terms: Terms, scanner: Scanner) -> Problem:
     forcing = Run(Problem(in_units), scanner)
     included = list(forcing.fetch(terms.include))
     included_gains = forcing.count(terms.include, held=included)[0].tolist()
-    held = np.concatenate([terms.covered[:0], *(sets.batch.keys for sets in included)])
+    held = np.concatenate([terms.covered.keys[:0], *(sets.batch.keys for sets in included)])
     objective = replace(
         in_units,
         demands=_demands(terms, held, memory) if len(held) else in_units.demands,
@@ -71,16 +78,28 @@ def stated_gains(
     return all_gains, int(run.count(chosen)[0].sum())
 
 
+def _warn_of_strays(name: str, listed: Listed, run: Run) -> None:
+    if (is_found := found_if_few(run, listed.keys)) is not None:
+        example = shown(listed.values[int(is_found.argmin())].as_py())
+        warn(
+            f"{np.count_nonzero(~is_found):,} of the {len(is_found):,} elements in {name} are in "
+            f"no set, such as {example}; look for another case or spelling, swapped columns, or "
+            "several elements on one line, or else leave them out"
+        )
+
+
 def _demands(terms: Terms, held: Keys, memory: Memory) -> Lookup | None:
     """Covered elements have no demand. Each time that an element is `held` meets one of its own."""
-    if not len(terms.covered) and not len(held):
+    if not len(terms.covered.keys) and not len(held):
         return None
     times = np.ones(len(held), np.int64)
     if terms.multicover > 1:
         held, times = np.unique(held, return_counts=True)
-    demands = np.append(np.zeros_like(terms.covered, np.int64), terms.multicover - times).clip(0)
+    demands = np.append(np.zeros_like(terms.covered.keys, np.int64), terms.multicover - times).clip(
+        0
+    )
     narrow = demands.astype(np.min_scalar_type(terms.multicover))
-    return Lookup(np.append(terms.covered, held), narrow, terms.multicover, memory)
+    return Lookup(np.append(terms.covered.keys, held), narrow, terms.multicover, memory)
 
 
 def _goal(target: float | None, included: int, run: Run) -> float | None:

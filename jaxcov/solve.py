@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -27,8 +28,9 @@ from jaxcov.methods.greedy import Greedy
 from jaxcov.methods.mach import Mach
 from jaxcov.polish.finish import final_answer
 from jaxcov.posing import pose, stated_gains
+from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed
-from jaxcov.readers.values import read_elements, read_weights
+from jaxcov.readers.values.per_element import check_weights, read_covered, read_weights
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.source import Sets
@@ -51,7 +53,7 @@ def max_coverage(
     multicover: int = 1,
     include: Positions = (),
     exclude: Positions = (),
-    covered: Elements = (),
+    covered: Elements | Path = (),
     improve: int = 0,
     certify: bool = False,
     client: DaskClient | None = None,
@@ -70,15 +72,17 @@ def max_coverage(
             long scans, on a terminal or in a notebook.
         device: The `jax.Device` to filter on, a platform such as "gpu", or a list of devices to
             spread the batches over. The default is JAX's.
-        weights: A mapping, or a two-column table or file, from element to weight. Elements that are
-            not listed weigh 1.
-        costs: A cost for each set: a sequence, or the name of a column.
+        weights: A mapping, or a two-column table or file, from element to weight; or the name
+            of a column of a survey or of pairs. Elements that are not listed weigh 1.
+        costs: A cost for each set: the name of a column; a mapping, a labelled Series, or a
+            two-column table or file, by id; or a sequence in the sets' order.
         budget: The most that the chosen sets may cost.
         target: Stop at this fraction of all that can be covered. 1.0 is greedy set cover.
         multicover: How many times an element earns its weight.
         include: Positions of sets to choose first. They count towards k and the budget.
         exclude: Positions of sets never to choose.
-        covered: Elements that are covered already, and earn nothing.
+        covered: Elements that are covered already, and earn nothing; or the `Path` of a file
+            that has one on each line.
         improve: Steps of swap search to try afterwards. The answer never gets worse.
         certify: Tighten `upper_bound`, for up to five more scans.
         client: A `dask.distributed.Client`, whose workers are to read and filter the data. It must
@@ -104,14 +108,17 @@ def max_coverage(
             "leave the client out, or use Mach, Greedy or PPass"
         )
     devices, signs = choose_devices(device), Signs()
-    listed = None if weights is None else read_weights(weights, signs)
-    covered_keys = read_elements("covered", covered, signs)
+    given_weights = None if weights is None else check_weights(weights)
+    already = read_covered(covered, signs)
+    columns = [name for name in (given_weights, costs) if isinstance(name, str)]
 
-    with borrowed(data, portable=cluster is not None) as sets:
-        terms = Terms(
-            k, budget, target, multicover, listed, covered_keys,
-            *about_sets(sets, costs, include, exclude),
-        )  # fmt: skip
+    with borrowed(data, Options(reserved=columns), portable=cluster is not None) as sets:
+        sets._check_open()
+        listed = None if given_weights is None else read_weights(given_weights, sets._layout, signs)
+        set_costs, included, excluded = about_sets(sets, costs, include, exclude)
+        if listed is not None:
+            excluded = np.union1d(excluded, listed.column_sets)
+        terms = Terms(k, budget, target, multicover, listed, already, set_costs, included, excluded)
         scanner = Scanner(sets, memory, devices, progress, cluster)
         scanner.signs.note(signs)
         problem = pose(terms, scanner)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcov import arguments
-from jaxcov.arrays import Floats, Ints, Keys
+from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.problem.limits import with_tolerance
 from jaxcov.hints import Costs, Positions
-from jaxcov.readers.values import read_costs
+from jaxcov.readers.values.per_element import Listed
+from jaxcov.readers.values.per_set import read_costs
 from jaxcov.sets.source import Sets
 
 
@@ -21,8 +22,8 @@ class Terms:
     budget: float | None
     target: float | None
     multicover: int
-    weights: tuple[Keys, Floats] | None
-    covered: Keys
+    weights: Listed | None
+    covered: Listed
     costs: Floats | None
     include: Ints
     exclude: Ints

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import jaxcov
@@ -53,3 +54,118 @@ def test_every_form_of_covered_and_costs(tmp_path):
     table = pa.table({"lines": [[1, 2], [3]], "time": [2.5, 1]})
     for data in table, jaxcov.read_sets(tmp_path / "pairs.csv", layout="pairs"):
         assert max_coverage(data, costs="time", budget=2).indices.tolist() == [1]
+
+
+TESTS = {"fast": [1, 2, 3], "slow": [1, 2, 3, 4], "mid": [4, 5]}
+TIMES = {"fast": 1, "mid": 2, "slow": 9}
+
+
+def chosen(data, **terms):
+    result = max_coverage(data, **terms)
+    return result.ids or result.indices.tolist(), result.cost or result.coverage
+
+
+def test_labelled_costs_go_by_id(tmp_path):
+    (tmp_path / "times.csv").write_text("test;seconds\nfast;1,0\nmid;2\nslow;9\nother;0,5\n")
+    frame = pd.DataFrame({"test": list(TIMES), "seconds": list(TIMES.values())})
+    forms = [TIMES, TIMES | {"other": 4}, pd.Series(TIMES), frame, frame.set_index("test")]
+    forms += [pl.from_pandas(frame), tmp_path / "times.csv", str(tmp_path / "times.csv")]
+    for costs in [*forms, pd.Series([1, 9, 2])]:
+        assert chosen(TESTS, costs=costs, budget=3) == (["fast", "mid"], 3)
+    numbered = jaxcov.read_sets(pa.table({"id": [7, 3], "e": [[1, 2], [3]]}), id_column="id")
+    for costs in {"3": 1, 7: 5}, pd.Series({3: 1, 7: 5}):
+        assert chosen(numbered, costs=costs, budget=1) == ([3], 1)
+
+
+def test_costs_follow_the_rows_of_their_own_frame():
+    frame = pd.DataFrame({"e": [[1], [2, 3], [4, 5, 6], [7]], "cost": [4, 1, 9, 2]})
+    turned = frame.iloc[[3, 1, 2]]
+    for costs in turned.cost, turned.cost.sort_values(), turned.cost.sort_index():
+        assert chosen(turned, costs=costs, budget=1) == ([1], 1)
+    kept = frame[frame.cost != 4]
+    assert chosen(list(kept.e), costs=kept.cost, budget=1) == ([0], 1)
+
+
+@pytest.mark.parametrize(
+    ("sets", "costs", "doubt"),
+    [
+        (list(TESTS.values()), pd.Series([1, 9, 2], [2, 0, 1]), "out of order"),
+        (TESTS, pd.Series([1, 9, 2], list("abc")), "not the sets' ids"),
+    ],
+)
+def test_costs_whose_labels_name_no_set_go_by_position_with_a_warning(sets, costs, doubt):
+    with pytest.warns(jaxcov.InputWarning, match=doubt):
+        assert max_coverage(sets, costs=costs, budget=3).indices.tolist() == [0, 2]
+    assert max_coverage(sets, costs=costs.to_numpy(), budget=3).indices.tolist() == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("sets", "costs", "cause"),
+    [
+        (TESTS, {"fast": 1, "mid": 2}, "no value for the set 'slow'"),
+        (TESTS, pd.Series({"fast": 1, "mid": 2, "Slow": 9}), "no value for the set 'slow'"),
+        (TESTS, pd.Series([1, 2, 9, 3], [*TIMES, "mid"]), "'mid' more than once"),
+        ([[1]], {"fast": 1}, "id_column="),
+    ],
+)
+def test_labelled_costs_must_name_every_set_once(sets, costs, cause):
+    with pytest.raises(ValueError, match=cause):
+        max_coverage(sets, costs=costs, budget=3)
+
+
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "café;0,5\nb;1,5\n",
+        "item;weight\ncafé;0,5\nb;1,5\n",
+        "item,share,note\ncafé,0.5,old\nb,1.5,new\n",
+        "café,old,0.5\nb,new,1.5\n",
+        "item,rank,weight\ncafé,1,0.5\nb,2,1.5\n",
+        "weight,item\n0.5,café\n1.5,b\n",
+        ",0\ncafé,0.5\nb,1.5\n",
+        ",item,share\n0,café,0.5\n1,b,1.5\n",
+        "item,2024 sales\ncafé,0.5\nb,1.5\n",
+    ],
+)
+def test_weights_files_are_read_as_sets_files_are(tmp_path, text, encoding):
+    (tmp_path / "w.csv").write_text(text, encoding)
+    result = max_coverage([["café"], ["b"]], 2, weights=tmp_path / "w.csv")
+    assert result.gains.tolist() == [1.5, 0.5]
+
+
+@pytest.mark.parametrize("cell", ["$25", "25%", "25 kg", "EUR 25", "n/a", '"1,250"'])
+def test_a_bad_first_weight_is_no_header(tmp_path, cell):
+    (tmp_path / "w.csv").write_text(f"python,{cell}\nsales,70\n")
+    with pytest.raises(ValueError, match="the weight of 'python'"):
+        max_coverage([["python"], ["sales"]], 1, weights=tmp_path / "w.csv")
+
+
+def test_a_folder_of_weights_goes_by_name(tmp_path):
+    pq.write_table(pa.table({"element": [1], "share": [5]}), tmp_path / "a.parquet")
+    pq.write_table(pa.table({"share": [9], "element": [2]}), tmp_path / "b.parquet")
+    assert max_coverage([[1], [2]], 2, weights=tmp_path).gains.tolist() == [9, 5]
+
+
+def test_a_file_of_covered_elements(tmp_path):
+    (tmp_path / "done.txt").write_text("a b\n7\n", "utf-16")
+    assert chosen([["a b", 7], ["c"]], k=1, covered=tmp_path / "done.txt") == ([1], 1)
+    (tmp_path / "done.txt").write_text("1,2,3\n")
+    with pytest.warns(jaxcov.InputWarning, match="1 of the 1 elements in covered .* '1,2,3'"):
+        max_coverage([[1, 2, 3]], 1, covered=tmp_path / "done.txt")
+
+
+def test_elements_that_are_in_no_set_are_pointed_out():
+    sets = [["milk", "tea"], ["jam", "rice", "eggs"]]
+    with pytest.warns(jaxcov.InputWarning, match="3 of the 4 elements in weights .* 'Milk'"):
+        max_coverage(sets, 1, weights={"tea": 1, "Milk": 9, "Jam": 2, "Rice": 2})
+    whole_range = dict.fromkeys([*sets[0], *sets[1], *map(str, range(99))], 2)
+    assert max_coverage(sets, 1, weights=whole_range).coverage == 6
+
+
+def test_a_column_of_pairs_can_weigh_their_elements():
+    table = pa.table({"shop": list("aab"), "town": list("xyz"), "people": [1, 1, 5]})
+    assert chosen(jaxcov.read_sets(table, layout="pairs"), k=1, weights="people") == (["b"], 5)
+    with pytest.raises(jaxcov.InputError, match="no such file"):
+        max_coverage([[1]], 1, weights="people")

@@ -1,0 +1,42 @@
+"""Noticing that the elements which the caller lists are hardly in the sets."""
+
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcov.arrays import Ints, Keys, Mask
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.lookup import Lookup
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.scan.scanner import TaskSlot
+from jaxcov.engine.select.run import Run
+
+_FEW = 1 / 3
+
+
+@dataclass(frozen=True)
+class _Find:
+    """The task that returns which keys a batch holds, in how many entries, and of how many."""
+
+    numbers: Lookup
+
+    def __call__(self, sets: Candidates, device: Device) -> tuple[Ints, int, int]:
+        numbers = self.numbers.on_host(sets.batch.keys)
+        found = numbers[numbers >= 0]
+        return np.flatnonzero(np.bincount(found)), len(found), sets.entries
+
+
+def found_if_few(run: Run, keys: Keys) -> Mask | None:
+    """Which of these distinct keys are in some set, if few are and they make up few entries.
+
+    Where all is well, the scan stops after a batch or so.
+    """
+    is_found, hits, entries = np.zeros(len(keys), np.bool_), 0, 0
+    task = _Find(Lookup(keys, np.arange(len(keys), dtype=np.int32), -1, run.memory))
+    with closing(run.scan(TaskSlot(task))) as reports:
+        for found, batch_hits, batch_entries in reports:
+            is_found[found], hits, entries = True, hits + batch_hits, entries + batch_entries
+            if is_found.mean() > _FEW or hits > _FEW * entries:
+                return None
+    return is_found if entries else None

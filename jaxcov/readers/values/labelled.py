@@ -1,0 +1,138 @@
+"""Amounts with labels, from a mapping, a pandas Series, or a table or file with two columns."""
+
+import re
+import sys
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from jaxcov.arrays import Floats
+from jaxcov.errors import InputError, UnclearHeaderError
+from jaxcov.readers.options import Options
+from jaxcov.readers.read import opened
+from jaxcov.readers.sources.files import find_files, names_files
+from jaxcov.readers.values.amounts import amounts, parsed
+from jaxcov.sets.columns import folded, listing, stacked
+from jaxcov.sets.keys import plain
+
+_AMOUNT_NAMES = re.compile(r"(\w+[ _])?(weight|wt|wgt|cost|price)s?|w")
+# An amount that is badly written or missing, which must not pass for its column's name.
+_BAD_AMOUNT = re.compile(
+    r"\W*([A-Z]{3} ?)?\d[\d\s.,']*\W*[^\W\d]{0,3}|(?i:#?n/?a|nan|null|none|-?inf|unknown|[-?.]+)"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """
+    Attributes:
+        labels: A list, an Arrow array or a pandas index, with a label for each of the `amounts`.
+    """
+
+    labels: Any
+    amounts: Floats
+
+    @property
+    def index(self) -> Any:
+        """The labels if they are a pandas index, which may stand for a frame's rows; or None."""
+        return self.labels if is_pandas(self.labels, "Index") else None
+
+    def label_list(self) -> list[Any]:
+        return list(self.labels.to_pylist() if isinstance(self.labels, pa.Array) else self.labels)
+
+
+def is_pandas(value: object, kind: str) -> bool:
+    return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
+
+
+def is_default_index(index: Any) -> bool:
+    return index.name is None and bool(index.equals(sys.modules["pandas"].RangeIndex(len(index))))
+
+
+def is_file(name: str) -> bool:
+    """Whether a string leads to files, and so need not be a column's name."""
+    with ExitStack() as owned:
+        try:
+            return name.startswith("/dev/") or bool(name and find_files(name, None, owned))
+        except InputError:
+            return False
+
+
+def read_labelled(given: Any, noun: str) -> Labelled | None:
+    """None if what was `given` has no labels. `noun` is what messages call an amount."""
+    if is_pandas(given, "DataFrame"):
+        given = given.iloc[:, 0] if given.shape[1] == 1 else given.reset_index(drop=True)
+    if isinstance(given, Mapping):
+        return from_columns(list(given), list(given.values()), noun)
+    if is_pandas(given, "Series"):
+        return from_columns(given.index, given.to_numpy(), noun)
+    is_column = isinstance(given, pa.ChunkedArray) or hasattr(given, "dtype")
+    if not names_files(given) and (is_column or not hasattr(given, "__arrow_c_stream__")):
+        return None
+    table, from_text = _table(given)
+    if names_files(given) and not len(table):
+        raise InputError(f"{given} lists no {noun}s")
+    labels, values = (plain(table.column(i).combine_chunks()) for i in _columns(table, noun))
+    return from_columns(labels, values, noun, from_text)
+
+
+def from_columns(labels: Any, values: Any, noun: str, from_text: bool = False) -> Labelled:
+    def describe(row: int) -> str:
+        label = Labelled(labels[row : row + 1], values).label_list()[0]
+        return f"the {noun} of {label!r:.60}"
+
+    return Labelled(labels, amounts(values, describe, from_text))
+
+
+def _table(source: Any) -> tuple[pa.Table, bool]:
+    """The rows below any header, and whether they are text.
+
+    There is no `header=` to settle a doubt with, but the amounts show where the data begins.
+    """
+    try:
+        table, from_text = _rows(source, header=None)
+    except UnclearHeaderError:
+        table, from_text = _rows(source, header=False)
+    if not from_text or not len(table):
+        return table, from_text
+    if table.column_names != list(map(str, range(table.num_columns))):
+        is_data = table.num_columns == 2 and _BAD_AMOUNT.fullmatch(table.column_names[1])
+        return _rows(source, header=False) if is_data else (table, True)
+    first = ["" if cell is None else str(cell) for cell in table[:1].to_pylist()[0].values()]
+    is_worded = all(isinstance(parsed(x), str) and not _BAD_AMOUNT.fullmatch(x) for x in first[1:])
+    # pandas writes a Series that has no name under the header ",0".
+    if (is_worded and first[1]) or not first[0]:
+        return table[1:].rename_columns([x or str(i) for i, x in enumerate(first)]), True
+    return table, True
+
+
+def _rows(source: Any, header: bool | None) -> tuple[pa.Table, bool]:
+    with opened(source, Options(layout="pairs", header=header, undirected=False)) as layout:
+        rows = layout.pair_rows().rows
+        names = rows.schema.names
+        tables = [pa.table(batch).select(names) for batch in rows.batches(None) if len(batch)]
+        return stacked(tables or [rows.schema.empty_table()]), layout.from_text
+
+
+def _columns(table: pa.Table, noun: str) -> tuple[int, int]:
+    """The column of labels is the first that is not the column of amounts."""
+    columns = list(range(table.num_columns))
+    if len(columns) > 2 and table.column_names[0] == "0" and table.column_names[1] != "1":
+        del columns[0]  # A first column with no name numbers the rows.
+    found = [i for i in columns if _AMOUNT_NAMES.fullmatch(folded(table.column_names[i]))]
+    if len(found) != 1 or not _has_numbers(table.column(found[0])):
+        found = [i for i in columns[1:] if len(columns) == 2 or _has_numbers(table.column(i))]
+    if len(found) != 1:
+        raise InputError(
+            f"{noun}s must have two columns, a label and a {noun}, or one that is named {noun!r}; "
+            f"its columns: {listing(table.schema)}"
+        )
+    return next(i for i in columns if i != found[0]), found[0]
+
+
+def _has_numbers(column: pa.ChunkedArray) -> bool:
+    texts = (str(value).replace(",", ".") for value in column[:100].to_pylist())
+    return any(isinstance(parsed(text), float) for text in texts)

@@ -1,0 +1,161 @@
+"""Aligning what is given for elements."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.arrays import Floats, Ints, Keys
+from jaxcov.errors import InputError, warn
+from jaxcov.readers.layouts.pairs import Pairs
+from jaxcov.readers.options import Options
+from jaxcov.readers.read import opened
+from jaxcov.readers.sources import python
+from jaxcov.readers.values.labelled import (
+    Labelled,
+    from_columns,
+    is_default_index,
+    is_file,
+    read_labelled,
+)
+from jaxcov.sets.columns import ELEMENTS, check_element_type, named_column, stacked
+from jaxcov.sets.distinct import first_occurrences
+from jaxcov.sets.elements import to_arrow
+from jaxcov.sets.keys import Signs, plain, to_keys
+from jaxcov.sets.layout import ElementRows, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """Distinct elements that an argument lists, as keys and in the caller's own values.
+
+    Attributes:
+        amounts: Their weights, if they have any.
+        column_sets: The positions of sets that are really the column of weights.
+    """
+
+    keys: Keys
+    values: pa.Array
+    amounts: Floats = field(default_factory=lambda: np.empty(0))
+    column_sets: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+
+
+def read_covered(elements: Any, signs: Signs) -> Listed:
+    """A collection of elements, or a file that has one on each line."""
+    if isinstance(elements, os.PathLike):
+        # A tab alone divides cells, so that an element may have spaces and commas in it. A
+        # header does no harm as an element, whereas an element taken for a header would.
+        with opened(elements, Options(layout="lines", delimiter="\t", header=False)) as layout:
+            parts = [batch[ELEMENTS].flatten() for batch in layout.lists(plain)]
+    elif isinstance(elements, str | bytes | Mapping) or not isinstance(elements, Iterable):
+        raise TypeError(
+            f"covered must be a collection of elements or a pathlib.Path, not {elements!r:.60}"
+        )
+    elif isinstance(elements, pa.Array):
+        parts = [elements]
+    elif isinstance(elements, pa.ChunkedArray) or _is_arrow_column(elements):
+        parts = pa.chunked_array(elements).chunks
+    else:
+        parts = [next(python.set_batches([elements]))[ELEMENTS].flatten()]
+    values = _joined(parts).drop_null()
+    return _distinct("covered", values, np.zeros(len(values)), signs)
+
+
+def check_weights(weights: Any) -> Labelled | str:
+    """The weights, as far as they can be read without the sets: a column is only named."""
+    if isinstance(weights, str) and not is_file(weights):
+        return weights
+    if (labelled := read_labelled(weights, "weight")) is None:
+        raise TypeError(
+            "weights must be a mapping or a two-column table, from element to weight, or a "
+            f"column's name, not a {type(weights).__name__}; for a sequence, pass "
+            "dict(enumerate(weights))"
+        )
+    return labelled
+
+
+def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Listed:
+    column_sets = []
+    if isinstance(weights, str):
+        weights, name = _weight_column(weights, layout)
+        if layout.element_rows() is not None:
+            column_sets = [at for at, own in enumerate(layout.names or ()) if own == name]
+    elif weights.index is not None and (rows := layout.element_rows()) is not None:
+        weights = _by_row(weights, _column(rows, rows.column), layout.frame_index)
+    labels = (
+        weights.labels if isinstance(weights.labels, pa.Array) else to_arrow(weights.label_list())
+    )
+    if labels.null_count:
+        raise ValueError("weights lists a null, which is not an element")
+    listed = _distinct("weights", labels, weights.amounts, signs)
+    return Listed(listed.keys, listed.values, listed.amounts, np.array(column_sets, np.int64))
+
+
+def _weight_column(column: str, layout: Layout) -> tuple[Labelled, str]:
+    rows = layout.element_rows()
+    if rows is None and isinstance(layout, Pairs):
+        rows = ElementRows(layout.rows, layout.column)
+    if rows is None:
+        raise InputError(
+            f"{column}: no such file, and {layout.place} is no survey or table of pairs, "
+            "whose column it could name"
+        )
+    name = named_column(rows.rows.schema, column, f"{column} is no file, and {layout.place}")
+    elements, values = _column(rows, rows.column), _column(rows, name)
+    present = elements.is_valid()
+    labelled = from_columns(
+        elements.filter(present), values.filter(present), "weight", layout.from_text
+    )
+    return labelled, name
+
+
+def _by_row(weights: Labelled, elements: pa.Array, frame: Any) -> Labelled:
+    """The index of a Series may hold a survey's row labels, and not its respondents' ids."""
+    index, ids = weights.index, elements.to_pylist()
+    if frame is None or len(frame) != len(ids):
+        frame = index if is_default_index(index) and len(index) == len(ids) else None
+    if frame is None or index.names != frame.names:
+        return weights
+    if index.equals(frame) and not is_default_index(frame):
+        return Labelled(elements, weights.amounts)
+    if not index.is_unique or not frame.isin(index).all():
+        return weights
+    by_row = weights.amounts[index.get_indexer(frame)]
+    by_id = index.astype(str).get_indexer(list(map(str, ids)))
+    if (by_id < 0).any():
+        return Labelled(elements, by_row)
+    if not np.array_equal(weights.amounts[by_id], by_row):
+        warn(
+            "the index of weights is taken for the respondents, but could be the survey's row "
+            'labels; to settle it, name the column, as in weights="w", or pass a dict'
+        )
+    return weights
+
+
+def _column(rows: ElementRows, name: str) -> pa.Array:
+    return _joined([batch[name] for batch in rows.rows.batches([name])])
+
+
+def _joined(parts: Iterable[pa.Array]) -> pa.Array:
+    tables = [pa.table({ELEMENTS: plain(part)}) for part in parts if len(part)]
+    return stacked(tables)[ELEMENTS].combine_chunks() if tables else pa.array([], pa.int64())
+
+
+def _is_arrow_column(elements: object) -> bool:
+    # pandas before 3 exports no Series, or exports it wrongly.
+    return hasattr(elements, "__arrow_c_stream__") and not hasattr(elements, "iloc")
+
+
+def _distinct(name: str, values: pa.Array, amounts: Floats, signs: Signs) -> Listed:
+    if len(values):
+        check_element_type(values.type, name)
+    keys = to_keys(values, signs)
+    first = first_occurrences(keys)
+    if len(clashes := np.flatnonzero(amounts != amounts[first])):
+        label = values[int(clashes[0])].as_py()
+        raise ValueError(f"{name} lists {label!r:.60} twice, with different weights")
+    leaders = np.flatnonzero(first == np.arange(len(first)))
+    return Listed(keys[leaders], values.take(leaders), amounts[leaders])

@@ -1,0 +1,113 @@
+"""Aligning what is given for each set."""
+
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.arrays import Floats, Ints
+from jaxcov.errors import InputError, warn
+from jaxcov.readers.values.amounts import amounts
+from jaxcov.readers.values.labelled import is_default_index, is_file, read_labelled
+from jaxcov.sets.columns import stacked
+from jaxcov.sets.reading import shown
+from jaxcov.sets.source import Sets
+
+
+def read_costs(costs: Any, sets: Sets) -> Floats:
+    """One cost for each set: from a column, by id, or from a sequence in the sets' order."""
+    sets._check_open()
+    from_text = False
+    if isinstance(costs, str):
+        try:
+            parts = [pa.table({"cost": part}) for part in sets._layout.attribute(costs)]
+            costs, from_text = stacked(parts)["cost"] if parts else [], sets._layout.from_text
+        except InputError:
+            if not is_file(costs):
+                raise
+    if (labelled := read_labelled(costs, "cost")) is not None:
+        labels = labelled.label_list() if labelled.index is None else labelled.index
+        return labelled.amounts[rows_by_set("costs", labels, sets)]
+    if isinstance(costs, set | frozenset | bytes) or not isinstance(costs, Iterable):
+        raise TypeError(
+            "costs must be a column name, a mapping from id to cost, or a sequence in the sets' "
+            f"order, not {costs!r:.60}"
+        )
+    found = amounts(costs, lambda position: f"the cost of set {position}", from_text)
+    return found[_in_order("costs", len(found), sets)]
+
+
+def rows_by_set(name: str, labels: Any, sets: Sets) -> Ints:
+    """For each set, its row among `labels`, which are a list or a pandas index."""
+    if not isinstance(labels, list):
+        return _rows_in_index(name, labels, sets)
+    ids = _all_ids(sets)
+    return _matched(name, labels, range(len(sets)) if ids is None else ids)
+
+
+def _rows_in_index(name: str, index: Any, sets: Sets) -> Ints:
+    """An index may hold the sets' ids, or the row labels of the frame that they came from."""
+    if is_default_index(index):
+        return _in_order(name, len(index), sets)
+    frame, ids = sets._layout.frame_index, _all_ids(sets)
+    are_ids = ids is not None and set(map(_comparable, ids)) <= set(map(_comparable, index))
+    is_from_frame = frame is not None and len(frame) == len(sets) and index.names == frame.names
+    if is_from_frame and index.equals(frame):
+        return np.arange(len(sets))
+    if is_from_frame and not are_ids and index.is_unique and frame.isin(index).all():
+        return np.asarray(index.get_indexer(frame), np.int64)
+    is_numbered = index.dtype.kind in "iu" and index.name is None
+    if ids is not None and not (is_numbered and len(index) == len(sets)):
+        if are_ids or not set(map(_comparable, ids)).isdisjoint(map(_comparable, index)):
+            return _matched(name, list(index), ids)
+        warn(
+            f"the labels of {name}, such as {shown(index[0])}, are not the sets' ids, so {name} "
+            f"goes by position; if that is meant, pass {name}.to_numpy()"
+        )
+    elif ids is not None and are_ids:
+        return _matched(name, list(index), ids)
+    elif is_numbered and not index.is_monotonic_increasing:
+        warn(
+            f"{name} goes by position, although its index is out of order; pass "
+            f"{name}.sort_index() if it has been reordered, or else {name}.to_numpy()"
+        )
+    return _in_order(name, len(index), sets)
+
+
+def _in_order(name: str, count: int, sets: Sets) -> Ints:
+    if count != len(sets):
+        raise ValueError(f"{name} has {count:,} values, but there are {len(sets):,} sets")
+    return np.arange(count)
+
+
+def _matched(name: str, labels: list[Any], ids: Sequence[Any]) -> Ints:
+    rows: dict[Any, int] = {}
+    repeated = {
+        label
+        for row, label in enumerate(map(_comparable, labels))
+        if rows.setdefault(label, row) != row
+    }
+    for each in ids:
+        if _comparable(each) in repeated:
+            raise ValueError(f"{name} lists the set {shown(each)} more than once")
+        if _comparable(each) not in rows:
+            remedy = ", which has no id; pass id_column=" if isinstance(ids, range) else ""
+            raise ValueError(f"{name} has no value for the set {shown(each)}{remedy}")
+    return np.array([rows[_comparable(each)] for each in ids], np.int64)
+
+
+def _comparable(label: Any) -> Any:
+    """As with elements, an integer is the same as its spelling."""
+    is_whole = isinstance(label, numbers.Integral) or (
+        isinstance(label, float) and label.is_integer()
+    )
+    return str(int(label)) if is_whole else label
+
+
+def _all_ids(sets: Sets) -> Sequence[Any] | None:
+    if sets._layout.names is not None or sets._id_column is None:
+        return sets._layout.names
+    batches = sets._table.batches([sets._id_column])
+    return [each for batch in batches for each in batch[sets._id_column].to_pylist()]
