@@ -39,7 +39,12 @@ def open_object(source: Any, options: Options, spool: Spool) -> Layout:
         options.refuse("a matrix", "column", "id_column", "columns", "separator")
         return Lists(matrix, ELEMENTS)
     rows = _table(source)
-    return table_layout(_iterable(source, options, spool) if rows is None else rows, options, spool)
+    found = table_layout(
+        _iterable(source, options, spool) if rows is None else rows, options, spool
+    )
+    if _is(source, "pandas", "DataFrame", "Series"):
+        found.frame_index = source.index
+    return found
 
 
 def _is(source: object, module: str, *classes: str) -> bool:
