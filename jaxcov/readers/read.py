@@ -17,7 +17,8 @@ from jaxcov.readers.layouts.rearranged import rearranged
 from jaxcov.readers.objects import open_object
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.sources import datasets, parquet
-from jaxcov.readers.sources.files import File, find_files, names_files, partitions
+from jaxcov.readers.sources.files import File, partitions
+from jaxcov.readers.sources.finding import find_files, names_files
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool

@@ -13,7 +13,7 @@ from jaxcov.arrays import Floats
 from jaxcov.errors import InputError, UnclearHeaderError
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import opened
-from jaxcov.readers.sources.files import find_files, names_files
+from jaxcov.readers.sources.finding import find_files, names_files
 from jaxcov.readers.values.amounts import amounts, parsed
 from jaxcov.sets.columns import folded, listing, stacked
 from jaxcov.sets.keys import plain
