@@ -11,6 +11,9 @@ The names in `__all__` are the whole public interface. Every submodule is privat
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+# Imported now, because it has to see any fork that comes before the first call.
+from jaxcov import forks  # noqa: F401
+
 if TYPE_CHECKING:
     from jaxcov.description import Description, describe
     from jaxcov.errors import InputError, InputWarning

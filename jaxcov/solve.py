@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxcov import arguments
+from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.problem.problem import Problem
@@ -112,7 +113,10 @@ def max_coverage(
     already = read_covered(covered, signs)
     columns = [name for name in (given_weights, costs) if isinstance(name, str)]
 
-    with borrowed(data, Options(reserved=columns), portable=cluster is not None) as sets:
+    with (
+        borrowed(data, Options(reserved=columns), portable=cluster is not None) as sets,
+        eager_context(),
+    ):
         sets._check_open()
         listed = None if given_weights is None else read_weights(given_weights, sets._layout, signs)
         set_costs, included, excluded = about_sets(sets, costs, include, exclude)

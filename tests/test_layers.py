@@ -27,7 +27,7 @@ LAYERS = [
     "readers.sources",
     "readers.options",
     "sets",
-    "arguments arrays errors hints threads",
+    "arguments arrays errors forks hints threads",
 ]
 DEPTHS = {f"jaxcov.{name}": depth for depth, names in enumerate(LAYERS) for name in names.split()}
 FILES = {

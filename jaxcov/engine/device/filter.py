@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcov.arrays import Floats
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
+from jaxcov.engine.device.context import device_context
 from jaxcov.engine.device.key_table import Snapshot
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device, Window, windows
@@ -38,8 +39,7 @@ class Filter:
         if self.covered is None and (self.sample is None or sets.bits is not None):
             return sets if len(sets.bounds) == lanes else sets.recounted(lanes)
         live = np.flatnonzero(np.packbits(np.isfinite(self.min_gains))).tolist()
-        # Outside this scope JAX would silently cut the keys to 32 bits.
-        with jax.enable_x64(True):
+        with device_context():
             # Start every window before waiting for one, so that the device never idles.
             started = [(w, self._start(sets, w, live, device)) for w in windows(sets.batch.offsets)]
         bits = np.zeros((lane_bytes(lanes), sets.entries), np.uint8)
