@@ -7,12 +7,35 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.arrays import Mask
+from jaxcov.readers.formats.given import Given
+from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.text.cells import Cells
 from jaxcov.readers.text.headers import lines_header, usual_width
 from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.columns import ELEMENTS, ID, column_index, list_array
 from jaxcov.sets.pieces import Stream
+from jaxcov.sets.reading import Reading
+
+_AN_ITEM = {
+    " ": "an item between spaces",
+    "\t": "an item between tabs",
+    ",": "an item between commas",
+    ";": "an item between semicolons",
+}
+
+
+def read_lines(given: Given) -> Lists:
+    rows = given.joined(lambda file: open_lines(given.sheet(file, is_table=False), given.options))
+    return line_sets(rows, _AN_ITEM.get(given.sheet(given.first, False).delimiter, "a cell"))
+
+
+def line_sets(rows: Stream, an_element: str) -> Lists:
+    layout = Lists(rows, ELEMENTS, ID if ID in rows.schema.names else None)
+    others = [name for name in rows.schema.names if name not in (ELEMENTS, ID)]
+    a_set = "a line with its id" if layout.has_ids else "a line"
+    layout.told = Reading("lines", a_set, an_element, others)
+    return layout
 
 
 def open_lines(sheet: Sheet, options: Options) -> Stream:

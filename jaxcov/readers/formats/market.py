@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Ints
+from jaxcov.errors import InputError
+from jaxcov.readers.formats.given import Given
 from jaxcov.readers.layouts.pairs import Entries
 from jaxcov.readers.text.numbers import indices, reals, sizes
-from jaxcov.readers.text.sheet import Sheet
 
 # Files from the Network Repository have one percent sign, not two.
 BANNER = re.compile(r"\s*%+ *MatrixMarket\b(.*)", re.IGNORECASE)
@@ -20,7 +21,17 @@ _KINDS = re.compile(
 )
 
 
-def open_market(sheet: Sheet) -> Entries:
+def is_market(given: Given) -> bool:
+    is_named = given.first.suffix == ".mtx" and given.layout in (None, "matrix")
+    return is_named or bool(BANNER.match(given.text))
+
+
+def read(given: Given) -> Entries:
+    if given.layout not in (None, "matrix"):
+        raise InputError(
+            f'{given.first.name} is a MatrixMarket file, which takes layout="matrix" alone'
+        )
+    sheet = given.numbered_sheet("MatrixMarket files", comment="%")
     banner = BANNER.match(sheet.text)
     kind = _KINDS.fullmatch(" ".join(banner[1].lower().split())) if banner else None
     if not kind:

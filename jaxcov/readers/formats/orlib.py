@@ -11,13 +11,16 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Floats, Ints
+from jaxcov.readers.formats.given import Given
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.layouts.pairs import Entries
 from jaxcov.readers.text.numbers import indices, reals, sizes
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.batch import offsets_of, spans_to_indices
 from jaxcov.sets.columns import COST, ELEMENTS, list_array
+from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream
+from jaxcov.sets.reading import Reading
 
 _CONVINCING_RECORDS = 10
 
@@ -26,6 +29,26 @@ class Records(NamedTuple):
     leads: Floats  # the number before each record's count
     sizes: Ints
     members: Ints
+
+
+def is_orlib(given: Given) -> bool:
+    return _layout(given) is not None
+
+
+def read(given: Given) -> Layout:
+    name = _layout(given)
+    sheet = given.numbered_sheet("OR-Library files", given.options.comment)
+    layout = _open_rail(sheet) if name == "rail" else _open_scp(sheet)
+    layout.has_costs = True
+    layout.told = Reading(str(name), "a column, with its cost", "a row's number, from 0")
+    return layout
+
+
+def _layout(given: Given) -> str | None:
+    if given.layout is not None:
+        return given.layout
+    sheet = given.sheet(given.first, is_table=False)
+    return _recognise(sheet.head) if sheet.spaced else None
 
 
 def _numbers(sheet: Sheet) -> Iterator[tuple[Floats, Ints]]:
@@ -63,7 +86,7 @@ def _records(sheet: Sheet, skip: int, lead: int, count: int, most: int) -> Itera
         raise sheet.error(last_line, f"truncated after {count - left:,} of {count:,} records")
 
 
-def open_rail(sheet: Sheet) -> Lists:
+def _open_rail(sheet: Sheet) -> Lists:
     elements, sets = sizes(sheet, 2, "elements and sets")
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
@@ -74,7 +97,7 @@ def open_rail(sheet: Sheet) -> Lists:
     return Lists(Stream(sheet.file.name, schema, batches), ELEMENTS)
 
 
-def open_scp(sheet: Sheet) -> Entries:
+def _open_scp(sheet: Sheet) -> Entries:
     elements, sets = sizes(sheet, 2, "elements and sets")
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:
@@ -94,11 +117,11 @@ def open_scp(sheet: Sheet) -> Entries:
     return Entries(sheet.file.name, sets, entries, costs)
 
 
-def recognise(rows: Sequence[Row]) -> str | None:
+def _recognise(rows: Sequence[Row]) -> str | None:
     """ "rail" or "scp", if the first rows follow that format too well for chance."""
     if len(rows) <= _CONVINCING_RECORDS or len(rows[0].cells) != 2:
         return None
-    if not all(cell.isdecimal() for row in rows for cell in row.cells):
+    if not all(cell.isdecimal() and len(cell) < 13 for row in rows for cell in row.cells):
         return None
     body = [list(map(int, row.cells)) for row in rows[1:]]
     if all(len(row) > 1 and row[1] == len(row) - 2 for row in body):

@@ -32,13 +32,17 @@ class Sheet:
     Attributes:
         read: Yields all rows but comments. Its argument says whether that is only for a glance.
         text: How the file begins, comments included.
-        spaced: Whether cells are divided by white space.
+        delimiter: What divides the cells. A workbook has none.
     """
 
     file: File
     read: Callable[[bool], Iterator[Cells]]
     text: str = ""
-    spaced: bool = False
+    delimiter: str = ""
+
+    @property
+    def spaced(self) -> bool:
+        return self.delimiter == WHITE_SPACE
 
     @cached_property
     def head(self) -> list[Row]:
@@ -87,4 +91,4 @@ def text_sheet(file: File, options: Options, is_table: bool) -> Sheet:
         chunks = decode.chunks(file, options.encoding, options.skip_rows or 0, warn=not glance)
         return split(file, chunks, dialect, threaded=not glance and file.size > decode.CHUNK_BYTES)
 
-    return Sheet(file, read, text, dialect.delimiter == WHITE_SPACE)
+    return Sheet(file, read, text, dialect.delimiter)
