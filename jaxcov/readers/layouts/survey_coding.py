@@ -1,0 +1,108 @@
+"""Which answers are ticks. A column alone cannot tell, so the whole table is asked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxcov.arrays import Mask
+from jaxcov.readers.layouts.survey_answers import BLANK, NO, UNMARKED, YES, Answers, Tally
+from jaxcov.sets.columns import folded
+
+# On its own each of these could be a label, so it says no only in a table that has its opposite.
+_OPPOSITES = {
+    "f": "t",
+    "off": "on",
+    "absent": "present",
+    "nein": "ja",
+    "nee": "ja",
+    "nej": "ja",
+    "non": "oui",
+    "não": "sim",
+    "falsch": "wahr",
+    "faux": "vrai",
+    "falso": "verdadero",
+    "☐": "☑",
+    "✗": "✓",
+    "✘": "✔",
+}
+_YES_BESIDE_NO = frozenset(["sí", "si", "sì", "x"])
+# Qualtrics writes this for a box that was seen and left empty.
+_SEEN = "-99"
+
+
+@dataclass(frozen=True)
+class Ticks:
+    """The answers that count: these `words`, or else numbers from `least` up."""
+
+    words: frozenset[str] = frozenset()
+    least: float | None = None
+
+    def mask(self, answers: Answers) -> Mask:
+        if self.least is not None:
+            return np.asarray(answers.numbers >= self.least)[answers.cells]
+        is_tick = pc.is_in(answers.words, pa.array(self.words, answers.words.type))
+        return np.asarray(is_tick)[answers.cells]
+
+
+Coding: TypeAlias = dict[int, Ticks]
+"""The ticks of each column that has any meaning as a set, by its position."""
+
+
+def stated_coding(tallies: Mapping[int, Tally], ticks: Ticks) -> Coding:
+    """The columns to which the caller's `ticked` or `at_least` can apply."""
+    flat = {index: tally for index, tally in tallies.items() if not tally.is_nested}
+    if ticks.least is not None:
+        return {index: ticks for index, tally in flat.items() if tally.is_numeric}
+    scale = {word for tally in flat.values() if tally.asked for word in tally.given}
+    return {
+        index: ticks
+        for index, tally in flat.items()
+        if tally.asked or tally.given <= NO or not scale.isdisjoint(tally.given)
+    }
+
+
+def inferred_coding(tallies: Mapping[int, Tally]) -> Coding:
+    """The columns that hold yes or no, or else one label or none."""
+    seen = {word for tally in tallies.values() for word in tally.given}
+    opposed = {no: yes for no, yes in _OPPOSITES.items() if yes in seen and no in seen}
+    yes, no = YES | set(opposed.values()), NO | set(opposed) | {_SEEN}
+    # Where yes is the opposite of no, a third answer such as "Don't know" is no tick.
+    beside_label = UNMARKED | {"0", _SEEN} if seen & (yes - {"1"}) else no
+    coding = {}
+    for index, tally in tallies.items():
+        labels = tally.given - no
+        if _repeats_its_name(tally):
+            labels = tally.given
+        elif len(labels) == 2 and f"no to: {min(labels, key=len)}" in labels:
+            labels = {min(labels, key=len)}
+        elif not (labels <= yes or labels <= _YES_BESIDE_NO) and (
+            len(labels) > 1 or not tally.given - labels <= beside_label
+        ):
+            continue
+        if not tally.is_nested:
+            coding[index] = Ticks(frozenset(labels))
+    return coding
+
+
+def _repeats_its_name(tally: Tally) -> bool:
+    """An option may itself be called "No"."""
+    return tally.given == {folded(tally.name)} and BLANK in tally.counts and not tally.is_numeric
+
+
+def is_on_the_scale_of(tallies: Sequence[Tally], others: Sequence[Tally]) -> bool:
+    """Whether columns look like ticks only because they lack some of the others' answers.
+
+    In a table of 1 and 2, an option that nobody chose has one label throughout.
+    """
+    scale = {word for other in others for word in other.counts}
+    varied = [tally for tally in tallies if len(tally.counts) > 1]
+    # Ones and blanks may be a coding of their own, beside ratings from 1 to 5.
+    is_binary = len(scale - {BLANK}) == 2
+    if any(t.given <= YES | NO and (t.given & NO or not is_binary) for t in varied):
+        return False
+    is_within = all(set(tally.counts) <= scale for tally in tallies)
+    return bool(others) and is_within and len(varied) <= len(others)

@@ -1,0 +1,181 @@
+"""Which of a survey's columns are sets, and what is said about the others."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from jaxcov.errors import InputError, warn
+from jaxcov.readers.layouts.survey_answers import BLANK, NO, YES, Tally
+from jaxcov.readers.layouts.survey_coding import (
+    Coding,
+    Ticks,
+    inferred_coding,
+    is_on_the_scale_of,
+    stated_coding,
+)
+from jaxcov.readers.options import Options
+from jaxcov.sets.columns import folded
+from jaxcov.sets.reading import shown, some_of
+
+ID_NAME = re.compile(
+    r"(.*[ _.])?id|(respondent|response|resp|user|case|record|row|sample|subject|participant)"
+    r"[ _.]?(id|no|number)?|#|index|unnamed: 0|__index_level_\d+__"
+)
+_PLAIN_WEIGHT_NAME = re.compile(r"weights?|wgt|wght|wt")
+_WEIGHT_NAME = re.compile(r".*(weight|wgt|wght|gewicht|poids).*|(.*[ _.])?wt.{0,6}|w|\w{0,8}wt")
+_TOTAL_NAME = re.compile(r"(grand |row )?(totals?|sum)")
+_REMEDY = "choose the sets with columns="
+
+
+def choose_sets(
+    place: str, tallies: Mapping[int, Tally], asked: Ticks | None, options: Options
+) -> Coding:
+    """Columns that the caller lists are sets, or are refused. Any others have to look like sets."""
+    coding = inferred_coding(tallies) if asked is None else stated_coding(tallies, asked)
+    if options.ticks is not None and any(tally.rows for tally in tallies.values()):
+        _check_ticked(place, list(tallies.values()), options.ticks)
+    if options.columns is not None:
+        if options.ticks is not None:
+            coding |= {i: asked for i, tally in tallies.items() if asked and not tally.is_nested}
+        if others := [tally for index, tally in tallies.items() if index not in coding]:
+            raise InputError(_no_ticks(place, others, options))
+        return {index: coding[index] for index in tallies}
+
+    roles = {i: role for i in tallies if (role := _role(i, tallies[i], i in coding, asked))}
+    others = [tally for i, tally in tallies.items() if i not in coding and i not in roles]
+    coding = {index: ticks for index, ticks in coding.items() if index not in roles}
+    labels = _constant_labels(tallies, coding) if asked is None else []
+    if others or len(labels) < len(coding):
+        roles |= {i: f"is {some_of(list(tallies[i].given))} throughout" for i in labels}
+        coding = {index: ticks for index, ticks in coding.items() if index not in roles}
+    kept = [tallies[index] for index in coding]
+    if (tallies and not kept) or (asked is None and is_on_the_scale_of(kept, others)):
+        raise InputError(_no_ticks(place, others or list(tallies.values()), options))
+
+    if roles or others:
+        told = [f"{shown(tallies[i].name)} {roles[i]}" for i in sorted(roles)[:3]]
+        told += [_no_ticks("", others, options).removeprefix(": ")] if others else []
+        warn(
+            f"{place}: {'; '.join(told)}. So {len(roles) + len(others)} of the columns are left "
+            f"out; to settle it, {_REMEDY}"
+        )
+    if not options.transpose:
+        _warn_of_doubtful_sets(place, tallies, coding, is_stated=asked is not None)
+    return coding
+
+
+def names_rows(index: int, tally: Tally) -> bool:
+    """Whether a column looks like the rows' ids."""
+    if not tally.is_distinct or tally.given <= YES | NO:
+        return False
+    if ID_NAME.fullmatch(folded(tally.name)) or index > 0:
+        return bool(ID_NAME.fullmatch(folded(tally.name)))
+    words = list(tally.counts)
+    counts_up = any(words == [str(i + first) for i in range(len(words))] for first in (0, 1))
+    return not tally.is_numeric or (counts_up and (tally.rows > 3 or tally.name in ("", "0")))
+
+
+def _role(index: int, tally: Tally, is_coded: bool, asked: Ticks | None) -> str | None:
+    """What a column is for, if its name and its answers agree that it is no set."""
+    name = folded(tally.name)
+    if names_rows(index, tally) and (tally.rows > 1 or ID_NAME.fullmatch(name)):
+        return "looks like the rows' ids (id_column=)"
+    # "Lose weight" may well be an option, but then someone has not ticked it.
+    is_yes_or_no = tally.given <= YES | NO and set(tally.counts) != {"1"}
+    if not tally.is_numeric or is_yes_or_no:
+        return None
+    is_plain = _PLAIN_WEIGHT_NAME.fullmatch(name)
+    is_rating = asked is not None and is_coded and len(tally.given) > 1
+    if is_plain or (_WEIGHT_NAME.fullmatch(name) and not (is_rating and _is_whole(tally))):
+        is_label = asked is None and is_coded and len(tally.counts) > 1 and not is_plain
+        return None if is_label else "is named like a weight (weights=)"
+    if ID_NAME.fullmatch(name) and tally.given != {"1"} and BLANK not in tally.counts:
+        return "looks like the rows' ids (id_column=)"
+    return "is named like a total" if _TOTAL_NAME.fullmatch(name) else None
+
+
+def _is_whole(tally: Tally) -> bool:
+    return all(map(str.isdecimal, tally.given))
+
+
+def _constant_labels(tallies: Mapping[int, Tally], coding: Coding) -> list[int]:
+    """Columns such as a country or a year, which are the same for everyone."""
+    varied = [coding[index] for index in coding if len(tallies[index].counts) > 1]
+    marks = YES.union(*(ticks.words for ticks in varied))
+    return [
+        index
+        for index, ticks in coding.items()
+        if _is_all_ticks(tallies[index], ticks)
+        and not ticks.words <= marks
+        and not _is_in_its_name(tallies[index], ticks)
+    ]
+
+
+def _is_all_ticks(tally: Tally, ticks: Ticks) -> bool:
+    return bool(tally.rows) and (tally.asked == tally.rows or set(tally.counts) <= ticks.words)
+
+
+def _is_in_its_name(tally: Tally, ticks: Ticks) -> bool:
+    name = folded(tally.name.replace("_", " "))
+    return not tally.is_numeric and all(
+        re.search(rf"(?<!\w){re.escape(word)}\W*$", name) for word in ticks.words
+    )
+
+
+def _warn_of_doubtful_sets(
+    place: str, tallies: Mapping[int, Tally], coding: Coding, is_stated: bool
+) -> None:
+    columns = [(tallies[index], ticks) for index, ticks in coding.items()]
+    plain = sum(bool(tally.given & NO) and tally.given <= YES | NO for tally, _ in columns)
+    doubts = {
+        "is ticked in every row, as a constant would be": [
+            tally.name for tally, ticks in columns if _is_all_ticks(tally, ticks)
+        ],
+        "is named like a weight (weights=)": [
+            tally.name
+            for tally, _ in columns
+            if tally.is_numeric and _PLAIN_WEIGHT_NAME.fullmatch(folded(tally.name))
+        ],
+        "has one label in most rows, where other columns have yes or no": [
+            tally.name
+            for tally, ticks in columns
+            if not is_stated
+            and 2 * plain > len(columns)
+            and 0 < 2 * tally.counts[BLANK] < tally.rows
+            and not ticks.words <= YES
+            and not _is_in_its_name(tally, ticks)
+        ],
+    }
+    for doubt, names in doubts.items():
+        if names:
+            subject = some_of(names) if len(names) == 1 else f"each of {some_of(names)}"
+            warn(f"{place}: {subject} is taken for a set, but {doubt}; to settle it, {_REMEDY}")
+
+
+def _check_ticked(place: str, tallies: Sequence[Tally], ticked: list[object]) -> None:
+    if not any(tally.asked for tally in tallies):
+        raise InputError(
+            f"{place}: no cell holds ticked={some_of(ticked)}; the columns hold "
+            f"{_examples(tallies)}"
+        )
+
+
+def _no_ticks(place: str, tallies: Sequence[Tally], options: Options) -> str:
+    if options.at_least is not None:
+        problem, remedy = "more than numbers, to which at_least= applies", ""
+    elif options.ticked is not None:
+        problem, remedy = "none of the ticked= values", ""
+    else:
+        problem = "neither 0/1 nor one label or a blank"
+        remedy = "; if they are sets, pass the answers that count as ticked="
+        if any(tally.is_numeric for tally in tallies):
+            remedy += ", or the least number that counts as at_least="
+    return f"{place}: {len(tallies)} of the columns hold {problem}: {_examples(tallies)}{remedy}"
+
+
+def _examples(tallies: Sequence[Tally]) -> str:
+    def example(tally: Tally) -> str:
+        # Among numbers, it is the odd word that tells.
+        words = sorted(tally.given, key=lambda word: (word[0].isdecimal(), word))[:3]
+        return f"{shown(tally.name)} ({'nested values' if tally.is_nested else some_of(words)})"
+
+    return ", ".join([*map(example, tallies[:3]), *["..."] * (len(tallies) > 3)])
