@@ -3,12 +3,14 @@
 import mmap
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO
 
 import pyarrow as pa
 
 from jaxcov.sets.pieces import PIECE_LOAD, MemoryPiece, Piece, Table, load_of, slices
+from jaxcov.sets.scratch import writing_temporary
 
 HELD_BYTES = 1 << 23
 """A spool goes to disk once it outgrows this."""
@@ -43,7 +45,9 @@ class Spool:
 
     def close(self) -> None:
         if self._file is not None:
-            self._file.close()
+            # After a failed write, closing tries it again.
+            with suppress(OSError):
+                self._file.close()
 
     __del__ = close
 
@@ -68,11 +72,12 @@ class Spool:
         self._held += sum(batch.get_total_buffer_size() for batch in batches)
         if self._held <= HELD_BYTES:
             return MemoryPiece(rows, load, batches)
-        if self._file is None:
-            self._file = tempfile.TemporaryFile(prefix="jaxcov-")  # noqa: SIM115
-        start = self._file.tell()
-        with pa.ipc.new_stream(self._file, batches[0].schema) as writer:
-            for batch in batches:
-                writer.write_batch(batch)
-        self._file.flush()
+        with writing_temporary():
+            if self._file is None:
+                self._file = tempfile.TemporaryFile(prefix="jaxcov-")  # noqa: SIM115
+            start = self._file.tell()
+            with pa.ipc.new_stream(self._file, batches[0].schema) as writer:
+                for batch in batches:
+                    writer.write_batch(batch)
+            self._file.flush()
         return SpoolPiece(rows, load, self._file, start, self._file.tell() - start)
