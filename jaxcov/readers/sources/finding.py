@@ -3,92 +3,110 @@
 import io
 import os
 import re
-import shutil
 import tempfile
-from collections.abc import Iterator
+import uuid
 from contextlib import ExitStack
 from dataclasses import replace
-from fnmatch import fnmatchcase
 from typing import Any
+from urllib.parse import quote
 
 from pyarrow import fs
 
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.sources.globs import WILDCARD, files_in, files_matching
+from jaxcov.sets.scratch import removed_afterwards, writing_temporary
 
-_WILDCARD = re.compile(r"[*?[]")
+_URI = re.compile(r"\w\w+://[^/]*")
+_QUERY = re.compile(r"\?(?=\w+=|use_mmap$)")
+_COPIED_BYTES = 1 << 20
 
 
 def names_files(source: object) -> bool:
     if isinstance(source, list | tuple):
-        return bool(source) and all(isinstance(each, str | os.PathLike) for each in source)
-    return isinstance(source, str | os.PathLike | io.IOBase)
+        return bool(source) and all(isinstance(each, str | os.PathLike | File) for each in source)
+    return isinstance(source, str | os.PathLike | io.IOBase) or _wraps_file(source)
+
+
+def _wraps_file(source: Any) -> bool:
+    """What `NamedTemporaryFile` returns is no file object, but holds one."""
+    return hasattr(type(source), "close") and isinstance(getattr(source, "file", None), io.IOBase)
+
+
+def is_stream(path: str) -> bool:
+    """Whether this is a pipe or a device, which can be read only once."""
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
 def find_files(source: Any, filesystem: fs.FileSystem | None, owned: ExitStack) -> list[File]:
     """The files that `source` names: a list's in its order, a folder's or a glob's by name."""
     if not isinstance(filesystem, fs.FileSystem | None):
         raise TypeError(f"filesystem must be a pyarrow.fs.FileSystem, not {filesystem!r}")
+    if isinstance(source, File):
+        return [source]
     if isinstance(source, list | tuple):
         return [file for each in source for file in find_files(each, filesystem, owned)]
     if isinstance(source, io.IOBase):
         name = getattr(source, "name", None)
         return [_copy(source, name if isinstance(name, str) else "the file", owned)]
+    if _wraps_file(source):
+        return [_copy_temporary(source.file, source.name, owned)]
     name = path = os.fspath(source)
-    if filesystem is None and re.match(r"\w\w+://", name):
-        filesystem, path = fs.FileSystem.from_uri(name)
-    elif filesystem is None:
-        filesystem = fs.LocalFileSystem()
+    if filesystem is None and _URI.match(name):
+        filesystem, path = _from_uri(name)
+    elif filesystem is None or isinstance(filesystem, fs.LocalFileSystem):
+        filesystem = filesystem or fs.LocalFileSystem()
         path = os.path.abspath(os.path.expanduser(name)).replace(os.sep, "/")
-        if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+        if is_stream(path):
             with open(path, "rb") as pipe:
                 return [_copy(pipe, name, owned)]
     info = filesystem.get_file_info(path)
     if info.is_file:
         return [File.of(filesystem, info, name)]
+    pattern = path if _URI.match(name) else name.replace(os.sep, "/")
     if info.type == fs.FileType.Directory:
-        found = list(_matches(filesystem, info.path, ["**", "*"]))
-        problem = "the folder holds no data files"
-    elif _WILDCARD.search(name):
-        steps = path.split("/")
-        # Count from the end, since the working directory's name is no pattern.
-        given = name.replace(os.sep, "/").rstrip("/").split("/")
-        wild = next(i for i, step in enumerate(given) if _WILDCARD.search(step)) - len(given)
-        path = "/".join(steps[:wild]) or "/" * path.startswith("/")
-        found, problem = list(_matches(filesystem, path, steps[wild:])), "no file matches"
+        found, problem = files_in(filesystem, info.path), "the folder holds no data files"
+    elif WILDCARD.search(pattern):
+        found, problem = files_matching(filesystem, path, pattern), "no file matches"
     else:
         found, problem = [], "no such file or folder"
     if not found:
         raise InputError(f"{name}: {problem}")
-    unique = sorted({each.path: each for each in found}.items())
-    return [File.of(filesystem, each, below=at[len(path) :]) for at, each in unique]
+    unique = sorted({each.below: each.info for each in found}.items())
+    return [File.of(filesystem, info, below=below) for below, info in unique]
 
 
-def _matches(filesystem: fs.FileSystem, folder: str, steps: list[str]) -> Iterator[fs.FileInfo]:
-    """The files below `folder` that fit the steps of a glob."""
-    step, *rest = steps
-    if step == "**":
-        yield from _matches(filesystem, folder, rest or ["*"])
-    for info in filesystem.get_file_info(fs.FileSelector(folder, allow_not_found=True)):
-        # Writers of datasets keep their bookkeeping under names like _SUCCESS and .crc.
-        hidden = info.base_name[0] in "._" and info.base_name[0] != step[0]
-        if hidden or not fnmatchcase(info.base_name, step):
-            continue
-        if info.type == fs.FileType.Directory:
-            if step == "**" or rest:
-                yield from _matches(filesystem, info.path, steps if step == "**" else rest)
-        elif info.is_file and not rest:
-            yield info
+def _from_uri(uri: str) -> tuple[fs.FileSystem, str]:
+    """A wildcard in the path must not pass for the start of a query, or for bad syntax."""
+    host = _URI.findall(uri)[0]
+    path, *query = _QUERY.split(uri.removeprefix(host), maxsplit=1)
+    path = re.sub(r"[?[\]]", lambda sign: quote(sign[0]), path)
+    filesystem, path = fs.FileSystem.from_uri("?".join([host + path, *query]))
+    return filesystem, path
+
+
+def _copy_temporary(file: Any, name: str, owned: ExitStack) -> File:
+    """A file that has just been written stands at its end, and then all of it is meant."""
+    if not file.closed:
+        file.flush()
+        if 0 < file.tell() < os.fstat(file.fileno()).st_size and file.readable():
+            return _copy(file, name, owned)
+    with open(name, "rb") as whole:
+        return _copy(whole, name, owned)
 
 
 def _copy(stream: Any, name: str, owned: ExitStack) -> File:
     """Detecting a format means reading twice, which a pipe does not allow."""
     if isinstance(stream, io.TextIOBase):
         raise TypeError(f"{name} is open in text mode; open it with 'rb', or pass its path")
-    path = os.path.join(owned.enter_context(tempfile.TemporaryDirectory(prefix="jaxcov-")), "copy")
-    with open(path, "wb") as copy:
-        shutil.copyfileobj(stream, copy)
-        if not copy.tell():
-            raise InputError(f"{name} is empty, or has been read already")
+    with writing_temporary():
+        folder = os.path.join(tempfile.gettempdir(), f"jaxcov-{uuid.uuid4().hex}")
+        os.mkdir(owned.enter_context(removed_afterwards(folder)), 0o700)
+    path = os.path.join(folder, "copy")
+    while chunk := stream.read(_COPIED_BYTES):
+        with writing_temporary(), open(path, "ab") as copy:
+            copy.write(chunk)
+    if not os.path.exists(path):
+        raise InputError(f"{name} is empty, or has been read already")
     filesystem = fs.LocalFileSystem()
     return replace(File.of(filesystem, filesystem.get_file_info(path), name), is_copy=True)
