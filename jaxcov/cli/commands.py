@@ -1,30 +1,38 @@
-"""What each command does."""
+"""What each command does. Each returns a line that says how its input was read."""
 
 import json
-import os
 import sys
 from argparse import Namespace
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import asdict, fields
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import jaxcov
-from jaxcov.cli import output
+from jaxcov.cli import output, overwriting
+from jaxcov.cli.destination import whole_file
 from jaxcov.cli.parser import METHODS
 from jaxcov.readers.convert import write_parquet
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed, opened
-from jaxcov.sets.columns import ELEMENTS
-from jaxcov.sets.keys import plain
+from jaxcov.readers.sources.files import File
+from jaxcov.readers.sources.finding import find_files
+from jaxcov.readers.values.labelled import is_file
 from jaxcov.sets.source import Sets
 
 
-def solve(arguments: Namespace) -> None:
+def solve(arguments: Namespace) -> str:
     form = output.choose_format(arguments.format, arguments.output)
     method = _method(arguments)
     if arguments.k is None and arguments.budget is None and arguments.target is None:
         raise ValueError("solve needs -k, --budget or --target")
-    with _destination(arguments) as file, _client(arguments) as client, _read(arguments) as sets:
+    covered: Any = () if arguments.covered is None else _Path(arguments.covered)
+    with (
+        _inputs(arguments) as files,
+        whole_file(arguments.output) as file,
+        _client(arguments) as client,
+        _read(files, arguments) as sets,
+    ):
         result = jaxcov.max_coverage(
             sets,
             arguments.k,
@@ -40,32 +48,66 @@ def solve(arguments: Namespace) -> None:
             multicover=arguments.multicover,
             include=[*arguments.include, *sets.positions(arguments.include_id)],
             exclude=[*arguments.exclude, *sets.positions(arguments.exclude_id)],
-            covered=_elements(arguments.covered),
+            covered=covered,
             improve=arguments.improve,
             certify=arguments.certify,
             client=client,
         )
         output.write_result(result, form, file)
+        return sets._summary()
 
 
-def describe(arguments: Namespace) -> None:
-    with _read(arguments) as sets:
+def describe(arguments: Namespace) -> str:
+    with _inputs(arguments) as files, whole_file(None) as file, _read(files, arguments) as sets:
         description = jaxcov.describe(sets, memory_limit=arguments.memory_limit)
-    print(json.dumps(asdict(description)) if arguments.format == "json" else description)
+        text = json.dumps(asdict(description)) if arguments.format == "json" else description
+        file.write(f"{text}\n".encode())
+        return sets._summary()
 
 
-def convert(arguments: Namespace) -> None:
+def convert(arguments: Namespace) -> str:
     # This also keeps `convert a.csv b.csv`, with the output forgotten, from overwriting b.csv.
     if not arguments.output.lower().endswith((".parquet", ".pq")):
         raise ValueError(f"the output's name must end in .parquet, unlike {arguments.output}")
-    options = Options(**_options(arguments))
-    with _destination(arguments) as file, opened(_source(arguments), options) as layout:
-        write_parquet(layout, file)
+    options = _options(arguments)
+    with _inputs(arguments) as files:
+        if not arguments.force:
+            overwriting.refuse_forgotten_output(arguments.output, files)
+        with whole_file(arguments.output) as file, opened(files, options) as layout:
+            return write_parquet(layout, file)
 
 
-def _read(arguments: Namespace) -> AbstractContextManager[Sets]:
+@dataclass(frozen=True)
+class _Path:
+    """A path as it was typed. `pathlib.Path` would spoil a URI, by merging its slashes."""
+
+    text: str
+
+    def __fspath__(self) -> str:
+        return self.text
+
+
+@contextmanager
+def _inputs(arguments: Namespace) -> Iterator[list[File]]:
+    """The files that hold the sets, once it is sure that the output is no file that is read."""
+    source = arguments.files
+    if "-" in source:
+        if len(source) > 1:
+            raise ValueError("standard input cannot be read together with files")
+        if sys.stdin is None:
+            raise ValueError("standard input is closed")
+        source = sys.stdin.buffer
+    given = vars(arguments)
+    with ExitStack() as owned:
+        files = find_files(source, None, owned)
+        others = overwriting.files_named(map(given.get, ("weights", "costs", "covered")))
+        overwriting.refuse_input(given.get("output"), files + others)
+        yield files
+
+
+def _read(files: list[File], arguments: Namespace) -> AbstractContextManager[Sets]:
     portable = getattr(arguments, "scheduler", None) is not None
-    return borrowed(_source(arguments), Options(**_options(arguments)), portable)
+    return borrowed(files, _options(arguments), portable)
 
 
 def _client(arguments: Namespace) -> Any:
@@ -78,31 +120,12 @@ def _client(arguments: Namespace) -> Any:
     return Client(arguments.scheduler, set_as_default=False)
 
 
-def _elements(path: str | None) -> list[Any]:
-    if path is None:
-        return []
-    # A tab alone divides cells, so that an element may have spaces and commas in it.
-    with opened(path, Options(layout="lines", delimiter="\t")) as layout:
-        return [x for batch in layout.lists(plain) for x in batch[ELEMENTS].flatten().to_pylist()]
-
-
-def _options(arguments: Namespace) -> dict[str, Any]:
-    return {f.name: getattr(arguments, f.name) for f in fields(Options) if f.name in arguments}
-
-
-def _source(arguments: Namespace) -> Any:
-    if "-" in arguments.files and len(arguments.files) > 1:
-        raise ValueError("standard input cannot be read together with files")
-    return sys.stdin.buffer if "-" in arguments.files else arguments.files
-
-
-def _destination(arguments: Namespace) -> Any:
-    path = arguments.output
-    others = [getattr(arguments, name, None) for name in ("weights", "covered")]
-    for source in filter(None, arguments.files + others) if path and os.path.exists(path) else ():
-        if os.path.exists(source) and os.path.samefile(source, path):
-            raise ValueError(f"{path} is the input; write to another file")
-    return output.whole_file(path)
+def _options(arguments: Namespace) -> Options:
+    given = vars(arguments)
+    weights, costs = given.get("weights"), given.get("costs")
+    columns = [None if weights is None or is_file(weights) else weights, costs]
+    reading = {field.name: given[field.name] for field in fields(Options) if field.name in given}
+    return Options(**reading, reserved=[name for name in columns if name is not None])
 
 
 def _method(arguments: Namespace) -> Any:

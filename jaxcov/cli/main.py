@@ -1,50 +1,34 @@
 """The entry point: run a command, and turn a user's mistake into one line."""
 
-import os
-import re
-import signal
-import sys
-import warnings
 from collections.abc import Sequence
 
-from jaxcov.cli.parser import make_parser
-
-_ARGUMENT = re.compile(
-    r"\b(layout|id_column|columns?|separator|delimiter|header|comment|encoding|skip_rows)="
-    r"""(?:(True|False)|["']([^"']*)["'])?"""
-)
+from jaxcov.cli.stopping import Stopping
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    with Stopping(until_exit=argv is None):
+        try:
+            return _run(argv)
+        except KeyboardInterrupt:
+            return 130
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    # These imports wait until Ctrl-C is being watched for, and the slow one until after --help.
+    from jaxcov.cli.parser import make_parser
+
     arguments = make_parser().parse_args(argv)
-    from jaxcov.cli import commands
+    from jaxcov.cli import commands, messages
 
-    # As an exception, a request to stop removes temporary and half-written files on its way out.
-    previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
-            getattr(commands, arguments.command)(arguments)
-            sys.stdout.flush()
-    except KeyboardInterrupt:
-        return 130
+        with messages.plain_warnings():
+            reading = getattr(commands, arguments.command)(arguments)
     except BrokenPipeError:
-        # Python would otherwise complain again as it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        _say(str(error) or type(error).__name__)
+    except (ValueError, TypeError, OSError, ImportError, MemoryError, Warning) as error:
+        messages.say_mistake(error)
         return 1
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    # This comes last, so that a mistake is the only line there is.
+    if not arguments.quiet:
+        messages.say(f"read {reading}")
     return 0
-
-
-def _say(message: str) -> None:
-    print("jaxcov:", _ARGUMENT.sub(_as_flag, " ".join(message.splitlines())), file=sys.stderr)
-
-
-def _as_flag(argument: re.Match[str]) -> str:
-    name, truth, value = argument.groups()
-    flag = ("--no-" if truth == "False" else "--") + name.replace("_", "-")
-    return f"{flag} {value}" if value else flag

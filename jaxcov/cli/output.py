@@ -1,59 +1,34 @@
-"""Writing results."""
+"""The formats of results."""
 
-import csv
-import io
 import json
 import os
-import shutil
+import re
 import sys
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import IO
 
 import pyarrow.parquet as pq
 
+from jaxcov.cli.messages import escaped
 from jaxcov.result import Result, summary, table_lines
 
 _BY_SUFFIX = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".txt": "table"}
+_LONGEST_ID = 120
+# Spreadsheets skip blanks first, and some take the full-width signs too.
+_FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[-=+@\t\r\uff0b\uff0d\uff1d\uff20]")
+# The csv module would leave a lone carriage return bare, and so begin a new row.
+_NEEDS_QUOTES = re.compile(r'[,"\x00-\x1f\x85\u2028\u2029]|;\s*[-=+@]')
 
 
 def choose_format(form: str | None, path: str | None) -> str:
     if path is None or path == "-":
-        if form == "parquet" and sys.stdout.isatty():
+        if form == "parquet" and sys.stdout is not None and sys.stdout.isatty():
             raise ValueError("Parquet is not for a terminal; name a file with --output")
         return form or "table"
     form = form or _BY_SUFFIX.get(os.path.splitext(path)[1].lower())
     if form is None:
         raise ValueError(f"{path} ends in none of {', '.join(_BY_SUFFIX)}; pass --format")
     return form
-
-
-@contextmanager
-def whole_file(path: str | None) -> Iterator[IO[bytes]]:
-    """A file that appears under its name only once it is complete; or standard output."""
-    if path is None or path == "-":
-        yield sys.stdout.buffer
-        return
-    if os.path.exists(path) and not os.path.isfile(path):
-        # A device or a pipe must be written to, not replaced.
-        with open(path, "wb") as file:
-            yield file
-        return
-    folder, name = os.path.split(os.path.realpath(path))
-    if not os.path.isdir(folder):
-        raise FileNotFoundError(f"cannot write {path}: there is no folder {folder}")
-    draft = os.path.join(folder, f".{name[:100]}.{uuid.uuid4().hex[:8]}.part")
-    try:
-        with open(draft, "xb") as file:
-            yield file
-        with suppress(FileNotFoundError):
-            shutil.copymode(path, draft)
-        os.replace(draft, os.path.join(folder, name))
-    finally:
-        with suppress(FileNotFoundError):
-            os.remove(draft)
 
 
 def write_result(result: Result, form: str, file: IO[bytes]) -> None:
@@ -64,7 +39,15 @@ def write_result(result: Result, form: str, file: IO[bytes]) -> None:
 
 
 def _table(result: Result) -> str:
+    if result.ids is not None:
+        result = replace(result, ids=list(map(_table_cell, result.ids)))
     return "\n".join([summary(result), *table_lines(result), ""])
+
+
+def _table_cell(value: object) -> str:
+    """Long ids, such as paths, tend to differ at their ends, so it is the middle that goes."""
+    text, half = escaped(str(value)), (_LONGEST_ID - 3) // 2
+    return text if len(text) <= _LONGEST_ID else f"{text[:half]}...{text[-half:]}"
 
 
 def _json(result: Result) -> str:
@@ -76,14 +59,14 @@ def _json(result: Result) -> str:
 
 
 def _csv(result: Result) -> str:
-    table, text = result.to_arrow(), io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(table.column_names)
-    writer.writerows(map(_as_text, row.values()) for row in table.to_pylist())
-    return text.getvalue()
+    table = result.to_arrow()
+    rows = [table.column_names, *(row.values() for row in table.to_pylist())]
+    return "".join(",".join(map(_csv_cell, row)) + "\n" for row in rows)
 
 
-def _as_text(value: object) -> object:
+def _csv_cell(value: object) -> str:
     """A spreadsheet runs a cell that looks like a formula, unless an apostrophe comes first."""
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
-    return f"'{value}" if risky else value
+    text = "" if value is None else str(value)
+    if isinstance(value, str) and _FORMULA.match(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

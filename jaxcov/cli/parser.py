@@ -38,6 +38,9 @@ def make_parser() -> argparse.ArgumentParser:
         added.add_argument(
             "files", nargs="+", metavar="FILE", help="file, folder or glob; - for standard input"
         )
+        added.add_argument(
+            "-q", "--quiet", action="store_true", help="do not say how the input was read"
+        )
         return added
 
     solve = command("solve", "choose the sets that cover the most")
@@ -47,6 +50,9 @@ def make_parser() -> argparse.ArgumentParser:
     describe.add_argument("--format", choices=["table", "json"], default="table")
     convert = command("convert", "write the sets as Parquet, which is the fastest to solve")
     convert.add_argument("output", metavar="OUT.parquet")
+    convert.add_argument(
+        "--force", action="store_true", help="replace a file that convert did not write"
+    )
     for each in solve, describe:
         each.add_argument(
             "--memory-limit", default="256MiB", metavar="SIZE", help="default: 256MiB"
@@ -83,8 +89,8 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
 
 def _add_terms(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("terms").add_argument
-    add("--weights", metavar="FILE", help="a table with two columns: element and weight")
-    add("--costs", metavar="COLUMN", help="the column that has each set's cost")
+    add("--weights", metavar="FILE|COLUMN", help="a table of elements and weights, or a column")
+    add("--costs", metavar="COLUMN|FILE", help="a column, or a table of ids and costs")
     add("--budget", type=float, help="the most that the chosen sets may cost")
     add("--target", type=float, metavar="FRACTION", help="stop at this share of all there is")
     add("--multicover", type=int, default=1, metavar="T", help="an element earns up to T times")

@@ -1,5 +1,6 @@
 """Writing sets as plain Parquet: a list column `elements`, with `id` and `cost` if they exist."""
 
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from typing import IO
@@ -7,14 +8,22 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from jaxcov.readers.sources.parquet import MAGIC
 from jaxcov.sets.columns import COST, ELEMENTS, ID, stacked
 from jaxcov.sets.keys import is_text_type, plain, spell_integers
-from jaxcov.sets.layout import Layout, id_array
-from jaxcov.sets.pieces import PIECE_LOAD
+from jaxcov.sets.layout import Encode, InPlace, Layout, id_array
+from jaxcov.sets.pieces import PIECE_LOAD, Table
+from jaxcov.sets.reading import Reading
+from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 
+# A Thrift page header that opens with four 32-bit fields. The fourth is the optional checksum.
+_PAGE_WITH_CHECKSUM = re.compile(rb"(?:\x15[\x80-\xff]{0,4}[\x00-\x7f]){4}")
+_COLUMNS = ([ELEMENTS], [ID, ELEMENTS], [ELEMENTS, ID])
 
-def write_parquet(layout: Layout, file: IO[bytes]) -> None:
+
+def write_parquet(layout: Layout, file: IO[bytes]) -> str:
+    """Returns a line that says how the sets were read."""
     # A column's type is known only at the end: text may be all integers, or stop being so.
     integers = {ID: layout.from_text, ELEMENTS: layout.from_text}
     schemas: dict[pa.Schema, None] = {}
@@ -37,6 +46,55 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> None:
                 rows = pa.Table.from_batches(piece.read(None, PIECE_LOAD))
                 if len(rows):
                     writer.write_table(rows.cast(schema))
+        stored = _Stored(layout, table, integer_ids=integers[ID])
+        return Sets(stored, spool, lambda _, positions: stored.take(positions))._summary()
+
+
+def converted_size(path: str) -> tuple[int, int] | None:
+    """The numbers of sets and of values in a file that `write_parquet` wrote; otherwise None.
+
+    Such a file is known by its columns, and by the checksums on its pages, which other writers
+    that share Arrow's library leave out unless they are asked.
+    """
+    try:
+        with open(path, "rb") as file:
+            parquet = pq.ParquetFile(file)
+            schema, about = parquet.schema_arrow, parquet.metadata
+            names = [name for name in schema.names if name != COST]
+            if names not in _COLUMNS or not pa.types.is_list(schema.field(ELEMENTS).type):
+                return None
+            if schema.metadata or not about.created_by.startswith("parquet-cpp-arrow"):
+                return None
+            file.seek(len(MAGIC))
+            if about.num_rows and not _PAGE_WITH_CHECKSUM.match(file.read(24)):
+                return None
+    except (pa.ArrowException, OSError, ValueError):
+        return None
+    groups = map(about.row_group, range(about.num_row_groups))
+    values = sum(group.column(schema.names.index(ELEMENTS)).num_values for group in groups)
+    return about.num_rows, values
+
+
+class _Stored(Layout):
+    """Another layout's sets as they lie in a spool, so that describing them parses nothing."""
+
+    def __init__(self, source: Layout, table: Table, integer_ids: bool) -> None:
+        self._source, self._table = source, table
+        self.format, self.from_text = source.format, integer_ids
+
+    @property
+    def place(self) -> str:
+        return self._source.place
+
+    @property
+    def in_place(self) -> InPlace:
+        return InPlace(self._table, ELEMENTS, ID if ID in self._table.schema.names else None)
+
+    def _reading(self) -> Reading:
+        return self._source.reading()
+
+    def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
+        return self._source.lists(encode)
 
 
 def _final(field: pa.Field, integers: bool) -> pa.Field:

@@ -9,22 +9,6 @@ from instances import miniature
 from text_samples import FORMATS, LISTS
 
 from jaxcov import read_sets
-from jaxcov.cli.main import main
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "in.csv").write_text("source,target\n=1+1,a\n=1+1,b\nz,b\nz,c\nz,d\n")
-
-    def run(command):
-        try:
-            status = main(command.split())
-        except SystemExit as exit:
-            status = exit.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def test_solve_in_every_format(run, tmp_path):
@@ -36,7 +20,7 @@ def test_solve_in_every_format(run, tmp_path):
     ]
     answer = json.loads(run("solve in.csv -k 1 --format json --setting refine=false")[1])
     assert (answer["ids"], answer["coverage"], answer["stop_reason"]) == (["z"], 3, "k")
-    assert run("solve in.csv -k 2 -o out.csv") == (0, "", "")
+    assert run("solve in.csv -k 2 -o out.csv --quiet") == (0, "", "")
     assert (tmp_path / "out.csv").read_text() == "index,id,gain,coverage\n1,z,3,3\n0,'=1+1,1,4\n"
     run("solve in.csv -k 2 -o out.parquet")
     assert pq.read_table("out.parquet")["id"].to_pylist() == ["z", "=1+1"]
@@ -52,6 +36,7 @@ def test_solve_in_every_format(run, tmp_path):
         ("-k 2 --include-id c --exclude-id a", ["c", "b"], 3),
         ("-k 1 --exclude 0,1 --improve 10", ["c"], 1),
         ("-k 1 --covered done.txt", ["b"], 2),
+        ("-k 1 --covered file://{}/done.txt", ["b"], 2),
     ],
 )
 def test_terms(run, tmp_path, flags, ids, coverage):
@@ -59,7 +44,9 @@ def test_terms(run, tmp_path, flags, ids, coverage):
     (tmp_path / "tests.csv").write_text("test,line,time\n" + rows)
     (tmp_path / "weights.csv").write_text("line,weight\nv,9.5\n")
     (tmp_path / "done.txt").write_text("x 1\ny\n")
-    answer = json.loads(run(f"solve tests.csv --layout pairs --format json {flags}")[1])
+    answer = json.loads(
+        run(f"solve tests.csv --layout pairs --format json {flags.format(tmp_path)}")[1]
+    )
     assert (answer["ids"], answer["coverage"]) == (ids, coverage)
 
 
@@ -79,7 +66,9 @@ def test_convert_keeps_the_sets(run, tmp_path, name):
     (tmp_path / name).write_text(text, "utf-8")
     flags = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in options.items())
     with miniature():
-        assert run(f"convert {name} out.parquet {flags}") == (0, "", "")
+        status, out, err = run(f"convert {name} out.parquet {flags}")
+    assert (status, out, err.count("\n")) == (0, "", 1)
+    assert err.startswith(f"jaxcov: read {len(LISTS)} sets from {name} ")
     assert contents(read_sets("out.parquet")) == keyed(LISTS)
     assert set(pq.read_table("out.parquet")["elements"][0].as_py()) == set(LISTS[0])
 
@@ -106,6 +95,7 @@ def test_convert_keeps_text_that_begins_as_numbers(run, tmp_path):
         ("solve in.csv -k 1 --setting speed=9", "no setting 'speed'"),
         ("solve in.csv -k 1 -o in.csv", "is the input"),
         ("solve in.csv -k 1 -o nowhere/out.csv", "no folder"),
+        ("solve in.csv -k 1 --memory-limit lots", "--memory-limit must look like"),
         ("convert in.csv kept.csv", "must end in .parquet"),
         ("convert two.txt new.parquet", "--layout lines"),
     ],

@@ -1,0 +1,96 @@
+"""What goes to standard error: single lines, which speak of flags where Python has arguments."""
+
+import ast
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import fields
+
+from jaxcov.readers.options import Options
+
+_TERMS = ("weights", "costs", "covered", "budget", "target", "memory_limit")
+_NAMES = [*(f.name for f in fields(Options) if f.name not in ("filesystem", "reserved")), *_TERMS]
+_NEGATABLE = ("header", "undirected")
+_LITERAL = r"""True|False|None|-?\d+(?:\.\d+)?|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+# An argument stands alone, unlike the same letters in a path or in a quoted value.
+_ARGUMENT = re.compile(
+    rf"""(?<![^\s(`])(?:
+        ({"|".join(_NAMES)})=({_LITERAL}|\[(?:(?:{_LITERAL}),?\ ?)*\]|\[?\.\.\.\]?|)
+        | ({"|".join(name for name in _NAMES if "_" in name)})
+    )(?=[.,;:)`]*(?:\s|$))""",
+    re.VERBOSE,
+)
+# Controls, line breaks, changes of writing direction, and halves of characters.
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def escaped(text: str) -> str:
+    """On one line, with nothing in it that a terminal would act on."""
+    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def say(message: str) -> None:
+    # With no standard error, `print` would put this among the results.
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print("jaxcov:", escaped(message), file=sys.stderr)
+
+
+def say_mistake(error: Exception) -> None:
+    text = str(error) or type(error).__name__
+    if isinstance(error, OSError) and error.strerror:
+        text = error.strerror if error.filename is None else f"{error.filename}: {error.strerror}"
+    say(with_flags(text))
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Each warning is said once, without the line of code that it came from."""
+    said = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"warning: {with_flags(str(message))}")
+
+    with warnings.catch_warnings():
+        if not sys.warnoptions:
+            warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = show
+        yield
+
+
+def with_flags(message: str) -> str:
+    """
+    >>> with_flags('pass header=False, separator=";" or ticked=')
+    "pass --no-header, --separator ';' or --ticked"
+    """
+    return _ARGUMENT.sub(_as_flag, " ".join(message.splitlines()))
+
+
+def _as_flag(argument: re.Match[str]) -> str:
+    name = argument[1] or argument[3]
+    flag = "--" + name.replace("_", "-")
+    try:
+        value = ast.literal_eval(argument[2] or "...")
+    except (SyntaxError, ValueError):
+        return argument[0]
+    if value is False and name in _NEGATABLE:
+        return f"--no-{flag[2:]}"
+    if value is False or value is None:
+        return f"no {flag}"
+    if value in (..., [...]) or (value is True and name != "ticked"):
+        return flag
+    words = list(map(_as_typed, value if isinstance(value, list) else [value]))
+    is_like_flag = len(words) == 1 and words[0].startswith("-")
+    return f"{flag}={words[0]}" if is_like_flag else " ".join([flag, *words])
+
+
+def _as_typed(value: object) -> str:
+    # A bare comma or colon would pass for the message's own punctuation.
+    if value in (",", ":", "::", "."):
+        return f"'{value}'"
+    return "tab" if value == "\t" else shlex.quote(str(value))

@@ -1,0 +1,92 @@
+"""What an output may replace: never an input, and for `convert`, unasked, only its own work."""
+
+import filecmp
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
+
+from pyarrow import fs
+
+from jaxcov.cli.destination import is_standard_output
+from jaxcov.errors import InputError
+from jaxcov.readers.convert import converted_size
+from jaxcov.readers.sources.files import File
+from jaxcov.readers.sources.finding import find_files, is_stream
+
+_SERIAL_NUMBER = re.compile(r"[\da-f]*\d[\da-f]*")
+
+
+def files_named(names: Iterable[str | None]) -> list[File]:
+    """The files behind flags that may name columns instead. A pipe is left for its reader."""
+    files = []
+    for name in names:
+        if name and not is_stream(name):
+            with suppress(InputError), ExitStack() as owned:
+                files += find_files(name, None, owned)
+    return files
+
+
+def refuse_input(path: str | None, inputs: Sequence[File]) -> None:
+    """Files are compared, not names, which links and patterns can disguise."""
+    is_named = path is not None and not is_standard_output(path)
+    output = _status(path if is_named else sys.stdout)
+    # The shell makes an empty file for `>` first, and a folder that is read may then hold it.
+    if output is None or not stat.S_ISREG(output.st_mode) or not (is_named or output.st_size):
+        return
+    for file in _local(inputs):
+        own = _status(sys.stdin if file.is_copy and file.name == "<stdin>" else file.path)
+        is_same = own is not None and os.path.samestat(own, output)
+        if path is not None and is_named and file.is_copy and not is_same:
+            # A pipe does not say where its bytes came from.
+            is_same = file.size == output.st_size and filecmp.cmp(file.path, path, shallow=False)
+        if is_same:
+            name = path if is_named else "standard output"
+            alias = "" if file.name == name else f" {file.name}"
+            raise ValueError(f"{name} is the input{alias}; write to another file")
+
+
+def refuse_forgotten_output(path: str, inputs: Sequence[File]) -> None:
+    """With the output left off `convert *.parquet`, the last input stands in its place."""
+    if not os.path.isfile(path) or not os.path.getsize(path):
+        return
+    size = converted_size(path)
+    if size is None:
+        problem = "exists, and was not written by convert"
+    elif _is_one_of(inputs, path, size):
+        problem = "looks like one more of the inputs"
+    else:
+        return
+    raise ValueError(
+        f"{path} {problem}; name the output after the inputs, or pass --force to replace it"
+    )
+
+
+def _is_one_of(inputs: Sequence[File], path: str, size: tuple[int, int]) -> bool:
+    """Whether an earlier output is a shard among others, and not the result of joining them."""
+    # What convert itself found in a folder or by a pattern is no list that a shell has made.
+    if len(_local(inputs)) < len(inputs) or any(file.below or file.is_copy for file in inputs):
+        return False
+    sizes = [each for file in inputs if (each := converted_size(file.path)) is not None]
+    if len(sizes) < len(inputs):
+        return False
+    series = {_SERIAL_NUMBER.sub("0", os.path.abspath(each)) for each in (inputs[-1].path, path)}
+    return len(series) == 1 or (
+        len(inputs) > 1 and tuple(map(sum, zip(*sizes, strict=True))) != size
+    )
+
+
+def _local(files: Sequence[File]) -> list[File]:
+    return [file for file in files if isinstance(file.filesystem, fs.LocalFileSystem)]
+
+
+def _status(file: object) -> os.stat_result | None:
+    """Of a path or an open file, if there is a file behind it."""
+    with suppress(OSError, ValueError):
+        if isinstance(file, str):
+            return os.stat(file)
+        if hasattr(file, "fileno"):
+            return os.fstat(file.fileno())
+    return None

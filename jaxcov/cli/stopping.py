@@ -1,0 +1,46 @@
+"""Ctrl-C and other requests to stop.
+
+They end the process where they arrive. An exception would not do: one that is raised in a callback
+of the garbage collector is dropped, and one that is raised in an import may become any other.
+"""
+
+import atexit
+import os
+import signal
+import sys
+
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+class Stopping:
+    """While this is entered, a request to stop removes temporary files and ends the process.
+
+    Args:
+        until_exit: Whether the process ends afterwards, and is to be watched until it has.
+    """
+
+    def __init__(self, until_exit: bool) -> None:
+        self._until_exit = until_exit
+
+    def __enter__(self) -> None:
+        # What the parent has had ignored, as nohup does, stays so.
+        heeded = [each for each in _SIGNALS if signal.getsignal(each) not in (signal.SIG_IGN, None)]
+        self._previous = {number: signal.signal(number, _stop) for number in heeded}
+        if self._until_exit:
+            # This runs after the libraries' own handlers, when nothing is left to stop.
+            atexit.register(signal.signal, signal.SIGINT, signal.SIG_IGN)
+
+    def __exit__(self, *exception: object) -> None:
+        if not self._until_exit:
+            for number, handler in self._previous.items():
+                signal.signal(number, handler)
+
+
+def _stop(number: int, frame: object) -> None:
+    try:
+        # No import is safe here, and no temporary file can exist before this one is done.
+        sys.modules["jaxcov.sets.scratch"].remove_all()
+    finally:
+        os._exit(128 + number)

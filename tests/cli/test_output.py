@@ -1,0 +1,94 @@
+import csv
+import errno
+import io
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from command_line import run_after
+
+LIMIT_FILES = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (40, 40))"
+needs_full_device = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+
+
+def solve_named(run, ids, flags=""):
+    pq.write_table(pa.table({"id": ids, "items": [[i] for i in range(len(ids))]}), "ids.parquet")
+    return run(f"solve ids.parquet --id-column id -k {len(ids)} --method greedy {flags}")
+
+
+def test_no_id_becomes_a_row_or_a_formula_in_csv(run):
+    plain = ["a\r=2+2", "a\n=2+2", "a\r\nb", 'say "x", y', "a-b", "a;=1", ""]
+    risky = ["=2+2", " @a", "\n+1", "\t1", "\r1", "\xa0-1", "\uff1d1"]
+    out = solve_named(run, plain + risky, "--format csv")[1]
+    rows = list(csv.DictReader(io.StringIO(out, newline="")))
+    assert [row["id"] for row in rows] == plain + [f"'{each}" for each in risky]
+
+
+def test_the_table_escapes_and_cuts_ids(run):
+    ids = ["\x1b[2Jx", "a\nb\r", "\u202eabc\x9b", "x" * 100_000 + "end", "na\xefve"]
+    _, out, err = solve_named(run, ids)
+    cells = [line.split()[1] for line in out.splitlines()[2:]]
+    assert cells[:3] == [r"\x1b[2Jx", r"a\nb\r", r"\u202eabc\x9b"]
+    assert (cells[3][-3:], cells[4]) == ("end", "na\xefve")
+    assert max(map(len, out.splitlines())) < 160
+    assert err[:-1].isprintable()
+
+
+@pytest.mark.parametrize("command", ["solve in.csv -k 2", "describe in.csv"])
+def test_short_writes_lose_nothing(run, monkeypatch, command):
+    class Reluctant(io.BytesIO):
+        def write(self, data):
+            return super().write(data[:3])
+
+    expected, stream = run(command)[1], io.TextIOWrapper(Reluctant())
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", stream)
+        assert run(command)[0] == 0
+    assert stream.buffer.getvalue().decode() == expected
+
+
+@pytest.mark.parametrize("unbuffered", ["1", ""])
+def test_output_that_is_cut_short_is_an_error(run, monkeypatch, unbuffered):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
+    with open("out.txt", "w") as out:
+        done = run_after(LIMIT_FILES, "describe in.csv", stdout=out)
+    assert done.returncode == 1
+    assert done.stderr == f"jaxcov: cannot write standard output: {os.strerror(errno.EFBIG)}\n"
+
+
+def test_an_output_that_does_not_fit_is_named_and_leaves_nothing(run):
+    done = run_after(LIMIT_FILES, "convert in.csv out.parquet")
+    assert done.stderr == f"jaxcov: cannot write out.parquet: {os.strerror(errno.EFBIG)}\n"
+    assert (done.returncode, os.listdir()) == (1, ["in.csv"])
+
+
+@pytest.mark.parametrize(
+    "path", ["folder", "x" * 300, pytest.param("/dev/full", marks=needs_full_device)]
+)
+def test_an_output_that_cannot_be_written_is_named(run, path):
+    os.mkdir("folder")
+    status, _, err = run(f"solve in.csv -k 1 --format parquet -o {path}")
+    assert (status, err.count("\n")) == (1, 1)
+    assert err.startswith(f"jaxcov: cannot write {path}: ")
+    assert sorted(os.listdir()) == ["folder", "in.csv"]
+
+
+@needs_full_device
+def test_a_full_temporary_folder_names_tmpdir(run, monkeypatch):
+    monkeypatch.setattr("jaxcov.sets.spool.HELD_BYTES", 0)
+    with open("/dev/full", "wb") as full:
+        monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: full)
+        status, _, err = run("describe in.csv")
+    assert (status, err.count("\n")) == (1, 1)
+    assert f"{os.strerror(errno.ENOSPC)}; set TMPDIR" in err
+
+
+def test_so_does_one_that_cannot_hold_standard_input(run, monkeypatch, tmp_path):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    done = run_after(LIMIT_FILES, "describe -", input=Path("in.csv").read_text() * 9)
+    assert f"folder {tmp_path}: {os.strerror(errno.EFBIG)}; set TMPDIR" in done.stderr
+    assert (done.returncode, os.listdir()) == (1, ["in.csv"])
