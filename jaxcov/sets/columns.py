@@ -10,7 +10,7 @@ from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
 from jaxcov.hints import Column
 from jaxcov.sets.batch import Batch, offsets_of
-from jaxcov.sets.keys import Signs, is_element_type, plain, plain_type, to_keys
+from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, plain_type, to_keys
 
 ELEMENTS, ELEMENT, ID, COST = "elements", "element", "id", "cost"
 """The names of the columns that jaxcov makes."""
@@ -140,6 +140,12 @@ def blank_to_null(cells: pa.Array) -> pa.Array:
 
 def taken(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
     """`take`, for columns of any type."""
-    return pa.record_batch(
-        [plain(column).take(rows) for column in batch.columns], batch.schema.names
-    )
+    return pa.record_batch([_taken(column, rows) for column in batch.columns], batch.schema.names)
+
+
+def _taken(values: pa.Array, rows: Ints) -> pa.Array:
+    try:
+        return plain_ids(values).take(rows)
+    except pa.ArrowNotImplementedError:
+        # No kernel takes from views that are nested, but slices of them can be joined.
+        return pa.concat_arrays([values[:0], *(values[row : row + 1] for row in rows)])

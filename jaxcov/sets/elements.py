@@ -2,7 +2,11 @@
 
 import datetime
 import numbers
+import sys
+from contextlib import suppress
+from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +21,15 @@ def to_arrow(elements: list[Any]) -> pa.Array:
     kinds = set(map(type, elements)) - {type(None)}
     if kinds and all(issubclass(kind, _TIMES) for kind in kinds):
         return _times(elements, kinds)
+    if kinds == {UUID}:
+        stored = pa.array([x and x.bytes for x in elements], pa.binary(16))
+        return pa.ExtensionArray.from_storage(pa.uuid(), stored)
+    if kinds == {Decimal}:
+        with suppress(pa.ArrowInvalid, TypeError):
+            return pa.array(elements, pa.decimal128(38, 0))
+    if kinds == {getattr(sys.modules.get("pandas"), "Period", None)}:
+        with suppress(ValueError, TypeError):
+            return pa.array(sys.modules["pandas"].PeriodIndex(elements))
     for kind in kinds:
         if issubclass(kind, (bool, *_TIMES)) or not issubclass(
             kind, numbers.Integral | str | bytes
@@ -46,13 +59,50 @@ def to_arrow(elements: list[Any]) -> pa.Array:
     )
 
 
+def in_arrow_units(values: np.ndarray) -> np.ndarray:
+    """NumPy has units of time, such as hours, that Arrow lacks."""
+    if values.dtype.kind not in "mM":
+        return values
+    unit = np.datetime_data(values.dtype)[0]
+    if values.dtype.kind == "M" and unit in ("Y", "M", "W", "D"):
+        unit = "D"
+    elif unit in ("W", "D", "h", "m", "generic"):
+        unit = "s"
+    elif unit not in ("s", "ms", "us", "ns"):
+        raise InputError(f"elements of type {values.dtype} must be converted to another unit")
+    return values.astype(f"{values.dtype.kind}8[{unit}]", copy=False)
+
+
+def whole_numbers(floats: pa.Array) -> pa.Array | None:
+    """Floats as integers, with NaN as null. None if any has a fraction or may be rounded."""
+    numbers = floats.to_numpy(zero_copy_only=False)
+    missing = np.isnan(numbers)
+    present = np.where(missing, 0, numbers)
+    exact = 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
+    if (np.abs(present) >= exact).any() or (present != np.trunc(present)).any():
+        return None
+    return pa.array(present.astype(np.int64), mask=missing)
+
+
+def to_python(ids: pa.Array) -> list[Any]:
+    """pandas' periods and intervals would come out as the numbers that store them."""
+    if getattr(ids.type, "extension_name", "").startswith("pandas."):
+        values = ids.type.to_pandas_dtype().__from_arrow__(ids)
+        return [
+            x if valid else None
+            for x, valid in zip(values, ids.is_valid().to_pylist(), strict=True)
+        ]
+    return list(ids.to_pylist())
+
+
 def _times(elements: list[Any], kinds: set[type]) -> pa.Array:
     if len(kinds) > 1:
         # Arrow would cut datetimes down to the date that comes before them.
         names = " and ".join(sorted(kind.__name__ for kind in kinds))
         raise InputError(f"the elements mix {names}; convert them to one type")
     if kinds <= {np.datetime64, np.timedelta64}:
-        return pa.array(np.array([np.array("NaT", *kinds) if x is None else x for x in elements]))
+        times = np.array([np.array("NaT", *kinds) if x is None else x for x in elements])
+        return pa.array(in_arrow_units(times))
     # pandas' times have nanoseconds, which inference would drop.
     if hasattr(next(iter(kinds)), "to_numpy"):
         return to_arrow([None if x is None else x.to_numpy() for x in elements])

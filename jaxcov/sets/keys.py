@@ -55,6 +55,14 @@ def plain(values: pa.Array) -> pa.Array:
     return values
 
 
+def plain_ids(ids: pa.Array) -> pa.Array:
+    """Like `plain`, but an extension such as UUID stays, since ids go back to the caller."""
+    if isinstance(ids, pa.DictionaryArray):
+        return plain_ids(ids.dictionary).take(ids.indices)
+    is_kept = isinstance(ids, pa.ExtensionArray) and not is_text_type(ids.type)
+    return ids if is_kept else plain(ids)
+
+
 def is_text_type(kind: pa.DataType) -> bool:
     return plain_type(kind) in _TEXT_TYPES
 
@@ -70,7 +78,8 @@ def is_element_type(kind: pa.DataType) -> bool:
 
 
 def to_keys(values: pa.Array, signs: Signs) -> Keys:
-    """The keys of `plain` elements, none of which is null."""
+    """The keys of elements, none of which is null."""
+    values = plain(values)
     if not len(values):
         return np.empty(0, np.uint64)
     if types.is_integer(values.type):

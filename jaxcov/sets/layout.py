@@ -17,7 +17,7 @@ from jaxcov.sets.columns import (
     flattened,
     stacked,
 )
-from jaxcov.sets.keys import plain
+from jaxcov.sets.keys import is_element_type, plain
 from jaxcov.sets.pieces import Rows, Stream, Table
 from jaxcov.sets.reading import Reading
 
@@ -58,6 +58,7 @@ class Layout(ABC):
         format: What the source is, in a word or two, such as "CSV" or "pandas DataFrame".
         told: How it was read, where a format has better words for that than its layout has.
         is_undirected: Whether the source says that each of its edges counts both ways.
+        is_rearranged: Whether the reader has itself seen to `transpose` and the options of graphs.
         frame_index: The pandas index of the source's rows, by which a Series can be aligned.
     """
 
@@ -67,6 +68,7 @@ class Layout(ABC):
     format = "a table"
     told: Reading | None = None
     is_undirected = False
+    is_rearranged = False
     frame_index: Any = None
 
     @property
@@ -96,6 +98,8 @@ class Layout(ABC):
     def pair_rows(self) -> PairRows:
         """A set goes by its id, or else by its position."""
         names = None if self.names is None else id_array(self.names)
+        if names is not None and not is_element_type(names.type):
+            names = pa.array(map(str, self.names or ()), pa.string())
 
         def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
             start = 0
@@ -127,7 +131,8 @@ class Layout(ABC):
 
     def _take(self, rows: Rows, positions: Ints) -> pa.Table:
         table = take_rows(rows, positions)
-        if self.names is None:
+        # The rows of a frame have their index with them.
+        if self.names is None or table.schema.pandas_metadata:
             return table
         return table.add_column(0, ID, id_array([self.names[at] for at in positions]))
 

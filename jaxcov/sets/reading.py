@@ -1,10 +1,12 @@
 """Saying how a source was read, so that a person sees a misread at a glance."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 SHOWN_VALUES = 5
 _LONGEST_VALUE = 40
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,19}")
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ def shown(value: object) -> str:
     """On one short line, with nothing in it that a terminal would act on."""
     text = repr(value) if isinstance(value, str | bytes | tuple) else repr(str(value))[1:-1]
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 3]}..."
+
+
+def unspelled(value: object) -> object:
+    """The integer that a text stands for as an element, if it stands for one."""
+    return int(value) if isinstance(value, str) and _INTEGER.fullmatch(value) else value
 
 
 def some_of(values: Sequence[object], has_more: bool = False) -> str:

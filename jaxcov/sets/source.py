@@ -19,11 +19,11 @@ from jaxcov.sets.columns import (
     flattened,
     to_batch,
 )
-from jaxcov.sets.elements import to_arrow
-from jaxcov.sets.keys import Signs, plain, spell_integers, to_keys
+from jaxcov.sets.elements import to_arrow, to_python
+from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, spell_integers, to_keys
 from jaxcov.sets.layout import InPlace, Layout, take_rows
 from jaxcov.sets.pieces import Piece
-from jaxcov.sets.reading import shown, some_of
+from jaxcov.sets.reading import shown, some_of, unspelled
 from jaxcov.sets.spool import Spool
 
 _PREVIEWED = 256
@@ -104,12 +104,14 @@ class Sets:
         self._check_open()
         if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
             raise TypeError(f"ids must be a sequence of ids, not {ids!r}")
-        ids = ids.to_pylist() if hasattr(ids, "to_pylist") else list(ids)
+        ids = to_python(ids) if isinstance(ids, pa.Array | pa.ChunkedArray) else list(ids)
         found: dict[Any, list[int]] = {}
-        if self._layout.names is not None:
+        if (names := self._names()) is not None:
             keys = ids
-            for position, name in enumerate(self._layout.names):
-                found.setdefault(name, []).append(position)
+            wanted = set(ids)
+            for position, name in enumerate(names):
+                if name in wanted:
+                    found.setdefault(name, []).append(position)
         elif self._id_column is not None:
             keys = to_keys(to_arrow(ids).drop_null(), Signs()).tolist()
             if len(keys) < len(ids):
@@ -125,6 +127,17 @@ class Sets:
                 problem = "more than one set has" if key in found else "no set has"
                 raise ValueError(f"in {self._table.place}, {problem} the id {name!r}")
         return np.array([found[key][0] for key in keys], np.int64)
+
+    def _names(self) -> Iterable[Any] | None:
+        """The ids, where they cannot be matched by their keys, as floats cannot."""
+        column = self._id_column
+        if self._layout.names is not None or column is None:
+            return self._layout.names
+        kind = self._table.schema.field(column).type
+        if is_element_type(kind) or pa.types.is_nested(kind):
+            return None
+        batches = self._table.batches([column])
+        return (name for batch in batches for name in to_python(plain_ids(batch[column])))
 
     def _summary(self) -> str:
         """How the source was read, on one line."""
@@ -147,6 +160,7 @@ class Sets:
         known = (
             [self._values[key] for key in first if key in self._values] if self._keyed else first
         )
+        known = list(map(unspelled, known)) if self._layout.from_text else known
         return some_of(known, has_more=len(known) < len(first) or len(values) > _PREVIEWED)
 
     def _find(self, column: str, keys: list[int]) -> Iterator[tuple[int, int]]:
@@ -191,7 +205,7 @@ class Sets:
         ids = take_rows(self._table, positions, [self._id_column])[self._id_column]
         if self._layout.from_text:
             ids = ids.cast(pa.int64() if self._integer_ids else pa.large_string())
-        return list(ids.to_pylist())
+        return [name for chunk in ids.chunks for name in to_python(plain_ids(chunk))]
 
     def _check_open(self) -> None:
         if self._closed:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 import pytest
 import scipy.sparse as sparse
 from contents import contents, ids_of, keyed
@@ -43,6 +45,9 @@ SOURCES = {
     "object array": lambda: np.array(SETS),
     "dict": lambda: dict(enumerate(SETS)),
     "generator": refilled,
+    "records": TABLE.to_pylist,
+    "generator of records": lambda: ({"members": members} for members in refilled()),
+    "scanner": lambda: ds.dataset(TABLE).scanner(),
     "generator of batches": lambda: iter(TABLE.to_batches(7)),
     "reader": lambda: TABLE.to_reader(7),
 }
@@ -174,3 +179,64 @@ def test_the_spool_goes_when_reading_fails(error, monkeypatch, tmp_path):
         read_sets(failing())
     assert [file.closed for file in made] == [True]
     assert not list(tmp_path.iterdir())
+
+
+def test_records_go_by_key():
+    records = [{"id": i} for i in range(400)] + [{"e": {1, 2}, "note": 1.5, "id": 400}]
+    with miniature():
+        sets = read_sets([*records, {"id": 401, "note": "x", "e": ["a"]}], id_column="id")
+    assert contents(sets) == keyed([[]] * 400 + [[1, 2], ["a"]])
+    assert ids_of(sets) == list(range(402))
+    pairs = read_sets([{"s": "a", "e": 1}, {"e": 2, "s": "a"}], layout="pairs")
+    assert contents(pairs) == [{1, 2}]
+
+
+def test_a_transform_is_honoured():
+    dataset = datasets.Dataset.from_dict({"text": ["1 2", "3"], "e": [[9], [9]]})
+    split = dataset.with_transform(lambda rows: {"e": [t.split() for t in rows["text"]]})
+    assert contents(read_sets(split)) == [{1, 2}, {3}]
+    assert contents(read_sets(split.select([1]))) == [{3}]
+    assert contents(read_sets(dataset.with_format("numpy"))) == [{9}, {9}]
+
+
+def test_pyarrows_handles_on_parquet_keep_their_filters(tmp_path):
+    path = tmp_path / "sets.parquet"
+    pq.write_table(TABLE, path, row_group_size=7)
+    with pq.ParquetFile(path) as file:
+        assert contents(read_sets(file)) == SETS
+        assert ids_of(read_sets(file, id_column="name")) == TABLE["name"].to_pylist()
+    assert contents(read_sets(pq.ParquetDataset(tmp_path))) == SETS
+    wanted = ds.field("name") == "s3"
+    for source in pq.ParquetDataset(path, filters=wanted), ds.dataset(path).scanner(filter=wanted):
+        assert contents(read_sets(source)) == [SETS[3]]
+
+
+@pytest.mark.parametrize("unit", ["M8[Y]", "M8[M]", "M8[W]", "M8[h]", "M8[15m]", "m8[D]", "m8[h]"])
+def test_times_in_any_unit(unit):
+    times = np.array([[1, 2], [1, 3]]).astype(unit)
+    expected = contents(read_sets(list(times.astype(f"{unit[:2]}[s]"))))
+    assert contents(read_sets(list(times))) == expected
+    assert contents(read_sets(times, layout="lists")) == expected
+    assert contents(read_sets(times, layout="pairs")) == [expected[0] ^ expected[1]]
+
+
+@pytest.mark.parametrize(
+    ("form", "words"),
+    [
+        ("pandas", "(pandas DataFrame), as lists"),
+        ("polars lazy", "(Polars LazyFrame)"),
+        ("duckdb", "(DuckDB Relation)"),
+        ("hugging face", "(Hugging Face Dataset)"),
+        ("csr", "(SciPy csr_array), as matrix; a set is a row"),
+        ("dense", "(NumPy ndarray), as matrix"),
+        ("dict", "(Python dict), as lists; a set is a value"),
+        ("reader", "(Arrow RecordBatchReader)"),
+    ],
+)
+def test_sets_say_what_they_were_read_from(form, words):
+    assert words in repr(read_sets(SOURCES[form]()))
+
+
+def test_integers_in_text_are_shown_as_integers(tmp_path):
+    (path := tmp_path / "sets.txt").write_text("1412 007 x -3\n5\n")
+    assert "holds 1412, '007', 'x', -3>" in repr(read_sets(path, layout="lines"))

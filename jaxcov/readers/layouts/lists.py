@@ -17,7 +17,7 @@ from jaxcov.sets.columns import (
     list_array,
     named_column,
 )
-from jaxcov.sets.keys import is_text_type, plain
+from jaxcov.sets.keys import is_text_type, plain, plain_ids
 from jaxcov.sets.layout import Encode, InPlace, Layout
 from jaxcov.sets.pieces import Rows, Table
 from jaxcov.sets.reading import Reading, shown
@@ -61,7 +61,7 @@ class Lists(Layout):
                 lists = _split(lists, self.separator, place)
             check_list_type(lists.type, place)
             offsets, values = flattened(lists)
-            ids = {} if self.id_column is None else {ID: plain(batch[self.id_column])}
+            ids = {} if self.id_column is None else {ID: plain_ids(batch[self.id_column])}
             yield pa.record_batch({**ids, ELEMENTS: list_array(offsets, encode(values))})
 
     def take(self, positions: Ints) -> pa.Table:

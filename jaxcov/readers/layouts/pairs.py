@@ -21,7 +21,7 @@ from jaxcov.sets.columns import (
     taken,
 )
 from jaxcov.sets.distinct import first_occurrences
-from jaxcov.sets.keys import Signs, plain, to_keys
+from jaxcov.sets.keys import Signs, plain, plain_ids, to_keys
 from jaxcov.sets.layout import Encode, Layout, PairRows
 from jaxcov.sets.pieces import PIECE_LOAD, Rows
 from jaxcov.sets.reading import Reading, shown
@@ -121,7 +121,9 @@ class Pairs(Layout):
             turns.append(order[positions.searchsorted(numbers[rows], sorter=order)])
         if not found:
             return pa.Table.from_batches([], self.rows.schema)
-        return stacked(found).take(np.concatenate(turns).argsort(kind="stable"))
+        table = stacked(found)
+        in_turn = np.concatenate(turns).argsort(kind="stable")
+        return pa.table(taken(table.to_batches()[0], in_turn)) if len(table) else table
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
         """A value that all the rows of a set agree on."""
@@ -146,7 +148,7 @@ class Pairs(Layout):
         for batch in self.rows.batches(columns):
             if self.skips_unnamed and batch[self.id_column].null_count:
                 batch = taken(batch, np.flatnonzero(batch[self.id_column].is_valid()))
-            ids = plain(batch[self.id_column])
+            ids = plain_ids(batch[self.id_column])
             check_element_type(ids.type, self._at(self.id_column))
             if ids.null_count:
                 row += ids.is_null().index(True).as_py()

@@ -20,6 +20,8 @@ from jaxcov.sets.spool import Spool
 
 def rearranged(layout: Layout, options: Options, spool: Spool) -> Layout:
     """Apply `undirected`, `include_self` and then `transpose`."""
+    if layout.is_rearranged:
+        return layout
     undirected = layout.is_undirected if options.undirected is None else options.undirected
     if undirected or options.include_self:
         layout = _graph(layout, undirected, options.include_self, spool)

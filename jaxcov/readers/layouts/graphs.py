@@ -1,0 +1,70 @@
+"""networkx graphs. Each node is the set of its neighbours."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.errors import InputError
+from jaxcov.readers.layouts.lists import Lists
+from jaxcov.readers.options import Options
+from jaxcov.readers.sources import python
+from jaxcov.readers.sources.libraries import PLACE
+from jaxcov.sets.columns import ELEMENTS, flattened, list_array
+from jaxcov.sets.elements import to_arrow
+from jaxcov.sets.keys import Signs, to_keys
+from jaxcov.sets.pieces import Stream
+from jaxcov.sets.reading import Reading
+
+
+def open_graph(graph: Any, options: Options) -> Lists:
+    """A node can be any object, so the graph is rearranged here, where nodes are still whole."""
+    options.refuse("a graph", "column", "id_column", "columns", "separator", "ticked", "at_least")
+    if options.layout not in (None, "lists", "pairs"):
+        options.refuse("a graph", "layout")
+    nodes = list(graph)
+    numbers = {node: number for number, node in enumerate(nodes)}
+    values, an_element = _as_elements(nodes)
+    is_directed = graph.is_directed()
+    undirected = options.undirected or not is_directed
+    forward, backward = (graph.succ, graph.pred) if is_directed else (graph.adj, graph.adj)
+
+    def neighbours(node: Any, near: Any, far: Any) -> Iterator[Any]:
+        also = far[node] if is_directed and undirected else ()
+        return chain(near[node], also, [node] * options.include_self)
+
+    if options.transpose:
+        held = chain.from_iterable(neighbours(node, forward, backward) for node in nodes)
+        nodes, forward, backward = list(dict.fromkeys(held)), backward, forward
+
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        sets = ([numbers[each] for each in neighbours(node, forward, backward)] for node in nodes)
+        for batch in python.set_batches(sets):
+            offsets, members = flattened(batch[ELEMENTS])
+            yield pa.record_batch({ELEMENTS: list_array(offsets, values.take(members))})
+
+    layout = Lists(Stream(PLACE, python.SETS_SCHEMA, batches), ELEMENTS)
+    marks = {
+        "undirected": undirected,
+        "each node covers itself": options.include_self,
+        "transposed": options.transpose,
+    }
+    words = ", ".join(["lists", *(mark for mark in marks if marks[mark])])
+    layout.names, layout.told = nodes, Reading(words, "a node", an_element)
+    layout.is_rearranged = True
+    return layout
+
+
+def _as_elements(nodes: list[Any]) -> tuple[pa.Array, str]:
+    """A distinct element for each node, and words for what that is."""
+    spelled = list(map(str, nodes))
+    for candidates, words in (nodes, "a neighbour"), (spelled, "a neighbour, as text"):
+        try:
+            values = to_arrow(candidates)
+            if len(np.unique(to_keys(values, Signs()))) == len(nodes):
+                return values, words
+        except InputError:
+            continue
+    return pa.array(np.arange(len(nodes))), "a neighbour's position"

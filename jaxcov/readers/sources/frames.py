@@ -1,0 +1,145 @@
+"""The frames and series of pandas and Polars, and NumPy arrays that stand for tables."""
+
+import json
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.errors import warn
+from jaxcov.readers.options import Options
+from jaxcov.readers.sources.cells import column_of
+from jaxcov.readers.sources.libraries import PLACE, is_a
+from jaxcov.sets.batch import offsets_of
+from jaxcov.sets.columns import ELEMENTS, is_list_type, list_array
+from jaxcov.sets.elements import in_arrow_units, whole_numbers
+from jaxcov.sets.keys import plain_type
+from jaxcov.sets.pieces import Table, in_memory
+from jaxcov.sets.spool import Spool
+
+
+def pandas_rows(frame: Any) -> Table:
+    """Columns, and then the levels of any index but the default, as pyarrow lays them out."""
+    if frame.ndim == 1:
+        frame = frame.to_frame(ELEMENTS)
+    named = [(str(label), cells) for label, cells in frame.items()]
+    levels = []
+    for level, label in enumerate(frame.index.names if has_own_index(frame) else ()):
+        is_free = label is not None and str(label) not in (name for name, _ in named)
+        levels.append(str(label) if is_free else f"__index_level_{level}__")
+        named.append((levels[-1], frame.index.get_level_values(level)))
+    columns = [column_of(name, _dense(cells)) for name, cells in named]
+    return _table(columns, {b"pandas": _pandas_metadata(frame, columns, levels)})
+
+
+def has_own_index(frame: Any) -> bool:
+    index = frame.index
+    return index.name is not None or not index.equals(sys.modules["pandas"].RangeIndex(len(index)))
+
+
+def with_labels_settled(options: Options, labels: list[Any]) -> Options:
+    """An integer is a column's position. But in pandas it can also be its label."""
+    numbers = [column for column in options.named if not isinstance(column, str)]
+    is_label = [number in labels for number in numbers]
+    if all(is_label) and any(number >= len(labels) for number in numbers):
+        spelled: dict[Any, Any] = {n: str(labels[labels.index(n)]) for n in numbers}
+        return replace(
+            options,
+            column=spelled.get(options.column, options.column),
+            id_column=spelled.get(options.id_column, options.id_column),
+            columns=options.columns and [spelled.get(each, each) for each in options.columns],
+        )
+    for number in numbers:
+        if number in labels and number < len(labels) and labels[number] != number:
+            warn(
+                f"column {number} is taken by its position, so it is the one labelled "
+                f"{labels[number]!r}; to go by label, pass strings, such as {str(number)!r} for "
+                f"the column labelled {number}, or {str(labels[number])!r} for this one"
+            )
+            break
+    return options
+
+
+def polars_rows(frame: Any, spool: Spool) -> Table:
+    if is_a(frame, "polars", "Series"):
+        frame = frame.to_frame(ELEMENTS)
+    if is_a(frame, "polars", "DataFrame"):
+        return _table(_polars_columns(frame))
+    empty = sys.modules["polars"].DataFrame(schema=frame.collect_schema())
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for part in frame.collect_batches():
+            yield from _table(_polars_columns(part)).batches(None)
+
+    rows = spool.table(PLACE, batches())
+    return rows if rows.pieces else _table(_polars_columns(empty))
+
+
+def array_rows(array: np.ndarray) -> Table:
+    columns = (np.ascontiguousarray(column) for column in in_arrow_units(array).T)
+    return _table([column_of(str(at), column) for at, column in enumerate(columns)])
+
+
+def _polars_columns(frame: Any) -> list[tuple[pa.Field, Any]]:
+    columns = []
+    for series in frame.get_columns():
+        if series.dtype == sys.modules["polars"].Object:
+            # Polars would export their addresses.
+            columns.append(column_of(series.name, series.to_list()))
+            continue
+        try:
+            values = pa.chunked_array(series)
+        except pa.ArrowException:
+            columns.append(column_of(series.name, series.to_list()))
+        else:
+            columns.append((pa.field(series.name, values.type), values))
+    return columns
+
+
+def _dense(cells: Any) -> Any:
+    return np.asarray(cells) if is_a(cells.dtype, "pandas", "SparseDtype") else cells
+
+
+def _table(columns: list[tuple[pa.Field, Any]], metadata: Any = None) -> Table:
+    arrays = [_whole_lists(values) for _, values in columns]
+    fields = [field.with_type(a.type) for (field, _), a in zip(columns, arrays, strict=True)]
+    table = pa.Table.from_arrays(arrays, schema=pa.schema(fields, metadata))
+    return in_memory(table.schema, table.to_batches())
+
+
+def _whole_lists(values: Any) -> Any:
+    """One missing value turns a column of integers into floats, and so the lists made from it."""
+    if not is_list_type(values.type) or not pa.types.is_floating(
+        plain_type(values.type).value_type
+    ):
+        return values
+    chunks = []
+    for lists in values.chunks if isinstance(values, pa.ChunkedArray) else [values]:
+        if not hasattr(lists, "flatten") or (whole := whole_numbers(lists.flatten())) is None:
+            return values
+        sizes = lists.value_lengths().fill_null(0).to_numpy()
+        chunks.append(list_array(offsets_of(sizes), whole))
+    return pa.chunked_array(chunks, pa.large_list(pa.int64()))
+
+
+def _pandas_metadata(frame: Any, columns: list[tuple[pa.Field, Any]], levels: list[str]) -> bytes:
+    """What `to_pandas` needs to restore the index and the types of rows that are taken."""
+    plainly = [
+        {"name": f.name, "pandas_type": "object", "numpy_type": "object", "metadata": None}
+        for f, _ in columns
+    ]
+    described: dict[str, Any] = {"columns": plainly, "column_indexes": []}
+    # pyarrow refuses sparse and repeated columns, and warns of labels that are not strings.
+    with (
+        suppress(TypeError, ValueError, pa.ArrowException),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        schema = pa.Schema.from_pandas(frame.iloc[:0], preserve_index=bool(levels))
+        if schema.names == [field.name for field, _ in columns]:
+            described = schema.pandas_metadata
+    return json.dumps(described | {"index_columns": levels}).encode()
