@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -100,7 +101,28 @@ class MemoryPiece(Piece):
 
 
 def load_of(batch: pa.RecordBatch) -> int:
-    return int(batch.num_rows + batch.nbytes // 8)
+    try:
+        size = batch.nbytes
+    except pa.ArrowTypeError:
+        size = sum(map(_estimated_bytes, batch.columns))
+    return int(batch.num_rows + size // 8)
+
+
+def _estimated_bytes(values: pa.Array) -> int:
+    """Before version 24, pyarrow cannot measure views, in which Polars keeps its strings."""
+    with suppress(pa.ArrowTypeError):
+        return int(values.nbytes)
+    if isinstance(values, pa.StringViewArray | pa.BinaryViewArray):
+        # A view is 16 bytes, of which the first four hold the length.
+        views = np.frombuffer(
+            values.buffers()[1] or b"", np.uint32, 4 * (values.offset + len(values))
+        )
+        return 16 * len(values) + int(views[4 * values.offset :: 4].sum())
+    if isinstance(values, pa.StructArray):
+        return sum(map(_estimated_bytes, values.flatten()))
+    if hasattr(values, "value_lengths") and not isinstance(values, pa.MapArray):
+        return 8 * len(values) + _estimated_bytes(values.flatten())
+    return 16 * len(values)
 
 
 def slices(batch: pa.RecordBatch, load: int) -> Iterator[pa.RecordBatch]:
