@@ -12,6 +12,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from jaxcov.errors import InputError
+from jaxcov.readers.sources import foreign
 from jaxcov.sets.keys import spell_integers
 from jaxcov.sets.pieces import Piece
 
@@ -41,12 +42,17 @@ class File:
     @property
     def suffix(self) -> str:
         """In lower case, and without that of its compression."""
-        return os.path.splitext(re.sub(r"\.(gz|bz2|zstd?)$", "", self.name.lower()))[1]
+        return os.path.splitext(re.sub(r"\.(gz|bz2|zstd?|xz|lz4)$", "", self.name.lower()))[1]
 
     @cached_property
     def head(self) -> bytes:
+        """The first bytes. A format that they show to be unreadable is refused, by its name."""
         with self.open() as handle:
-            return bytes(handle.read(16))
+            head = bytes(handle.read(16))
+            foreign.refuse(self.name, head)
+            if head.startswith(foreign.ZIP):
+                foreign.refuse_zip(self.name, handle)
+        return head
 
     @contextmanager
     def open(self, *, mapped: bool = False) -> Iterator[pa.NativeFile]:

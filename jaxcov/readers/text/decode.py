@@ -2,24 +2,20 @@
 
 import codecs
 import re
-import warnings
 from collections.abc import Generator, Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from jaxcov.errors import InputError
+from jaxcov.errors import InputError, warn
+from jaxcov.readers.sources import foreign
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.text import compression
 
 CHUNK_BYTES = 1 << 20
 LONGEST_LINE = 1 << 28
 
-_COMPRESSIONS = {
-    rb"\x1f\x8b": "gzip",
-    rb"BZh\d(1AY&SY|\x17rE8P)": "bz2",
-    rb"\x28\xb5\x2f\xfd": "zstd",
-}
 # UTF-32's little-endian mark begins with UTF-16's. With no mark, Latin text shows by its zeros.
 _ENCODINGS = {
     rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
@@ -50,12 +46,12 @@ def chunks(
 ) -> Generator[Chunk]:
     line, guess = 1, _Guess(file, warn)
     with file.open() as handle:
-        compression = _first_match(_COMPRESSIONS, file.head)
-        stream = pa.CompressedInputStream(handle, compression) if compression else handle
+        blocks = compression.blocks(handle, file.head, CHUNK_BYTES)
         try:
-            first = stream.read(max(CHUNK_BYTES, 4))
+            first = next(blocks, b"")
+            foreign.refuse(file.name, first)
             encoding = _first_match(_ENCODINGS, first) or encoding or _first_match(_UNMARKED, first)
-            for data in _whole_lines(_blocks(first, stream, encoding)):
+            for data in _whole_lines(_recoded(chain([first], blocks), encoding)):
                 if data is None:
                     raise too_long(file, line, "store so large a set in Parquet")
                 if (zero := data.find(0)) >= 0:
@@ -79,7 +75,7 @@ def chunks(
                 f"{file.name}, line {line:,}: the text is truncated or is not {encoding}; "
                 "pass the right encoding="
             ) from error
-        except (pa.ArrowException, OSError) as error:
+        except compression.ERRORS as error:
             raise InputError(
                 f"{file.name} is damaged or truncated after line {line - 1:,}: {error}"
             ) from error
@@ -89,11 +85,10 @@ def _first_match(patterns: dict[bytes, str], head: bytes) -> str | None:
     return next((name for pattern, name in patterns.items() if re.match(pattern, head)), None)
 
 
-def _blocks(block: bytes, stream: pa.NativeFile, encoding: str | None) -> Iterator[bytes]:
+def _recoded(blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-    while block:
+    for block in blocks:
         yield decoder.decode(block).encode() if decoder else block
-        block = stream.read(CHUNK_BYTES)
     if decoder:
         yield decoder.decode(b"", final=True).encode()
 
@@ -146,5 +141,5 @@ class _Guess:
             raise InputError(f"{problem}, unlike the text before it; mend it, or pass encoding=")
         if self._warn:
             message = f"{problem}, so the file is read as Windows-1252; to choose, pass encoding="
-            warnings.warn(message, UnicodeWarning, stacklevel=2)
+            warn(message, UnicodeWarning)
         self._is_utf8 = False
