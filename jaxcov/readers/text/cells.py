@@ -1,7 +1,7 @@
 """Splitting chunks of text into rows of cells."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from jaxcov.arrays import Bytes, Ints, Mask
 from jaxcov.readers.sources.files import File
-from jaxcov.readers.text import quotes
+from jaxcov.readers.text import decode, quotes
 from jaxcov.readers.text.decode import Chunk
 from jaxcov.sets import strings
 from jaxcov.sets.batch import offsets_of, spans_to_indices
@@ -19,9 +19,11 @@ from jaxcov.sets.columns import blank_to_null, list_array
 from jaxcov.threads import in_order
 
 WHITE_SPACE = " "
+DOUBLE_COLON = "::"
 
 _LINE_FEED = ord("\n")
 _MOST_THREADS = 4
+_UNIT_SEPARATOR = b"\x1f"
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,35 +74,84 @@ class Dialect:
         comment: A pattern for the start of a line that is to be skipped.
         markers: The bytes with which a comment can begin. They make the common case quick.
         numeric: Whether the data is numbers, so that a comment may also end a line.
+        quoted: Whether quotes can hold delimiters and line breaks.
+        rewrite: Takes a format's own syntax out of a chunk, and leaves each line in its place.
     """
 
     delimiter: str
     comment: bytes = b""
     markers: bytes = b""
     numeric: bool = False
+    quoted: bool = True
+    rewrite: Callable[[Chunk], bytes] | None = None
+
+    @property
+    def byte(self) -> int:
+        """The delimiter, or else the byte that is put in its place."""
+        return ord(_UNIT_SEPARATOR if self.delimiter == DOUBLE_COLON else self.delimiter)
 
 
 def split(file: File, chunks: Iterator[Chunk], dialect: Dialect, threaded: bool) -> Iterator[Cells]:
-    if dialect.delimiter != WHITE_SPACE:
-        chunks = quotes.whole_records(file, chunks, ord(dialect.delimiter))
+    if dialect.delimiter != WHITE_SPACE and dialect.quoted:
+        chunks = quotes.whole_records(file, chunks, dialect.byte)
     jobs = (map(_split, [file], [chunk], [dialect]) for chunk in chunks)
     return in_order(jobs, min(pa.cpu_count(), _MOST_THREADS) if threaded else 1)
 
 
 def _split(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
+    if dialect.rewrite is not None:
+        chunk = chunk._replace(data=dialect.rewrite(chunk))
+    if dialect.delimiter == DOUBLE_COLON:
+        chunk = chunk._replace(data=chunk.data.replace(b"::", _UNIT_SEPARATOR))
     commented = any(marker in chunk.data for marker in dialect.markers)
     if commented and dialect.numeric:
         chunk = chunk._replace(data=re.sub(rb"(?<=\d)[ \t]+#.*", b"", chunk.data))
-    if dialect.delimiter == WHITE_SPACE:
-        cells = _split_at_white_space(chunk)
-    else:
-        cells = _split_at_delimiter(file, chunk, ord(dialect.delimiter))
+    cells = _mended(
+        [
+            _split_at_white_space(part)
+            if dialect.delimiter == WHITE_SPACE
+            else _split_at_delimiter(file, part, dialect)
+            for part in _parts(chunk, dialect)
+        ]
+    )
     if not commented:
         return cells
     found = re.finditer(rb"\n *(?=%b)" % dialect.comment, b"\n" + chunk.data)
     feeds = np.flatnonzero(np.frombuffer(chunk.data, np.uint8) == _LINE_FEED)
     comments = chunk.line + feeds.searchsorted([match.start() for match in found])
     return cells.where(~np.isin(cells.lines, comments))
+
+
+def _parts(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
+    """Cut very long lines between two cells, since splitting needs many bytes for each byte."""
+    data, line = chunk
+    start, step = 0, decode.CHUNK_BYTES
+    while len(data) - start > 4 * step:
+        if dialect.delimiter == WHITE_SPACE:
+            end = max(data.rfind(space, start, start + step) for space in b" \t")
+        else:
+            end = data.rfind(dialect.byte, start, start + step)
+            if dialect.quoted and data.find(b'"', start, max(start, end)) >= 0:
+                end = start + quotes.last_outside(data[start : end + 1], dialect.byte)
+        if end < start:
+            step *= 2
+            continue
+        yield Chunk(data[start:end] + b"\n", line)
+        start, step, line = end + 1, decode.CHUNK_BYTES, line + data.count(b"\n", start, end)
+    yield Chunk(data[start:], line)
+
+
+def _mended(parts: list[Cells]) -> Cells:
+    """The last row of each part goes on in the first row of the next."""
+    if len(parts) == 1:
+        return parts[0]
+    values = [part.values for part in parts]
+    if len({each.type for each in values}) > 1:
+        values = [each.cast(pa.large_string()) for each in values]
+    starts = offsets_of(np.array(list(map(len, values))))
+    inner = [part.offsets[1:-1] + start for part, start in zip(parts, starts, strict=False)]
+    lines = np.concatenate([parts[0].lines[:1], *(part.lines[1:] for part in parts)])
+    return Cells(np.concatenate([starts[:1], *inner, starts[-1:]]), pa.concat_arrays(values), lines)
 
 
 def _split_at_white_space(chunk: Chunk) -> Cells:
@@ -121,12 +172,13 @@ def _split_at_white_space(chunk: Chunk) -> Cells:
     return Cells(offsets, _strings(offsets_of(sizes), data[data > ord(" ")]), lines)
 
 
-def _split_at_delimiter(file: File, chunk: Chunk, delimiter: int) -> Cells:
+def _split_at_delimiter(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
+    delimiter = dialect.byte
     data = np.frombuffer(chunk.data, np.uint8).copy()
     feeds = data == _LINE_FEED
     ends = np.flatnonzero(feeds | (data == delimiter))
     quoted = b'"' in chunk.data
-    if quoted:
+    if quoted and dialect.quoted:
         edges = quotes.quote_edges(data, delimiter)
         quotes.check_quotes(file, chunk, edges, delimiter)
         ends = ends[edges.searchsorted(ends) % 2 == 0]

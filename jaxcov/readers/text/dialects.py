@@ -5,15 +5,15 @@ from collections import Counter
 from itertools import dropwhile
 
 from jaxcov.readers.options import Options
-from jaxcov.readers.text.cells import WHITE_SPACE, Dialect
+from jaxcov.readers.text.cells import DOUBLE_COLON, WHITE_SPACE, Dialect
 
-NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?")
+NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
 MOST_TITLE_LINES = 10
 
 _DELIMITERS = "\t,;|"
 _BY_SUFFIX = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
 _NUMBERS = re.compile(r"\s*[-+]?\d[-+\d\s.eE,;|]*(?:\s#.*)?")
-_EXCEL_HINT = re.compile(r'"?sep=(.)"?\n')
+_EXCEL_HINT = re.compile(r'"?sep=([\t !#-~])"?\n')
 
 
 def sniff(head: str, suffix: str, options: Options, is_table: bool) -> Dialect:
@@ -49,7 +49,9 @@ def sniff(head: str, suffix: str, options: Options, is_table: bool) -> Dialect:
         ):
             delimiter = WHITE_SPACE
     delimiter = delimiter or _delimiter(rows, _BY_SUFFIX.get(suffix), options.separator)
-    return Dialect(delimiter, comment.encode(), markers, numeric and options.comment is None)
+    quoted = suffix != ".gmt" and delimiter != DOUBLE_COLON
+    numeric = numeric and options.comment is None
+    return Dialect(delimiter, comment.encode(), markers, numeric, quoted)
 
 
 def _delimiter(rows: list[str], usual: str | None, separator: str | None) -> str:

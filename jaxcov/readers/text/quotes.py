@@ -31,6 +31,13 @@ def quote_edges(data: Bytes, delimiter: int) -> Ints:
     return np.asarray(np.where(inside, starts, ends)[np.diff(inside, prepend=False)])
 
 
+def last_outside(text: bytes, delimiter: int) -> int:
+    """The offset of the last delimiter that is not within quotes, or -1."""
+    data = np.frombuffer(text + b"\n", np.uint8)
+    found = np.flatnonzero(data == delimiter)
+    return int(found[quote_edges(data, delimiter).searchsorted(found) % 2 == 0].max(initial=-1))
+
+
 def _neighbours(data: Bytes, offsets: Ints, step: int) -> Bytes:
     """The nearest byte to one side that is not a space. The data ends with a line feed."""
     found = data[offsets + step]
@@ -56,11 +63,7 @@ def whole_records(file: File, chunks: Iterable[Chunk], delimiter: int) -> Iterat
     for chunk in chunks:
         end = len(chunk.data)
         if waiting or b'"' in chunk.data:
-            lead = b'"_' if waiting else b""
-            data = np.frombuffer(lead + chunk.data, np.uint8)
-            feeds = np.flatnonzero(data == _LINE_FEED)
-            outside = feeds[quote_edges(data, delimiter).searchsorted(feeds) % 2 == 0]
-            end = int(outside[-1]) + 1 - len(lead) if len(outside) else 0
+            end = _end_of_records(chunk.data, delimiter, is_open=bool(waiting))
         done = chunk.data[:end]
         if done:
             yield Chunk(b"".join([*(c.data for c in waiting), done]), [*waiting, chunk][0].line)
@@ -71,6 +74,20 @@ def whole_records(file: File, chunks: Iterable[Chunk], delimiter: int) -> Iterat
             raise decode.too_long(file, waiting[0].line, "is a quote left open?")
     if waiting:
         raise _unclosed(file, waiting[0].line)
+
+
+def _end_of_records(text: bytes, delimiter: int, is_open: bool) -> int:
+    """The offset after the last line feed outside quotes, or 0. A long line goes by in steps."""
+    start = end = 0
+    while start < len(text):
+        stop = text.find(delimiter, start + 4 * decode.CHUNK_BYTES) + 1 or len(text)
+        lead = b'"_' if is_open else b""
+        data = np.frombuffer(lead + text[start:stop] + b"\n", np.uint8)
+        edges, feeds = quote_edges(data, delimiter), np.flatnonzero(data[:-1] == _LINE_FEED)
+        if len(outside := feeds[edges.searchsorted(feeds) % 2 == 0]):
+            end = start + int(outside[-1]) + 1 - len(lead)
+        start, is_open = stop, len(edges) % 2 == 1
+    return end
 
 
 def _unclosed(file: File, line: int) -> InputError:

@@ -1,24 +1,28 @@
 """A file as rows of cells, with its first rows at hand for working out what it holds."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
-from jaxcov.readers.text.cells import WHITE_SPACE, Cells, split
+from jaxcov.readers.text.cells import WHITE_SPACE, Cells, Dialect, split
 from jaxcov.readers.text.dialects import sniff
 
 HEAD_BYTES = 1 << 16
 _HEAD_ROWS = 1000
 _HEAD_CELLS = 1 << 17
+MOST_COLUMNS = 1 << 22
+_COMMENTS = re.compile(rb"(?:(?:@[A-Z_]+[= \n]|#[ \t#\n]|%|c[ \t\n])(?:(?<=\n)|.{0,4096}\n))*+")
 
 
 class Row(NamedTuple):
@@ -33,12 +37,16 @@ class Sheet:
         read: Yields all rows but comments. Its argument says whether that is only for a glance.
         text: How the file begins, comments included.
         delimiter: What divides the cells. A workbook has none.
+        is_table: Whether the `head` must have every cell of its rows, however long they are.
+        widths: By line, how many cells the rows of the `head` had before any was cut short.
     """
 
     file: File
     read: Callable[[bool], Iterator[Cells]]
     text: str = ""
     delimiter: str = ""
+    is_table: bool = True
+    widths: dict[int, int] = field(default_factory=dict, init=False)
 
     @property
     def spaced(self) -> bool:
@@ -52,13 +60,25 @@ class Sheet:
         for cells in self.read(True):
             cells = cells.where(cells.filled() > 0)
             count = min(_HEAD_ROWS - len(rows), max(2, int(cells.offsets.searchsorted(cells_left))))
-            lists = cells.lists()[:count].cast(pa.large_list(pa.large_string())).to_pylist()
-            for line, row in zip(cells.lines.tolist(), lists, strict=False):
-                rows.append(Row(line, [cell or "" for cell in row]))
+            for line, row in zip(cells.lines.tolist(), cells.lists()[:count], strict=False):
+                rows.append(Row(line, self._texts(line, row.values)))
                 cells_left -= len(row)
             if len(rows) >= _HEAD_ROWS or (cells_left <= 0 and len(rows) > 1):
                 break
         return rows
+
+    def _texts(self, line: int, cells: pa.Array) -> list[str]:
+        if self.is_table and len(cells) > MOST_COLUMNS:
+            limit = f"a table can have at most {MOST_COLUMNS:,} columns"
+            raise self.error(line, f'{limit}; pass layout="lines" if a line is a set')
+        self.widths[line] = len(cells)
+        if not self.is_table and len(cells) > _HEAD_CELLS:
+            cells = cells.drop_null()[:_HEAD_CELLS]
+        if cells.type == pa.int64():
+            return list(map(str, cells.to_pylist()))
+        if cells.nbytes > HEAD_BYTES:
+            cells = pc.utf8_slice_codeunits(cells, 0, HEAD_BYTES)
+        return [cell or "" for cell in cells.to_pylist()]
 
     def rows_from(self, line: int, blanks: bool = False) -> Iterator[Cells]:
         for cells in self.read(False):
@@ -72,23 +92,35 @@ class Sheet:
 
 
 def first_text(file: File, options: Options) -> str:
-    """The first lines of a file, or the start of a very long one."""
-    head = b""
+    """The first lines of a file, or the start of a very long one.
+
+    Of a long run of comments at the top it keeps only the first, so as to reach the data.
+    """
+    comments = head = b""
     with closing(decode.chunks(file, options.encoding, options.skip_rows or 0, warn=False)) as read:
         for chunk in read:
-            head += chunk.data[:HEAD_BYTES]
+            start = 0 if head or not (top := _COMMENTS.match(chunk.data)) else top.end()
+            if len(comments) < HEAD_BYTES:
+                comments += chunk.data[
+                    : min(start, chunk.data.find(b"\n", HEAD_BYTES) + 1 or start)
+                ]
+            head += chunk.data[start : start + HEAD_BYTES]
             if len(head) >= HEAD_BYTES:
                 head = head[: head.rfind(b"\n", HEAD_BYTES // 2) + 1 or None]
                 break
-    return head.decode(errors="ignore")
+    return (comments + head).decode(errors="ignore")
 
 
 def text_sheet(file: File, options: Options, is_table: bool) -> Sheet:
     text = first_text(file, options)
-    dialect = sniff(text, file.suffix, options, is_table)
+    return sheet_in(sniff(text, file.suffix, options, is_table), file, options, text, is_table)
 
+
+def sheet_in(
+    dialect: Dialect, file: File, options: Options, text: str, is_table: bool = False
+) -> Sheet:
     def read(glance: bool) -> Iterator[Cells]:
         chunks = decode.chunks(file, options.encoding, options.skip_rows or 0, warn=not glance)
         return split(file, chunks, dialect, threaded=not glance and file.size > decode.CHUNK_BYTES)
 
-    return Sheet(file, read, text, dialect.delimiter)
+    return Sheet(file, read, text, dialect.delimiter, is_table)
