@@ -4,20 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from jaxcov.arrays import Ints
-from jaxcov.errors import InputError
+from jaxcov.readers.layouts.text_cells import split
 from jaxcov.sets.columns import (
     ELEMENTS,
     ID,
-    blank_to_null,
     check_list_type,
     flattened,
     list_array,
     named_column,
 )
-from jaxcov.sets.keys import is_text_type, plain, plain_ids
+from jaxcov.sets.keys import plain_ids
 from jaxcov.sets.layout import Encode, InPlace, Layout
 from jaxcov.sets.pieces import Rows, Table
 from jaxcov.sets.reading import Reading, shown
@@ -58,7 +56,7 @@ class Lists(Layout):
         for batch in self.rows.batches(list(dict.fromkeys(wanted))):
             lists = batch[self.column]
             if self.separator is not None:
-                lists = _split(lists, self.separator, place)
+                lists = split(lists, self.separator, place)
             check_list_type(lists.type, place)
             offsets, values = flattened(lists)
             ids = {} if self.id_column is None else {ID: plain_ids(batch[self.id_column])}
@@ -70,16 +68,3 @@ class Lists(Layout):
     def attribute(self, column: str) -> Iterator[pa.Array]:
         name = named_column(self.rows.schema, column, self.place)
         return (batch[name] for batch in self.rows.batches([name]))
-
-
-def _split(cells: pa.Array, separator: str, place: str) -> pa.Array:
-    if not (is_text_type(cells.type) or cells.type in (pa.int64(), pa.null())):
-        raise InputError(f"{place} has type {cells.type}, but separator= splits text")
-    cells = plain(cells).cast(pa.large_string())
-    if pc.all(pc.match_substring_regex(cells, r"^(\[.*\]|\{.*\})$")).as_py():
-        raise InputError(
-            f"{place} holds lists in brackets, which splitting would garble; "
-            "save the table as Parquet or JSON Lines"
-        )
-    offsets, parts = flattened(pc.split_pattern(cells, separator))
-    return list_array(offsets, blank_to_null(pc.utf8_trim_whitespace(parts)))

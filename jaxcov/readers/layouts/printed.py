@@ -1,0 +1,99 @@
+"""Collections as programs print them, such as `['a', 'b']`, `{1, 2}`, `set()` and `[1 2 3]`."""
+
+import ast
+import re
+import warnings
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxcov.arrays import Mask
+from jaxcov.sets.columns import blank_to_null, flattened, list_array
+
+# Arrow runs these patterns, in linear time.
+_OPEN = r"(?:(?:frozenset|set|array)\([\[{]|(?:frozen)?set\(|[\[{(])"
+_CLOSE = r"(?:[\]}](?:,\s*dtype=[^()]*)?\)?|\))"
+_QUOTED = r"""[bu]?(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_NULLS = ["None", "nan", "NaN", "null", "NULL", "<NA>"]
+_VALUE = rf"(?:{_QUOTED}|[-+]?\d+(?:\.\d*)?(?:e[-+]?\d+)?|True|False|{'|'.join(_NULLS)})"
+_LITERAL = rf"(?:{_VALUE}|np\.\w+\({_VALUE}\))"
+_LITERALS = rf"^{_OPEN}\s*(?:{_LITERAL}(?:(?:\s*,\s*|\s+){_LITERAL})*,?\s*)?{_CLOSE}$"
+# Java, Spark and PostgreSQL leave words unquoted.
+_WORD = rf"""\s*(?:{_QUOTED}\s*|[^\[\]{{}}('",\s][^\[\]{{}},]*)"""
+_WORDS = rf"^[\[{{]{_WORD}(?:,{_WORD})*[\]}}]$"
+_ABRIDGED = r"[\s,]\.\.\.[\s,\]}]"
+_END = "\0"
+
+PROBLEM = "is no flat, whole list or set; it is truncated, abridged with ..., or nested"
+
+
+def matches(cells: pa.Array, pattern: str) -> Mask:
+    found = pc.match_substring_regex(cells, pattern).fill_null(False)
+    return np.asarray(found.to_numpy(zero_copy_only=False))
+
+
+def is_collection(cells: pa.Array) -> Mask:
+    """Which cells are flat collections."""
+    found = matches(cells, _LITERALS)
+    return found if found.all() else found | matches(cells, _WORDS) & ~matches(cells, _ABRIDGED)
+
+
+def is_certain(cells: pa.Array) -> Mask:
+    """Which cells can hardly be anything else, as `[deleted]`, `[1]` and `(2020)` can."""
+    literal = matches(cells, _LITERALS) & matches(cells, r"""[,'"]|\d\s+\d|^\{|set\(|^\[\]$""")
+    return literal | matches(cells, r"^[\[{].*,") & is_collection(cells)
+
+
+def is_column(cells: pa.Array) -> bool:
+    """Whether these cells, nulls aside, are collections beyond doubt."""
+    cells = cells.drop_null()
+    return bool(is_certain(cells).any() and is_collection(cells).all())
+
+
+def items(cells: pa.Array, separator: str = ",", printed: Mask | None = None) -> pa.Array:
+    """The cells as lists. `separator` divides unquoted words, and cells that are not `printed`."""
+    inner = pc.replace_substring_regex(cells, f"^{_OPEN}|{_CLOSE}$", "")
+    literal = matches(cells, _LITERALS)
+    if not matches(inner, r"""['"(]""").any():
+        ended = pc.replace_substring(pc.replace_substring(inner, ",", _END), " ", _END)
+        ended = pc.replace_substring(ended, "\n", _END)
+    else:
+        item = rf"(?:np\.\w+\()?({_QUOTED}|[^\s,()]+)\)?\s*,?"
+        ended = pc.replace_substring_regex(inner, item, rf"\1{_END}")
+    if not literal.all():
+        end = f"(?:{re.escape(separator)}|$)"
+        word = rf"(?s)\s*({_QUOTED})\s*{end}|(.*?){end}"
+        ended = pc.if_else(literal, ended, pc.replace_substring_regex(inner, word, rf"\1\2{_END}"))
+    if printed is not None:
+        ended = pc.if_else(printed, ended, pc.replace_substring(cells, separator, _END))
+    offsets, parts = flattened(pc.split_pattern(ended, _END))
+    parts = blank_to_null(pc.utf8_trim_whitespace(parts))
+    parts = pc.if_else(pc.is_in(parts, pa.array(_NULLS, parts.type)), None, parts)
+    return list_array(*flattened(list_array(offsets, _unquoted(parts))))
+
+
+def _unquoted(parts: pa.Array) -> pa.Array:
+    quoted = matches(parts, f"^{_QUOTED}$")
+    if not quoted.any():
+        return parts
+    bare = pc.utf8_slice_codeunits(pc.ascii_ltrim(parts, "bu"), 1, -1)
+    bare = pc.if_else(quoted, bare, parts)
+    escaped = quoted & matches(parts, r"\\")
+    if not escaped.any():
+        return bare
+    distinct = parts.filter(escaped).dictionary_encode()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        texts = pa.array(map(_unescaped, distinct.dictionary.to_pylist()), parts.type)
+    return pc.replace_with_mask(bare, pa.array(escaped), texts.take(distinct.indices))
+
+
+def _unescaped(literal: str) -> str:
+    try:
+        value = ast.literal_eval(literal)
+        # JSON writes a character past U+FFFF as two surrogates.
+        text = value.decode() if isinstance(value, bytes) else value
+        return str(text.encode("utf-16", "surrogatepass").decode("utf-16"))
+    except (SyntaxError, ValueError):
+        return literal.lstrip("bu")[1:-1]
