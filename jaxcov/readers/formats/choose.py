@@ -3,7 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from jaxcov.readers.formats import edges, jsonl, lines, market, orlib, plain
+from jaxcov.errors import warn
+from jaxcov.readers.formats import (
+    dimacs,
+    edges,
+    jsonl,
+    libsvm,
+    lines,
+    market,
+    metis,
+    orlib,
+    plain,
+    prefixed,
+    printed_lines,
+    spmf,
+)
 from jaxcov.readers.formats.given import Given, is_workbook
 from jaxcov.readers.layouts.choose import table_layout
 from jaxcov.readers.options import LAYOUTS, Options
@@ -67,15 +81,41 @@ _ANY = (None, *LAYOUTS)
 _TABLES = (None, "pairs", "lists", "matrix")
 _SHEETS = (*_TABLES, "lines")
 _JSON = (".jsonl", ".ndjson", ".json")
+_LINES = (None, "lines")
+_PAIRS = (None, "pairs")
+_CELLS = ("delimiter", "column", "id_column")
 
 # The first that fits is taken.
 FORMATS = (
     Format("xlsx", (), _is_workbook, plain.read, _SHEETS),
     Format("MatrixMarket", (), market.is_market, market.read, _ANY),
+    Format(
+        "printed collections",
+        (),
+        printed_lines.is_printed,
+        printed_lines.read,
+        (None, "lines", "lists", "pairs"),
+        unless=("delimiter", "id_column"),
+    ),
     Format("JSON Lines", _JSON, _is_json_lines, _records(jsonl.open_jsonl), _TABLES, is_typed=True),
-    Format("GMT", (".gmt",), lambda _: False, lines.read_lines, (None, "lines")),
+    Format("GMT", (".gmt",), lambda _: False, lines.read_lines, _LINES),
+    Format("DIMACS or PACE", (), dimacs.is_dimacs, dimacs.read, _PAIRS, _CELLS),
+    Format("METIS", (), metis.is_metis, metis.read, unless=(*_CELLS, "header")),
+    Format("KONECT", (), edges.is_konect, edges.read_konect, _PAIRS, ["delimiter"]),
+    Format("networkx edges", (), edges.is_networkx, edges.read_networkx, _PAIRS, _CELLS),
+    Format(
+        "text with ::",
+        (),
+        edges.has_double_colons,
+        edges.read_double_colons,
+        _TABLES,
+        ["delimiter"],
+    ),
+    Format("LIBSVM", (), libsvm.is_libsvm, libsvm.read, unless=(*_CELLS, "header")),
+    Format("SPMF", (), spmf.has_utilities, spmf.read, _LINES, _CELLS),
+    Format("lines with ids", (), prefixed.is_prefixed, prefixed.read, unless=(*_CELLS, "header")),
     Format("OR-Library", (), orlib.is_orlib, orlib.read, (None, "scp", "rail")),
-    Format("SNAP", (), edges.is_snap, edges.read_snap, (None, "pairs")),
+    Format("SNAP", (), edges.is_snap, edges.read_snap, _PAIRS),
     Format("CSV", (), _is_csv, plain.read, _SHEETS),
     Format("text", (), lambda _: True, plain.read, _SHEETS),
 )
@@ -87,5 +127,7 @@ def open_text(place: str, files: Sequence[File], options: Options, spool: Spool)
         options.refuse(f"{given.first.name}, which is no workbook", "sheet")
     found = next(each for each in FORMATS if each.fits(given))
     layout = found.read(given)
+    if not (is_workbook(given.first) or given.lines() or options.layout == "lines"):
+        warn(f'{place} is empty, so there are no sets; if that is as meant, pass layout="lines"')
     layout.format, layout.from_text = found.name, not found.is_typed
     return layout

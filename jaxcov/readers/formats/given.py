@@ -1,8 +1,10 @@
 """What a format's sign and its reader are given: some files, and how the first of them begins."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 
 import pyarrow as pa
 
@@ -11,9 +13,13 @@ from jaxcov.readers.formats import xlsx
 from jaxcov.readers.layouts.choose import implied_layout
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File, partitions
-from jaxcov.readers.text.sheet import Sheet, first_text, text_sheet
+from jaxcov.readers.text.cells import Dialect
+from jaxcov.readers.text.sheet import Sheet, first_text, sheet_in, text_sheet
 from jaxcov.sets.pieces import Stream
 from jaxcov.sets.spool import Spool
+
+_COMMENT = r"#(?:[ #\n]|$)"
+_SIGN_LINES = 1000
 
 
 @dataclass
@@ -26,19 +32,36 @@ class Given:
     spool: Spool
     _sheets: dict[bool, Sheet] = field(default_factory=dict, init=False)
 
-    @cached_property
+    @property
     def first(self) -> File:
-        return next((file for file in self.files if file.size), self.files[0])
+        return self._start[0]
 
     @cached_property
+    def _start(self) -> tuple[File, str]:
+        for file in (file for file in self.files if file.size):
+            if is_workbook(file):
+                return file, ""
+            if (text := first_text(file, self.options)).strip():
+                return file, text
+        return self.files[0], ""
+
+    @property
     def text(self) -> str:
         """How the first file begins. A workbook has no text."""
-        return "" if is_workbook(self.first) else first_text(self.first, self.options)
+        return self._start[1]
 
     @property
     def layout(self) -> str | None:
         """The layout that the arguments ask for."""
         return implied_layout(self.options)
+
+    def lines(self, comment: str = _COMMENT) -> list[str]:
+        """The first lines, trimmed, that are neither blank nor begin with the pattern `comment`."""
+        if self.options.comment:
+            comment = f"{comment}|{re.escape(self.options.comment)}"
+        is_comment = re.compile(comment).match
+        trimmed = map(str.strip, self.text.split("\n"))
+        return list(islice((x for x in trimmed if x and not is_comment(x)), _SIGN_LINES))
 
     def with_options(self, **changes: object) -> "Given":
         return replace(self, options=replace(self.options, **changes))  # type: ignore[arg-type]
@@ -56,14 +79,31 @@ class Given:
             return xlsx.xlsx_sheet(file, self.options)
         return text_sheet(file, self.options, is_table)
 
-    def numbered_sheet(self, what: str, comment: str | None) -> Sheet:
-        """The only file, in a format that numbers its sets and divides numbers by white space."""
+    def sheet_in(self, dialect: Dialect, file: File) -> Sheet:
+        """A file in a format's own dialect, to which the caller's comments are added."""
+        if self.options.comment:
+            own = self.options.comment.encode()
+            comment = b"|".join(filter(None, [dialect.comment, re.escape(own)]))
+            dialect = replace(dialect, comment=comment, markers=dialect.markers + own[:1])
+        text = self.text if file is self.first else first_text(file, self.options)
+        return sheet_in(dialect, file, self.options, text)
+
+    def line_sheet(self, file: File) -> Sheet:
+        """Each line as one cell, since text has no zero byte."""
+        return self.sheet_in(Dialect("\0", _COMMENT.encode(), b"#", quoted=False), file)
+
+    def check_numbered(self, what: str) -> None:
+        """For a format that numbers its sets, and has no columns."""
         self.options.refuse(what, "column", "id_column", "columns", "separator", "header")
         self.options.refuse(what, "ticked", "at_least")
         if len(self.files) > 1:
             raise InputError(
                 f"{self.place}: {what} number their sets, so they are read one at a time"
             )
+
+    def numbered_sheet(self, what: str, comment: str | None) -> Sheet:
+        """The only file, in a format that numbers its sets and divides numbers by white space."""
+        self.check_numbered(what)
         options = replace(self.options, delimiter=self.options.delimiter or " ", comment=comment)
         return text_sheet(self.first, options, is_table=False)
 
@@ -71,6 +111,7 @@ class Given:
         """The rows of all the files, with the columns that their paths give them."""
         pairs = zip(self.files, partitions(self.files), strict=True)
         filled = [(file, extra) for file, extra in pairs if file.size or file is self.first]
+        filled = filled[[file for file, _ in filled].index(self.first) :]
         return _joined(self.place, [open_one(f) for f, _ in filled], [e for _, e in filled])
 
 

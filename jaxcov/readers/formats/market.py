@@ -9,14 +9,16 @@ import pyarrow as pa
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
 from jaxcov.readers.formats.given import Given
+from jaxcov.readers.formats.numbered import MOST_EMPTY_SETS, check_size
 from jaxcov.readers.layouts.pairs import Entries
 from jaxcov.readers.text.numbers import indices, reals, sizes
+from jaxcov.sets.reading import Reading
 
 # Files from the Network Repository have one percent sign, not two.
 BANNER = re.compile(r"\s*%+ *MatrixMarket\b(.*)", re.IGNORECASE)
 
 _KINDS = re.compile(
-    r"matrix (coordinate|array) (pattern|integer|real|double|complex) "
+    r"matrix (coordinate|array) (pattern|integer|unsigned-integer|real|double|complex) "
     r"(general|symmetric|skew-symmetric|hermitian)"
 )
 
@@ -36,18 +38,25 @@ def read(given: Given) -> Entries:
     kind = _KINDS.fullmatch(" ".join(banner[1].lower().split())) if banner else None
     if not kind:
         raise sheet.error(1, "expected a banner like %%MatrixMarket matrix coordinate real general")
+    if kind[1] == "array" and kind[2] == "pattern":
+        raise sheet.error(1, "a pattern must be a coordinate matrix, not an array")
     sparse, mirrored = kind[1] == "coordinate", kind[3] != "general"
     width = 2 * sparse + {"pattern": 0, "complex": 2}.get(kind[2], 1)
     if sparse:
         height, columns, declared = sizes(sheet, 3, "rows, columns and entries")
     else:
         height, columns = sizes(sheet, 2, "rows and columns")
+        if columns > MOST_EMPTY_SETS:
+            limit = f"a dense matrix can have at most {MOST_EMPTY_SETS:,} columns"
+            raise sheet.error(sheet.head[0].line, f"{limit}; save it as a sparse one")
         # A dense matrix comes column by column, and a mirrored one from the diagonal down.
         tops = (np.arange(columns) + (kind[3] == "skew-symmetric")) * mirrored
         ends = np.cumsum(height - tops)
         declared = int(ends[-1]) if columns else 0
     if mirrored and height != columns:
         raise sheet.error(sheet.head[0].line, f"a {kind[3]} matrix must be square")
+    check_size(sheet, sheet.head[0].line, height, declared * (1 + mirrored))
+    both_ways = mirrored and given.options.undirected is not False
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:
         seen, line = 0, sheet.head[0].line
@@ -69,10 +78,13 @@ def read(given: Given) -> Entries:
                 stored = numbers[:, 2 * sparse :].any(axis=1)
                 row, column = row[stored], column[stored]
             yield row, pa.array(column)
-            if mirrored:
+            if both_ways:
                 yield column, pa.array(row)
             seen, line = seen + len(cells), int(cells.lines[-1])
         if seen < declared:
             raise sheet.error(line, f"truncated after {seen:,} of {declared:,} entries")
 
-    return Entries(sheet.file.name, height, entries)
+    layout = Entries(sheet.file.name, height, entries)
+    name = "matrix, mirrored" if both_ways else "matrix"
+    layout.told = Reading(name, "a row", "a column's number, from 0")
+    return layout

@@ -2,17 +2,21 @@
 
 from dataclasses import replace
 
+import pyarrow as pa
+
 from jaxcov.errors import InputError
+from jaxcov.readers.formats import doubts
 from jaxcov.readers.formats.delimited import open_table
 from jaxcov.readers.formats.given import Given
 from jaxcov.readers.formats.lines import read_lines
 from jaxcov.readers.formats.survey_table import open_survey_table
+from jaxcov.readers.layouts import printed, text_cells
 from jaxcov.readers.layouts.choose import table_layout
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import headers
 from jaxcov.readers.text.dialects import MOST_TITLE_LINES
-from jaxcov.readers.text.sheet import Sheet
+from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import TABLE_LAYOUTS
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream
@@ -21,8 +25,22 @@ _EDGE_HEADERS = (["source", "target"], ["from", "to"], ["src", "dst"], ["set", "
 
 
 def read(given: Given) -> Layout:
-    layout = given.layout or _layout(given.sheet(given.first, is_table=False), given.options)
-    return read_lines(given) if layout == "lines" else read_table(given, layout)
+    if given.layout not in (None, "lines"):
+        return read_table(given, given.layout)
+    sheet, options = given.sheet(given.first, is_table=False), given.options
+    above = headers.lines_header(sheet, options)
+    header = [] if above is None else [cell.lower() for cell in sheet.head[above].cells]
+    rows = sheet.head[0 if above is None else above + 1 :]
+    layout = given.layout or _layout(sheet, header, rows, options)
+    if layout != "lines":
+        return read_table(given, layout)
+    sets = read_lines(given)
+    cells = [row.cells for row in rows]
+    if given.layout is None and options.id_column is None and not headers.numbers_items(header):
+        doubts.warn_of_layout(given, cells)
+    if options.delimiter is None:
+        doubts.warn_of_cells(given, cells)
+    return sets
 
 
 def read_table(given: Given, layout: str) -> Layout:
@@ -32,25 +50,29 @@ def read_table(given: Given, layout: str) -> Layout:
             return open_survey_table(sheet, given.options)
         return open_table(sheet, given.options, layout)
 
-    return table_layout(given.joined(open_one), replace(given.options, layout=layout), given.spool)
+    rows = given.joined(open_one)
+    options = given.options if layout == given.layout else replace(given.options, layout=layout)
+    options = text_cells.settled(rows, options)
+    return table_layout(rows, replace(options, layout=options.layout or layout), given.spool)
 
 
-def _layout(sheet: Sheet, options: Options) -> str:
+def _layout(sheet: Sheet, header: list[str], head: list[Row], options: Options) -> str:
     """The layout of a sheet, if there is no doubt about it."""
-    above = headers.lines_header(sheet, options)
-    header = [] if above is None else [cell.lower() for cell in sheet.head[above].cells]
-    rows = [row.cells for row in sheet.head[0 if above is None else above + 1 :]]
+    rows = [row.cells for row in head]
     # A title, or a last line that is cut short, must not make a table look ragged.
     body = rows[min(MOST_TITLE_LINES, len(rows) // 4) : -1 if len(rows) > 20 else None]
     widths = {max(i + 1 for i, cell in enumerate(row) if cell) for row in body}
     width = max(widths, default=0)
-    is_even = len({len(row) for row in body}) == 1
+    is_even = len({len(row) for row in body}) == 1 and not sheet.is_cut
     has_gaps = any(not row[i] and row[i + 1] for row in body for i in range(len(row) - 1))
     is_numeric = all(map(headers.is_numeric, rows))
     name = sheet.file.name
 
-    if widths == {2} and header[:2] in _EDGE_HEADERS:
+    top = header or [cell.lower() for row in rows[:1] for cell in row]
+    if options.header is not False and top[:2] in _EDGE_HEADERS and width <= 2 and not any(top[2:]):
         return "pairs"
+    if is_even and _has_printed_column(body[1:] or body):
+        return "lists"
     if is_even and width > 1 and all(headers.is_ticks(row[1:]) for row in body):
         if len(header) == len(body[0]) and width > 2:
             return "matrix"
@@ -67,7 +89,12 @@ def _layout(sheet: Sheet, options: Options) -> str:
             'and one of its elements, or layout="lines" if a line is a set'
         )
     is_table = is_even and width > 1 and len(rows) > 1 and (len(widths) == 1 or has_gaps)
-    if is_table and (len(header) == width or not (is_numeric or sheet.spaced)):
+    # Under a full row of names, blank cells at the end do not make the rows ragged.
+    is_named = is_even and len(header) == len(body[0]) > 1 and all(header)
+    is_named = is_named and options.id_column is None and not headers.numbers_items(header)
+    if (is_named and len(header) == 2 and not is_numeric) or (
+        is_table and (len(header) == width or not (is_numeric or sheet.spaced))
+    ):
         shown = ", ".join(header or rows[0])
         raise InputError(
             f"{name} is a table that begins {shown!r:.120}. {TABLE_LAYOUTS}; "
@@ -76,3 +103,8 @@ def _layout(sheet: Sheet, options: Options) -> str:
     if options.column is not None:
         raise InputError(f"{name}: column= alone does not say how to read it. {TABLE_LAYOUTS}")
     return "lines"
+
+
+def _has_printed_column(rows: list[list[str]]) -> bool:
+    columns = (column for column in zip(*rows, strict=True) if max(column)[:1] in "[{(sfa")
+    return any(printed.is_column(pa.array(filter(None, c), pa.large_string())) for c in columns)

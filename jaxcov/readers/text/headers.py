@@ -12,6 +12,7 @@ from jaxcov.readers.text.dialects import MOST_TITLE_LINES, NUMBER
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import folded
 
+_PRINTED = re.compile(r"\[(['\"\d].*)?\]|\{.*\}|(frozen)?set\(.*\)", re.DOTALL)
 _COLUMN_WORDS = re.compile(
     r"(\w+[ _])?(id|name|set|element|item|member|source|target|src|dst|from|to|node|user|tag|"
     r"basket|transaction|product|customer|order|word|token|doc|document)s?([ _]?(id|name))?"
@@ -73,6 +74,13 @@ def _is_set_off(rows: Sequence[Row]) -> bool:
     return gaps[0] and not any(gaps[1:]) and others.isdisjoint(rows[0].cells)
 
 
+def numbers_items(cells: Sequence[str]) -> bool:
+    """Whether a header only counts its columns, as "Item 1, Item 2" and "0, 1" do."""
+    cells = [cell for cell in cells if cell]
+    counted = ([f"{cells[0][:-1]}{i + start}" for i in range(len(cells))] for start in (0, 1))
+    return len(cells) > 1 and cells in counted
+
+
 def _names_items(rows: Sequence[Row]) -> bool:
     """Whether the first row is like "Item 1, Item 2" or "products", and unlike the rest."""
     cells = [cell for cell in rows[0].cells if cell]
@@ -124,11 +132,11 @@ def _is_header(
         return not (is_ticks(cells[1:]) and is_numeric(cells))
     if any(isinstance(name, str) and not name.isdecimal() for name in options.named):
         return True
-    if any(NUMBER.fullmatch(cell) for cell in cells):
+    if any(NUMBER.fullmatch(cell) or _PRINTED.fullmatch(cell) for cell in cells):
         return False
     rows = [row.cells for row in below if len(row.cells) == len(cells)]
     columns = list(zip(*rows, strict=True))
-    if any(map(is_numeric, columns)):
+    if any(is_numeric(column) or all(map(_PRINTED.fullmatch, column)) for column in columns):
         return True
     if options.separator and options.separator.strip() and options.separator in "".join(cells):
         return False

@@ -38,7 +38,7 @@ class Sheet:
         text: How the file begins, comments included.
         delimiter: What divides the cells. A workbook has none.
         is_table: Whether the `head` must have every cell of its rows, however long they are.
-        widths: By line, how many cells the rows of the `head` had before any was cut short.
+        is_cut: Whether a row of the `head` has lost cells for that reason.
     """
 
     file: File
@@ -46,7 +46,7 @@ class Sheet:
     text: str = ""
     delimiter: str = ""
     is_table: bool = True
-    widths: dict[int, int] = field(default_factory=dict, init=False)
+    is_cut: bool = field(default=False, init=False)
 
     @property
     def spaced(self) -> bool:
@@ -71,9 +71,8 @@ class Sheet:
         if self.is_table and len(cells) > MOST_COLUMNS:
             limit = f"a table can have at most {MOST_COLUMNS:,} columns"
             raise self.error(line, f'{limit}; pass layout="lines" if a line is a set')
-        self.widths[line] = len(cells)
         if not self.is_table and len(cells) > _HEAD_CELLS:
-            cells = cells.drop_null()[:_HEAD_CELLS]
+            cells, self.is_cut = cells.drop_null()[:_HEAD_CELLS], True
         if cells.type == pa.int64():
             return list(map(str, cells.to_pylist()))
         if cells.nbytes > HEAD_BYTES:

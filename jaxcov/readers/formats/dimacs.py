@@ -1,0 +1,101 @@
+"""DIMACS and PACE: comments, a line such as `p edge 4 3`, and a line for each edge.
+
+A vertex is a set. In a graph it holds its neighbours; in a hitting-set problem, its edges.
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.arrays import Ints
+from jaxcov.errors import warn
+from jaxcov.readers.formats.given import Given
+from jaxcov.readers.formats.numbered import Nodes, check_size
+from jaxcov.readers.text.cells import WHITE_SPACE, Cells, Dialect
+from jaxcov.readers.text.decode import Chunk
+from jaxcov.readers.text.numbers import indices, reals
+from jaxcov.readers.text.sheet import Sheet
+from jaxcov.sets.reading import Reading
+
+_COMMENT = r"c(?![^\s:-])|[%#]"
+_PROBLEM = re.compile(r"p\s+([A-Za-z]+)\s+(\d{1,18})\s+(\d{1,18})(?:\s+\d+)*")
+_ROW = re.compile(r"(?:[a-z](?:\s|$))?[-+\d\s.est]*")
+_UNDIRECTED = ("edge", "edges", "col", "ds", "tw", "td", "tdp", "vc", "cep", "tww", "ocr")
+_DIRECTED = ("sp", "max", "min", "asn")
+# Lines about one vertex, such as its weight, are no edges.
+_SKIPPED = re.compile(rb"(?m)^[ \t]*(?:%b|[pnvdx][ \t]).*" % _COMMENT.encode())
+
+
+def is_dimacs(given: Given) -> bool:
+    lines = given.lines(_COMMENT)
+    return bool(lines and _PROBLEM.fullmatch(lines[0]) and all(map(_ROW.fullmatch, lines[1:10])))
+
+
+def read(given: Given) -> Nodes:
+    given.check_numbered("DIMACS and PACE files")
+    words = given.lines(_COMMENT)[0].lower().split()
+    kind, vertices, edges = words[1], int(words[2]), int(words[3])
+    if kind == "ocr" and len(words) > 4:
+        vertices, edges = vertices + edges, int(words[4][:18])
+    lettered = given.sheet_in(Dialect(WHITE_SPACE, _COMMENT.encode(), b"c%#"), given.first)
+    line = lettered.head[0].line if lettered.head else 1
+    sheet = given.sheet_in(Dialect(WHITE_SPACE, rewrite=_numbers), given.first)
+    if kind not in (*_UNDIRECTED, *_DIRECTED, "hs"):
+        raise sheet.error(
+            line,
+            f"DIMACS problems of the kind {kind!r} are not read; if a line is a set, pass "
+            f'layout="lines", comment="c" and skip_rows={line}',
+        )
+    check_size(sheet, line, vertices, 2 * edges)
+
+    def entries() -> Iterator[tuple[Ints, pa.Array]]:
+        seen, last = 0, line
+        for cells in sheet.rows_from(line + 1):
+            if kind == "hs":
+                lines = cells.lines.repeat(cells.widths)
+                members = indices(sheet, reals(sheet, cells.values, lines), vertices, lines.item)
+                yield members, pa.array(np.arange(len(cells)).repeat(cells.widths) + seen + 1)
+            else:
+                tails, heads = _ends(sheet, cells, vertices)
+                yield tails, pa.array(heads + 1)
+            seen, last = seen + len(cells), int(cells.lines[-1])
+        _check_count(sheet, last, seen, edges, may_be_doubled=kind in ("edge", "edges", "col"))
+
+    layout = Nodes(sheet.file.name, vertices, entries)
+    layout.is_undirected = kind in _UNDIRECTED
+    layout.told = Reading("pairs", "a node", "a node that its edges lead to")
+    if kind == "hs":
+        layout.told = Reading("a hitting-set problem", "a vertex", "an edge's number, from 1")
+    return layout
+
+
+def _numbers(chunk: Chunk) -> bytes:
+    """Without their letters, the lines are split as quickly as any numbers."""
+    data = (b"\n" + chunk.data).replace(b"\ne ", b"\n").replace(b"\na ", b"\n")[1:]
+    if max(data.translate(None, b"0123456789 \n"), default=0):
+        data = re.sub(rb"(?m)^[ \t]*[ea][ \t]", b"", _SKIPPED.sub(b"", data))
+    return data
+
+
+def _ends(sheet: Sheet, cells: Cells, vertices: int) -> list[Ints]:
+    if len(short := cells.lines[cells.widths < 2]):
+        raise sheet.error(short[0], "an edge needs two nodes; is the file truncated?")
+    ends = (reals(sheet, cells.column(i), cells.lines) for i in (0, 1))
+    return [indices(sheet, end, vertices, cells.lines.item) for end in ends]
+
+
+def _check_count(sheet: Sheet, line: int, seen: int, declared: int, may_be_doubled: bool) -> None:
+    """Writers of DIMACS graphs differ on whether an edge is listed, or counted, once each way."""
+    if seen == declared or (may_be_doubled and seen == 2 * declared):
+        return
+    if may_be_doubled and 2 * seen == declared:
+        warn(
+            f"{sheet.file.name} has {seen:,} edges and declares {declared:,}, so it counts each "
+            "both ways or is truncated; to settle it, mend the line that begins with p"
+        )
+    elif seen < declared:
+        raise sheet.error(line, f"truncated after {seen:,} of {declared:,} edges")
+    else:
+        raise sheet.error(line, f"{seen:,} edges, which is more than the {declared:,} declared")
