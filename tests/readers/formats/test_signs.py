@@ -115,7 +115,7 @@ def test_what_a_file_holds(tmp_path, case, saved):
         ("a::b::1\na::c::2\n", {}, 'delimiter="::"', LINES, 2),
         ("(1, 2)\n(1, 3)\n", {}, "pairs", LINES, 2),
         ("1,2.0,3.0\n2,3.0,\n3,,\n", {}, r"2 and 2\.0", {"delimiter": ","}, 3),
-        ("a [1, 2, 3]\nb [1, 2]\nc [5, 6, 7, 8]\n", LINES, "brackets", {"delimiter": " "}, 3),
+        ("a [1, 2, 3]\nb [1, 2]\nc [5, 6, 7, 8]\n", LINES, "brackets", {"delimiter": ","}, 3),
         ('n,tags\n1,"a, b, c"\n2,b\n', NAMED, 'separator=","', PAIRS, 2),
         ("", {}, "empty", LINES, 0),
         (gzip.compress(b"\n# nothing\n"), PAIRS, "empty", LINES, 0),
