@@ -1,46 +1,127 @@
-"""The first sheet of an Excel workbook."""
+"""A sheet of an Excel workbook."""
 
 import zipfile
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.errors import InputError
+from jaxcov.errors import InputError, warn
+from jaxcov.readers.formats.xlsx_formulas import check_formulas
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text.cells import Cells
 from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.batch import offsets_of
+from jaxcov.sets.columns import folded
+from jaxcov.sets.reading import shown, some_of
 
 MAGIC = b"PK\x03\x04"
 
 _ROWS_AT_ONCE = 1024
+_FIRST_ROWS = 100
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    LookupError,
+    SyntaxError,
+    EOFError,
+    ValueError,
+    TypeError,
+)
 
 
 def xlsx_sheet(file: File, options: Options) -> Sheet:
     options.refuse("a workbook", "delimiter", "encoding", "comment")
+    with _workbook(file) as book:
+        position = _position(file, book.worksheets, options.sheet)
+        sheet = book.worksheets[position]
+        rivals = _rivals(book.worksheets) if options.sheet is None else []
+        if rivals:
+            warn(
+                f"{file.name}: the first sheet, {shown(sheet.title)}, is read, but the data may "
+                f"be in {some_of(rivals)}; choose with sheet="
+            )
+        # openpyxl shows a formula or its value, never both, so it cannot tell that one has none.
+        with sheet._get_source() as xml:
+            is_stale = bool(book.calculation and book.calculation.fullCalcOnLoad)
+            check_formulas(file.name, xml, _used_cells(sheet, options), is_stale)
+
+    def read(glance: bool) -> Iterator[Cells]:
+        with _workbook(file) as book:
+            rows = islice(enumerate(book.worksheets[position].values, 1), options.skip_rows, None)
+            width = 0
+            while some := list(islice(rows, _ROWS_AT_ONCE)):
+                width = max(width, *(len(row) for _, row in some))
+                yield _cells(some, width)
+
+    return Sheet(file, read)
+
+
+@contextmanager
+def _workbook(file: File) -> Iterator[Any]:
     try:
         import openpyxl
     except ImportError:
         raise ImportError(f"reading {file.name} needs openpyxl: install jaxcov[xlsx]") from None
-
-    def read(glance: bool) -> Iterator[Cells]:
-        with file.open() as handle:
-            try:
-                sheet = openpyxl.load_workbook(handle, read_only=True, data_only=True).worksheets[0]
+    with file.open() as handle:
+        try:
+            book = openpyxl.load_workbook(handle, read_only=True, data_only=True)
+            for sheet in book.worksheets:
                 # Some writers state the sheet's size wrongly, and rows past it would be lost.
                 sheet.reset_dimensions()
-                rows = islice(enumerate(sheet.values, 1), options.skip_rows, None)
-                width = 0
-                while some := list(islice(rows, _ROWS_AT_ONCE)):
-                    width = max(width, *(len(row) for _, row in some))
-                    yield _cells(some, width)
-            except (zipfile.BadZipFile, KeyError, SyntaxError, EOFError) as error:
-                raise InputError(f"{file.name} is damaged, or is no xlsx file: {error}") from error
+            yield book
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(f"{file.name} is damaged, or is no xlsx file: {error}") from error
 
-    return Sheet(file, read)
+
+def _position(file: File, sheets: list[Any], wanted: str | int | None) -> int:
+    """By name, in any case, or else by position."""
+    titles, name = [sheet.title for sheet in sheets], str(wanted or 0)
+    found = [i for i, own in enumerate(titles) if folded(own) == folded(name)]
+    if found and isinstance(wanted, str):
+        return found[0]
+    if name.isdecimal() and int(name) < len(titles):
+        return int(name)
+    listed = ", ".join(map(shown, titles)) or "none"
+    raise InputError(f"{file.name} has no sheet {wanted or 0!r}; its sheets: {listed}")
+
+
+def _rivals(sheets: list[Any]) -> list[str]:
+    """The other sheets, unless the first is both wider and fuller than each of them."""
+    if len(sheets) == 1:
+        return []
+    filled = [[sum(map(bool, row)) for row in _first_rows(sheet)] for sheet in sheets]
+    others = {s.title: own for s, own in zip(sheets[1:], filled[1:], strict=True) if any(own)}
+    width, size = max(filled[0], default=0), sum(filled[0])
+    is_main = all(max(own) < width and sum(own) < size for own in others.values())
+    return [] if is_main and sheets[0].sheet_state == "visible" else list(others)
+
+
+def _first_rows(sheet: Any) -> list[list[str | None]]:
+    return [list(map(_text, row)) for row in islice(sheet.values, _FIRST_ROWS)]
+
+
+def _used_cells(sheet: Any, options: Options) -> Callable[[str, int], bool]:
+    from openpyxl.utils import column_index_from_string
+
+    names = {folded(str(column)) for column in [*options.named, *options.reserved]}
+    used = {int(name) for name in names if name.isdecimal()}
+    for row in _first_rows(sheet) if names else ():
+        used |= {index for index, cell in enumerate(row) if cell and folded(cell) in names}
+    is_chosen = options.columns is not None or None not in (options.column, options.id_column)
+
+    def is_used(letters: str, row: int) -> bool:
+        is_wanted = not is_chosen or column_index_from_string(letters) - 1 in used
+        return is_wanted and row > (options.skip_rows or 0)
+
+    return is_used
 
 
 def _cells(rows: list[tuple[int, tuple[object, ...]]], width: int) -> Cells:

@@ -1,5 +1,6 @@
 """Which answers are ticks. A column alone cannot tell, so the whole table is asked."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -32,6 +33,7 @@ _OPPOSITES = {
 _YES_BESIDE_NO = frozenset(["sí", "si", "sì", "x"])
 # Qualtrics writes this for a box that was seen and left empty.
 _SEEN = "-99"
+_FAILED_FORMULA = re.compile(r"#[a-z/0]+[!?]")
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ def inferred_coding(tallies: Mapping[int, Tally]) -> Coding:
             len(labels) > 1 or not tally.given - labels <= beside_label
         ):
             continue
-        if not tally.is_nested:
+        if not tally.is_nested and not any(map(_FAILED_FORMULA.fullmatch, labels)):
             coding[index] = Ticks(frozenset(labels))
     return coding
 

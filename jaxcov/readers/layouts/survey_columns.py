@@ -175,7 +175,8 @@ def _no_ticks(place: str, tallies: Sequence[Tally], options: Options) -> str:
 def _examples(tallies: Sequence[Tally]) -> str:
     def example(tally: Tally) -> str:
         # Among numbers, it is the odd word that tells.
-        words = sorted(tally.given, key=lambda word: (word[0].isdecimal(), word))[:3]
-        return f"{shown(tally.name)} ({'nested values' if tally.is_nested else some_of(words)})"
+        words = sorted(tally.given, key=lambda word: (word[0].isdecimal(), word))[:2]
+        held = "nested values" if tally.is_nested else " and ".join(map(shown, words)) or "blanks"
+        return f"{shown(tally.name)} ({held})"
 
     return ", ".join([*map(example, tallies[:3]), *["..."] * (len(tallies) > 3)])

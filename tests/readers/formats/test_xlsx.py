@@ -1,0 +1,65 @@
+"""Workbooks: which sheet, and formulas."""
+
+import zipfile
+
+import openpyxl
+import pytest
+from contents import contents
+
+from jaxcov import InputError, InputWarning, read_sets
+
+SURVEY = [["a", "b", "c"], [1, 0, 0], [1, 1, 0], [0, 0, 1]]
+SETS = [{0, 1}, {1}, {2}]
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def workbook(edit=(b"", b""), **sheets):
+        book = openpyxl.Workbook(write_only=True)
+        for title, rows in sheets.items():
+            sheet = book.create_sheet(title)
+            for row in rows:
+                sheet.append(row)
+        book.save(tmp_path / "first.xlsx")
+        with (
+            zipfile.ZipFile(tmp_path / "first.xlsx") as old,
+            zipfile.ZipFile(tmp_path / "book.xlsx", "w") as new,
+        ):
+            for name in old.namelist():
+                new.writestr(name, old.read(name).replace(b"<v />", b"<v></v>").replace(*edit))
+        return tmp_path / "book.xlsx"
+
+    return workbook
+
+
+@pytest.mark.parametrize("cover", [[["Fruit survey"], ["May"]], []])
+def test_a_cover_page_is_pointed_out(workbook, cover):
+    path = workbook(Cover=cover, Data=SURVEY, Spare=[])
+    with pytest.warns(InputWarning, match="'Cover'.* 'Data'; choose with sheet="):
+        read_sets(path, layout="lines")
+    for sheet in "Data", "data", 1, "1":
+        assert contents(read_sets(path, sheet=sheet)) == SETS
+    for sheet in "Date", 3:
+        with pytest.raises(InputError, match="its sheets: 'Cover', 'Data', 'Spare'"):
+            read_sets(path, sheet=sheet)
+
+
+def test_notes_behind_the_data_are_no_rival(workbook):
+    assert contents(read_sets(workbook(Data=SURVEY, Notes=[["May"]], Spare=[]))) == SETS
+
+
+def test_a_formula_needs_a_stored_value(workbook):
+    rows = [*SURVEY[:3], [0, 0, "=1-B4"]]
+    with pytest.raises(InputError, match="cell C4: the formula has no stored value"):
+        read_sets(workbook(Data=rows), layout="matrix")
+    assert contents(read_sets(workbook(Data=rows), columns=["a", 1])) == SETS[:2]
+    assert contents(read_sets(workbook((b"<v></v>", b"<v>1</v>"), Data=rows))) == SETS
+    blank = workbook((b'<c r="C4">', b'<c r="C4" t="str">'), Data=rows)
+    assert contents(read_sets(blank, layout="matrix")) == [*SETS[:2], set()]
+    with pytest.warns(InputWarning, match="every formula has 0"):
+        read_sets(workbook((b"<v></v>", b"<v>0</v>"), Data=rows))
+
+
+def test_a_failed_formula_is_no_tick(workbook):
+    with pytest.raises(InputError, match="#ref!"):
+        read_sets(workbook(Data=[["a", "b"], [1, "#REF!"], [0, 0]]), columns=["a", "b"])
