@@ -7,6 +7,7 @@ from jaxcov.errors import warn
 from jaxcov.readers.formats import (
     dimacs,
     edges,
+    json_document,
     jsonl,
     libsvm,
     lines,
@@ -97,6 +98,7 @@ FORMATS = (
         (None, "lines", "lists", "pairs"),
         unless=("delimiter", "id_column"),
     ),
+    Format("JSON", (), json_document.is_document, json_document.read, _TABLES, is_typed=True),
     Format("JSON Lines", _JSON, _is_json_lines, _records(jsonl.open_jsonl), _TABLES, is_typed=True),
     Format("GMT", (".gmt",), lambda _: False, lines.read_lines, _LINES),
     Format("DIMACS or PACE", (), dimacs.is_dimacs, dimacs.read, _PAIRS, _CELLS),

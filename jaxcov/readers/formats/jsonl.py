@@ -1,105 +1,94 @@
-"""JSON Lines: an object on each line, or else a bare list."""
+"""JSON Lines: an object on each line, or else a bare list. A null is an empty set."""
 
-import json
 import re
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
-from typing import Any
+from functools import partial
 
 import pyarrow as pa
-import pyarrow.json
 
 from jaxcov.errors import InputError
+from jaxcov.readers.formats import json_values
+from jaxcov.readers.layouts.choose import implied_layout
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources import python
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
-from jaxcov.readers.text.decode import Chunk
-from jaxcov.sets.columns import ELEMENTS
-from jaxcov.sets.elements import to_arrow
+from jaxcov.sets.columns import folded, is_list_type
 from jaxcov.sets.pieces import Stream
 
-START = re.compile(r'\s*(\{\s*"|\[\s*[]["\d{-])')
+START = re.compile(r'\s*(null\s*\n\s*)*+(\{\s*"|\[\s*([]["\d{-]|null\b))')
 
 
 def open_jsonl(file: File, options: Options) -> Stream:
     options.refuse("JSON Lines", "delimiter", "header")
     markers = ["#", "//"] if options.comment is None else list(filter(None, [options.comment]))
 
-    def tables(warn: bool) -> Generator[pa.Table]:
+    def fault(first: int, line: int, problem: str) -> InputError:
+        return InputError(f"{file.name}, line {first + line:,}: {problem}")
+
+    def chunks(warn: bool) -> Generator[tuple[bytes, json_values.Fault]]:
         for data, line in decode.chunks(file, options.encoding, options.skip_rows or 0, warn=warn):
             for marker in map(str.encode, markers):
-                data = re.sub(rb"\n%b.*" % re.escape(marker), b"\n", b"\n" + data)[1:]
-            yield _parse(file, Chunk(data, line))
+                if marker in data:
+                    data = re.sub(rb"\n%b.*" % re.escape(marker), b"\n", b"\n" + data)[1:]
+            yield data, partial(fault, line)
+
+    return records(file, options, chunks)
+
+
+def records(
+    file: File,
+    options: Options,
+    chunks: Callable[[bool], Generator[tuple[bytes, json_values.Fault]]],
+) -> Stream:
+    """A table of the values in `chunks`, whose argument is False for a mere glance."""
+
+    def tables(warn: bool) -> Generator[pa.Table]:
+        bracket = b""
+        with closing(chunks(warn)) as parts:
+            for data, fault in parts:
+                own = json_values.opening(data)
+                if own and bracket and own != bracket:
+                    raise fault(0, "the file mixes objects and bare lists")
+                bracket = bracket or own
+                yield json_values.parse(data, fault)
 
     with closing(tables(warn=False)) as glance:
-        first = next(filter(len, glance), None)
-    schema = python.SETS_SCHEMA if first is None else first.schema
+        schema = _schema(glance, options)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         for table in tables(warn=True):
-            for field in schema:
-                if field.name in table.schema.names and table[field.name].type == pa.null():
-                    table = table.drop_columns(field.name)
-                if field.name not in table.schema.names:
-                    table = table.append_column(field, pa.nulls(len(table), field.type))
-            yield from table.to_batches()
+            typed = {f.name: table[f.name] for f in table.schema if f.type != pa.null()}
+            absent = {f.name: pa.nulls(len(table), f.type) for f in schema if f.name not in typed}
+            order = dict.fromkeys(schema.names)
+            yield from pa.table(order | absent | typed).to_batches()
 
     return Stream(file.name, schema, batches)
 
 
-def _parse(file: File, chunk: Chunk) -> pa.Table:
-    data = chunk.data
-    if data.lstrip()[:1] == b"[":
-        data = re.sub(rb"(?m)^.*\S.*$", rb'{"%b":\g<0>}' % ELEMENTS.encode(), data)
-    try:
-        whole = pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1)
-        table = pyarrow.json.read_json(pa.BufferReader(data), whole)
-        # Arrow takes some strings for times and large integers for floats, which changes keys.
-        if not any(map(_is_suspect, table.columns)):
-            table.validate()
-            return table
-    except pa.ArrowInvalid:
-        pass
-    return _parse_slowly(file, Chunk(data, chunk.line))
+def _schema(tables: Iterator[pa.Table], options: Options) -> pa.Schema:
+    """A field may first appear anywhere, so read on until those that are needed have."""
+    types: dict[str, pa.DataType] = {}
+    for table in tables:
+        types |= {f.name: f.type for f in table.schema if types.get(f.name, pa.null()) == pa.null()}
+        if _suffices(types, options):
+            break
+    return pa.schema(types) if types else python.SETS_SCHEMA
 
 
-def _is_suspect(column: pa.ChunkedArray) -> bool:
-    values = column.combine_chunks()
-    if pa.types.is_list(values.type):
-        values = values.flatten()
-    if pa.types.is_floating(values.type):
-        return bool(abs(values.fill_null(0).to_numpy()).max(initial=0) >= 2**63)
-    return bool(pa.types.is_timestamp(values.type) or pa.types.is_null(values.type))
-
-
-def _parse_slowly(file: File, chunk: Chunk) -> pa.Table:
-    """Copes with mixed types, and finds the line that is at fault."""
-    records = []
-    for line, text in enumerate(chunk.data.split(b"\n"), chunk.line):
-        try:
-            records += [json.loads(text)] if text.strip() else []
-        except (ValueError, RecursionError) as error:
-            cause = getattr(error, "msg", error)
-            raise InputError(
-                f"{file.name}, line {line:,}: not one whole JSON value ({cause}); "
-                "the file is truncated, or is not JSON Lines"
-            ) from None
-        if records and not isinstance(records[-1], dict):
-            raise InputError(f"{file.name}, line {line:,}: expected an object, as on other lines")
-    names = dict.fromkeys(name for record in records for name in record)
-    return pa.table({name: _column([record.get(name) for record in records]) for name in names})
-
-
-def _column(values: list[Any]) -> pa.Array | pa.ChunkedArray:
-    try:
-        if any(isinstance(value, list) for value in values):
-            arrays = [batch[ELEMENTS] for batch in python.set_batches(values)]
-            return pa.chunked_array(arrays)
-        return to_arrow(values) if any(v is not None for v in values) else pa.nulls(len(values))
-    except (InputError, pa.ArrowException):
-        # Such a column holds no sets, so it is either unused or about to be refused by its type.
-        try:
-            return pa.array(values)
-        except (pa.ArrowException, OverflowError):
-            return pa.array([{"mixed types": json.dumps(value)} for value in values])
+def _suffices(types: dict[str, pa.DataType], options: Options) -> bool:
+    known = [folded(name) for name, kind in types.items() if kind != pa.null()]
+    for column in options.named:
+        if folded(str(column)) not in known and not (
+            str(column).isdecimal() and int(column) < len(known)
+        ):
+            return False
+    layout = implied_layout(options)
+    if layout == "matrix":
+        return options.columns is not None
+    if layout == "pairs":
+        return len(known) > 1
+    if options.column is not None or options.separator is not None:
+        return bool(known)
+    return any(map(is_list_type, types.values()))

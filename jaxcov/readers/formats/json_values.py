@@ -1,0 +1,148 @@
+"""From lines of JSON to a table, by Arrow where it is safe and right, and otherwise by Python."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.json
+
+from jaxcov.arrays import Bytes
+from jaxcov.errors import InputError
+from jaxcov.readers.sources import python
+from jaxcov.sets.columns import ELEMENTS
+from jaxcov.sets.elements import to_arrow
+
+MOST_DEPTH = 500
+"""Parsers recurse, so a value nested much deeper would overflow the stack."""
+
+Fault: TypeAlias = Callable[[int, str], InputError]
+"""The error for a problem on a line of the data, counted from 0."""
+
+# Arrow's own files, and so a spool, cannot hold types nested much deeper.
+_MOST_TYPED_DEPTH = 32
+_STEPS = np.zeros(256, np.int8)
+_STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
+_NO_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\n'))
+
+_HIGH, _LOW = rb"\\u[dD][89abAB]\w\w", rb"\\u[dD][c-fC-F]\w\w"
+_ESCAPE = re.compile(rb"\\\\|%b%b|(%b|%b)" % (_HIGH, _LOW, _HIGH, _LOW))
+_SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]")
+# Arrow crashes on a row that is null, and loses the nulls with which a list begins.
+_NULL_ROW, _NULL_FIRST = re.compile(rb"\n[ \t]*null"), re.compile(rb"\[\s*null")
+_FIRST_BRACKET = re.compile(rb"(?:\s|null)*+([\[{]?)")
+_SPACE = re.compile(r"[ \t\n\r]*")
+
+
+def opening(data: bytes) -> bytes:
+    """The bracket of the first value that is not null, if it has one."""
+    found = _FIRST_BRACKET.match(data)
+    return found[1] if found else b""
+
+
+def without_escapes(data: bytes) -> bytes:
+    """Of the same length, with no quote left but those that begin and end strings."""
+    return data.replace(b"\\\\", b"__").replace(b'\\"', b"__") if b"\\" in data else data
+
+
+def structure(codes: Bytes, in_string: bool = False, depth: int = 0) -> tuple[Any, Any]:
+    """Whether a string is open, and how many brackets are, after each byte."""
+    quoted = np.logical_xor.accumulate(codes == ord('"')) ^ in_string
+    return quoted, depth + np.cumsum(_STEPS.take(codes) * ~quoted, dtype=np.int32)
+
+
+def parse(data: bytes, fault: Fault) -> pa.Table:
+    """A row for each value. A bare list is in the column `ELEMENTS`, and a null has no fields."""
+    is_shallow = _depth(data, fault) <= _MOST_TYPED_DEPTH
+    if _SURROGATE.search(data):
+        # Half a pair is no character, so it stands for its own spelling.
+        data = _ESCAPE.sub(lambda found: b"\\" + found[1].lower() if found[1] else found[0], data)
+    rows = data
+    if opening(data) == b"[":
+        rows = re.sub(rb"(?m)^[ \t]*\S.*", rb'{"%b":\g<0>}' % ELEMENTS.encode(), data)
+    has_nulls = b"null" in rows and (_NULL_ROW.search(rows) or _NULL_FIRST.search(rows))
+    if is_shallow and not has_nulls and rows.lstrip()[:1] == b"{":
+        try:
+            whole = pyarrow.json.ReadOptions(use_threads=False, block_size=len(rows) + 1)
+            table = pyarrow.json.read_json(pa.BufferReader(rows), whole)
+            table.validate()
+            # Arrow takes some strings for times and large integers for floats, which changes keys.
+            if table.num_columns and not any(map(_is_suspect, table.columns)):
+                return table
+        except pa.ArrowException:
+            pass
+    return _table(list(_records(data, fault)), is_shallow)
+
+
+def _depth(data: bytes, fault: Fault) -> int:
+    marks = np.frombuffer(without_escapes(data).translate(None, _NO_STRUCTURE), np.uint8)
+    _, depths = structure(marks)
+    if depths.max(initial=0) > MOST_DEPTH:
+        line = np.count_nonzero(marks[: np.argmax(depths > MOST_DEPTH)] == ord("\n"))
+        raise fault(
+            int(line),
+            f"the value is nested deeper than the limit of {MOST_DEPTH} levels; "
+            "remove that field, or close the brackets that are left open",
+        )
+    return int(depths.max(initial=0))
+
+
+def _is_suspect(column: pa.ChunkedArray) -> bool:
+    values = column.combine_chunks()
+    if pa.types.is_list(values.type):
+        values = values.flatten()
+    if pa.types.is_floating(values.type):
+        return bool(abs(values.fill_null(0).to_numpy()).max(initial=0) >= 2**63)
+    return bool(pa.types.is_timestamp(values.type) or pa.types.is_null(values.type))
+
+
+def _records(data: bytes, fault: Fault) -> Iterator[dict[str, Any]]:
+    """Copes with mixed types, and finds the line that is at fault."""
+    text, decoder, end = data.decode(errors="replace"), json.JSONDecoder(), 0
+    kind, wanted = (list, "a list") if opening(data) == b"[" else (dict, "an object")
+    while (space := _SPACE.match(text, end)) and (start := space.end()) < len(text):
+        try:
+            value, end = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError) as error:
+            raise fault(
+                text.count("\n", 0, start),
+                f"not one whole JSON value ({getattr(error, 'msg', error)}); "
+                "the file is truncated or malformed",
+            ) from None
+        if not isinstance(value, kind | None):
+            expected = wanted if opening(data) else "a list or an object"
+            raise fault(text.count("\n", 0, start), f"expected {expected}, which is a set")
+        yield {ELEMENTS: value} if isinstance(value, list) else value or {}
+
+
+def _table(records: list[dict[str, Any]], is_shallow: bool) -> pa.Table:
+    names = dict.fromkeys(name for record in records for name in record)
+    if not names:
+        return pa.table({ELEMENTS: pa.nulls(len(records))}).select([])
+    return pa.table({n: _column([record.get(n) for record in records], is_shallow) for n in names})
+
+
+def _column(values: list[Any], is_shallow: bool) -> pa.Array | pa.ChunkedArray:
+    kinds = set(map(type, values)) - {type(None)}
+    try:
+        if kinds == {list} and all(_is_flat(value) for value in values if value):
+            return pa.chunked_array(batch[ELEMENTS] for batch in python.set_batches(values))
+        if kinds <= {int, str}:
+            return to_arrow(values) if kinds else pa.nulls(len(values))
+    except (InputError, pa.ArrowException):
+        pass
+    # Such a column holds no sets, so it is either unused or about to be refused by its type.
+    try:
+        if is_shallow or kinds.isdisjoint([list, dict]):
+            return pa.array(values)
+    except (pa.ArrowException, OverflowError):
+        if kinds.isdisjoint([list, dict]):
+            # A survey may spell its ticks in several ways.
+            return pa.array([None if value is None else str(value) for value in values])
+    return pa.array([{"mixed or deep values": json.dumps(value)} for value in values])
+
+
+def _is_flat(values: list[Any]) -> bool:
+    return set(map(type, values)) <= {int, str, type(None)}
