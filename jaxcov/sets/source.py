@@ -1,6 +1,6 @@
 """`Sets`: a family of sets that can be scanned any number of times."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
@@ -22,6 +22,7 @@ from jaxcov.sets.columns import (
 from jaxcov.sets.elements import to_arrow, to_python
 from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, spell_integers, to_keys
 from jaxcov.sets.layout import InPlace, Layout, take_rows
+from jaxcov.sets.picks import Picks, marks_at
 from jaxcov.sets.pieces import Piece
 from jaxcov.sets.reading import shown, some_of, unspelled
 from jaxcov.sets.spool import Spool
@@ -136,8 +137,7 @@ class Sets:
         kind = self._table.schema.field(column).type
         if is_element_type(kind) or pa.types.is_nested(kind):
             return None
-        batches = self._table.batches([column])
-        return (name for batch in batches for name in to_python(plain_ids(batch[column])))
+        return self._id_values(column)
 
     def _summary(self) -> str:
         """How the source was read, on one line."""
@@ -206,6 +206,20 @@ class Sets:
         if self._layout.from_text:
             ids = ids.cast(pa.int64() if self._integer_ids else pa.large_string())
         return [name for chunk in ids.chunks for name in to_python(plain_ids(chunk))]
+
+    def _all_ids(self) -> Sequence[Any] | None:
+        """Ids from text stay text."""
+        if self._layout.names is not None or self._id_column is None:
+            return self._layout.names
+        return list(self._id_values(self._id_column))
+
+    def _id_values(self, column: str) -> Iterator[Any]:
+        for batch in self._table.batches([column]):
+            yield from to_python(plain_ids(batch[column]))
+
+    def _picks(self, positions: Ints) -> Picks:
+        marks = None if self._layout.from_text else marks_at(self._table, self._column, positions)
+        return Picks(positions, self._ids(positions), marks)
 
     def _check_open(self) -> None:
         if self._closed:

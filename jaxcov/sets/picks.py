@@ -1,0 +1,99 @@
+"""Finding the chosen sets again, in a source whose rows may since have changed places."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.arrays import Ints, Keys
+from jaxcov.errors import InputError
+from jaxcov.sets.columns import ELEMENTS, ID, flattened
+from jaxcov.sets.distinct import GOLDEN, mix
+from jaxcov.sets.elements import to_python
+from jaxcov.sets.keys import Signs, plain, to_keys
+from jaxcov.sets.layout import Layout
+from jaxcov.sets.pieces import MemoryPiece, Table
+from jaxcov.sets.spool import SpoolPiece
+
+
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """The chosen sets.
+
+    Attributes:
+        ids: Their ids, if they have any.
+        marks: A hash of the elements of each, or None for a file, whose order is fixed.
+    """
+
+    positions: Ints
+    ids: list[Any] | None = None
+    marks: Keys | None = None
+
+    def take(self, layout: Layout) -> pa.Table:
+        """What a source holds of these sets, wherever in it they now are."""
+        return layout.take(
+            self.positions if self.marks is None else self._found(layout, self.marks)
+        )
+
+    def _found(self, layout: Layout, marks: Keys) -> Ints:
+        # For each mark, the sets that bear it, and their ids.
+        alike: dict[int, dict[int, str | None]] = {mark: {} for mark in marks.tolist()}
+        for position, mark, name in _bearing(layout, marks):
+            alike[mark][position] = name
+        found = []
+        for turn, (position, mark) in enumerate(zip(self.positions, marks.tolist(), strict=True)):
+            name = None if self.ids is None else str(self.ids[turn])
+            named = [at for at, own in alike[mark].items() if name is not None and own == name]
+            places = named or list(alike[mark])
+            if position not in places and len(places) != 1:
+                problem = "several others are alike" if places else "no other is"
+                raise InputError(
+                    f"in {layout.place}, set {position:,} is no longer the one that was chosen, "
+                    f"and {problem}; keep what read_sets returns, and pass that to take"
+                )
+            found.append(position if position in places else places[0])
+        if len(set(found)) < len(found):
+            raise InputError(f"{layout.place} no longer holds all the sets that were chosen")
+        return np.array(found, np.int64)
+
+
+def marks_at(table: Table, column: str, positions: Ints) -> Keys | None:
+    """The marks of some sets, one at a time. None unless the table is at hand."""
+    if not all(isinstance(piece, MemoryPiece | SpoolPiece) for piece in table.pieces):
+        return None
+    marks = np.zeros(len(positions), np.uint64)
+    for start, batch in table.batches_holding(positions, [column]):
+        for turn in np.flatnonzero((start <= positions) & (positions < start + len(batch))):
+            marks[turn] = _marks_of(batch[column].slice(positions[turn] - start, 1))[0]
+    return marks
+
+
+def _marks_of(lists: pa.Array) -> Keys:
+    """A hash of each set, whatever the order of its elements and however often they repeat."""
+    offsets, values = flattened(lists)
+    hashes = mix(to_keys(values, Signs()) + GOLDEN)
+    sets = np.repeat(np.arange(len(lists)), np.diff(offsets))
+    hashes = np.sort(hashes) if len(lists) == 1 else hashes[np.lexsort((hashes, sets))]
+    is_repeat = (hashes[1:] == hashes[:-1]) & (sets[1:] == sets[:-1])
+    hashes[1:][is_repeat] = 0
+    running = np.zeros(len(hashes) + 1, np.uint64)
+    np.cumsum(hashes, out=running[1:])
+    return np.diff(running[offsets])
+
+
+def _bearing(layout: Layout, marks: Keys) -> Iterator[tuple[int, int, str | None]]:
+    """The position, mark and id of each set that has one of these marks."""
+    start = 0
+    for batch in layout.lists(plain) if len(marks) else ():
+        own = _marks_of(batch[ELEMENTS])
+        rows = np.flatnonzero(np.isin(own, marks)).tolist()
+        for row in rows:
+            name = None
+            if layout.names is not None:
+                name = str(layout.names[start + row])
+            elif ID in batch.schema.names:
+                name = str(to_python(batch[ID][row : row + 1])[0])
+            yield start + row, int(own[row]), name
+        start += len(batch)
