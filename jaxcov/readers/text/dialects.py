@@ -21,7 +21,7 @@ def sniff(head: str, suffix: str, options: Options, is_table: bool) -> Dialect:
     hint = _EXCEL_HINT.match(head)
     text = re.sub(r'"[^"]*"', "q", head[hint.end() if hint else 0 :])
     lines = [line for line in text.split("\n") if line.strip(" \t,;")]
-    unmarked = [line for line in lines if line.lstrip()[0] not in "#%@"]
+    unmarked = [line for line in lines if line.strip() and line.lstrip()[0] not in "#%@"]
     body = list(dropwhile(lambda line: not _NUMBERS.fullmatch(line), unmarked))
     titles = len(unmarked) - len(body)
     numeric = titles <= min(MOST_TITLE_LINES, len(body)) and all(map(_NUMBERS.fullmatch, body))
