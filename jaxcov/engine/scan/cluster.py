@@ -2,12 +2,14 @@
 
 import sys
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from itertools import cycle
 from operator import getitem
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
+from jaxcov import __version__
 from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Resident, choose_devices
 from jaxcov.engine.problem.objective import Objective
@@ -44,8 +46,15 @@ class Cluster:
         self.bytes_returned = 0
         self._client, self._memory = client, memory
         self._uploads = WeakKeyDictionary[Resident[Any], Future]()
+        self._checked: set[str] = set()
 
     def __call__(
+        self, parts: Sequence[Part], objective: Objective, slot: TaskSlot[T]
+    ) -> Generator[Report[T]]:
+        with _freeing_this_thread():
+            yield from self._reports(parts, objective, slot)
+
+    def _reports(
         self, parts: Sequence[Part], objective: Objective, slot: TaskSlot[T]
     ) -> Generator[Report[T]]:
         waiting, running = deque(parts), deque[_Job]()
@@ -53,7 +62,7 @@ class Cluster:
         sent = done = 0
         try:
             while waiting or running:
-                window = 2 * max(1, sum(self._client.nthreads().values())) + 1 if waiting else 0
+                window = 2 * max(1, self._threads()) + 1 if waiting else 0
                 # The first orders let nearly everything through, and grow stricter with each
                 # report. So never have much more under way than has been seen.
                 while waiting and len(running) < window:
@@ -69,6 +78,22 @@ class Cluster:
         finally:
             if running:
                 self._client.cancel([job.messages for job in running])
+
+    def _threads(self) -> int:
+        """How many the workers have. Any that have joined since the last time are checked."""
+        threads: dict[str, int] = self._client.nthreads()
+        if joined := sorted(threads.keys() - self._checked):
+            # A worker that has just been lost gives no answer, and will be given no task.
+            found = self._client.run(_version_probe(), workers=joined, on_error="ignore")
+            for address, version in found.items():
+                if version != __version__:
+                    has = "no jaxcov" if version is None else f"jaxcov {version}"
+                    raise ValueError(
+                        f"the worker at {address} has {has}, but this process has {__version__}; "
+                        f"install jaxcov=={__version__} on every worker, and restart them"
+                    )
+            self._checked.update(joined)
+        return sum(threads.values())
 
     def _start(self, parts: list[Part], objective: Objective, slot: TaskSlot[T]) -> _Job:
         message, residents = pack((parts, objective, slot, self._memory.batch_load))
@@ -95,6 +120,26 @@ class Cluster:
     def _submit(self, function: Any, *arguments: Any, priority: int = 0) -> Future:
         # Dask would otherwise hash the arguments, and share results between calls.
         return self._client.submit(function, *arguments, pure=False, priority=priority)
+
+
+def _version_probe() -> Callable[[], str | None]:
+    """A nested function is sent whole, so it runs on a worker with any jaxcov or none."""
+
+    def version() -> str | None:
+        try:
+            import jaxcov
+        except ImportError:
+            return None
+        return jaxcov.__version__
+
+    return version
+
+
+def _freeing_this_thread() -> AbstractContextManager[object]:
+    """A call from within a task holds one of the threads that its own tasks are waiting for."""
+    distributed = sys.modules["distributed"]
+    is_in_task = hasattr(distributed.worker.thread_state, "execution_state")
+    return distributed.worker_client() if is_in_task else nullcontext()
 
 
 def _first(waiting: deque[Part], load: int) -> list[Part]:

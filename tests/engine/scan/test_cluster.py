@@ -5,19 +5,20 @@ import json
 import os
 import signal
 import time
+from contextlib import nullcontext
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_client, worker_client
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from instances import miniature, random_lists
 
-from jaxcov import Greedy, InputError, Mach, PPass, Swap, max_coverage, read_sets
+from jaxcov import Greedy, InputError, Mach, PPass, Swap, __version__, max_coverage, read_sets
 from jaxcov.cli.main import main
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.scan import cluster, messages
@@ -171,6 +172,31 @@ def test_what_cannot_be_spread_says_what_to_do(client, folder, tmp_path_factory)
         max_coverage(folder, 3, method=Swap(), client=client)
     with pytest.raises(TypeError, match=r"distributed\.Client"):
         max_coverage(folder, 3, client=client.scheduler.address)
+
+
+@pytest.mark.parametrize("has_seceded", [False, True])
+def test_a_call_from_a_task_on_the_only_thread(client, folder, has_seceded):
+    def task():
+        with worker_client() if has_seceded else nullcontext():
+            return max_coverage(folder, 9, client=get_client(), certify=True).indices.tolist()
+
+    resize(client, 1)
+    expected = max_coverage(folder, 9).indices.tolist()
+    assert client.submit(task, pure=False).result(timeout=60) == expected
+
+
+def test_a_worker_with_another_version_is_refused(client, folder):
+    def set_version(version):
+        import jaxcov
+
+        jaxcov.__version__ = version
+
+    client.run(set_version, "0.0.1", workers=list(client.nthreads())[-1:])
+    try:
+        with pytest.raises(ValueError, match=r"has jaxcov 0\.0\.1, but .* install jaxcov=="):
+            max_coverage(folder, 3, client=client)
+    finally:
+        client.run(set_version, __version__)
 
 
 def test_the_command_line(client, folder, capsys):
