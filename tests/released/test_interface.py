@@ -20,7 +20,9 @@ SIGNATURES = {
     ),
     "read_sets": (
         "source, *, layout=None, column=None, id_column=None, columns=None, separator=None, "
-        "delimiter=None, header=None, comment=None, encoding=None, skip_rows=None, filesystem=None"
+        "delimiter=None, header=None, comment=None, encoding=None, skip_rows=None, "
+        "filesystem=None, transpose=False, undirected=None, include_self=False, ticked=None, "
+        "at_least=None, sheet=None"
     ),
     "coverage": "data, indices, *, memory_limit='256MiB'",
     "describe": "data, *, memory_limit='256MiB'",
@@ -66,6 +68,14 @@ READING_FLAGS = {
     "--comment %": "%",
     "--encoding cp1252": "cp1252",
     "--skip-rows 2": 2,
+    "--sheet data": "data",
+    "--ticked Yes 1": ["Yes", "1"],
+    "--at-least 2.5": 2.5,
+    "--transpose": True,
+    "--undirected": True,
+    "--no-undirected": False,
+    "--include-self": True,
+    "--quiet": True,
 }
 SOLVING_FLAGS = {
     "-k 3": 3,
@@ -100,7 +110,7 @@ SOLVING_FLAGS = {
 FLAGS = {
     "solve in.dat": READING_FLAGS | SOLVING_FLAGS,
     "describe in.dat": READING_FLAGS | {"--format json": "json", "--memory-limit 1GiB": "1GiB"},
-    "convert in.dat out.parquet": READING_FLAGS,
+    "convert in.dat out.parquet": READING_FLAGS | {"--force": True},
 }
 
 
