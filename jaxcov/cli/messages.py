@@ -58,7 +58,8 @@ def plain_warnings() -> Iterator[None]:
 
     with warnings.catch_warnings():
         if not sys.warnoptions:
-            warnings.simplefilter("always", UserWarning)
+            for category in UserWarning, UnicodeWarning:
+                warnings.simplefilter("always", category)
         warnings.showwarning = show
         yield
 
