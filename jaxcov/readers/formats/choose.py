@@ -84,7 +84,7 @@ _SHEETS = (*_TABLES, "lines")
 _JSON = (".jsonl", ".ndjson", ".json")
 _LINES = (None, "lines")
 _PAIRS = (None, "pairs")
-_CELLS = ("delimiter", "column", "id_column")
+_COLUMNS = ("column", "id_column")
 
 # The first that fits is taken.
 FORMATS = (
@@ -101,21 +101,21 @@ FORMATS = (
     Format("JSON", (), json_document.is_document, json_document.read, _TABLES, is_typed=True),
     Format("JSON Lines", _JSON, _is_json_lines, _records(jsonl.open_jsonl), _TABLES, is_typed=True),
     Format("GMT", (".gmt",), lambda _: False, lines.read_lines, _LINES),
-    Format("DIMACS or PACE", (), dimacs.is_dimacs, dimacs.read, _PAIRS, _CELLS),
-    Format("METIS", (), metis.is_metis, metis.read, unless=(*_CELLS, "header")),
-    Format("KONECT", (), edges.is_konect, edges.read_konect, _PAIRS, ["delimiter"]),
-    Format("networkx edges", (), edges.is_networkx, edges.read_networkx, _PAIRS, _CELLS),
+    Format("DIMACS or PACE", (), dimacs.is_dimacs, dimacs.read, _PAIRS, _COLUMNS),
+    Format("METIS", (), metis.is_metis, metis.read, unless=(*_COLUMNS, "header")),
+    Format("KONECT", (), edges.is_konect, edges.read_konect, _PAIRS),
+    Format("networkx edges", (), edges.is_networkx, edges.read_networkx, _PAIRS, _COLUMNS),
+    Format("text with ::", (), edges.has_double_colons, edges.read_double_colons, _TABLES),
+    Format("LIBSVM", (), libsvm.is_libsvm, libsvm.read, unless=(*_COLUMNS, "header")),
+    Format("SPMF", (), spmf.has_utilities, spmf.read, _LINES, (*_COLUMNS, "delimiter")),
     Format(
-        "text with ::",
+        "lines with ids",
         (),
-        edges.has_double_colons,
-        edges.read_double_colons,
-        _TABLES,
-        ["delimiter"],
+        prefixed.is_prefixed,
+        prefixed.read,
+        _LINES,
+        ("delimiter", "column", "header"),
     ),
-    Format("LIBSVM", (), libsvm.is_libsvm, libsvm.read, unless=(*_CELLS, "header")),
-    Format("SPMF", (), spmf.has_utilities, spmf.read, _LINES, _CELLS),
-    Format("lines with ids", (), prefixed.is_prefixed, prefixed.read, unless=(*_CELLS, "header")),
     Format("OR-Library", (), orlib.is_orlib, orlib.read, (None, "scp", "rail")),
     Format("SNAP", (), edges.is_snap, edges.read_snap, _PAIRS),
     Format("CSV", (), _is_csv, plain.read, _SHEETS),

@@ -25,7 +25,7 @@ def read_snap(given: Given) -> Layout:
 
 
 def is_konect(given: Given) -> bool:
-    return bool(_KONECT_HEADER.match(given.text))
+    return given.options.delimiter in (None, " ", "\t") and bool(_KONECT_HEADER.match(given.text))
 
 
 def read_konect(given: Given) -> Layout:
@@ -55,7 +55,7 @@ def has_double_colons(given: Given) -> bool:
 
     Or else a table is asked for, and nothing else could divide it.
     """
-    lines = given.lines()
+    lines = given.lines() if given.options.delimiter in (None, DOUBLE_COLON) else []
     if not lines or not all(DOUBLE_COLON in line for line in lines[:-1] or lines):
         return False
     if given.layout is not None and not any(re.search(r"[\s,;|]", line) for line in lines):

@@ -20,6 +20,7 @@ from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import TABLE_LAYOUTS
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream
+from jaxcov.sets.reading import shown
 
 _EDGE_HEADERS = (["source", "target"], ["from", "to"], ["src", "dst"], ["set", "element"])
 
@@ -53,7 +54,11 @@ def read_table(given: Given, layout: str) -> Layout:
     rows = given.joined(open_one)
     options = given.options if layout == given.layout else replace(given.options, layout=layout)
     options = text_cells.settled(rows, options)
-    return table_layout(rows, replace(options, layout=options.layout or layout), given.spool)
+    sets = table_layout(rows, replace(options, layout=options.layout or layout), given.spool)
+    if options.separator != given.options.separator:
+        an_element = f"an item of the collection printed in {shown(options.column)}"
+        sets.told = replace(sets.reading(), an_element=an_element)
+    return sets
 
 
 def _layout(sheet: Sheet, header: list[str], head: list[Row], options: Options) -> str:
@@ -69,7 +74,8 @@ def _layout(sheet: Sheet, header: list[str], head: list[Row], options: Options) 
     name = sheet.file.name
 
     top = header or [cell.lower() for row in rows[:1] for cell in row]
-    if options.header is not False and top[:2] in _EDGE_HEADERS and width <= 2 and not any(top[2:]):
+    is_edges = width <= sum(map(bool, top)) and (is_even or width <= 2) and not options.named
+    if options.header is not False and top[:2] in _EDGE_HEADERS and (is_edges or widths == {2}):
         return "pairs"
     if is_even and _has_printed_column(body[1:] or body):
         return "lists"
@@ -81,6 +87,11 @@ def _layout(sheet: Sheet, header: list[str], head: list[Row], options: Options) 
                 f'{name} looks like a 0/1 table: pass layout="matrix" if a column is a set, '
                 'or layout="lines" if a line lists its elements'
             )
+    if options.column is not None:
+        raise InputError(
+            f"{name}: column= alone does not say how to read it. Add separator= if a cell lists a "
+            "set, or id_column= if it is one element of the set that another column names"
+        )
     third = {row[2] for row in body if len(row) > 2}
     weighted = is_numeric and len(rows) > 4 and (len(third) < 6 or "." in "".join(third))
     if widths == {2} or (widths in ({3}, {4}) and weighted):
@@ -95,13 +106,11 @@ def _layout(sheet: Sheet, header: list[str], head: list[Row], options: Options) 
     if (is_named and len(header) == 2 and not is_numeric) or (
         is_table and (len(header) == width or not (is_numeric or sheet.spaced))
     ):
-        shown = ", ".join(header or rows[0])
+        begins = ", ".join(header or rows[0])
         raise InputError(
-            f"{name} is a table that begins {shown!r:.120}. {TABLE_LAYOUTS}; "
+            f"{name} is a table that begins {begins!r:.120}. {TABLE_LAYOUTS}; "
             'or layout="lines" if a row is a set'
         )
-    if options.column is not None:
-        raise InputError(f"{name}: column= alone does not say how to read it. {TABLE_LAYOUTS}")
     return "lines"
 
 

@@ -21,8 +21,9 @@ _NUMBERS = r"[-\d\s,;]*"
 
 
 def is_prefixed(given: Given) -> bool:
-    lines = given.lines()
-    if not lines or ":" not in lines[0]:
+    lines, id_column = given.lines(), given.options.id_column
+    is_wanted = given.layout is None if id_column is None else str(id_column) == "0"
+    if not (is_wanted and lines and ":" in lines[0]):
         return False
     found = [match for line in lines if (match := _SPACED.fullmatch(line))]
     is_spaced = len(found) == len(lines)

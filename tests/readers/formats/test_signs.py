@@ -31,7 +31,7 @@ CELLS = "n,tags\n1,\"['a', 'b, c']\"\n2,[]\n3,\n4,['a']\n"
 # A file's name, its text, the arguments, the format's name, the sets and their ids.
 READ = [
     ("a.dat", RATINGS, {}, "::", [[10, 20], [10]], [1, 2]),
-    ("a.dat", RATINGS, {**PAIRS, "delimiter": "::"}, "text", [[10, 20], [10]], [1, 2]),
+    ("a.dat", RATINGS, {**PAIRS, "delimiter": "::"}, "::", [[10, 20], [10]], [1, 2]),
     ("a", RATINGS, {"id_column": 1, "column": 0}, "::", [[1, 2], [1]], [10, 20]),
     ("a", "u::m::r\nx::y::1\nx::z::2\n", PAIRS, "::", ["yz"], ["x"]),
     ("a", '1::"Up, A::a|b\n2::B"::b\n', {"column": 2, "separator": "|"}, "::", ["ab", "b"], None),
@@ -57,6 +57,9 @@ READ = [
     ("a", "0 1 {}\n0 2 {'w': 1, 'c': 'r'}\n3 4 {}\n", {}, "networkx", [[1, 2], [4]], [0, 3]),
     ("a.csv", "a,b,{'w': 1, 'x': 2}\na,c,{}\n", PAIRS, "networkx", ["bc"], ["a"]),
     ("a", "1: 7,8,9\n2: 9,6\n3:\n", {}, "ids", [[7, 8, 9], [9, 6], []], [1, 2, 3]),
+    ("a", "1: 7,8\n2: 9\n", {**LINES, "id_column": 0}, "ids", [[7, 8], [9]], [1, 2]),
+    ("a", "1: 7 8\n", LINES, "text", [["1:", 7, 8]], None),
+    ("a.csv", "source,target,weight\na,b,1\nb,c,\n", {}, "CSV", ["b", "c"], ["a", "b"]),
     ("a", "1:7 8\n2:9\n", {}, "ids", [[7, 8], [9]], [1, 2]),
     ("a", "set A: x y, z\nB : z\n", {}, "ids", [["x y", "z"], "z"], ["set A", "B"]),
     ("a", "a: {1, 2}\nb: set()\n", {}, "ids", [[1, 2], []], ["a", "b"]),
