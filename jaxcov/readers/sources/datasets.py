@@ -77,11 +77,51 @@ def join_tables(
     fields: dict[str, pa.Field] = {}
     pieces: list[Piece] = []
     for table, partition in zip(tables, partitions, strict=True):
-        extra = {name: value for name, value in partition.items() if name not in table.schema.names}
-        for field in [*table.schema, *(pa.field(name, extra[name].type) for name in extra)]:
+        for field in [*table.schema, *(pa.field(name, partition[name].type) for name in partition)]:
             fields.setdefault(field.name, field)
-        pieces += [MemberPiece(p.rows, p.load, p, table.schema, extra) for p in table.pieces]
+        pieces += _members(table, partition)
     return Table(place, pa.schema(fields.values()), pieces)
+
+
+def _members(table: Table, partition: Mapping[str, pa.Scalar]) -> list[MemberPiece]:
+    extra = {name: value for name, value in partition.items() if name not in table.schema.names}
+    return [MemberPiece(p.rows, p.load, p, table.schema, extra) for p in table.pieces]
+
+
+@dataclass
+class CastPiece(Piece):
+    """A piece of a dataset to which the caller gave a schema. What a file lacks is null."""
+
+    rows: int
+    load: int
+    piece: MemberPiece
+    schema: pa.Schema
+
+    @property
+    def place(self) -> str:
+        return self.piece.place
+
+    @property
+    def is_portable(self) -> bool:
+        return self.piece.is_portable
+
+    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
+        fields = [self.schema.field(n) for n in (self.schema.names if columns is None else columns)]
+        held = [*self.piece.own.names, *self.piece.partition]
+        stored = [field.name for field in fields if field.name in held]
+        for batch in self.piece.read(stored or held[:1], load):
+            yield pa.record_batch({field.name: self._cast(batch, field) for field in fields})
+
+    def _cast(self, batch: pa.RecordBatch, field: pa.Field) -> pa.Array:
+        if field.name not in batch.schema.names:
+            return pa.nulls(len(batch), field.type)
+        try:
+            return batch[field.name].cast(field.type)
+        except pa.ArrowException as error:
+            raise InputError(
+                f"{self.place}, column {field.name!r}, does not fit {field.type}, which is its "
+                f"type in the dataset's schema: {error}"
+            ) from error
 
 
 @dataclass
@@ -126,4 +166,19 @@ def open_dataset(dataset: Any) -> Table:
         partitions.append(
             {name: pa.scalar(keys[name], dataset.schema.field(name).type) for name in keys}
         )
-    return Table("the dataset", dataset.schema, join_tables("", tables, partitions).pieces)
+    if not tables or not _is_imposed(dataset.schema, tables[0].schema, partitions[0]):
+        return Table("the dataset", dataset.schema, join_tables("", tables, partitions).pieces)
+    pieces = [
+        CastPiece(p.rows, p.load, p, dataset.schema)
+        for table, partition in zip(tables, partitions, strict=True)
+        for p in _members(table, partition)
+    ]
+    return Table("the dataset", dataset.schema, pieces)
+
+
+def _is_imposed(schema: pa.Schema, first: pa.Schema, partition: Mapping[str, pa.Scalar]) -> bool:
+    """Left to itself, pyarrow takes the first file's schema, with the columns of its path."""
+    stated, own = (
+        [(f.name, f.type) for f in s if f.name not in partition] for s in (schema, first)
+    )
+    return stated != own

@@ -183,3 +183,13 @@ def test_closed_sets_say_so():
         assert len(sets) == 90
     with pytest.raises(ValueError, match="closed"):
         max_coverage(sets, 1)
+
+
+def test_a_schema_given_to_a_dataset_is_honoured(tmp_path):
+    pq.write_table(pa.table({"e": [["007", "7"]], "other": [[1]]}), tmp_path / "a.parquet")
+    pq.write_table(pa.table({"other": [[2], [3]]}), tmp_path / "b.parquet")
+    dataset = ds.dataset(tmp_path, schema=pa.schema({"e": pa.list_(pa.int64())}))
+    assert contents(read_sets(dataset)) == [{7}, set(), set()]
+    assert max_coverage(dataset, 1).take(dataset).to_pylist() == [{"e": [7, 7]}]
+    with pytest.raises(InputError, match=r"a\.parquet, column 'e', does not fit"):
+        contents(read_sets(ds.dataset(tmp_path, schema=pa.schema({"e": pa.list_(pa.date32())}))))
