@@ -169,3 +169,62 @@ def test_a_column_of_pairs_can_weigh_their_elements():
     assert chosen(jaxcov.read_sets(table, layout="pairs"), k=1, weights="people") == (["b"], 5)
     with pytest.raises(jaxcov.InputError, match="no such file"):
         max_coverage([[1]], 1, weights="people")
+
+
+def test_swapped_columns_of_weights_are_pointed_out(tmp_path):
+    (tmp_path / "w.csv").write_text("50,1\n70,2\n90,3\n")
+    with pytest.warns(jaxcov.InputWarning, match="3 of the 3 elements in weights .* '50'"):
+        max_coverage([[1, 2], [3]], 1, weights=tmp_path / "w.csv")
+
+
+@pytest.mark.parametrize(
+    "text", ['{"1": 2, "3": 7.5}', '[{"e":1,"weight":2},{"weight":7.5,"e":3}]']
+)
+def test_weights_in_json(tmp_path, text):
+    (tmp_path / "w.json").write_text(text)
+    assert max_coverage([[1], [3]], 2, weights=tmp_path / "w.json").gains.tolist() == [7.5, 2]
+
+
+SURVEY = pd.DataFrame(
+    {"id": [100, 101, 102, 103], "w": [9, 0.5, 0.5, 3], "a": [0, 1, 1, 0], "b": [0, 0, 0, 1]}
+)
+
+
+@pytest.mark.parametrize("id_column", [None, "id"])
+@pytest.mark.parametrize(
+    "frame",
+    [SURVEY, SURVEY[1:], SURVEY[1:].reset_index(drop=True), SURVEY.assign(id=[1, 2, 3, 4])],
+)
+def test_weights_find_the_respondents_of_a_survey(frame, id_column, tmp_path):
+    sets = jaxcov.read_sets(frame, columns=["a", "b"], id_column=id_column)
+    frame[["id", "w"]][::-1].to_csv(tmp_path / "w.csv", index=False)
+    forms = ["w", frame.w, frame.w.sort_values(), frame[["id", "w"]], frame.set_index("id").w]
+    for weights in [*forms, tmp_path / "w.csv"]:
+        assert chosen(sets, k=1, weights=weights) == (["b"], 3.0)
+
+
+def test_a_filtered_survey_takes_the_weights_of_the_whole():
+    sets = jaxcov.read_sets(SURVEY[1:], columns=["a", "b"])
+    assert chosen(sets, k=1, weights=SURVEY.w) == (["b"], 3.0)
+
+
+def test_a_column_of_a_survey_file_weighs_it_and_is_no_set(tmp_path):
+    (tmp_path / "s.csv").write_text("id;w;a;b\n101;0,5;1;0\n102;0,5;1;0\n103;3;0;1\n")
+    with pytest.warns(jaxcov.InputWarning, match="'w' is named like a weight"):
+        sets = jaxcov.read_sets(tmp_path / "s.csv", layout="matrix", id_column="id")
+    for weights in "w", pd.Series([0.5, 0.5, 3]), pd.Series([3, 0.5, 0.5], [2, 0, 1]):
+        assert chosen(sets, k=1, weights=weights) == (["b"], 3.0)
+    ones = jaxcov.read_sets(SURVEY.assign(w=1), columns=["w", "a", "b"])
+    assert chosen(ones, k=1, weights="w") == (["a"], 2)
+
+
+def test_weights_that_are_off_by_one_are_pointed_out():
+    sets = jaxcov.read_sets(pa.table({"a": [0, 1, 1, 0], "b": [1, 0, 1, 1]}), layout="matrix")
+    with pytest.warns(jaxcov.InputWarning, match="such as 4, name no respondent.*id_column="):
+        max_coverage(sets, 1, weights={1: 2, 2: 2, 3: 1, 4: 5})
+
+
+def test_a_transposed_survey_has_its_costs_in_a_column():
+    table = pa.table({"test": ["x", "y"], "time": [9, 2], "m1": [1, 0], "m2": [1, 1]})
+    sets = jaxcov.read_sets(table, columns=["m1", "m2"], transpose=True)
+    assert chosen(sets, costs="time", budget=3) == (["y"], 2)

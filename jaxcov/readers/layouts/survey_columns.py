@@ -67,8 +67,8 @@ def names_rows(index: int, tally: Tally) -> bool:
     """Whether a column looks like the rows' ids."""
     if not tally.is_distinct or tally.given <= YES | NO:
         return False
-    if ID_NAME.fullmatch(folded(tally.name)) or index > 0:
-        return bool(ID_NAME.fullmatch(folded(tally.name)))
+    if (is_named := ID_NAME.fullmatch(folded(tally.name))) or index > 0:
+        return bool(is_named)
     words = list(tally.counts)
     counts_up = any(words == [str(i + first) for i in range(len(words))] for first in (0, 1))
     return not tally.is_numeric or (counts_up and (tally.rows > 3 or tally.name in ("", "0")))

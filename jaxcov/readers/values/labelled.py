@@ -1,22 +1,26 @@
 """Amounts with labels, from a mapping, a pandas Series, or a table or file with two columns."""
 
+import numbers
+import os
 import re
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
 
 from jaxcov.arrays import Floats
 from jaxcov.errors import InputError, UnclearHeaderError
+from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import opened
 from jaxcov.readers.sources.finding import find_files, names_files
 from jaxcov.readers.values.amounts import amounts, parsed
 from jaxcov.sets.columns import folded, listing, stacked
 from jaxcov.sets.keys import plain
+from jaxcov.sets.pieces import Rows
 
 _AMOUNT_NAMES = re.compile(r"(\w+[ _])?(weight|wt|wgt|cost|price)s?|w")
 # An amount that is badly written or missing, which must not pass for its column's name.
@@ -30,10 +34,12 @@ class Labelled:
     """
     Attributes:
         labels: A list, an Arrow array or a pandas index, with a label for each of the `amounts`.
+        label_name: That of the column or index in which the labels stood, if it had one.
     """
 
     labels: Any
     amounts: Floats
+    label_name: object = None
 
     @property
     def index(self) -> Any:
@@ -52,6 +58,14 @@ def is_default_index(index: Any) -> bool:
     return index.name is None and bool(index.equals(sys.modules["pandas"].RangeIndex(len(index))))
 
 
+def comparable(label: Any) -> Any:
+    """As with elements, an integer is the same as its spelling."""
+    is_whole = isinstance(label, numbers.Integral) or (
+        isinstance(label, float) and label.is_integer()
+    )
+    return str(int(label)) if is_whole else label
+
+
 def is_file(name: str) -> bool:
     """Whether a string leads to files, and so need not be a column's name."""
     with ExitStack() as owned:
@@ -68,15 +82,26 @@ def read_labelled(given: Any, noun: str) -> Labelled | None:
     if isinstance(given, Mapping):
         return from_columns(list(given), list(given.values()), noun)
     if is_pandas(given, "Series"):
-        return from_columns(given.index, given.to_numpy(), noun)
+        labelled = from_columns(given.index, given.to_numpy(), noun)
+        return replace(labelled, label_name=given.index.name)
     is_column = isinstance(given, pa.ChunkedArray) or hasattr(given, "dtype")
     if not names_files(given) and (is_column or not hasattr(given, "__arrow_c_stream__")):
         return None
+    if (
+        isinstance(given, str | os.PathLike)
+        and os.path.isfile(given)
+        and not os.stat(given).st_size
+    ):
+        raise InputError(f"{given} lists no {noun}s")
     table, from_text = _table(given)
     if names_files(given) and not len(table):
         raise InputError(f"{given} lists no {noun}s")
-    labels, values = (plain(table.column(i).combine_chunks()) for i in _columns(table, noun))
-    return from_columns(labels, values, noun, from_text)
+    columns = _columns(table, noun)
+    labels, values = (plain(table.column(i).combine_chunks()) for i in columns)
+    name = table.column_names[columns[0]]
+    labelled = from_columns(labels, values, noun, from_text)
+    # A column with no name goes by its position, which means nothing in another table.
+    return replace(labelled, label_name=None if name.isdecimal() else name)
 
 
 def from_columns(labels: Any, values: Any, noun: str, from_text: bool = False) -> Labelled:
@@ -110,11 +135,32 @@ def _table(source: Any) -> tuple[pa.Table, bool]:
 
 
 def _rows(source: Any, header: bool | None) -> tuple[pa.Table, bool]:
-    with opened(source, Options(layout="pairs", header=header, undirected=False)) as layout:
-        rows = layout.pair_rows().rows
-        names = rows.schema.names
-        tables = [pa.table(batch).select(names) for batch in rows.batches(None) if len(batch)]
-        return stacked(tables or [rows.schema.empty_table()]), layout.from_text
+    if names_files(source):
+        with opened(source, Options(layout="pairs", header=header, undirected=False)) as layout:
+            if layout.from_text:
+                return _whole(layout.pair_rows().rows), True
+    # Pairs would have floats cast to integers. As cells to be split, the rows stay as stored.
+    with opened(source, Options(layout="lists", column=0, separator=",")) as layout:
+        assert isinstance(layout, Lists)
+        table = _whole(layout.rows)
+    if layout.format.startswith("JSON") and _is_mapping(table):
+        values = [float(column[0].as_py()) for column in table.columns]
+        table = pa.table([pa.array(table.column_names), pa.array(values)], ["0", "1"])
+    return table, False
+
+
+def _whole(rows: Rows) -> pa.Table:
+    names = rows.schema.names
+    tables = [pa.table(batch).select(names) for batch in rows.batches(None) if len(batch)]
+    return stacked(tables or [rows.schema.empty_table()])
+
+
+def _is_mapping(table: pa.Table) -> bool:
+    """Whether a lone JSON object leads from labels to amounts, and is no record."""
+    if len(table) != 1 or not all(isinstance(c[0].as_py(), int | float) for c in table.columns):
+        return False
+    names = map(folded, table.column_names)
+    return table.num_columns > 2 or not any(map(_AMOUNT_NAMES.fullmatch, names))
 
 
 def _columns(table: pa.Table, noun: str) -> tuple[int, int]:
@@ -122,6 +168,8 @@ def _columns(table: pa.Table, noun: str) -> tuple[int, int]:
     columns = list(range(table.num_columns))
     if len(columns) > 2 and table.column_names[0] == "0" and table.column_names[1] != "1":
         del columns[0]  # A first column with no name numbers the rows.
+    if len(columns) < 2:
+        raise InputError(f"{noun}s must have two columns, a label and a {noun}")
     found = [i for i in columns if _AMOUNT_NAMES.fullmatch(folded(table.column_names[i]))]
     if len(found) != 1 or not _has_numbers(table.column(found[0])):
         found = [i for i in columns[1:] if len(columns) == 2 or _has_numbers(table.column(i))]

@@ -9,19 +9,20 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Floats, Ints, Keys
-from jaxcov.errors import InputError, warn
+from jaxcov.errors import InputError
 from jaxcov.readers.layouts.pairs import Pairs
+from jaxcov.readers.layouts.survey import Survey
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import opened
 from jaxcov.readers.sources import python
+from jaxcov.readers.values import respondents
 from jaxcov.readers.values.labelled import (
     Labelled,
     from_columns,
-    is_default_index,
     is_file,
     read_labelled,
 )
-from jaxcov.sets.columns import ELEMENTS, check_element_type, named_column, stacked
+from jaxcov.sets.columns import ELEMENTS, check_element_type, folded, named_column, stacked
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.keys import Signs, plain, to_keys
@@ -83,8 +84,8 @@ def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Liste
         weights, name = _weight_column(weights, layout)
         if layout.element_rows() is not None:
             column_sets = [at for at, own in enumerate(layout.names or ()) if own == name]
-    elif weights.index is not None and (rows := layout.element_rows()) is not None:
-        weights = _by_row(weights, _column(rows, rows.column), layout.frame_index)
+    elif (rows := layout.element_rows()) is not None:
+        weights = _for_respondents(weights, rows, layout)
     labels = (
         weights.labels if isinstance(weights.labels, pa.Array) else to_arrow(weights.label_list())
     )
@@ -112,26 +113,19 @@ def _weight_column(column: str, layout: Layout) -> tuple[Labelled, str]:
     return labelled, name
 
 
-def _by_row(weights: Labelled, elements: pa.Array, frame: Any) -> Labelled:
-    """The index of a Series may hold a survey's row labels, and not its respondents' ids."""
-    index, ids = weights.index, elements.to_pylist()
-    if frame is None or len(frame) != len(ids):
-        frame = index if is_default_index(index) and len(index) == len(ids) else None
-    if frame is None or index.names != frame.names:
-        return weights
-    if index.equals(frame) and not is_default_index(frame):
-        return Labelled(elements, weights.amounts)
-    if not index.is_unique or not frame.isin(index).all():
-        return weights
-    by_row = weights.amounts[index.get_indexer(frame)]
-    by_id = index.astype(str).get_indexer(list(map(str, ids)))
-    if (by_id < 0).any():
-        return Labelled(elements, by_row)
-    if not np.array_equal(weights.amounts[by_id], by_row):
-        warn(
-            "the index of weights is taken for the respondents, but could be the survey's row "
-            'labels; to settle it, name the column, as in weights="w", or pass a dict'
-        )
+def _for_respondents(weights: Labelled, rows: ElementRows, layout: Layout) -> Labelled:
+    elements = _column(rows, rows.column)
+    has_ids = isinstance(layout, Survey) and layout.respondents is not None
+    named = [n for n in rows.rows.schema.names if folded(n) == folded(str(weights.label_name))]
+    if len(named) == 1 and weights.label_name is not None:
+        column = _column(rows, named[0])
+        if has_ids and column.equals(elements):
+            return weights
+        if (found := respondents.by_column(weights, elements, column)) is not None:
+            return found
+    if weights.index is not None:
+        weights = respondents.by_row(weights, elements, layout.frame_index, has_ids)
+    respondents.check_labels(weights, elements, has_ids)
     return weights
 
 

@@ -1,6 +1,5 @@
 """Aligning what is given for each set."""
 
-import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import pyarrow as pa
 from jaxcov.arrays import Floats, Ints
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.values.amounts import amounts
-from jaxcov.readers.values.labelled import is_default_index, is_file, read_labelled
+from jaxcov.readers.values.labelled import comparable, is_default_index, is_file, read_labelled
 from jaxcov.sets.columns import stacked
 from jaxcov.sets.reading import shown
 from jaxcov.sets.source import Sets
@@ -52,7 +51,7 @@ def _rows_in_index(name: str, index: Any, sets: Sets) -> Ints:
     if is_default_index(index):
         return _in_order(name, len(index), sets)
     frame, ids = sets._layout.frame_index, _all_ids(sets)
-    are_ids = ids is not None and set(map(_comparable, ids)) <= set(map(_comparable, index))
+    are_ids = ids is not None and set(map(comparable, ids)) <= set(map(comparable, index))
     is_from_frame = frame is not None and len(frame) == len(sets) and index.names == frame.names
     if is_from_frame and index.equals(frame):
         return np.arange(len(sets))
@@ -60,7 +59,7 @@ def _rows_in_index(name: str, index: Any, sets: Sets) -> Ints:
         return np.asarray(index.get_indexer(frame), np.int64)
     is_numbered = index.dtype.kind in "iu" and index.name is None
     if ids is not None and not (is_numbered and len(index) == len(sets)):
-        if are_ids or not set(map(_comparable, ids)).isdisjoint(map(_comparable, index)):
+        if are_ids or not set(map(comparable, ids)).isdisjoint(map(comparable, index)):
             return _matched(name, list(index), ids)
         warn(
             f"the labels of {name}, such as {shown(index[0])}, are not the sets' ids, so {name} "
@@ -86,24 +85,16 @@ def _matched(name: str, labels: list[Any], ids: Sequence[Any]) -> Ints:
     rows: dict[Any, int] = {}
     repeated = {
         label
-        for row, label in enumerate(map(_comparable, labels))
+        for row, label in enumerate(map(comparable, labels))
         if rows.setdefault(label, row) != row
     }
     for each in ids:
-        if _comparable(each) in repeated:
+        if comparable(each) in repeated:
             raise ValueError(f"{name} lists the set {shown(each)} more than once")
-        if _comparable(each) not in rows:
+        if comparable(each) not in rows:
             remedy = ", which has no id; pass id_column=" if isinstance(ids, range) else ""
             raise ValueError(f"{name} has no value for the set {shown(each)}{remedy}")
-    return np.array([rows[_comparable(each)] for each in ids], np.int64)
-
-
-def _comparable(label: Any) -> Any:
-    """As with elements, an integer is the same as its spelling."""
-    is_whole = isinstance(label, numbers.Integral) or (
-        isinstance(label, float) and label.is_integer()
-    )
-    return str(int(label)) if is_whole else label
+    return np.array([rows[comparable(each)] for each in ids], np.int64)
 
 
 def _all_ids(sets: Sets) -> Sequence[Any] | None:
