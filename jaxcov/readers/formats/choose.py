@@ -129,7 +129,12 @@ def open_text(place: str, files: Sequence[File], options: Options, spool: Spool)
         options.refuse(f"{given.first.name}, which is no workbook", "sheet")
     found = next(each for each in FORMATS if each.fits(given))
     layout = found.read(given)
-    if not (is_workbook(given.first) or given.lines() or options.layout == "lines"):
+    # Weights and costs are opened as pairs with undirected=False, and have an error for this.
+    is_settled = options.layout == "lines" or (options.layout, options.undirected) == (
+        "pairs",
+        False,
+    )
+    if not (is_workbook(given.first) or given.lines() or is_settled):
         warn(f'{place} is empty, so there are no sets; if that is as meant, pass layout="lines"')
     layout.format, layout.from_text = found.name, not found.is_typed
     return layout

@@ -22,8 +22,6 @@ from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream
 from jaxcov.sets.reading import shown
 
-_EDGE_HEADERS = (["source", "target"], ["from", "to"], ["src", "dst"], ["set", "element"])
-
 
 def read(given: Given) -> Layout:
     if given.layout not in (None, "lines"):
@@ -73,9 +71,9 @@ def _layout(sheet: Sheet, header: list[str], head: list[Row], options: Options) 
     is_numeric = all(map(headers.is_numeric, rows))
     name = sheet.file.name
 
-    top = header or [cell.lower() for row in rows[:1] for cell in row]
+    top = header or (rows[0] if rows else [])
     is_edges = width <= sum(map(bool, top)) and (is_even or width <= 2) and not options.named
-    if options.header is not False and top[:2] in _EDGE_HEADERS and (is_edges or widths == {2}):
+    if options.header is not False and headers.names_edges(top) and (is_edges or widths == {2}):
         return "pairs"
     if is_even and _has_printed_column(body[1:] or body):
         return "lists"

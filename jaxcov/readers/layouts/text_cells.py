@@ -15,6 +15,7 @@ from jaxcov.sets.keys import is_text_type, plain
 from jaxcov.sets.pieces import Rows
 
 _SAMPLED_ROWS = 1000
+_SAMPLED_IDS = 1 << 16
 _SAMPLED_CHARACTERS = 2000
 
 
@@ -66,7 +67,7 @@ def settled(rows: Rows, options: Options) -> Options:
     if len(found) == 1 and not (are_pairs and printed.matches(samples[found[0]], r"^\(").any()):
         return replace(options, layout="lists", column=found[0], separator=",")
     if are_pairs and (
-        separator := _separator(samples[names[0]], plain(first[ids[0]][:_SAMPLED_ROWS]))
+        separator := _separator(samples[names[0]], plain(first[ids[0]][:_SAMPLED_IDS]))
     ):
         warn(
             f"{place}: each cell of column {names[0]!r} is read as one element, but they look like "

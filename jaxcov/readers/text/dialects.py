@@ -13,6 +13,7 @@ MOST_TITLE_LINES = 10
 _DELIMITERS = "\t,;|"
 _BY_SUFFIX = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
 _NUMBERS = re.compile(r"\s*[-+]?\d[-+\d\s.eE,;|]*(?:\s#.*)?")
+_FENCE = "```"
 _EXCEL_HINT = re.compile(r'"?sep=([\t !#-~])"?\n')
 
 
@@ -21,6 +22,9 @@ def sniff(head: str, suffix: str, options: Options, is_table: bool) -> Dialect:
     hint = _EXCEL_HINT.match(head)
     text = re.sub(r'"[^"]*"', "q", head[hint.end() if hint else 0 :])
     lines = [line for line in text.split("\n") if line.strip(" \t,;")]
+    # Text that was pasted from Markdown keeps its fences.
+    is_fenced = head.startswith(_FENCE) and options.comment is None
+    lines = [line for line in lines if not (is_fenced and line.startswith(_FENCE))]
     unmarked = [line for line in lines if line.strip() and line.lstrip()[0] not in "#%@"]
     body = list(dropwhile(lambda line: not _NUMBERS.fullmatch(line), unmarked))
     titles = len(unmarked) - len(body)
@@ -35,6 +39,8 @@ def sniff(head: str, suffix: str, options: Options, is_table: bool) -> Dialect:
     else:
         comment, markers = r"#(?:[ #\n]|[,;]+\n)", b"#"
     rows = [line for line in lines if not (comment and re.match(f" *(?:{comment})", line + "\n"))]
+    if is_fenced:
+        comment, markers = f"{comment}|{_FENCE}", markers + b"`"
     if hint:
         comment, markers = "|".join(filter(None, [comment, r'"?sep=."?\n'])), markers + b"="
 

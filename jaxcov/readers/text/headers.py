@@ -12,6 +12,7 @@ from jaxcov.readers.text.dialects import MOST_TITLE_LINES, NUMBER
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import folded
 
+_EDGE_HEADERS = (["source", "target"], ["from", "to"], ["src", "dst"], ["set", "element"])
 _PRINTED = re.compile(r"\[(['\"\d].*)?\]|\{.*\}|(frozen)?set\(.*\)", re.DOTALL)
 _COLUMN_WORDS = re.compile(
     r"(\w+[ _])?(id|name|set|element|item|member|source|target|src|dst|from|to|node|user|tag|"
@@ -74,6 +75,10 @@ def _is_set_off(rows: Sequence[Row]) -> bool:
     return gaps[0] and not any(gaps[1:]) and others.isdisjoint(rows[0].cells)
 
 
+def names_edges(cells: Sequence[str]) -> bool:
+    return [cell.lower() for cell in cells[:2]] in _EDGE_HEADERS
+
+
 def numbers_items(cells: Sequence[str]) -> bool:
     """Whether a header only counts its columns, as "Item 1, Item 2" and "0, 1" do."""
     cells = [cell for cell in cells if cell]
@@ -132,10 +137,14 @@ def _is_header(
         return not (is_ticks(cells[1:]) and is_numeric(cells))
     if any(isinstance(name, str) and not name.isdecimal() for name in options.named):
         return True
+    if names_edges(cells):
+        return True
+    rows = [row.cells for row in below if len(row.cells) == len(cells)]
     if any(NUMBER.fullmatch(cell) or _PRINTED.fullmatch(cell) for cell in cells):
         return False
-    rows = [row.cells for row in below if len(row.cells) == len(cells)]
-    columns = list(zip(*rows, strict=True))
+    # A column that is empty, name and all, says nothing either way.
+    filled = [column for column in zip(cells, *rows, strict=True) if any(column)]
+    cells, columns = [column[0] for column in filled], [column[1:] for column in filled if rows]
     if any(is_numeric(column) or all(map(_PRINTED.fullmatch, column)) for column in columns):
         return True
     if options.separator and options.separator.strip() and options.separator in "".join(cells):

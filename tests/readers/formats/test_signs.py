@@ -83,6 +83,8 @@ READ = [
     ("a.csv", 'n,t\nx,"{1, 2}"\ny,set()\n', {"column": "t"}, "CSV", [[1, 2], []], None),
     ("a.gmt", 'A\t"x\t1\nB\ty"\t"2"\n', {}, "GMT", [[1], [2]], ["A", "B"]),
     ("a.csv", "set,element\na,1\nb,\na,2\n", {}, "CSV", [[1, 2], []], ["a", "b"]),
+    ("a.csv", "set,element,\na,x,\n", {}, "CSV", ["x"], ["a"]),
+    ("a.csv", "user,item,\na,x,\n", PAIRS, "CSV", ["x"], ["a"]),
     ("a.csv", "set,element\nb,\n", {}, "CSV", [[]], ["b"]),
     ("a", SYMMETRIC, {"undirected": False}, "Market", [[], [0]], None),
     ("a", UNSIGNED, {}, "Market", [[1]], None),

@@ -43,6 +43,7 @@ TYPED = {
     "empty columns": lambda text: text.replace("\n", ",,\n"),
     "comments": lambda text: "# by us, today\n\n" + text.replace("\n", "\n# note\n", 3),
     "title": lambda text: "Export of May\n\n" + text,
+    "fenced": lambda text: f"```csv\n{text}```\n",
     "upper case": str.upper,
 }
 
@@ -193,7 +194,7 @@ MARKET = "%%MatrixMarket matrix coordinate pattern general\n2 2 2\n1 1\n"
         (MARKET + "x 1\n", {}, "line 4: 'x' is not a number"),
         ("2 2\n1 1 1\n1 2 1", {"layout": "rail"}, "line 3: truncated after 1 of 2"),
         ("1 2\n1 1\n1 2\n1 1", {"layout": "scp"}, "line 4: more than"),
-        ("a,b\n1,x\n0,y\n", {"columns": ["a", "b"]}, "'b' .'x', 'y'"),
+        ("a,b\n1,x\n0,y\n", {"columns": ["a", "b"]}, "'b' .'x' and 'y'"),
         ("é\n".encode() + b"\xe9\n", {}, "line 2: byte 0xE9"),
         (b"a\n\xe9\n", {"encoding": "utf-8"}, "line 2: .*not utf-8"),
         ("1\n2\n".encode("utf-16")[:-1], {}, "truncated"),
