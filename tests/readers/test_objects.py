@@ -151,7 +151,7 @@ def test_an_id_must_name_one_set(ids, message):
         (sparse.csr_array([[np.nan]]), {}, InputError, "NaN"),
         (pd.DataFrame({"a": [1], "b": [2]}), {}, InputError, 'layout="pairs"'),
         (pd.DataFrame({"a": [1], "b": [0.5]}), {"layout": "pairs"}, InputError, "'b'.*double"),
-        (pd.DataFrame({"a": ["[1, 2]"]}), {"separator": ","}, InputError, "brackets"),
+        (pd.DataFrame({"a": ["[[1], [2]]"]}), {"separator": ","}, InputError, "nested"),
         ([("a", 1), (None, 2)], {"layout": "pairs"}, InputError, "no set in data row 2"),
         (datasets.DatasetDict(train=datasets.Dataset(TABLE)), {}, InputError, "splits train"),
         (TABLE, {"delimiter": ";"}, ValueError, "delimiter=';' does not apply"),
