@@ -65,18 +65,13 @@ def open_collection(source: Any, options: Options, spool: Spool) -> Layout:
         return table_layout(record_rows(items, spool), options, spool)
     if options.layout == "pairs":
         return table_layout(converted(python.pair_batches, python.PAIRS_SCHEMA), options, spool)
-    named = implied_layout(options)
-    # Booleans are no elements, so rows of them can only be a matrix.
-    if named == "matrix" or (named is None and matrices.is_flags(first, "b")):
+    if starts_a_matrix(first, options):
         convert = partial(matrices.row_batches, options=options)
         return matrix_layout(converted(convert, python.SETS_SCHEMA), options)
-    is_doubtful = named is None and matrices.is_flags(first, "iu")
+    is_doubtful = may_start_a_matrix(first, options)
     rows = converted(python.set_batches, python.SETS_SCHEMA)
-    if is_doubtful and _are_all_flags(rows):
-        warn(
-            "the lists have one length and hold only 0 and 1, which are taken for the elements; "
-            'pass layout="matrix" if they are the rows of a 0/1 matrix, or else layout="lists"'
-        )
+    if is_doubtful:
+        warn_of_flags(rows)
     layout = table_layout(rows, options, spool)
     layout.told = Reading("lists", "an item", "one of its members")
     return layout
@@ -103,11 +98,25 @@ def _is_table(item: object) -> bool:
     return isinstance(item, pa.RecordBatch) or hasattr(item, "columns")
 
 
-def _are_all_flags(rows: Rows) -> bool:
+def starts_a_matrix(first: object, options: Options) -> bool:
+    named = implied_layout(options)
+    # Booleans are no elements, so rows of them can only be a matrix.
+    return named == "matrix" or (named is None and matrices.is_flags(first, "b"))
+
+
+def may_start_a_matrix(first: object, options: Options) -> bool:
+    return implied_layout(options) is None and matrices.is_flags(first)
+
+
+def warn_of_flags(rows: Rows) -> None:
+    """Lists that could as well be the rows of a 0/1 matrix."""
     sizes: set[int] = set()
-    for batch in rows.batches(None):
+    for batch in rows.batches([ELEMENTS]):
         offsets, values = flattened(batch[ELEMENTS])
         sizes.update(np.unique(np.diff(offsets)).tolist())
         if len(sizes) > 1 or not set(values.unique().to_pylist()) <= {0, 1}:
-            return False
-    return True
+            return
+    warn(
+        "the lists have one length and hold only 0 and 1, which are taken for the elements; "
+        'pass layout="matrix" if they are the rows of a 0/1 matrix, or else layout="lists"'
+    )

@@ -1,12 +1,20 @@
 """Choosing the reader for an object in memory, or a stream."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.readers.iterables import matrix_layout, open_collection, open_mapping, unless_spent
+from jaxcov.readers.iterables import (
+    matrix_layout,
+    may_start_a_matrix,
+    open_collection,
+    open_mapping,
+    starts_a_matrix,
+    unless_spent,
+    warn_of_flags,
+)
 from jaxcov.readers.layouts.choose import table_layout
 from jaxcov.readers.layouts.graphs import open_graph
 from jaxcov.readers.layouts.lists import Lists
@@ -33,7 +41,8 @@ def _layout(source: Any, options: Options, spool: Spool) -> Layout:
         return matrix_layout(matrix, options)
     if is_a(source, "networkx", "Graph"):
         return open_graph(source, options)
-    if isinstance(source, Mapping):
+    # A graph's `edges` are also a mapping, from each edge to its attributes.
+    if isinstance(source, Mapping) and not (isinstance(source, Set) and options.layout == "pairs"):
         return open_mapping(source, options, spool)
     if is_a(source, "pandas", "DataFrame", "Series"):
         return _open_pandas(source, options, spool)
@@ -60,7 +69,14 @@ def _is_2d_array(source: Any) -> bool:
 def _open_pandas(frame: Any, options: Options, spool: Spool) -> Layout:
     if frame.ndim == 2:
         options = frames.with_labels_settled(options, frame.columns.tolist())
-    layout = table_layout(frames.pandas_rows(frame), options, spool)
+    first = frame.iloc[0] if frame.ndim == 1 and len(frame) else None
+    if isinstance(first, list | tuple | np.ndarray) and starts_a_matrix(first, options):
+        layout = open_collection(frame.tolist(), options, spool)
+    else:
+        rows = frames.pandas_rows(frame)
+        layout = table_layout(rows, options, spool)
+        if may_start_a_matrix(first, options):
+            warn_of_flags(rows)
     is_named = options.id_column is None and frames.has_own_index(frame)
     # Labels that no one column holds as they are stay Python objects.
     is_in_column = layout.has_ids and not frame.index.inferred_type.startswith("mixed")

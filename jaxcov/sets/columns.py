@@ -117,6 +117,9 @@ def list_array(offsets: Ints, values: object) -> pa.Array:
 
 def stacked(tables: Sequence[pa.Table]) -> pa.Table:
     """Put tables end to end. A column of integers in some and text in others becomes text."""
+    if all(table.schema == tables[0].schema for table in tables):
+        # Promoting would fail on a name that is repeated.
+        return pa.concat_tables(tables).combine_chunks()
     try:
         return pa.concat_tables(tables, promote_options="permissive").combine_chunks()
     except (pa.ArrowTypeError, pa.ArrowInvalid):

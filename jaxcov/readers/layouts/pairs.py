@@ -152,7 +152,10 @@ class Pairs(Layout):
             check_element_type(ids.type, self._at(self.id_column))
             if ids.null_count:
                 row += ids.is_null().index(True).as_py()
-                raise InputError(f"{self._at(self.id_column)} names no set in data row {row + 1:,}")
+                raise InputError(
+                    f"{self._at(self.id_column)} names no set in data row {row + 1:,}; "
+                    "drop such rows, or give them an id"
+                )
             positions, new = numbering(to_keys(ids, signs))
             row += len(batch)
             yield batch, positions, ids.take(new), numbering.count

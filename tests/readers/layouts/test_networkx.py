@@ -36,3 +36,7 @@ def test_nodes_can_be_tuples():
 def test_nodes_that_are_spelled_alike_stay_apart():
     assert len(contents(read_sets(nx.Graph([(0, 1), (0, "1")])))[0]) == 2
     assert len(read_sets(nx.Graph())) == 0
+
+
+def test_the_edges_of_a_graph_are_pairs():
+    assert contents(read_sets(nx.star_graph(2).edges, layout="pairs")) == [{1, 2}]

@@ -207,3 +207,8 @@ def test_take_on_polars_pairs_with_nested_strings():
     frame = pl.DataFrame({"s": ["a", "b", "b"], "e": ["u", "v", long], **notes})
     result = max_coverage(read_sets(frame, layout="pairs"), 2)
     assert result.take(frame).to_pylist() == frame[[1, 2, 0]].to_dicts()
+
+
+def test_columns_that_are_not_used_can_share_a_name():
+    frame = pd.DataFrame([[[1], 2, 3]], columns=["e", "x", "x"])
+    assert max_coverage(frame, 1).take(frame).column_names == ["e", "x", "x"]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sparse
 from contents import contents, ids_of
@@ -16,6 +17,7 @@ SCORES = np.array([[3, 0, 1], [0, 2, 5]])
     [
         lambda: FLAGS,
         lambda: iter(FLAGS),
+        lambda: pd.Series(FLAGS, ["a", "b"]),
         lambda: tuple(map(tuple, FLAGS)),
         lambda: list(np.array(FLAGS)),
         lambda: dict(zip("ab", FLAGS, strict=True)),
