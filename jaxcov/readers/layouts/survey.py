@@ -116,7 +116,10 @@ class Survey(Layout):
                 check_element_type(elements.type, f"{self.place}, id_column,")
             if elements.null_count:
                 row = start + elements.is_null().index(True).as_py()
-                raise InputError(f"{self.place}: the respondent in data row {row + 1:,} has no id")
+                raise InputError(
+                    f"{self.place}: the respondent in data row {row + 1:,} has no id; give it one, "
+                    "or remove the row if it holds units or notes"
+                )
             yield columns, elements
             start += len(elements)
 
@@ -139,6 +142,8 @@ def open_survey(table: Table, options: Options) -> Survey:
 
     asked = _asked_ticks(options)
     tallies = _tallies(rows, offered, asked)
+    if options.columns is None:
+        tallies = {i: tally for i, tally in tallies.items() if tally.given or rows.is_named(i)}
     if options.transpose and respondents is None and (first := _first_tally(rows, tallies)):
         # The rows are to be sets, which need names, and a column of names is no element.
         is_free = options.columns is None or 0 not in offered

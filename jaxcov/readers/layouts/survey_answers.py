@@ -23,6 +23,8 @@ NO = _MISSING | UNMARKED | {"0", "0.0", "0,0", "0.00", "false", "no", "n"}
 _NUMBER = r"^[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?$"
 # The comma may mark decimals or thousands.
 _UNCLEAR_NUMBER = r"^[-+]?[1-9]\d{0,2},\d{3}$"
+# Digits and letters as East Asian keyboards type them.
+_FULL_WIDTH = r"^[\x{FF01}-\x{FF5E}]+$"
 _MOST_ANSWERS = 32
 
 
@@ -43,6 +45,8 @@ class Answers:
 def answers(cells: pa.Array) -> Answers:
     encoded = as_text(cells).dictionary_encode()
     words = pc.utf8_lower(pc.utf8_trim_whitespace(encoded.dictionary))
+    if (is_wide := pc.match_substring_regex(words, _FULL_WIDTH)).true_count:
+        words = pc.if_else(is_wide, pc.utf8_normalize(words, "NFKD"), words)
     is_number = pc.and_not(
         pc.match_substring_regex(words, _NUMBER), pc.match_substring_regex(words, _UNCLEAR_NUMBER)
     )

@@ -104,7 +104,8 @@ def _constant_labels(tallies: Mapping[int, Tally], coding: Coding) -> list[int]:
     return [
         index
         for index, ticks in coding.items()
-        if _is_all_ticks(tallies[index], ticks)
+        if tallies[index].rows > 1
+        and _is_all_ticks(tallies[index], ticks)
         and not ticks.words <= marks
         and not _is_in_its_name(tallies[index], ticks)
     ]

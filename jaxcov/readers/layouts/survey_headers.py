@@ -66,17 +66,20 @@ def _is_answer(cell: str) -> bool:
     return cell.lower() in YES or cell.lower() in NO - {"n/a", "na"}
 
 
-def _spanned(names: list[str]) -> list[int]:
-    """The columns that are under the same question as the one before them."""
+def unnamed(names: list[str]) -> set[int]:
     # A text file's column with no name goes by its position, which is also a fair name.
     is_numbered = all(name == str(index) for index, name in enumerate(names) if index)
-    return [
+    return {
         index
-        for index, name in enumerate(names[1:], 1)
-        if _UNNAMED.fullmatch(name)
-        or name == names[index - 1]
-        or (name == str(index) and not is_numbered)
-    ]
+        for index, name in enumerate(names)
+        if _UNNAMED.fullmatch(name) or (name == str(index) and not is_numbered)
+    }
+
+
+def _spanned(names: list[str]) -> list[int]:
+    """The columns that are under the same question as the one before them."""
+    gaps = unnamed(names)
+    return [i for i in range(1, len(names)) if i in gaps or names[i] == names[i - 1]]
 
 
 def _is_title(cell: str, below: list[str]) -> bool:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from jaxcov.errors import InputError
 from jaxcov.hints import Column
 from jaxcov.readers.layouts.survey_answers import as_text
-from jaxcov.readers.layouts.survey_headers import full_header
+from jaxcov.readers.layouts.survey_headers import full_header, unnamed
 from jaxcov.readers.options import Options
 from jaxcov.sets.columns import column_index
 from jaxcov.sets.keys import plain
@@ -36,6 +36,7 @@ class SurveyRows:
         self.names, count = full_header(self.place, table.schema.names, cells, is_settled)
         self._header_rows = list(zip(*cells, strict=True))[:count]
         self.uses = Counter(self.names)
+        self._unnamed = unnamed(self.names)
 
     def index(self, column: Column) -> int:
         """A column answers to its name in either row of the header."""
@@ -47,6 +48,10 @@ class SurveyRows:
             if column not in self.table.schema.names:
                 raise
             return column_index(self.table.schema, column, self.place)
+
+    def is_named(self, index: int) -> bool:
+        """False for a gap in the header, such as the margin beside a table in a sheet."""
+        return index not in self._unnamed
 
     def batches(self) -> Iterator[list[pa.Array]]:
         """The columns of some rows, of which there is at least one."""

@@ -30,11 +30,15 @@ def check_for_totals(
         # Numbers in columns that otherwise have only ticks.
         strays = [i for i in numbers if _is_stray(tallies[i], [each[i] for each in below])]
         label = next(filter(_LABEL.fullmatch, row[:2]), None)
-        adds_up = len(matches) >= max(2, len(numbers) - (0 in numbers))
+        # The first column may hold ids, which add up only by chance.
+        counted = set(numbers) - ({0} if 0 in numbers and tallies[0].is_distinct else set())
+        adds_up = len(counted) > 1 and counted <= set(matches)
+        # With nothing unticked above it, a 2 is more likely a code for no.
+        has_gaps = any(not NO.isdisjoint(tallies[i].counts) for i in counted)
         problem = f"{place}: data row {rows - back:,}"
         if label and (strays or (2 * len(matches) > len(numbers) and any(numbers.values()))):
             raise InputError(f"{problem}, {label!r}, is a row of totals; remove it")
-        if not back and adds_up and set(strays) & set(matches):
+        if not back and adds_up and has_gaps and counted & set(strays):
             raise InputError(f"{problem}, the last, is a row of totals; remove it")
         if not back and adds_up and rows > 3 and max(numbers[i] for i in matches) > 1:
             warn(f"{problem}, the last, adds up the rows above it; if it holds totals, remove it")

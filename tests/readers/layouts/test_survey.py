@@ -77,6 +77,17 @@ def test_a_coding_that_cannot_be_known_is_asked_for(read, yes, no, skipper):
         read(sample, id_column="id", ticked="maybe")
 
 
+def test_a_last_row_of_twos_is_no_total(read):
+    with pytest.raises(InputError, match="ticked="):
+        read("id,lime,fig / 1,1,2 / 2,1,2 / 3,2,2")
+
+
+def test_margins_and_wide_digits(read):
+    wide = "\N{FULLWIDTH DIGIT ONE}"
+    sets = read(f",id,a,b / ,x,{wide},0 / ,y,yes,1 / ,z,0,0", id_column="id")
+    check(sets, {"a": "xy", "b": "y"})
+
+
 def test_a_third_answer_is_no_label(read):
     with pytest.warns(InputWarning, match="'b'.*left out"):
         check(read("a,b / Yes,No / No,Unsure / Yes,No"), {"a": [0, 2]})
