@@ -61,6 +61,8 @@ class Stats:
         stored_elements: Elements in the method's state: the paper's measure of space.
         state_bytes: The memory that this state took, over and above `memory_limit`.
         bytes_returned: What a cluster's workers sent back.
+        method: The algorithm that ran. `Mach` leaves the work to "Greedy" where a sample would be
+            no smaller than the coverage.
     """
 
     scans: int
@@ -73,6 +75,7 @@ class Stats:
     seed: int
     seconds: float
     cpu_seconds: float
+    method: str
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -151,7 +151,7 @@ def max_coverage(
         upper_bound=total if is_optimal else max(total, problem.stated_bound(answer.upper_bound)),
         guarantee=answer.guarantee,
         stop_reason=_stop_reason(answer, terms, len(indices), is_optimal),
-        stats=_stats(run, answer, *started),
+        stats=_stats(run, method, answer, *started),
         _take_from=sets._take_from,
     )
 
@@ -180,7 +180,9 @@ def _stop_reason(answer: Selection, terms: Terms, chosen: int, is_optimal: bool)
     return "exhausted" if is_optimal else "passes"
 
 
-def _stats(run: Run, answer: Selection, started: float, cpu_started: float) -> Stats:
+def _stats(
+    run: Run, method: Method, answer: Selection, started: float, cpu_started: float
+) -> Stats:
     guesses = (GuessStats(g.value, g.rate, len(g.picks), g.covered, g.fate) for g in answer.guesses)
     return Stats(
         scans=run.scanner.scans,
@@ -193,6 +195,7 @@ def _stats(run: Run, answer: Selection, started: float, cpu_started: float) -> S
         seed=run.seed,
         seconds=time.perf_counter() - started,
         cpu_seconds=time.process_time() - cpu_started,
+        method=answer.ran_instead or type(method).__name__,
     )
 
 

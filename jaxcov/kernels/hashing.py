@@ -31,14 +31,14 @@ def horner(keys: Array, polynomial: Polynomial, partial: Array | None) -> Array:
     """Take one Horner step for each coefficient.
 
     Args:
-        keys: uint64[entries].
+        keys: uint32 or uint64[entries].
         partial: uint64[entries], the result of the stretches before this, if there were any.
 
     Returns:
         uint64[entries], spread over all 64 bits in either field.
     """
     coefficients, reduction = polynomial
-    point = mix(keys)
+    point = mix(keys.astype(jnp.uint64))
     if reduction is None:
         value = coefficients[0] if partial is None else partial * point + coefficients[0]
         for step in range(1, len(coefficients)):
@@ -47,7 +47,7 @@ def horner(keys: Array, polynomial: Polynomial, partial: Array | None) -> Array:
 
     # Over a uniform `reduction`, two keys share a point with probability 1 / PRIME.
     point = _multiply_add(point >> _u64(32), reduction, point & _u64(2**32 - 1))
-    start = jnp.zeros_like(keys) if partial is None else partial >> _u64(3)
+    start = jnp.zeros_like(point) if partial is None else partial >> _u64(3)
     residue, _ = jax.lax.scan(lambda v, c: (_multiply_add(v, point, c), None), start, coefficients)
     return residue << _u64(3)
 

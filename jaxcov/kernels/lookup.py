@@ -20,7 +20,8 @@ class Cuckoo(NamedTuple):
 
 @jax.jit
 def look_up(keys: Array, cuckoo: Cuckoo | None, values: Array) -> Array:
-    """The value of each of `keys` (uint64[entries]). With no `cuckoo`, a key is its own column."""
+    """The value of each of `keys` (uint[entries]). With no `cuckoo`, a key is its own column."""
+    keys = keys.astype(jnp.uint64)
     if cuckoo is None:
         return _gather(values, jnp.minimum(keys, np.uint64(len(values) - 1)))
     mixed = mix(keys + cuckoo.salt)

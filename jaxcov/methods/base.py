@@ -19,19 +19,23 @@ class Selection:
         picks: Positions, in order of choice.
         gains: Their gains on the full universe, if the method already knows them.
         exhausted: Whether it is proven that no other set would add anything.
+        leaves_gain: Whether some other set is known to add something.
         on_target: Whether there is a target, and it has been reached.
         upper_bound: A bound on the optimum that the method has proven.
+        ran_instead: The method to which it left the work, if any.
     """
 
     picks: Sequence[int] = ()
     gains: Sequence[int] | None = None
     exhausted: bool = False
+    leaves_gain: bool = False
     on_target: bool = False
     upper_bound: float = math.inf
     guarantee: Guarantee | None = None
     passes: int = 1
     stored_elements: int = 0
     guesses: Sequence[Guess] = ()
+    ran_instead: str | None = None
 
 
 class Method(ABC):

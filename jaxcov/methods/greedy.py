@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from jaxcov.engine.problem.limits import LEAST_COST, Limits, most_for, rounded_up
+from jaxcov.engine.problem.limits import LEAST_COST, Limits, Prospects, rounded_up
 from jaxcov.engine.select.greedy import GreedySearch
 from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
@@ -70,22 +70,34 @@ def greedy(
     )
     if start or search.opening is None:
         return answer
-    bound = _bound(search, limits.used_by(search.picks) if is_reached else limits, per_cost)
-    return replace(answer, upper_bound=bound)
+    if exhausted:
+        return replace(answer, upper_bound=sum(gains))
+    limits = limits.used_by(search.picks) if is_reached else limits
+    answer = replace(answer, upper_bound=_bound(search, limits, per_cost))
+    if limits.k is None or limits.costs is not None or answer.upper_bound <= sum(gains):
+        return answer
+    return with_prospects(answer, search.closing(limits.k), limits.k)
+
+
+def with_prospects(answer: Selection, left: Prospects, k: int) -> Selection:
+    """The optimum adds no more to an answer than the k highest gains that are left."""
+    bound = sum(answer.gains or ()) + rounded_up(left.most_for(k))
+    leaves_gain = bool(left.gains.any())
+    return replace(answer, upper_bound=min(answer.upper_bound, bound), leaves_gain=leaves_gain)
 
 
 def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
     """At any step, no set adds more for its cost than greedy's next pick does."""
     assert search.opening is not None
     allowance = limits.allowance(per_cost)
-    bound, covered, spent, dearest = most_for(*search.opening, allowance), 0, 0.0, 0.0
+    bound, covered, spent, dearest = search.opening.most_for(allowance), 0, 0.0, 0.0
     if limits.costs is not None:
         dearest = limits.costs.host.max(initial=0, where=limits.costs.host <= limits.budget)
     for pick, gain in zip(search.picks, search.gains, strict=True):
         # From here on, a better set may have been passed over because it did not fit.
         if spent and spent + dearest > limits.budget * (1 - 1e-9):
             break
-        cost = limits.cost_of([pick])
+        cost = 0.0 if limits.costs is None else limits.cost_of([pick])
         bound = min(
             bound, covered + allowance * (gain / max(cost, LEAST_COST) if per_cost else gain)
         )

@@ -4,7 +4,7 @@ The paper's Algorithms 1 and 2 come first, and then the public class that runs t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
@@ -19,8 +19,9 @@ from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
+from jaxcov.methods.greedy import greedy
 from jaxcov.methods.parameters import doubling, pass_count
-from jaxcov.methods.refine import first_scan_sample_size, refined, refining_rate
+from jaxcov.methods.refine import first_scan_sample_size, refined, refining_rate, saves_space
 from jaxcov.methods.sketch import sketched_coverages
 from jaxcov.result import Guarantee
 
@@ -36,7 +37,7 @@ def algorithm_1(
     # Samples: a guess sees the elements whose hash is among the lowest λ/v of all hashes.
     guesses = [make_guess(v, k, epsilon, sample_size, pass_count(epsilon)) for v in values]
     # Passes: each offers every set, in stream order, to each guess, at its next threshold.
-    Passes(run, guesses, hashed_by).run(partial(method._is_settled, guesses, sample_size))
+    Passes(run, guesses, hashed_by).run(until=method._settling(guesses, sample_size))
     return guesses
 
 
@@ -79,6 +80,14 @@ def is_plausible(guess: Guess, epsilon: float, sample_size: float) -> bool:
     return guess.fate != "dead" and guess.covered >= enough and guess.covered > 0
 
 
+def is_settled(guesses: Sequence[Guess], epsilon: float, sample_size: float) -> bool:
+    """Whether FindGuess stops above every open guess, so that those need not be finished."""
+    for guess in reversed(guesses):
+        if guess.fate == "open" or is_plausible(guess, epsilon, sample_size):
+            return guess.fate != "open"
+    return False
+
+
 @dataclass(frozen=True)
 class Mach(Method):
     """Falling thresholds on a sample of the universe, in Õ(k/ε²) space. The default method.
@@ -102,7 +111,9 @@ class Mach(Method):
             one is γ-independent.
         restarts: Run this many times with fresh hashes, and keep the best by exact count.
         refine: Go on to k sets at greedy's quality, by greedy on a sample whose size the passes
-            have determined. False is the published algorithm, which often returns fewer.
+            have determined. Where no sample would be smaller than the coverage, exact greedy runs
+            with no passes, and `stats.method` says so. False is the published algorithm, which
+            often returns fewer sets.
         universe_size: The number of distinct elements, if known. No guess exceeds it.
 
     Example:
@@ -137,23 +148,28 @@ class Mach(Method):
             arguments.integer("universe_size", self.universe_size, 1, 2**64)
 
     def _select(self, run: Run) -> Selection:
-        attempts = [self._attempt(run, restart) for restart in range(self.restarts)]
-        best = best_of(run, attempts)
-        self._check_universe(sum(best.gains or ()))
-        passes = sum(attempt.passes for attempt in attempts)
-        return replace(best, passes=passes, guarantee=self._guarantee(run))
-
-    def _attempt(self, run: Run, restart: int) -> Selection:
-        sample_size, hashed_by, plan = math.inf, None, None
+        sample_size = math.inf
         if self.subsample:
             sample_size = parameters.sample_size_for(run.sets, run.k, self.epsilon, self.c)
-            hashed_by = Hash([run.seed, restart], self._coefficients(run), self.field)
-            plan = self._plan(run, hashed_by, sample_size)
-        run.first_scan(plan)
-        if not run.largest.max:
-            return Selection(exhausted=True)
+        hashed_by = self._hash(run, restart=0)
+        run.first_scan(None if hashed_by is None else self._plan(run, hashed_by, sample_size))
         self._check_universe(run.largest.max)
+        if not run.largest.max:
+            best = Selection(exhausted=True)
+        elif self.refine and not saves_space(run, sample_size, self.universe_size):
+            run.first_scan().release_samples()
+            best = replace(greedy(run, run.problem.limits), ran_instead="Greedy")
+        else:
+            later = (self._hash(run, restart) for restart in range(1, self.restarts))
+            hashes = enumerate([hashed_by, *later])
+            attempts = [self._attempt(run, *hashing, sample_size) for hashing in hashes]
+            best = replace(best_of(run, attempts), passes=sum(each.passes for each in attempts))
+        self._check_universe(sum(best.gains or ()))
+        return replace(best, guarantee=self._guarantee(run))
 
+    def _attempt(
+        self, run: Run, restart: int, hashed_by: Hash | None, sample_size: float
+    ) -> Selection:
         guesses = algorithm_1(run, hashed_by, self, sample_size)
         if self.choose == "threshold":
             winner = find_guess(guesses, self.epsilon, sample_size)
@@ -172,13 +188,16 @@ class Mach(Method):
         lowest = make_guess(1, run.k, self.epsilon, 1, pass_count(self.epsilon)).thresholds[-1]
         return Plan(hashed_by, first_scan_sample_size(sample_size), lowest, lowest * sample_size)
 
-    def _is_settled(self, guesses: Sequence[Guess], sample_size: float) -> bool:
-        """Whether FindGuess stops above every open guess, so that they are not worth a scan."""
+    def _hash(self, run: Run, restart: int) -> Hash | None:
+        if not self.subsample:
+            return None
+        return Hash([run.seed, restart], self._coefficients(run), self.field)
+
+    def _settling(self, guesses: Sequence[Guess], sample_size: float) -> Callable[[], bool] | None:
+        """Refinement needs the winner alone. The published algorithm finishes every guess."""
         if self.refine and self.choose == "threshold":
-            for guess in reversed(guesses):
-                if guess.fate == "open" or is_plausible(guess, self.epsilon, sample_size):
-                    return guess.fate != "open"
-        return False
+            return partial(is_settled, guesses, self.epsilon, sample_size)
+        return None
 
     def _best_sketched(self, run: Run, guesses: Sequence[Guess], hashed_by: Hash) -> Guess:
         alive = [guess for guess in guesses if guess.fate != "dead" and guess.picks] or guesses

@@ -18,7 +18,7 @@ from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Limits, fill, most_for, rounded_up
 from jaxcov.engine.select.best import Eligible, best_sets
-from jaxcov.engine.select.pool import contenders
+from jaxcov.engine.select.ranks import contenders
 from jaxcov.engine.select.run import Run
 from jaxcov.polish.core import Core, core_pool
 

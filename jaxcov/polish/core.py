@@ -24,7 +24,9 @@ def core_pool(run: Run, limits: Limits, per_cost: bool) -> Pool:
     run.release_sets()
     capacity = run.memory.pool_bytes // 2
     pool = best_sets(run, Eligible(limits.costs, limits.budget, per_cost), Filter, capacity)
-    pool.trim(capacity * 3 // 4, MOST_SETS)
+    order = np.argsort(-pool.column("priorities"), kind="stable")[:MOST_SETS]
+    held = np.concatenate([[], *(sets.set_bytes() for sets in pool.chunks)])[order].cumsum()
+    pool.keep(np.sort(order[: max(1, held.searchsorted(capacity // 2, side="right"))]))
     return pool
 
 

@@ -4,17 +4,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints, Keys, Mask
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
-# From about this length on, copying runs one by one beats gathering entry by entry.
-_LONG_RUN = 256
+# For fewer entries than this, a call to Arrow takes longer than indexing each of them does.
+_FEW_ENTRIES = 1 << 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Batch:
         if len(batches) == 1:
             return batches[0]
         sizes = np.concatenate([np.empty(0, np.int64), *(batch.sizes for batch in batches)])
-        keys = np.concatenate([np.empty(0, np.uint64), *(batch.keys for batch in batches)])
+        keys = np.concatenate([batch.keys for batch in batches] or [np.empty(0, np.uint64)])
         return Batch.of_sizes(sizes, keys)
 
     def __len__(self) -> int:
@@ -49,6 +50,12 @@ class Batch:
         """The size of the batch in 8-byte words."""
         return len(self) + len(self.keys)
 
+    def packed(self) -> "Batch":
+        """The same sets, with their keys in as few bytes as the largest of them needs."""
+        highest = int(self.keys.max(initial=0))
+        dtype = np.uint16 if highest < 2**16 else np.uint32 if highest < 2**32 else np.uint64
+        return Batch(self.offsets, self.keys.astype(dtype, copy=False))
+
     def slice(self, start: int, stop: int) -> "Batch":
         offsets = self.offsets[start : stop + 1]
         return Batch(offsets - offsets[0], self.keys[offsets[0] : offsets[-1]])
@@ -59,11 +66,15 @@ class Batch:
     def gather(self, values: Array, rows: Ints) -> Array:
         """The part of `values` ([..., entries]) that belongs to the sets at `rows`."""
         starts, sizes = self.offsets[rows], self.sizes[rows]
-        if sizes.sum() > _LONG_RUN * len(rows):
-            spans = zip(starts.tolist(), (starts + sizes).tolist(), strict=True)
-            runs = [values[..., start:stop] for start, stop in spans]
-            return np.concatenate(runs, axis=-1)  # type: ignore[return-value]
-        return values.take(spans_to_indices(starts, sizes), axis=-1)  # type: ignore[return-value]
+        entries = int(sizes.sum())
+        if entries < _FEW_ENTRIES + len(self) // 8:
+            return cast(Array, values.take(spans_to_indices(starts, sizes), axis=-1))
+        if values.ndim > 1:
+            return cast(Array, np.stack([self.gather(row, rows) for row in values]))
+        # Seen as byte strings, the sets are copied by Arrow in one go each.
+        buffers = map(pa.py_buffer, [self.offsets * values.itemsize, np.ascontiguousarray(values)])
+        strings = pa.Array.from_buffers(pa.large_binary(), len(self), [None, *buffers])
+        return cast(Array, np.frombuffer(strings.take(rows).buffers()[2], values.dtype, entries))
 
     def keep(self, entries: Mask | Ints) -> "Batch":
         """The same sets with only some entries, given as a mask or as rising indices."""
@@ -94,6 +105,11 @@ def spans_to_indices(starts: Ints, sizes: Ints) -> Ints:
     indices = np.repeat(starts - offsets[:-1], sizes)
     indices += np.arange(offsets[-1])
     return indices
+
+
+def as_indices(keys: Keys) -> Ints:
+    """Small keys in the type that NumPy indexes by, which spares it a cast on each use."""
+    return keys.view(np.int64) if keys.itemsize == 8 else keys.astype(np.int64)
 
 
 def cuts(offsets: Ints, load: int) -> Iterator[tuple[int, int]]:

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints, Keys
-from jaxcov.sets.batch import Batch
+from jaxcov.sets.batch import Batch, as_indices
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 """2^64 divided by the golden ratio: an odd number whose multiples spread evenly."""
+
+SPARSEST = 16
+"""Keys serve as their own names if the largest is at most this many times their number."""
 
 _FEW_KEYS = 256
 
@@ -72,14 +75,27 @@ def times_seen(keys: Keys) -> Ints:
     return times
 
 
+def is_sorted(batch: Batch) -> bool:
+    """Whether the keys of each set rise, which is the quick way to see that none repeats."""
+    # Signed, so that sets sorted as either kind of integer mostly take the shortcut.
+    keys = batch.keys.view(np.int64) if batch.keys.itemsize == 8 else batch.keys
+    rises = np.empty(len(keys) + 1, np.bool_)
+    np.greater(keys[1:], keys[:-1], out=rises[1:-1])
+    rises[batch.offsets] = True
+    return bool(rises.all())
+
+
+def dense_names(keys: Keys) -> tuple[Ints, int]:
+    """A small number for each key, the same for equal keys, and a bound on those numbers."""
+    span = int(keys.max(initial=0)) + 1
+    if span <= SPARSEST * len(keys):
+        return as_indices(keys), span
+    return first_occurrences(keys), len(keys)
+
+
 def distinct_entries(batch: Batch) -> Ints | None:
     """The indices of the entries that do not repeat one in their set; None if that is all."""
-    # Signed, so that sets sorted as either kind of integer mostly take the shortcut.
-    signed = batch.keys.view(np.int64)
-    rises = np.ones(len(signed) + 1, np.bool_)
-    np.greater(signed[1:], signed[:-1], out=rises[1:-1])
-    rises[batch.offsets] = True
-    if rises.all():
+    if is_sorted(batch):
         return None
     rows = np.arange(len(batch), dtype=np.uint64)
     for attempt in count():
@@ -91,7 +107,7 @@ def distinct_entries(batch: Batch) -> Ints | None:
             break
     if not len(later):
         return None
-    kept = np.ones(len(signed), np.bool_)
+    kept = np.ones(len(batch.keys), np.bool_)
     kept[later] = False
     return np.flatnonzero(kept)
 

@@ -67,7 +67,12 @@ _MINIATURE = {
     "jaxcov.engine.select.counting._THINNEST_SLICE": 64,
     "jaxcov.methods.mach.first_scan_sample_size": lambda sample_size: sample_size,
     "jaxcov.engine.select.thresholds.BLOCK_SETS": 3,
-    "jaxcov.engine.select.greedy.SHORTLIST_SETS": 2,
+    "jaxcov.engine.select.first_scan.CHEAP_BYTES": 500,
+    "jaxcov.engine.select.level.BLOCK_LOAD": 40,
+    "jaxcov.engine.select.level._JOB_ENTRIES": 100,
+    "jaxcov.engine.select.ranks._SAMPLED_SETS": 8,
+    "jaxcov.engine.select.picking.ROUND_COST": 0,
+    "jaxcov.sets.batch._FEW_ENTRIES": 50,
 }
 
 

@@ -11,6 +11,9 @@ from jaxcov.kernels.gains import LANES
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_entries
 
+SET_BYTES = 32
+"""What a set takes in a pool, besides its entries."""
+
 _LARGE_SET = 1 << 15
 _BY_SET, _BY_ENTRY = ("positions", "bounds", "costs"), ("bits", "weights")
 
@@ -88,10 +91,20 @@ class Candidates:
 
     def set_bytes(self) -> Ints:
         """The memory that each set takes."""
-        per_entry = (8 if self.weights is None else 16) + (
-            0 if self.bits is None else len(self.bits)
-        )
-        return self.batch.sizes * per_entry + 8 * (3 + len(self.bounds))
+        return self.batch.sizes * self._entry_bytes + self._row_bytes
+
+    @property
+    def nbytes(self) -> int:
+        return self.entries * self._entry_bytes + len(self) * self._row_bytes
+
+    @property
+    def _entry_bytes(self) -> int:
+        bits = 0 if self.bits is None else len(self.bits)
+        return self.batch.keys.itemsize + bits + (0 if self.weights is None else 8)
+
+    @property
+    def _row_bytes(self) -> int:
+        return SET_BYTES + 8 * (len(self.bounds) - 1)
 
     def reaching(self, min_gains: Floats) -> Mask:
         """Which sets might gain `min_gains[lane]` in some lane."""
@@ -169,13 +182,15 @@ class Candidates:
     def narrowed(self, min_gains: Floats) -> "Candidates":
         """The sets that reach `min_gains`, with only the entries that could count towards it."""
         passing = self.reaching(min_gains)
-        if self.bits is None or not passing.any():
+        if self.bits is None:
             return self.where(passing).without_repeats()
         # Copy as little as possible: drop sets first if few pass, and otherwise entries first.
-        narrow = self.where(passing) if 4 * self.batch.sizes[passing].sum() < self.entries else self
+        narrow = self.where(passing) if 2 * (self.batch.sizes @ passing) < self.entries else self
         assert narrow.bits is not None
         live = np.packbits(np.isfinite(min_gains), bitorder="little")
         wanted = np.bitwise_or.reduce(narrow.bits & live[:, None], axis=0) != 0
+        if len(min_gains) == 1:
+            narrow = replace(narrow, bits=None)
         if not wanted.all():
             narrow = narrow.keep(np.flatnonzero(wanted))
         return narrow.where(narrow.reaching(min_gains)).without_repeats()

@@ -80,10 +80,12 @@ class Window:
     def pad(self, values: NDArray[Any]) -> NDArray[Any]:
         """The window's part of `values` ([entries]). What lies past the last offset is ignored."""
         part = values[self.entries.start : self.entries.start + self.shape.entries]
+        # Each type is compiled for anew, so the narrowest keys travel as the next narrowest.
+        dtype = np.dtype(np.uint32) if values.dtype == np.uint16 else values.dtype
         if len(part) == self.shape.entries:
-            return part
+            return part.astype(dtype, copy=False)
         # Always a new buffer: a device may still be reading the last one in place.
-        padded = np.zeros(self.shape.entries, values.dtype)
+        padded = np.zeros(self.shape.entries, dtype)
         padded[: len(part)] = part
         return padded
 

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Floats, Ints
+from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Resident
 
 # A free set is ranked as if it cost this, which keeps its gain per cost finite.
@@ -69,12 +70,30 @@ def most_for(values: NDArray[Any], costs: Floats | None, others: float, allowanc
     if math.isinf(allowance):
         return math.inf if others else float(values.sum(dtype=np.float64))
     # The dual of the knapsack: any price for the allowance gives a bound, and this is the best.
-    costs = np.ones(len(values)) if costs is None else costs
     rows, _ = fill(values, costs, allowance)
+    costs = np.ones(len(values)) if costs is None else costs
     is_full = len(rows) and costs[rows].sum() >= allowance
-    price = max(others, float(values[rows[-1]] / costs[rows[-1]]) if is_full else 0.0)
+    price = max(others, float((values[rows] / costs[rows]).min()) if is_full else 0.0)
     with np.errstate(over="ignore"):
         return price * allowance + float(np.maximum(values - price * costs, 0).sum())
+
+
+class Prospects(NamedTuple):
+    """The `gains` of some sets, and the most that `others` gain for their cost."""
+
+    gains: NDArray[Any]
+    costs: Floats | None
+    others: float
+
+    @staticmethod
+    def of(chunks: Sequence[Candidates], per_cost: bool, others: float) -> "Prospects":
+        gains = np.concatenate([[], *(sets.gains for sets in chunks)])
+        costs = [sets.costs for sets in chunks if sets.costs is not None]
+        return Prospects(gains, np.concatenate([[], *costs]) if per_cost else None, others)
+
+    def most_for(self, allowance: float) -> float:
+        """Bound what any sets within the allowance gain together."""
+        return most_for(*self, allowance)
 
 
 def rounded_up(bound: float) -> float:

@@ -52,11 +52,10 @@ def read_part(
     start, signs = part.start, Signs()
     for batch in part.batches(load, signs):
         device = next(devices)
-        sets = objective.apply(
-            Candidates.whole(np.arange(start, start + len(batch)), batch), device
-        )
-        result = slot.task(sets, device)
         checksum = int(batch.keys.sum()), int(batch.offsets.sum())
+        batch = batch.packed()
+        sets = Candidates.whole(np.arange(start, start + len(batch)), batch)
+        result = slot.task(objective.apply(sets, device), device)
         yield Report(result, part.piece.place, start, len(batch), len(batch.keys), checksum, signs)
         start += len(batch)
 

@@ -10,11 +10,9 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.engine.scan.scanner import Task, TaskSlot
-from jaxcov.engine.select.pool import Pool, TopK
+from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.select.ranks import ANY_GAIN, TopK
 from jaxcov.engine.select.run import Run
-
-ANY_GAIN = 1e-250
-"""Below every gain for its cost, except none at all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +55,26 @@ def best_sets(
     measure: Callable[[Floats], Task[Candidates]],
     capacity: float,
     likely: TopK | None = None,
+    drops_copies: bool = False,
 ) -> Pool:
     """Scan into a pool of `capacity` bytes.
 
     Args:
         measure: Makes the task that returns the sets which reach some least priority.
         likely: If given, sets that rank below all of these are not worth keeping.
+        drops_copies: Whether the first of equal sets can stand for all of them.
     """
-    pool = Pool(capacity)
+    pool, cheap_bytes = Pool(capacity), min(capacity / 2, run.cheap_bytes)
     slot = TaskSlot(_Among(eligible, measure(np.array([ANY_GAIN]))))
     for sets in run.scan(slot):
         pool.add(sets)
         if likely is not None:
             likely.note(sets.priorities)
+        if drops_copies and pool.nbytes > cheap_bytes:
+            pool.drop_copies()
+            # Where copies are few, looking for them is not worth the time.
+            drops_copies = pool.nbytes < cheap_bytes / 2
+        if likely is not None and pool.nbytes > cheap_bytes:
             pool.refuse(float(np.nextafter(likely.kth, 0)))
         min_priority = max(ANY_GAIN, np.nextafter(pool.outside.priority, np.inf))
         slot.task = _Among(eligible, measure(np.array([min_priority])))

@@ -12,7 +12,7 @@ from jaxcov.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.memory import Memory
 from jaxcov.sets.batch import Batch
-from jaxcov.sets.distinct import first_indices, first_occurrences, mix
+from jaxcov.sets.distinct import dense_names, first_indices, mix
 from jaxcov.threads import in_order
 
 T = TypeVar("T")
@@ -48,18 +48,25 @@ def exact_gains(
 def _gains(
     answers: Sequence[Ints], earned: Earned | None, positions: Ints, batch: Batch
 ) -> list[NDArray[Any]]:
-    order, gains = positions.argsort(), []
     if earned is None:
-        batch = Batch(batch.offsets, first_occurrences(batch.keys).view(np.uint64))
-    for picks in answers:
-        picked = batch.take(order[positions.searchsorted(picks, sorter=order)])
-        if earned is None:
-            first = first_indices(picked.keys.view(np.int64), len(batch.keys))
-            gains.append(picked.sums(first == np.arange(len(first), dtype=first.dtype)))
-        else:
-            amounts = earned(picked.keys)
-            gains.append(picked.sums(amounts, amounts.dtype.type))
-    return gains
+        names, span = dense_names(batch.keys)
+        named = Batch(batch.offsets, names.view(np.uint64))
+        return [first_gains(picked(named, positions, picks), span) for picks in answers]
+    chosen = [picked(batch, positions, picks) for picks in answers]
+    amounts = [earned(sets.keys) for sets in chosen]
+    return [sets.sums(each, each.dtype.type) for sets, each in zip(chosen, amounts, strict=True)]
+
+
+def picked(batch: Batch, positions: Ints, picks: Ints) -> Batch:
+    """Of the sets at `positions`, the `picks` in their own order."""
+    order = positions.argsort()
+    return batch.take(order[positions.searchsorted(picks, sorter=order)])
+
+
+def first_gains(named: Batch, span: int) -> Ints:
+    """For sets of names below `span`, how many each is the first to hold."""
+    first = first_indices(named.keys.view(np.int64), span)
+    return named.sums(first == np.arange(len(first), dtype=first.dtype))
 
 
 def measure_slices(

@@ -1,16 +1,18 @@
 """What each lane has covered so far."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Bytes, Floats, Keys, Mask
+from jaxcov.arrays import Bytes, Floats, Ints, Keys, Mask
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
 from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.scan.scanner import Task
 from jaxcov.kernels.gains import LANES
 
 DEVICE_ENTRIES = 1 << 15
@@ -24,7 +26,7 @@ class Cover:
     """A table from key to the lanes that cover it. The device works from copies of it."""
 
     def __init__(self, lanes: int, memory: Memory) -> None:
-        self.lanes, self.added = lanes, 0
+        self.lanes = lanes
         self._table = KeyTable(lane_bytes(lanes), np.uint8, memory.spare_bytes)
         self._pending: list[tuple[Keys, Bytes]] = []
         self._snapshot: Snapshot | None = None
@@ -36,12 +38,19 @@ class Cover:
         return self._table.nbytes + sum(keys.nbytes + bits.nbytes for keys, bits in self._pending)
 
     def add(self, keys: Keys, bits: Bytes) -> None:
-        """Record that the lanes in `bits` (uint8[lane bytes, keys]) cover these distinct keys."""
+        """Record that the lanes in `bits` (uint8[lane bytes, keys]) cover these keys.
+
+        A key that is repeated must have the same bits each time.
+        """
         # Put off until someone asks, which after the last pick nobody does.
         if len(keys):
-            self.added += len(keys)
             self._pending.append((keys, bits))
             self._stale = True
+
+    def count(self) -> int:
+        """The number of keys that some lane covers."""
+        self._settle()
+        return int(np.count_nonzero(np.bitwise_or.reduce(self._table.values, axis=0)))
 
     def assign(self, keys: Keys, bits: Bytes) -> None:
         """Like `add`, but the lanes that are not in `bits` cease to cover these keys."""
@@ -75,22 +84,30 @@ class Cover:
 
     def measure(self, sets: Candidates, min_gains: Floats, device: Device) -> Candidates:
         """The same sets, with bits and bounds for the present state."""
-        if sets.entries >= DEVICE_ENTRIES:
-            self.recent_snapshot(sets.entries)
-        if not self._stale and (self._snapshot is None or sets.entries >= DEVICE_ENTRIES):
-            return Filter(min_gains, covered=self._snapshot).measure(sets, device)
+        return self.gauge(sets.entries, min_gains)(sets, device)
+
+    def gauge(self, entries: int, min_gains: Floats) -> Task[Candidates]:
+        """A task to `measure` so many entries with, on any threads, until the state changes."""
+        if entries >= DEVICE_ENTRIES:
+            self.recent_snapshot(entries)
+        if not self._stale and (self._snapshot is None or entries >= DEVICE_ENTRIES):
+            return Filter(min_gains, covered=self._snapshot).measure
         self._settle()
-        bits = ~self._table.values.take(self._table.find(sets.batch.keys), axis=1)
+        return partial(self._measure_on_host, np.isfinite(min_gains))
+
+    def _measure_on_host(self, live: Mask, sets: Candidates, device: Device) -> Candidates:
+        bits = self._table.values_of(sets.batch.keys)
+        np.invert(bits, out=bits)
         if sets.bits is not None:
             bits &= sets.bits
-        return replace(sets, bits=bits).recounted(self.lanes, np.isfinite(min_gains))
+        return replace(sets, bits=bits).recounted(self.lanes, live)
 
     def _settle(self) -> None:
         while self._pending:
             keys, bits = self._pending.pop()
             columns = self._table.add(keys)
             for covered, lanes in zip(self._table.values, bits, strict=True):
-                covered[columns] = covered.take(columns) | lanes
+                covered[columns] = lanes if self.lanes == 1 else covered.take(columns) | lanes
 
 
 class CoverCounts:
@@ -103,6 +120,10 @@ class CoverCounts:
     @property
     def nbytes(self) -> int:
         return self._times.nbytes
+
+    def unmet(self, keys: Keys) -> Ints:
+        """How many more times each of these open keys can earn."""
+        return np.asarray(self._objective.demand(keys) - self._times.values_of(keys)[0])
 
     def add(self, keys: Keys) -> Mask:
         """Count each occurrence of a key, and say which of them have met their demand."""

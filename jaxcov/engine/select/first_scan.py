@@ -1,31 +1,34 @@
 """The first scan. It sizes the problem, and keeps enough that a second is seldom needed.
 
-It keeps the largest sets whole. For a method that samples, it also keeps the sampled part of every
-set that could ever meet a threshold. The sampling rate depends on the largest set size, which is
-not known yet; but the largest so far gives a rate at least as high, and samples nest. If that is
-too much to keep, the rate is lowered. That gives up the lowest guesses, which seldom win.
+It keeps all the sets, if they fit, and otherwise the largest. For a method that samples, it then
+also keeps the sampled part of every set that could ever meet a threshold. The sampling rate depends
+on the largest set size, which is not known yet; but the largest so far gives a rate at least as
+high, and samples nest. If that is too much to keep, the rate is lowered. That gives up the lowest
+guesses, which seldom win.
 """
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.memory import Memory
+from jaxcov.arrays import Ints
+from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.scan.scanner import TaskSlot
-from jaxcov.engine.select.pool import Pool, Rank, TopK, contenders
+from jaxcov.engine.scan.scanner import Scanner, TaskSlot
+from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
+from jaxcov.engine.select.ranks import NOTHING, Rank, TopK, contenders
+from jaxcov.engine.select.universe import KeyRange
+from jaxcov.sets.distinct import is_sorted
 
 # Sets this many times smaller than the k-th largest are seldom picked.
 _UNLIKELY_RATIO = 5
 # Many sampled entries are in sets too small to keep, so start above a rate that is sure to fit.
 _OPTIMISM = 2.5
 _THINNING = 2 / 3
-
-Inspected: TypeAlias = tuple[Candidates, Candidates | None]
+_RUNNERS_UP = 3
 
 
 @dataclass(frozen=True)
@@ -61,68 +64,136 @@ class Plan:
         return sets.narrowed(min_gains)
 
 
+class Inspected(NamedTuple):
+    """What is noted of one batch.
+
+    Attributes:
+        sizes: The distinct elements in each of the very largest sets.
+        lengths: The entries in each of the fairly large ones.
+    """
+
+    kept: Candidates
+    sampled: Candidates | None
+    sizes: Ints
+    lengths: Ints
+    keys: KeyRange
+
+
 @dataclass(frozen=True)
 class Inspect:
-    """The task: a batch's sets of more than `size_cutoff` entries, and its sampled sets."""
+    """The task: keep the sets of more than `kept_above` entries, and size the very largest."""
 
-    size_cutoff: float
-    plan: Plan | None
-    rate: float
+    kept_above: float = 0
+    sized_above: float = 0
+    listed_above: float = 0
+    plan: Plan | None = None
+    rate: float = 0
     largest: int = 0
 
     def __call__(self, sets: Candidates, device: Device) -> Inspected:
-        large = sets.where(sets.batch.sizes > self.size_cutoff).without_repeats()
-        if self.plan is None:
-            return large, None
-        largest = int(large.batch.sizes.max(initial=self.largest))
-        return large, self.plan.sample(
-            sets, min(self.rate, self.plan.rate(largest)), largest, device
-        )
+        kept = sets.where(sets.sizes > min(self.kept_above, self.sized_above))
+        kept = replace(kept, distinct=kept.distinct or is_sorted(kept.batch))
+        # Repeats are slow to find, so the other sets keep theirs until they are looked at.
+        large = kept if kept.distinct else kept.where(kept.sizes > self.sized_above)
+        distinct, sampled = large.without_repeats(), None
+        if self.plan is not None:
+            largest = int(distinct.sizes.max(initial=self.largest))
+            rate = min(self.rate, self.plan.rate(largest))
+            sampled = self.plan.sample(sets, rate, largest, device)
+        sizes = distinct.sizes[distinct.sizes > self.sized_above]
+        lengths = sets.sizes[sets.sizes > self.listed_above]
+        kept = distinct if large is kept else kept
+        return Inspected(kept, sampled, sizes, lengths, KeyRange.of(sets.batch.keys))
 
 
 class FirstScan:
     """What the first scan found.
 
     Attributes:
-        whole: The largest sets, whole and free of repeats.
-        largest: The k largest set sizes.
+        whole: All the sets or the largest, whole, perhaps with their repeats.
+        largest: The k largest set sizes; only the one, if there is no k.
+        keys: The range of all keys.
     """
 
-    def __init__(self, k: int, memory: Memory, device: Device, plan: Plan | None) -> None:
-        self.whole, self.largest, self._k = Pool(memory.whole_bytes), TopK(k), k
-        self._memory, self._device, self._plan = memory, device, plan
+    def __init__(self, k: int | None, scanner: Scanner, plan: Plan | None) -> None:
+        self.whole, self.largest, self.keys = Pool(np.inf), TopK(k or 1), KeyRange()
+        self._scanner, self._memory, self._plan = scanner, scanner.memory, plan
+        self._k, self._likely = k, TopK(1) if k is None else contenders(k)
         self._sampled, self._rate, self._thinned_at = Pool(np.inf), 0.0, 0.0
+        self._keeps_all = True
 
     @property
     def nbytes(self) -> int:
         return self.whole.nbytes + self._sampled.nbytes
 
-    def release(self) -> None:
-        self.whole, self._sampled, self._rate = Pool(0), Pool(0), 0.0
-        self.whole.outside = self._sampled.outside = Rank(self.largest.max, np.inf)
+    @property
+    def is_complete(self) -> bool:
+        """Whether every set that has an element is held whole."""
+        return self.whole.outside == NOTHING
 
-    def carry_out(
-        self, scan: Callable[[TaskSlot[Inspected]], Iterable[Inspected]], load: int
-    ) -> None:
-        """Scan a source of this `load`, noting the size of each set that could be among the k."""
-        largest = self.largest
-        if self._plan is not None:
-            self._rate = _OPTIMISM * self._memory.sampled_bytes / 8 / load
-            self._thinned_at = min(self._rate, 1.0)
-        slot, likely = TaskSlot(Inspect(0, self._plan, self._rate)), contenders(self._k)
-        for large, sampled in scan(slot):
-            largest.note(large.batch.sizes)
-            likely.note(large.batch.sizes)
-            self.whole.add(large)
-            self.whole.refuse(max(largest.kth // _UNLIKELY_RATIO, likely.kth))
-            if sampled is not None:
-                self._keep_sampled(sampled, largest.max)
-            size_cutoff = min(self.whole.outside.priority, largest.kth)
-            slot.task = Inspect(size_cutoff, self._plan, self._rate, largest.max)
-        if self._plan is not None:
-            self._sampled.outside = Rank(self._plan.useless_gain(largest.max), np.inf)
+    @property
+    def size_of_runners_up(self) -> float:
+        """A number of entries that only a few times k sets exceed."""
+        lengths, count = np.sort(self._likely.values), _RUNNERS_UP * self.largest.count
+        return float(lengths[-count]) if len(lengths) >= count else 0.0
+
+    def release(self) -> None:
+        self.whole = Pool(0)
+        self.whole.outside = Rank(self.largest.max, np.inf)
+        self.release_samples()
+
+    def release_samples(self) -> None:
+        self._sampled, self._rate = Pool(0), 0.0
+
+    def carry_out(self, scan: Callable[[TaskSlot[Inspected]], Iterable[Inspected]]) -> None:
+        """Scan, noting the size of each set that could be among the k largest."""
+        self._check_fit(key_bytes=2)
+        slot = TaskSlot(self._task())
+        for found in scan(slot):
+            self.largest.note(found.sizes)
+            self._likely.note(found.lengths)
+            self.keys |= found.keys
+            self._check_fit(found.kept.batch.keys.itemsize)
+            self._keep(found.kept, found.sampled)
+            slot.task = self._task()
+        if self._rate and self._plan is not None:
+            self._sampled.outside = Rank(self._plan.useless_gain(self.largest.max), np.inf)
         self.whole.compact()
         self._sampled.compact()
+
+    def _task(self) -> Inspect:
+        plan = None if self._keeps_all else self._plan
+        kept_above, largest = self.whole.outside.priority, self.largest
+        return Inspect(kept_above, largest.kth, self._likely.kth, plan, self._rate, largest.max)
+
+    def _check_fit(self, key_bytes: int) -> None:
+        """Stop keeping everything once it is plain that it will not fit."""
+        scanner, memory = self._scanner, self._memory
+        expected = (scanner.load - scanner.sets) * key_bytes + scanner.sets * SET_BYTES
+        # What a cluster's workers keep must be sent to the driver.
+        capacity = min(memory.pool_bytes, CHEAP_BYTES) if scanner.reader else memory.pool_bytes
+        if not self._keeps_all or max(expected, self.whole.nbytes) <= capacity:
+            return
+        self._keeps_all = False
+        if self._plan is not None:
+            self._rate = _OPTIMISM * memory.sampled_bytes / 8 / scanner.load
+            self._thinned_at = min(self._rate, 1.0)
+        held, self.whole = self.whole, Pool(memory.whole_bytes if self._plan else memory.pool_bytes)
+        for sets in held.drain():
+            self._keep(sets, None)
+
+    def _keep(self, sets: Candidates, sampled: Candidates | None) -> None:
+        self.whole.add(sets)
+        if self._keeps_all:
+            return
+        if self._k is not None and self.whole.nbytes > CHEAP_BYTES:
+            self.whole.refuse(max(self.largest.kth // _UNLIKELY_RATIO, self._likely.kth))
+        if self._plan is not None:
+            largest = self.largest.max
+            if sampled is None:
+                rate = min(self._rate, self._plan.rate(largest))
+                sampled = self._plan.sample(sets, rate, largest, self._scanner.device)
+            self._keep_sampled(sampled, largest)
 
     def _keep_sampled(self, sets: Candidates, largest: int) -> None:
         assert self._plan is not None
@@ -133,7 +204,8 @@ class FirstScan:
             self._rate = self._thinned_at = min(self._rate, _THINNING * self._thinned_at)
             denser, self._sampled = self._sampled, Pool(np.inf)
             for chunk in denser.drain():
-                self._sampled.add(self._plan.sample(chunk, self._rate, largest, self._device))
+                device = self._scanner.device
+                self._sampled.add(self._plan.sample(chunk, self._rate, largest, device))
 
     def pool_for(self, hashed_by: Hash | None, rate: float) -> Pool:
         """The pool that has a sample's entries and has the lowest bound on the sets outside."""

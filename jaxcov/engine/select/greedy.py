@@ -1,34 +1,34 @@
 """Exact greedy, ties to the lowest position, on sets that need not fit in memory.
 
-Sets are held at three levels: the source, a pool and a block. Each level is filled with the best of
-the one above, and keeps an upper bound on the sets that it left *outside*. A pick is proven when it
-beats that bound. When no pick can be proven, the level is filled again, with fresh bounds.
+Sets are held at nested levels: the source, a pool, shortlists of shortlists, and at last a block.
+Each level is filled with the best of the one above, freshly measured and without their covered
+entries, and has an upper bound on the sets that it left *outside*. A pick is proven when it beats
+that bound. When no pick can be proven, the level is filled again.
 """
 
-import math
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
-from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.scan.scanner import TaskSlot
-from jaxcov.engine.select.best import ANY_GAIN, Eligible, best_sets
-from jaxcov.engine.select.block import SPARSEST, Block
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.problem.limits import Limits, Prospects
+from jaxcov.engine.scan.scanner import Task, TaskSlot
+from jaxcov.engine.select.best import Eligible, best_sets
 from jaxcov.engine.select.cover import Cover, CoverCounts
-from jaxcov.engine.select.pool import NOTHING, Pool, Rank, contenders
+from jaxcov.engine.select.ledger import Ledger
+from jaxcov.engine.select.level import Level
+from jaxcov.engine.select.picking import pick_from_block
+from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.select.ranks import NOTHING, Rank, contenders
 from jaxcov.engine.select.run import Run
 
-SHORTLIST_SETS = 1024
-
-# The fixed costs of filling a block and of checking one set, in units of one entry's time.
-_BLOCK_COST = 1 << 15
-_CHECK_COST = 1 << 10
+# The pool is measured whole, and rid of covered entries, once this share of it was read in vain.
+_PATIENCE = 0.5
 
 
 class GreedySearch:
@@ -39,7 +39,7 @@ class GreedySearch:
     Attributes:
         picks: Positions in order of choice, beginning with those given as `start`.
         gains: What each pick after the `start` added to the sample's coverage.
-        opening: The gains and costs in the first pool, and the highest priority outside it.
+        opening: What the sets could gain before the first of those picks.
     """
 
     def __init__(
@@ -50,173 +50,157 @@ class GreedySearch:
         start: Sequence[int] = (),
         per_cost: bool = False,
     ) -> None:
-        self.picks, self.gains = list(start), list[int]()
-        self.opening: tuple[Ints, Floats | None, float] | None = None
+        self._ledger = Ledger(limits, run.k if limits.k is None else limits.k, start)
+        self.picks, self.gains = self._ledger.picks, self._ledger.gains
+        self.opening: Prospects | None = None
         self._run, self._limits, self._sample, self._per_cost = run, limits, sample, per_cost
-        self._k = run.k if limits.k is None else limits.k
-        self._wanted = math.inf if limits.goal is None else limits.goal
-        self._spent = Fraction(limits.cost_of(start))
+        self._pool, self._outside, self._scans = Level([]), NOTHING, 0
         self._cover, self._counts = Cover(1, run.memory), None
         if run.problem.objective.multicover > 1:
             self._counts = CoverCounts(run.problem.objective, run.memory)
         for sets in run.fetch(start):
-            keys = Filter(_min_gain(NOTHING), sample)(sets, run.device).batch.keys
-            keys = np.unique(keys if self._counts is None else keys[self._counts.add(keys)])
-            self._cover.add(keys, np.ones((1, len(keys)), np.uint8))
+            self._earn(Filter(NOTHING.min_gains, sample)(sets, run.device).batch.keys)
 
     @property
     def covered(self) -> int:
         """The number of elements that can earn no more."""
-        return self._cover.added
+        return self._cover.count()
 
     def run(self) -> None:
         """Pick until a limit is reached, or until no set that fits gains anything."""
-        if self._finished and self.picks:
+        if self._ledger.is_closed and self.picks:
             return
         if self._per_cost or self._run.problem.objective.weights is not None:
-            pool = self._scan()
-            outside = pool.outside
+            self._scan()
         else:
-            pool, outside = self._from_first_scan()
-        self.opening = (
-            pool.column("gains"),
-            pool.column("costs") if self._per_cost else None,
-            outside.priority,
-        )
-        self._search(pool, outside, self._run.pool_capacity)
+            self._take_first_pool()
+        self.opening = Prospects.of(self._pool.chunks, self._per_cost, self._outside.priority)
+        self._search()
 
     def run_on(self, chunks: Iterable[Candidates]) -> None:
-        """Pick from these sets alone, which are free of repeats."""
-        self._search(_pooled(chunks, np.inf), NOTHING, capacity=np.inf)
+        """Pick from these sets alone, which come in stream order."""
+        self._pool = Level(Pool.of(chunks).chunks)
+        self._search()
+
+    def closing(self, count: int) -> Prospects:
+        """The `count` highest gains that are left, as far as the pool knows them."""
+        pool = self._pool
+        is_fresh = np.zeros(len(pool.bounds), np.bool_)
+        load = 2 * count * pool.load / max(len(pool.bounds), 1)
+        while True:
+            rows, cutoff = pool.shortlist(self._outside, load)
+            stale = rows[~is_fresh[rows]]
+            pool.update(stale, self._measure(pool, stale, cutoff))
+            best = rows[pool.bounds[rows] >= cutoff.priority]
+            if cutoff == self._outside or len(best) >= count:
+                return Prospects(pool.bounds[best], None, cutoff.priority)
+            is_fresh[best], load = True, 2 * load
 
     def leaves_any_gain(self) -> bool:
         """Whether some set would add anything, whatever its cost."""
         others = Eligible(taken=np.array(self.picks, np.int64))
-        slot = TaskSlot(Filter(_min_gain(NOTHING), self._sample, self._cover.snapshot()))
+        slot = TaskSlot(Filter(NOTHING.min_gains, self._sample, self._cover.snapshot()))
         return any(len(others(sets)) for sets in self._run.scan(slot))
 
-    def _search(self, pool: Pool, outside: Rank, capacity: float) -> None:
-        while not self._finished:
-            if pool.chunks and self._pick_from_pool(pool, outside):
-                refresh = Filter(_min_gain(outside), covered=self._cover.snapshot())
-                pool = _pooled(self._run.map(refresh, pool.drain()), capacity)
-                outside = max(outside, pool.outside)
-            elif self._finished or outside == NOTHING:
-                break
-            else:
-                pool.chunks.clear()
-                pool = self._scan()
-                outside = pool.outside
+    def _search(self) -> None:
+        wasted = 0
+        while not self._ledger.is_closed:
+            if (unused := self._pick_from_shortlist(self._pool, self._outside)) is None:
+                if self._outside == NOTHING:
+                    break
+                self._scan()
+                wasted = 0
+            elif (wasted := wasted + unused) > _PATIENCE * self._pool.load:
+                self._refresh()
+                wasted = 0
         self._run.note_state(self._cover.nbytes + (self._counts.nbytes if self._counts else 0))
 
-    @property
-    def _finished(self) -> bool:
-        return len(self.picks) >= self._k or self._wanted <= 0
+    def _pick_from_shortlist(self, level: Level, outside: Rank) -> int | None:
+        """Make all the picks that a level's best sets can prove.
 
-    @property
-    def _budget_left(self) -> float:
-        return self._limits.budget - float(self._spent)
+        Returns:
+            The load that was measured only to be left, or None if no set ranks above `outside`.
+        """
+        rows, cutoff = level.shortlist(outside)
+        if not len(rows):
+            return None
+        inner = self._measure(level, rows, cutoff)
+        if not inner.is_block:
+            while not self._ledger.is_closed:
+                if self._pick_from_shortlist(inner, cutoff) is None:
+                    break
+        elif inner.chunks:
+            inner.bounds = self._pick_from_block(Candidates.join(inner.chunks), cutoff)
+        level.update(rows, inner)
+        return int(level.loads[rows].sum()) - inner.load
+
+    def _measure(self, level: Level, rows: Ints, cutoff: Rank) -> Level:
+        """Renew the bounds of some rows. Those that still reach `cutoff` make a new level."""
+        if self._ledger.can_refuse:
+            fits = self._eligible.mask(level.positions[rows])
+            level.bounds[rows[~fits]], rows = 0, rows[fits]
+        gauge = self._cover.gauge(int(level.loads[rows].sum()), cutoff.min_gains)
+        measured = list(self._run.map(partial(_measured, gauge, cutoff), level.jobs(rows)))
+        level.bounds[rows] = np.concatenate([bounds for bounds, _ in measured] or [np.empty(0)])
+        return Level([sets for _, sets in measured])
+
+    def _pick_from_block(self, sets: Candidates, outside: Rank) -> Floats:
+        keys = sets.batch.keys
+        unmet = None if self._counts is None else self._counts.unmet(keys)
+        rows, bounds = pick_from_block(sets, outside, self._ledger, unmet)
+        self._earn(sets.batch.gather(keys, rows))
+        return bounds
+
+    def _earn(self, keys: Keys) -> None:
+        closed = keys if self._counts is None else keys[self._counts.add(keys)]
+        self._cover.add(closed, np.ones((1, len(closed)), np.uint8))
 
     @property
     def _eligible(self) -> Eligible:
         # Only where elements earn more than once can a set that was picked still gain.
         taken = None if self._counts is None else np.array(self.picks, np.int64)
-        return Eligible(self._limits.costs, self._budget_left, self._per_cost, taken)
+        return Eligible(self._limits.costs, self._ledger.budget_left, self._per_cost, taken)
 
-    def _from_first_scan(self) -> tuple[Pool, Rank]:
+    def _take_first_pool(self) -> None:
         if self._sample is None:
-            first_pool = self._run.first_scan().pool_for(None, 1.0)
-            # Sizes are bounds already, and sharing the first scan's chunks costs no memory.
-            pool = Pool(np.inf)
-            pool.chunks = list(first_pool.chunks)
-            return pool, first_pool.outside
-        first_pool = self._run.first_scan().pool_for(self._sample.hash, self._sample.rates[0])
-        sampler = Filter(_min_gain(first_pool.outside), self._sample)
-        pool = _pooled(self._run.map(sampler, first_pool.chunks), self._run.pool_capacity)
-        return pool, max(pool.outside, first_pool.outside)
+            first = self._run.first_scan().pool_for(None, 1.0)
+            self._pool, self._outside = Level(first.chunks), first.outside
+            self._pool.bounds[np.isin(self._pool.positions, self.picks)] = 0
+            return
+        first = self._run.first_scan().pool_for(self._sample.hash, self._sample.rates[0])
+        sampler = Filter(first.outside.min_gains, self._sample)
+        pool = Pool.of(self._run.map(sampler, first.chunks), self._run.pool_capacity)
+        self._pool, self._outside = Level(pool.chunks), max(first.outside, pool.outside)
 
-    def _scan(self) -> Pool:
-        measure = partial(Filter, sample=self._sample, covered=self._cover.snapshot())
-        likely = contenders(self._k - len(self.picks))
-        return best_sets(self._run, self._eligible, measure, self._run.pool_capacity, likely)
+    def _refresh(self) -> None:
+        chunks, self._pool = self._pool.chunks, Level([])
+        self._make_room()
+        task = Filter(self._outside.min_gains, covered=self._cover.snapshot())
+        refreshed = self._run.map(task, (chunks.pop(0) for _ in range(len(chunks))))
+        self._pool = Level(Pool.of(map(self._eligible, refreshed)).chunks)
 
-    def _pick_from_pool(self, pool: Pool, outside_pool: Rank) -> bool:
-        """Pick block by block. Return True once it is cheaper to measure the whole pool again."""
-        positions, sizes, bounds = map(pool.column, ["positions", "sizes", "priorities"])
-        patience, capacity = int(sizes.sum()), self._run.memory.block_entries
-        if max(int(chunk.batch.keys.max(initial=0)) for chunk in pool.chunks) < SPARSEST * capacity:
-            capacity *= 3  # Small keys are their own names, which takes no scratch space.
-        while not self._finished:
-            bounds *= self._eligible.mask(positions)
-            best = int(bounds.argmax())
-            if Rank.of(bounds[best], positions[best]) <= outside_pool:
-                return False
-            if patience < 0:
-                return True
-            rows, runner_up = self._shortlist(bounds, sizes, capacity)
-            outside = outside_pool
-            if runner_up is not None:
-                outside = max(outside, Rank.of(bounds[runner_up], positions[runner_up]))
-            min_gains = _min_gain(outside)
-            shortlist = [
-                self._cover.measure(c, min_gains, self._run.device) for c in pool.take(rows)
-            ]
-            bounds[rows] = np.concatenate([sets.priorities for sets in shortlist])
-            block = Candidates.join([sets.narrowed(min_gains) for sets in shortlist])
-            if len(block):
-                rows_picked_from = positions.searchsorted(block.positions)
-                bounds[rows_picked_from] = self._pick_from_block(block, outside)
-            patience -= int(sizes[rows].sum()) + _BLOCK_COST
-        return False
+    def _scan(self) -> None:
+        self._pool = Level([])
+        self._make_room()
+        self._scans += 1
+        pool = best_sets(
+            self._run,
+            self._eligible,
+            partial(Filter, sample=self._sample, covered=self._cover.snapshot()),
+            self._run.pool_capacity,
+            contenders(self._ledger.picks_left, self._scans - 1),
+            drops_copies=self._counts is None and (self._per_cost or not self._ledger.can_refuse),
+        )
+        self._pool, self._outside = Level(pool.chunks), pool.outside
 
-    def _shortlist(self, bounds: Floats, sizes: Ints, capacity: int) -> tuple[Ints, int | None]:
-        """The rows of the best sets that fit in a block, and the best row among the others."""
-        count = min(max(SHORTLIST_SETS, 4 * (self._k - len(self.picks))), 16 * SHORTLIST_SETS)
-        # `np.partition` would find the cutoff in one call, but crawls when most bounds are equal.
-        cutoff = bounds.max() if np.count_nonzero(bounds) > count else ANY_GAIN
-        while cutoff > ANY_GAIN and np.count_nonzero(bounds >= cutoff) <= count:
-            cutoff /= 2
-        rows = np.flatnonzero(bounds >= cutoff)
-        rows = rows[np.argsort(-bounds[rows], kind="stable")]
-        fitting = sizes[rows[:count]].cumsum().searchsorted(capacity, "right")
-        best, others = np.split(rows, [max(1, int(fitting))])
-        return np.sort(best), int(others[0]) if len(others) else None
-
-    def _pick_from_block(self, sets: Candidates, outside: Rank) -> Floats:
-        """Lazy greedy. Returns the sets' new bounds."""
-        block, bounds, wasted = Block(sets, self._cover), sets.priorities, 0
-        divisors = np.ones(len(sets)) if sets.costs is None else sets.costs
-        costs = self._limits.costs_at(sets.positions)
-        while not self._finished:
-            row = int(bounds.argmax())
-            if Rank.of(bounds[row], sets.positions[row]) <= outside:
-                break
-            gain = block.gain(row)
-            if float(gain) / divisors[row] == bounds[row]:
-                counts = self._counts
-                block.admit(row, only=None if counts is None else counts.add(sets.members(row)))
-                self.picks.append(int(sets.positions[row]))
-                self.gains.append(gain)
-                self._wanted -= gain
-                bounds[row] = wasted = 0
-                if costs is not None:
-                    self._spent += Fraction(costs[row])
-                    bounds[costs > self._budget_left] = 0
-            elif (wasted := wasted + _CHECK_COST) > sets.entries:
-                bounds = np.minimum(bounds, block.gains() / divisors)
-            else:
-                bounds[row] = float(gain) / divisors[row]
-        block.commit()
-        return bounds
+    def _make_room(self) -> None:
+        # Picks on a sample have yet to be counted, for which the first scan's sets spare a scan.
+        if self._sample is None:
+            self._run.make_room()
 
 
-def _min_gain(outside: Rank) -> Floats:
-    return np.array([max(outside.priority, ANY_GAIN)])
-
-
-def _pooled(chunks: Iterable[Candidates], capacity: float) -> Pool:
-    pool = Pool(capacity)
-    for sets in chunks:
-        pool.add(sets)
-    pool.compact()
-    return pool
+def _measured(
+    gauge: Task[Candidates], cutoff: Rank, job: list[tuple[Candidates, Ints]], device: Device
+) -> tuple[Floats, Candidates]:
+    sets = gauge(Candidates.join([chunk.take(rows) for chunk, rows in job]), device)
+    return sets.priorities, sets.narrowed(cutoff.min_gains)

@@ -16,6 +16,8 @@ from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.thresholds import Guess, current_thresholds, offer_sets
 
+_FIRST_LANES = 4
+
 
 class Passes:
     """Runs guesses through their passes, from a pool while it holds every set that could pass.
@@ -30,13 +32,19 @@ class Passes:
         self._sample = sample_at(hashed_by, [guess.rate for guess in guesses])
         self._last_thresholds = np.array([guess.thresholds[-1] for guess in guesses])
 
-    def run(self, until: Callable[[], bool] = lambda: False) -> None:
-        """Go on until every guess is closed, or a scan is due and `until()` is true."""
-        first_scan = self._run.first_scan()
+    def run(self, until: Callable[[], bool] | None = None) -> None:
+        """Go on until every guess is closed, or `until()` is true.
+
+        The last guesses then go first. Their samples are the smallest, and may settle the matter.
+        """
+        first_scan, lanes = self._run.first_scan(), len(self._guesses)
         pools = [first_scan.pool_for(self._hash, guess.rate) for guess in self._guesses]
-        for pool in dict.fromkeys(reversed(pools)):
-            ceilings = [pool.outside.priority if own is pool else np.inf for own in pools]
-            self._exhaust(*self._narrow(pool, np.array(ceilings)))
+        at_once, until = (lanes, lambda: False) if until is None else (_FIRST_LANES, until)
+        turns = [(pool, lane >= lanes - at_once) for lane, pool in enumerate(pools)]
+        for turn in dict.fromkeys(reversed(turns)):
+            if not until():
+                ceilings = [turn[0].outside.priority if own == turn else np.inf for own in turns]
+                self._exhaust(*self._narrow(turn[0], np.array(ceilings)))
         while any(guess.fate == "open" for guess in self._guesses) and not until():
             self._exhaust(*self._scan())
         self._run.note_state(self._cover.nbytes)

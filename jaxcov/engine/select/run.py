@@ -1,6 +1,7 @@
 """What a method can ask of the engine."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -12,13 +13,16 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
-from jaxcov.engine.scan.scanner import Scanner, TaskSlot
+from jaxcov.engine.scan.scanner import Scanner, Task, TaskSlot
 from jaxcov.engine.select.counting import exact_gains
 from jaxcov.engine.select.first_scan import FirstScan, Plan
-from jaxcov.engine.select.pool import CHEAP_BYTES, TopK
+from jaxcov.engine.select.pool import CHEAP_BYTES
+from jaxcov.engine.select.ranks import Rank, TopK
+from jaxcov.engine.select.universe import KeyRange, Universe
 from jaxcov.threads import in_order
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Run:
         sets: The number of sets, m.
         k: The most sets to choose; more than there are, if the problem has no such limit.
         largest: The k largest set sizes, complete after the first scan. The best is ‖S‖∞.
+        universe: What the first scan has shown of the number of elements.
         state_bytes: The most memory that the method's own state has taken, with the problem's.
     """
 
@@ -49,7 +54,7 @@ class Run:
         self.problem, self.scanner, self.seed = problem, scanner, seed
         self.sets, self.memory, self.device = scanner.sets, scanner.memory, scanner.device
         self.k = self.sets + 1 if problem.limits.k is None else problem.limits.k
-        self.largest = TopK(self.k)
+        self.largest, self.universe = TopK(self.k), Universe()
         self.state_bytes = 0
         self._first_scan: FirstScan | None = None
 
@@ -60,24 +65,62 @@ class Run:
     def first_scan(self, plan: Plan | None = None) -> FirstScan:
         """The first scan, made on the first call. A `plan` of the sampling can spare a second."""
         if self._first_scan is None:
-            all_fits = 32 * self.scanner.load < min(self.memory.whole_bytes, 4 * CHEAP_BYTES)
-            self._first_scan = FirstScan(
-                self.k, self.memory, self.device, None if all_fits else plan
-            )
-            self._first_scan.carry_out(self.scan, self.scanner.load)
-            self.largest = self._first_scan.largest
+            self._first_scan = first = FirstScan(self.problem.limits.k, self.scanner, plan)
+            first.carry_out(self.scan)
+            self.largest = first.largest
+            self.universe = self._universe_in(first)
         return self._first_scan
 
+    def _universe_in(self, first: FirstScan) -> Universe:
+        """Mark the sets that are held, until there are more elements than k sets could cover."""
+        universe = Universe(self.scanner.load, self.memory.spare_bytes)
+        universe.span = first.keys.span
+        if self.problem.limits.k is not None:
+            enough = self.largest.values.sum()
+            marks = self.map(lambda sets, _: universe.mark(sets.batch.keys), first.whole.chunks)
+            with closing(marks):
+                is_whole = all(universe.at_least <= enough for _ in marks)
+            universe.is_marked = is_whole and first.is_complete
+        return universe
+
     def release_sets(self) -> None:
-        """Let go of the sets that the first scan kept, to make room for another pool."""
+        """Let go of the sets that the first scan kept."""
         if self._first_scan is not None:
             self._first_scan.release()
 
+    def make_room(self) -> None:
+        """Let go of them if they would be in the way of another pool."""
+        if self._first_scan is not None and self._first_scan.nbytes > self.memory.pool_bytes // 8:
+            self.release_sets()
+
     def stream(self) -> Iterator[Candidates]:
         """The first scan of a method that has no use for a pool: all sets, free of repeats."""
+        self.universe, keys = Universe(self.scanner.load, self.memory.spare_bytes), KeyRange()
         for sets in self.scan(TaskSlot(_without_repeats)):
             self.largest.note(sets.batch.sizes)
+            self.universe.mark(sets.batch.keys)
+            keys |= KeyRange.of(sets.batch.keys)
             yield sets
+        self.universe.span, self.universe.is_marked = keys.span, True
+
+    def each(
+        self, task: Task[T], positions: Ints | None = None, larger_than: float = 0
+    ) -> Iterator[T]:
+        """Run a task on all the sets, or on a pool that has those which it wants.
+
+        It wants the sets at `positions`, and those that have `larger_than` so many entries.
+        """
+        pool = None if self._first_scan is None else self._first_scan.whole
+        if pool is None or pool.outside > Rank(larger_than, np.inf):
+            return self.scan(TaskSlot(task))
+        if positions is not None and not np.isin(positions, pool.positions()).all():
+            return self.scan(TaskSlot(task))
+        return self.map(task, pool.chunks)
+
+    @property
+    def cheap_bytes(self) -> float:
+        """What a pool may hold on the chance that it spares a scan."""
+        return CHEAP_BYTES if self.scanner.reader else self.memory.pool_bytes
 
     @property
     def pool_capacity(self) -> int:
@@ -88,12 +131,11 @@ class Run:
     def note_state(self, nbytes: int) -> None:
         self.state_bytes = max(self.state_bytes, self.problem.nbytes + nbytes)
 
-    def map(
-        self, task: Callable[[Candidates, Device], Candidates], chunks: Iterable[Candidates]
-    ) -> Iterator[Candidates]:
+    def map(self, task: Callable[[T, Device], U], chunks: Iterable[T]) -> Generator[U]:
         """Run a task on sets that are in memory."""
         jobs = (map(task, [chunk], [next(self.scanner.devices)]) for chunk in chunks)
-        return in_order(jobs, self.scanner.threads)
+        is_single = isinstance(chunks, list) and len(chunks) == 1
+        return in_order(jobs, 1 if is_single else self.scanner.threads)
 
     def fetch(self, positions: Sequence[int] | Ints) -> Iterator[Candidates]:
         """Yield these sets, whole and free of repeats, reading only those that are not held."""
@@ -101,7 +143,8 @@ class Run:
         if self._first_scan is not None:
             held = self._first_scan.whole.positions()
             for chunk in self._first_scan.whole.chunks:
-                yield from chunk.views(np.flatnonzero(np.isin(chunk.positions, missing)))
+                rows = np.flatnonzero(np.isin(chunk.positions, missing, kind="sort"))
+                yield from (sets.without_repeats() for sets in chunk.views(rows))
             missing = np.setdiff1d(missing, held, assume_unique=True)
         if len(missing):
             yield from filter(len, self.scan(TaskSlot(Pick(missing)), missing))

@@ -1,0 +1,58 @@
+"""One of the nested levels at which greedy holds its candidates."""
+
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Floats, Ints
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.select.pool import split_rows
+from jaxcov.engine.select.ranks import Rank, best_rows
+
+BLOCK_LOAD = 1 << 17
+"""Sets of this load are decided on together. Their scratch space stays in the processor's cache."""
+
+# A level hands this share of itself to the next. A larger one would be measured in vain more
+# often, and a smaller one would mean going over all the bounds more often.
+_SHARE = 1 / 8
+_JOB_ENTRIES = 1 << 18
+
+
+class Level:
+    """Chunks of sets in stream order, with one array of bounds on their priorities."""
+
+    def __init__(self, chunks: list[Candidates]) -> None:
+        self.chunks = list(compress(chunks, chunks))
+        no_rows: list[NDArray[Any]] = [np.empty(0, np.int64)]
+        self.positions = np.concatenate([sets.positions for sets in self.chunks] or no_rows)
+        self.loads = np.concatenate([sets.sizes for sets in self.chunks] or no_rows) + 1
+        self.bounds: Floats = np.concatenate([sets.priorities for sets in self.chunks] or no_rows)
+        self.load = int(self.loads.sum())
+
+    @property
+    def is_block(self) -> bool:
+        return len(self.positions) <= 1 or self.load <= 2 * BLOCK_LOAD
+
+    def shortlist(self, outside: Rank, load: float | None = None) -> tuple[Ints, Rank]:
+        """The rows of the best sets, of about this load, and the rank of the best of the others."""
+        load = max(BLOCK_LOAD, self.load * _SHARE) if load is None else load
+        share = load / max(self.load, 1)
+        return best_rows(self.bounds, self.positions, self.loads, outside, share, 2 * load)
+
+    def jobs(self, rows: Ints) -> list[list[tuple[Candidates, Ints]]]:
+        """Rising rows as rows of chunks, in groups that are worth a call to a thread or device."""
+        jobs, entries = list[list[tuple[Candidates, Ints]]](), _JOB_ENTRIES
+        for chunk, group in zip(self.chunks, split_rows(self.chunks, rows), strict=True):
+            if len(group):
+                if entries >= _JOB_ENTRIES:
+                    jobs.append([])
+                    entries = 0
+                jobs[-1].append((chunk, group))
+                entries += int(chunk.sizes[group].sum())
+        return jobs
+
+    def update(self, rows: Ints, inner: "Level") -> None:
+        """Take over the bounds of a level that was made of some of these `rows`."""
+        self.bounds[rows[self.positions[rows].searchsorted(inner.positions)]] = inner.bounds

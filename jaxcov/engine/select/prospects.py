@@ -1,0 +1,53 @@
+"""Exact gains of an answer, together with what the largest other sets would add to it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from jaxcov.arrays import Ints
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.problem.limits import Prospects
+from jaxcov.engine.select.counting import first_gains, measure_slices, picked
+from jaxcov.engine.select.run import Run
+from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import dense_names
+
+
+@dataclass(frozen=True)
+class _PickedOrLarge:
+    """The task that returns the sets at some positions, and those of more than `size` entries."""
+
+    positions: Ints
+    size: float
+
+    def __call__(self, sets: Candidates, device: Device) -> Candidates:
+        is_wanted = (sets.sizes > self.size) | np.isin(sets.positions, self.positions)
+        return sets.where(is_wanted).without_repeats()
+
+
+def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[int]], Prospects]:
+    """What each pick of each answer adds in turn, and what other sets would add to the first."""
+    picks = [np.asarray(answer, np.int64) for answer in answers]
+    size = run.first_scan().size_of_runners_up
+    task = _PickedOrLarge(np.unique(np.concatenate(picks)), size)
+
+    def read() -> Iterator[Candidates]:
+        return filter(len, run.each(task, positions=task.positions, larger_than=size))
+
+    totals: list[Ints] = []
+    for found in measure_slices(read, partial(_measure, picks), run.pool_capacity, run.memory):
+        totals = [a + b for a, b in zip(totals, found, strict=True)] if totals else found
+    *gains, left = totals
+    return [each.tolist() for each in gains], Prospects(left, None, size)
+
+
+def _measure(answers: Sequence[Ints], positions: Ints, batch: Batch) -> list[Ints]:
+    names, span = dense_names(batch.keys)
+    named = Batch(batch.offsets, names.view(np.uint64))
+    chosen = [picked(named, positions, picks) for picks in answers]
+    is_open = np.ones(span, np.bool_)
+    is_open[chosen[0].keys.view(np.int64)] = False
+    return [*(first_gains(sets, span) for sets in chosen), named.sums(is_open.take(names))]

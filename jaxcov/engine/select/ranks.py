@@ -1,0 +1,97 @@
+"""Greedy's order of sets, and finding the best of them without sorting."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Floats, Ints
+
+ANY_GAIN = 1e-250
+"""Below every gain for its cost, except none at all."""
+
+_SAMPLED_SETS = 1024
+
+
+class Rank(NamedTuple):
+    """Orders sets as greedy does: the higher priority wins, and then the lower position."""
+
+    priority: float
+    earliness: float
+
+    @staticmethod
+    def of(priority: float, position: int) -> "Rank":
+        return Rank(float(priority), -int(position))
+
+    @property
+    def min_gains(self) -> Floats:
+        """The threshold for a one-lane filter that lets through all that could rank higher."""
+        return np.array([max(self.priority, ANY_GAIN)])
+
+    def rows_above(self, priorities: Floats, positions: Ints) -> Ints:
+        """Of sets at rising `positions`, those that rank higher."""
+        earlier = 0 if np.isinf(self.earliness) else positions.searchsorted(int(-self.earliness))
+        is_above = priorities > self.priority
+        is_above[:earlier] = priorities[:earlier] >= self.priority
+        return np.flatnonzero(is_above)
+
+
+NOTHING = Rank(0.0, np.inf)
+"""Loses to every set that gains something, and beats every set that does not."""
+
+
+def best_rows(
+    priorities: Floats, positions: Ints, loads: Ints, outside: Rank, share: float, most: float
+) -> tuple[Ints, Rank]:
+    """The rows above some cutoff, which is `outside` or higher, and that cutoff.
+
+    The cutoff is read off a sample. The rows have about this `share` of all `loads`, and never more
+    than `most`, unless they are a single set.
+    """
+    sample = np.arange(0, len(priorities), 1 + len(priorities) // _SAMPLED_SETS)
+    while True:
+        cutoff = outside
+        if share < 1 and len(sample) > 1:
+            sample = sample[np.argsort(-priorities[sample], kind="stable")]
+            totals = loads[sample].cumsum()
+            row = sample[np.clip(totals.searchsorted(share * totals[-1]), 1, len(sample) - 1)]
+            cutoff = max(outside, Rank.of(priorities[row], positions[row]))
+        rows = cutoff.rows_above(priorities, positions)
+        if len(rows) <= 1 or (load := loads[rows].sum()) <= most:
+            return rows, cutoff
+        sample, share = rows[:: 1 + len(rows) // _SAMPLED_SETS], 0.75 * most / load
+
+
+class TopK:
+    """The `count` largest of the values seen so far.
+
+    Attributes:
+        kth: No value up to this matters. It lags behind, and is 0 while there are fewer.
+    """
+
+    def __init__(self, count: int) -> None:
+        self.count, self.max = count, 0
+        self.kth: float = 0
+        self._parts: list[NDArray[Any]] = [np.empty(0, np.int64)]
+        self._held = 0
+
+    @property
+    def values(self) -> NDArray[Any]:
+        values = np.concatenate(self._parts)
+        if (surplus := len(values) - self.count) >= 0:
+            values = np.partition(values, surplus)[surplus:]
+            self.kth = values[0].item()
+        self._parts, self._held = [values], len(values)
+        return values
+
+    def note(self, values: NDArray[Any]) -> None:
+        self._parts.append(values[values > self.kth])
+        self.max = max(self.max, int(self._parts[-1].max(initial=0)))
+        self._held += len(self._parts[-1])
+        if self._held > 1.25 * self.count:
+            self._parts = [self.values]
+
+
+def contenders(k: int, scans: int = 0) -> TopK:
+    """Greedy's k picks seldom come from further down than these. Each scan casts a wider net."""
+    return TopK(max(32 * k, 4096) * 8 ** min(scans, 8))
