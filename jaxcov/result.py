@@ -1,6 +1,7 @@
 """What `max_coverage` returns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,7 +13,7 @@ from jaxcov.arrays import Ints
 from jaxcov.hints import Source
 from jaxcov.plot import coverage_curve
 from jaxcov.sets.layout import id_array
-from jaxcov.sets.source import Sets, TakeFrom
+from jaxcov.sets.source import Sets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,7 +108,7 @@ class Result:
     guarantee: Guarantee | None
     stop_reason: StopReason
     stats: Stats
-    _take_from: TakeFrom
+    _take: Callable[[object], pa.Table]
 
     def to_arrow(self) -> pa.Table:
         """The picks as a table: `index`, `id` if there are ids, `gain` and running `coverage`."""
@@ -119,9 +120,10 @@ class Result:
         """The chosen rows of the input, with all their columns, in order of choice.
 
         `data` is the `Sets`, or their source, which is read as it was before. For pairs, the answer
-        has all the rows of the chosen sets.
+        has all the rows of the chosen sets. If the rows of a frame or a query have changed places,
+        the chosen ones are found by their elements, or else `InputError` is raised.
         """
-        return self._take_from(data, self.indices)
+        return self._take(data)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw coverage against the number of sets, with the upper bound. Returns the axes.

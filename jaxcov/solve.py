@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -130,7 +131,7 @@ def max_coverage(
         answer = final_answer(run, method, improve, certify)
         indices = np.append(terms.include, np.array(answer.picks, np.int64))
         gains, count = stated_gains(problem, scanner, indices, answer.gains or ())
-        ids = sets._ids(indices)
+        picks = sets._picks(indices)
 
     if run.state_bytes > memory.limit:
         warnings.warn(
@@ -143,7 +144,7 @@ def max_coverage(
     is_optimal = answer.exhausted or sum(answer.gains or ()) >= answer.upper_bound
     return Result(
         indices=indices,
-        ids=ids,
+        ids=picks.ids,
         gains=gains,
         coverage=total,
         count=count,
@@ -152,7 +153,7 @@ def max_coverage(
         guarantee=answer.guarantee,
         stop_reason=_stop_reason(answer, terms, len(indices), is_optimal),
         stats=_stats(run, method, answer, *started),
-        _take_from=sets._take_from,
+        _take=partial(sets._take_from, picks),
     )
 
 

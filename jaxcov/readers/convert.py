@@ -47,7 +47,7 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> str:
                 if len(rows):
                     writer.write_table(rows.cast(schema))
         stored = _Stored(layout, table, integer_ids=integers[ID])
-        return Sets(stored, spool, lambda _, positions: stored.take(positions))._summary()
+        return Sets(stored, spool, lambda picks, _: picks.take(stored))._summary()
 
 
 def converted_size(path: str) -> tuple[int, int] | None:

@@ -8,7 +8,6 @@ from typing import Any, NoReturn
 
 import pyarrow as pa
 
-from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
 from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick
 from jaxcov.readers.formats.choose import open_text
@@ -20,6 +19,7 @@ from jaxcov.readers.sources import datasets, parquet
 from jaxcov.readers.sources.files import File, partitions
 from jaxcov.readers.sources.finding import find_files, names_files
 from jaxcov.sets.layout import Layout
+from jaxcov.sets.picks import Picks
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 
@@ -147,16 +147,16 @@ def _open_files(files: Sequence[File], options: Options, spool: Spool) -> Layout
     return layout
 
 
-def _rows_of(options: Options, source: Any, positions: Ints) -> pa.Table:
-    """What a source, read with these options, holds of the sets at `positions`."""
+def _rows_of(options: Options, picks: Picks, source: Any) -> pa.Table:
+    """What a source, read with these options, holds of the chosen sets."""
     if isinstance(source, Sets):
         source._check_open()
-        return source._layout.take(positions)
+        return picks.take(source._layout)
     if not names_files(source):
         unset: dict[str, Any] = dict.fromkeys([*TEXT_ONLY, "filesystem"])
         options = replace(options, **unset)
     with opened(source, options) as layout:
-        return layout.take(positions)
+        return picks.take(layout)
 
 
 @contextmanager

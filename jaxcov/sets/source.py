@@ -29,8 +29,8 @@ from jaxcov.sets.spool import Spool
 
 _PREVIEWED = 256
 
-TakeFrom: TypeAlias = Callable[[object, Ints], pa.Table]
-"""Reads a source in the way that some `Sets` were read, for its rows at some positions."""
+TakeFrom: TypeAlias = Callable[[Picks, object], pa.Table]
+"""Reads a source in the way that some `Sets` were read, for the rows of the chosen sets."""
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,16 @@ import polars as pl
 import pytest
 from instances import miniature
 
-from jaxcov import InputError, read_sets
+from jaxcov import InputError, max_coverage, read_sets
 
 FRAME = pd.DataFrame({"name": list("abcde"), "e": [[1], [2, 3], [4, 5, 6], [], [3, 2, 2]]})
 
 
 def taken(first, positions, again, **options):
-    picks = read_sets(first, **options)._picks(np.array(positions, np.int64))
-    return picks.take(read_sets(again, **options)._layout)["name"].to_pylist()
+    sets = read_sets(first, **options)
+    others = [at for at in range(len(sets)) if at not in positions]
+    result = max_coverage(sets, len(sets), include=positions, exclude=others)
+    return result.take(again)["name"].to_pylist()
 
 
 def test_rows_are_found_where_they_have_moved_to():
@@ -47,7 +49,6 @@ def test_queries_whose_order_is_not_fixed():
     shuffled = gathered.order("random()")
     for query in rows.lazy().group_by("name").agg("e"), shuffled:
         with miniature():
-            sets, other = read_sets(query), read_sets(query)
-            positions = np.array([900, 5, 77])
-            again = sets._picks(positions).take(other._layout)
-        assert again["name"].to_pylist() == sets._layout.take(positions)["name"].to_pylist()
+            sets = read_sets(query)
+            result = max_coverage(sets, 3)
+            assert result.take(query)["name"].to_pylist() == result.take(sets)["name"].to_pylist()

@@ -42,7 +42,7 @@ def rows_by_set(name: str, labels: Any, sets: Sets) -> Ints:
     """For each set, its row among `labels`, which are a list or a pandas index."""
     if not isinstance(labels, list):
         return _rows_in_index(name, labels, sets)
-    ids = _all_ids(sets)
+    ids = sets._all_ids()
     return _matched(name, labels, range(len(sets)) if ids is None else ids)
 
 
@@ -50,7 +50,7 @@ def _rows_in_index(name: str, index: Any, sets: Sets) -> Ints:
     """An index may hold the sets' ids, or the row labels of the frame that they came from."""
     if is_default_index(index):
         return _in_order(name, len(index), sets)
-    frame, ids = sets._layout.frame_index, _all_ids(sets)
+    frame, ids = sets._layout.frame_index, sets._all_ids()
     are_ids = ids is not None and set(map(comparable, ids)) <= set(map(comparable, index))
     is_from_frame = frame is not None and len(frame) == len(sets) and index.names == frame.names
     if is_from_frame and index.equals(frame):
@@ -95,10 +95,3 @@ def _matched(name: str, labels: list[Any], ids: Sequence[Any]) -> Ints:
             remedy = ", which has no id; pass id_column=" if isinstance(ids, range) else ""
             raise ValueError(f"{name} has no value for the set {shown(each)}{remedy}")
     return np.array([rows[comparable(each)] for each in ids], np.int64)
-
-
-def _all_ids(sets: Sets) -> Sequence[Any] | None:
-    if sets._layout.names is not None or sets._id_column is None:
-        return sets._layout.names
-    batches = sets._table.batches([sets._id_column])
-    return [each for batch in batches for each in batch[sets._id_column].to_pylist()]

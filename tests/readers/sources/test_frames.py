@@ -192,6 +192,7 @@ def test_ids_come_back_as_they_went_in(ids, form):
     assert sets.positions(ids[::-1]).tolist() == [1, 0]
     result = max_coverage(sets, 1)
     assert result.ids == ids[1:]
+    assert max_coverage(sets, costs=dict(zip(ids, [1, 5], strict=True)), budget=2).ids == ids[:1]
     assert len(result.take(source)) == (2 if "layout" in options else 1)
 
 
