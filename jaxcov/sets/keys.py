@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import types
 
-from jaxcov.arrays import Keys
+from jaxcov.arrays import Bytes, Ints, Keys
 from jaxcov.errors import InputError
 from jaxcov.sets import strings
 from jaxcov.sets.distinct import GOLDEN, mix
@@ -88,15 +88,21 @@ def to_keys(values: pa.Array, signs: Signs) -> Keys:
         return _time_keys(values)
     if types.is_decimal(values.type):
         values = values.cast(pa.large_string())
-    data, starts, sizes = strings.spans_of(values)
     keys = np.empty(len(values), np.uint64)
     for start in range(0, len(keys), _CACHED_STRINGS):
-        part = slice(start, start + _CACHED_STRINGS)
-        rows, numbers, negative = strings.integers(data, starts[part], sizes[part])
-        signs.note(Signs(bool(negative.any()), bool((numbers[~negative] >= 2**63).any())))
-        if len(rows) < len(sizes[part]):
-            keys[part] = strings.hashes(data, starts[part], sizes[part])
-        keys[part][rows] = numbers
+        data, starts, sizes = strings.spans_of(values[start : start + _CACHED_STRINGS])
+        keys[start : start + _CACHED_STRINGS] = span_keys(data, starts, sizes, signs)
+    return keys
+
+
+def span_keys(data: Bytes, starts: Ints, sizes: Ints, signs: Signs) -> Keys:
+    """The keys of strings that lie in some padded bytes."""
+    rows, numbers, negative = strings.integers(data, starts, sizes)
+    signs.note(Signs(bool(negative.any()), bool((numbers[~negative] >= 2**63).any())))
+    if len(rows) == len(sizes):
+        return numbers
+    keys = strings.hashes(data, starts, sizes)
+    keys[rows] = numbers
     return keys
 
 

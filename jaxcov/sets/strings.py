@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Bytes, Ints, Keys, Mask
-from jaxcov.sets.batch import offsets_of
+from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import GOLDEN, mix
 
 PADDING = bytes(8)
@@ -15,16 +15,30 @@ PADDING = bytes(8)
 
 _u64 = np.uint64
 _EACH_BYTE = 0x0101010101010101
+_SPARE_BITS = np.arange(64, -1, -8).astype(_u64)
+_SHORT_WORDS = 4
+_CACHED_WORDS = 1 << 15
 
 
 def spans_of(strings: pa.Array) -> tuple[Bytes, Ints, Ints]:
     """The padded bytes of a string or binary array, and each value's start and size in them."""
-    large = strings.cast(pa.large_binary())
-    _, offset_buffer, data = large.buffers()
-    offsets = np.frombuffer(offset_buffer, np.int64)[large.offset : large.offset + len(large) + 1]
-    used = memoryview(data or b"")[offsets[0] : offsets[-1]]
-    padded = np.frombuffer(b"".join([used, PADDING]), np.uint8)
-    return padded, offsets[:-1] - offsets[0], np.diff(offsets)
+    data, offsets = bytes_of(strings)
+    return padded(data), offsets[:-1], np.diff(offsets)
+
+
+def bytes_of(strings: pa.Array) -> tuple[Bytes, Ints]:
+    """The bytes of a string or binary array where they lie, and the values' offsets in them."""
+    if strings.type not in (pa.string(), pa.binary(), pa.large_string(), pa.large_binary()):
+        strings = strings.cast(pa.large_binary())
+    _, offset_buffer, data = strings.buffers()
+    width = np.int32 if strings.type in (pa.string(), pa.binary()) else np.int64
+    offsets = np.frombuffer(offset_buffer, width)[strings.offset :][: len(strings) + 1]
+    used = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+    return used, offsets.astype(np.int64) - offsets[0]
+
+
+def padded(data: Bytes) -> Bytes:
+    return np.concatenate([data, np.frombuffer(PADDING, np.uint8)])
 
 
 def _words_at(data: Bytes, starts: Ints) -> Keys:
@@ -34,16 +48,43 @@ def _words_at(data: Bytes, starts: Ints) -> Keys:
 
 def hashes(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
     """Mix each word of a string with its place, add them up, and mix that with the length."""
-    counts = np.maximum((sizes + 7) >> 3, 1)
-    offsets = offsets_of(counts)
-    places = np.arange(offsets[-1]) - np.repeat(offsets[:-1], counts)
-    words = _words_at(data, np.repeat(starts, counts) + (places << 3))
-    # Shifting the last word up drops the bytes that belong to the next string.
-    words[offsets[1:] - 1] <<= ((counts << 6) - (sizes << 3)).view(_u64)
-    words += (places + 1).view(_u64) * GOLDEN
-    running = np.zeros(len(words) + 1, _u64)
-    np.cumsum(mix(words), out=running[1:])
-    return mix(np.diff(running.take(offsets)) + sizes.view(_u64))
+    totals = _mixed_words(data, starts, sizes, GOLDEN)
+    rows = np.flatnonzero(sizes > 8)
+    # Most strings are short, and are done soonest a place at a time.
+    for place in range(1, _SHORT_WORDS):
+        left = sizes.take(rows) - 8 * place
+        salt = _u64((place + 1) * int(GOLDEN) % 2**64)
+        totals[rows] += _mixed_words(data, starts.take(rows) + 8 * place, left, salt)
+        rows = rows[left > 8]
+    if len(rows):
+        skipped = 8 * _SHORT_WORDS
+        totals[rows] += _long_totals(data, starts[rows] + skipped, sizes[rows] - skipped)
+    totals += sizes.view(_u64)
+    return mix(totals)
+
+
+def _mixed_words(data: Bytes, starts: Ints, left: Ints, salts: Keys | np.uint64) -> Keys:
+    """The words at `starts`, of strings that have so many bytes `left` from there on."""
+    words = _words_at(data, starts)
+    # Shifting a last word up drops the bytes that belong to the next string.
+    words <<= _SPARE_BITS.take(left, mode="clip")
+    words += salts
+    return mix(words)
+
+
+def _long_totals(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
+    """The same sums for the rest of long strings, in scratch space of a fixed size."""
+    offsets = offsets_of((sizes + 7) >> 3)
+    totals = np.zeros(len(starts), _u64)
+    for first in range(0, offsets[-1], _CACHED_WORDS):
+        counts = np.diff(offsets.clip(first, first + _CACHED_WORDS))
+        rows = np.repeat(np.arange(len(starts)), counts)
+        places = np.arange(first, first + len(rows)) - offsets.take(rows)
+        salts = (places + (_SHORT_WORDS + 1)).view(_u64) * GOLDEN
+        places <<= 3
+        mixed = _mixed_words(data, starts.take(rows) + places, sizes.take(rows) - places, salts)
+        totals += Batch.of_sizes(counts, mixed).sums(mixed, _u64)
+    return totals
 
 
 def decimals(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Keys, Mask]:
@@ -84,6 +125,8 @@ def integers(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Ints, Keys, Mask]:
     negative = (first == ord("-")) & (sizes > 1)
     rows = np.flatnonzero((first - np.uint8(ord("0")) < 10) | negative)
     negative = negative[rows]
+    if not len(rows):
+        return rows, np.empty(0, _u64), negative
     values, valid = decimals(data, starts[rows] + negative, sizes[rows] - negative)
     valid &= ~negative | ((values > 0) & (values <= 2**63))
     return rows[valid], np.where(negative, -values, values)[valid], negative[valid]

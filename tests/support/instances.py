@@ -56,6 +56,7 @@ _MINIATURE = {
     "jaxcov.readers.layouts.grouping.RUN_ENTRIES": 100,
     "jaxcov.sets.distinct._FEW_KEYS": 4,
     "jaxcov.sets.keys._CACHED_STRINGS": 50,
+    "jaxcov.sets.strings._CACHED_WORDS": 3,
     "jaxcov.readers.text.decode.CHUNK_BYTES": 256,
     "jaxcov.engine.scan.scanner._THREADED_LOAD": 0,
     "jaxcov.engine.device.windows.SHAPES": (Shape(64, 4), Shape(512, 16)),
