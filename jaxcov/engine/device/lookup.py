@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Keys
-from jaxcov.engine.device.context import device_context
 from jaxcov.engine.device.key_table import KeyTable, find_columns
 from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Device, Resident, map_keys
@@ -25,10 +24,7 @@ class Lookup:
         self._table, self._dtype = Resident((table.cuckoo, by_column)), values.dtype.type
 
     def __call__(self, keys: Keys, device: Device) -> NDArray[Any]:
-        with device_context():
-            return map_keys(
-                lambda k: look_up(k, *self._table.on(device)), keys, self._dtype, device
-            )
+        return map_keys(lambda k: look_up(k, *self._table.on(device)), keys, self._dtype, device)
 
     def on_host(self, keys: Keys) -> NDArray[Any]:
         cuckoo, values = self._table.host

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints, Keys
+from jaxcov.engine.device.context import device_context
 
 Device: TypeAlias = Any  # jax.Device, which type checkers cannot see into
 Tree = TypeVar("Tree")
@@ -113,8 +114,7 @@ def map_keys(
     kernel: Callable[[jax.Array], jax.Array], keys: Keys, dtype: type, device: Device
 ) -> NDArray[Any]:
     """Run an entry-by-entry kernel over any number of keys, and bring the results to the host."""
-    # Outside this scope JAX would silently cut the keys to 32 bits.
-    with jax.enable_x64(True):
+    with device_context():
         started = [
             (window.entries, kernel(jax.device_put(window.pad(keys), device)))
             for window in windows(np.array([0, len(keys)]))
