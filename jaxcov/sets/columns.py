@@ -152,3 +152,12 @@ def _taken(values: pa.Array, rows: Ints) -> pa.Array:
     except pa.ArrowNotImplementedError:
         # No kernel takes from views that are nested, but slices of them can be joined.
         return pa.concat_arrays([values[:0], *(values[row : row + 1] for row in rows)])
+
+
+def rows_at(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
+    """Like `taken`, but every column keeps its type."""
+    try:
+        return batch.take(rows)
+    except pa.ArrowNotImplementedError:
+        # Slicing works on every type, and joining frees the rest of the batch.
+        return pa.concat_batches([batch.slice(row, 1) for row in rows] or [batch.slice(0, 0)])

@@ -115,3 +115,8 @@ def distinct_entries(batch: Batch) -> Ints | None:
 def without_repeats(batch: Batch) -> Batch:
     kept = distinct_entries(batch)
     return batch if kept is None else batch.keep(kept)
+
+
+def fingerprints(batch: Batch) -> Keys:
+    """A hash of each set, which must be free of repeats, whatever the order of its elements."""
+    return batch.sums(mix(batch.keys + GOLDEN), np.uint64)

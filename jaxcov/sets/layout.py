@@ -15,6 +15,7 @@ from jaxcov.sets.columns import (
     ELEMENTS,
     ID,
     flattened,
+    rows_at,
     stacked,
 )
 from jaxcov.sets.keys import is_element_type, plain
@@ -151,14 +152,18 @@ def id_array(ids: Sequence[Any]) -> pa.Array:
 
 def take_rows(rows: Rows, positions: Ints, columns: Sequence[str] | None = None) -> pa.Table:
     """The rows at `positions`, in that order, reading no more than it takes."""
-    wanted = np.sort(positions)
-    found = []
+    wanted, found = np.sort(positions), []
     for start, batch in rows.batches_holding(wanted, columns) if len(wanted) else ():
         low, high = np.searchsorted(wanted, [start, start + len(batch)])
-        # Unlike `take`, slicing works on every type, and joining frees the rest of the batch.
-        found += [pa.concat_batches([batch.slice(row, 1)]) for row in wanted[low:high] - start]
-        if len(found) == len(wanted):
-            return stacked([pa.table(found[row]) for row in np.searchsorted(wanted, positions)])
+        if low < high:
+            batch = batch if columns is None else batch.select(columns)
+            found.append(pa.table(rows_at(batch, wanted[low:high] - start)))
+        if high == len(wanted):
+            order, table = np.searchsorted(wanted, positions), stacked(found)
+            try:
+                return table.take(order)
+            except pa.ArrowNotImplementedError:
+                return stacked([table.slice(row, 1) for row in order])
     if len(wanted):
         raise ValueError(f"{rows.place} has no set at position {wanted[-1]:,}")
     empty = pa.Table.from_batches([], rows.schema)

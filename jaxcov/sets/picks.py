@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints, Keys
 from jaxcov.errors import InputError
-from jaxcov.sets.columns import ELEMENTS, ID, flattened
-from jaxcov.sets.distinct import GOLDEN, mix
+from jaxcov.sets.columns import ELEMENTS, ID, rows_at, to_batch
+from jaxcov.sets.distinct import fingerprints, without_repeats
 from jaxcov.sets.elements import to_python
-from jaxcov.sets.keys import Signs, plain, to_keys
+from jaxcov.sets.keys import Signs, plain
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import MemoryPiece, Table
 from jaxcov.sets.spool import SpoolPiece
@@ -60,27 +60,19 @@ class Picks:
 
 
 def marks_at(table: Table, column: str, positions: Ints) -> Keys | None:
-    """The marks of some sets, one at a time. None unless the table is at hand."""
+    """The marks of some sets. None unless the table is at hand."""
     if not all(isinstance(piece, MemoryPiece | SpoolPiece) for piece in table.pieces):
         return None
     marks = np.zeros(len(positions), np.uint64)
     for start, batch in table.batches_holding(positions, [column]):
-        for turn in np.flatnonzero((start <= positions) & (positions < start + len(batch))):
-            marks[turn] = _marks_of(batch[column].slice(positions[turn] - start, 1))[0]
+        turns = np.flatnonzero((start <= positions) & (positions < start + len(batch)))
+        marks[turns] = _marks_of(rows_at(batch.select([column]), positions[turns] - start)[0])
     return marks
 
 
 def _marks_of(lists: pa.Array) -> Keys:
     """A hash of each set, whatever the order of its elements and however often they repeat."""
-    offsets, values = flattened(lists)
-    hashes = mix(to_keys(values, Signs()) + GOLDEN)
-    sets = np.repeat(np.arange(len(lists)), np.diff(offsets))
-    hashes = np.sort(hashes) if len(lists) == 1 else hashes[np.lexsort((hashes, sets))]
-    is_repeat = (hashes[1:] == hashes[:-1]) & (sets[1:] == sets[:-1])
-    hashes[1:][is_repeat] = 0
-    running = np.zeros(len(hashes) + 1, np.uint64)
-    np.cumsum(hashes, out=running[1:])
-    return np.diff(running[offsets])
+    return fingerprints(without_repeats(to_batch(lists, Signs())))
 
 
 def _bearing(layout: Layout, marks: Keys) -> Iterator[tuple[int, int, str | None]]:

@@ -12,7 +12,7 @@ from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.select.ranks import NOTHING, Rank, best_rows
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
+from jaxcov.sets.distinct import fingerprints, first_occurrences, mix
 
 CHEAP_BYTES = 1 << 23
 """Holding this much costs next to nothing, and may save a scan."""
@@ -117,7 +117,7 @@ def split_rows(chunks: list[Candidates], rows: Ints) -> list[Ints]:
 
 
 def _fingerprints(sets: Candidates) -> Keys:
-    totals = sets.batch.sums(mix(sets.batch.keys + GOLDEN), np.uint64)
+    totals = fingerprints(sets.batch)
     return totals if sets.costs is None else totals + mix(sets.costs.view(np.uint64))
 
 

@@ -10,7 +10,7 @@ from contents import contents
 from instances import miniature, random_lists
 
 from jaxcov import InputError, max_coverage, read_sets
-from jaxcov.engine.select.passes import Passes
+from jaxcov.engine.select.first_scan import FirstScan
 
 LISTS = random_lists(3, sets=90, universe=120, largest=40, untidy=True)
 SETS = [set(members or ()) - {None} for members in LISTS]
@@ -168,12 +168,12 @@ def test_memory_that_changes_between_scans(monkeypatch):
     values = np.arange(4000)
     array = pa.ListArray.from_arrays(np.arange(0, 4001, 100), values)
 
-    def overwrite_then_pass(self, *arguments):
+    def scan_then_overwrite(self, scan):
+        carry_out(self, scan)
         values[:] += 1
-        run_passes(self, *arguments)
 
-    run_passes = Passes.run
-    monkeypatch.setattr(Passes, "run", overwrite_then_pass)
+    carry_out = FirstScan.carry_out
+    monkeypatch.setattr(FirstScan, "carry_out", scan_then_overwrite)
     with pytest.raises(InputError, match="changed between two scans"):
         max_coverage(array, 10, memory_limit=4096)
 
