@@ -112,7 +112,15 @@ class Given:
         pairs = zip(self.files, partitions(self.files), strict=True)
         filled = [(file, extra) for file, extra in pairs if file.size or file is self.first]
         filled = filled[[file for file, _ in filled].index(self.first) :]
-        return _joined(self.place, [open_one(f) for f, _ in filled], [e for _, e in filled])
+        streams = [open_one(file) for file, _ in filled]
+        # In a survey every column is a set, so one that the first file lacks would be lost.
+        for stream in streams[1:] if self.layout == "matrix" and not self.options.columns else ():
+            if more := set(stream.schema.names) - set(streams[0].schema.names):
+                raise InputError(
+                    f"{stream.place} has a column {min(more)!r}, unlike the first file; "
+                    "choose the sets with columns="
+                )
+        return _joined(self.place, streams, [extra for _, extra in filled])
 
 
 def is_workbook(file: File) -> bool:

@@ -11,6 +11,7 @@ from jaxcov.readers.layouts.index import (
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.layouts.pairs import Pairs
 from jaxcov.readers.layouts.survey import open_survey
+from jaxcov.readers.layouts.text_cells import settled
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.cells import check_usable
 from jaxcov.sets.columns import (
@@ -37,6 +38,7 @@ def implied_layout(options: Options) -> str | None:
 
 
 def table_layout(rows: Rows, options: Options, spool: Spool) -> Layout:
+    options = settled(rows, options) if isinstance(rows, Table) else options
     schema, place = rows.schema, rows.place
     layout = implied_layout(options) or "lists"
     if layout == "matrix":

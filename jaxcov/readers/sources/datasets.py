@@ -80,7 +80,9 @@ def join_tables(
         for field in [*table.schema, *(pa.field(name, partition[name].type) for name in partition)]:
             fields.setdefault(field.name, field)
         pieces += _members(table, partition)
-    return Table(place, pa.schema(fields.values()), pieces)
+    # It says, among other things, which columns pandas wrote for its index.
+    metadata = tables[0].schema.metadata if tables else None
+    return Table(place, pa.schema(fields.values(), metadata), pieces)
 
 
 def _members(table: Table, partition: Mapping[str, pa.Scalar]) -> list[MemberPiece]:
