@@ -22,7 +22,8 @@ _LAST = 2**32 - 1
 @numba.njit
 def _sift_down(heap, size, at):
     entry = heap[at]
-    while (child := 2 * at + 1) < size:
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
         if child + 1 < size and heap[child + 1] > heap[child]:
             child += 1
         if heap[child] <= entry:
@@ -39,7 +40,7 @@ def lazy_greedy(offsets, ids, universe, k):
     for at in range(size // 2 - 1, -1, -1):
         _sift_down(heap, size, at)
     is_open, covered = np.ones(universe, np.uint8), 0
-    while k and size and covered < universe:
+    while k and size:
         index, gain = _LAST - (heap[0] & _LAST), 0
         members = ids[offsets[index] : offsets[index + 1]]
         for member in members:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from jaxcov.engine.problem.limits import LEAST_COST, Limits, Prospects, rounded_up
+from jaxcov.engine.problem.limits import LEAST_COST, Limits, rounded_up
 from jaxcov.engine.select.greedy import GreedySearch
 from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
@@ -55,7 +55,9 @@ def greedy(
     gains = run.count(start)[0].tolist()
     rest = limits if limits.goal is None else replace(limits, goal=limits.goal - sum(gains))
     search = GreedySearch(run, rest, start=start, per_cost=per_cost)
-    search.run()
+    is_plain = limits.costs is None and not start
+    # The gains that are left bound the optimum best at about the halfway mark.
+    search.run(pause_at=limits.k // 2 if is_plain and limits.k else None)
     gains += search.gains
     is_reached = limits.goal is not None and sum(gains) >= limits.goal
     is_dry = not is_reached and len(gains) != limits.k
@@ -73,24 +75,21 @@ def greedy(
     if exhausted:
         return replace(answer, upper_bound=sum(gains))
     limits = limits.used_by(search.picks) if is_reached else limits
-    answer = replace(answer, upper_bound=_bound(search, limits, per_cost))
-    if limits.k is None or limits.costs is not None or answer.upper_bound <= sum(gains):
-        return answer
-    return with_prospects(answer, search.closing(limits.k), limits.k)
-
-
-def with_prospects(answer: Selection, left: Prospects, k: int) -> Selection:
-    """The optimum adds no more to an answer than the k highest gains that are left."""
-    bound = sum(answer.gains or ()) + rounded_up(left.most_for(k))
-    leaves_gain = bool(left.gains.any())
-    return replace(answer, upper_bound=min(answer.upper_bound, bound), leaves_gain=leaves_gain)
+    if limits.k is not None and limits.costs is None:
+        answer = replace(answer, leaves_gain=search.look_ahead(limits.k))
+    bound = _bound(search, limits, per_cost)
+    is_counting = run.problem.objective.counts_elements and limits.costs is None
+    if is_counting and sum(gains) < bound and run.universe.may_be_below(bound):
+        run.universe.note_count(search.universe())
+    return replace(answer, upper_bound=bound)
 
 
 def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
     """At any step, no set adds more for its cost than greedy's next pick does."""
     assert search.opening is not None
     allowance = limits.allowance(per_cost)
-    bound, covered, spent, dearest = search.opening.most_for(allowance), 0, 0.0, 0.0
+    bound = search.opening.most_for(allowance) if math.isinf(search.bound) else search.bound
+    covered, spent, dearest = 0, 0.0, 0.0
     if limits.costs is not None:
         dearest = limits.costs.host.max(initial=0, where=limits.costs.host <= limits.budget)
     for pick, gain in zip(search.picks, search.gains, strict=True):
@@ -102,7 +101,7 @@ def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
             bound, covered + allowance * (gain / max(cost, LEAST_COST) if per_cost else gain)
         )
         covered, spent = covered + gain, spent + cost
-    return rounded_up(bound)
+    return min(search.bound, rounded_up(bound))
 
 
 def _better(limits: Limits, *answers: Selection) -> Selection:

@@ -21,7 +21,7 @@ from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
 from jaxcov.methods.greedy import greedy
 from jaxcov.methods.parameters import doubling, pass_count
-from jaxcov.methods.refine import first_scan_sample_size, refined, refining_rate, saves_space
+from jaxcov.methods.refine import first_scan_sample_size, refined, saves_space
 from jaxcov.methods.sketch import sketched_coverages
 from jaxcov.result import Guarantee
 
@@ -175,10 +175,10 @@ class Mach(Method):
             winner = find_guess(guesses, self.epsilon, sample_size)
         else:
             winner = self._best_sketched(run, guesses, Hash([run.seed, restart, 1]))
-        answer = Selection(winner.picks, exact_gains_of(winner))
         if self.refine:
-            estimate = max(winner.covered / winner.rate, run.largest.max)
-            answer = refined(run, answer, hashed_by, refining_rate(run, sample_size, estimate))
+            answer = refined(run, winner, hashed_by, sample_size)
+        else:
+            answer = Selection(winner.picks, exact_gains_of(winner))
         stored = max(sum(guess.covered for guess in guesses), answer.stored_elements)
         passes = max(guess.passes for guess in guesses)
         return replace(answer, passes=passes, stored_elements=stored, guesses=guesses)

@@ -5,22 +5,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from jaxcov.engine.device.sampling import Hash, sample_at
+from jaxcov.engine.problem.limits import rounded_up
 from jaxcov.engine.select.greedy import GreedySearch
 from jaxcov.engine.select.prospects import count_with_prospects
 from jaxcov.engine.select.run import Run
-from jaxcov.methods.base import Selection, best_of
-from jaxcov.methods.greedy import greedy, with_prospects
+from jaxcov.engine.select.thresholds import Guess
+from jaxcov.methods.base import Selection, best_of, exact_gains_of
+from jaxcov.methods.greedy import greedy
 
 # The sample aims to keep this many times λ elements of the optimum, and never fewer than the floor,
 # below which it would be noisy and save nothing.
 OVERSAMPLING = 16
 SAMPLE_FLOOR = 1 << 16
 _DENSER = 8
+# Standard errors by which a sample may understate coverage.
+_DOUBT = 6
 
 
 def saves_space(run: Run, sample_size: float, universe_size: int | None) -> bool:
     """Whether refinement's sample is smaller than the coverage could be."""
-    most = min(int(run.largest.values.sum()), run.universe.span, universe_size or math.inf)
+    most = min(int(run.largest.values.sum()), run.universe.at_most, universe_size or math.inf)
     return OVERSAMPLING * sample_size < most
 
 
@@ -58,17 +62,27 @@ def sampled_greedy(
     )
 
 
-def refined(run: Run, published: Selection, hashed_by: Hash | None, rate: float) -> Selection:
+def refined(run: Run, winner: Guess, hashed_by: Hash | None, sample_size: float) -> Selection:
     """The better of greedy's answer and the published one, which keeps the guarantee standing."""
+    published, estimate = (
+        Selection(winner.picks, exact_gains_of(winner)),
+        winner.covered / winner.rate,
+    )
+    rate = refining_rate(run, sample_size, max(estimate, run.largest.max))
     if rate == 1:
-        # Counted first, because greedy may let go of the sets that the first scan kept.
-        published = best_of(run, [published])
         own = greedy(run, run.problem.limits)
+        # Exact greedy meets the guarantee by itself, so a plainly worse answer need not be counted.
+        if (winner.covered + _DOUBT * math.sqrt(winner.covered) + _DOUBT**2) / winner.rate < sum(
+            own.gains or ()
+        ):
+            return own
     else:
         own = sampled_greedy(run, hashed_by, rate)
         gains, left = count_with_prospects(run, own.picks, published.picks)
         published = replace(published, gains=gains[1])
-        own = with_prospects(replace(own, gains=gains[0]), left, run.k)
+        # The optimum adds no more to an answer than the k highest gains that are left.
+        bound = sum(gains[0]) + rounded_up(left.most_for(run.k))
+        own = replace(own, gains=gains[0], upper_bound=bound, leaves_gain=bool(left.gains.any()))
     best = best_of(run, [own, published])
     if len(best.picks) < run.k and not best.exhausted:
         best = sampled_greedy(run, hashed_by, rate, start=best.picks)

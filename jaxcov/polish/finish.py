@@ -13,6 +13,7 @@ from jaxcov.polish.certify import certified_bound
 from jaxcov.polish.improve import improved
 
 _WITNESSES = 1 << 16
+_WORTH_A_SCAN = 0.85
 
 
 def final_answer(run: Run, method: Method, improve: int, certify: bool) -> Selection:
@@ -31,9 +32,7 @@ def final_answer(run: Run, method: Method, improve: int, certify: bool) -> Selec
     if run.problem.limits.k is not None and (len(run.largest.values) or math.isinf(bound)):
         bound = min(bound, int(run.largest.values.sum()))
     if run.problem.objective.counts_elements:
-        bound = min(bound, run.universe.at_most)
-        if achieved < bound and run.universe.seems_below(bound):
-            bound = min(bound, coverable(run))
+        bound = min(bound, _universe_bound(run, achieved, bound))
     if achieved < bound and _has_covered_all(run, answer):
         bound = achieved
     limits = run.problem.limits.used_by(answer.picks) if answer.on_target else run.problem.limits
@@ -44,12 +43,22 @@ def final_answer(run: Run, method: Method, improve: int, certify: bool) -> Selec
     return improved(run, answer, limits, improve) if improve else answer
 
 
+def _universe_bound(run: Run, achieved: int, bound: float) -> float:
+    """Count the elements where that may lower the bound; if it takes a scan, lower it by much."""
+    universe = run.universe
+    bound = min(bound, universe.at_most)
+    is_cheap = run.holds_all and universe.may_be_below(bound)
+    if achieved < bound and (is_cheap or universe.seems_below(_WORTH_A_SCAN * bound)):
+        universe.note_count(int(coverable(run)))
+    return universe.at_most
+
+
 def _has_covered_all(run: Run, answer: Selection) -> bool:
     """Whether no set would add anything. It takes a scan only where nothing shows otherwise."""
     achieved, limits = sum(answer.gains or ()), run.problem.limits
     if answer.leaves_gain or limits.costs is not None or limits.goal is not None:
         return False
-    if run.problem.objective.counts_elements and run.universe.at_least > achieved:
+    if run.problem.objective.counts_elements and run.universe.exceeds(achieved):
         return False
     # An open element in a small sample is as good a witness as any, and far cheaper to find.
     for rate in sorted({min(1.0, _WITNESSES / max(achieved, 1)), 1.0}):

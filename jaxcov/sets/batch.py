@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys, Mask
+from jaxcov.arrays import Ints, Keys, Mask, aligned
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
@@ -34,8 +34,9 @@ class Batch:
         if len(batches) == 1:
             return batches[0]
         sizes = np.concatenate([np.empty(0, np.int64), *(batch.sizes for batch in batches)])
-        keys = np.concatenate([batch.keys for batch in batches] or [np.empty(0, np.uint64)])
-        return Batch.of_sizes(sizes, keys)
+        parts = [batch.keys for batch in batches] or [np.empty(0, np.uint64)]
+        keys = aligned((sum(map(len, parts)),), max(part.dtype for part in parts))
+        return Batch.of_sizes(sizes, np.concatenate(parts, out=keys))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -54,7 +55,11 @@ class Batch:
         """The same sets, with their keys in as few bytes as the largest of them needs."""
         highest = int(self.keys.max(initial=0))
         dtype = np.uint16 if highest < 2**16 else np.uint32 if highest < 2**32 else np.uint64
-        return Batch(self.offsets, self.keys.astype(dtype, copy=False))
+        if dtype == self.keys.dtype:
+            return self
+        keys = aligned(self.keys.shape, dtype)
+        keys[:] = self.keys
+        return Batch(self.offsets, keys)
 
     def slice(self, start: int, stop: int) -> "Batch":
         offsets = self.offsets[start : stop + 1]
@@ -132,7 +137,7 @@ def rebatch(batches: Iterable[Batch], load: int) -> Iterator[Batch]:
         for start, stop in cuts(batch.offsets, load):
             waiting.append(batch if stop - start == len(batch) else batch.slice(start, stop))
             waiting_load += waiting[-1].load
-            if 2 * waiting_load >= load:
+            if waiting_load >= load + load // 8:
                 yield Batch.join(waiting)
                 waiting, waiting_load = [], 0
     if waiting_load:

@@ -85,12 +85,22 @@ def is_sorted(batch: Batch) -> bool:
     return bool(rises.all())
 
 
-def dense_names(keys: Keys) -> tuple[Ints, int]:
+def dense_names(keys: Keys) -> tuple[Keys, int]:
     """A small number for each key, the same for equal keys, and a bound on those numbers."""
     span = int(keys.max(initial=0)) + 1
     if span <= SPARSEST * len(keys):
-        return as_indices(keys), span
-    return first_occurrences(keys), len(keys)
+        return keys, span
+    return first_occurrences(keys).view(np.uint64), len(keys)
+
+
+def distinct_keys(keys: Keys) -> Keys:
+    """In rising order. `np.unique` is several times slower."""
+    if (span := int(keys.max(initial=0)) + 1) <= SPARSEST * len(keys):
+        is_present = np.zeros(span, np.bool_)
+        is_present[as_indices(keys)] = True
+        return np.flatnonzero(is_present).astype(keys.dtype)
+    keys = np.sort(keys)
+    return keys[np.flatnonzero(np.diff(keys, prepend=~keys[:1]))]
 
 
 def distinct_entries(batch: Batch) -> Ints | None:

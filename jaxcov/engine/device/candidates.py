@@ -17,6 +17,8 @@ SET_BYTES = 32
 _LARGE_SET = 1 << 15
 _BY_SET, _BY_ENTRY = ("positions", "bounds", "costs"), ("bits", "weights")
 
+_Select = Callable[[Any], Any]
+
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
@@ -118,12 +120,16 @@ class Candidates:
         """The sets at `rows`, which must rise."""
         if len(rows) == len(self):
             return self
-        return self._selected(self.batch.take(rows), rows, lambda a: self.batch.gather(a, rows))
+        return self._selected(
+            self.batch.take(rows), lambda a: a.take(rows, -1), lambda a: self.batch.gather(a, rows)
+        )
 
     def slice(self, start: int, stop: int) -> "Candidates":
         """The sets in a range of rows, with no copy of their entries."""
         rows, entries = slice(start, stop), slice(*self.batch.offsets[[start, stop]])
-        return self._selected(self.batch.slice(start, stop), rows, lambda a: a[..., entries])
+        return self._selected(
+            self.batch.slice(start, stop), lambda a: a[..., rows], lambda a: a[..., entries]
+        )
 
     def views(self, rows: Ints) -> list["Candidates"]:
         """The sets at rising `rows`, in as many parts as it takes not to copy large ones."""
@@ -144,11 +150,11 @@ class Candidates:
         return self.where(passing) if 2 * kept_cost < self.entries + 8 * len(self) else self
 
     def keep(self, entries: Ints) -> "Candidates":
-        return self._selected(self.batch.keep(entries), slice(None), lambda a: a.take(entries, -1))
+        return self._selected(self.batch.keep(entries), lambda a: a, lambda a: a.take(entries, -1))
 
-    def _selected(self, batch: Batch, rows: Any, of_entries: Callable[[Any], Any]) -> "Candidates":
+    def _selected(self, batch: Batch, of_sets: _Select, of_entries: _Select) -> "Candidates":
         present = {name: array for name, array in vars(self).items() if array is not None}
-        arrays = {name: present[name][..., rows] for name in _BY_SET if name in present}
+        arrays = {name: of_sets(present[name]) for name in _BY_SET if name in present}
         arrays |= {name: of_entries(present[name]) for name in _BY_ENTRY if name in present}
         return Candidates(batch=batch, distinct=self.distinct, **arrays)
 
@@ -176,7 +182,7 @@ class Candidates:
         bounds = np.zeros((lanes, len(self)), np.int64)
         for lane in range(lanes) if live is None else np.flatnonzero(live).tolist():
             byte, bit = divmod(lane, LANES)
-            bounds[lane] = self.total((self.bits[byte] >> bit) & 1)
+            bounds[lane] = self.total((self.bits[byte] >> bit if bit else self.bits[byte]) & 1)
         return replace(self, bounds=bounds)
 
     def narrowed(self, min_gains: Floats) -> "Candidates":
@@ -188,9 +194,10 @@ class Candidates:
         narrow = self.where(passing) if 2 * (self.batch.sizes @ passing) < self.entries else self
         assert narrow.bits is not None
         live = np.packbits(np.isfinite(min_gains), bitorder="little")
-        wanted = np.bitwise_or.reduce(narrow.bits & live[:, None], axis=0) != 0
         if len(min_gains) == 1:
-            narrow = replace(narrow, bits=None)
+            wanted, narrow = (narrow.bits[0] & live).view(np.bool_), replace(narrow, bits=None)
+        else:
+            wanted = np.bitwise_or.reduce(narrow.bits & live[:, None], axis=0) != 0
         if not wanted.all():
             narrow = narrow.keep(np.flatnonzero(wanted))
         return narrow.where(narrow.reaching(min_gains)).without_repeats()

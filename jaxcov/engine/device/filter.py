@@ -1,6 +1,7 @@
 """The device's half of the work: what could each set in a batch gain?"""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import jax
 import numpy as np
@@ -13,6 +14,8 @@ from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device, Window, windows
 from jaxcov.kernels.gains import LANES, count_open
 from jaxcov.kernels.lookup import close_covered
+
+_THIN_RATE = 1 / 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,18 @@ class Filter:
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
         """The sets that gain `min_gains` in some lane, with their open entries and exact gains."""
-        return self.measure(sets.pruned(self.min_gains), device).narrowed(self.min_gains)
+        sets = sets.pruned(self.min_gains)
+        if self.sample is not None and sets.bits is None:
+            sets = self._thinned(sets, self.sample, device)
+        return self.measure(sets, device).narrowed(self.min_gains)
+
+    def _thinned(self, sets: Candidates, sample: Sample, device: Device) -> Candidates:
+        """Samples nest, so a small one that holds all the others spares most of the work."""
+        rate = max(compress(sample.rates, np.isfinite(self.min_gains)), default=1)
+        if rate > _THIN_RATE:
+            return sets
+        members = Sample(sample.hash, [rate]).members(sets.batch.keys, device)
+        return sets.keep(members).recounted(1).pruned(self.min_gains)
 
     def measure(self, sets: Candidates, device: Device) -> Candidates:
         """The same sets, with new bits and bounds."""

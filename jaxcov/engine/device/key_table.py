@@ -1,12 +1,13 @@
 """A table from keys to values, which the host fills and both the host and the device search."""
 
-import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys
+from jaxcov.arrays import Ints, Keys, aligned
 from jaxcov.engine.device.windows import Resident
 from jaxcov.kernels.lookup import Cuckoo
 from jaxcov.sets.batch import as_indices
@@ -17,7 +18,6 @@ FIRST_CAPACITY = 1 << 16
 Snapshot = Resident[tuple[Cuckoo | None, list[NDArray[Any]]]]
 """A table at one moment: the way from a key to its column, and the rows of values."""
 
-_ALIGNMENT = 64
 _MOST_TURNS = 200
 _CACHED_KEYS = 1 << 15
 
@@ -49,7 +49,7 @@ class KeyTable:
         """The values are copied. The far larger cuckoo table is shared, which is safe for bounds:
         a search beside later additions may miss a key, but cannot find another's column.
         """
-        values = _aligned_zeros(self.values.shape, self.values.dtype)
+        values = aligned(self.values.shape, self.values.dtype)
         values[:] = self.values
         return Resident((self.cuckoo, list(values)))
 
@@ -58,14 +58,11 @@ class KeyTable:
 
     def values_of(self, keys: Keys) -> NDArray[Any]:
         """[rows, keys]. Quicker than taking the columns that `find` gives."""
-        columns = keys if self.cuckoo is None and keys.itemsize < 8 else self.find(keys)
-        found = np.empty((len(self.values), len(keys)), self.values.dtype)
-        for start in range(0, len(keys), _CACHED_KEYS):
-            part = slice(start, start + _CACHED_KEYS)
-            indices = columns[part].astype(np.intp, copy=False)
-            for values, out in zip(self.values, found, strict=True):
-                values.take(indices, mode="clip", out=out[part])
-        return found
+        is_own_column = self.cuckoo is None and keys.max(initial=0) < self.values.shape[1]
+        columns = pa.array(keys if is_own_column else self.find(keys))
+        # Unlike NumPy, Arrow takes by narrow indices without first widening them.
+        rows = [pc.take(pa.array(row), columns, boundscheck=False) for row in self.values]
+        return rows[0].to_numpy()[None] if len(rows) == 1 else np.array(rows)
 
     def add(self, keys: Keys) -> Ints:
         """The columns of these keys, made where they are new. Other keys' columns may move."""
@@ -87,7 +84,7 @@ class KeyTable:
         present = np.flatnonzero(self.values.any(axis=0))
         values = self.values[:, present]
         self.values = np.zeros((len(values), FIRST_CAPACITY), values.dtype)
-        slots = _aligned_zeros((2, 2 * FIRST_CAPACITY), np.int32)
+        slots = aligned((2, 2 * FIRST_CAPACITY), np.int32, zeroed=True)
         self.cuckoo = Cuckoo(slots, np.zeros(FIRST_CAPACITY, np.uint64), np.zeros((), np.uint64))
         columns = self._append(present.view(np.uint64))
         self.values[:, columns] = values
@@ -100,7 +97,7 @@ class KeyTable:
         if self._count > len(stored):
             capacity = _capacity_for(self._count)
             stored, self.values = _grown(stored, capacity), _grown(self.values, capacity)
-            slots, first_unplaced = _aligned_zeros((2, 2 * capacity), np.int32), 1
+            slots, first_unplaced = aligned((2, 2 * capacity), np.int32, zeroed=True), 1
         stored[start : self._count] = keys
         self.cuckoo = Cuckoo(slots, stored, salt)
         while not _place(self.cuckoo, np.arange(first_unplaced, self._count, dtype=np.int32)):
@@ -152,17 +149,9 @@ def _capacity_for(columns: int) -> int:
     return capacity
 
 
-def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    """Zeros that JAX on a CPU reads where they lie, with no copy."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % _ALIGNMENT
-    return memory[start : start + size].view(dtype).reshape(shape)
-
-
 def _grown(values: NDArray[Any], capacity: int) -> NDArray[Any]:
     if values.shape[-1] >= capacity:
         return values
-    larger = _aligned_zeros((*values.shape[:-1], capacity), values.dtype)
+    larger = aligned((*values.shape[:-1], capacity), values.dtype, zeroed=True)
     larger[..., : values.shape[-1]] = values
     return larger

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys
+from jaxcov.arrays import Ints, Keys, aligned
 from jaxcov.engine.device.context import device_context
 
 Device: TypeAlias = Any  # jax.Device, which type checkers cannot see into
@@ -83,11 +83,11 @@ class Window:
         part = values[self.entries.start : self.entries.start + self.shape.entries]
         # Each type is compiled for anew, so the narrowest keys travel as the next narrowest.
         dtype = np.dtype(np.uint32) if values.dtype == np.uint16 else values.dtype
-        if len(part) == self.shape.entries:
-            return part.astype(dtype, copy=False)
+        if len(part) == self.shape.entries and part.dtype == dtype:
+            return part
         # Always a new buffer: a device may still be reading the last one in place.
-        padded = np.zeros(self.shape.entries, dtype)
-        padded[: len(part)] = part
+        padded = aligned((self.shape.entries,), dtype)
+        padded[: len(part)], padded[len(part) :] = part, 0
         return padded
 
 

@@ -52,8 +52,7 @@ def read_part(
     start, signs = part.start, Signs()
     for batch in part.batches(load, signs):
         device = next(devices)
-        checksum = int(batch.keys.sum()), int(batch.offsets.sum())
-        batch = batch.packed()
+        checksum = int(batch.keys.sum(dtype=batch.keys.dtype)), int(batch.offsets.sum())
         sets = Candidates.whole(np.arange(start, start + len(batch)), batch)
         result = slot.task(objective.apply(sets, device), device)
         yield Report(result, part.piece.place, start, len(batch), len(batch.keys), checksum, signs)

@@ -6,6 +6,7 @@ from jaxcov.arrays import Bytes, Ints
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.select.cover import Cover
 from jaxcov.kernels.gains import LANES
+from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import dense_names
 
 
@@ -15,7 +16,8 @@ class Block:
     def __init__(self, sets: Candidates, cover: Cover) -> None:
         self._sets, self._cover = sets, cover
         self._offsets = sets.batch.offsets.tolist()
-        self._names, span = dense_names(sets.batch.keys)
+        names, span = dense_names(sets.batch.keys)
+        self._names = as_indices(names)
         shape = lane_bytes(cover.lanes), span
         self._open: Bytes = np.full(shape, 0xFF, np.uint8)
         if sets.bits is not None:

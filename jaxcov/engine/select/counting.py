@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxcov.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.memory import Memory
-from jaxcov.sets.batch import Batch
+from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names, first_indices, mix
 from jaxcov.threads import in_order
 
@@ -50,7 +50,7 @@ def _gains(
 ) -> list[NDArray[Any]]:
     if earned is None:
         names, span = dense_names(batch.keys)
-        named = Batch(batch.offsets, names.view(np.uint64))
+        named = Batch(batch.offsets, names)
         return [first_gains(picked(named, positions, picks), span) for picks in answers]
     chosen = [picked(batch, positions, picks) for picks in answers]
     amounts = [earned(sets.keys) for sets in chosen]
@@ -65,7 +65,7 @@ def picked(batch: Batch, positions: Ints, picks: Ints) -> Batch:
 
 def first_gains(named: Batch, span: int) -> Ints:
     """For sets of names below `span`, how many each is the first to hold."""
-    first = first_indices(named.keys.view(np.int64), span)
+    first = first_indices(as_indices(named.keys), span)
     return named.sums(first == np.arange(len(first), dtype=first.dtype))
 
 

@@ -84,20 +84,22 @@ class Cover:
 
     def measure(self, sets: Candidates, min_gains: Floats, device: Device) -> Candidates:
         """The same sets, with bits and bounds for the present state."""
-        return self.gauge(sets.entries, min_gains)(sets, device)
+        return self.gauge(sets.entries, min_gains, device)(sets, device)
 
-    def gauge(self, entries: int, min_gains: Floats) -> Task[Candidates]:
+    def gauge(self, entries: int, min_gains: Floats, device: Device) -> Task[Candidates]:
         """A task to `measure` so many entries with, on any threads, until the state changes."""
-        if entries >= DEVICE_ENTRIES:
+        # With one lane, and keys as their own columns, a CPU has nothing to gain by a kernel.
+        is_trivial = device.platform == "cpu" and self.lanes == 1 and self._table.cuckoo is None
+        suits_device = entries >= DEVICE_ENTRIES and not is_trivial
+        if suits_device:
             self.recent_snapshot(entries)
-        if not self._stale and (self._snapshot is None or entries >= DEVICE_ENTRIES):
+        if not self._stale and (self._snapshot is None or suits_device):
             return Filter(min_gains, covered=self._snapshot).measure
         self._settle()
         return partial(self._measure_on_host, np.isfinite(min_gains))
 
     def _measure_on_host(self, live: Mask, sets: Candidates, device: Device) -> Candidates:
-        bits = self._table.values_of(sets.batch.keys)
-        np.invert(bits, out=bits)
+        bits = ~self._table.values_of(sets.batch.keys)
         if sets.bits is not None:
             bits &= sets.bits
         return replace(sets, bits=bits).recounted(self.lanes, live)

@@ -20,7 +20,7 @@ from jaxcov.engine.device.windows import Device
 from jaxcov.engine.scan.scanner import Scanner, TaskSlot
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, TopK, contenders
-from jaxcov.engine.select.universe import KeyRange
+from jaxcov.engine.select.universe import Glimpse, Universe
 from jaxcov.sets.distinct import is_sorted
 
 # Sets this many times smaller than the k-th largest are seldom picked.
@@ -76,7 +76,7 @@ class Inspected(NamedTuple):
     sampled: Candidates | None
     sizes: Ints
     lengths: Ints
-    keys: KeyRange
+    glimpse: Glimpse
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,7 @@ class Inspect:
     kept_above: float = 0
     sized_above: float = 0
     listed_above: float = 0
+    glimpse_rate: float = 1
     plan: Plan | None = None
     rate: float = 0
     largest: int = 0
@@ -103,7 +104,9 @@ class Inspect:
         sizes = distinct.sizes[distinct.sizes > self.sized_above]
         lengths = sets.sizes[sets.sizes > self.listed_above]
         kept = distinct if large is kept else kept
-        return Inspected(kept, sampled, sizes, lengths, KeyRange.of(sets.batch.keys))
+        return Inspected(
+            kept, sampled, sizes, lengths, Glimpse.of(sets.batch.keys, self.glimpse_rate)
+        )
 
 
 class FirstScan:
@@ -112,11 +115,10 @@ class FirstScan:
     Attributes:
         whole: All the sets or the largest, whole, perhaps with their repeats.
         largest: The k largest set sizes; only the one, if there is no k.
-        keys: The range of all keys.
     """
 
     def __init__(self, k: int | None, scanner: Scanner, plan: Plan | None) -> None:
-        self.whole, self.largest, self.keys = Pool(np.inf), TopK(k or 1), KeyRange()
+        self.whole, self.largest, self.universe = Pool(np.inf), TopK(k or 1), Universe(scanner.load)
         self._scanner, self._memory, self._plan = scanner, scanner.memory, plan
         self._k, self._likely = k, TopK(1) if k is None else contenders(k)
         self._sampled, self._rate, self._thinned_at = Pool(np.inf), 0.0, 0.0
@@ -152,7 +154,7 @@ class FirstScan:
         for found in scan(slot):
             self.largest.note(found.sizes)
             self._likely.note(found.lengths)
-            self.keys |= found.keys
+            self.universe.note(found.glimpse)
             self._check_fit(found.kept.batch.keys.itemsize)
             self._keep(found.kept, found.sampled)
             slot.task = self._task()
@@ -164,7 +166,15 @@ class FirstScan:
     def _task(self) -> Inspect:
         plan = None if self._keeps_all else self._plan
         kept_above, largest = self.whole.outside.priority, self.largest
-        return Inspect(kept_above, largest.kth, self._likely.kth, plan, self._rate, largest.max)
+        return Inspect(
+            kept_above,
+            largest.kth,
+            self._likely.kth,
+            self.universe.rate,
+            plan,
+            self._rate,
+            largest.max,
+        )
 
     def _check_fit(self, key_bytes: int) -> None:
         """Stop keeping everything once it is plain that it will not fit."""

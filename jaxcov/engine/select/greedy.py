@@ -6,7 +6,9 @@ entries, and has an upper bound on the sets that it left *outside*. A pick is pr
 that bound. When no pick can be proven, the level is filled again.
 """
 
+import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,19 +18,19 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.problem.limits import Limits, Prospects
+from jaxcov.engine.problem.limits import Limits, Prospects, rounded_up
 from jaxcov.engine.scan.scanner import Task, TaskSlot
 from jaxcov.engine.select.best import Eligible, best_sets
 from jaxcov.engine.select.cover import Cover, CoverCounts
 from jaxcov.engine.select.ledger import Ledger
-from jaxcov.engine.select.level import Level
+from jaxcov.engine.select.level import BLOCK_LOAD, Level
 from jaxcov.engine.select.picking import pick_from_block
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, contenders
 from jaxcov.engine.select.run import Run
 
-# The pool is measured whole, and rid of covered entries, once this share of it was read in vain.
-_PATIENCE = 0.5
+# The k highest gains that are left seldom average less than this share of the last pick's.
+_TYPICAL_GAIN = 0.7
 
 
 class GreedySearch:
@@ -40,6 +42,7 @@ class GreedySearch:
         picks: Positions in order of choice, beginning with those given as `start`.
         gains: What each pick after the `start` added to the sample's coverage.
         opening: What the sets could gain before the first of those picks.
+        bound: The most that any k sets cover, as far as `look_ahead` has shown.
     """
 
     def __init__(
@@ -50,9 +53,11 @@ class GreedySearch:
         start: Sequence[int] = (),
         per_cost: bool = False,
     ) -> None:
-        self._ledger = Ledger(limits, run.k if limits.k is None else limits.k, start)
+        self._k = run.k if limits.k is None else limits.k
+        self._ledger = Ledger(limits, self._k, start)
         self.picks, self.gains = self._ledger.picks, self._ledger.gains
         self.opening: Prospects | None = None
+        self.bound = math.inf
         self._run, self._limits, self._sample, self._per_cost = run, limits, sample, per_cost
         self._pool, self._outside, self._scans = Level([]), NOTHING, 0
         self._cover, self._counts = Cover(1, run.memory), None
@@ -66,8 +71,12 @@ class GreedySearch:
         """The number of elements that can earn no more."""
         return self._cover.count()
 
-    def run(self) -> None:
-        """Pick until a limit is reached, or until no set that fits gains anything."""
+    def run(self, pause_at: int | None = None) -> None:
+        """Pick until a limit is reached, or until no set that fits gains anything.
+
+        Args:
+            pause_at: The number of picks after which to `look_ahead`.
+        """
         if self._ledger.is_closed and self.picks:
             return
         if self._per_cost or self._run.problem.objective.weights is not None:
@@ -75,6 +84,11 @@ class GreedySearch:
         else:
             self._take_first_pool()
         self.opening = Prospects.of(self._pool.chunks, self._per_cost, self._outside.priority)
+        if pause_at:
+            self._ledger.most = pause_at
+            self._search()
+            self.look_ahead(self._k)
+            self._ledger.most = self._k
         self._search()
 
     def run_on(self, chunks: Iterable[Candidates]) -> None:
@@ -82,11 +96,27 @@ class GreedySearch:
         self._pool = Level(Pool.of(chunks).chunks)
         self._search()
 
-    def closing(self, count: int) -> Prospects:
-        """The `count` highest gains that are left, as far as the pool knows them."""
+    def look_ahead(self, k: int) -> bool:
+        """Lower `bound` to the coverage plus the k highest gains that are left.
+
+        Returns:
+            Whether the pool has a set that would add something.
+        """
+        if math.isinf(self.bound) and self.opening is not None:
+            self.bound = rounded_up(self.opening.most_for(k))
+        covered = sum(self.gains)
+        if not self.gains or covered >= self.bound:
+            return False
+        # Finding the k highest takes time, which is lost unless they are low.
+        is_promising = covered + _TYPICAL_GAIN * k * self.gains[-1] < self.bound
+        left = self._highest_gains(k if is_promising else 1)
+        self.bound = min(self.bound, covered + rounded_up(left.most_for(k)))
+        return bool(left.gains.any())
+
+    def _highest_gains(self, count: int) -> Prospects:
         pool = self._pool
         is_fresh = np.zeros(len(pool.bounds), np.bool_)
-        load = 2 * count * pool.load / max(len(pool.bounds), 1)
+        load = max(BLOCK_LOAD, 4 * count * pool.load / max(len(pool.bounds), 1))
         while True:
             rows, cutoff = pool.shortlist(self._outside, load)
             stale = rows[~is_fresh[rows]]
@@ -96,6 +126,14 @@ class GreedySearch:
                 return Prospects(pool.bounds[best], None, cutoff.priority)
             is_fresh[best], load = True, 2 * load
 
+    def universe(self) -> float:
+        """The number of elements, if the pool has all that are open. It ends the search."""
+        if self._outside != NOTHING:
+            return np.inf
+        for sets in self._pool.chunks:
+            self._earn(sets.batch.keys)
+        return self.covered
+
     def leaves_any_gain(self) -> bool:
         """Whether some set would add anything, whatever its cost."""
         others = Eligible(taken=np.array(self.picks, np.int64))
@@ -103,16 +141,13 @@ class GreedySearch:
         return any(len(others(sets)) for sets in self._run.scan(slot))
 
     def _search(self) -> None:
-        wasted = 0
         while not self._ledger.is_closed:
             if (unused := self._pick_from_shortlist(self._pool, self._outside)) is None:
                 if self._outside == NOTHING:
                     break
                 self._scan()
-                wasted = 0
-            elif (wasted := wasted + unused) > _PATIENCE * self._pool.load:
+            elif self._pool.is_worn_out(unused) and not self._ledger.is_closed:
                 self._refresh()
-                wasted = 0
         self._run.note_state(self._cover.nbytes + (self._counts.nbytes if self._counts else 0))
 
     def _pick_from_shortlist(self, level: Level, outside: Rank) -> int | None:
@@ -139,7 +174,7 @@ class GreedySearch:
         if self._ledger.can_refuse:
             fits = self._eligible.mask(level.positions[rows])
             level.bounds[rows[~fits]], rows = 0, rows[fits]
-        gauge = self._cover.gauge(int(level.loads[rows].sum()), cutoff.min_gains)
+        gauge = self._cover.gauge(int(level.loads[rows].sum()), cutoff.min_gains, self._run.device)
         measured = list(self._run.map(partial(_measured, gauge, cutoff), level.jobs(rows)))
         level.bounds[rows] = np.concatenate([bounds for bounds, _ in measured] or [np.empty(0)])
         return Level([sets for _, sets in measured])
@@ -173,9 +208,10 @@ class GreedySearch:
         self._pool, self._outside = Level(pool.chunks), max(first.outside, pool.outside)
 
     def _refresh(self) -> None:
+        gauge = self._cover.gauge(self._pool.load, self._outside.min_gains, self._run.device)
         chunks, self._pool = self._pool.chunks, Level([])
         self._make_room()
-        task = Filter(self._outside.min_gains, covered=self._cover.snapshot())
+        task = partial(_refreshed, gauge, self._outside)
         refreshed = self._run.map(task, (chunks.pop(0) for _ in range(len(chunks))))
         self._pool = Level(Pool.of(map(self._eligible, refreshed)).chunks)
 
@@ -188,7 +224,7 @@ class GreedySearch:
             self._eligible,
             partial(Filter, sample=self._sample, covered=self._cover.snapshot()),
             self._run.pool_capacity,
-            contenders(self._ledger.picks_left, self._scans - 1),
+            contenders(self._k - len(self.picks), self._scans - 1),
             drops_copies=self._counts is None and (self._per_cost or not self._ledger.can_refuse),
         )
         self._pool, self._outside = Level(pool.chunks), pool.outside
@@ -197,6 +233,16 @@ class GreedySearch:
         # Picks on a sample have yet to be counted, for which the first scan's sets spare a scan.
         if self._sample is None:
             self._run.make_room()
+
+
+def _refreshed(
+    gauge: Task[Candidates], outside: Rank, sets: Candidates, device: Device
+) -> Candidates:
+    """With exact gains, and without their covered entries if those are worth a copy."""
+    measured = gauge(sets, device)
+    if measured.bits is None or 2 * np.count_nonzero(measured.bits[0] & 1) > sets.entries:
+        return replace(measured, bits=None)
+    return measured.narrowed(outside.min_gains)
 
 
 def _measured(

@@ -1,30 +1,33 @@
 """What greedy has picked so far, and what the limits still allow."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import accumulate
 
 from jaxcov.engine.problem.limits import Limits
 
 
 class Ledger:
-    """The picks within `limits`, of which there can be no more than `most`.
+    """The picks within `limits`.
 
     Attributes:
         picks: Positions in order of choice, beginning with those given as `start`.
         gains: What each pick after the `start` added.
+        most: How many picks there may be.
         wanted: The gain that is still needed to reach the goal.
     """
 
     def __init__(self, limits: Limits, most: int, start: Sequence[int]) -> None:
         self.picks, self.gains = list(start), list[int]()
         self.wanted = math.inf if limits.goal is None else limits.goal
-        self._limits, self._most = limits, most
+        self._limits, self.most = limits, most
         self._spent = Fraction(limits.cost_of(start))
 
     @property
     def picks_left(self) -> int:
-        return self._most - len(self.picks)
+        return self.most - len(self.picks)
 
     @property
     def budget_left(self) -> float:
@@ -49,12 +52,11 @@ class Ledger:
 
     def record(self, picks: Sequence[int], gains: Sequence[int]) -> int:
         """Add picks that are paid for, until a limit is reached. Returns how many that is."""
-        taken = 0
-        for gain in gains[: self.picks_left]:
-            if self.wanted <= 0:
-                break
-            self.wanted -= gain
-            taken += 1
+        taken = min(len(picks), self.picks_left)
+        if math.isfinite(self.wanted):
+            totals = [0, *accumulate(gains[:taken])]
+            taken = min(taken, bisect_left(totals, self.wanted))
+            self.wanted -= totals[taken]
         self.picks += picks[:taken]
         self.gains += gains[:taken]
         return taken

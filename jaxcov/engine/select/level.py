@@ -10,6 +10,7 @@ from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.select.pool import split_rows
 from jaxcov.engine.select.ranks import Rank, best_rows
+from jaxcov.sets.distinct import SPARSEST
 
 BLOCK_LOAD = 1 << 17
 """Sets of this load are decided on together. Their scratch space stays in the processor's cache."""
@@ -17,7 +18,10 @@ BLOCK_LOAD = 1 << 17
 # A level hands this share of itself to the next. A larger one would be measured in vain more
 # often, and a smaller one would mean going over all the bounds more often.
 _SHARE = 1 / 8
-_JOB_ENTRIES = 1 << 18
+# A level is worth measuring whole once this share of it has been read in vain.
+_PATIENCE = 0.25
+_JOB_ENTRIES = 1 << 19
+_LARGE_SET = 1 << 9
 
 
 class Level:
@@ -29,11 +33,20 @@ class Level:
         self.positions = np.concatenate([sets.positions for sets in self.chunks] or no_rows)
         self.loads = np.concatenate([sets.sizes for sets in self.chunks] or no_rows) + 1
         self.bounds: Floats = np.concatenate([sets.priorities for sets in self.chunks] or no_rows)
-        self.load = int(self.loads.sum())
+        self.load, self._wasted = int(self.loads.sum()), 0
 
     @property
     def is_block(self) -> bool:
-        return len(self.positions) <= 1 or self.load <= 2 * BLOCK_LOAD
+        if len(self.positions) <= 1 or self.load <= 2 * BLOCK_LOAD:
+            return True
+        # Large sets of small keys are measured one by one as fast as in bulk, and with no copies.
+        spans = (sets.batch.keys.max() for sets in self.chunks)
+        return self.load >= _LARGE_SET * len(self.positions) and max(spans) < SPARSEST * self.load
+
+    def is_worn_out(self, unused: int) -> bool:
+        """Note a load that was measured only to be left, and say whether that has added up."""
+        self._wasted += unused
+        return self._wasted > _PATIENCE * self.load
 
     def shortlist(self, outside: Rank, load: float | None = None) -> tuple[Ints, Rank]:
         """The rows of the best sets, of about this load, and the rank of the best of the others."""

@@ -17,7 +17,7 @@ from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.select.ledger import Ledger
 from jaxcov.engine.select.ranks import Rank
-from jaxcov.sets.batch import Batch
+from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
 
 # The fixed costs of a round and of one step on the heap, in units of an entry's time in a round.
@@ -56,28 +56,28 @@ class _Block:
 
     def __init__(self, sets: Candidates, outside: Rank) -> None:
         self.picks, self.gains, self.bounds = list[int](), list[int](), sets.priorities
-        names, self._span = dense_names(sets.batch.keys)
-        self._names = names
-        named = Batch(sets.batch.offsets, names.view(np.uint64))
+        self._names, self._span = dense_names(sets.batch.keys)
+        named = Batch(sets.batch.offsets, self._names)
         self._sets = replace(sets, positions=np.arange(len(sets)), batch=named)
         self._positions, self._outside = sets.positions, outside
         if np.isfinite(outside.earliness):
             first_behind = sets.positions.searchsorted(int(-outside.earliness))
             self._outside = Rank.of(outside.priority, int(first_behind))
-        self._drop_outranked()
 
     def pick_in_rounds(self) -> None:
         """Take the dominant sets, for as long as that settles sets faster than the heap would."""
         settled = len(self._sets) // 2
         while min(settled, len(self._sets)) * STEP_COST > ROUND_COST + self._sets.entries:
             before = len(self._sets)
-            self._take_dominant()
             self._drop_outranked()
+            if len(self._sets):
+                self._take_dominant()
+                self._drop_outranked()
             settled = before - len(self._sets)
 
     def _take_dominant(self) -> None:
         sets = self._sets
-        names, order = sets.batch.keys.view(np.int64), np.argsort(-sets.priorities, kind="stable")
+        names, order = as_indices(sets.batch.keys), np.argsort(-sets.priorities, kind="stable")
         places = np.empty(len(sets), np.int32)
         places[order] = np.arange(len(sets), dtype=np.int32)
         best_holders = np.full(self._span, len(sets), np.int32)
@@ -98,17 +98,18 @@ class _Block:
         sets, outside, bounds = self._sets, self._outside, self.bounds
         if not len(sets):
             return
-        names, offsets = sets.batch.keys.view(np.int64), sets.batch.offsets.tolist()
+        names, offsets = sets.batch.keys, sets.batch.offsets.tolist()
         demands: NDArray[Any] = np.ones(self._span, np.bool_ if unmet is None else np.int32)
         if unmet is not None:
             demands[self._names] = unmet
         rows, weights = sets.positions.tolist(), sets.weights
         costs = [1.0] * len(sets) if sets.costs is None else sets.costs.tolist()
-        heap = sorted(zip((-sets.priorities).tolist(), range(len(sets)), strict=True))
+        in_play = outside.rows_above(sets.priorities, sets.positions)
+        heap = sorted(zip((-sets.priorities[in_play]).tolist(), in_play.tolist(), strict=True))
         picks_left, wanted = ledger.picks_left, ledger.wanted
         while heap and picks_left and wanted > 0:
             bound, at = heap[0]
-            members = names[offsets[at] : offsets[at + 1]]
+            members = as_indices(names[offsets[at] : offsets[at + 1]])
             left = demands.take(members)
             if weights is None:
                 gain = int(np.count_nonzero(left))

@@ -1,7 +1,6 @@
 """The most promising candidates, held in memory to spare later scans."""
 
 from collections.abc import Callable, Iterable, Iterator
-from copy import deepcopy
 from operator import attrgetter
 from typing import Any
 
@@ -17,7 +16,7 @@ from jaxcov.sets.distinct import fingerprints, first_occurrences, mix
 CHEAP_BYTES = 1 << 23
 """Holding this much costs next to nothing, and may save a scan."""
 
-_CHUNK_ENTRIES = 1 << 19
+_CHUNK_ENTRIES = 1 << 18
 _MOST_LOOSE = 64
 
 
@@ -48,14 +47,9 @@ class Pool:
     def add(self, sets: Candidates) -> None:
         """Offer sets that come later in the stream than all before them."""
         self._keep(sets.where(self._priority(sets) > self.outside.priority))
-        loose = self.chunks[self._settled :]
-        if len(loose) > _MOST_LOOSE or sum(sets.entries for sets in loose) > _CHUNK_ENTRIES // 2:
-            # The allocator keeps each thread's memory apart. So move what other threads have made
-            # into this one's now, or the process would end up holding room for the pool twice.
+        if len(loose := self.chunks[self._settled :]) > _MOST_LOOSE:
             del self.chunks[self._settled :]
-            self.chunks += [
-                deepcopy(run[0]) if len(run) == 1 else Candidates.join(run) for run in runs(loose)
-            ]
+            self.chunks += map(Candidates.join, runs(loose))
             self._settled = len(self.chunks)
         if self.nbytes > self._capacity:
             self.trim(self._capacity * 7 / 8)

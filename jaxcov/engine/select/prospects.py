@@ -12,7 +12,7 @@ from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Prospects
 from jaxcov.engine.select.counting import first_gains, measure_slices, picked
 from jaxcov.engine.select.run import Run
-from jaxcov.sets.batch import Batch
+from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
 
 
@@ -46,8 +46,11 @@ def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[i
 
 def _measure(answers: Sequence[Ints], positions: Ints, batch: Batch) -> list[Ints]:
     names, span = dense_names(batch.keys)
-    named = Batch(batch.offsets, names.view(np.uint64))
+    named = Batch(batch.offsets, names)
     chosen = [picked(named, positions, picks) for picks in answers]
     is_open = np.ones(span, np.bool_)
-    is_open[chosen[0].keys.view(np.int64)] = False
-    return [*(first_gains(sets, span) for sets in chosen), named.sums(is_open.take(names))]
+    is_open[as_indices(chosen[0].keys)] = False
+    return [
+        *(first_gains(sets, span) for sets in chosen),
+        named.sums(is_open.take(as_indices(names))),
+    ]

@@ -1,7 +1,6 @@
 """What a method can ask of the engine."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -18,7 +17,7 @@ from jaxcov.engine.select.counting import exact_gains
 from jaxcov.engine.select.first_scan import FirstScan, Plan
 from jaxcov.engine.select.pool import CHEAP_BYTES
 from jaxcov.engine.select.ranks import Rank, TopK
-from jaxcov.engine.select.universe import KeyRange, Universe
+from jaxcov.engine.select.universe import Glimpse, Universe
 from jaxcov.threads import in_order
 
 T = TypeVar("T")
@@ -54,7 +53,7 @@ class Run:
         self.problem, self.scanner, self.seed = problem, scanner, seed
         self.sets, self.memory, self.device = scanner.sets, scanner.memory, scanner.device
         self.k = self.sets + 1 if problem.limits.k is None else problem.limits.k
-        self.largest, self.universe = TopK(self.k), Universe()
+        self.largest, self.universe = TopK(self.k), Universe(scanner.load)
         self.state_bytes = 0
         self._first_scan: FirstScan | None = None
 
@@ -68,20 +67,8 @@ class Run:
             self._first_scan = first = FirstScan(self.problem.limits.k, self.scanner, plan)
             first.carry_out(self.scan)
             self.largest = first.largest
-            self.universe = self._universe_in(first)
+            self.universe = first.universe
         return self._first_scan
-
-    def _universe_in(self, first: FirstScan) -> Universe:
-        """Mark the sets that are held, until there are more elements than k sets could cover."""
-        universe = Universe(self.scanner.load, self.memory.spare_bytes)
-        universe.span = first.keys.span
-        if self.problem.limits.k is not None:
-            enough = self.largest.values.sum()
-            marks = self.map(lambda sets, _: universe.mark(sets.batch.keys), first.whole.chunks)
-            with closing(marks):
-                is_whole = all(universe.at_least <= enough for _ in marks)
-            universe.is_marked = is_whole and first.is_complete
-        return universe
 
     def release_sets(self) -> None:
         """Let go of the sets that the first scan kept."""
@@ -95,13 +82,15 @@ class Run:
 
     def stream(self) -> Iterator[Candidates]:
         """The first scan of a method that has no use for a pool: all sets, free of repeats."""
-        self.universe, keys = Universe(self.scanner.load, self.memory.spare_bytes), KeyRange()
         for sets in self.scan(TaskSlot(_without_repeats)):
             self.largest.note(sets.batch.sizes)
-            self.universe.mark(sets.batch.keys)
-            keys |= KeyRange.of(sets.batch.keys)
+            self.universe.note(Glimpse.of(sets.batch.keys, self.universe.rate))
             yield sets
-        self.universe.span, self.universe.is_marked = keys.span, True
+
+    @property
+    def holds_all(self) -> bool:
+        """Whether all the sets are in memory."""
+        return self._first_scan is not None and self._first_scan.is_complete
 
     def each(
         self, task: Task[T], positions: Ints | None = None, larger_than: float = 0

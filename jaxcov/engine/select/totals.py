@@ -12,7 +12,7 @@ from jaxcov.engine.scan.scanner import TaskSlot
 from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch
-from jaxcov.sets.distinct import times_seen
+from jaxcov.sets.distinct import distinct_keys, times_seen
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class _Union:
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
         keys = (sets if self.times == 1 else sets.without_repeats()).batch.keys
-        keys = keys[times_seen(keys) < self.times]
+        keys = distinct_keys(keys) if self.times == 1 else keys[times_seen(keys) < self.times]
         return Candidates.whole(sets.positions[:1], Batch(np.array([0, len(keys)]), keys))
 
 

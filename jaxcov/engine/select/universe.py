@@ -1,4 +1,4 @@
-"""Bounds on the number of distinct elements, from sets that pass by anyway."""
+"""What a scan learns in passing about the number of distinct elements."""
 
 import math
 from typing import NamedTuple
@@ -6,57 +6,77 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcov.arrays import Keys
+from jaxcov.sets.distinct import GOLDEN, distinct_keys
 
-_FEWEST_MARKS, _MOST_MARKS = 1 << 16, 1 << 23
-_CACHED_KEYS = 1 << 15
+_SAMPLED_ENTRIES = 1 << 17
+_STANDARD_ERRORS = 6
+
+
+class Glimpse(NamedTuple):
+    """The range of some keys, and a sample of them."""
+
+    lowest: float
+    highest: float
+    sample: Keys
+
+    @staticmethod
+    def of(keys: Keys, rate: float) -> "Glimpse":
+        if not len(keys):
+            return Glimpse(math.inf, -math.inf, keys)
+        # A key's high half is folded in, so that its hash is the same at any width.
+        folded = keys + ((keys >> 32) * GOLDEN >> 32) if keys.itemsize == 8 else keys
+        hashes = folded.astype(np.uint32, copy=False) * np.uint32(GOLDEN >> 32)
+        sample = keys.take(np.flatnonzero(hashes <= math.ceil(rate * 2**32) - 1))
+        return Glimpse(int(keys.min()), int(keys.max()), distinct_keys(sample))
 
 
 class Universe:
-    """Marks each key in a map, by its low bits. Keys that lie close together never collide.
+    """A bound that is certain, and an estimate that says whether to count exactly.
 
     Attributes:
-        span: All keys lie within so many consecutive integers.
-        is_marked: Whether every key was marked.
+        rate: The share of the elements that the estimate is made from.
     """
 
-    def __init__(self, load: int = 0, most_bytes: int = 0) -> None:
-        size = min(max(_FEWEST_MARKS, min(8 * load, most_bytes)), _MOST_MARKS)
-        self._marks = np.zeros(1 << size.bit_length() - 1, np.bool_)
-        self.span, self.is_marked = math.inf, False
+    def __init__(self, load: int) -> None:
+        self.rate = min(1.0, _SAMPLED_ENTRIES / max(load, 1))
+        self._lowest, self._highest = math.inf, -math.inf
+        self._samples: list[Keys] = []
+        self._count: float = math.inf
 
-    def mark(self, keys: Keys) -> None:
-        """Threads may do this side by side."""
-        for start in range(0, len(keys), _CACHED_KEYS):
-            slots = keys[start : start + _CACHED_KEYS].astype(np.intp)
-            if 1 << 8 * keys.itemsize > len(self._marks):
-                slots &= len(self._marks) - 1
-            self._marks[slots] = True
+    def note(self, glimpse: Glimpse) -> None:
+        self._lowest = min(self._lowest, glimpse.lowest)
+        self._highest = max(self._highest, glimpse.highest)
+        self._samples.append(glimpse.sample)
 
-    @property
-    def at_least(self) -> int:
-        return int(np.count_nonzero(self._marks))
+    def note_count(self, count: float) -> None:
+        self._count = min(self._count, count)
 
     @property
     def at_most(self) -> float:
-        return self.at_least if self.is_marked and self.span <= len(self._marks) else self.span
+        if not self._samples:
+            return self._count
+        exact = self._sampled if self.rate == 1 else math.inf
+        return max(0, min(self._highest - self._lowest + 1, exact, self._count))
+
+    def may_be_below(self, count: float) -> bool:
+        """Whether counting could well lower `at_most`, and to less than this."""
+        is_open = bool(self._samples) and self.rate < 1 and math.isinf(self._count)
+        return is_open and not self.exceeds(min(count, self.at_most))
 
     def seems_below(self, count: float) -> bool:
-        """Whether an exact count would be likely to come out lower, by linear counting."""
-        size, marked = len(self._marks), self.at_least
-        return self.is_marked and marked < min(count, -size * math.expm1(-1.02 * count / size))
+        """Whether the estimate, taken generously, is less than this."""
+        return self.may_be_below(count) and self._sampled + 3 < self.rate * count
 
-
-class KeyRange(NamedTuple):
-    lowest: float = math.inf
-    highest: float = -math.inf
-
-    @staticmethod
-    def of(keys: Keys) -> "KeyRange":
-        return KeyRange(int(keys.min()), int(keys.max())) if len(keys) else KeyRange()
-
-    def __or__(self, other: "KeyRange") -> "KeyRange":
-        return KeyRange(min(self.lowest, other.lowest), max(self.highest, other.highest))
+    def exceeds(self, count: float) -> bool:
+        """Whether there are more elements than this, beyond reasonable doubt."""
+        if math.isfinite(self._count):
+            return self._count > count
+        expected = self.rate * count
+        doubt = _STANDARD_ERRORS * math.sqrt((1 - self.rate) * (expected + 1))
+        return bool(self._samples) and self._sampled > expected + doubt
 
     @property
-    def span(self) -> float:
-        return max(0, self.highest - self.lowest + 1)
+    def _sampled(self) -> int:
+        if len(self._samples) > 1:
+            self._samples = [distinct_keys(np.concatenate(self._samples))]
+        return len(self._samples[0])

@@ -43,13 +43,22 @@ def _read_row_group(
     if not described.num_rows:
         return
     # pyarrow counts rows, not entries. In a large row group, start small and follow the sizes seen.
-    whole = _load(described) <= 2 * load
-    rows = described.num_rows if whole else 1
+    total = max(_load(described), _bytes(described, columns) // 16)
+    is_small = total <= 16 * load
+    rows = -(-described.num_rows * load // total) if is_small else 1
     for batch in reader.iter_batches(rows, [row_group], columns, use_threads=False):
         yield batch
-        if not whole:
+        if not is_small:
             rows = max(1, min(2 * rows, rows * load // load_of(batch)))
             reader.reader.set_batch_size(rows)
+
+
+def _bytes(row_group: pq.RowGroupMetaData, columns: Sequence[str] | None) -> int:
+    """The size of some columns, before compression."""
+    leaves = map(row_group.column, range(row_group.num_columns))
+    prefixes = tuple(f"{name}." for name in columns or ())
+    wanted = (x for x in leaves if columns is None or f"{x.path_in_schema}.".startswith(prefixes))
+    return sum(leaf.total_uncompressed_size for leaf in wanted)
 
 
 def _load(row_group: pq.RowGroupMetaData) -> int:
