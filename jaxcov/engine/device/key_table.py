@@ -64,15 +64,19 @@ class KeyTable:
         rows = [pc.take(pa.array(row), columns, boundscheck=False) for row in self.values]
         return rows[0].to_numpy()[None] if len(rows) == 1 else np.array(rows)
 
-    def add(self, keys: Keys) -> Ints:
-        """The columns of these keys, made where they are new. Other keys' columns may move."""
+    def add(self, keys: Keys, are_absent: bool = False) -> Ints:
+        """The columns of these keys, made where they are new. Other keys' columns may move.
+
+        Args:
+            are_absent: Whether it is known that the table has none of them, which spares a search.
+        """
         if self.cuckoo is None:
             capacity = _capacity_for(int(keys.max(initial=0)) + 2)
             if capacity <= self._most_columns:
                 self.values = _grown(self.values, capacity)
                 return as_indices(keys)
             self._start_hashing()
-        columns = self.find(keys)
+        columns = np.zeros(len(keys), np.int64) if are_absent else self.find(keys)
         new = np.flatnonzero(columns == 0)
         first = first_occurrences(keys[new])
         leaders = new[first == np.arange(len(new))]
@@ -100,7 +104,7 @@ class KeyTable:
             slots, first_unplaced = aligned((2, 2 * capacity), np.int32, zeroed=True), 1
         stored[start : self._count] = keys
         self.cuckoo = Cuckoo(slots, stored, salt)
-        while not _place(self.cuckoo, np.arange(first_unplaced, self._count, dtype=np.int32)):
+        while not _place_all(self.cuckoo, first_unplaced, self._count):
             salt += GOLDEN
             slots[:], first_unplaced = 0, 1
         return np.arange(start, self._count)
@@ -113,18 +117,29 @@ def find_columns(keys: Keys, cuckoo: Cuckoo | None, capacity: int) -> Ints:
     slots, stored, salt = cuckoo
     columns = np.zeros(len(keys), np.int64)
     for start in range(0, len(keys), _CACHED_KEYS):
-        part = slice(start, start + _CACHED_KEYS)
-        mixed = mix(keys[part] + salt)
-        for side in range(2):
-            column = slots[side].take(_slot(mixed, side, slots))
-            column *= stored.take(column) == keys[part]
-            columns[part] |= column
+        part, found = keys[start : start + _CACHED_KEYS], columns[start : start + _CACHED_KEYS]
+        mixed = mix(part + salt)
+        tenants = slots[0].take(_slot(mixed, 0, slots))
+        is_tenant = stored.take(tenants) == part
+        np.multiply(tenants, is_tenant, out=found)
+        # A key goes to the second side only if another has its slot on the first.
+        rest = np.flatnonzero((tenants != 0) & ~is_tenant)
+        tenants = slots[1].take(_slot(mixed.take(rest), 1, slots))
+        found[rest] = tenants * (stored.take(tenants) == part.take(rest))
     return columns
 
 
 def _slot(mixed: Keys, side: int, slots: NDArray[np.int32]) -> Ints:
     bits = mixed >> np.uint64(32) if side else mixed
     return (bits & np.uint64(slots.shape[1] - 1)).view(np.int64)
+
+
+def _place_all(table: Cuckoo, start: int, stop: int) -> bool:
+    """A few at a time, so that a slot is still in the cache when it is read back."""
+    firsts = range(start, stop, _CACHED_KEYS)
+    return all(
+        _place(table, np.arange(i, min(i + _CACHED_KEYS, stop), dtype=np.int32)) for i in firsts
+    )
 
 
 def _place(table: Cuckoo, homeless: NDArray[np.int32]) -> bool:

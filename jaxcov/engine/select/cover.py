@@ -28,23 +28,26 @@ class Cover:
     def __init__(self, lanes: int, memory: Memory) -> None:
         self.lanes = lanes
         self._table = KeyTable(lane_bytes(lanes), np.uint8, memory.spare_bytes)
-        self._pending: list[tuple[Keys, Bytes]] = []
+        self._pending: list[tuple[Keys, Bytes, bool]] = []
         self._snapshot: Snapshot | None = None
         self._stale = False
         self._entries_since_snapshot = 0
 
     @property
     def nbytes(self) -> int:
-        return self._table.nbytes + sum(keys.nbytes + bits.nbytes for keys, bits in self._pending)
+        return self._table.nbytes + sum(
+            keys.nbytes + bits.nbytes for keys, bits, _ in self._pending
+        )
 
-    def add(self, keys: Keys, bits: Bytes) -> None:
+    def add(self, keys: Keys, bits: Bytes, are_new: bool = False) -> None:
         """Record that the lanes in `bits` (uint8[lane bytes, keys]) cover these keys.
 
-        A key that is repeated must have the same bits each time.
+        A key that is repeated must have the same bits each time. Keys `are_new` if no lane has
+        ever covered any of them.
         """
         # Put off until someone asks, which after the last pick nobody does.
         if len(keys):
-            self._pending.append((keys, bits))
+            self._pending.append((keys, bits, are_new))
             self._stale = True
 
     def count(self) -> int:
@@ -106,8 +109,8 @@ class Cover:
 
     def _settle(self) -> None:
         while self._pending:
-            keys, bits = self._pending.pop()
-            columns = self._table.add(keys)
+            keys, bits, are_new = self._pending.pop(0)
+            columns = self._table.add(keys, are_new)
             for covered, lanes in zip(self._table.values, bits, strict=True):
                 covered[columns] = lanes if self.lanes == 1 else covered.take(columns) | lanes
 

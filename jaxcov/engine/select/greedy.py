@@ -183,12 +183,12 @@ class GreedySearch:
         keys = sets.batch.keys
         unmet = None if self._counts is None else self._counts.unmet(keys)
         rows, bounds = pick_from_block(sets, outside, self._ledger, unmet)
-        self._earn(sets.batch.gather(keys, rows))
+        self._earn(sets.batch.gather(keys, rows), are_open=True)
         return bounds
 
-    def _earn(self, keys: Keys) -> None:
+    def _earn(self, keys: Keys, are_open: bool = False) -> None:
         closed = keys if self._counts is None else keys[self._counts.add(keys)]
-        self._cover.add(closed, np.ones((1, len(closed)), np.uint8))
+        self._cover.add(closed, np.ones((1, len(closed)), np.uint8), are_open)
 
     @property
     def _eligible(self) -> Eligible:
