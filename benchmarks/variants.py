@@ -1,4 +1,4 @@
-"""Awkward rearrangements of docs.parquet, made beside it on first use."""
+"""Awkward rearrangements of a corpus, made beside it on first use."""
 
 import numpy as np
 import pyarrow as pa
@@ -8,12 +8,13 @@ import pyarrow.parquet as pq
 ROW_GROUP_ENTRIES = 1 << 20
 
 
-def variant(corpora, name):
+def variant(corpora, name, corpus="docs"):
     """The path of "ten copies", "one row group", "smallest first" or "largest first"."""
-    path = corpora / f"docs-{name.replace(' ', '-')}.parquet"
+    path = corpora / f"{corpus}-{name.replace(' ', '-')}.parquet"
     if not path.exists():
         draft = path.with_suffix(".part")
-        _write(name, pq.read_table(corpora / "docs.parquet")["elements"].combine_chunks(), draft)
+        lists = pq.read_table(corpora / f"{corpus}.parquet")["elements"].combine_chunks()
+        _write(name, lists, draft)
         draft.rename(path)
     return path
 

@@ -12,76 +12,74 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Floats
+from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Limits, fill, most_for, rounded_up
 from jaxcov.engine.select.best import Eligible, best_sets
-from jaxcov.engine.select.ranks import contenders
+from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.run import Run
 from jaxcov.polish.core import Core, core_pool
+from jaxcov.polish.subgradient import Effort, Relaxed, highest, tuned
 
-MOST_ROUNDS = 4
-STEPS = 200
-_PATIENCE = 10
-_MOMENTUM = 0.7
-_CLOSE_ENOUGH = 1.001
+MOST_SCANS, ROUNDS_IN_MEMORY = 4, 12
+STEPS = 210
+_CORE_RATIO = 8
+_CLOSE_ENOUGH = 1.0002
 
 
-def certified_bound(run: Run, limits: Limits, per_cost: bool, achieved: float) -> float:
+def certified_bound(run: Run, limits: Limits, per_cost: bool, achieved: float, picks: int) -> float:
     """A bound in units, under the limit on cost or else on k, for one scan and up to 4 more."""
-    chunks, bound = core_pool(run, limits, per_cost).chunks, np.inf
-    if not chunks:
-        return 0
     allowance = limits.allowance(per_cost)
     eligible = Eligible(limits.costs, limits.budget, per_cost)
-    for _ in range(MOST_ROUNDS):
+    chunks, bound = core_pool(run, limits, per_cost, _CORE_RATIO * picks).chunks, np.inf
+    if not chunks:
+        return 0
+    lookup = None
+    effort = Effort(STEPS, patience=10, close_enough=max(0.5, 1e-4 * achieved))
+    for _ in range(ROUNDS_IN_MEMORY if run.holds_all else MOST_SCANS):
         core = Core(run, chunks, limits, per_cost)
-        multipliers, hoped = _tuned_multipliers(core, allowance, achieved)
-        tracked = np.flatnonzero(multipliers[core.groups] < 1)
-        lookup = Lookup(core.keys[tracked], multipliers[core.groups[tracked]], 1.0, run.memory)
-        capacity, likely = run.memory.pool_bytes // 3, contenders(min(run.k, len(core.positions)))
-        pool = best_sets(run, eligible, partial(_Priced, lookup), capacity, likely)
+        prices = (
+            core.weights if lookup is None else core.weights * core.mean(lookup.on_host(core.keys))
+        )
+        prices, hoped = tuned(_Coverage(core, allowance), prices, achieved, effort)
+        multipliers = np.divide(prices, core.weights, np.ones(len(prices)), where=core.weights > 0)
+        tracked = np.flatnonzero(multipliers[core.classes] < 1)
+        lookup = Lookup(core.keys[tracked], multipliers[core.classes[tracked]], 1.0, run.memory)
+        likely = TopK(max(_CORE_RATIO * picks, 1024 if run.holds_all else 4096))
+        pool = best_sets(
+            run, eligible, partial(_Priced, lookup), run.memory.pool_bytes // 3, likely
+        )
         costs = pool.column("costs") if per_cost else None
         held = most_for(pool.column("gains"), costs, pool.outside.priority, allowance)
-        bound = min(bound, _constant_term(core, multipliers) + held)
+        bound = min(bound, float(core.demands @ (core.weights - prices)) + held)
         # Sets from outside have spoilt the bound, so tune again with them in.
+        pool.keep(np.sort(highest(pool.column("priorities"), likely.count)))
         entrants = [sets.where(~np.isin(sets.positions, core.positions)) for sets in pool.chunks]
-        if bound <= hoped * _CLOSE_ENOUGH or not any(entrants):
+        if bound <= hoped.bound * _CLOSE_ENOUGH or not any(entrants):
             break
         chunks += entrants
     return rounded_up(bound)
 
 
-def _tuned_multipliers(core: Core, allowance: float, achieved: float) -> tuple[Floats, float]:
-    """Projected subgradient steps of Polyak's length, with momentum."""
-    members = core.sets.keys.view(np.int64)
-    multipliers, direction = np.ones(len(core.weights)), np.zeros(len(core.weights))
-    best, best_multipliers, pace, stalled = np.inf, multipliers, 1.0, 0
-    for _ in range(STEPS):
-        values = core.sets.sums((multipliers * core.weights).take(members), np.float64)
-        rows, parts = fill(values, core.costs, allowance)
-        bound = _constant_term(core, multipliers) + float(values[rows] @ parts)
-        if bound < best:
-            best, best_multipliers, stalled = bound, multipliers, 0
-        elif (stalled := stalled + 1) == _PATIENCE:
-            pace, stalled = pace / 2, 0
-        held = np.bincount(
-            core.sets.gather(members, rows), parts.repeat(core.sets.sizes[rows]), len(multipliers)
-        )
-        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * (core.demands - held)
-        direction[np.where(direction > 0, multipliers == 1, multipliers == 0)] = 0
-        length = float((direction * direction * core.weights).sum())
-        if not length or best < achieved + max(0.5, 1e-4 * achieved):
-            break
-        step = pace * (1 - _MOMENTUM) * (bound - achieved) / length
-        multipliers = np.clip(multipliers + step * direction, 0, 1)
-    return best_multipliers, best
+class _Coverage:
+    def __init__(self, core: Core, allowance: float) -> None:
+        self.matrix, self.ceilings, self.scales = core.matrix, core.weights, core.weights
+        self._core, self._allowance = core, allowance
+        self._needs = core.demands.astype(np.float64)
 
+    def solve(self, prices: Floats, values: Floats, rows: Ints) -> Relaxed:
+        costs = None if self._core.costs is None else self._core.costs[rows]
+        taken, parts = fill(values, costs, self._allowance)
+        shares = np.zeros(len(rows))
+        shares[taken] = parts
+        bound = float((self._needs * (self.ceilings - prices)).sum() + values[taken] @ parts)
+        self._taken = len(taken)
+        return Relaxed(bound, shares, values if costs is None else values / costs, self._needs)
 
-def _constant_term(core: Core, multipliers: Floats) -> float:
-    return float((core.demands * core.weights * (1 - multipliers)).sum())
+    def working_set(self, margins: Floats) -> Ints:
+        return highest(margins, 200 + 6 * self._taken)
 
 
 @dataclass(frozen=True)

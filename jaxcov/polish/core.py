@@ -2,44 +2,60 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from jaxcov.arrays import Ints, Keys
-from jaxcov.engine.device.candidates import Candidates
+from jaxcov.arrays import Floats, Ints, Keys
+from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.engine.select.best import Eligible, best_sets
 from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 
+Matrix: TypeAlias = Any  # scipy.sparse.csr_array
+
 MOST_SETS = 1 << 17
+SMALL_BYTES = 1 << 23
 
 
-def core_pool(run: Run, limits: Limits, per_cost: bool) -> Pool:
-    """The best sets by priority and then position. Which they are depends on no batch's size."""
-    run.release_sets()
+def core_pool(run: Run, limits: Limits, per_cost: bool, most: int = MOST_SETS) -> Pool:
+    """The best sets by priority and then position. Which they are depends on no batch's size.
+
+    Args:
+        most: How many there may be, unless they are small.
+    """
+    run.recall_sets()
     capacity = run.memory.pool_bytes // 2
-    pool = best_sets(run, Eligible(limits.costs, limits.budget, per_cost), Filter, capacity)
+    eligible = Eligible(limits.costs, limits.budget, per_cost)
+    pool = best_sets(run, eligible, Filter, capacity, TopK(MOST_SETS))
     order = np.argsort(-pool.column("priorities"), kind="stable")[:MOST_SETS]
-    held = np.concatenate([[], *(sets.set_bytes() for sets in pool.chunks)])[order].cumsum()
-    pool.keep(np.sort(order[: max(1, held.searchsorted(capacity // 2, side="right"))]))
+    # As if every key were wide, since how they are packed depends on the batch.
+    held = (8 * pool.column("sizes") + SET_BYTES)[order].cumsum()
+    count = max(most, held.searchsorted(SMALL_BYTES))
+    count = min(count, max(1, held.searchsorted(capacity // 2, side="right")))
+    if count < len(pool.positions()):
+        best_left = order[min(count, len(order) - 1)]
+        pool.refuse(float(pool.column("priorities")[best_left]))
+        pool.keep(np.sort(order[:count]))
     return pool
 
 
 class Core:
-    """Elements that are in exactly the same sets are merged into one *group*.
+    """Elements that are in exactly the same sets are merged into one *class*.
 
     Attributes:
         positions: int64[sets], in the order of the chunks.
         costs: float64[sets], if sets are ranked per cost.
-        sets: The groups in each set.
-        weights: float64[groups], in units.
-        demands: int64[groups], how many times each can earn.
-        keys: uint64[elements], and `groups`, the group of each.
+        sets: The classes in each set.
+        weights: float64[classes], in units.
+        demands: int64[classes], how many times each can earn.
+        keys: uint64[elements], and `classes`, the class of each.
     """
 
     def __init__(
@@ -50,24 +66,41 @@ class Core:
         self.costs = np.maximum(costs, LEAST_COST) if per_cost and costs is not None else None
         parts = list(measure_slices(chunks.__iter__, partial(_merged, run), 2**62, run.memory))
         starts = np.cumsum([0, *(len(weights) for _, _, weights, *_ in parts)])
-        for (entries, groups, *_), start in zip(parts, starts, strict=False):
+        for (entries, classes, *_), start in zip(parts, starts, strict=False):
             entries += start
-            groups += start
-        entries, self.groups, weights, self.demands, self.keys = map(
+            classes += start
+        entries, self.classes, weights, self.demands, self.keys = map(
             np.concatenate, zip(*parts, strict=True)
         )
         self.weights = weights.astype(np.float64)
         self.sets = _unpacked(entries, len(self.positions))
 
+    def mean(self, values: Floats) -> Floats:
+        """For each class, the mean of the `values` of its keys."""
+        return np.asarray(np.bincount(self.classes, values) / np.bincount(self.classes))
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """[sets, classes], for products with vectors."""
+        return incidence(self.sets, len(self.weights))
+
     @cached_property
     def holders(self) -> Batch:
-        """The sets that hold each group."""
+        """The sets that hold each class."""
         entries = self.sets.keys.view(np.int64) << 32 | self.sets.entry_rows()
         return _unpacked(entries, len(self.weights))
 
 
+def incidence(sets: Batch, columns: int) -> Matrix:
+    # SciPy comes with JAX, but is slow to import.
+    from scipy.sparse import csr_array
+
+    parts = np.ones(len(sets.keys)), sets.keys.astype(np.int32), sets.offsets.astype(np.int32)
+    return csr_array(parts, shape=(len(sets), columns))
+
+
 def _merged(run: Run, positions: Ints, batch: Batch) -> tuple[Ints, Ints, Ints, Ints, Keys]:
-    """One slice's entries, as row · 2^32 + group, and its part of the core's other arrays."""
+    """One slice's entries, as row · 2^32 + class, and its part of the core's other arrays."""
     names, rows = first_occurrences(batch.keys), batch.entry_rows()
     firsts = np.flatnonzero(names == np.arange(len(names)))
     keys = batch.keys[firsts]
@@ -76,16 +109,16 @@ def _merged(run: Run, positions: Ints, batch: Batch) -> tuple[Ints, Ints, Ints, 
     signatures = np.zeros(len(names), np.uint64)
     np.add.at(signatures, names, mix(positions.view(np.uint64) + GOLDEN).take(rows))
     signatures = signatures[firsts] + demands.view(np.uint64)
-    # Groups are numbered by signature, so that the order within a set changes nothing.
+    # Classes are numbered by signature, so that the order within a set changes nothing.
     alike = first_occurrences(signatures)
     leaders = np.flatnonzero(alike == np.arange(len(alike)))
     leaders = leaders[signatures[leaders].argsort()]
     numbers = np.full(len(names), -1)
     numbers[firsts[leaders]] = np.arange(len(leaders))
-    groups, weights = numbers[firsts[alike]], np.zeros(len(leaders), np.int64)
-    np.add.at(weights, groups, objective.weights(keys, run.device) if objective.weights else 1)
+    classes, weights = numbers[firsts[alike]], np.zeros(len(leaders), np.int64)
+    np.add.at(weights, classes, objective.weights(keys, run.device) if objective.weights else 1)
     numbers = numbers.take(names)
-    return (rows << 32 | numbers)[numbers >= 0], groups, weights, demands[leaders], keys
+    return (rows << 32 | numbers)[numbers >= 0], classes, weights, demands[leaders], keys
 
 
 def _unpacked(entries: Ints, rows: int) -> Batch:

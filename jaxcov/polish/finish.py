@@ -38,7 +38,7 @@ def final_answer(run: Run, method: Method, improve: int, certify: bool) -> Selec
     limits = run.problem.limits.used_by(answer.picks) if answer.on_target else run.problem.limits
     if certify and achieved < bound:
         per_cost = limits.costs is not None and (answer.on_target or len(answer.picks) != limits.k)
-        bound = min(bound, certified_bound(run, limits, per_cost, achieved))
+        bound = min(bound, certified_bound(run, limits, per_cost, achieved, len(answer.picks)))
     answer = replace(answer, upper_bound=bound)
     return improved(run, answer, limits, improve) if improve else answer
 

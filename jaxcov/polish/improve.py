@@ -113,7 +113,7 @@ class SwapSearch:
         slots, held = self._entries(chosen)
         at_stake = np.zeros(len(self._search_weights))
         at_stake[held] = self._search_weights.take(held) * (self._unmet.take(held) >= 0)
-        # With multicover a group has several owners. Crediting one of them only understates a swap.
+        # With multicover a class has several owners. Crediting one of them only understates a swap.
         owners = np.zeros(len(self._search_weights), np.int64)
         owners[held] = slots
         losses = np.bincount(slots, at_stake.take(held))
@@ -134,11 +134,11 @@ class SwapSearch:
         )
 
     def _take(self, row: int) -> None:
-        groups = self._groups(row)
-        self._unmet[groups] -= 1
-        left = self._unmet[groups]
-        self._value += self._core.weights[groups[left >= 0]].sum()
-        self._spread(groups[left == 0], -self._search_weights[groups[left == 0]])
+        classes = self._classes(row)
+        self._unmet[classes] -= 1
+        left = self._unmet[classes]
+        self._value += self._core.weights[classes[left >= 0]].sum()
+        self._spread(classes[left == 0], -self._search_weights[classes[left == 0]])
         self._chosen.append(row)
         self._score_factors[row] = 0
 
@@ -148,29 +148,29 @@ class SwapSearch:
         slots, held = self._entries(rows)
         losses = np.bincount(slots, self._search_weights.take(held) * (self._unmet.take(held) >= 0))
         row = self._chosen.pop(int((losses * self._rates[rows]).argmin()))
-        groups = self._groups(row)
-        self._unmet[groups] += 1
-        left = self._unmet[groups]
-        self._value -= self._core.weights[groups[left > 0]].sum()
-        self._spread(groups[left == 1], self._search_weights[groups[left == 1]])
+        classes = self._classes(row)
+        self._unmet[classes] += 1
+        left = self._unmet[classes]
+        self._value -= self._core.weights[classes[left > 0]].sum()
+        self._spread(classes[left == 1], self._search_weights[classes[left == 1]])
         return row
 
-    def _raise_weight(self, group: int) -> None:
-        extra = _WEIGHT_STEP * self._core.weights[group]
-        self._search_weights[group] += extra
-        self._spread(np.array([group]), np.array([extra]))
+    def _raise_weight(self, raised: int) -> None:
+        extra = _WEIGHT_STEP * self._core.weights[raised]
+        self._search_weights[raised] += extra
+        self._spread(np.array([raised]), np.array([extra]))
 
-    def _spread(self, groups: Ints, change: Floats) -> None:
-        """Change the gain of every set that holds these groups."""
+    def _spread(self, classes: Ints, change: Floats) -> None:
+        """Change the gain of every set that holds these classes."""
         holders = self._core.holders
-        rows = holders.gather(self._holders, groups)
-        np.add.at(self._gains, rows, change.repeat(holders.sizes[groups]))
+        rows = holders.gather(self._holders, classes)
+        np.add.at(self._gains, rows, change.repeat(holders.sizes[classes]))
 
     def _entries(self, rows: Ints) -> tuple[Ints, Ints]:
-        """For each entry of these sets, its set's place in `rows`, and its group."""
+        """For each entry of these sets, its set's place in `rows`, and its class."""
         sets = self._core.sets
         return np.arange(len(rows)).repeat(sets.sizes[rows]), sets.gather(self._members, rows)
 
-    def _groups(self, row: int) -> Ints:
+    def _classes(self, row: int) -> Ints:
         offsets = self._core.sets.offsets
         return self._members[offsets[row] : offsets[row + 1]]

@@ -1,5 +1,6 @@
 """Sets on their way to a decision, with a bound on what each could gain."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -114,7 +115,10 @@ class Candidates:
             return np.asarray(
                 (self.gains if self.costs is None else self.priorities) >= min_gains.min()
             )
-        return np.asarray((self.bounds >= min_gains[:, None]).any(axis=0))
+        reaches = np.zeros(len(self), np.bool_)
+        for lane in np.flatnonzero(np.isfinite(min_gains)).tolist():
+            reaches |= self.bounds[lane] >= math.ceil(min_gains[lane])
+        return reaches
 
     def take(self, rows: Ints) -> "Candidates":
         """The sets at `rows`, which must rise."""

@@ -10,7 +10,7 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.engine.scan.scanner import Task, TaskSlot
-from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import ANY_GAIN, TopK
 from jaxcov.engine.select.run import Run
 
@@ -64,9 +64,12 @@ def best_sets(
         likely: If given, sets that rank below all of these are not worth keeping.
         drops_copies: Whether the first of equal sets can stand for all of them.
     """
-    pool, cheap_bytes = Pool(capacity), min(capacity / 2, run.cheap_bytes)
+    pool, cheap_bytes = (
+        Pool(capacity),
+        min(capacity / 2, CHEAP_BYTES if run.holds_all else run.cheap_bytes),
+    )
     slot = TaskSlot(_Among(eligible, measure(np.array([ANY_GAIN]))))
-    for sets in run.scan(slot):
+    for sets in run.feed(slot):
         pool.add(sets)
         if likely is not None:
             likely.note(sets.priorities)

@@ -114,6 +114,7 @@ class FirstScan:
 
     Attributes:
         whole: All the sets or the largest, whole, perhaps with their repeats.
+        was_complete: Whether they all fitted, even if they have since been released.
         largest: The k largest set sizes; only the one, if there is no k.
     """
 
@@ -122,7 +123,7 @@ class FirstScan:
         self._scanner, self._memory, self._plan = scanner, scanner.memory, plan
         self._k, self._likely = k, TopK(1) if k is None else contenders(k)
         self._sampled, self._rate, self._thinned_at = Pool(np.inf), 0.0, 0.0
-        self._keeps_all = True
+        self._keeps_all, self.was_complete = True, False
 
     @property
     def nbytes(self) -> int:
@@ -160,6 +161,7 @@ class FirstScan:
             slot.task = self._task()
         if self._rate and self._plan is not None:
             self._sampled.outside = Rank(self._plan.useless_gain(self.largest.max), np.inf)
+        self.was_complete = self.is_complete
         self.whole.compact()
         self._sampled.compact()
 

@@ -17,6 +17,9 @@ from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.thresholds import Guess, current_thresholds, offer_sets
 
 _FIRST_LANES = 4
+# A pool is measured whole once this share of it has been measured bit by bit.
+_PATIENCE = 0.15
+_FEW_ENTRIES = 1 << 18
 
 
 class Passes:
@@ -77,10 +80,24 @@ class Passes:
 
     def _exhaust(self, chunks: list[Candidates], ceilings: Floats) -> None:
         """Take every pass that no set outside `chunks` could affect."""
+        measured = 0
         while (served := self._served(ceilings)).any():
-            for sets in chunks:
-                offer_sets(sets, self._guesses, served, self._cover, self._run.device)
+            for index in range(len(chunks)):
+                sets = chunks[index]
+                measured += offer_sets(sets, self._guesses, served, self._cover, self._run.device)
+                if measured > _PATIENCE * sum(each.entries for each in chunks) + _FEW_ENTRIES:
+                    self._refresh(chunks, ceilings)
+                    measured = 0
             self._end_pass(served)
+
+    def _refresh(self, chunks: list[Candidates], ceilings: Floats) -> None:
+        """Measure all the sets in bulk, and drop what no guess that goes on can use."""
+        min_gains = np.where(
+            self._served(ceilings), np.maximum(self._last_thresholds, ceilings), np.inf
+        )
+        task = Filter(min_gains, covered=self._cover.snapshot())
+        for index, sets in enumerate(self._run.map(task, iter(chunks))):
+            chunks[index] = replace(sets, bounds=sets.bounds.copy())
 
     def _served(self, ceilings: Floats) -> np.ndarray:
         """The open guesses whose threshold no set outside the pool can meet."""

@@ -87,6 +87,20 @@ class Run:
             self.universe.note(Glimpse.of(sets.batch.keys, self.universe.rate))
             yield sets
 
+    def recall_sets(self) -> None:
+        """For work that goes over the sets many times: hold them all if they fit, or else none."""
+        if self._first_scan is not None and self._first_scan.was_complete and not self.holds_all:
+            self._first_scan = FirstScan(self.problem.limits.k, self.scanner, None)
+            self._first_scan.carry_out(self.scan)
+        if not self.holds_all:
+            self.release_sets()
+
+    def feed(self, slot: TaskSlot[T]) -> Generator[T]:
+        """Like `scan`, but from memory if all the sets are held."""
+        if self._first_scan is None or not self.holds_all:
+            return self.scan(slot)
+        return self.map(lambda sets, device: slot.task(sets, device), self._first_scan.whole.chunks)
+
     @property
     def holds_all(self) -> bool:
         """Whether all the sets are in memory."""

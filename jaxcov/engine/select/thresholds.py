@@ -78,16 +78,21 @@ def current_thresholds(guesses: Sequence[Guess], among: Sequence[bool] | np.ndar
 
 def offer_sets(
     sets: Candidates, guesses: Sequence[Guess], among: np.ndarray, cover: Cover, device: Device
-) -> None:
-    """Take one pass over some sets, and lower their bounds to what was measured on the way."""
-    start, reach = 0, 1
+) -> int:
+    """Take one pass over some sets, and lower their bounds to what was measured on the way.
+
+    Returns:
+        The number of entries that were measured.
+    """
+    start, reach, entries = 0, 1, 0
     while True:
         min_gains = current_thresholds(guesses, among)
         rows = start + np.flatnonzero(sets.reaching(min_gains)[start:])
         if not len(rows):
-            return
+            return entries
         rows = rows[: _fitting(sets.batch.sizes[rows], reach)]
         measured = cover.measure(sets.take(rows), min_gains, device)
+        entries += measured.entries
         live = np.flatnonzero(np.isfinite(min_gains))
         sets.bounds[live[:, None], rows] = measured.bounds[live]
         passing = np.flatnonzero(measured.reaching(min_gains))

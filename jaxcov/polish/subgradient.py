@@ -1,0 +1,121 @@
+"""Tuning the prices of a Lagrangian relaxation, by which sets pay for the elements they hold.
+
+Steps are of Polyak's length, with momentum. Most are taken on a working set of the best sets, and
+only now and then is the whole core priced (Caprara, Fischetti and Toth).
+"""
+
+import math
+import time
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from jaxcov.arrays import Floats, Ints
+from jaxcov.polish.core import Matrix
+
+_STRIDE = 15
+_MOMENTUM = 0.7
+# Below this, a product with the whole matrix takes no longer than choosing its best rows.
+_FEW_ENTRIES = 1 << 16
+
+
+class Relaxed(NamedTuple):
+    """The optimum of a relaxation at some prices.
+
+    Attributes:
+        bound: What is to be lowered.
+        shares: float64[sets], how much of each it takes.
+        margins: float64[sets]. Taking a set whose margin is negative moves the bound by so much.
+        needs: float64[classes], how many times it counts on each being held.
+    """
+
+    bound: float
+    shares: Floats
+    margins: Floats
+    needs: Floats
+
+
+class Relaxation(Protocol):
+    """
+    Attributes:
+        ceilings: float64[classes], the highest prices that make sense.
+        scales: float64[classes], how far each price moves in a step.
+    """
+
+    matrix: Matrix
+    ceilings: Floats
+    scales: Floats
+
+    def solve(self, prices: Floats, values: Floats, rows: Ints) -> Relaxed:
+        """With only the sets at `rows`, whose elements' prices add up to `values`."""
+
+    def working_set(self, margins: Floats) -> Ints:
+        """The rising rows that are likely to matter at prices near the present ones."""
+
+
+class Effort(NamedTuple):
+    """
+    Attributes:
+        patience: The steps with no progress after which they are halved.
+        close_enough: The distance from the goal at which to stop.
+    """
+
+    steps: int
+    patience: int
+    close_enough: float = 0.0
+    pace: float = 1.0
+    deadline: float = math.inf
+
+
+def tuned(
+    relaxation: Relaxation, prices: Floats, goal: float, effort: Effort
+) -> tuple[Floats, Relaxed]:
+    """The best prices that were found, and the relaxation's optimum there.
+
+    Args:
+        goal: A value that the bound cannot fall below.
+    """
+    whole, every_row = relaxation.matrix, np.arange(relaxation.matrix.shape[0])
+    best_prices, best = prices, relaxation.solve(prices, whole @ prices, every_row)
+    priced, rows, direction = best, every_row[:0], np.zeros(len(prices))
+    pace, stalled, lowest = effort.pace, 0, math.inf
+    for _ in range(0, effort.steps, _STRIDE):
+        if best.bound - goal <= effort.close_enough or time.monotonic() > effort.deadline:
+            break
+        if whole.nnz <= _FEW_ENTRIES:
+            rows, matrix = every_row, whole
+        else:
+            # Sets that have just been in use stay, or they would come and go in turn.
+            rows = np.union1d(rows, relaxation.working_set(priced.margins))
+            matrix = whole[rows]
+        holders, was_used = matrix.T, np.zeros(len(rows), np.bool_)
+        found, found_prices = math.inf, prices
+        for _ in range(_STRIDE):
+            relaxed = relaxation.solve(prices, matrix @ prices, rows)
+            if relaxed.bound < found:
+                found, found_prices = relaxed.bound, prices
+            if relaxed.bound < lowest:
+                lowest, stalled = relaxed.bound, 0
+            elif (stalled := stalled + 1) == effort.patience:
+                pace, stalled = pace / 2, 0
+            was_used |= relaxed.shares > 0
+            direction *= _MOMENTUM
+            direction += (1 - _MOMENTUM) * (relaxed.needs - holders @ relaxed.shares)
+            direction *= np.where(direction > 0, prices < relaxation.ceilings, prices > 0)
+            move = direction * relaxation.scales
+            if length := float((direction * move).sum()):
+                move *= pace * (1 - _MOMENTUM) * max(relaxed.bound - goal, 0) / length
+                prices = np.clip(prices + move, 0, relaxation.ceilings)
+        rows = rows[was_used]
+        priced = relaxation.solve(found_prices, whole @ found_prices, every_row)
+        if priced.bound < best.bound:
+            best_prices, best = found_prices, priced
+        lowest = best.bound
+    return best_prices, best
+
+
+def highest(margins: Floats, count: int) -> Ints:
+    """The rows of so many of the highest margins, in no order."""
+    if count >= len(margins):
+        return np.arange(len(margins))
+    return np.argpartition(-margins, count)[:count]
