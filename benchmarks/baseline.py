@@ -80,12 +80,14 @@ def compare(path, ks, rounds):
     lazy_greedy(offsets, ids, universe, 1)
     for k in ks:
         limit = {"target": 1.0} if k is None else {"k": k}
-        seconds, _ = timed(jaxcov.max_coverage, path, **limit)
+        # A long call gains nothing that shows from being warm, and is made only once.
+        seconds, result = timed(jaxcov.max_coverage, path, **limit)
+        is_long = seconds > 10
         turns = [
             [
                 timed(scan, path, k),
                 timed(lazy_greedy, offsets, ids, universe, k or len(offsets)),
-                timed(jaxcov.max_coverage, path, **limit),
+                (seconds, result) if is_long else timed(jaxcov.max_coverage, path, **limit),
             ]
             for _ in range(rounds if seconds < 3 else 1)
         ]

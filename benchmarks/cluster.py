@@ -76,7 +76,15 @@ def row(clients, path, method):
     )
 
 
-if __name__ == "__main__":
+def driver_share(path):
+    with start(2) as client:
+        rounds = [solve(client, path, None) for _ in range(1 + ROUNDS)][1:]
+    return median(r.stats.cpu_seconds / (r.stats.cpu_seconds + workers) for r, workers in rounds)
+
+
+if __name__ == "__main__" and sys.argv[1] == "--driver-share":
+    print(driver_share(Path(sys.argv[2])))
+elif __name__ == "__main__":
     print(hardware())
     print_header(
         "One worker against two",

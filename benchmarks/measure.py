@@ -41,6 +41,11 @@ def _run(command, patience=3600):
     return output.splitlines()[-1], time.perf_counter() - started, peak_mib
 
 
+def run_module(module, *arguments):
+    """What a module prints as JSON, when it is run in a process of its own."""
+    return json.loads(_run([sys.executable, "-m", module, *arguments])[0])
+
+
 def _call(program, calls, arguments):
     command = [sys.executable, "-m", "benchmarks.programs", program, str(calls)]
     output, seconds, peak_mib = _run([*command, json.dumps(arguments, default=str)])

@@ -29,6 +29,12 @@ def scan(path, k):
         sum(threads.map(decode, jobs))
 
 
+def imports(path, k):
+    """What any program on JAX and Parquet pays to start."""
+    import jax  # noqa: F401
+    import pyarrow.parquet  # noqa: F401
+
+
 def solve(path, k, method=None, settings=None, **options):
     import jaxcov
 
@@ -71,32 +77,6 @@ def load_dense(path):
     return offsets, ids, int(ids.max()) + 1
 
 
-def numpy_greedy(path, k):
-    """Lazy greedy that takes sets into its heap by size, and only when they might be the best."""
-    import heapq
-
-    import numpy as np
-
-    offsets, ids, universe = load_dense(path)
-    sizes = np.diff(offsets)
-    unseen = ((-int(sizes[i]), int(i)) for i in np.argsort(-sizes, kind="stable"))
-    is_open = np.ones(universe, bool)
-    heap, covered, largest = [], 0, next(unseen, None)
-    while k and (heap or largest):
-        if largest and (not heap or largest < heap[0]):
-            index, largest = largest[1], next(unseen, None)
-        else:
-            index = heapq.heappop(heap)[1]
-        members = ids[offsets[index] : offsets[index + 1]]
-        entry = -int(np.count_nonzero(is_open[members])), index
-        if entry[0] and (not heap or entry < heap[0]) and (not largest or entry < largest):
-            is_open[members] = False
-            covered, k = covered - entry[0], k - 1
-        elif entry[0]:
-            heapq.heappush(heap, entry)
-    return covered
-
-
 def _union(offsets, ids, picks):
     import numpy as np
 
@@ -126,7 +106,7 @@ def submodlib(path, k):
     return _union(offsets, ids, [index for index, _ in picks])
 
 
-PROGRAMS = {f.__name__: f for f in (scan, solve, small, read, numpy_greedy, apricot, submodlib)}
+PROGRAMS = {f.__name__: f for f in (scan, imports, solve, small, read, apricot, submodlib)}
 
 if __name__ == "__main__":
     name, calls, arguments = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])

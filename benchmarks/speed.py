@@ -29,43 +29,15 @@ def ratio(slow, fast):
     return f"{slow.seconds / fast.seconds:.1f}×"
 
 
-def default(given):
-    """The default call against one scan"""
-    yield "file", "scan", "warm", "× scan", "scans", "cold", "MiB: one call", "MiB: four calls"
-    paths = {name: given.corpora / f"{name}.parquet" for name in (*CORPORA, "words")}
-    # Elsewhere, because the processes that this one starts would inherit its peak memory.
-    with ProcessPoolExecutor(1) as elsewhere:
-        for name in "ten copies", "one row group", "smallest first", "largest first":
-            paths[f"docs, {name}"] = elsewhere.submit(variant, given.corpora, name).result()
-    for name, path in paths.items():
-        runs = partial(warm, "scan", path, K), partial(warm, "solve", path, K)
-        rounds = given.rounds if name in CORPORA else 1
-        scan, ours, once = in_turn(rounds, *runs, partial(cold, "solve", path, K))
-        times = time(scan), time(ours), ratio(ours, scan)
-        yield name, *times, ours.scans, time(once), memory(once), memory(ours)
-
-
-def quality(given):
-    """The default's coverage, as a share of greedy's"""
-    ks = 4, 16, 64, 256
-    yield "corpus", *(f"k = {k}" for k in ks)
-    for name in CORPORA:
-        solve = partial(cold, "solve", given.corpora / f"{name}.parquet")
-        yield name, *(f"{solve(k).coverage / solve(k, method='Greedy').coverage:.4f}" for k in ks)
-
-
-def greedy(given):
-    """`Greedy` against loading everything and running lazy greedy in NumPy"""
-    yield "corpus", "`Greedy`", "NumPy", "speed-up", "MiB", "NumPy's MiB", "same coverage"
-    for name in CORPORA:
-        path = given.corpora / f"{name}.parquet"
-        runs = (
-            partial(warm, "solve", path, K, method="Greedy"),
-            partial(warm, "numpy_greedy", path, K),
-        )
-        ours, peer = in_turn(1 if name == "shingles" else given.rounds, *runs)
-        same = "yes" if ours.coverage == peer.coverage else "no"
-        yield name, time(ours), time(peer), ratio(peer, ours), memory(ours), memory(peer), same
+def arrangements(given):
+    """The default call on other arrangements of docs"""
+    yield "file", "scan", "warm", "× scan", "scans", "MiB"
+    for name in "ten copies", "one row group", "smallest first", "largest first":
+        # Elsewhere, because the processes that this one starts would inherit its peak memory.
+        with ProcessPoolExecutor(1) as elsewhere:
+            path = elsewhere.submit(variant, given.corpora, name).result()
+        scan, ours = warm("scan", path, K, calls=1), warm("solve", path, K, calls=2)
+        yield name, time(scan), time(ours), ratio(ours, scan), ours.scans, memory(ours)
 
 
 def libraries(given):
@@ -123,11 +95,8 @@ def options(given):
     calls = {
         "default": {},
         "8 sets included, 100 excluded": {"include": [*range(8)], "exclude": [*range(8, 108)]},
-        "`certify=True`": {"certify": True},
         "`multicover=2`": {"multicover": 2},
         "`target=0.5`": {"k": None, "target": 0.5},
-        "k = 1,000": {"k": 1000},
-        "k = 10,000": {"k": 10_000},
     }
     for name, arguments in calls.items():
         ours = warm("solve", given.corpora / "docs.parquet", **{"k": K, "calls": 1} | arguments)
@@ -160,7 +129,7 @@ def others(given):
     )
 
 
-TABLES = default, quality, greedy, libraries, program, methods, options, search, others
+TABLES = arrangements, libraries, program, methods, options, search, others
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,9 +1,10 @@
-"""Names for the NumPy array types that recur, and arrays that JAX need not copy."""
+"""Names for the NumPy array types that recur, and ways to share arrays with no copy."""
 
 import math
 from typing import Any, TypeAlias
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
 Keys: TypeAlias = NDArray[np.uint64]
@@ -23,3 +24,19 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zeroed: bool = False) -
     memory = (np.zeros if zeroed else np.empty)(size + _ALIGNMENT, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT
     return memory[start : start + size].view(dtype).reshape(shape)
+
+
+# pyarrow's own conversions import pandas, where it is installed, which takes half a second.
+
+
+def as_arrow(numbers: NDArray[Any]) -> pa.Array:
+    """The same integers, with no copy."""
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(numbers))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), buffers)
+
+
+def as_numpy(integers: pa.Array) -> NDArray[Any]:
+    """The same integers, none of which is null, with no copy."""
+    values: NDArray[Any] = np.frombuffer(integers.buffers()[1] or b"", np.uint8)
+    width = integers.type.byte_width
+    return values[integers.offset * width :][: len(integers) * width].view(str(integers.type))

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-_ITEMS_AHEAD = 3
+_ITEMS_AHEAD = 4
 
 
 def in_order(jobs: Iterable[Iterator[T]], threads: int) -> Generator[T]:

@@ -21,7 +21,7 @@ from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
 from jaxcov.methods.greedy import greedy
 from jaxcov.methods.parameters import doubling, pass_count
-from jaxcov.methods.refine import first_scan_sample_size, refined, saves_space
+from jaxcov.methods.refine import OVERSAMPLING, first_scan_sample_size, refined, saves_space
 from jaxcov.methods.sketch import sketched_coverages
 from jaxcov.result import Guarantee
 
@@ -186,7 +186,9 @@ class Mach(Method):
     def _plan(self, run: Run, hashed_by: Hash, sample_size: float) -> Plan:
         """What the first scan must keep to spare the passes a scan of their own."""
         lowest = make_guess(1, run.k, self.epsilon, 1, pass_count(self.epsilon)).thresholds[-1]
-        return Plan(hashed_by, first_scan_sample_size(sample_size), lowest, lowest * sample_size)
+        min_largest = OVERSAMPLING * sample_size / run.k if self.refine else 0
+        planned = first_scan_sample_size(sample_size)
+        return Plan(hashed_by, planned, lowest, lowest * sample_size, min_largest)
 
     def _hash(self, run: Run, restart: int) -> Hash | None:
         if not self.subsample:

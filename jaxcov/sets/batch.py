@@ -8,9 +8,10 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys, Mask, aligned
+from jaxcov.arrays import Ints, Keys, Mask, aligned, as_arrow
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
@@ -79,7 +80,9 @@ class Batch:
         # Seen as byte strings, the sets are copied by Arrow in one go each.
         buffers = map(pa.py_buffer, [self.offsets * values.itemsize, np.ascontiguousarray(values)])
         strings = pa.Array.from_buffers(pa.large_binary(), len(self), [None, *buffers])
-        return cast(Array, np.frombuffer(strings.take(rows).buffers()[2], values.dtype, entries))
+        # On NumPy's heap, or each of two allocators would keep room for a whole pool.
+        copied = pc.take(strings, as_arrow(rows), memory_pool=pa.system_memory_pool())
+        return cast(Array, np.frombuffer(copied.buffers()[2], values.dtype, entries))
 
     def keep(self, entries: Mask | Ints) -> "Batch":
         """The same sets with only some entries, given as a mask or as rising indices."""
@@ -137,7 +140,7 @@ def rebatch(batches: Iterable[Batch], load: int) -> Iterator[Batch]:
         for start, stop in cuts(batch.offsets, load):
             waiting.append(batch if stop - start == len(batch) else batch.slice(start, stop))
             waiting_load += waiting[-1].load
-            if waiting_load >= load + load // 8:
+            if 2 * waiting_load >= load:
                 yield Batch.join(waiting)
                 waiting, waiting_load = [], 0
     if waiting_load:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.arrays import Ints
+from jaxcov.arrays import Ints, as_numpy
 from jaxcov.errors import InputError
 from jaxcov.hints import Column
 from jaxcov.sets.batch import Batch, offsets_of
@@ -98,7 +98,7 @@ def flattened(lists: pa.Array) -> tuple[Ints, pa.Array]:
     lists = plain(lists)
     # Of the ways into a list array, only this one is right for slices, nulls and views.
     sizes = pc.list_value_length(lists)
-    offsets = offsets_of((sizes.fill_null(0) if sizes.null_count else sizes).to_numpy())
+    offsets = offsets_of(as_numpy(sizes.fill_null(0) if sizes.null_count else sizes))
     values = plain(lists.flatten())
     if values.null_count:
         present = np.flatnonzero(values.is_valid().to_numpy(zero_copy_only=False))

@@ -1,13 +1,12 @@
 """Finding equal keys, exactly."""
 
-from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints, Keys
-from jaxcov.sets.batch import Batch, as_indices
+from jaxcov.sets.batch import Batch, as_indices, cuts
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 """2^64 divided by the golden ratio: an odd number whose multiples spread evenly."""
@@ -16,6 +15,7 @@ SPARSEST = 16
 """Keys serve as their own names if the largest is at most this many times their number."""
 
 _FEW_KEYS = 256
+_CACHED_KEYS = 1 << 16
 
 
 def mix(keys: Keys) -> Keys:
@@ -107,19 +107,29 @@ def distinct_entries(batch: Batch) -> Ints | None:
     """The indices of the entries that do not repeat one in their set; None if that is all."""
     if is_sorted(batch):
         return None
-    rows = np.arange(len(batch), dtype=np.uint64)
-    for attempt in count():
-        tagged = np.repeat(mix(rows + np.uint64(attempt << 32)), batch.sizes)
-        tagged += batch.keys
-        later, first = repeats(tagged)
-        # Equal keys with equal tags are in one set. Anything else is a chance collision.
-        if np.array_equal(batch.keys[later], batch.keys[first]):
-            break
+    parts = cuts(batch.offsets, _CACHED_KEYS)
+    later = np.concatenate([batch.offsets[a] + _repeated(batch.slice(a, b)) for a, b in parts])
     if not len(later):
         return None
     kept = np.ones(len(batch.keys), np.bool_)
     kept[later] = False
     return np.flatnonzero(kept)
+
+
+def _repeated(batch: Batch) -> Ints:
+    """The indices of the entries that repeat one in their set."""
+    rows, attempt = np.arange(len(batch), dtype=np.uint64), 0
+    while True:
+        tagged = np.repeat(mix(rows + np.uint64(attempt << 32)), batch.sizes)
+        tagged += batch.keys
+        # Most sets have no repeats, and a sort is the quickest way to show that.
+        if not (np.diff(np.sort(tagged)) == 0).any():
+            return np.empty(0, np.int64)
+        later, first = repeats(tagged)
+        # Equal keys with equal tags are in one set. Anything else is a chance collision.
+        if np.array_equal(batch.keys[later], batch.keys[first]):
+            return later
+        attempt += 1
 
 
 def without_repeats(batch: Batch) -> Batch:

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import types
 
-from jaxcov.arrays import Bytes, Ints, Keys
+from jaxcov.arrays import Bytes, Ints, Keys, as_numpy
 from jaxcov.errors import InputError
 from jaxcov.sets import strings
 from jaxcov.sets.distinct import GOLDEN, mix
 
-_CACHED_STRINGS = 1 << 15
+_CACHED_STRINGS = 1 << 16
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 _BINARY_TYPES = (pa.binary(), pa.large_binary(), pa.binary_view())
@@ -107,7 +107,7 @@ def span_keys(data: Bytes, starts: Ints, sizes: Ints, signs: Signs) -> Keys:
 
 
 def _integer_keys(values: pa.Array, signs: Signs) -> Keys:
-    integers = values.to_numpy()
+    integers = as_numpy(values)
     if integers.dtype.kind == "i":
         signs.note(Signs(negative=bool(integers.min() < 0)))
         return np.asarray(integers, np.int64).view(np.uint64)

@@ -15,9 +15,6 @@ from jaxcov.sets.batch import offsets_of
 PIECE_LOAD = 1 << 20
 """The words (entries and rows) that a piece aims for: enough to repay handing it to a thread."""
 
-CACHED_LOAD = 1 << 17
-"""The words that are decoded at a time, so that they stay in the processor's cache."""
-
 
 class Piece(ABC):
     """A run of rows. `load` estimates its size in 8-byte words."""

@@ -23,7 +23,7 @@ from jaxcov.sets.elements import to_arrow, to_python
 from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, spell_integers, to_keys
 from jaxcov.sets.layout import InPlace, Layout, take_rows
 from jaxcov.sets.picks import Picks, marks_at
-from jaxcov.sets.pieces import CACHED_LOAD, Piece
+from jaxcov.sets.pieces import Piece
 from jaxcov.sets.reading import shown, some_of, unspelled
 from jaxcov.sets.spool import Spool
 
@@ -48,7 +48,7 @@ class Part:
 
     def _decode(self, load: int, signs: Signs) -> Iterator[Batch]:
         rows = 0
-        for batch in self.piece.read([self.column], min(load, CACHED_LOAD)):
+        for batch in self.piece.read([self.column], load):
             lists = batch[self.column]
             check_list_type(lists.type, f"{self.piece.place}, column {self.column!r},")
             rows += len(lists)

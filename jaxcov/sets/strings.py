@@ -17,7 +17,7 @@ _u64 = np.uint64
 _EACH_BYTE = 0x0101010101010101
 _SPARE_BITS = np.arange(64, -1, -8).astype(_u64)
 _SHORT_WORDS = 4
-_CACHED_WORDS = 1 << 15
+_CACHED_WORDS = 1 << 16
 
 
 def spans_of(strings: pa.Array) -> tuple[Bytes, Ints, Ints]:

@@ -74,6 +74,7 @@ _MINIATURE = {
     "jaxcov.engine.select.ranks._SAMPLED_SETS": 8,
     "jaxcov.engine.select.picking.ROUND_COST": 0,
     "jaxcov.engine.select.passes._FEW_ENTRIES": 100,
+    "jaxcov.sets.distinct._CACHED_KEYS": 100,
     "jaxcov.sets.batch._FEW_ENTRIES": 50,
 }
 

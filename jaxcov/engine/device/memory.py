@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+_WORTH_HANDING_BACK = 1 << 24
+
 
 @dataclass(frozen=True)
 class Memory:
@@ -34,12 +36,12 @@ class Memory:
     @property
     def batch_load(self) -> int:
         """Words in a batch. Larger batches are no faster."""
-        return min(self.limit // 256, 1 << 20)
+        return min(self.limit // 256, 1 << 19)
 
     @property
     def task_load(self) -> int:
         """Words that a worker reads in one task. At worst they all come back together."""
-        return 8 * self.batch_load
+        return min(self.limit // 32, 1 << 23)
 
     @property
     def block_entries(self) -> int:
@@ -49,3 +51,14 @@ class Memory:
     @property
     def threads(self) -> int:
         return min(int(pa.cpu_count()), max(2, self.limit >> 26))
+
+
+def hand_back(freed_bytes: int) -> None:
+    """After much has been freed, return it to the system.
+
+    Allocators keep each thread's free memory apart, so the process would otherwise come to hold
+    room for a pool several times over.
+    """
+    if freed_bytes >= _WORTH_HANDING_BACK:
+        pa.system_memory_pool().release_unused()
+        pa.default_memory_pool().release_unused()

@@ -15,6 +15,7 @@ import numpy as np
 
 from jaxcov.arrays import Ints
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
+from jaxcov.engine.device.memory import hand_back
 from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.scan.scanner import Scanner, TaskSlot
@@ -28,7 +29,7 @@ _UNLIKELY_RATIO = 5
 # Many sampled entries are in sets too small to keep, so start above a rate that is sure to fit.
 _OPTIMISM = 2.5
 _THINNING = 2 / 3
-_RUNNERS_UP = 3
+_RUNNERS_UP = 2.5
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,14 @@ class Plan:
     Attributes:
         sample_size: No rate will exceed sample_size / v.
         min_fraction: No threshold will be below min_fraction · v, or else below `min_gain`.
+        min_largest: Unless some set is this large, there will be no sampling after all.
     """
 
     hash: Hash
     sample_size: float
     min_fraction: float
     min_gain: float
+    min_largest: float = 0
 
     def rate(self, largest: int) -> float:
         return min(1.0, self.sample_size / max(1, largest // 2))
@@ -137,19 +140,22 @@ class FirstScan:
     @property
     def size_of_runners_up(self) -> float:
         """A number of entries that only a few times k sets exceed."""
-        lengths, count = np.sort(self._likely.values), _RUNNERS_UP * self.largest.count
+        lengths, count = np.sort(self._likely.values), round(_RUNNERS_UP * self.largest.count)
         return float(lengths[-count]) if len(lengths) >= count else 0.0
 
     def release(self) -> None:
-        self.whole = Pool(0)
+        freed, self.whole = self.nbytes, Pool(0)
         self.whole.outside = Rank(self.largest.max, np.inf)
         self.release_samples()
+        hand_back(freed)
 
     def release_samples(self) -> None:
         self._sampled, self._rate = Pool(0), 0.0
 
     def carry_out(self, scan: Callable[[TaskSlot[Inspected]], Iterable[Inspected]]) -> None:
         """Scan, noting the size of each set that could be among the k largest."""
+        # What an earlier call has freed is of no use to other threads.
+        hand_back(self._scanner.load)
         self._check_fit(key_bytes=2)
         slot = TaskSlot(self._task())
         for found in scan(slot):
@@ -164,6 +170,7 @@ class FirstScan:
         self.was_complete = self.is_complete
         self.whole.compact()
         self._sampled.compact()
+        hand_back(self.nbytes)
 
     def _task(self) -> Inspect:
         plan = None if self._keeps_all else self._plan
@@ -200,6 +207,10 @@ class FirstScan:
             return
         if self._k is not None and self.whole.nbytes > CHEAP_BYTES:
             self.whole.refuse(max(self.largest.kth // _UNLIKELY_RATIO, self._likely.kth))
+        if self._plan is not None and self.largest.max < self._plan.min_largest:
+            # Should a larger set turn up later, the samples will take a scan of their own.
+            self._plan = None
+            self.release_samples()
         if self._plan is not None:
             largest = self.largest.max
             if sampled is None:

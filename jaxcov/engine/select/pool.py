@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.memory import hand_back
 from jaxcov.engine.select.ranks import NOTHING, Rank, best_rows
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.distinct import fingerprints, first_occurrences, mix
@@ -76,9 +77,11 @@ class Pool:
     def keep(self, rows: Ints) -> None:
         """Keep only the sets at these rising rows, counted through all the chunks."""
         groups = split_rows(self.chunks, rows)
-        old, self.chunks, self.nbytes = self.chunks, [], 0
+        old, before = self.chunks, self.nbytes
+        self.chunks, self.nbytes = [], 0
         for group in groups:
             self._keep(old.pop(0).take(group))
+        hand_back(before)
         self._settled = len(self.chunks)
 
     def compact(self) -> None:

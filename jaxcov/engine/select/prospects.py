@@ -10,6 +10,7 @@ from jaxcov.arrays import Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Prospects
+from jaxcov.engine.scan.scanner import TaskSlot
 from jaxcov.engine.select.counting import first_gains, measure_slices, picked
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch, as_indices
@@ -33,9 +34,11 @@ def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[i
     picks = [np.asarray(answer, np.int64) for answer in answers]
     size = run.first_scan().size_of_runners_up
     task = _PickedOrLarge(np.unique(np.concatenate(picks)), size)
+    if (pool := run.pool_holding(task.positions, size)) is None:
+        run.release_sets()
 
     def read() -> Iterator[Candidates]:
-        return filter(len, run.each(task, positions=task.positions, larger_than=size))
+        return filter(len, run.map(task, pool.chunks) if pool else run.scan(TaskSlot(task)))
 
     totals: list[Ints] = []
     for found in measure_slices(read, partial(_measure, picks), run.pool_capacity, run.memory):

@@ -12,10 +12,10 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
-from jaxcov.engine.scan.scanner import Scanner, Task, TaskSlot
+from jaxcov.engine.scan.scanner import Scanner, TaskSlot
 from jaxcov.engine.select.counting import exact_gains
 from jaxcov.engine.select.first_scan import FirstScan, Plan
-from jaxcov.engine.select.pool import CHEAP_BYTES
+from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import Rank, TopK
 from jaxcov.engine.select.universe import Glimpse, Universe
 from jaxcov.threads import in_order
@@ -106,19 +106,12 @@ class Run:
         """Whether all the sets are in memory."""
         return self._first_scan is not None and self._first_scan.is_complete
 
-    def each(
-        self, task: Task[T], positions: Ints | None = None, larger_than: float = 0
-    ) -> Iterator[T]:
-        """Run a task on all the sets, or on a pool that has those which it wants.
-
-        It wants the sets at `positions`, and those that have `larger_than` so many entries.
-        """
+    def pool_holding(self, positions: Ints, larger_than: float) -> Pool | None:
+        """The first scan's pool, if it has these sets and all that have more entries than this."""
         pool = None if self._first_scan is None else self._first_scan.whole
         if pool is None or pool.outside > Rank(larger_than, np.inf):
-            return self.scan(TaskSlot(task))
-        if positions is not None and not np.isin(positions, pool.positions()).all():
-            return self.scan(TaskSlot(task))
-        return self.map(task, pool.chunks)
+            return None
+        return pool if np.isin(positions, pool.positions()).all() else None
 
     @property
     def cheap_bytes(self) -> float:

@@ -47,7 +47,7 @@ class _Union:
 def coverable(run: Run) -> float:
     """What all the sets together would earn."""
     parts = measure_slices(
-        lambda: run.each(_Union(run.problem.objective.multicover)),
+        lambda: run.feed(TaskSlot(_Union(run.problem.objective.multicover))),
         lambda _, batch: float(
             run.problem.objective.earned(batch.keys, run.device).sum(dtype=np.float64)
         ),

@@ -44,8 +44,8 @@ def _read_row_group(
         return
     # pyarrow counts rows, not entries. In a large row group, start small and follow the sizes seen.
     total = max(_load(described), _bytes(described, columns) // 16)
-    is_small = total <= 16 * load
-    rows = -(-described.num_rows * load // total) if is_small else 1
+    is_small = total <= 8 * load
+    rows = -(-described.num_rows // max(1, round(total / load))) if is_small else 1
     for batch in reader.iter_batches(rows, [row_group], columns, use_threads=False):
         yield batch
         if not is_small:

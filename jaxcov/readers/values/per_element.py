@@ -46,6 +46,9 @@ class Listed:
 
 def read_covered(elements: Any, signs: Signs) -> Listed:
     """A collection of elements, or a file that has one on each line."""
+    if isinstance(elements, tuple) and not elements:
+        # Arrow's conversion of Python values imports pandas, which a plain call can do without.
+        return Listed(np.empty(0, np.uint64), pa.nulls(0))
     if isinstance(elements, os.PathLike):
         # A tab alone divides cells, so that an element may have spaces and commas in it. A
         # header does no harm as an element, whereas an element taken for a header would.
