@@ -238,9 +238,10 @@ class GreedySearch:
 def _refreshed(
     gauge: Task[Candidates], outside: Rank, sets: Candidates, device: Device
 ) -> Candidates:
-    """With exact gains, and without their covered entries if those are worth a copy."""
+    """With exact gains, and so no repeats; and without covered entries, if that is worth a copy."""
     measured = gauge(sets, device)
-    if measured.bits is None or 2 * np.count_nonzero(measured.bits[0] & 1) > sets.entries:
+    open_entries = sets.entries if measured.bits is None else np.count_nonzero(measured.bits[0] & 1)
+    if sets.distinct and 2 * open_entries > sets.entries:
         return replace(measured, bits=None)
     return measured.narrowed(outside.min_gains)
 
