@@ -43,6 +43,27 @@ def solve(path, k, method=None, settings=None, **options):
     return result.coverage, result.stats.scans, result.upper_bound
 
 
+def solve_text(path, k):
+    import jaxcov
+
+    with jaxcov.read_sets(path, column="text", ngrams=3) as sets:
+        return solve(sets, k)
+
+
+def vectorise(path, k):
+    """The seconds that scikit-learn would take to hash all trigrams, from every k-th document."""
+    import pyarrow.parquet as pq
+    from sklearn.feature_extraction.text import HashingVectorizer
+
+    texts = pq.read_table(path)["text"]
+    sample = texts.take(list(range(0, len(texts), k)))
+    documents = sample.to_pylist()
+    vectoriser = HashingVectorizer(token_pattern=r"\w+", ngram_range=(3, 3), binary=True, norm=None)
+    started = time.perf_counter()
+    vectoriser.transform(documents)
+    return (time.perf_counter() - started) * texts.nbytes / sample.nbytes
+
+
 _seeds = count()
 
 
@@ -106,7 +127,10 @@ def submodlib(path, k):
     return _union(offsets, ids, [index for index, _ in picks])
 
 
-PROGRAMS = {f.__name__: f for f in (scan, imports, solve, small, read, apricot, submodlib)}
+PROGRAMS = {
+    f.__name__: f
+    for f in (scan, imports, solve, solve_text, vectorise, small, read, apricot, submodlib)
+}
 
 if __name__ == "__main__":
     name, calls, arguments = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])

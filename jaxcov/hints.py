@@ -57,7 +57,7 @@ class DaskClient(Protocol):
     def nthreads(self) -> Any: ...
 
 
-Element: TypeAlias = SupportsIndex | str | bytes | date | time | timedelta
+Element: TypeAlias = SupportsIndex | str | bytes | date | time | timedelta | tuple[Any, ...]
 Column: TypeAlias = str | int
 """A name, or a 0-based position."""
 
@@ -69,6 +69,7 @@ Collection: TypeAlias = Iterable[Any]
 
 Source: TypeAlias = Files | Table | SparseMatrix | Collection
 LayoutName: TypeAlias = Literal["lines", "pairs", "lists", "matrix", "scp", "rail"]
+TokenName: TypeAlias = Literal["words", "chars"]
 Tick: TypeAlias = str | float
 
 Weights: TypeAlias = Mapping[Any, SupportsFloat] | ArrowStream | Files

@@ -79,7 +79,7 @@ def stated_gains(
 
 
 def _warn_of_strays(name: str, listed: Listed, run: Run) -> None:
-    if (is_found := found_if_few(run, listed.keys)) is not None:
+    if listed.values is not None and (is_found := found_if_few(run, listed.keys)) is not None:
         example = shown(listed.values[int(is_found.argmin())].as_py())
         warn(
             f"{np.count_nonzero(~is_found):,} of the {len(is_found):,} elements in {name} are in "

@@ -32,7 +32,12 @@ from jaxcov.polish.finish import final_answer
 from jaxcov.posing import pose, stated_gains
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed
-from jaxcov.readers.values.per_element import check_weights, read_covered, read_weights
+from jaxcov.readers.values.per_element import (
+    check_comparable,
+    check_weights,
+    read_covered,
+    read_weights,
+)
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.source import Sets
@@ -55,7 +60,7 @@ def max_coverage(
     multicover: int = 1,
     include: Positions = (),
     exclude: Positions = (),
-    covered: Elements | Path = (),
+    covered: Elements | Sets | Path = (),
     improve: int = 0,
     certify: bool = False,
     client: DaskClient | None = None,
@@ -77,14 +82,15 @@ def max_coverage(
         weights: A mapping, or a two-column table or file, from element to weight; or the name
             of a column of a survey or of pairs. Elements that are not listed weigh 1.
         costs: A cost for each set: the name of a column; a mapping, a labelled Series, or a
-            two-column table or file, by id; or a sequence in the sets' order.
+            two-column table or file, by id; or a sequence in the sets' order. For documents,
+            "tokens" is their numbers of tokens, unless a column has that name.
         budget: The most that the chosen sets may cost.
         target: Stop at this fraction of all that can be covered. 1.0 is greedy set cover.
         multicover: How many times an element earns its weight.
         include: Positions of sets to choose first. They count towards k and the budget.
         exclude: Positions of sets never to choose.
-        covered: Elements that are covered already, and earn nothing; or the `Path` of a file
-            that has one on each line.
+        covered: Elements that are covered already, and earn nothing; `Sets`, for all that they
+            hold; or the `Path` of a file that has an element on each line.
         improve: Steps of swap search to try afterwards. The answer never gets worse.
         certify: Tighten `upper_bound`, for up to five more scans.
         client: A `dask.distributed.Client`, whose workers are to read and filter the data. It must
@@ -119,6 +125,8 @@ def max_coverage(
         eager_context(),
     ):
         sets._check_open()
+        if isinstance(covered, Sets):
+            check_comparable(covered, sets)
         listed = None if given_weights is None else read_weights(given_weights, sets._layout, signs)
         set_costs, included, excluded = about_sets(sets, costs, include, exclude)
         if listed is not None:

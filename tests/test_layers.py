@@ -24,6 +24,7 @@ LAYERS = [
     "readers.formats",
     "readers.text",
     "readers.layouts",
+    "readers.tokens",
     "readers.sources",
     "readers.options",
     "sets",

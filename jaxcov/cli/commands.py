@@ -6,12 +6,13 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import IO, Any
 
 import jaxcov
 from jaxcov.cli import output, overwriting
 from jaxcov.cli.destination import whole_file
 from jaxcov.cli.parser import METHODS
+from jaxcov.readers.chosen import write_rows
 from jaxcov.readers.convert import write_parquet
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed, opened
@@ -26,10 +27,12 @@ def solve(arguments: Namespace) -> str:
     method = _method(arguments)
     if arguments.k is None and arguments.budget is None and arguments.target is None:
         raise ValueError("solve needs -k, --budget or --target")
+    overwriting.refuse_sharing(arguments)
     covered: Any = () if arguments.covered is None else _Path(arguments.covered)
     with (
         _inputs(arguments) as files,
         whole_file(arguments.output) as file,
+        _optional_file(arguments.rows) as rows_file,
         _client(arguments) as client,
         _read(files, arguments) as sets,
     ):
@@ -53,6 +56,8 @@ def solve(arguments: Namespace) -> str:
             certify=arguments.certify,
             client=client,
         )
+        if rows_file is not None:
+            write_rows(sets._layout, result.indices, rows_file)
         output.write_result(result, form, file)
         return sets._summary()
 
@@ -101,8 +106,13 @@ def _inputs(arguments: Namespace) -> Iterator[list[File]]:
     with ExitStack() as owned:
         files = find_files(source, None, owned)
         others = overwriting.files_named(map(given.get, ("weights", "costs", "covered")))
-        overwriting.refuse_input(given.get("output"), files + others)
+        for path in given.get("output"), *overwriting.side_outputs(arguments).values():
+            overwriting.refuse_input(path, files + others)
         yield files
+
+
+def _optional_file(path: str | None) -> AbstractContextManager[IO[bytes] | None]:
+    return nullcontext() if path is None else whole_file(path)
 
 
 def _read(files: list[File], arguments: Namespace) -> AbstractContextManager[Sets]:

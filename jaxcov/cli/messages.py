@@ -13,7 +13,7 @@ from jaxcov.readers.options import Options
 
 _TERMS = ("weights", "costs", "covered", "budget", "target", "memory_limit")
 _NAMES = [*(f.name for f in fields(Options) if f.name not in ("filesystem", "reserved")), *_TERMS]
-_NEGATABLE = ("header", "undirected")
+_NEGATABLE = ("header", "undirected", "lowercase")
 _LITERAL = r"""True|False|None|-?\d+(?:\.\d+)?|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 # An argument stands alone, unlike the same letters in a path or in a quoted value.
 _ARGUMENT = re.compile(

@@ -5,6 +5,7 @@ import os
 import re
 import stat
 import sys
+from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 
@@ -16,6 +17,7 @@ from jaxcov.readers.convert import converted_size
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import find_files, is_stream
 
+_SIDE_OUTPUTS = ("rows",)
 _SERIAL_NUMBER = re.compile(r"[\da-f]*\d[\da-f]*")
 
 
@@ -27,6 +29,23 @@ def files_named(names: Iterable[str | None]) -> list[File]:
             with suppress(InputError), ExitStack() as owned:
                 files += find_files(name, None, owned)
     return files
+
+
+def side_outputs(arguments: Namespace) -> dict[str, str]:
+    """The files that flags other than --output name, by their flags."""
+    given = {f"--{name}": getattr(arguments, name, None) for name in _SIDE_OUTPUTS}
+    return {flag: path for flag, path in given.items() if path is not None}
+
+
+def refuse_sharing(arguments: Namespace) -> None:
+    """Two outputs cannot go to one place."""
+    places: dict[str, str] = {}
+    for flag, path in {"--output": arguments.output, **side_outputs(arguments)}.items():
+        place = "standard output" if is_standard_output(path) else os.path.realpath(path)
+        if places.setdefault(place, flag) != flag:
+            raise ValueError(f"{places[place]} and {flag} both write to {place}")
+    if arguments.rows is not None and not arguments.rows.lower().endswith((".parquet", ".pq")):
+        raise ValueError(f"the name of --rows must end in .parquet, unlike {arguments.rows}")
 
 
 def refuse_input(path: str | None, inputs: Sequence[File]) -> None:

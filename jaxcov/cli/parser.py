@@ -25,6 +25,11 @@ def positions(text: str) -> list[int]:
     return [int(position) for position in text.split(",")]
 
 
+def lengths(text: str) -> int | list[int]:
+    numbers = positions(text.replace("-", ",") if text[:1] != "-" else text)
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
 def make_parser() -> argparse.ArgumentParser:
     # Abbreviations would break as soon as a later flag shared their beginning.
     parser = _Parser(
@@ -85,6 +90,7 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
     add("--format", choices=["table", "json", "csv", "parquet"], help="default: by --output's name")
     add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
+    add("--rows", metavar="FILE.parquet", help="also write the chosen rows, with all their columns")
 
 
 def _add_terms(parser: argparse.ArgumentParser) -> None:
@@ -124,3 +130,6 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--transpose", action="store_true", help="make the elements the sets")
     add("--undirected", action=argparse.BooleanOptionalAction, help="an edge counts both ways")
     add("--include-self", action="store_true", help="a node covers itself")
+    add("--ngrams", type=lengths, metavar="N|LOW,HIGH", help="a set is a document's runs of tokens")
+    add("--tokens", choices=["words", "chars"], default="words", help="default: words")
+    add("--lowercase", action=argparse.BooleanOptionalAction, default=True, help="default: yes")

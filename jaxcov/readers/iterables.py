@@ -50,7 +50,12 @@ def open_collection(source: Any, options: Options, spool: Spool) -> Layout:
     fresh = inspect.isgenerator(source) and inspect.getgeneratorstate(source) == "GEN_CREATED"
     rest = iter(source)
     peeked = list(islice(rest, 1))
-    first, items = next(iter(peeked), None), chain(peeked, rest)
+    # A missing document does not show whether the others are text or lists.
+    while options.ngrams is not None and peeked[-1:] and peeked[-1] is None:
+        if not (more := list(islice(rest, 1))):
+            break
+        peeked += more
+    first, items = peeked[-1] if peeked else None, chain(peeked, rest)
 
     def converted(convert: Callable[[Any], Iterator[pa.RecordBatch]], schema: pa.Schema) -> Rows:
         if isinstance(source, list | tuple | np.ndarray | Set | ValuesView):
@@ -63,11 +68,18 @@ def open_collection(source: Any, options: Options, spool: Spool) -> Layout:
         return table_layout(spool.table(PLACE, batches), options, spool)
     if isinstance(first, Mapping):
         return table_layout(record_rows(items, spool), options, spool)
+    if options.ngrams is not None:
+        is_text = isinstance(first, str | bytes)
+        convert = python.text_batches if is_text else python.set_batches
+        rows = converted(convert, python.TEXT_SCHEMA if is_text else python.SETS_SCHEMA)
+        documents = table_layout(rows, options, spool)
+        documents.told = replace(documents.reading(), a_set="an item")
+        return documents
     if options.layout == "pairs":
         return table_layout(converted(python.pair_batches, python.PAIRS_SCHEMA), options, spool)
     if starts_a_matrix(first, options):
-        convert = partial(matrices.row_batches, options=options)
-        return matrix_layout(converted(convert, python.SETS_SCHEMA), options)
+        as_rows = partial(matrices.row_batches, options=options)
+        return matrix_layout(converted(as_rows, python.SETS_SCHEMA), options)
     is_doubtful = may_start_a_matrix(first, options)
     rows = converted(python.set_batches, python.SETS_SCHEMA)
     if is_doubtful:
@@ -78,7 +90,7 @@ def open_collection(source: Any, options: Options, spool: Spool) -> Layout:
 
 
 def matrix_layout(rows: Rows, options: Options) -> Layout:
-    options.refuse("a matrix", *_NO_COLUMNS)
+    options.refuse("a matrix", *_NO_COLUMNS, "ngrams")
     layout = Lists(rows, ELEMENTS)
     layout.told = Reading("matrix", "a row", "a column's number, from 0")
     return layout

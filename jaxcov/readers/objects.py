@@ -56,7 +56,8 @@ def _matrix(source: Any, options: Options) -> Stream | None:
         if options.layout not in (None, "matrix"):
             options.refuse("a sparse matrix", "layout")
         return Stream(PLACE, SETS_SCHEMA, lambda _: matrices.sparse_batches(source, options))
-    if _is_2d_array(source) and options.layout in (None, "matrix"):
+    # With n-grams, the rows of an array are token ids.
+    if _is_2d_array(source) and options.layout in (None, "matrix") and options.ngrams is None:
         array = np.asanyarray(source)
         return Stream(PLACE, SETS_SCHEMA, lambda _: matrices.dense_batches(array, options))
     return None

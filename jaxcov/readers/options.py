@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import Any, get_args
 
 from jaxcov import arguments
-from jaxcov.hints import Column, LayoutName
+from jaxcov.hints import Column, LayoutName, TokenName
 
 LAYOUTS = get_args(LayoutName)
 TEXT_ONLY = ("delimiter", "header", "comment", "encoding", "skip_rows", "sheet")
+
+_LONGEST_NGRAM = 1000
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,9 @@ class Options:
     ticked: object = None
     at_least: float | None = None
     sheet: str | int | None = None
+    ngrams: int | Sequence[int] | None = None
+    tokens: str = "words"
+    lowercase: bool = True
     reserved: Sequence[str] = ()
 
     def __post_init__(self) -> None:
@@ -71,11 +76,34 @@ class Options:
             raise ValueError(
                 f"delimiter must be one ASCII character or '::', not {self.delimiter!r}"
             )
+        self._check_ngrams()
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)
             except LookupError:
                 raise ValueError(f"encoding {self.encoding!r} is not a known one") from None
+
+    def _check_ngrams(self) -> None:
+        arguments.choice("tokens", self.tokens, get_args(TokenName))
+        arguments.flag("lowercase", self.lowercase)
+        if self.lengths is None:
+            if self.tokens != "words" or not self.lowercase:
+                raise ValueError("tokens= and lowercase= have no effect without ngrams=")
+            return
+        self.refuse("ngrams=", "separator", "columns", "ticked", "at_least")
+        if self.transpose or self.undirected or self.include_self:
+            raise ValueError("n-grams are only hashes, so they cannot be made sets or nodes")
+
+    @property
+    def lengths(self) -> tuple[int, int] | None:
+        """The shortest and the longest n-gram."""
+        if self.ngrams is None:
+            return None
+        pair: Any = self.ngrams if isinstance(self.ngrams, list | tuple) else [self.ngrams] * 2
+        if len(pair) != 2:
+            raise ValueError(f"ngrams must be a length or a (low, high) pair, not {self.ngrams!r}")
+        low = arguments.integer("ngrams", pair[0], 1, _LONGEST_NGRAM)
+        return low, arguments.integer("the second of ngrams", pair[1], low, _LONGEST_NGRAM)
 
     @property
     def named(self) -> list[Column]:

@@ -1,5 +1,6 @@
 """`read_sets`: from whatever the caller holds to `Sets`."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any, NoReturn
 import pyarrow as pa
 
 from jaxcov.errors import InputError
-from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick
+from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick, TokenName
 from jaxcov.readers.formats.choose import open_text
 from jaxcov.readers.layouts.choose import table_layout
 from jaxcov.readers.layouts.rearranged import rearranged
@@ -49,6 +50,9 @@ def read_sets(
     ticked: Tick | Sequence[Tick] | None = None,
     at_least: float | None = None,
     sheet: str | int | None = None,
+    ngrams: int | tuple[int, int] | None = None,
+    tokens: TokenName = "words",
+    lowercase: bool = True,
 ) -> Sets:
     """Open a family of sets, without loading it.
 
@@ -79,6 +83,11 @@ def read_sets(
         ticked: In a matrix, the value or values that count as a tick.
         at_least: In a matrix, the least number that counts as a tick.
         sheet: A workbook's sheet, by name or 0-based position.
+        ngrams: Make each document the set of its runs of so many tokens, or of each length in a
+            `(low, high)` pair. A document is a text, a list of tokens, or a line of a text file.
+        tokens: What a text is split into: "words", which are runs of letters, marks, digits and
+            underscores; or "chars", the characters of those words, with a space between each two.
+        lowercase: Whether a text is put in lower case first. A list's tokens stay as they are.
 
     Raises:
         InputError: The source cannot be read as sets, or can be read in more than one way.
@@ -108,6 +117,9 @@ def read_sets(
         ticked=ticked,
         at_least=at_least,
         sheet=sheet,
+        ngrams=ngrams,
+        tokens=tokens,
+        lowercase=lowercase,
     )
     if isinstance(source, Sets):
         raise TypeError("these are Sets already; pass them to max_coverage as they are")
@@ -123,11 +135,20 @@ def _open_sets(source: Any, options: Options, spool: Spool) -> Sets:
 
 
 def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -> Layout:
-    if names_files(source):
+    if _are_files(source, options):
         layout = _open_files(find_files(source, options.filesystem, owned), options, spool)
     else:
         layout = open_object(source, options, spool)
     return rearranged(layout, options, spool)
+
+
+def _are_files(source: Any, options: Options) -> bool:
+    """With n-grams, a list of strings holds the documents themselves, unless all are paths."""
+    is_text = isinstance(source, list | tuple) and all(isinstance(x, str) for x in source[:1])
+    if options.ngrams is None or not is_text or not names_files(source):
+        return names_files(source)
+    told = [options.column, options.layout, options.filesystem]
+    return any(each is not None for each in told) or all(map(os.path.isfile, source))
 
 
 def _open_files(files: Sequence[File], options: Options, spool: Spool) -> Layout:
@@ -152,7 +173,7 @@ def _rows_of(options: Options, picks: Picks, source: Any) -> pa.Table:
     if isinstance(source, Sets):
         source._check_open()
         return picks.take(source._layout)
-    if not names_files(source):
+    if not _are_files(source, options):
         unset: dict[str, Any] = dict.fromkeys([*TEXT_ONLY, "filesystem"])
         options = replace(options, **unset)
     with opened(source, options) as layout:

@@ -11,6 +11,7 @@ from jaxcov.errors import InputError
 from jaxcov.hints import Column
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, plain_type, to_keys
+from jaxcov.sets.tuples import in_field_order
 
 ELEMENTS, ELEMENT, ID, COST = "elements", "element", "id", "cost"
 """The names of the columns that jaxcov makes."""
@@ -23,7 +24,10 @@ _LIST_TYPES = (
     pa.ListViewType,
     pa.LargeListViewType,
 )
-_ALLOWED = "must be integers, strings, bytes, dates or times; cast floats, and flatten nested data"
+_ALLOWED = (
+    "must be integers, strings, bytes, dates, times or structs of those; "
+    "cast floats, and flatten nested data"
+)
 
 
 def is_list_type(kind: pa.DataType) -> bool:
@@ -93,21 +97,27 @@ def check_element_type(kind: pa.DataType, place: str) -> None:
         raise InputError(f"{place} has type {kind}, but ids and elements {_ALLOWED}")
 
 
-def flattened(lists: pa.Array) -> tuple[Ints, pa.Array]:
-    """Offsets and `plain` elements. A null list is empty, and null elements are left out."""
+def flattened(lists: pa.Array, kind: pa.DataType | None = None) -> tuple[Ints, pa.Array]:
+    """Offsets and `plain` elements. A null list is empty, and null elements are left out.
+
+    Args:
+        kind: The column's type in the table's schema, by which structs' fields are put in order.
+    """
     lists = plain(lists)
     # Of the ways into a list array, only this one is right for slices, nulls and views.
     sizes = pc.list_value_length(lists)
     offsets = offsets_of(as_numpy(sizes.fill_null(0) if sizes.null_count else sizes))
     values = plain(lists.flatten())
+    if kind is not None and is_list_type(kind):
+        values = in_field_order(values, plain_type(kind).value_type)
     if values.null_count:
         present = np.flatnonzero(values.is_valid().to_numpy(zero_copy_only=False))
         offsets, values = np.searchsorted(present, offsets), values.drop_null()
     return offsets, values
 
 
-def to_batch(lists: pa.Array, signs: Signs) -> Batch:
-    offsets, values = flattened(lists)
+def to_batch(lists: pa.Array, signs: Signs, kind: pa.DataType | None = None) -> Batch:
+    offsets, values = flattened(lists, kind)
     return Batch(offsets, to_keys(values, signs))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.errors import InputError
+from jaxcov.sets.tuples import OF_LENGTH
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
@@ -19,6 +20,8 @@ _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.ti
 def to_arrow(elements: list[Any]) -> pa.Array:
     """Arrow's own inference would round large integers that stand beside a float."""
     kinds = set(map(type, elements)) - {type(None)}
+    if any(issubclass(kind, tuple) for kind in kinds):
+        return _tuples(elements)
     if kinds and all(issubclass(kind, _TIMES) for kind in kinds):
         return _times(elements, kinds)
     if kinds == {UUID}:
@@ -36,7 +39,7 @@ def to_arrow(elements: list[Any]) -> pa.Array:
         ):
             raise InputError(
                 f"an element is of type {kind.__name__}, but elements must be integers, strings "
-                "or bytes, or else all dates and times"
+                "or bytes, or else all dates and times, or tuples of those"
             )
     if any(issubclass(kind, str | bytes) for kind in kinds):
         if any(issubclass(kind, numbers.Integral) for kind in kinds):
@@ -57,6 +60,24 @@ def to_arrow(elements: list[Any]) -> pa.Array:
         "the elements fit neither int64 nor uint64: they are wider than 64 bits, "
         "or mix negative integers with ones of 2^63 and up"
     )
+
+
+def _tuples(elements: list[Any]) -> pa.Array:
+    """Structs. What is not a tuple counts as a tuple of one."""
+    rows = [x if x is None or isinstance(x, tuple) else (x,) for x in elements]
+    lengths = sorted({len(row) for row in rows if row is not None})
+    is_null = pa.array([row is None for row in rows])
+    if len(lengths) > 1:
+        apart = (
+            [row if row is not None and len(row) == n else None for row in rows] for n in lengths
+        )
+        names = [f"{OF_LENGTH}{length}" for length in lengths]
+        return pa.StructArray.from_arrays(list(map(_tuples, apart)), names, mask=is_null)
+    if lengths == [0]:
+        return pa.array([None if row is None else {} for row in rows], pa.struct([]))
+    places = range(lengths[0])
+    parts = [to_arrow([None if row is None else row[place] for row in rows]) for place in places]
+    return pa.StructArray.from_arrays(parts, list(map(str, places)), mask=is_null)
 
 
 def in_arrow_units(values: np.ndarray) -> np.ndarray:

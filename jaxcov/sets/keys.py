@@ -1,6 +1,7 @@
 """The one rule that turns an element into a 64-bit key.
 
-An integer is itself, and so is its canonical decimal spelling. Everything else is hashed.
+An integer is itself, and so is its canonical decimal spelling. Everything else is hashed, and a
+tuple's hash is made of its parts' keys.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from pyarrow import types
 
 from jaxcov.arrays import Bytes, Ints, Keys, as_numpy
 from jaxcov.errors import InputError
-from jaxcov.sets import strings
+from jaxcov.sets import strings, tuples
 from jaxcov.sets.distinct import GOLDEN, mix
 
 _CACHED_STRINGS = 1 << 16
@@ -67,14 +68,21 @@ def is_text_type(kind: pa.DataType) -> bool:
     return plain_type(kind) in _TEXT_TYPES
 
 
+def is_spelled_type(kind: pa.DataType) -> bool:
+    """Text or bytes."""
+    kind = plain_type(kind)
+    return bool(kind in _TEXT_TYPES + _BINARY_TYPES or types.is_fixed_size_binary(kind))
+
+
 def is_element_type(kind: pa.DataType) -> bool:
     kind = plain_type(kind)
+    if types.is_struct(kind):
+        return all(is_element_type(field.type) for field in kind)
     if types.is_decimal(kind):
         return bool(kind.scale == 0)
     if types.is_temporal(kind):
         return not types.is_interval(kind)
-    spelled = kind in _TEXT_TYPES + _BINARY_TYPES or types.is_fixed_size_binary(kind)
-    return bool(spelled or types.is_integer(kind) or types.is_null(kind))
+    return bool(is_spelled_type(kind) or types.is_integer(kind) or types.is_null(kind))
 
 
 def to_keys(values: pa.Array, signs: Signs) -> Keys:
@@ -84,6 +92,8 @@ def to_keys(values: pa.Array, signs: Signs) -> Keys:
         return np.empty(0, np.uint64)
     if types.is_integer(values.type):
         return _integer_keys(values, signs)
+    if types.is_struct(values.type):
+        return _struct_keys(values, signs)
     if types.is_temporal(values.type):
         return _time_keys(values)
     if types.is_decimal(values.type):
@@ -113,6 +123,24 @@ def _integer_keys(values: pa.Array, signs: Signs) -> Keys:
         return np.asarray(integers, np.int64).view(np.uint64)
     signs.note(Signs(huge=integers.itemsize == 8 and int(integers.max()) >= 2**63))
     return np.asarray(integers, np.uint64)
+
+
+def _struct_keys(values: pa.StructArray, signs: Signs) -> Keys:
+    parts = [_part_keys(plain(part), signs) for part in values.flatten()]
+    if tuples.has_several_lengths(values.type):
+        is_present = [part.is_valid().to_numpy(zero_copy_only=False) for part in values.flatten()]
+        return np.select(is_present, parts, tuples.NULL_PART)
+    if len(parts) == 1:
+        return parts[0]
+    return tuples.tuple_keys(list(map(tuples.scrambled, parts)), len(values))
+
+
+def _part_keys(part: pa.Array, signs: Signs) -> Keys:
+    if not part.null_count:
+        return to_keys(part, signs)
+    keys = np.full(len(part), tuples.NULL_PART)
+    keys[part.is_valid().to_numpy(zero_copy_only=False)] = to_keys(part.drop_null(), signs)
+    return keys
 
 
 def _time_keys(values: pa.Array) -> Keys:

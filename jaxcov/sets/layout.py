@@ -60,6 +60,7 @@ class Layout(ABC):
         told: How it was read, where a format has better words for that than its layout has.
         is_undirected: Whether the source says that each of its edges counts both ways.
         is_rearranged: Whether the reader has itself seen to `transpose` and the options of graphs.
+        is_hashed: Whether its elements are only keys, as n-grams are.
         frame_index: The pandas index of the source's rows, by which a Series can be aligned.
     """
 
@@ -70,6 +71,7 @@ class Layout(ABC):
     told: Reading | None = None
     is_undirected = False
     is_rearranged = False
+    is_hashed = False
     frame_index: Any = None
 
     @property
@@ -95,6 +97,19 @@ class Layout(ABC):
     @abstractmethod
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         """Yield the sets in order, in the column `ELEMENTS`, and `ID` if they have ids."""
+
+    def first_elements(self) -> list[object] | None:
+        """A few elements of the first set, where the sets themselves cannot show them."""
+        return None
+
+    @property
+    def marked_by(self) -> tuple[Table, str] | None:
+        """A column by which a set is known again, if that is cheaper than by its elements."""
+        return None
+
+    def marked(self) -> Iterator[pa.RecordBatch]:
+        """Like `lists`, but with that column in place of the elements, if there is one."""
+        return self.lists(plain)
 
     def pair_rows(self) -> PairRows:
         """A set goes by its id, or else by its position."""
@@ -125,13 +140,18 @@ class Layout(ABC):
         """None unless each row of the source is an element, as a survey's respondents are."""
         return None
 
+    def set_rows(self) -> Rows | None:
+        """A row for each set, with all that the source holds of it; None if it has several."""
+        schema = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
+        return Stream(self.place, schema, lambda _: self.lists(plain))
+
     def take(self, positions: Ints) -> pa.Table:
         """What the source holds of these sets."""
-        schema = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
-        return self._take(Stream(self.place, schema, lambda _: self.lists(plain)), positions)
+        rows = self.set_rows()
+        assert rows is not None
+        return self.with_names(take_rows(rows, positions), positions)
 
-    def _take(self, rows: Rows, positions: Ints) -> pa.Table:
-        table = take_rows(rows, positions)
+    def with_names(self, table: pa.Table, positions: Ints) -> pa.Table:
         # The rows of a frame have their index with them.
         if self.names is None or table.schema.pandas_metadata:
             return table

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints, Keys
 from jaxcov.errors import InputError
-from jaxcov.sets.columns import ELEMENTS, ID, rows_at, to_batch
+from jaxcov.sets.columns import ELEMENTS, ID, is_list_type, list_array, rows_at, to_batch
 from jaxcov.sets.distinct import fingerprints, without_repeats
 from jaxcov.sets.elements import to_python
 from jaxcov.sets.keys import Signs, plain
@@ -72,13 +72,15 @@ def marks_at(table: Table, column: str, positions: Ints) -> Keys | None:
 
 def _marks_of(lists: pa.Array) -> Keys:
     """A hash of each set, whatever the order of its elements and however often they repeat."""
+    if not is_list_type(lists.type):
+        lists = list_array(np.arange(len(lists) + 1), plain(lists))
     return fingerprints(without_repeats(to_batch(lists, Signs())))
 
 
 def _bearing(layout: Layout, marks: Keys) -> Iterator[tuple[int, int, str | None]]:
     """The position, mark and id of each set that has one of these marks."""
     start = 0
-    for batch in layout.lists(plain) if len(marks) else ():
+    for batch in layout.marked() if len(marks) else ():
         own = _marks_of(batch[ELEMENTS])
         rows = np.flatnonzero(np.isin(own, marks)).tolist()
         for row in rows:

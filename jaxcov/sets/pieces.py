@@ -9,11 +9,14 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Ints
+from jaxcov.arrays import Ints, Mask
 from jaxcov.sets.batch import offsets_of
 
 PIECE_LOAD = 1 << 20
 """The words (entries and rows) that a piece aims for: enough to repay handing it to a thread."""
+
+Wanted: TypeAlias = Callable[[Ints, Ints], Mask]
+"""Given some sets' positions and the most entries that each can have, says which are of use."""
 
 
 class Piece(ABC):
@@ -35,6 +38,18 @@ class Piece(ABC):
     @abstractmethod
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         """Yield the rows in order, decoding about `load` words at a time where that is possible."""
+
+    def for_column(self, column: str) -> Sequence["Piece"]:
+        """The same rows, in pieces that are sized by the bytes of one column."""
+        return [self]
+
+
+class CostlyPiece(Piece):
+    """A piece whose sets take work to make, so that it pays to leave some of them empty."""
+
+    @abstractmethod
+    def read_wanted(self, load: int, wanted: Wanted) -> Iterator[pa.RecordBatch]:
+        """Like `read`, for the column of sets."""
 
 
 @dataclass(frozen=True)

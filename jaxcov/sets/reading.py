@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from jaxcov.sets.tuples import as_tuple
+
 SHOWN_VALUES = 5
 _LONGEST_VALUE = 40
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,19}")
@@ -32,6 +34,7 @@ class Reading:
 
 def shown(value: object) -> str:
     """On one short line, with nothing in it that a terminal would act on."""
+    value = as_tuple(value)
     text = repr(value) if isinstance(value, str | bytes | tuple) else repr(str(value))[1:-1]
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 3]}..."
 

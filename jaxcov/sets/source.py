@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -10,54 +9,25 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
-from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.columns import (
     ELEMENTS,
     ID,
     check_element_type,
-    check_list_type,
     flattened,
-    to_batch,
 )
 from jaxcov.sets.elements import to_arrow, to_python
 from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, spell_integers, to_keys
 from jaxcov.sets.layout import InPlace, Layout, take_rows
+from jaxcov.sets.part import Part
 from jaxcov.sets.picks import Picks, marks_at
-from jaxcov.sets.pieces import Piece
 from jaxcov.sets.reading import shown, some_of, unspelled
 from jaxcov.sets.spool import Spool
+from jaxcov.sets.tuples import as_tuple
 
 _PREVIEWED = 256
 
 TakeFrom: TypeAlias = Callable[[Picks, object], pa.Table]
 """Reads a source in the way that some `Sets` were read, for the rows of the chosen sets."""
-
-
-@dataclass(frozen=True)
-class Part:
-    """The sets from position `start` on that one thread or worker reads in one go."""
-
-    piece: Piece
-    column: str
-    start: int
-    keyed: bool  # whether the column holds keys, whose sign means nothing
-
-    def batches(self, load: int, signs: Signs) -> Iterator[Batch]:
-        """Yield the sets in order, about `load` words at a time."""
-        return rebatch(self._decode(load, Signs() if self.keyed else signs), load)
-
-    def _decode(self, load: int, signs: Signs) -> Iterator[Batch]:
-        rows = 0
-        for batch in self.piece.read([self.column], load):
-            lists = batch[self.column]
-            check_list_type(lists.type, f"{self.piece.place}, column {self.column!r},")
-            rows += len(lists)
-            yield to_batch(lists, signs).packed()
-        if rows != self.piece.rows:
-            raise InputError(
-                f"{self.piece.place} is damaged, or changed while it was in use: "
-                f"{rows:,} rows were read where {self.piece.rows:,} were expected"
-            )
 
 
 class Sets:
@@ -76,7 +46,7 @@ class Sets:
         self._values: dict[int, object] = {}
         self._previewed = 0
         self._integer_ids = layout.from_text
-        self._keyed = layout.in_place is None
+        self._keyed = layout.in_place is None or layout.is_hashed
         self._table, self._column, self._id_column = layout.in_place or self._spooled(spool)
 
     def __len__(self) -> int:
@@ -154,9 +124,11 @@ class Sets:
             return f"{text}; the first set cannot be read: {error}"
 
     def _first_elements(self) -> str:
+        if (shown_instead := self._layout.first_elements()) is not None:
+            return some_of(shown_instead)
         lists = take_rows(self._table, np.zeros(1, np.int64), [self._column])[self._column]
         _, values = flattened(lists.combine_chunks())
-        first = values[:_PREVIEWED].unique().to_pylist()
+        first = list(dict.fromkeys(map(as_tuple, values[:_PREVIEWED].to_pylist())))
         known = (
             [self._values[key] for key in first if key in self._values] if self._keyed else first
         )
@@ -195,7 +167,8 @@ class Sets:
     def _parts(self) -> list[Part]:
         self._check_open()
         pieces = zip(self._table.pieces, self._table.starts().tolist(), strict=False)
-        return [Part(p, self._column, start, self._keyed) for p, start in pieces if p.rows]
+        schema, keyed = self._table.schema, self._keyed
+        return [Part(p, schema.field(self._column), start, keyed) for p, start in pieces if p.rows]
 
     def _ids(self, positions: Ints) -> list[Any] | None:
         if self._layout.names is not None:
@@ -218,7 +191,8 @@ class Sets:
             yield from to_python(plain_ids(batch[column]))
 
     def _picks(self, positions: Ints) -> Picks:
-        marks = None if self._layout.from_text else marks_at(self._table, self._column, positions)
+        table, column = self._layout.marked_by or (self._table, self._column)
+        marks = None if self._layout.from_text else marks_at(table, column, positions)
         return Picks(positions, self._ids(positions), marks)
 
     def _check_open(self) -> None:

@@ -2,6 +2,7 @@
 
 import mmap
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ class Spool:
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
-        self._held = 0
+        self._held, self._lock = 0, threading.Lock()
 
     def close(self) -> None:
         if self._file is not None:
@@ -67,12 +68,12 @@ class Spool:
         return Table(place, pa.schema([]) if schema is None else schema, pieces)
 
     def piece(self, batches: Sequence[pa.RecordBatch]) -> Piece:
-        """Store batches of one schema."""
+        """Store batches of one schema. Threads may do so side by side."""
         rows, load = sum(map(len, batches)), sum(map(load_of, batches))
         self._held += sum(batch.get_total_buffer_size() for batch in batches)
         if self._held <= HELD_BYTES:
             return MemoryPiece(rows, load, batches)
-        with writing_temporary():
+        with self._lock, writing_temporary():
             if self._file is None:
                 self._file = tempfile.TemporaryFile(prefix="jaxcov-")  # noqa: SIM115
             start = self._file.tell()

@@ -22,7 +22,7 @@ SIGNATURES = {
         "source, *, layout=None, column=None, id_column=None, columns=None, separator=None, "
         "delimiter=None, header=None, comment=None, encoding=None, skip_rows=None, "
         "filesystem=None, transpose=False, undirected=None, include_self=False, ticked=None, "
-        "at_least=None, sheet=None"
+        "at_least=None, sheet=None, ngrams=None, tokens='words', lowercase=True"
     ),
     "coverage": "data, indices, *, memory_limit='256MiB'",
     "describe": "data, *, memory_limit='256MiB'",
@@ -76,6 +76,10 @@ READING_FLAGS = {
     "--no-undirected": False,
     "--include-self": True,
     "--quiet": True,
+    "--ngrams 3": 3,
+    "--ngrams 1,3": [1, 3],
+    "--tokens chars": "chars",
+    "--no-lowercase": False,
 }
 SOLVING_FLAGS = {
     "-k 3": 3,

@@ -6,7 +6,7 @@ from itertools import compress
 import jax
 import numpy as np
 
-from jaxcov.arrays import Floats
+from jaxcov.arrays import Floats, Ints, Mask
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.context import device_context
 from jaxcov.engine.device.key_table import Snapshot
@@ -38,6 +38,9 @@ class Filter:
         if self.sample is not None and sets.bits is None:
             sets = self._thinned(sets, self.sample, device)
         return self.measure(sets, device).narrowed(self.min_gains)
+
+    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
+        return np.asarray(most_entries >= self.min_gains.min())
 
     def _thinned(self, sets: Candidates, sample: Sample, device: Device) -> Candidates:
         """Samples nest, so a small one that holds all the others spares most of the work."""

@@ -15,7 +15,7 @@ from jaxcov.engine.device.windows import Resident, choose_devices
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.messages import pack, unpack
 from jaxcov.engine.scan.scanner import Report, TaskSlot, read_part
-from jaxcov.sets.source import Part
+from jaxcov.sets.part import Part
 
 T = TypeVar("T")
 Future: TypeAlias = Any  # distributed.Future

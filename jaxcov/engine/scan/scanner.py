@@ -4,11 +4,11 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import cycle
-from typing import Generic, Protocol, TypeAlias, TypeVar
+from typing import Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Device
@@ -16,7 +16,8 @@ from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.progress import progress_bar
 from jaxcov.errors import InputError
 from jaxcov.sets.keys import Signs
-from jaxcov.sets.source import Part, Sets
+from jaxcov.sets.part import Part
+from jaxcov.sets.source import Sets
 from jaxcov.threads import in_order
 
 T = TypeVar("T")
@@ -24,6 +25,13 @@ T = TypeVar("T")
 Task: TypeAlias = Callable[[Candidates, Device], T]
 
 _THREADED_LOAD = 1 << 18
+
+
+@runtime_checkable
+class Selective(Protocol):
+    """A task that can tell, before some sets are made, which of them it has a use for."""
+
+    def wants(self, positions: Ints, most_entries: Ints) -> Mask: ...
 
 
 @dataclass
@@ -42,7 +50,7 @@ class Report(Generic[T]):
     start: int
     sets: int
     entries: int
-    checksum: tuple[int, int]
+    checksum: tuple[int, int] | None
     signs: Signs
 
 
@@ -50,12 +58,27 @@ def read_part(
     part: Part, objective: Objective, slot: TaskSlot[T], load: int, devices: Iterator[Device]
 ) -> Iterator[Report[T]]:
     start, signs = part.start, Signs()
-    for batch in part.batches(load, signs):
+
+    def wanted(positions: Ints, most_entries: Ints) -> Mask:
+        # With weights, a set's length says nothing of its gain.
+        if isinstance(slot.task, Selective) and objective.weights is None:
+            return slot.task.wants(positions, most_entries)
+        return np.ones(len(positions), np.bool_)
+
+    for batch in part.batches(load, signs, wanted):
         device = next(devices)
         checksum = int(batch.keys.sum(dtype=batch.keys.dtype)), int(batch.offsets.sum())
         sets = Candidates.whole(np.arange(start, start + len(batch)), batch)
         result = slot.task(objective.apply(sets, device), device)
-        yield Report(result, part.piece.place, start, len(batch), len(batch.keys), checksum, signs)
+        yield Report(
+            result,
+            part.piece.place,
+            start,
+            len(batch),
+            len(batch.keys),
+            None if part.is_costly else checksum,
+            signs,
+        )
         start += len(batch)
 
 
@@ -76,6 +99,7 @@ class Scanner:
     Attributes:
         devices: Yields the devices in turn, one for each batch.
         device: The first of them, for work that is not spread.
+        may_skip: Whether the sets that a task does not want may reach it empty.
     """
 
     def __init__(
@@ -90,11 +114,12 @@ class Scanner:
         self.device, self.devices = devices[0], cycle(devices)
         self.scans = self.entries_read = 0
         self._parts = sets._parts()
+        self.may_skip = any(part.is_costly for part in self._parts)
         self.load = sum(part.piece.load for part in self._parts)
         self.threads = max(memory.threads, len(devices)) if self.load > _THREADED_LOAD else 1
         self.signs = replace(sets._signs)
         self.reader, self._progress = reader, progress
-        self._checksums: dict[int, tuple[int, int]] = {}
+        self._checksums: dict[int, tuple[int, int] | None] = {}
 
     def scan(
         self, objective: Objective, slot: TaskSlot[T], positions: Ints | None = None

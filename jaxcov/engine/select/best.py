@@ -9,7 +9,7 @@ from jaxcov.arrays import Floats, Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import LEAST_COST
-from jaxcov.engine.scan.scanner import Task, TaskSlot
+from jaxcov.engine.scan.scanner import Selective, Task, TaskSlot
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import ANY_GAIN, TopK
 from jaxcov.engine.select.run import Run
@@ -47,6 +47,12 @@ class _Among:
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
         return self.task(self.eligible(sets), device)
+
+    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
+        is_wanted = self.eligible.mask(positions)
+        if isinstance(self.task, Selective) and not self.eligible.per_cost:
+            is_wanted &= self.task.wants(positions, most_entries)
+        return is_wanted
 
 
 def best_sets(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.memory import hand_back
 from jaxcov.engine.device.sampling import Hash, Sample
@@ -110,6 +110,10 @@ class Inspect:
         return Inspected(
             kept, sampled, sizes, lengths, Glimpse.of(sets.batch.keys, self.glimpse_rate)
         )
+
+    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
+        sampled_above = np.inf if self.plan is None else self.plan.useless_gain(self.largest)
+        return most_entries > min(self.kept_above, self.sized_above, sampled_above)
 
 
 class FirstScan:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Prospects
@@ -25,8 +25,10 @@ class _PickedOrLarge:
     size: float
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
-        is_wanted = (sets.sizes > self.size) | np.isin(sets.positions, self.positions)
-        return sets.where(is_wanted).without_repeats()
+        return sets.where(self.wants(sets.positions, sets.sizes)).without_repeats()
+
+    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
+        return (most_entries > self.size) | np.isin(positions, self.positions)
 
 
 def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[int]], Prospects]:

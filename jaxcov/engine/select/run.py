@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective
@@ -32,6 +32,9 @@ class Pick:
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
         return sets.take(sets.rows_of(self.positions)).without_repeats()
+
+    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
+        return np.isin(positions, self.positions)
 
 
 def _without_repeats(sets: Candidates, device: Device) -> Candidates:
@@ -67,7 +70,8 @@ class Run:
             self._first_scan = first = FirstScan(self.problem.limits.k, self.scanner, plan)
             first.carry_out(self.scan)
             self.largest = first.largest
-            self.universe = first.universe
+            if first.is_complete or not self.scanner.may_skip:
+                self.universe = first.universe
         return self._first_scan
 
     def release_sets(self) -> None:

@@ -1,11 +1,12 @@
 """The table of text and workbook formats."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from jaxcov.errors import warn
 from jaxcov.readers.formats import (
     dimacs,
+    documents,
     edges,
     json_document,
     jsonl,
@@ -89,6 +90,7 @@ _COLUMNS = ("column", "id_column")
 # The first that fits is taken.
 FORMATS = (
     Format("xlsx", (), _is_workbook, plain.read, _SHEETS),
+    Format("text", (), documents.has_documents, documents.read, _ANY),
     Format("MatrixMarket", (), market.is_market, market.read, _ANY),
     Format(
         "printed collections",
@@ -96,7 +98,7 @@ FORMATS = (
         printed_lines.is_printed,
         printed_lines.read,
         (None, "lines", "lists", "pairs"),
-        unless=("delimiter", "id_column"),
+        unless=("delimiter", "id_column", "ngrams"),
     ),
     Format("JSON", (), json_document.is_document, json_document.read, _TABLES, is_typed=True),
     Format("JSON Lines", _JSON, _is_json_lines, _records(jsonl.open_jsonl), _TABLES, is_typed=True),
@@ -105,7 +107,9 @@ FORMATS = (
     Format("METIS", (), metis.is_metis, metis.read, unless=(*_COLUMNS, "header")),
     Format("KONECT", (), edges.is_konect, edges.read_konect, _PAIRS),
     Format("networkx edges", (), edges.is_networkx, edges.read_networkx, _PAIRS, _COLUMNS),
-    Format("text with ::", (), edges.has_double_colons, edges.read_double_colons, _TABLES),
+    Format(
+        "text with ::", (), edges.has_double_colons, edges.read_double_colons, _TABLES, ("ngrams",)
+    ),
     Format("LIBSVM", (), libsvm.is_libsvm, libsvm.read, unless=(*_COLUMNS, "header")),
     Format("SPMF", (), spmf.has_utilities, spmf.read, _LINES, (*_COLUMNS, "delimiter")),
     Format(
@@ -124,6 +128,9 @@ FORMATS = (
 
 
 def open_text(place: str, files: Sequence[File], options: Options, spool: Spool) -> Layout:
+    if options.ngrams is not None and options.encoding is None:
+        # A guessed code page would change which characters are letters.
+        options = replace(options, encoding="utf-8")
     given = Given(place, files, options, spool)
     if not is_workbook(given.first):
         options.refuse(f"{given.first.name}, which is no workbook", "sheet")

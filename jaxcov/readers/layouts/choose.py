@@ -1,6 +1,7 @@
 """Choosing the layout and the columns of a table."""
 
 from jaxcov.errors import InputError
+from jaxcov.readers.layouts.documents import open_documents
 from jaxcov.readers.layouts.floats import with_integers
 from jaxcov.readers.layouts.index import (
     in_order_for_pairs,
@@ -30,7 +31,7 @@ def implied_layout(options: Options) -> str | None:
     """The layout that the other arguments leave no doubt about, for a table with no lists."""
     if options.layout is not None:
         return options.layout
-    if options.separator is not None:
+    if options.separator is not None or options.ngrams is not None:
         return "lists"
     if any(each is not None for each in (options.columns, options.ticked, options.at_least)):
         return "matrix"
@@ -38,6 +39,8 @@ def implied_layout(options: Options) -> str | None:
 
 
 def table_layout(rows: Rows, options: Options, spool: Spool) -> Layout:
+    if options.ngrams is not None:
+        return open_documents(rows, options, spool)
     options = settled(rows, options) if isinstance(rows, Table) else options
     schema, place = rows.schema, rows.place
     layout = implied_layout(options) or "lists"

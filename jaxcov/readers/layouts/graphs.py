@@ -22,6 +22,7 @@ from jaxcov.sets.reading import Reading
 def open_graph(graph: Any, options: Options) -> Lists:
     """A node can be any object, so the graph is rearranged here, where nodes are still whole."""
     options.refuse("a graph", "column", "id_column", "columns", "separator", "ticked", "at_least")
+    options.refuse("a graph", "ngrams")
     if options.layout not in (None, "lists", "pairs"):
         options.refuse("a graph", "layout")
     nodes = list(graph)

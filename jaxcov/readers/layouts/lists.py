@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from jaxcov.arrays import Ints
 from jaxcov.readers.layouts.text_cells import split
 from jaxcov.sets.columns import (
     ELEMENTS,
@@ -58,12 +57,12 @@ class Lists(Layout):
             if self.separator is not None:
                 lists = split(lists, self.separator, place)
             check_list_type(lists.type, place)
-            offsets, values = flattened(lists)
+            offsets, values = flattened(lists, self.rows.schema.field(self.column).type)
             ids = {} if self.id_column is None else {ID: plain_ids(batch[self.id_column])}
             yield pa.record_batch({**ids, ELEMENTS: list_array(offsets, encode(values))})
 
-    def take(self, positions: Ints) -> pa.Table:
-        return self._take(self.rows, positions)
+    def set_rows(self) -> Rows:
+        return self.rows
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
         name = named_column(self.rows.schema, column, self.place)

@@ -112,6 +112,9 @@ class Pairs(Layout):
             ids = (batch[ID] for piece in id_pieces for batch in piece.read(None, PIECE_LOAD))
             yield from _side_by_side(grouped(entries()), ids)
 
+    def set_rows(self) -> None:
+        return None
+
     def take(self, positions: Ints) -> pa.Table:
         order = positions.argsort()
         found, turns = [], []

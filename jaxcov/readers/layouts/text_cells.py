@@ -49,7 +49,12 @@ def settled(rows: Rows, options: Options) -> Options:
     """
     schema, place = rows.schema, rows.place
     wants_matrix = any(x is not None for x in (options.columns, options.ticked, options.at_least))
-    if options.layout not in (None, "lists") or options.separator is not None or wants_matrix:
+    if (
+        options.layout not in (None, "lists")
+        or options.separator is not None
+        or wants_matrix
+        or options.ngrams
+    ):
         return options
     if options.column is not None:
         names = [named_column(schema, options.column, place)]

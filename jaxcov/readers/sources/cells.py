@@ -10,7 +10,7 @@ import pyarrow as pa
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.libraries import is_a
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.columns import list_array
+from jaxcov.sets.columns import is_list_type, list_array
 from jaxcov.sets.elements import to_arrow
 
 NO_ARROW_FORM = (pa.ArrowException, OverflowError, TypeError, UnicodeError)
@@ -27,7 +27,15 @@ def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
         values = pa.array(cells, from_pandas=True)
     except NO_ARROW_FORM:
         return _irregular(name, [None if _is_missing(cell) else cell for cell in cells])
+    if is_list_type(values.type) and is_list_type(values.type.value_type) and _holds_tuples(cells):
+        return _irregular(name, [None if _is_missing(cell) else cell for cell in cells])
     return pa.field(name, values.type), values
+
+
+def _holds_tuples(cells: Any) -> bool:
+    """Arrow takes tuples for lists, which are no elements."""
+    members = chain.from_iterable(filter(_is_collection, cells))
+    return isinstance(next((x for x in members if x is not None), None), tuple)
 
 
 def check_usable(field: pa.Field, place: str) -> None:

@@ -1,7 +1,7 @@
 """Tables made of several files, and pyarrow Datasets."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -55,6 +55,9 @@ class MemberPiece(Piece):
     def is_portable(self) -> bool:
         return self.piece.is_portable
 
+    def for_column(self, column: str) -> Sequence[Piece]:
+        return _rewrapped(self, column)
+
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         names = [*self.own.names, *self.partition] if columns is None else columns
         for name in names:
@@ -66,6 +69,11 @@ class MemberPiece(Piece):
                 if name in self.partition:
                     batch = batch.append_column(name, pa.repeat(self.partition[name], len(batch)))
             yield batch
+
+
+def _rewrapped(outer: Any, column: str) -> list[Piece]:
+    pieces = outer.piece.for_column(column)
+    return [replace(outer, rows=piece.rows, load=piece.load, piece=piece) for piece in pieces]
 
 
 def join_tables(
@@ -106,6 +114,9 @@ class CastPiece(Piece):
     @property
     def is_portable(self) -> bool:
         return self.piece.is_portable
+
+    def for_column(self, column: str) -> Sequence[Piece]:
+        return _rewrapped(self, column)
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         fields = [self.schema.field(n) for n in (self.schema.names if columns is None else columns)]

@@ -21,6 +21,12 @@ class ParquetPiece(FilePiece):
         # The footer describes the whole file, so a worker had better read it than be sent it.
         return vars(self) | {"footer": None}
 
+    def for_column(self, column: str) -> Sequence["ParquetPiece"]:
+        assert self.footer is not None
+        described = list(map(self.footer.row_group, self.row_groups))
+        loads = [max(_load(each), _bytes(each, [column]) // 8) for each in described]
+        return _pieces(self.file, self.footer, self.row_groups, loads)
+
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         with self.file.open() as handle:
             # Pre-buffering would hold a whole row group, however large.
@@ -71,16 +77,20 @@ def open_parquet(file: File, row_groups: Sequence[int] | None = None) -> Table:
         reader = pq.ParquetFile(handle)
         footer, schema = reader.metadata, reader.schema_arrow
     chosen = range(footer.num_row_groups) if row_groups is None else row_groups
-    described = [footer.row_group(i) for i in chosen]
-    loads = [_load(row_group) for row_group in described]
-    pieces = [
+    loads = [_load(footer.row_group(i)) for i in chosen]
+    return Table(file.name, schema, _pieces(file, footer, chosen, loads))
+
+
+def _pieces(
+    file: File, footer: pq.FileMetaData, row_groups: Sequence[int], loads: Sequence[int]
+) -> list[ParquetPiece]:
+    return [
         ParquetPiece(
-            sum(described[i].num_rows for i in span),
+            sum(footer.row_group(row_groups[i]).num_rows for i in span),
             sum(loads[i] for i in span),
             file,
             footer,
-            [chosen[i] for i in span],
+            [row_groups[i] for i in span],
         )
         for span in group(loads)
     ]
-    return Table(file.name, schema, pieces)

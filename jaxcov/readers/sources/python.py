@@ -14,6 +14,7 @@ from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.pieces import PIECE_LOAD
 
 SETS_SCHEMA = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
+TEXT_SCHEMA = pa.schema({"text": pa.large_string()})
 PAIRS_SCHEMA = pa.schema({ID: pa.int64(), "element": pa.int64()})
 
 
@@ -35,6 +36,34 @@ def set_batches(sets: Iterable[Any]) -> Iterator[pa.RecordBatch]:
 
 def _set_batch(sizes: list[int], elements: list[Any]) -> pa.RecordBatch:
     return pa.record_batch({ELEMENTS: list_array(offsets_of(np.array(sizes)), to_arrow(elements))})
+
+
+def text_batches(documents: Iterable[Any]) -> Iterator[pa.RecordBatch]:
+    waiting, size, start = list[Any](), 0, 0
+    for position, document in enumerate(documents):
+        if not isinstance(document, str | bytes | None):
+            raise InputError(
+                f"document {position:,} is of type {type(document).__name__}, unlike the text "
+                "before it; use None for one that is missing"
+            )
+        waiting.append(document)
+        if (size := size + 8 + len(document or "")) >= 8 * PIECE_LOAD:
+            yield _text_batch(waiting, start)
+            waiting, size, start = [], 0, position + 1
+    if waiting:
+        yield _text_batch(waiting, start)
+
+
+def _text_batch(documents: list[Any], start: int) -> pa.RecordBatch:
+    try:
+        text = pa.array(documents, pa.large_binary())
+    except UnicodeEncodeError as error:
+        position = start + documents.index(error.object)
+        raise InputError(
+            f"document {position:,} is not valid Unicode at character {error.start:,}"
+        ) from None
+    has_bytes = any(isinstance(document, bytes) for document in documents)
+    return pa.record_batch([text if has_bytes else text.cast(pa.large_string())], TEXT_SCHEMA.names)
 
 
 def pair_batches(pairs: Iterable[Any]) -> Iterator[pa.RecordBatch]:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Floats, Ints, Keys
-from jaxcov.errors import InputError
+from jaxcov.errors import InputError, warn
 from jaxcov.readers.layouts.pairs import Pairs
 from jaxcov.readers.layouts.survey import Survey
 from jaxcov.readers.options import Options
@@ -23,15 +23,19 @@ from jaxcov.readers.values.labelled import (
     read_labelled,
 )
 from jaxcov.sets.columns import ELEMENTS, check_element_type, folded, named_column, stacked
-from jaxcov.sets.distinct import first_occurrences
+from jaxcov.sets.distinct import distinct_keys, first_occurrences
 from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.keys import Signs, plain, to_keys
 from jaxcov.sets.layout import ElementRows, Layout
+from jaxcov.sets.pieces import PIECE_LOAD
+from jaxcov.sets.source import Sets
+from jaxcov.sets.tuples import as_tuple
+from jaxcov.threads import in_order
 
 
 @dataclass(frozen=True, eq=False)
 class Listed:
-    """Distinct elements that an argument lists, as keys and in the caller's own values.
+    """Distinct elements that an argument lists, as keys and, if known, in the caller's own values.
 
     Attributes:
         amounts: Their weights, if they have any.
@@ -39,13 +43,15 @@ class Listed:
     """
 
     keys: Keys
-    values: pa.Array
+    values: pa.Array | None
     amounts: Floats = field(default_factory=lambda: np.empty(0))
     column_sets: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
 
 def read_covered(elements: Any, signs: Signs) -> Listed:
-    """A collection of elements, or a file that has one on each line."""
+    """A collection of elements, a file with one on each line, or all that some `Sets` hold."""
+    if isinstance(elements, Sets):
+        return Listed(_union(elements, signs), None)
     if isinstance(elements, tuple) and not elements:
         # Arrow's conversion of Python values imports pandas, which a plain call can do without.
         return Listed(np.empty(0, np.uint64), pa.nulls(0))
@@ -56,7 +62,7 @@ def read_covered(elements: Any, signs: Signs) -> Listed:
             parts = [batch[ELEMENTS].flatten() for batch in layout.lists(plain)]
     elif isinstance(elements, str | bytes | Mapping) or not isinstance(elements, Iterable):
         raise TypeError(
-            f"covered must be a collection of elements or a pathlib.Path, not {elements!r:.60}"
+            f"covered must be a collection of elements, Sets or a Path, not {elements!r:.60}"
         )
     elif isinstance(elements, pa.Array):
         parts = [elements]
@@ -66,6 +72,31 @@ def read_covered(elements: Any, signs: Signs) -> Listed:
         parts = [next(python.set_batches([elements]))[ELEMENTS].flatten()]
     values = _joined(parts).drop_null()
     return _distinct("covered", values, np.zeros(len(values)), signs)
+
+
+def check_comparable(covered: Sets, sets: Sets) -> None:
+    """Two corpora share no n-grams unless they were split in the same way."""
+    own, other = (getattr(each._layout, "ngrams", None) for each in (sets, covered))
+    if (
+        own
+        and other
+        and (own.tokeniser != other.tokeniser or not {*own.lengths} & {*other.lengths})
+    ):
+        warn(
+            "covered was read with other ngrams=, tokens= or lowercase= than the sets, "
+            "so few of its elements can be in them"
+        )
+
+
+def _union(sets: Sets, signs: Signs) -> Keys:
+    signs.note(sets._signs)
+    found, waiting = [np.empty(0, np.uint64)], 0
+    jobs = (part.batches(PIECE_LOAD, signs) for part in sets._parts())
+    for batch in in_order(jobs, min(pa.cpu_count(), 4)):
+        found.append(batch.keys)
+        if (waiting := waiting + len(batch.keys)) > len(found[0]) // 2 + PIECE_LOAD:
+            found, waiting = [distinct_keys(np.concatenate(found))], 0
+    return distinct_keys(np.concatenate(found))
 
 
 def check_weights(weights: Any) -> Labelled | str:
@@ -152,7 +183,7 @@ def _distinct(name: str, values: pa.Array, amounts: Floats, signs: Signs) -> Lis
     keys = to_keys(values, signs)
     first = first_occurrences(keys)
     if len(clashes := np.flatnonzero(amounts != amounts[first])):
-        label = values[int(clashes[0])].as_py()
+        label = as_tuple(values[int(clashes[0])].as_py())
         raise ValueError(f"{name} lists {label!r:.60} twice, with different weights")
     leaders = np.flatnonzero(first == np.arange(len(first)))
     return Listed(keys[leaders], values.take(leaders), amounts[leaders])

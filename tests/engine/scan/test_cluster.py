@@ -109,6 +109,15 @@ def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name)
         assert outcome(sets, client=client, **CALLS[name]) == expected
 
 
+def test_documents_are_tokenised_on_the_workers(client, tmp_path, monkeypatch):
+    texts = [" ".join(f"w{x % 40}" for x in members or () if x) for members in LISTS]
+    pq.write_table(pa.table({"text": texts}), tmp_path / "d.parquet", row_group_size=60)
+    with miniature(), read_sets(tmp_path, ngrams=2) as sets:
+        expected = outcome(sets, k=9)
+        monkeypatch.setattr("jaxcov.readers.tokens.ngrams.Ngrams.sets", None)
+        assert outcome(sets, k=9, client=client)[:2] == expected[:2]
+
+
 def test_a_killed_worker_changes_nothing(client, folder, monkeypatch):
     resize(client, 2)
     call = CALLS["forced"]

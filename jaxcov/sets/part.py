@@ -1,0 +1,48 @@
+"""The unit in which the engine reads a source."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from jaxcov.errors import InputError
+from jaxcov.sets.batch import Batch, rebatch
+from jaxcov.sets.columns import check_list_type, to_batch
+from jaxcov.sets.keys import Signs
+from jaxcov.sets.pieces import CostlyPiece, Piece, Wanted
+
+
+@dataclass(frozen=True)
+class Part:
+    """The sets from position `start` on that one thread or worker reads in one go."""
+
+    piece: Piece
+    field: pa.Field
+    start: int
+    keyed: bool  # whether the column holds keys, whose sign means nothing
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether sets that are not wanted may come back empty."""
+        return isinstance(self.piece, CostlyPiece)
+
+    def batches(self, load: int, signs: Signs, wanted: Wanted | None = None) -> Iterator[Batch]:
+        """Yield the sets in order, about `load` words at a time."""
+        if wanted is not None and isinstance(self.piece, CostlyPiece):
+            read = self.piece.read_wanted(load, wanted)
+        else:
+            read = self.piece.read([self.field.name], load)
+        return rebatch(self._decode(read, Signs() if self.keyed else signs), load)
+
+    def _decode(self, batches: Iterator[pa.RecordBatch], signs: Signs) -> Iterator[Batch]:
+        rows, name = 0, self.field.name
+        for batch in batches:
+            lists = batch[name]
+            check_list_type(lists.type, f"{self.piece.place}, column {name!r},")
+            rows += len(lists)
+            yield to_batch(lists, signs, self.field.type).packed()
+        if rows != self.piece.rows:
+            raise InputError(
+                f"{self.piece.place} is damaged, or changed while it was in use: "
+                f"{rows:,} rows were read where {self.piece.rows:,} were expected"
+            )

@@ -1,0 +1,60 @@
+"""Tuples as elements. One rule serves Python's tuples, Arrow's structs and n-grams.
+
+The parts' keys are scrambled, and added up with an odd multiplier for each place. So order matters,
+and patterns in the parts, such as a grid's, do not reach the sum. A tuple of one is its only part.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.arrays import Keys
+from jaxcov.errors import InputError
+from jaxcov.sets.distinct import GOLDEN, mix
+
+NULL_PART = np.uint64(0xD1B54A32D192ED03)
+"""The key of a part that is missing."""
+
+OF_LENGTH = "tuple of "
+"""Tuples of several lengths are a struct with a field for each length, whose name begins so."""
+
+
+def scrambled(keys: Keys) -> Keys:
+    return mix(keys + GOLDEN)
+
+
+def tuple_keys(parts: Sequence[Keys], count: int) -> Keys:
+    """The keys of `count` tuples, from the `scrambled` keys of their parts in each place."""
+    # Scrambled twice, or the multiplier of place 1 would be the scrambled key 1, and so on.
+    constants = mix(scrambled(np.arange(2 * len(parts) + 1, dtype=np.uint64)) ^ NULL_PART)
+    keys = np.full(count, constants[-1])
+    for part, multiplier in zip(parts, constants[1::2] | np.uint64(1), strict=True):
+        keys += part * multiplier
+    return keys
+
+
+def has_several_lengths(kind: pa.StructType) -> bool:
+    return len(kind) > 0 and all(field.name.startswith(OF_LENGTH) for field in kind)
+
+
+def in_field_order(values: pa.Array, kind: pa.DataType) -> pa.Array:
+    """Structs with their fields in the order of `kind`, which other files may not keep."""
+    if not (pa.types.is_struct(values.type) and pa.types.is_struct(kind)) or values.type == kind:
+        return values
+    own, names = dict(zip(values.type.names, values.flatten(), strict=True)), kind.names
+    if has_several_lengths(values.type) or has_several_lengths(kind):
+        return values
+    if extra := own.keys() - set(names):
+        raise InputError(f"some elements have a field {min(extra)!r}, unlike the first ones")
+    parts = [in_field_order(own.get(f.name, pa.nulls(len(values))), f.type) for f in kind]
+    return pa.StructArray.from_arrays(parts, names, mask=values.is_null())
+
+
+def as_tuple(value: object) -> object:
+    """A struct's Python value, which is a dict, as the tuple that it stands for."""
+    if not isinstance(value, dict):
+        return value
+    if value and all(name.startswith(OF_LENGTH) for name in value):
+        return as_tuple(next((part for part in value.values() if part is not None), None))
+    return tuple(map(as_tuple, value.values()))

@@ -1,0 +1,246 @@
+"""N-grams against a plain tokeniser and Python's sets."""
+
+import unicodedata
+from itertools import groupby
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import reference
+from contents import contents
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from instances import memory_limits, miniature
+
+from jaxcov import Greedy, InputError, InputWarning, describe, max_coverage, read_sets
+from jaxcov.cli.main import main
+from jaxcov.readers.tokens.ngrams import Ngrams
+
+PIECES = [
+    *("the", "The", "cat", "a", "7", "007", "x_1", "an_identifier_of_more_than_thirty_two_bytes"),
+    *("Привет", "мир", "हिन्दी", "中", "文", "ΟΔΟΣ", "οδος", "İ", "ß", "e\u0301", "𝐀", "٣"),
+    *[" "] * 9,
+    *(", ", "\n", "-", "。", "\u00a0", "😀", "\0", "'"),
+]
+texts = st.lists(st.sampled_from(PIECES), max_size=70).map("".join) | st.text(max_size=9)
+ranges = st.integers(1, 4) | st.tuples(st.integers(1, 2), st.integers(2, 4))
+
+
+def plain_tokens(text, tokens="words", lowercase=True):
+    text = (text or "").lower() if lowercase else text or ""
+    runs = groupby(text, lambda c: c == "_" or unicodedata.category(c)[0] in "LMN")
+    words = ["".join(run) for is_word, run in runs if is_word]
+    return words if tokens == "words" else list(" ".join(words))
+
+
+def plain_ngrams(tokens, ngrams):
+    low, high = ngrams if isinstance(ngrams, tuple) else (ngrams, ngrams)
+    lengths = range(low, high + 1)
+    return {tuple(tokens[i : i + n]) for n in lengths for i in range(len(tokens) - n + 1)}
+
+
+def assert_holds(sets, expected):
+    """The keys are those of the tuples, and no two of the tuples share one."""
+    found = contents(sets)
+    assert found == contents(read_sets([list(members) for members in expected], layout="lists"))
+    assert len(set().union(*found)) == len(set().union(*expected))
+
+
+@settings(max_examples=4 * settings().max_examples)
+@given(
+    st.lists(st.none() | texts, min_size=1, max_size=12),
+    ranges,
+    st.sampled_from(["words", "chars"]),
+    st.booleans(),
+    st.sampled_from([8, 90, 1 << 19]),
+    st.sampled_from([pa.string(), pa.large_string(), pa.string_view(), pa.binary()]),
+)
+def test_text_gives_the_plain_ngrams(documents, ngrams, tokens, lowercase, window, kind):
+    column = pa.array(["left out", *documents], pa.string()).cast(kind)[1:]
+    expected = [plain_ngrams(plain_tokens(text, tokens, lowercase), ngrams) for text in documents]
+    # A window is cut at white space where there is any, and only then is a final sigma safe.
+    searched = 1 << 12 if lowercase and "Σ" in "".join(filter(None, documents)) else 12
+    with (
+        patch("jaxcov.readers.tokens.ngrams.WINDOW_BYTES", window),
+        patch("jaxcov.readers.tokens.tokeniser._SEARCHED_BYTES", searched),
+    ):
+        sets = read_sets(column, ngrams=ngrams, tokens=tokens, lowercase=lowercase)
+        assert_holds(sets, expected)
+        assert_holds(sets, expected)
+        counts = [n for part in sets._layout.attribute("tokens") for n in part.to_pylist()]
+    assert counts == [len(plain_tokens(text, tokens, lowercase)) for text in documents]
+
+
+@given(
+    st.lists(st.none() | st.lists(st.integers(0, 5), max_size=40), min_size=1, max_size=12),
+    ranges,
+    st.sampled_from([int, str, "w{}".format]),
+    st.sampled_from([8, 90, 1 << 19]),
+    st.sampled_from([list, iter, pa.array]),
+)
+def test_lists_give_the_plain_ngrams(documents, ngrams, spelled, window, form):
+    documents = [tokens and list(map(spelled, tokens)) for tokens in [*documents, [1]]]
+    with patch("jaxcov.readers.tokens.ngrams.WINDOW_BYTES", window):
+        sets = read_sets(form(documents), ngrams=ngrams)
+        assert_holds(sets, [plain_ngrams(tokens or [], ngrams) for tokens in documents])
+
+
+@given(st.lists(texts, min_size=1, max_size=30), st.integers(1, 6), memory_limits)
+def test_the_picks_are_greedys_on_the_plain_ngrams(documents, k, memory_limit):
+    with miniature():
+        sets = read_sets(pa.array(documents), ngrams=2)
+        result = max_coverage(sets, k, method=Greedy(), memory_limit=memory_limit)
+    expected = [plain_ngrams(plain_tokens(text), 2) for text in documents]
+    assert result.indices.tolist() == reference.greedy(expected, k)
+    assert result.upper_bound >= result.coverage == len(reference.union(expected, result.indices))
+
+
+DOCUMENTS = ["The cat sat.", "", "the cat sat on the MAT", "# A dog, at last"]
+
+
+def _file(name, write):
+    def make(folder):
+        write(folder / name)
+        return folder / name
+
+    return make
+
+
+FRAME = pd.DataFrame({"n": range(4), "text": DOCUMENTS})
+FORMS = {
+    "list": (lambda _: DOCUMENTS, {}),
+    "generator": (lambda _: iter([text or None for text in DOCUMENTS]), {}),
+    "dict": (lambda _: dict(enumerate(DOCUMENTS)), {}),
+    "array": (lambda _: np.array(DOCUMENTS), {}),
+    "frame": (lambda _: FRAME, {}),
+    "series": (lambda _: FRAME.text, {}),
+    "parquet": (_file("d.parquet", FRAME.to_parquet), {"column": "text"}),
+    "csv": (_file("d.csv", FRAME.to_csv), {"column": "text"}),
+    "json": (_file("d.jsonl", lambda p: FRAME.to_json(p, orient="records", lines=True)), {}),
+    "lines": (_file("d", lambda p: p.write_text("\r\n".join(DOCUMENTS))), {"layout": "lines"}),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_corpus(form, tmp_path):
+    make, options = FORMS[form]
+    with read_sets(make(tmp_path), ngrams=2, **options) as sets:
+        assert_holds(sets, [plain_ngrams(plain_tokens(text), 2) for text in DOCUMENTS])
+        assert "holds ('the', 'cat'), ('cat', 'sat')" in repr(sets)
+        assert describe(sets).elements == 8
+        rows = max_coverage(sets, 2).take(sets)
+    assert rows.columns[-1].to_pylist() == DOCUMENTS[2:]
+
+
+def test_tuples_name_ngrams_and_sets_can_be_covered():
+    sets = read_sets(DOCUMENTS, ngrams=(1, 2))
+    assert max_coverage(sets, 1, weights={("a", "dog"): 9, "last": 3}).coverage == 17
+    assert max_coverage(sets, 4, covered=[("the",), ("the", "cat")]).coverage == 15
+    result = max_coverage(sets, 1, covered=read_sets(["the cat sat on"], ngrams=(1, 2)))
+    assert (result.indices.tolist(), result.coverage) == ([3], 7)
+    with pytest.warns(InputWarning, match="other ngrams="):
+        max_coverage(sets, 1, covered=read_sets(["the cat"], ngrams=2, tokens="chars"))
+
+
+def test_a_budget_of_tokens():
+    result = max_coverage(read_sets(DOCUMENTS, ngrams=2), costs="tokens", budget=5)
+    assert (result.indices.tolist(), result.cost) == ([3], 4)
+    priced = read_sets(FRAME.assign(tokens=[1, 1, 1, 50]), ngrams=2)
+    assert max_coverage(priced, costs="tokens", budget=7).indices.tolist() == [2]
+
+
+def test_invalid_text_is_refused_with_its_place(tmp_path):
+    pq.write_table(pa.table({"text": [b"fine", b"caf\xe9 au lait"]}), tmp_path / "d.parquet")
+    with pytest.raises(InputError, match=r"d\.parquet.*UTF-8 at byte 3 of document 1"):
+        max_coverage(read_sets(tmp_path / "d.parquet", ngrams=1), 1)
+    (tmp_path / "d.txt").write_bytes(b"fine\ncaf\xe9 au lait\n")
+    with pytest.raises(InputError, match=r"d\.txt, line 2"):
+        read_sets(tmp_path / "d.txt", layout="lines", ngrams=1)
+    with pytest.raises(InputError, match="document 1 is not valid Unicode"):
+        read_sets(["fine", "half \ud800"], ngrams=1)
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "cause"),
+    [
+        (DOCUMENTS, {"ngrams": 0}, "ngrams"),
+        (DOCUMENTS, {"ngrams": (3, 2)}, "second of ngrams"),
+        (DOCUMENTS, {"ngrams": 2, "tokens": "bytes"}, "tokens"),
+        (DOCUMENTS, {"ngrams": 2, "transpose": True}, "only hashes"),
+        ([[1, 2]], {"tokens": "chars"}, "without ngrams="),
+        ([[1, 2]], {"ngrams": 2, "tokens": "chars"}, "items are the tokens"),
+        (["a", 3], {"ngrams": 2}, "document 1 is of type int"),
+        (FRAME.assign(title="t"), {"ngrams": 2}, "say which column="),
+        (FRAME, {"ngrams": 2, "column": "n"}, "needs text or lists"),
+    ],
+)
+def test_errors_name_the_cause(source, options, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        read_sets(source, **options)
+
+
+@pytest.fixture
+def tokenised_bytes(monkeypatch):
+    sizes, sets = [], Ngrams.sets
+
+    def counted(self, documents, window):
+        sizes.extend(len(text) for text in documents.to_pylist())
+        return sets(self, documents, window)
+
+    monkeypatch.setattr(Ngrams, "sets", counted)
+    return sizes
+
+
+def words(count, seed):
+    return " ".join(map("w{}".format, np.random.default_rng(seed).integers(0, 50, count)))
+
+
+def test_text_is_tokenised_once(tokenised_bytes):
+    documents = [words(100, seed) for seed in range(100)]
+    result = max_coverage(read_sets(documents, ngrams=2), 40, memory_limit="32KiB")
+    assert result.stats.scans > 1
+    assert sum(tokenised_bytes) == sum(map(len, documents))
+
+
+def test_short_documents_that_cannot_matter_are_not_tokenised(tokenised_bytes):
+    documents = [words(900, seed) for seed in range(3)] + [words(9, seed) for seed in range(3000)]
+    with miniature():
+        sets = read_sets(pa.array(documents), ngrams=3)
+        result = max_coverage(sets, 2, method=Greedy(), memory_limit="64KiB")
+    assert sum(tokenised_bytes) < sum(map(len, documents)) / 2
+    expected = [plain_ngrams(plain_tokens(text), 3) for text in documents]
+    assert result.indices.tolist() == reference.greedy(expected, 2)
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "options"),
+    [
+        (FRAME.to_csv(), "--column text --ngrams 2", {"column": "text", "ngrams": 2}),
+        (
+            "".join(f"{i} {i + 1} {i * i}\n" for i in range(60)),
+            "--layout lines",
+            {"layout": "lines"},
+        ),
+        ("set,element\na,1\nb,2\na,3\nc,3\n", "", {}),
+        ("a,b,c\n1,0,0\n0,1,0\n0,1,1\n", "--layout matrix", {"layout": "matrix"}),
+    ],
+)
+def test_rows_writes_what_take_gives(content, flags, options, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.csv").write_text(content)
+    assert main(f"solve in.csv -k 40 --rows out.parquet {flags}".split()) == 0
+    with read_sets("in.csv", **options) as sets:
+        expected = max_coverage(sets, 40).take(sets)
+    assert pq.read_table("out.parquet").to_pylist() == expected.to_pylist()
+
+
+def test_rows_replaces_no_input_and_leaves_nothing_after_a_mistake(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    FRAME.to_parquet("in.parquet")
+    for flags in "1 --rows in.parquet", "0 --rows a.parquet", "1 --rows a.parquet -o a.parquet":
+        assert main(f"solve in.parquet --ngrams 2 -k {flags}".split()) == 1
+    assert [path.name for path in tmp_path.iterdir()] == ["in.parquet"]
+    assert pd.read_parquet("in.parquet").equals(FRAME)
