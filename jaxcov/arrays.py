@@ -40,3 +40,10 @@ def as_numpy(integers: pa.Array) -> NDArray[Any]:
     values: NDArray[Any] = np.frombuffer(integers.buffers()[1] or b"", np.uint8)
     width = integers.type.byte_width
     return values[integers.offset * width :][: len(integers) * width].view(str(integers.type))
+
+
+def among(values: Ints, rising: Ints) -> Mask:
+    """Which values are in a sorted array. `np.isin` would sort it again on each call."""
+    if not len(rising):
+        return np.zeros(len(values), np.bool_)
+    return np.asarray(rising.take(rising.searchsorted(values), mode="clip") == values)

@@ -18,6 +18,7 @@ from jaxcov.methods.greedy import greedy
 OVERSAMPLING = 16
 SAMPLE_FLOOR = 1 << 16
 _DENSER = 8
+_LARGE_SAMPLE = 1 / 3
 # Standard errors by which a sample may understate coverage.
 _DOUBT = 6
 
@@ -41,7 +42,9 @@ def refining_rate(run: Run, sample_size: float, estimate: float) -> float:
     aim = max(OVERSAMPLING * sample_size, SAMPLE_FLOOR) / estimate
     enough = max(OVERSAMPLING * sample_size / 2, SAMPLE_FLOOR) / estimate
     first_scan_rate = first_scan_sample_size(sample_size) / max(1, run.largest.max // 2)
-    return min(1.0, aim, max(enough, first_scan_rate))
+    rate = min(aim, max(enough, first_scan_rate))
+    # A large sample saves little, and its picks would have to be counted again.
+    return rate if rate < _LARGE_SAMPLE else 1.0
 
 
 def sampled_greedy(

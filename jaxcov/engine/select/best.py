@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.arrays import Floats, Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import LEAST_COST
@@ -29,7 +29,7 @@ class Eligible:
         if self.costs is not None:
             mask &= self.costs.host[positions] <= self.max_cost
         if self.taken is not None:
-            mask &= ~np.isin(positions, self.taken)
+            mask &= ~among(positions, self.taken)
         return mask
 
     def __call__(self, sets: Candidates) -> Candidates:

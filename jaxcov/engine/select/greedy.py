@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints, Keys
+from jaxcov.arrays import Floats, Ints, Keys, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
@@ -136,7 +136,7 @@ class GreedySearch:
 
     def leaves_any_gain(self) -> bool:
         """Whether some set would add anything, whatever its cost."""
-        others = Eligible(taken=np.array(self.picks, np.int64))
+        others = Eligible(taken=self._taken)
         slot = TaskSlot(Filter(NOTHING.min_gains, self._sample, self._cover.snapshot()))
         return any(len(others(sets)) for sets in self._run.scan(slot))
 
@@ -191,16 +191,20 @@ class GreedySearch:
         self._cover.add(closed, np.ones((1, len(closed)), np.uint8), are_open)
 
     @property
+    def _taken(self) -> Ints:
+        return np.sort(np.array(self.picks, np.int64))
+
+    @property
     def _eligible(self) -> Eligible:
         # Only where elements earn more than once can a set that was picked still gain.
-        taken = None if self._counts is None else np.array(self.picks, np.int64)
+        taken = None if self._counts is None else self._taken
         return Eligible(self._limits.costs, self._ledger.budget_left, self._per_cost, taken)
 
     def _take_first_pool(self) -> None:
         if self._sample is None:
             first = self._run.first_scan().pool_for(None, 1.0)
             self._pool, self._outside = Level(first.chunks), first.outside
-            self._pool.bounds[np.isin(self._pool.positions, self.picks)] = 0
+            self._pool.bounds[among(self._pool.positions, self._taken)] = 0
             return
         first = self._run.first_scan().pool_for(self._sample.hash, self._sample.rates[0])
         sampler = Filter(first.outside.min_gains, self._sample)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Ints, Mask
+from jaxcov.arrays import Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Prospects
@@ -28,7 +28,7 @@ class _PickedOrLarge:
         return sets.where(self.wants(sets.positions, sets.sizes)).without_repeats()
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:
-        return (most_entries > self.size) | np.isin(positions, self.positions)
+        return (most_entries > self.size) | among(positions, self.positions)
 
 
 def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[int]], Prospects]:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from jaxcov.arrays import Ints, Mask
+from jaxcov.arrays import Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective
@@ -34,7 +34,7 @@ class Pick:
         return sets.take(sets.rows_of(self.positions)).without_repeats()
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:
-        return np.isin(positions, self.positions)
+        return among(positions, self.positions)
 
 
 def _without_repeats(sets: Candidates, device: Device) -> Candidates:
@@ -115,7 +115,7 @@ class Run:
         pool = None if self._first_scan is None else self._first_scan.whole
         if pool is None or pool.outside > Rank(larger_than, np.inf):
             return None
-        return pool if np.isin(positions, pool.positions()).all() else None
+        return pool if among(positions, pool.positions()).all() else None
 
     @property
     def cheap_bytes(self) -> float:
@@ -143,7 +143,7 @@ class Run:
         if self._first_scan is not None:
             held = self._first_scan.whole.positions()
             for chunk in self._first_scan.whole.chunks:
-                rows = np.flatnonzero(np.isin(chunk.positions, missing, kind="sort"))
+                rows = np.flatnonzero(among(chunk.positions, missing))
                 yield from (sets.without_repeats() for sets in chunk.views(rows))
             missing = np.setdiff1d(missing, held, assume_unique=True)
         if len(missing):
@@ -151,8 +151,8 @@ class Run:
 
     def size_bound(self, picks: Sequence[int]) -> int:
         """A bound on what these sets cover that takes no reading: their sizes, added up."""
-        pool = self.first_scan().whole
-        held = [chunk.batch.sizes[np.isin(chunk.positions, picks)] for chunk in pool.chunks]
+        pool, rising = self.first_scan().whole, np.sort(picks)
+        held = [chunk.batch.sizes[among(chunk.positions, rising)] for chunk in pool.chunks]
         others = len(picks) - sum(map(len, held))
         return sum(int(sizes.sum()) for sizes in held) + others * int(pool.outside.priority)
 
