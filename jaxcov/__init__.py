@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from jaxcov.errors import InputError, InputWarning
     from jaxcov.methods.base import Method
     from jaxcov.methods.edge_sketch import EdgeSketch
+    from jaxcov.methods.exact import Exact
     from jaxcov.methods.gops import Gops
     from jaxcov.methods.greedy import Greedy
     from jaxcov.methods.mach import Mach
@@ -29,13 +30,14 @@ if TYPE_CHECKING:
     from jaxcov.readers.read import read_sets
     from jaxcov.result import Guarantee, Result, Stats
     from jaxcov.sets.source import Sets
-    from jaxcov.solve import coverage, max_coverage
+    from jaxcov.solve import coverage, max_coverage, min_cover
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Description",
     "EdgeSketch",
+    "Exact",
     "Gops",
     "Greedy",
     "Guarantee",
@@ -53,6 +55,7 @@ __all__ = [
     "coverage",
     "describe",
     "max_coverage",
+    "min_cover",
     "read_sets",
 ]
 
@@ -62,6 +65,7 @@ _HOMES = {
     "InputWarning": "errors",
     "Mach": "methods.mach",
     "Greedy": "methods.greedy",
+    "Exact": "methods.exact",
     "Sieve": "methods.sieve",
     "Swap": "methods.swap",
     "Gops": "methods.gops",
@@ -77,6 +81,7 @@ _HOMES = {
     "coverage": "solve",
     "describe": "description",
     "max_coverage": "solve",
+    "min_cover": "solve",
     "read_sets": "readers.read",
 }
 

@@ -1,6 +1,6 @@
 """The types of public arguments. Other libraries' objects are described, and never imported."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from datetime import date, time, timedelta
 from os import PathLike
 from typing import (
@@ -74,6 +74,8 @@ Tick: TypeAlias = str | float
 
 Weights: TypeAlias = Mapping[Any, SupportsFloat] | ArrowStream | Files
 Costs: TypeAlias = Weights | Iterable[SupportsFloat]
+GroupLabels: TypeAlias = Mapping[Any, Hashable] | ArrowStream | Files | Iterable[Hashable]
+Quotas: TypeAlias = int | Mapping[Any, int]
 Positions: TypeAlias = Iterable[SupportsIndex]
 Elements: TypeAlias = Iterable[Element | None] | ArrowStream
 Devices: TypeAlias = Device | str | Sequence[Device | str]

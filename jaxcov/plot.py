@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _MOST_MARKERS = 50
+_FAR_ABOVE = 1.75
 
 
 def coverage_curve(gains: NDArray[Any], upper_bound: float, ax: Any) -> Any:
@@ -18,8 +19,12 @@ def coverage_curve(gains: NDArray[Any], upper_bound: float, ax: Any) -> Any:
         _, ax = plt.subplots(layout="constrained")
     marker = "o" if len(gains) <= _MOST_MARKERS else None
     ax.plot(np.cumsum([0, *gains]), marker=marker, markersize=4, label="coverage")
-    ax.axhline(upper_bound, color="grey", linestyle="--", label="upper bound on the optimum")
-    ax.set(xlabel="sets", ylabel="coverage", xlim=(0, None), ylim=(0, None))
+    label, top = "upper bound on the optimum", None
+    # A bound far above would flatten the curve, so it goes off the chart and into the legend.
+    if upper_bound > _FAR_ABOVE * gains.sum() > 0:
+        label, top = f"{label}: {upper_bound:,.10g}, off the chart", 1.1 * gains.sum()
+    ax.axhline(upper_bound, color="grey", linestyle="--", label=label)
+    ax.set(xlabel="sets", ylabel="coverage", xlim=(0, None), ylim=(0, top))
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.legend(loc="lower right")
     return ax

@@ -32,14 +32,14 @@ def pose(terms: Terms, scanner: Scanner) -> Problem:
         if listed is not None and len(listed.keys):
             _warn_of_strays(name, listed, Run(Problem(), scanner))
     unweighted = Objective(terms.multicover, _demands(terms, terms.covered.keys[:0], memory))
-    stated, in_units, exponent = unweighted, unweighted, 0
+    stated, in_units, exponent, grain = unweighted, unweighted, 0, 1
     if terms.weights is not None:
         keys, weights = terms.weights.keys, terms.weights.amounts
         by_key = Lookup(keys, weights, 1.0, memory)
         if (weights % 1).any() or weights.max(initial=0) >= 2**31:
             exponent = unit_exponent(Run(Problem(unweighted), scanner), by_key)
         units = _in_units(np.append(weights, 1.0), exponent)
-        stated = replace(unweighted, weights=by_key)
+        stated, grain = replace(unweighted, weights=by_key), int(np.gcd.reduce(units))
         in_units = replace(unweighted, weights=Lookup(keys, units[:-1], int(units[-1]), memory))
 
     forcing = Run(Problem(in_units), scanner)
@@ -56,8 +56,9 @@ def pose(terms: Terms, scanner: Scanner) -> Problem:
         costs=None if terms.costs is None else Resident(terms.costs),
         budget=terms.budget_left,
         goal=_goal(terms.target, sum(included_gains), Run(Problem(objective), scanner)),
+        groups=terms.groups and terms.groups.after(terms.include),
     )
-    return Problem(objective, limits, stated, exponent, tuple(included_gains))
+    return Problem(objective, limits, stated, exponent, tuple(included_gains), grain)
 
 
 def stated_gains(

@@ -1,15 +1,14 @@
-"""What `max_coverage` returns."""
+"""What `max_coverage` and `min_cover` return."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints
+from jaxcov.display import html_of, summary, table_lines
 from jaxcov.hints import Source
 from jaxcov.plot import coverage_curve
 from jaxcov.sets.layout import id_array
@@ -18,7 +17,7 @@ from jaxcov.sets.source import Sets
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-StopReason = Literal["k", "exhausted", "passes", "budget", "target"]
+StopReason = Literal["k", "exhausted", "passes", "budget", "target", "groups"]
 
 _ROWS_SHOWN = 10
 
@@ -79,6 +78,14 @@ class Stats:
     method: str
 
 
+class _Inspector(Protocol):
+    def take(self, data: object) -> pa.Table: ...
+
+    def explain(self, data: object) -> tuple[Ints, NDArray[Any]]: ...
+
+    def uncovered(self, data: object) -> pa.Array: ...
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The chosen sets, and how good they are.
@@ -95,7 +102,11 @@ class Result:
             reached, the limit is the cost that was used, or if there are no costs, the count.
         guarantee: What the theory proves for these settings, or None.
         stop_reason: "k", "exhausted" (nothing is left to gain), "passes" (a published method
-            ended with fewer than k sets), "budget" (no set that would gain fits) or "target".
+            ended with fewer than k sets), "budget" or "groups" (no set that would gain fits), or
+            "target".
+        lower_bound: From `min_cover`: nothing that costs less, or if there are no costs, has fewer
+            sets, reaches the target. Otherwise None.
+        alternatives: The next best answers that `Exact` was asked for, best first.
     """
 
     indices: Ints
@@ -108,7 +119,9 @@ class Result:
     guarantee: Guarantee | None
     stop_reason: StopReason
     stats: Stats
-    _take: Callable[[object], pa.Table]
+    lower_bound: float | None
+    alternatives: tuple["Result", ...]
+    _inspector: _Inspector
 
     def to_arrow(self) -> pa.Table:
         """The picks as a table: `index`, `id` if there are ids, `gain` and running `coverage`."""
@@ -123,7 +136,26 @@ class Result:
         has all the rows of the chosen sets. If the rows of a frame or a query have changed places,
         the chosen ones are found by their elements, or else `InputError` is raised.
         """
-        return self._take(data)
+        return self._inspector.take(data)
+
+    def explain(self, data: Sets | Source) -> pa.Table:
+        """`to_arrow()`, with each pick's `size`, and `unique`: the coverage lost without it.
+
+        `data` is as for `take`.
+        """
+        sizes, unique = self._inspector.explain(data)
+        table = self.to_arrow().append_column("size", pa.array(sizes))
+        return table.append_column("unique", pa.array(unique.astype(self.gains.dtype)))
+
+    def uncovered(self, data: Sets | Source) -> pa.Array:
+        """The elements that no pick holds, in their own values, by first appearance.
+
+        Those given as `covered` are left out. `data` is as for `take`.
+
+        Raises:
+            ValueError: The elements are n-grams, which are held only as hashes.
+        """
+        return self._inspector.uncovered(data)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw coverage against the number of sets, with the upper bound. Returns the axes.
@@ -137,41 +169,5 @@ class Result:
     def __repr__(self) -> str:
         return "\n".join([f"Result: {summary(self)}", *table_lines(self, _ROWS_SHOWN)])
 
-
-def summary(result: Result) -> str:
-    sets = len(result.indices)
-    text = (
-        f"1 set covers {result.count:,}" if sets == 1 else f"{sets:,} sets cover {result.count:,}"
-    )
-    text += " element" if result.count == 1 else " elements"
-    if result.coverage != result.count:
-        text += f" worth {_number(result.coverage)}"
-    if result.cost is not None:
-        text += f" at a cost of {_number(result.cost)}"
-    if result.coverage >= result.upper_bound:
-        text += ", which is optimal"
-    else:
-        # Rounded down, since it is a promise.
-        text += (
-            f", at least {math.floor(1000 * result.coverage / result.upper_bound) / 10}% of optimal"
-        )
-    return text if result.stop_reason == "k" else f"{text} (stopped: {result.stop_reason})"
-
-
-def _number(value: float) -> str:
-    return f"{value:,}" if isinstance(value, int) else f"{value:,.10g}"
-
-
-def table_lines(result: Result, most: int | None = None) -> list[str]:
-    """The picks in aligned columns."""
-    if not len(result.indices):
-        return []
-    table = result.to_arrow().slice(0, most).to_pydict()
-    columns = []
-    for name, values in table.items():
-        cells = [name, *(str(v) if name in ("index", "id") else _number(v) for v in values)]
-        width = max(map(len, cells))
-        columns.append([cell.ljust(width) if name == "id" else cell.rjust(width) for cell in cells])
-    lines = ["  ".join(row) for row in zip(*columns, strict=True)]
-    hidden = len(result.indices) - (len(lines) - 1)
-    return [*lines, f"... and {hidden:,} more"] if hidden else lines
+    def _repr_html_(self) -> str:
+        return html_of(self, _ROWS_SHOWN)

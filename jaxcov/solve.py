@@ -1,18 +1,11 @@
-"""`max_coverage` and `coverage`."""
+"""`max_coverage`, `min_cover` and `coverage`."""
 
-import time
-import warnings
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from jaxcov import arguments
-from jaxcov.engine.device.context import eager_context
+from jaxcov.call import Call
 from jaxcov.engine.device.memory import Memory
-from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.problem.problem import Problem
-from jaxcov.engine.scan.cluster import Cluster
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.run import Run
 from jaxcov.hints import (
@@ -20,28 +13,17 @@ from jaxcov.hints import (
     DaskClient,
     Devices,
     Elements,
+    GroupLabels,
     MemoryLimit,
     Positions,
+    Quotas,
     Source,
     Weights,
 )
-from jaxcov.methods.base import Method, Selection
-from jaxcov.methods.greedy import Greedy
-from jaxcov.methods.mach import Mach
-from jaxcov.polish.finish import final_answer
-from jaxcov.posing import pose, stated_gains
-from jaxcov.readers.options import Options
+from jaxcov.methods.base import Method
 from jaxcov.readers.read import borrowed
-from jaxcov.readers.values.per_element import (
-    check_comparable,
-    check_weights,
-    read_covered,
-    read_weights,
-)
-from jaxcov.result import GuessStats, Result, Stats, StopReason
-from jaxcov.sets.keys import Signs
+from jaxcov.result import Result
 from jaxcov.sets.source import Sets
-from jaxcov.terms import Terms, about_sets, check_limits
 
 
 def max_coverage(
@@ -64,14 +46,16 @@ def max_coverage(
     improve: int = 0,
     certify: bool = False,
     client: DaskClient | None = None,
+    groups: GroupLabels | None = None,
+    per_group: Quotas = 1,
 ) -> Result:
     """Choose the sets that together cover the most elements.
 
     Args:
         data: `Sets`, or anything that `read_sets` takes with no other argument.
-        k: The most sets to choose. It may be left out if there is a budget or a target.
+        k: The most sets to choose. It may be left out if there is a budget, a target or groups.
         method: The algorithm and its settings. The default is `Mach()`, or `Greedy()` if there are
-            weights, costs, a target or multicover, which no other method takes.
+            weights, costs, a target, multicover or groups, which only it and `Exact` take.
         seed: Fixes the hash functions. The same sets, arguments and seed give the same picks.
         memory_limit: Caps batches, pooled sets and exact counting, in bytes or as text such as
             "2GiB". A lower limit means more scans. The method's own state is extra.
@@ -85,7 +69,7 @@ def max_coverage(
             two-column table or file, by id; or a sequence in the sets' order. For documents,
             "tokens" is their numbers of tokens, unless a column has that name.
         budget: The most that the chosen sets may cost.
-        target: Stop at this fraction of all that can be covered. 1.0 is greedy set cover.
+        target: Stop at this fraction of all that can be covered. `min_cover` does it for less.
         multicover: How many times an element earns its weight.
         include: Positions of sets to choose first. They count towards k and the budget.
         exclude: Positions of sets never to choose.
@@ -95,117 +79,57 @@ def max_coverage(
         certify: Tighten `upper_bound`, for up to five more scans.
         client: A `dask.distributed.Client`, whose workers are to read and filter the data. It must
             be Parquet or Arrow IPC files that they can reach. The picks stay the same.
+        groups: A label for each set, given as costs are. Sets whose label is null have no limit.
+        per_group: The most sets to choose from each group, or a mapping from label to that
+            number, in which unlisted groups have no limit.
 
     Raises:
         InputError: The data cannot be read as sets, or changed while it was being read.
     """
-    started = time.perf_counter(), time.process_time()
-    k, budget, target = check_limits(k, costs, budget, target)
-    seed = arguments.integer("seed", seed, 0, 2**64 - 1)
-    memory = Memory(arguments.memory_limit(memory_limit))
-    progress = None if progress is None else arguments.flag("progress", progress)
-    multicover = arguments.integer("multicover", multicover, 1, 2**30)
-    improve, certify = arguments.integer("improve", improve, 0), arguments.flag("certify", certify)
-    method = _method(
-        method, weights=weights, costs=costs, target=target, multicover=multicover > 1 or None
-    )
-    cluster = None if client is None else Cluster(client, memory)
-    if cluster is not None and not method._filters_on_workers:
-        raise ValueError(
-            f"{type(method).__name__} would have the workers send most of the data back; "
-            "leave the client out, or use Mach, Greedy or PPass"
-        )
-    devices, signs = choose_devices(device), Signs()
-    given_weights = None if weights is None else check_weights(weights)
-    already = read_covered(covered, signs)
-    columns = [name for name in (given_weights, costs) if isinstance(name, str)]
-
-    with (
-        borrowed(data, Options(reserved=columns), portable=cluster is not None) as sets,
-        eager_context(),
-    ):
-        sets._check_open()
-        if isinstance(covered, Sets):
-            check_comparable(covered, sets)
-        listed = None if given_weights is None else read_weights(given_weights, sets._layout, signs)
-        set_costs, included, excluded = about_sets(sets, costs, include, exclude)
-        if listed is not None:
-            excluded = np.union1d(excluded, listed.column_sets)
-        terms = Terms(k, budget, target, multicover, listed, already, set_costs, included, excluded)
-        scanner = Scanner(sets, memory, devices, progress, cluster)
-        scanner.signs.note(signs)
-        problem = pose(terms, scanner)
-        run = Run(problem, scanner, seed)
-        answer = final_answer(run, method, improve, certify)
-        indices = np.append(terms.include, np.array(answer.picks, np.int64))
-        gains, count = stated_gains(problem, scanner, indices, answer.gains or ())
-        picks = sets._picks(indices)
-
-    if run.state_bytes > memory.limit:
-        warnings.warn(
-            f"the state of {type(method).__name__} took {run.state_bytes:,} bytes, which is more "
-            f"than memory_limit ({memory.limit:,}) and comes on top of it",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    total = gains.sum().item()
-    is_optimal = answer.exhausted or sum(answer.gains or ()) >= answer.upper_bound
-    return Result(
-        indices=indices,
-        ids=picks.ids,
-        gains=gains,
-        coverage=total,
-        count=count,
-        cost=terms.cost_of(indices),
-        upper_bound=total if is_optimal else max(total, problem.stated_bound(answer.upper_bound)),
-        guarantee=answer.guarantee,
-        stop_reason=_stop_reason(answer, terms, len(indices), is_optimal),
-        stats=_stats(run, method, answer, *started),
-        _take=partial(sets._take_from, picks),
-    )
+    return Call(**locals()).result()
 
 
-def _method(method: object, **for_greedy: object) -> Method:
-    given = [name for name, value in for_greedy.items() if value is not None]
-    if method is None:
-        return Greedy() if given else Mach()
-    if not isinstance(method, Method):
-        raise TypeError(f"method must be an instance such as jaxcov.Mach(), not {method!r}")
-    if given and not isinstance(method, Greedy):
-        raise ValueError(
-            f"{type(method).__name__} cannot honour {' or '.join(given)}; "
-            "leave the method out, or use Greedy"
-        )
-    return method
+def min_cover(
+    data: Sets | Source,
+    *,
+    costs: Costs | None = None,
+    target: float = 1.0,
+    k: int | None = None,
+    method: Method | None = None,
+    seed: int = 0,
+    memory_limit: MemoryLimit = "256MiB",
+    progress: bool | None = None,
+    device: Devices | None = None,
+    weights: Weights | None = None,
+    multicover: int = 1,
+    include: Positions = (),
+    exclude: Positions = (),
+    covered: Elements | Sets | Path = (),
+    improve: int = 0,
+    certify: bool = False,
+    client: DaskClient | None = None,
+    groups: GroupLabels | None = None,
+    per_group: Quotas = 1,
+) -> Result:
+    """Choose the cheapest sets, or with no costs the fewest, that reach the target.
 
+    By default that is greedy, and then the removal of picks that are not needed. The result's
+    `lower_bound` says how much less might do. If k or the groups keep the target out of reach,
+    `stop_reason` says so. The arguments that are not listed here are `max_coverage`'s.
 
-def _stop_reason(answer: Selection, terms: Terms, chosen: int, is_optimal: bool) -> StopReason:
-    if answer.on_target:
-        return "target"
-    if chosen == terms.k:
-        return "k"
-    if terms.budget is not None:
-        return "exhausted" if answer.exhausted else "budget"
-    return "exhausted" if is_optimal else "passes"
+    Args:
+        target: The fraction to cover, of all that can be covered.
+        method: `Greedy()`, or `Exact()` for the optimum.
+        improve: Steps of swap search to lower the cost with.
+        certify: Tighten `lower_bound`, for up to five more scans.
 
-
-def _stats(
-    run: Run, method: Method, answer: Selection, started: float, cpu_started: float
-) -> Stats:
-    guesses = (GuessStats(g.value, g.rate, len(g.picks), g.covered, g.fate) for g in answer.guesses)
-    return Stats(
-        scans=run.scanner.scans,
-        entries_read=run.scanner.entries_read,
-        passes=answer.passes,
-        stored_elements=answer.stored_elements,
-        state_bytes=run.state_bytes,
-        guesses=tuple(guesses),
-        bytes_returned=run.scanner.reader.bytes_returned if run.scanner.reader else 0,
-        seed=run.seed,
-        seconds=time.perf_counter() - started,
-        cpu_seconds=time.process_time() - cpu_started,
-        method=answer.ran_instead or type(method).__name__,
-    )
+    Example:
+        >>> min_cover([[1, 2, 4, 5], [1, 2, 3], [4, 5, 6]]).indices.tolist()
+        [1, 2]
+    """
+    if target is None:
+        raise TypeError("min_cover needs a target; leave it out to cover everything")
+    return Call(**locals(), budget=None, seeks_cheapest=True).result()
 
 
 def coverage(

@@ -7,16 +7,20 @@ import numpy as np
 
 from jaxcov import arguments
 from jaxcov.arrays import Floats, Ints
+from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.problem.groups import Groups
 from jaxcov.engine.problem.limits import with_tolerance
-from jaxcov.hints import Costs, Positions
+from jaxcov.hints import Costs, GroupLabels, Positions, Quotas
+from jaxcov.readers.values.groups import read_groups
 from jaxcov.readers.values.per_element import Listed
 from jaxcov.readers.values.per_set import read_costs
+from jaxcov.sets.reading import shown
 from jaxcov.sets.source import Sets
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The arguments of `max_coverage` that say what is to be optimised, checked."""
+    """The arguments that say what is to be optimised, checked."""
 
     k: int | None
     budget: float | None
@@ -27,6 +31,7 @@ class Terms:
     costs: Floats | None
     include: Ints
     exclude: Ints
+    groups: Groups | None = None
 
     def __post_init__(self) -> None:
         if len(both := np.intersect1d(self.include, self.exclude)):
@@ -51,11 +56,11 @@ class Terms:
 
 
 def check_limits(
-    k: int | None, costs: Costs | None, budget: float | None, target: float | None
+    k: int | None, costs: Costs | None, budget: float | None, target: float | None, has_groups: bool
 ) -> tuple[int | None, float | None, float | None]:
     """k, the budget and the target, each of which may be None."""
-    if k is None and budget is None and target is None:
-        raise TypeError("max_coverage needs k, a budget or a target")
+    if k is None and budget is None and target is None and not has_groups:
+        raise TypeError("max_coverage needs k, a budget, a target or groups")
     if budget is not None and costs is None:
         raise ValueError("a budget needs costs; to limit the number of sets, use k")
     if costs is not None and budget is None and target is None:
@@ -81,3 +86,19 @@ def about_sets(
         arguments.positions("include", include, len(sets)),
         arguments.positions("exclude", exclude, len(sets)),
     )
+
+
+def groups_of(
+    sets: Sets, labels: GroupLabels | None, per_group: Quotas, include: Ints
+) -> Groups | None:
+    if labels is None:
+        if per_group != 1:
+            raise ValueError("per_group would have no effect without groups")
+        return None
+    numbers, quotas, names = read_groups(labels, per_group, sets)
+    groups = Groups(Resident(numbers), quotas)
+    if len(over := np.flatnonzero(groups.after(include).quotas < 0)):
+        raise ValueError(
+            f"include has more sets of the group {shown(names[over[0]])} than per_group allows"
+        )
+    return groups

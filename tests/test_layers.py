@@ -11,10 +11,10 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     "__main__",
     "cli",
-    "solve posing terms description",
+    "solve call reporting inspection posing terms description",
     "polish",
     "methods",
-    "result plot",
+    "result display plot",
     "engine.select",
     "engine.scan",
     "engine.problem",

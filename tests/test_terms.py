@@ -45,7 +45,7 @@ def test_every_combination_is_feasible_exact_and_bounded(problem, improve, certi
     elif result.stop_reason == "exhausted":
         assert result.coverage == plain.coverable
     else:
-        assert result.stop_reason == "budget"
+        assert result.stop_reason == ("groups" if plain.budget is None else "budget")
         larger = [answer for answer in answers if set(picks) < set(answer)]
         assert plain.coverable > result.coverage >= max(map(plain.value, larger), default=0)
     best = max(map(plain.value, answers))

@@ -3,10 +3,13 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, fields
-from typing import IO, Any
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
 
 import jaxcov
 from jaxcov.cli import output, overwriting
@@ -19,47 +22,69 @@ from jaxcov.readers.read import borrowed, opened
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import find_files
 from jaxcov.readers.values.labelled import is_file
+from jaxcov.result import Result
+from jaxcov.sets.columns import ELEMENT
 from jaxcov.sets.source import Sets
+
+_PASSED_ON = (
+    *("k", "seed", "memory_limit", "progress", "device", "weights", "costs", "target"),
+    *("multicover", "improve", "certify", "groups"),
+)
 
 
 def solve(arguments: Namespace) -> str:
-    form = output.choose_format(arguments.format, arguments.output)
-    method = _method(arguments)
-    if arguments.k is None and arguments.budget is None and arguments.target is None:
+    if all(getattr(arguments, name) is None for name in ("k", "budget", "target", "groups")):
         raise ValueError("solve needs -k, --budget or --target")
+    return _answer(partial(jaxcov.max_coverage, budget=arguments.budget), arguments)
+
+
+def cover(arguments: Namespace) -> str:
+    return _answer(jaxcov.min_cover, arguments)
+
+
+def _answer(function: Callable[..., Result], arguments: Namespace) -> str:
+    form, method = output.choose_format(arguments.format, arguments.output), _method(arguments)
     overwriting.refuse_sharing(arguments)
-    covered: Any = () if arguments.covered is None else _Path(arguments.covered)
-    with (
-        _inputs(arguments) as files,
-        whole_file(arguments.output) as file,
-        _optional_file(arguments.rows) as rows_file,
-        _client(arguments) as client,
-        _read(files, arguments) as sets,
-    ):
-        result = jaxcov.max_coverage(
+    paths = overwriting.side_outputs(arguments)
+    forms = {
+        flag: output.choose_format(None, path, f"rename {flag}'s file")
+        for flag, path in paths.items()
+        if flag != "--rows"
+    }
+    if arguments.uncovered is not None and arguments.ngrams is not None:
+        raise ValueError("--uncovered cannot list n-grams, which are held only as hashes")
+    with ExitStack() as owned:
+        files = owned.enter_context(_inputs(arguments))
+        file = owned.enter_context(whole_file(arguments.output))
+        sides = {flag: owned.enter_context(whole_file(path)) for flag, path in paths.items()}
+        client = owned.enter_context(_client(arguments))
+        sets = owned.enter_context(_read(files, arguments))
+        result = function(
             sets,
-            arguments.k,
             method=method,
-            seed=arguments.seed,
-            memory_limit=arguments.memory_limit,
-            progress=arguments.progress,
-            device=arguments.device,
-            weights=arguments.weights,
-            costs=arguments.costs,
-            budget=arguments.budget,
-            target=arguments.target,
-            multicover=arguments.multicover,
             include=[*arguments.include, *sets.positions(arguments.include_id)],
             exclude=[*arguments.exclude, *sets.positions(arguments.exclude_id)],
-            covered=covered,
-            improve=arguments.improve,
-            certify=arguments.certify,
+            covered=() if arguments.covered is None else _Path(arguments.covered),
+            per_group=_per_group(arguments.per_group),
             client=client,
+            **{name: getattr(arguments, name) for name in _PASSED_ON},
         )
-        if rows_file is not None:
-            write_rows(sets._layout, result.indices, rows_file)
+        if "--rows" in sides:
+            write_rows(sets._layout, result.indices, sides["--rows"])
+        if "--explain" in sides:
+            output.write_table(result.explain(sets), forms["--explain"], sides["--explain"])
+        if "--uncovered" in sides:
+            missed = pa.table({ELEMENT: result.uncovered(sets)})
+            output.write_table(missed, forms["--uncovered"], sides["--uncovered"])
         output.write_result(result, form, file)
         return sets._summary()
+
+
+def _per_group(given: list[tuple[str | None, int]]) -> int | dict[str | None, int]:
+    quotas = dict(given)
+    if None in quotas and len(quotas) > 1:
+        raise ValueError("--per-group takes one number for all groups, or else LABEL=N for each")
+    return quotas.get(None, quotas or 1)
 
 
 def describe(arguments: Namespace) -> str:
@@ -105,14 +130,10 @@ def _inputs(arguments: Namespace) -> Iterator[list[File]]:
     given = vars(arguments)
     with ExitStack() as owned:
         files = find_files(source, None, owned)
-        others = overwriting.files_named(map(given.get, ("weights", "costs", "covered")))
+        others = overwriting.files_named(map(given.get, ("weights", "costs", "covered", "groups")))
         for path in given.get("output"), *overwriting.side_outputs(arguments).values():
             overwriting.refuse_input(path, files + others)
         yield files
-
-
-def _optional_file(path: str | None) -> AbstractContextManager[IO[bytes] | None]:
-    return nullcontext() if path is None else whole_file(path)
 
 
 def _read(files: list[File], arguments: Namespace) -> AbstractContextManager[Sets]:
@@ -133,13 +154,14 @@ def _client(arguments: Namespace) -> Any:
 def _options(arguments: Namespace) -> Options:
     given = vars(arguments)
     weights, costs = given.get("weights"), given.get("costs")
-    columns = [None if weights is None or is_file(weights) else weights, costs]
+    columns = [None if weights is None or is_file(weights) else weights, costs, given.get("groups")]
     reading = {field.name: given[field.name] for field in fields(Options) if field.name in given}
     return Options(**reading, reserved=[name for name in columns if name is not None])
 
 
 def _method(arguments: Namespace) -> Any:
-    settings = {} if arguments.epsilon is None else {"epsilon": arguments.epsilon}
+    flags = {name: getattr(arguments, name) for name in ("epsilon", "seconds", "alternatives")}
+    settings = {name: value for name, value in flags.items() if value is not None}
     for setting in arguments.setting:
         name, _, text = setting.partition("=")
         try:
@@ -148,7 +170,8 @@ def _method(arguments: Namespace) -> Any:
             settings[name.replace("-", "_")] = text
     if arguments.method is None and not settings:
         return None
-    method = getattr(jaxcov, METHODS[arguments.method or "mach"])
+    implied = "exact" if settings.keys() & {"seconds", "alternatives"} else "mach"
+    method = getattr(jaxcov, METHODS[arguments.method or implied])
     known = [field.name for field in fields(method)]
     if unknown := settings.keys() - known:
         choices = ", ".join(known) or "none"

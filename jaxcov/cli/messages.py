@@ -10,8 +10,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import fields
 
 from jaxcov.readers.options import Options
+from jaxcov.sets.reading import escaped
 
-_TERMS = ("weights", "costs", "covered", "budget", "target", "memory_limit")
+_TERMS = ("weights", "costs", "covered", "budget", "target", "memory_limit", "groups", "per_group")
 _NAMES = [*(f.name for f in fields(Options) if f.name not in ("filesystem", "reserved")), *_TERMS]
 _NEGATABLE = ("header", "undirected", "lowercase")
 _LITERAL = r"""True|False|None|-?\d+(?:\.\d+)?|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
@@ -23,13 +24,6 @@ _ARGUMENT = re.compile(
     )(?=[.,;:)`]*(?:\s|$))""",
     re.VERBOSE,
 )
-# Controls, line breaks, changes of writing direction, and halves of characters.
-_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def escaped(text: str) -> str:
-    """On one line, with nothing in it that a terminal would act on."""
-    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def say(message: str) -> None:

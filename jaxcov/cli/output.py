@@ -4,64 +4,65 @@ import json
 import os
 import re
 import sys
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import IO
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jaxcov.cli.messages import escaped
-from jaxcov.result import Result, summary, table_lines
+from jaxcov.display import aligned_lines, summary, table_lines
+from jaxcov.result import Result
 
 _BY_SUFFIX = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".txt": "table"}
-_LONGEST_ID = 120
 # Spreadsheets skip blanks first, and some take the full-width signs too.
 _FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[-=+@\t\r\uff0b\uff0d\uff1d\uff20]")
 # The csv module would leave a lone carriage return bare, and so begin a new row.
 _NEEDS_QUOTES = re.compile(r'[,"\x00-\x1f\x85\u2028\u2029]|;\s*[-=+@]')
 
 
-def choose_format(form: str | None, path: str | None) -> str:
+def choose_format(form: str | None, path: str | None, remedy: str = "pass --format") -> str:
     if path is None or path == "-":
         if form == "parquet" and sys.stdout is not None and sys.stdout.isatty():
             raise ValueError("Parquet is not for a terminal; name a file with --output")
         return form or "table"
     form = form or _BY_SUFFIX.get(os.path.splitext(path)[1].lower())
     if form is None:
-        raise ValueError(f"{path} ends in none of {', '.join(_BY_SUFFIX)}; pass --format")
+        raise ValueError(f"{path} ends in none of {', '.join(_BY_SUFFIX)}; {remedy}")
     return form
 
 
 def write_result(result: Result, form: str, file: IO[bytes]) -> None:
-    if form == "parquet":
-        pq.write_table(result.to_arrow(), file)
+    if form == "table":
+        heading = summary(result).replace("min_cover", "jaxcov cover")
+        file.write("\n".join([heading, *table_lines(result), ""]).encode())
+    elif form == "json":
+        _write_json(_as_dict(result), file)
     else:
-        file.write({"table": _table, "json": _json, "csv": _csv}[form](result).encode())
+        write_table(result.to_arrow(), form, file)
 
 
-def _table(result: Result) -> str:
-    if result.ids is not None:
-        result = replace(result, ids=list(map(_table_cell, result.ids)))
-    return "\n".join([summary(result), *table_lines(result), ""])
+def write_table(table: pa.Table, form: str, file: IO[bytes]) -> None:
+    if form == "parquet":
+        pq.write_table(table, file)
+    elif form == "json":
+        _write_json(table.to_pylist(), file)
+    elif form == "table":
+        file.write("\n".join([*aligned_lines(table), ""]).encode())
+    else:
+        rows = [table.column_names, *(row.values() for row in table.to_pylist())]
+        file.write("".join(",".join(map(_csv_cell, row)) + "\n" for row in rows).encode())
 
 
-def _table_cell(value: object) -> str:
-    """Long ids, such as paths, tend to differ at their ends, so it is the middle that goes."""
-    text, half = escaped(str(value)), (_LONGEST_ID - 3) // 2
-    return text if len(text) <= _LONGEST_ID else f"{text[:half]}...{text[-half:]}"
-
-
-def _json(result: Result) -> str:
+def _as_dict(result: Result) -> dict[str, object]:
     public = {name: value for name, value in vars(result).items() if not name.startswith("_")}
     public |= {"indices": result.indices.tolist(), "gains": result.gains.tolist()}
     public |= {"stats": asdict(result.stats)}
     public |= {"guarantee": result.guarantee and asdict(result.guarantee)}
-    return json.dumps(public, default=str, ensure_ascii=False) + "\n"
+    return public | {"alternatives": list(map(_as_dict, result.alternatives))}
 
 
-def _csv(result: Result) -> str:
-    table = result.to_arrow()
-    rows = [table.column_names, *(row.values() for row in table.to_pylist())]
-    return "".join(",".join(map(_csv_cell, row)) + "\n" for row in rows)
+def _write_json(value: object, file: IO[bytes]) -> None:
+    file.write((json.dumps(value, default=str, ensure_ascii=False) + "\n").encode())
 
 
 def _csv_cell(value: object) -> str:

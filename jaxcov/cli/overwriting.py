@@ -17,7 +17,7 @@ from jaxcov.readers.convert import converted_size
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import find_files, is_stream
 
-_SIDE_OUTPUTS = ("rows",)
+_SIDE_OUTPUTS = ("rows", "explain", "uncovered")
 _SERIAL_NUMBER = re.compile(r"[\da-f]*\d[\da-f]*")
 
 

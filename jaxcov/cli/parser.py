@@ -7,7 +7,17 @@ from jaxcov import __version__
 
 METHODS = {
     name.lower(): name
-    for name in ("Mach", "Greedy", "Sieve", "Swap", "Gops", "PPass", "OnePass", "EdgeSketch")
+    for name in (
+        "Mach",
+        "Greedy",
+        "Exact",
+        "Sieve",
+        "Swap",
+        "Gops",
+        "PPass",
+        "OnePass",
+        "EdgeSketch",
+    )
 }
 
 
@@ -30,6 +40,11 @@ def lengths(text: str) -> int | list[int]:
     return numbers[0] if len(numbers) == 1 else numbers
 
 
+def quota(text: str) -> tuple[str | None, int]:
+    label, equals, number = text.rpartition("=")
+    return label if equals else None, int(number)
+
+
 def make_parser() -> argparse.ArgumentParser:
     # Abbreviations would break as soon as a later flag shared their beginning.
     parser = _Parser(
@@ -49,8 +64,11 @@ def make_parser() -> argparse.ArgumentParser:
         return added
 
     solve = command("solve", "choose the sets that cover the most")
-    _add_solving(solve)
-    _add_terms(solve)
+    cover = command("cover", "choose the cheapest or the fewest sets that cover everything")
+    for each in solve, cover:
+        _add_solving(each)
+        _add_terms(each, has_budget=each is solve)
+    cover.set_defaults(target=1.0)
     describe = command("describe", "count sets, elements and sizes")
     describe.add_argument("--format", choices=["table", "json"], default="table")
     convert = command("convert", "write the sets as Parquet, which is the fastest to solve")
@@ -58,11 +76,11 @@ def make_parser() -> argparse.ArgumentParser:
     convert.add_argument(
         "--force", action="store_true", help="replace a file that convert did not write"
     )
-    for each in solve, describe:
+    for each in solve, cover, describe:
         each.add_argument(
             "--memory-limit", default="256MiB", metavar="SIZE", help="default: 256MiB"
         )
-    for each in solve, describe, convert:
+    for each in solve, cover, describe, convert:
         _add_reading(each)
     return parser
 
@@ -84,6 +102,8 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="another argument of the method, such as refine=false; may be repeated",
     )
+    add("--seconds", type=float, help="when the exact method stops; default: 60")
+    add("--alternatives", type=int, metavar="N", help="have the exact method find the N next best")
     add("--seed", type=int, default=0)
     add("--device", help="a JAX platform, such as cpu or gpu")
     add("--scheduler", metavar="ADDRESS", help="scan on the workers of this Dask scheduler")
@@ -91,13 +111,16 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=["table", "json", "csv", "parquet"], help="default: by --output's name")
     add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
     add("--rows", metavar="FILE.parquet", help="also write the chosen rows, with all their columns")
+    add("--explain", metavar="FILE", help="also write each pick's size and what only it covers")
+    add("--uncovered", metavar="FILE", help="also write the elements that no pick holds")
 
 
-def _add_terms(parser: argparse.ArgumentParser) -> None:
+def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:
     add = parser.add_argument_group("terms").add_argument
     add("--weights", metavar="FILE|COLUMN", help="a table of elements and weights, or a column")
     add("--costs", metavar="COLUMN|FILE", help="a column, or a table of ids and costs")
-    add("--budget", type=float, help="the most that the chosen sets may cost")
+    if has_budget:
+        add("--budget", type=float, help="the most that the chosen sets may cost")
     add("--target", type=float, metavar="FRACTION", help="stop at this share of all there is")
     add("--multicover", type=int, default=1, metavar="T", help="an element earns up to T times")
     for name, verb in ("include", "choose first"), ("exclude", "never choose"):
@@ -105,6 +128,9 @@ def _add_terms(parser: argparse.ArgumentParser) -> None:
         add(f"--{name}", type=positions, action="extend", default=[], metavar="N,N", help=purpose)
         purpose = "the same for one set, by its id; may be repeated"
         add(f"--{name}-id", action="append", default=[], metavar="ID", help=purpose)
+    add("--groups", metavar="COLUMN|FILE", help="a column, or a table of ids and groups")
+    purpose = "the most sets from each group, or from one; may be repeated; default: 1"
+    add("--per-group", type=quota, action="append", default=[], metavar="[LABEL=]N", help=purpose)
     add("--covered", metavar="FILE", help="elements that earn nothing, one to a line")
     add("--improve", type=int, default=0, metavar="STEPS", help="try a swap search afterwards")
     add("--certify", action="store_true", help="prove a tighter bound on the optimum")

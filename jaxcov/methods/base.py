@@ -22,6 +22,8 @@ class Selection:
         leaves_gain: Whether some other set is known to add something.
         on_target: Whether there is a target, and it has been reached.
         upper_bound: A bound on the optimum that the method has proven.
+        lower_bound: What any answer that is on target costs, or how many sets it has.
+        alternatives: The next best answers.
         ran_instead: The method to which it left the work, if any.
     """
 
@@ -36,6 +38,8 @@ class Selection:
     stored_elements: int = 0
     guesses: Sequence[Guess] = ()
     ran_instead: str | None = None
+    lower_bound: float | None = None
+    alternatives: Sequence["Selection"] = ()
 
 
 class Method(ABC):

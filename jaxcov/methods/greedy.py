@@ -18,8 +18,8 @@ class Greedy(Method):
     It holds a pool of the best candidates, within `memory_limit`, and scans again only when the
     pool cannot prove the next pick. It also holds the covered elements, which come on top of it.
 
-    It is the one method that takes weights, costs, a budget, a target and multicover. With costs it
-    goes by gain per cost. With a budget it also tries the best single set, and with k too, plain
+    Only it and `Exact` take weights, costs, a budget, a target, multicover and groups. With costs
+    it goes by gain per cost. With a budget it also tries the best single set, and with k too, plain
     greedy, and returns the better answer.
 
     Example:
@@ -35,11 +35,11 @@ class Greedy(Method):
         answer = greedy(run, limits, per_cost=limits.costs is not None)
         ratio = None
         if limits.costs is None:
-            ratio = 1 - (1 - 1 / run.k) ** run.k
+            ratio = 1 - (1 - 1 / run.k) ** run.k if limits.groups is None else 1 / 2
         elif limits.k is not None:
             answer = _better(limits, answer, greedy(run, limits))
         elif math.isfinite(limits.budget):
-            ratio = (1 - 1 / math.e) / 2
+            ratio = (1 - 1 / math.e) / 2 if limits.groups is None else None
             single = greedy(run, replace(limits, k=1))
             if _better(limits, answer, single).picks is single.picks:
                 topped_up = greedy(run, limits, per_cost=True, start=single.picks)
@@ -55,13 +55,15 @@ def greedy(
     gains = run.count(start)[0].tolist()
     rest = limits if limits.goal is None else replace(limits, goal=limits.goal - sum(gains))
     search = GreedySearch(run, rest, start=start, per_cost=per_cost)
-    is_plain = limits.costs is None and not start
+    is_plain = limits.costs is None and limits.groups is None and not start
     # The gains that are left bound the optimum best at about the halfway mark.
     search.run(pause_at=limits.k // 2 if is_plain and limits.k else None)
     gains += search.gains
     is_reached = limits.goal is not None and sum(gains) >= limits.goal
     is_dry = not is_reached and len(gains) != limits.k
-    exhausted = is_dry and not (math.isfinite(limits.budget) and search.leaves_any_gain())
+    may_be_cut_short = math.isfinite(limits.budget) or limits.groups is not None or not is_dry
+    is_in_question = is_dry or (limits.goal == math.inf and not is_reached)
+    exhausted = is_in_question and not (may_be_cut_short and search.leaves_any_gain())
     answer = Selection(
         search.picks,
         gains,
@@ -75,10 +77,13 @@ def greedy(
     if exhausted:
         return replace(answer, upper_bound=sum(gains))
     limits = limits.used_by(search.picks) if is_reached else limits
-    if limits.k is not None and limits.costs is None:
+    if is_plain and limits.k is not None:
         answer = replace(answer, leaves_gain=search.look_ahead(limits.k))
     bound = _bound(search, limits, per_cost)
-    is_counting = run.problem.objective.counts_elements and limits.costs is None
+    if limits.groups is not None and limits.costs is None:
+        # Greedy gets half of the optimum under any matroid (Fisher, Nemhauser and Wolsey).
+        bound = min(bound, 2 * sum(gains))
+    is_counting = run.problem.objective.counts_elements and is_plain
     if is_counting and sum(gains) < bound and run.universe.may_be_below(bound):
         run.universe.note_count(search.universe())
     return replace(answer, upper_bound=bound)
@@ -94,7 +99,7 @@ def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
         dearest = limits.costs.host.max(initial=0, where=limits.costs.host <= limits.budget)
     for pick, gain in zip(search.picks, search.gains, strict=True):
         # From here on, a better set may have been passed over because it did not fit.
-        if spent and spent + dearest > limits.budget * (1 - 1e-9):
+        if (spent and spent + dearest > limits.budget * (1 - 1e-9)) or (covered and limits.groups):
             break
         cost = 0.0 if limits.costs is None else limits.cost_of([pick])
         bound = min(

@@ -1,1 +1,1 @@
-"""What follows any method: exact gains and a bound, the swap search, and the certificate."""
+"""What follows any method: a bound, the swap search, the certificate, and the exact optimum."""

@@ -1,5 +1,6 @@
 """The best sets as a small instance of their own, for searches that go over them many times."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any, TypeAlias
@@ -9,7 +10,7 @@ import numpy as np
 from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.filter import Filter
-from jaxcov.engine.problem.limits import LEAST_COST, Limits
+from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.select.best import Eligible, best_sets
 from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.pool import Pool
@@ -32,7 +33,7 @@ def core_pool(run: Run, limits: Limits, per_cost: bool, most: int = MOST_SETS) -
     """
     run.recall_sets()
     capacity = run.memory.pool_bytes // 2
-    eligible = Eligible(limits.costs, limits.budget, per_cost)
+    eligible = Eligible(limits, per_cost)
     pool = best_sets(run, eligible, Filter, capacity, TopK(MOST_SETS))
     order = np.argsort(-pool.column("priorities"), kind="stable")[:MOST_SETS]
     # As if every key were wide, since how they are packed depends on the batch.
@@ -51,19 +52,14 @@ class Core:
 
     Attributes:
         positions: int64[sets], in the order of the chunks.
-        costs: float64[sets], if sets are ranked per cost.
         sets: The classes in each set.
         weights: float64[classes], in units.
         demands: int64[classes], how many times each can earn.
         keys: uint64[elements], and `classes`, the class of each.
     """
 
-    def __init__(
-        self, run: Run, chunks: Sequence[Candidates], limits: Limits, per_cost: bool
-    ) -> None:
+    def __init__(self, run: Run, chunks: Sequence[Candidates]) -> None:
         self.positions = np.concatenate([sets.positions for sets in chunks])
-        costs = limits.costs_at(self.positions)
-        self.costs = np.maximum(costs, LEAST_COST) if per_cost and costs is not None else None
         parts = list(measure_slices(chunks.__iter__, partial(_merged, run), 2**62, run.memory))
         starts = np.cumsum([0, *(len(weights) for _, _, weights, *_ in parts)])
         for (entries, classes, *_), start in zip(parts, starts, strict=False):
@@ -72,8 +68,42 @@ class Core:
         entries, self.classes, weights, self.demands, self.keys = map(
             np.concatenate, zip(*parts, strict=True)
         )
-        self.weights = weights.astype(np.float64)
+        self.weights, self._units = weights.astype(np.float64), weights
         self.sets = _unpacked(entries, len(self.positions))
+
+    def rows_of(self, positions: Sequence[int]) -> Ints:
+        order = self.positions.argsort()
+        return order[self.positions.searchsorted(np.array(positions, np.int64), sorter=order)]
+
+    def times_held(self, rows: Ints) -> Ints:
+        """For each class, how many of these sets hold it."""
+        held = self.sets.gather(self.sets.keys.view(np.int64), rows)
+        return np.bincount(held, minlength=len(self.weights))
+
+    def value(self, rows: Ints) -> int:
+        """What these sets earn together, exactly."""
+        times = np.minimum(self.times_held(rows), self.demands)
+        # In halves, since the total may need more than 64 bits.
+        high, low = np.divmod(self._units, 2**31)
+        return (int(high @ times) << 31) + int(low @ times)
+
+    def reaches(self, rows: Ints, goal: float) -> bool:
+        """Whether these sets earn so much; or if it is infinite, all that the core's sets can."""
+        if math.isinf(goal):
+            return bool((self.times_held(rows) >= self.needs).all())
+        return self.value(rows) >= goal
+
+    def losses(self, rows: Ints) -> Floats:
+        """For each of these sets, what they would earn less without it."""
+        return np.asarray(
+            self.matrix[rows] @ (self.weights * (self.times_held(rows) <= self.demands))
+        )
+
+    @cached_property
+    def needs(self) -> Ints:
+        """For each class, the most times that it can earn from the sets of the core."""
+        holders = self.times_held(np.arange(len(self.positions)))
+        return np.asarray(np.minimum(holders, self.demands) * (self._units > 0))
 
     def mean(self, values: Floats) -> Floats:
         """For each class, the mean of the `values` of its keys."""

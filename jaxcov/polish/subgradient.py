@@ -6,6 +6,8 @@ only now and then is the whole core priced (Caprara, Fischetti and Toth).
 
 import math
 import time
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -19,38 +21,48 @@ _MOMENTUM = 0.7
 _FEW_ENTRIES = 1 << 16
 
 
-class Relaxed(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Relaxed:
     """The optimum of a relaxation at some prices.
 
     Attributes:
-        bound: What is to be lowered.
+        constant: No answer scores more than this plus the `margins` (float64[sets]) of its sets.
         shares: float64[sets], how much of each it takes.
-        margins: float64[sets]. Taking a set whose margin is negative moves the bound by so much.
         needs: float64[classes], how many times it counts on each being held.
+        rate: What a margin has been charged for each unit of the set's cost.
+        fees: float64[groups], what it has been charged for the set's group.
     """
 
-    bound: float
-    shares: Floats
+    constant: float
     margins: Floats
+    shares: Floats
     needs: Floats
+    rate: float
+    fees: Floats | None = None
+
+    @cached_property
+    def bound(self) -> float:
+        return self.constant + float(np.maximum(self.margins, 0).sum())
 
 
 class Relaxation(Protocol):
     """
     Attributes:
+        start: float64[classes], prices to begin with.
         ceilings: float64[classes], the highest prices that make sense.
         scales: float64[classes], how far each price moves in a step.
     """
 
     matrix: Matrix
+    start: Floats
     ceilings: Floats
     scales: Floats
 
     def solve(self, prices: Floats, values: Floats, rows: Ints) -> Relaxed:
         """With only the sets at `rows`, whose elements' prices add up to `values`."""
 
-    def working_set(self, margins: Floats) -> Ints:
-        """The rising rows that are likely to matter at prices near the present ones."""
+    def working_set(self, relaxed: Relaxed) -> Ints:
+        """The rows that are likely to matter at prices near the present ones."""
 
 
 class Effort(NamedTuple):
@@ -63,7 +75,6 @@ class Effort(NamedTuple):
     steps: int
     patience: int
     close_enough: float = 0.0
-    pace: float = 1.0
     deadline: float = math.inf
 
 
@@ -78,7 +89,7 @@ def tuned(
     whole, every_row = relaxation.matrix, np.arange(relaxation.matrix.shape[0])
     best_prices, best = prices, relaxation.solve(prices, whole @ prices, every_row)
     priced, rows, direction = best, every_row[:0], np.zeros(len(prices))
-    pace, stalled, lowest = effort.pace, 0, math.inf
+    pace, stalled, lowest = 1.0, 0, math.inf
     for _ in range(0, effort.steps, _STRIDE):
         if best.bound - goal <= effort.close_enough or time.monotonic() > effort.deadline:
             break
@@ -86,7 +97,7 @@ def tuned(
             rows, matrix = every_row, whole
         else:
             # Sets that have just been in use stay, or they would come and go in turn.
-            rows = np.union1d(rows, relaxation.working_set(priced.margins))
+            rows = np.union1d(rows, relaxation.working_set(priced))
             matrix = whole[rows]
         holders, was_used = matrix.T, np.zeros(len(rows), np.bool_)
         found, found_prices = math.inf, prices

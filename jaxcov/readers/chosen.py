@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from jaxcov.arrays import Ints
 from jaxcov.sets.columns import rows_at, stacked
 from jaxcov.sets.layout import Layout, take_rows
-from jaxcov.sets.pieces import PIECE_LOAD, Rows
+from jaxcov.sets.pieces import PIECE_LOAD, Piece, Rows
 from jaxcov.sets.spool import Spool
 
 GROUP_BYTES = 1 << 25
@@ -23,7 +23,7 @@ def write_rows(layout: Layout, positions: Ints, file: IO[bytes]) -> None:
     with closing(Spool()) as spool:
         # The types of a text file's columns are known only once all of it has been seen.
         schemas: dict[pa.Schema, None] = {}
-        pieces = []
+        pieces: list[Piece] = []
         for table in _in_groups(layout, positions, spool):
             schemas[table.schema] = None
             pieces += spool.table(layout.place, table.to_batches()).pieces

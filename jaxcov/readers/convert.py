@@ -8,6 +8,8 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from jaxcov.readers.options import Options
+from jaxcov.readers.read import Reopener
 from jaxcov.readers.sources.parquet import MAGIC
 from jaxcov.sets.columns import COST, ELEMENTS, ID, stacked
 from jaxcov.sets.keys import is_text_type, plain, spell_integers
@@ -47,7 +49,7 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> str:
                 if len(rows):
                     writer.write_table(rows.cast(schema))
         stored = _Stored(layout, table, integer_ids=integers[ID])
-        return Sets(stored, spool, lambda picks, _: picks.take(stored))._summary()
+        return Sets(stored, spool, Reopener(Options()))._summary()
 
 
 def converted_size(path: str) -> tuple[int, int] | None:

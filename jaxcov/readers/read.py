@@ -2,12 +2,9 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
-from functools import partial
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
-
-import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick, TokenName
@@ -20,7 +17,6 @@ from jaxcov.readers.sources import datasets, parquet
 from jaxcov.readers.sources.files import File, partitions
 from jaxcov.readers.sources.finding import find_files, names_files
 from jaxcov.sets.layout import Layout
-from jaxcov.sets.picks import Picks
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 
@@ -129,7 +125,7 @@ def read_sets(
 def _open_sets(source: Any, options: Options, spool: Spool) -> Sets:
     with ExitStack() as owned:
         owned.callback(spool.close)
-        sets = Sets(open_layout(source, options, spool, owned), spool, partial(_rows_of, options))
+        sets = Sets(open_layout(source, options, spool, owned), spool, Reopener(options))
         sets._owned = owned.pop_all()
         return sets
 
@@ -168,16 +164,25 @@ def _open_files(files: Sequence[File], options: Options, spool: Spool) -> Layout
     return layout
 
 
-def _rows_of(options: Options, picks: Picks, source: Any) -> pa.Table:
-    """What a source, read with these options, holds of the chosen sets."""
-    if isinstance(source, Sets):
-        source._check_open()
-        return picks.take(source._layout)
-    if not _are_files(source, options):
+@dataclass(frozen=True)
+class Reopener:
+    """The `Reopen` of sets that were read with some options."""
+
+    options: Options
+
+    def layout(self, source: Any) -> AbstractContextManager[Layout]:
+        if isinstance(source, Sets):
+            source._check_open()
+            return nullcontext(source._layout)
+        return opened(source, self._options_for(source))
+
+    def sets(self, source: Any) -> AbstractContextManager[Sets]:
+        return borrowed(source, self._options_for(source))
+
+    def _options_for(self, source: Any) -> Options:
         unset: dict[str, Any] = dict.fromkeys([*TEXT_ONLY, "filesystem"])
-        options = replace(options, **unset)
-    with opened(source, options) as layout:
-        return picks.take(layout)
+        is_file = not isinstance(source, Sets) and _are_files(source, self.options)
+        return self.options if is_file else replace(self.options, **unset)
 
 
 @contextmanager

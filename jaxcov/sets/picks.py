@@ -31,11 +31,9 @@ class Picks:
     ids: list[Any] | None = None
     marks: Keys | None = None
 
-    def take(self, layout: Layout) -> pa.Table:
-        """What a source holds of these sets, wherever in it they now are."""
-        return layout.take(
-            self.positions if self.marks is None else self._found(layout, self.marks)
-        )
+    def found_in(self, layout: Layout) -> Ints:
+        """Their positions in a source, wherever in it they now are."""
+        return self.positions if self.marks is None else self._found(layout, self.marks)
 
     def _found(self, layout: Layout, marks: Keys) -> Ints:
         # For each mark, the sets that bear it, and their ids.

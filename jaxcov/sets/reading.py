@@ -9,6 +9,13 @@ from jaxcov.sets.tuples import as_tuple
 SHOWN_VALUES = 5
 _LONGEST_VALUE = 40
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,19}")
+# Controls, line breaks, changes of writing direction, and halves of characters.
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def escaped(text: str) -> str:
+    """On one line, with nothing in it that a terminal would act on."""
+    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 @dataclass(frozen=True)

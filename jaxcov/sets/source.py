@@ -1,8 +1,8 @@
 """`Sets`: a family of sets that can be scanned any number of times."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from typing import Any, Self, TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pyarrow as pa
@@ -26,8 +26,13 @@ from jaxcov.sets.tuples import as_tuple
 
 _PREVIEWED = 256
 
-TakeFrom: TypeAlias = Callable[[Picks, object], pa.Table]
-"""Reads a source in the way that some `Sets` were read, for the rows of the chosen sets."""
+
+class Reopen(Protocol):
+    """Opens a source in the way that some `Sets` were read. `Sets` are used as they are."""
+
+    def layout(self, source: object) -> AbstractContextManager[Layout]: ...
+
+    def sets(self, source: object) -> AbstractContextManager["Sets"]: ...
 
 
 class Sets:
@@ -37,8 +42,8 @@ class Sets:
     `len(sets)` is the number of sets. Use it as a context manager, or call `close()`.
     """
 
-    def __init__(self, layout: Layout, spool: Spool, take_from: TakeFrom) -> None:
-        self._layout, self._take_from = layout, take_from
+    def __init__(self, layout: Layout, spool: Spool, reopen: Reopen) -> None:
+        self._layout, self._reopen = layout, reopen
         self._owned = ExitStack()
         self._closed = False
         self._signs = Signs()
@@ -105,7 +110,10 @@ class Sets:
         if self._layout.names is not None or column is None:
             return self._layout.names
         kind = self._table.schema.field(column).type
-        if is_element_type(kind) or pa.types.is_nested(kind):
+        is_interval = isinstance(kind, pa.BaseExtensionType) and pa.types.is_struct(
+            kind.storage_type
+        )
+        if (is_element_type(kind) or pa.types.is_nested(kind)) and not is_interval:
             return None
         return self._id_values(column)
 

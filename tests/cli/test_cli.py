@@ -13,7 +13,7 @@ from jaxcov import read_sets
 
 def test_solve_in_every_format(run, tmp_path):
     assert run("solve in.csv -k 2")[1].splitlines() == [
-        "2 sets cover 4 elements, at least 80.0% of optimal",
+        "2 sets cover 4 elements, which is optimal",
         "index  id    gain  coverage",
         "    1  z        3         3",
         "    0  =1+1     1         4",

@@ -1,5 +1,6 @@
 """Random problems with every kind of term, and their plain meaning."""
 
+import math
 import random
 from collections import Counter
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ class Plain:
     include: tuple = ()
     exclude: tuple = ()
     covered: tuple = ()
+    groups: list | None = None
+    per_group: int | dict = 1
 
     def value(self, picks):
         times = Counter(x for i in picks for x in self.sets[i] - set(self.covered))
@@ -40,7 +43,15 @@ class Plain:
             and not set(self.exclude) & set(picks)
             and (self.k is None or len(picks) <= self.k)
             and (self.budget is None or self.cost(picks) <= self.budget)
+            and all(n <= self.quota(label) for label, n in self.labels(picks).items())
         )
+
+    def labels(self, picks):
+        return Counter(self.groups[i] for i in picks if self.groups and self.groups[i] is not None)
+
+    def quota(self, label):
+        is_mapping = isinstance(self.per_group, dict)
+        return self.per_group.get(label, math.inf) if is_mapping else self.per_group
 
     @property
     def coverable(self):
@@ -89,4 +100,10 @@ def problems(draw, most_sets):
         terms["weights"] = {x: rng.choice(palette) for x in elements if rng.random() < 0.8}
     if rng.random() < 0.4:
         terms["multicover"] = rng.randint(2, 3)
+    if rng.random() < 0.35:
+        labels = [rng.choice(["a", "a", "b", "b", "c", None]) for _ in lists]
+        forced = Counter(labels[i] for i in terms.get("include", ()))
+        quotas = {x: forced[x] + rng.randint(0, 2) for x in sorted(set(labels) & {"a", "b"})}
+        uniform = max([rng.randint(1, 2), *forced.values()])
+        terms |= {"groups": labels, "per_group": rng.choice([quotas, uniform])}
     return lists, terms

@@ -128,6 +128,14 @@ class Candidates:
             self.batch.take(rows), lambda a: a.take(rows, -1), lambda a: self.batch.gather(a, rows)
         )
 
+    def in_stream_order(self) -> "Candidates":
+        """For sets that were joined out of order."""
+        rows = self.positions.argsort()
+        batch = self.batch
+        return self._selected(
+            batch.take(rows), lambda a: a[..., rows], lambda a: batch.gather(a, rows)
+        )
+
     def slice(self, start: int, stop: int) -> "Candidates":
         """The sets in a range of rows, with no copy of their entries."""
         rows, entries = slice(start, stop), slice(*self.batch.offsets[[start, stop]])
@@ -196,12 +204,13 @@ class Candidates:
             return self.where(passing).without_repeats()
         # Copy as little as possible: drop sets first if few pass, and otherwise entries first.
         narrow = self.where(passing) if 2 * (self.batch.sizes @ passing) < self.entries else self
-        assert narrow.bits is not None
+        bits = narrow.bits
+        assert bits is not None
         live = np.packbits(np.isfinite(min_gains), bitorder="little")
         if len(min_gains) == 1:
-            wanted, narrow = (narrow.bits[0] & live).view(np.bool_), replace(narrow, bits=None)
+            wanted, narrow = (bits[0] & live).view(np.bool_), replace(narrow, bits=None)
         else:
-            wanted = np.bitwise_or.reduce(narrow.bits & live[:, None], axis=0) != 0
+            wanted = np.bitwise_or.reduce(bits & live[:, None], axis=0) != 0
         if not wanted.all():
             narrow = narrow.keep(np.flatnonzero(wanted))
         return narrow.where(narrow.reaching(min_gains)).without_repeats()

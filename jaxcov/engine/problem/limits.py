@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.problem.groups import Groups
 
 # A free set is ranked as if it cost this, which keeps its gain per cost finite.
 LEAST_COST = 1e-200
@@ -19,12 +20,13 @@ _ALL_FREE_SETS = 1e-180
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """At most `k` sets, whose `costs` add up to `budget` at most. Covering `goal` is enough."""
+    """At most `k` sets, within a `budget` and the quotas of `groups`. Covering `goal` is enough."""
 
     k: int | None = None
     costs: Resident[Floats] | None = None
     budget: float = math.inf
     goal: float | None = None
+    groups: Groups | None = None
 
     def costs_at(self, positions: Ints) -> Floats | None:
         return None if self.costs is None else self.costs.host[positions]
@@ -35,7 +37,7 @@ class Limits:
     def used_by(self, picks: Sequence[int]) -> "Limits":
         """The limits of answers that are no dearer, or if there are no costs, no longer."""
         if self.costs is None:
-            return Limits(len(picks))
+            return Limits(len(picks), groups=self.groups)
         cost = min(self.budget, with_tolerance(self.cost_of(picks)))
         return replace(self, budget=cost, goal=None)
 
@@ -43,7 +45,13 @@ class Limits:
         """The limit in the currency that sets are ranked by: cost, or else their number."""
         if per_cost:
             return self.budget + _ALL_FREE_SETS
-        return math.inf if self.k is None else self.k
+        most = math.inf if self.groups is None else int(self.groups.quotas.sum())
+        return most if self.k is None else min(most, self.k)
+
+    def allows(self, picks: Sequence[int] | Ints) -> bool:
+        if self.groups is not None and self.groups.after(picks).quotas.min(initial=0) < 0:
+            return False
+        return len(picks) <= self.allowance(False) and self.cost_of(picks) <= self.budget
 
 
 def with_tolerance(budget: float) -> float:

@@ -17,6 +17,7 @@ class Problem:
     Attributes:
         stated: The objective in the caller's own weights, before any set was included.
         unit_exponent: A unit is 2 to this power.
+        grain: Every weight is a multiple of so many units.
         included_gains: What the included sets earn in turn, in units.
     """
 
@@ -25,6 +26,7 @@ class Problem:
     stated: Objective = field(default_factory=Objective)
     unit_exponent: int = 0
     included_gains: tuple[int, ...] = ()
+    grain: int = 1
 
     @property
     def nbytes(self) -> int:

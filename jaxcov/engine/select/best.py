@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxcov.arrays import Floats, Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.windows import Device, Resident
-from jaxcov.engine.problem.limits import LEAST_COST
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.engine.scan.scanner import Selective, Task, TaskSlot
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import ANY_GAIN, TopK
@@ -17,26 +17,31 @@ from jaxcov.engine.select.run import Run
 
 @dataclass(frozen=True, eq=False)
 class Eligible:
-    """The sets that cost `max_cost` at most and are not `taken`. They may be ranked `per_cost`."""
+    """The sets that `limits` leave room for, and that are not `taken`.
 
-    costs: Resident[Floats] | None = None
-    max_cost: float = np.inf
+    Attributes:
+        per_cost: Whether they are to be ranked by gain per cost.
+        taken: Rising positions.
+    """
+
+    limits: Limits
     per_cost: bool = False
     taken: Ints | None = None
 
     def mask(self, positions: Ints) -> Mask:
-        mask = np.ones(len(positions), np.bool_)
-        if self.costs is not None:
-            mask &= self.costs.host[positions] <= self.max_cost
+        mask, limits = np.ones(len(positions), np.bool_), self.limits
+        if limits.costs is not None:
+            mask &= limits.costs.host[positions] <= limits.budget
+        if limits.groups is not None:
+            mask &= limits.groups.quotas[limits.groups.of(positions)] > 0
         if self.taken is not None:
             mask &= ~among(positions, self.taken)
         return mask
 
     def __call__(self, sets: Candidates) -> Candidates:
-        if self.costs is not None or self.taken is not None:
-            sets = sets.where(self.mask(sets.positions))
-        if self.costs is not None and self.per_cost:
-            sets = replace(sets, costs=np.maximum(self.costs.host[sets.positions], LEAST_COST))
+        sets = sets.where(self.mask(sets.positions))
+        if self.per_cost and (costs := self.limits.costs_at(sets.positions)) is not None:
+            sets = replace(sets, costs=np.maximum(costs, LEAST_COST))
         return sets
 
 

@@ -135,8 +135,8 @@ class GreedySearch:
         return self.covered
 
     def leaves_any_gain(self) -> bool:
-        """Whether some set would add anything, whatever its cost."""
-        others = Eligible(taken=self._taken)
+        """Whether some set would add anything, whatever its cost or group."""
+        others = Eligible(Limits(), taken=self._taken)
         slot = TaskSlot(Filter(NOTHING.min_gains, self._sample, self._cover.snapshot()))
         return any(len(others(sets)) for sets in self._run.scan(slot))
 
@@ -198,7 +198,7 @@ class GreedySearch:
     def _eligible(self) -> Eligible:
         # Only where elements earn more than once can a set that was picked still gain.
         taken = None if self._counts is None else self._taken
-        return Eligible(self._limits.costs, self._ledger.budget_left, self._per_cost, taken)
+        return Eligible(self._ledger.left, self._per_cost, taken)
 
     def _take_first_pool(self) -> None:
         if self._sample is None:
@@ -223,13 +223,15 @@ class GreedySearch:
         self._pool = Level([])
         self._make_room()
         self._scans += 1
+        has_unseen_costs = self._limits.costs is not None and not self._per_cost
+        tells_copies_apart = has_unseen_costs or self._limits.groups is not None
         pool = best_sets(
             self._run,
             self._eligible,
             partial(Filter, sample=self._sample, covered=self._cover.snapshot()),
             self._run.pool_capacity,
             contenders(self._k - len(self.picks), self._scans - 1),
-            drops_copies=self._counts is None and (self._per_cost or not self._ledger.can_refuse),
+            drops_copies=self._counts is None and not tells_copies_apart,
         )
         self._pool, self._outside = Level(pool.chunks), pool.outside
 

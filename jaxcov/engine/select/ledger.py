@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate
 
@@ -24,6 +25,7 @@ class Ledger:
         self.wanted = math.inf if limits.goal is None else limits.goal
         self._limits, self.most = limits, most
         self._spent = Fraction(limits.cost_of(start))
+        self._groups = limits.groups and limits.groups.after(start)
 
     @property
     def picks_left(self) -> int:
@@ -34,19 +36,29 @@ class Ledger:
         return self._limits.budget - float(self._spent)
 
     @property
+    def left(self) -> Limits:
+        """What remains of the budget and the quotas."""
+        return replace(self._limits, budget=self.budget_left, groups=self._groups)
+
+    @property
     def is_closed(self) -> bool:
         return self.picks_left <= 0 or self.wanted <= 0
 
     @property
     def can_refuse(self) -> bool:
         """Whether some sets may be ruled out while others can still be picked."""
-        return math.isfinite(self._limits.budget)
+        return math.isfinite(self._limits.budget) or self._groups is not None
 
     def pay_for(self, position: int) -> bool:
-        """Take a set's cost from the budget, if it fits."""
+        """Take a set's cost from the budget, and its place from its quota, if both fit."""
         cost = self._limits.cost_of([position])
         if cost > self.budget_left:
             return False
+        if self._groups is not None:
+            group = self._groups.numbers.host[position]
+            if self._groups.quotas[group] <= 0:
+                return False
+            self._groups.quotas[group] -= 1
         self._spent += Fraction(cost)
         return True
 

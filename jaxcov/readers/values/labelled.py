@@ -84,8 +84,7 @@ def read_labelled(given: Any, noun: str) -> Labelled | None:
     if is_pandas(given, "Series"):
         labelled = from_columns(given.index, given.to_numpy(), noun)
         return replace(labelled, label_name=given.index.name)
-    is_column = isinstance(given, pa.ChunkedArray) or hasattr(given, "dtype")
-    if not names_files(given) and (is_column or not hasattr(given, "__arrow_c_stream__")):
+    if not (is_table(given) or names_files(given)):
         return None
     if (
         isinstance(given, str | os.PathLike)
@@ -102,6 +101,23 @@ def read_labelled(given: Any, noun: str) -> Labelled | None:
     labelled = from_columns(labels, values, noun, from_text)
     # A column with no name goes by its position, which means nothing in another table.
     return replace(labelled, label_name=None if name.isdecimal() else name)
+
+
+def is_table(given: Any) -> bool:
+    """Or the file of one. A list of strings is taken for what it lists, unless those are files."""
+    if isinstance(given, list | tuple) and all(isinstance(each, str) for each in given):
+        return bool(given) and all(map(os.path.isfile, given))
+    is_column = isinstance(given, pa.ChunkedArray) or hasattr(given, "dtype")
+    return names_files(given) or (not is_column and hasattr(given, "__arrow_c_stream__"))
+
+
+def raw_table(source: Any) -> pa.Table:
+    """All its rows. The header of a text file is one of them, and matches no id."""
+    try:
+        table, from_text = _rows(source, header=None)
+    except UnclearHeaderError:
+        from_text = True
+    return _rows(source, header=False)[0] if from_text else table
 
 
 def from_columns(labels: Any, values: Any, noun: str, from_text: bool = False) -> Labelled:

@@ -35,7 +35,7 @@ def read_costs(costs: Any, sets: Sets) -> Floats:
             f"order, not {costs!r:.60}"
         )
     found = amounts(costs, lambda position: f"the cost of set {position}", from_text)
-    return found[_in_order("costs", len(found), sets)]
+    return found[in_order("costs", len(found), sets)]
 
 
 def rows_by_set(name: str, labels: Any, sets: Sets) -> Ints:
@@ -49,7 +49,7 @@ def rows_by_set(name: str, labels: Any, sets: Sets) -> Ints:
 def _rows_in_index(name: str, index: Any, sets: Sets) -> Ints:
     """An index may hold the sets' ids, or the row labels of the frame that they came from."""
     if is_default_index(index):
-        return _in_order(name, len(index), sets)
+        return in_order(name, len(index), sets)
     frame, ids = sets._layout.frame_index, sets._all_ids()
     are_ids = ids is not None and set(map(comparable, ids)) <= set(map(comparable, index))
     is_from_frame = frame is not None and len(frame) == len(sets) and index.names == frame.names
@@ -72,10 +72,10 @@ def _rows_in_index(name: str, index: Any, sets: Sets) -> Ints:
             f"{name} goes by position, although its index is out of order; pass "
             f"{name}.sort_index() if it has been reordered, or else {name}.to_numpy()"
         )
-    return _in_order(name, len(index), sets)
+    return in_order(name, len(index), sets)
 
 
-def _in_order(name: str, count: int, sets: Sets) -> Ints:
+def in_order(name: str, count: int, sets: Sets) -> Ints:
     if count != len(sets):
         raise ValueError(f"{name} has {count:,} values, but there are {len(sets):,} sets")
     return np.arange(count)

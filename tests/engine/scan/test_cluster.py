@@ -34,6 +34,7 @@ CALLS = {
     "forced": {"k": 9, "include": [300], "exclude": range(50), "covered": range(900)},
     "certified": {"k": 9, "certify": True, "improve": 30},
     "weighted": {"target": 0.3, "multicover": 2, "weights": {x: x / 9 for x in range(999)}},
+    "grouped": {"k": 6, "groups": [i % 4 for i in range(len(LISTS))], "per_group": 2},
     "budgeted": {"costs": COSTS, "budget": 20, "certify": True},
 }
 

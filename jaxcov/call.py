@@ -1,0 +1,148 @@
+"""One call's way from its arguments to a `Result`."""
+
+import time
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxcov import arguments
+from jaxcov.engine.device.context import eager_context
+from jaxcov.engine.device.memory import Memory
+from jaxcov.engine.device.windows import choose_devices
+from jaxcov.engine.scan.cluster import Cluster
+from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.engine.select.run import Run
+from jaxcov.methods.base import Method, Selection
+from jaxcov.methods.exact import Exact
+from jaxcov.methods.greedy import Greedy
+from jaxcov.methods.mach import Mach
+from jaxcov.polish.cheapest import cheapest
+from jaxcov.polish.finish import Polish, first_answer, polished
+from jaxcov.posing import pose
+from jaxcov.readers.options import Options
+from jaxcov.readers.read import borrowed
+from jaxcov.readers.values.per_element import (
+    check_comparable,
+    check_weights,
+    read_covered,
+    read_weights,
+)
+from jaxcov.reporting import Clock, reported
+from jaxcov.result import Result
+from jaxcov.sets.keys import Signs
+from jaxcov.sets.source import Sets
+from jaxcov.terms import Terms, about_sets, check_limits, groups_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Call:
+    """The arguments of `max_coverage` or `min_cover`, as they were given, and so of any type."""
+
+    data: Any
+    k: Any
+    method: Any
+    seed: Any
+    memory_limit: Any
+    progress: Any
+    device: Any
+    weights: Any
+    costs: Any
+    budget: Any
+    target: Any
+    multicover: Any
+    include: Any
+    exclude: Any
+    covered: Any
+    improve: Any
+    certify: Any
+    client: Any
+    groups: Any
+    per_group: Any
+    seeks_cheapest: bool = False
+
+    def result(self) -> Result:
+        """What can be checked without the data comes first, since a stream is read only once."""
+        clock = Clock()
+        limits = check_limits(self.k, self.costs, self.budget, self.target, self.groups is not None)
+        seed = arguments.integer("seed", self.seed, 0, 2**64 - 1)
+        memory = Memory(arguments.memory_limit(self.memory_limit))
+        progress = None if self.progress is None else arguments.flag("progress", self.progress)
+        multicover = arguments.integer("multicover", self.multicover, 1, 2**30)
+        method = self._method()
+        polish, cluster = self._polish(method), self._cluster(method, memory)
+        devices, signs = choose_devices(self.device), Signs()
+        weights = None if self.weights is None else check_weights(self.weights)
+        covered = read_covered(self.covered, signs)
+        columns = [name for name in (weights, self.costs, self.groups) if isinstance(name, str)]
+
+        with (
+            borrowed(self.data, Options(reserved=columns), portable=cluster is not None) as sets,
+            eager_context(),
+        ):
+            sets._check_open()
+            if isinstance(self.covered, Sets):
+                check_comparable(self.covered, sets)
+            listed = None if weights is None else read_weights(weights, sets._layout, signs)
+            costs, include, exclude = about_sets(sets, self.costs, self.include, self.exclude)
+            if listed is not None:
+                exclude = np.union1d(exclude, listed.column_sets)
+            groups = groups_of(sets, self.groups, self.per_group, include)
+            terms = Terms(*limits, multicover, listed, covered, costs, include, exclude, groups)
+            scanner = Scanner(sets, memory, devices, progress, cluster)
+            scanner.signs.note(signs)
+            run = Run(pose(terms, scanner), scanner, seed)
+            result = reported(self._answer(run, method, polish), run, sets, terms, method, clock)
+
+        if run.state_bytes > memory.limit:
+            warnings.warn(
+                f"the state of {type(method).__name__} took {run.state_bytes:,} bytes, which is "
+                f"more than memory_limit ({memory.limit:,}) and comes on top of it",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return result
+
+    def _answer(self, run: Run, method: Method, polish: Polish) -> Selection:
+        answer = first_answer(run, method)
+        if self.seeks_cheapest:
+            return cheapest(run, answer, polish)
+        if polish.exact and self.target is not None:
+            # The best answer with a target is the cheapest that reaches it, and then the widest.
+            answer = cheapest(run, answer, replace(polish, alternatives=0))
+            answer, polish = replace(answer, lower_bound=None), replace(polish, improve=0)
+        return polished(run, answer, polish)
+
+    def _method(self) -> Method:
+        needs = {name: getattr(self, name) for name in ("weights", "costs", "target", "groups")}
+        given = [name for name, value in needs.items() if value is not None]
+        given += ["multicover"] * (self.multicover > 1)
+        if self.method is None:
+            return Greedy() if given else Mach()
+        if not isinstance(self.method, Method):
+            raise TypeError(
+                f"method must be an instance such as jaxcov.Mach(), not {self.method!r}"
+            )
+        if given and not isinstance(self.method, Greedy | Exact):
+            raise ValueError(
+                f"{type(self.method).__name__} cannot honour {' or '.join(given)}; "
+                "leave the method out, or use Greedy or Exact"
+            )
+        return self.method
+
+    def _polish(self, method: Method) -> Polish:
+        steps = arguments.integer("improve", self.improve, 0)
+        certify = arguments.flag("certify", self.certify)
+        if not isinstance(method, Exact):
+            return Polish(steps, certify)
+        return Polish(steps, certify, True, method.alternatives, time.monotonic() + method.seconds)
+
+    def _cluster(self, method: Method, memory: Memory) -> Cluster | None:
+        cluster = None if self.client is None else Cluster(self.client, memory)
+        if cluster is not None and not method._filters_on_workers:
+            raise ValueError(
+                f"{type(method).__name__} would have the workers send most of the data back; "
+                "leave the client out, or use Mach, Greedy, Exact or PPass"
+            )
+        return cluster

@@ -1,0 +1,106 @@
+"""A result for people: in a sentence, as text in columns, and as a notebook's table."""
+
+import html
+import math
+from typing import Any, TypeAlias
+
+import pyarrow as pa
+
+from jaxcov.sets.reading import escaped
+
+_LONGEST_ID = 120
+
+
+Shown: TypeAlias = Any  # jaxcov.Result, which imports this module
+
+
+def summary(result: Shown) -> str:
+    sets = len(result.indices)
+    text = (
+        f"1 set covers {result.count:,}" if sets == 1 else f"{sets:,} sets cover {result.count:,}"
+    )
+    text += " element" if result.count == 1 else " elements"
+    if result.coverage != result.count:
+        text += f" worth {_number(result.coverage)}"
+    if result.cost is not None:
+        text += f" at a cost of {_number(result.cost)}"
+    reason = result.stop_reason
+    if result.lower_bound is not None:
+        if reason != "target":
+            return f"{text}, short of the target (stopped: {reason})"
+        return f"{text}, {_against_the_cheapest(result)}"
+    if reason == "target":
+        return f"{text} (stopped: target); min_cover may reach it for less"
+    if result.coverage >= result.upper_bound:
+        text += ", which is optimal"
+    else:
+        # Rounded down, since it is a promise.
+        share = math.floor(1000 * result.coverage / result.upper_bound) / 10
+        text += f", at least {share}% of optimal"
+    return text if reason == "k" else f"{text} (stopped: {reason})"
+
+
+def _against_the_cheapest(result: Shown) -> str:
+    used, best = (
+        (len(result.indices), "fewest") if result.cost is None else (result.cost, "cheapest")
+    )
+    if used <= result.lower_bound:
+        return f"which is optimal: the {best} possible"
+    if not result.lower_bound:
+        return "though less may do"
+    excess = math.ceil(1000 * (used - result.lower_bound) / result.lower_bound) / 10
+    return f"at most {_number(excess)}% above the {best}"
+
+
+def _number(value: float) -> str:
+    return f"{value:,}" if isinstance(value, int) else f"{value:,.10g}"
+
+
+def _cell(name: str, value: Any) -> str:
+    """Long ids, such as paths, tend to differ at their ends, so it is the middle that goes."""
+    if name in ("gain", "coverage", "size", "unique"):
+        return _number(value)
+    text, half = escaped(str(value)), (_LONGEST_ID - 3) // 2
+    return text if len(text) <= _LONGEST_ID else f"{text[:half]}...{text[-half:]}"
+
+
+def _columns(table: pa.Table) -> dict[str, list[str]]:
+    return {name: [_cell(name, x) for x in values] for name, values in table.to_pydict().items()}
+
+
+def aligned_lines(table: pa.Table) -> list[str]:
+    columns = []
+    for name, values in _columns(table).items():
+        cells = [name, *values]
+        width, is_text = max(map(len, cells)), name in ("id", "element")
+        columns.append([cell.ljust(width) if is_text else cell.rjust(width) for cell in cells])
+    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def table_lines(result: Shown, most: int | None = None) -> list[str]:
+    """The picks in aligned columns, and a line for each alternative."""
+    if not len(result.indices):
+        return []
+    return [*aligned_lines(result.to_arrow().slice(0, most)), *_footnotes(result, most)]
+
+
+def _footnotes(result: Shown, most: int | None) -> list[str]:
+    hidden = 0 if most is None else len(result.indices) - most
+    lines = [f"... and {hidden:,} more"] if hidden > 0 else []
+    for other in result.alternatives[:most]:
+        names = [_cell("id", name) for name in (other.ids or other.indices.tolist())]
+        shown = ", ".join(names[:most] + ["..."] * (names[:most] != names))
+        cost = "" if other.cost is None else f" at a cost of {_number(other.cost)}"
+        lines.append(f"or {_number(other.coverage)}{cost} with {shown}")
+    return lines
+
+
+def html_of(result: Shown, most: int) -> str:
+    def row(tag: str, cells: Any) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in cells) + "</tr>"
+
+    columns = _columns(result.to_arrow().slice(0, most))
+    body = "".join(row("td", cells) for cells in zip(*columns.values(), strict=True))
+    table = f"<table><thead>{row('th', columns)}</thead><tbody>{body}</tbody></table>"
+    notes = "".join(f"<p>{html.escape(line)}</p>" for line in _footnotes(result, most))
+    return f"<div><p>{html.escape(summary(result))}</p>{table}{notes}</div>"

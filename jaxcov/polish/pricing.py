@@ -1,0 +1,98 @@
+"""A scan that takes a Lagrangian bound over every set, and keeps the sets of highest margin."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcov.arrays import Floats
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.lookup import Lookup
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.problem.limits import most_for
+from jaxcov.engine.scan.scanner import TaskSlot
+from jaxcov.engine.select.best import Eligible
+from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.select.ranks import ANY_GAIN, TopK
+from jaxcov.engine.select.run import Run
+from jaxcov.polish.aims import Aim
+from jaxcov.polish.subgradient import highest
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """A `Relaxed` solution, for any set. An element's price is its weight times its multiplier."""
+
+    multipliers: Lookup
+    constant: float
+    rate: float
+    fees: Floats | None
+
+    def highest_charge(self, aim: Aim) -> float:
+        """No margin is below minus this."""
+        costs = aim.limits.costs
+        dearest = costs.host.max(initial=0) if aim.per_cost and costs is not None else 1
+        return float(self.rate * dearest + (0 if self.fees is None else self.fees.max(initial=0)))
+
+
+class Priced(NamedTuple):
+    """
+    Attributes:
+        chunks: The sets of highest margin.
+        ceiling: No answer scores more.
+        ceiling_outside: No answer scores more that has a set which is not in `chunks`.
+    """
+
+    chunks: list[Candidates]
+    ceiling: float
+    ceiling_outside: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Price:
+    """The task that adds up the positive margins, and returns the sets with one above `-slack`.
+
+    Their bounds are their margins plus the slack, which a pool can rank them by.
+    """
+
+    aim: Aim
+    prices: Prices
+    slack: float
+    min_priority: float = 0
+
+    def __call__(self, sets: Candidates, device: Device) -> tuple[float, Candidates]:
+        limits, prices = self.aim.limits, self.prices
+        sets = Eligible(limits)(sets.where(sets.sizes > 0)).without_repeats()
+        held = prices.multipliers(sets.batch.keys, device)
+        if sets.weights is not None:
+            held *= sets.weights
+        margins = sets.batch.sums(held, np.float64) - prices.rate * self.aim.costs_at(
+            sets.positions
+        )
+        if prices.fees is not None and limits.groups is not None:
+            margins -= prices.fees[limits.groups.of(sets.positions)]
+        priced = replace(sets, bounds=(margins + self.slack)[None])
+        return float(np.maximum(margins, 0).sum()), priced.where(priced.gains > self.min_priority)
+
+
+def price_all(run: Run, aim: Aim, prices: Prices, slack: float, most_sets: int) -> Priced:
+    """Keep so many of the sets whose margin is above `-slack`, as far as memory allows."""
+    slack = max(slack, ANY_GAIN)
+    pool, best, surplus = Pool(max(run.memory.pool_bytes // 3, 1 << 20)), TopK(most_sets + 1), 0.0
+    slot = TaskSlot(_Price(aim, prices, slack))
+    for positive, sets in run.feed(slot):
+        surplus += positive
+        pool.add(sets)
+        best.note(sets.priorities)
+        pool.refuse(best.kth)
+        slot.task = _Price(aim, prices, slack, pool.outside.priority)
+    priorities = pool.column("priorities")
+    rows = np.sort(highest(priorities, most_sets))
+    left_out = max(pool.outside.priority, np.delete(priorities, rows).max(initial=0)) - slack
+    if aim.limits.k is not None:
+        # No answer has more than k of the positive margins.
+        margins = np.maximum(priorities[rows] - slack, 0)
+        surplus = min(surplus, most_for(margins, None, max(left_out, 0), aim.limits.k))
+    pool.keep(rows)
+    ceiling = prices.constant + surplus
+    return Priced(pool.chunks, ceiling, ceiling + min(left_out, 0))

@@ -1,0 +1,66 @@
+"""What each pick of an answer holds alone, and doing without those that are not needed."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Ints
+from jaxcov.engine.device.key_table import KeyTable
+from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.select.counting import measure_slices, picked
+from jaxcov.engine.select.run import Run
+from jaxcov.sets.batch import Batch, as_indices
+from jaxcov.sets.distinct import dense_names
+
+
+def losses(run: Run, picks: Sequence[int] | Ints, objective: Objective) -> NDArray[Any]:
+    """For each pick, what the answer would lose without it."""
+    positions = np.asarray(picks, np.int64)
+    measure = partial(_losses, objective, positions)
+    parts = measure_slices(partial(run.fetch, positions), measure, run.pool_capacity, run.memory)
+    return sum(parts, np.zeros(len(positions), np.int64))
+
+
+def _losses(objective: Objective, picks: Ints, positions: Ints, batch: Batch) -> NDArray[Any]:
+    batch = picked(batch, positions, picks)
+    names = as_indices(dense_names(batch.keys)[0])
+    lost = _at_stake(objective, batch.keys, np.bincount(names).take(names))
+    return batch.sums(lost, lost.dtype.type)
+
+
+def _at_stake(objective: Objective, keys: NDArray[Any], times_held: NDArray[Any]) -> NDArray[Any]:
+    is_needed = times_held <= objective.demand(keys)
+    weights = 1 if objective.weights is None else objective.weights.on_host(keys)
+    return np.asarray(is_needed * weights)
+
+
+def without_redundant(
+    run: Run, picks: Sequence[int], spare: float, cost_of: Callable[[int], float]
+) -> list[int]:
+    """Drop picks, the dearest and then the latest first, while they lose `spare` at most in all."""
+    objective = run.problem.objective
+    doubtful = np.array(picks, np.int64)[losses(run, picks, objective) <= spare]
+    if not len(doubtful):
+        return list(picks)
+    members = {
+        position: sets.members(row).copy()
+        for sets in run.fetch(doubtful)
+        for row, position in enumerate(sets.positions.tolist())
+    }
+    # Only the elements of the doubtful picks are counted. All others share an idle column.
+    counts = KeyTable(1, np.int32, run.memory.spare_bytes)
+    counts.add(np.concatenate(list(members.values())))
+    for sets in run.fetch(picks):
+        np.add.at(counts.values[0], counts.find(sets.batch.keys), np.int32(1))
+    dropped = set()
+    for position in sorted(doubtful.tolist(), key=cost_of)[::-1]:
+        columns = counts.find(members[position])
+        lost = int(_at_stake(objective, members[position], counts.values[0].take(columns)).sum())
+        if lost <= spare:
+            counts.values[0][columns] -= 1
+            spare -= lost
+            dropped.add(position)
+    return [pick for pick in picks if pick not in dropped]
