@@ -59,9 +59,9 @@ def cold(program, path, k, **arguments):
 
 
 def warm(program, path, k, calls=3, **arguments):
-    """The median of the calls that follow a first one in the same process."""
+    """The median of the calls that follow a first one in a process; with none, the first."""
     report, _, peak_mib = _call(program, 1 + calls, {"path": path, "k": k, **arguments})
-    return Measurement(median(report["seconds"][1:]), peak_mib, *report["outcome"])
+    return Measurement(median(report["seconds"][-calls:]), peak_mib, *report["outcome"])
 
 
 def authors(binary, patience, algorithm, path, k, *settings):

@@ -43,6 +43,32 @@ def solve(path, k, method=None, settings=None, **options):
     return result.coverage, result.stats.scans, result.upper_bound
 
 
+def cover(path, k, seconds=None, **options):
+    """In place of a coverage, the cost or the number of sets, and its lower bound."""
+    import jaxcov
+
+    result = jaxcov.min_cover(path, method=seconds and jaxcov.Exact(seconds), **options)
+    return result.cost or len(result.indices), result.stats.scans, result.lower_bound
+
+
+def cft(path, k, seconds):
+    """The cost that pycft, a heuristic of Caprara, Fischetti and Toth in C++, reaches."""
+    import pycft
+
+    import jaxcov
+    from jaxcov.readers.values.per_set import read_costs
+
+    solver = pycft.SetCoverSolver()
+    with jaxcov.read_sets(path) as sets:
+        rows = jaxcov.max_coverage(sets, len(sets), include=range(len(sets))).take(sets)
+        for members, cost in zip(
+            rows["elements"].to_pylist(), read_costs("cost", sets), strict=True
+        ):
+            solver.add_set(members, cost)
+    solver.solve(time_limit=seconds, verbose=0)
+    return solver.get_cost()
+
+
 def solve_text(path, k):
     import jaxcov
 
@@ -129,7 +155,19 @@ def submodlib(path, k):
 
 PROGRAMS = {
     f.__name__: f
-    for f in (scan, imports, solve, solve_text, vectorise, small, read, apricot, submodlib)
+    for f in (
+        scan,
+        imports,
+        solve,
+        solve_text,
+        cover,
+        cft,
+        vectorise,
+        small,
+        read,
+        apricot,
+        submodlib,
+    )
 }
 
 if __name__ == "__main__":

@@ -105,7 +105,7 @@ def options(given):
 
 def search(given):
     """`improve=50_000` on OR-Library instances, at a k for which a full cover is known"""
-    yield "instance", "k", "optimum", "greedy", "improved", "warm"
+    yield "instance", "k", "optimum", "greedy", "improved", "time", "`min_cover`'s sets", "improved"
     known = (
         ("scp41.txt", 38, 200),
         ("scpa1.txt", 38, 300),
@@ -113,9 +113,41 @@ def search(given):
         ("rail582", 125, 582),
     )
     for name, k, optimum in known if given.orlib else ():
-        ours = warm("solve", given.orlib / name, k, calls=1, improve=50_000)
+        ours = warm("solve", given.orlib / name, k, calls=0, improve=50_000)
         start = cold("solve", given.orlib / name, k, method="Greedy")
-        yield name, k, optimum, start.coverage, ours.coverage, time(ours)
+        covers = (cold("cover", given.orlib / name, None, improve=n).coverage for n in (0, 50_000))
+        yield name, k, optimum, start.coverage, ours.coverage, time(ours), *covers
+
+
+def exact(given):
+    """`Exact()` on docs, and `min_cover` with `Exact(seconds=20)` on OR-Library instances"""
+    yield (
+        "instance",
+        "best known",
+        "by default",
+        "`Exact`",
+        "its bound",
+        "time",
+        "pycft",
+        "its time",
+    )
+    path = given.corpora / "docs.parquet"
+    start, ours = cold("solve", path, K), warm("solve", path, K, calls=0, method="Exact")
+    values = (f"{value:,}" for value in (start.coverage, ours.coverage, ours.upper_bound))
+    yield "docs", "", *values, time(ours), "", ""
+    known = {"scp41.txt": 429, "scpa1.txt": 253, "scpd2.txt": 66, "scpnrg1.txt": 176}
+    for name, best in (known | {"rail507": 174, "rail582": 211}).items() if given.orlib else ():
+        run = partial(warm, path=given.orlib / name, k=None, calls=0)
+        start, ours = run("cover", costs="cost"), run("cover", costs="cost", seconds=20)
+        peer = run("cft", seconds=20) if find_spec("pycft") else None
+        costs = (f"{value:g}" for value in (start.coverage, ours.coverage, ours.upper_bound))
+        yield (
+            name,
+            best,
+            *costs,
+            time(ours),
+            *((f"{peer.coverage:g}", time(peer)) if peer else ("", "")),
+        )
 
 
 def others(given):
@@ -129,7 +161,7 @@ def others(given):
     )
 
 
-TABLES = arrangements, libraries, program, methods, options, search, others
+TABLES = arrangements, libraries, program, methods, options, search, exact, others
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

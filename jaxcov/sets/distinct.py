@@ -94,13 +94,12 @@ def dense_names(keys: Keys) -> tuple[Keys, int]:
 
 
 def distinct_keys(keys: Keys) -> Keys:
-    """In rising order. `np.unique` is several times slower."""
+    """In no particular order. Sorting, as `np.unique` does, is several times slower."""
     if (span := int(keys.max(initial=0)) + 1) <= SPARSEST * len(keys):
         is_present = np.zeros(span, np.bool_)
         is_present[as_indices(keys)] = True
         return np.flatnonzero(is_present).astype(keys.dtype)
-    keys = np.sort(keys)
-    return keys[np.flatnonzero(np.diff(keys, prepend=~keys[:1]))]
+    return keys.take(np.flatnonzero(first_occurrences(keys) == np.arange(len(keys))))
 
 
 def distinct_entries(batch: Batch) -> Ints | None:
@@ -122,9 +121,6 @@ def _repeated(batch: Batch) -> Ints:
     while True:
         tagged = np.repeat(mix(rows + np.uint64(attempt << 32)), batch.sizes)
         tagged += batch.keys
-        # Most sets have no repeats, and a sort is the quickest way to show that.
-        if not (np.diff(np.sort(tagged)) == 0).any():
-            return np.empty(0, np.int64)
         later, first = repeats(tagged)
         # Equal keys with equal tags are in one set. Anything else is a chance collision.
         if np.array_equal(batch.keys[later], batch.keys[first]):

@@ -23,7 +23,7 @@ class Part:
 
     @property
     def is_costly(self) -> bool:
-        """Whether sets that are not wanted may come back empty."""
+        """Whether its sets are free of repeats, and may come back empty if they are not wanted."""
         return isinstance(self.piece, CostlyPiece)
 
     def batches(self, load: int, signs: Signs, wanted: Wanted | None = None) -> Iterator[Batch]:

@@ -45,7 +45,10 @@ class Piece(ABC):
 
 
 class CostlyPiece(Piece):
-    """A piece whose sets take work to make, so that it pays to leave some of them empty."""
+    """A piece whose sets take work to make, so that it pays to leave some of them empty.
+
+    They are free of repeats.
+    """
 
     @abstractmethod
     def read_wanted(self, load: int, wanted: Wanted) -> Iterator[pa.RecordBatch]:

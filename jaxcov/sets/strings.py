@@ -124,6 +124,8 @@ def integers(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Ints, Keys, Mask]:
     first = data.take(starts)
     negative = (first == ord("-")) & (sizes > 1)
     rows = np.flatnonzero((first - np.uint8(ord("0")) < 10) | negative)
+    # A look at the second byte turns away most words that only begin like a number, as 0x1F does.
+    rows = rows[(data.take(starts[rows] + 1) - np.uint8(ord("0")) < 10) | (sizes[rows] == 1)]
     negative = negative[rows]
     if not len(rows):
         return rows, np.empty(0, _u64), negative

@@ -34,10 +34,16 @@ class _Pickler(pickle.Pickler):
 
     def reducer_override(self, value: object) -> Any:
         """Positions and offsets rise, and so do the keys of many sets. Their steps pack well."""
-        if type(value) is not np.ndarray or value.dtype not in (np.int64, np.uint64):
+        if type(value) is not np.ndarray or value.dtype not in (np.int64, np.uint64, np.uint32):
             return NotImplemented
         if value.size < _FEWEST_DIFFERENCED:
             return NotImplemented
+        if value.dtype == np.uint32:
+            return _from_steps, (
+                np.diff(value.ravel(), prepend=np.uint32(0)),
+                value.dtype,
+                value.shape,
+            )
         steps = np.diff(value.ravel().view(np.int64), prepend=0)
         if steps.min() < -(2**31) or steps.max() >= 2**31:
             return NotImplemented
@@ -45,8 +51,8 @@ class _Pickler(pickle.Pickler):
 
 
 def _from_steps(steps: NDArray[Any], dtype: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-    values = steps.astype(np.int64)
-    return np.asarray(values.cumsum(out=values).view(dtype).reshape(shape))
+    values = steps.astype(f"i{dtype.itemsize}")
+    return np.asarray(values.cumsum(dtype=values.dtype, out=values).view(dtype).reshape(shape))
 
 
 class _Unpickler(pickle.Unpickler):

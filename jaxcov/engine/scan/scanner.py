@@ -69,6 +69,7 @@ def read_part(
         device = next(devices)
         checksum = int(batch.keys.sum(dtype=batch.keys.dtype)), int(batch.offsets.sum())
         sets = Candidates.whole(np.arange(start, start + len(batch)), batch)
+        sets = replace(sets, distinct=part.is_costly)
         result = slot.task(objective.apply(sets, device), device)
         yield Report(
             result,

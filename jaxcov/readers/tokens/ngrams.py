@@ -7,20 +7,19 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Ints, Keys, Mask
+from jaxcov.arrays import Ints, Keys
 from jaxcov.readers.tokens.tokeniser import Tokeniser
-from jaxcov.sets.batch import Batch, cuts
+from jaxcov.sets.batch import Batch, cuts, spans_to_indices
 from jaxcov.sets.columns import flattened, is_list_type
-from jaxcov.sets.distinct import distinct_keys
+from jaxcov.sets.distinct import distinct_keys, without_repeats
 from jaxcov.sets.keys import Signs, to_keys
 from jaxcov.sets.strings import bytes_of
 from jaxcov.sets.tuples import scrambled, tuple_keys
 
-WINDOW_BYTES = 1 << 19
+WINDOW_BYTES = 1 << 20
 """So much text is tokenised at a time, which keeps the scratch space in the processor's cache."""
 
 _BYTES_PER_TOKEN = 8
-_SIGN = np.uint64(2**63)
 
 
 @dataclass(frozen=True)
@@ -78,14 +77,16 @@ class Ngrams:
             yield length, tokens if length == 1 else tuple_keys(shifted, count)
 
     def _of_several(self, tokens: Batch) -> tuple[Batch, Ints]:
-        rows = tokens.entry_rows()
-        all_rows, all_keys = [rows[:0]], [tokens.keys[:0]]
+        # A row for each token and a column for each length, so that a document's runs lie together.
+        runs = np.empty((len(tokens.keys), len(self.lengths)), np.uint64)
+        is_inside = np.ones(runs.shape, np.bool_)
         for length, keys in self._runs(tokens.keys):
-            is_inside = rows[: len(keys)] == rows[length - 1 :]
-            all_rows.append(rows[: len(keys)][is_inside])
-            all_keys.append(keys[is_inside])
-        sets = _sorted_sets(np.concatenate(all_rows), np.concatenate(all_keys), len(tokens))
-        return sets, tokens.sizes
+            runs[: len(keys), length - self.shortest] = keys
+        for column, length in enumerate(self.lengths):
+            tails = np.minimum(tokens.sizes, length - 1)
+            is_inside[spans_to_indices(tokens.offsets[1:] - tails, tails), column] = False
+        sets = Batch(tokens.offsets * len(self.lengths), runs.ravel()).keep(is_inside.ravel())
+        return without_repeats(sets), tokens.sizes
 
     def _of_one(self, windows: Iterable[Keys]) -> tuple[Batch, Ints]:
         """Memory follows the distinct n-grams of a document, however long it is."""
@@ -95,11 +96,11 @@ class Ngrams:
             tokens, count = np.concatenate([carried, window]), count + len(window)
             carried = tokens[max(0, len(tokens) - self.longest + 1) :]
             for _, keys in self._runs(tokens):
-                found.append(keys ^ _SIGN)
+                found.append(keys)
                 waiting += len(keys)
             if waiting > len(found[0]) + WINDOW_BYTES:
                 found, waiting = [distinct_keys(np.concatenate(found))], 0
-        keys = distinct_keys(np.concatenate(found)) ^ _SIGN
+        keys = distinct_keys(np.concatenate(found))
         return Batch(np.array([0, len(keys)]), keys), np.array([count])
 
 
@@ -109,22 +110,3 @@ def _groups(offsets: Ints, window: int) -> Iterator[tuple[int, int]]:
     edges = {edge for pair in cuts(offsets, window) for edge in pair}
     ordered = sorted(edges.union(long.tolist(), (long + 1).tolist()))
     return pairwise(ordered)
-
-
-def _sorted_sets(rows: Ints, keys: Keys, count: int) -> Batch:
-    """Sets whose keys rise as signed integers, by which the engine sees that none repeats.
-
-    One plain sort does it, of words that hold a row, a key's high bits and its index. Keys that
-    agree in those bits may stay out of order, which only costs the engine a closer look.
-    """
-    row_bits, index_bits = max(1, (count - 1).bit_length()), len(keys).bit_length()
-    words = (keys ^ _SIGN) >> np.uint64(row_bits + index_bits) << np.uint64(index_bits)
-    words |= rows.view(np.uint64) << np.uint64(64 - row_bits)
-    words |= np.arange(len(keys), dtype=np.uint64)
-    words.sort()
-    keys = keys.take((words & np.uint64((1 << index_bits) - 1)).view(np.int64))
-    firsts = words.searchsorted(np.arange(count, dtype=np.uint64) << np.uint64(64 - row_bits))
-    is_new: Mask = np.ones(len(keys) + 1, np.bool_)
-    np.not_equal(keys[1:], keys[:-1], out=is_new[1:-1])
-    is_new[firsts] = True
-    return Batch(np.append(firsts, len(keys)), keys).keep(is_new[:-1])

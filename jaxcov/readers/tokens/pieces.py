@@ -12,7 +12,7 @@ from jaxcov.errors import InputError
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.sets.columns import check_list_type, is_list_type, list_array
 from jaxcov.sets.keys import is_spelled_type, plain
-from jaxcov.sets.pieces import PIECE_LOAD, CostlyPiece, Piece, Wanted, load_of
+from jaxcov.sets.pieces import PIECE_LOAD, CostlyPiece, Piece, Wanted
 from jaxcov.sets.spool import Spool
 
 KEYS, TOKENS = "jaxcov.keys", "jaxcov.tokens"
@@ -64,7 +64,7 @@ class DocumentPiece(CostlyPiece):
             start += len(documents)
             for sets in tokenised(documents, self.ngrams, load):
                 waiting += [sets] * (spool is not None)
-                if sum(map(load_of, waiting)) > PIECE_LOAD // 2:
+                if sum(each.get_total_buffer_size() for each in waiting) > 4 * PIECE_LOAD:
                     spool, waiting = _stored(spool, waiting, kept), []
                 yield sets
         if _stored(spool, waiting, kept) is not None:
@@ -91,7 +91,9 @@ def _stored(spool: Spool | None, batches: list[pa.RecordBatch], kept: list[Piece
 
 def tokenised(documents: pa.Array, ngrams: Ngrams, load: int) -> Iterator[pa.RecordBatch]:
     """The columns `KEYS` and `TOKENS`, for documents that have been `checked`."""
-    for sets, tokens in ngrams.sets(documents, max(_FEWEST_BYTES, load)) if len(documents) else ():
+    for sets, tokens in (
+        ngrams.sets(documents, max(_FEWEST_BYTES, 2 * load)) if len(documents) else ()
+    ):
         lists = list_array(as_arrow(sets.offsets), as_arrow(sets.keys))
         yield pa.record_batch({KEYS: lists, TOKENS: as_arrow(tokens)})
 
