@@ -25,7 +25,7 @@ _DOUBT = 6
 
 def saves_space(run: Run, sample_size: float, universe_size: int | None) -> bool:
     """Whether refinement's sample is smaller than the coverage could be."""
-    most = min(int(run.largest.values.sum()), run.universe.at_most, universe_size or math.inf)
+    most = min(int(run.largest.values.sum()), run.universe.span, universe_size or math.inf)
     return OVERSAMPLING * sample_size < most
 
 

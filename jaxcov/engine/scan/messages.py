@@ -38,13 +38,8 @@ class _Pickler(pickle.Pickler):
             return NotImplemented
         if value.size < _FEWEST_DIFFERENCED:
             return NotImplemented
-        if value.dtype == np.uint32:
-            return _from_steps, (
-                np.diff(value.ravel(), prepend=np.uint32(0)),
-                value.dtype,
-                value.shape,
-            )
-        steps = np.diff(value.ravel().view(np.int64), prepend=0)
+        signed = value.ravel().view(f"i{value.itemsize}")
+        steps = np.diff(signed, prepend=signed.dtype.type(0))
         if steps.min() < -(2**31) or steps.max() >= 2**31:
             return NotImplemented
         return _from_steps, (steps.astype(np.int32), value.dtype, value.shape)

@@ -52,11 +52,14 @@ class Universe:
         self._count = min(self._count, count)
 
     @property
+    def span(self) -> float:
+        """All keys lie within so many consecutive integers. Only the sets decide that."""
+        return max(0, self._highest - self._lowest + 1) if self._samples else math.inf
+
+    @property
     def at_most(self) -> float:
-        if not self._samples:
-            return self._count
-        exact = self._sampled if self.rate == 1 else math.inf
-        return max(0, min(self._highest - self._lowest + 1, exact, self._count))
+        is_exact = self.rate == 1 and self._samples
+        return min(self.span, self._sampled if is_exact else math.inf, self._count)
 
     def may_be_below(self, count: float) -> bool:
         """Whether counting could well lower `at_most`, and to less than this."""

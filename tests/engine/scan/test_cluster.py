@@ -219,7 +219,7 @@ def test_the_command_line(client, folder, capsys):
 
 @given(
     arrays.arrays(
-        st.sampled_from([np.int64, np.uint64, np.uint8]),
+        st.sampled_from([np.int64, np.uint64, np.uint32, np.uint8]),
         arrays.array_shapes(max_dims=2, max_side=99),
     )
 )
