@@ -1,4 +1,4 @@
-"""Which 10 documents of a Parquet dataset cover the most word trigrams?
+"""Which 10 documents of a Parquet dataset cover the most word trigrams? Which 1,000 words do?
 
     python examples/ngrams.py [DATASET]
 
@@ -23,17 +23,11 @@ def sample_dataset(folder):
     return folder
 
 
-def trigrams(dataset):
-    for batch in dataset.to_batches(columns=["text"], batch_size=1024):
-        for text in batch["text"].to_pylist():
-            words = (text or "").lower().split()
-            yield map(" ".join, zip(words, words[1:], words[2:], strict=False))
-
-
 with tempfile.TemporaryDirectory() as scratch:
-    dataset = ds.dataset(sys.argv[1] if len(sys.argv) > 1 else sample_dataset(scratch))
-    # The generator runs once. Its sets wait in a temporary file, not in memory.
-    result = jaxcov.max_coverage(trigrams(dataset), k=10)
-    print(result)
-    for text in dataset.take(result.indices, columns=["text"])["text"].to_pylist():
-        print("-", " ".join(text.split())[:80])
+    corpus = sys.argv[1] if len(sys.argv) > 1 else sample_dataset(scratch)
+    with jaxcov.read_sets(corpus, column="text", ngrams=3) as documents:
+        result = jaxcov.max_coverage(documents, k=10)
+        print(result)
+        for text in result.take(documents)["text"].to_pylist():
+            print("-", " ".join(text.split())[:80])
+        print(jaxcov.max_coverage(documents, costs="tokens", budget=1000))

@@ -22,4 +22,4 @@ suite = pa.table(
 
 with jaxcov.read_sets(suite, id_column="test") as tests:
     print(jaxcov.max_coverage(tests, costs="seconds", budget=60, improve=2000, certify=True))
-    print(jaxcov.max_coverage(tests, costs="seconds", target=1.0))
+    print(jaxcov.min_cover(tests, costs="seconds", certify=True))

@@ -26,10 +26,11 @@ with jaxcov.read_sets(survey, id_column="respondent", columns=FLAVOURS) as flavo
     result = jaxcov.max_coverage(
         flavours,
         k=3,
-        weights=survey.select(["respondent", "weight"]),
+        weights="weight",
         include=flavours.positions(["vanilla"]),
         improve=1000,
         certify=True,
     )
-print(result)
+    print(result)
+    print(result.explain(flavours).select(["id", "size", "unique"]).to_pylist())
 print(f"Reach: {result.coverage / np.sum(survey['weight'].to_numpy()):.1%}")

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+import jaxcov
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -53,3 +55,10 @@ def test_example_scripts(script, tmp_path):
 def test_ci_runs_the_test_command_of_the_readme():
     (command,) = [block.strip() for block in blocks(PAGES[0], "sh") if "pytest" in block]
     assert command in (ROOT / ".ci" / "run").read_text()
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    members = [*vars(jaxcov.Result), *jaxcov.Result.__annotations__, *vars(jaxcov.Sets)]
+    names = [*jaxcov.__all__, *(name for name in members if not name.startswith("_"))]
+    assert not [name for name in names if not re.search(rf"`{name}\b", page)]
