@@ -123,7 +123,7 @@ def test_what_a_file_holds(tmp_path, case, saved):
         ("a [1, 2, 3]\nb [1, 2]\nc [5, 6, 7, 8]\n", LINES, "brackets", {"delimiter": ","}, 3),
         ('n,tags\n1,"a, b, c"\n2,b\n', NAMED, 'separator=","', PAIRS, 2),
         ("", {}, "empty", LINES, 0),
-        (gzip.compress(b"\n# nothing\n"), PAIRS, "empty", LINES, 0),
+        (gzip.compress(b"\n# nothing\n", mtime=0), PAIRS, "empty", LINES, 0),
     ],
 )  # fmt: skip
 def test_a_doubt_warns_until_it_is_settled(tmp_path, text, options, message, settled, count):
@@ -157,7 +157,7 @@ def test_names_with_commas_are_no_lists(tmp_path):
         ("a", lzma.compress(b"1 2 3\n")[:-5], "truncated"),
         ("a", lzma.compress(b"1 2 3\n") + b"\xfd7zXY\0" * 9, "damaged"),
         ("a.xls", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(99), "old Excel.*save it as .xlsx"),
-        ("a.rds", gzip.compress(b"X\n\0\0\0\3\0\4"), "R data.*write_parquet"),
+        ("a.rds", gzip.compress(b"X\n\0\0\0\3\0\4", mtime=0), "R data.*write_parquet"),
         ("a.RData", lzma.compress(b"RDX3\nX\n\0\0\0\3"), "R data"),
         ("a.feather", b"FEA1" + bytes(20) + b"FEA1", "Feather version 1.*read_table"),
     ],

@@ -232,7 +232,7 @@ def test_ids_are_integers_only_if_they_all_are(tmp_path, last, ids):
 
 def test_lists_globs_folders_and_filesystems(tmp_path):
     first = write(tmp_path / "d" / "shop=a%20b" / "1.csv", "item,n\nx,1\ny,1\n")
-    second = write(tmp_path / "d" / "shop=c" / "1.csv.gz", gzip.compress(b"n;item\n2;z\n"))
+    second = write(tmp_path / "d" / "shop=c" / "1.csv.gz", gzip.compress(b"n;item\n2;z\n", mtime=0))
     write(tmp_path / "d" / "_SUCCESS", "")
     remote = fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem())
     for source, filesystem in (tmp_path / "d", None), (tmp_path / "**/*.csv*", None), ("d", remote):
