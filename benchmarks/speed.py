@@ -121,33 +121,18 @@ def search(given):
 
 def exact(given):
     """`Exact()` on docs, and `min_cover` with `Exact(seconds=20)` on OR-Library instances"""
-    yield (
-        "instance",
-        "best known",
-        "by default",
-        "`Exact`",
-        "its bound",
-        "time",
-        "pycft",
-        "its time",
-    )
+    yield "instance", "best known", "by default", "`Exact`", "its bound", "time", "pycft"
     path = given.corpora / "docs.parquet"
     start, ours = cold("solve", path, K), warm("solve", path, K, calls=0, method="Exact")
     values = (f"{value:,}" for value in (start.coverage, ours.coverage, ours.upper_bound))
-    yield "docs", "", *values, time(ours), "", ""
+    yield "docs", "", *values, time(ours), ""
     known = {"scp41.txt": 429, "scpa1.txt": 253, "scpd2.txt": 66, "scpnrg1.txt": 176}
     for name, best in (known | {"rail507": 174, "rail582": 211}).items() if given.orlib else ():
         run = partial(warm, path=given.orlib / name, k=None, calls=0)
         start, ours = run("cover", costs="cost"), run("cover", costs="cost", seconds=20)
-        peer = run("cft", seconds=20) if find_spec("pycft") else None
+        peer = f"{run('cft', seconds=20).coverage:g}" if find_spec("pycft") else ""
         costs = (f"{value:g}" for value in (start.coverage, ours.coverage, ours.upper_bound))
-        yield (
-            name,
-            best,
-            *costs,
-            time(ours),
-            *((f"{peer.coverage:g}", time(peer)) if peer else ("", "")),
-        )
+        yield name, best, *costs, time(ours), peer
 
 
 def others(given):

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -44,7 +44,28 @@ class Piece(ABC):
         return [self]
 
 
-class CostlyPiece(Piece):
+@dataclass
+class OuterPiece(Piece):
+    """A piece that makes its rows from those of another."""
+
+    rows: int
+    load: int
+    piece: Piece
+
+    @property
+    def place(self) -> str:
+        return self.piece.place
+
+    @property
+    def is_portable(self) -> bool:
+        return self.piece.is_portable
+
+    def for_column(self, column: str) -> Sequence[Piece]:
+        inner = self.piece.for_column(column)
+        return [replace(self, rows=each.rows, load=each.load, piece=each) for each in inner]
+
+
+class CostlyPiece(OuterPiece):
     """A piece whose sets take work to make, so that it pays to leave some of them empty.
 
     They are free of repeats.

@@ -1,7 +1,7 @@
 """Tables made of several files, and pyarrow Datasets."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
@@ -9,7 +9,7 @@ import pyarrow as pa
 from jaxcov.errors import InputError
 from jaxcov.readers.sources import ipc, parquet
 from jaxcov.readers.sources.files import File
-from jaxcov.sets.pieces import Piece, Table
+from jaxcov.sets.pieces import OuterPiece, Piece, Table
 
 _OPENERS: dict[bytes, Callable[[File], Table]] = {
     parquet.MAGIC: parquet.open_parquet,
@@ -38,25 +38,11 @@ def open_file(file: File) -> Table:
 
 
 @dataclass
-class MemberPiece(Piece):
+class MemberPiece(OuterPiece):
     """A piece of one file of a dataset, which may lack columns or take them from its path."""
 
-    rows: int
-    load: int
-    piece: Piece
     own: pa.Schema
     partition: Mapping[str, pa.Scalar]
-
-    @property
-    def place(self) -> str:
-        return self.piece.place
-
-    @property
-    def is_portable(self) -> bool:
-        return self.piece.is_portable
-
-    def for_column(self, column: str) -> Sequence[Piece]:
-        return _rewrapped(self, column)
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         names = [*self.own.names, *self.partition] if columns is None else columns
@@ -69,11 +55,6 @@ class MemberPiece(Piece):
                 if name in self.partition:
                     batch = batch.append_column(name, pa.repeat(self.partition[name], len(batch)))
             yield batch
-
-
-def _rewrapped(outer: Any, column: str) -> list[Piece]:
-    pieces = outer.piece.for_column(column)
-    return [replace(outer, rows=piece.rows, load=piece.load, piece=piece) for piece in pieces]
 
 
 def join_tables(
@@ -99,24 +80,11 @@ def _members(table: Table, partition: Mapping[str, pa.Scalar]) -> list[MemberPie
 
 
 @dataclass
-class CastPiece(Piece):
+class CastPiece(OuterPiece):
     """A piece of a dataset to which the caller gave a schema. What a file lacks is null."""
 
-    rows: int
-    load: int
     piece: MemberPiece
     schema: pa.Schema
-
-    @property
-    def place(self) -> str:
-        return self.piece.place
-
-    @property
-    def is_portable(self) -> bool:
-        return self.piece.is_portable
-
-    def for_column(self, column: str) -> Sequence[Piece]:
-        return _rewrapped(self, column)
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         fields = [self.schema.field(n) for n in (self.schema.names if columns is None else columns)]

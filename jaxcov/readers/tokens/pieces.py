@@ -25,9 +25,6 @@ _FEWEST_BYTES = 64
 class DocumentPiece(CostlyPiece):
     """The documents from position `start` on. Once all are tokenised, their sets are `kept`."""
 
-    rows: int
-    load: int
-    piece: Piece
     column: str
     start: int
     ngrams: Ngrams
@@ -36,14 +33,6 @@ class DocumentPiece(CostlyPiece):
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"spool": None, "kept": None}
-
-    @property
-    def place(self) -> str:
-        return self.piece.place
-
-    @property
-    def is_portable(self) -> bool:
-        return self.piece.is_portable
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         if columns is not None and {KEYS, TOKENS}.isdisjoint(columns):
