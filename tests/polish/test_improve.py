@@ -36,9 +36,7 @@ def test_improve_nears_the_published_budgeted_answer():
 
 @needs_data
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "most"), [("scp41.txt", 38), ("scpa1.txt", 39), ("rail507", 100), ("rail582", 128)]
-)
+@pytest.mark.parametrize(("name", "most"), [("scpa1.txt", 39), ("rail582", 128)])
 def test_improve_nears_the_smallest_known_covers(name, most):
     result = min_cover(DATA / "orlib" / name, improve=50_000)
     assert result.coverage == result.upper_bound

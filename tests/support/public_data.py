@@ -44,7 +44,9 @@ def expected_rows():
             {name: value if name == "file" else int(value) for name, value in row.items()}
             for row in csv.DictReader(table)
         ]
-    return [pytest.param(row, id=f"{Path(row['file']).name}-{row['k']}") for row in rows]
+    names = (f"{Path(row['file']).name}-{row['k']}" for row in rows)
+    pairs = zip(rows, names, strict=True)
+    return [pytest.param(row, id=name, marks=pytest.mark.slow) for row, name in pairs]
 
 
 @cache

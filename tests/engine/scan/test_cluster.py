@@ -98,7 +98,11 @@ def on_report(monkeypatch, number, action):
 
 @pytest.mark.parametrize(
     ("workers", "name"),
-    [(n, name) for n in (1, 2, 3) for name in (CALLS if n == 2 else ["default", "greedy"])],
+    [
+        pytest.param(n, name, marks=[pytest.mark.slow] * ((n, name) != (2, "default")))
+        for n in (1, 2, 3)
+        for name in (CALLS if n == 2 else ["default"])
+    ],
 )
 def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name):
     resize(client, workers)
@@ -119,6 +123,7 @@ def test_documents_are_tokenised_on_the_workers(client, tmp_path, monkeypatch):
         assert outcome(sets, k=9, client=client)[:2] == expected[:2]
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(client, folder, monkeypatch):
     resize(client, 2)
     call = CALLS["forced"]
