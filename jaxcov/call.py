@@ -143,6 +143,6 @@ class Call:
         if cluster is not None and not method._filters_on_workers:
             raise ValueError(
                 f"{type(method).__name__} would have the workers send most of the data back; "
-                "leave the client out, or use Mach, Greedy, Exact or PPass"
+                "leave the client out, or use Mach, Greedy or PPass; Exact works too"
             )
         return cluster
