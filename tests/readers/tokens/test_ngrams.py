@@ -59,7 +59,7 @@ def assert_holds(sets, expected):
     st.sampled_from([pa.string(), pa.large_string(), pa.string_view(), pa.binary()]),
 )
 def test_text_gives_the_plain_ngrams(documents, ngrams, tokens, lowercase, window, kind):
-    column = pa.array(["left out", *documents], pa.string()).cast(kind)[1:]
+    column = pa.array(["left out", *documents], kind)[1:]
     expected = [plain_ngrams(plain_tokens(text, tokens, lowercase), ngrams) for text in documents]
     # A window is cut at white space where there is any, and only then is a final sigma safe.
     searched = 1 << 12 if lowercase and "Σ" in "".join(filter(None, documents)) else 12
