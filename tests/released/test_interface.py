@@ -12,6 +12,10 @@ import jaxcov
 from jaxcov.cli.main import main
 from jaxcov.cli.parser import make_parser
 
+NAMES = (
+    "Description EdgeSketch Exact Gops Greedy Guarantee InputError InputWarning Mach Method "
+    "OnePass PPass Result Sets Sieve Stats Swap coverage describe max_coverage min_cover read_sets"
+)
 SIGNATURES = {
     "max_coverage": (
         "data, k=None, *, method=None, seed=0, memory_limit='256MiB', progress=None, device=None, "
@@ -51,10 +55,13 @@ SIGNATURES = {
     "Result.take": "self, data",
     "Result.plot": "self, ax=None",
 }
-RESULT = "indices ids gains coverage count cost upper_bound guarantee stop_reason stats"
+RESULT = (
+    "indices ids gains coverage count cost upper_bound guarantee stop_reason stats lower_bound "
+    "alternatives"
+)
 STATS = (
     "scans entries_read passes stored_elements state_bytes guesses bytes_returned seed seconds "
-    "cpu_seconds"
+    "cpu_seconds method"
 )
 GUESS = "value rate sets covered fate"
 GUARANTEE = "ratio failure_probability"
@@ -86,6 +93,8 @@ READING_FLAGS = {
     "--quiet": True,
     "--ngrams 3": 3,
     "--ngrams 1,3": [1, 3],
+    "--ngrams 1-3": [1, 3],
+    "--lowercase": True,
     "--tokens chars": "chars",
     "--no-lowercase": False,
 }
@@ -107,7 +116,6 @@ SOLVING_FLAGS = {
     "--output out.csv": "out.csv",
     "--weights w.csv": "w.csv",
     "--costs time": "time",
-    "--budget 2.5": 2.5,
     "--target 0.5": 0.5,
     "--multicover 2": 2,
     "--include 1,2 --include 3": [1, 2, 3],
@@ -118,9 +126,19 @@ SOLVING_FLAGS = {
     "--improve 9": 9,
     "--certify": True,
     "--memory-limit 1GiB": "1GiB",
+    "--method exact": "exact",
+    "--seconds 2.5": 2.5,
+    "--alternatives 3": 3,
+    "--groups kind": "kind",
+    "--per-group 2": [(None, 2)],
+    "--per-group a=1 --per-group b=2": [("a", 1), ("b", 2)],
+    "--rows rows.parquet": "rows.parquet",
+    "--explain why.csv": "why.csv",
+    "--uncovered missed.csv": "missed.csv",
 }
 FLAGS = {
-    "solve in.dat": READING_FLAGS | SOLVING_FLAGS,
+    "solve in.dat": READING_FLAGS | SOLVING_FLAGS | {"--budget 2.5": 2.5},
+    "cover in.dat": READING_FLAGS | SOLVING_FLAGS,
     "describe in.dat": READING_FLAGS | {"--format json": "json", "--memory-limit 1GiB": "1GiB"},
     "convert in.dat out.parquet": READING_FLAGS | {"--force": True},
 }
@@ -142,8 +160,15 @@ def test_arguments_keep_their_names_order_and_defaults(name):
             assert kind is inspect.Parameter.KEYWORD_ONLY or position >= len(released)
 
 
+@pytest.mark.parametrize("name", NAMES.split())
+def test_names_stay_public(name):
+    assert name in jaxcov.__all__
+    assert callable(getattr(jaxcov, name))
+
+
 def test_errors_and_sets_keep_their_manners():
     assert issubclass(jaxcov.InputError, ValueError)
+    assert issubclass(jaxcov.InputWarning, UserWarning)
     with jaxcov.read_sets([[1], []]) as sets:
         assert isinstance(sets, jaxcov.Sets)
         assert len(sets) == 2
@@ -153,6 +178,7 @@ def test_results_keep_their_fields():
     method = jaxcov.Mach(subsample=False, refine=False)
     result = jaxcov.max_coverage({"a": [1, 2], "b": [3]}, 1, method=method)
     assert result.to_arrow().column_names == ["index", "id", "gain", "coverage"]
+    assert result.explain({"a": [1, 2], "b": [3]}).column_names[4:] == ["size", "unique"]
     for value, released in [
         (result, RESULT),
         (result.stats, STATS),
