@@ -54,7 +54,7 @@ def pose(terms: Terms, scanner: Scanner) -> Problem:
     limits = Limits(
         k=None if terms.k is None else terms.k - len(terms.include),
         costs=None if terms.costs is None else Resident(terms.costs),
-        budget=terms.budget_left,
+        exact_budget=terms.budget_left,
         goal=_goal(terms.target, sum(included_gains), Run(Problem(objective), scanner)),
         groups=terms.groups and terms.groups.after(terms.include),
     )

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from jaxcov import arguments
 from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.problem.amounts import exact_sum
 from jaxcov.engine.problem.groups import Groups
 from jaxcov.engine.problem.limits import with_tolerance
 from jaxcov.hints import Costs, GroupLabels, Positions, Quotas
@@ -38,18 +40,18 @@ class Terms:
             raise ValueError(f"set {both[0]} is in both include and exclude")
         if self.k is not None and len(self.include) > self.k:
             raise ValueError(f"include has {len(self.include):,} sets, but k is {self.k:,}")
-        if self.budget_left < 0:
+        if (self.budget_left or 0) < 0:
             raise ValueError(
                 f"the sets in include cost {self.cost_of(self.include):g}, "
                 f"but the budget is {self.budget:g}"
             )
 
     @property
-    def budget_left(self) -> float:
+    def budget_left(self) -> Fraction | None:
         """What the included sets leave of the budget."""
-        if self.budget is None:
-            return math.inf
-        return with_tolerance(self.budget) - (self.cost_of(self.include) or 0.0)
+        if self.budget is None or self.costs is None:
+            return None
+        return with_tolerance(Fraction(self.budget)) - exact_sum(self.costs[self.include])
 
     def cost_of(self, positions: Ints) -> float | None:
         return None if self.costs is None else math.fsum(self.costs[positions])

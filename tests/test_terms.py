@@ -106,6 +106,8 @@ def test_greedy_runs_dry_without_repeats():
         ([[1], [2, 3]], {"costs": [70, 90], "budget": 100}, [1], 2, "budget"),
         ([[0], range(1, 50)], {"costs": [1, 50], "budget": 50}, [1], 49, "budget"),
         ([[1], [2]], {"costs": [0.1, 0.2], "budget": 0.3}, [0, 1], 2, "exhausted"),
+        ([[1], [2]], {"costs": [1, 1e18], "budget": 1e18}, [0], 1, "budget"),
+        ([[1], [2]], {"costs": [1, 1e18], "budget": 1e18, "include": [0]}, [0], 1, "budget"),
         ([[1], [2]], {"costs": [5, 6], "budget": 4}, [], 0, "budget"),
         ([[x] for x in range(100)], {"target": 0.07}, list(range(7)), 7, "target"),
         ([[1, 2], [1, 2]], {"k": 3, "multicover": 5}, [0, 1], 4, "exhausted"),

@@ -101,7 +101,7 @@ def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
         # From here on, a better set may have been passed over because it did not fit.
         if (spent and spent + dearest > limits.budget * (1 - 1e-9)) or (covered and limits.groups):
             break
-        cost = 0.0 if limits.costs is None else limits.cost_of([pick])
+        cost = 0.0 if limits.costs is None else float(limits.costs.host[pick])
         bound = min(
             bound, covered + allowance * (gain / max(cost, LEAST_COST) if per_cost else gain)
         )

@@ -145,7 +145,7 @@ class LeastCost(Aim):
         return self.limits.goal
 
     def score(self, picks: Sequence[int], value: int) -> float:
-        return -len(picks) if self.limits.costs is None else -self.limits.cost_of(picks)
+        return -len(picks) if self.limits.costs is None else -float(self.limits.cost_of(picks))
 
     def relaxation(self, core: Core) -> Relaxation:
         return _Covering(core, self)

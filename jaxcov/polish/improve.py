@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -47,7 +48,8 @@ def cheapened(
         if aim.limits.costs is None:
             lower = replace(aim.limits, k=len(picks) - dropped)
         else:
-            lower = replace(aim.limits, budget=-score * (1 - 1e-9 - (dropped - 1) / len(picks)))
+            share = 1 - 1e-9 - (dropped - 1) / len(picks)
+            lower = replace(aim.limits, exact_budget=Fraction(-score * share))
         rows = _repaired(core, aim, search.run(lower, aim.goal, deadline, _BOUT_STEPS))
         found = core.positions[rows].tolist()
         if (

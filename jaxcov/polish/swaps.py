@@ -129,8 +129,8 @@ class SwapSearch:
         limits = self._limits
         if limits.k is not None and len(self._chosen) > limits.k:
             return True
-        return limits.costs is not None and (
-            limits.cost_of(self._core.positions[self._chosen]) > limits.budget
+        return limits.exact_budget is not None and (
+            limits.cost_of(self._core.positions[self._chosen]) > limits.exact_budget
         )
 
     def _take(self, row: int) -> None:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.problem.amounts import exact_sum, float_below
 from jaxcov.engine.problem.groups import Groups
 
 # A free set is ranked as if it cost this, which keeps its gain per cost finite.
@@ -20,26 +23,34 @@ _ALL_FREE_SETS = 1e-180
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """At most `k` sets, within a `budget` and the quotas of `groups`. Covering `goal` is enough."""
+    """At most `k` sets, within a budget and the quotas of `groups`. Covering `goal` is enough."""
 
     k: int | None = None
     costs: Resident[Floats] | None = None
-    budget: float = math.inf
+    exact_budget: Fraction | None = None
     goal: float | None = None
     groups: Groups | None = None
+
+    @cached_property
+    def budget(self) -> float:
+        """The most that one set may cost. For a sum of costs, `exact_budget` decides."""
+        return math.inf if self.exact_budget is None else float_below(self.exact_budget)
 
     def costs_at(self, positions: Ints) -> Floats | None:
         return None if self.costs is None else self.costs.host[positions]
 
-    def cost_of(self, picks: Sequence[int] | Ints) -> float:
-        return 0.0 if self.costs is None else math.fsum(self.costs.host[list(picks)])
+    def cost_of(self, picks: Sequence[int] | Ints) -> Fraction:
+        costs = self.costs_at(np.asarray(picks, np.int64))
+        return Fraction(0) if costs is None else exact_sum(costs.tolist())
 
     def used_by(self, picks: Sequence[int]) -> "Limits":
         """The limits of answers that are no dearer, or if there are no costs, no longer."""
         if self.costs is None:
             return Limits(len(picks), groups=self.groups)
-        cost = min(self.budget, with_tolerance(self.cost_of(picks)))
-        return replace(self, budget=cost, goal=None)
+        cost = with_tolerance(self.cost_of(picks))
+        if self.exact_budget is not None:
+            cost = min(cost, self.exact_budget)
+        return replace(self, exact_budget=cost, goal=None)
 
     def allowance(self, per_cost: bool) -> float:
         """The limit in the currency that sets are ranked by: cost, or else their number."""
@@ -51,12 +62,13 @@ class Limits:
     def allows(self, picks: Sequence[int] | Ints) -> bool:
         if self.groups is not None and self.groups.after(picks).quotas.min(initial=0) < 0:
             return False
-        return len(picks) <= self.allowance(False) and self.cost_of(picks) <= self.budget
+        is_affordable = self.exact_budget is None or self.cost_of(picks) <= self.exact_budget
+        return is_affordable and len(picks) <= self.allowance(False)
 
 
-def with_tolerance(budget: float) -> float:
-    """So that costs of 0.1 and 0.2 fit in 0.3, while whole numbers stay exact."""
-    return budget + min(1e-12 * budget, 2**-10)
+def with_tolerance(budget: Fraction) -> Fraction:
+    """A little more, so that costs of 0.1 and 0.2 fit in 0.3, while whole numbers stay exact."""
+    return budget + Fraction(min(1e-12 * budget, 2**-10))
 
 
 def fill(values: NDArray[Any], costs: Floats | None, allowance: float) -> tuple[Ints, Floats]:

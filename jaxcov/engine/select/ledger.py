@@ -4,7 +4,6 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 from itertools import accumulate
 
 from jaxcov.engine.problem.limits import Limits
@@ -24,7 +23,9 @@ class Ledger:
         self.picks, self.gains = list(start), list[int]()
         self.wanted = math.inf if limits.goal is None else limits.goal
         self._limits, self.most = limits, most
-        self._spent = Fraction(limits.cost_of(start))
+        self._budget = limits.exact_budget
+        if self._budget is not None:
+            self._budget -= limits.cost_of(start)
         self._groups = limits.groups and limits.groups.after(start)
 
     @property
@@ -32,13 +33,9 @@ class Ledger:
         return self.most - len(self.picks)
 
     @property
-    def budget_left(self) -> float:
-        return self._limits.budget - float(self._spent)
-
-    @property
     def left(self) -> Limits:
         """What remains of the budget and the quotas."""
-        return replace(self._limits, budget=self.budget_left, groups=self._groups)
+        return replace(self._limits, exact_budget=self._budget, groups=self._groups)
 
     @property
     def is_closed(self) -> bool:
@@ -47,19 +44,20 @@ class Ledger:
     @property
     def can_refuse(self) -> bool:
         """Whether some sets may be ruled out while others can still be picked."""
-        return math.isfinite(self._limits.budget) or self._groups is not None
+        return self._budget is not None or self._groups is not None
 
     def pay_for(self, position: int) -> bool:
         """Take a set's cost from the budget, and its place from its quota, if both fit."""
         cost = self._limits.cost_of([position])
-        if cost > self.budget_left:
+        if self._budget is not None and cost > self._budget:
             return False
         if self._groups is not None:
             group = self._groups.numbers.host[position]
             if self._groups.quotas[group] <= 0:
                 return False
             self._groups.quotas[group] -= 1
-        self._spent += Fraction(cost)
+        if self._budget is not None:
+            self._budget -= cost
         return True
 
     def record(self, picks: Sequence[int], gains: Sequence[int]) -> int:
