@@ -19,7 +19,8 @@ from jaxcov.methods.exact import Exact
 from jaxcov.methods.greedy import Greedy
 from jaxcov.methods.mach import Mach
 from jaxcov.polish.cheapest import cheapest
-from jaxcov.polish.finish import Polish, first_answer, polished
+from jaxcov.polish.finish import Polish, polished
+from jaxcov.polish.first_answer import first_answer
 from jaxcov.posing import pose
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed

@@ -13,9 +13,9 @@ import numpy as np
 
 from jaxcov.arrays import Ints
 from jaxcov.methods.greedy import greedy
-from jaxcov.polish.aims import LeastCost
 from jaxcov.polish.core import Core
 from jaxcov.polish.exact import Best, survivors
+from jaxcov.polish.least_cost import LeastCost
 from jaxcov.polish.program import Program
 from jaxcov.polish.reduction import Reduction
 

@@ -9,11 +9,11 @@ import numpy as np
 from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.totals import coverable
 from jaxcov.methods.base import Selection
-from jaxcov.polish.aims import LeastCost
 from jaxcov.polish.alternatives import next_best
 from jaxcov.polish.exact import Best, optimum
 from jaxcov.polish.finish import Polish, in_greedy_order, polished
 from jaxcov.polish.improve import cheapened
+from jaxcov.polish.least_cost import LeastCost
 from jaxcov.polish.reduction import Reduction
 from jaxcov.polish.redundancy import without_redundant
 

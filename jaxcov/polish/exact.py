@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.polish.aims import LeastCost
 from jaxcov.polish.core import Core
 from jaxcov.polish.dominance import dominated
+from jaxcov.polish.least_cost import LeastCost
 from jaxcov.polish.pricing import price_all
 from jaxcov.polish.program import Program
 from jaxcov.polish.reduction import Reduction, with_picks

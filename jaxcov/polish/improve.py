@@ -10,8 +10,9 @@ import numpy as np
 
 from jaxcov.arrays import Ints
 from jaxcov.engine.problem.limits import LEAST_COST
-from jaxcov.polish.aims import Aim, LeastCost
+from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import Core
+from jaxcov.polish.least_cost import LeastCost
 from jaxcov.polish.swaps import SwapSearch
 
 # With several elements uncovered, the search has more to go by than with one.

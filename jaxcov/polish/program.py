@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcov.arrays import Floats, Ints
-from jaxcov.polish.aims import Aim, LeastCost
+from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import Core
 from jaxcov.polish.highs import Solver
+from jaxcov.polish.least_cost import LeastCost
 
 # Scores that are not small whole numbers are scaled to this size, and trusted to this share of it.
 _SCALED_SCORE = 1e6

@@ -11,8 +11,9 @@ from jaxcov.arrays import Floats, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.select.run import Run
-from jaxcov.polish.aims import Aim, MostCoverage
+from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import MOST_SETS, Core, core_pool
+from jaxcov.polish.most_coverage import MostCoverage
 from jaxcov.polish.pricing import Prices, price_all
 from jaxcov.polish.subgradient import Relaxed, tuned
 

@@ -1,0 +1,65 @@
+"""A method's answer, with exact gains and the bounds that cost little."""
+
+import math
+from dataclasses import replace
+from itertools import compress
+
+from jaxcov.engine.device.sampling import Hash, sample_at
+from jaxcov.engine.problem.limits import Limits
+from jaxcov.engine.select.greedy import GreedySearch
+from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.totals import coverable
+from jaxcov.methods.base import Method, Selection, best_of
+
+_WITNESSES = 1 << 16
+_WORTH_A_SCAN = 0.85
+
+
+def first_answer(run: Run, method: Method) -> Selection:
+    """The method's answer to the run's problem, with its gains and a bound."""
+    if run.k == 0:
+        goal = run.problem.limits.goal
+        is_reached = goal is not None and goal <= 0
+        if goal == math.inf:
+            is_reached = not GreedySearch(run, Limits()).leaves_any_gain()
+        return Selection([], [], on_target=is_reached, upper_bound=0, passes=0)
+    answer = best_of(run, [method._select(run)])
+    gains = answer.gains or ()
+    answer = replace(
+        answer, picks=list(compress(answer.picks, gains)), gains=list(filter(None, gains))
+    )
+    achieved, bound = sum(gains), answer.upper_bound
+    if answer.exhausted:
+        return replace(answer, upper_bound=achieved)
+    if run.problem.limits.k is not None and (len(run.largest.values) or math.isinf(bound)):
+        bound = min(bound, int(run.largest.values.sum()))
+    if run.problem.objective.counts_elements:
+        bound = min(bound, _universe_bound(run, achieved, bound))
+    if achieved < bound and _has_covered_all(run, answer):
+        bound = achieved
+    return replace(answer, upper_bound=bound)
+
+
+def _universe_bound(run: Run, achieved: int, bound: float) -> float:
+    """Count the elements where that may lower the bound; if it takes a scan, lower it by much."""
+    universe = run.universe
+    bound = min(bound, universe.at_most)
+    is_cheap = run.holds_all and universe.may_be_below(bound)
+    if achieved < bound and (is_cheap or universe.seems_below(_WORTH_A_SCAN * bound)):
+        universe.note_count(int(coverable(run)))
+    return universe.at_most
+
+
+def _has_covered_all(run: Run, answer: Selection) -> bool:
+    """Whether no set would add anything. It takes a scan only where nothing shows otherwise."""
+    achieved, limits = sum(answer.gains or ()), run.problem.limits
+    if answer.leaves_gain or limits.costs is not None or limits.goal is not None:
+        return False
+    if run.problem.objective.counts_elements and run.universe.exceeds(achieved):
+        return False
+    # An open element in a small sample is as good a witness as any, and far cheaper to find.
+    for rate in sorted({min(1.0, _WITNESSES / max(achieved, 1)), 1.0}):
+        sample = sample_at(Hash([run.seed]), [rate])
+        if GreedySearch(run, limits, sample, answer.picks).leaves_any_gain():
+            return False
+    return True
