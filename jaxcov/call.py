@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,11 @@ from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.scan.cluster import Cluster
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.run import Run
-from jaxcov.methods.base import Method, Selection
+from jaxcov.methods.base import Method
 from jaxcov.methods.exact import Exact
 from jaxcov.methods.greedy import Greedy
 from jaxcov.methods.mach import Mach
-from jaxcov.polish.cheapest import cheapest
-from jaxcov.polish.finish import Polish, polished
+from jaxcov.polish.finish import Polish, finished
 from jaxcov.polish.first_answer import first_answer
 from jaxcov.posing import pose
 from jaxcov.readers.options import Options
@@ -94,7 +93,8 @@ class Call:
             scanner = Scanner(sets, memory, devices, progress, cluster)
             scanner.signs.note(signs)
             run = Run(pose(terms, scanner), scanner, seed)
-            result = reported(self._answer(run, method, polish), run, sets, terms, method, clock)
+            answer = finished(run, first_answer(run, method), polish, self.seeks_cheapest)
+            result = reported(answer, run, sets, terms, method, clock)
 
         if run.state_bytes > memory.limit:
             warnings.warn(
@@ -104,16 +104,6 @@ class Call:
                 stacklevel=3,
             )
         return result
-
-    def _answer(self, run: Run, method: Method, polish: Polish) -> Selection:
-        answer = first_answer(run, method)
-        if self.seeks_cheapest:
-            return cheapest(run, answer, polish)
-        if polish.exact and self.target is not None:
-            # The best answer with a target is the cheapest that reaches it, and then the widest.
-            answer = cheapest(run, answer, replace(polish, alternatives=0))
-            answer, polish = replace(answer, lower_bound=None), replace(polish, improve=0)
-        return polished(run, answer, polish)
 
     def _method(self) -> Method:
         needs = {name: getattr(self, name) for name in ("weights", "costs", "target", "groups")}

@@ -9,6 +9,8 @@ import pyarrow as pa
 from jaxcov.sets.reading import escaped
 
 _LONGEST_ID = 120
+# A lower bound of this share of the cost says nothing that is worth a percentage.
+_NEXT_TO_NOTHING = 1e-6
 
 
 Shown: TypeAlias = Any  # jaxcov.Result, which imports this module
@@ -35,7 +37,7 @@ def summary(result: Shown) -> str:
         text += ", which is optimal"
     else:
         # Rounded down, since it is a promise.
-        share = math.floor(1000 * result.coverage / result.upper_bound) / 10
+        share = min(999, math.floor(1000 * result.coverage / result.upper_bound)) / 10
         text += f", at least {share}% of optimal"
     return text if reason == "k" else f"{text} (stopped: {reason})"
 
@@ -46,7 +48,7 @@ def _against_the_cheapest(result: Shown) -> str:
     )
     if used <= result.lower_bound:
         return f"which is optimal: the {best} possible"
-    if not result.lower_bound:
+    if result.lower_bound <= _NEXT_TO_NOTHING * used:
         return "though less may do"
     excess = math.ceil(1000 * (used - result.lower_bound) / result.lower_bound) / 10
     return f"at most {_number(excess)}% above the {best}"

@@ -32,14 +32,15 @@ def pose(terms: Terms, scanner: Scanner) -> Problem:
         if listed is not None and len(listed.keys):
             _warn_of_strays(name, listed, Run(Problem(), scanner))
     unweighted = Objective(terms.multicover, _demands(terms, terms.covered.keys[:0], memory))
-    stated, in_units, exponent, grain = unweighted, unweighted, 0, 1
+    stated, in_units, exponent = unweighted, unweighted, 0
     if terms.weights is not None:
         keys, weights = terms.weights.keys, terms.weights.amounts
         by_key = Lookup(keys, weights, 1.0, memory)
         if (weights % 1).any() or weights.max(initial=0) >= 2**31:
-            exponent = unit_exponent(Run(Problem(unweighted), scanner), by_key)
+            allowed = replace(unweighted, excluded=Resident(np.sort(terms.exclude)))
+            exponent = unit_exponent(Run(Problem(allowed), scanner), by_key)
         units = _in_units(np.append(weights, 1.0), exponent)
-        stated, grain = replace(unweighted, weights=by_key), int(np.gcd.reduce(units))
+        stated = replace(unweighted, weights=by_key)
         in_units = replace(unweighted, weights=Lookup(keys, units[:-1], int(units[-1]), memory))
 
     forcing = Run(Problem(in_units), scanner)
@@ -51,14 +52,16 @@ def pose(terms: Terms, scanner: Scanner) -> Problem:
         demands=_demands(terms, held, memory) if len(held) else in_units.demands,
         excluded=Resident(np.union1d(terms.include, terms.exclude)),
     )
+    # Greedy finds the end of all gain by itself, so a full cover needs no count.
+    total = math.inf if terms.target in (None, 1) else coverable(Run(Problem(objective), scanner))
     limits = Limits(
         k=None if terms.k is None else terms.k - len(terms.include),
         costs=None if terms.costs is None else Resident(terms.costs),
         exact_budget=terms.budget_left,
-        goal=_goal(terms.target, sum(included_gains), Run(Problem(objective), scanner)),
+        goal=_goal(terms.target, sum(included_gains), total),
         groups=terms.groups and terms.groups.after(terms.include),
     )
-    return Problem(objective, limits, stated, exponent, tuple(included_gains), grain)
+    return Problem(objective, limits, stated, exponent, tuple(included_gains), total)
 
 
 def stated_gains(
@@ -103,15 +106,14 @@ def _demands(terms: Terms, held: Keys, memory: Memory) -> Lookup | None:
     return Lookup(np.append(terms.covered.keys, held), narrow, terms.multicover, memory)
 
 
-def _goal(target: float | None, included: int, run: Run) -> float | None:
-    """How many units are still needed to reach the target."""
+def _goal(target: float | None, included: int, total: float) -> float | None:
+    """How many units are still needed to reach the target, of a `total` that is left to earn."""
     if target is None:
         return None
     if target == 1:
-        # Greedy finds the end of all gain by itself, with no need to count it first.
         return math.inf
     # 0.07 · 100 comes to a hair above 7.
-    return math.ceil(target * (1 - 1e-13) * (included + coverable(run))) - included
+    return math.ceil(target * (1 - 1e-13) * (included + total)) - included
 
 
 def _in_units(weights: Floats, exponent: int) -> Ints:

@@ -1,17 +1,24 @@
 """From an answer to the engine's problem to a `Result` in the caller's terms."""
 
+import math
 import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from jaxcov.arrays import Ints
+from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.select.run import Run
 from jaxcov.inspection import Inspector
 from jaxcov.methods.base import Method, Selection
+from jaxcov.methods.exact import Exact
 from jaxcov.posing import stated_gains
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.source import Sets
 from jaxcov.terms import Terms
+
+# A share of the coverage that is on the scale of the error in adding up floats.
+_NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,9 @@ def reported(
     problem, indices = run.problem, np.append(terms.include, np.array(answer.picks, np.int64))
     gains, count = stated_gains(problem, run.scanner, indices, answer.gains or ())
     picks, total = sets._picks(indices), gains.sum().item()
-    is_optimal = answer.exhausted or sum(answer.gains or ()) >= answer.upper_bound
+    is_optimal = _is_optimal(answer, problem, method, total)
+    # What is not proven must not look so, even where floats cannot show the gap.
+    above = total if problem.stated.weights is None else math.nextafter(total, math.inf)
     return Result(
         indices=indices,
         ids=picks.ids,
@@ -38,7 +47,7 @@ def reported(
         coverage=total,
         count=count,
         cost=terms.cost_of(indices),
-        upper_bound=total if is_optimal else max(total, problem.stated_bound(answer.upper_bound)),
+        upper_bound=total if is_optimal else max(above, problem.stated_bound(answer.upper_bound)),
         guarantee=answer.guarantee,
         stop_reason=_stop_reason(answer, terms, len(indices), is_optimal),
         stats=_stats(run, method, answer, clock),
@@ -48,17 +57,28 @@ def reported(
     )
 
 
-def _lower_bound(answer: Selection, terms: Terms, indices: np.ndarray) -> float | None:
+def _is_optimal(answer: Selection, problem: Problem, method: Method, coverage: float) -> bool:
+    if answer.exhausted or answer.is_widest:
+        return True
+    if sum(answer.gains or ()) < answer.upper_bound:
+        return False
+    if not problem.is_rounded:
+        return True
+    # The bound is met in units, which may hide a difference in weight.
+    is_close = problem.stated_bound(answer.upper_bound) <= coverage * (1 + _NEGLIGIBLE)
+    return is_close and not isinstance(method, Exact)
+
+
+def _lower_bound(answer: Selection, terms: Terms, indices: Ints) -> float | None:
     if answer.lower_bound is None:
         return None
-    if terms.costs is None:
+    cost = terms.cost_of(indices)
+    if cost is None:
         return len(terms.include) + round(answer.lower_bound)
-    # Sums of costs round differently by their order, which must not spoil a proof.
-    if answer.on_target and answer.lower_bound >= (
-        terms.cost_of(indices[len(terms.include) :]) or 0
-    ):
-        return terms.cost_of(indices)
-    return (terms.cost_of(terms.include) or 0.0) + answer.lower_bound
+    if answer.is_cheapest:
+        return cost
+    bound = (terms.cost_of(terms.include) or 0.0) + answer.lower_bound
+    return min(bound, math.nextafter(cost, 0)) if answer.on_target else bound
 
 
 def _stop_reason(answer: Selection, terms: Terms, chosen: int, is_optimal: bool) -> StopReason:

@@ -23,6 +23,8 @@ class Selection:
         on_target: Whether there is a target, and it has been reached.
         upper_bound: A bound on the optimum that the method has proven.
         lower_bound: What any answer that is on target costs, or how many sets it has.
+        is_widest: Whether exact arithmetic has shown that the answer meets `upper_bound`.
+        is_cheapest: Whether it has shown that the answer meets `lower_bound`.
         alternatives: The next best answers.
         ran_instead: The method to which it left the work, if any.
     """
@@ -39,6 +41,8 @@ class Selection:
     guesses: Sequence[Guess] = ()
     ran_instead: str | None = None
     lower_bound: float | None = None
+    is_widest: bool = False
+    is_cheapest: bool = False
     alternatives: Sequence["Selection"] = ()
 
 

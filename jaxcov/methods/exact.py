@@ -1,7 +1,6 @@
 """The settings of the exact method. It begins as greedy, and `polish.exact` takes it from there."""
 
 from dataclasses import dataclass
-from importlib.util import find_spec
 
 from jaxcov import arguments
 from jaxcov.engine.select.run import Run
@@ -14,8 +13,9 @@ class Exact(Method):
     """The optimum and its proof, or the best answer and bound when time runs out.
 
     A Lagrangian bound rules out, in a scan, the sets that can be in no better answer than greedy's.
-    The rest go to the HiGHS solver, which needs `pip install 'jaxcov[exact]'`. The answer is never
-    worse than greedy's, and is called optimal only if that is proven for the whole input.
+    If the rest leave few enough choices, all of those are listed. Otherwise they go to the HiGHS
+    solver, which needs `pip install 'jaxcov[exact]'`. The answer is never worse than greedy's, and
+    is called optimal only if that is proven for the whole input.
 
     Args:
         seconds: When to stop, counted from the start of the call. Greedy always finishes.
@@ -38,8 +38,6 @@ class Exact(Method):
         if self.seconds != float("inf"):
             arguments.real("seconds", self.seconds, above=0)
         arguments.integer("alternatives", self.alternatives, 0)
-        if find_spec("highspy") is None:
-            raise ImportError("Exact needs the HiGHS solver: pip install 'jaxcov[exact]'")
 
     def _select(self, run: Run) -> Selection:
         return Greedy()._select(run)

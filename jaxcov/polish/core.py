@@ -10,6 +10,7 @@ import numpy as np
 from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.problem.amounts import BigInts, in_grains
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.select.best import Eligible, best_sets
 from jaxcov.engine.select.counting import measure_slices
@@ -53,12 +54,13 @@ class Core:
     Attributes:
         positions: int64[sets], in the order of the chunks.
         sets: The classes in each set.
-        weights: float64[classes], in units.
+        units: int64[classes], the weight of each; `weights` is the same as float64.
         demands: int64[classes], how many times each can earn.
         keys: uint64[elements], and `classes`, the class of each.
     """
 
     def __init__(self, run: Run, chunks: Sequence[Candidates]) -> None:
+        self._problem = run.problem
         self.positions = np.concatenate([sets.positions for sets in chunks])
         parts = list(measure_slices(chunks.__iter__, partial(_merged, run), 2**62, run.memory))
         starts = np.cumsum([0, *(len(weights) for _, _, weights, *_ in parts)])
@@ -68,7 +70,7 @@ class Core:
         entries, self.classes, weights, self.demands, self.keys = map(
             np.concatenate, zip(*parts, strict=True)
         )
-        self.weights, self._units = weights.astype(np.float64), weights
+        self.weights, self.units = weights.astype(np.float64), weights
         self.sets = _unpacked(entries, len(self.positions))
 
     def rows_of(self, positions: Sequence[int]) -> Ints:
@@ -84,7 +86,7 @@ class Core:
         """What these sets earn together, exactly."""
         times = np.minimum(self.times_held(rows), self.demands)
         # In halves, since the total may need more than 64 bits.
-        high, low = np.divmod(self._units, 2**31)
+        high, low = np.divmod(self.units, 2**31)
         return (int(high @ times) << 31) + int(low @ times)
 
     def reaches(self, rows: Ints, goal: float) -> bool:
@@ -100,10 +102,21 @@ class Core:
         )
 
     @cached_property
+    def grains(self) -> BigInts:
+        """The weight of each class as the caller stated it, in grains, with no rounding."""
+        problem = self._problem
+        if problem.stated.weights is None or not problem.is_rounded:
+            return np.asarray(self.units.astype(object) // problem.units_per_grain.numerator)
+        by_key = in_grains(problem.stated.weights.on_host(self.keys), problem.weight_grain)
+        grains = np.zeros(len(self.units), object)
+        np.add.at(grains, self.classes, by_key)
+        return grains
+
+    @cached_property
     def needs(self) -> Ints:
         """For each class, the most times that it can earn from the sets of the core."""
         holders = self.times_held(np.arange(len(self.positions)))
-        return np.asarray(np.minimum(holders, self.demands) * (self._units > 0))
+        return np.asarray(np.minimum(holders, self.demands) * (self.units > 0))
 
     def mean(self, values: Floats) -> Floats:
         """For each class, the mean of the `values` of its keys."""

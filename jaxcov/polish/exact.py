@@ -1,22 +1,30 @@
-"""The optimum: rule out sets by their margins, and hand the rest to an integer solver."""
+"""The exact search: rule out sets by their margins, and list or solve the choices that are left."""
 
 import math
 import time
-from collections.abc import Sequence
-from typing import NamedTuple
+from importlib.util import find_spec
 
 import numpy as np
 
 from jaxcov.polish.core import Core
 from jaxcov.polish.dominance import dominated
 from jaxcov.polish.least_cost import LeastCost
+from jaxcov.polish.listing import Listing
 from jaxcov.polish.pricing import price_all
 from jaxcov.polish.program import Program
+from jaxcov.polish.ranking import Ranking
 from jaxcov.polish.reduction import Reduction, with_picks
 
 FIRST_SETS = 1000
 """A program of about so many sets is quick to solve, and its answer rules out more of the rest."""
 
+FEW_SETS = 100
+"""Of so few sets, margins would not rule out enough to repay tuning the prices."""
+
+QUICK_SECONDS = 1.0
+"""A listing that takes longer waits for a while, in case the solver is far faster."""
+
+_HEAD_START = 1 / 4
 _MOST_SETS = 1 << 16
 _GROWTH = 4
 _SETS_PER_CLASS = 3
@@ -25,72 +33,106 @@ _ENTRY_BYTES = 64
 _FEWEST_ENTRIES = 1 << 16
 
 
-class Best(NamedTuple):
-    """An answer's picks, in no order, with its score and a bound on the score of any."""
-
-    picks: Sequence[int]
-    score: float
-    bound: float
-
-
-def optimum(reduction: Reduction, best: Best, deadline: float) -> Best:
-    """The best answer that can be found by the `deadline`, which is no worse than `best`."""
-    if best.score >= best.bound or time.monotonic() > deadline:
-        return best
-    bound = reduction.tightened(best.score, _part_way(deadline, 1 / 3))
-    best = best._replace(bound=min(best.bound, bound))
-    aim, most_sets = reduction.aim, max(FIRST_SETS, 4 * len(best.picks))
-    if isinstance(aim, LeastCost) and reduction.chunks:
-        most_sets = max(
-            most_sets, min(_SETS_PER_CLASS * len(reduction.core.weights), 5 * FIRST_SETS)
-        )
-    # Solve on the best sets, and on ever more of them while the rest are not ruled out.
-    while best.score < best.bound and reduction.prices is not None and time.monotonic() < deadline:
-        core, outside = survivors(reduction, best.picks, best.score + aim.grain, most_sets)
-        best, is_finished = _solved(reduction, core, outside, best, deadline)
-        if not is_finished or len(core.positions) < most_sets or most_sets >= _MOST_SETS:
+def find_optimum(reduction: Reduction, ranking: Ranking, deadline: float) -> None:
+    """Search the best sets, and ever more of them while the rest are not ruled out."""
+    if ranking.is_settled() or time.monotonic() > deadline:
+        return
+    most_sets = max(FIRST_SETS, 4 * len(ranking.best.picks))
+    if isinstance(reduction.aim, LeastCost):
+        by_classes = min(_SETS_PER_CLASS * len(reduction.core.weights), 5 * FIRST_SETS)
+        most_sets = max(most_sets, by_classes)
+    while not ranking.is_settled() and time.monotonic() < deadline:
+        least = ranking.best.score + 1
+        core, outside = contenders(reduction, ranking, least, deadline, most_sets)
+        inside = search(reduction, core, ranking, 1, least, deadline)
+        ranking.note_bound(max(inside, outside))
+        has_more = most_sets <= len(core.positions) and most_sets < _MOST_SETS
+        if inside > ranking.best.score or not has_more:
             break
         most_sets *= _GROWTH
-    return best
 
 
-def _part_way(deadline: float, share: float) -> float:
+def find_alternatives(reduction: Reduction, ranking: Ranking, deadline: float) -> None:
+    """Fill the ranking's other places. Most often those answers are within one set of the best."""
+    places = ranking.places
+    for is_near in True, False:
+        if places == 1 or ranking.is_settled(places) or time.monotonic() > deadline:
+            return
+        least = ranking.score_at(places) + 1
+        if is_near:
+            one_set = reduction.aim.score_of_one_set(reduction.core, reduction.answer.picks)
+            least = max(least, ranking.best.score - one_set)
+        core, outside = contenders(reduction, ranking, least, deadline)
+        ranking.note_bound(max(search(reduction, core, ranking, places, least, deadline), outside))
+
+
+def part_way(deadline: float, share: float) -> float:
     now = time.monotonic()
-    return now + share * (deadline - now) if math.isfinite(deadline) else deadline
+    return now + share * (deadline - now)
 
 
-def survivors(
-    reduction: Reduction, picks: Sequence[int], least: float, most_sets: int = _MOST_SETS
+def contenders(
+    reduction: Reduction,
+    ranking: Ranking,
+    least: float,
+    deadline: float,
+    most_sets: int = _MOST_SETS,
 ) -> tuple[Core, float]:
-    """The `picks`, and the best of the sets that can be in an answer which scores `least` or more.
+    """The best answer's sets, and the best that can be in an answer which scores `least` or more.
 
     Returns:
         Their core, and the most that an answer with any other set can score.
     """
-    run, aim = reduction.run, reduction.aim
+    run, aim, all_sets = reduction.run, reduction.aim, reduction.core.positions
+    if reduction.is_whole and len(all_sets) <= FEW_SETS:
+        return reduction.core, -math.inf
+    ranking.note_bound(reduction.tightened(ranking.best.score, part_way(deadline, 1 / 3)))
     assert reduction.prices is not None
     # The small part keeps the sets that tie, whatever the rounding.
-    slack = max(reduction.ceiling - least, 0) + 1e-8 * max(abs(reduction.ceiling), abs(least))
+    ceiling, floor = reduction.ceiling, aim.amount(least)
+    slack = max(ceiling - floor, 0) + 1e-8 * max(abs(ceiling), abs(floor))
     if math.isinf(slack):
         slack = 2 * reduction.prices.highest_charge(aim)
     while True:
         priced = price_all(run, aim, reduction.prices, slack, most_sets)
-        core = Core(run, with_picks(run, priced.chunks, picks))
+        core = Core(run, with_picks(run, priced.chunks, ranking.best.picks) or reduction.chunks)
+        if reduction.is_whole and np.isin(all_sets, core.positions).all():
+            return core, -math.inf
         excess = len(core.sets.keys) / max(run.memory.limit // _ENTRY_BYTES, _FEWEST_ENTRIES)
         if excess <= 1 or not most_sets:
             return core, aim.rounded(priced.ceiling_outside)
         most_sets = int(min(most_sets, len(core.positions)) / (2 * excess))
 
 
-def _solved(
-    reduction: Reduction, core: Core, outside: float, best: Best, deadline: float
-) -> tuple[Best, bool]:
-    """The better of `best` and the core's own best, and whether the solver finished."""
-    aim, start = reduction.aim, core.rows_of(best.picks)
-    offered = np.union1d(np.flatnonzero(~dominated(core, aim.limits)), start)
-    program = Program(core, aim, offered, best.score or reduction.ceiling)
-    found = program.solve(deadline, start)
-    if found.rows is not None and (score := program.score(found.rows)) > best.score:
-        best = best._replace(picks=core.positions[found.rows].tolist(), score=score)
-    bound = min(best.bound, max(best.score, found.bound, outside))
-    return best._replace(bound=bound), found.is_finished
+def search(
+    reduction: Reduction, core: Core, ranking: Ranking, places: int, least: float, deadline: float
+) -> float:
+    """Settle a ranking's first `places` as far as one core goes, by listing or by the solver.
+
+    Returns:
+        A bound on the score of the core's answers that are not ranked.
+    """
+    if ranking.is_settled(places) or time.monotonic() > deadline:
+        return math.inf
+    choices, bound = reduction.aim.choices(core), math.inf
+    listing = Listing(choices, ranking, least)
+    seconds, now = listing.seconds(), time.monotonic()
+    is_listable = seconds < deadline - now
+    if find_spec("highspy") is None:
+        if not is_listable and seconds > QUICK_SECONDS:
+            raise ImportError(
+                "these sets leave too many choices to list within seconds=, so Exact needs the "
+                "HiGHS solver: pip install 'jaxcov[exact]'"
+            )
+    elif seconds > QUICK_SECONDS:
+        offered = np.arange(len(core.positions))
+        if places == 1:
+            is_offered = ~dominated(core, reduction.aim.limits) | choices.of(ranking.best.picks)[0]
+            offered = offered[is_offered]
+        # Twice the estimate is kept for the listing, since it is only an estimate.
+        handover = min(now + _HEAD_START * seconds, deadline - 2 * seconds)
+        program = Program(reduction, choices, offered, ranking, places)
+        bound = program.run(handover if is_listable else deadline)
+        if bound <= ranking.score_at(places) or not is_listable:
+            return bound
+    return min(bound, listing.run(deadline))

@@ -22,7 +22,7 @@ def first_answer(run: Run, method: Method) -> Selection:
         is_reached = goal is not None and goal <= 0
         if goal == math.inf:
             is_reached = not GreedySearch(run, Limits()).leaves_any_gain()
-        return Selection([], [], on_target=is_reached, upper_bound=0, passes=0)
+        return Selection([], [], on_target=is_reached, upper_bound=0, is_widest=True, passes=0)
     answer = best_of(run, [method._select(run)])
     gains = answer.gains or ()
     answer = replace(
@@ -46,7 +46,7 @@ def _universe_bound(run: Run, achieved: int, bound: float) -> float:
     bound = min(bound, universe.at_most)
     is_cheap = run.holds_all and universe.may_be_below(bound)
     if achieved < bound and (is_cheap or universe.seems_below(_WORTH_A_SCAN * bound)):
-        universe.note_count(int(coverable(run)))
+        universe.note_count(coverable(run))
     return universe.at_most
 
 

@@ -12,7 +12,6 @@ from jaxcov.arrays import Ints
 from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import Core
-from jaxcov.polish.least_cost import LeastCost
 from jaxcov.polish.swaps import SwapSearch
 
 # With several elements uncovered, the search has more to go by than with one.
@@ -30,42 +29,41 @@ def widened(
 
 def cheapened(
     core: Core,
-    aim: LeastCost,
+    aim: Aim,
+    goal: float,
     picks: Sequence[int],
+    least_cost: float,
     steps: int,
     seed: int,
     deadline: float,
-    bound: float = math.inf,
 ) -> list[int]:
     """Drop a set or a few, swap for a while within what is left, and repair the best of that."""
+
+    def cost_of(picks: Sequence[int]) -> float:
+        return math.fsum(aim.costs_at(np.array(picks, np.int64)))
+
     picks = list(picks)
     search = SwapSearch(core, aim, core.rows_of(picks), steps, seed)
-    while (
-        (score := aim.score(picks, 0)) < min(bound, 0)
-        and search.steps_left
-        and time.monotonic() < deadline
-    ):
+    while (cost := cost_of(picks)) > least_cost and search.steps_left:
+        if time.monotonic() > deadline:
+            break
         dropped = min(max(1, round(_DROPPED_SHARE * len(picks))), _MOST_DROPPED)
         if aim.limits.costs is None:
             lower = replace(aim.limits, k=len(picks) - dropped)
         else:
             share = 1 - 1e-9 - (dropped - 1) / len(picks)
-            lower = replace(aim.limits, exact_budget=Fraction(-score * share))
-        rows = _repaired(core, aim, search.run(lower, aim.goal, deadline, _BOUT_STEPS))
+            lower = replace(aim.limits, exact_budget=Fraction(cost * share))
+        rows = _repaired(core, aim, goal, search.run(lower, goal, deadline, _BOUT_STEPS))
         found = core.positions[rows].tolist()
-        if (
-            aim.score(found, 0) > score
-            and core.reaches(rows, aim.goal)
-            and aim.limits.allows(found)
-        ):
+        if cost_of(found) < cost and core.reaches(rows, goal) and aim.limits.allows(found):
             picks = found
     return picks
 
 
-def _repaired(core: Core, aim: LeastCost, rows: Ints) -> Ints:
+def _repaired(core: Core, aim: Aim, goal: float, rows: Ints) -> Ints:
     """With the sets that greedy adds to reach the goal, as far as their groups allow."""
     costs, groups = np.maximum(aim.costs_at(core.positions), LEAST_COST), aim.limits.groups
-    while not core.reaches(rows, aim.goal):
+    while not core.reaches(rows, goal):
         gains = core.matrix @ (core.weights * (core.times_held(rows) < core.needs))
         gains[rows] = 0
         if groups is not None:

@@ -2,54 +2,113 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 
 from jaxcov.arrays import Floats, Ints
+from jaxcov.engine.select.run import Run
+from jaxcov.methods.base import Selection
 from jaxcov.polish.aims import ROUNDING, Aim
+from jaxcov.polish.choices import Choices
 from jaxcov.polish.core import Core
+from jaxcov.polish.improve import cheapened
+from jaxcov.polish.most_coverage import MostCoverage
+from jaxcov.polish.redundancy import without_redundant
 from jaxcov.polish.subgradient import Effort, Relaxation, Relaxed, highest
 
 
 @dataclass(frozen=True, eq=False)
 class LeastCost(Aim):
-    """The score is minus the cost. A cover pays at least the prices of the elements that it needs.
+    """The score is minus the cost, or with no costs, minus the number of sets.
 
     Attributes:
+        goal: The units to earn; infinite for a full cover.
         total: What all the sets together earn, if the goal is less.
     """
 
+    goal: float
     total: float
     unknown_multiplier = 0.0
 
-    @cached_property
-    def grain(self) -> float:
-        costs = self.limits.costs
-        if costs is None:
-            return 1
-        is_whole = not (costs.host % 1).any() and costs.host.max(initial=0) < 2**53
-        return max(1, int(np.gcd.reduce(costs.host.astype(np.int64)))) if is_whole else 0
-
     @property
-    def goal(self) -> float:
-        """Infinite for a full cover."""
-        assert self.limits.goal is not None
-        return self.limits.goal
+    def grain(self) -> Fraction:
+        return self.cost_grain
 
-    def score(self, picks: Sequence[int], value: int) -> float:
-        return -len(picks) if self.limits.costs is None else -float(self.limits.cost_of(picks))
+    def score(self, run: Run, answer: Selection) -> int:
+        return -int(self.exact_costs_at(answer.picks).sum())
+
+    def first_bound(self, answer: Selection) -> float:
+        """At each of greedy's steps, what was still wanted could be had at no better rate."""
+        limits, gains = self.limits, answer.gains
+        # With both, the answer may be that of greedy by gain alone.
+        if not gains or (limits.costs is not None and limits.k is not None):
+            return 0
+        goal = self.goal if math.isfinite(self.goal) else sum(gains)
+        wanted = np.array([goal - before for before in accumulate([0, *gains[:-1]])], np.float64)
+        least = wanted * self.costs_at(np.array(answer.picks)) / np.array(gains, np.float64)
+        # After the first step, a better set may have been passed over for its group.
+        is_free = limits.groups is None and math.isinf(limits.budget)
+        return self.rounded(-float(least.max() if is_free else least[0]))
+
+    def completed(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
+        """Leave out the sets that are not needed."""
+        gains = answer.gains if picks is answer.picks else run.count(picks)[0].tolist()
+        is_full_cover = math.isinf(self.goal)
+        spare = 0 if is_full_cover else max(sum(gains or ()) - self.goal, 0)
+        kept = without_redundant(run, picks, spare, self.costs_at)
+        gains = gains if len(kept) == len(picks) else run.count(kept)[0].tolist()
+        # The bound on coverage holds for the cost of `answer`, and for any that is lower.
+        is_dearer = self.exact_costs_at(kept).sum() > self.exact_costs_at(answer.picks).sum()
+        return replace(
+            answer,
+            picks=kept,
+            gains=gains,
+            exhausted=is_full_cover,
+            is_widest=False,
+            upper_bound=self.total if is_dearer and not is_full_cover else answer.upper_bound,
+        )
+
+    def bounded(self, answer: Selection, score: int, bound: float) -> Selection:
+        is_cheapest = answer.on_target and score >= bound
+        return replace(answer, lower_bound=abs(self.amount(bound)), is_cheapest=is_cheapest)
+
+    def at_the_cost_of(self, run: Run, picks: Sequence[int]) -> MostCoverage:
+        """The aim of covering the most for no more than these sets cost."""
+        limits = self.limits.used_by(picks)
+        if limits.costs is not None:
+            limits = replace(limits, exact_budget=self.exact_costs_at(picks).sum() * self.grain)
+        return MostCoverage(limits, self.per_cost, run.problem.units_per_grain)
+
+    def swapped(
+        self, core: Core, picks: Sequence[int], bound: float, steps: int, seed: int, deadline: float
+    ) -> list[int]:
+        return cheapened(core, self, self.goal, picks, -self.amount(bound), steps, seed, deadline)
+
+    def score_of_one_set(self, core: Core, picks: Sequence[int]) -> int:
+        return int(self.exact_costs_at(picks).max(initial=0))
+
+    def choices(self, core: Core) -> Choices:
+        weights, goal = core.units.astype(object), self.goal
+        if math.isinf(goal):
+            weights, goal = np.ones(len(weights), object), core.needs.sum()
+        costs = self.exact_costs_at(core.positions)
+        return Choices(core, self.limits, weights, costs, self.budget_in_grains, int(goal))
 
     def relaxation(self, core: Core) -> Relaxation:
         return _Covering(core, self)
 
-    def effort(self, score: float, deadline: float) -> Effort:
-        return Effort(1200, 40, 0.99 * self.grain, deadline=deadline)
+    def effort(self, amount: float, deadline: float) -> Effort:
+        return Effort(1200, 40, 0.99 * self.amount(1), deadline=deadline)
 
 
 class _Covering:
-    """The limits on k and on groups are left out, which can only lower the bound on cost."""
+    """A cover pays at least the prices of the elements that it needs.
+
+    The limits on k and on groups are left out, which can only lower the bound on cost.
+    """
 
     def __init__(self, core: Core, aim: LeastCost) -> None:
         self.matrix, self._core = core.matrix, core
@@ -57,9 +116,10 @@ class _Covering:
         self.ceilings = np.where(core.needs > 0, np.inf, 0)
         self._worth = core.weights * self._needs
         # What the core cannot offer is taken to come free.
-        self._wanted = (
-            aim.goal - (aim.total - self._worth.sum()) if math.isfinite(aim.goal) else None
-        )
+        self._wanted = None
+        if math.isfinite(aim.goal):
+            outside = aim.total - self._worth.sum()
+            self._wanted = aim.goal - outside - ROUNDING * aim.total
         sizes = np.ones(len(core.weights)) if self._wanted is None else core.weights
         self.scales = sizes
         rates = self._costs / np.maximum(self.matrix @ sizes, 1)
@@ -72,7 +132,7 @@ class _Covering:
             order = np.argsort(prices / np.maximum(self._core.weights, 1))
             before = self._worth[order].cumsum() - self._worth[order]
             needs = np.empty(len(order))
-            needs[order] = np.clip(self._wanted * (1 - ROUNDING) - before, 0, self._worth[order])
+            needs[order] = np.clip(self._wanted - before, 0, self._worth[order])
             needs /= np.maximum(self._core.weights, 1)
         return Relaxed(
             -float(needs @ prices), margins, (margins > 0).astype(np.float64), needs, 1.0

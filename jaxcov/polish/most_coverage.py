@@ -1,39 +1,94 @@
 """The aim of covering the most within the limits."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
 from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.problem.limits import LEAST_COST, fill
+from jaxcov.engine.select.run import Run
+from jaxcov.methods.base import Selection
+from jaxcov.methods.greedy import greedy
 from jaxcov.polish.aims import Aim
+from jaxcov.polish.choices import Choices
 from jaxcov.polish.core import Core
+from jaxcov.polish.improve import widened
 from jaxcov.polish.subgradient import Effort, Relaxation, Relaxed, highest
+
+# The most by which a weight, as it was written, is above the float that stands for it.
+_HALF_A_BIT = 2.0**-52
 
 
 @dataclass(frozen=True, eq=False)
 class MostCoverage(Aim):
-    """An answer earns at most what prices leave of each element's weight, plus its sets' values."""
+    """The score is the coverage."""
 
-    weight_grain: int
+    units_per_grain: Fraction
     unknown_multiplier = 1.0
 
-    @property
-    def grain(self) -> float:
-        return self.weight_grain
+    @staticmethod
+    def of(run: Run, answer: Selection) -> "MostCoverage":
+        """The aim behind an answer. Once a target is reached, its limits are what it has used."""
+        limits, picks = run.problem.limits, answer.picks
+        limits = limits.used_by(picks) if answer.on_target else limits
+        per_cost = math.isfinite(limits.budget) and (answer.on_target or len(picks) != limits.k)
+        return MostCoverage(limits, per_cost, run.problem.units_per_grain)
 
-    def score(self, picks: Sequence[int], value: int) -> float:
-        return value
+    @property
+    def grain(self) -> Fraction:
+        return self.units_per_grain
+
+    def score(self, run: Run, answer: Selection) -> int:
+        if not answer.picks or not run.problem.is_rounded:
+            return sum(answer.gains or ()) // self.grain
+        core = Core(run, list(run.fetch(answer.picks)))
+        return int(core.grains @ core.needs.astype(object))
+
+    def first_bound(self, run: Run, answer: Selection) -> float:
+        """The bound on the score that comes with an answer."""
+        if answer.exhausted:
+            return self.score(run, answer)
+        return self.rounded(answer.upper_bound, _HALF_A_BIT * run.problem.is_rounded)
+
+    def completed(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
+        """Add the sets that greedy finds room for."""
+        found = greedy(run, self.limits, self.per_cost, start=picks)
+        goal, earned = run.problem.limits.goal, sum(found.gains or ())
+        has_all = found.exhausted or (answer.exhausted and earned == sum(answer.gains or ()))
+        on_target = goal is not None and (has_all or earned >= goal)
+        return replace(
+            answer, picks=found.picks, gains=found.gains, exhausted=has_all, on_target=on_target
+        )
+
+    def bounded(self, answer: Selection, score: int, bound: float) -> Selection:
+        in_units = min(answer.upper_bound, math.ceil(bound * self.grain))
+        return replace(answer, upper_bound=in_units, is_widest=score >= bound)
+
+    def swapped(
+        self, core: Core, picks: Sequence[int], bound: float, steps: int, seed: int, deadline: float
+    ) -> list[int]:
+        return widened(core, self, picks, self.amount(bound), steps, seed, deadline)
+
+    def score_of_one_set(self, core: Core, picks: Sequence[int]) -> int:
+        return Fraction(min(core.losses(core.rows_of(picks)), default=0)) // self.grain
+
+    def choices(self, core: Core) -> Choices:
+        costs = self.exact_costs_at(core.positions)
+        return Choices(core, self.limits, core.grains, costs, self.budget_in_grains, None)
 
     def relaxation(self, core: Core) -> Relaxation:
         return _Knapsack(core, self)
 
-    def effort(self, score: float, deadline: float) -> Effort:
-        return Effort(210, 10, max(self.grain / 2, 1e-4 * score), deadline=deadline)
+    def effort(self, amount: float, deadline: float) -> Effort:
+        return Effort(210, 10, max(self.amount(1) / 2, 1e-4 * amount), deadline=deadline)
 
 
 class _Knapsack:
+    """An answer earns at most what prices leave of each element's weight, plus its sets' values."""
+
     def __init__(self, core: Core, aim: MostCoverage) -> None:
         self.matrix, self.ceilings, self.scales = core.matrix, core.weights, core.weights
         self.start = core.weights

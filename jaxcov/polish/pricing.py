@@ -9,7 +9,7 @@ from jaxcov.arrays import Floats
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.problem.limits import most_for
+from jaxcov.engine.problem.limits import Limits, most_for
 from jaxcov.engine.scan.scanner import TaskSlot
 from jaxcov.engine.select.best import Eligible
 from jaxcov.engine.select.pool import Pool
@@ -17,6 +17,8 @@ from jaxcov.engine.select.ranks import ANY_GAIN, TopK
 from jaxcov.engine.select.run import Run
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.subgradient import highest
+
+_SUMMING_ERROR = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,20 +57,20 @@ class _Price:
     Their bounds are their margins plus the slack, which a pool can rank them by.
     """
 
-    aim: Aim
+    limits: Limits
+    per_cost: bool
     prices: Prices
     slack: float
     min_priority: float = 0
 
     def __call__(self, sets: Candidates, device: Device) -> tuple[float, Candidates]:
-        limits, prices = self.aim.limits, self.prices
+        limits, prices = self.limits, self.prices
         sets = Eligible(limits)(sets.where(sets.sizes > 0)).without_repeats()
         held = prices.multipliers(sets.batch.keys, device)
         if sets.weights is not None:
             held *= sets.weights
-        margins = sets.batch.sums(held, np.float64) - prices.rate * self.aim.costs_at(
-            sets.positions
-        )
+        values = sets.batch.sums(held, np.float64) * (1 + _SUMMING_ERROR)
+        margins = values - prices.rate * limits.charges_at(sets.positions, self.per_cost)
         if prices.fees is not None and limits.groups is not None:
             margins -= prices.fees[limits.groups.of(sets.positions)]
         priced = replace(sets, bounds=(margins + self.slack)[None])
@@ -79,13 +81,13 @@ def price_all(run: Run, aim: Aim, prices: Prices, slack: float, most_sets: int) 
     """Keep so many of the sets whose margin is above `-slack`, as far as memory allows."""
     slack = max(slack, ANY_GAIN)
     pool, best, surplus = Pool(max(run.memory.pool_bytes // 3, 1 << 20)), TopK(most_sets + 1), 0.0
-    slot = TaskSlot(_Price(aim, prices, slack))
+    slot = TaskSlot(task := _Price(aim.limits, aim.per_cost, prices, slack))
     for positive, sets in run.feed(slot):
         surplus += positive
         pool.add(sets)
         best.note(sets.priorities)
         pool.refuse(best.kth)
-        slot.task = _Price(aim, prices, slack, pool.outside.priority)
+        slot.task = replace(task, min_priority=pool.outside.priority)
     priorities = pool.column("priorities")
     rows = np.sort(highest(priorities, most_sets))
     left_out = max(pool.outside.priority, np.delete(priorities, rows).max(initial=0)) - slack
@@ -94,5 +96,6 @@ def price_all(run: Run, aim: Aim, prices: Prices, slack: float, most_sets: int) 
         margins = np.maximum(priorities[rows] - slack, 0)
         surplus = min(surplus, most_for(margins, None, max(left_out, 0), aim.limits.k))
     pool.keep(rows)
-    ceiling = prices.constant + surplus
+    # The terms may be far larger than their sum, and so may their errors.
+    ceiling = prices.constant + surplus + _SUMMING_ERROR * (abs(prices.constant) + surplus + slack)
     return Priced(pool.chunks, ceiling, ceiling + min(left_out, 0))

@@ -1,134 +1,170 @@
-"""A core as a mixed-integer program, whose solutions are checked in exact arithmetic.
+"""Proof by an integer program, which is a relaxation of the choices from a core.
 
-There is a binary variable for each set, and a continuous one for how often each class earns.
+There is a binary variable for each set, and a continuous one for how often each class earns. The
+solver works to tolerances of about 1e-6, and its presolve cuts off true solutions where
+coefficients are 1e7 apart. So it sees small whole numbers alone, rounded on the side that admits
+more and scores higher. Each solution is judged exactly and then ruled out, until the relaxation has
+none that could be better.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
-from jaxcov.polish.aims import Aim
-from jaxcov.polish.core import Core
+from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.engine.problem.amounts import BigInts
+from jaxcov.polish.choices import STUCK, Choices, turns_from_last
+from jaxcov.polish.coarse import coarsened, in_tiers
 from jaxcov.polish.highs import Solver
-from jaxcov.polish.least_cost import LeastCost
+from jaxcov.polish.ranking import Ranked, Ranking
+from jaxcov.polish.reduction import Reduction
 
-# Scores that are not small whole numbers are scaled to this size, and trusted to this share of it.
-_SCALED_SCORE = 1e6
-_TOLERANCE = 1e-9
-_MOST_GRAINS = 1e9
+MOST_IN_OBJECTIVE, MOST_IN_ROW = 1 << 20, 1 << 14
+"""The largest coefficients that the solver sees."""
 
-
-class Found(NamedTuple):
-    """
-    Attributes:
-        rows: The best sets of the core that were found, if any.
-        bound: No sets that were offered, and not ruled out, score more.
-    """
-
-    rows: Ints | None
-    bound: float
-    is_finished: bool
+# The objective is whole at any solution, so the solver's bound is rounded down. It may stop this
+# far short of a proof, and be out by this much more.
+_GAP, _ERROR = 0.6, 0.2
 
 
 class Program:
-    """The best choice from the `offered` rows of a core, in which some answer scores `score`."""
+    """Offers a `ranking` the best answers from the `offered` rows of a core, for its `places`."""
 
-    def __init__(self, core: Core, aim: Aim, offered: Ints, score: float) -> None:
-        self._core, self._aim, self._offered = core, aim, offered
-        self._is_whole = aim.grain > 0 and abs(score) < _MOST_GRAINS * aim.grain
-        self._scale = 1 / aim.grain if self._is_whole else _SCALED_SCORE / (abs(score) or 1)
-        self._holders = core.matrix[offered].T.tocsr()
-        is_full_cover = isinstance(aim, LeastCost) and math.isinf(aim.goal)
+    def __init__(
+        self, reduction: Reduction, choices: Choices, offered: Ints, ranking: Ranking, places: int
+    ) -> None:
+        core = choices.core
+        self._reduction, self._choices, self._offered = reduction, choices, offered
+        self._ranking, self._places = ranking, places
+        holders = core.matrix[offered].T.tocsr()
+        is_full_cover = choices.goal == choices.total
         # Where no more sets hold a class than it can pay for, each of them simply earns its weight.
-        is_shared = np.diff(self._holders.indptr) > core.needs
+        is_shared = np.diff(holders.indptr) > core.needs
         self._shared = np.flatnonzero(is_shared & (core.needs > 0) & (not is_full_cover))
-        earnings = np.append(
-            core.matrix[offered] @ (core.weights * ~is_shared), core.weights[self._shared]
-        )
+        unshared = choices.weight_in_sets(~is_shared[None])[:, 0, offered]
+        earnings = np.append(choices.weight_digits.joined(unshared), choices.weights[self._shared])
+        costs = np.append(choices.costs[offered], np.zeros(len(self._shared), object))
+        highest = np.append(np.ones(len(offered), np.int64), core.needs[self._shared])
 
-        objective = earnings
-        if isinstance(aim, LeastCost):
-            objective = np.append(-aim.costs_at(core.positions[offered]), 0 * self._shared)
-        highest = np.append(np.ones(len(offered)), core.needs[self._shared]).astype(np.float64)
-        gap = 0.9 if self._is_whole else _TOLERANCE * _SCALED_SCORE / 10
-        scaled = np.maximum(objective * self._scale, -1e15)
-        self._solver = Solver(scaled, highest, len(offered), gap)
+        self._sign, amounts = 1, earnings
+        if choices.goal is not None:
+            # A set that alone costs too much for a place may as well cost only just too much.
+            self._sign, amounts = -1, costs.clip(max=1 - ranking.score_at(places))
+        self._objective = in_tiers(amounts, highest.astype(object), MOST_IN_OBJECTIVE) or coarsened(
+            amounts, MOST_IN_OBJECTIVE, upwards=self._sign > 0
+        )
+        objective = self._sign * self._objective.coefficients
+        self._solver = Solver(objective, highest.astype(np.float64), len(offered), _GAP)
         if is_full_cover:
-            self._solver.add_rows(-self._holders, -core.needs.astype(np.float64))
+            self._solver.add_rows(-holders, -core.needs.astype(np.float64))
         else:
-            self._tie_classes_to_sets()
-        if isinstance(aim, LeastCost) and not is_full_cover:
-            self._add_scaled(-np.minimum(earnings, aim.goal), -aim.goal)
-        self._add_limits()
+            from scipy import sparse
 
-    def _tie_classes_to_sets(self) -> None:
-        from scipy import sparse
+            ties = sparse.hstack([-holders[self._shared], sparse.eye_array(len(self._shared))])
+            self._solver.add_rows(ties.tocsr(), np.zeros(len(self._shared)))
+            if choices.goal is not None:
+                self._add_goal(earnings, choices.goal)
+        self._add_limits(costs)
 
-        parts = [-self._holders[self._shared], sparse.eye_array(len(self._shared))]
-        self._solver.add_rows(sparse.hstack(parts, format="csr"), np.zeros(len(self._shared)))
+    def _add_goal(self, earnings: BigInts, goal: int) -> None:
+        row = coarsened(earnings.clip(max=goal), MOST_IN_ROW, upwards=True)
+        self._solver.add_row(np.arange(len(earnings)), -row.coefficients, -goal // row.step)
 
-    def _add_limits(self) -> None:
-        limits, positions = self._aim.limits, self._core.positions[self._offered]
-        if limits.k is not None:
-            self._solver.add_row(np.arange(len(positions)), np.ones(len(positions)), limits.k)
-        if math.isfinite(limits.budget) and (costs := limits.costs_at(positions)) is not None:
-            self._add_scaled(costs, limits.budget)
-        if limits.groups is not None:
-            numbers = limits.groups.of(positions)
+    def _add_limits(self, costs: BigInts) -> None:
+        choices, columns = self._choices, np.arange(len(self._offered))
+        if choices.limits.k is not None:
+            self._add_count(columns, choices.limits.k)
+        if choices.budget < costs.sum():
+            row = coarsened(costs[columns].clip(max=choices.budget + 1), MOST_IN_ROW, upwards=False)
+            self._solver.add_row(columns, row.coefficients, choices.budget // row.step)
+        if (groups := choices.limits.groups) is not None:
+            numbers = groups.of(choices.core.positions[self._offered])
             order = numbers.argsort()
-            for columns in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-                if len(columns) > (quota := limits.groups.quotas[numbers[columns[0]]]):
-                    self._solver.add_row(columns, np.ones(len(columns)), quota)
+            for members in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+                self._add_count(members, groups.quotas[numbers[members[0]]])
 
-    def _add_scaled(self, coefficients: Floats, most: float) -> None:
-        """With a little to spare, so that the solver's rounding rules out no true solution."""
-        scale = 1e3 / (abs(most) or 1)
-        self._solver.add_row(
-            np.arange(len(coefficients)), coefficients * scale, most * scale + 1e-6
-        )
+    def _add_count(self, columns: Ints, most: int) -> None:
+        if len(columns) > most:
+            self._solver.add_row(columns, np.ones(len(columns)), most)
 
-    def solve(self, deadline: float, start: Ints | None = None) -> Found:
-        while True:
-            outcome = self._solver.solve(
-                deadline, None if start is None else self._variables(start)
-            )
-            bound = outcome.bound / self._scale
-            rows = None
-            if outcome.values is not None:
-                rows = self._offered[outcome.values[: len(self._offered)] > 0.5]
-            if rows is not None and not self._is_feasible(rows):
-                # It was only within the solver's tolerances.
-                if outcome.is_finished:
-                    self.rule_out(rows)
-                    continue
-                rows = None
-            return Found(rows, self._trusted(bound, rows, outcome.is_finished), outcome.is_finished)
+    def run(self, deadline: float) -> float:
+        """Returns a bound on the score of the core's other answers."""
+        choices, ranking, bound = self._choices, self._ranking, math.inf
+        start = self._variables(choices.of(ranking.best.picks)) if self._places == 1 else None
+        for known in ranking.answers if start is None else ():
+            if (chosen := choices.of(known.picks)).sum() == len(known.picks):
+                self._rule_out_judged(chosen)
+        while bound > ranking.score_at(self._places):
+            outcome, start = self._solver.solve(deadline, start), None
+            bound = min(bound, self._exact_bound(outcome.bound))
+            if outcome.values is None:
+                break
+            chosen = np.zeros((1, len(choices.costs)), np.bool_)
+            chosen[0, self._offered] = outcome.values[: len(self._offered)] > 0.5
+            if is_feasible := not self._is_over_budget(chosen) and self._reaches_goal(chosen):
+                chosen = self._rank(chosen)
+            if not outcome.is_finished:
+                break
+            (self._rule_out_judged if is_feasible else self._rule_out_infeasible)(chosen)
+        return max(bound, ranking.score_at(self._places))
 
-    def _trusted(self, bound: float, rows: Ints | None, is_finished: bool) -> float:
+    def _exact_bound(self, bound: float) -> float:
         if math.isinf(bound):
             return bound
-        slack = (0.05 if self._is_whole else _TOLERANCE * _SCALED_SCORE) / self._scale
-        if is_finished and rows is not None and bound <= (score := self.score(rows)) + slack:
-            return score
-        return self._aim.rounded(bound + slack)
+        coarse = self._sign * math.floor(bound + _GAP + _ERROR)
+        return self._sign * self._objective.exact(max(coarse, 0))
 
-    def score(self, rows: Ints) -> float:
-        return self._aim.score(self._core.positions[rows].tolist(), self._core.value(rows))
+    def _is_over_budget(self, chosen: Mask) -> bool:
+        return bool(self._choices.costs[chosen[0]].sum() > self._choices.budget)
 
-    def rule_out(self, rows: Ints, with_supersets: bool = False) -> None:
-        """No later solution is this choice."""
-        is_chosen = np.isin(self._offered, rows)
-        columns = np.flatnonzero(is_chosen | (not with_supersets))
-        self._solver.add_row(columns, np.where(is_chosen[columns], 1.0, -1.0), len(rows) - 1)
+    def _reaches_goal(self, chosen: Mask) -> bool:
+        choices = self._choices
+        return bool(choices.reach_goal(choices.earned(choices.times_held(chosen)))[0])
 
-    def _is_feasible(self, rows: Ints) -> bool:
-        core, aim = self._core, self._aim
-        return aim.limits.allows(core.positions[rows]) and (
-            not isinstance(aim, LeastCost) or core.reaches(rows, aim.goal)
+    def _rank(self, chosen: Mask) -> Mask:
+        """Offer the answer that a solution leads to, and return the choice to rule out."""
+        choices = self._choices
+        picks = choices.core.positions[chosen[0]].tolist()
+        if choices.are_answers(chosen)[0]:
+            self._ranking.offer(Ranked(choices.scores(chosen)[0], picks))
+            return chosen
+        # The solver has no reason to leave out a set that is free.
+        self._ranking.offer(answer := self._reduction.ranked(picks))
+        return chosen if choices.goal is None else choices.of(answer.picks)
+
+    def _rule_out_judged(self, chosen: Mask) -> None:
+        """Rule out a choice, with as many others as are then known to take no place."""
+        is_chosen = chosen[0, self._offered]
+        if self._choices.goal is not None:
+            self._rule_out_supersets(is_chosen)
+        elif self._places == 1:
+            self._rule_out_subsets(is_chosen)
+        elif (is_stuck := turns_from_last(self._choices.core, chosen)[0] == STUCK).any():
+            self._rule_out_supersets(is_stuck[self._offered])
+        else:
+            coefficients = np.where(is_chosen, 1.0, -1.0)
+            self._solver.add_row(np.arange(len(is_chosen)), coefficients, is_chosen.sum() - 1)
+
+    def _rule_out_infeasible(self, chosen: Mask) -> None:
+        """Rule out a choice that only the rounding let in."""
+        is_chosen, costs = chosen[0, self._offered], self._choices.costs[self._offered]
+        if not self._is_over_budget(chosen):
+            self._rule_out_subsets(is_chosen)
+            return
+        # Its dearest sets are over the budget, and so are as many of those and of dearer ones.
+        dearest = np.flatnonzero(is_chosen)[np.argsort(-costs[is_chosen])]
+        count = 1 + int((costs[dearest].cumsum() > self._choices.budget).argmax())
+        self._add_count(
+            np.union1d(dearest[:count], np.flatnonzero(costs >= costs[dearest[0]])), count - 1
         )
 
-    def _variables(self, rows: Ints) -> Floats:
-        earned = np.minimum(self._core.times_held(rows), self._core.needs)[self._shared]
-        return np.append(np.isin(self._offered, rows), earned).astype(np.float64)
+    def _rule_out_supersets(self, is_chosen: Mask) -> None:
+        self._add_count(np.flatnonzero(is_chosen), int(is_chosen.sum()) - 1)
+
+    def _rule_out_subsets(self, is_chosen: Mask) -> None:
+        others = np.flatnonzero(~is_chosen)
+        self._solver.add_row(others, -np.ones(len(others)), -1)
+
+    def _variables(self, chosen: Mask) -> Floats:
+        earns = np.minimum(self._choices.times_held(chosen)[0], self._choices.core.needs)
+        return np.append(chosen[0, self._offered], earns[self._shared]).astype(np.float64)

@@ -10,11 +10,16 @@ import numpy as np
 from jaxcov.arrays import Floats, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
+from jaxcov.engine.problem.limits import Limits
+from jaxcov.engine.select.greedy import GreedySearch
+from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.select.ranks import NOTHING
 from jaxcov.engine.select.run import Run
+from jaxcov.methods.base import Selection
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import MOST_SETS, Core, core_pool
-from jaxcov.polish.most_coverage import MostCoverage
 from jaxcov.polish.pricing import Prices, price_all
+from jaxcov.polish.ranking import Ranked
 from jaxcov.polish.subgradient import Relaxed, tuned
 
 MOST_SCANS, ROUNDS_IN_MEMORY = 4, 12
@@ -23,38 +28,54 @@ _CLOSE_ENOUGH = 2e-4
 
 
 class Reduction:
-    """A core that holds an answer's `picks` and the best other sets, and grows where it must.
+    """A core that holds an `answer`'s picks and the best other sets, and grows where it must.
 
     Args:
         is_wide: Whether the core is to be as large as memory allows from the start.
 
     Attributes:
-        prices: Those that gave the lowest `ceiling` on the score, once it has been tightened.
+        prices: Those that gave the lowest `ceiling` on the amount, once it has been tightened.
     """
 
-    def __init__(self, run: Run, aim: Aim, picks: Sequence[int], is_wide: bool) -> None:
-        self.run, self.aim, self.picks = run, aim, picks
+    def __init__(self, run: Run, aim: Aim, answer: Selection, is_wide: bool) -> None:
+        self.run, self.aim, self.answer = run, aim, answer
         self.prices: Prices | None = None
         self.ceiling = math.inf
-        self._most = MOST_SETS if is_wide else _SETS_PER_PICK * len(picks)
+        self._most = MOST_SETS if is_wide else _SETS_PER_PICK * len(answer.picks)
+
+    @cached_property
+    def _pool(self) -> Pool:
+        return core_pool(self.run, self.aim.limits, self.aim.per_cost, self._most)
 
     @cached_property
     def chunks(self) -> list[Candidates]:
-        pool = core_pool(self.run, self.aim.limits, self.aim.per_cost, self._most)
-        return with_picks(self.run, pool.chunks, self.picks)
+        return with_picks(self.run, self._pool.chunks, self.answer.picks)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the core has every set that could be chosen."""
+        return self._pool.outside == NOTHING
+
+    def ranked(self, picks: Sequence[int]) -> Ranked:
+        """The answer that some picks lead to, which scores as much as they do or more."""
+        answer = self.aim.completed(self.run, self.answer, in_greedy_order(self.run, picks))
+        return Ranked(self.aim.score(self.run, answer), answer.picks)
 
     @cached_property
     def core(self) -> Core:
         return Core(self.run, self.chunks)
 
-    def tightened(self, score: float, deadline: float = math.inf) -> float:
+    def tightened(self, score: int, deadline: float) -> float:
         """A bound on the score, given one that an answer has. It takes up to five scans, once."""
-        if self.prices is not None or not self.chunks:
+        if not self.chunks:
+            return score
+        if self.prices is not None:
             return self.aim.rounded(self.ceiling)
-        entrants, prices = max(_SETS_PER_PICK * len(self.picks), 1024), None
+        entrants, prices = max(_SETS_PER_PICK * len(self.answer.picks), 1024), None
+        amount = self.aim.amount(score)
         for _ in range(ROUNDS_IN_MEMORY if self.run.holds_all else MOST_SCANS):
-            prices, hoped = self._tuned(prices, score, deadline)
-            slack = max(hoped.bound - score, 0) + hoped.rate * (not self.aim.per_cost)
+            prices, hoped = self._tuned(prices, amount, deadline)
+            slack = max(hoped.bound - amount, 0) + hoped.rate * (not self.aim.per_cost)
             priced = price_all(self.run, self.aim, prices, slack, entrants)
             if priced.ceiling < self.ceiling:
                 self.prices, self.ceiling = prices, priced.ceiling
@@ -66,13 +87,13 @@ class Reduction:
                 break
         return self.aim.rounded(self.ceiling)
 
-    def _tuned(self, last: Prices | None, score: float, deadline: float) -> tuple[Prices, Relaxed]:
+    def _tuned(self, last: Prices | None, amount: float, deadline: float) -> tuple[Prices, Relaxed]:
         core, aim = self.core, self.aim
         relaxation = aim.relaxation(core)
         start = relaxation.start
         if last is not None:
             start = core.weights * core.mean(last.multipliers.on_host(core.keys))
-        found, relaxed = tuned(relaxation, start, score, aim.effort(score, deadline))
+        found, relaxed = tuned(relaxation, start, amount, aim.effort(amount, deadline))
         multipliers: Floats = np.full(len(found), aim.unknown_multiplier)
         np.divide(found, core.weights, out=multipliers, where=core.weights > 0)
         by_key = multipliers[core.classes]
@@ -95,8 +116,9 @@ def with_picks(run: Run, chunks: Sequence[Candidates], picks: Sequence[int]) -> 
     return [*chunks, *run.fetch(np.setdiff1d(np.array(picks, np.int64), held))]
 
 
-def most_coverage(run: Run, picks: Sequence[int], on_target: bool) -> MostCoverage:
-    """The aim of an answer. Once a target is reached, its limits are what it has used."""
-    limits = run.problem.limits.used_by(picks) if on_target else run.problem.limits
-    per_cost = math.isfinite(limits.budget) and (on_target or len(picks) != limits.k)
-    return MostCoverage(limits, per_cost, run.problem.grain)
+def in_greedy_order(run: Run, picks: Sequence[int]) -> list[int]:
+    """Sort picks as greedy would take them, and drop any that then add nothing."""
+    ordering, chunks = GreedySearch(run, Limits()), list(run.fetch(picks))
+    if chunks:
+        ordering.run_on([Candidates.join(chunks).in_stream_order()])
+    return ordering.picks

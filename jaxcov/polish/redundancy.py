@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints
+from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.select.counting import measure_slices, picked
@@ -38,11 +38,11 @@ def _at_stake(objective: Objective, keys: NDArray[Any], times_held: NDArray[Any]
 
 
 def without_redundant(
-    run: Run, picks: Sequence[int], spare: float, cost_of: Callable[[int], float]
+    run: Run, picks: Sequence[int], spare: float, costs_at: Callable[[Ints], Floats]
 ) -> list[int]:
     """Drop picks, the dearest and then the latest first, while they lose `spare` at most in all."""
     objective = run.problem.objective
-    doubtful = np.array(picks, np.int64)[losses(run, picks, objective) <= spare]
+    doubtful = np.array(picks, np.int64)[losses(run, picks, objective) <= min(spare, 2**63 - 1)]
     if not len(doubtful):
         return list(picks)
     members = {
@@ -56,7 +56,7 @@ def without_redundant(
     for sets in run.fetch(picks):
         np.add.at(counts.values[0], counts.find(sets.batch.keys), np.int32(1))
     dropped = set()
-    for position in sorted(doubtful.tolist(), key=cost_of)[::-1]:
+    for position in doubtful[costs_at(doubtful).argsort(kind="stable")[::-1]].tolist():
         columns = counts.find(members[position])
         lost = int(_at_stake(objective, members[position], counts.values[0].take(columns)).sum())
         if lost <= spare:

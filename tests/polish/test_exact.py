@@ -13,28 +13,12 @@ from hypothesis import strategies as st
 from instances import memory_limits, miniature, random_lists
 from problems import Plain, problems
 from public_data import DATA, needs_data
+from routes import ROUTES, routed
 
 from jaxcov import Exact, Greedy, max_coverage, min_cover, read_sets
 
 more_examples = settings(max_examples=3 * settings().max_examples)
-
-
-def used(plain, picks):
-    return plain.cost(picks) if plain.costs else len(picks)
-
-
-def could_be_returned(plain, picks):
-    """Each set adds something in some order, and no set that would add more fits."""
-    forced, value = list(plain.include), plain.value(picks)
-    others = (i for i in range(len(plain.sets)) if i not in picks)
-    if any(plain.allows([*picks, i]) and plain.value([*picks, i]) > value for i in others):
-        return False
-    rest = set(picks) - set(forced)
-    while last := {
-        i for i in rest if plain.value([*forced, *rest - {i}]) < plain.value([*forced, *rest])
-    }:
-        rest -= last
-    return not rest
+routes = st.sampled_from(ROUTES)
 
 
 def check_picks(plain, result):
@@ -48,24 +32,24 @@ def check_picks(plain, result):
 
 
 @more_examples
-@given(problems(most_sets=8), st.sampled_from([0, 3]), memory_limits, st.booleans())
-def test_the_most_coverage_and_the_next_values(problem, alternatives, memory_limit, shrink):
+@given(problems(most_sets=8), st.sampled_from([0, 3]), memory_limits, st.booleans(), routes)
+def test_the_most_coverage_and_the_next_values(problem, alternatives, memory_limit, shrink, route):
     lists, terms = problem
     plain, method = Plain(reference.as_sets(lists), **terms), Exact(alternatives=alternatives)
-    with miniature(shrink):
+    with miniature(shrink), routed(route):
         result = max_coverage(lists, method=method, memory_limit=memory_limit, **terms)
     picks, answers = check_picks(plain, result), list(plain.answers())
     goal = plain.target and plain.target * plain.coverable
     if goal is not None and (covers := [a for a in answers if plain.value(a) >= goal]):
         assert result.stop_reason == "target"
-        assert used(plain, picks) == min(used(plain, cover) for cover in covers)
-        answers = [answer for answer in answers if used(plain, answer) <= used(plain, picks)]
+        assert plain.used(picks) == min(plain.used(cover) for cover in covers)
+        answers = [answer for answer in answers if plain.used(answer) <= plain.used(picks)]
     assert result.coverage == result.upper_bound == max(map(plain.value, answers))
     found = [check_picks(plain, other) for other in result.alternatives]
     assert len({frozenset(each) for each in [picks, *found]}) == 1 + len(found)
     if goal is None:
         values = sorted(
-            (plain.value(a) for a in answers if could_be_returned(plain, a)), reverse=True
+            (plain.value(a) for a in answers if plain.could_be_returned(a)), reverse=True
         )
         assert [other.coverage for other in result.alternatives] == values[1 : 1 + alternatives]
 
@@ -78,12 +62,15 @@ def test_the_most_coverage_and_the_next_values(problem, alternatives, memory_lim
     st.booleans(),
     memory_limits,
     st.booleans(),
+    routes,
 )
-def test_the_cheapest_cover_and_the_next_costs(problem, method, improve, certify, limit, shrink):
+def test_the_cheapest_cover_and_the_next_costs(
+    problem, method, improve, certify, limit, shrink, route
+):
     lists, terms = problem
     terms = {"target": 1.0} | {name: value for name, value in terms.items() if name != "budget"}
     plain = Plain(reference.as_sets(lists), **terms)
-    with miniature(shrink):
+    with miniature(shrink), routed(route):
         options = {"method": method, "improve": improve, "certify": certify, "memory_limit": limit}
         result = min_cover(lists, **options, **terms)
     picks, goal = check_picks(plain, result), plain.target * plain.coverable
@@ -94,18 +81,18 @@ def test_the_cheapest_cover_and_the_next_costs(problem, method, improve, certify
             plain.value(set(answer) - {i}) < goal for i in optional
         )
 
-    costs = sorted(used(plain, answer) for answer in plain.answers() if is_lean_cover(answer))
+    costs = sorted(plain.used(answer) for answer in plain.answers() if is_lean_cover(answer))
     if result.stop_reason != "target":
         assert result.stop_reason in ("k", "groups")
         assert not costs or (method == Greedy() and result.lower_bound <= costs[0])
         return
     assert is_lean_cover(picks)
-    assert result.lower_bound <= costs[0] <= used(plain, picks)
+    assert result.lower_bound <= costs[0] <= plain.used(picks)
     if isinstance(method, Exact):
-        assert result.lower_bound == used(plain, picks)
+        assert result.lower_bound == plain.used(picks)
         found = [check_picks(plain, other) for other in result.alternatives]
         assert all(map(is_lean_cover, found))
-        assert [used(plain, each) for each in found] == costs[1 : 1 + method.alternatives]
+        assert [plain.used(each) for each in found] == costs[1 : 1 + method.alternatives]
 
 
 def test_alternatives_keep_equal_and_nested_sets():
@@ -119,11 +106,13 @@ def test_alternatives_keep_equal_and_nested_sets():
     assert repr(result).endswith("or 2 with part\nor 1 with b")
 
 
+@pytest.mark.parametrize("route", ["listing", "solver"])
 @pytest.mark.parametrize("order", list(permutations(range(3))))
-def test_a_budget_is_not_overspent_by_the_solvers_tolerance(order):
+def test_a_budget_is_not_overspent_by_the_solvers_tolerance(order, route):
     costs = [[0.5, 0.5 + 1e-9, 0.9][i] for i in order]
     sets = [[[1, 2, 3], [4, 5, 6], [1, 2, 4, 5]][i] for i in order]
-    result = max_coverage(sets, costs=costs, budget=1, method=Exact())
+    with routed(route):
+        result = max_coverage(sets, costs=costs, budget=1, method=Exact())
     assert result.coverage == result.upper_bound == 4
 
 

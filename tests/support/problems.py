@@ -61,6 +61,22 @@ class Plain:
         rows = range(len(self.sets))
         return filter(self.allows, (c for n in range(len(rows) + 1) for c in combinations(rows, n)))
 
+    def used(self, picks):
+        return self.cost(picks) if self.costs else len(picks)
+
+    def could_be_returned(self, picks):
+        """Each set adds something in some order, and no set that would add more fits."""
+        forced, value = list(self.include), self.value(picks)
+        others = (i for i in range(len(self.sets)) if i not in picks)
+        if any(self.allows([*picks, i]) and self.value([*picks, i]) > value for i in others):
+            return False
+        rest = set(picks) - set(forced)
+        while last := {
+            i for i in rest if self.value([*forced, *rest - {i}]) < self.value([*forced, *rest])
+        }:
+            rest -= last
+        return not rest
+
     def greedy(self):
         picks = list(self.include)
         while self.target is None or self.value(picks) < self.target * self.coverable:

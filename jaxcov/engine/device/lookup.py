@@ -26,6 +26,11 @@ class Lookup:
     def __call__(self, keys: Keys, device: Device) -> NDArray[Any]:
         return map_keys(lambda k: look_up(k, *self._table.on(device)), keys, self._dtype, device)
 
+    @property
+    def values(self) -> NDArray[Any]:
+        """Every value that a key can have, the default too, with repeats."""
+        return self._table.host[1]
+
     def on_host(self, keys: Keys) -> NDArray[Any]:
         cuckoo, values = self._table.host
         return values.take(find_columns(keys, cuckoo, len(values)))

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats
+from jaxcov.arrays import Floats, Ints
 
 BigInts: TypeAlias = NDArray[Any]
 """An array of Python's integers, which have no limit on their size."""
@@ -54,7 +54,7 @@ def in_grains(amounts: Floats, grain: Fraction) -> BigInts:
     return np.asarray((2 * scaled + scale.denominator) // (2 * scale.denominator))
 
 
-def _binary(amounts: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _binary(amounts: Floats) -> tuple[Ints, Ints]:
     """Whole numbers m and e for each amount, such that it is m · 2^e."""
     fractions, exponents = np.frexp(amounts)
     mantissas = np.ldexp(fractions, _MANTISSA_BITS).astype(np.int64)
@@ -69,6 +69,12 @@ def exact_sum(amounts: Iterable[float]) -> Fraction:
         total += Fraction(part)
         terms.append(-part)
     return total
+
+
+def whole_sum(units: Ints) -> int:
+    """The sum of some integers that are not negative, even if it needs more than 64 bits."""
+    high, low = np.divmod(units, 2**31)
+    return (int(high.sum()) << 31) + int(low.sum())
 
 
 def float_below(value: Fraction) -> float:

@@ -39,6 +39,11 @@ class Limits:
     def costs_at(self, positions: Ints) -> Floats | None:
         return None if self.costs is None else self.costs.host[positions]
 
+    def charges_at(self, positions: Ints, per_cost: bool) -> Floats:
+        """What some sets take of the `allowance`: their costs, or else one place each."""
+        costs = self.costs_at(positions) if per_cost else None
+        return np.ones(len(positions)) if costs is None else costs
+
     def cost_of(self, picks: Sequence[int] | Ints) -> Fraction:
         costs = self.costs_at(np.asarray(picks, np.int64))
         return Fraction(0) if costs is None else exact_sum(costs.tolist())

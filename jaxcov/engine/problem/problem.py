@@ -2,7 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
 
+from jaxcov.engine.problem.amounts import grain_of
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 
@@ -17,8 +20,8 @@ class Problem:
     Attributes:
         stated: The objective in the caller's own weights, before any set was included.
         unit_exponent: A unit is 2 to this power.
-        grain: Every weight is a multiple of so many units.
         included_gains: What the included sets earn in turn, in units.
+        coverable: What all the other sets together earn, if a target has had it counted.
     """
 
     objective: Objective = field(default_factory=Objective)
@@ -26,14 +29,28 @@ class Problem:
     stated: Objective = field(default_factory=Objective)
     unit_exponent: int = 0
     included_gains: tuple[int, ...] = ()
-    grain: int = 1
+    coverable: float = math.inf
+
+    @cached_property
+    def weight_grain(self) -> Fraction:
+        """The step of which all the stated weights are multiples."""
+        return Fraction(1) if self.stated.weights is None else grain_of(self.stated.weights.values)
+
+    @property
+    def units_per_grain(self) -> Fraction:
+        return self.weight_grain / Fraction(2) ** self.unit_exponent
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether some weight is not a whole number of units, and so counts as a little more."""
+        return self.units_per_grain.denominator != 1
 
     @property
     def nbytes(self) -> int:
         lookups = self.objective.demands, self.objective.weights, self.stated.weights
         return sum(lookup.nbytes for lookup in lookups if lookup)
 
-    def stated_bound(self, bound: float) -> float:
+    def stated_bound(self, bound: float | Fraction) -> float:
         """A bound on this problem, in units, as a bound on the one that the caller stated."""
-        total = int(bound) + sum(self.included_gains)
+        total = math.ceil(bound) + sum(self.included_gains)
         return total if self.stated.weights is None else math.ldexp(total, self.unit_exponent)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
+from jaxcov.engine.problem.amounts import whole_sum
 from jaxcov.engine.scan.scanner import TaskSlot
 from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.run import Run
@@ -44,14 +45,13 @@ class _Union:
         return Candidates.whole(sets.positions[:1], Batch(np.array([0, len(keys)]), keys))
 
 
-def coverable(run: Run) -> float:
+def coverable(run: Run) -> int:
     """What all the sets together would earn."""
+    objective = run.problem.objective
     parts = measure_slices(
-        lambda: run.feed(TaskSlot(_Union(run.problem.objective.multicover))),
-        lambda _, batch: float(
-            run.problem.objective.earned(batch.keys, run.device).sum(dtype=np.float64)
-        ),
+        lambda: run.feed(TaskSlot(_Union(objective.multicover))),
+        lambda _, batch: whole_sum(objective.earned(batch.keys, run.device)),
         run.pool_capacity,
         run.memory,
     )
-    return math.fsum(parts)
+    return sum(parts)

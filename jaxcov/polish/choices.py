@@ -1,0 +1,133 @@
+"""Choices of sets from a core, judged many at a time and in exact arithmetic.
+
+A *choice* is a row of a mask, bool[choices, sets]. An *answer* is a choice within the limits that
+jaxcov could return. For the most coverage, each of its sets adds something in some order, and no
+set that would add more fits. For the least cost, it reaches the goal and has no redundant set.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.engine.problem.amounts import BigInts
+from jaxcov.engine.problem.limits import Limits
+from jaxcov.polish.core import Core, Matrix
+from jaxcov.polish.digits import Digits
+
+STUCK = -1
+"""The turn of a set that adds nothing to the others in any order."""
+
+# A dense product is some twenty times as fast for each cell as a sparse one is for each entry.
+_SPARSEST_DENSE = 1 / 20
+_MOST_DENSE_CELLS = 1 << 21
+
+
+class Choices:
+    """The terms of an aim on one core, all in whole numbers.
+
+    Attributes:
+        weights: Of each class; `weight_digits` has the same for sums in bulk.
+        costs: Of each set, or 1 if they have none; likewise `cost_digits`.
+        budget: The most that a choice may cost. It may be infinite.
+        goal: The weight to reach for the least cost, or None if the aim is the most weight.
+        total: The weight that all the sets earn together.
+    """
+
+    def __init__(
+        self,
+        core: Core,
+        limits: Limits,
+        weights: BigInts,
+        costs: BigInts,
+        budget: float,
+        goal: int | None,
+    ) -> None:
+        self.core, self.limits, self.budget, self.goal = core, limits, budget, goal
+        self.weights, self.weight_digits = weights, Digits(weights, int(core.needs.sum()))
+        self.costs, self.cost_digits = costs, Digits(costs, len(costs) + 1)
+        self.total = self.weight_digits.joined(self.earned(core.needs[None]))[0]
+        cells = len(costs) * len(weights)
+        is_small = cells * len(self.weight_digits.values) <= _MOST_DENSE_CELLS
+        self.is_dense = is_small and core.matrix.nnz >= _SPARSEST_DENSE * cells
+
+    def of(self, picks: Sequence[int]) -> Mask:
+        """The one choice that has the sets at these positions."""
+        return np.isin(self.core.positions, picks)[None]
+
+    def times_held(self, chosen: Mask) -> Floats:
+        """[choices, classes], how many of a choice's sets hold each class."""
+        return np.asarray(chosen @ self.core.matrix)
+
+    def earned(self, times_held: Floats | Ints) -> Floats:
+        """[places, choices], the digits of the weight that each choice earns."""
+        return self.weight_digits.values @ np.minimum(times_held, self.core.needs).T
+
+    def spent(self, chosen: Mask) -> Floats:
+        """[places, choices], the digits of what each choice costs."""
+        return self.cost_digits.values @ chosen.T
+
+    def weight_in_sets(self, classes: Mask, first: int = 0) -> Floats:
+        """[places, choices, sets], how much each set from the `first` on holds of some classes."""
+        marked = classes.T.astype(np.float64)
+        return np.stack([(matrix[first:] @ marked).T for matrix in self._weighted_sets])
+
+    @cached_property
+    def _weighted_sets(self) -> list[Matrix]:
+        """For each place, [sets, classes] with the digit of the class's weight for each entry."""
+        matrices = [self.core.matrix.multiply(place).tocsr() for place in self.weight_digits.values]
+        return [matrix.toarray() for matrix in matrices] if self.is_dense else matrices
+
+    def fitting(self, chosen: Mask, budget: float = math.inf) -> Mask:
+        """[choices, sets], the sets that could join each choice, within a lower `budget` too."""
+        fits, limits = ~chosen, self.limits
+        if limits.k is not None:
+            fits &= chosen.sum(axis=1, keepdims=True) < limits.k
+        if (budget := min(budget, self.budget)) < math.inf:
+            totals = self.spent(chosen)[:, :, None] + self.cost_digits.values[:, None]
+            fits &= ~self.cost_digits.exceeds(totals, budget)
+        if limits.groups is not None:
+            numbers = limits.groups.of(self.core.positions)
+            present, groups = np.unique(numbers, return_inverse=True)
+            choices, sets = chosen.nonzero()
+            used = np.zeros((len(chosen), len(present)), np.int64)
+            np.add.at(used, (choices, groups[sets]), 1)
+            fits &= (used < limits.groups.quotas[present])[:, groups]
+        return fits
+
+    def reach_goal(self, earned: Floats) -> Mask:
+        return self.weight_digits.exceeds(earned, -1 if self.goal is None else self.goal - 1)
+
+    def scores(self, chosen: Mask) -> BigInts:
+        if self.goal is None:
+            return self.weight_digits.joined(self.earned(self.times_held(chosen)))
+        return -self.cost_digits.joined(self.spent(chosen))
+
+    def are_answers(self, chosen: Mask) -> Mask:
+        """Of choices that are within the limits and reach the goal, which are answers."""
+        times, needs = self.times_held(chosen), self.core.needs
+        if self.goal is not None:
+            without_each = self.earned(times)[:, :, None] - self.weight_in_sets(times <= needs)
+            return np.asarray(~(chosen & self.reach_goal(without_each)).any(axis=1))
+        would_gain = self.weight_in_sets(times < needs).any(axis=0)
+        is_full = np.asarray(~(self.fitting(chosen) & would_gain).any(axis=1))
+        is_full[is_full] = (turns_from_last(self.core, chosen[is_full]) != STUCK).all(axis=1)
+        return is_full
+
+
+def turns_from_last(core: Core, chosen: Mask) -> Ints:
+    """Find an order in which each set of a choice gains, by working back from the end.
+
+    The sets that add something to all the others can come last, and have turn 1. Without them, more
+    may do so, and have turn 2. Those that never do are `STUCK`. Sets that are not chosen have 0.
+    """
+    turns, turn = np.where(chosen, STUCK, 0), 0
+    while (left := turns == STUCK).any():
+        is_needed = (left @ core.matrix <= core.needs) & (core.needs > 0)
+        can_be_last = left & (is_needed @ core.matrix.T > 0)
+        if not can_be_last.any():
+            break
+        turns[can_be_last] = turn = turn + 1
+    return turns

@@ -1,0 +1,54 @@
+"""The best answers that have been found so far."""
+
+import math
+from bisect import insort
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class Ranked(NamedTuple):
+    """An answer's score, and its picks, in any order."""
+
+    score: int
+    picks: Sequence[int]
+
+
+class Ranking:
+    """Up to `places` different answers, best first. Of those that tie, the first found leads.
+
+    Attributes:
+        unranked: An upper bound on the score of every answer that is not here.
+    """
+
+    def __init__(self, places: int, first: Ranked, bound: float) -> None:
+        self.places, self.answers, self.unranked = places, [first], bound
+        self._offered = {frozenset(first.picks)}
+
+    @property
+    def best(self) -> Ranked:
+        return self.answers[0]
+
+    @property
+    def bound(self) -> float:
+        """No answer scores more."""
+        return max(self.best.score, self.unranked)
+
+    def score_at(self, place: int) -> float:
+        """The score to beat for a place, counted from 1; minus infinity while the place is free."""
+        return self.answers[place - 1].score if place <= len(self.answers) else -math.inf
+
+    def is_settled(self, places: int = 1) -> bool:
+        """Whether no other answer can take one of the first so many places."""
+        return self.unranked <= self.score_at(places)
+
+    def offer(self, answer: Ranked) -> None:
+        if answer.score > self.score_at(self.places):
+            members = frozenset(answer.picks)
+            if members not in self._offered:
+                self._offered.add(members)
+                insort(self.answers, answer, key=lambda each: -each.score)
+                del self.answers[self.places :]
+
+    def note_bound(self, bound: float) -> None:
+        """Record that no answer which is not here scores more than this."""
+        self.unranked = min(self.unranked, bound)
