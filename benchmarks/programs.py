@@ -51,6 +51,19 @@ def cover(path, k, seconds=None, **options):
     return result.cost or len(result.indices), result.stats.scans, result.lower_bound
 
 
+def survey(path, k, is_weighted):
+    """The best k of 35 options, each ticked at random by 40% of 1,100 people, and 19 runners-up."""
+    import numpy as np
+
+    import jaxcov
+
+    random = np.random.default_rng(0)
+    sets = list(map(np.flatnonzero, random.random((35, 1100)) < 0.4))
+    weights = dict(enumerate(random.lognormal(0, 0.5, 1100))) if is_weighted else None
+    result = jaxcov.max_coverage(sets, k, weights=weights, method=jaxcov.Exact(alternatives=19))
+    return result.coverage, result.stats.scans, result.upper_bound
+
+
 def cft(path, k, seconds):
     """The cost that pycft, a heuristic of Caprara, Fischetti and Toth in C++, reaches."""
     import pycft
@@ -161,6 +174,7 @@ PROGRAMS = {
         solve,
         solve_text,
         cover,
+        survey,
         cft,
         vectorise,
         small,

@@ -7,6 +7,7 @@ import argparse
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.util import find_spec
+from math import comb
 from pathlib import Path
 
 from benchmarks.measure import authors, cold, hardware, in_turn, print_header, print_row, warm
@@ -135,6 +136,15 @@ def exact(given):
         yield name, best, *costs, time(ours), peer
 
 
+def surveys(given):
+    """`Exact(alternatives=19)` on a random survey of 1,100 people and 35 options"""
+    yield "k", "choices", "warm", "with respondents' weights", "proven"
+    for k in 1, 2, 3, 4, 5, 7:
+        found = [warm("survey", None, k, calls=1, is_weighted=each) for each in (False, True)]
+        is_proven = all(each.coverage == each.upper_bound for each in found)
+        yield k, f"{comb(35, k):,}", *map(time, found), "yes" if is_proven else "no"
+
+
 def others(given):
     """Small calls, and text"""
     yield "what", "warm"
@@ -146,7 +156,7 @@ def others(given):
     )
 
 
-TABLES = arrangements, libraries, program, methods, options, search, exact, others
+TABLES = arrangements, libraries, program, methods, options, search, exact, surveys, others
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
