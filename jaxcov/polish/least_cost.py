@@ -43,15 +43,15 @@ class LeastCost(Aim):
     def first_bound(self, answer: Selection) -> float:
         """At each of greedy's steps, what was still wanted could be had at no better rate."""
         limits, gains = self.limits, answer.gains
-        # With both, the answer may be that of greedy by gain alone.
-        if not gains or (limits.costs is not None and limits.k is not None):
+        # With k or a budget as well, the answer may come from a run of greedy by gain alone.
+        has_other_limit = limits.k is not None or limits.exact_budget is not None
+        if not gains or (limits.costs is not None and has_other_limit):
             return 0
         goal = self.goal if math.isfinite(self.goal) else sum(gains)
         wanted = np.array([goal - before for before in accumulate([0, *gains[:-1]])], np.float64)
         least = wanted * self.costs_at(np.array(answer.picks)) / np.array(gains, np.float64)
         # After the first step, a better set may have been passed over for its group.
-        is_free = limits.groups is None and math.isinf(limits.budget)
-        return self.rounded(-float(least.max() if is_free else least[0]))
+        return self.rounded(-float(least.max() if limits.groups is None else least[0]))
 
     def completed(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
         """Leave out the sets that are not needed."""

@@ -189,6 +189,11 @@ class TestInputsThatCanMisleadASolver:
         )
         assert result.cost == result.lower_bound == 65_000_013
 
+    def test_a_target_that_greedy_reaches_with_one_dear_set(self):
+        sets, costs = [[0, 1, 3, 5], [1], [1, 2, 3, 6], [4]], [106, 7, 100, 999]
+        result = max_coverage(sets, costs=costs, budget=300, target=0.5, method=Exact())
+        assert result.cost == 100
+
     def test_an_alternative_reaches_the_target(self):
         result = max_coverage([[1, 2], [3], [4]], 3, target=0.5, method=Exact(alternatives=1))
         (other,) = result.alternatives
