@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxcov import arguments
 from jaxcov.engine.device.context import eager_context
-from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import choose_devices
+from jaxcov.engine.memory import Memory
 from jaxcov.engine.scan.cluster import Cluster
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.run import Run

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxcov.arrays import Ints, Keys
 from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.key_table import KeyTable
-from jaxcov.engine.device.memory import Memory
+from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.lookup import Lookup
-from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem

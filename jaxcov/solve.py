@@ -4,7 +4,7 @@ from pathlib import Path
 
 from jaxcov import arguments
 from jaxcov.call import Call
-from jaxcov.engine.device.memory import Memory
+from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.run import Run

@@ -137,7 +137,7 @@ def test_a_warning_when_the_state_outgrows_the_limit():
 def test_progress_shows_when_asked_for_or_watched(monkeypatch, terminal, progress):
     stderr = type("Stream", (io.StringIO,), {"isatty": lambda self: terminal})()
     monkeypatch.setattr(sys, "stderr", stderr)
-    monkeypatch.setattr("jaxcov.engine.scan.progress._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("jaxcov.engine.progress._PATIENCE_SECONDS", 0)
     max_coverage([[1]], 1, progress=progress)
     assert ("scan 1" in stderr.getvalue()) == (terminal if progress is None else progress)
 

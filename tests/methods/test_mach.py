@@ -78,7 +78,7 @@ def test_refinement_on_a_sample_reaches_k_whatever_the_batch_size(lists, k, seed
         patch("jaxcov.methods.refine.OVERSAMPLING", oversampling),
     ):
         tight = max_coverage(lists, k, method=method, seed=seed, memory_limit=4096)
-        with patch("jaxcov.engine.device.memory.Memory.batch_load", 10**6):
+        with patch("jaxcov.engine.memory.Memory.batch_load", 10**6):
             one_batch = max_coverage(lists, k, method=method, seed=seed, memory_limit=4096)
     assert tight.indices.tolist() == one_batch.indices.tolist()
     assert tight.coverage == len(reference.union(sets, tight.indices))

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from jaxcov.arrays import Keys
 from jaxcov.engine.device.key_table import KeyTable, find_columns
-from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Device, Resident, map_keys
+from jaxcov.engine.memory import Memory
 from jaxcov.kernels.lookup import look_up
 
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
 from jaxcov import __version__
-from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Resident, choose_devices
+from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.messages import pack, unpack
 from jaxcov.engine.scan.scanner import Report, TaskSlot, read_part

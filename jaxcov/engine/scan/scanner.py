@@ -10,10 +10,10 @@ import numpy as np
 
 from jaxcov.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Device
+from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
-from jaxcov.engine.scan.progress import progress_bar
+from jaxcov.engine.progress import progress_bar
 from jaxcov.errors import InputError
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import Part

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.memory import Memory
+from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names, first_indices, mix
 from jaxcov.threads import in_order

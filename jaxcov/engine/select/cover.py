@@ -9,8 +9,8 @@ from jaxcov.arrays import Bytes, Floats, Ints, Keys, Mask
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
-from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.windows import Device
+from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.scanner import Task
 from jaxcov.kernels.gains import LANES

@@ -15,9 +15,9 @@ import numpy as np
 
 from jaxcov.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
-from jaxcov.engine.device.memory import hand_back
 from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.device.windows import Device
+from jaxcov.engine.memory import hand_back
 from jaxcov.engine.scan.scanner import Scanner, TaskSlot
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, TopK, contenders

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.memory import hand_back
+from jaxcov.engine.memory import hand_back
 from jaxcov.engine.select.ranks import NOTHING, Rank, best_rows
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.distinct import fingerprints, first_occurrences, mix

@@ -8,9 +8,9 @@ from instances import miniature, random_lists
 from jaxcov import Greedy, Mach, max_coverage
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
-from jaxcov.engine.device.memory import Memory
 from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.device.windows import SHAPES
+from jaxcov.engine.memory import Memory
 from jaxcov.engine.select.cover import Cover
 from jaxcov.kernels import gains, hashing, lookup
 from jaxcov.sets.batch import Batch
