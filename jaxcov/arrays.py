@@ -42,6 +42,12 @@ def as_numpy(integers: pa.Array) -> NDArray[Any]:
     return values[integers.offset * width :][: len(integers) * width].view(str(integers.type))
 
 
+def narrowed(counts: NDArray[Any]) -> NDArray[Any]:
+    """Integers that are not negative, in the smallest type that holds them and mixes with int64."""
+    highest = int(counts.max(initial=0))
+    return counts.astype(np.min_scalar_type(highest) if highest < 2**32 else np.int64, copy=False)
+
+
 def among(values: Ints, rising: Ints) -> Mask:
     """Which values are in a sorted array. `np.isin` would sort it again on each call."""
     if not len(rising):

@@ -2,13 +2,14 @@
 
 import os
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from itertools import islice
 from typing import TypeVar
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 _ITEMS_AHEAD = 4
 
@@ -41,6 +42,11 @@ def in_order(jobs: Iterable[Iterator[T]], threads: int) -> Generator[T]:
             yield from items
     finally:
         wait([future for _, future in running if not future.cancel()])
+
+
+def each_in_order(function: Callable[[U], T], items: Iterable[U], threads: int) -> Generator[T]:
+    """Yield a function's result for each item, as `map` does, with a few under way at once."""
+    return in_order((map(function, [item]) for item in items), threads)
 
 
 @cache

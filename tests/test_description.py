@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import reference
 from hypothesis import given
-from instances import families
+from hypothesis import strategies as st
+from instances import families, memory_limits, miniature
 
 from jaxcov import describe
 
@@ -20,23 +21,20 @@ def plainly(lists):
     return figures | {"hapax_legomena": sum(any(frequency[x] == 1 for x in s) for s in sets)}
 
 
-@given(families())
-def test_figures_are_exact_while_they_fit(lists):
-    figures = asdict(describe(lists, memory_limit="128KiB"))
+@given(families(), memory_limits, st.booleans())
+def test_figures_are_exact(lists, memory_limit, shrink):
+    with miniature(shrink):
+        figures = asdict(describe(lists, memory_limit=memory_limit))
     assert figures.pop("estimated") == ()
     assert figures == pytest.approx(plainly(lists))
 
 
-def test_past_the_limit_figures_are_close_and_marked():
+def test_figures_are_exact_past_the_limit_too():
     rng = np.random.default_rng(0)
     lists = [(rng.pareto(0.35, 6) * 30).astype(np.int64).tolist() for _ in range(40_000)]
     description = describe(lists, memory_limit="512KiB")
-    assert "elements" in description.estimated
-    assert "max_frequency" not in description.estimated
     for name, value in plainly(lists).items():
-        tolerance = 0.1 if name in description.estimated else 1e-12
-        assert getattr(description, name) == pytest.approx(value, rel=tolerance)
-    assert repr(description).count("estimated") == len(description.estimated)
+        assert getattr(description, name) == pytest.approx(value, rel=1e-12)
 
 
 def test_no_sets():

@@ -19,6 +19,7 @@ LAYERS = [
     "engine.scan",
     "engine.problem",
     "engine.device",
+    "engine.numbering",
     "engine",
     "kernels",
     "readers",

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+FEWEST_SORTED = 1 << 12
+"""Working on fewer keys than this at a time would save next to no memory."""
+
 _WORTH_HANDING_BACK = 1 << 24
 
 
@@ -47,6 +50,21 @@ class Memory:
     def block_entries(self) -> int:
         """Entries that the host may sort at once, at about 32 bytes of scratch space each."""
         return self.limit // 128
+
+    @property
+    def hashed_keys(self) -> int:
+        """Keys that a hash table may hold. It takes up to 75 bytes for each while it grows."""
+        return max(self.limit // 128, FEWEST_SORTED)
+
+    @property
+    def tally_load(self) -> int:
+        """Words that numbering sorts at once."""
+        return max(self.batch_load, FEWEST_SORTED)
+
+    @property
+    def partition_keys(self) -> int:
+        """Keys that numbering merges at once. More would mean fewer reads, but miss the cache."""
+        return max(min(self.limit // 512, 1 << 21), FEWEST_SORTED)
 
     @property
     def threads(self) -> int:

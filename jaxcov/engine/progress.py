@@ -9,17 +9,17 @@ _PATIENCE_SECONDS = 1.0
 
 @contextmanager
 def progress_bar(
-    progress: bool | None, label: str, total: int
+    progress: bool | None, label: str, total: int, unit: str = "sets"
 ) -> Iterator[Callable[[int], object]]:
-    """Yield a function that counts sets. By default a bar shows only to a person who is waiting."""
+    """Yield a function that counts work. By default a bar shows only to a person who is waiting."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if progress is None else progress):
-        yield lambda sets: None
+        yield lambda count: None
         return
     from tqdm import tqdm
 
     delay = 0 if progress else _PATIENCE_SECONDS
     with tqdm(
-        desc=label, total=total, unit=" sets", unit_scale=True, delay=delay, leave=False
+        desc=label, total=total, unit=f" {unit}", unit_scale=True, delay=delay, leave=False
     ) as bar:
         yield bar.update

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys
+from jaxcov.arrays import Ints, Keys, Mask
 from jaxcov.sets.batch import Batch, as_indices, cuts
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -83,6 +83,35 @@ def is_sorted(batch: Batch) -> bool:
     np.greater(keys[1:], keys[:-1], out=rises[1:-1])
     rises[batch.offsets] = True
     return bool(rises.all())
+
+
+def in_rising_order(hashes: Keys, shared_bits: int = 0) -> tuple[Keys, Ints]:
+    """Sort uint64 hashes, stably. Returns them, and the index that each had.
+
+    The index rides in each hash's low bits, since sorting values is many times as fast as
+    `np.argsort`. The few hashes that differ in those bits alone are put right afterwards.
+
+    Args:
+        shared_bits: How many of the high bits are the same in all the hashes.
+    """
+    low_bits = np.uint64((1 << len(hashes).bit_length()) - 1)
+    packed = hashes << np.uint64(shared_bits) & ~low_bits if shared_bits else hashes & ~low_bits
+    packed |= np.arange(len(hashes), dtype=np.uint64)
+    packed.sort()
+    packed &= low_bits
+    order = packed.view(np.int64)
+    rising = hashes.take(order)
+    if (rising[1:] < rising[:-1]).any():
+        mended = rising.argsort(kind="stable")
+        rising, order = rising.take(mended), order.take(mended)
+    return rising, order
+
+
+def changes(values: NDArray[Any]) -> Mask:
+    """Which values differ from the one before them. The first one does."""
+    differs = np.ones(len(values), np.bool_)
+    np.not_equal(values[1:], values[:-1], out=differs[1:])
+    return differs
 
 
 def dense_names(keys: Keys) -> tuple[Keys, int]:

@@ -22,8 +22,20 @@ class Part:
     keyed: bool  # whether the column holds keys, whose sign means nothing
 
     @property
-    def is_costly(self) -> bool:
-        """Whether its sets are free of repeats, and may come back empty if they are not wanted."""
+    def place(self) -> str:
+        return self.piece.place
+
+    @property
+    def rows(self) -> int:
+        return self.piece.rows
+
+    @property
+    def load(self) -> int:
+        return self.piece.load
+
+    @property
+    def is_distinct(self) -> bool:
+        """Whether jaxcov makes its sets, which are then free of repeats."""
         return isinstance(self.piece, CostlyPiece)
 
     def batches(self, load: int, signs: Signs, wanted: Wanted | None = None) -> Iterator[Batch]:

@@ -43,6 +43,9 @@ class Piece(ABC):
         """The same rows, in pieces that are sized by the bytes of one column."""
         return [self]
 
+    def check_unchanged(self) -> None:  # noqa: B027
+        """Raise `InputError` if it is plain, without reading them, that the rows have changed."""
+
 
 @dataclass
 class OuterPiece(Piece):
@@ -59,6 +62,9 @@ class OuterPiece(Piece):
     @property
     def is_portable(self) -> bool:
         return self.piece.is_portable
+
+    def check_unchanged(self) -> None:
+        self.piece.check_unchanged()
 
     def for_column(self, column: str) -> Sequence[Piece]:
         inner = self.piece.for_column(column)

@@ -46,6 +46,8 @@ class Sets:
         self._layout, self._reopen = layout, reopen
         self._owned = ExitStack()
         self._closed = False
+        # What calls have worked out that later ones can start from, by its type.
+        self._kept: dict[type, object] = {}
         self._signs = Signs()
         # The first elements that were read, by their keys.
         self._values: dict[int, object] = {}
@@ -69,6 +71,7 @@ class Sets:
     def close(self) -> None:
         """Remove any temporary files. The sets cannot be used afterwards."""
         self._closed = True
+        self._kept.clear()
         self._owned.close()
 
     def positions(self, ids: Iterable[Any]) -> Ints:

@@ -76,6 +76,10 @@ _MINIATURE = {
     "jaxcov.engine.select.passes._FEW_ENTRIES": 100,
     "jaxcov.sets.distinct._CACHED_KEYS": 100,
     "jaxcov.sets.batch._FEW_ENTRIES": 50,
+    "jaxcov.sets.stored.HELD_BYTES": 200,
+    "jaxcov.engine.memory.FEWEST_SORTED": 64,
+    "jaxcov.engine.numbering.tallies.BUCKET_BITS": 2,
+    "jaxcov.engine.numbering.partitions.BUCKET_BITS": 2,
 }
 
 

@@ -58,7 +58,7 @@ class Cluster:
         self, parts: Sequence[Part], objective: Objective, slot: TaskSlot[T]
     ) -> Generator[Report[T]]:
         waiting, running = deque(parts), deque[_Job]()
-        total, most = sum(part.piece.load for part in parts), self._memory.task_load
+        total, most = sum(part.load for part in parts), self._memory.task_load
         sent = done = 0
         try:
             while waiting or running:
@@ -99,7 +99,7 @@ class Cluster:
         message, residents = pack((parts, objective, slot, self._memory.batch_load))
         uploads = list(map(self._upload, residents))
         future = self._submit(scan_parts, message, uploads, priority=-parts[0].start)
-        return _Job(future, sum(part.piece.load for part in parts))
+        return _Job(future, sum(part.load for part in parts))
 
     def _collect(self, job: _Job) -> Iterator[bytes]:
         if job.load <= self._memory.task_load:
@@ -145,8 +145,8 @@ def _freeing_this_thread() -> AbstractContextManager[object]:
 def _first(waiting: deque[Part], load: int) -> list[Part]:
     """Take as many parts as fit in `load`, and one at least."""
     parts = [waiting.popleft()]
-    load -= parts[0].piece.load
-    while waiting and (load := load - waiting[0].piece.load) >= 0:
+    load -= parts[0].load
+    while waiting and (load := load - waiting[0].load) >= 0:
         parts.append(waiting.popleft())
     return parts
 

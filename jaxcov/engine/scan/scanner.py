@@ -69,15 +69,15 @@ def read_part(
         device = next(devices)
         checksum = int(batch.keys.sum(dtype=batch.keys.dtype)), int(batch.offsets.sum())
         sets = Candidates.whole(np.arange(start, start + len(batch)), batch)
-        sets = replace(sets, distinct=part.is_costly)
+        sets = replace(sets, distinct=part.is_distinct)
         result = slot.task(objective.apply(sets, device), device)
         yield Report(
             result,
-            part.piece.place,
+            part.place,
             start,
             len(batch),
             len(batch.keys),
-            None if part.is_costly else checksum,
+            None if part.is_distinct else checksum,
             signs,
         )
         start += len(batch)
@@ -115,8 +115,8 @@ class Scanner:
         self.device, self.devices = devices[0], cycle(devices)
         self.scans = self.entries_read = 0
         self._parts = sets._parts()
-        self.may_skip = any(part.is_costly for part in self._parts)
-        self.load = sum(part.piece.load for part in self._parts)
+        self.may_skip = any(part.is_distinct for part in self._parts)
+        self.load = sum(part.load for part in self._parts)
         self.threads = max(memory.threads, len(devices)) if self.load > _THREADED_LOAD else 1
         self.signs = replace(sets._signs)
         self.reader, self._progress = reader, progress
@@ -128,7 +128,7 @@ class Scanner:
         """Yield the task's results in stream order; with `positions`, only from parts with one."""
         parts = self._parts if positions is None else self._parts_holding(positions)
         self.scans += 1
-        total = sum(part.piece.rows for part in parts)
+        total = sum(part.rows for part in parts)
         with (
             progress_bar(self._progress, f"scan {self.scans}", total) as advance,
             closing((self.reader or self._read_here)(parts, objective, slot)) as reports,

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from operator import call
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +12,7 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names, first_indices, mix
-from jaxcov.threads import in_order
+from jaxcov.threads import each_in_order
 
 T = TypeVar("T")
 
@@ -77,8 +76,12 @@ def measure_slices(
         if chunks:
             positions = np.concatenate([chunk.positions for chunk in chunks])
             thin = _thin_slices(chunks, memory)
-            jobs = (map(measure, [positions], map(call, [cut])) for cut in thin)
-            yield from in_order(jobs, memory.threads if len(thin) > 1 else 1)
+            task = partial(_measured, measure, positions)
+            yield from each_in_order(task, thin, memory.threads if len(thin) > 1 else 1)
+
+
+def _measured(measure: Callable[[Ints, Batch], T], positions: Ints, cut: Callable[[], Batch]) -> T:
+    return measure(positions, cut())
 
 
 def _slices(read: Read, entries: int) -> Iterator[list[Candidates]]:

@@ -57,7 +57,7 @@ class File:
     @contextmanager
     def open(self, *, mapped: bool = False) -> Iterator[pa.NativeFile]:
         """Open the file, and turn any failure to decode it into an `InputError`."""
-        self._check_unchanged()
+        self.check_unchanged()
         local = mapped and self.size and isinstance(self.filesystem, fs.LocalFileSystem)
         opener = pa.memory_map if local else self.filesystem.open_input_file
         with opener(self.path) as handle:
@@ -66,12 +66,12 @@ class File:
             except (InputError, MemoryError):
                 raise
             except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
-                self._check_unchanged()
+                self.check_unchanged()
                 cause = " ".join(str(error).split())
                 raise InputError(f"{self.name} is damaged or truncated: {cause}") from error
-        self._check_unchanged()
+        self.check_unchanged()
 
-    def _check_unchanged(self) -> None:
+    def check_unchanged(self) -> None:
         now = self.filesystem.get_file_info(self.path)
         if not now.is_file:
             raise InputError(f"{self.name} has gone, or is out of this machine's reach")
@@ -92,6 +92,9 @@ class FilePiece(Piece):
     @property
     def is_portable(self) -> bool:
         return not self.file.is_copy
+
+    def check_unchanged(self) -> None:
+        self.file.check_unchanged()
 
 
 def partitions(files: Sequence[File]) -> list[dict[str, pa.Scalar]]:

@@ -1,0 +1,80 @@
+"""Ids that tell their own weight.
+
+Ids are handed out in *bundles* of 64, in which all are alike. So a table with a row for each bundle
+gives the weight of any id, in a few bits for each element.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Bytes, Ints, narrowed
+from jaxcov.sets.batch import offsets_of
+from jaxcov.sets.distinct import GOLDEN, changes, first_occurrences, in_rising_order
+
+BUNDLE_BITS = 6
+BUNDLE_IDS = 1 << BUNDLE_BITS
+"""As many as a word of a bitmap has bits."""
+
+
+class Bundles(NamedTuple):
+    """Consecutive bundles of ids.
+
+    Attributes:
+        weights: What each id of a bundle weighs.
+        sizes: How many elements each id of a bundle stands for.
+        fills: How many of a bundle's ids are in use.
+    """
+
+    weights: NDArray[Any]
+    sizes: NDArray[Any]
+    fills: Bytes
+
+
+def bundled(weights: NDArray[Any], sizes: Ints | None = None) -> tuple[Ints, Bundles]:
+    """Ids from 0 for some items, and their bundles.
+
+    Args:
+        weights: int64 or float64[items].
+        sizes: int64[items]; by default all are 1.
+    """
+    kinds = weights.view(np.uint64)
+    if sizes is not None:
+        kinds = (first_occurrences(kinds) << 32 | sizes).view(np.uint64)
+    rising, order = in_rising_order(kinds * GOLDEN)
+    starts = np.flatnonzero(changes(rising))
+    counts = np.diff(starts, append=len(order))
+    bundle_counts = -(-counts // BUNDLE_IDS)
+    first_bundles = offsets_of(bundle_counts)
+    ids = np.empty(len(order), np.int64)
+    ids[order] = (first_bundles[:-1] * BUNDLE_IDS - starts).repeat(counts) + np.arange(len(order))
+    fills = np.full(first_bundles[-1], BUNDLE_IDS, np.uint8)
+    fills[first_bundles[1:] - 1] = (counts - 1) % BUNDLE_IDS + 1
+    examples = order[starts].repeat(bundle_counts)
+    return ids, Bundles(
+        weights[examples] if weights.dtype.kind == "f" else narrowed(weights[examples]),
+        np.ones(len(fills), np.uint8) if sizes is None else narrowed(sizes[examples]),
+        fills,
+    )
+
+
+class IdSpace:
+    """Lays bundles that were made apart end to end.
+
+    Attributes:
+        span: All the ids so far are below this.
+    """
+
+    def __init__(self) -> None:
+        self.span = 0
+        self._parts = [Bundles(*np.empty((3, 0), np.uint8))]
+
+    def add(self, bundles: Bundles) -> int:
+        """Returns the number to add to these bundles' ids."""
+        first, self.span = self.span, self.span + BUNDLE_IDS * len(bundles.fills)
+        self._parts.append(bundles)
+        return first
+
+    def joined(self) -> Bundles:
+        return Bundles(*map(np.concatenate, zip(*self._parts, strict=True)))

@@ -1,0 +1,134 @@
+"""The first stage of numbering: each batch's keys, sorted by hash and counted."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.arrays import Keys, narrowed
+from jaxcov.engine.memory import Memory, hand_back
+from jaxcov.engine.progress import progress_bar
+from jaxcov.sets.batch import Batch, rebatch
+from jaxcov.sets.distinct import GOLDEN, changes, distinct_keys, in_rising_order
+from jaxcov.sets.keys import Signs
+from jaxcov.sets.part import Part
+from jaxcov.sets.source import Sets
+from jaxcov.sets.stored import Store, Stored
+from jaxcov.threads import in_order
+
+BUCKET_BITS = 10
+"""A tally can be read in any range of the buckets that so many high bits of a hash make."""
+
+COUNT = np.dtype([("hash", np.uint64), ("sets", np.uint32)])
+"""An element, and the number of sets that hold it. They lie together so that one read gets both."""
+
+_INVERSE_OF_GOLDEN = np.uint64(pow(int(GOLDEN), -1, 2**64))
+
+
+def keys_of(hashes: Keys) -> Keys:
+    """A hash is a key times an odd number, so no two keys share one."""
+    return hashes * _INVERSE_OF_GOLDEN
+
+
+class Tally(NamedTuple):
+    """Distinct elements in rising order of hash.
+
+    Attributes:
+        counts: A `COUNT` for each.
+        edges: [buckets + 1], where each bucket starts among them.
+    """
+
+    counts: Stored
+    edges: NDArray[Any]
+
+
+def counts_of(hashes: Keys, sets: NDArray[Any], shared_bits: int) -> tuple[NDArray[Any], ...]:
+    """The arrays of a `Tally`. Its buckets go by the bits after those that all the hashes share."""
+    counts = np.empty(len(hashes), COUNT)
+    counts["hash"], counts["sets"] = hashes, sets
+    firsts = np.arange(1 << BUCKET_BITS, dtype=np.uint64) << np.uint64(64 - BUCKET_BITS)
+    edges = (hashes << np.uint64(shared_bits) if shared_bits else hashes).searchsorted(firsts)
+    return counts, narrowed(np.append(edges, len(hashes)))
+
+
+class TalliedBatch(NamedTuple):
+    """Some consecutive sets, turned inside out.
+
+    Attributes:
+        holders: For each element of the tally in turn, the rising rows of the sets that hold it.
+    """
+
+    sets: int
+    tally: Tally
+    holders: Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Tallies:
+    """All of a family's sets, in order, with the `signs` of their integers."""
+
+    batches: Sequence[TalliedBatch]
+    signs: Signs
+
+    def union(self) -> Keys:
+        """All the keys, in memory."""
+        found, waiting = [np.empty(0, np.uint64)], 0
+        for batch in self.batches:
+            found.append(keys_of(batch.tally.counts.read()["hash"]))
+            if (waiting := waiting + len(found[-1])) > len(found[0]):
+                found, waiting = [distinct_keys(np.concatenate(found))], 0
+        return distinct_keys(np.concatenate(found))
+
+
+def tallies_of(sets: Sets, memory: Memory, progress: bool | None) -> Tallies:
+    """Scan some sets into tallies, unless they have kept those of an earlier call."""
+    parts = sets._parts()
+    if isinstance(kept := sets._kept.get(Tallies), Tallies):
+        for part in parts:
+            part.piece.check_unchanged()
+        return kept
+    store, batches, signs = Store(), [], replace(sets._signs)
+    jobs = (_tallied(group, memory.tally_load) for group in _groups(parts, memory.tally_load))
+    with (
+        progress_bar(progress, "sorting", len(sets)) as advance,
+        closing(in_order(jobs, memory.threads)) as results,
+    ):
+        for rows, (counts, edges), holders, own_signs in results:
+            signs.note(own_signs)
+            tally = Tally(store.write(counts), edges)
+            batches.append(TalliedBatch(rows, tally, store.write(holders)))
+            advance(rows)
+    hand_back(sum(batch.holders.length for batch in batches))
+    sets._kept[Tallies] = tallies = Tallies(batches, signs)
+    return tallies
+
+
+def _groups(parts: Sequence[Part], load: int) -> Iterator[list[Part]]:
+    """Small parts share a tally, since each tally is read once for every partition."""
+    group, total = list[Part](), 0
+    for part in parts:
+        group.append(part)
+        if 2 * (total := total + part.load) >= load or part is parts[-1]:
+            yield group
+            group, total = [], 0
+
+
+def _tallied(parts: Sequence[Part], load: int) -> Iterator[tuple[Any, ...]]:
+    signs = Signs()
+    for batch in rebatch((each for part in parts for each in part.batches(load, signs)), load):
+        yield len(batch), *_inside_out(batch), signs
+
+
+def _inside_out(batch: Batch) -> tuple[tuple[NDArray[Any], ...], NDArray[Any]]:
+    """A batch's tally, and the holders of its elements."""
+    hashes, order = in_rising_order(batch.keys * GOLDEN)
+    holders = narrowed(np.arange(len(batch))).repeat(batch.sizes).take(order)
+    is_first = changes(hashes)
+    # The sort is stable, so an element's repeats within a set lie together.
+    if not (is_distinct := is_first | changes(holders)).all():
+        hashes, holders, is_first = hashes[is_distinct], holders[is_distinct], is_first[is_distinct]
+    starts = np.flatnonzero(is_first)
+    return counts_of(hashes.take(starts), np.diff(starts, append=len(hashes)), 0), holders
