@@ -13,9 +13,9 @@ from typing import Literal
 
 from jaxcov import arguments
 from jaxcov.engine.device.sampling import FIELDS, Hash
-from jaxcov.engine.select.first_scan import Plan
 from jaxcov.engine.select.passes import Passes
 from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.sampled import Plan
 from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of

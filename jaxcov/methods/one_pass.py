@@ -7,10 +7,10 @@ from typing import Literal
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.sampling import Hash
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.select.first_scan import Plan
 from jaxcov.engine.select.greedy import GreedySearch
 from jaxcov.engine.select.passes import Passes
 from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.sampled import Plan
 from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, exact_gains_of

@@ -1,119 +1,27 @@
 """The first scan. It sizes the problem, and keeps enough that a second is seldom needed.
 
 It keeps all the sets, if they fit, and otherwise the largest. For a method that samples, it then
-also keeps the sampled part of every set that could ever meet a threshold. The sampling rate depends
-on the largest set size, which is not known yet; but the largest so far gives a rate at least as
-high, and samples nest. If that is too much to keep, the rate is lowered. That gives up the lowest
-guesses, which seldom win.
+also keeps `SampledSets`.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from jaxcov.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
-from jaxcov.engine.device.sampling import Hash, Sample
-from jaxcov.engine.device.windows import Device
+from jaxcov.engine.device.sampling import Hash
 from jaxcov.engine.memory import hand_back
 from jaxcov.engine.scan.scanner import Scanner, TaskSlot
+from jaxcov.engine.select.inspect import Inspect, Inspected
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, TopK, contenders
-from jaxcov.engine.select.universe import Glimpse, Universe
-from jaxcov.sets.distinct import is_sorted
+from jaxcov.engine.select.sampled import Plan, SampledSets
+from jaxcov.engine.select.universe import Universe
 
 # Sets this many times smaller than the k-th largest are seldom picked.
 _UNLIKELY_RATIO = 5
-# Many sampled entries are in sets too small to keep, so start above a rate that is sure to fit.
-_OPTIMISM = 2.5
-_THINNING = 2 / 3
 _RUNNERS_UP = 2.5
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The sampling to come, in terms of its lowest guess v, which is half the largest set size.
-
-    Attributes:
-        sample_size: No rate will exceed sample_size / v.
-        min_fraction: No threshold will be below min_fraction · v, or else below `min_gain`.
-        min_largest: Unless some set is this large, there will be no sampling after all.
-    """
-
-    hash: Hash
-    sample_size: float
-    min_fraction: float
-    min_gain: float
-    min_largest: float = 0
-
-    def rate(self, largest: int) -> float:
-        return min(1.0, self.sample_size / max(1, largest // 2))
-
-    def useless_gain(self, largest: int) -> float:
-        """The most that a set can gain and still miss every threshold."""
-        lowest = min(self.min_gain, self.min_fraction * (largest // 2))
-        return max(0.0, float(np.ceil(lowest * (1 - 1e-9))) - 1)
-
-    def sample(self, sets: Candidates, rate: float, largest: int, device: Device) -> Candidates:
-        """The sampled part of the sets that are not useless."""
-        min_gains = np.array([self.useless_gain(largest) + 1])
-        if rate < 1:
-            sets = sets.pruned(min_gains)
-            members = Sample(self.hash, [rate]).members(sets.batch.keys, device)
-            thinned = Candidates.whole(sets.positions, sets.batch.keep(members))
-            sets = replace(thinned, distinct=sets.distinct)
-        return sets.narrowed(min_gains)
-
-
-class Inspected(NamedTuple):
-    """What is noted of one batch.
-
-    Attributes:
-        sizes: The distinct elements in each of the very largest sets.
-        lengths: The entries in each of the fairly large ones.
-    """
-
-    kept: Candidates
-    sampled: Candidates | None
-    sizes: Ints
-    lengths: Ints
-    glimpse: Glimpse
-
-
-@dataclass(frozen=True)
-class Inspect:
-    """The task: keep the sets of more than `kept_above` entries, and size the very largest."""
-
-    kept_above: float = 0
-    sized_above: float = 0
-    listed_above: float = 0
-    glimpse_rate: float = 1
-    plan: Plan | None = None
-    rate: float = 0
-    largest: int = 0
-
-    def __call__(self, sets: Candidates, device: Device) -> Inspected:
-        kept = sets.where(sets.sizes > min(self.kept_above, self.sized_above))
-        kept = replace(kept, distinct=kept.distinct or is_sorted(kept.batch))
-        # Repeats are slow to find, so the other sets keep theirs until they are looked at.
-        large = kept if kept.distinct else kept.where(kept.sizes > self.sized_above)
-        distinct, sampled = large.without_repeats(), None
-        if self.plan is not None:
-            largest = int(distinct.sizes.max(initial=self.largest))
-            rate = min(self.rate, self.plan.rate(largest))
-            sampled = self.plan.sample(sets, rate, largest, device)
-        sizes = distinct.sizes[distinct.sizes > self.sized_above]
-        lengths = sets.sizes[sets.sizes > self.listed_above]
-        kept = distinct if large is kept else kept
-        return Inspected(
-            kept, sampled, sizes, lengths, Glimpse.of(sets.batch.keys, self.glimpse_rate)
-        )
-
-    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
-        sampled_above = np.inf if self.plan is None else self.plan.useless_gain(self.largest)
-        return most_entries > min(self.kept_above, self.sized_above, sampled_above)
 
 
 class FirstScan:
@@ -129,12 +37,12 @@ class FirstScan:
         self.whole, self.largest, self.universe = Pool(np.inf), TopK(k or 1), Universe(scanner.load)
         self._scanner, self._memory, self._plan = scanner, scanner.memory, plan
         self._k, self._likely = k, TopK(1) if k is None else contenders(k)
-        self._sampled, self._rate, self._thinned_at = Pool(np.inf), 0.0, 0.0
+        self._sampled: SampledSets | None = None
         self._keeps_all, self.was_complete = True, False
 
     @property
     def nbytes(self) -> int:
-        return self.whole.nbytes + self._sampled.nbytes
+        return self.whole.nbytes + (self._sampled.pool.nbytes if self._sampled else 0)
 
     @property
     def is_complete(self) -> bool:
@@ -154,7 +62,7 @@ class FirstScan:
         hand_back(freed)
 
     def release_samples(self) -> None:
-        self._sampled, self._rate = Pool(0), 0.0
+        self._sampled = None
 
     def carry_out(self, scan: Callable[[TaskSlot[Inspected]], Iterable[Inspected]]) -> None:
         """Scan, noting the size of each set that could be among the k largest."""
@@ -169,25 +77,19 @@ class FirstScan:
             self._check_fit(found.kept.batch.keys.itemsize)
             self._keep(found.kept, found.sampled)
             slot.task = self._task()
-        if self._rate and self._plan is not None:
-            self._sampled.outside = Rank(self._plan.useless_gain(self.largest.max), np.inf)
+        if self._sampled is not None:
+            self._sampled.close(self.largest.max)
         self.was_complete = self.is_complete
         self.whole.compact()
-        self._sampled.compact()
         hand_back(self.nbytes)
 
     def _task(self) -> Inspect:
-        plan = None if self._keeps_all else self._plan
-        kept_above, largest = self.whole.outside.priority, self.largest
-        return Inspect(
-            kept_above,
-            largest.kth,
-            self._likely.kth,
-            self.universe.rate,
-            plan,
-            self._rate,
-            largest.max,
-        )
+        largest, sampled = self.largest, self._sampled
+        kept_above = self.whole.outside.priority
+        task = Inspect(kept_above, largest.kth, self._likely.kth, self.universe.rate)
+        if sampled is None:
+            return task
+        return replace(task, plan=sampled.plan, rate=sampled.rate, largest=largest.max)
 
     def _check_fit(self, key_bytes: int) -> None:
         """Stop keeping everything once it is plain that it will not fit."""
@@ -199,8 +101,7 @@ class FirstScan:
             return
         self._keeps_all = False
         if self._plan is not None:
-            self._rate = _OPTIMISM * memory.sampled_bytes / 8 / scanner.load
-            self._thinned_at = min(self._rate, 1.0)
+            self._sampled = SampledSets(self._plan, scanner)
         held, self.whole = self.whole, Pool(memory.whole_bytes if self._plan else memory.pool_bytes)
         for sets in held.drain():
             self._keep(sets, None)
@@ -211,31 +112,14 @@ class FirstScan:
             return
         if self._k is not None and self.whole.nbytes > CHEAP_BYTES:
             self.whole.refuse(max(self.largest.kth // _UNLIKELY_RATIO, self._likely.kth))
-        if self._plan is not None and self.largest.max < self._plan.min_largest:
+        if self._sampled is not None and self.largest.max < self._sampled.plan.min_largest:
             # Should a larger set turn up later, the samples will take a scan of their own.
-            self._plan = None
             self.release_samples()
-        if self._plan is not None:
-            largest = self.largest.max
-            if sampled is None:
-                rate = min(self._rate, self._plan.rate(largest))
-                sampled = self._plan.sample(sets, rate, largest, self._scanner.device)
-            self._keep_sampled(sampled, largest)
-
-    def _keep_sampled(self, sets: Candidates, largest: int) -> None:
-        assert self._plan is not None
-        self._sampled.add(sets)
-        self._rate = min(self._rate, self._plan.rate(largest))
-        while self._sampled.nbytes > self._memory.sampled_bytes:
-            # Often the rate has fallen enough by itself since the earlier sets were sampled.
-            self._rate = self._thinned_at = min(self._rate, _THINNING * self._thinned_at)
-            denser, self._sampled = self._sampled, Pool(np.inf)
-            for chunk in denser.drain():
-                device = self._scanner.device
-                self._sampled.add(self._plan.sample(chunk, self._rate, largest, device))
+        if self._sampled is not None:
+            self._sampled.add(sets, sampled, self.largest.max)
 
     def pool_for(self, hashed_by: Hash | None, rate: float) -> Pool:
         """The pool that has a sample's entries and has the lowest bound on the sets outside."""
-        if rate > self._rate or (rate < 1 and self._plan and hashed_by is not self._plan.hash):
+        if self._sampled is None or not self._sampled.hold(hashed_by, rate):
             return self.whole
-        return min(self._sampled, self.whole, key=lambda pool: pool.outside)
+        return min(self._sampled.pool, self.whole, key=lambda pool: pool.outside)

@@ -14,9 +14,10 @@ from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner, TaskSlot
 from jaxcov.engine.select.counting import exact_gains
-from jaxcov.engine.select.first_scan import FirstScan, Plan
+from jaxcov.engine.select.first_scan import FirstScan
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import Rank, TopK
+from jaxcov.engine.select.sampled import Plan
 from jaxcov.engine.select.universe import Glimpse, Universe
 from jaxcov.threads import in_order
 

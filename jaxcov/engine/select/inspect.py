@@ -1,0 +1,62 @@
+"""The first scan's task: what it keeps and notes of one batch."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcov.arrays import Ints, Mask
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.select.sampled import Plan
+from jaxcov.engine.select.universe import Glimpse
+from jaxcov.sets.distinct import is_sorted
+
+
+class Inspected(NamedTuple):
+    """What is noted of one batch.
+
+    Attributes:
+        sizes: The distinct elements in each of the very largest sets.
+        lengths: The entries in each of the fairly large ones.
+    """
+
+    kept: Candidates
+    sampled: Candidates | None
+    sizes: Ints
+    lengths: Ints
+    glimpse: Glimpse
+
+
+@dataclass(frozen=True)
+class Inspect:
+    """The task: keep the sets of more than `kept_above` entries, and size the very largest."""
+
+    kept_above: float = 0
+    sized_above: float = 0
+    listed_above: float = 0
+    glimpse_rate: float = 1
+    plan: Plan | None = None
+    rate: float = 0
+    largest: int = 0
+
+    def __call__(self, sets: Candidates, device: Device) -> Inspected:
+        kept = sets.where(sets.sizes > min(self.kept_above, self.sized_above))
+        kept = replace(kept, distinct=kept.distinct or is_sorted(kept.batch))
+        # Repeats are slow to find, so the other sets keep theirs until they are looked at.
+        large = kept if kept.distinct else kept.where(kept.sizes > self.sized_above)
+        distinct, sampled = large.without_repeats(), None
+        if self.plan is not None:
+            largest = int(distinct.sizes.max(initial=self.largest))
+            rate = min(self.rate, self.plan.rate(largest))
+            sampled = self.plan.sample(sets, rate, largest, device)
+        sizes = distinct.sizes[distinct.sizes > self.sized_above]
+        lengths = sets.sizes[sets.sizes > self.listed_above]
+        kept = distinct if large is kept else kept
+        return Inspected(
+            kept, sampled, sizes, lengths, Glimpse.of(sets.batch.keys, self.glimpse_rate)
+        )
+
+    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
+        sampled_above = np.inf if self.plan is None else self.plan.useless_gain(self.largest)
+        return most_entries > min(self.kept_above, self.sized_above, sampled_above)

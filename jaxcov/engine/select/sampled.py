@@ -1,0 +1,90 @@
+"""The samples that the first scan keeps, to spare a method's passes a scan of their own.
+
+They are the sampled part of every set that could ever meet a threshold. The sampling rate depends
+on the largest set size, which is not known yet; but the largest so far gives a rate at least as
+high, and samples nest. If that is too much to keep, the rate is lowered. That gives up the lowest
+guesses, which seldom win.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.sampling import Hash, Sample
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.select.ranks import Rank
+
+# Many sampled entries are in sets too small to keep, so start above a rate that is sure to fit.
+_OPTIMISM = 2.5
+_THINNING = 2 / 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The sampling to come, in terms of its lowest guess v, which is half the largest set size.
+
+    Attributes:
+        sample_size: No rate will exceed sample_size / v.
+        min_fraction: No threshold will be below min_fraction · v, or else below `min_gain`.
+        min_largest: Unless some set is this large, there will be no sampling after all.
+    """
+
+    hash: Hash
+    sample_size: float
+    min_fraction: float
+    min_gain: float
+    min_largest: float = 0
+
+    def rate(self, largest: int) -> float:
+        return min(1.0, self.sample_size / max(1, largest // 2))
+
+    def useless_gain(self, largest: int) -> float:
+        """The most that a set can gain and still miss every threshold."""
+        lowest = min(self.min_gain, self.min_fraction * (largest // 2))
+        return max(0.0, float(np.ceil(lowest * (1 - 1e-9))) - 1)
+
+    def sample(self, sets: Candidates, rate: float, largest: int, device: Device) -> Candidates:
+        """The sampled part of the sets that are not useless."""
+        min_gains = np.array([self.useless_gain(largest) + 1])
+        if rate < 1:
+            sets = sets.pruned(min_gains)
+            members = Sample(self.hash, [rate]).members(sets.batch.keys, device)
+            thinned = Candidates.whole(sets.positions, sets.batch.keep(members))
+            sets = replace(thinned, distinct=sets.distinct)
+        return sets.narrowed(min_gains)
+
+
+class SampledSets:
+    """A `pool` of sets that are sampled at `rate` or more, within the memory's share for them."""
+
+    def __init__(self, plan: Plan, scanner: Scanner) -> None:
+        self.plan, self.pool = plan, Pool(np.inf)
+        self._capacity, self._device = scanner.memory.sampled_bytes, scanner.device
+        self.rate = _OPTIMISM * self._capacity / 8 / scanner.load
+        self._thinned_at = min(self.rate, 1.0)
+
+    def add(self, whole: Candidates, sampled: Candidates | None, largest: int) -> None:
+        """Keep the sample of some sets, which is taken here if the scan's task has not taken it."""
+        self.rate = min(self.rate, self.plan.rate(largest))
+        self.pool.add(self._sample(whole, largest) if sampled is None else sampled)
+        while self.pool.nbytes > self._capacity:
+            # Often the rate has fallen enough by itself since the earlier sets were sampled.
+            self.rate = self._thinned_at = min(self.rate, _THINNING * self._thinned_at)
+            denser, self.pool = self.pool, Pool(np.inf)
+            for chunk in denser.drain():
+                self.pool.add(self._sample(chunk, largest))
+
+    def close(self, largest: int) -> None:
+        """Note the bound on the sets that were left out, now that the largest size is known."""
+        self.pool.outside = Rank(self.plan.useless_gain(largest), np.inf)
+        self.pool.compact()
+
+    def hold(self, hashed_by: Hash | None, rate: float) -> bool:
+        """Whether they have all the entries of this sample."""
+        return rate <= self.rate and (rate == 1 or hashed_by is self.plan.hash)
+
+    def _sample(self, sets: Candidates, largest: int) -> Candidates:
+        return self.plan.sample(sets, self.rate, largest, self._device)
