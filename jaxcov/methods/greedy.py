@@ -1,8 +1,11 @@
 """Exact greedy, out of core."""
 
 import math
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from jaxcov.engine.problem.limits import LEAST_COST, Limits, rounded_up
 from jaxcov.engine.select.greedy import GreedySearch
@@ -52,7 +55,7 @@ def greedy(
     run: Run, limits: Limits, per_cost: bool = False, start: Sequence[int] = ()
 ) -> Selection:
     """One run of greedy, which goes on from the sets in `start`."""
-    gains = run.count(start)[0].tolist()
+    gains = array("q", run.count(start)[0].tobytes())
     rest = limits if limits.goal is None else replace(limits, goal=limits.goal - sum(gains))
     search = GreedySearch(run, rest, start=start, per_cost=per_cost)
     is_plain = limits.costs is None and limits.groups is None and not start
@@ -94,19 +97,20 @@ def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
     assert search.opening is not None
     allowance = limits.allowance(per_cost)
     bound = search.opening.most_for(allowance) if math.isinf(search.bound) else search.bound
-    covered, spent, dearest = 0, 0.0, 0.0
+    picks, gains = np.array(search.picks, np.int64), np.array(search.gains, np.float64)
+    # After the steps that count, a better set may have been passed over because it did not fit.
+    steps = len(picks) if limits.groups is None else 1
     if limits.costs is not None:
-        dearest = limits.costs.host.max(initial=0, where=limits.costs.host <= limits.budget)
-    for pick, gain in zip(search.picks, search.gains, strict=True):
-        # From here on, a better set may have been passed over because it did not fit.
-        if (spent and spent + dearest > limits.budget * (1 - 1e-9)) or (covered and limits.groups):
-            break
-        cost = 0.0 if limits.costs is None else float(limits.costs.host[pick])
-        bound = min(
-            bound, covered + allowance * (gain / max(cost, LEAST_COST) if per_cost else gain)
-        )
-        covered, spent = covered + gain, spent + cost
-    return min(search.bound, rounded_up(bound))
+        costs = limits.costs.host
+        dearest = costs.max(initial=0, where=costs <= limits.budget)
+        spent = costs[picks].cumsum()
+        safe_to_spend = max(0, limits.budget * (1 - 1e-9) - dearest)
+        steps = min(steps, 1 + int(spent.searchsorted(safe_to_spend, side="right")))
+    picks, gains = picks[:steps], gains[:steps]
+    rates = gains / np.maximum(limits.charges_at(picks, per_cost), LEAST_COST)
+    with np.errstate(over="ignore"):
+        at_steps = gains.cumsum() - gains + allowance * rates
+    return min(search.bound, rounded_up(min(bound, at_steps.min(initial=math.inf))))
 
 
 def _better(limits: Limits, *answers: Selection) -> Selection:

@@ -54,6 +54,9 @@ def finished(run: Run, answer: Selection, polish: Polish, seeks_cheapest: bool) 
     reduction = Reduction(run, aim, answer, is_wide=True)
     # If no set is needed, every other cover has a redundant one.
     bound = bound if answer.picks else -math.inf
+    if polish == Polish():
+        score = aim.score(run, answer)
+        return aim.bounded(answer, score, max(score, bound))
     if seeks_cheapest:
         return _reported(reduction, _polished(reduction, bound, polish))
     return _cheapest_then_widest(reduction, aim, bound, polish)
@@ -71,7 +74,7 @@ def _polished(reduction: Reduction, bound: float, polish: Polish) -> Ranking:
     """Take each step that was asked for, until the best answer meets the bound on its score."""
     run, aim, answer, deadline = reduction.run, reduction.aim, reduction.answer, polish.deadline
     ranking = Ranking(1 + polish.alternatives, Ranked(aim.score(run, answer), answer.picks), bound)
-    if polish == Polish() or ranking.is_settled(ranking.places):
+    if ranking.is_settled(ranking.places):
         return ranking
     if not reduction.chunks:
         ranking.note_bound(-math.inf)
@@ -137,7 +140,7 @@ def _reported(reduction: Reduction, ranking: Ranking) -> Selection:
     return replace(leader, alternatives=others)
 
 
-def _in_gaining_order(run: Run, picks: Sequence[int]) -> list[int]:
+def _in_gaining_order(run: Run, picks: Sequence[int]) -> Sequence[int]:
     """Sort all of an answer's picks so that each adds something, in greedy's order if that does."""
     if len(ordered := in_greedy_order(run, picks)) == len(picks):
         return ordered

@@ -25,10 +25,10 @@ def first_answer(run: Run, method: Method) -> Selection:
         return Selection([], [], on_target=is_reached, upper_bound=0, is_widest=True, passes=0)
     answer = best_of(run, [method._select(run)])
     gains = answer.gains or ()
-    answer = replace(
-        answer, picks=list(compress(answer.picks, gains)), gains=list(filter(None, gains))
-    )
-    achieved, bound = sum(gains), answer.upper_bound
+    if not all(gains):
+        picks = list(compress(answer.picks, gains))
+        answer = replace(answer, picks=picks, gains=list(filter(None, gains)))
+    achieved, bound = sum(gains), min(answer.upper_bound, run.problem.coverable)
     if answer.exhausted:
         return replace(answer, upper_bound=achieved)
     if run.problem.limits.k is not None and (len(run.largest.values) or math.isinf(bound)):

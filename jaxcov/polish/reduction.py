@@ -116,7 +116,7 @@ def with_picks(run: Run, chunks: Sequence[Candidates], picks: Sequence[int]) -> 
     return [*chunks, *run.fetch(np.setdiff1d(np.array(picks, np.int64), held))]
 
 
-def in_greedy_order(run: Run, picks: Sequence[int]) -> list[int]:
+def in_greedy_order(run: Run, picks: Sequence[int]) -> Sequence[int]:
     """Sort picks as greedy would take them, and drop any that then add nothing."""
     ordering, chunks = GreedySearch(run, Limits()), list(run.fetch(picks))
     if chunks:

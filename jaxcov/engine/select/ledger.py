@@ -1,16 +1,21 @@
 """What greedy has picked so far, and what the limits still allow."""
 
 import math
+from array import array
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from itertools import accumulate
 
+import numpy as np
+
+from jaxcov.arrays import Ints
 from jaxcov.engine.problem.limits import Limits
 
 
 class Ledger:
-    """The picks within `limits`.
+    """The picks within `limits`. There may be millions, so they are held as arrays, not as lists.
 
     Attributes:
         picks: Positions in order of choice, beginning with those given as `start`.
@@ -20,7 +25,7 @@ class Ledger:
     """
 
     def __init__(self, limits: Limits, most: int, start: Sequence[int]) -> None:
-        self.picks, self.gains = list(start), list[int]()
+        self.picks, self.gains = array("q", start), array("q")
         self.wanted = math.inf if limits.goal is None else limits.goal
         self._limits, self.most = limits, most
         self._budget = limits.exact_budget
@@ -46,27 +51,43 @@ class Ledger:
         """Whether some sets may be ruled out while others can still be picked."""
         return self._budget is not None or self._groups is not None
 
+    def has_room_for_all(self, positions: Ints) -> bool:
+        """Whether the budget and the quotas could take all of these sets together."""
+        if self._groups is not None:
+            numbers, counts = np.unique(self._groups.of(positions), return_counts=True)
+            if (counts > self._groups.quotas[numbers]).any():
+                return False
+        return self._budget is None or self._limits.cost_of(positions) <= self._budget
+
+    def pay_for_all(self, positions: Ints) -> None:
+        """Take from the budget and the quotas what some sets use, when there is room for all."""
+        if self._groups is not None:
+            np.subtract.at(self._groups.quotas, self._groups.of(positions), 1)
+        if self._budget is not None:
+            self._budget -= self._limits.cost_of(positions)
+
     def pay_for(self, position: int) -> bool:
         """Take a set's cost from the budget, and its place from its quota, if both fit."""
-        cost = self._limits.cost_of([position])
-        if self._budget is not None and cost > self._budget:
-            return False
+        budget, costs = self._budget, self._limits.costs
+        if budget is not None and costs is not None:
+            budget -= Fraction(costs.host[position])
+            if budget < 0:
+                return False
         if self._groups is not None:
             group = self._groups.numbers.host[position]
             if self._groups.quotas[group] <= 0:
                 return False
             self._groups.quotas[group] -= 1
-        if self._budget is not None:
-            self._budget -= cost
+        self._budget = budget
         return True
 
-    def record(self, picks: Sequence[int], gains: Sequence[int]) -> int:
-        """Add picks that are paid for, until a limit is reached. Returns how many that is."""
+    def record(self, picks: Ints, gains: Ints) -> int:
+        """Add picks until there are enough of them, or they gain enough. Returns how many."""
         taken = min(len(picks), self.picks_left)
         if math.isfinite(self.wanted):
-            totals = [0, *accumulate(gains[:taken])]
+            totals = [0, *accumulate(gains[:taken].tolist())]
             taken = min(taken, bisect_left(totals, self.wanted))
             self.wanted -= totals[taken]
-        self.picks += picks[:taken]
-        self.gains += gains[:taken]
+        self.picks.frombytes(picks[:taken].tobytes())
+        self.gains.frombytes(gains[:taken].tobytes())
         return taken

@@ -38,13 +38,17 @@ def pick_from_block(
         The rows that were picked, and new bounds on all priorities.
     """
     block = _Block(sets, outside)
-    if unmet is None and not ledger.can_refuse:
+    all_fit = ledger.has_room_for_all(sets.positions)
+    if unmet is None and all_fit:
         block.pick_in_rounds()
-    block.pick_from_heap(ledger, unmet)
+    block.pick_from_heap(ledger, unmet, pays=not all_fit)
     rows, gains = np.array(block.picks, np.int64), np.array(block.gains, np.int64)
     priorities = gains.astype(np.float64) if sets.costs is None else gains / sets.costs[rows]
     order = np.lexsort((rows, -priorities))
-    taken = ledger.record(sets.positions[rows[order]].tolist(), gains[order].tolist())
+    picks = sets.positions[rows[order]]
+    taken = ledger.record(picks, gains[order])
+    if all_fit:
+        ledger.pay_for_all(picks[:taken])
     # What was measured after a pick that the limits have cut off is no bound.
     bounds = block.bounds if taken == len(rows) else sets.priorities
     bounds[rows[order[:taken]]] = 0
@@ -94,7 +98,8 @@ class _Block:
         sets = self._sets
         self._sets = sets.take(self._outside.rows_above(sets.priorities, sets.positions))
 
-    def pick_from_heap(self, ledger: Ledger, unmet: Ints | None) -> None:
+    def pick_from_heap(self, ledger: Ledger, unmet: Ints | None, pays: bool) -> None:
+        """Finish the block. If it `pays`, each pick is first paid for, and may be refused."""
         sets, outside, bounds = self._sets, self._outside, self.bounds
         if not len(sets):
             return
@@ -102,7 +107,8 @@ class _Block:
         demands: NDArray[Any] = np.ones(self._span, np.bool_ if unmet is None else np.int32)
         if unmet is not None:
             demands[self._names] = unmet
-        rows, weights = sets.positions.tolist(), sets.weights
+        rows = sets.positions.tolist()
+        weights = None if sets.weights is None else sets.weights.astype(np.int64, copy=False)
         costs = [1.0] * len(sets) if sets.costs is None else sets.costs.tolist()
         in_play = outside.rows_above(sets.priorities, sets.positions)
         heap = sorted(zip((-sets.priorities[in_play]).tolist(), in_play.tolist(), strict=True))
@@ -123,7 +129,7 @@ class _Block:
             if priority < -bound:
                 continue
             bounds[rows[at]] = 0
-            if not ledger.can_refuse or ledger.pay_for(self._positions[rows[at]]):
+            if not pays or ledger.pay_for(self._positions[rows[at]]):
                 demands[members] = False if unmet is None else np.maximum(left - 1, 0)
                 self.picks.append(rows[at])
                 self.gains.append(gain)
