@@ -8,31 +8,22 @@ from typing import Any
 import numpy as np
 
 from jaxcov import arguments
+from jaxcov.element_terms import ElementArguments
 from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.scan.cluster import Cluster
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method
 from jaxcov.methods.exact import Exact
 from jaxcov.methods.greedy import Greedy
 from jaxcov.methods.mach import Mach
 from jaxcov.polish.finish import Polish, finished
-from jaxcov.polish.first_answer import first_answer
-from jaxcov.posing import pose
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed
-from jaxcov.readers.values.per_element import (
-    check_comparable,
-    check_weights,
-    read_covered,
-    read_weights,
-)
 from jaxcov.reporting import Clock, reported
 from jaxcov.result import Result
-from jaxcov.sets.keys import Signs
-from jaxcov.sets.source import Sets
+from jaxcov.starting import started
 from jaxcov.terms import Terms, about_sets, check_limits, groups_of
 
 
@@ -72,31 +63,24 @@ class Call:
         multicover = arguments.integer("multicover", self.multicover, 1, 2**30)
         method = self._method()
         polish, cluster = self._polish(method), self._cluster(method, memory)
-        devices, signs = choose_devices(self.device), Signs()
-        weights = None if self.weights is None else check_weights(self.weights)
-        covered = read_covered(self.covered, signs)
-        columns = [name for name in (weights, self.costs, self.groups) if isinstance(name, str)]
+        devices = choose_devices(self.device)
+        about_elements = ElementArguments.checked(self.weights, self.covered)
+        named = about_elements.weights, self.costs, self.groups
+        options = Options(reserved=[name for name in named if isinstance(name, str)])
 
-        with (
-            borrowed(self.data, Options(reserved=columns), portable=cluster is not None) as sets,
-            eager_context(),
-        ):
-            sets._check_open()
-            if isinstance(self.covered, Sets):
-                check_comparable(self.covered, sets)
-            listed = None if weights is None else read_weights(weights, sets._layout, signs)
-            costs, include, exclude = about_sets(sets, self.costs, self.include, self.exclude)
-            if listed is not None:
-                exclude = np.union1d(exclude, listed.column_sets)
-            groups = groups_of(sets, self.groups, self.per_group, include)
-            terms = Terms(*limits, multicover, listed, covered, costs, include, exclude, groups)
+        with borrowed(self.data, options, portable=cluster is not None) as sets, eager_context():
             scanner = Scanner(sets, memory, devices, progress, cluster)
-            scanner.signs.note(signs)
-            run = Run(pose(terms, scanner), scanner, seed)
-            answer = finished(run, first_answer(run, method), polish, self.seeks_cheapest)
+            elements = about_elements.aligned(sets, scanner)
+            costs, include, exclude = about_sets(sets, self.costs, self.include, self.exclude)
+            if elements.weights is not None:
+                exclude = np.union1d(exclude, elements.weights.column_sets)
+            groups = groups_of(sets, self.groups, self.per_group, include)
+            terms = Terms(*limits, multicover, elements, costs, include, exclude, groups)
+            terms, run, answer = started(method, sets, terms, scanner, seed)
+            answer = finished(run, answer, polish, self.seeks_cheapest)
             result = reported(answer, run, sets, terms, method, clock)
 
-        if run.state_bytes > memory.limit:
+        if run.state_bytes > memory.limit and run.problem.numbering is None:
             warnings.warn(
                 f"the state of {type(method).__name__} took {run.state_bytes:,} bytes, which is "
                 f"more than memory_limit ({memory.limit:,}) and comes on top of it",

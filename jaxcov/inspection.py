@@ -1,7 +1,6 @@
 """Going back to the data with an answer: its rows, what each pick is for, and what is missed."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,22 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints, Keys
+from jaxcov.element_terms import ElementTerms
 from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.key_table import KeyTable
+from jaxcov.engine.device.lookup import BundleLookup
 from jaxcov.engine.memory import Memory
+from jaxcov.engine.numbering.numbered import numbering_of
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.totals import elements_in
 from jaxcov.errors import InputError
 from jaxcov.polish.redundancy import losses
-from jaxcov.sets.batch import Batch
+from jaxcov.posing import stated_objective
 from jaxcov.sets.columns import ELEMENTS, flattened, stacked
-from jaxcov.sets.distinct import distinct_keys, first_occurrences
+from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.keys import Signs, is_text_type, plain, spell_integers, to_keys
 from jaxcov.sets.picks import Picks
 from jaxcov.sets.source import Reopen, Sets
@@ -29,15 +31,18 @@ from jaxcov.sets.source import Reopen, Sets
 
 @dataclass(frozen=True, eq=False)
 class Inspector:
-    """
+    """What a `Result` needs to find its picks in the data again, and to measure them there.
+
     Attributes:
-        objective: What elements earn, in the caller's own weights.
+        is_numbered: Whether the answer is too large, or its terms unfit, to be measured by keys.
         count: The elements that the picks cover, by which other data is told apart.
     """
 
     reopen: Reopen
     picks: Picks
-    objective: Objective
+    elements: ElementTerms
+    multicover: int
+    is_numbered: bool
     count: int
     memory: Memory
 
@@ -48,16 +53,14 @@ class Inspector:
     def explain(self, data: object) -> tuple[Ints, NDArray[Any]]:
         """The size of each pick, and what would be lost without it."""
         with self.reopen.sets(data) as sets, eager_context():
-            run, positions = self._run(sets)
-            sizes = {
-                position: size
-                for chunk in run.fetch(positions)
-                for position, size in zip(
-                    chunk.positions.tolist(), chunk.sizes.tolist(), strict=True
-                )
-            }
-            in_order = np.array([sizes[position] for position in positions.tolist()], np.int64)
-            return in_order, losses(run, positions, self.objective)
+            by_keys, stated, positions = self._runs(sets)
+            sizes, order = np.zeros(len(positions), np.int64), positions.argsort()
+            for chunk in by_keys.fetch(positions):
+                sizes[order[positions.searchsorted(chunk.positions, sorter=order)]] = chunk.sizes
+            objective, numbering = stated.problem.stated, stated.problem.numbering
+            if numbering is not None and objective.weights is None:
+                objective = replace(objective, weights=BundleLookup(numbering.bundles.sizes))
+            return sizes, losses(stated, positions, objective)
 
     def uncovered(self, data: object) -> pa.Array:
         with self.reopen.sets(data) as sets, eager_context():
@@ -67,8 +70,9 @@ class Inspector:
                     f"the n-grams of {layout.place} are held only as hashes, so the uncovered ones "
                     "cannot be listed; describe(sets).elements less result.count is their number"
                 )
-            run, positions = self._run(sets)
+            run, _, positions = self._runs(sets)
             seen, found = KeyTable(1, np.uint8, self.memory.spare_bytes), []
+            _mark(seen, self.elements.with_covered_listed().covered.keys)
             for chunk in run.fetch(positions):
                 _mark(seen, chunk.batch.keys)
             are_integers = layout.from_text
@@ -76,35 +80,39 @@ class Inspector:
                 _, values = flattened(batch[ELEMENTS])
                 are_integers = are_integers and spell_integers(values)
                 found.append(
-                    pa.table({ELEMENTS: values.take(self._new(seen, to_keys(values, Signs())))})
+                    pa.table({ELEMENTS: values.take(_newly_seen(seen, to_keys(values, Signs())))})
                 )
         values = stacked(found)[ELEMENTS].combine_chunks() if found else pa.array([], pa.int64())
         if is_text_type(values.type):
             return values.cast(pa.int64() if are_integers else pa.string())
         return values
 
-    def _new(self, seen: KeyTable, keys: Keys) -> Ints:
-        """The first place of each key that is not yet seen or covered. They are seen now."""
-        rows = np.flatnonzero((seen.values_of(keys)[0] == 0) & (self.objective.demand(keys) > 0))
-        firsts: Ints = rows[first_occurrences(keys[rows]) == np.arange(len(rows))]
-        _mark(seen, keys[firsts])
-        return firsts
+    def _runs(self, sets: Sets) -> tuple[Run, Run, Ints]:
+        """Open the data, and make sure that the picks are in it.
 
-    def _run(self, sets: Sets) -> tuple[Run, Ints]:
-        """A run on the data, once it is sure that the picks are in it, and their positions."""
-        positions = self.picks.found_in(sets._layout)
-        run = Run(Problem(), Scanner(sets, self.memory, devices=[None], progress=None))
-        is_inside = positions.max(initial=-1) < len(sets)
-        if not is_inside or self._count(run, positions) != self.count:
+        Returns:
+            A run on its keys; one that knows the caller's terms; and the picks' positions.
+        """
+        positions, memory = self.picks.found_in(sets._layout), self.memory
+        scanner, numbering = Scanner(sets, memory, devices=[None], progress=None), None
+        by_keys = Run(Problem(), scanner)
+        if self.is_numbered:
+            numbering = numbering_of(sets, self.elements.valuation(memory), memory, progress=None)
+            scanner = scanner.of_numbered(numbering)
+        objective = stated_objective(self.elements, self.multicover, memory, numbering)
+        uncovered = Objective(demands=objective.demands)
+        stated = Run(Problem(uncovered, stated=objective, numbering=numbering), scanner)
+        if positions.max(initial=-1) >= len(sets) or elements_in(stated, positions) != self.count:
             raise InputError(f"{sets._layout.place} is not the data that the sets were chosen from")
-        return run, positions
+        return by_keys, stated, positions
 
-    def _count(self, run: Run, positions: Ints) -> int:
-        def count(_: Ints, batch: Batch) -> int:
-            return int(np.count_nonzero(self.objective.demand(distinct_keys(batch.keys))))
 
-        read = partial(run.fetch, positions)
-        return sum(measure_slices(read, count, run.pool_capacity, run.memory))
+def _newly_seen(seen: KeyTable, keys: Keys) -> Ints:
+    """The first place of each key that has not been seen. They are seen now."""
+    rows = np.flatnonzero(seen.values_of(keys)[0] == 0)
+    firsts: Ints = rows[first_occurrences(keys[rows]) == np.arange(len(rows))]
+    _mark(seen, keys[firsts])
+    return firsts
 
 
 def _mark(table: KeyTable, keys: Keys) -> None:

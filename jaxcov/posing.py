@@ -9,51 +9,76 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Floats, Ints, Keys
-from jaxcov.engine.device.lookup import Lookup
+from jaxcov.element_terms import ElementTerms
+from jaxcov.engine.device.lookup import BundleLookup, Lookup
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
+from jaxcov.engine.numbering.numbered import Numbering
+from jaxcov.engine.problem.amounts import whole_dot
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.strays import found_if_few
-from jaxcov.engine.select.totals import coverable, unit_exponent
+from jaxcov.engine.select.totals import coverable, elements_in, unit_exponent
 from jaxcov.errors import warn
-from jaxcov.readers.values.per_element import Listed
 from jaxcov.sets.reading import shown
 from jaxcov.terms import Terms
 
 
-def pose(terms: Terms, scanner: Scanner) -> Problem:
-    """What the included sets and the covered elements leave to be solved."""
-    memory = scanner.memory
-    for name, listed in ("weights", terms.weights), ("covered", terms.covered):
-        if listed is not None and len(listed.keys):
-            _warn_of_strays(name, listed, Run(Problem(), scanner))
-    unweighted = Objective(terms.multicover, _demands(terms, terms.covered.keys[:0], memory))
-    stated, in_units, exponent = unweighted, unweighted, 0
-    if terms.weights is not None:
-        keys, weights = terms.weights.keys, terms.weights.amounts
-        by_key = Lookup(keys, weights, 1.0, memory)
-        if (weights % 1).any() or weights.max(initial=0) >= 2**31:
-            allowed = replace(unweighted, excluded=Resident(np.sort(terms.exclude)))
-            exponent = unit_exponent(Run(Problem(allowed), scanner), by_key)
-        units = _in_units(np.append(weights, 1.0), exponent)
-        stated = replace(unweighted, weights=by_key)
-        in_units = replace(unweighted, weights=Lookup(keys, units[:-1], int(units[-1]), memory))
+def warn_of_unknown_elements(elements: ElementTerms, scanner: Scanner) -> None:
+    """Warn if few of the elements that the caller lists are in any set."""
+    for name, listed in ("weights", elements.weights), ("covered", elements.covered):
+        if listed is None or listed.values is None or not len(listed.keys):
+            continue
+        if (is_found := found_if_few(Run(Problem(), scanner), listed.keys)) is not None:
+            example = shown(listed.values[int(is_found.argmin())].as_py())
+            warn(
+                f"{np.count_nonzero(~is_found):,} of the {len(is_found):,} elements in {name} are "
+                f"in no set, such as {example}; look for another case or spelling, swapped "
+                "columns, or several elements on one line, or else leave them out"
+            )
 
-    forcing = Run(Problem(in_units), scanner)
+
+def stated_objective(
+    elements: ElementTerms, multicover: int, memory: Memory, numbering: Numbering | None
+) -> Objective:
+    """What elements earn, in the caller's own weights, by their keys or by their numbered ids."""
+    if numbering is None:
+        demands = elements.listed_demands(multicover, memory)
+        return Objective(multicover, demands, elements.listed_weights(memory))
+    weights = BundleLookup(numbering.bundles.weights) if elements.is_weighted else None
+    return Objective(multicover, weights=weights)
+
+
+def pose(terms: Terms, scanner: Scanner, numbering: Numbering | None = None) -> Problem:
+    """What the included sets and the covered elements leave to be solved.
+
+    Args:
+        numbering: That of the sets which the scanner reads, if they are numbered.
+    """
+    stated = stated_objective(terms.elements, terms.multicover, scanner.memory, numbering)
+    weights, exponent = stated.weights, 0
+    if weights is None:
+        weights = None if numbering is None else BundleLookup(numbering.bundles.sizes)
+    elif not terms.elements.are_whole:
+        allowed = replace(stated, weights=None, excluded=Resident(np.sort(terms.exclude)))
+        exponent = unit_exponent(Run(Problem(allowed), scanner), weights)
+    if weights is not None and weights.values.dtype.kind == "f":
+        weights = weights.with_values(_in_units(weights.values, exponent))
+
+    objective = replace(stated, weights=weights)
+    forcing = Run(Problem(objective), scanner)
     included = list(forcing.fetch(terms.include))
     included_gains = forcing.count(terms.include, held=included)[0].tolist()
-    held = np.concatenate([terms.covered.keys[:0], *(sets.batch.keys for sets in included)])
-    objective = replace(
-        in_units,
-        demands=_demands(terms, held, memory) if len(held) else in_units.demands,
-        excluded=Resident(np.union1d(terms.include, terms.exclude)),
-    )
-    # Greedy finds the end of all gain by itself, so a full cover needs no count.
-    total = math.inf if terms.target in (None, 1) else coverable(Run(Problem(objective), scanner))
+    if any(sets.entries for sets in included):
+        covered = terms.elements.covered.keys[: None if numbering is None else 0]
+        held = np.concatenate([covered[:0], *(sets.batch.keys for sets in included)])
+        demands = _demands(covered, held, terms.multicover, scanner.memory)
+        objective = replace(objective, demands=demands)
+    objective = replace(objective, excluded=Resident(np.union1d(terms.include, terms.exclude)))
+    total = _total(terms.target, Run(Problem(objective, numbering=numbering), scanner))
     limits = Limits(
         k=None if terms.k is None else terms.k - len(terms.include),
         costs=None if terms.costs is None else Resident(terms.costs),
@@ -61,49 +86,47 @@ def pose(terms: Terms, scanner: Scanner) -> Problem:
         goal=_goal(terms.target, sum(included_gains), total),
         groups=terms.groups and terms.groups.after(terms.include),
     )
-    return Problem(objective, limits, stated, exponent, tuple(included_gains), total)
+    return Problem(objective, limits, stated, exponent, tuple(included_gains), total, numbering)
 
 
-def stated_gains(
-    problem: Problem, scanner: Scanner, chosen: Ints, gains: Sequence[int]
-) -> tuple[NDArray[Any], int]:
+def stated_gains(run: Run, chosen: Ints, gains: Sequence[int]) -> tuple[NDArray[Any], int]:
     """The gains of all `chosen` sets in the caller's weights, and how many elements they cover.
 
     Args:
         gains: Those of the sets that were not included, in units.
     """
-    stated = problem.stated
-    all_gains: NDArray[Any] = np.array([*problem.included_gains, *gains], np.int64)
+    problem, stated = run.problem, run.problem.stated
+    parts = [np.array(each, np.int64) for each in (problem.included_gains, gains)]
+    all_gains: NDArray[Any] = np.concatenate(parts)
     if stated.counts_elements:
         return all_gains, int(all_gains.sum())
-    run = Run(Problem(Objective(demands=stated.demands)), scanner)
+    plain = Problem(Objective(demands=stated.demands), numbering=problem.numbering)
+    counting = Run(plain, run.scanner)
+    if problem.unit_exponent:
+        all_gains = counting.count(chosen, objective=stated)[0]
     if stated.weights is not None:
-        all_gains = run.count(chosen, objective=stated)[0].astype(np.float64)
-    return all_gains, int(run.count(chosen)[0].sum())
+        all_gains = all_gains.astype(np.float64)
+    return all_gains, elements_in(counting, chosen)
 
 
-def _warn_of_strays(name: str, listed: Listed, run: Run) -> None:
-    if listed.values is not None and (is_found := found_if_few(run, listed.keys)) is not None:
-        example = shown(listed.values[int(is_found.argmin())].as_py())
-        warn(
-            f"{np.count_nonzero(~is_found):,} of the {len(is_found):,} elements in {name} are in "
-            f"no set, such as {example}; look for another case or spelling, swapped columns, or "
-            "several elements on one line, or else leave them out"
-        )
-
-
-def _demands(terms: Terms, held: Keys, memory: Memory) -> Lookup | None:
+def _demands(covered: Keys, held: Keys, multicover: int, memory: Memory) -> Lookup:
     """Covered elements have no demand. Each time that an element is `held` meets one of its own."""
-    if not len(terms.covered.keys) and not len(held):
-        return None
     times = np.ones(len(held), np.int64)
-    if terms.multicover > 1:
+    if multicover > 1:
         held, times = np.unique(held, return_counts=True)
-    demands = np.append(np.zeros_like(terms.covered.keys, np.int64), terms.multicover - times).clip(
-        0
-    )
-    narrow = demands.astype(np.min_scalar_type(terms.multicover))
-    return Lookup(np.append(terms.covered.keys, held), narrow, terms.multicover, memory)
+    demands = np.append(np.zeros(len(covered), np.int64), multicover - times).clip(0)
+    narrow = demands.astype(np.min_scalar_type(multicover))
+    return Lookup(np.append(covered, held), narrow, multicover, memory)
+
+
+def _total(target: float | None, run: Run) -> float:
+    """What all the sets together earn, if a target needs that or it is known; or else infinity."""
+    objective, numbering = run.problem.objective, run.problem.numbering
+    earns_all_once = objective.multicover == 1 and not len(objective.excluded.host)
+    if numbering is not None and objective.weights is not None and earns_all_once:
+        return whole_dot(objective.weights.values, numbering.bundles.fills)
+    # Greedy finds the end of all gain by itself, so a full cover needs no count.
+    return math.inf if target in (None, 1) else coverable(run)
 
 
 def _goal(target: float | None, included: int, total: float) -> float | None:

@@ -35,11 +35,13 @@ def reported(
     others = (reported(each, run, sets, terms, method, clock) for each in answer.alternatives)
     alternatives = tuple(replace(each, guarantee=None) for each in others)
     problem, indices = run.problem, np.append(terms.include, np.array(answer.picks, np.int64))
-    gains, count = stated_gains(problem, run.scanner, indices, answer.gains or ())
+    gains, count = stated_gains(run, indices, answer.gains or ())
     picks, total = sets._picks(indices), gains.sum().item()
     is_optimal = _is_optimal(answer, problem, method, total)
     # What is not proven must not look so, even where floats cannot show the gap.
     above = total if problem.stated.weights is None else math.nextafter(total, math.inf)
+    about_elements = terms.elements, terms.multicover, problem.numbering is not None
+    inspector = Inspector(sets._reopen, picks, *about_elements, count, run.memory)
     return Result(
         indices=indices,
         ids=picks.ids,
@@ -53,7 +55,7 @@ def reported(
         stats=_stats(run, method, answer, clock),
         lower_bound=_lower_bound(answer, terms, indices),
         alternatives=alternatives,
-        _inspector=Inspector(sets._reopen, picks, problem.stated, count, run.memory),
+        _inspector=inspector,
     )
 
 

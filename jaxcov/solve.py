@@ -35,7 +35,7 @@ def max_coverage(
     memory_limit: MemoryLimit = "256MiB",
     progress: bool | None = None,
     device: Devices | None = None,
-    weights: Weights | None = None,
+    weights: Weights | Sets | None = None,
     costs: Costs | None = None,
     budget: float | None = None,
     target: float | None = None,
@@ -58,13 +58,16 @@ def max_coverage(
             weights, costs, a target, multicover or groups, which only it and `Exact` take.
         seed: Fixes the hash functions. The same sets, arguments and seed give the same picks.
         memory_limit: Caps batches, pooled sets and exact counting, in bytes or as text such as
-            "2GiB". A lower limit means more scans. The method's own state is extra.
+            "2GiB". For the default method and `Greedy` it caps the covered elements too, beyond a
+            bit for each, by way of temporary files. The other methods' state is extra.
         progress: Whether to draw a progress bar on standard error. By default one appears during
             long scans, on a terminal or in a notebook.
         device: The `jax.Device` to filter on, a platform such as "gpu", or a list of devices to
             spread the batches over. The default is JAX's.
         weights: A mapping, or a two-column table or file, from element to weight; or the name
-            of a column of a survey or of pairs. Elements that are not listed weigh 1.
+            of a column of a survey or of pairs. Elements that are not listed weigh 1. With
+            "frequency", an element weighs the number of sets that hold it; and with other `Sets`,
+            the number of those that do.
         costs: A cost for each set: the name of a column; a mapping, a labelled Series, or a
             two-column table or file, by id; or a sequence in the sets' order. For documents,
             "tokens" is their numbers of tokens, unless a column has that name.
@@ -100,7 +103,7 @@ def min_cover(
     memory_limit: MemoryLimit = "256MiB",
     progress: bool | None = None,
     device: Devices | None = None,
-    weights: Weights | None = None,
+    weights: Weights | Sets | None = None,
     multicover: int = 1,
     include: Positions = (),
     exclude: Positions = (),

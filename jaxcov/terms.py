@@ -8,13 +8,13 @@ import numpy as np
 
 from jaxcov import arguments
 from jaxcov.arrays import Floats, Ints
+from jaxcov.element_terms import ElementTerms
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.amounts import exact_sum
 from jaxcov.engine.problem.groups import Groups
 from jaxcov.engine.problem.limits import with_tolerance
 from jaxcov.hints import Costs, GroupLabels, Positions, Quotas
 from jaxcov.readers.values.groups import read_groups
-from jaxcov.readers.values.per_element import Listed
 from jaxcov.readers.values.per_set import read_costs
 from jaxcov.sets.reading import shown
 from jaxcov.sets.source import Sets
@@ -28,8 +28,7 @@ class Terms:
     budget: float | None
     target: float | None
     multicover: int
-    weights: Listed | None
-    covered: Listed
+    elements: ElementTerms
     costs: Floats | None
     include: Ints
     exclude: Ints
@@ -52,6 +51,15 @@ class Terms:
         if self.budget is None or self.costs is None:
             return None
         return with_tolerance(Fraction(self.budget)) - exact_sum(self.costs[self.include])
+
+    def share_of_sets(self, sets: int) -> float:
+        """About what share of so many sets the limits leave room for."""
+        shares = [1.0, (self.k or sets) / max(sets, 1)]
+        if self.budget is not None and self.costs is not None and self.costs.any():
+            shares.append(self.budget / self.costs.sum())
+        if self.groups is not None:
+            shares.append(self.groups.quotas.sum() / max(sets, 1))
+        return float(min(shares))
 
     def cost_of(self, positions: Ints) -> float | None:
         return None if self.costs is None else math.fsum(self.costs[positions])

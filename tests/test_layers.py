@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     "__main__",
     "cli",
-    "solve call reporting inspection posing terms description",
+    "solve call starting reporting inspection posing terms element_terms description",
     "polish",
     "methods",
     "result display plot",

@@ -32,6 +32,11 @@ class Memory:
         return self.limit * 3 // 16
 
     @property
+    def shelf_bytes(self) -> int:
+        """For a pool that goes to or comes from a shelf. Sorting it takes two more copies."""
+        return self.pool_bytes // 4
+
+    @property
     def spare_bytes(self) -> int:
         """For the gaps in an array that small keys index directly, which beats hashing them."""
         return self.limit // 8
@@ -50,6 +55,11 @@ class Memory:
     def block_entries(self) -> int:
         """Entries that the host may sort at once, at about 32 bytes of scratch space each."""
         return self.limit // 128
+
+    @property
+    def small_keys(self) -> int:
+        """Keys below this index an array of bytes, and need no hash table."""
+        return max((1 << self.spare_bytes.bit_length() - 1) - 1, 1 << 16)
 
     @property
     def hashed_keys(self) -> int:

@@ -9,7 +9,7 @@ _PATIENCE_SECONDS = 1.0
 
 @contextmanager
 def progress_bar(
-    progress: bool | None, label: str, total: int, unit: str = "sets"
+    progress: bool | None, label: str, total: int | None, unit: str = "sets"
 ) -> Iterator[Callable[[int], object]]:
     """Yield a function that counts work. By default a bar shows only to a person who is waiting."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

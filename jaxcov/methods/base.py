@@ -52,6 +52,10 @@ class Method(ABC):
     _filters_on_workers: ClassVar[bool] = False
     """Whether its scans return few of the sets, so that a cluster can share the work."""
 
+    def _most_keys(self, sets: int, k: int | None) -> float | None:
+        """How many covered elements it may come to hold; None if it cannot use numbered sets."""
+        return None
+
     @abstractmethod
     def _select(self, run: Run) -> Selection:
         """Choose at most `run.k` sets."""

@@ -1,5 +1,6 @@
 """The settings of the exact method. It begins as greedy, and `polish.exact` takes it from there."""
 
+import math
 from dataclasses import dataclass
 
 from jaxcov import arguments
@@ -38,6 +39,9 @@ class Exact(Method):
         if self.seconds != float("inf"):
             arguments.real("seconds", self.seconds, above=0)
         arguments.integer("alternatives", self.alternatives, 0)
+
+    def _most_keys(self, sets: int, k: int | None) -> float:
+        return math.inf
 
     def _select(self, run: Run) -> Selection:
         return Greedy()._select(run)

@@ -19,7 +19,8 @@ class Greedy(Method):
     """Take the set that adds the most, k times over. Ties go to the lowest position.
 
     It holds a pool of the best candidates, within `memory_limit`, and scans again only when the
-    pool cannot prove the next pick. It also holds the covered elements, which come on top of it.
+    pool cannot prove the next pick. Where the covered elements would outgrow that limit, it first
+    numbers the elements in temporary files, and then holds a bit for each.
 
     Only it and `Exact` take weights, costs, a budget, a target, multicover and groups. With costs
     it goes by gain per cost. With a budget it also tries the best single set, and with k too, plain
@@ -32,6 +33,9 @@ class Greedy(Method):
     """
 
     _filters_on_workers = True
+
+    def _most_keys(self, sets: int, k: int | None) -> float:
+        return math.inf
 
     def _select(self, run: Run) -> Selection:
         limits = run.problem.limits

@@ -13,6 +13,7 @@ from typing import Literal
 
 from jaxcov import arguments
 from jaxcov.engine.device.sampling import FIELDS, Hash
+from jaxcov.engine.select.growth import would_outgrow
 from jaxcov.engine.select.passes import Passes
 from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.sampled import Plan
@@ -21,7 +22,13 @@ from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
 from jaxcov.methods.greedy import greedy
 from jaxcov.methods.parameters import doubling, pass_count
-from jaxcov.methods.refine import OVERSAMPLING, first_scan_sample_size, refined, saves_space
+from jaxcov.methods.refine import (
+    OVERSAMPLING,
+    first_scan_sample_size,
+    large_sample,
+    refined,
+    saves_space,
+)
 from jaxcov.methods.sketch import sketched_coverages
 from jaxcov.result import Guarantee
 
@@ -111,9 +118,9 @@ class Mach(Method):
             one is γ-independent.
         restarts: Run this many times with fresh hashes, and keep the best by exact count.
         refine: Go on to k sets at greedy's quality, by greedy on a sample whose size the passes
-            have determined. Where no sample would be smaller than the coverage, exact greedy runs
-            with no passes, and `stats.method` says so. False is the published algorithm, which
-            often returns fewer sets.
+            have determined. Where that sample would be no smaller than the coverage, or would
+            outgrow `memory_limit`, exact greedy runs with no passes, and `stats.method` says so.
+            False is the published algorithm, which often returns fewer sets.
         universe_size: The number of distinct elements, if known. No guess exceeds it.
 
     Example:
@@ -147,25 +154,41 @@ class Mach(Method):
         if self.universe_size is not None:
             arguments.integer("universe_size", self.universe_size, 1, 2**64)
 
+    def _most_keys(self, sets: int, k: int | None) -> float | None:
+        if not (self.refine and self.subsample) or k is None:
+            return None
+        return large_sample(self._sample_size(sets, k))
+
+    def _sample_size(self, sets: int, k: int) -> float:
+        if not self.subsample:
+            return math.inf
+        return parameters.sample_size_for(sets, k, self.epsilon, self.c)
+
     def _select(self, run: Run) -> Selection:
-        sample_size = math.inf
-        if self.subsample:
-            sample_size = parameters.sample_size_for(run.sets, run.k, self.epsilon, self.c)
+        best = self._by_passes(run)
+        if best is None:
+            best = replace(greedy(run, run.problem.limits), ran_instead="Greedy")
+        self._check_universe(sum(best.gains or ()))
+        return replace(best, guarantee=self._guarantee(run))
+
+    def _by_passes(self, run: Run) -> Selection | None:
+        """The best of the attempts; or None where no sample would be small enough."""
+        sample_size = self._sample_size(run.sets, run.k)
+        is_too_large = run.may_outgrow and would_outgrow(run.scanner, large_sample(sample_size))
+        if is_too_large or run.problem.numbering is not None:
+            return None
         hashed_by = self._hash(run, restart=0)
         run.first_scan(None if hashed_by is None else self._plan(run, hashed_by, sample_size))
         self._check_universe(run.largest.max)
         if not run.largest.max:
-            best = Selection(exhausted=True)
-        elif self.refine and not saves_space(run, sample_size, self.universe_size):
+            return Selection(exhausted=True)
+        if self.refine and not saves_space(run, sample_size, self.universe_size):
             run.first_scan().release_samples()
-            best = replace(greedy(run, run.problem.limits), ran_instead="Greedy")
-        else:
-            later = (self._hash(run, restart) for restart in range(1, self.restarts))
-            hashes = enumerate([hashed_by, *later])
-            attempts = [self._attempt(run, *hashing, sample_size) for hashing in hashes]
-            best = replace(best_of(run, attempts), passes=sum(each.passes for each in attempts))
-        self._check_universe(sum(best.gains or ()))
-        return replace(best, guarantee=self._guarantee(run))
+            return None
+        later = (self._hash(run, restart) for restart in range(1, self.restarts))
+        hashes = enumerate([hashed_by, *later])
+        attempts = [self._attempt(run, *hashing, sample_size) for hashing in hashes]
+        return replace(best_of(run, attempts), passes=sum(each.passes for each in attempts))
 
     def _attempt(
         self, run: Run, restart: int, hashed_by: Hash | None, sample_size: float

@@ -17,6 +17,8 @@ from jaxcov.methods.greedy import greedy
 # below which it would be noisy and save nothing.
 OVERSAMPLING = 16
 SAMPLE_FLOOR = 1 << 16
+# A sample of so many keys takes some tens of MiB, which is not worth writing the data to disk for.
+_SMALL_SAMPLE = 1 << 20
 _DENSER = 8
 _LARGE_SAMPLE = 1 / 3
 # Standard errors by which a sample may understate coverage.
@@ -27,6 +29,12 @@ def saves_space(run: Run, sample_size: float, universe_size: int | None) -> bool
     """Whether refinement's sample is smaller than the coverage could be."""
     most = min(int(run.largest.values.sum()), run.universe.span, universe_size or math.inf)
     return OVERSAMPLING * sample_size < most
+
+
+def large_sample(sample_size: float) -> float:
+    """The fewest keys that refinement's sample has; or 0 if they are too few to give it up for."""
+    keys = OVERSAMPLING * sample_size / 2
+    return keys if keys > _SMALL_SAMPLE else 0
 
 
 def first_scan_sample_size(sample_size: float) -> float:

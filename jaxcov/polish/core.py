@@ -10,7 +10,7 @@ import numpy as np
 from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.filter import Filter
-from jaxcov.engine.problem.amounts import BigInts, in_grains
+from jaxcov.engine.problem.amounts import BigInts, in_grains, whole_dot
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.select.best import Eligible, best_sets
 from jaxcov.engine.select.counting import measure_slices
@@ -84,10 +84,7 @@ class Core:
 
     def value(self, rows: Ints) -> int:
         """What these sets earn together, exactly."""
-        times = np.minimum(self.times_held(rows), self.demands)
-        # In halves, since the total may need more than 64 bits.
-        high, low = np.divmod(self.units, 2**31)
-        return (int(high @ times) << 31) + int(low @ times)
+        return whole_dot(self.units, np.minimum(self.times_held(rows), self.demands))
 
     def reaches(self, rows: Ints, goal: float) -> bool:
         """Whether these sets earn so much; or if it is infinite, all that the core's sets can."""
@@ -107,7 +104,8 @@ class Core:
         problem = self._problem
         if problem.stated.weights is None or not problem.is_rounded:
             return np.asarray(self.units.astype(object) // problem.units_per_grain.numerator)
-        by_key = in_grains(problem.stated.weights.on_host(self.keys), problem.weight_grain)
+        weights = problem.stated.weights.on_host(self.keys).astype(np.float64)
+        by_key = in_grains(weights, problem.weight_grain)
         grains = np.zeros(len(self.units), object)
         np.add.at(grains, self.classes, by_key)
         return grains
@@ -159,7 +157,7 @@ def _merged(run: Run, positions: Ints, batch: Batch) -> tuple[Ints, Ints, Ints, 
     numbers = np.full(len(names), -1)
     numbers[firsts[leaders]] = np.arange(len(leaders))
     classes, weights = numbers[firsts[alike]], np.zeros(len(leaders), np.int64)
-    np.add.at(weights, classes, objective.weights(keys, run.device) if objective.weights else 1)
+    np.add.at(weights, classes, objective.earned(keys, run.device))
     numbers = numbers.take(names)
     return (rows << 32 | numbers)[numbers >= 0], classes, weights, demands[leaders], keys
 

@@ -1,5 +1,6 @@
 """What each pick of an answer holds alone, and doing without those that are not needed."""
 
+from array import array
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.problem.objective import Objective
-from jaxcov.engine.select.counting import measure_slices, picked
+from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
@@ -19,32 +20,32 @@ from jaxcov.sets.distinct import dense_names
 def losses(run: Run, picks: Sequence[int] | Ints, objective: Objective) -> NDArray[Any]:
     """For each pick, what the answer would lose without it."""
     positions = np.asarray(picks, np.int64)
-    measure = partial(_losses, objective, positions)
-    parts = measure_slices(partial(run.fetch, positions), measure, run.pool_capacity, run.memory)
-    return sum(parts, np.zeros(len(positions), np.int64))
+    read, totals = partial(run.fetch, positions), np.zeros(len(positions), np.int64)
+    parts = measure_slices(read, partial(_losses, objective), run.pool_capacity, run.memory)
+    return sum(parts, totals)[positions.argsort().argsort()]
 
 
-def _losses(objective: Objective, picks: Ints, positions: Ints, batch: Batch) -> NDArray[Any]:
-    batch = picked(batch, positions, picks)
+def _losses(objective: Objective, positions: Ints, batch: Batch) -> NDArray[Any]:
+    """What each set holds alone of one slice, in rising order of position."""
     names = as_indices(dense_names(batch.keys)[0])
     lost = _at_stake(objective, batch.keys, np.bincount(names).take(names))
-    return batch.sums(lost, lost.dtype.type)
+    return batch.sums(lost, lost.dtype.type)[positions.argsort(kind="stable")]
 
 
 def _at_stake(objective: Objective, keys: NDArray[Any], times_held: NDArray[Any]) -> NDArray[Any]:
-    is_needed = times_held <= objective.demand(keys)
+    is_needed = (times_held <= objective.demand(keys)).astype(np.int64)
     weights = 1 if objective.weights is None else objective.weights.on_host(keys)
     return np.asarray(is_needed * weights)
 
 
 def without_redundant(
     run: Run, picks: Sequence[int], spare: float, costs_at: Callable[[Ints], Floats]
-) -> list[int]:
+) -> Sequence[int]:
     """Drop picks, the dearest and then the latest first, while they lose `spare` at most in all."""
     objective = run.problem.objective
     doubtful = np.array(picks, np.int64)[losses(run, picks, objective) <= min(spare, 2**63 - 1)]
     if not len(doubtful):
-        return list(picks)
+        return picks
     members = {
         position: sets.members(row).copy()
         for sets in run.fetch(doubtful)
@@ -63,4 +64,4 @@ def without_redundant(
             counts.values[0][columns] -= 1
             spare -= lost
             dropped.add(position)
-    return [pick for pick in picks if pick not in dropped]
+    return array("q", (pick for pick in picks if pick not in dropped))

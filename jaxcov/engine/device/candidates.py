@@ -31,7 +31,7 @@ class Candidates:
         bounds: int64[lanes, sets], or [1, sets] where one bound serves every lane.
         bits: uint8[lane bytes, entries], the lanes that each entry is open to; None means all.
         distinct: Whether the sets are known to be free of repeats.
-        weights: int64[entries], if elements are weighted. Bounds are then in weight.
+        weights: int[entries], of any width, if elements are weighted. Bounds are then in weight.
         costs: float64[sets], if sets are ranked by gain per cost. There is then a single lane.
     """
 
@@ -103,7 +103,8 @@ class Candidates:
     @property
     def _entry_bytes(self) -> int:
         bits = 0 if self.bits is None else len(self.bits)
-        return self.batch.keys.itemsize + bits + (0 if self.weights is None else 8)
+        weights = 0 if self.weights is None else self.weights.itemsize
+        return self.batch.keys.itemsize + bits + weights
 
     @property
     def _row_bytes(self) -> int:
@@ -130,7 +131,9 @@ class Candidates:
 
     def in_stream_order(self) -> "Candidates":
         """For sets that were joined out of order."""
-        rows = self.positions.argsort()
+        return self.reordered(self.positions.argsort())
+
+    def reordered(self, rows: Ints) -> "Candidates":
         batch = self.batch
         return self._selected(
             batch.take(rows), lambda a: a[..., rows], lambda a: batch.gather(a, rows)

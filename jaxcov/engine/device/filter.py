@@ -7,11 +7,12 @@ import jax
 import numpy as np
 
 from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.context import device_context
 from jaxcov.engine.device.key_table import Snapshot
 from jaxcov.engine.device.sampling import Sample
-from jaxcov.engine.device.windows import Device, Window, windows
+from jaxcov.engine.device.windows import Device, Resident, Window, windows
 from jaxcov.kernels.gains import LANES, count_open
 from jaxcov.kernels.lookup import close_covered
 
@@ -25,12 +26,13 @@ class Filter:
     Attributes:
         min_gains: float64[lanes], the smallest gain of interest; infinite for a finished lane.
         sample: The lanes' samples. Entries that already have `bits` are not hashed again.
-        covered: What the lanes had covered when the filter was made.
+        covered: What the lanes had covered when the filter was made. A bitmap, for one lane, is
+            searched on the host.
     """
 
     min_gains: Floats
     sample: Sample | None = None
-    covered: Snapshot | None = None
+    covered: Snapshot | Bitmap | None = None
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
         """The sets that gain `min_gains` in some lane, with their open entries and exact gains."""
@@ -53,6 +55,13 @@ class Filter:
     def measure(self, sets: Candidates, device: Device) -> Candidates:
         """The same sets, with new bits and bounds."""
         lanes = len(self.min_gains)
+        if isinstance(self.covered, Bitmap):
+            is_open = self.covered.lacks(sets.batch.keys)[None]
+            if self.sample is not None:
+                sets = replace(self, covered=None).measure(sets, device)
+            if sets.bits is not None:
+                is_open &= sets.bits
+            return replace(sets, bits=is_open).recounted(1)
         if self.covered is None and (self.sample is None or sets.bits is not None):
             return sets if len(sets.bounds) == lanes else sets.recounted(lanes)
         live = np.flatnonzero(np.packbits(np.isfinite(self.min_gains))).tolist()
@@ -79,7 +88,7 @@ class Filter:
         keys, offsets, bits = jax.device_put(window_in, device)
         if self.sample is not None and sets.bits is None:
             bits = self.sample.bits(keys, live, device)
-        if self.covered is not None:
+        if isinstance(self.covered, Resident):
             cuckoo, covered = self.covered.on(device)
             pairs = zip(bits, live, strict=True)
             bits = [close_covered(each, keys, cuckoo, covered[byte]) for each, byte in pairs]

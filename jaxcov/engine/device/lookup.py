@@ -1,6 +1,7 @@
-"""A fixed value for each of some keys, looked up on the device."""
+"""A fixed value for each of some keys."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,28 +10,55 @@ from jaxcov.arrays import Keys
 from jaxcov.engine.device.key_table import KeyTable, find_columns
 from jaxcov.engine.device.windows import Device, Resident, map_keys
 from jaxcov.engine.memory import Memory
-from jaxcov.kernels.lookup import look_up
+from jaxcov.engine.numbering.bundles import BUNDLE_BITS
+from jaxcov.kernels.lookup import Cuckoo, look_up
 
 
 class Lookup:
     """`keys` have their `values`, the same one if repeated. Other keys have the `default`."""
+
+    _table: Resident[tuple[Cuckoo | None, NDArray[Any]]]
 
     def __init__(self, keys: Keys, values: NDArray[Any], default: float, memory: Memory) -> None:
         table = KeyTable(1, np.int32, memory.spare_bytes)
         columns = table.add(keys)
         by_column = np.full(table.values.shape[1], default, values.dtype)
         by_column[columns] = values
-        self.nbytes = table.nbytes - table.values.nbytes + by_column.nbytes
-        self._table, self._dtype = Resident((table.cuckoo, by_column)), values.dtype.type
+        self._table = Resident((table.cuckoo, by_column))
 
     def __call__(self, keys: Keys, device: Device) -> NDArray[Any]:
-        return map_keys(lambda k: look_up(k, *self._table.on(device)), keys, self._dtype, device)
+        dtype = self.values.dtype.type
+        return map_keys(lambda k: look_up(k, *self._table.on(device)), keys, dtype, device)
+
+    def on_host(self, keys: Keys) -> NDArray[Any]:
+        cuckoo, values = self._table.host
+        return values.take(find_columns(keys, cuckoo, len(values)))
+
+    @property
+    def nbytes(self) -> int:
+        cuckoo, values = self._table.host
+        return values.nbytes + sum(array.nbytes for array in cuckoo or ())
 
     @property
     def values(self) -> NDArray[Any]:
         """Every value that a key can have, the default too, with repeats."""
         return self._table.host[1]
 
+    def with_values(self, values: NDArray[Any]) -> Self:
+        """The same keys, with others in place of its `values`."""
+        other = copy.copy(self)
+        other._table = Resident((self._table.host[0], values))
+        return other
+
+
+class BundleLookup(Lookup):
+    """Numbered ids have the `values` of their bundles, which may be of a narrow type."""
+
+    def __init__(self, values: NDArray[Any]) -> None:
+        self._table = Resident((None, values))
+
+    def __call__(self, keys: Keys, device: Device) -> NDArray[Any]:
+        return self.on_host(keys)
+
     def on_host(self, keys: Keys) -> NDArray[Any]:
-        cuckoo, values = self._table.host
-        return values.take(find_columns(keys, cuckoo, len(values)))
+        return self.values.take(keys >> BUNDLE_BITS)

@@ -73,6 +73,10 @@ class Tallies:
     batches: Sequence[TalliedBatch]
     signs: Signs
 
+    @property
+    def entries(self) -> int:
+        return sum(batch.holders.length for batch in self.batches)
+
     def union(self) -> Keys:
         """All the keys, in memory."""
         found, waiting = [np.empty(0, np.uint64)], 0
@@ -101,8 +105,8 @@ def tallies_of(sets: Sets, memory: Memory, progress: bool | None) -> Tallies:
             tally = Tally(store.write(counts), edges)
             batches.append(TalliedBatch(rows, tally, store.write(holders)))
             advance(rows)
-    hand_back(sum(batch.holders.length for batch in batches))
     sets._kept[Tallies] = tallies = Tallies(batches, signs)
+    hand_back(tallies.entries)
     return tallies
 
 

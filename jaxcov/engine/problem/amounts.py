@@ -71,10 +71,10 @@ def exact_sum(amounts: Iterable[float]) -> Fraction:
     return total
 
 
-def whole_sum(units: Ints) -> int:
-    """The sum of some integers that are not negative, even if it needs more than 64 bits."""
-    high, low = np.divmod(units, 2**31)
-    return (int(high.sum()) << 31) + int(low.sum())
+def whole_dot(units: NDArray[Any], times: NDArray[Any] | int = 1) -> int:
+    """The sum of some integers, each so many `times`, even if it needs more than 64 bits."""
+    high, low = np.divmod(units.astype(np.int64), 2**31)
+    return (int((high * times).sum()) << 31) + int((low * times).sum())
 
 
 def float_below(value: Fraction) -> float:

@@ -39,10 +39,10 @@ class Objective:
         if len(rows := sets.rows_of(self.excluded.host)):
             shown = np.ones(len(sets), np.bool_)
             shown[rows] = False
-            sets = Candidates.whole(sets.positions, sets.batch.keep(shown.repeat(sets.sizes)))
+            sets = sets.keep(np.flatnonzero(shown.repeat(sets.sizes))).recounted(1)
         if self.demands is not None:
             in_demand = self.demands(sets.batch.keys, device) > 0
-            sets = Candidates.whole(sets.positions, sets.batch.keep(in_demand))
+            sets = sets.keep(np.flatnonzero(in_demand)).recounted(1)
         if self.weights is None:
             return sets
         sets = sets.without_repeats()
@@ -55,7 +55,5 @@ class Objective:
 
     def earned(self, keys: Keys, device: Device) -> NDArray[Any]:
         """What each entry earns, if they are taken in this order."""
-        earns = times_seen(keys) < self.demand(keys)
-        if self.weights is None:
-            return earns.astype(np.int64)
-        return np.asarray(earns * self.weights(keys, device))
+        earns = (times_seen(keys) < self.demand(keys)).astype(np.int64)
+        return earns if self.weights is None else np.asarray(earns * self.weights(keys, device))

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
+import numpy as np
+
+from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.problem.amounts import grain_of
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
@@ -21,7 +24,8 @@ class Problem:
         stated: The objective in the caller's own weights, before any set was included.
         unit_exponent: A unit is 2 to this power.
         included_gains: What the included sets earn in turn, in units.
-        coverable: What all the other sets together earn, if a target has had it counted.
+        coverable: What all the other sets together earn, if that has been counted.
+        numbering: Where the keys are ids in place of the elements' own, what they stand for.
     """
 
     objective: Objective = field(default_factory=Objective)
@@ -30,11 +34,13 @@ class Problem:
     unit_exponent: int = 0
     included_gains: tuple[int, ...] = ()
     coverable: float = math.inf
+    numbering: Numbering | None = None
 
     @cached_property
     def weight_grain(self) -> Fraction:
         """The step of which all the stated weights are multiples."""
-        return Fraction(1) if self.stated.weights is None else grain_of(self.stated.weights.values)
+        weights = self.stated.weights
+        return Fraction(1) if weights is None else grain_of(weights.values.astype(np.float64))
 
     @property
     def units_per_grain(self) -> Fraction:

@@ -14,8 +14,7 @@ from jaxcov.engine.device.windows import Resident, choose_devices
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.messages import pack, unpack
-from jaxcov.engine.scan.scanner import Report, TaskSlot, read_part
-from jaxcov.sets.part import Part
+from jaxcov.engine.scan.scanner import AnyPart, Report, TaskSlot, read_part
 
 T = TypeVar("T")
 Future: TypeAlias = Any  # distributed.Future
@@ -49,13 +48,13 @@ class Cluster:
         self._checked: set[str] = set()
 
     def __call__(
-        self, parts: Sequence[Part], objective: Objective, slot: TaskSlot[T]
+        self, parts: Sequence[AnyPart], objective: Objective, slot: TaskSlot[T]
     ) -> Generator[Report[T]]:
         with _freeing_this_thread():
             yield from self._reports(parts, objective, slot)
 
     def _reports(
-        self, parts: Sequence[Part], objective: Objective, slot: TaskSlot[T]
+        self, parts: Sequence[AnyPart], objective: Objective, slot: TaskSlot[T]
     ) -> Generator[Report[T]]:
         waiting, running = deque(parts), deque[_Job]()
         total, most = sum(part.load for part in parts), self._memory.task_load
@@ -95,7 +94,7 @@ class Cluster:
             self._checked.update(joined)
         return sum(threads.values())
 
-    def _start(self, parts: list[Part], objective: Objective, slot: TaskSlot[T]) -> _Job:
+    def _start(self, parts: list[AnyPart], objective: Objective, slot: TaskSlot[T]) -> _Job:
         message, residents = pack((parts, objective, slot, self._memory.batch_load))
         uploads = list(map(self._upload, residents))
         future = self._submit(scan_parts, message, uploads, priority=-parts[0].start)
@@ -142,7 +141,7 @@ def _freeing_this_thread() -> AbstractContextManager[object]:
     return distributed.worker_client() if is_in_task else nullcontext()
 
 
-def _first(waiting: deque[Part], load: int) -> list[Part]:
+def _first(waiting: deque[AnyPart], load: int) -> list[AnyPart]:
     """Take as many parts as fit in `load`, and one at least."""
     parts = [waiting.popleft()]
     load -= parts[0].load

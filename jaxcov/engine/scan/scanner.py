@@ -1,5 +1,6 @@
 """Scans: running a pure task on every batch of the source, and checking that it has not changed."""
 
+import copy
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -12,9 +13,11 @@ from jaxcov.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.memory import Memory
+from jaxcov.engine.numbering.numbered import NumberedPart, Numbering
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.progress import progress_bar
 from jaxcov.errors import InputError
+from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import Part
 from jaxcov.sets.source import Sets
@@ -23,6 +26,7 @@ from jaxcov.threads import in_order
 T = TypeVar("T")
 
 Task: TypeAlias = Callable[[Candidates, Device], T]
+AnyPart: TypeAlias = Part | NumberedPart
 
 _THREADED_LOAD = 1 << 18
 
@@ -55,7 +59,7 @@ class Report(Generic[T]):
 
 
 def read_part(
-    part: Part, objective: Objective, slot: TaskSlot[T], load: int, devices: Iterator[Device]
+    part: AnyPart, objective: Objective, slot: TaskSlot[T], load: int, devices: Iterator[Device]
 ) -> Iterator[Report[T]]:
     start, signs = part.start, Signs()
 
@@ -89,7 +93,7 @@ class Reader(Protocol):
     bytes_returned: int
 
     def __call__(
-        self, parts: Sequence[Part], objective: Objective, slot: TaskSlot[T]
+        self, parts: Sequence[AnyPart], objective: Objective, slot: TaskSlot[T]
     ) -> Generator[Report[T]]:
         """Yield the reports in stream order."""
 
@@ -114,13 +118,27 @@ class Scanner:
         self.sets, self.memory = len(sets), memory
         self.device, self.devices = devices[0], cycle(devices)
         self.scans = self.entries_read = 0
-        self._parts = sets._parts()
-        self.may_skip = any(part.is_distinct for part in self._parts)
-        self.load = sum(part.load for part in self._parts)
-        self.threads = max(memory.threads, len(devices)) if self.load > _THREADED_LOAD else 1
         self.signs = replace(sets._signs)
-        self.reader, self._progress = reader, progress
+        self.reader, self.progress, self._device_count = reader, progress, len(devices)
+        self._read_from(sets._parts())
+
+    def _read_from(self, parts: Sequence[AnyPart]) -> None:
+        self._parts, self.load = parts, sum(part.load for part in parts)
+        self.may_skip = any(part.is_distinct for part in parts)
+        is_large = self.load > _THREADED_LOAD
+        self.threads = max(self.memory.threads, self._device_count) if is_large else 1
         self._checksums: dict[int, tuple[int, int] | None] = {}
+
+    def of_numbered(self, numbering: Numbering) -> "Scanner":
+        """A scanner that goes on from this one, but reads the numbered sets, on this machine."""
+        other = copy.copy(self)
+        other._read_from(numbering.parts)
+        other.reader = None
+        return other
+
+    def first_batches(self, load: int) -> Iterator[Batch]:
+        """The source in small batches, for a look at its start that is not worth a scan."""
+        return (batch for part in self._parts for batch in part.batches(load, Signs()))
 
     def scan(
         self, objective: Objective, slot: TaskSlot[T], positions: Ints | None = None
@@ -130,7 +148,7 @@ class Scanner:
         self.scans += 1
         total = sum(part.rows for part in parts)
         with (
-            progress_bar(self._progress, f"scan {self.scans}", total) as advance,
+            progress_bar(self.progress, f"scan {self.scans}", total) as advance,
             closing((self.reader or self._read_here)(parts, objective, slot)) as reports,
         ):
             for report in reports:
@@ -142,14 +160,14 @@ class Scanner:
                 yield report.result
 
     def _read_here(
-        self, parts: Sequence[Part], objective: Objective, slot: TaskSlot[T]
+        self, parts: Sequence[AnyPart], objective: Objective, slot: TaskSlot[T]
     ) -> Generator[Report[T]]:
         jobs = (
             read_part(part, objective, slot, self.memory.batch_load, self.devices) for part in parts
         )
         return in_order(jobs, self.threads)
 
-    def _parts_holding(self, positions: Ints) -> list[Part]:
+    def _parts_holding(self, positions: Ints) -> list[AnyPart]:
         starts = [part.start for part in self._parts]
         holding = np.unique(np.searchsorted(starts, positions, side="right") - 1)
         return [self._parts[index] for index in holding]

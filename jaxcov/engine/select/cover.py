@@ -5,13 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Bytes, Floats, Ints, Keys, Mask
+from jaxcov.arrays import Bytes, Floats, Keys, Mask
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.scanner import Task
 from jaxcov.kernels.gains import LANES
 
@@ -113,25 +112,3 @@ class Cover:
             columns = self._table.add(keys, are_new)
             for covered, lanes in zip(self._table.values, bits, strict=True):
                 covered[columns] = lanes if self.lanes == 1 else covered.take(columns) | lanes
-
-
-class CoverCounts:
-    """How many chosen sets hold each element, where it can earn more than once."""
-
-    def __init__(self, objective: Objective, memory: Memory) -> None:
-        self._objective = objective
-        self._times = KeyTable(1, np.int32, memory.spare_bytes)
-
-    @property
-    def nbytes(self) -> int:
-        return self._times.nbytes
-
-    def unmet(self, keys: Keys) -> Ints:
-        """How many more times each of these open keys can earn."""
-        return np.asarray(self._objective.demand(keys) - self._times.values_of(keys)[0])
-
-    def add(self, keys: Keys) -> Mask:
-        """Count each occurrence of a key, and say which of them have met their demand."""
-        columns = self._times.add(keys)
-        np.add.at(self._times.values[0], columns, np.int32(1))
-        return np.asarray(self._times.values[0].take(columns) >= self._objective.demand(keys))

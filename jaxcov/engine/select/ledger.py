@@ -21,13 +21,14 @@ class Ledger:
         picks: Positions in order of choice, beginning with those given as `start`.
         gains: What each pick after the `start` added.
         most: How many picks there may be.
+        pause_at: A lower number of picks, at which the ledger is closed for now.
         wanted: The gain that is still needed to reach the goal.
     """
 
     def __init__(self, limits: Limits, most: int, start: Sequence[int]) -> None:
         self.picks, self.gains = array("q", start), array("q")
         self.wanted = math.inf if limits.goal is None else limits.goal
-        self._limits, self.most = limits, most
+        self._limits, self.most, self.pause_at = limits, most, most
         self._budget = limits.exact_budget
         if self._budget is not None:
             self._budget -= limits.cost_of(start)
@@ -35,7 +36,7 @@ class Ledger:
 
     @property
     def picks_left(self) -> int:
-        return self.most - len(self.picks)
+        return self.pause_at - len(self.picks)
 
     @property
     def left(self) -> Limits:

@@ -17,7 +17,7 @@ from jaxcov.sets.distinct import fingerprints, first_occurrences, mix
 CHEAP_BYTES = 1 << 23
 """Holding this much costs next to nothing, and may save a scan."""
 
-_CHUNK_ENTRIES = 1 << 18
+CHUNK_ENTRIES = 1 << 18
 _MOST_LOOSE = 64
 
 
@@ -123,7 +123,7 @@ def runs(chunks: list[Candidates]) -> Iterator[list[Candidates]]:
     while chunks:
         run = [chunks.pop(0)]
         entries = run[0].entries
-        while chunks and (entries := entries + chunks[0].entries) <= _CHUNK_ENTRIES:
+        while chunks and (entries := entries + chunks[0].entries) <= CHUNK_ENTRIES:
             if (chunks[0].bits is None) != (run[0].bits is None):
                 break
             run.append(chunks.pop(0))

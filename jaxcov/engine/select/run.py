@@ -51,6 +51,7 @@ class Run:
         largest: The k largest set sizes, complete after the first scan. The best is ‖S‖∞.
         universe: What the first scan has shown of the number of elements.
         state_bytes: The most memory that the method's own state has taken, with the problem's.
+        may_outgrow: Whether greedy is to give up, once its covered elements outgrow the limit.
     """
 
     def __init__(self, problem: Problem, scanner: Scanner, seed: int = 0) -> None:
@@ -58,7 +59,7 @@ class Run:
         self.sets, self.memory, self.device = scanner.sets, scanner.memory, scanner.device
         self.k = self.sets + 1 if problem.limits.k is None else problem.limits.k
         self.largest, self.universe = TopK(self.k), Universe(scanner.load)
-        self.state_bytes = 0
+        self.state_bytes, self.may_outgrow = 0, False
         self._first_scan: FirstScan | None = None
 
     def scan(self, slot: TaskSlot[T], positions: Ints | None = None) -> Generator[T]:
@@ -81,7 +82,7 @@ class Run:
             self._first_scan.release()
 
     def make_room(self) -> None:
-        """Let go of them if they would be in the way of another pool."""
+        """Let go of the first scan's sets, if they would be in the way of another pool."""
         if self._first_scan is not None and self._first_scan.nbytes > self.memory.pool_bytes // 8:
             self.release_sets()
 

@@ -1,14 +1,16 @@
-"""Scans that come before a method's own, to set the scale of weights and of a target."""
+"""Scans that come before or after a method's own: for the scale of weights, and for totals."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcov.arrays import Ints
+from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.problem.amounts import whole_sum
+from jaxcov.engine.problem.amounts import whole_dot
 from jaxcov.engine.scan.scanner import TaskSlot
 from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.run import Run
@@ -45,12 +47,22 @@ class _Union:
         return Candidates.whole(sets.positions[:1], Batch(np.array([0, len(keys)]), keys))
 
 
+def elements_in(run: Run, picks: Ints) -> int:
+    """How many distinct elements some sets hold, in a run that has no weights."""
+    if (numbering := run.problem.numbering) is None:
+        return int(run.count(picks)[0].sum())
+    held = Bitmap(numbering.span)
+    for sets in run.fetch(picks):
+        held.add(sets.batch.keys)
+    return whole_dot(numbering.bundles.sizes, held.counts())
+
+
 def coverable(run: Run) -> int:
     """What all the sets together would earn."""
     objective = run.problem.objective
     parts = measure_slices(
         lambda: run.feed(TaskSlot(_Union(objective.multicover))),
-        lambda _, batch: whole_sum(objective.earned(batch.keys, run.device)),
+        lambda _, batch: whole_dot(objective.earned(batch.keys, run.device)),
         run.pool_capacity,
         run.memory,
     )

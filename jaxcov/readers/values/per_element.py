@@ -23,14 +23,12 @@ from jaxcov.readers.values.labelled import (
     read_labelled,
 )
 from jaxcov.sets.columns import ELEMENTS, check_element_type, folded, named_column, stacked
-from jaxcov.sets.distinct import distinct_keys, first_occurrences
+from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.keys import Signs, plain, to_keys
 from jaxcov.sets.layout import ElementRows, Layout
-from jaxcov.sets.pieces import PIECE_LOAD
 from jaxcov.sets.source import Sets
 from jaxcov.sets.tuples import as_tuple
-from jaxcov.threads import in_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +47,7 @@ class Listed:
 
 
 def read_covered(elements: Any, signs: Signs) -> Listed:
-    """A collection of elements, a file with one on each line, or all that some `Sets` hold."""
-    if isinstance(elements, Sets):
-        return Listed(_union(elements, signs), None)
+    """A collection of elements, or a file with one on each line."""
     if isinstance(elements, tuple) and not elements:
         # Arrow's conversion of Python values imports pandas, which a plain call can do without.
         return Listed(np.empty(0, np.uint64), pa.nulls(0))
@@ -74,29 +70,26 @@ def read_covered(elements: Any, signs: Signs) -> Listed:
     return _distinct("covered", values, np.zeros(len(values)), signs)
 
 
-def check_comparable(covered: Sets, sets: Sets) -> None:
-    """Two corpora share no n-grams unless they were split in the same way."""
-    own, other = (getattr(each._layout, "ngrams", None) for each in (sets, covered))
+def check_comparable(name: str, others: Sets, sets: Sets) -> None:
+    """Warn if two corpora were not split in the same way, and so share no n-grams."""
+    own, other = (getattr(each._layout, "ngrams", None) for each in (sets, others))
     if (
         own
         and other
         and (own.tokeniser != other.tokeniser or not {*own.lengths} & {*other.lengths})
     ):
         warn(
-            "covered was read with other ngrams=, tokens= or lowercase= than the sets, "
+            f"{name} was read with other ngrams=, tokens= or lowercase= than the sets, "
             "so few of its elements can be in them"
         )
 
 
-def _union(sets: Sets, signs: Signs) -> Keys:
-    signs.note(sets._signs)
-    found, waiting = [np.empty(0, np.uint64)], 0
-    jobs = (part.batches(PIECE_LOAD, signs) for part in sets._parts())
-    for batch in in_order(jobs, min(pa.cpu_count(), 4)):
-        found.append(batch.keys)
-        if (waiting := waiting + len(batch.keys)) > len(found[0]) // 2 + PIECE_LOAD:
-            found, waiting = [distinct_keys(np.concatenate(found))], 0
-    return distinct_keys(np.concatenate(found))
+def means_frequency(weights: object, layout: Layout) -> bool:
+    """Whether checked weights are the word "frequency", and the source has no such column."""
+    if not isinstance(weights, str) or weights != "frequency":
+        return False
+    rows = _rows_of_elements(layout)
+    return rows is None or weights not in map(folded, rows.rows.schema.names)
 
 
 def check_weights(weights: Any) -> Labelled | str:
@@ -105,9 +98,9 @@ def check_weights(weights: Any) -> Labelled | str:
         return weights
     if (labelled := read_labelled(weights, "weight")) is None:
         raise TypeError(
-            "weights must be a mapping or a two-column table, from element to weight, or a "
-            f"column's name, not a {type(weights).__name__}; for a sequence, pass "
-            "dict(enumerate(weights))"
+            "weights must be a mapping or a two-column table, from element to weight; a column's "
+            f'name; "frequency"; or other Sets; not a {type(weights).__name__}. For a sequence, '
+            "pass dict(enumerate(weights))"
         )
     return labelled
 
@@ -129,14 +122,19 @@ def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Liste
     return Listed(listed.keys, listed.values, listed.amounts, np.array(column_sets, np.int64))
 
 
-def _weight_column(column: str, layout: Layout) -> tuple[Labelled, str]:
+def _rows_of_elements(layout: Layout) -> ElementRows | None:
     rows = layout.element_rows()
     if rows is None and isinstance(layout, Pairs):
-        rows = ElementRows(layout.rows, layout.column)
+        return ElementRows(layout.rows, layout.column)
+    return rows
+
+
+def _weight_column(column: str, layout: Layout) -> tuple[Labelled, str]:
+    rows = _rows_of_elements(layout)
     if rows is None:
         raise InputError(
             f"{column}: no such file, and {layout.place} is no survey or table of pairs, "
-            "whose column it could name"
+            'whose column it could name; the only other name that weights= takes is "frequency"'
         )
     name = named_column(rows.rows.schema, column, f"{column} is no file, and {layout.place}")
     elements, values = _column(rows, rows.column), _column(rows, name)

@@ -207,7 +207,8 @@ def test_text_is_tokenised_once(tokenised_bytes):
 
 def test_short_documents_that_cannot_matter_are_not_tokenised(tokenised_bytes):
     documents = [words(900, seed) for seed in range(3)] + [words(9, seed) for seed in range(3000)]
-    with miniature():
+    # With room for the covered keys, since numbering needs every document.
+    with miniature(), patch("jaxcov.engine.memory.FEWEST_SORTED", 4096):
         sets = read_sets(pa.array(documents), ngrams=3)
         result = max_coverage(sets, 2, method=Greedy(), memory_limit="64KiB")
     assert sum(tokenised_bytes) < sum(map(len, documents)) / 2

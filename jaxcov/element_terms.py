@@ -1,0 +1,122 @@
+"""What the caller says of elements: what they weigh, and which are covered already."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxcov.engine.device.lookup import Lookup
+from jaxcov.engine.memory import Memory
+from jaxcov.engine.numbering.tallies import Tallies, tallies_of
+from jaxcov.engine.numbering.valuation import Valuation
+from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.readers.values.labelled import Labelled
+from jaxcov.readers.values.per_element import (
+    Listed,
+    check_comparable,
+    check_weights,
+    means_frequency,
+    read_covered,
+    read_weights,
+)
+from jaxcov.sets.keys import Signs
+from jaxcov.sets.source import Sets
+
+
+@dataclass(frozen=True, eq=False)
+class ElementTerms:
+    """The arguments `weights` and `covered`, checked and aligned with the sets.
+
+    Attributes:
+        by_frequency: Whether an element weighs its frequency in `weights_from`, or if that is None,
+            in the sets themselves.
+    """
+
+    covered: Listed
+    covered_from: Tallies | None = None
+    weights: Listed | None = None
+    by_frequency: bool = False
+    weights_from: Tallies | None = None
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.by_frequency or self.weights is not None
+
+    @property
+    def are_whole(self) -> bool:
+        """Whether the weights are small whole numbers, which need no finer unit than 1."""
+        amounts = np.empty(0) if self.weights is None else self.weights.amounts
+        return not (amounts % 1).any() and amounts.max(initial=0) < 2**31
+
+    @property
+    def need_numbering(self) -> bool:
+        return self.by_frequency or self.covered_from is not None
+
+    def with_covered_listed(self) -> "ElementTerms":
+        """The same terms, with the elements of `covered_from` in memory."""
+        if self.covered_from is None:
+            return self
+        return replace(self, covered=Listed(self.covered_from.union(), None), covered_from=None)
+
+    def listed_weights(self, memory: Memory) -> Lookup | None:
+        if self.weights is None:
+            return None
+        return Lookup(self.weights.keys, self.weights.amounts, 1.0, memory)
+
+    def listed_demands(self, multicover: int, memory: Memory) -> Lookup | None:
+        """Covered elements have no demand."""
+        if not len(keys := self.covered.keys):
+            return None
+        return Lookup(keys, np.zeros(len(keys), np.min_scalar_type(multicover)), multicover, memory)
+
+    def valuation(self, memory: Memory) -> Valuation:
+        """The same terms, for numbering to apply."""
+        weights, demands = self.listed_weights(memory), self.listed_demands(1, memory)
+        return Valuation(
+            self.weights_from,
+            self.covered_from,
+            None if weights is None else weights.on_host,
+            None if demands is None else demands.on_host,
+            folds=self.are_whole,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ElementArguments:
+    """The arguments `weights` and `covered`, as far as they can be read without the sets."""
+
+    weights: Labelled | str | Sets | None
+    covered: Listed | Sets
+    signs: Signs
+
+    @staticmethod
+    def checked(weights: Any, covered: Any) -> "ElementArguments":
+        signs = Signs()
+        return ElementArguments(
+            weights if weights is None or isinstance(weights, Sets) else check_weights(weights),
+            covered if isinstance(covered, Sets) else read_covered(covered, signs),
+            signs,
+        )
+
+    def aligned(self, sets: Sets, scanner: Scanner) -> ElementTerms:
+        """Read the weights of a column, and scan any other sets."""
+        weights, covered = self.weights, self.covered
+
+        def tallied(name: str, others: Sets) -> Tallies:
+            check_comparable(name, others, sets)
+            tallies = tallies_of(others, scanner.memory, scanner.progress)
+            self.signs.note(tallies.signs)
+            return tallies
+
+        if isinstance(covered, Sets):
+            terms = ElementTerms(read_covered((), self.signs), tallied("covered", covered))
+        else:
+            terms = ElementTerms(covered)
+        if weights is sets or means_frequency(weights, sets._layout):
+            terms = replace(terms, by_frequency=True)
+        elif isinstance(weights, Sets):
+            terms = replace(terms, by_frequency=True, weights_from=tallied("weights", weights))
+        elif weights is not None:
+            terms = replace(terms, weights=read_weights(weights, sets._layout, self.signs))
+        scanner.signs.note(self.signs)
+        return terms

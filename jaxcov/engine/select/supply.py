@@ -1,0 +1,143 @@
+"""Greedy's pool, and filling it again once it can prove no more picks."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from jaxcov.arrays import Floats, Ints, among
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.device.sampling import Sample
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.scan.scanner import Task, TaskSlot
+from jaxcov.engine.select.best import Among, Eligible, best_sets
+from jaxcov.engine.select.earned import Earned
+from jaxcov.engine.select.growth import OutgrownError, would_outgrow
+from jaxcov.engine.select.ledger import Ledger
+from jaxcov.engine.select.level import Level
+from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.select.ranks import NOTHING, Rank, contenders
+from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.shelf import Shelf
+
+# A few scans are cheaper than writing all the sets to a shelf, and most searches need no more.
+_SCANS_BEFORE_SHELF = 2
+
+
+class Supply:
+    """The best sets for a search, by gain or `per_cost`, on the whole universe or on a `sample`.
+
+    Attributes:
+        pool: The sets that are in memory.
+        outside: No other set ranks above this.
+    """
+
+    def __init__(
+        self, run: Run, ledger: Ledger, earned: Earned, sample: Sample | None, per_cost: bool
+    ) -> None:
+        self.pool, self.outside = Level([]), NOTHING
+        self._run, self._ledger, self._earned = run, ledger, earned
+        self._sample, self._per_cost = sample, per_cost
+        self._scans = 0
+        self._shelf: Shelf | None = None
+
+    @property
+    def taken(self) -> Ints:
+        return np.sort(np.array(self._ledger.picks, np.int64))
+
+    def hold(self, chunks: Iterable[Candidates]) -> None:
+        """Begin with these sets alone, which come in stream order."""
+        self.pool = Level(Pool.of(chunks).chunks)
+
+    def open(self) -> None:
+        """Begin with the first scan's sets, where size ranks them, and otherwise with a scan."""
+        run, sample = self._run, self._sample
+        if self._per_cost or run.problem.objective.weights is not None:
+            self.refill()
+        elif sample is None:
+            first = run.first_scan().pool_for(None, 1.0)
+            # Greedy's picks seldom cover less than half of what the largest sets hold.
+            if run.may_outgrow and would_outgrow(run.scanner, run.largest.values.sum() / 2):
+                raise OutgrownError
+            self.pool, self.outside = Level(first.chunks), first.outside
+            self.pool.bounds[among(self.pool.positions, self.taken)] = 0
+        else:
+            first = run.first_scan().pool_for(sample.hash, sample.rates[0])
+            sampler = Filter(first.outside.min_gains, sample)
+            pool = Pool.of(run.map(sampler, first.chunks), run.pool_capacity)
+            self.pool, self.outside = Level(pool.chunks), max(first.outside, pool.outside)
+
+    def refresh(self) -> None:
+        """Measure the whole pool, and drop the sets that a scan would have to find again anyway."""
+        floor = self.outside if self._shelf is None else NOTHING
+        self.pool = Level(Pool.of(self._drained(floor, may_stay_whole=True)).chunks)
+
+    def refill(self) -> None:
+        """Replace the pool by the best sets as they now stand."""
+        run = self._run
+        # A sample is small by design, and a cluster's workers would have to send everything.
+        may_shelve = self._sample is None and run.scanner.reader is None
+        if self._shelf is not None:
+            self._shelf.put(self._drained(NOTHING, may_stay_whole=False))
+        elif may_shelve and self._scans >= _SCANS_BEFORE_SHELF:
+            self._let_go()
+            self._shelf = Shelf(run.memory.shelf_bytes)
+            task = Filter(NOTHING.min_gains, covered=self._earned.snapshot())
+            self._shelf.put(run.scan(TaskSlot(Among(self._eligible, task))))
+        else:
+            self._scan()
+            return
+        self.pool, self.outside = Level(self._shelf.take()), self._shelf.outside
+
+    def _scan(self) -> None:
+        self._let_go()
+        limits, run = self._ledger.left, self._run
+        has_unseen_costs = limits.costs is not None and not self._per_cost
+        tells_copies_apart = has_unseen_costs or limits.groups is not None
+        pool = best_sets(
+            run,
+            self._eligible,
+            partial(Filter, sample=self._sample, covered=self._earned.snapshot()),
+            run.pool_capacity,
+            contenders(self._ledger.most - len(self._ledger.picks), self._scans),
+            drops_copies=run.problem.objective.multicover == 1 and not tells_copies_apart,
+        )
+        self.pool, self.outside, self._scans = Level(pool.chunks), pool.outside, self._scans + 1
+
+    @property
+    def _eligible(self) -> Eligible:
+        # Only where elements earn more than once can a set that was picked still gain.
+        taken = self.taken if self._run.problem.objective.multicover > 1 else None
+        return Eligible(self._ledger.left, self._per_cost, taken)
+
+    def _drained(self, floor: Rank, may_stay_whole: bool) -> Iterator[Candidates]:
+        """Empty the pool, and yield its sets with their gains as they now stand."""
+        gauge = self._earned.gauge(self.pool.load, floor.min_gains)
+        task = partial(_refreshed, gauge, floor.min_gains, may_stay_whole)
+        chunks = self._let_go()
+        return map(self._eligible, self._run.map(task, (chunks.pop(0) for _ in range(len(chunks)))))
+
+    def _let_go(self) -> list[Candidates]:
+        """Empty the pool. Returns its chunks."""
+        chunks, self.pool = self.pool.chunks, Level([])
+        # Picks on a sample have yet to be counted, for which the first scan's sets spare a scan.
+        if self._sample is None:
+            self._run.make_room()
+        return chunks
+
+
+def _refreshed(
+    gauge: Task[Candidates],
+    min_gains: Floats,
+    may_stay_whole: bool,
+    sets: Candidates,
+    device: Device,
+) -> Candidates:
+    """The sets with exact gains and no repeats, and without covered entries if they are many."""
+    measured = gauge(sets, device)
+    open_entries = sets.entries if measured.bits is None else np.count_nonzero(measured.bits[0] & 1)
+    if may_stay_whole and sets.distinct and 2 * open_entries > sets.entries:
+        return replace(measured, bits=None)
+    return measured.narrowed(min_gains)

@@ -1,0 +1,62 @@
+"""Running the method: on the elements' own keys if they will fit, and else on numbered sets."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from jaxcov.engine.memory import hand_back
+from jaxcov.engine.numbering.numbered import Numbering, numbering_of
+from jaxcov.engine.numbering.tallies import tallies_of
+from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.engine.select.growth import OutgrownError, would_outgrow
+from jaxcov.engine.select.run import Run
+from jaxcov.methods.base import Method, Selection
+from jaxcov.polish.first_answer import first_answer
+from jaxcov.posing import pose, warn_of_unknown_elements
+from jaxcov.sets.source import Sets
+from jaxcov.terms import Terms
+
+# The sets that greedy takes are most often at least this many times the average size.
+_LARGER_THAN_AVERAGE = 4
+
+
+def started(
+    method: Method, sets: Sets, terms: Terms, scanner: Scanner, seed: int
+) -> tuple[Terms, Run, Selection]:
+    """The terms as they were applied, the run, and the method's answer."""
+    memory, elements = scanner.memory, terms.elements
+    warn_of_unknown_elements(elements, scanner)
+    most_keys = method._most_keys(scanner.sets, terms.k)
+    covered_from = elements.covered_from
+    if covered_from and (most_keys is None or covered_from.entries <= memory.hashed_keys):
+        terms = replace(terms, elements=(elements := elements.with_covered_listed()))
+
+    if most_keys is None or not _is_numbering_due(sets, terms, scanner, most_keys):
+        with suppress(OutgrownError):
+            return terms, *_on_keys(method, terms, scanner, seed, most_keys is not None)
+        hand_back(memory.pool_bytes)
+    scanner.signs.note(tallies_of(sets, memory, scanner.progress).signs)
+    numbering = numbering_of(sets, elements.valuation(memory), memory, scanner.progress)
+    scanner = scanner.of_numbered(numbering)
+    run = Run(pose(terms, scanner, numbering), scanner, seed)
+    return terms, run, first_answer(run, method)
+
+
+def _is_numbering_due(sets: Sets, terms: Terms, scanner: Scanner, most_keys: float) -> bool:
+    """Whether it is plain from the start, which spares a scan that would be in vain."""
+    if terms.elements.need_numbering:
+        return True
+    # A target has all the elements counted.
+    share = _LARGER_THAN_AVERAGE * terms.share_of_sets(scanner.sets) if terms.target is None else 1
+    is_at_hand = Numbering in sets._kept
+    return would_outgrow(scanner, most_keys if is_at_hand else min(most_keys, share * scanner.load))
+
+
+def _on_keys(
+    method: Method, terms: Terms, scanner: Scanner, seed: int, may_outgrow: bool
+) -> tuple[Run, Selection]:
+    run = Run(pose(terms, scanner), scanner, seed)
+    run.may_outgrow = may_outgrow
+    answer = first_answer(run, method)
+    # What follows the method has its own limits on memory, and must not be lost to a new start.
+    run.may_outgrow = False
+    return run, answer
