@@ -27,9 +27,10 @@ from jaxcov.sets.columns import ELEMENT
 from jaxcov.sets.source import Sets
 
 _PASSED_ON = (
-    *("k", "seed", "memory_limit", "progress", "device", "weights", "costs", "target"),
+    *("k", "seed", "memory_limit", "progress", "device", "costs", "target"),
     *("multicover", "improve", "certify", "groups"),
 )
+_OTHER_INPUTS = "weights", "weights_from", "costs", "covered", "covered_from", "groups"
 
 
 def solve(arguments: Namespace) -> str:
@@ -59,12 +60,19 @@ def _answer(function: Callable[..., Result], arguments: Namespace) -> str:
         sides = {flag: owned.enter_context(whole_file(path)) for flag, path in paths.items()}
         client = owned.enter_context(_client(arguments))
         sets = owned.enter_context(_read(files, arguments))
+        weights = arguments.weights
+        covered: object = () if arguments.covered is None else _Path(arguments.covered)
+        if arguments.weights_from is not None:
+            weights = owned.enter_context(_other_sets(arguments.weights_from, arguments))
+        if arguments.covered_from is not None:
+            covered = owned.enter_context(_other_sets(arguments.covered_from, arguments))
         result = function(
             sets,
             method=method,
             include=[*arguments.include, *sets.positions(arguments.include_id)],
             exclude=[*arguments.exclude, *sets.positions(arguments.exclude_id)],
-            covered=() if arguments.covered is None else _Path(arguments.covered),
+            weights=weights,
+            covered=covered,
             per_group=_per_group(arguments.per_group),
             client=client,
             **{name: getattr(arguments, name) for name in _PASSED_ON},
@@ -130,7 +138,7 @@ def _inputs(arguments: Namespace) -> Iterator[list[File]]:
     given = vars(arguments)
     with ExitStack() as owned:
         files = find_files(source, None, owned)
-        others = overwriting.files_named(map(given.get, ("weights", "costs", "covered", "groups")))
+        others = overwriting.files_named(map(given.get, _OTHER_INPUTS))
         for path in given.get("output"), *overwriting.side_outputs(arguments).values():
             overwriting.refuse_input(path, files + others)
         yield files
@@ -139,6 +147,13 @@ def _inputs(arguments: Namespace) -> Iterator[list[File]]:
 def _read(files: list[File], arguments: Namespace) -> AbstractContextManager[Sets]:
     portable = getattr(arguments, "scheduler", None) is not None
     return borrowed(files, _options(arguments), portable)
+
+
+@contextmanager
+def _other_sets(path: str, arguments: Namespace) -> Iterator[Sets]:
+    """Sets that say what the data's elements earn, read with the data's flags."""
+    with ExitStack() as owned:
+        yield owned.enter_context(borrowed(find_files(path, None, owned), _options(arguments)))
 
 
 def _client(arguments: Namespace) -> Any:

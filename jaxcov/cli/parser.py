@@ -116,8 +116,12 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:
-    add = parser.add_argument_group("terms").add_argument
-    add("--weights", metavar="FILE|COLUMN", help="a table of elements and weights, or a column")
+    terms = parser.add_argument_group("terms")
+    add, weigh = terms.add_argument, terms.add_mutually_exclusive_group().add_argument
+    purpose = "a table of elements and weights; a column; or frequency, the sets that hold each"
+    weigh("--weights", metavar="FILE|COLUMN|frequency", help=purpose)
+    purpose = "weigh elements by their frequency in these sets, which are read as the data is"
+    weigh("--weights-from", metavar="PATH", help=purpose)
     add("--costs", metavar="COLUMN|FILE", help="a column, or a table of ids and costs")
     if has_budget:
         add("--budget", type=float, help="the most that the chosen sets may cost")
@@ -131,7 +135,10 @@ def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:
     add("--groups", metavar="COLUMN|FILE", help="a column, or a table of ids and groups")
     purpose = "the most sets from each group, or from one; may be repeated; default: 1"
     add("--per-group", type=quota, action="append", default=[], metavar="[LABEL=]N", help=purpose)
-    add("--covered", metavar="FILE", help="elements that earn nothing, one to a line")
+    cover = terms.add_mutually_exclusive_group().add_argument
+    cover("--covered", metavar="FILE", help="elements that earn nothing, one to a line")
+    purpose = "the elements of these sets earn nothing; they are read as the data is"
+    cover("--covered-from", metavar="PATH", help=purpose)
     add("--improve", type=int, default=0, metavar="STEPS", help="try a swap search afterwards")
     add("--certify", action="store_true", help="prove a tighter bound on the optimum")
 
