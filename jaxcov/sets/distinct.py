@@ -123,12 +123,13 @@ def dense_names(keys: Keys) -> tuple[Keys, int]:
 
 
 def distinct_keys(keys: Keys) -> Keys:
-    """In no particular order. Sorting, as `np.unique` does, is several times slower."""
+    """In rising order."""
     if (span := int(keys.max(initial=0)) + 1) <= SPARSEST * len(keys):
         is_present = np.zeros(span, np.bool_)
         is_present[as_indices(keys)] = True
         return np.flatnonzero(is_present).astype(keys.dtype)
-    return keys.take(np.flatnonzero(first_occurrences(keys) == np.arange(len(keys))))
+    rising = np.sort(keys)
+    return rising.compress(changes(rising))
 
 
 def distinct_entries(batch: Batch) -> Ints | None:
@@ -160,6 +161,32 @@ def _repeated(batch: Batch) -> Ints:
 def without_repeats(batch: Batch) -> Batch:
     kept = distinct_entries(batch)
     return batch if kept is None else batch.keep(kept)
+
+
+def shuffled_without_repeats(batch: Batch, ignored: Ints) -> Batch:
+    """Sets of uint64 keys without their repeats, and without the entries at some indices.
+
+    It is quicker than `without_repeats`, where the order within a set does not matter.
+    """
+    # One sort brings repeats together: of each entry's row, then its hash, then its index.
+    row_bits, index_bits = len(batch).bit_length(), len(batch.keys).bit_length()
+    indices, row_shift = np.uint64((1 << index_bits) - 1), np.uint64(64 - row_bits)
+    firsts = np.arange(len(batch) + 1, dtype=np.uint64) << row_shift
+    packed = batch.keys * GOLDEN
+    packed >>= np.uint64(row_bits)
+    packed &= ~indices
+    packed |= firsts[:-1].repeat(batch.sizes)
+    packed |= np.arange(len(packed), dtype=np.uint64)
+    packed[ignored] = np.iinfo(np.uint64).max
+    packed.sort()
+    packed = packed[: len(packed) - len(ignored)]
+    keys, offsets = batch.keys.take((packed & indices).view(np.int64)), packed.searchsorted(firsts)
+    packed >>= np.uint64(index_bits)
+    is_first = changes(packed)
+    if (changes(keys) > is_first).any():
+        # Two keys of one set have the same hash, and so their repeats may lie apart.
+        return without_repeats(Batch(offsets, keys))
+    return Batch(offsets, keys).keep(is_first)
 
 
 def fingerprints(batch: Batch) -> Keys:

@@ -16,7 +16,8 @@ PADDING = bytes(8)
 _u64 = np.uint64
 _EACH_BYTE = 0x0101010101010101
 _SPARE_BITS = np.arange(64, -1, -8).astype(_u64)
-_SHORT_WORDS = 4
+# Strings are hashed a place at a time for 4 words, and for up to 16 while many are that long.
+_SHORT_WORDS, _LONG_WORDS, _FEW_STRINGS = 4, 16, 512
 _CACHED_WORDS = 1 << 16
 
 
@@ -48,19 +49,21 @@ def _words_at(data: Bytes, starts: Ints) -> Keys:
 
 def hashes(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
     """Mix each word of a string with its place, add them up, and mix that with the length."""
-    totals = _mixed_words(data, starts, sizes, GOLDEN)
-    rows = np.flatnonzero(sizes > 8)
-    # Most strings are short, and are done soonest a place at a time.
-    for place in range(1, _SHORT_WORDS):
-        left = sizes.take(rows) - 8 * place
-        salt = _u64((place + 1) * int(GOLDEN) % 2**64)
-        totals[rows] += _mixed_words(data, starts.take(rows) + 8 * place, left, salt)
-        rows = rows[left > 8]
-    if len(rows):
-        skipped = 8 * _SHORT_WORDS
-        totals[rows] += _long_totals(data, starts[rows] + skipped, sizes[rows] - skipped)
+    totals = _totals(data, starts, sizes, 0)
     totals += sizes.view(_u64)
     return mix(totals)
+
+
+def _totals(data: Bytes, starts: Ints, left: Ints, place: int) -> Keys:
+    """The sums from one place on, for strings that have so many bytes `left` from `starts` on."""
+    # Most strings are short, and are done soonest a place at a time.
+    if place >= _SHORT_WORDS and (len(left) < _FEW_STRINGS or place >= _LONG_WORDS):
+        return _long_totals(data, starts, left, place)
+    totals = _mixed_words(data, starts, left, _u64((place + 1) * int(GOLDEN) % 2**64))
+    if len(rows := np.flatnonzero(left > 8)):
+        later = _totals(data, starts.take(rows) + 8, left.take(rows) - 8, place + 1)
+        np.add.at(totals, rows, later)
+    return totals
 
 
 def _mixed_words(data: Bytes, starts: Ints, left: Ints, salts: Keys | np.uint64) -> Keys:
@@ -72,7 +75,7 @@ def _mixed_words(data: Bytes, starts: Ints, left: Ints, salts: Keys | np.uint64)
     return mix(words)
 
 
-def _long_totals(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
+def _long_totals(data: Bytes, starts: Ints, sizes: Ints, place: int) -> Keys:
     """The same sums for the rest of long strings, in scratch space of a fixed size."""
     offsets = offsets_of((sizes + 7) >> 3)
     totals = np.zeros(len(starts), _u64)
@@ -80,7 +83,7 @@ def _long_totals(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
         counts = np.diff(offsets.clip(first, first + _CACHED_WORDS))
         rows = np.repeat(np.arange(len(starts)), counts)
         places = np.arange(first, first + len(rows)) - offsets.take(rows)
-        salts = (places + (_SHORT_WORDS + 1)).view(_u64) * GOLDEN
+        salts = (places + (place + 1)).view(_u64) * GOLDEN
         places <<= 3
         mixed = _mixed_words(data, starts.take(rows) + places, sizes.take(rows) - places, salts)
         totals += Batch.of_sizes(counts, mixed).sums(mixed, _u64)
@@ -122,13 +125,15 @@ def _join_digits(words: Keys) -> None:
 def integers(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Ints, Keys, Mask]:
     """The spans that are canonical 64-bit integers: their rows, their bits, and which are < 0."""
     first = data.take(starts)
-    negative = (first == ord("-")) & (sizes > 1)
-    rows = np.flatnonzero((first - np.uint8(ord("0")) < 10) | negative)
+    rows = np.flatnonzero((first - np.uint8(ord("0")) < 10) | (first == ord("-")))
     # A look at the second byte turns away most words that only begin like a number, as 0x1F does.
-    rows = rows[(data.take(starts[rows] + 1) - np.uint8(ord("0")) < 10) | (sizes[rows] == 1)]
-    negative = negative[rows]
+    second = data[1:].take(starts.take(rows))
+    rows = rows.compress((second - np.uint8(ord("0")) < 10) | (sizes.take(rows) == 1))
+    sizes = sizes.take(rows)
+    negative = (first.take(rows) == ord("-")) & (sizes > 1)
     if not len(rows):
         return rows, np.empty(0, _u64), negative
-    values, valid = decimals(data, starts[rows] + negative, sizes[rows] - negative)
+    values, valid = decimals(data, starts.take(rows) + negative, sizes - negative)
     valid &= ~negative | ((values > 0) & (values <= 2**63))
-    return rows[valid], np.where(negative, -values, values)[valid], negative[valid]
+    values = np.where(negative, -values, values)
+    return rows.compress(valid), values.compress(valid), negative.compress(valid)

@@ -5,6 +5,7 @@ and patterns in the parts, such as a grid's, do not reach the sum. A tuple of on
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -26,12 +27,21 @@ def scrambled(keys: Keys) -> Keys:
 
 def tuple_keys(parts: Sequence[Keys], count: int) -> Keys:
     """The keys of `count` tuples, from the `scrambled` keys of their parts in each place."""
-    # Scrambled twice, or the multiplier of place 1 would be the scrambled key 1, and so on.
-    constants = mix(scrambled(np.arange(2 * len(parts) + 1, dtype=np.uint64)) ^ NULL_PART)
-    keys = np.full(count, constants[-1])
-    for part, multiplier in zip(parts, constants[1::2] | np.uint64(1), strict=True):
+    if not parts:
+        return np.full(count, _constants(0)[-1])
+    constants = _constants(len(parts))
+    first, *multipliers = constants[1::2] | np.uint64(1)
+    keys: Keys = parts[0] * first
+    for part, multiplier in zip(parts[1:], multipliers, strict=True):
         keys += part * multiplier
+    keys += constants[-1]
     return keys
+
+
+@cache
+def _constants(length: int) -> Keys:
+    # Scrambled twice, or the multiplier of place 1 would be the scrambled key 1, and so on.
+    return mix(scrambled(np.arange(2 * length + 1, dtype=np.uint64)) ^ NULL_PART)
 
 
 def has_several_lengths(kind: pa.StructType) -> bool:

@@ -11,7 +11,7 @@ from jaxcov.arrays import Ints, Keys
 from jaxcov.readers.tokens.tokeniser import Tokeniser
 from jaxcov.sets.batch import Batch, cuts, spans_to_indices
 from jaxcov.sets.columns import flattened, is_list_type
-from jaxcov.sets.distinct import distinct_keys, without_repeats
+from jaxcov.sets.distinct import distinct_keys, shuffled_without_repeats
 from jaxcov.sets.keys import Signs, to_keys
 from jaxcov.sets.strings import bytes_of
 from jaxcov.sets.tuples import scrambled, tuple_keys
@@ -78,15 +78,15 @@ class Ngrams:
 
     def _of_several(self, tokens: Batch) -> tuple[Batch, Ints]:
         # A row for each token and a column for each length, so that a document's runs lie together.
-        runs = np.empty((len(tokens.keys), len(self.lengths)), np.uint64)
-        is_inside = np.ones(runs.shape, np.bool_)
+        width, crossing = len(self.lengths), []
+        runs = np.empty((len(tokens.keys), width), np.uint64)
         for length, keys in self._runs(tokens.keys):
             runs[: len(keys), length - self.shortest] = keys
         for column, length in enumerate(self.lengths):
             tails = np.minimum(tokens.sizes, length - 1)
-            is_inside[spans_to_indices(tokens.offsets[1:] - tails, tails), column] = False
-        sets = Batch(tokens.offsets * len(self.lengths), runs.ravel()).keep(is_inside.ravel())
-        return without_repeats(sets), tokens.sizes
+            crossing.append(spans_to_indices(tokens.offsets[1:] - tails, tails) * width + column)
+        sets = Batch(tokens.offsets * width, runs.ravel())
+        return shuffled_without_repeats(sets, np.concatenate(crossing)), tokens.sizes
 
     def _of_one(self, windows: Iterable[Keys]) -> tuple[Batch, Ints]:
         """Memory follows the distinct n-grams of a document, however long it is."""

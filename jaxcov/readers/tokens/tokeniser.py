@@ -87,9 +87,10 @@ class Tokeniser:
 
 def _runs(is_word: Mask, offsets: Ints) -> tuple[Ints, Ints]:
     """Where the words start and stop. None runs on from one document into the next."""
-    before = np.zeros(len(is_word) + 1, np.bool_)
-    after = np.zeros(len(is_word) + 1, np.bool_)
-    before[1:], after[:-1] = is_word, is_word
-    is_start, is_stop = after > before, before > after
-    is_start[offsets], is_stop[offsets] = after[offsets], before[offsets]
-    return np.flatnonzero(is_start), np.flatnonzero(is_stop)
+    bordered = np.zeros(len(is_word) + 2, np.bool_)
+    bordered[1:-1] = is_word
+    is_edge = bordered[1:] != bordered[:-1]
+    edges = np.flatnonzero(is_edge)
+    if len(seams := np.unique(offsets[bordered[offsets] & ~is_edge[offsets]])):
+        edges = np.insert(edges, edges.searchsorted(seams).repeat(2), seams.repeat(2))
+    return edges[::2].copy(), edges[1::2]
