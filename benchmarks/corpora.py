@@ -9,9 +9,10 @@
     sentences  a line of prose -> its runs of four letters many alike sets, like script selection
     disks      a site -> the points within a radius        equal sizes, like facility location
     text       `path` and `text` of every file             for features made while reading
+    paragraphs the same `text`, cut at blank lines         millions of short documents
 
-Each is NAME.parquet, with the column `elements`. Those of integers are also NAME.dat, a set on
-each line, and are listed in the dataset_infos.txt that the paper's authors' program reads.
+Each is NAME.parquet, most with the column `elements`. Those of integers are also NAME.dat, a set
+on each line, and are listed in the dataset_infos.txt that the paper's authors' program reads.
 """
 
 import argparse
@@ -34,6 +35,7 @@ IDENTIFIER = re.compile(rb"[A-Za-z_][A-Za-z0-9_]+")
 INCLUDE = re.compile(r'^\s*#\s*include\s*[<"]([^>"]+)[>"]', re.M)
 SEARCH_PATH = ["include", "include/uapi", "arch/x86/include", "arch/x86/include/uapi"]
 WINDOW = 256
+SHORTEST_PARAGRAPH = 40
 ENTRIES_PER_GROUP = 1 << 20
 
 
@@ -153,12 +155,17 @@ def write_identifier_corpora(folder, files):
     write_corpus(folder, "windows", as_lists(windows(np.concatenate(streams))))
 
 
-def write_text(folder, texts):
-    paths, contents = list(texts), list(texts.values())
-    schema = pa.schema({"path": pa.string(), "text": pa.string()})
-    with pq.ParquetWriter(folder / "text.parquet", schema) as parquet:
-        for start, stop in row_groups(list(map(len, contents)), 8 * ENTRIES_PER_GROUP):
-            parquet.write_table(pa.table([paths[start:stop], contents[start:stop]], schema=schema))
+def paragraphs(texts):
+    parts = (part for text in texts.values() for part in text.split("\n\n"))
+    return [part for part in parts if len(part.encode()) >= SHORTEST_PARAGRAPH]
+
+
+def write_text(path, **columns):
+    schema = pa.schema(dict.fromkeys(columns, pa.string()))
+    with pq.ParquetWriter(path, schema) as parquet:
+        for start, stop in row_groups(list(map(len, columns["text"])), 8 * ENTRIES_PER_GROUP):
+            group = [column[start:stop] for column in columns.values()]
+            parquet.write_table(pa.table(group, schema=schema))
 
 
 def build(tarball, folder, sites=100_000):
@@ -170,7 +177,8 @@ def build(tarball, folder, sites=100_000):
     write_corpus(folder, "includes", as_lists(includes(texts)))
     write_corpus(folder, "sentences", as_lists(sentences(texts)))
     write_corpus(folder, "disks", as_lists(disks(sites)))
-    write_text(folder, texts)
+    write_text(folder / "text.parquet", path=list(texts), text=list(texts.values()))
+    write_text(folder / "paragraphs.parquet", text=paragraphs(texts))
 
 
 if __name__ == "__main__":

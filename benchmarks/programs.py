@@ -82,11 +82,55 @@ def cft(path, k, seconds):
     return solver.get_cost()
 
 
-def solve_text(path, k):
+def _documents(path):
     import jaxcov
 
-    with jaxcov.read_sets(path, column="text", ngrams=3) as sets:
-        return solve(sets, k)
+    return jaxcov.read_sets(path, column="text", ngrams=3)
+
+
+def solve_text(path, k, tokens=None, picks_to=None, **options):
+    """Choose k documents by their word trigrams, or with no k, so many tokens."""
+    import numpy as np
+
+    import jaxcov
+
+    limit = {"k": k} if k else {"costs": "tokens", "budget": tokens}
+    result = jaxcov.max_coverage(_documents(path), **limit, **options)
+    if picks_to is not None:
+        np.save(picks_to, result.indices)
+    return result.count, result.stats.scans, result.upper_bound
+
+
+def text_baseline(path, k):
+    from benchmarks.text_baseline import choose
+
+    return choose(path, k)
+
+
+def count_tokens(path, k):
+    from jaxcov.readers.values.per_set import read_costs
+
+    return int(read_costs("tokens", _documents(path)).sum())
+
+
+def unseen_share(path, k, unseen, picks_from=None):
+    """The share of other text's trigrams that some picks hold; by default, a random tenth."""
+    import numpy as np
+    import pyarrow.parquet as pq
+
+    import jaxcov
+    from jaxcov.readers.values.per_set import read_costs
+
+    if picks_from is None:
+        tokens = read_costs("tokens", _documents(path))
+        order = np.random.default_rng(0).permutation(len(tokens))
+        picks = order[tokens[order].cumsum() <= tokens.sum() // 10]
+    else:
+        picks = np.load(picks_from)
+    chosen = jaxcov.read_sets(pq.read_table(path)["text"].take(picks), ngrams=3)
+    # With these weights, each trigram of the choice earns the number of unseen files that hold it.
+    held = jaxcov.max_coverage(chosen, target=1.0, weights=_documents(unseen)).coverage
+    return held / jaxcov.describe(_documents(unseen)).entries
 
 
 def vectorise(path, k):
@@ -173,6 +217,9 @@ PROGRAMS = {
         imports,
         solve,
         solve_text,
+        text_baseline,
+        count_tokens,
+        unseen_share,
         cover,
         survey,
         cft,

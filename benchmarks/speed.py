@@ -4,7 +4,6 @@ CORPORA is the folder that `benchmarks.corpora` has filled. The output is Markdo
 """
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from math import comb
@@ -34,9 +33,7 @@ def arrangements(given):
     """The default call on other arrangements of docs"""
     yield "file", "scan", "warm", "× scan", "scans", "MiB"
     for name in "ten copies", "one row group", "smallest first", "largest first":
-        # Elsewhere, because the processes that this one starts would inherit its peak memory.
-        with ProcessPoolExecutor(1) as elsewhere:
-            path = elsewhere.submit(variant, given.corpora, name).result()
+        path = variant(given.corpora, name)
         scan, ours = warm("scan", path, K, calls=1), warm("solve", path, K, calls=2)
         yield name, time(scan), time(ours), ratio(ours, scan), ours.scans, memory(ours)
 

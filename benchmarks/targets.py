@@ -5,7 +5,6 @@ CORPORA is the folder that `benchmarks.corpora` has filled. The output is Markdo
 
 import argparse
 import json
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -37,9 +36,7 @@ def cases(given):
 
 
 def copies(given, corpus):
-    # Elsewhere, because the processes that this one starts would inherit its peak memory.
-    with ProcessPoolExecutor(1) as elsewhere:
-        return elsewhere.submit(variant, given.corpora, "ten copies", corpus).result()
+    return variant(given.corpora, "ten copies", corpus)
 
 
 def targets(given, found):

@@ -1,5 +1,7 @@
 """Awkward rearrangements of a corpus, made beside it on first use."""
 
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,17 +11,50 @@ ROW_GROUP_ENTRIES = 1 << 20
 
 
 def variant(corpora, name, corpus="docs"):
-    """The path of "ten copies", "one row group", "smallest first" or "largest first"."""
+    """The path of a variant, which is written by a process of its own.
+
+    Sets have "ten copies", "one row group", "smallest first" and "largest first". Text has "four
+    copies", "a tenth of four copies", "set aside" (every tenth document) and "not set aside".
+    """
     path = corpora / f"{corpus}-{name.replace(' ', '-')}.parquet"
     if not path.exists():
-        draft = path.with_suffix(".part")
-        lists = pq.read_table(corpora / f"{corpus}.parquet")["elements"].combine_chunks()
-        _write(name, lists, draft)
+        draft, source = path.with_suffix(".part"), corpora / f"{corpus}.parquet"
+        write = _write_text if "text" in pq.read_schema(source).names else _write
+        # Elsewhere, because the processes that this one starts would inherit its peak memory.
+        with ProcessPoolExecutor(1) as elsewhere:
+            elsewhere.submit(write, name, source, draft).result()
         draft.rename(path)
     return path
 
 
-def _write(name, lists, path):
+def _write_text(name, source, path):
+    file = pq.ParquetFile(source)
+    groups = [(0, index) for index in range(file.num_row_groups)]
+    if "copies" in name:
+        groups = [(shift, index) for shift in range(4) for _, index in groups]
+        groups = groups[:: 10 if "tenth" in name else 1]
+    start = 0
+    with pq.ParquetWriter(path, pa.schema({"text": pa.string()})) as writer:
+        for shift, index in groups:
+            text = _shifted(file.read_row_group(index)["text"].combine_chunks(), shift)
+            if "aside" in name:
+                is_aside = np.arange(start, start := start + len(text)) % 10 == 0
+                text = text.filter(is_aside == (name == "set aside"))
+            writer.write_table(pa.table({"text": text}))
+
+
+def _shifted(text, shift):
+    """Text with each ASCII letter moved on in the alphabet, so that its words are new."""
+    table = np.arange(256, dtype=np.uint8)
+    for first in b"aA":
+        table[first : first + 26] = np.roll(table[first : first + 26], -shift)
+    nulls, offsets, data = text.buffers()
+    data = pa.py_buffer(table.take(np.frombuffer(data, np.uint8)))
+    return pa.Array.from_buffers(text.type, len(text), [nulls, offsets, data], offset=text.offset)
+
+
+def _write(name, source, path):
+    lists = pq.read_table(source)["elements"].combine_chunks()
     if name == "ten copies":
         path.mkdir(exist_ok=True)
         ids = lists.flatten().to_numpy()

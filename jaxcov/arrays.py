@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import DTypeLike, NDArray
 
 Keys: TypeAlias = NDArray[np.uint64]
@@ -40,6 +41,12 @@ def as_numpy(integers: pa.Array) -> NDArray[Any]:
     values: NDArray[Any] = np.frombuffer(integers.buffers()[1] or b"", np.uint8)
     width = integers.type.byte_width
     return values[integers.offset * width :][: len(integers) * width].view(str(integers.type))
+
+
+def gathered(integers: NDArray[Any], indices: NDArray[Any]) -> NDArray[Any]:
+    """Like `take`, for indices that are known to be in range. Narrow ones are not widened first."""
+    arrays = as_arrow(integers), as_arrow(indices)
+    return as_numpy(pc.take(*arrays, boundscheck=False, memory_pool=pa.system_memory_pool()))
 
 
 def narrowed(counts: NDArray[Any]) -> NDArray[Any]:

@@ -15,9 +15,6 @@ from jaxcov.posing import pose, warn_of_unknown_elements
 from jaxcov.sets.source import Sets
 from jaxcov.terms import Terms
 
-# The sets that greedy takes are most often at least this many times the average size.
-_LARGER_THAN_AVERAGE = 4
-
 
 def started(
     method: Method, sets: Sets, terms: Terms, scanner: Scanner, seed: int
@@ -45,10 +42,9 @@ def _is_numbering_due(sets: Sets, terms: Terms, scanner: Scanner, most_keys: flo
     """Whether it is plain from the start, which spares a scan that would be in vain."""
     if terms.elements.need_numbering:
         return True
-    # A target has all the elements counted.
-    share = _LARGER_THAN_AVERAGE * terms.share_of_sets(scanner.sets) if terms.target is None else 1
-    is_at_hand = Numbering in sets._kept
-    return would_outgrow(scanner, most_keys if is_at_hand else min(most_keys, share * scanner.load))
+    # A target has all the elements counted; and a numbering that is at hand costs nothing.
+    is_all = terms.target is not None or Numbering in sets._kept
+    return would_outgrow(scanner, most_keys, 1 if is_all else terms.share_of_sets(scanner.sets))
 
 
 def _on_keys(

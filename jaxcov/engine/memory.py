@@ -34,7 +34,7 @@ class Memory:
     @property
     def shelf_bytes(self) -> int:
         """For a pool that goes to or comes from a shelf. Sorting it takes two more copies."""
-        return self.pool_bytes // 4
+        return self.pool_bytes // 5
 
     @property
     def spare_bytes(self) -> int:

@@ -20,6 +20,7 @@ class Selection:
         gains: Their gains on the full universe, if the method already knows them.
         exhausted: Whether it is proven that no other set would add anything.
         leaves_gain: Whether some other set is known to add something.
+        most_gain: A bound on what any one set within the limits gains by itself.
         on_target: Whether there is a target, and it has been reached.
         upper_bound: A bound on the optimum that the method has proven.
         lower_bound: What any answer that is on target costs, or how many sets it has.
@@ -33,6 +34,7 @@ class Selection:
     gains: Sequence[int] | None = None
     exhausted: bool = False
     leaves_gain: bool = False
+    most_gain: float = math.inf
     on_target: bool = False
     upper_bound: float = math.inf
     guarantee: Guarantee | None = None

@@ -47,12 +47,20 @@ class Greedy(Method):
             answer = _better(limits, answer, greedy(run, limits))
         elif math.isfinite(limits.budget):
             ratio = (1 - 1 / math.e) / 2 if limits.groups is None else None
-            single = greedy(run, replace(limits, k=1))
-            if _better(limits, answer, single).picks is single.picks:
-                topped_up = greedy(run, limits, per_cost=True, start=single.picks)
-                answer = replace(topped_up, upper_bound=answer.upper_bound)
+            answer = _or_best_single_set(run, limits, answer)
         is_proven = ratio is not None and limits.goal is None
         return replace(answer, guarantee=Guarantee(ratio, 0.0) if ratio and is_proven else None)
+
+
+def _or_best_single_set(run: Run, limits: Limits, answer: Selection) -> Selection:
+    """Greedy by gain per cost can fill a budget with crumbs, and miss one set that is better."""
+    if answer.most_gain < min(sum(answer.gains or ()), limits.goal or math.inf):
+        return answer
+    single = greedy(run, replace(limits, k=1))
+    if _better(limits, answer, single).picks is not single.picks:
+        return answer
+    topped_up = greedy(run, limits, per_cost=True, start=single.picks)
+    return replace(topped_up, upper_bound=answer.upper_bound)
 
 
 def greedy(
@@ -75,6 +83,7 @@ def greedy(
         search.picks,
         gains,
         exhausted=exhausted,
+        most_gain=search.most_gain,
         on_target=is_reached or (exhausted and limits.goal is not None),
         passes=len(search.gains) + is_dry,
         stored_elements=search.covered,

@@ -46,6 +46,12 @@ class Part:
             read = self.piece.read([self.field.name], load)
         return rebatch(self._decode(read, Signs() if self.keyed else signs), load)
 
+    def batches_once(self, load: int, signs: Signs) -> Iterator[Batch]:
+        """Like `batches`, for a reader that keeps its own copy, and drops repeats itself."""
+        if not isinstance(self.piece, CostlyPiece):
+            return self.batches(load, signs)
+        return self._decode(self.piece.read_once(load), Signs())
+
     def _decode(self, batches: Iterator[pa.RecordBatch], signs: Signs) -> Iterator[Batch]:
         rows, name = 0, self.field.name
         for batch in batches:

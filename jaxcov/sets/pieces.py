@@ -81,6 +81,10 @@ class CostlyPiece(OuterPiece):
     def read_wanted(self, load: int, wanted: Wanted) -> Iterator[pa.RecordBatch]:
         """Like `read`, for the column of sets."""
 
+    @abstractmethod
+    def read_once(self, load: int) -> Iterator[pa.RecordBatch]:
+        """The same for a reader that keeps its own copy, and drops repeats itself."""
+
 
 @dataclass(frozen=True)
 class Table:

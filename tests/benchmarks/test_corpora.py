@@ -30,6 +30,7 @@ def test_every_corpus_comes_from_a_tarball(tmp_path):
     assert tables["includes"]["elements"] == [[1, 2]]
     assert list(map(len, tables["sentences"]["elements"])) == [5]
     assert tables["text"]["text"] == list(FILES.values())
+    assert tables["paragraphs"]["text"] == [t for t in FILES.values() if len(t) >= 40]
     for name in "docs", "shingles", "postings", "windows", "disks":
         text = read_sets(folder / f"{name}.dat", layout="lines")
         assert contents(text) == list(map(set, tables[name]["elements"]))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Bytes, Keys
+from jaxcov.arrays import Bytes, Keys, gathered
 
 
 class Bitmap:
@@ -11,6 +11,7 @@ class Bitmap:
 
     def __init__(self, span: int) -> None:
         self._words = np.zeros(span // 32, np.uint32)
+        self.is_empty = True
 
     @property
     def nbytes(self) -> int:
@@ -18,18 +19,18 @@ class Bitmap:
 
     def lacks(self, ids: Keys) -> Bytes:
         """For each id, 1 if it is not in the set, and otherwise 0."""
-        words = self._words.take(ids >> 5)
-        words >>= _low_bits(ids)
-        bits = ~words.astype(np.uint8)
+        words = gathered(self._words, ids >> 5)
+        bits: Bytes = ~(words >> _low_bits(ids)).astype(np.uint8)
         bits &= 1
         return bits
 
     def add(self, ids: Keys) -> None:
+        self.is_empty &= not len(ids)
         # Of the ids that share a word, one write wins, and the others try again.
         while len(ids):
             places = (ids >> 3).astype(np.int64)
             self._words.view(np.uint8)[places] |= np.uint8(1) << (ids & 7).astype(np.uint8)
-            ids = ids[self.lacks(ids).view(np.bool_)]
+            ids = ids.compress(self.lacks(ids).view(np.bool_))
 
     def counts(self) -> Bytes:
         """How many of each 64 ids are in the set."""

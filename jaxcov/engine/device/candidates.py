@@ -136,7 +136,7 @@ class Candidates:
     def reordered(self, rows: Ints) -> "Candidates":
         batch = self.batch
         return self._selected(
-            batch.take(rows), lambda a: a[..., rows], lambda a: batch.gather(a, rows)
+            batch.take(rows), lambda a: a.take(rows, -1), lambda a: batch.gather(a, rows)
         )
 
     def slice(self, start: int, stop: int) -> "Candidates":

@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys, aligned, as_arrow, as_numpy
+from jaxcov.arrays import Ints, Keys, aligned, gathered
 from jaxcov.engine.device.windows import Resident
 from jaxcov.kernels.lookup import Cuckoo
 from jaxcov.sets.batch import as_indices
@@ -59,13 +57,8 @@ class KeyTable:
     def values_of(self, keys: Keys) -> NDArray[Any]:
         """[rows, keys]. Quicker than taking the columns that `find` gives."""
         is_own_column = self.cuckoo is None and keys.max(initial=0) < self.values.shape[1]
-        columns = as_arrow(keys if is_own_column else self.find(keys))
-        heap = pa.system_memory_pool()
-        # Unlike NumPy, Arrow takes by narrow indices without first widening them.
-        rows = [
-            as_numpy(pc.take(as_arrow(row), columns, boundscheck=False, memory_pool=heap))
-            for row in self.values
-        ]
+        columns = keys if is_own_column else self.find(keys)
+        rows = [gathered(row, columns) for row in self.values]
         return rows[0][None] if len(rows) == 1 else np.array(rows)
 
     def add(self, keys: Keys, are_absent: bool = False) -> Ints:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Keys
+from jaxcov.arrays import Keys, gathered
 from jaxcov.engine.device.key_table import KeyTable, find_columns
 from jaxcov.engine.device.windows import Device, Resident, map_keys
 from jaxcov.engine.memory import Memory
@@ -61,4 +61,6 @@ class BundleLookup(Lookup):
         return self.on_host(keys)
 
     def on_host(self, keys: Keys) -> NDArray[Any]:
-        return self.values.take(keys >> BUNDLE_BITS)
+        bundles = keys >> BUNDLE_BITS
+        is_whole = self.values.dtype.kind != "f"
+        return gathered(self.values, bundles) if is_whole else self.values.take(bundles)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,7 +123,8 @@ def _groups(parts: Sequence[Part], load: int) -> Iterator[list[Part]]:
 
 def _tallied(parts: Sequence[Part], load: int) -> Iterator[tuple[Any, ...]]:
     signs = Signs()
-    for batch in rebatch((each for part in parts for each in part.batches(load, signs)), load):
+    batches = chain.from_iterable(part.batches_once(load, signs) for part in parts)
+    for batch in rebatch(batches, load):
         yield len(batch), *_inside_out(batch), signs
 
 
@@ -133,6 +135,7 @@ def _inside_out(batch: Batch) -> tuple[tuple[NDArray[Any], ...], NDArray[Any]]:
     is_first = changes(hashes)
     # The sort is stable, so an element's repeats within a set lie together.
     if not (is_distinct := is_first | changes(holders)).all():
-        hashes, holders, is_first = hashes[is_distinct], holders[is_distinct], is_first[is_distinct]
+        kept = np.flatnonzero(is_distinct)
+        hashes, holders, is_first = hashes.take(kept), holders.take(kept), is_first.take(kept)
     starts = np.flatnonzero(is_first)
     return counts_of(hashes.take(starts), np.diff(starts, append=len(hashes)), 0), holders

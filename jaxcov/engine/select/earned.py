@@ -45,12 +45,14 @@ class Earned:
 
     def snapshot(self) -> Snapshot | Bitmap | None:
         """The closed keys, for a scan to filter by. It holds until more are added."""
-        return self._closed if isinstance(self._closed, Bitmap) else self._closed.snapshot()
+        if isinstance(self._closed, Bitmap):
+            return None if self._closed.is_empty else self._closed
+        return self._closed.snapshot()
 
     def gauge(self, entries: int, min_gains: Floats) -> Task[Candidates]:
         """A task that measures sets with so many entries, on any threads, until more are added."""
         if isinstance(self._closed, Bitmap):
-            return Filter(min_gains, covered=self._closed).measure
+            return Filter(min_gains, covered=self.snapshot()).measure
         return self._closed.gauge(entries, min_gains, self._run.device)
 
     def unmet(self, keys: Keys) -> Ints | None:

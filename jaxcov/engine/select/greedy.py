@@ -42,6 +42,7 @@ class GreedySearch:
         picks: Positions in order of choice, beginning with those given as `start`.
         gains: What each pick after the `start` added to the sample's coverage.
         opening: What the sets could gain before the first of those picks.
+        most_gain: The most that one of them could, if that is known.
         bound: The most that any k sets cover, as far as `look_ahead` has shown.
     """
 
@@ -56,8 +57,8 @@ class GreedySearch:
         self._ledger = Ledger(limits, run.k if limits.k is None else limits.k, start)
         self.picks, self.gains = self._ledger.picks, self._ledger.gains
         self.opening: Prospects | None = None
-        self.bound = math.inf
-        self._run, self._sample, self._per_cost = run, sample, per_cost
+        self.bound = self.most_gain = math.inf
+        self._run, self._sample = run, sample
         self._earned = Earned(run, may_outgrow=run.may_outgrow and sample is None)
         self._supply = Supply(run, self._ledger, self._earned, sample, per_cost)
         self._advance: Callable[[int], object] = lambda picks: None
@@ -79,7 +80,8 @@ class GreedySearch:
         if ledger.is_closed and self.picks:
             return
         supply.open()
-        self.opening = Prospects.of(supply.pool.chunks, self._per_cost, supply.outside.priority)
+        self.opening = supply.prospects()
+        self.most_gain = supply.most_gain
         with progress_bar(self._run.scanner.progress, "choosing", ledger.left.k) as self._advance:
             if pause_at:
                 ledger.pause_at = pause_at
@@ -107,7 +109,10 @@ class GreedySearch:
         # Finding the k highest takes time, which is lost unless they are low.
         is_promising = covered + _TYPICAL_GAIN * k * self.gains[-1] < self.bound
         left = self._highest_gains(k if is_promising else 1)
-        self.bound = min(self.bound, covered + rounded_up(left.most_for(k)))
+        most = left.most_for(k)
+        if self._supply.has_shelf:
+            most = min(most, self._supply.prospects().most_for(k))
+        self.bound = min(self.bound, covered + rounded_up(most))
         return bool(left.gains.any())
 
     def _highest_gains(self, count: int) -> Prospects:

@@ -128,6 +128,9 @@ class Run:
     def pool_capacity(self) -> int:
         """The bytes left for a pool, beside the first scan's."""
         taken = self._first_scan.nbytes if self._first_scan else 0
+        if self.problem.numbering is not None:
+            # Scanning numbered sets is quick, so a larger pool would save little time.
+            return self.memory.pool_bytes // 2
         return max(self.memory.pool_bytes - taken, self.memory.limit // 8)
 
     def note_state(self, nbytes: int) -> None:

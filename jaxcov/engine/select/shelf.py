@@ -1,12 +1,13 @@
 """Candidates on disk, from which the best can be taken without reading the rest.
 
-It is a priority queue in external memory. Sets are written a pool's worth at a time, in order of
+It is a priority queue in external memory. Sets are written some megabytes at a time, in order of
 rank, and cut into pages. Only each page's best rank is held in memory. Sets that come back with
 lower gains are written anew, as in the disk-friendly greedy of Cormode, Karloff and Wirth (2010).
 """
 
 import heapq
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,13 +15,17 @@ import numpy as np
 
 from jaxcov.arrays import narrowed
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.problem.limits import LEAST_COST, Prospects
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import NOTHING, Rank
 from jaxcov.sets.batch import Batch, cuts, offsets_of
+from jaxcov.sets.distinct import in_rising_order
 from jaxcov.sets.stored import Store, Stored
 
 # More pages would mean more reads, and fewer that more is read than has a chance.
-_PAGES_IN_POOL = 128
+_PAGES_IN_POOL = 512
+# So many pages are sorted together. More would miss the processor's cache.
+_PAGES_SORTED = 96
 
 
 class _Written(NamedTuple):
@@ -29,38 +34,42 @@ class _Written(NamedTuple):
     positions: Stored
     sizes: Stored
     gains: Stored
-    costs: Stored | None
     keys: Stored
-    weights: Stored | None
 
 
 class _Page(NamedTuple):
-    """Sorts by its best set, which no other page has: the highest priority first."""
+    """Some sets. Pages sort by their best sets, which no two share: the highest priority first.
+
+    Attributes:
+        charge: What its sets cost in all, or if they are not ranked per cost, their number.
+        least_cost: What the cheapest of them costs, or 0 likewise.
+    """
 
     minus_priority: float
     position: int
     nbytes: int
+    charge: float
+    least_cost: float
     written: _Written
     rows: tuple[int, int]
     entries: tuple[int, int]
 
     def read(self) -> Candidates:
-        positions, sizes, gains, costs, keys, weights = self.written
-        return Candidates(
-            positions.read(*self.rows).astype(np.int64),
-            Batch.of_sizes(sizes.read(*self.rows), keys.read(*self.entries)),
-            gains.read(*self.rows).astype(np.int64)[None],
-            distinct=True,
-            weights=None if weights is None else weights.read(*self.entries),
-            costs=None if costs is None else costs.read(*self.rows),
-        )
+        positions, sizes, gains = (each.read(*self.rows) for each in self.written[:3])
+        batch = Batch.of_sizes(sizes, self.written.keys.read(*self.entries))
+        bounds = gains.astype(np.int64)[None]
+        return Candidates(positions.astype(np.int64), batch, bounds, distinct=True)
 
 
 class Shelf:
-    """Holds sets that are free of repeats, and hands out `pool_bytes` of them at a time."""
+    """Holds sets that are free of repeats, and hands out `pool_bytes` of them at a time.
+
+    They come back without their weights and costs, which are quicker to look up again than to keep.
+    """
 
     def __init__(self, pool_bytes: int) -> None:
         self._pool_bytes, self._store, self._pages = pool_bytes, Store(), list[_Page]()
+        self._page_bytes = 1 + pool_bytes // _PAGES_IN_POOL
 
     @property
     def outside(self) -> Rank:
@@ -69,48 +78,55 @@ class Shelf:
             return NOTHING
         return Rank.of(-self._pages[0].minus_priority, self._pages[0].position)
 
+    def prospects(self) -> Prospects:
+        """Each page as if it were one set, and all of it were as good as its best."""
+        charges = np.array([page.charge for page in self._pages], np.float64)
+        return Prospects(-charges * [page.minus_priority for page in self._pages], charges, 0.0)
+
     def put(self, chunks: Iterable[Candidates]) -> None:
         """Add sets, which come in stream order."""
         waiting, nbytes = list[Candidates](), 0
         for sets in filter(len, chunks):
-            waiting.append(sets)
-            if (nbytes := nbytes + sets.nbytes) >= self._pool_bytes:
+            waiting.append(replace(sets, weights=None))
+            if (nbytes := nbytes + waiting[-1].nbytes) >= _PAGES_SORTED * self._page_bytes:
                 self._write(_emptied(waiting))
                 nbytes = 0
         if waiting:
             self._write(_emptied(waiting))
 
-    def take(self) -> list[Candidates]:
-        """Remove the pages with the best sets. Returns their sets, in stream order."""
-        pages, nbytes = list[Candidates](), 0
+    def take(self, budget: float) -> list[Candidates]:
+        """Remove the pages with the best sets. Returns their sets, in stream order.
+
+        Args:
+            budget: Pages whose sets all cost more than this are dropped unread.
+        """
+        best, nbytes = list[_Page](), 0
         while self._pages and nbytes < self._pool_bytes:
-            page = heapq.heappop(self._pages)
-            pages.append(page.read())
-            nbytes += page.nbytes
+            if (page := heapq.heappop(self._pages)).least_cost <= max(budget, LEAST_COST):
+                best.append(page)
+                nbytes += page.nbytes
+        # Pages that were written together lie near each other in the stream, which helps the cache.
+        pages = [page.read() for page in sorted(best, key=lambda page: id(page.written))]
         if not pages:
             return []
         sets = _emptied(pages).in_stream_order()
         return [sets.slice(*rows) for rows in cuts(sets.batch.offsets, CHUNK_ENTRIES)]
 
     def _write(self, sets: Candidates) -> None:
-        sets = sets.reordered(np.argsort(-sets.priorities, kind="stable"))
-        write = self._store.write
-        written = _Written(
-            write(narrowed(sets.positions)),
-            write(narrowed(sets.sizes)),
-            write(narrowed(sets.gains)),
-            None if sets.costs is None else write(sets.costs),
-            write(sets.batch.keys),
-            None if sets.weights is None else write(sets.weights),
-        )
-        before, page_bytes = offsets_of(sets.set_bytes()), 1 + self._pool_bytes // _PAGES_IN_POOL
-        steps = before.searchsorted(np.arange(0, before[-1], page_bytes))
+        # Positive floats sort as their bits do, and the complement puts the highest first.
+        sets = sets.reordered(in_rising_order(~sets.priorities.view(np.uint64))[1])
+        by_set = map(narrowed, (sets.positions, sets.sizes, sets.gains))
+        written = _Written(*map(self._store.write, [*by_set, sets.batch.keys]))
+        before = offsets_of(sets.set_bytes())
+        steps = before.searchsorted(np.arange(0, before[-1], self._page_bytes))
         priorities, offsets = sets.priorities, sets.batch.offsets
         for start, stop in pairwise(np.unique(np.append(steps, len(sets))).tolist()):
             rank = -float(priorities[start]), int(sets.positions[start])
             places = (start, stop), (int(offsets[start]), int(offsets[stop]))
             nbytes = int(before[stop] - before[start])
-            heapq.heappush(self._pages, _Page(*rank, nbytes, written, *places))
+            costs = None if sets.costs is None else sets.costs[start:stop]
+            charge, least = (stop - start, 0) if costs is None else (costs.sum(), costs.min())
+            heapq.heappush(self._pages, _Page(*rank, nbytes, charge, least, written, *places))
 
 
 def _emptied(chunks: list[Candidates]) -> Candidates:

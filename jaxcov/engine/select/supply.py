@@ -1,5 +1,6 @@
 """Greedy's pool, and filling it again once it can prove no more picks."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,8 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device
+from jaxcov.engine.problem.limits import Prospects
+from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.scanner import Task, TaskSlot
 from jaxcov.engine.select.best import Among, Eligible, best_sets
 from jaxcov.engine.select.earned import Earned
@@ -32,6 +35,7 @@ class Supply:
     Attributes:
         pool: The sets that are in memory.
         outside: No other set ranks above this.
+        most_gain: No set that fits gains more than this by itself, as far as has been seen.
     """
 
     def __init__(
@@ -40,12 +44,16 @@ class Supply:
         self.pool, self.outside = Level([]), NOTHING
         self._run, self._ledger, self._earned = run, ledger, earned
         self._sample, self._per_cost = sample, per_cost
-        self._scans = 0
+        self._scans, self.most_gain = 0, math.inf
         self._shelf: Shelf | None = None
 
     @property
     def taken(self) -> Ints:
         return np.sort(np.array(self._ledger.picks, np.int64))
+
+    @property
+    def has_shelf(self) -> bool:
+        return self._shelf is not None
 
     def hold(self, chunks: Iterable[Candidates]) -> None:
         """Begin with these sets alone, which come in stream order."""
@@ -76,20 +84,48 @@ class Supply:
 
     def refill(self) -> None:
         """Replace the pool by the best sets as they now stand."""
-        run = self._run
-        # A sample is small by design, and a cluster's workers would have to send everything.
-        may_shelve = self._sample is None and run.scanner.reader is None
         if self._shelf is not None:
             self._shelf.put(self._drained(NOTHING, may_stay_whole=False))
-        elif may_shelve and self._scans >= _SCANS_BEFORE_SHELF:
+        elif self._is_shelf_due():
             self._let_go()
-            self._shelf = Shelf(run.memory.shelf_bytes)
-            task = Filter(NOTHING.min_gains, covered=self._earned.snapshot())
-            self._shelf.put(run.scan(TaskSlot(Among(self._eligible, task))))
+            self._shelf = Shelf(self._run.memory.shelf_bytes)
+            self._shelf.put(self._all_sets())
         else:
             self._scan()
             return
-        self.pool, self.outside = Level(self._shelf.take()), self._shelf.outside
+        task = partial(_restored, self._eligible, self._run.problem.objective)
+        self.pool = Level(list(self._run.map(task, self._shelf.take(self._ledger.left.budget))))
+        self.outside = self._shelf.outside
+
+    def prospects(self) -> Prospects:
+        """The last known gains of the pool's sets, and what is known of the others."""
+        pool = Prospects.of(self.pool.chunks, self._per_cost, self.outside.priority)
+        if self._shelf is None:
+            return pool
+        gains, charges, _ = self._shelf.prospects()
+        own_charges = np.ones(len(pool.gains)) if pool.costs is None else pool.costs
+        assert charges is not None
+        own_gains = self.pool.bounds * own_charges
+        return Prospects(np.append(own_gains, gains), np.append(own_charges, charges), 0.0)
+
+    def _is_shelf_due(self) -> bool:
+        run = self._run
+        # A sample is small by design, and a cluster's workers would have to send everything.
+        if self._sample is not None or run.scanner.reader is not None:
+            return False
+        # Sets are numbered because much will be covered. If they all contend, no pool will do.
+        all_contend = contenders(self._ledger.picks_left).count >= run.sets
+        is_large = run.problem.numbering is not None and 8 * run.scanner.load > run.pool_capacity
+        return self._scans >= _SCANS_BEFORE_SHELF or (is_large and all_contend)
+
+    def _all_sets(self) -> Iterator[Candidates]:
+        """Scan for every set that may be picked and would gain."""
+        task = Filter(NOTHING.min_gains, covered=self._earned.snapshot())
+        most_gain = 0
+        for sets in self._run.scan(TaskSlot(Among(self._eligible, task))):
+            most_gain = max(most_gain, int(sets.gains.max(initial=0)))
+            yield sets
+        self.most_gain = most_gain if not self._ledger.picks else math.inf
 
     def _scan(self) -> None:
         self._let_go()
@@ -126,6 +162,16 @@ class Supply:
         if self._sample is None:
             self._run.make_room()
         return chunks
+
+
+def _restored(
+    eligible: Eligible, objective: Objective, sets: Candidates, device: Device
+) -> Candidates:
+    """Of some sets from the shelf, those that may be picked, with their costs and weights."""
+    sets = eligible(sets)
+    if objective.weights is None:
+        return sets
+    return replace(sets, weights=objective.weights(sets.batch.keys, device))
 
 
 def _refreshed(

@@ -24,11 +24,12 @@ _BYTES_PER_TOKEN = 8
 
 @dataclass(frozen=True)
 class Ngrams:
-    """The runs of `shortest` to `longest` tokens."""
+    """The runs of `shortest` to `longest` tokens. Sets repeat some, unless it `drops_repeats`."""
 
     shortest: int
     longest: int
     tokeniser: Tokeniser
+    drops_repeats: bool = True
 
     @property
     def lengths(self) -> range:
@@ -86,7 +87,11 @@ class Ngrams:
             tails = np.minimum(tokens.sizes, length - 1)
             crossing.append(spans_to_indices(tokens.offsets[1:] - tails, tails) * width + column)
         sets = Batch(tokens.offsets * width, runs.ravel())
-        return shuffled_without_repeats(sets, np.concatenate(crossing)), tokens.sizes
+        if self.drops_repeats:
+            return shuffled_without_repeats(sets, np.concatenate(crossing)), tokens.sizes
+        is_inside = np.ones(len(sets.keys), np.bool_)
+        is_inside[np.concatenate(crossing)] = False
+        return sets.keep(is_inside), tokens.sizes
 
     def _of_one(self, windows: Iterable[Keys]) -> tuple[Batch, Ints]:
         """Memory follows the distinct n-grams of a document, however long it is."""

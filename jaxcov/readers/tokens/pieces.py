@@ -1,7 +1,7 @@
 """Pieces of a table of documents, which are tokenised when they are read."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -58,6 +58,12 @@ class DocumentPiece(CostlyPiece):
                 yield sets
         if _stored(spool, waiting, kept) is not None:
             self.kept = kept
+
+    def read_once(self, load: int) -> Iterator[pa.RecordBatch]:
+        if self.kept is not None:
+            return self.read_wanted(load, None)
+        ngrams = replace(self.ngrams, drops_repeats=False)
+        return replace(self, ngrams=ngrams, spool=None).read_wanted(load, None)
 
     def _worth_leaving(self, documents: pa.Array, start: int, wanted: Wanted | None) -> Mask | None:
         """The documents to tokenise, if the others are most of the text. Nothing is kept then."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.arrays import Floats, Ints, as_numpy, narrowed
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.values.amounts import amounts
 from jaxcov.readers.values.labelled import comparable, is_default_index, is_file, read_labelled
@@ -21,8 +21,7 @@ def read_costs(costs: Any, sets: Sets) -> Floats:
     from_text = False
     if isinstance(costs, str):
         try:
-            parts = [pa.table({"cost": part}) for part in sets._layout.attribute(costs)]
-            costs, from_text = stacked(parts)["cost"] if parts else [], sets._layout.from_text
+            costs, from_text = _column(costs, sets), sets._layout.from_text
         except InputError:
             if not is_file(costs):
                 raise
@@ -35,7 +34,23 @@ def read_costs(costs: Any, sets: Sets) -> Floats:
             f"order, not {costs!r:.60}"
         )
     found = amounts(costs, lambda position: f"the cost of set {position}", from_text)
-    return found[in_order("costs", len(found), sets)]
+    _check_count("costs", len(found), sets)
+    return found
+
+
+def _column(name: str, sets: Sets) -> Any:
+    """A column's values. Integers, such as counts of tokens, take as few bytes as will do."""
+    parts = [_narrowed(part) for part in sets._layout.attribute(name)]
+    if all(isinstance(part, np.ndarray) for part in parts):
+        return np.concatenate([np.empty(0, np.uint8), *parts])
+    return stacked([pa.table({"cost": part}) for part in parts])["cost"]
+
+
+def _narrowed(values: pa.Array) -> Any:
+    if not pa.types.is_signed_integer(values.type) or values.null_count or not len(values):
+        return values
+    integers = as_numpy(values)
+    return values if integers.min() < 0 else narrowed(integers).copy()
 
 
 def rows_by_set(name: str, labels: Any, sets: Sets) -> Ints:
@@ -76,9 +91,13 @@ def _rows_in_index(name: str, index: Any, sets: Sets) -> Ints:
 
 
 def in_order(name: str, count: int, sets: Sets) -> Ints:
+    _check_count(name, count, sets)
+    return np.arange(count)
+
+
+def _check_count(name: str, count: int, sets: Sets) -> None:
     if count != len(sets):
         raise ValueError(f"{name} has {count:,} values, but there are {len(sets):,} sets")
-    return np.arange(count)
 
 
 def _matched(name: str, labels: list[Any], ids: Sequence[Any]) -> Ints:
