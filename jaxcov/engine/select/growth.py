@@ -8,8 +8,8 @@ from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_keys
 
-_LOOK_LOAD = 1 << 14
-_LOOKED_AT_ENTRIES = 1 << 18
+# Small keys show in the first few sets, so the look goes in steps of much less than a batch.
+_LOOKS_IN_BATCH = 16
 # Where fewer of the first entries than this are new, the universe may well be small.
 _FEW_NEW = 1 / 8
 
@@ -36,11 +36,11 @@ def would_outgrow(scanner: Scanner, most_keys: float, share: float = 1) -> bool:
 
 def _first_hashed_sets(scanner: Scanner) -> Batch | None:
     """The first sets of the source, unless their keys are small enough to index an array."""
-    batches, entries = [], 0
-    for batch in scanner.first_batches(_LOOK_LOAD):
-        if not entries and len(batch.keys) and batch.keys.max() < scanner.memory.small_keys:
+    memory, batches, entries = scanner.memory, [], 0
+    for batch in scanner.first_batches(memory.batch_load // _LOOKS_IN_BATCH):
+        if not entries and len(batch.keys) and batch.keys.max() < memory.small_keys:
             return None
         batches.append(batch)
-        if (entries := entries + len(batch.keys)) > _LOOKED_AT_ENTRIES:
+        if (entries := entries + len(batch.keys)) > memory.tally_load // 2:
             break
     return Batch.join(batches)
