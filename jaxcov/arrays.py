@@ -1,6 +1,7 @@
 """Names for the NumPy array types that recur, and ways to share arrays with no copy."""
 
 import math
+import mmap
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,6 +26,16 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zeroed: bool = False) -
     memory = (np.zeros if zeroed else np.empty)(size + _ALIGNMENT, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT
     return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def off_heap(values: NDArray[Any]) -> NDArray[Any]:
+    """A flat array in pages of its own, which go back to the system as soon as it is freed."""
+    if isinstance(values.base, mmap.mmap) or not hasattr(mmap, "MAP_PRIVATE"):
+        return values
+    pages = mmap.mmap(-1, values.nbytes, mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0))
+    copy: NDArray[Any] = np.ndarray(len(values), values.dtype, pages)
+    copy[:] = values
+    return copy
 
 
 # pyarrow's own conversions import pandas, where it is installed, which takes half a second.

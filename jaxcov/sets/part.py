@@ -58,7 +58,10 @@ class Part:
             lists = batch[name]
             check_list_type(lists.type, f"{self.piece.place}, column {name!r},")
             rows += len(lists)
-            yield to_batch(lists, signs, self.field.type).packed()
+            keys = to_batch(lists, signs, self.field.type).packed()
+            # Strings take several times the room of their keys.
+            del batch, lists
+            yield keys
         if rows != self.piece.rows:
             raise InputError(
                 f"{self.piece.place} is damaged, or changed while it was in use: "

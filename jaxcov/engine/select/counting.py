@@ -22,7 +22,7 @@ Earned = Callable[[Keys], NDArray[Any]]
 # Thinner slices would save next to no memory, and cost a scan each.
 _THINNEST_SLICE = 1 << 12
 # A slice of this size is matched up within the processor's cache.
-_CACHED_ENTRIES = 1 << 19
+_CACHED_ENTRIES = 1 << 18
 _MOST_THIN_SLICES = 256
 _HASHES = 1 << 32
 

@@ -1,17 +1,18 @@
 """The most promising candidates, held in memory to spare later scans."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats, Ints, Keys
+from jaxcov.arrays import Floats, Ints, Keys, off_heap
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import hand_back
 from jaxcov.engine.select.ranks import NOTHING, Rank, best_rows
-from jaxcov.sets.batch import offsets_of
+from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import fingerprints, first_occurrences, mix
 
 CHEAP_BYTES = 1 << 23
@@ -19,10 +20,15 @@ CHEAP_BYTES = 1 << 23
 
 CHUNK_ENTRIES = 1 << 18
 _MOST_LOOSE = 64
+# A mapping costs a call to the system, which allows a process only some tens of thousands.
+_FEWEST_MAPPED_BYTES, _MOST_MAPPINGS = 1 << 15, 1 << 13
 
 
 class Pool:
     """Candidates in stream order, within `capacity` bytes. The best always stays, even if large.
+
+    Args:
+        evicts: Whether it keeps to its capacity by itself, or leaves that to its owner.
 
     Attributes:
         chunks: The candidates.
@@ -30,11 +36,14 @@ class Pool:
     """
 
     def __init__(
-        self, capacity: float, priority: Callable[[Candidates], Floats] = attrgetter("priorities")
+        self,
+        capacity: float,
+        priority: Callable[[Candidates], Floats] = attrgetter("priorities"),
+        evicts: bool = True,
     ) -> None:
         self.chunks: list[Candidates] = []
         self.outside = NOTHING
-        self.nbytes = 0
+        self.nbytes, self._evicts = 0, evicts
         self._capacity, self._priority, self._settled = capacity, priority, 0
 
     @staticmethod
@@ -48,11 +57,11 @@ class Pool:
     def add(self, sets: Candidates) -> None:
         """Offer sets that come later in the stream than all before them."""
         self._keep(sets.where(self._priority(sets) > self.outside.priority))
-        if len(loose := self.chunks[self._settled :]) > _MOST_LOOSE:
-            del self.chunks[self._settled :]
-            self.chunks += map(Candidates.join, runs(loose))
+        if len(self.chunks) - self._settled > _MOST_LOOSE:
+            self.chunks, loose = self.chunks[: self._settled], self.chunks[self._settled :]
+            self.chunks += map(self._lodged, map(Candidates.join, runs(loose)))
             self._settled = len(self.chunks)
-        if self.nbytes > self._capacity:
+        if self._evicts and self.nbytes > self._capacity:
             self.trim(self._capacity * 7 / 8)
 
     def refuse(self, priority: float) -> None:
@@ -86,7 +95,7 @@ class Pool:
 
     def compact(self) -> None:
         """Join small chunks, since visiting a chunk has a fixed cost."""
-        self.chunks = list(map(Candidates.join, runs(self.chunks)))
+        self.chunks = list(map(self._lodged, map(Candidates.join, runs(self.chunks))))
 
     def drain(self) -> Iterator[Candidates]:
         """Hand the chunks over one by one, so that each is freed as soon as it has been used."""
@@ -102,8 +111,14 @@ class Pool:
 
     def _keep(self, sets: Candidates) -> None:
         if len(sets):
-            self.chunks.append(sets)
+            self.chunks.append(self._lodged(sets))
             self.nbytes += sets.nbytes
+
+    def _lodged(self, sets: Candidates) -> Candidates:
+        """Sets that come and go would leave holes in each thread's heap, as large as the pool."""
+        if sets.batch.keys.nbytes < max(_FEWEST_MAPPED_BYTES, self._capacity / _MOST_MAPPINGS):
+            return sets
+        return replace(sets, batch=Batch(sets.batch.offsets, off_heap(sets.batch.keys)))
 
 
 def split_rows(chunks: list[Candidates], rows: Ints) -> list[Ints]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from jaxcov.engine.select.counting import first_gains, measure_slices, picked
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
+
+# The sets that are not in memory may be this many times the size of the runners-up.
+_MOST_SLACK = 1.5
 
 
 @dataclass(frozen=True)
@@ -34,13 +38,20 @@ class _PickedOrLarge:
 def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[int]], Prospects]:
     """What each pick of each answer adds in turn, and what other sets would add to the first."""
     picks = [np.asarray(answer, np.int64) for answer in answers]
-    size = run.first_scan().size_of_runners_up
-    task = _PickedOrLarge(np.unique(np.concatenate(picks)), size)
-    if (pool := run.pool_holding(task.positions, size)) is None:
+    first, wanted = run.first_scan(), np.unique(np.concatenate(picks))
+    # Only the sets that are in memory are measured, unless the others would spoil the bound.
+    size = max(first.size_of_runners_up, first.whole.outside.priority)
+    if not (is_held := size <= _MOST_SLACK * first.size_of_runners_up or first.is_complete):
+        size = first.size_of_runners_up
         run.release_sets()
+    first.release_samples()
+    task = _PickedOrLarge(wanted, size)
 
     def read() -> Iterator[Candidates]:
-        return filter(len, run.map(task, pool.chunks) if pool else run.scan(TaskSlot(task)))
+        if not is_held:
+            return filter(len, run.scan(TaskSlot(task)))
+        missing = wanted[~among(wanted, first.whole.positions())]
+        return filter(len, chain(run.map(task, first.whole.chunks), run.fetch(missing)))
 
     totals: list[Ints] = []
     for found in measure_slices(read, partial(_measure, picks), run.pool_capacity, run.memory):

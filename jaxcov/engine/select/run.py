@@ -15,8 +15,8 @@ from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner, TaskSlot
 from jaxcov.engine.select.counting import exact_gains
 from jaxcov.engine.select.first_scan import FirstScan
-from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
-from jaxcov.engine.select.ranks import Rank, TopK
+from jaxcov.engine.select.pool import CHEAP_BYTES
+from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.sampled import Plan
 from jaxcov.engine.select.universe import Glimpse, Universe
 from jaxcov.threads import in_order
@@ -111,13 +111,6 @@ class Run:
     def holds_all(self) -> bool:
         """Whether all the sets are in memory."""
         return self._first_scan is not None and self._first_scan.is_complete
-
-    def pool_holding(self, positions: Ints, larger_than: float) -> Pool | None:
-        """The first scan's pool, if it has these sets and all that have more entries than this."""
-        pool = None if self._first_scan is None else self._first_scan.whole
-        if pool is None or pool.outside > Rank(larger_than, np.inf):
-            return None
-        return pool if among(positions, pool.positions()).all() else None
 
     @property
     def cheap_bytes(self) -> float:

@@ -61,8 +61,8 @@ class SampledSets:
     """A `pool` of sets that are sampled at `rate` or more, within the memory's share for them."""
 
     def __init__(self, plan: Plan, scanner: Scanner) -> None:
-        self.plan, self.pool = plan, Pool(np.inf)
         self._capacity, self._device = scanner.memory.sampled_bytes, scanner.device
+        self.plan, self.pool = plan, Pool(self._capacity, evicts=False)
         self.rate = _OPTIMISM * self._capacity / 8 / scanner.load
         self._thinned_at = min(self.rate, 1.0)
 
@@ -73,7 +73,7 @@ class SampledSets:
         while self.pool.nbytes > self._capacity:
             # Often the rate has fallen enough by itself since the earlier sets were sampled.
             self.rate = self._thinned_at = min(self.rate, _THINNING * self._thinned_at)
-            denser, self.pool = self.pool, Pool(np.inf)
+            denser, self.pool = self.pool, Pool(self._capacity, evicts=False)
             for chunk in denser.drain():
                 self.pool.add(self._sample(chunk, largest))
 

@@ -1,15 +1,17 @@
 """What a scan learns in passing about the number of distinct elements."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcov.arrays import Keys
 from jaxcov.sets.distinct import GOLDEN, distinct_keys
 
 _SAMPLED_ENTRIES = 1 << 17
 _STANDARD_ERRORS = 6
+_CACHED_KEYS = 1 << 17
 
 
 class Glimpse(NamedTuple):
@@ -23,11 +25,20 @@ class Glimpse(NamedTuple):
     def of(keys: Keys, rate: float) -> "Glimpse":
         if not len(keys):
             return Glimpse(math.inf, -math.inf, keys)
-        # A key's high half is folded in, so that its hash is the same at any width.
-        folded = keys + ((keys >> 32) * GOLDEN >> 32) if keys.itemsize == 8 else keys
-        hashes = folded.astype(np.uint32, copy=False) * np.uint32(GOLDEN >> 32)
-        sample = keys.take(np.flatnonzero(hashes <= math.ceil(rate * 2**32) - 1))
-        return Glimpse(int(keys.min()), int(keys.max()), distinct_keys(sample))
+        lowest, highest = int(keys.min()), int(keys.max())
+        sample = _sampled(keys, rate)
+        if keys.itemsize == 8 and lowest < 2**32:
+            # A key must have the same hash in any batch, so small ones always get the narrow one.
+            small = keys.compress(keys < 2**32).astype(np.uint32)
+            sample = np.append(sample.compress(sample >= 2**32), _sampled(small, rate))
+        return Glimpse(lowest, highest, distinct_keys(sample))
+
+
+def _sampled(keys: NDArray[Any], rate: float) -> Keys:
+    multiplier = GOLDEN if keys.itemsize == 8 else np.uint32(GOLDEN >> 32)
+    highest = math.ceil(rate * 2 ** (8 * multiplier.itemsize)) - 1
+    parts = np.array_split(keys, 1 + len(keys) // _CACHED_KEYS)
+    return np.concatenate([part.compress(part * multiplier <= highest) for part in parts])
 
 
 class Universe:

@@ -11,6 +11,9 @@ from jaxcov.sets.pieces import Table, group, load_of
 
 MAGIC = b"PAR1"
 
+# Arrow keeps what a thread has freed, and decoding a batch frees several times its size.
+_LARGE_BYTES = 1 << 23
+
 
 @dataclass
 class ParquetPiece(FilePiece):
@@ -49,14 +52,19 @@ def _read_row_group(
     if not described.num_rows:
         return
     # pyarrow counts rows, not entries. In a large row group, start small and follow the sizes seen.
-    total = max(_load(described), _bytes(described, columns) // 16)
+    total = max(_load(described), _bytes(described, columns) // 8)
     is_small = total <= 8 * load
     rows = -(-described.num_rows // max(1, round(total / load))) if is_small else 1
     for batch in reader.iter_batches(rows, [row_group], columns, use_threads=False):
-        yield batch
         if not is_small:
             rows = max(1, min(2 * rows, rows * load // load_of(batch)))
             reader.reader.set_batch_size(rows)
+        is_large = batch.get_total_buffer_size() > _LARGE_BYTES
+        yield batch
+        # Freed now, and not once the next batch has been decoded beside it.
+        del batch
+        if is_large:
+            pa.default_memory_pool().release_unused()
 
 
 def _bytes(row_group: pq.RowGroupMetaData, columns: Sequence[str] | None) -> int:
