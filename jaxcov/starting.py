@@ -23,6 +23,9 @@ def started(
     memory, elements = scanner.memory, terms.elements
     warn_of_unknown_elements(elements, scanner)
     most_keys = method._most_keys(scanner.sets, terms.k)
+    # Numbering is done on this machine, which may have no room for all of a cluster's data.
+    if scanner.reader is not None and not elements.by_frequency:
+        most_keys = None
     covered_from = elements.covered_from
     if covered_from and (most_keys is None or covered_from.entries <= memory.hashed_keys):
         terms = replace(terms, elements=(elements := elements.with_covered_listed()))
