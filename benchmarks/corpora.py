@@ -160,9 +160,9 @@ def paragraphs(texts):
     return [part for part in parts if len(part.encode()) >= SHORTEST_PARAGRAPH]
 
 
-def write_text(path, **columns):
+def write_text(file, **columns):
     schema = pa.schema(dict.fromkeys(columns, pa.string()))
-    with pq.ParquetWriter(path, schema) as parquet:
+    with pq.ParquetWriter(file, schema) as parquet:
         for start, stop in row_groups(list(map(len, columns["text"])), 8 * ENTRIES_PER_GROUP):
             group = [column[start:stop] for column in columns.values()]
             parquet.write_table(pa.table(group, schema=schema))

@@ -104,3 +104,13 @@ def print_header(title, *names):
     print(f"\n## {title}\n")
     print_row(*names)
     print_row(*["---"] * len(names))
+
+
+def print_tables(tables, given):
+    """Each table is a function that yields its header and then its rows. `--only` picks some."""
+    for table in tables:
+        if not given.only or table.__name__ in given.only:
+            rows = table(given)
+            print_header(table.__doc__, *next(rows))
+            for row in rows:
+                print_row(*row)

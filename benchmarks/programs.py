@@ -133,20 +133,6 @@ def unseen_share(path, k, unseen, picks_from=None):
     return held / jaxcov.describe(_documents(unseen)).entries
 
 
-def vectorise(path, k):
-    """The seconds that scikit-learn would take to hash all trigrams, from every k-th document."""
-    import pyarrow.parquet as pq
-    from sklearn.feature_extraction.text import HashingVectorizer
-
-    texts = pq.read_table(path)["text"]
-    sample = texts.take(list(range(0, len(texts), k)))
-    documents = sample.to_pylist()
-    vectoriser = HashingVectorizer(token_pattern=r"\w+", ngram_range=(3, 3), binary=True, norm=None)
-    started = time.perf_counter()
-    vectoriser.transform(documents)
-    return (time.perf_counter() - started) * texts.nbytes / sample.nbytes
-
-
 _seeds = count()
 
 
@@ -223,7 +209,6 @@ PROGRAMS = {
         cover,
         survey,
         cft,
-        vectorise,
         small,
         read,
         apricot,

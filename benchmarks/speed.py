@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from math import comb
 from pathlib import Path
 
-from benchmarks.measure import authors, cold, hardware, in_turn, print_header, print_row, warm
+from benchmarks.measure import authors, cold, hardware, in_turn, print_tables, warm
 from benchmarks.variants import variant
 
 CORPORA = "docs", "shingles", "postings", "windows"
@@ -165,9 +165,4 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=[table.__name__ for table in TABLES])
     given = parser.parse_args()
     print(hardware())
-    for table in TABLES:
-        if not given.only or table.__name__ in given.only:
-            rows = table(given)
-            print_header(table.__doc__, *next(rows))
-            for row in rows:
-                print_row(*row)
+    print_tables(TABLES, given)
