@@ -58,8 +58,11 @@ def _gains(
 
 def picked(batch: Batch, positions: Ints, picks: Ints) -> Batch:
     """Of the sets at `positions`, the `picks` in their own order."""
-    order = positions.argsort()
-    return batch.take(order[positions.searchsorted(picks, sorter=order)])
+    order = positions.argsort(kind="stable")
+    # A search for rising values stays in the cache, which counts where there are millions of them.
+    turns, rows = picks.argsort(), np.empty(len(picks), np.int64)
+    rows[turns] = order[positions[order].searchsorted(picks[turns])]
+    return batch.take(rows)
 
 
 def first_gains(named: Batch, span: int) -> Ints:

@@ -19,6 +19,7 @@ from jaxcov.engine.select.pool import CHEAP_BYTES
 from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.sampled import Plan
 from jaxcov.engine.select.universe import Glimpse, Universe
+from jaxcov.sets.distinct import distinct_keys
 from jaxcov.threads import in_order
 
 T = TypeVar("T")
@@ -137,7 +138,7 @@ class Run:
 
     def fetch(self, positions: Sequence[int] | Ints) -> Iterator[Candidates]:
         """Yield these sets, whole and free of repeats, reading only those that are not held."""
-        missing = np.unique(np.asarray(positions, np.int64))
+        missing = distinct_keys(np.asarray(positions, np.uint64)).view(np.int64)
         if self._first_scan is not None:
             held = self._first_scan.whole.positions()
             for chunk in self._first_scan.whole.chunks:
