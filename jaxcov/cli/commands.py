@@ -77,13 +77,15 @@ def _answer(function: Callable[..., Result], arguments: Namespace) -> str:
             client=client,
             **{name: getattr(arguments, name) for name in _PASSED_ON},
         )
-        if "--rows" in sides:
-            write_rows(sets._layout, result.indices, sides["--rows"])
         if "--explain" in sides:
             output.write_table(result.explain(sets), forms["--explain"], sides["--explain"])
         if "--uncovered" in sides:
             missed = pa.table({ELEMENT: result.uncovered(sets)})
             output.write_table(missed, forms["--uncovered"], sides["--uncovered"])
+        # The numbering's files may have taken the room that the rows need.
+        sets._kept.clear()
+        if "--rows" in sides:
+            write_rows(sets._layout, result.indices, sides["--rows"])
         output.write_result(result, form, file)
         return sets._summary()
 
