@@ -62,6 +62,16 @@ def targets(given, found):
     peaks = ", ".join(f"{name} {each.peak_mib:.0f}" for name, each in thrice.items())
     yield "peak MiB over three calls", "600", peaks
 
+    whole = {"k = 64": {"k": K}, "k = 2,000": {"k": 2000}, "all": {"k": None, "target": 1.0}}
+    for name in "words", "shingles":
+        calls = {label: cold("solve", paths[name], **limit) for label, limit in whole.items()}
+        peaks = ", ".join(f"{label}: {each.peak_mib:.0f}" for label, each in calls.items())
+        yield f"peak MiB of one call on {name}", "650", peaks
+
+    one, ten = (cold("solve", path, K) for path in (paths["docs"], copies(given, "docs")))
+    outcome = f"{ten.peak_mib:.0f} against {one.peak_mib:.0f}"
+    yield "peak MiB on ten distinct copies of docs, against one", "100 more", outcome
+
     one, ten = (warm("solve", p, K) for p in (paths["includes"], copies(given, "includes")))
     outcome = f"{ten.scans} scans, {ten.seconds / one.seconds:.1f}×"
     yield "ten copies of includes, against one", "3 scans, 12×", outcome

@@ -224,6 +224,19 @@ def test_a_full_disk_costs_only_memory(monkeypatch):
         assert max_coverage(sets, target=1.0, memory_limit="32KiB").indices.tolist() == expected
 
 
+@pytest.mark.parametrize("stage", ["tallies._inside_out", "partitions._coded", "numbered._rebuilt"])
+def test_an_interrupted_stage_leaves_the_sets_fit_for_another_call(stage):
+    lists = hashed_lists(500)
+    with miniature(), read_sets(lists) as sets:
+        with (
+            patch(f"jaxcov.engine.numbering.{stage}", side_effect=KeyboardInterrupt),
+            pytest.raises(KeyboardInterrupt),
+        ):
+            max_coverage(sets, 9, weights="frequency", memory_limit="32KiB")
+        result = max_coverage(sets, 9, weights="frequency", memory_limit="32KiB")
+    assert result.coverage == max_coverage(lists, 9, weights=frequencies(lists)).coverage
+
+
 def test_each_stage_shows_progress(capsys):
     max_coverage([[1, 2], [2]], 1, weights="frequency", progress=True)
     shown = capsys.readouterr().err

@@ -114,6 +114,11 @@ def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name)
         assert outcome(sets, client=client, **CALLS[name]) == expected
 
 
+def test_frequencies_give_the_local_answer(client, folder):
+    terms = {"k": 9, "weights": "frequency"}
+    assert outcome(folder, client=client, **terms) == outcome(folder, **terms)
+
+
 def test_documents_are_tokenised_on_the_workers(client, tmp_path, monkeypatch):
     texts = [" ".join(f"w{x % 40}" for x in members or () if x) for members in LISTS]
     pq.write_table(pa.table({"text": texts}), tmp_path / "d.parquet", row_group_size=60)
