@@ -38,7 +38,8 @@ class Reopen(Protocol):
 class Sets:
     """A family of sets, as `read_sets` returns it.
 
-    It holds the way to the data, not the data, and can be solved any number of times.
+    It holds the way to the data, not the data, and can be solved any number of times. Once a call
+    has numbered the elements, later ones start from that.
     `len(sets)` is the number of sets. Use it as a context manager, or call `close()`.
     """
 
