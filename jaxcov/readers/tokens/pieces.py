@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from jaxcov.arrays import Mask, as_arrow
+from jaxcov.arrays import Mask, as_arrow, as_numpy, narrowed
 from jaxcov.errors import InputError
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.sets.columns import check_list_type, is_list_type, list_array
@@ -23,20 +25,26 @@ _FEWEST_BYTES = 64
 
 @dataclass
 class DocumentPiece(CostlyPiece):
-    """The documents from position `start` on. Once all are tokenised, their sets are `kept`."""
+    """The documents from position `start` on.
+
+    Once all are tokenised, their sets are `kept`; or after `read_once`, only their `token_counts`.
+    """
 
     column: str
     start: int
     ngrams: Ngrams
     spool: Spool | None
     kept: Sequence[Piece] | None = None
+    token_counts: NDArray[Any] | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"spool": None, "kept": None}
+        return vars(self) | {"spool": None, "kept": None, "token_counts": None}
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         if columns is not None and {KEYS, TOKENS}.isdisjoint(columns):
             return self.piece.read(columns, load)
+        if columns == [TOKENS] and self.token_counts is not None:
+            return iter([pa.record_batch({TOKENS: as_arrow(self.token_counts.astype(np.int64))})])
         return self.read_wanted(load, None)
 
     def read_wanted(self, load: int, wanted: Wanted | None) -> Iterator[pa.RecordBatch]:
@@ -60,10 +68,11 @@ class DocumentPiece(CostlyPiece):
             self.kept = kept
 
     def read_once(self, load: int) -> Iterator[pa.RecordBatch]:
-        if self.kept is not None:
-            return self.read_wanted(load, None)
-        ngrams = replace(self.ngrams, drops_repeats=False)
-        return replace(self, ngrams=ngrams, spool=None).read_wanted(load, None)
+        ngrams, counts = replace(self.ngrams, drops_repeats=False), []
+        for batch in replace(self, ngrams=ngrams, spool=None).read_wanted(load, None):
+            counts.append(narrowed(as_numpy(batch[TOKENS])).copy())
+            yield batch
+        self.token_counts = np.concatenate(counts)
 
     def _worth_leaving(self, documents: pa.Array, start: int, wanted: Wanted | None) -> Mask | None:
         """The documents to tokenise, if the others are most of the text. Nothing is kept then."""

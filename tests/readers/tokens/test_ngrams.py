@@ -205,6 +205,15 @@ def test_text_is_tokenised_once(tokenised_bytes):
     assert sum(tokenised_bytes) == sum(map(len, documents))
 
 
+def test_numbered_text_is_not_tokenised_again_for_its_costs(tokenised_bytes):
+    documents = [words(10 + seed, seed) for seed in range(50)]
+    sets = read_sets(documents, ngrams=2)
+    max_coverage(sets, 4, weights="frequency")
+    result = max_coverage(sets, weights="frequency", costs="tokens", budget=99)
+    assert result.cost == sum(10 + result.indices)
+    assert sum(tokenised_bytes) == sum(map(len, documents))
+
+
 def test_short_documents_that_cannot_matter_are_not_tokenised(tokenised_bytes):
     documents = [words(900, seed) for seed in range(3)] + [words(9, seed) for seed in range(3000)]
     # With room for the covered keys, since numbering needs every document.
