@@ -73,8 +73,9 @@ def pose(terms: Terms, scanner: Scanner, numbering: Numbering | None = None) -> 
     included = list(forcing.fetch(terms.include))
     included_gains = forcing.count(terms.include, held=included)[0].tolist()
     if any(sets.entries for sets in included):
-        covered = terms.elements.covered.keys[: None if numbering is None else 0]
-        held = np.concatenate([covered[:0], *(sets.batch.keys for sets in included)])
+        # Numbering has left the covered elements out already.
+        covered = terms.elements.covered.keys if numbering is None else np.empty(0, np.uint64)
+        held = np.concatenate([sets.batch.keys for sets in included], dtype=np.uint64)
         demands = _demands(covered, held, terms.multicover, scanner.memory)
         objective = replace(objective, demands=demands)
     objective = replace(objective, excluded=Resident(np.union1d(terms.include, terms.exclude)))

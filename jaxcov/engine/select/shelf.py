@@ -22,7 +22,7 @@ from jaxcov.sets.batch import Batch, cuts, offsets_of
 from jaxcov.sets.distinct import in_rising_order
 from jaxcov.sets.stored import Store, Stored
 
-# More pages would mean more reads, and fewer that more is read than has a chance.
+# Smaller pages would take more reads. Larger ones would bring in more sets that have no chance.
 _PAGES_IN_POOL = 512
 # So many pages are sorted together. More would miss the processor's cache.
 _PAGES_SORTED = 96
