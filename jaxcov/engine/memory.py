@@ -29,7 +29,7 @@ class Memory:
     @property
     def sampled_bytes(self) -> int:
         """The share of `pool_bytes` for sampled sets from the first scan."""
-        return self.limit * 3 // 16
+        return self.limit // 8
 
     @property
     def shelf_bytes(self) -> int:

@@ -22,6 +22,10 @@ from jaxcov.engine.select.universe import Universe
 # Sets this many times smaller than the k-th largest are seldom picked.
 _UNLIKELY_RATIO = 5
 _RUNNERS_UP = 2.5
+# A pick that is this many times smaller than the runners-up is rare, and can be read again.
+_BELOW_RUNNERS_UP = 1.5
+# The k largest sets seldom cover less than their sizes divided by this.
+_SURE_TO_SAMPLE = 2.5
 
 
 class FirstScan:
@@ -38,6 +42,7 @@ class FirstScan:
         self._scanner, self._memory, self._plan = scanner, scanner.memory, plan
         self._k, self._likely = k, TopK(1) if k is None else contenders(k)
         self._sampled: SampledSets | None = None
+        self._next_thinning = self._memory.whole_bytes // 2
         self._keeps_all, self.was_complete = True, False
 
     @property
@@ -58,11 +63,12 @@ class FirstScan:
     def release(self) -> None:
         freed, self.whole = self.nbytes, Pool(0)
         self.whole.outside = Rank(self.largest.max, np.inf)
-        self.release_samples()
+        self._sampled = None
         hand_back(freed)
 
     def release_samples(self) -> None:
-        self._sampled = None
+        freed, self._sampled = self.nbytes - self.whole.nbytes, None
+        hand_back(freed)
 
     def carry_out(self, scan: Callable[[TaskSlot[Inspected]], Iterable[Inspected]]) -> None:
         """Scan, noting the size of each set that could be among the k largest."""
@@ -117,6 +123,16 @@ class FirstScan:
             self.release_samples()
         if self._sampled is not None:
             self._sampled.add(sets, sampled, self.largest.max)
+            if self._sampled.plan.min_largest and self.whole.nbytes > self._next_thinning:
+                self._keep_only_runners_up()
+
+    def _keep_only_runners_up(self) -> None:
+        """Once refinement is sure to use a sample, whole sets serve only to count its answer."""
+        if self.largest.values.sum() > _SURE_TO_SAMPLE * self._memory.block_entries:
+            self.whole.refuse(self.size_of_runners_up // _BELOW_RUNNERS_UP)
+            sizes = self.whole.column("priorities")
+            self.whole.keep(np.flatnonzero(sizes > self.whole.outside.priority))
+        self._next_thinning = self.whole.nbytes + self._memory.whole_bytes // 8
 
     def pool_for(self, hashed_by: Hash | None, rate: float) -> Pool:
         """The pool that has a sample's entries and has the lowest bound on the sets outside."""
