@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from jaxcov.sets.source import Sets
     from jaxcov.solve import coverage, max_coverage, min_cover
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Description",

@@ -2,17 +2,17 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from itertools import cycle
 from operator import getitem
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
-from jaxcov import __version__
 from jaxcov.engine.device.windows import Resident, choose_devices
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.scan.installed import code_probe
 from jaxcov.engine.scan.messages import pack, unpack
 from jaxcov.engine.scan.scanner import AnyPart, Report, TaskSlot, read_part
 
@@ -83,13 +83,12 @@ class Cluster:
         threads: dict[str, int] = self._client.nthreads()
         if joined := sorted(threads.keys() - self._checked):
             # A worker that has just been lost gives no answer, and will be given no task.
-            found = self._client.run(_version_probe(), workers=joined, on_error="ignore")
-            for address, version in found.items():
-                if version != __version__:
-                    has = "no jaxcov" if version is None else f"jaxcov {version}"
+            found = self._client.run(probe := code_probe(), workers=joined, on_error="ignore")
+            for address, code in found.items():
+                if code != probe():
                     raise ValueError(
-                        f"the worker at {address} has {has}, but this process has {__version__}; "
-                        f"install jaxcov=={__version__} on every worker, and restart them"
+                        f"the worker at {address} has {code}, but this process has {probe()}; "
+                        "install the very same jaxcov on every worker, and restart them"
                     )
             self._checked.update(joined)
         return sum(threads.values())
@@ -119,19 +118,6 @@ class Cluster:
     def _submit(self, function: Any, *arguments: Any, priority: int = 0) -> Future:
         # Dask would otherwise hash the arguments, and share results between calls.
         return self._client.submit(function, *arguments, pure=False, priority=priority)
-
-
-def _version_probe() -> Callable[[], str | None]:
-    """A nested function is sent whole, so it runs on a worker with any jaxcov or none."""
-
-    def version() -> str | None:
-        try:
-            import jaxcov
-        except ImportError:
-            return None
-        return jaxcov.__version__
-
-    return version
 
 
 def _freeing_this_thread() -> AbstractContextManager[object]:

@@ -3,9 +3,11 @@
 import io
 import json
 import os
+import shutil
 import signal
 import time
 from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -18,10 +20,11 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from instances import miniature, random_lists
 
+import jaxcov
 from jaxcov import Greedy, InputError, Mach, PPass, Swap, __version__, max_coverage, read_sets
 from jaxcov.cli.main import main
 from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.scan import cluster, messages
+from jaxcov.engine.scan import cluster, installed, messages
 
 LISTS = random_lists(0, sets=360, universe=3000, largest=150, pattern="around zero", untidy=True)
 COSTS = [1 + i % 7 for i in range(len(LISTS))]
@@ -213,10 +216,23 @@ def test_a_worker_with_another_version_is_refused(client, folder):
 
     client.run(set_version, "0.0.1", workers=list(client.nthreads())[-1:])
     try:
-        with pytest.raises(ValueError, match=r"has jaxcov 0\.0\.1, but .* install jaxcov=="):
+        with pytest.raises(
+            ValueError, match=r"has jaxcov 0\.0\.1 .*, but .* install the very same"
+        ):
             max_coverage(folder, 3, client=client)
     finally:
         client.run(set_version, __version__)
+
+
+def test_a_worker_with_other_code_of_the_same_version_is_refused(client, folder, monkeypatch):
+    copy = shutil.copytree(Path(jaxcov.__file__).parent, folder / "_installed" / "jaxcov")
+    monkeypatch.setattr(jaxcov, "__file__", str(copy / "__init__.py"))
+    monkeypatch.setattr(installed, "source_digest", installed.source_digest.__wrapped__)
+    assert max_coverage(folder / "a.parquet", 3, client=client).coverage
+    with open(copy / "arrays.py", "a") as source:
+        source.write("# edited\n")
+    with pytest.raises(ValueError, match=f"has jaxcov {__version__} .*, but this process has"):
+        max_coverage(folder / "a.parquet", 3, client=client)
 
 
 def test_the_command_line(client, folder, capsys):

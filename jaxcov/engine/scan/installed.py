@@ -1,0 +1,38 @@
+"""Making sure that a worker runs the same code as the driver. A version number cannot show that."""
+
+import hashlib
+import importlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import jaxcov
+
+
+@cache
+def source_digest() -> str:
+    """A hash of jaxcov's source files, wherever they lie and whatever ends their lines."""
+    root, digest = Path(jaxcov.__file__).parent, hashlib.sha256()
+    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+        digest.update(repr((name, (root / name).read_text("utf-8"))).encode())
+    return digest.hexdigest()[:12]
+
+
+def code_probe() -> Callable[[], str]:
+    """A function that says which jaxcov a process has.
+
+    Being nested, it is sent whole, so it runs on a worker with any jaxcov or none.
+    """
+
+    def installed() -> str:
+        try:
+            import jaxcov
+        except ImportError:
+            return "no jaxcov"
+        try:
+            module = importlib.import_module("jaxcov.engine.scan.installed")
+        except ImportError:
+            return f"jaxcov {jaxcov.__version__}"
+        return f"jaxcov {jaxcov.__version__} (source {module.source_digest()})"
+
+    return installed
