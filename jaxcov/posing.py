@@ -104,10 +104,19 @@ def stated_gains(run: Run, chosen: Ints, gains: Sequence[int]) -> tuple[NDArray[
     plain = Problem(Objective(demands=stated.demands), numbering=problem.numbering)
     counting = Run(plain, run.scanner)
     if problem.unit_exponent:
-        all_gains = counting.count(chosen, objective=stated)[0]
+        all_gains = _gains_in_weight(counting, chosen, stated, problem.unit_exponent)
     if stated.weights is not None:
         all_gains = all_gains.astype(np.float64)
     return all_gains, elements_in(counting, chosen)
+
+
+def _gains_in_weight(run: Run, chosen: Ints, stated: Objective, exponent: int) -> Floats:
+    """Count whole units and their fractions apart, so that the order of adding does not show."""
+    assert stated.weights is not None
+    fractions, units = np.modf(_scaled(stated.weights.values, exponent))
+    parts = (stated.weights.with_values(part) for part in (units.astype(np.int64), fractions))
+    whole, rest = (run.count(chosen, objective=replace(stated, weights=part))[0] for part in parts)
+    return np.asarray(np.ldexp(whole + rest.astype(np.float64), exponent))
 
 
 def _demands(covered: Keys, held: Keys, multicover: int, memory: Memory) -> Lookup:
@@ -141,7 +150,10 @@ def _goal(target: float | None, included: int, total: float) -> float | None:
 
 
 def _in_units(weights: Floats, exponent: int) -> Ints:
+    return np.maximum(np.ceil(_scaled(weights, exponent)), weights > 0).astype(np.int64)
+
+
+def _scaled(weights: Floats, exponent: int) -> Floats:
+    # Only the weight of an element that can earn nothing may be too large.
     with np.errstate(over="ignore"):
-        scaled = np.ceil(np.ldexp(weights, -exponent))
-    # Only the weight of an element that is in no set can be too large.
-    return np.clip(scaled, weights > 0, 2.0**62).astype(np.int64)
+        return np.asarray(np.minimum(np.ldexp(weights, -exponent), 2.0**62))

@@ -145,6 +145,14 @@ def test_a_small_limit_is_kept_and_changes_no_pick(terms):
     )
 
 
+def test_fractional_gains_are_the_same_to_the_last_bit():
+    lists = hashed_lists(400)
+    weights = {x: (1 + i % 50) / 9 for i, x in enumerate(frequencies(lists))}
+    with always_numbered:
+        numbered_gains = max_coverage(lists, 99, weights=weights).gains
+    assert numbered_gains.tolist() == max_coverage(lists, 99, weights=weights).gains.tolist()
+
+
 def test_scans_do_not_multiply_with_the_data():
     results = [
         max_coverage(hashed_lists(m), target=1.0, memory_limit="64KiB") for m in (2000, 8000)
