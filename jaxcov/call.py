@@ -12,8 +12,8 @@ from jaxcov.element_terms import ElementArguments
 from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.scan.cluster import Cluster
 from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.engine.scan.spread import Cluster
 from jaxcov.methods.base import Method
 from jaxcov.methods.exact import Exact
 from jaxcov.methods.greedy import Greedy

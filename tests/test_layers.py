@@ -18,6 +18,7 @@ LAYERS = [
     "engine.select",
     "engine.scan",
     "engine.problem",
+    "engine.cluster",
     "engine.device",
     "engine.numbering",
     "engine",

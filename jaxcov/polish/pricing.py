@@ -10,7 +10,7 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Limits, most_for
-from jaxcov.engine.scan.scanner import TaskSlot
+from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.select.best import Eligible
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import ANY_GAIN, TopK

@@ -1,90 +1,30 @@
 """Scans: running a pure task on every batch of the source, and checking that it has not changed."""
 
 import copy
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import cycle
-from typing import Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from jaxcov.arrays import Ints, Mask
-from jaxcov.engine.device.candidates import Candidates
+from jaxcov.arrays import Ints
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.numbering.numbered import NumberedPart, Numbering
+from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.progress import progress_bar
+from jaxcov.engine.scan.tasks import AnyPart, Report, TaskSlot, read_part
 from jaxcov.errors import InputError
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs
-from jaxcov.sets.part import Part
 from jaxcov.sets.source import Sets
 from jaxcov.threads import in_order
 
 T = TypeVar("T")
 
-Task: TypeAlias = Callable[[Candidates, Device], T]
-AnyPart: TypeAlias = Part | NumberedPart
-
 _THREADED_LOAD = 1 << 18
-
-
-@runtime_checkable
-class Selective(Protocol):
-    """A task that can tell, before some sets are made, which of them it has a use for."""
-
-    def wants(self, positions: Ints, most_entries: Ints) -> Mask: ...
-
-
-@dataclass
-class TaskSlot(Generic[T]):
-    """The task for batches not yet begun. Whoever reads the results may put in a stricter one."""
-
-    task: Task[T]
-
-
-@dataclass(frozen=True)
-class Report(Generic[T]):
-    """A task's result for one batch, with the means to recognise that batch again."""
-
-    result: T
-    place: str
-    start: int
-    sets: int
-    entries: int
-    checksum: tuple[int, int] | None
-    signs: Signs
-
-
-def read_part(
-    part: AnyPart, objective: Objective, slot: TaskSlot[T], load: int, devices: Iterator[Device]
-) -> Iterator[Report[T]]:
-    start, signs = part.start, Signs()
-
-    def wanted(positions: Ints, most_entries: Ints) -> Mask:
-        # With weights, a set's length says nothing of its gain.
-        if isinstance(slot.task, Selective) and objective.weights is None:
-            return slot.task.wants(positions, most_entries)
-        return np.ones(len(positions), np.bool_)
-
-    for batch in part.batches(load, signs, wanted):
-        device = next(devices)
-        checksum = int(batch.keys.sum(dtype=batch.keys.dtype)), int(batch.offsets.sum())
-        sets = Candidates.whole(np.arange(start, start + len(batch)), batch)
-        sets = replace(sets, distinct=part.is_distinct)
-        result = slot.task(objective.apply(sets, device), device)
-        yield Report(
-            result,
-            part.place,
-            start,
-            len(batch),
-            len(batch.keys),
-            None if part.is_distinct else checksum,
-            signs,
-        )
-        start += len(batch)
 
 
 class Reader(Protocol):

@@ -9,7 +9,7 @@ from jaxcov.arrays import Floats, Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
-from jaxcov.engine.scan.scanner import Selective, Task, TaskSlot
+from jaxcov.engine.scan.tasks import Selective, Task, TaskSlot
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import ANY_GAIN, TopK
 from jaxcov.engine.select.run import Run

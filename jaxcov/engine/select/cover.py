@@ -11,7 +11,7 @@ from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.scan.scanner import Task
+from jaxcov.engine.scan.tasks import Task
 from jaxcov.kernels.gains import LANES
 
 DEVICE_ENTRIES = 1 << 15

@@ -9,7 +9,7 @@ from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
-from jaxcov.engine.scan.scanner import Task
+from jaxcov.engine.scan.tasks import Task
 from jaxcov.engine.select.cover import Cover
 from jaxcov.engine.select.growth import OutgrownError
 from jaxcov.engine.select.run import Run

@@ -19,7 +19,7 @@ from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Limits, Prospects, rounded_up
 from jaxcov.engine.progress import progress_bar
-from jaxcov.engine.scan.scanner import Task, TaskSlot
+from jaxcov.engine.scan.tasks import Task, TaskSlot
 from jaxcov.engine.select.best import Eligible
 from jaxcov.engine.select.earned import Earned
 from jaxcov.engine.select.ledger import Ledger

@@ -10,7 +10,7 @@ from jaxcov.arrays import Floats
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Hash, sample_at
-from jaxcov.engine.scan.scanner import TaskSlot
+from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.select.cover import Cover
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.run import Run

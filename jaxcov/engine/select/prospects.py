@@ -11,7 +11,7 @@ from jaxcov.arrays import Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Prospects
-from jaxcov.engine.scan.scanner import TaskSlot
+from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.select.counting import first_gains, measure_slices, picked
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch, as_indices

@@ -12,7 +12,8 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
-from jaxcov.engine.scan.scanner import Scanner, TaskSlot
+from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.select.counting import exact_gains
 from jaxcov.engine.select.first_scan import FirstScan
 from jaxcov.engine.select.pool import CHEAP_BYTES

@@ -9,7 +9,7 @@ from jaxcov.arrays import Ints, Keys, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.scan.scanner import TaskSlot
+from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.select.run import Run
 
 _FEW = 1 / 3

@@ -14,7 +14,7 @@ from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Prospects
 from jaxcov.engine.problem.objective import Objective
-from jaxcov.engine.scan.scanner import Task, TaskSlot
+from jaxcov.engine.scan.tasks import Task, TaskSlot
 from jaxcov.engine.select.best import Among, Eligible, best_sets
 from jaxcov.engine.select.earned import Earned
 from jaxcov.engine.select.growth import OutgrownError, would_outgrow

@@ -11,7 +11,7 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.amounts import whole_dot
-from jaxcov.engine.scan.scanner import TaskSlot
+from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch

@@ -9,12 +9,12 @@ from operator import getitem
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
+from jaxcov.engine.cluster.installed import code_probe
+from jaxcov.engine.cluster.messages import pack, unpack
 from jaxcov.engine.device.windows import Resident, choose_devices
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
-from jaxcov.engine.scan.installed import code_probe
-from jaxcov.engine.scan.messages import pack, unpack
-from jaxcov.engine.scan.scanner import AnyPart, Report, TaskSlot, read_part
+from jaxcov.engine.scan.tasks import AnyPart, Report, TaskSlot, read_part
 
 T = TypeVar("T")
 Future: TypeAlias = Any  # distributed.Future

@@ -23,8 +23,9 @@ from instances import miniature, random_lists
 import jaxcov
 from jaxcov import Greedy, InputError, Mach, PPass, Swap, __version__, max_coverage, read_sets
 from jaxcov.cli.main import main
+from jaxcov.engine.cluster import installed, messages
 from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.scan import cluster, installed, messages
+from jaxcov.engine.scan import spread as cluster
 
 LISTS = random_lists(0, sets=360, universe=3000, largest=150, pattern="around zero", untidy=True)
 COSTS = [1 + i % 7 for i in range(len(LISTS))]

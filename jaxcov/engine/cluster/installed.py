@@ -30,7 +30,7 @@ def code_probe() -> Callable[[], str]:
         except ImportError:
             return "no jaxcov"
         try:
-            module = importlib.import_module("jaxcov.engine.scan.installed")
+            module = importlib.import_module("jaxcov.engine.cluster.installed")
         except ImportError:
             return f"jaxcov {jaxcov.__version__}"
         return f"jaxcov {jaxcov.__version__} (source {module.source_digest()})"
