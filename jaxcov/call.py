@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,11 @@ import numpy as np
 
 from jaxcov import arguments
 from jaxcov.element_terms import ElementArguments
+from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.scan.spread import Cluster
 from jaxcov.methods.base import Method
 from jaxcov.methods.exact import Exact
 from jaxcov.methods.greedy import Greedy
@@ -62,14 +63,20 @@ class Call:
         progress = None if self.progress is None else arguments.flag("progress", self.progress)
         multicover = arguments.integer("multicover", self.multicover, 1, 2**30)
         method = self._method()
-        polish, cluster = self._polish(method), self._cluster(method, memory)
+        polish, workers = self._polish(method), self._workers(method)
         devices = choose_devices(self.device)
         about_elements = ElementArguments.checked(self.weights, self.covered)
         named = about_elements.weights, self.costs, self.groups
-        options = Options(reserved=[name for name in named if isinstance(name, str)])
+        columns = [name for name in named if isinstance(name, str)]
 
-        with borrowed(self.data, options, portable=cluster is not None) as sets, eager_context():
-            scanner = Scanner(sets, memory, devices, progress, cluster)
+        with (
+            borrowed(self.data, Options(reserved=columns), portable=workers is not None) as sets,
+            workers or nullcontext(),
+            eager_context(),
+        ):
+            scanner = Scanner(sets, memory, devices, progress, workers)
+            if any(map(sets._layout.counts_tokens, columns)):
+                scanner.count_tokens()
             elements = about_elements.aligned(sets, scanner)
             costs, include, exclude = about_sets(sets, self.costs, self.include, self.exclude)
             if elements.weights is not None:
@@ -113,11 +120,11 @@ class Call:
             return Polish(steps, certify)
         return Polish(steps, certify, True, method.alternatives, time.monotonic() + method.seconds)
 
-    def _cluster(self, method: Method, memory: Memory) -> Cluster | None:
-        cluster = None if self.client is None else Cluster(self.client, memory)
-        if cluster is not None and not method._filters_on_workers:
+    def _workers(self, method: Method) -> Workers | None:
+        workers = None if self.client is None else Workers(self.client)
+        if workers is not None and not method._filters_on_workers:
             raise ValueError(
                 f"{type(method).__name__} would have the workers send most of the data back; "
                 "leave the client out, or use Mach, Greedy or PPass; Exact works too"
             )
-        return cluster
+        return workers

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.numbering.tallies import Tallies, tallies_of
+from jaxcov.engine.numbering.tallies import Tallies
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.readers.values.labelled import Labelled
@@ -104,7 +104,7 @@ class ElementArguments:
 
         def tallied(name: str, others: Sets) -> Tallies:
             check_comparable(name, others, sets)
-            tallies = tallies_of(others, scanner.memory, scanner.progress)
+            tallies = scanner.tallies_of(others)
             self.signs.note(tallies.signs)
             return tallies
 

@@ -13,7 +13,6 @@ from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.device.lookup import BundleLookup
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.numbering.numbered import numbering_of
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
@@ -97,8 +96,7 @@ class Inspector:
         scanner, numbering = Scanner(sets, memory, devices=[None], progress=None), None
         by_keys = Run(Problem(), scanner)
         if self.is_numbered:
-            numbering = numbering_of(sets, self.elements.valuation(memory), memory, progress=None)
-            scanner = scanner.of_numbered(numbering)
+            scanner, numbering = scanner.numbered(self.elements.valuation(memory))
         objective = stated_objective(self.elements, self.multicover, memory, numbering)
         uncovered = Objective(demands=objective.demands)
         stated = Run(Problem(uncovered, stated=objective, numbering=numbering), scanner)

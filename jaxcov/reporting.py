@@ -106,7 +106,7 @@ def _stats(run: Run, method: Method, answer: Selection, clock: Clock) -> Stats:
         stored_elements=answer.stored_elements,
         state_bytes=run.state_bytes,
         guesses=tuple(guesses),
-        bytes_returned=run.scanner.reader.bytes_returned if run.scanner.reader else 0,
+        bytes_returned=run.scanner.workers.bytes_returned if run.scanner.workers else 0,
         seed=run.seed,
         seconds=time.perf_counter() - clock.wall,
         cpu_seconds=time.process_time() - clock.cpu,

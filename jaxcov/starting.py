@@ -4,8 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from jaxcov.engine.memory import hand_back
-from jaxcov.engine.numbering.numbered import Numbering, numbering_of
-from jaxcov.engine.numbering.tallies import tallies_of
+from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.growth import OutgrownError, would_outgrow
 from jaxcov.engine.select.run import Run
@@ -23,9 +22,6 @@ def started(
     memory, elements = scanner.memory, terms.elements
     warn_of_unknown_elements(elements, scanner)
     most_keys = method._most_keys(scanner.sets, terms.k)
-    # Numbering is done on this machine, which may have no room for all of a cluster's data.
-    if scanner.reader is not None and not elements.by_frequency:
-        most_keys = None
     covered_from = elements.covered_from
     if covered_from and (most_keys is None or covered_from.entries <= memory.hashed_keys):
         terms = replace(terms, elements=(elements := elements.with_covered_listed()))
@@ -34,9 +30,7 @@ def started(
         with suppress(OutgrownError):
             return terms, *_on_keys(method, terms, scanner, seed, most_keys is not None)
         hand_back(memory.pool_bytes)
-    scanner.signs.note(tallies_of(sets, memory, scanner.progress).signs)
-    numbering = numbering_of(sets, elements.valuation(memory), memory, scanner.progress)
-    scanner = scanner.of_numbered(numbering)
+    scanner, numbering = scanner.numbered(elements.valuation(memory))
     run = Run(pose(terms, scanner, numbering), scanner, seed)
     return terms, run, first_answer(run, method)
 

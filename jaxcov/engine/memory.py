@@ -52,6 +52,11 @@ class Memory:
         return min(self.limit // 32, 1 << 23)
 
     @property
+    def task_counts(self) -> int:
+        """Counts of elements that a worker merges in one task, at about 50 bytes each."""
+        return max(self.task_load // 2, FEWEST_SORTED)
+
+    @property
     def block_entries(self) -> int:
         """Entries that the host may sort at once, at about 32 bytes of scratch space each."""
         return self.limit // 128

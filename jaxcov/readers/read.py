@@ -206,7 +206,7 @@ def borrowed(source: Any, options: Options | None = None, portable: bool = False
         if not isinstance(source, Sets):
             spool = _NoSpool() if portable else Spool()
             sets = owned.enter_context(_open_sets(source, options or Options(), spool))
-        if portable and not all(part.piece.is_portable for part in sets._parts()):
+        if portable and not sets._is_portable:
             raise ValueError(_NOT_PORTABLE)
         yield sets
 

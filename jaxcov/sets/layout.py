@@ -157,6 +157,10 @@ class Layout(ABC):
             return table
         return table.add_column(0, ID, id_array([self.names[at] for at in positions]))
 
+    def counts_tokens(self, column: str) -> bool:
+        """Whether the `attribute` of this name is counted by tokenising, and is not read."""
+        return False
+
     def attribute(self, column: str) -> Iterator[pa.Array]:
         """Yield a column that has a value for each set."""
         raise InputError(f"{self.place} has no column {column!r} with a value for each set")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import pyarrow as pa
 
@@ -10,6 +11,29 @@ from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.columns import check_list_type, to_batch
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.pieces import CostlyPiece, Piece, Wanted
+
+
+class AnyPart(Protocol):
+    """Some consecutive sets that a scan can read: a `Part`, or sets that the engine has made."""
+
+    @property
+    def start(self) -> int: ...
+
+    @property
+    def rows(self) -> int: ...
+
+    @property
+    def load(self) -> int: ...
+
+    @property
+    def place(self) -> str: ...
+
+    @property
+    def is_distinct(self) -> bool: ...
+
+    def batches(self, load: int, signs: Signs, wanted: Wanted | None = None) -> Iterator[Batch]: ...
+
+    def batches_once(self, load: int, signs: Signs) -> Iterator[Batch]: ...
 
 
 @dataclass(frozen=True)

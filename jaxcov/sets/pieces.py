@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from jaxcov.arrays import Ints, Mask
 from jaxcov.sets.batch import offsets_of
@@ -75,7 +76,12 @@ class CostlyPiece(OuterPiece):
     """A piece whose sets take work to make, so that it pays to leave some of them empty.
 
     They are free of repeats.
+
+    Attributes:
+        token_counts: How many tokens each row has, once all of them have been made into sets.
     """
+
+    token_counts: NDArray[Any] | None = None
 
     @abstractmethod
     def read_wanted(self, load: int, wanted: Wanted) -> Iterator[pa.RecordBatch]:

@@ -176,6 +176,11 @@ class Sets:
             self._integer_ids = spell_integers(batch[ID])
         return batch
 
+    @property
+    def _is_portable(self) -> bool:
+        """Whether another machine that sees the same files could read the sets."""
+        return all(part.piece.is_portable for part in self._parts())
+
     def _parts(self) -> list[Part]:
         self._check_open()
         pieces = zip(self._table.pieces, self._table.starts().tolist(), strict=False)

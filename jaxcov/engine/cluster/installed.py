@@ -36,3 +36,11 @@ def code_probe() -> Callable[[], str]:
         return f"jaxcov {jaxcov.__version__} (source {module.source_digest()})"
 
     return installed
+
+
+def check_code(worker: str, its_code: str, drivers_code: str) -> None:
+    if its_code != drivers_code:
+        raise ValueError(
+            f"the worker at {worker} has {its_code}, but this process has {drivers_code}; "
+            "install the very same jaxcov on every worker, and restart them"
+        )

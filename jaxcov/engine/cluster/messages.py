@@ -1,36 +1,25 @@
-"""What goes between the driver and its workers: compressed pickles that leave large state out."""
+"""What goes between the driver and its workers: compressed pickles that leave large values out."""
 
 import io
 import pickle
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
-
-from jaxcov.engine.device.windows import Resident
-
-LARGE_BYTES = 1 << 16
-"""A `Resident` of this size is sent once, and not with every task."""
 
 _FEWEST_DIFFERENCED = 64
 _LENGTH_BYTES = 8
 
 
 class _Pickler(pickle.Pickler):
-    def __init__(self, file: io.BytesIO) -> None:
+    def __init__(self, file: io.BytesIO, reference_to: Callable[[object], object]) -> None:
         super().__init__(file, protocol=5)
-        self.left_out: list[Resident[Any]] = []
+        self._reference_to = reference_to
 
-    def persistent_id(self, value: object) -> int | None:
-        if not isinstance(value, Resident):
-            return None
-        if sum(array.nbytes for array in jax.tree.leaves(value.host)) < LARGE_BYTES:
-            return None
-        self.left_out.append(value)
-        return len(self.left_out) - 1
+    def persistent_id(self, value: object) -> object:
+        return self._reference_to(value)
 
     def reducer_override(self, value: object) -> Any:
         """Positions and offsets rise, and so do the keys of many sets. Their steps pack well."""
@@ -51,24 +40,29 @@ def _from_steps(steps: NDArray[Any], dtype: Any, shape: tuple[int, ...]) -> NDAr
 
 
 class _Unpickler(pickle.Unpickler):
-    def __init__(self, file: Any, left_out: Sequence[Resident[Any]]) -> None:
+    def __init__(self, file: io.BytesIO, referred_to: Callable[[Any], object]) -> None:
         super().__init__(file)
-        self._left_out = left_out
+        self._referred_to = referred_to
 
-    def persistent_load(self, index: int) -> Resident[Any]:
-        return self._left_out[index]
+    def persistent_load(self, reference: Any) -> object:
+        return self._referred_to(reference)
 
 
-def pack(value: object) -> tuple[bytes, list[Resident[Any]]]:
-    """A message, and the large residents that it takes to unpack it."""
+def pack(value: object, reference_to: Callable[[object], object] = lambda value: None) -> bytes:
+    """Turn a value into a message.
+
+    Args:
+        reference_to: Gives what stands for a part of the value; or None, to send that part.
+    """
+
     file = io.BytesIO()
-    pickler = _Pickler(file)
-    pickler.dump(value)
-    packed = pa.compress(file.getbuffer(), "zstd", asbytes=True)
-    return file.tell().to_bytes(_LENGTH_BYTES) + packed, pickler.left_out
+    _Pickler(file, reference_to).dump(value)
+    packed: bytes = pa.compress(file.getbuffer(), "zstd", asbytes=True)
+    return file.tell().to_bytes(_LENGTH_BYTES) + packed
 
 
-def unpack(message: bytes, left_out: Sequence[Resident[Any]] = ()) -> Any:
+def unpack(message: bytes, referred_to: Callable[[Any], object] = lambda reference: None) -> Any:
+    """Turn a message into a value, with what each reference has `referred_to` in its place."""
     length = int.from_bytes(message[:_LENGTH_BYTES])
     pickled = pa.decompress(memoryview(message)[_LENGTH_BYTES:], length, "zstd", asbytes=True)
-    return _Unpickler(io.BytesIO(pickled), left_out).load()
+    return _Unpickler(io.BytesIO(pickled), referred_to).load()

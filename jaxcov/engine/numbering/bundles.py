@@ -66,8 +66,8 @@ class IdSpace:
         span: All the ids so far are below this.
     """
 
-    def __init__(self) -> None:
-        self.span = 0
+    def __init__(self, first: int = 0) -> None:
+        self.span = first
         self._parts = [Bundles(*np.empty((3, 0), np.uint8))]
 
     def add(self, bundles: Bundles) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from jaxcov.arrays import Ints, narrowed
 from jaxcov.engine.memory import Memory, hand_back
 from jaxcov.engine.numbering.bundles import BUNDLE_IDS, Bundles, IdSpace, bundled
-from jaxcov.engine.numbering.partitions import FOLDED, Codes, Merger
-from jaxcov.engine.numbering.tallies import TalliedBatch, Tallies, tallies_of
+from jaxcov.engine.numbering.partitions import FOLDED, Merger
+from jaxcov.engine.numbering.tallies import Tallies, tallies_of
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.keys import Signs
+from jaxcov.sets.part import AnyPart
 from jaxcov.sets.pieces import Wanted
 from jaxcov.sets.source import Sets
 from jaxcov.sets.stored import Store, Stored
@@ -49,12 +50,15 @@ class NumberedPart:
     def batches(self, load: int, signs: Signs, wanted: Wanted | None = None) -> Iterator[Batch]:
         return rebatch([Batch.of_sizes(self.sizes.read(), self.ids.read())], load)
 
+    def batches_once(self, load: int, signs: Signs) -> Iterator[Batch]:
+        return self.batches(load, signs)
+
 
 @dataclass(frozen=True, eq=False)
 class Numbering:
     """Sets of ids, and the `bundles` that say what those weigh."""
 
-    parts: Sequence[NumberedPart]
+    parts: Sequence[AnyPart]
     bundles: Bundles
 
     @property
@@ -84,34 +88,52 @@ def _numbered(
     with progress_bar(progress, "counting", total, "elements") as advance:
         codes = Merger(valuation, space, memory, advance).codes(families)
 
-    def rebuilt(index: int) -> tuple[Batch, Ints, Ints, Bundles]:
-        return _rebuilt(tallies.batches[index], index, codes)
+    def rebuilt_at(index: int) -> Rebuilt:
+        rows, (counts, _), holders = tallies.batches[index]
+        return rebuilt(rows, counts.read(), holders.read(), codes.of(index, counts.length))
 
     store, parts, start = Store(), [], 0
     with (
         progress_bar(progress, "numbering", sum(each.sets for each in tallies.batches)) as advance,
-        closing(each_in_order(rebuilt, range(len(tallies.batches)), memory.threads)) as results,
+        closing(each_in_order(rebuilt_at, range(len(tallies.batches)), memory.threads)) as results,
     ):
-        for batch, folded_entries, folded_ids, bundles in results:
-            batch.keys[folded_entries] = folded_ids + space.add(bundles)
-            ids = batch.keys.astype(np.uint32) if space.span <= 2**32 else batch.keys
-            parts.append(NumberedPart(start, store.write(narrowed(batch.sizes)), store.write(ids)))
+        for each in results:
+            batch = each.finished(space)
+            sizes, ids = store.write(narrowed(batch.sizes)), store.write(batch.keys)
+            parts.append(NumberedPart(start, sizes, ids))
             start += len(batch)
             advance(len(batch))
     hand_back(total)
     return Numbering(parts, space.joined())
 
 
-def _rebuilt(tallied: TalliedBatch, index: int, codes: Codes) -> tuple[Batch, Ints, Ints, Bundles]:
-    """Turn a batch the right way out again, as sets of rising ids.
+class Rebuilt(NamedTuple):
+    """Sets of rising ids, whose folded elements have yet to be given theirs.
 
-    Returns:
-        The sets; the entries in them that are left for folded elements; and ids from 0 for those
-        entries, with their bundles.
+    Attributes:
+        folded_entries: The entries that are left for them.
+        folded_ids: Ids from 0 for those entries, which come in these `bundles`.
     """
-    counts = tallied.tally.counts
-    by_entry = codes.of(index, counts.length).repeat(counts.read()["sets"])
-    holders = tallied.holders.read()
+
+    sets: Batch
+    folded_entries: Ints
+    folded_ids: Ints
+    bundles: Bundles
+
+    def finished(self, space: IdSpace) -> Batch:
+        """The sets, with the next ids of a `space` for their folded elements."""
+        ids = self.sets.keys
+        ids[self.folded_entries] = self.folded_ids + space.add(self.bundles)
+        return Batch(self.sets.offsets, ids.astype(id_type(space.span)))
+
+
+def id_type(span: int) -> type:
+    return np.uint32 if span <= 2**32 else np.uint64
+
+
+def rebuilt(sets: int, counts: NDArray[Any], holders: NDArray[Any], codes: NDArray[Any]) -> Rebuilt:
+    """Turn a tallied batch of so many sets the right way out again, given its elements' codes."""
+    by_entry = codes.repeat(counts["sets"])
     folded, shared = np.flatnonzero(by_entry <= FOLDED), np.flatnonzero(by_entry >= 0)
     rows, sizes, weights = _folded(holders.take(folded), FOLDED - by_entry.take(folded))
     entries = np.concatenate([holders.take(shared), rows], dtype=np.int64)
@@ -119,9 +141,10 @@ def _rebuilt(tallied: TalliedBatch, index: int, codes: Codes) -> tuple[Batch, In
     entries[: len(shared)] |= by_entry.take(shared)
     entries[len(shared) :] |= _LAST_ID
     entries.sort()
-    offsets = entries.searchsorted(np.arange(tallied.sets + 1) << _ID_BITS)
+    offsets = entries.searchsorted(np.arange(sets + 1) << _ID_BITS)
     entries &= _LAST_ID
-    return Batch(offsets, entries.view(np.uint64)), offsets[rows + 1] - 1, *bundled(weights, sizes)
+    batch = Batch(offsets, entries.view(np.uint64))
+    return Rebuilt(batch, offsets[rows + 1] - 1, *bundled(weights, sizes))
 
 
 def _folded(holders: NDArray[Any], weights: NDArray[Any]) -> tuple[Ints, Ints, Ints]:

@@ -62,8 +62,8 @@ class Codes:
         return codes
 
 
-def _first_tally(coded: _Coded) -> int:
-    return coded.first
+def _first_tally(group: _Coded) -> int:
+    return group.first
 
 
 class Merger:
@@ -90,7 +90,7 @@ class Merger:
             if size > 2 * self._capacity and can_split:
                 return None
             counts = [_read(tallies, low, high) for tallies in families]
-            return _coded(counts, self._valuation, shared_bits)
+            return coded(counts, self._valuation, shared_bits)
 
         codes = Codes()
         with closing(each_in_order(in_memory, ranges, self._threads)) as results:
@@ -175,7 +175,7 @@ def _merged(families: Sequence[NDArray[Any]], shared_bits: int) -> tuple[Keys, l
     return hashes.take(starts), totals, places[: len(families[0])]
 
 
-def _coded(
+def coded(
     families: Sequence[NDArray[Any]], valuation: Valuation, shared_bits: int
 ) -> tuple[Ints, Bundles]:
     """The code for each count of the first family, with ids from 0, and those ids' bundles."""

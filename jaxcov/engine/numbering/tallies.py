@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.distinct import GOLDEN, changes, distinct_keys, in_rising_order
 from jaxcov.sets.keys import Signs
-from jaxcov.sets.part import Part
+from jaxcov.sets.part import AnyPart
 from jaxcov.sets.source import Sets
 from jaxcov.sets.stored import Store, Stored
 from jaxcov.threads import in_order
@@ -67,12 +67,15 @@ class TalliedBatch(NamedTuple):
     holders: Stored
 
 
-@dataclass(frozen=True, eq=False)
 class Tallies:
     """All of a family's sets, in order, with the `signs` of their integers."""
 
-    batches: Sequence[TalliedBatch]
-    signs: Signs
+    def __init__(self, batches: Sequence[TalliedBatch], signs: Signs) -> None:
+        self._batches, self.signs = batches, signs
+
+    @property
+    def batches(self) -> Sequence[TalliedBatch]:
+        return self._batches
 
     @property
     def entries(self) -> int:
@@ -95,25 +98,33 @@ def tallies_of(sets: Sets, memory: Memory, progress: bool | None) -> Tallies:
         for part in parts:
             part.piece.check_unchanged()
         return kept
-    store, batches, signs = Store(), [], replace(sets._signs)
-    jobs = (_tallied(group, memory.tally_load) for group in _groups(parts, memory.tally_load))
+    sets._kept[Tallies] = tallies = stored_tallies(parts, replace(sets._signs), memory, progress)
+    return tallies
+
+
+def stored_tallies(
+    parts: Sequence[AnyPart], signs: Signs, memory: Memory, progress: bool | None
+) -> Tallies:
+    """Scan some parts into tallies in a temporary file. Their signs are added to `signs`."""
+    store, batches = Store(), []
+    jobs = (inverted(group, memory.tally_load) for group in _groups(parts, memory.tally_load))
     with (
-        progress_bar(progress, "sorting", len(sets)) as advance,
+        progress_bar(progress, "sorting", sum(part.rows for part in parts)) as advance,
         closing(in_order(jobs, memory.threads)) as results,
     ):
-        for rows, (counts, edges), holders, own_signs in results:
+        for rows, counts, edges, holders, own_signs in results:
             signs.note(own_signs)
             tally = Tally(store.write(counts), edges)
             batches.append(TalliedBatch(rows, tally, store.write(holders)))
             advance(rows)
-    sets._kept[Tallies] = tallies = Tallies(batches, signs)
+    tallies = Tallies(batches, signs)
     hand_back(tallies.entries)
     return tallies
 
 
-def _groups(parts: Sequence[Part], load: int) -> Iterator[list[Part]]:
+def _groups(parts: Sequence[AnyPart], load: int) -> Iterator[list[AnyPart]]:
     """Small parts share a tally, since each tally is read once for every partition."""
-    group, total = list[Part](), 0
+    group, total = list[AnyPart](), 0
     for part in parts:
         group.append(part)
         if 2 * (total := total + part.load) >= load or part is parts[-1]:
@@ -121,11 +132,23 @@ def _groups(parts: Sequence[Part], load: int) -> Iterator[list[Part]]:
             group, total = [], 0
 
 
-def _tallied(parts: Sequence[Part], load: int) -> Iterator[tuple[Any, ...]]:
+class InvertedBatch(NamedTuple):
+    """The arrays of a `TalliedBatch`, in memory."""
+
+    sets: int
+    counts: NDArray[Any]
+    edges: NDArray[Any]
+    holders: NDArray[Any]
+    signs: Signs
+
+
+def inverted(parts: Sequence[AnyPart], load: int) -> Iterator[InvertedBatch]:
+    """Read some parts, and turn each batch of about `load` words inside out."""
     signs = Signs()
     batches = chain.from_iterable(part.batches_once(load, signs) for part in parts)
     for batch in rebatch(batches, load):
-        yield len(batch), *_inside_out(batch), signs
+        (counts, edges), holders = _inside_out(batch)
+        yield InvertedBatch(len(batch), counts, edges, holders, signs)
 
 
 def _inside_out(batch: Batch) -> tuple[tuple[NDArray[Any], ...], NDArray[Any]]:

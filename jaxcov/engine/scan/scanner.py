@@ -1,24 +1,32 @@
 """Scans: running a pure task on every batch of the source, and checking that it has not changed."""
 
 import copy
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 from itertools import cycle
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from jaxcov.arrays import Ints
+from jaxcov.engine.cluster.numbering import numbering_on
+from jaxcov.engine.cluster.parts import HeldDocuments
+from jaxcov.engine.cluster.tallies import HeldTallies, awaited, start_tallying
+from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.numbering.numbered import Numbering
+from jaxcov.engine.numbering.numbered import Numbering, numbering_of
+from jaxcov.engine.numbering.tallies import Tallies, tallies_of
+from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.progress import progress_bar
-from jaxcov.engine.scan.tasks import AnyPart, Report, TaskSlot, read_part
+from jaxcov.engine.scan.preview import Preview, first_parts, preview
+from jaxcov.engine.scan.spread import read_on_workers
+from jaxcov.engine.scan.tasks import Report, TaskSlot, read_part
 from jaxcov.errors import InputError
-from jaxcov.sets.batch import Batch
-from jaxcov.sets.keys import Signs
+from jaxcov.sets.part import AnyPart
 from jaxcov.sets.source import Sets
 from jaxcov.threads import in_order
 
@@ -27,19 +35,8 @@ T = TypeVar("T")
 _THREADED_LOAD = 1 << 18
 
 
-class Reader(Protocol):
-    """Another way to run `read_part` on each part, such as on a cluster."""
-
-    bytes_returned: int
-
-    def __call__(
-        self, parts: Sequence[AnyPart], objective: Objective, slot: TaskSlot[T]
-    ) -> Generator[Report[T]]:
-        """Yield the reports in stream order."""
-
-
 class Scanner:
-    """Reads one source for one call, and keeps count.
+    """Reads one source for one call, on this machine or on a cluster's `workers`, and keeps count.
 
     Attributes:
         devices: Yields the devices in turn, one for each batch.
@@ -53,14 +50,17 @@ class Scanner:
         memory: Memory,
         devices: Sequence[Device],
         progress: bool | None,
-        reader: Reader | None = None,
+        workers: Workers | None = None,
     ) -> None:
         self.sets, self.memory = len(sets), memory
         self.device, self.devices = devices[0], cycle(devices)
         self.scans = self.entries_read = 0
         self.signs = replace(sets._signs)
-        self.reader, self.progress, self._device_count = reader, progress, len(devices)
+        self.workers, self.progress, self._device_count = workers, progress, len(devices)
+        self._source = sets
         self._read_from(sets._parts())
+        self._must_tokenise = workers is not None and self.may_skip
+        self._documents: HeldDocuments | None = None
 
     def _read_from(self, parts: Sequence[AnyPart]) -> None:
         self._parts, self.load = parts, sum(part.load for part in parts)
@@ -69,27 +69,59 @@ class Scanner:
         self.threads = max(self.memory.threads, self._device_count) if is_large else 1
         self._checksums: dict[int, tuple[int, int] | None] = {}
 
-    def of_numbered(self, numbering: Numbering) -> "Scanner":
-        """A scanner that goes on from this one, but reads the numbered sets, on this machine."""
+    @cached_property
+    def preview(self) -> Preview | None:
+        """A look at the first sets, which is not worth a scan; None if their keys are small."""
+        task = first_parts(self._parts, self.memory), self.memory
+        if self.workers is None:
+            return preview(*task)
+        return next(self.workers.map(preview, [task], holds=False))
+
+    def count_tokens(self) -> None:
+        """On a cluster, have the workers count the documents' tokens for the driver."""
+        self._tokenise()
+        if self._documents is not None:
+            self._documents.fetch_token_counts(self.progress)
+
+    def _tokenise(self) -> None:
+        """Have a cluster's workers make any documents into sets, unless they have done so."""
+        if self._must_tokenise and self.workers is not None:
+            self._documents = HeldDocuments(self._source._parts(), self.workers, self.memory)
+            self._parts, self._must_tokenise = self._documents.parts, False
+
+    def tallies_of(self, others: Sets) -> Tallies:
+        """Tally other sets than the source; on the workers, if they can read them."""
+        if self.workers is None or not others._is_portable:
+            return tallies_of(others, self.memory, self.progress)
+        return HeldTallies(others, self.workers, self.memory, self.progress)
+
+    def numbered(self, valuation: Valuation) -> tuple["Scanner", Numbering]:
+        """Number the sets. Returns a scanner that goes on from this one, but reads those."""
+        memory, progress = self.memory, self.progress
+        if self.workers is None:
+            self.signs.note(tallies_of(self._source, memory, progress).signs)
+            numbering = numbering_of(self._source, valuation, memory, progress)
+        else:
+            started = start_tallying(self._parts, self.workers, memory)
+            # With no reference left to the documents' keys, Dask frees each once it is tallied.
+            self._parts, self._documents, self._must_tokenise = (), None, False
+            chunks = awaited(started, self.sets, self.signs, progress)
+            numbering = numbering_on(self.workers, chunks, valuation, memory, progress)
         other = copy.copy(self)
         other._read_from(numbering.parts)
-        other.reader = None
-        return other
-
-    def first_batches(self, load: int) -> Iterator[Batch]:
-        """The source in small batches, for a look at its start that is not worth a scan."""
-        return (batch for part in self._parts for batch in part.batches(load, Signs()))
+        return other, numbering
 
     def scan(
         self, objective: Objective, slot: TaskSlot[T], positions: Ints | None = None
     ) -> Generator[T]:
         """Yield the task's results in stream order; with `positions`, only from parts with one."""
+        self._tokenise()
         parts = self._parts if positions is None else self._parts_holding(positions)
         self.scans += 1
         total = sum(part.rows for part in parts)
         with (
             progress_bar(self.progress, f"scan {self.scans}", total) as advance,
-            closing((self.reader or self._read_here)(parts, objective, slot)) as reports,
+            closing(self._reports(parts, objective, slot)) as reports,
         ):
             for report in reports:
                 self.signs.note(report.signs)
@@ -98,6 +130,13 @@ class Scanner:
                 self.entries_read += report.entries
                 advance(report.sets)
                 yield report.result
+
+    def _reports(
+        self, parts: Sequence[AnyPart], objective: Objective, slot: TaskSlot[T]
+    ) -> Generator[Report[T]]:
+        if self.workers is None:
+            return self._read_here(parts, objective, slot)
+        return read_on_workers(self.workers, parts, objective, slot, self.memory)
 
     def _read_here(
         self, parts: Sequence[AnyPart], objective: Objective, slot: TaskSlot[T]

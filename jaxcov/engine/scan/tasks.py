@@ -9,15 +9,13 @@ import numpy as np
 from jaxcov.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.numbering.numbered import NumberedPart
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.sets.keys import Signs
-from jaxcov.sets.part import Part
+from jaxcov.sets.part import AnyPart
 
 T = TypeVar("T")
 
 Task: TypeAlias = Callable[[Candidates, Device], T]
-AnyPart: TypeAlias = Part | NumberedPart
 
 
 @runtime_checkable
@@ -29,9 +27,14 @@ class Selective(Protocol):
 
 @dataclass
 class TaskSlot(Generic[T]):
-    """The task for batches not yet begun. Whoever reads the results may put in a stricter one."""
+    """The task for batches not yet begun. Whoever reads the results may put in a stricter one.
+
+    Attributes:
+        holds: Whether its results contain `Held` values, which stay on a cluster's workers.
+    """
 
     task: Task[T]
+    holds: bool = False
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ class FirstScan:
         scanner, memory = self._scanner, self._memory
         expected = (scanner.load - scanner.sets) * key_bytes + scanner.sets * SET_BYTES
         # What a cluster's workers keep must be sent to the driver.
-        capacity = min(memory.pool_bytes, CHEAP_BYTES) if scanner.reader else memory.pool_bytes
+        capacity = min(memory.pool_bytes, CHEAP_BYTES) if scanner.workers else memory.pool_bytes
         if not self._keeps_all or max(expected, self.whole.nbytes) <= capacity:
             return
         self._keeps_all = False

@@ -117,7 +117,7 @@ class Run:
     @property
     def cheap_bytes(self) -> float:
         """What a pool may hold on the chance that it spares a scan."""
-        return CHEAP_BYTES if self.scanner.reader else self.memory.pool_bytes
+        return CHEAP_BYTES if self.scanner.workers else self.memory.pool_bytes
 
     @property
     def pool_capacity(self) -> int:

@@ -111,7 +111,7 @@ class Supply:
     def _is_shelf_due(self) -> bool:
         run = self._run
         # A sample is small by design, and a cluster's workers would have to send everything.
-        if self._sample is not None or run.scanner.reader is not None:
+        if self._sample is not None or run.scanner.workers is not None:
             return False
         # Sets are numbered because much will be covered. If they all contend, no pool will do.
         all_contend = contenders(self._ledger.picks_left).count >= run.sets

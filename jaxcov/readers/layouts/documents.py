@@ -123,8 +123,11 @@ class Documents(Lists):
                 row += len(sets)
             start += len(batch)
 
+    def counts_tokens(self, column: str) -> bool:
+        return folded(column) == "tokens" and "tokens" not in map(folded, self.rows.schema.names)
+
     def attribute(self, column: str) -> Iterator[pa.Array]:
-        if folded(column) != "tokens" or "tokens" in map(folded, self.rows.schema.names):
+        if not self.counts_tokens(column):
             return super().attribute(column)
         jobs = (piece.read([TOKENS], PIECE_LOAD) for piece in self.in_place.table.pieces)
         return (batch[TOKENS] for batch in in_order(jobs, min(pa.cpu_count(), 4)))

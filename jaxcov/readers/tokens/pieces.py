@@ -27,7 +27,7 @@ _FEWEST_BYTES = 64
 class DocumentPiece(CostlyPiece):
     """The documents from position `start` on.
 
-    Once all are tokenised, their sets are `kept`; or after `read_once`, only their `token_counts`.
+    Once all are tokenised, their sets are `kept`, unless that was for `read_once`.
     """
 
     column: str
@@ -53,26 +53,28 @@ class DocumentPiece(CostlyPiece):
                 yield from piece.read(None, load)
             return
         spool, kept, waiting, start = self.spool, list[Piece](), list[pa.RecordBatch](), self.start
+        counts, are_all_read = list[NDArray[Any]](), True
         for batch in self.piece.read([self.column], load):
             place = f"{self.place}, column {self.column!r},"
             documents = checked(batch[self.column], place, start)
             if (is_wanted := self._worth_leaving(documents, start, wanted)) is not None:
-                documents, spool = pc.if_else(is_wanted, documents, b""), None
+                documents, spool, are_all_read = pc.if_else(is_wanted, documents, b""), None, False
             start += len(documents)
             for sets in tokenised(documents, self.ngrams, load):
                 waiting += [sets] * (spool is not None)
                 if sum(each.get_total_buffer_size() for each in waiting) > 4 * PIECE_LOAD:
                     spool, waiting = _stored(spool, waiting, kept), []
+                counts.append(narrowed(as_numpy(sets[TOKENS])).copy())
                 yield sets
+        if are_all_read and counts:
+            self.token_counts = np.concatenate(counts)
         if _stored(spool, waiting, kept) is not None:
             self.kept = kept
 
     def read_once(self, load: int) -> Iterator[pa.RecordBatch]:
-        ngrams, counts = replace(self.ngrams, drops_repeats=False), []
-        for batch in replace(self, ngrams=ngrams, spool=None).read_wanted(load, None):
-            counts.append(narrowed(as_numpy(batch[TOKENS])).copy())
-            yield batch
-        self.token_counts = np.concatenate(counts)
+        once = replace(self, ngrams=replace(self.ngrams, drops_repeats=False), spool=None)
+        yield from once.read_wanted(load, None)
+        self.token_counts = once.token_counts
 
     def _worth_leaving(self, documents: pa.Array, start: int, wanted: Wanted | None) -> Mask | None:
         """The documents to tokenise, if the others are most of the text. Nothing is kept then."""

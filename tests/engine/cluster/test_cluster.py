@@ -24,8 +24,8 @@ import jaxcov
 from jaxcov import Greedy, InputError, Mach, PPass, Swap, __version__, max_coverage, read_sets
 from jaxcov.cli.main import main
 from jaxcov.engine.cluster import installed, messages
+from jaxcov.engine.cluster import workers as driver
 from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.scan import spread as cluster
 
 LISTS = random_lists(0, sets=360, universe=3000, largest=150, pattern="around zero", untidy=True)
 COSTS = [1 + i % 7 for i in range(len(LISTS))]
@@ -91,13 +91,13 @@ def on_report(monkeypatch, number, action):
     """Act in mid-scan, as the driver comes to a report."""
     seen = []
 
-    def unpack(message):
+    def unpack(message, referred_to):
         seen.append(message)
         if len(seen) == number:
             action()
-        return messages.unpack(message)
+        return messages.unpack(message, referred_to)
 
-    monkeypatch.setattr(cluster, "unpack", unpack)
+    monkeypatch.setattr(driver, "unpack", unpack)
 
 
 @pytest.mark.parametrize(
@@ -110,8 +110,8 @@ def on_report(monkeypatch, number, action):
 )
 def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name):
     resize(client, workers)
-    monkeypatch.setattr(messages, "LARGE_BYTES", 1000)
-    monkeypatch.setattr(cluster, "_UPLOAD_BYTES", 4000)
+    monkeypatch.setattr(driver, "LARGE_BYTES", 1000)
+    monkeypatch.setattr(driver, "_UPLOAD_BYTES", 4000)
     with read_sets(folder, id_column="name") as sets:
         expected = outcome(sets, **CALLS[name])
         monkeypatch.setattr("jaxcov.engine.scan.scanner.Scanner._read_here", None)
@@ -137,10 +137,10 @@ def test_a_killed_worker_changes_nothing(client, folder, monkeypatch):
     resize(client, 2)
     call = CALLS["forced"]
     expected, before = outcome(folder, **call), client.run(os.getpid)
-    monkeypatch.setattr(messages, "LARGE_BYTES", 1000)
+    monkeypatch.setattr(driver, "LARGE_BYTES", 1000)
 
     def kill_the_holder_of_the_state():
-        holders = [at for key, at in client.who_has().items() if key.startswith("load_state")]
+        holders = [at for key, at in client.who_has().items() if key.startswith("shared_state")]
         os.kill(before[next(filter(None, holders))[0]], signal.SIGKILL)
 
     on_report(monkeypatch, 15, kill_the_holder_of_the_state)
@@ -251,9 +251,9 @@ def test_the_command_line(client, folder, capsys):
     )
 )
 def test_messages_keep_every_value_and_leave_large_state_out(array):
-    large = Resident(np.zeros(messages.LARGE_BYTES))
-    message, left_out = messages.pack([array.T, Resident(array), large])
-    turned, small, same = messages.unpack(message, left_out)
+    large = object()
+    message = messages.pack([array.T, Resident(array), large], lambda x: 7 if x is large else None)
+    turned, small, same = messages.unpack(message, {7: large}.get)
     np.testing.assert_array_equal(turned, array.T, strict=True)
     np.testing.assert_array_equal(small.host, array, strict=True)
     assert same is large

@@ -232,7 +232,7 @@ def test_a_full_disk_costs_only_memory(monkeypatch):
         assert max_coverage(sets, target=1.0, memory_limit="32KiB").indices.tolist() == expected
 
 
-@pytest.mark.parametrize("stage", ["tallies._inside_out", "partitions._coded", "numbered._rebuilt"])
+@pytest.mark.parametrize("stage", ["tallies._inside_out", "partitions.coded", "numbered.rebuilt"])
 def test_an_interrupted_stage_leaves_the_sets_fit_for_another_call(stage):
     lists = hashed_lists(500)
     with miniature(), read_sets(lists) as sets:

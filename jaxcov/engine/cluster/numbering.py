@@ -1,0 +1,189 @@
+"""Numbering on a cluster: the same three stages as on one machine, with a shuffle between each two.
+
+The driver sees only how many ids each task has used, and their bundles.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.engine.cluster.held import Held, OnWorker
+from jaxcov.engine.cluster.parts import HeldPart
+from jaxcov.engine.cluster.shuffle import stacked, transposed
+from jaxcov.engine.cluster.tallies import Chunk, HeldTallies
+from jaxcov.engine.cluster.workers import Workers
+from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.memory import Memory
+from jaxcov.engine.numbering.bundles import Bundles, IdSpace
+from jaxcov.engine.numbering.numbered import Numbering, id_type, rebuilt
+from jaxcov.engine.numbering.partitions import coded
+from jaxcov.engine.numbering.tallies import (
+    COUNT,
+    InvertedBatch,
+    Tallies,
+)
+from jaxcov.engine.numbering.valuation import Valuation
+from jaxcov.engine.progress import progress_bar
+from jaxcov.sets.batch import Batch, offsets_of
+from jaxcov.sets.keys import Signs
+
+# For each chunk, its batches' arrays of counts, and their total length.
+_Family: TypeAlias = list[tuple[OnWorker[list[NDArray[Any]]], int]]
+
+
+def numbering_on(
+    workers: Workers, own: list[Chunk], valuation: Valuation, memory: Memory, progress: bool | None
+) -> Numbering:
+    """Number the sets that have been tallied in the `own` chunks, and empty that list."""
+    space = IdSpace()
+    if not own:
+        return Numbering([], space.joined())
+    codes = _codes(workers, own, valuation, space, memory, progress)
+    shared_span, parts, start = space.span, [], 0
+    by_chunk = transposed(workers, codes, [chunk.batches for chunk in own])
+    tasks = zip(own, by_chunk, strict=True)
+    results = workers.map(rebuild, ((chunk.inverted, each, shared_span) for chunk, each in tasks))
+    rows = [chunk.sets for chunk in own]
+    # Dask frees what no reference is left to, as soon as the tasks that need it have run.
+    del codes, by_chunk, tasks, own[:]
+    with progress_bar(progress, "numbering", sum(rows)) as advance:
+        for count, (held, load, bundles) in zip(rows, results, strict=True):
+            shift = space.add(bundles) - shared_span
+            sets = partial(_shifted_sets, held, shared_span, shift, id_type(space.span))
+            parts.append(HeldPart(start, count, load, sets))
+            start += count
+            advance(count)
+    return Numbering(parts, space.joined())
+
+
+def _codes(
+    workers: Workers,
+    own: list[Chunk],
+    valuation: Valuation,
+    space: IdSpace,
+    memory: Memory,
+    progress: bool | None,
+) -> list[OnWorker[Batch]]:
+    """For each partition of the hashes, a row with a cell of codes for each `own` batch."""
+    others = valuation.weights_from, valuation.covered_from
+    families = [_counts_in(own), *(_counts_of(each, memory) for each in others)]
+    total = sum(size for family in families for _, size in family)
+    bits = (max(workers.threads(), -(-total // memory.task_counts)) - 1).bit_length()
+    partitions = [_by_partition(workers, [counts for counts, _ in each], bits) for each in families]
+    has_others = valuation.weights_from is not None
+    rules = replace(
+        valuation, weights_from=Tallies((), Signs()) if has_others else None, covered_from=None
+    )
+    tasks = ((each, rules, bits, memory.partition_keys) for each in zip(*partitions, strict=True))
+    results, codes = workers.map(code, tasks), list[OnWorker[Batch]]()
+    del partitions
+    with progress_bar(progress, "counting", 1 << bits, "partitions") as advance:
+        for held, bundles in results:
+            codes.append(partial(_shifted_codes, held, space.add(bundles), space.span))
+            advance(1)
+    return codes
+
+
+def _counts_in(chunks: Sequence[Chunk]) -> _Family:
+    return [(partial(_held_counts, chunk.inverted), chunk.counts) for chunk in chunks]
+
+
+def _counts_of(tallies: Tallies | None, memory: Memory) -> _Family:
+    """Tallies that only the driver has are sent to the workers."""
+    if isinstance(tallies, HeldTallies):
+        return _counts_in(tallies.chunks)
+    arrays = [batch.tally.counts.read() for batch in tallies.batches] if tallies else []
+    step = max(1, memory.task_counts // memory.tally_load)
+    runs = [arrays[start : start + step] for start in range(0, len(arrays), step)]
+    return [(partial(getattr, Resident(run), "host"), sum(map(len, run))) for run in runs]
+
+
+def _held_counts(batches: Held[list[InvertedBatch]]) -> list[NDArray[Any]]:
+    return [batch.counts for batch in batches.get()]
+
+
+def _by_partition(
+    workers: Workers, chunks: Sequence[OnWorker[list[NDArray[Any]]]], bits: int
+) -> list[OnWorker[Batch]]:
+    """For each value of so many high bits of a hash, a cell of counts from each batch."""
+    if not chunks:
+        return [_no_counts] * (1 << bits)
+    return transposed(workers, [partial(_cells, each, bits) for each in chunks], [1] * (1 << bits))
+
+
+def _no_counts() -> Batch:
+    return Batch(np.zeros(1, np.int64), np.empty(0, COUNT))
+
+
+def _cells(chunk: OnWorker[list[NDArray[Any]]], bits: int) -> Batch:
+    firsts = np.array([index << 64 - bits for index in range(1 << bits)], np.uint64)
+    rows = [
+        Batch(np.append(each["hash"].searchsorted(firsts), len(each)), each) for each in chunk()
+    ]
+    return stacked(rows, 1 << bits)
+
+
+def code(
+    partition: Sequence[OnWorker[Batch]], valuation: Valuation, shared_bits: int, capacity: int
+) -> tuple[Held[Batch], Bundles]:
+    """Code the first family's counts in one partition, with ids from 0, `capacity` at a time."""
+    families, space = [family() for family in partition], IdSpace()
+    bits = (sum(len(family.keys) for family in families) // capacity).bit_length()
+    codes = np.empty(len(families[0].keys), np.int64)
+    for places in zip(*(_ranges(each.keys, shared_bits, bits) for each in families), strict=True):
+        counts = [family.keys.take(own) for family, own in zip(families, places, strict=True)]
+        found, bundles = coded(counts, valuation, shared_bits + bits)
+        codes[places[0]] = found + (found >= 0) * space.add(bundles)
+    is_narrow = max(codes.max(initial=0), -codes.min(initial=0)) < 2**31
+    narrow: NDArray[Any] = codes.astype(np.int32) if is_narrow else codes
+    return Held(Batch(families[0].offsets, narrow)), space.joined()
+
+
+def _ranges(counts: NDArray[Any], shared_bits: int, bits: int) -> Iterator[NDArray[np.int64]]:
+    """For each value of the `bits` that follow the shared ones, the places of its counts."""
+    digits = (counts["hash"] >> np.uint64(64 - shared_bits - bits)).astype(
+        np.min_scalar_type(2**bits)
+    )
+    digits &= (1 << bits) - 1
+    order, edges = (
+        digits.argsort(kind="stable"),
+        offsets_of(np.bincount(digits, minlength=1 << bits)),
+    )
+    return (order[start:stop] for start, stop in pairwise(edges.tolist()))
+
+
+def _shifted_codes(held: Held[Batch], first_id: int, span: int) -> Batch:
+    cells = held.get()
+    codes: NDArray[Any] = cells.keys.astype(np.int64) if span >= 2**31 else cells.keys
+    return Batch(cells.offsets, codes + (codes >= 0) * codes.dtype.type(first_id))
+
+
+def rebuild(
+    batches: Held[list[InvertedBatch]], codes: OnWorker[Batch], shared_span: int
+) -> tuple[Held[list[Batch]], int, Bundles]:
+    """A chunk's numbered sets and their load, and the bundles of their folded elements.
+
+    Those get ids from `shared_span` on, as they do in every other chunk.
+    """
+    cells, space, sets = codes(), IdSpace(shared_span), []
+    edges = cells.offsets[:: len(cells) // len(batches.get())].tolist()
+    for batch, (start, stop) in zip(batches.get(), pairwise(edges), strict=True):
+        sets.append(
+            rebuilt(batch.sets, batch.counts, batch.holders, cells.keys[start:stop]).finished(space)
+        )
+    return Held(sets), sum(batch.load for batch in sets), space.joined()
+
+
+def _shifted_sets(
+    held: Held[list[Batch]], shared_span: int, shift: int, dtype: type
+) -> list[Batch]:
+    """Move a chunk's folded ids past those of the chunks before it."""
+    return [
+        Batch(sets.offsets, sets.keys + (sets.keys >= shared_span) * dtype(shift))
+        for sets in held.get()
+    ]

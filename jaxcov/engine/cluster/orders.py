@@ -1,0 +1,100 @@
+"""The worker's side of a task: unpack an order from the driver, carry it out, and pack the results.
+
+Only these functions are ever Dask's tasks. They are pure, so Dask can repeat any of them.
+"""
+
+import pickle
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from jaxcov.engine.cluster.held import Held
+from jaxcov.engine.cluster.installed import check_code, code_probe
+from jaxcov.engine.cluster.messages import pack, unpack
+
+
+class Reference(NamedTuple):
+    """Stands in a message for a value that one of the order's inputs holds.
+
+    Attributes:
+        is_held: Whether the value is to be put in a `Held`.
+    """
+
+    input: int
+    place: int
+    is_held: bool
+
+
+@dataclass(frozen=True)
+class Order:
+    """A function and its arguments, as a `message`, from a driver that runs this `code`."""
+
+    message: bytes
+    code: str
+
+    def __sizeof__(self) -> int:
+        return len(self.message)
+
+
+class Outcome:
+    """A task's result: `messages` for the driver, and the `values` that stay on the `worker`."""
+
+    def __init__(self, messages: list[bytes], values: list[Any]) -> None:
+        self.messages, self.values, self.worker = messages, values, _address()
+        self._nbytes = sum(map(len, messages)) + _nbytes(values)
+
+    def __sizeof__(self) -> int:
+        """Dask goes by this when it spills data or chooses a worker."""
+        return self._nbytes
+
+
+def holding(order: Order, inputs: Sequence[Outcome]) -> Outcome:
+    """Hold the function's result."""
+    return Outcome([], [_result(order, inputs)])
+
+
+def holding_each(order: Order, inputs: Sequence[Outcome]) -> tuple[Outcome, ...]:
+    """Hold each of the function's results apart, so that they can go their own ways."""
+    return tuple(Outcome([], [value]) for value in _result(order, inputs))
+
+
+def reporting(order: Order, inputs: Sequence[Outcome]) -> Outcome:
+    """Make a message of each of the function's results, less any `Held` values in them."""
+    values: list[Any] = []
+
+    def reference_to(value: object) -> int | None:
+        if not isinstance(value, Held):
+            return None
+        values.append(value.get())
+        return len(values) - 1
+
+    return Outcome([pack(each, reference_to) for each in _result(order, inputs)], values)
+
+
+def messages_of(outcome: Outcome, start: int, count: int | None) -> tuple[list[bytes], str, bool]:
+    """Some of an outcome's messages, where they were made, and whether there are more."""
+    stop = len(outcome.messages) if count is None else start + count
+    return outcome.messages[start:stop], outcome.worker, stop < len(outcome.messages)
+
+
+def _result(order: Order, inputs: Sequence[Outcome]) -> Any:
+    check_code(_address(), code_probe()(), order.code)
+
+    def referred_to(reference: Reference) -> object:
+        value = inputs[reference.input].values[reference.place]
+        return Held(value) if reference.is_held else value
+
+    function, arguments = unpack(order.message, referred_to)
+    return function(*arguments)
+
+
+def _address() -> str:
+    return str(sys.modules["distributed"].get_worker().address)
+
+
+def _nbytes(value: object) -> int:
+    """The size of a value that consists mostly of arrays, found with no copy of them."""
+    arrays: list[pickle.PickleBuffer] = []
+    rest = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
+    return len(rest) + sum(memoryview(array).nbytes for array in arrays)

@@ -1,0 +1,109 @@
+"""Parts of the source whose sets the workers hold, because they took work to make."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.engine.cluster.held import Held, OnWorker
+from jaxcov.engine.cluster.workers import Workers
+from jaxcov.engine.memory import Memory
+from jaxcov.engine.progress import progress_bar
+from jaxcov.sets.batch import Batch, offsets_of, rebatch
+from jaxcov.sets.keys import Signs
+from jaxcov.sets.part import AnyPart, Part
+from jaxcov.sets.pieces import CostlyPiece, Wanted
+
+P = TypeVar("P", bound=AnyPart)
+
+# With several tasks for each thread, none waits long for the last one to end.
+_TASKS_PER_THREAD = 4
+
+
+@dataclass(frozen=True, eq=False)
+class HeldPart:
+    """The sets from position `start` on, free of repeats, which only a worker can read."""
+
+    start: int
+    rows: int
+    load: int
+    sets: OnWorker[Sequence[Batch]]
+
+    place = "the workers' data"
+    is_distinct = True
+
+    def batches(self, load: int, signs: Signs, wanted: Wanted | None = None) -> Iterator[Batch]:
+        return rebatch(self.sets(), load)
+
+    def batches_once(self, load: int, signs: Signs) -> Iterator[Batch]:
+        return self.batches(load, signs)
+
+
+def shared_out(parts: Sequence[P], workers: Workers, memory: Memory) -> list[Sequence[P]]:
+    """Divide parts into runs of about equal load, each of which is a task's worth at most."""
+    offsets, threads = (
+        offsets_of(np.array([part.load for part in parts], np.int64)),
+        workers.threads(),
+    )
+    turns = max(_TASKS_PER_THREAD, math.ceil(offsets[-1] / memory.task_load / threads))
+    middles = (offsets[:-1] + offsets[1:]) / 2
+    edges = middles.searchsorted(np.linspace(0, offsets[-1], turns * threads + 1))
+    return [parts[start:stop] for start, stop in pairwise(np.unique(edges).tolist())]
+
+
+class _Tokenised(NamedTuple):
+    sets: list[Batch]
+    token_counts: list[NDArray[Any] | None]
+
+
+class HeldDocuments:
+    """Has the workers tokenise some documents, once, and keep their sets as `parts`."""
+
+    def __init__(self, parts: Sequence[Part], workers: Workers, memory: Memory) -> None:
+        self._workers, self._runs = workers, shared_out(parts, workers, memory)
+        self._held = [
+            workers.hold(tokenise, run, memory.batch_load, priority=-run[0].start)
+            for run in self._runs
+        ]
+        self.parts = [
+            HeldPart(run[0].start, _rows(run), sum(part.load for part in run), partial(_sets, held))
+            for run, held in zip(self._runs, self._held, strict=True)
+        ]
+
+    def fetch_token_counts(self, progress: bool | None) -> None:
+        """Tell the driver's pieces how many tokens their documents have."""
+        jobs = [
+            self._workers.start(token_counts, held, priority=1, holds=False) for held in self._held
+        ]
+        with progress_bar(progress, "tokenising", sum(map(_rows, self._runs))) as advance:
+            for run, job in zip(self._runs, jobs, strict=True):
+                for part, counts in zip(run, self._workers.results(job), strict=True):
+                    _documents(part).token_counts = counts
+                advance(_rows(run))
+
+
+def tokenise(parts: Sequence[Part], load: int) -> _Tokenised:
+    sets = [batch for part in parts for batch in part.batches(load, Signs())]
+    return _Tokenised(sets, [_documents(part).token_counts for part in parts])
+
+
+def token_counts(tokenised: Held[_Tokenised]) -> list[NDArray[Any] | None]:
+    return tokenised.get().token_counts
+
+
+def _sets(tokenised: Held[_Tokenised]) -> list[Batch]:
+    return tokenised.get().sets
+
+
+def _documents(part: Part) -> CostlyPiece:
+    assert isinstance(part.piece, CostlyPiece)
+    return part.piece
+
+
+def _rows(parts: Sequence[Part]) -> int:
+    return sum(part.rows for part in parts)

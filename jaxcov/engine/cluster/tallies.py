@@ -1,0 +1,79 @@
+"""The first stage of numbering on a cluster: tallies that stay with the workers that make them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from jaxcov.engine.cluster.held import Held
+from jaxcov.engine.cluster.parts import shared_out
+from jaxcov.engine.cluster.workers import Workers
+from jaxcov.engine.memory import Memory
+from jaxcov.engine.numbering.tallies import (
+    InvertedBatch,
+    TalliedBatch,
+    Tallies,
+    inverted,
+    stored_tallies,
+)
+from jaxcov.engine.progress import progress_bar
+from jaxcov.sets.keys import Signs
+from jaxcov.sets.part import AnyPart
+from jaxcov.sets.source import Sets
+
+
+class Chunk(NamedTuple):
+    """What one task has tallied: so many batches, sets, entries, and counts of elements."""
+
+    inverted: Held[list[InvertedBatch]]
+    batches: int
+    sets: int
+    entries: int
+    counts: int
+    signs: Signs
+
+
+def start_tallying(parts: Sequence[AnyPart], workers: Workers, memory: Memory) -> Iterator[Chunk]:
+    runs = shared_out(parts, workers, memory)
+    return workers.map(tally, [(run, memory.tally_load) for run in runs])
+
+
+def awaited(chunks: Iterable[Chunk], sets: int, signs: Signs, progress: bool | None) -> list[Chunk]:
+    """Wait for the tallies of so many sets. Their signs are added to `signs`."""
+    done = []
+    with progress_bar(progress, "sorting", sets) as advance:
+        for chunk in chunks:
+            signs.note(chunk.signs)
+            done.append(chunk)
+            advance(chunk.sets)
+    return done
+
+
+def tally(parts: Sequence[AnyPart], load: int) -> Chunk:
+    batches = list(inverted(parts, load))
+    sizes = [(each.sets, len(each.holders), len(each.counts)) for each in batches]
+    sets, entries, counts = map(sum, zip(*sizes, strict=True))
+    return Chunk(Held(batches), len(batches), sets, entries, counts, batches[-1].signs)
+
+
+class HeldTallies(Tallies):
+    """The tallies of sets that give `weights` or `covered`, in `chunks` on the workers.
+
+    A `Result` outlasts those. Should it need the tallies, they are made again on this machine.
+    """
+
+    def __init__(self, sets: Sets, workers: Workers, memory: Memory, progress: bool | None) -> None:
+        self._parts, self._memory, self.signs = sets._parts(), memory, Signs()
+        started = start_tallying(self._parts, workers, memory)
+        self.chunks = awaited(started, len(sets), self.signs, progress)
+        self._entries = sum(chunk.entries for chunk in self.chunks)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"chunks": []}
+
+    @cached_property
+    def batches(self) -> Sequence[TalliedBatch]:
+        return stored_tallies(self._parts, Signs(), self._memory, progress=None).batches
+
+    @property
+    def entries(self) -> int:
+        return self._entries

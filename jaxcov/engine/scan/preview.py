@@ -1,0 +1,50 @@
+"""A look at the first sets of a source, to judge how many keys all of it has."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcov.arrays import Ints
+from jaxcov.engine.memory import Memory
+from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import distinct_keys
+from jaxcov.sets.keys import Signs
+from jaxcov.sets.part import AnyPart
+
+# Small keys show in the first few sets, so the look goes in steps of much less than a batch.
+_LOOKS_IN_BATCH = 16
+# A part's load is an estimate, so the look is given this many times what it should need.
+_MARGIN = 32
+
+
+class Preview(NamedTuple):
+    """The `sizes` of the first sets, in falling order, and how many distinct `keys` they have."""
+
+    sizes: Ints
+    keys: int
+
+
+def first_parts(parts: Sequence[AnyPart], memory: Memory) -> Sequence[AnyPart]:
+    """The parts that a preview may read."""
+    totals = np.cumsum([part.load for part in parts])
+    return parts[: 1 + int(totals.searchsorted(_MARGIN * _entries(memory)))]
+
+
+def preview(parts: Sequence[AnyPart], memory: Memory) -> Preview | None:
+    """Look at the first sets, unless their keys are small enough to index an array."""
+    batches, entries, step = [], 0, memory.batch_load // _LOOKS_IN_BATCH
+    for batch in (batch for part in parts for batch in part.batches(step, Signs())):
+        if not entries and len(batch.keys) and batch.keys.max() < memory.small_keys:
+            return None
+        batches.append(batch)
+        if (entries := entries + len(batch.keys)) > _entries(memory):
+            break
+    first = Batch.join(batches)
+    # Where the batches end must not show.
+    first = first.slice(0, min(len(first), int(first.offsets.searchsorted(_entries(memory)))))
+    return Preview(np.sort(first.sizes)[::-1], len(distinct_keys(first.keys)))
+
+
+def _entries(memory: Memory) -> int:
+    return memory.tally_load // 2
