@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcov.arrays import Floats, Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.windows import Device
+from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.engine.scan.tasks import Selective, Task, TaskSlot
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
@@ -26,7 +26,7 @@ class Eligible:
 
     limits: Limits
     per_cost: bool = False
-    taken: Ints | None = None
+    taken: Resident[Ints] | None = None
 
     def mask(self, positions: Ints) -> Mask:
         mask, limits = np.ones(len(positions), np.bool_), self.limits
@@ -35,7 +35,7 @@ class Eligible:
         if limits.groups is not None:
             mask &= limits.groups.quotas[limits.groups.of(positions)] > 0
         if self.taken is not None:
-            mask &= ~among(positions, self.taken)
+            mask &= ~among(positions, self.taken.host)
         return mask
 
     def __call__(self, sets: Candidates) -> Candidates:

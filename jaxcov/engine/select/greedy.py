@@ -1,6 +1,6 @@
 """Exact greedy, ties to the lowest position, on sets that need not fit in memory.
 
-Sets are held at nested levels: the source or a shelf, a pool, shortlists of shortlists, and at last
+Sets are held at nested levels: the source or a store, a pool, shortlists of shortlists, and at last
 a block. Each level is filled with the best of the one above, freshly measured and without their
 covered entries, and has an upper bound on the sets that it left *outside*. A pick is proven when it
 beats that bound. When no pick can be proven, the level is filled again.
@@ -8,19 +8,20 @@ beats that bound. When no pick can be proven, the level is filled again.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.arrays import Floats, Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
-from jaxcov.engine.device.windows import Device
+from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import Limits, Prospects, rounded_up
 from jaxcov.engine.progress import progress_bar
 from jaxcov.engine.scan.tasks import Task, TaskSlot
-from jaxcov.engine.select.best import Eligible
+from jaxcov.engine.select.best import Among, Eligible
 from jaxcov.engine.select.earned import Earned
 from jaxcov.engine.select.ledger import Ledger
 from jaxcov.engine.select.level import BLOCK_LOAD, Level
@@ -110,7 +111,7 @@ class GreedySearch:
         is_promising = covered + _TYPICAL_GAIN * k * self.gains[-1] < self.bound
         left = self._highest_gains(k if is_promising else 1)
         most = left.most_for(k)
-        if self._supply.has_shelf:
+        if self._supply.has_stored_all:
             most = min(most, self._supply.prospects().most_for(k))
         self.bound = min(self.bound, covered + rounded_up(most))
         return bool(left.gains.any())
@@ -139,9 +140,9 @@ class GreedySearch:
 
     def leaves_any_gain(self) -> bool:
         """Whether some set would add anything, whatever its cost or group."""
-        others = Eligible(Limits(), taken=self._supply.taken)
-        slot = TaskSlot(Filter(NOTHING.min_gains, self._sample, self._earned.snapshot()))
-        return any(len(others(sets)) for sets in self._run.scan(slot))
+        others = Eligible(Limits(), taken=Resident(self._supply.taken))
+        gaining = Filter(NOTHING.min_gains, self._sample, self._earned.snapshot())
+        return any(self._run.scan(TaskSlot(_FindsAny(Among(others, gaining)))))
 
     def _search(self) -> None:
         supply = self._supply
@@ -189,6 +190,19 @@ class GreedySearch:
         self._earned.add(sets.batch.gather(keys, rows), are_open=True)
         self._advance(len(rows))
         return bounds
+
+
+@dataclass(frozen=True)
+class _FindsAny:
+    """The task that says whether another returns any set."""
+
+    task: Among
+
+    def __call__(self, sets: Candidates, device: Device) -> bool:
+        return len(self.task(sets, device)) > 0
+
+    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
+        return self.task.wants(positions, most_entries)
 
 
 def _measured(

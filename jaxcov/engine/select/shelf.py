@@ -65,11 +65,14 @@ class Shelf:
     """Holds sets that are free of repeats, and hands out `pool_bytes` of them at a time.
 
     They come back without their weights and costs, which are quicker to look up again than to keep.
+
+    Attributes:
+        most_gain: The highest gain of any set that has been put on it.
     """
 
     def __init__(self, pool_bytes: int) -> None:
         self._pool_bytes, self._store, self._pages = pool_bytes, Store(), list[_Page]()
-        self._page_bytes = 1 + pool_bytes // _PAGES_IN_POOL
+        self._page_bytes, self.most_gain = 1 + pool_bytes // _PAGES_IN_POOL, 0
 
     @property
     def outside(self) -> Rank:
@@ -87,6 +90,7 @@ class Shelf:
         """Add sets, which come in stream order."""
         waiting, nbytes = list[Candidates](), 0
         for sets in filter(len, chunks):
+            self.most_gain = max(self.most_gain, int(sets.gains.max()))
             waiting.append(replace(sets, weights=None))
             if (nbytes := nbytes + waiting[-1].nbytes) >= _PAGES_SORTED * self._page_bytes:
                 self._write(_emptied(waiting))

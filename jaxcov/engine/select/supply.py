@@ -11,7 +11,7 @@ from jaxcov.arrays import Floats, Ints, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
-from jaxcov.engine.device.windows import Device
+from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import Prospects
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.tasks import Task, TaskSlot
@@ -23,14 +23,18 @@ from jaxcov.engine.select.level import Level
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, contenders
 from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.shards import Holding, Shards
 from jaxcov.engine.select.shelf import Shelf
 
-# A few scans are cheaper than writing all the sets to a shelf, and most searches need no more.
-_SCANS_BEFORE_SHELF = 2
+# A few scans are cheaper than storing all the sets, and most searches need no more.
+_SCANS_BEFORE_STORING = 2
 
 
 class Supply:
     """The best sets for a search, by gain or `per_cost`, on the whole universe or on a `sample`.
+
+    A long search stores all the sets, so that it need not scan for each pool: on a `Shelf`, or on
+    a cluster in `Shards`.
 
     Attributes:
         pool: The sets that are in memory.
@@ -46,14 +50,15 @@ class Supply:
         self._sample, self._per_cost = sample, per_cost
         self._scans, self.most_gain = 0, math.inf
         self._shelf: Shelf | None = None
+        self._shards: Shards | None = None
 
     @property
     def taken(self) -> Ints:
         return np.sort(np.array(self._ledger.picks, np.int64))
 
     @property
-    def has_shelf(self) -> bool:
-        return self._shelf is not None
+    def has_stored_all(self) -> bool:
+        return self._shelf is not None or self._shards is not None
 
     def hold(self, chunks: Iterable[Candidates]) -> None:
         """Begin with these sets alone, which come in stream order."""
@@ -62,7 +67,7 @@ class Supply:
     def open(self) -> None:
         """Begin with the first scan's sets, where size ranks them, and otherwise with a scan."""
         run, sample = self._run, self._sample
-        if self._per_cost or run.problem.objective.weights is not None:
+        if self._per_cost or run.problem.objective.weights is not None or self._is_on_workers:
             self.refill()
         elif sample is None:
             first = run.first_scan().pool_for(None, 1.0)
@@ -86,19 +91,23 @@ class Supply:
         """Replace the pool by the best sets as they now stand."""
         if self._shelf is not None:
             self._shelf.put(self._drained(NOTHING, may_stay_whole=False))
-        elif self._is_shelf_due():
-            self._let_go()
-            self._shelf = Shelf(self._run.memory.shelf_bytes)
-            self._shelf.put(self._all_sets())
+        self._let_go()
+        if not self.has_stored_all and self._is_storing_due():
+            self._store_all()
+        if self._shelf is not None:
+            best, self.outside = self._shelf.take(self._ledger.left.budget), self._shelf.outside
+        elif self._shards is not None:
+            best, self.outside = self._shards.take(self._measuring), self._shards.outside
         else:
             self._scan()
             return
         task = partial(_restored, self._eligible, self._run.problem.objective)
-        self.pool = Level(list(self._run.map(task, self._shelf.take(self._ledger.left.budget))))
-        self.outside = self._shelf.outside
+        self.pool = Level(list(self._run.map(task, best)))
 
     def prospects(self) -> Prospects:
         """The last known gains of the pool's sets, and what is known of the others."""
+        if self._shards is not None:
+            return self._shards.prospects(self._measuring)
         pool = Prospects.of(self.pool.chunks, self._per_cost, self.outside.priority)
         if self._shelf is None:
             return pool
@@ -108,27 +117,45 @@ class Supply:
         own_gains = self.pool.bounds * own_charges
         return Prospects(np.append(own_gains, gains), np.append(own_charges, charges), 0.0)
 
-    def _is_shelf_due(self) -> bool:
+    @property
+    def _is_on_workers(self) -> bool:
+        """Whether workers hold the sets already, so that shards cost less than a scan would."""
+        is_numbered = self._run.problem.numbering is not None
+        return is_numbered and self._run.scanner.workers is not None and self._sample is None
+
+    def _is_storing_due(self) -> bool:
         run = self._run
-        # A sample is small by design, and a cluster's workers would have to send everything.
-        if self._sample is not None or run.scanner.workers is not None:
+        # A sample is small by design.
+        if self._sample is not None:
             return False
+        if self._is_on_workers or self._scans >= _SCANS_BEFORE_STORING:
+            return True
         # Sets are numbered because much will be covered. If they all contend, no pool will do.
         all_contend = contenders(self._ledger.picks_left).count >= run.sets
         is_large = run.problem.numbering is not None and 8 * run.scanner.load > run.pool_capacity
-        return self._scans >= _SCANS_BEFORE_SHELF or (is_large and all_contend)
+        return is_large and all_contend
 
-    def _all_sets(self) -> Iterator[Candidates]:
+    def _store_all(self) -> None:
         """Scan for every set that may be picked and would gain."""
-        task = Filter(NOTHING.min_gains, covered=self._earned.snapshot())
-        most_gain = 0
-        for sets in self._run.scan(TaskSlot(Among(self._eligible, task))):
-            most_gain = max(most_gain, int(sets.gains.max(initial=0)))
-            yield sets
-        self.most_gain = most_gain if not self._ledger.picks else math.inf
+        run = self._run
+        task = Among(self._eligible, Filter(NOTHING.min_gains, covered=self._earned.snapshot()))
+        if (workers := run.scanner.workers) is None:
+            self._shelf = Shelf(run.memory.shelf_bytes)
+            self._shelf.put(run.scan(TaskSlot(task)))
+            most_gain = self._shelf.most_gain
+        else:
+            found = run.scan(TaskSlot(Holding(task), holds=True))
+            self._shards = Shards(workers, found, run.memory.shelf_bytes)
+            most_gain = self._shards.most_gain
+        self.most_gain = math.inf if self._ledger.picks else most_gain
+
+    @property
+    def _measuring(self) -> Task[Candidates]:
+        """The task that measures the eligible sets, anywhere."""
+        gauge = Filter(NOTHING.min_gains, covered=self._earned.snapshot()).measure
+        return Among(self._eligible, gauge)
 
     def _scan(self) -> None:
-        self._let_go()
         limits, run = self._ledger.left, self._run
         has_unseen_costs = limits.costs is not None and not self._per_cost
         tells_copies_apart = has_unseen_costs or limits.groups is not None
@@ -145,7 +172,7 @@ class Supply:
     @property
     def _eligible(self) -> Eligible:
         # Only where elements earn more than once can a set that was picked still gain.
-        taken = self.taken if self._run.problem.objective.multicover > 1 else None
+        taken = Resident(self.taken) if self._run.problem.objective.multicover > 1 else None
         return Eligible(self._ledger.left, self._per_cost, taken)
 
     def _drained(self, floor: Rank, may_stay_whole: bool) -> Iterator[Candidates]:
@@ -167,7 +194,7 @@ class Supply:
 def _restored(
     eligible: Eligible, objective: Objective, sets: Candidates, device: Device
 ) -> Candidates:
-    """Of some sets from the shelf, those that may be picked, with their costs and weights."""
+    """Of some sets that were stored, those that may be picked, with their costs and weights."""
     sets = eligible(sets)
     if objective.weights is None:
         return sets

@@ -1,0 +1,229 @@
+"""Candidates that a cluster's workers hold, and from which they hand the driver the best.
+
+It is lazy greedy at a distance. Each *shard* of sets has bounds on their priorities. In a round,
+the driver names a cutoff, and each shard measures its sets above it, and lists those that stay so.
+
+A round takes a task for each shard, and the driver can take only so much at a time. So a shortlist
+that is too long stays on the workers, as a smaller *tier* of shards, which serves the next rounds.
+The tasks then grow with the data by no more than a logarithmic factor.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcov.arrays import Floats, Ints
+from jaxcov.engine.cluster.held import Held
+from jaxcov.engine.cluster.workers import Workers
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.windows import Device, choose_devices
+from jaxcov.engine.problem.limits import Prospects
+from jaxcov.engine.scan.tasks import Task
+from jaxcov.engine.select.pool import CHUNK_ENTRIES
+from jaxcov.engine.select.ranks import NOTHING, Rank
+from jaxcov.sets.batch import cuts
+
+# A tier measures at least this share of itself in a round.
+_SHARE = 1 / 8
+# The cutoff is read off so many sets of each shard, which are spread evenly over its bytes.
+SAMPLED_SETS = 256
+# For a bound on the optimum, a shard's sets are summed up in so many groups, the best the smallest.
+_PAGES = 256
+
+
+class HeldSets(NamedTuple):
+    """Some sets on a worker, with the bytes that they take and the highest of their gains."""
+
+    sets: Held[Candidates]
+    nbytes: int
+    most_gain: int
+
+    @staticmethod
+    def of(sets: Candidates) -> "HeldSets":
+        return HeldSets(Held(sets), sets.nbytes, int(sets.gains.max(initial=0)))
+
+
+@dataclass(frozen=True)
+class Holding:
+    """The task that leaves another's sets on the worker."""
+
+    task: Task[Candidates]
+
+    def __call__(self, sets: Candidates, device: Device) -> HeldSets:
+        return HeldSets.of(self.task(sets, device))
+
+
+class _Bounds(NamedTuple):
+    """The bounds of a shard's sets, and what the driver knows of them.
+
+    Attributes:
+        best: The highest of the sets' ranks.
+        sampled: The bounds of a sample of the sets, which are at these `positions`.
+    """
+
+    all: Held[Floats]
+    best: Rank
+    sampled: Floats
+    positions: Ints
+
+    @staticmethod
+    def of(sets: Candidates, bounds: Floats) -> "_Bounds":
+        ends, best = sets.set_bytes().cumsum(), bounds.argmax()
+        rows = ends.searchsorted((np.arange(SAMPLED_SETS) + 0.5) * (ends[-1] / SAMPLED_SETS))
+        rank = Rank.of(bounds[best], sets.positions[best])
+        return _Bounds(Held(bounds), rank, bounds[rows], sets.positions[rows])
+
+
+@dataclass
+class _Shard:
+    sets: Held[Candidates]
+    nbytes: int
+    bounds: _Bounds
+
+
+class Shards:
+    """Takes over the sets that a scan has left on the workers, and hands out the best of them.
+
+    Args:
+        pool_bytes: About how much of them the driver takes at a time.
+    """
+
+    def __init__(self, workers: Workers, found: Iterable[HeldSets], pool_bytes: int) -> None:
+        self._workers, self._pool_bytes = workers, pool_bytes
+        by_task = [list(run) for _, run in groupby(found, lambda each: each.sets.origin.future)]
+        self.most_gain = max((each.most_gain for run in by_task for each in run), default=0)
+        self._tiers = [_Tier(workers, by_task, NOTHING)]
+
+    @property
+    def outside(self) -> Rank:
+        """No set that the last `take` left out ranks above this."""
+        return self._tiers[-1].cutoff
+
+    def take(self, measure: Task[Candidates]) -> list[Candidates]:
+        """The best sets as they now stand, in stream order, without their weights and costs.
+
+        Args:
+            measure: Gives the exact gains of those of some sets that may be picked.
+        """
+        while len(self._tiers) > 1 and self._tiers[-1].is_spent:
+            self._tiers.pop()
+        is_new = False
+        while True:
+            tier = self._tiers[-1]
+            lists = tier.shortlists(max(self._pool_bytes, _SHARE * tier.nbytes), measure)
+            nbytes = sum(each.nbytes for each in lists)
+            # A tier that is mostly one huge set cannot be cut down.
+            if nbytes <= 2 * self._pool_bytes or (is_new and 2 * nbytes > tier.nbytes):
+                break
+            self._tiers.append(_Tier(self._workers, _runs(lists, self._pool_bytes), tier.cutoff))
+            is_new = True
+        tasks = [([each.sets for each in run],) for run in _runs(lists, self._pool_bytes // 8)]
+        fetched = self._workers.map(shortlist, tasks, holds=False)
+        return [
+            sets.slice(*rows)
+            for sets in fetched
+            for rows in cuts(sets.batch.offsets, CHUNK_ENTRIES)
+        ]
+
+    def prospects(self, measure: Task[Candidates]) -> Prospects:
+        """What all the sets would now gain, in pages that are each as good as their best set."""
+        tasks = [(shard.sets, measure) for shard in self._tiers[0].shards]
+        found = [(np.empty(0), np.empty(0)), *self._workers.map(pages, tasks, holds=False)]
+        priorities, charges = map(np.concatenate, zip(*found, strict=True))
+        return Prospects(priorities * charges, charges, 0.0)
+
+
+class _Tier:
+    """Shards of the sets that ranked above a `floor`.
+
+    Attributes:
+        cutoff: The last round's. All the sets that ranked above it were on its shortlists.
+    """
+
+    def __init__(self, workers: Workers, runs: Iterable[Sequence[HeldSets]], floor: Rank) -> None:
+        tasks = [([each.sets for each in run],) for run in runs if any(each.nbytes for each in run)]
+        self.shards = list(workers.map(make_shard, tasks))
+        self.nbytes = sum(shard.nbytes for shard in self.shards)
+        self._workers, self._floor, self.cutoff = workers, floor, Rank(np.inf, np.inf)
+
+    @property
+    def is_spent(self) -> bool:
+        return self.cutoff == self._floor
+
+    def shortlists(self, nbytes: float, measure: Task[Candidates]) -> list[HeldSets]:
+        """Lower the cutoff so that about so many more bytes are measured, and make a round."""
+        self.cutoff = cutoff = self._next_cutoff(nbytes)
+        shards = [shard for shard in self.shards if shard.bounds.best > cutoff]
+        tasks = [(shard.sets, shard.bounds.all, cutoff, measure) for shard in shards]
+        lists = []
+        for shard, (bounds, best) in zip(
+            shards, self._workers.map(measure_shard, tasks), strict=True
+        ):
+            shard.bounds = bounds
+            lists.append(best)
+        return lists
+
+    def _next_cutoff(self, nbytes: float) -> Rank:
+        """Sets above the last cutoff are not counted, as most have been picked or have fallen."""
+        if not self.shards:
+            return self._floor
+        bounds = np.concatenate([shard.bounds.sampled for shard in self.shards])
+        positions = np.concatenate([shard.bounds.positions for shard in self.shards])
+        shares = np.repeat([shard.nbytes / SAMPLED_SETS for shard in self.shards], SAMPLED_SETS)
+        order = np.lexsort((positions, -bounds))
+        order = order[len(self.cutoff.rows_above(bounds, positions)) :]
+        for row in order[shares[order].cumsum() > nbytes]:
+            # A large set may be in the sample many times, and the cutoff must get past it.
+            if (rank := Rank.of(bounds[row], positions[row])) < self.cutoff:
+                return max(rank, self._floor)
+        return self._floor
+
+
+def _runs(lists: Iterable[HeldSets], nbytes: int) -> Iterator[list[HeldSets]]:
+    """Join consecutive shortlists until they have so many bytes."""
+    run, total = list[HeldSets](), 0
+    for each in (each for each in lists if each.nbytes):
+        run.append(each)
+        if (total := total + each.nbytes) >= nbytes:
+            yield run
+            run, total = [], 0
+    if run:
+        yield run
+
+
+def make_shard(chunks: Sequence[Held[Candidates]]) -> _Shard:
+    sets = Candidates.join([chunk.get() for chunk in chunks if len(chunk.get())])
+    return _Shard(Held(sets), sets.nbytes, _Bounds.of(sets, sets.priorities))
+
+
+def measure_shard(
+    shard: Held[Candidates], last_bounds: Held[Floats], cutoff: Rank, measure: Task[Candidates]
+) -> tuple[_Bounds, HeldSets]:
+    """A shard's new bounds, and its sets that still rank above the cutoff."""
+    sets, bounds = shard.get(), last_bounds.get().copy()
+    rows = cutoff.rows_above(bounds, sets.positions)
+    fresh = measure(sets.take(rows), choose_devices(None)[0])
+    bounds[rows] = 0
+    bounds[sets.positions.searchsorted(fresh.positions)] = fresh.priorities
+    best = fresh.take(cutoff.rows_above(fresh.priorities, fresh.positions))
+    return _Bounds.of(sets, bounds), HeldSets.of(best.narrowed(cutoff.min_gains))
+
+
+def shortlist(chunks: Sequence[Held[Candidates]]) -> Candidates:
+    """Weights and costs are quicker to look up again than to send."""
+    return Candidates.join([replace(chunk.get(), weights=None, costs=None) for chunk in chunks])
+
+
+def pages(shard: Held[Candidates], measure: Task[Candidates]) -> tuple[Floats, Floats]:
+    """Each page's highest priority, and what its sets cost in all, or else their number."""
+    sets = measure(shard.get(), choose_devices(None)[0])
+    if not len(sets):
+        return np.empty(0), np.empty(0)
+    priorities = sets.priorities
+    order = np.argsort(-priorities)
+    starts = np.unique(np.geomspace(1, len(sets), _PAGES).astype(np.int64).clip(1) - 1)
+    charges = np.ones(len(sets)) if sets.costs is None else sets.costs[order]
+    return priorities[order[starts]], np.add.reduceat(charges, starts)
