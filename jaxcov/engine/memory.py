@@ -52,9 +52,19 @@ class Memory:
         return min(self.limit // 32, 1 << 23)
 
     @property
+    def chunk_load(self) -> int:
+        """Words that a worker reads in one task, to hold what it makes of them."""
+        return self.task_load * 7 // 4
+
+    @property
     def task_counts(self) -> int:
-        """Counts of elements that a worker merges in one task, at about 50 bytes each."""
-        return max(self.task_load // 2, FEWEST_SORTED)
+        """Counts of elements that a worker merges in one task, at about 35 bytes each."""
+        return max(self.task_load, FEWEST_SORTED)
+
+    @property
+    def shard_bytes(self) -> int:
+        """For the sets that a worker measures in one task."""
+        return 8 * self.task_load
 
     @property
     def block_entries(self) -> int:

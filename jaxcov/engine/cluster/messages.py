@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-_FEWEST_DIFFERENCED = 64
+_FEWEST_RECODED = 64
 _LENGTH_BYTES = 8
 
 
@@ -22,16 +22,28 @@ class _Pickler(pickle.Pickler):
         return self._reference_to(value)
 
     def reducer_override(self, value: object) -> Any:
-        """Positions and offsets rise, and so do the keys of many sets. Their steps pack well."""
-        if type(value) is not np.ndarray or value.dtype not in (np.int64, np.uint64, np.uint32):
+        if type(value) is not np.ndarray or value.size < _FEWEST_RECODED:
             return NotImplemented
-        if value.size < _FEWEST_DIFFERENCED:
-            return NotImplemented
-        signed = value.ravel().view(f"i{value.itemsize}")
-        steps = np.diff(signed, prepend=signed.dtype.type(0))
-        if steps.min() < -(2**31) or steps.max() >= 2**31:
-            return NotImplemented
-        return _from_steps, (steps.astype(np.int32), value.dtype, value.shape)
+        if value.dtype in (np.int64, np.uint64, np.uint32):
+            return _as_steps(value)
+        return _as_integers(value) if value.dtype == np.float64 else NotImplemented
+
+
+def _as_integers(values: NDArray[Any]) -> Any:
+    """Costs are often small whole numbers, which are much quicker to compress as such."""
+    if not 0 <= values.min() <= values.max() < 2**32:
+        return NotImplemented
+    integers = values.astype(np.min_scalar_type(int(values.max())))
+    return (np.asarray, (integers, values.dtype)) if (integers == values).all() else NotImplemented
+
+
+def _as_steps(values: NDArray[Any]) -> Any:
+    """Positions and offsets rise, and so do the keys of many sets. Their steps pack well."""
+    signed = values.ravel().view(f"i{values.itemsize}")
+    steps = np.diff(signed, prepend=signed.dtype.type(0))
+    if steps.min() < -(2**31) or steps.max() >= 2**31:
+        return NotImplemented
+    return _from_steps, (steps.astype(np.int32), values.dtype, values.shape)
 
 
 def _from_steps(steps: NDArray[Any], dtype: Any, shape: tuple[int, ...]) -> NDArray[Any]:

@@ -29,8 +29,11 @@ from jaxcov.engine.numbering.tallies import (
 )
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.progress import progress_bar
-from jaxcov.sets.batch import Batch, offsets_of
+from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs
+
+# NumPy copies records field by field, and plain bytes many times as fast.
+_RAW_COUNT = np.dtype((np.void, COUNT.itemsize))
 
 # For each chunk, its batches' arrays of counts, and their total length.
 _Family: TypeAlias = list[tuple[OnWorker[list[NDArray[Any]]], int]]
@@ -117,13 +120,14 @@ def _by_partition(
 
 
 def _no_counts() -> Batch:
-    return Batch(np.zeros(1, np.int64), np.empty(0, COUNT))
+    return Batch(np.zeros(1, np.int64), np.empty(0, _RAW_COUNT))
 
 
 def _cells(chunk: OnWorker[list[NDArray[Any]]], bits: int) -> Batch:
     firsts = np.array([index << 64 - bits for index in range(1 << bits)], np.uint64)
     rows = [
-        Batch(np.append(each["hash"].searchsorted(firsts), len(each)), each) for each in chunk()
+        Batch(np.append(each["hash"].searchsorted(firsts), len(each)), each.view(_RAW_COUNT))
+        for each in chunk()
     ]
     return stacked(rows, 1 << bits)
 
@@ -132,28 +136,26 @@ def code(
     partition: Sequence[OnWorker[Batch]], valuation: Valuation, shared_bits: int, capacity: int
 ) -> tuple[Held[Batch], Bundles]:
     """Code the first family's counts in one partition, with ids from 0, `capacity` at a time."""
-    families, space = [family() for family in partition], IdSpace()
-    bits = (sum(len(family.keys) for family in families) // capacity).bit_length()
-    codes = np.empty(len(families[0].keys), np.int64)
-    for places in zip(*(_ranges(each.keys, shared_bits, bits) for each in families), strict=True):
-        counts = [family.keys.take(own) for family, own in zip(families, places, strict=True)]
-        found, bundles = coded(counts, valuation, shared_bits + bits)
-        codes[places[0]] = found + (found >= 0) * space.add(bundles)
-    is_narrow = max(codes.max(initial=0), -codes.min(initial=0)) < 2**31
-    narrow: NDArray[Any] = codes.astype(np.int32) if is_narrow else codes
-    return Held(Batch(families[0].offsets, narrow)), space.joined()
+    cells, space = [family() for family in partition], IdSpace()
+    families = [each.keys.view(COUNT) for each in cells]
+    bits = (sum(map(len, families)) // capacity).bit_length()
+    codes: NDArray[Any] = np.empty(len(families[0]), np.int32)
+    for places in zip(*(_ranges(each, shared_bits, bits) for each in families), strict=True):
+        found, bundles = coded(list(map(np.take, families, places)), valuation, shared_bits + bits)
+        found += (found >= 0) * space.add(bundles)
+        if max(found.max(initial=0), -found.min(initial=0)) >= 2**31:
+            codes = codes.astype(np.int64, copy=False)
+        codes[places[0]] = found
+    return Held(Batch(cells[0].offsets, codes)), space.joined()
 
 
 def _ranges(counts: NDArray[Any], shared_bits: int, bits: int) -> Iterator[NDArray[np.int64]]:
     """For each value of the `bits` that follow the shared ones, the places of its counts."""
-    digits = (counts["hash"] >> np.uint64(64 - shared_bits - bits)).astype(
-        np.min_scalar_type(2**bits)
-    )
+    digits = np.empty(len(counts), np.min_scalar_type(1 << bits))
+    np.right_shift(counts["hash"], np.uint64(64 - shared_bits - bits), out=digits, casting="unsafe")
     digits &= (1 << bits) - 1
-    order, edges = (
-        digits.argsort(kind="stable"),
-        offsets_of(np.bincount(digits, minlength=1 << bits)),
-    )
+    order = digits.argsort(kind="stable")
+    edges = digits.searchsorted(np.arange((1 << bits) + 1, dtype=digits.dtype), sorter=order)
     return (order[start:stop] for start, stop in pairwise(edges.tolist()))
 
 

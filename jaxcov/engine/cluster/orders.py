@@ -72,10 +72,9 @@ def reporting(order: Order, inputs: Sequence[Outcome]) -> Outcome:
     return Outcome([pack(each, reference_to) for each in _result(order, inputs)], values)
 
 
-def messages_of(outcome: Outcome, start: int, count: int | None) -> tuple[list[bytes], str, bool]:
-    """Some of an outcome's messages, where they were made, and whether there are more."""
-    stop = len(outcome.messages) if count is None else start + count
-    return outcome.messages[start:stop], outcome.worker, stop < len(outcome.messages)
+def messages_of(outcome: Outcome, start: int, count: int | None) -> Outcome:
+    """An outcome's messages from `start` on, or so many of them, without its values."""
+    return Outcome(outcome.messages[start:][:count], [])
 
 
 def _result(order: Order, inputs: Sequence[Outcome]) -> Any:

@@ -1,7 +1,7 @@
 """Parts of the source whose sets the workers hold, because they took work to make."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -19,10 +19,8 @@ from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart, Part
 from jaxcov.sets.pieces import CostlyPiece, Wanted
 
+T = TypeVar("T")
 P = TypeVar("P", bound=AnyPart)
-
-# With several tasks for each thread, none waits long for the last one to end.
-_TASKS_PER_THREAD = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +42,20 @@ class HeldPart:
         return self.batches(load, signs)
 
 
-def shared_out(parts: Sequence[P], workers: Workers, memory: Memory) -> list[Sequence[P]]:
-    """Divide parts into runs of about equal load, each of which is a task's worth at most."""
-    offsets, threads = (
-        offsets_of(np.array([part.load for part in parts], np.int64)),
-        workers.threads(),
-    )
-    turns = max(_TASKS_PER_THREAD, math.ceil(offsets[-1] / memory.task_load / threads))
-    middles = (offsets[:-1] + offsets[1:]) / 2
-    edges = middles.searchsorted(np.linspace(0, offsets[-1], turns * threads + 1))
-    return [parts[start:stop] for start, stop in pairwise(np.unique(edges).tolist())]
+def shared_out(
+    items: Sequence[T], sizes: Iterable[int], most: int, threads: int
+) -> list[Sequence[T]]:
+    """Divide items into runs of about equal size, up to `most`, and as many for each thread."""
+    offsets = offsets_of(np.fromiter(sizes, np.int64))
+    count = threads * max(1, math.ceil(offsets[-1] / most / threads))
+    edges = ((offsets[:-1] + offsets[1:]) / 2).searchsorted(np.linspace(0, offsets[-1], count + 1))
+    edges[-1] = len(items)
+    return [items[start:stop] for start, stop in pairwise(np.unique(edges).tolist())]
+
+
+def chunked(parts: Sequence[P], workers: Workers, memory: Memory) -> list[Sequence[P]]:
+    """Divide parts into the runs that one task each reads, and holds the outcome of."""
+    return shared_out(parts, (part.load for part in parts), memory.chunk_load, workers.threads())
 
 
 class _Tokenised(NamedTuple):
@@ -65,7 +67,7 @@ class HeldDocuments:
     """Has the workers tokenise some documents, once, and keep their sets as `parts`."""
 
     def __init__(self, parts: Sequence[Part], workers: Workers, memory: Memory) -> None:
-        self._workers, self._runs = workers, shared_out(parts, workers, memory)
+        self._workers, self._runs = workers, chunked(parts, workers, memory)
         self._held = [
             workers.hold(tokenise, run, memory.batch_load, priority=-run[0].start)
             for run in self._runs
@@ -77,12 +79,10 @@ class HeldDocuments:
 
     def fetch_token_counts(self, progress: bool | None) -> None:
         """Tell the driver's pieces how many tokens their documents have."""
-        jobs = [
-            self._workers.start(token_counts, held, priority=1, holds=False) for held in self._held
-        ]
+        found = self._workers.map(token_counts, [(held,) for held in self._held], holds=False)
         with progress_bar(progress, "tokenising", sum(map(_rows, self._runs))) as advance:
-            for run, job in zip(self._runs, jobs, strict=True):
-                for part, counts in zip(run, self._workers.results(job), strict=True):
+            for run, own in zip(self._runs, found, strict=True):
+                for part, counts in zip(run, own, strict=True):
                     _documents(part).token_counts = counts
                 advance(_rows(run))
 

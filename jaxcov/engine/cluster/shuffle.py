@@ -47,7 +47,7 @@ def _stage(
     ranges = list(_runs(widths, math.ceil(len(widths) / branches)))
     edges = [0, *accumulate(map(sum, ranges))]
     # Later stages go first, so that few pieces wait at a time.
-    pieces = [workers.hold_each(len(ranges), split, each, edges, priority=depth) for each in blocks]
+    pieces = workers.hold_pieces(split, [(each, edges) for each in blocks], len(ranges), depth)
     results = []
     for own_widths, own_pieces in zip(ranges, zip(*pieces, strict=True), strict=True):
         taller = [partial(_joined, run, sum(own_widths)) for run in _runs(own_pieces, branches)]

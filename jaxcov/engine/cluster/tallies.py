@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from jaxcov.engine.cluster.held import Held
-from jaxcov.engine.cluster.parts import shared_out
+from jaxcov.engine.cluster.parts import chunked
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.tallies import (
@@ -33,7 +33,7 @@ class Chunk(NamedTuple):
 
 
 def start_tallying(parts: Sequence[AnyPart], workers: Workers, memory: Memory) -> Iterator[Chunk]:
-    runs = shared_out(parts, workers, memory)
+    runs = chunked(parts, workers, memory)
     return workers.map(tally, [(run, memory.tally_load) for run in runs])
 
 

@@ -2,11 +2,13 @@
 
 import sys
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import product
 from operator import getitem
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary, WeakSet
 
 import jax
@@ -21,6 +23,9 @@ from jaxcov.engine.device.windows import Resident
 
 T = TypeVar("T")
 
+Tasks: TypeAlias = Iterable[Sequence[Any]]
+"""The arguments of each of some tasks."""
+
 LARGE_BYTES = 1 << 16
 """A `Resident` or a `Bitmap` of this size is sent once, and not with every task."""
 
@@ -28,6 +33,9 @@ LARGE_BYTES = 1 << 16
 _UPLOAD_BYTES = 1 << 22
 # Tasks that only take a result apart go first, since they let Dask free the whole.
 _AT_ONCE = 1 << 30
+# Next come those that the driver waits for. They too use up what other tasks have made.
+_SOON = 1 << 20
+_FETCHED_TOGETHER = 8
 # Dask knows tasks of this name to be trivial, and so leaves them with their input.
 _TRIVIAL = "split-shuffle"
 
@@ -37,13 +45,13 @@ class Job(Generic[T]):
     """A task that is under way.
 
     Attributes:
-        first_messages: The task that has its first messages, unless it holds nothing else itself.
-        at_a_time: How many messages the driver may fetch together, if not all.
+        outcome: The task itself.
+        report: The same, or one that has only its messages, or the first `at_a_time` of them.
     """
 
     outcome: Future
-    first_messages: Future | None
-    at_a_time: int | None
+    report: Future
+    at_a_time: int | None = None
 
 
 class Workers:
@@ -100,20 +108,34 @@ class Workers:
     ) -> Held[T]:
         """Start a function whose result stays on the workers, and on that `worker` if it can."""
         place = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
-        future = self._order(orders.holding, function, arguments, priority=priority, **place)
+        [future] = self._order(orders.holding, function, [arguments], priority=priority, **place)
         return Held.at(Origin(future, 0, worker))
 
-    def hold_each(
-        self, count: int, function: Callable[..., Iterable[T]], *arguments: Any, priority: int = 0
-    ) -> list[Held[T]]:
-        """Like `hold`, for a function with so many results, which Dask may move one by one."""
-        whole = self._order(orders.holding_each, function, arguments, priority=priority)
-        keys = [_key(_TRIVIAL) for _ in range(count)]
-        parts = self._client.map(
-            getitem, [whole] * count, range(count), key=keys, priority=_AT_ONCE
-        )
-        self._futures.update(parts)
-        return [Held.at(Origin(future, 0)) for future in parts]
+    def hold_pieces(
+        self, function: Callable[..., Iterable[T]], tasks: Tasks, count: int, priority: int
+    ) -> list[list[Held[T]]]:
+        """Start tasks that each have `count` results, which Dask may then move one by one."""
+        wholes = self._order(orders.holding_each, function, tasks, priority=priority)
+        parts = self._submit(_TRIVIAL, getitem, product(wholes, range(count)), priority=_AT_ONCE)
+        pieces = [Held.at(Origin(future, 0)) for future in parts]
+        return [pieces[start : start + count] for start in range(0, len(pieces), count)]
+
+    def map(self, function: Callable[..., T], tasks: Tasks, holds: bool = True) -> Iterator[T]:
+        """Start some tasks, all at once, and yield their results in order.
+
+        Args:
+            holds: Whether those may contain `Held` values, which takes a second task for each.
+        """
+        outcomes = self._order(orders.reporting, _Once(function), tasks, priority=_SOON)
+        reports = self._messages(outcomes, 0, None) if holds else outcomes
+        return self._in_turn(deque(map(Job, outcomes, reports)))
+
+    def _in_turn(self, jobs: deque[Job[T]]) -> Iterator[T]:
+        while jobs:
+            # Fetching several results costs the scheduler no more than fetching one.
+            some = [jobs.popleft() for _ in range(min(len(jobs), _FETCHED_TOGETHER))]
+            for job, report in zip(some, self._fetch([job.report for job in some]), strict=True):
+                yield from self._unpacked(job, report)
 
     def start(
         self,
@@ -123,61 +145,54 @@ class Workers:
         holds: bool = True,
         at_a_time: int | None = None,
     ) -> Job[T]:
-        """Start a function whose results the driver will take.
-
-        Args:
-            holds: Whether they may contain `Held` values, which takes a second task.
-        """
-        outcome = self._order(orders.reporting, function, arguments, priority=priority)
-        is_apart = holds or at_a_time is not None
-        return Job(outcome, self._messages(outcome, 0, at_a_time) if is_apart else None, at_a_time)
+        """Start one task that has many results, for the driver to take `at_a_time`, or all."""
+        outcomes = self._order(orders.reporting, function, [arguments], priority=priority)
+        reports = self._messages(outcomes, 0, at_a_time) if holds or at_a_time else outcomes
+        return Job(outcomes[0], reports[0], at_a_time)
 
     def results(self, job: Job[T]) -> Iterator[T]:
         """Wait for a job, and yield its results."""
-        part, taken = job.first_messages, 0
+        part, taken = job.report, 0
         while True:
-            if part is None:
-                messages, worker, has_more = orders.messages_of(self._value(job.outcome), 0, None)
-            else:
-                messages, worker, has_more = self._value(part)
-            for message in messages:
-                self.bytes_returned += len(message)
-                yield unpack(message, _HeldBy(job.outcome, worker))
-            if not has_more:
+            [report] = self._fetch([part])
+            yield from self._unpacked(job, report)
+            if len(report.messages) != job.at_a_time:
                 return
-            taken += len(messages)
-            part = self._messages(job.outcome, taken, job.at_a_time)
-
-    def map(
-        self, function: Callable[..., T], arguments: Iterable[Sequence[Any]], holds: bool = True
-    ) -> Iterator[T]:
-        """Start a function on each of some lists of arguments, and yield the results in order."""
-        jobs = [
-            self.start(_Once(function), *each, priority=-turn, holds=holds)
-            for turn, each in enumerate(arguments)
-        ]
-        jobs.reverse()
-        return (result for _ in range(len(jobs)) for result in self.results(jobs.pop()))
+            taken += job.at_a_time
+            [part] = self._messages([job.outcome], taken, job.at_a_time)
 
     def cancel(self, jobs: Iterable[Job[Any]]) -> None:
         if futures := [job.outcome for job in jobs]:
             self._client.cancel(futures)
 
-    def _value(self, future: Future) -> Any:
+    def _fetch(self, futures: list[Future]) -> list[orders.Outcome]:
         try:
-            return future.result()
+            return list(self._client.gather(futures))
         except Exception:
             # A worker that has joined with other code may fail before it can say so.
             self.threads()
             raise
 
-    def _messages(self, outcome: Future, start: int, count: int | None) -> Future:
-        return self._submit(_TRIVIAL, orders.messages_of, outcome, start, count, priority=_AT_ONCE)
+    def _unpacked(self, job: Job[T], report: orders.Outcome) -> Iterator[T]:
+        for message in report.messages:
+            self.bytes_returned += len(message)
+            yield unpack(message, lambda place: Held.at(Origin(job.outcome, place, report.worker)))
+
+    def _messages(self, outcomes: list[Future], start: int, count: int | None) -> list[Future]:
+        tasks = [(outcome, start, count) for outcome in outcomes]
+        return self._submit(_TRIVIAL, orders.messages_of, tasks, priority=_AT_ONCE)
 
     def _order(
-        self, task: Any, function: Callable[..., Any], arguments: Sequence[Any], **options: Any
-    ) -> Future:
-        """Submit one of the tasks in `orders`. Held values and large ones become its inputs."""
+        self, wrapper: Any, function: Callable[..., Any], tasks: Tasks, **options: Any
+    ) -> list[Future]:
+        """Submit tasks that call a function through one of the wrappers in `orders`."""
+        packed = [self._packed(function, arguments) for arguments in tasks]
+        return self._submit(function.__name__, wrapper, packed, **options)
+
+    def _packed(
+        self, function: Callable[..., Any], arguments: Sequence[Any]
+    ) -> tuple[orders.Order, list[Future]]:
+        """An order, and the inputs that hold what is left out of it."""
         inputs: dict[Future, int] = {}
         near: list[str] = []
 
@@ -189,8 +204,7 @@ class Workers:
             near.extend([worker] if worker else [])
             return orders.Reference(inputs.setdefault(future, len(inputs)), place, held is value)
 
-        order = orders.Order(pack((function, arguments), reference_to), self._code)
-        return self._submit(function.__name__, task, order, list(inputs), **options)
+        return orders.Order(pack((function, arguments), reference_to), self._code), list(inputs)
 
     def _sent(self, value: object, near: Sequence[str]) -> Held[Any] | None:
         """A value's copy on the workers, if it is large state that tasks share.
@@ -213,29 +227,20 @@ class Workers:
     def _uploaded(self, resident: Resident[Any]) -> Held[Any]:
         # What `scatter` sends is gone for good when the workers that hold it die.
         message = pack(resident)
-        starts = range(0, len(message), _UPLOAD_BYTES)
-        pieces = [self.hold(bytes, message[at : at + _UPLOAD_BYTES]) for at in starts]
-        return self.hold(shared_state, pieces)
+        *first, last = (
+            message[at : at + _UPLOAD_BYTES] for at in range(0, len(message), _UPLOAD_BYTES)
+        )
+        return self.hold(shared_state, [self.hold(bytes, piece) for piece in first], last)
 
-    def _submit(self, name: str, *task: Any, **options: Any) -> Future:
-        self._futures.add(future := self._client.submit(*task, key=_key(name), **options))
-        return future
-
-
-def _key(name: str) -> str:
-    """A task's key, which no other has: Dask would otherwise share results between calls."""
-    return f"{name.strip('_')}-{uuid.uuid4().hex}"
-
-
-@dataclass(frozen=True)
-class _HeldBy:
-    """Makes the references to the values that a task holds."""
-
-    outcome: Future
-    worker: str
-
-    def __call__(self, place: int) -> Held[Any]:
-        return Held.at(Origin(self.outcome, place, self.worker))
+    def _submit(self, name: str, function: Any, tasks: Tasks, **options: Any) -> list[Future]:
+        if not (columns := list(zip(*tasks, strict=True))):
+            return []
+        # With keys of its own making, Dask would share results between calls.
+        token = uuid.uuid4().hex
+        keys = [f"{name}-{token}{turn:08}" for turn in range(len(columns[0]))]
+        futures: list[Future] = self._client.map(function, *columns, key=keys, **options)
+        self._futures.update(futures)
+        return futures
 
 
 class _Once(Generic[T]):
@@ -248,7 +253,7 @@ class _Once(Generic[T]):
         return [self._function(*arguments)]
 
 
-def shared_state(pieces: Sequence[Held[bytes]]) -> Resident[Any]:
+def shared_state(pieces: Sequence[Held[bytes]], last: bytes) -> Resident[Any]:
     """On a worker: state that later tasks share, along with its copy on the device."""
-    resident: Resident[Any] = unpack(b"".join(piece.get() for piece in pieces))
+    resident: Resident[Any] = unpack(b"".join([*(piece.get() for piece in pieces), last]))
     return resident

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Floats, Ints
+from jaxcov.sets.distinct import in_rising_order
 
 ANY_GAIN = 1e-250
 """Below every gain for its cost, except none at all."""
@@ -38,6 +39,12 @@ class Rank(NamedTuple):
 
 NOTHING = Rank(0.0, np.inf)
 """Loses to every set that gains something, and beats every set that does not."""
+
+
+def falling_order(priorities: Floats) -> Ints:
+    """The rows of some sets that are in stream order, from the highest rank to the lowest."""
+    # Floats that are not negative sort as their bits do, and the complement puts the highest first.
+    return in_rising_order(~priorities.view(np.uint64))[1]
 
 
 def best_rows(

@@ -10,24 +10,26 @@ The tasks then grow with the data by no more than a logarithmic factor.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.cluster.held import Held
-from jaxcov.engine.cluster.workers import Workers
+from jaxcov.engine.cluster.parts import shared_out
+from jaxcov.engine.cluster.workers import Tasks, Workers
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, choose_devices
+from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.limits import Prospects
 from jaxcov.engine.scan.tasks import Task
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
-from jaxcov.engine.select.ranks import NOTHING, Rank
-from jaxcov.sets.batch import cuts
+from jaxcov.engine.select.ranks import NOTHING, Rank, falling_order
+from jaxcov.sets.batch import cuts, offsets_of
 
 # A tier measures at least this share of itself in a round.
 _SHARE = 1 / 8
+_MOST_GROWTH = 2
 # The cutoff is read off so many sets of each shard, which are spread evenly over its bytes.
 SAMPLED_SETS = 256
 # For a bound on the optimum, a shard's sets are summed up in so many groups, the best the smallest.
@@ -87,15 +89,13 @@ class _Shard:
 class Shards:
     """Takes over the sets that a scan has left on the workers, and hands out the best of them.
 
-    Args:
-        pool_bytes: About how much of them the driver takes at a time.
+    The driver takes about as much of them at a time as it would from a shelf.
     """
 
-    def __init__(self, workers: Workers, found: Iterable[HeldSets], pool_bytes: int) -> None:
-        self._workers, self._pool_bytes = workers, pool_bytes
-        by_task = [list(run) for _, run in groupby(found, lambda each: each.sets.origin.future)]
-        self.most_gain = max((each.most_gain for run in by_task for each in run), default=0)
-        self._tiers = [_Tier(workers, by_task, NOTHING)]
+    def __init__(self, workers: Workers, found: Iterable[HeldSets], memory: Memory) -> None:
+        self._workers, self._memory, lists = workers, memory, list(found)
+        self.most_gain = max((each.most_gain for each in lists), default=0)
+        self._tiers = [_Tier(workers, lists, NOTHING, memory)]
 
     @property
     def outside(self) -> Rank:
@@ -110,17 +110,17 @@ class Shards:
         """
         while len(self._tiers) > 1 and self._tiers[-1].is_spent:
             self._tiers.pop()
-        is_new = False
+        is_new, pool_bytes = False, self._memory.shelf_bytes
         while True:
             tier = self._tiers[-1]
-            lists = tier.shortlists(max(self._pool_bytes, _SHARE * tier.nbytes), measure)
+            lists = tier.shortlists(measure)
             nbytes = sum(each.nbytes for each in lists)
             # A tier that is mostly one huge set cannot be cut down.
-            if nbytes <= 2 * self._pool_bytes or (is_new and 2 * nbytes > tier.nbytes):
+            if nbytes <= 2 * pool_bytes or (is_new and 2 * nbytes > tier.nbytes):
                 break
-            self._tiers.append(_Tier(self._workers, _runs(lists, self._pool_bytes), tier.cutoff))
+            self._tiers.append(_Tier(self._workers, lists, tier.cutoff, self._memory))
             is_new = True
-        tasks = [([each.sets for each in run],) for run in _runs(lists, self._pool_bytes // 8)]
+        tasks = _runs(lists, pool_bytes, self._workers)
         fetched = self._workers.map(shortlist, tasks, holds=False)
         return [
             sets.slice(*rows)
@@ -143,19 +143,21 @@ class _Tier:
         cutoff: The last round's. All the sets that ranked above it were on its shortlists.
     """
 
-    def __init__(self, workers: Workers, runs: Iterable[Sequence[HeldSets]], floor: Rank) -> None:
-        tasks = [([each.sets for each in run],) for run in runs if any(each.nbytes for each in run)]
-        self.shards = list(workers.map(make_shard, tasks))
+    def __init__(
+        self, workers: Workers, lists: list[HeldSets], floor: Rank, memory: Memory
+    ) -> None:
+        self.shards = list(workers.map(make_shard, _runs(lists, memory.shard_bytes, workers)))
         self.nbytes = sum(shard.nbytes for shard in self.shards)
         self._workers, self._floor, self.cutoff = workers, floor, Rank(np.inf, np.inf)
+        self._wanted = self._step = max(memory.shelf_bytes, _SHARE * self.nbytes)
 
     @property
     def is_spent(self) -> bool:
         return self.cutoff == self._floor
 
-    def shortlists(self, nbytes: float, measure: Task[Candidates]) -> list[HeldSets]:
-        """Lower the cutoff so that about so many more bytes are measured, and make a round."""
-        self.cutoff = cutoff = self._next_cutoff(nbytes)
+    def shortlists(self, measure: Task[Candidates]) -> list[HeldSets]:
+        """Lower the cutoff, and make a round."""
+        self.cutoff = cutoff = self._next_cutoff(self._step)
         shards = [shard for shard in self.shards if shard.bounds.best > cutoff]
         tasks = [(shard.sets, shard.bounds.all, cutoff, measure) for shard in shards]
         lists = []
@@ -164,10 +166,16 @@ class _Tier:
         ):
             shard.bounds = bounds
             lists.append(best)
+        # Where most of the sets fall short, the next round measures more.
+        shortfall = self._wanted / max(1, sum(each.nbytes for each in lists))
+        self._step = max(self._wanted, self._step * min(shortfall, _MOST_GROWTH))
         return lists
 
     def _next_cutoff(self, nbytes: float) -> Rank:
-        """Sets above the last cutoff are not counted, as most have been picked or have fallen."""
+        """The rank that about so many bytes of sets exceed.
+
+        Those above the last cutoff are not counted, as most have been picked or have fallen.
+        """
         if not self.shards:
             return self._floor
         bounds = np.concatenate([shard.bounds.sampled for shard in self.shards])
@@ -182,20 +190,15 @@ class _Tier:
         return self._floor
 
 
-def _runs(lists: Iterable[HeldSets], nbytes: int) -> Iterator[list[HeldSets]]:
-    """Join consecutive shortlists until they have so many bytes."""
-    run, total = list[HeldSets](), 0
-    for each in (each for each in lists if each.nbytes):
-        run.append(each)
-        if (total := total + each.nbytes) >= nbytes:
-            yield run
-            run, total = [], 0
-    if run:
-        yield run
+def _runs(lists: Sequence[HeldSets], most_bytes: int, workers: Workers) -> Tasks:
+    """The arguments of tasks that each join some consecutive lists."""
+    lists = [each for each in lists if each.nbytes]
+    sets, sizes = [each.sets for each in lists], [each.nbytes for each in lists]
+    return [(run,) for run in shared_out(sets, sizes, most_bytes, workers.threads())]
 
 
 def make_shard(chunks: Sequence[Held[Candidates]]) -> _Shard:
-    sets = Candidates.join([chunk.get() for chunk in chunks if len(chunk.get())])
+    sets = Candidates.join([chunk.get() for chunk in chunks])
     return _Shard(Held(sets), sets.nbytes, _Bounds.of(sets, sets.priorities))
 
 
@@ -205,11 +208,20 @@ def measure_shard(
     """A shard's new bounds, and its sets that still rank above the cutoff."""
     sets, bounds = shard.get(), last_bounds.get().copy()
     rows = cutoff.rows_above(bounds, sets.positions)
-    fresh = measure(sets.take(rows), choose_devices(None)[0])
-    bounds[rows] = 0
-    bounds[sets.positions.searchsorted(fresh.positions)] = fresh.priorities
-    best = fresh.take(cutoff.rows_above(fresh.priorities, fresh.positions))
-    return _Bounds.of(sets, bounds), HeldSets.of(best.narrowed(cutoff.min_gains))
+    bounds[rows], lists = 0, []
+    for fresh in _measured(sets, rows, measure):
+        bounds[sets.positions.searchsorted(fresh.positions)] = priorities = fresh.priorities
+        best = fresh.take(cutoff.rows_above(priorities, fresh.positions))
+        lists.append(best.narrowed(cutoff.min_gains))
+    return _Bounds.of(sets, bounds), HeldSets.of(Candidates.join(lists))
+
+
+def _measured(sets: Candidates, rows: Ints, measure: Task[Candidates]) -> Iterator[Candidates]:
+    """Measure some of the sets, as many at a time as stay in the processor's cache."""
+    [device] = choose_devices(None)
+    for start, stop in cuts(offsets_of(sets.sizes[rows]), CHUNK_ENTRIES):
+        first, last = (int(rows[start]), int(rows[stop - 1]) + 1) if len(rows) else (0, 0)
+        yield measure(sets.slice(first, last).take(rows[start:stop] - first), device)
 
 
 def shortlist(chunks: Sequence[Held[Candidates]]) -> Candidates:
@@ -219,11 +231,14 @@ def shortlist(chunks: Sequence[Held[Candidates]]) -> Candidates:
 
 def pages(shard: Held[Candidates], measure: Task[Candidates]) -> tuple[Floats, Floats]:
     """Each page's highest priority, and what its sets cost in all, or else their number."""
-    sets = measure(shard.get(), choose_devices(None)[0])
-    if not len(sets):
-        return np.empty(0), np.empty(0)
-    priorities = sets.priorities
-    order = np.argsort(-priorities)
-    starts = np.unique(np.geomspace(1, len(sets), _PAGES).astype(np.int64).clip(1) - 1)
-    charges = np.ones(len(sets)) if sets.costs is None else sets.costs[order]
-    return priorities[order[starts]], np.add.reduceat(charges, starts)
+    sets = shard.get()
+    found = [
+        (each.priorities, np.ones(len(each)) if each.costs is None else each.costs)
+        for each in _measured(sets, np.arange(len(sets)), measure)
+    ]
+    priorities, charges = map(np.concatenate, zip(*found, strict=True))
+    if not len(priorities):
+        return priorities, charges
+    order = falling_order(priorities)
+    starts = np.unique(np.geomspace(1, len(order), _PAGES).astype(np.int64).clip(1) - 1)
+    return priorities[order[starts]], np.add.reduceat(charges[order], starts)

@@ -17,9 +17,8 @@ from jaxcov.arrays import narrowed
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.problem.limits import LEAST_COST, Prospects
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
-from jaxcov.engine.select.ranks import NOTHING, Rank
+from jaxcov.engine.select.ranks import NOTHING, Rank, falling_order
 from jaxcov.sets.batch import Batch, cuts, offsets_of
-from jaxcov.sets.distinct import in_rising_order
 from jaxcov.sets.stored import Store, Stored
 
 # Smaller pages would take more reads. Larger ones would bring in more sets that have no chance.
@@ -117,8 +116,7 @@ class Shelf:
         return [sets.slice(*rows) for rows in cuts(sets.batch.offsets, CHUNK_ENTRIES)]
 
     def _write(self, sets: Candidates) -> None:
-        # Positive floats sort as their bits do, and the complement puts the highest first.
-        sets = sets.reordered(in_rising_order(~sets.priorities.view(np.uint64))[1])
+        sets = sets.reordered(falling_order(sets.priorities))
         by_set = map(narrowed, (sets.positions, sets.sizes, sets.gains))
         written = _Written(*map(self._store.write, [*by_set, sets.batch.keys]))
         before = offsets_of(sets.set_bytes())

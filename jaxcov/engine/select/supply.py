@@ -145,7 +145,7 @@ class Supply:
             most_gain = self._shelf.most_gain
         else:
             found = run.scan(TaskSlot(Holding(task), holds=True))
-            self._shards = Shards(workers, found, run.memory.shelf_bytes)
+            self._shards = Shards(workers, found, run.memory)
             most_gain = self._shards.most_gain
         self.most_gain = math.inf if self._ledger.picks else most_gain
 
