@@ -13,10 +13,10 @@ from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.problem.amounts import BigInts, in_grains, whole_dot
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.select.best import Eligible, best_sets
-from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.run import Run
+from jaxcov.engine.select.slices import measure_slices
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 
@@ -157,7 +157,7 @@ def _merged(run: Run, positions: Ints, batch: Batch) -> tuple[Ints, Ints, Ints, 
     numbers = np.full(len(names), -1)
     numbers[firsts[leaders]] = np.arange(len(leaders))
     classes, weights = numbers[firsts[alike]], np.zeros(len(leaders), np.int64)
-    np.add.at(weights, classes, objective.earned(keys, run.device))
+    np.add.at(weights, classes, objective.earned(keys))
     numbers = numbers.take(names)
     return (rows << 32 | numbers)[numbers >= 0], classes, weights, demands[leaders], keys
 

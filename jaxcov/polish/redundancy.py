@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.problem.objective import Objective
-from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
@@ -20,9 +19,10 @@ from jaxcov.sets.distinct import dense_names
 def losses(run: Run, picks: Sequence[int] | Ints, objective: Objective) -> NDArray[Any]:
     """For each pick, what the answer would lose without it."""
     positions = np.asarray(picks, np.int64)
-    read, totals = partial(run.fetch, positions), np.zeros(len(positions), np.int64)
-    parts = measure_slices(read, partial(_losses, objective), run.pool_capacity, run.memory)
-    return sum(parts, totals)[positions.argsort().argsort()]
+    totals = np.zeros(len(positions), np.int64) + run.total_of(
+        positions, partial(_losses, objective)
+    )
+    return np.asarray(totals[positions.argsort().argsort()])
 
 
 def _losses(objective: Objective, positions: Ints, batch: Batch) -> NDArray[Any]:

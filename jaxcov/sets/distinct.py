@@ -107,6 +107,16 @@ def in_rising_order(hashes: Keys, shared_bits: int = 0) -> tuple[Keys, Ints]:
     return rising, order
 
 
+def places_by_digit(digits: NDArray[Any], base: int) -> list[Ints]:
+    """For each number below `base`, the rising places of the digits that equal it."""
+    # NumPy sorts narrow integers by radix, in linear time.
+    narrow = digits.astype(np.min_scalar_type(base), copy=False)
+    order = narrow.argsort(kind="stable")
+    return np.split(
+        order, narrow.searchsorted(np.arange(1, base, dtype=narrow.dtype), sorter=order)
+    )
+
+
 def changes(values: NDArray[Any]) -> Mask:
     """Which values differ from the one before them. The first one does."""
     differs = np.ones(len(values), np.bool_)

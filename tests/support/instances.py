@@ -66,7 +66,7 @@ _MINIATURE = {
     "jaxcov.engine.select.shelf.CHUNK_ENTRIES": 200,
     "jaxcov.engine.select.pool.CHEAP_BYTES": 500,
     "jaxcov.engine.select.run.CHEAP_BYTES": 500,
-    "jaxcov.engine.select.counting._THINNEST_SLICE": 64,
+    "jaxcov.engine.select.slices._THINNEST_SLICE": 64,
     "jaxcov.methods.mach.first_scan_sample_size": lambda sample_size: sample_size,
     "jaxcov.engine.select.thresholds.BLOCK_SETS": 3,
     "jaxcov.engine.select.first_scan.CHEAP_BYTES": 500,

@@ -3,7 +3,7 @@
 The driver sees only how many ids each task has used, and their bundles.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcov.arrays import Ints
 from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.parts import HeldPart
 from jaxcov.engine.cluster.shuffle import stacked, transposed
@@ -30,6 +31,7 @@ from jaxcov.engine.numbering.tallies import (
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import places_by_digit
 from jaxcov.sets.keys import Signs
 
 # NumPy copies records field by field, and plain bytes many times as fast.
@@ -149,14 +151,12 @@ def code(
     return Held(Batch(cells[0].offsets, codes)), space.joined()
 
 
-def _ranges(counts: NDArray[Any], shared_bits: int, bits: int) -> Iterator[NDArray[np.int64]]:
+def _ranges(counts: NDArray[Any], shared_bits: int, bits: int) -> list[Ints]:
     """For each value of the `bits` that follow the shared ones, the places of its counts."""
     digits = np.empty(len(counts), np.min_scalar_type(1 << bits))
     np.right_shift(counts["hash"], np.uint64(64 - shared_bits - bits), out=digits, casting="unsafe")
     digits &= (1 << bits) - 1
-    order = digits.argsort(kind="stable")
-    edges = digits.searchsorted(np.arange((1 << bits) + 1, dtype=digits.dtype), sorter=order)
-    return (order[start:stop] for start, stop in pairwise(edges.tolist()))
+    return places_by_digit(digits, 1 << bits)
 
 
 def _shifted_codes(held: Held[Batch], first_id: int, span: int) -> Batch:

@@ -53,7 +53,7 @@ class Objective:
             return np.full(len(keys), self.multicover)
         return self.demands.on_host(keys).astype(np.int64)
 
-    def earned(self, keys: Keys, device: Device) -> NDArray[Any]:
+    def earned(self, keys: Keys) -> NDArray[Any]:
         """What each entry earns, if they are taken in this order."""
         earns = (times_seen(keys) < self.demand(keys)).astype(np.int64)
-        return earns if self.weights is None else np.asarray(earns * self.weights(keys, device))
+        return earns if self.weights is None else np.asarray(earns * self.weights.on_host(keys))

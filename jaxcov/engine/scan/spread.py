@@ -32,20 +32,21 @@ def read_on_workers(
     sent = done = 0
     try:
         while waiting or running:
-            window = 2 * workers.threads() + 1 if waiting else 0
-            # The first orders let nearly everything through, and grow stricter with each report.
-            # So never have much more under way than has been seen.
-            while waiting and len(running) < window:
-                if len(running) > 1 and sent - done > done + most:
+            threads = workers.threads() if waiting else 0
+            while waiting and len(running) <= 2 * threads:
+                # The first orders let nearly everything through, and grow stricter with each
+                # report. So never have much more under way than has been seen.
+                if len(running) > threads and sent - done > done + most:
                     break
-                run = _first(waiting, min((done + most) // window, (total - sent) // window, most))
+                run = _first(waiting, _next_load(total, sent, done, threads, most, slot.holds))
                 load = sum(part.load for part in run)
+                is_small = slot.holds or load <= 2 * most
                 job = workers.start(
                     scan_parts,
                     *(run, objective, slot, memory.batch_load),
                     priority=-run[0].start,
                     holds=slot.holds,
-                    at_a_time=None if load <= 2 * most else most // memory.batch_load,
+                    at_a_time=None if is_small else most // memory.batch_load,
                 )
                 running.append((job, load))
                 sent += load
@@ -53,6 +54,15 @@ def read_on_workers(
             done += running.popleft()[1]
     finally:
         workers.cancel(job for job, _ in running)
+
+
+def _next_load(total: int, sent: int, done: int, threads: int, most: int, holds: bool) -> int:
+    """How much a task is to read: little at first, and at the end, so that none is left waiting."""
+    share = max(total - sent, min(total, most)) // (2 * threads)
+    if holds:
+        # Little comes back from these, and each task costs the driver some milliseconds.
+        return min(share, done + most, 3 * most)
+    return min(share, (done + most) // (2 * threads), most)
 
 
 def _first(waiting: deque[AnyPart], load: int) -> list[AnyPart]:

@@ -15,6 +15,7 @@ from jaxcov.engine.memory import hand_back
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.select.inspect import Inspect, Inspected
+from jaxcov.engine.select.outlines import Outlined, Outlines
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, TopK, contenders
 from jaxcov.engine.select.sampled import Plan, SampledSets
@@ -33,7 +34,8 @@ class FirstScan:
     """What the first scan found.
 
     Attributes:
-        whole: All the sets or the largest, whole, perhaps with their repeats.
+        whole: All the sets or the largest, whole, perhaps with their repeats. A cluster's workers
+            hold them, unless they are few.
         was_complete: Whether they all fitted, even if they have since been released.
         largest: The k largest set sizes; only the one, if there is no k.
     """
@@ -76,13 +78,20 @@ class FirstScan:
         # What an earlier call has freed is of no use to other threads.
         hand_back(self._scanner.load)
         self._check_fit(key_bytes=2)
-        slot = TaskSlot(self._task())
+        if (workers := self._scanner.workers) is not None and not self._keeps_all:
+            self.whole = Outlines(self._whole_bytes, workers)
+        slot = TaskSlot(self._task(), holds=isinstance(self.whole, Outlines))
         for found in scan(slot):
             self.largest.note(found.sizes)
             self._likely.note(found.lengths)
             self.universe.note(found.glimpse)
-            self._check_fit(found.kept.batch.keys.itemsize)
-            self._keep(found.kept, found.sampled)
+            kept = found.kept
+            if isinstance(kept, Outlined):
+                assert isinstance(self.whole, Outlines)
+                self.whole.note(kept)
+                kept = kept.outline
+            self._check_fit(kept.batch.keys.itemsize)
+            self._keep(kept, found.sampled)
             slot.task = self._task()
         if self._sampled is not None:
             self._sampled.close(self.largest.max)
@@ -94,22 +103,27 @@ class FirstScan:
         largest, sampled = self.largest, self._sampled
         kept_above = self.whole.outside.priority
         task = Inspect(kept_above, largest.kth, self._likely.kth, self.universe.rate)
+        task = replace(task, outlines=isinstance(self.whole, Outlines))
         if sampled is None:
             return task
         return replace(task, plan=sampled.plan, rate=sampled.rate, largest=largest.max)
+
+    @property
+    def _whole_bytes(self) -> int:
+        return self._memory.whole_bytes if self._plan else self._memory.pool_bytes
 
     def _check_fit(self, key_bytes: int) -> None:
         """Stop keeping everything once it is plain that it will not fit."""
         scanner, memory = self._scanner, self._memory
         expected = (scanner.load - scanner.sets) * key_bytes + scanner.sets * SET_BYTES
-        # What a cluster's workers keep must be sent to the driver.
+        # A cluster's workers send all the sets to the driver only if that costs next to nothing.
         capacity = min(memory.pool_bytes, CHEAP_BYTES) if scanner.workers else memory.pool_bytes
         if not self._keeps_all or max(expected, self.whole.nbytes) <= capacity:
             return
         self._keeps_all = False
         if self._plan is not None:
             self._sampled = SampledSets(self._plan, scanner)
-        held, self.whole = self.whole, Pool(memory.whole_bytes if self._plan else memory.pool_bytes)
+        held, self.whole = self.whole, Pool(self._whole_bytes)
         for sets in held.drain():
             self._keep(sets, None)
 

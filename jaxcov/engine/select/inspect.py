@@ -8,6 +8,7 @@ import numpy as np
 from jaxcov.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
+from jaxcov.engine.select.outlines import Outlined
 from jaxcov.engine.select.sampled import Plan
 from jaxcov.engine.select.universe import Glimpse
 from jaxcov.sets.distinct import is_sorted
@@ -21,7 +22,7 @@ class Inspected(NamedTuple):
         lengths: The entries in each of the fairly large ones.
     """
 
-    kept: Candidates
+    kept: Candidates | Outlined
     sampled: Candidates | None
     sizes: Ints
     lengths: Ints
@@ -30,7 +31,11 @@ class Inspected(NamedTuple):
 
 @dataclass(frozen=True)
 class Inspect:
-    """The task: keep the sets of more than `kept_above` entries, and size the very largest."""
+    """The task: keep the sets of more than `kept_above` entries, and size the very largest.
+
+    Attributes:
+        outlines: Whether the kept sets are to stay on the worker.
+    """
 
     kept_above: float = 0
     sized_above: float = 0
@@ -39,6 +44,7 @@ class Inspect:
     plan: Plan | None = None
     rate: float = 0
     largest: int = 0
+    outlines: bool = False
 
     def __call__(self, sets: Candidates, device: Device) -> Inspected:
         kept = sets.where(sets.sizes > min(self.kept_above, self.sized_above))
@@ -53,8 +59,9 @@ class Inspect:
         sizes = distinct.sizes[distinct.sizes > self.sized_above]
         lengths = sets.sizes[sets.sizes > self.listed_above]
         kept = distinct if large is kept else kept
+        glimpse = Glimpse.of(sets.batch.keys, self.glimpse_rate)
         return Inspected(
-            kept, sampled, sizes, lengths, Glimpse.of(sets.batch.keys, self.glimpse_rate)
+            Outlined.of(kept) if self.outlines else kept, sampled, sizes, lengths, glimpse
         )
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats, Ints, Keys, off_heap
+from jaxcov.arrays import Floats, Ints, Keys, among, off_heap
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import hand_back
 from jaxcov.engine.select.ranks import NOTHING, Rank, best_rows
@@ -56,6 +56,8 @@ class Pool:
 
     def add(self, sets: Candidates) -> None:
         """Offer sets that come later in the stream than all before them."""
+        if not len(sets):
+            return
         self._keep(sets.where(self._priority(sets) > self.outside.priority))
         if len(self.chunks) - self._settled > _MOST_LOOSE:
             self.chunks, loose = self.chunks[: self._settled], self.chunks[self._settled :]
@@ -72,7 +74,7 @@ class Pool:
     def trim(self, nbytes: float) -> None:
         """Evict the lowest ranks, so that the rest fit in `nbytes` with some room to spare."""
         priorities = np.concatenate([self._priority(chunk) for chunk in self.chunks])
-        sizes = np.concatenate([chunk.set_bytes() for chunk in self.chunks])
+        sizes = np.concatenate([self._set_bytes(chunk) for chunk in self.chunks])
         share = 0.85 * nbytes / self.nbytes
         rows, cutoff = best_rows(priorities, self.positions(), sizes, NOTHING, share, nbytes)
         self.outside = max(self.outside, cutoff)
@@ -102,6 +104,15 @@ class Pool:
         while self.chunks:
             yield self.chunks.pop(0)
 
+    def at_hand(self) -> list[Candidates]:
+        """The chunks, once the pool is filled, with their entries."""
+        return self.chunks
+
+    def sets_at(self, positions: Ints) -> Iterator[Candidates]:
+        """The sets at some rising positions."""
+        for chunk in self.chunks:
+            yield from chunk.views(np.flatnonzero(among(chunk.positions, positions)))
+
     def positions(self) -> Ints:
         return self.column("positions")
 
@@ -112,7 +123,13 @@ class Pool:
     def _keep(self, sets: Candidates) -> None:
         if len(sets):
             self.chunks.append(self._lodged(sets))
-            self.nbytes += sets.nbytes
+            self.nbytes += self._nbytes(sets)
+
+    def _set_bytes(self, sets: Candidates) -> Ints:
+        return sets.set_bytes()
+
+    def _nbytes(self, sets: Candidates) -> int:
+        return sets.nbytes
 
     def _lodged(self, sets: Candidates) -> Candidates:
         """Sets that come and go would leave holes in each thread's heap, as large as the pool."""

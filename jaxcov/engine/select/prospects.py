@@ -1,9 +1,8 @@
 """Exact gains of an answer, together with what the largest other sets would add to it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -11,8 +10,7 @@ from jaxcov.arrays import Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Prospects
-from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.select.counting import first_gains, measure_slices, picked
+from jaxcov.engine.select.counting import by_answer, first_gains, picked
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
@@ -45,28 +43,21 @@ def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[i
         size = first.size_of_runners_up
         run.release_sets()
     first.release_samples()
-    task = _PickedOrLarge(wanted, size)
-
-    def read() -> Iterator[Candidates]:
-        if not is_held:
-            return filter(len, run.scan(TaskSlot(task)))
-        missing = wanted[~among(wanted, first.whole.positions())]
-        return filter(len, chain(run.map(task, first.whole.chunks), run.fetch(missing)))
-
-    totals: list[Ints] = []
-    for found in measure_slices(read, partial(_measure, picks), run.pool_capacity, run.memory):
-        totals = [a + b for a, b in zip(totals, found, strict=True)] if totals else found
-    *gains, left = totals
+    measure = partial(_measure, picks)
+    if is_held:
+        large = first.whole.positions()[first.whole.column("gains") > size]
+        totals = run.total_of(np.append(wanted, large), measure)
+    else:
+        totals = run.total_of_scan(_PickedOrLarge(wanted, size), measure)
+    *gains, left = by_answer(totals, picks)
     return [each.tolist() for each in gains], Prospects(left, None, size)
 
 
-def _measure(answers: Sequence[Ints], positions: Ints, batch: Batch) -> list[Ints]:
+def _measure(answers: Sequence[Ints], positions: Ints, batch: Batch) -> Ints:
     names, span = dense_names(batch.keys)
     named = Batch(batch.offsets, names)
     chosen = [picked(named, positions, picks) for picks in answers]
     is_open = np.ones(span, np.bool_)
     is_open[as_indices(chosen[0].keys)] = False
-    return [
-        *(first_gains(sets, span) for sets in chosen),
-        named.sums(is_open.take(as_indices(names))),
-    ]
+    left = named.sums(is_open.take(as_indices(names)))
+    return np.concatenate([*(first_gains(sets, span) for sets in chosen), left])

@@ -3,22 +3,25 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxcov.arrays import Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.windows import Device
+from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.select.counting import exact_gains
+from jaxcov.engine.scan.tasks import Task, TaskSlot
+from jaxcov.engine.select.counting import by_answer, gains_in_slice
 from jaxcov.engine.select.first_scan import FirstScan
+from jaxcov.engine.select.held_slices import SetsOnWorker, total_on_workers
+from jaxcov.engine.select.outlines import Outlines, Outlining
 from jaxcov.engine.select.pool import CHEAP_BYTES
 from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.sampled import Plan
+from jaxcov.engine.select.slices import Measure, Read, measure_slices
 from jaxcov.engine.select.universe import Glimpse, Universe
 from jaxcov.sets.distinct import distinct_keys
 from jaxcov.threads import in_order
@@ -31,13 +34,13 @@ U = TypeVar("U")
 class Pick:
     """The task that returns the sets at some positions."""
 
-    positions: Ints
+    positions: Resident[Ints]
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
-        return sets.take(sets.rows_of(self.positions)).without_repeats()
+        return sets.take(sets.rows_of(self.positions.host)).without_repeats()
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:
-        return among(positions, self.positions)
+        return among(positions, self.positions.host)
 
 
 def _without_repeats(sets: Candidates, device: Device) -> Candidates:
@@ -107,7 +110,9 @@ class Run:
         """Like `scan`, but from memory if all the sets are held."""
         if self._first_scan is None or not self.holds_all:
             return self.scan(slot)
-        return self.map(lambda sets, device: slot.task(sets, device), self._first_scan.whole.chunks)
+        return self.map(
+            lambda sets, device: slot.task(sets, device), self._first_scan.whole.at_hand()
+        )
 
     @property
     def holds_all(self) -> bool:
@@ -139,22 +144,24 @@ class Run:
 
     def fetch(self, positions: Sequence[int] | Ints) -> Iterator[Candidates]:
         """Yield these sets, whole and free of repeats, reading only those that are not held."""
-        missing = distinct_keys(np.asarray(positions, np.uint64)).view(np.int64)
-        if self._first_scan is not None:
-            held = self._first_scan.whole.positions()
-            for chunk in self._first_scan.whole.chunks:
-                rows = np.flatnonzero(among(chunk.positions, missing))
-                yield from (sets.without_repeats() for sets in chunk.views(rows))
-            missing = np.setdiff1d(missing, held, assume_unique=True)
+        held, missing = self._held_and_missing(positions)
+        if self._first_scan is not None and len(held):
+            yield from self.map(_without_repeats, self._first_scan.whole.sets_at(held))
         if len(missing):
-            yield from filter(len, self.scan(TaskSlot(Pick(missing)), missing))
+            yield from filter(len, self.scan(TaskSlot(Pick(Resident(missing))), missing))
+
+    def _held_and_missing(self, positions: Sequence[int] | Ints) -> tuple[Ints, Ints]:
+        """Of some positions, those that the first scan has kept and the others, in rising order."""
+        rising = distinct_keys(np.asarray(positions, np.uint64)).view(np.int64)
+        kept = rising[:0] if self._first_scan is None else self._first_scan.whole.positions()
+        is_held = among(rising, kept)
+        return rising[is_held], rising[~is_held]
 
     def size_bound(self, picks: Sequence[int]) -> int:
         """A bound on what these sets cover that takes no reading: their sizes, added up."""
-        pool, rising = self.first_scan().whole, np.sort(picks)
-        held = [chunk.batch.sizes[among(chunk.positions, rising)] for chunk in pool.chunks]
-        others = len(picks) - sum(map(len, held))
-        return sum(int(sizes.sum()) for sizes in held) + others * int(pool.outside.priority)
+        pool = self.first_scan().whole
+        sizes = pool.column("gains")[among(pool.positions(), np.sort(picks))]
+        return int(sizes.sum()) + (len(picks) - len(sizes)) * int(pool.outside.priority)
 
     def count(
         self,
@@ -171,9 +178,39 @@ class Run:
         picks = [np.asarray(answer, np.int64) for answer in answers]
         if not any(map(len, picks)):
             return picks
-        read = partial(self.fetch, np.concatenate(picks)) if held is None else held.__iter__
-        objective = objective or self.problem.objective
-        earned = (
-            None if objective.counts_elements else partial(objective.earned, device=self.device)
-        )
-        return exact_gains(read, picks, earned, self.pool_capacity, self.memory)
+        measure = partial(gains_in_slice, picks, objective or self.problem.objective)
+        if held is not None:
+            return by_answer(self._total_here(held.__iter__, measure), picks)[:-1]
+        return by_answer(self.total_of(np.concatenate(picks), measure), picks)[:-1]
+
+    def total_of(self, positions: Ints, measure: Measure[Any]) -> Any:
+        """Add up a measure of the sets at some positions, over all the slices of the universe."""
+        first = self._first_scan
+        held, missing = self._held_and_missing(positions)
+        outlines = first.whole if first and isinstance(first.whole, Outlines) else None
+        if self.scanner.workers is None or (outlines is None and not len(missing)):
+            return self._total_here(partial(self.fetch, positions), measure)
+        if outlines is None:
+            missing = np.union1d(held, missing)
+        lists = [] if outlines is None else list(outlines.on_workers(held))
+        if len(missing):
+            lists += self._left_on_workers(Pick(Resident(missing)), missing)
+        return total_on_workers(self.scanner.workers, lists, measure, self.memory)
+
+    def total_of_scan(
+        self, task: Task[Candidates], measure: Measure[Any], positions: Ints | None = None
+    ) -> Any:
+        """Likewise for the sets that a task returns; with `positions`, only in parts with one."""
+        if self.scanner.workers is None:
+            return self._total_here(lambda: filter(len, self.feed(TaskSlot(task))), measure)
+        lists = self._left_on_workers(task, positions)
+        return total_on_workers(self.scanner.workers, lists, measure, self.memory)
+
+    def _total_here(self, read: Read, measure: Measure[Any]) -> Any:
+        return sum(measure_slices(read, measure, self.pool_capacity, self.memory))
+
+    def _left_on_workers(
+        self, task: Task[Candidates], positions: Ints | None
+    ) -> list[SetsOnWorker]:
+        slot = TaskSlot(Outlining(task), holds=True)
+        return [each.on_worker() for each in self.scan(slot, positions) if len(each.outline)]

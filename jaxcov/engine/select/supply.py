@@ -74,12 +74,12 @@ class Supply:
             # Greedy's picks seldom cover less than half of what the largest sets hold.
             if run.may_outgrow and would_outgrow(run.scanner, run.largest.values.sum() / 2):
                 raise OutgrownError
-            self.pool, self.outside = Level(first.chunks), first.outside
+            self.pool, self.outside = Level(first.at_hand()), first.outside
             self.pool.bounds[among(self.pool.positions, self.taken)] = 0
         else:
             first = run.first_scan().pool_for(sample.hash, sample.rates[0])
             sampler = Filter(first.outside.min_gains, sample)
-            pool = Pool.of(run.map(sampler, first.chunks), run.pool_capacity)
+            pool = Pool.of(run.map(sampler, first.at_hand()), run.pool_capacity)
             self.pool, self.outside = Level(pool.chunks), max(first.outside, pool.outside)
 
     def refresh(self) -> None:

@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from jaxcov.arrays import Ints
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.lookup import Lookup
-from jaxcov.engine.device.windows import Device
+from jaxcov.engine.device.lookup import BundleLookup, Lookup
+from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.amounts import whole_dot
+from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.select.counting import measure_slices
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_keys, times_seen
@@ -37,20 +38,32 @@ def unit_exponent(run: Run, weights: Lookup) -> int:
 
 @dataclass(frozen=True)
 class _Union:
-    """The task that turns a batch into one set, which has each element up to `times` times."""
+    """The task that turns a batch into one set, which has each element up to `times` times.
+
+    Attributes:
+        of: Rising positions of the sets to be joined, if not all.
+    """
 
     times: int
+    of: Resident[Ints] | None = None
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
+        first = sets.positions[:1]
+        sets = sets if self.of is None else sets.take(sets.rows_of(self.of.host))
         keys = (sets if self.times == 1 else sets.without_repeats()).batch.keys
         keys = distinct_keys(keys) if self.times == 1 else keys[times_seen(keys) < self.times]
-        return Candidates.whole(sets.positions[:1], Batch(np.array([0, len(keys)]), keys))
+        return Candidates.whole(first, Batch(np.array([0, len(keys)]), keys))
 
 
 def elements_in(run: Run, picks: Ints) -> int:
     """How many distinct elements some sets hold, in a run that has no weights."""
     if (numbering := run.problem.numbering) is None:
         return int(run.count(picks)[0].sum())
+    if run.scanner.workers is not None:
+        sizes = Objective(weights=BundleLookup(numbering.bundles.sizes))
+        union = _Union(1, Resident(np.sort(picks)))
+        return int(run.total_of_scan(union, partial(_earned, sizes), picks))
+    # On one machine a bitmap takes a single read, however many the sets are.
     held = Bitmap(numbering.span)
     for sets in run.fetch(picks):
         held.add(sets.batch.keys)
@@ -60,10 +73,8 @@ def elements_in(run: Run, picks: Ints) -> int:
 def coverable(run: Run) -> int:
     """What all the sets together would earn."""
     objective = run.problem.objective
-    parts = measure_slices(
-        lambda: run.feed(TaskSlot(_Union(objective.multicover))),
-        lambda _, batch: whole_dot(objective.earned(batch.keys, run.device)),
-        run.pool_capacity,
-        run.memory,
-    )
-    return sum(parts)
+    return int(run.total_of_scan(_Union(objective.multicover), partial(_earned, objective)))
+
+
+def _earned(objective: Objective, positions: Ints, batch: Batch) -> int:
+    return whole_dot(objective.earned(batch.keys))

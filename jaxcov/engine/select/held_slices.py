@@ -1,0 +1,76 @@
+"""Measuring slices of the universe on a cluster, whose workers shuffle the sets into them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcov.arrays import Ints
+from jaxcov.engine.cluster.held import OnWorker
+from jaxcov.engine.cluster.parts import shared_out
+from jaxcov.engine.cluster.shuffle import transposed
+from jaxcov.engine.cluster.workers import Workers
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.memory import Memory
+from jaxcov.engine.select.slices import CACHED_ENTRIES, Measure, slice_of, thin_slices
+from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import places_by_digit
+
+_ENTRIES_PER_CELL = 16
+
+
+class SetsOnWorker(NamedTuple):
+    """The sets at some `positions`, which have at most so many `entries`, on a `worker`."""
+
+    sets: OnWorker[Candidates]
+    positions: Ints
+    entries: int
+    worker: str | None
+
+
+def total_on_workers(
+    workers: Workers, lists: Iterable[SetsOnWorker], measure: Measure[Any], memory: Memory
+) -> Any:
+    """Add up a measure of every slice. It is 0 if there are no sets."""
+    # A task's inputs need not move if they were all made on one worker.
+    lists = sorted(
+        (each for each in lists if len(each.positions)), key=lambda each: each.worker or ""
+    )
+    if not lists:
+        return 0
+    entries, threads = [each.entries for each in lists], workers.threads()
+    positions = Resident(np.concatenate([each.positions for each in lists]))
+    tasks = threads * math.ceil(max(1, sum(entries)) / memory.task_counts / threads)
+    # Slices that fit the cache are the quickest to measure, but each has a cell for every set.
+    thinnest = max(CACHED_ENTRIES, _ENTRIES_PER_CELL * len(positions.host))
+    width = 1 + sum(entries) // tasks // thinnest
+    runs = shared_out([each.sets for each in lists], entries, memory.task_counts, threads)
+    blocks = transposed(
+        workers, [partial(_by_slice, run, tasks * width) for run in runs], [width] * tasks
+    )
+    return sum(
+        workers.map(
+            measure_block, [(measure, positions, each, memory) for each in blocks], holds=False
+        )
+    )
+
+
+def _by_slice(chunks: Sequence[OnWorker[Candidates]], count: int) -> Batch:
+    """For each of so many slices in turn, every set's entries in it."""
+    batches = (chunk().batch for chunk in chunks)
+    places = ((sets, places_by_digit(slice_of(sets.keys, count, 1), count)) for sets in batches)
+    slices = [[sets.keep(each) for each in own] for sets, own in places]
+    return Batch.join([sets for same_slice in zip(*slices, strict=True) for sets in same_slice])
+
+
+def measure_block(
+    measure: Measure[Any], positions: Resident[Ints], block: OnWorker[Batch], memory: Memory
+) -> Any:
+    cells, sets = block(), len(positions.host)
+    slices = (cells.slice(start, start + sets) for start in range(0, len(cells), sets))
+    return sum(
+        measure(positions.host, cut()) for each in slices for cut in thin_slices([each], memory)
+    )
