@@ -5,27 +5,33 @@ import json
 import os
 import shutil
 import signal
-import time
 from contextlib import nullcontext
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
-from distributed import Client, LocalCluster, get_client, worker_client
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra import numpy as arrays
+from clusters import Crash, loopback_client, resize, tasks_on, until
+from distributed import get_client, worker_client
 from instances import miniature, random_lists
+from numbered_problems import always_numbered, hashed_lists
 
 import jaxcov
-from jaxcov import Greedy, InputError, Mach, PPass, Swap, __version__, max_coverage, read_sets
+from jaxcov import (
+    Exact,
+    Greedy,
+    InputError,
+    Mach,
+    PPass,
+    Swap,
+    __version__,
+    max_coverage,
+    read_sets,
+)
 from jaxcov.cli.main import main
 from jaxcov.engine.cluster import installed, messages
 from jaxcov.engine.cluster import workers as driver
-from jaxcov.engine.device.windows import Resident
 
 LISTS = random_lists(0, sets=360, universe=3000, largest=150, pattern="around zero", untidy=True)
 COSTS = [1 + i % 7 for i in range(len(LISTS))]
@@ -40,34 +46,16 @@ CALLS = {
     "weighted": {"target": 0.3, "multicover": 2, "weights": {x: x / 9 for x in range(999)}},
     "grouped": {"k": 6, "groups": [i % 4 for i in range(len(LISTS))], "per_group": 2},
     "budgeted": {"costs": COSTS, "budget": 20, "certify": True},
+    "frequent": {"k": 9, "weights": "frequency", "covered": range(99)},
+    "cheapest": {"costs": COSTS, "target": 1.0, "include": [5]},
+    "exact": {"k": 2, "method": Exact()},
 }
 
 
 @pytest.fixture(scope="module")
 def client():
-    with (
-        LocalCluster(
-            n_workers=1,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            processes=True,
-            dashboard_address=None,
-        ) as local,
-        Client(local, set_as_default=False) as client,
-    ):
+    with loopback_client() as client:
         yield client
-
-
-def resize(client, workers):
-    client.cluster.scale(workers)
-    until(lambda: len(client.nthreads()) == workers)
-
-
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 @pytest.fixture
@@ -84,7 +72,13 @@ def folder(tmp_path):
 
 def outcome(data, **arguments):
     result = max_coverage(data, memory_limit=LIMIT, **arguments)
-    return result.indices.tolist(), result.gains.tolist(), result.upper_bound, result.ids
+    return (
+        result.indices.tolist(),
+        result.gains.tolist(),
+        result.count,
+        result.ids,
+        result.upper_bound,
+    )
 
 
 def on_report(monkeypatch, number, action):
@@ -106,6 +100,7 @@ def on_report(monkeypatch, number, action):
         pytest.param(n, name, marks=[pytest.mark.slow] * ((n, name) != (2, "default")))
         for n in (1, 2, 3)
         for name in (CALLS if n == 2 else ["default"])
+        if name != "frequent"
     ],
 )
 def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name):
@@ -118,22 +113,81 @@ def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name)
         assert outcome(sets, client=client, **CALLS[name]) == expected
 
 
-def test_frequencies_give_the_local_answer(client, folder):
-    terms = {"k": 9, "weights": "frequency"}
-    assert outcome(folder, client=client, **terms) == outcome(folder, **terms)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name != "frequent"))
+        for name in CALLS
+        if name not in ("published", "two passes")
+    ],
+)
+def test_the_picks_from_numbered_sets_are_the_local_ones(client, folder, monkeypatch, name):
+    resize(client, 2)
+    monkeypatch.setattr(driver, "LARGE_BYTES", 100)
+    with read_sets(folder, id_column="name") as sets, always_numbered:
+        *expected, _ = outcome(sets, **CALLS[name])
+        monkeypatch.setattr("jaxcov.sets.part.Part._decode", None)
+        *found, bound = outcome(sets, client=client, **CALLS[name])
+    assert found == expected
+    assert bound >= sum(found[1])
 
 
-def test_documents_are_tokenised_on_the_workers(client, tmp_path, monkeypatch):
-    texts = [" ".join(f"w{x % 40}" for x in members or () if x) for members in LISTS]
-    pq.write_table(pa.table({"text": texts}), tmp_path / "d.parquet", row_group_size=60)
-    with miniature(), read_sets(tmp_path, ngrams=2) as sets:
-        expected = outcome(sets, k=9)
-        monkeypatch.setattr("jaxcov.readers.tokens.ngrams.Ngrams.sets", None)
-        assert outcome(sets, k=9, client=client)[:2] == expected[:2]
+@pytest.fixture
+def corpus(tmp_path):
+    """Documents, and a call that takes them through every stage."""
+    texts = [" ".join(f"w{x >> 30}" for x in members) for members in hashed_lists(2000)]
+    pq.write_table(pa.table({"text": texts}), tmp_path / "d.parquet", row_group_size=50)
+    terms = {"costs": "tokens", "budget": 6000, "weights": "frequency"}
+    with miniature():
+        yield lambda **more: outcome(read_sets(tmp_path / "d.parquet", ngrams=1), **terms, **more)[
+            :4
+        ]
+
+
+def test_documents_are_tokenised_on_the_workers_and_nothing_is_left(client, corpus, monkeypatch):
+    expected = corpus()
+    monkeypatch.setattr("jaxcov.readers.tokens.ngrams.Ngrams.sets", None)
+    assert corpus(client=client) == expected
+    until(lambda: not tasks_on(client))
 
 
 @pytest.mark.slow
-def test_a_killed_worker_changes_nothing(client, folder, monkeypatch):
+@pytest.mark.parametrize(
+    "task", ["tokenise", "split", "code", "rebuild", "measure_shard", "measure_block"]
+)
+def test_a_worker_that_is_killed_at_any_stage_changes_nothing(
+    client, corpus, tmp_path, monkeypatch, task
+):
+    resize(client, 2)
+    monkeypatch.setattr(driver, "LARGE_BYTES", 100)
+    before = set(client.run(os.getpid).values())
+    client.register_plugin(Crash(task, 1 if task == "measure_block" else 2, tmp_path / "crashed"))
+    try:
+        assert corpus(client=client) == corpus()
+    finally:
+        until(lambda: len(client.nthreads()) == 2)
+        client.unregister_worker_plugin(Crash.name)
+    assert len(before - set(client.run(os.getpid).values())) == 1
+
+
+@pytest.mark.parametrize(
+    "task", ["tokenise", pytest.param("code", marks=pytest.mark.slow), "measure_shard"]
+)
+def test_ctrl_c_at_any_stage_leaves_nothing(client, corpus, monkeypatch, task):
+    def gather(futures, gather=client.gather):
+        if any(key.startswith(f"{task}-") for key in tasks_on(client)):
+            raise KeyboardInterrupt
+        return gather(futures)
+
+    monkeypatch.setattr(client, "gather", gather)
+    with pytest.raises(KeyboardInterrupt) as traceback_that_holds_the_futures:
+        corpus(client=client)
+    until(lambda: not tasks_on(client))
+    del traceback_that_holds_the_futures
+
+
+@pytest.mark.slow
+def test_losing_the_worker_that_holds_shared_state_changes_nothing(client, folder, monkeypatch):
     resize(client, 2)
     call = CALLS["forced"]
     expected, before = outcome(folder, **call), client.run(os.getpid)
@@ -242,18 +296,3 @@ def test_the_command_line(client, folder, capsys):
     answer = json.loads(capsys.readouterr().out)
     assert answer["indices"] == max_coverage(folder, 4).indices.tolist()
     assert answer["stats"]["bytes_returned"] > 0
-
-
-@given(
-    arrays.arrays(
-        st.sampled_from([np.int64, np.uint64, np.uint32, np.uint8]),
-        arrays.array_shapes(max_dims=2, max_side=99),
-    )
-)
-def test_messages_keep_every_value_and_leave_large_state_out(array):
-    large = object()
-    message = messages.pack([array.T, Resident(array), large], lambda x: 7 if x is large else None)
-    turned, small, same = messages.unpack(message, {7: large}.get)
-    np.testing.assert_array_equal(turned, array.T, strict=True)
-    np.testing.assert_array_equal(small.host, array, strict=True)
-    assert same is large

@@ -2,7 +2,6 @@
 
 import errno
 import pickle
-import random
 import tempfile
 from collections import Counter
 from unittest.mock import patch
@@ -15,6 +14,7 @@ import reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from instances import families, memory_limits, miniature, random_lists
+from numbered_problems import always_numbered, frequencies, hashed_lists, with_other_sets
 from problems import Plain, problems
 
 from jaxcov import Exact, Greedy, InputError, Mach, Sieve, max_coverage, min_cover, read_sets
@@ -24,22 +24,6 @@ from jaxcov.engine.numbering import numbered, tallies
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.sets.distinct import in_rising_order
 from jaxcov.sets.keys import Signs
-
-always_numbered = patch("jaxcov.starting._is_numbering_due", lambda *_: True)
-
-
-def frequencies(lists):
-    return Counter(x for members in reference.as_sets(lists) for x in members)
-
-
-def hashed_lists(sets, seed=0):
-    """About half of the entries are of elements that no other set holds."""
-    rng = np.random.default_rng(seed)
-    shared, own = rng.integers(0, 4 * sets, (sets, 12)), rng.integers(2**20, 2**22, (sets, 12))
-    return [
-        row[: rng.integers(4, 25)].tolist()
-        for row in rng.permuted(np.hstack([shared, own]) << 30, axis=1)
-    ]
 
 
 @given(st.lists(st.integers(0, 3).map(lambda x: x << 62) | st.integers(0, 9), max_size=40))
@@ -69,21 +53,6 @@ def test_ids_have_the_frequencies_and_the_holders_of_their_elements(lists, limit
     assert found == Counter(
         tuple(i for i, members in enumerate(sets) if x in members) for x in frequencies(lists)
     )
-
-
-def with_other_sets(lists, terms, seed):
-    """Terms that may name other sets, and the same terms spelled out."""
-    rng, counts = random.Random(seed), frequencies(lists)
-    others = [rng.sample(sorted(counts), len(counts) // 3) for _ in range(rng.randint(1, 5))]
-    given, spelled = dict(terms), dict(terms)
-    if (kind := rng.randrange(4)) == 0:
-        given["weights"], spelled["weights"] = "frequency", counts
-    elif kind == 1:
-        given["weights"] = read_sets(others, layout="lists")
-        spelled["weights"] = dict.fromkeys(counts, 0) | frequencies(others)
-    if rng.random() < 0.3:
-        given["covered"], spelled["covered"] = read_sets(others[:1], layout="lists"), others[0]
-    return given, spelled
 
 
 @settings(max_examples=4 * settings().max_examples)
