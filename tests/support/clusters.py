@@ -135,9 +135,12 @@ class SimulatedClient:
 
 @contextmanager
 def simulated_client(workers=2, losses=0.0):
-    client = SimulatedClient(workers, losses)
+    client, no_limit = SimulatedClient(workers, losses), SimpleNamespace(memory_limit=None)
     with (
         patch("distributed.Client", SimulatedClient),
-        patch("distributed.get_worker", lambda: SimpleNamespace(address=client.address)),
+        patch(
+            "distributed.get_worker",
+            lambda: SimpleNamespace(address=client.address, memory_manager=no_limit),
+        ),
     ):
         yield client

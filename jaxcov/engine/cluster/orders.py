@@ -5,10 +5,12 @@ Only these functions are ever Dask's tasks. They are pure, so Dask can repeat an
 
 import pickle
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from jaxcov.engine.cluster.heap import HEAP
 from jaxcov.engine.cluster.held import Held
 from jaxcov.engine.cluster.installed import check_code, code_probe
 from jaxcov.engine.cluster.messages import pack, unpack
@@ -41,22 +43,29 @@ class Outcome:
     """A task's result: `messages` for the driver, and the `values` that stay on the `worker`."""
 
     def __init__(self, messages: list[bytes], values: list[Any]) -> None:
-        self.messages, self.values, self.worker = messages, values, _address()
+        self.messages, self.values, self.worker = messages, values, _worker().address
         self._nbytes = sum(map(len, messages)) + _nbytes(values)
 
     def __sizeof__(self) -> int:
         """Dask goes by this when it spills data or chooses a worker."""
         return self._nbytes
 
+    def __del__(self) -> None:
+        nbytes = vars(self).get("_nbytes", 0)
+        vars(self).clear()
+        HEAP.note_freed(nbytes)
+
 
 def holding(order: Order, inputs: Sequence[Outcome]) -> Outcome:
     """Hold the function's result."""
-    return Outcome([], [_result(order, inputs)])
+    with _result(order, inputs) as result:
+        return Outcome([], [result])
 
 
 def holding_each(order: Order, inputs: Sequence[Outcome]) -> tuple[Outcome, ...]:
     """Hold each of the function's results apart, so that they can go their own ways."""
-    return tuple(Outcome([], [value]) for value in _result(order, inputs))
+    with _result(order, inputs) as results:
+        return tuple(Outcome([], [result]) for result in results)
 
 
 def reporting(order: Order, inputs: Sequence[Outcome]) -> Outcome:
@@ -69,7 +78,8 @@ def reporting(order: Order, inputs: Sequence[Outcome]) -> Outcome:
         values.append(value.get())
         return len(values) - 1
 
-    return Outcome([pack(each, reference_to) for each in _result(order, inputs)], values)
+    with _result(order, inputs) as results:
+        return Outcome([pack(result, reference_to) for result in results], values)
 
 
 def messages_of(outcome: Outcome, start: int, count: int | None) -> Outcome:
@@ -77,19 +87,21 @@ def messages_of(outcome: Outcome, start: int, count: int | None) -> Outcome:
     return Outcome(outcome.messages[start:][:count], [])
 
 
-def _result(order: Order, inputs: Sequence[Outcome]) -> Any:
-    check_code(_address(), code_probe()(), order.code)
+@contextmanager
+def _result(order: Order, inputs: Sequence[Outcome]) -> Iterator[Any]:
+    check_code(_worker().address, code_probe()(), order.code)
 
     def referred_to(reference: Reference) -> object:
         value = inputs[reference.input].values[reference.place]
         return Held(value) if reference.is_held else value
 
-    function, arguments = unpack(order.message, referred_to)
-    return function(*arguments)
+    with HEAP.for_task(_worker()):
+        function, arguments = unpack(order.message, referred_to)
+        yield function(*arguments)
 
 
-def _address() -> str:
-    return str(sys.modules["distributed"].get_worker().address)
+def _worker() -> Any:
+    return sys.modules["distributed"].get_worker()
 
 
 def _nbytes(value: object) -> int:

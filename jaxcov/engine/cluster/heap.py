@@ -1,0 +1,74 @@
+"""Keeping a worker's heap both quick and small.
+
+Dask starts its workers with a setting under which glibc gives every large array back to the system
+as soon as it is freed. The page faults then take longer than the work, so the setting is lifted for
+the length of each task. In return, the heap is trimmed when the worker runs short of memory. Or
+else spilling would free nothing, and Dask would pause the worker for good.
+"""
+
+import ctypes
+import os
+import platform
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from jaxcov.engine.memory import hand_back
+
+# The numbers by which `mallopt` knows glibc's trim threshold and its mmap threshold.
+_TRIM, _MMAP = -1, -3
+_DASKS = {_TRIM: 1 << 16, _MMAP: 1 << 17}
+_QUICK = {_TRIM: 1 << 28, _MMAP: 1 << 25}
+# Dask begins to spill at 0.7 of a worker's limit, and pauses it at 0.8.
+_CROWDED = 0.65
+_WORTH_TRIMMING = 1 << 24
+
+
+class Heap:
+    """The heap of this process, if it is a worker."""
+
+    def __init__(self) -> None:
+        self._lock, self._tasks, self._freed = threading.Lock(), 0, 0
+        self._worker: Any = None
+
+    @contextmanager
+    def for_task(self, worker: Any) -> Iterator[None]:
+        with self._lock:
+            self._worker, self._tasks = worker, self._tasks + 1
+            _configure(_QUICK)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._tasks -= 1
+                _configure(_QUICK if self._tasks else _DASKS)
+            self.note_freed(_WORTH_TRIMMING)
+
+    def note_freed(self, nbytes: int) -> None:
+        """It takes no lock, so that a finaliser may call it."""
+        self._freed += nbytes
+        if self._freed >= _WORTH_TRIMMING and self._is_crowded():
+            freed, self._freed = self._freed, 0
+            hand_back(freed)
+
+    def _is_crowded(self) -> bool:
+        limit = self._worker and self._worker.memory_manager.memory_limit
+        return bool(limit and self._worker.monitor.get_process_memory() > _CROWDED * limit)
+
+
+HEAP = Heap()
+
+
+def _configure(settings: dict[int, int]) -> None:
+    for option, value in settings.items() if _has_dasks_settings() else ():
+        ctypes.CDLL(None).mallopt(option, value)
+
+
+@cache
+def _has_dasks_settings() -> bool:
+    """Settings that the user has chosen are left alone."""
+    settings = {name: value for name, value in os.environ.items() if name.startswith("MALLOC_")}
+    is_dasks = settings == {"MALLOC_TRIM_THRESHOLD_": str(_DASKS[_TRIM])}
+    return is_dasks and platform.libc_ver()[0] == "glibc"
