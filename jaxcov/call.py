@@ -63,7 +63,7 @@ class Call:
         progress = None if self.progress is None else arguments.flag("progress", self.progress)
         multicover = arguments.integer("multicover", self.multicover, 1, 2**30)
         method = self._method()
-        polish, workers = self._polish(method), self._workers(method)
+        polish, workers = self._polish(method), self._workers(method, memory)
         devices = choose_devices(self.device)
         about_elements = ElementArguments.checked(self.weights, self.covered)
         named = about_elements.weights, self.costs, self.groups
@@ -120,8 +120,8 @@ class Call:
             return Polish(steps, certify)
         return Polish(steps, certify, True, method.alternatives, time.monotonic() + method.seconds)
 
-    def _workers(self, method: Method) -> Workers | None:
-        workers = None if self.client is None else Workers(self.client)
+    def _workers(self, method: Method, memory: Memory) -> Workers | None:
+        workers = None if self.client is None else Workers(self.client, memory)
         if workers is not None and not method._filters_on_workers:
             raise ValueError(
                 f"{type(method).__name__} would have the workers send most of the data back; "

@@ -1,6 +1,9 @@
 """How `memory_limit` is shared out."""
 
+import ctypes
+import platform
 from dataclasses import dataclass
+from functools import cache
 
 import pyarrow as pa
 
@@ -52,21 +55,6 @@ class Memory:
         return min(self.limit // 32, 1 << 23)
 
     @property
-    def chunk_load(self) -> int:
-        """Words that a worker reads in one task, to hold what it makes of them."""
-        return self.task_load * 7 // 4
-
-    @property
-    def task_counts(self) -> int:
-        """Counts of elements that a worker merges in one task, at about 35 bytes each."""
-        return max(self.task_load, FEWEST_SORTED)
-
-    @property
-    def shard_bytes(self) -> int:
-        """For the sets that a worker measures in one task."""
-        return 8 * self.task_load
-
-    @property
     def block_entries(self) -> int:
         """Entries that the host may sort at once, at about 32 bytes of scratch space each."""
         return self.limit // 128
@@ -103,5 +91,12 @@ def hand_back(freed_bytes: int) -> None:
     room for a pool several times over.
     """
     if freed_bytes >= _WORTH_HANDING_BACK:
-        pa.system_memory_pool().release_unused()
         pa.default_memory_pool().release_unused()
+        if (c_library := glibc()) is not None:
+            c_library.malloc_trim(0)
+
+
+@cache
+def glibc() -> ctypes.CDLL | None:
+    """The C library, if it is GNU's, whose allocator NumPy's arrays come from."""
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None

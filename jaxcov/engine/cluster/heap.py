@@ -6,16 +6,14 @@ the length of each task. In return, the heap is trimmed when the worker runs sho
 else spilling would free nothing, and Dask would pause the worker for good.
 """
 
-import ctypes
 import os
-import platform
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from dataclasses import dataclass
 from typing import Any
 
-from jaxcov.engine.memory import hand_back
+from jaxcov.engine.memory import glibc, hand_back
 
 # The numbers by which `mallopt` knows glibc's trim threshold and its mmap threshold.
 _TRIM, _MMAP = -1, -3
@@ -24,6 +22,8 @@ _QUICK = {_TRIM: 1 << 28, _MMAP: 1 << 25}
 # Dask begins to spill at 0.7 of a worker's limit, and pauses it at 0.8.
 _CROWDED = 0.65
 _WORTH_TRIMMING = 1 << 24
+# So that a call leaves little behind.
+_WORTH_TRIMMING_IDLE = 1 << 27
 
 
 class Heap:
@@ -41,15 +41,19 @@ class Heap:
         try:
             yield
         finally:
+            if self._is_crowded():
+                hand_back(_WORTH_TRIMMING)
             with self._lock:
                 self._tasks -= 1
                 _configure(_QUICK if self._tasks else _DASKS)
-            self.note_freed(_WORTH_TRIMMING)
 
     def note_freed(self, nbytes: int) -> None:
         """It takes no lock, so that a finaliser may call it."""
         self._freed += nbytes
-        if self._freed >= _WORTH_TRIMMING and self._is_crowded():
+        is_idle = (
+            self._worker is not None and not self._tasks and self._freed >= _WORTH_TRIMMING_IDLE
+        )
+        if is_idle or (self._freed >= _WORTH_TRIMMING and self._is_crowded()):
             freed, self._freed = self._freed, 0
             hand_back(freed)
 
@@ -61,14 +65,19 @@ class Heap:
 HEAP = Heap()
 
 
+@dataclass(frozen=True)
+class Footprint:
+    """The size of some data, which tells the heap when it is freed along with that data."""
+
+    nbytes: int
+
+    def __del__(self) -> None:
+        HEAP.note_freed(self.nbytes)
+
+
 def _configure(settings: dict[int, int]) -> None:
-    for option, value in settings.items() if _has_dasks_settings() else ():
-        ctypes.CDLL(None).mallopt(option, value)
-
-
-@cache
-def _has_dasks_settings() -> bool:
     """Settings that the user has chosen are left alone."""
-    settings = {name: value for name, value in os.environ.items() if name.startswith("MALLOC_")}
-    is_dasks = settings == {"MALLOC_TRIM_THRESHOLD_": str(_DASKS[_TRIM])}
-    return is_dasks and platform.libc_ver()[0] == "glibc"
+    given = {name: value for name, value in os.environ.items() if name.startswith("MALLOC_")}
+    if given == {"MALLOC_TRIM_THRESHOLD_": str(_DASKS[_TRIM])} and (c_library := glibc()):
+        for option, value in settings.items():
+            c_library.mallopt(option, value)

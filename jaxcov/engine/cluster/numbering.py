@@ -16,6 +16,7 @@ from jaxcov.arrays import Ints
 from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.parts import HeldPart
 from jaxcov.engine.cluster.shuffle import stacked, transposed
+from jaxcov.engine.cluster.sizes import TaskSizes
 from jaxcov.engine.cluster.tallies import Chunk, HeldTallies
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.windows import Resident
@@ -75,10 +76,11 @@ def _codes(
     progress: bool | None,
 ) -> list[OnWorker[Batch]]:
     """For each partition of the hashes, a row with a cell of codes for each `own` batch."""
+    sizes = workers.task_sizes()
     others = valuation.weights_from, valuation.covered_from
-    families = [_counts_in(own), *(_counts_of(each, memory) for each in others)]
+    families = [_counts_in(own), *(_counts_of(each, sizes) for each in others)]
     total = sum(size for family in families for _, size in family)
-    bits = (max(workers.threads(), -(-total // memory.task_counts)) - 1).bit_length()
+    bits = (sizes.count(total, sizes.entries) - 1).bit_length()
     partitions = [_by_partition(workers, [counts for counts, _ in each], bits) for each in families]
     has_others = valuation.weights_from is not None
     rules = replace(
@@ -98,13 +100,12 @@ def _counts_in(chunks: Sequence[Chunk]) -> _Family:
     return [(partial(_held_counts, chunk.inverted), chunk.counts) for chunk in chunks]
 
 
-def _counts_of(tallies: Tallies | None, memory: Memory) -> _Family:
+def _counts_of(tallies: Tallies | None, sizes: TaskSizes) -> _Family:
     """Tallies that only the driver has are sent to the workers."""
     if isinstance(tallies, HeldTallies):
         return _counts_in(tallies.chunks)
     arrays = [batch.tally.counts.read() for batch in tallies.batches] if tallies else []
-    step = max(1, memory.task_counts // memory.tally_load)
-    runs = [arrays[start : start + step] for start in range(0, len(arrays), step)]
+    runs = sizes.runs(arrays, map(len, arrays), sizes.entries)
     return [(partial(getattr, Resident(run), "host"), sum(map(len, run))) for run in runs]
 
 

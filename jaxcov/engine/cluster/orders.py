@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from jaxcov.engine.cluster.heap import HEAP
+from jaxcov.engine.cluster.heap import HEAP, Footprint
 from jaxcov.engine.cluster.held import Held
 from jaxcov.engine.cluster.installed import check_code, code_probe
 from jaxcov.engine.cluster.messages import pack, unpack
@@ -44,16 +44,12 @@ class Outcome:
 
     def __init__(self, messages: list[bytes], values: list[Any]) -> None:
         self.messages, self.values, self.worker = messages, values, _worker().address
-        self._nbytes = sum(map(len, messages)) + _nbytes(values)
+        # It comes last, so that it is freed after the values.
+        self._footprint = Footprint(sum(map(len, messages)) + _nbytes(values))
 
     def __sizeof__(self) -> int:
         """Dask goes by this when it spills data or chooses a worker."""
-        return self._nbytes
-
-    def __del__(self) -> None:
-        nbytes = vars(self).get("_nbytes", 0)
-        vars(self).clear()
-        HEAP.note_freed(nbytes)
+        return self._footprint.nbytes
 
 
 def holding(order: Order, inputs: Sequence[Outcome]) -> Outcome:

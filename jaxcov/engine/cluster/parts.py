@@ -1,25 +1,21 @@
 """Parts of the source whose sets the workers hold, because they took work to make."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.progress import progress_bar
-from jaxcov.sets.batch import Batch, offsets_of, rebatch
+from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart, Part
 from jaxcov.sets.pieces import CostlyPiece, Wanted
 
-T = TypeVar("T")
 P = TypeVar("P", bound=AnyPart)
 
 
@@ -42,20 +38,10 @@ class HeldPart:
         return self.batches(load, signs)
 
 
-def shared_out(
-    items: Sequence[T], sizes: Iterable[int], most: int, threads: int
-) -> list[Sequence[T]]:
-    """Divide items into runs of about equal size, up to `most`, and as many for each thread."""
-    offsets = offsets_of(np.fromiter(sizes, np.int64))
-    count = threads * max(1, math.ceil(offsets[-1] / most / threads))
-    edges = ((offsets[:-1] + offsets[1:]) / 2).searchsorted(np.linspace(0, offsets[-1], count + 1))
-    edges[-1] = len(items)
-    return [items[start:stop] for start, stop in pairwise(np.unique(edges).tolist())]
-
-
-def chunked(parts: Sequence[P], workers: Workers, memory: Memory) -> list[Sequence[P]]:
+def chunked(parts: Sequence[P], workers: Workers) -> list[Sequence[P]]:
     """Divide parts into the runs that one task each reads, and holds the outcome of."""
-    return shared_out(parts, (part.load for part in parts), memory.chunk_load, workers.threads())
+    sizes = workers.task_sizes()
+    return sizes.runs(parts, (part.load for part in parts), sizes.load)
 
 
 class _Tokenised(NamedTuple):
@@ -67,7 +53,7 @@ class HeldDocuments:
     """Has the workers tokenise some documents, once, and keep their sets as `parts`."""
 
     def __init__(self, parts: Sequence[Part], workers: Workers, memory: Memory) -> None:
-        self._workers, self._runs = workers, chunked(parts, workers, memory)
+        self._workers, self._runs = workers, chunked(parts, workers)
         self._held = [
             workers.hold(tokenise, run, memory.batch_load, priority=-run[0].start)
             for run in self._runs

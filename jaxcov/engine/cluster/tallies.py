@@ -33,7 +33,7 @@ class Chunk(NamedTuple):
 
 
 def start_tallying(parts: Sequence[AnyPart], workers: Workers, memory: Memory) -> Iterator[Chunk]:
-    runs = chunked(parts, workers, memory)
+    runs = chunked(parts, workers)
     return workers.map(tally, [(run, memory.tally_load) for run in runs])
 
 

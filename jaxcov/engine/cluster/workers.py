@@ -1,5 +1,6 @@
 """The driver's side of a cluster: starting tasks, and taking their results."""
 
+import math
 import sys
 import uuid
 from collections import deque
@@ -18,8 +19,10 @@ from jaxcov.engine.cluster.held import Future, Held, Origin
 from jaxcov.engine.cluster.installed import check_code, code_probe
 from jaxcov.engine.cluster.messages import pack, unpack
 from jaxcov.engine.cluster.replicas import Replicas
+from jaxcov.engine.cluster.sizes import TaskSizes
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.memory import Memory
 
 T = TypeVar("T")
 
@@ -61,13 +64,13 @@ class Workers:
     depend on each other in Dask's graph, where a lost worker only costs time.
     """
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Any, memory: Memory) -> None:
         distributed = sys.modules.get("distributed")
         if distributed is None or not isinstance(client, distributed.Client):
             raise TypeError(f"client must be a dask.distributed.Client, not {client!r}")
         if client.asynchronous or client.status != "running":
             raise ValueError("client must be open, and not asynchronous")
-        self.bytes_returned = 0
+        self.bytes_returned, self._memory, self._bytes_per_thread = 0, memory, math.inf
         self._client, self._code, self._checked = client, code_probe()(), set[str]()
         self._futures, self._context = WeakSet[Future](), ExitStack()
         self._uploads = WeakKeyDictionary[Resident[Any], Held[Any]]()
@@ -97,7 +100,14 @@ class Workers:
             for worker, code in found.items():
                 check_code(worker, code, self._code)
             self._checked.update(joined)
+            for worker in self._client.scheduler_info()["workers"].values():
+                room = (worker["memory_limit"] or math.inf) / worker["nthreads"]
+                self._bytes_per_thread = min(self._bytes_per_thread, room)
         return max(1, sum(threads.values()))
+
+    def task_sizes(self) -> TaskSizes:
+        threads = self.threads()
+        return TaskSizes.within(self._memory, threads, self._bytes_per_thread)
 
     def hold(
         self,

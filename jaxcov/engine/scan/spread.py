@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator, Sequence
 from itertools import cycle
 from typing import TypeVar
 
+from jaxcov.engine.cluster.sizes import TaskSizes
 from jaxcov.engine.cluster.workers import Job, Workers
 from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.memory import Memory
@@ -32,13 +33,14 @@ def read_on_workers(
     sent = done = 0
     try:
         while waiting or running:
-            threads = workers.threads() if waiting else 0
+            sizes = workers.task_sizes()
+            threads = sizes.threads
             while waiting and len(running) <= 2 * threads:
                 # The first orders let nearly everything through, and grow stricter with each
                 # report. So never have much more under way than has been seen.
                 if len(running) > threads and sent - done > done + most:
                     break
-                run = _first(waiting, _next_load(total, sent, done, threads, most, slot.holds))
+                run = _first(waiting, _next_load(total - sent, done, sizes, slot.holds))
                 load = sum(part.load for part in run)
                 is_small = slot.holds or load <= 2 * most
                 job = workers.start(
@@ -56,13 +58,14 @@ def read_on_workers(
         workers.cancel(job for job, _ in running)
 
 
-def _next_load(total: int, sent: int, done: int, threads: int, most: int, holds: bool) -> int:
+def _next_load(left: int, done: int, sizes: TaskSizes, holds: bool) -> int:
     """How much a task is to read: little at first, and at the end, so that none is left waiting."""
-    share = max(total - sent, min(total, most)) // (2 * threads)
+    most, under_way = sizes.entries, 2 * sizes.threads
+    share = max(left, min(left + done, most)) // under_way
     if holds:
         # Little comes back from these, and each task costs the driver some milliseconds.
         return min(share, done + most, 3 * most)
-    return min(share, (done + most) // (2 * threads), most)
+    return min(share, (done + most) // under_way, most)
 
 
 def _first(waiting: deque[AnyPart], load: int) -> list[AnyPart]:

@@ -1,6 +1,5 @@
 """Measuring slices of the universe on a cluster, whose workers shuffle the sets into them."""
 
-import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +8,6 @@ import numpy as np
 
 from jaxcov.arrays import Ints
 from jaxcov.engine.cluster.held import OnWorker
-from jaxcov.engine.cluster.parts import shared_out
 from jaxcov.engine.cluster.shuffle import transposed
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.candidates import Candidates
@@ -41,13 +39,13 @@ def total_on_workers(
     )
     if not lists:
         return 0
-    entries, threads = [each.entries for each in lists], workers.threads()
+    entries, sizes = [each.entries for each in lists], workers.task_sizes()
     positions = Resident(np.concatenate([each.positions for each in lists]))
-    tasks = threads * math.ceil(max(1, sum(entries)) / memory.task_counts / threads)
+    tasks = sizes.count(sum(entries), sizes.entries)
     # Slices that fit the cache are the quickest to measure, but each has a cell for every set.
     thinnest = max(CACHED_ENTRIES, _ENTRIES_PER_CELL * len(positions.host))
     width = 1 + sum(entries) // tasks // thinnest
-    runs = shared_out([each.sets for each in lists], entries, memory.task_counts, threads)
+    runs = sizes.runs([each.sets for each in lists], entries, sizes.entries)
     blocks = transposed(
         workers, [partial(_by_slice, run, tasks * width) for run in runs], [width] * tasks
     )

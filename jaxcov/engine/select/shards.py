@@ -16,7 +16,6 @@ import numpy as np
 
 from jaxcov.arrays import Floats, Ints
 from jaxcov.engine.cluster.held import Held
-from jaxcov.engine.cluster.parts import shared_out
 from jaxcov.engine.cluster.workers import Tasks, Workers
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, choose_devices
@@ -120,7 +119,7 @@ class Shards:
                 break
             self._tiers.append(_Tier(self._workers, lists, tier.cutoff, self._memory))
             is_new = True
-        tasks = _runs(lists, pool_bytes, self._workers)
+        tasks = _runs(lists, self._workers)
         fetched = self._workers.map(shortlist, tasks, holds=False)
         return [
             sets.slice(*rows)
@@ -146,7 +145,7 @@ class _Tier:
     def __init__(
         self, workers: Workers, lists: list[HeldSets], floor: Rank, memory: Memory
     ) -> None:
-        self.shards = list(workers.map(make_shard, _runs(lists, memory.shard_bytes, workers)))
+        self.shards = list(workers.map(make_shard, _runs(lists, workers)))
         self.nbytes = sum(shard.nbytes for shard in self.shards)
         self._workers, self._floor, self.cutoff = workers, floor, Rank(np.inf, np.inf)
         self._wanted = self._step = max(memory.shelf_bytes, _SHARE * self.nbytes)
@@ -190,11 +189,11 @@ class _Tier:
         return self._floor
 
 
-def _runs(lists: Sequence[HeldSets], most_bytes: int, workers: Workers) -> Tasks:
+def _runs(lists: Sequence[HeldSets], workers: Workers) -> Tasks:
     """The arguments of tasks that each join some consecutive lists."""
-    lists = [each for each in lists if each.nbytes]
-    sets, sizes = [each.sets for each in lists], [each.nbytes for each in lists]
-    return [(run,) for run in shared_out(sets, sizes, most_bytes, workers.threads())]
+    lists, sizes = [each for each in lists if each.nbytes], workers.task_sizes()
+    runs = sizes.runs(lists, (each.nbytes for each in lists), sizes.shard_bytes)
+    return [([each.sets for each in run],) for run in runs]
 
 
 def make_shard(chunks: Sequence[Held[Candidates]]) -> _Shard:

@@ -26,6 +26,7 @@ from jaxcov.engine.cluster import messages, shuffle
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.memory import Memory
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.elements import to_arrow
@@ -224,7 +225,7 @@ def test_a_shuffle_transposes(heights, widths):
         return Batch.of_sizes(np.array(list(map(len, cells))), keys)
 
     blocks = [batch(block(rows, range(sum(widths)))) for rows in ranges(heights)]
-    with small_cluster() as (client, _), Workers(client) as workers:
+    with small_cluster() as (client, _), Workers(client, Memory(1 << 20)) as workers:
         moved = shuffle.transposed(
             workers, [partial(Batch.join, [each]) for each in blocks], widths
         )
@@ -240,7 +241,7 @@ def lacks(_, bitmap, ids):
 def test_workers_are_sent_only_the_changes_to_a_bitmap():
     rng, bitmap = np.random.default_rng(0), Bitmap(1 << 20)
     ids = rng.integers(0, 1 << 20, 300_000).astype(np.uint64)
-    with small_cluster(losses=0.1) as (client, _), Workers(client) as workers:
+    with small_cluster(losses=0.1) as (client, _), Workers(client, Memory(1 << 20)) as workers:
         anchors = [workers.hold(int, worker=worker) for worker in client.workers]
         for turn, added in enumerate(np.split(ids, [299_970, 299_980, 299_990])):
             bitmap.add(added)
