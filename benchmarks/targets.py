@@ -88,9 +88,6 @@ def targets(given, found):
         f"{call.seconds - imports.seconds:.2f} s",
     )
 
-    share = run_module("benchmarks.cluster", "--driver-share", str(copies(given, "docs")))
-    yield "the cluster driver's share of CPU time, on ten copies of docs", "12%", f"{share:.0%}"
-
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -40,6 +40,11 @@ class Memory:
         return self.pool_bytes // 5
 
     @property
+    def shortlist_bytes(self) -> int:
+        """For a pool from a cluster. A larger one would leave more of the work to the driver."""
+        return self.limit // 12
+
+    @property
     def spare_bytes(self) -> int:
         """For the gaps in an array that small keys index directly, which beats hashing them."""
         return self.limit // 8

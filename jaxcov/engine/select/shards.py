@@ -86,10 +86,7 @@ class _Shard:
 
 
 class Shards:
-    """Takes over the sets that a scan has left on the workers, and hands out the best of them.
-
-    The driver takes about as much of them at a time as it would from a shelf.
-    """
+    """Takes over the sets that a scan has left on the workers, and hands out the best of them."""
 
     def __init__(self, workers: Workers, found: Iterable[HeldSets], memory: Memory) -> None:
         self._workers, self._memory, lists = workers, memory, list(found)
@@ -109,7 +106,7 @@ class Shards:
         """
         while len(self._tiers) > 1 and self._tiers[-1].is_spent:
             self._tiers.pop()
-        is_new, pool_bytes = False, self._memory.shelf_bytes
+        is_new, pool_bytes = False, self._memory.shortlist_bytes
         while True:
             tier = self._tiers[-1]
             lists = tier.shortlists(measure)
@@ -148,7 +145,7 @@ class _Tier:
         self.shards = list(workers.map(make_shard, _runs(lists, workers)))
         self.nbytes = sum(shard.nbytes for shard in self.shards)
         self._workers, self._floor, self.cutoff = workers, floor, Rank(np.inf, np.inf)
-        self._wanted = self._step = max(memory.shelf_bytes, _SHARE * self.nbytes)
+        self._wanted = self._step = max(memory.shortlist_bytes, _SHARE * self.nbytes)
 
     @property
     def is_spent(self) -> bool:

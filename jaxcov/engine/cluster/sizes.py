@@ -1,0 +1,61 @@
+"""How much a task may take on, and dividing work accordingly."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from jaxcov.engine.memory import Memory
+from jaxcov.sets.batch import offsets_of
+
+T = TypeVar("T")
+
+# A task peaks at about 40 bytes for each word of its load. Dask fetches the next one's inputs
+# meanwhile, and fills most of the memory with what it has yet to spill.
+_BYTES_PER_WORD = 256
+# A task of less than this share of the full size is not worth its cost, even to an idle thread.
+_SMALLEST_SHARE = 1 / 16
+
+
+@dataclass(frozen=True)
+class TaskSizes:
+    """The sizes of the tasks that leave their results on workers with so many `threads` in all.
+
+    Each task costs the driver some milliseconds, so they are as large as memory allows.
+
+    Attributes:
+        entries: For a task that merges or counts them.
+    """
+
+    threads: int
+    entries: int
+
+    @staticmethod
+    def within(memory: Memory, threads: int, bytes_per_thread: float) -> "TaskSizes":
+        return TaskSizes(threads, int(min(memory.task_load, bytes_per_thread / _BYTES_PER_WORD)))
+
+    @property
+    def load(self) -> int:
+        """For a task that reads the source, which needs less room for each word."""
+        return self.entries * 7 // 4
+
+    @property
+    def shard_bytes(self) -> int:
+        """For a task that measures sets."""
+        return 8 * self.entries
+
+    def count(self, total: int, most: int) -> int:
+        """The number of tasks for a total, at up to `most` each, and as many for each thread."""
+        even = self.threads * math.ceil(total / most / self.threads)
+        return max(1, min(even, math.ceil(total / most / _SMALLEST_SHARE)))
+
+    def runs(self, items: Sequence[T], sizes: Iterable[int], most: int) -> list[Sequence[T]]:
+        """Divide items into that many runs of about equal size, or fewer if the items are few."""
+        offsets = offsets_of(np.fromiter(sizes, np.int64))
+        targets = np.linspace(0, offsets[-1], self.count(int(offsets[-1]), most) + 1)
+        edges = ((offsets[:-1] + offsets[1:]) / 2).searchsorted(targets)
+        edges[-1] = len(items)
+        return [items[start:stop] for start, stop in pairwise(np.unique(edges).tolist())]
