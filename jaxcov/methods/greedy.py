@@ -78,7 +78,7 @@ def greedy(
     is_dry = not is_reached and len(gains) != limits.k
     may_be_cut_short = math.isfinite(limits.budget) or limits.groups is not None or not is_dry
     is_in_question = is_dry or (limits.goal == math.inf and not is_reached)
-    exhausted = is_in_question and not (may_be_cut_short and search.leaves_any_gain())
+    exhausted = is_in_question and not (may_be_cut_short and _leaves_gain(run, search, sum(gains)))
     answer = Selection(
         search.picks,
         gains,
@@ -103,6 +103,12 @@ def greedy(
     if is_counting and sum(gains) < bound and run.universe.may_be_below(bound):
         run.universe.note_count(search.universe())
     return replace(answer, upper_bound=bound)
+
+
+def _leaves_gain(run: Run, search: GreedySearch, gained: int) -> bool:
+    """Whether some set would add anything. It takes a scan, unless the total has been counted."""
+    total = run.problem.coverable
+    return search.leaves_any_gain() if math.isinf(total) else gained < total
 
 
 def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from jaxcov.arrays import Ints
 from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.parts import HeldPart
-from jaxcov.engine.cluster.shuffle import stacked, transposed
+from jaxcov.engine.cluster.shuffle import Stack, transposed
 from jaxcov.engine.cluster.sizes import TaskSizes
 from jaxcov.engine.cluster.tallies import Chunk, HeldTallies
 from jaxcov.engine.cluster.workers import Workers
@@ -74,7 +74,7 @@ def _codes(
     space: IdSpace,
     memory: Memory,
     progress: bool | None,
-) -> list[OnWorker[Batch]]:
+) -> list[Stack]:
     """For each partition of the hashes, a row with a cell of codes for each `own` batch."""
     sizes = workers.task_sizes()
     others = valuation.weights_from, valuation.covered_from
@@ -87,7 +87,7 @@ def _codes(
         valuation, weights_from=Tallies((), Signs()) if has_others else None, covered_from=None
     )
     tasks = ((each, rules, bits, memory.partition_keys) for each in zip(*partitions, strict=True))
-    results, codes = workers.map(code, tasks), list[OnWorker[Batch]]()
+    results, codes = workers.map(code, tasks), list[Stack]()
     del partitions
     with progress_bar(progress, "counting", 1 << bits, "partitions") as advance:
         for held, bundles in results:
@@ -126,13 +126,12 @@ def _no_counts() -> Batch:
     return Batch(np.zeros(1, np.int64), np.empty(0, _RAW_COUNT))
 
 
-def _cells(chunk: OnWorker[list[NDArray[Any]]], bits: int) -> Batch:
+def _cells(chunk: OnWorker[list[NDArray[Any]]], bits: int) -> list[Batch]:
     firsts = np.array([index << 64 - bits for index in range(1 << bits)], np.uint64)
-    rows = [
+    return [
         Batch(np.append(each["hash"].searchsorted(firsts), len(each)), each.view(_RAW_COUNT))
         for each in chunk()
     ]
-    return stacked(rows, 1 << bits)
 
 
 def code(
@@ -160,10 +159,10 @@ def _ranges(counts: NDArray[Any], shared_bits: int, bits: int) -> list[Ints]:
     return places_by_digit(digits, 1 << bits)
 
 
-def _shifted_codes(held: Held[Batch], first_id: int, span: int) -> Batch:
+def _shifted_codes(held: Held[Batch], first_id: int, span: int) -> list[Batch]:
     cells = held.get()
     codes: NDArray[Any] = cells.keys.astype(np.int64) if span >= 2**31 else cells.keys
-    return Batch(cells.offsets, codes + (codes >= 0) * codes.dtype.type(first_id))
+    return [Batch(cells.offsets, codes + (codes >= 0) * codes.dtype.type(first_id))]
 
 
 def rebuild(

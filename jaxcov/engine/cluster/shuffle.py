@@ -10,7 +10,9 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
+
+import numpy as np
 
 from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.workers import Workers
@@ -22,62 +24,59 @@ T = TypeVar("T")
 MOST_BRANCHES = 16
 
 
+Stack: TypeAlias = OnWorker[Sequence[Batch]]
+"""Blocks that have the same columns, and that one task is to read."""
+
+
 def transposed(
-    workers: Workers, blocks: Sequence[OnWorker[Batch]], widths: Sequence[int]
+    workers: Workers, stacks: Sequence[Stack], widths: Sequence[int]
 ) -> list[OnWorker[Batch]]:
-    """Start the shuffle of one or more blocks of rows.
+    """Start the shuffle of a matrix whose rows are in one or more `stacks`.
 
     Returns:
         A block for each of the `widths`, with so many of the next columns, and all the rows.
     """
-    most = max(len(blocks), len(widths), 2)
+    most = max(len(stacks), len(widths), 2)
     stages = math.ceil(math.log(most, MOST_BRANCHES))
-    return _stage(workers, blocks, widths, math.ceil(most ** (1 / stages)), 1)
+    return _stage(workers, stacks, widths, math.ceil(most ** (1 / stages)), 1)
 
 
 def _stage(
-    workers: Workers,
-    blocks: Sequence[OnWorker[Batch]],
-    widths: Sequence[int],
-    branches: int,
-    depth: int,
+    workers: Workers, stacks: Sequence[Stack], widths: Sequence[int], branches: int, depth: int
 ) -> list[OnWorker[Batch]]:
-    if len(blocks) == len(widths) == 1:
-        return list(blocks)
+    if len(stacks) == len(widths) == 1:
+        return [partial(_whole, stacks[0], widths[0])]
     ranges = list(_runs(widths, math.ceil(len(widths) / branches)))
     edges = [0, *accumulate(map(sum, ranges))]
     # Later stages go first, so that few pieces wait at a time.
-    pieces = workers.hold_pieces(split, [(each, edges) for each in blocks], len(ranges), depth)
+    pieces = workers.hold_pieces(split, [(stack, edges) for stack in stacks], len(ranges), depth)
     results = []
     for own_widths, own_pieces in zip(ranges, zip(*pieces, strict=True), strict=True):
-        taller = [partial(_joined, run, sum(own_widths)) for run in _runs(own_pieces, branches)]
+        taller = [partial(_values, run) for run in _runs(own_pieces, branches)]
         results += _stage(workers, taller, own_widths, branches, depth + 1)
     return results
 
 
-def split(block: OnWorker[Batch], edges: Sequence[int]) -> Iterator[Batch]:
-    """On a worker: the columns between each two `edges`, in copies that can be freed apart."""
-    cells = block()
-    rows = len(cells) // edges[-1]
+def split(stack: Stack, edges: Sequence[int]) -> Iterator[Batch]:
+    """On a worker: a block of the columns between each two `edges`, in memory of its own."""
+    blocks = stack()
+    heights = [len(block) // edges[-1] for block in blocks]
     for start, stop in pairwise(edges):
-        piece = cells.slice(start * rows, stop * rows)
-        yield Batch(piece.offsets, piece.keys.copy())
-
-
-def stacked(blocks: Sequence[Batch], columns: int) -> Batch:
-    """One block with the rows of several, which all have so many columns."""
-    heights = [len(block) // columns for block in blocks]
-    return Batch.join(
-        [
+        parts = [
             block.slice(column * rows, (column + 1) * rows)
-            for column in range(columns)
+            for column in range(start, stop)
             for block, rows in zip(blocks, heights, strict=True)
         ]
-    )
+        sizes, values = [part.sizes for part in parts], [part.keys for part in parts]
+        yield Batch.of_sizes(np.concatenate(sizes), np.concatenate(values))
 
 
-def _joined(pieces: Sequence[Held[Batch]], columns: int) -> Batch:
-    return stacked([piece.get() for piece in pieces], columns)
+def _whole(stack: Stack, columns: int) -> Batch:
+    return next(split(stack, [0, columns]))
+
+
+def _values(pieces: Sequence[Held[Batch]]) -> list[Batch]:
+    return [piece.get() for piece in pieces]
 
 
 def _runs(items: Sequence[T], length: int) -> Iterator[Sequence[T]]:

@@ -45,7 +45,7 @@ class TaskSizes:
     @property
     def shard_bytes(self) -> int:
         """For a task that measures sets."""
-        return 8 * self.entries
+        return 12 * self.entries
 
     def count(self, total: int, most: int) -> int:
         """The number of tasks for a total, at up to `most` each, and as many for each thread."""

@@ -56,12 +56,13 @@ def total_on_workers(
     )
 
 
-def _by_slice(chunks: Sequence[OnWorker[Candidates]], count: int) -> Batch:
-    """For each of so many slices in turn, every set's entries in it."""
-    batches = (chunk().batch for chunk in chunks)
-    places = ((sets, places_by_digit(slice_of(sets.keys, count, 1), count)) for sets in batches)
-    slices = [[sets.keep(each) for each in own] for sets, own in places]
-    return Batch.join([sets for same_slice in zip(*slices, strict=True) for sets in same_slice])
+def _by_slice(chunks: Sequence[OnWorker[Candidates]], count: int) -> list[Batch]:
+    """For each chunk, a block that has its sets for rows, and so many slices for columns."""
+    blocks = []
+    for sets in (chunk().batch for chunk in chunks):
+        places = places_by_digit(slice_of(sets.keys, count, 1), count)
+        blocks.append(Batch.join(list(map(sets.keep, places))))
+    return blocks
 
 
 def measure_block(

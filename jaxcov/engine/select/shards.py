@@ -8,6 +8,7 @@ that is too long stays on the workers, as a smaller *tier* of shards, which serv
 The tasks then grow with the data by no more than a logarithmic factor.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from jaxcov.engine.scan.tasks import Task
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import NOTHING, Rank, falling_order
 from jaxcov.sets.batch import cuts, offsets_of
+from jaxcov.sets.distinct import changes
 
 # A tier measures at least this share of itself in a round.
 _SHARE = 1 / 8
@@ -117,7 +119,7 @@ class Shards:
             self._tiers.append(_Tier(self._workers, lists, tier.cutoff, self._memory))
             is_new = True
         tasks = _runs(lists, self._workers)
-        fetched = self._workers.map(shortlist, tasks, holds=False)
+        fetched = _merged(list(self._workers.map(shortlist, tasks, holds=False)))
         return [
             sets.slice(*rows)
             for sets in fetched
@@ -187,14 +189,31 @@ class _Tier:
 
 
 def _runs(lists: Sequence[HeldSets], workers: Workers) -> Tasks:
-    """The arguments of tasks that each join some consecutive lists."""
-    lists, sizes = [each for each in lists if each.nbytes], workers.task_sizes()
-    runs = sizes.runs(lists, (each.nbytes for each in lists), sizes.shard_bytes)
-    return [([each.sets for each in run],) for run in runs]
+    """The arguments of tasks that each join some lists. Those of one worker need not move."""
+    by_worker, sizes = defaultdict[str | None, list[HeldSets]](list), workers.task_sizes()
+    for each in (each for each in lists if each.nbytes):
+        by_worker[each.sets.origin.worker].append(each)
+    sizes = replace(sizes, threads=max(1, sizes.threads // max(1, len(by_worker))))
+    return [
+        ([each.sets for each in run],)
+        for own in by_worker.values()
+        for run in sizes.runs(own, (each.nbytes for each in own), sizes.shard_bytes)
+    ]
 
 
-def make_shard(chunks: Sequence[Held[Candidates]]) -> _Shard:
-    sets = Candidates.join([chunk.get() for chunk in chunks])
+def _merged(lists: Sequence[Candidates]) -> Iterator[Candidates]:
+    """The sets of several lists in stream order, in a slice for each stretch of one list."""
+    owners = np.repeat(np.arange(len(lists)), list(map(len, lists)))
+    positions = np.concatenate([np.empty(0, np.int64), *(sets.positions for sets in lists)])
+    owners = owners[positions.argsort(kind="stable")]
+    starts, taken = np.flatnonzero(changes(owners)), [0] * len(lists)
+    for owner, count in zip(owners[starts], np.diff(starts, append=len(owners)), strict=True):
+        yield lists[owner].slice(taken[owner], taken[owner] + count)
+        taken[owner] += count
+
+
+def make_shard(lists: Sequence[Held[Candidates]]) -> _Shard:
+    sets = Candidates.join(list(_merged([each.get() for each in lists])))
     return _Shard(Held(sets), sets.nbytes, _Bounds.of(sets, sets.priorities))
 
 
@@ -220,9 +239,10 @@ def _measured(sets: Candidates, rows: Ints, measure: Task[Candidates]) -> Iterat
         yield measure(sets.slice(first, last).take(rows[start:stop] - first), device)
 
 
-def shortlist(chunks: Sequence[Held[Candidates]]) -> Candidates:
+def shortlist(lists: Sequence[Held[Candidates]]) -> Candidates:
     """Weights and costs are quicker to look up again than to send."""
-    return Candidates.join([replace(chunk.get(), weights=None, costs=None) for chunk in chunks])
+    bare = [replace(each.get(), weights=None, costs=None) for each in lists]
+    return Candidates.join(list(_merged(bare)))
 
 
 def pages(shard: Held[Candidates], measure: Task[Candidates]) -> tuple[Floats, Floats]:
