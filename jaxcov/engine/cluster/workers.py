@@ -207,6 +207,8 @@ class Workers:
         near: list[str] = []
 
         def reference_to(value: object) -> orders.Reference | None:
+            if not isinstance(value, (Held, Resident, Bitmap)):
+                return None
             held = value if isinstance(value, Held) else self._sent(value, near)
             if held is None:
                 return None
@@ -216,18 +218,18 @@ class Workers:
 
         return orders.Order(pack((function, arguments), reference_to), self._code), list(inputs)
 
-    def _sent(self, value: object, near: Sequence[str]) -> Held[Any] | None:
+    def _sent(self, value: Resident[Any] | Bitmap, near: Sequence[str]) -> Held[Any] | None:
         """A value's copy on the workers, if it is large state that tasks share.
 
         Args:
             near: The workers that have the task's other inputs.
         """
-        if isinstance(value, Bitmap) and value.nbytes >= LARGE_BYTES:
+        if isinstance(value, Bitmap):
+            if value.nbytes < LARGE_BYTES:
+                return None
             if value not in self._replicas:
                 self._replicas[value] = Replicas(value.span, self.hold)
             return self._replicas[value].copy_on(next(iter(near), None), value)
-        if not isinstance(value, Resident):
-            return None
         if value not in self._uploads:
             if sum(array.nbytes for array in jax.tree.leaves(value.host)) < LARGE_BYTES:
                 return None

@@ -30,7 +30,8 @@ def read_on_workers(
     """
     waiting, running = deque(parts), deque[tuple[Job[Report[T]], int]]()
     total, most = sum(part.load for part in parts), memory.task_load
-    sent = done = 0
+    # Each report costs the driver some time, which counts where the reports are small.
+    sent, done, batch_load = 0, 0, memory.batch_load * (2 if slot.holds else 1)
     try:
         while waiting or running:
             sizes = workers.task_sizes()
@@ -45,10 +46,10 @@ def read_on_workers(
                 is_small = slot.holds or load <= 2 * most
                 job = workers.start(
                     scan_parts,
-                    *(run, objective, slot, memory.batch_load),
+                    *(run, objective, slot, batch_load),
                     priority=-run[0].start,
                     holds=slot.holds,
-                    at_a_time=None if is_small else most // memory.batch_load,
+                    at_a_time=None if is_small else most // batch_load,
                 )
                 running.append((job, load))
                 sent += load
