@@ -10,15 +10,13 @@ from dataclasses import dataclass
 from itertools import product
 from operator import getitem
 from typing import Any, Generic, Self, TypeAlias, TypeVar
-from weakref import WeakKeyDictionary, WeakSet
-
-import jax
+from weakref import WeakSet
 
 from jaxcov.engine.cluster import orders
 from jaxcov.engine.cluster.held import Future, Held, Origin
 from jaxcov.engine.cluster.installed import check_code, code_probe
 from jaxcov.engine.cluster.messages import pack, unpack
-from jaxcov.engine.cluster.replicas import Replicas
+from jaxcov.engine.cluster.shared import SharedState
 from jaxcov.engine.cluster.sizes import TaskSizes
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.windows import Resident
@@ -29,11 +27,6 @@ T = TypeVar("T")
 Tasks: TypeAlias = Iterable[Sequence[Any]]
 """The arguments of each of some tasks."""
 
-LARGE_BYTES = 1 << 16
-"""A `Resident` or a `Bitmap` of this size is sent once, and not with every task."""
-
-# Dask warns of tasks with larger arguments.
-_UPLOAD_BYTES = 1 << 22
 # Tasks that only take a result apart go first, since they let Dask free the whole.
 _AT_ONCE = 1 << 30
 # Next come those that the driver waits for. They too use up what other tasks have made.
@@ -73,8 +66,7 @@ class Workers:
         self.bytes_returned, self._memory, self._bytes_per_thread = 0, memory, math.inf
         self._client, self._code, self._checked = client, code_probe()(), set[str]()
         self._futures, self._context = WeakSet[Future](), ExitStack()
-        self._uploads = WeakKeyDictionary[Resident[Any], Held[Any]]()
-        self._replicas = WeakKeyDictionary[Bitmap, Replicas]()
+        self._shared = SharedState(self.hold)
 
     def __enter__(self) -> Self:
         distributed = sys.modules["distributed"]
@@ -86,8 +78,7 @@ class Workers:
     def __exit__(self, *exception: object) -> None:
         """Leave nothing on the cluster, even though a traceback may still refer to it."""
         with self._context:
-            self._uploads.clear()
-            self._replicas.clear()
+            self._shared = SharedState(self.hold)
             if self._client.status == "running" and (futures := list(self._futures)):
                 self._client.cancel(futures)
 
@@ -209,7 +200,7 @@ class Workers:
         def reference_to(value: object) -> orders.Reference | None:
             if not isinstance(value, (Held, Resident, Bitmap)):
                 return None
-            held = value if isinstance(value, Held) else self._sent(value, near)
+            held = value if isinstance(value, Held) else self._shared.copy_of(value, near)
             if held is None:
                 return None
             future, place, worker = held.origin
@@ -217,32 +208,6 @@ class Workers:
             return orders.Reference(inputs.setdefault(future, len(inputs)), place, held is value)
 
         return orders.Order(pack((function, arguments), reference_to), self._code), list(inputs)
-
-    def _sent(self, value: Resident[Any] | Bitmap, near: Sequence[str]) -> Held[Any] | None:
-        """A value's copy on the workers, if it is large state that tasks share.
-
-        Args:
-            near: The workers that have the task's other inputs.
-        """
-        if isinstance(value, Bitmap):
-            if value.nbytes < LARGE_BYTES:
-                return None
-            if value not in self._replicas:
-                self._replicas[value] = Replicas(value.span, self.hold)
-            return self._replicas[value].copy_on(next(iter(near), None), value)
-        if value not in self._uploads:
-            if sum(array.nbytes for array in jax.tree.leaves(value.host)) < LARGE_BYTES:
-                return None
-            self._uploads[value] = self._uploaded(value)
-        return self._uploads[value]
-
-    def _uploaded(self, resident: Resident[Any]) -> Held[Any]:
-        # What `scatter` sends is gone for good when the workers that hold it die.
-        message = pack(resident)
-        *first, last = (
-            message[at : at + _UPLOAD_BYTES] for at in range(0, len(message), _UPLOAD_BYTES)
-        )
-        return self.hold(shared_state, [self.hold(bytes, piece) for piece in first], last)
 
     def _submit(self, name: str, function: Any, tasks: Tasks, **options: Any) -> list[Future]:
         if not (columns := list(zip(*tasks, strict=True))):
@@ -263,9 +228,3 @@ class _Once(Generic[T]):
 
     def __call__(self, *arguments: Any) -> list[T]:
         return [self._function(*arguments)]
-
-
-def shared_state(pieces: Sequence[Held[bytes]], last: bytes) -> Resident[Any]:
-    """On a worker: state that later tasks share, along with its copy on the device."""
-    resident: Resident[Any] = unpack(b"".join([*(piece.get() for piece in pieces), last]))
-    return resident

@@ -9,82 +9,25 @@ The tasks then grow with the data by no more than a logarithmic factor.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
-from jaxcov.engine.cluster.held import Held
 from jaxcov.engine.cluster.workers import Tasks, Workers
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.windows import Device, choose_devices
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.limits import Prospects
 from jaxcov.engine.scan.tasks import Task
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
-from jaxcov.engine.select.ranks import NOTHING, Rank, falling_order
-from jaxcov.sets.batch import cuts, offsets_of
-from jaxcov.sets.distinct import changes
+from jaxcov.engine.select.ranks import NOTHING, Rank
+from jaxcov.engine.select.shard import HeldSets, make_shard, measure_shard, merged, pages, shortlist
+from jaxcov.sets.batch import cuts
 
 # A tier measures at least this share of itself in a round.
 _SHARE = 1 / 8
+# A round measures no more than this many times as much as the last, lest it list too much.
 _MOST_GROWTH = 2
-# The cutoff is read off so many sets of each shard, which are spread evenly over its bytes.
-SAMPLED_SETS = 256
-# For a bound on the optimum, a shard's sets are summed up in so many groups, the best the smallest.
-_PAGES = 256
-
-
-class HeldSets(NamedTuple):
-    """Some sets on a worker, with the bytes that they take and the highest of their gains."""
-
-    sets: Held[Candidates]
-    nbytes: int
-    most_gain: int
-
-    @staticmethod
-    def of(sets: Candidates) -> "HeldSets":
-        return HeldSets(Held(sets), sets.nbytes, int(sets.gains.max(initial=0)))
-
-
-@dataclass(frozen=True)
-class Holding:
-    """The task that leaves another's sets on the worker."""
-
-    task: Task[Candidates]
-
-    def __call__(self, sets: Candidates, device: Device) -> HeldSets:
-        return HeldSets.of(self.task(sets, device))
-
-
-class _Bounds(NamedTuple):
-    """The bounds of a shard's sets, and what the driver knows of them.
-
-    Attributes:
-        best: The highest of the sets' ranks.
-        sampled: The bounds of a sample of the sets, which are at these `positions`.
-    """
-
-    all: Held[Floats]
-    best: Rank
-    sampled: Floats
-    positions: Ints
-
-    @staticmethod
-    def of(sets: Candidates, bounds: Floats) -> "_Bounds":
-        ends, best = sets.set_bytes().cumsum(), bounds.argmax()
-        rows = ends.searchsorted((np.arange(SAMPLED_SETS) + 0.5) * (ends[-1] / SAMPLED_SETS))
-        rank = Rank.of(bounds[best], sets.positions[best])
-        return _Bounds(Held(bounds), rank, bounds[rows], sets.positions[rows])
-
-
-@dataclass
-class _Shard:
-    sets: Held[Candidates]
-    nbytes: int
-    bounds: _Bounds
 
 
 class Shards:
@@ -119,7 +62,7 @@ class Shards:
             self._tiers.append(_Tier(self._workers, lists, tier.cutoff, self._memory))
             is_new = True
         tasks = _runs(lists, self._workers)
-        fetched = _merged(list(self._workers.map(shortlist, tasks, holds=False)))
+        fetched = merged(list(self._workers.map(shortlist, tasks, holds=False)))
         return [
             sets.slice(*rows)
             for sets in fetched
@@ -178,7 +121,8 @@ class _Tier:
             return self._floor
         bounds = np.concatenate([shard.bounds.sampled for shard in self.shards])
         positions = np.concatenate([shard.bounds.positions for shard in self.shards])
-        shares = np.repeat([shard.nbytes / SAMPLED_SETS for shard in self.shards], SAMPLED_SETS)
+        count = len(bounds) // len(self.shards)
+        shares = np.repeat([shard.nbytes / count for shard in self.shards], count)
         order = np.lexsort((positions, -bounds))
         order = order[len(self.cutoff.rows_above(bounds, positions)) :]
         for row in order[shares[order].cumsum() > nbytes]:
@@ -199,62 +143,3 @@ def _runs(lists: Sequence[HeldSets], workers: Workers) -> Tasks:
         for own in by_worker.values()
         for run in sizes.runs(own, (each.nbytes for each in own), sizes.shard_bytes)
     ]
-
-
-def _merged(lists: Sequence[Candidates]) -> Iterator[Candidates]:
-    """The sets of several lists in stream order, in a slice for each stretch of one list."""
-    owners = np.repeat(np.arange(len(lists)), list(map(len, lists)))
-    positions = np.concatenate([np.empty(0, np.int64), *(sets.positions for sets in lists)])
-    owners = owners[positions.argsort(kind="stable")]
-    starts, taken = np.flatnonzero(changes(owners)), [0] * len(lists)
-    for owner, count in zip(owners[starts], np.diff(starts, append=len(owners)), strict=True):
-        yield lists[owner].slice(taken[owner], taken[owner] + count)
-        taken[owner] += count
-
-
-def make_shard(lists: Sequence[Held[Candidates]]) -> _Shard:
-    sets = Candidates.join(list(_merged([each.get() for each in lists])))
-    return _Shard(Held(sets), sets.nbytes, _Bounds.of(sets, sets.priorities))
-
-
-def measure_shard(
-    shard: Held[Candidates], last_bounds: Held[Floats], cutoff: Rank, measure: Task[Candidates]
-) -> tuple[_Bounds, HeldSets]:
-    """A shard's new bounds, and its sets that still rank above the cutoff."""
-    sets, bounds = shard.get(), last_bounds.get().copy()
-    rows = cutoff.rows_above(bounds, sets.positions)
-    bounds[rows], lists = 0, []
-    for fresh in _measured(sets, rows, measure):
-        bounds[sets.positions.searchsorted(fresh.positions)] = priorities = fresh.priorities
-        best = fresh.take(cutoff.rows_above(priorities, fresh.positions))
-        lists.append(best.narrowed(cutoff.min_gains))
-    return _Bounds.of(sets, bounds), HeldSets.of(Candidates.join(lists))
-
-
-def _measured(sets: Candidates, rows: Ints, measure: Task[Candidates]) -> Iterator[Candidates]:
-    """Measure some of the sets, as many at a time as stay in the processor's cache."""
-    [device] = choose_devices(None)
-    for start, stop in cuts(offsets_of(sets.sizes[rows]), CHUNK_ENTRIES):
-        first, last = (int(rows[start]), int(rows[stop - 1]) + 1) if len(rows) else (0, 0)
-        yield measure(sets.slice(first, last).take(rows[start:stop] - first), device)
-
-
-def shortlist(lists: Sequence[Held[Candidates]]) -> Candidates:
-    """Weights and costs are quicker to look up again than to send."""
-    bare = [replace(each.get(), weights=None, costs=None) for each in lists]
-    return Candidates.join(list(_merged(bare)))
-
-
-def pages(shard: Held[Candidates], measure: Task[Candidates]) -> tuple[Floats, Floats]:
-    """Each page's highest priority, and what its sets cost in all, or else their number."""
-    sets = shard.get()
-    found = [
-        (each.priorities, np.ones(len(each)) if each.costs is None else each.costs)
-        for each in _measured(sets, np.arange(len(sets)), measure)
-    ]
-    priorities, charges = map(np.concatenate, zip(*found, strict=True))
-    if not len(priorities):
-        return priorities, charges
-    order = falling_order(priorities)
-    starts = np.unique(np.geomspace(1, len(order), _PAGES).astype(np.int64).clip(1) - 1)
-    return priorities[order[starts]], np.add.reduceat(charges[order], starts)

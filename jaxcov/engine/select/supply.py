@@ -23,7 +23,8 @@ from jaxcov.engine.select.level import Level
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, contenders
 from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.shards import Holding, Shards
+from jaxcov.engine.select.shard import Holding
+from jaxcov.engine.select.shards import Shards
 from jaxcov.engine.select.shelf import Shelf
 
 # A few scans are cheaper than storing all the sets, and most searches need no more.

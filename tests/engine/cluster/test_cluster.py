@@ -30,7 +30,7 @@ from jaxcov import (
     read_sets,
 )
 from jaxcov.cli.main import main
-from jaxcov.engine.cluster import installed, messages
+from jaxcov.engine.cluster import installed, messages, shared
 from jaxcov.engine.cluster import workers as driver
 
 LISTS = random_lists(0, sets=360, universe=3000, largest=150, pattern="around zero", untidy=True)
@@ -105,8 +105,8 @@ def on_report(monkeypatch, number, action):
 )
 def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name):
     resize(client, workers)
-    monkeypatch.setattr(driver, "LARGE_BYTES", 1000)
-    monkeypatch.setattr(driver, "_UPLOAD_BYTES", 4000)
+    monkeypatch.setattr(shared, "LARGE_BYTES", 1000)
+    monkeypatch.setattr(shared, "_UPLOAD_BYTES", 4000)
     with read_sets(folder, id_column="name") as sets:
         expected = outcome(sets, **CALLS[name])
         monkeypatch.setattr("jaxcov.engine.scan.scanner.Scanner._read_here", None)
@@ -123,7 +123,7 @@ def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name)
 )
 def test_the_picks_from_numbered_sets_are_the_local_ones(client, folder, monkeypatch, name):
     resize(client, 2)
-    monkeypatch.setattr(driver, "LARGE_BYTES", 100)
+    monkeypatch.setattr(shared, "LARGE_BYTES", 100)
     with read_sets(folder, id_column="name") as sets, always_numbered:
         *expected, _ = outcome(sets, **CALLS[name])
         monkeypatch.setattr("jaxcov.sets.part.Part._decode", None)
@@ -159,7 +159,7 @@ def test_a_worker_that_is_killed_at_any_stage_changes_nothing(
     client, corpus, tmp_path, monkeypatch, task
 ):
     resize(client, 2)
-    monkeypatch.setattr(driver, "LARGE_BYTES", 100)
+    monkeypatch.setattr(shared, "LARGE_BYTES", 100)
     before = set(client.run(os.getpid).values())
     client.register_plugin(Crash(task, 1 if task == "measure_block" else 2, tmp_path / "crashed"))
     try:
@@ -191,7 +191,7 @@ def test_losing_the_worker_that_holds_shared_state_changes_nothing(client, folde
     resize(client, 2)
     call = CALLS["forced"]
     expected, before = outcome(folder, **call), client.run(os.getpid)
-    monkeypatch.setattr(driver, "LARGE_BYTES", 1000)
+    monkeypatch.setattr(shared, "LARGE_BYTES", 1000)
 
     def kill_the_holder_of_the_state():
         holders = [at for key, at in client.who_has().items() if key.startswith("shared_state")]

@@ -39,8 +39,8 @@ def small_cluster(workers=2, losses=0.0):
         tempfile.TemporaryDirectory() as folder,
         miniature(),
         patch("jaxcov.engine.cluster.shuffle.MOST_BRANCHES", 3),
-        patch("jaxcov.engine.cluster.workers.LARGE_BYTES", 64),
-        patch("jaxcov.engine.select.shards.SAMPLED_SETS", 4),
+        patch("jaxcov.engine.cluster.shared.LARGE_BYTES", 64),
+        patch("jaxcov.engine.select.shard._SAMPLED_SETS", 4),
         simulated_client(workers, losses) as client,
     ):
         paths = (Path(folder, f"{number}.parquet") for number in count())

@@ -1,0 +1,93 @@
+"""Large state that many tasks read, which goes to the workers once, or a change at a time."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import jax
+
+from jaxcov.engine.cluster.held import Held
+from jaxcov.engine.cluster.messages import pack, unpack
+from jaxcov.engine.device.bitmap import Bitmap, Changes
+from jaxcov.engine.device.windows import Resident
+
+LARGE_BYTES = 1 << 16
+"""A `Resident` or a `Bitmap` of this size is sent once, and not with every task."""
+
+# Dask warns of tasks with larger arguments.
+_UPLOAD_BYTES = 1 << 22
+
+
+class SharedState:
+    """The workers' copies of residents and bitmaps, which last as long as the driver's own.
+
+    Args:
+        hold: `Workers.hold`.
+    """
+
+    def __init__(self, hold: Callable[..., Held[Any]]) -> None:
+        self._hold = hold
+        self._uploads = WeakKeyDictionary[Resident[Any], Held[Any]]()
+        self._replicas = WeakKeyDictionary[Bitmap, _Replicas]()
+
+    def copy_of(self, value: Resident[Any] | Bitmap, near: Sequence[str]) -> Held[Any] | None:
+        """A value's copy on the workers; or None if it is small enough to go with each task.
+
+        Args:
+            near: The workers that have the task's other inputs.
+        """
+        if isinstance(value, Bitmap):
+            if value.nbytes < LARGE_BYTES:
+                return None
+            if value not in self._replicas:
+                self._replicas[value] = _Replicas(value.span, self._hold)
+            return self._replicas[value].copy_on(next(iter(near), None), value)
+        if value not in self._uploads:
+            if sum(array.nbytes for array in jax.tree.leaves(value.host)) < LARGE_BYTES:
+                return None
+            self._uploads[value] = self._uploaded(value)
+        return self._uploads[value]
+
+    def _uploaded(self, resident: Resident[Any]) -> Held[Any]:
+        # What `scatter` sends is gone for good when the workers that hold it die.
+        message = pack(resident)
+        starts = range(0, len(message), _UPLOAD_BYTES)
+        *first, last = (message[start : start + _UPLOAD_BYTES] for start in starts)
+        return self._hold(shared_state, [self._hold(bytes, piece) for piece in first], last)
+
+
+def shared_state(pieces: Sequence[Held[bytes]], last: bytes) -> Resident[Any]:
+    """On a worker: state that later tasks share, along with its copy on the device."""
+    resident: Resident[Any] = unpack(b"".join([*(piece.get() for piece in pieces), last]))
+    return resident
+
+
+class _Replicas:
+    """The workers' copies of one bitmap. Each is made anew from that worker's last one."""
+
+    def __init__(self, span: int, hold: Callable[..., Held[Bitmap]]) -> None:
+        self._span, self._hold = span, hold
+        self._sent, self._version = Bitmap(span), 0
+        self._changes: list[Resident[Changes]] = []
+        # For each worker, how many of the changes its copy has.
+        self._copies: dict[str | None, tuple[int, Held[Bitmap] | None]] = {}
+
+    def copy_on(self, worker: str | None, bitmap: Bitmap) -> Held[Bitmap]:
+        """A copy of the bitmap as it now stands, on that worker if it is still there."""
+        if bitmap.version != self._version:
+            changes = bitmap.changes_from(self._sent)
+            self._sent.apply(changes)
+            self._changes.append(Resident(changes))
+            self._version = bitmap.version
+        applied, copy = self._copies.get(worker, (0, None))
+        if copy is None or applied < len(self._changes):
+            copy = self._hold(updated, copy, self._span, self._changes[applied:], worker=worker)
+            self._copies[worker] = len(self._changes), copy
+        return copy
+
+
+def updated(copy: Held[Bitmap] | None, span: int, changes: Sequence[Resident[Changes]]) -> Bitmap:
+    bitmap = Bitmap(span) if copy is None else copy.get().copy()
+    for each in changes:
+        bitmap.apply(each.host)
+    return bitmap

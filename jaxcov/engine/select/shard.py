@@ -1,0 +1,133 @@
+"""A shard: some candidates that one worker holds, and the tasks that it runs on them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcov.arrays import Floats, Ints
+from jaxcov.engine.cluster.held import Held
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.windows import Device, choose_devices
+from jaxcov.engine.scan.tasks import Task
+from jaxcov.engine.select.pool import CHUNK_ENTRIES
+from jaxcov.engine.select.ranks import Rank, falling_order
+from jaxcov.sets.batch import cuts, offsets_of
+from jaxcov.sets.distinct import changes
+
+# The cutoff is read off so many sets of each shard, which are spread evenly over its bytes.
+_SAMPLED_SETS = 256
+# For a bound on the optimum, a shard's sets are summed up in so many groups, the best the smallest.
+_PAGES = 256
+
+
+class HeldSets(NamedTuple):
+    """Some sets on a worker, with the bytes that they take and the highest of their gains."""
+
+    sets: Held[Candidates]
+    nbytes: int
+    most_gain: int
+
+    @staticmethod
+    def of(sets: Candidates) -> "HeldSets":
+        return HeldSets(Held(sets), sets.nbytes, int(sets.gains.max(initial=0)))
+
+
+@dataclass(frozen=True)
+class Holding:
+    """The task that leaves another's sets on the worker."""
+
+    task: Task[Candidates]
+
+    def __call__(self, sets: Candidates, device: Device) -> HeldSets:
+        return HeldSets.of(self.task(sets, device))
+
+
+class Bounds(NamedTuple):
+    """The bounds of a shard's sets, and what the driver knows of them.
+
+    Attributes:
+        best: The highest of the sets' ranks.
+        sampled: The bounds of a sample of the sets, which are at these `positions`.
+    """
+
+    all: Held[Floats]
+    best: Rank
+    sampled: Floats
+    positions: Ints
+
+    @staticmethod
+    def of(sets: Candidates, bounds: Floats) -> "Bounds":
+        ends, best = sets.set_bytes().cumsum(), bounds.argmax()
+        rows = ends.searchsorted((np.arange(_SAMPLED_SETS) + 0.5) * (ends[-1] / _SAMPLED_SETS))
+        rank = Rank.of(bounds[best], sets.positions[best])
+        return Bounds(Held(bounds), rank, bounds[rows], sets.positions[rows])
+
+
+@dataclass
+class Shard:
+    """Some sets in stream order, which take so many bytes, and the bounds on their priorities."""
+
+    sets: Held[Candidates]
+    nbytes: int
+    bounds: Bounds
+
+
+def merged(lists: Sequence[Candidates]) -> Iterator[Candidates]:
+    """The sets of several lists in stream order, in a slice for each stretch of one list."""
+    owners = np.repeat(np.arange(len(lists)), list(map(len, lists)))
+    positions = np.concatenate([np.empty(0, np.int64), *(sets.positions for sets in lists)])
+    owners = owners[positions.argsort(kind="stable")]
+    starts, taken = np.flatnonzero(changes(owners)), [0] * len(lists)
+    for owner, count in zip(owners[starts], np.diff(starts, append=len(owners)), strict=True):
+        yield lists[owner].slice(taken[owner], taken[owner] + count)
+        taken[owner] += count
+
+
+def make_shard(lists: Sequence[Held[Candidates]]) -> Shard:
+    sets = Candidates.join(list(merged([each.get() for each in lists])))
+    return Shard(Held(sets), sets.nbytes, Bounds.of(sets, sets.priorities))
+
+
+def measure_shard(
+    shard: Held[Candidates], last_bounds: Held[Floats], cutoff: Rank, measure: Task[Candidates]
+) -> tuple[Bounds, HeldSets]:
+    """A shard's new bounds, and its sets that still rank above the cutoff."""
+    sets, bounds = shard.get(), last_bounds.get().copy()
+    rows = cutoff.rows_above(bounds, sets.positions)
+    bounds[rows], lists = 0, []
+    for fresh in _measured(sets, rows, measure):
+        bounds[sets.positions.searchsorted(fresh.positions)] = priorities = fresh.priorities
+        best = fresh.take(cutoff.rows_above(priorities, fresh.positions))
+        lists.append(best.narrowed(cutoff.min_gains))
+    return Bounds.of(sets, bounds), HeldSets.of(Candidates.join(lists))
+
+
+def _measured(sets: Candidates, rows: Ints, measure: Task[Candidates]) -> Iterator[Candidates]:
+    """Measure some of the sets, as many at a time as stay in the processor's cache."""
+    [device] = choose_devices(None)
+    for start, stop in cuts(offsets_of(sets.sizes[rows]), CHUNK_ENTRIES):
+        first, last = (int(rows[start]), int(rows[stop - 1]) + 1) if len(rows) else (0, 0)
+        yield measure(sets.slice(first, last).take(rows[start:stop] - first), device)
+
+
+def shortlist(lists: Sequence[Held[Candidates]]) -> Candidates:
+    """Weights and costs are quicker to look up again than to send."""
+    bare = [replace(each.get(), weights=None, costs=None) for each in lists]
+    return Candidates.join(list(merged(bare)))
+
+
+def pages(shard: Held[Candidates], measure: Task[Candidates]) -> tuple[Floats, Floats]:
+    """Each page's highest priority, and what its sets cost in all, or else their number."""
+    sets = shard.get()
+    found = [
+        (each.priorities, np.ones(len(each)) if each.costs is None else each.costs)
+        for each in _measured(sets, np.arange(len(sets)), measure)
+    ]
+    priorities, charges = map(np.concatenate, zip(*found, strict=True))
+    if not len(priorities):
+        return priorities, charges
+    order = falling_order(priorities)
+    starts = np.unique(np.geomspace(1, len(order), _PAGES).astype(np.int64).clip(1) - 1)
+    return priorities[order[starts]], np.add.reduceat(charges[order], starts)
