@@ -30,8 +30,8 @@ def read_on_workers(
     """
     waiting, running = deque(parts), deque[tuple[Job[Report[T]], int]]()
     total, most = sum(part.load for part in parts), memory.task_load
-    # Each report costs the driver some time, which counts where the reports are small.
-    sent, done, batch_load = 0, 0, memory.batch_load * (2 if slot.holds else 1)
+    # Each batch's report costs the driver some time, however small it is.
+    sent, done, batch_load = 0, 0, 2 * memory.batch_load
     try:
         while waiting or running:
             sizes = workers.task_sizes()
@@ -49,7 +49,7 @@ def read_on_workers(
                     *(run, objective, slot, batch_load),
                     priority=-run[0].start,
                     holds=slot.holds,
-                    at_a_time=None if is_small else most // batch_load,
+                    at_a_time=None if is_small else max(1, most // batch_load),
                 )
                 running.append((job, load))
                 sent += load
