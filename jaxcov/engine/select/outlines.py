@@ -1,15 +1,15 @@
 """Sets that stay with a cluster's workers until they are needed, while the driver has outlines."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcov.arrays import Ints, among
-from jaxcov.engine.cluster.held import Held
+from jaxcov.engine.cluster.held import Future, Held
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
@@ -53,24 +53,25 @@ class Outlines(Pool):
 
     def __init__(self, capacity: float, workers: Workers) -> None:
         super().__init__(capacity)
-        self._workers, self._batches, self._pruned_at = workers, list[Outlined](), self.outside
+        self._workers, self._batches = workers, list[Outlined]()
         self._fetched: Pool | None = None
 
     def note(self, batch: Outlined) -> None:
-        """Record where some sets are, and free any that the pool has no more use for."""
-        if len(batch.outline):
+        """Record where some sets are, before their outline is added."""
+        if batch.outline.gains.max(initial=0) > self.outside.priority:
             self._batches.append(batch)
-        if self.outside != self._pruned_at:
-            self._pruned_at = floor = self.outside
-            self._batches = [
-                each for each in self._batches if each.outline.gains.max() >= floor.priority
-            ]
+
+    def keep(self, rows: Ints) -> None:
+        """Dask frees a batch once the pool has none of its sets."""
+        super().keep(rows)
+        kept = self.positions()
+        self._batches = [
+            each for each in self._batches if among(each.outline.positions, kept).any()
+        ]
 
     def on_workers(self, positions: Ints) -> Iterator[SetsOnWorker]:
         """The sets at some rising positions, all of which are in the pool, free of repeats."""
-        for batch in self._batches:
-            if len(rows := np.flatnonzero(among(batch.outline.positions, positions))):
-                yield batch.on_worker(rows)
+        return (batch.on_worker(rows) for batch, rows in self._rows_at(positions))
 
     def at_hand(self) -> list[Candidates]:
         if self._fetched is None:
@@ -81,15 +82,17 @@ class Outlines(Pool):
         if self._fetched is not None:
             yield from self._fetched.sets_at(positions)
             return
-        wanted = [
-            (sets, np.flatnonzero(among(each.positions, positions))) for sets, each in self._batches
-        ]
-        by_task = groupby(
-            (each for each in wanted if len(each[1])), lambda each: each[0].origin.future
-        )
-        tasks = [(list(batches),) for _, batches in by_task]
+        by_task = defaultdict[Future, list[tuple[Held[Candidates], Ints]]](list)
+        for batch, rows in self._rows_at(positions):
+            by_task[batch.sets.origin.future].append((batch.sets, rows))
+        tasks = [(batches,) for batches in by_task.values()]
         for chunks in self._workers.map(kept_sets, tasks, holds=False):
             yield from chunks
+
+    def _rows_at(self, positions: Ints) -> Iterator[tuple[Outlined, Ints]]:
+        for batch in self._batches:
+            if len(rows := np.flatnonzero(among(batch.outline.positions, positions))):
+                yield batch, rows
 
     def _set_bytes(self, sets: Candidates) -> Ints:
         return sets.set_bytes() + sets.gains * sets.batch.keys.itemsize

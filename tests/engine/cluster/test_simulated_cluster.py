@@ -132,6 +132,21 @@ def test_a_sampled_answer_is_counted_and_bounded_with_no_whole_set_on_the_driver
     assert not client.tasks["kept_sets"]
 
 
+def test_an_early_small_pick_is_counted_after_far_larger_sets_have_come():
+    shared = list(range(10_000, 13_000))
+    lists = [list(range(400)), [1], [2], *([*shared, row] for row in range(500, 560))]
+    with small_cluster() as (client, written):
+        options = {"method": Mach(c=0.02), "memory_limit": 1 << 22}
+        assert max_coverage(written(lists, 1), 2, client=client, **options).gains.tolist() == [
+            3001,
+            400,
+        ]
+        options["method"] = Mach(c=0.02, refine=False, epsilon=0.1)
+        solve = partial(max_coverage, written(lists, 1), 9, **options)
+        assert answer(solve(client=client)) == answer(solve())
+        assert 0 in solve().indices
+
+
 def documents(path, count):
     texts = [" ".join(f"w{x >> 30}" for x in members) for members in hashed_lists(count)]
     pq.write_table(pa.table({"text": texts}), path, row_group_size=10)
