@@ -80,7 +80,7 @@ def max_coverage(
             hold; or the `Path` of a file that has an element on each line.
         improve: Steps of swap search to try afterwards. The answer never gets worse.
         certify: Tighten `upper_bound`, for up to five more scans.
-        client: A `dask.distributed.Client`, whose workers are to read and filter the data. It must
+        client: A `dask.distributed.Client`, whose workers are to read and hold the data. It must
             be Parquet or Arrow IPC files that they can reach. The picks stay the same.
         groups: A label for each set, given as costs are. Sets whose label is null have no limit.
         per_group: The most sets to choose from each group, or a mapping from label to that

@@ -24,11 +24,7 @@ from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace
 from jaxcov.engine.numbering.numbered import Numbering, id_type, rebuilt
 from jaxcov.engine.numbering.partitions import coded
-from jaxcov.engine.numbering.tallies import (
-    COUNT,
-    InvertedBatch,
-    Tallies,
-)
+from jaxcov.engine.numbering.tallies import COUNT, InvertedBatch, Tallies
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch
@@ -82,6 +78,7 @@ def _codes(
     total = sum(size for family in families for _, size in family)
     bits = (sizes.count(total, sizes.entries) - 1).bit_length()
     partitions = [_by_partition(workers, [counts for counts, _ in each], bits) for each in families]
+    # The workers get the other sets' counts from the shuffle, and need only know of them.
     has_others = valuation.weights_from is not None
     rules = replace(
         valuation, weights_from=Tallies((), Signs()) if has_others else None, covered_from=None
@@ -127,6 +124,7 @@ def _no_counts() -> Batch:
 
 
 def _cells(chunk: OnWorker[list[NDArray[Any]]], bits: int) -> list[Batch]:
+    """For each batch of a chunk, a row that has its counts in a cell for each partition."""
     firsts = np.array([index << 64 - bits for index in range(1 << bits)], np.uint64)
     return [
         Batch(np.append(each["hash"].searchsorted(firsts), len(each)), each.view(_RAW_COUNT))
@@ -160,6 +158,7 @@ def _ranges(counts: NDArray[Any], shared_bits: int, bits: int) -> list[Ints]:
 
 
 def _shifted_codes(held: Held[Batch], first_id: int, span: int) -> list[Batch]:
+    """Move a partition's ids past those of the partitions before it."""
     cells = held.get()
     codes: NDArray[Any] = cells.keys.astype(np.int64) if span >= 2**31 else cells.keys
     return [Batch(cells.offsets, codes + (codes >= 0) * codes.dtype.type(first_id))]

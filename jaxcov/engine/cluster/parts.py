@@ -74,6 +74,7 @@ class HeldDocuments:
 
 
 def tokenise(parts: Sequence[Part], load: int) -> _Tokenised:
+    """On a worker: the sets of some documents, and each part's counts of tokens."""
     sets = [batch for part in parts for batch in part.batches(load, Signs())]
     return _Tokenised(sets, [_documents(part).token_counts for part in parts])
 

@@ -1,6 +1,8 @@
 """The first stage of numbering on a cluster: tallies that stay with the workers that make them."""
 
+import copy
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,6 +35,7 @@ class Chunk(NamedTuple):
 
 
 def start_tallying(parts: Sequence[AnyPart], workers: Workers, memory: Memory) -> Iterator[Chunk]:
+    """Start the tasks at once. The caller may then let go of the parts, before it waits."""
     runs = chunked(parts, workers)
     return workers.map(tally, [(run, memory.tally_load) for run in runs])
 
@@ -49,6 +52,7 @@ def awaited(chunks: Iterable[Chunk], sets: int, signs: Signs, progress: bool | N
 
 
 def tally(parts: Sequence[AnyPart], load: int) -> Chunk:
+    """On a worker: tally some parts, and hold the tallies."""
     batches = list(inverted(parts, load))
     sizes = [(each.sets, len(each.holders), len(each.counts)) for each in batches]
     sets, entries, counts = map(sum, zip(*sizes, strict=True))
@@ -62,7 +66,9 @@ class HeldTallies(Tallies):
     """
 
     def __init__(self, sets: Sets, workers: Workers, memory: Memory, progress: bool | None) -> None:
-        self._parts, self._memory, self.signs = sets._parts(), memory, Signs()
+        # A copy of a piece refers only to its file, and so can be read once the sets are closed.
+        self._parts = [replace(part, piece=copy.copy(part.piece)) for part in sets._parts()]
+        self._memory, self.signs = memory, Signs()
         started = start_tallying(self._parts, workers, memory)
         self.chunks = awaited(started, len(sets), self.signs, progress)
         self._entries = sum(chunk.entries for chunk in self.chunks)

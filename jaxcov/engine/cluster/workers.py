@@ -31,6 +31,7 @@ Tasks: TypeAlias = Iterable[Sequence[Any]]
 _AT_ONCE = 1 << 30
 # Next come those that the driver waits for. They too use up what other tasks have made.
 _SOON = 1 << 20
+# Fetching several results costs the scheduler no more than fetching one.
 _FETCHED_TOGETHER = 8
 # Dask knows tasks of this name to be trivial, and so leaves them with their input.
 _TRIVIAL = "split-shuffle"
@@ -97,6 +98,7 @@ class Workers:
         return max(1, sum(threads.values()))
 
     def task_sizes(self) -> TaskSizes:
+        """The sizes that suit the workers that there are now."""
         threads = self.threads()
         return TaskSizes.within(self._memory, threads, self._bytes_per_thread)
 
@@ -133,7 +135,6 @@ class Workers:
 
     def _in_turn(self, jobs: deque[Job[T]]) -> Iterator[T]:
         while jobs:
-            # Fetching several results costs the scheduler no more than fetching one.
             some = [jobs.popleft() for _ in range(min(len(jobs), _FETCHED_TOGETHER))]
             for job, report in zip(some, self._fetch([job.report for job in some]), strict=True):
                 yield from self._unpacked(job, report)

@@ -17,6 +17,7 @@ from jaxcov.engine.select.slices import CACHED_ENTRIES, Measure, slice_of, thin_
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import places_by_digit
 
+# With fewer than this in each, the cells would take longer to move than their entries.
 _ENTRIES_PER_CELL = 16
 
 
@@ -68,6 +69,7 @@ def _by_slice(chunks: Sequence[OnWorker[Candidates]], count: int) -> list[Batch]
 def measure_block(
     measure: Measure[Any], positions: Resident[Ints], block: OnWorker[Batch], memory: Memory
 ) -> Any:
+    """On a worker: add up the measure of each slice in a block."""
     cells, sets = block(), len(positions.host)
     slices = (cells.slice(start, start + sets) for start in range(0, len(cells), sets))
     return sum(

@@ -208,13 +208,15 @@ def test_one_huge_set_and_many_equal_ones():
         )
 
 
-def test_a_result_outlives_the_cluster_and_pickles():
-    lists = hashed_lists(60)
-    with small_cluster() as (client, written):
-        result = max_coverage(written(lists), 9, weights=written(lists[:30]), client=client)
-        explained = pickle.loads(pickle.dumps(result)).explain(lists)
-    others = in_memory(lists[:30])
-    assert explained == max_coverage(lists, 9, weights=others).explain(lists)
+def test_a_result_outlives_the_cluster_and_the_other_sets(tmp_path):
+    documents(path := tmp_path / "d.parquet", 60)
+    with small_cluster() as (client, _), read_sets(path, ngrams=1) as others:
+        # This leaves their keys in a temporary file.
+        max_coverage(others, 1)
+        result = max_coverage(read_sets(path, ngrams=1), 9, weights=others, client=client)
+    expected = max_coverage(read_sets(path, ngrams=1), 9, weights="frequency").explain(path)
+    assert pickle.loads(pickle.dumps(result)).explain(path) == expected
+    assert result.explain(path) == expected
 
 
 def cells_of(block):
