@@ -151,20 +151,19 @@ def text_bytes(path):
 
 def growth(given):
     """A tenth of more and more text, on two workers of 1 GiB each"""
-    names = "workers", "driver", "serial", "tasks", "held", "peak"
+    names = "workers", "driver", "serial", "tasks", "held"
     yield (
-        *("GB of text", "workers' CPU", "driver's CPU", "of which selection", "tasks", "GB held"),
-        *("driver's MiB", "time", "workers lost"),
+        *("GB of text", "workers' CPU", "driver's CPU", "in its main thread", "tasks", "GB held"),
+        *("time", "workers lost"),
     )
 
     def cells(figures):
         seconds = (figures[name] for name in names[:3])
         return (
-            *(f"{each:.1f} s" if each < 3600 else f"{each / 3600:.1f} h" for each in seconds),
+            *(f"{each:.1f} s" if each < 1000 else f"{each / 3600:.1f} h" for each in seconds),
             *(
                 f"{figures['tasks']:,.0f}",
                 f"{figures['held'] / 1e9:,.1f}",
-                f"{figures['peak']:,.0f}",
             ),
         )
 
