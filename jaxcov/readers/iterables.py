@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.errors import InputError, warn
-from jaxcov.readers.layouts.choose import implied_layout, table_layout
+from jaxcov.readers.guess.columns import implied_layout, table_layout
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources import matrices, python

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.readers.guess.columns import table_layout
 from jaxcov.readers.iterables import (
     matrix_layout,
     may_start_a_matrix,
@@ -15,11 +16,10 @@ from jaxcov.readers.iterables import (
     unless_spent,
     warn_of_flags,
 )
-from jaxcov.readers.layouts.choose import table_layout
-from jaxcov.readers.layouts.graphs import open_graph
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.sources import arrow, frames, hugging_face, matrices
+from jaxcov.readers.sources.graphs import open_graph
 from jaxcov.readers.sources.libraries import PLACE, format_of, is_a
 from jaxcov.readers.sources.python import SETS_SCHEMA
 from jaxcov.sets.layout import Layout

@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 
 from jaxcov.errors import InputError
 from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick, TokenName
-from jaxcov.readers.formats.choose import open_text
-from jaxcov.readers.layouts.choose import table_layout
+from jaxcov.readers.guess.columns import table_layout
+from jaxcov.readers.guess.formats import open_text
 from jaxcov.readers.layouts.rearranged import rearranged
 from jaxcov.readers.objects import open_object
 from jaxcov.readers.options import TEXT_ONLY, Options

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.readers.guess.header import table_start, usual_width
 from jaxcov.readers.options import Options
-from jaxcov.readers.text.headers import table_start, usual_width
 from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.pieces import Stream
 

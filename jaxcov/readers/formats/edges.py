@@ -2,10 +2,10 @@
 
 import re
 
-from jaxcov.readers.formats import plain
 from jaxcov.readers.formats.delimited import open_table
 from jaxcov.readers.formats.given import Given
-from jaxcov.readers.layouts.choose import table_layout
+from jaxcov.readers.guess import sheets as plain
+from jaxcov.readers.guess.columns import table_layout
 from jaxcov.readers.text.cells import DOUBLE_COLON, WHITE_SPACE, Dialect
 from jaxcov.readers.text.decode import Chunk
 from jaxcov.sets.layout import Layout

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.formats import xlsx
-from jaxcov.readers.layouts.choose import implied_layout
+from jaxcov.readers.guess.columns import implied_layout
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File, partitions
 from jaxcov.readers.text.cells import Dialect

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.formats import json_values, jsonl
 from jaxcov.readers.formats.given import Given
-from jaxcov.readers.layouts.choose import table_layout
+from jaxcov.readers.guess.columns import table_layout
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File

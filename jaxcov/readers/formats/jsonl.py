@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.formats import json_values
-from jaxcov.readers.layouts.choose import implied_layout
+from jaxcov.readers.guess.columns import implied_layout
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources import python
 from jaxcov.readers.sources.files import File

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from jaxcov.readers.formats.given import Given
 from jaxcov.readers.formats.lines import line_sets
-from jaxcov.readers.layouts.printed import matches
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text.cells import WHITE_SPACE, Cells, Dialect
+from jaxcov.readers.text.printed import matches
 from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import ELEMENTS, list_array

@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from jaxcov.arrays import Mask
 from jaxcov.readers.formats.given import Given
+from jaxcov.readers.guess.header import lines_header, usual_width
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.text.cells import Cells
-from jaxcov.readers.text.headers import lines_header, usual_width
 from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.columns import ELEMENTS, ID, column_index, list_array
 from jaxcov.sets.pieces import Stream

@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 
 from jaxcov.readers.formats.given import Given
 from jaxcov.readers.formats.lines import line_sets
-from jaxcov.readers.layouts import printed, text_cells
+from jaxcov.readers.layouts import text_cells
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.text import printed
 from jaxcov.sets.columns import ELEMENTS, ID
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream

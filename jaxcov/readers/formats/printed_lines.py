@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.formats.given import Given
 from jaxcov.readers.formats.lines import line_sets
-from jaxcov.readers.layouts import printed
 from jaxcov.readers.layouts.pairs import Pairs
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.text import printed
 from jaxcov.sets.columns import ELEMENT, ELEMENTS, ID, named_column
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream

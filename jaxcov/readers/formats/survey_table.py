@@ -7,13 +7,13 @@ import numpy as np
 
 from jaxcov.errors import warn
 from jaxcov.readers.formats.delimited import open_table
-from jaxcov.readers.layouts.survey_answers import NO, YES, words_of
-from jaxcov.readers.layouts.survey_columns import ID_NAME
-from jaxcov.readers.layouts.survey_headers import IMPORT_ID
+from jaxcov.readers.guess.dialect import MOST_TITLE_LINES, NUMBER
+from jaxcov.readers.guess.header import named_header, table_start
+from jaxcov.readers.guess.surveys.columns import ID_NAME
+from jaxcov.readers.guess.surveys.header import IMPORT_ID
 from jaxcov.readers.options import Options
+from jaxcov.readers.surveys.answers import NO, YES, words_of
 from jaxcov.readers.text.cells import Cells
-from jaxcov.readers.text.dialects import MOST_TITLE_LINES, NUMBER
-from jaxcov.readers.text.headers import named_header, table_start
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import folded
 from jaxcov.sets.pieces import Stream

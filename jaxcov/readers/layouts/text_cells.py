@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.errors import InputError, warn
-from jaxcov.readers.layouts import printed
 from jaxcov.readers.options import Options
+from jaxcov.readers.text import printed
 from jaxcov.sets.columns import blank_to_null, flattened, is_list_type, list_array, named_column
 from jaxcov.sets.keys import is_text_type, plain
 from jaxcov.sets.pieces import Rows

@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.errors import InputError
+from jaxcov.readers.guess.dialect import sniff
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
 from jaxcov.readers.text.cells import WHITE_SPACE, Cells, Dialect, split
-from jaxcov.readers.text.dialects import sniff
 
 HEAD_BYTES = 1 << 16
 _HEAD_ROWS = 1000

@@ -11,10 +11,10 @@ import pyarrow as pa
 from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.layouts.pairs import Pairs
-from jaxcov.readers.layouts.survey import Survey
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import opened
 from jaxcov.readers.sources import python
+from jaxcov.readers.surveys.layout import Survey
 from jaxcov.readers.values import respondents
 from jaxcov.readers.values.labelled import (
     Labelled,

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from jaxcov.errors import InputError
 from jaxcov.hints import Column
-from jaxcov.readers.layouts.survey_answers import as_text
-from jaxcov.readers.layouts.survey_headers import full_header, unnamed
+from jaxcov.readers.guess.surveys.header import full_header, unnamed
 from jaxcov.readers.options import Options
+from jaxcov.readers.surveys.answers import as_text
 from jaxcov.sets.columns import column_index
 from jaxcov.sets.keys import plain
 from jaxcov.sets.pieces import PIECE_LOAD, Table

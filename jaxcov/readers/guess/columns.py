@@ -11,10 +11,10 @@ from jaxcov.readers.layouts.index import (
 )
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.layouts.pairs import Pairs
-from jaxcov.readers.layouts.survey import open_survey
 from jaxcov.readers.layouts.text_cells import settled
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.cells import check_usable
+from jaxcov.readers.surveys.layout import open_survey
 from jaxcov.sets.columns import (
     check_list_type,
     is_list_type,

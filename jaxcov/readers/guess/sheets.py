@@ -10,12 +10,13 @@ from jaxcov.readers.formats.delimited import open_table
 from jaxcov.readers.formats.given import Given
 from jaxcov.readers.formats.lines import read_lines
 from jaxcov.readers.formats.survey_table import open_survey_table
-from jaxcov.readers.layouts import printed, text_cells
-from jaxcov.readers.layouts.choose import table_layout
+from jaxcov.readers.guess import header as headers
+from jaxcov.readers.guess.columns import table_layout
+from jaxcov.readers.guess.dialect import MOST_TITLE_LINES
+from jaxcov.readers.layouts import text_cells
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File
-from jaxcov.readers.text import headers
-from jaxcov.readers.text.dialects import MOST_TITLE_LINES
+from jaxcov.readers.text import printed
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import TABLE_LAYOUTS
 from jaxcov.sets.layout import Layout

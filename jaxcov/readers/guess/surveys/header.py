@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxcov.errors import warn
-from jaxcov.readers.layouts.survey_answers import NO, YES
+from jaxcov.readers.surveys.answers import NO, YES
 
 IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
 """How Qualtrics begins each cell of its last row of header."""

@@ -4,8 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from jaxcov.errors import InputError, warn
-from jaxcov.readers.layouts.survey_answers import BLANK, NO, YES, Tally
-from jaxcov.readers.layouts.survey_coding import (
+from jaxcov.readers.guess.surveys.coding import (
     Coding,
     Ticks,
     inferred_coding,
@@ -13,6 +12,7 @@ from jaxcov.readers.layouts.survey_coding import (
     stated_coding,
 )
 from jaxcov.readers.options import Options
+from jaxcov.readers.surveys.answers import BLANK, NO, YES, Tally
 from jaxcov.sets.columns import folded
 from jaxcov.sets.reading import shown, some_of
 

@@ -15,13 +15,13 @@ from jaxcov.readers.formats import (
     market,
     metis,
     orlib,
-    plain,
     prefixed,
     printed_lines,
     spmf,
 )
 from jaxcov.readers.formats.given import Given, is_workbook
-from jaxcov.readers.layouts.choose import table_layout
+from jaxcov.readers.guess import sheets as plain
+from jaxcov.readers.guess.columns import table_layout
 from jaxcov.readers.options import LAYOUTS, Options
 from jaxcov.readers.sources.files import File
 from jaxcov.sets.layout import Layout

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from jaxcov.errors import UnclearHeaderError
-from jaxcov.readers.layouts.survey import NO, YES
+from jaxcov.readers.guess.dialect import MOST_TITLE_LINES, NUMBER
 from jaxcov.readers.options import Options
-from jaxcov.readers.text.dialects import MOST_TITLE_LINES, NUMBER
+from jaxcov.readers.surveys.layout import NO, YES
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import folded
 

@@ -8,15 +8,15 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints, Mask
 from jaxcov.errors import InputError
+from jaxcov.readers.guess.surveys.coding import Coding, Ticks
+from jaxcov.readers.guess.surveys.columns import choose_sets, names_rows
+from jaxcov.readers.guess.surveys.totals import LAST_ROWS, check_for_totals
 from jaxcov.readers.layouts.pairs import Entries
-from jaxcov.readers.layouts.survey_answers import NO as NO
-from jaxcov.readers.layouts.survey_answers import YES as YES
-from jaxcov.readers.layouts.survey_answers import Tally, answers, as_text, words_of
-from jaxcov.readers.layouts.survey_coding import Coding, Ticks
-from jaxcov.readers.layouts.survey_columns import choose_sets, names_rows
-from jaxcov.readers.layouts.survey_rows import SurveyRows
-from jaxcov.readers.layouts.survey_totals import LAST_ROWS, check_for_totals
 from jaxcov.readers.options import Options
+from jaxcov.readers.surveys.answers import NO as NO
+from jaxcov.readers.surveys.answers import YES as YES
+from jaxcov.readers.surveys.answers import Tally, answers, as_text, words_of
+from jaxcov.readers.surveys.rows import SurveyRows
 from jaxcov.sets.columns import ELEMENT, ID, check_element_type, folded
 from jaxcov.sets.keys import plain
 from jaxcov.sets.layout import ElementRows, Encode, Layout, PairRows

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from jaxcov.errors import InputError, warn
-from jaxcov.readers.layouts.survey_answers import NO, YES, Tally
+from jaxcov.readers.surveys.answers import NO, YES, Tally
 
 LAST_ROWS = 3
 

@@ -1,0 +1,1 @@
+"""Every guess about how a source holds its sets."""

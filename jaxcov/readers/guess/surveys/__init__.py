@@ -1,0 +1,1 @@
+"""Guesses about a survey: its header, its ticks, and which of its columns are sets."""
