@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from jaxcov.errors import warn
 from jaxcov.readers.formats import metis
 from jaxcov.readers.formats.given import Given
-from jaxcov.readers.guess.header import is_numeric
+from jaxcov.readers.spellings import is_numeric
 
 Rows = Sequence[Sequence[str]]
 

@@ -10,18 +10,16 @@ import pyarrow.compute as pc
 from jaxcov.readers.formats.given import Given
 from jaxcov.readers.formats.lines import line_sets
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.spellings import DECIMAL, as_numbers, matches
 from jaxcov.readers.text.cells import WHITE_SPACE, Cells, Dialect
-from jaxcov.readers.text.printed import matches
 from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import ELEMENTS, list_array
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream
 
-# No leading zeros, which times of day have.
-_REAL = r"[-+]?(?:(?:0|[1-9]\d*)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_LABEL = rf"{_REAL}(?:,{_REAL})*"
-_FEATURE = rf"(?:0|[1-9]\d{{0,17}}):{_REAL}"
+_LABEL = rf"{DECIMAL}(?:,{DECIMAL})*"
+_FEATURE = rf"(?:0|[1-9]\d{{0,17}}):{DECIMAL}"
 _LINE = re.compile(rf"(?:{_LABEL}|{_FEATURE})(?:\s++qid:\d++)?(?:\s++{_FEATURE})*+\s*+(?:#.*)?")
 _DIALECT = Dialect(WHITE_SPACE, b"#", b"#", rewrite=lambda c: re.sub(rb"#.*", b"", c.data))
 
@@ -35,7 +33,8 @@ def is_libsvm(given: Given) -> bool:
         lines[-1] = lines[-1].removesuffix(":")
         lines[-1] = re.sub(r"(?<=\d)\s\d+$", "", lines[-1]) if len(lines) > 1 else lines[-1]
     has_both = any(re.match(r"[^\s:]+\s[^#:]*:", line) for line in lines if ":" in line)
-    return has_both and all(map(_LINE.fullmatch, lines))
+    # Times of day have leading zeros.
+    return has_both and all(map(_LINE.fullmatch, lines)) and not re.search(r":0\d", given.text)
 
 
 def read(given: Given) -> Layout:
@@ -65,7 +64,7 @@ def _batch(sheet: Sheet, cells: Cells) -> pa.RecordBatch:
     labels = words.take(pa.array(firsts, mask=kept[firsts]))
     halves = pc.split_pattern(words.filter(kept), ":")
     indices, values = (pc.list_element(halves, i) for i in (0, 1))
-    stored = values.cast(pa.float64()).to_numpy() != 0
+    stored = as_numbers(values) != 0
     kept[kept] = stored
     lists = list_array(offsets_of(kept)[cells.offsets], indices.filter(stored).cast(pa.int64()))
     return pa.record_batch({"label": labels, ELEMENTS: lists})

@@ -10,7 +10,7 @@ from jaxcov.readers.formats.given import Given
 from jaxcov.readers.formats.lines import line_sets
 from jaxcov.readers.layouts import text_cells
 from jaxcov.readers.sources.files import File
-from jaxcov.readers.text import printed
+from jaxcov.readers.spellings import matches
 from jaxcov.sets.columns import ELEMENTS, ID
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream
@@ -55,7 +55,7 @@ def read(given: Given) -> Layout:
 
         def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
             for cells in sheet.rows_from(0):
-                if len(odd := cells.lines[~printed.matches(cells.values, "^[^:]+:")]):
+                if len(odd := cells.lines[~matches(cells.values, "^[^:]+:")]):
                     raise sheet.error(odd[0], "expected an id and a colon, as on the other lines")
                 halves = pc.split_pattern(cells.values, ":", max_splits=1)
                 ids, rest = (pc.utf8_trim_whitespace(pc.list_element(halves, i)) for i in (0, 1))
@@ -69,7 +69,7 @@ def read(given: Given) -> Layout:
 
 def _split(rests: pa.Array, separator: str, place: str) -> pa.Array:
     """Numbers hold no separator, so any will do between them, whatever the first lines had."""
-    if printed.matches(rests, f"^{_NUMBERS}$").all():
+    if matches(rests, f"^{_NUMBERS}$").all():
         for each in ",;\t":
             rests = pc.replace_substring(rests, each, " ")
         separator = " "

@@ -13,6 +13,7 @@ from jaxcov.readers.formats.given import Given
 from jaxcov.readers.formats.lines import line_sets
 from jaxcov.readers.layouts.pairs import Pairs
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.spellings import matches
 from jaxcov.readers.text import printed
 from jaxcov.sets.columns import ELEMENT, ELEMENTS, ID, named_column
 from jaxcov.sets.layout import Layout
@@ -82,7 +83,7 @@ def _has_header(given: Given, lines: list[str]) -> bool:
 
 
 def _are_pairs(cells: pa.Array) -> bool:
-    is_tuples = printed.matches(cells, r"^\(").all() and printed.is_collection(cells).all()
+    is_tuples = matches(cells, r"^\(").all() and printed.is_collection(cells).all()
     return bool(is_tuples and (np.diff(printed.items(cells).offsets) == 2).all())
 
 

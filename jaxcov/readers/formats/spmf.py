@@ -5,15 +5,15 @@ import re
 from jaxcov.readers.formats.given import Given
 from jaxcov.readers.formats.lines import line_sets, open_lines
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.spellings import DECIMAL
 from jaxcov.readers.text.cells import WHITE_SPACE, Dialect
 from jaxcov.readers.text.decode import Chunk
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream
 
 _MARKS = "[#%@]"
-_AMOUNT = r"-?\d++(?:\.\d++)?"
 # The items, their total utility, the utility of each, and perhaps a period.
-_UTILITIES = re.compile(rf"([\d ]++): ?({_AMOUNT}) ?: ?((?:{_AMOUNT} *+)++)(?::\d+)?")
+_UTILITIES = re.compile(rf"([\d ]++): ?({DECIMAL}) ?: ?((?>{DECIMAL} *)++)(?::\d+)?")
 _SEQUENCE = re.compile(r"(?:(?:<\d++>|\d++(?:\[-?\d++\])?|-1) ++)++-2(?: ++SUtility:-?\d++)?")
 _NOT_ITEMS = re.compile(rb"SUtility:.*|:.*|\[-?\d+\]|<\d+>")
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from jaxcov.errors import warn
 from jaxcov.readers.formats.delimited import open_table
-from jaxcov.readers.guess.dialect import MOST_TITLE_LINES, NUMBER
+from jaxcov.readers.guess.dialect import MOST_TITLE_LINES
 from jaxcov.readers.guess.header import named_header, table_start
 from jaxcov.readers.guess.surveys.columns import ID_NAME
 from jaxcov.readers.guess.surveys.header import IMPORT_ID
 from jaxcov.readers.options import Options
-from jaxcov.readers.surveys.answers import NO, YES, words_of
+from jaxcov.readers.spellings import NO, YES, is_number
+from jaxcov.readers.surveys.answers import words_of
 from jaxcov.readers.text.cells import Cells
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import folded
@@ -52,7 +53,7 @@ def _is_data(sheet: Sheet, options: Options) -> bool:
     given = [cell for cell in cells if cell]
     words = set(words_of(list(given)))
     is_stated = options.ticks is not None or options.at_least is not None
-    are_numbers = all(map(NUMBER.fullmatch, given))
+    are_numbers = all(map(is_number, given))
     below = {cell for row in sheet.head[1:] for cell in row.cells[1:]}
     if not given or not first or ID_NAME.fullmatch(folded(first)):
         return False

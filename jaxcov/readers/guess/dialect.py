@@ -7,7 +7,6 @@ from itertools import dropwhile
 from jaxcov.readers.options import Options
 from jaxcov.readers.text.cells import DOUBLE_COLON, WHITE_SPACE, Dialect
 
-NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
 MOST_TITLE_LINES = 10
 
 _DELIMITERS = "\t,;|"

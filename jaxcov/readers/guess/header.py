@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from jaxcov.errors import UnclearHeaderError
-from jaxcov.readers.guess.dialect import MOST_TITLE_LINES, NUMBER
+from jaxcov.readers.guess.dialect import MOST_TITLE_LINES
 from jaxcov.readers.options import Options
-from jaxcov.readers.surveys.layout import NO, YES
+from jaxcov.readers.spellings import is_number, is_numeric, is_tick
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import folded
 
@@ -20,13 +20,8 @@ _COLUMN_WORDS = re.compile(
 )
 
 
-def is_numeric(cells: Sequence[str]) -> bool:
-    """Whether there are numbers, and nothing else."""
-    return any(cells) and all(NUMBER.fullmatch(cell) for cell in cells if cell)
-
-
 def is_ticks(cells: Sequence[str]) -> bool:
-    return all(cell.lower() in YES or cell.lower() in NO for cell in cells)
+    return all(map(is_tick, cells))
 
 
 def usual_width(rows: Sequence[Row]) -> int:
@@ -113,7 +108,7 @@ def table_start(sheet: Sheet, options: Options, layout: str) -> tuple[int, bool]
 
     def is_title(row: Row) -> bool:
         lone = width > 1 and not any(row.cells[1:])
-        return (lone or len(row.cells) != width) and not NUMBER.fullmatch(row.cells[0])
+        return (lone or len(row.cells) != width) and not is_number(row.cells[0])
 
     start = next((i for i, row in enumerate(rows[:MOST_TITLE_LINES]) if not is_title(row)), 0)
     header = options.header
@@ -140,7 +135,7 @@ def _is_header(
     if names_edges(cells):
         return True
     rows = [row.cells for row in below if len(row.cells) == len(cells)]
-    if any(NUMBER.fullmatch(cell) or _PRINTED.fullmatch(cell) for cell in cells):
+    if any(is_number(cell) or _PRINTED.fullmatch(cell) for cell in cells):
         return False
     # A column that is empty, name and all, says nothing either way.
     filled = [column for column in zip(cells, *rows, strict=True) if any(column)]

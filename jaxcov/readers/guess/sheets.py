@@ -5,6 +5,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from jaxcov.errors import InputError
+from jaxcov.readers import spellings
 from jaxcov.readers.formats import doubts
 from jaxcov.readers.formats.delimited import open_table
 from jaxcov.readers.formats.given import Given
@@ -69,7 +70,7 @@ def _layout(sheet: Sheet, header: list[str], head: list[Row], options: Options) 
     width = max(widths, default=0)
     is_even = len({len(row) for row in body}) == 1 and not sheet.is_cut
     has_gaps = any(not row[i] and row[i + 1] for row in body for i in range(len(row) - 1))
-    is_numeric = all(map(headers.is_numeric, rows))
+    is_numeric = all(map(spellings.is_numeric, rows))
     name = sheet.file.name
 
     top = header or (rows[0] if rows else [])

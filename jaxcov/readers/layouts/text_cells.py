@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.options import Options
+from jaxcov.readers.spellings import matches
 from jaxcov.readers.text import printed
 from jaxcov.sets.columns import blank_to_null, flattened, is_list_type, list_array, named_column
 from jaxcov.sets.keys import is_text_type, plain
@@ -24,14 +25,14 @@ def split(cells: pa.Array, separator: str, place: str) -> pa.Array:
     if not (is_text_type(cells.type) or cells.type in (pa.int64(), pa.null())):
         raise InputError(f"{place} has type {cells.type}, but separator= splits text")
     cells = plain(cells).cast(pa.large_string())
-    bracketed = printed.matches(cells, r"^\s*(?:[\[{(]|(?:frozenset|set|array)\()")
+    bracketed = matches(cells, r"^\s*(?:[\[{(]|(?:frozenset|set|array)\()")
     if bracketed.any():
         cells = _trimmed(cells)
         present = cells.is_valid().to_numpy(zero_copy_only=False)
-        is_all = printed.matches(cells, r"(?s)^(\[.*\]|\{.*\})$")[present].all()
+        is_all = matches(cells, r"(?s)^(\[.*\]|\{.*\})$")[present].all()
         if is_all or printed.is_certain(cells).any():
             whole = printed.is_collection(cells)
-            suspect = bracketed if is_all else printed.matches(cells, r"""^[\[{][\['"\d]""")
+            suspect = bracketed if is_all else matches(cells, r"""^[\[{][\['"\d]""")
             if len(odd := np.flatnonzero(suspect & ~whole)):
                 raise InputError(
                     f"{place} holds {cells[odd[0]].as_py()!r:.60}, which {printed.PROBLEM}; "
@@ -69,7 +70,7 @@ def settled(rows: Rows, options: Options) -> Options:
     found = [name for name in names if name not in ids and printed.is_column(samples[name])]
     are_pairs = bool(ids) and options.column is not None and options.layout is None
     # In pairs, a tuple may well be one element, as a point or an edge is.
-    if len(found) == 1 and not (are_pairs and printed.matches(samples[found[0]], r"^\(").any()):
+    if len(found) == 1 and not (are_pairs and matches(samples[found[0]], r"^\(").any()):
         return replace(options, layout="lists", column=found[0], separator=",")
     if are_pairs and (
         separator := _separator(samples[names[0]], plain(first[ids[0]][:_SAMPLED_IDS]))

@@ -8,23 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.arrays import Floats, Ints
-from jaxcov.sets.keys import plain, plain_type
+from jaxcov.readers.spellings import BLANK, as_numbers, as_text, as_words, matches
+from jaxcov.sets.keys import plain_type
 
-BLANK = ""
-_MISSING = frozenset([BLANK, "na", "n/a", "nan", "null", "#n/a", "<na>", "#null!", "-"])
-_MARKED = ("checked", "selected", "ticked", "chosen", "mentioned", "quoted", "marked")
-
-UNMARKED = frozenset(f"{no}{word}" for no in ("un", "not ", "not_") for word in _MARKED)
-"""What stands for no tick beside any label."""
-
-YES = frozenset(["1", "1.0", "1,0", "1.00", "true", "yes", "y", *_MARKED])
-NO = _MISSING | UNMARKED | {"0", "0.0", "0,0", "0.00", "false", "no", "n"}
-
-_NUMBER = r"^[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?$"
-# The comma may mark decimals or thousands.
-_UNCLEAR_NUMBER = r"^[-+]?[1-9]\d{0,2},\d{3}$"
-# Digits and letters as East Asian keyboards type them.
-_FULL_WIDTH = r"^[\x{FF01}-\x{FF5E}]+$"
 _MOST_ANSWERS = 32
 
 
@@ -44,28 +30,10 @@ class Answers:
 
 def answers(cells: pa.Array) -> Answers:
     encoded = as_text(cells).dictionary_encode()
-    words = pc.utf8_lower(pc.utf8_trim_whitespace(encoded.dictionary))
-    if (is_wide := pc.match_substring_regex(words, _FULL_WIDTH)).true_count:
-        words = pc.if_else(is_wide, pc.utf8_normalize(words, "NFKD"), words)
-    is_number = pc.and_not(
-        pc.match_substring_regex(words, _NUMBER), pc.match_substring_regex(words, _UNCLEAR_NUMBER)
-    )
-    numbers = pc.replace_substring(pc.if_else(is_number, words, None), ",", ".").cast(pa.float64())
-    words = pc.coalesce(numbers.cast(words.type), words)
-    words = pc.if_else(pc.is_in(words, pa.array(_MISSING, words.type)), BLANK, words)
-    for word, number in ("false", 0.0), ("true", 1.0):
-        numbers = pc.if_else(pc.equal(words, word), number, numbers)
-    return Answers(words, numbers.to_numpy(zero_copy_only=False), encoded.indices.to_numpy())
-
-
-def as_text(cells: pa.Array) -> pa.Array:
-    """Cells that have no spelling, such as lists, are all blank."""
-    if not pa.types.is_nested(plain_type(cells.type)):
-        try:
-            return plain(cells).cast(pa.large_string()).fill_null(BLANK)
-        except pa.ArrowException:
-            pass
-    return pa.repeat(pa.scalar(BLANK, pa.large_string()), len(cells))
+    words, numbers = as_words(encoded.dictionary), as_numbers(encoded.dictionary)
+    words = pc.coalesce(pa.array(numbers, from_pandas=True).cast(words.type), words)
+    numbers = np.select([matches(words, "^false$"), matches(words, "^true$")], [0, 1], numbers)
+    return Answers(words, numbers, encoded.indices.to_numpy())
 
 
 def words_of(values: list[object]) -> list[str]:

@@ -13,9 +13,8 @@ from jaxcov.readers.guess.surveys.columns import choose_sets, names_rows
 from jaxcov.readers.guess.surveys.totals import LAST_ROWS, check_for_totals
 from jaxcov.readers.layouts.pairs import Entries
 from jaxcov.readers.options import Options
-from jaxcov.readers.surveys.answers import NO as NO
-from jaxcov.readers.surveys.answers import YES as YES
-from jaxcov.readers.surveys.answers import Tally, answers, as_text, words_of
+from jaxcov.readers.spellings import as_text
+from jaxcov.readers.surveys.answers import Tally, answers, words_of
 from jaxcov.readers.surveys.rows import SurveyRows
 from jaxcov.sets.columns import ELEMENT, ID, check_element_type, folded
 from jaxcov.sets.keys import plain

@@ -11,7 +11,7 @@ from jaxcov.errors import InputError
 from jaxcov.hints import Column
 from jaxcov.readers.guess.surveys.header import full_header, unnamed
 from jaxcov.readers.options import Options
-from jaxcov.readers.surveys.answers import as_text
+from jaxcov.readers.spellings import as_text
 from jaxcov.sets.columns import column_index
 from jaxcov.sets.keys import plain
 from jaxcov.sets.pieces import PIECE_LOAD, Table

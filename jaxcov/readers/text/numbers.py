@@ -4,21 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from jaxcov.arrays import Floats, Ints
+from jaxcov.readers.spellings import as_numbers
 from jaxcov.readers.text.sheet import Sheet
-
-_REAL = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
 def reals(sheet: Sheet, values: pa.Array, lines: Ints) -> Floats:
     """`lines` has the line of each value."""
-    if not pa.types.is_integer(values.type):
-        bad = pc.match_substring_regex(values, _REAL).fill_null(False).index(False).as_py()
-        if bad >= 0:
-            raise sheet.error(lines[bad], f"{values[bad].as_py()!r:.40} is not a number")
-    return np.asarray(values.cast(pa.float64(), safe=False).to_numpy())
+    numbers = as_numbers(values)
+    if len(bad := np.flatnonzero(~np.isfinite(numbers))):
+        raise sheet.error(lines[bad[0]], f"{values[bad[0]].as_py()!r:.40} is not a number")
+    return numbers
 
 
 def indices(sheet: Sheet, values: Floats, count: int, line_of: Callable[[int], int]) -> Ints:

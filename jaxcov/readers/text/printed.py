@@ -4,11 +4,11 @@ import ast
 import re
 import warnings
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.arrays import Mask
+from jaxcov.readers.spellings import DECIMAL, matches
 from jaxcov.sets.columns import blank_to_null, flattened, list_array
 
 # Arrow runs these patterns, in linear time.
@@ -16,7 +16,7 @@ _OPEN = r"(?:(?:frozenset|set|array)\([\[{]|(?:frozen)?set\(|[\[{(])"
 _CLOSE = r"(?:[\]}](?:,\s*dtype=[^()]*)?\)?|\))"
 _QUOTED = r"""[bu]?(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _NULLS = ["None", "nan", "NaN", "null", "NULL", "<NA>"]
-_VALUE = rf"(?:{_QUOTED}|[-+]?\d+(?:\.\d*)?(?:e[-+]?\d+)?|True|False|{'|'.join(_NULLS)})"
+_VALUE = rf"(?:{_QUOTED}|{DECIMAL}|True|False|{'|'.join(_NULLS)})"
 _LITERAL = rf"(?:{_VALUE}|np\.\w+\({_VALUE}\))"
 _LITERALS = rf"^{_OPEN}\s*(?:{_LITERAL}(?:(?:\s*,\s*|\s+){_LITERAL})*,?\s*)?{_CLOSE}$"
 # Java, Spark and PostgreSQL leave words unquoted.
@@ -26,11 +26,6 @@ _ABRIDGED = r"[\s,]\.\.\.[\s,\]}]"
 _END = "\0"
 
 PROBLEM = "is no flat, whole list or set; it is truncated, abridged with ..., or nested"
-
-
-def matches(cells: pa.Array, pattern: str) -> Mask:
-    found = pc.match_substring_regex(cells, pattern).fill_null(False)
-    return np.asarray(found.to_numpy(zero_copy_only=False))
 
 
 def is_collection(cells: pa.Array) -> Mask:

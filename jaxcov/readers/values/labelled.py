@@ -17,7 +17,8 @@ from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import opened
 from jaxcov.readers.sources.finding import find_files, names_files
-from jaxcov.readers.values.amounts import amounts, parsed
+from jaxcov.readers.spellings import is_number
+from jaxcov.readers.values.amounts import amounts
 from jaxcov.sets.columns import folded, listing, stacked
 from jaxcov.sets.keys import plain
 from jaxcov.sets.pieces import Rows
@@ -92,13 +93,13 @@ def read_labelled(given: Any, noun: str) -> Labelled | None:
         and not os.stat(given).st_size
     ):
         raise InputError(f"{given} lists no {noun}s")
-    table, from_text = _table(given)
+    table, _ = _table(given)
     if names_files(given) and not len(table):
         raise InputError(f"{given} lists no {noun}s")
     columns = _columns(table, noun)
     labels, values = (plain(table.column(i).combine_chunks()) for i in columns)
     name = table.column_names[columns[0]]
-    labelled = from_columns(labels, values, noun, from_text)
+    labelled = from_columns(labels, values, noun)
     # A column with no name goes by its position, which means nothing in another table.
     return replace(labelled, label_name=None if name.isdecimal() else name)
 
@@ -120,12 +121,12 @@ def raw_table(source: Any) -> pa.Table:
     return _rows(source, header=False)[0] if from_text else table
 
 
-def from_columns(labels: Any, values: Any, noun: str, from_text: bool = False) -> Labelled:
+def from_columns(labels: Any, values: Any, noun: str) -> Labelled:
     def describe(row: int) -> str:
         label = Labelled(labels[row : row + 1], values).label_list()[0]
         return f"the {noun} of {label!r:.60}"
 
-    return Labelled(labels, amounts(values, describe, from_text))
+    return Labelled(labels, amounts(values, describe))
 
 
 def _table(source: Any) -> tuple[pa.Table, bool]:
@@ -143,7 +144,7 @@ def _table(source: Any) -> tuple[pa.Table, bool]:
         is_data = table.num_columns == 2 and _BAD_AMOUNT.fullmatch(table.column_names[1])
         return _rows(source, header=False) if is_data else (table, True)
     first = ["" if cell is None else str(cell) for cell in table[:1].to_pylist()[0].values()]
-    is_worded = all(isinstance(parsed(x), str) and not _BAD_AMOUNT.fullmatch(x) for x in first[1:])
+    is_worded = all(not is_number(x) and not _BAD_AMOUNT.fullmatch(x) for x in first[1:])
     # pandas writes a Series that has no name under the header ",0".
     if (is_worded and first[1]) or not first[0]:
         return table[1:].rename_columns([x or str(i) for i, x in enumerate(first)]), True
@@ -198,5 +199,4 @@ def _columns(table: pa.Table, noun: str) -> tuple[int, int]:
 
 
 def _has_numbers(column: pa.ChunkedArray) -> bool:
-    texts = (str(value).replace(",", ".") for value in column[:100].to_pylist())
-    return any(isinstance(parsed(text), float) for text in texts)
+    return any(is_number(str(value)) for value in column[:100].to_pylist())

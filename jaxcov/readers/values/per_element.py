@@ -139,9 +139,7 @@ def _weight_column(column: str, layout: Layout) -> tuple[Labelled, str]:
     name = named_column(rows.rows.schema, column, f"{column} is no file, and {layout.place}")
     elements, values = _column(rows, rows.column), _column(rows, name)
     present = elements.is_valid()
-    labelled = from_columns(
-        elements.filter(present), values.filter(present), "weight", layout.from_text
-    )
+    labelled = from_columns(elements.filter(present), values.filter(present), "weight")
     return labelled, name
 
 

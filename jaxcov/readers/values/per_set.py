@@ -18,10 +18,9 @@ from jaxcov.sets.source import Sets
 def read_costs(costs: Any, sets: Sets) -> Floats:
     """One cost for each set: from a column, by id, or from a sequence in the sets' order."""
     sets._check_open()
-    from_text = False
     if isinstance(costs, str):
         try:
-            costs, from_text = _column(costs, sets), sets._layout.from_text
+            costs = _column(costs, sets)
         except InputError:
             if not is_file(costs):
                 raise
@@ -33,7 +32,7 @@ def read_costs(costs: Any, sets: Sets) -> Floats:
             "costs must be a column name, a mapping from id to cost, or a sequence in the sets' "
             f"order, not {costs!r:.60}"
         )
-    found = amounts(costs, lambda position: f"the cost of set {position}", from_text)
+    found = amounts(costs, lambda position: f"the cost of set {position}")
     _check_count("costs", len(found), sets)
     return found
 

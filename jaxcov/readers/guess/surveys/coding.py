@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.arrays import Mask
-from jaxcov.readers.surveys.answers import BLANK, NO, UNMARKED, YES, Answers, Tally
+from jaxcov.readers.spellings import BLANK, NO, UNMARKED, YES
+from jaxcov.readers.surveys.answers import Answers, Tally
 from jaxcov.sets.columns import folded
 
 # On its own each of these could be a label, so it says no only in a table that has its opposite.

@@ -12,7 +12,8 @@ from jaxcov.readers.guess.surveys.coding import (
     stated_coding,
 )
 from jaxcov.readers.options import Options
-from jaxcov.readers.surveys.answers import BLANK, NO, YES, Tally
+from jaxcov.readers.spellings import BLANK, NO, YES
+from jaxcov.readers.surveys.answers import Tally
 from jaxcov.sets.columns import folded
 from jaxcov.sets.reading import shown, some_of
 

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxcov.errors import warn
-from jaxcov.readers.surveys.answers import NO, YES
+from jaxcov.readers.spellings import NO, YES, is_number
 
 IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
 """How Qualtrics begins each cell of its last row of header."""
 
 _UNNAMED = re.compile(r"|Unnamed: \d+|_duplicated_\d+|\.\.\.\d+")
-_NUMBER = re.compile(r"[-+]?[\d.,]+")
 # SurveyMonkey writes these where a question has no options to name.
 _NO_OPTION = ("", "Response", "Open-Ended Response")
 
@@ -85,11 +84,11 @@ def _spanned(names: list[str]) -> list[int]:
 def _is_title(cell: str, below: list[str]) -> bool:
     """Whether a cell is words above numbers or ticks, or a question that ends in their label."""
     given = set(filter(None, below))
-    if not cell or not given or cell in given or _NUMBER.fullmatch(cell) or _is_answer(cell):
+    if not cell or not given or cell in given or is_number(cell) or _is_answer(cell):
         return False
     if len(given) == 1 and cell.endswith(f"- {min(given)}"):
         return True
-    return all(_is_answer(each) or _NUMBER.fullmatch(each) for each in given)
+    return all(_is_answer(each) or is_number(each) for each in given)
 
 
 def _option_names(names: list[str], second: list[str], spanned: list[int]) -> list[str]:

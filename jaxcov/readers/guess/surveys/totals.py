@@ -5,7 +5,8 @@ import re
 from collections.abc import Mapping, Sequence
 
 from jaxcov.errors import InputError, warn
-from jaxcov.readers.surveys.answers import NO, YES, Tally
+from jaxcov.readers.spellings import NO, YES, is_number
+from jaxcov.readers.surveys.answers import Tally
 
 LAST_ROWS = 3
 
@@ -45,10 +46,8 @@ def check_for_totals(
 
 
 def _number(word: str) -> float | None:
-    try:
-        return float(word.removesuffix("%"))
-    except ValueError:
-        return None
+    number = word.removesuffix("%").replace(",", ".").replace("d", "e")
+    return float(number) if is_number(word.removesuffix("%")) else None
 
 
 def _sum_above(tally: Tally, last: list[str]) -> float:

@@ -1,0 +1,97 @@
+"""How a cell spells a number, a missing value or a tick. Every reader goes by these rules."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxcov.arrays import Floats, Mask
+from jaxcov.sets.keys import plain, plain_type
+
+DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+|[dD][-+][0-9]+)?"
+"""A number as programs write it. Fortran marks its exponent with a D."""
+
+_NUMBER = re.compile(DECIMAL.replace(r"\.", "[.,]"))
+# The mark could as well divide thousands.
+_THOUSANDS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+# Digits and letters as East Asian keyboards type them.
+_FULL_WIDTH = r"^[\x{FF01}-\x{FF5E}]+$"
+
+BLANK = ""
+FAILED_FORMULAS = frozenset(["#n/a", "#null!", "#div/0!", "#value!", "#num!", "#name?"])
+MISSING = FAILED_FORMULAS | {BLANK, "na", "n/a", "nan", "null", "<na>", "-"}
+
+_MARKED = ("checked", "selected", "ticked", "chosen", "mentioned", "quoted", "marked")
+UNMARKED = frozenset(f"{no}{word}" for no in ("un", "not ", "not_") for word in _MARKED)
+"""What stands for no tick beside any label."""
+
+YES = frozenset(["1", "1.0", "1,0", "1.00", "true", "yes", "y", *_MARKED])
+NO = MISSING | UNMARKED | {"0", "0.0", "0,0", "0.00", "false", "no", "n"}
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with a decimal point or a decimal comma."""
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_numeric(cells: Iterable[str]) -> bool:
+    """Whether there are numbers among the cells, and otherwise only missing values."""
+    present = [cell for cell in cells if cell.lower() not in MISSING]
+    return bool(present) and all(map(_NUMBER.fullmatch, present))
+
+
+def is_tick(cell: object) -> bool:
+    """Whether a cell says yes or no. A missing value says no."""
+    return cell is None or (word := str(cell).lower()) in YES or word in NO
+
+
+def are_ticks(rows: Sequence[Sequence[object]]) -> bool:
+    """Whether rows are a 0/1 table: of one length, which is two or more, and all ticks."""
+    is_even = len(set(map(len, rows))) == 1 and len(rows[0]) > 1
+    return is_even and all(is_tick(cell) for row in rows for cell in row)
+
+
+def matches(cells: pa.Array, pattern: str) -> Mask:
+    """Which cells have the pattern in them."""
+    found = pc.match_substring_regex(cells, pattern).fill_null(False)
+    return np.asarray(found.to_numpy(zero_copy_only=False))
+
+
+def as_text(cells: pa.Array) -> pa.Array:
+    """Cells of any type as trimmed text. Nulls are blank, as are lists, which have no spelling."""
+    if not pa.types.is_nested(plain_type(cells.type)):
+        try:
+            return pc.utf8_trim_whitespace(plain(cells).cast(pa.large_string())).fill_null(BLANK)
+        except pa.ArrowException:
+            pass
+    return pa.repeat(pa.scalar(BLANK, pa.large_string()), len(cells))
+
+
+def as_words(cells: pa.Array) -> pa.Array:
+    """Cells as text in lower case, in which every missing value is blank."""
+    words = pc.utf8_lower(as_text(cells))
+    if (is_wide := matches(words, _FULL_WIDTH)).any():
+        words = pc.if_else(is_wide, pc.utf8_normalize(words, "NFKD"), words)
+    return pc.if_else(pc.is_in(words, pa.array(MISSING, words.type)), BLANK, words)
+
+
+def as_numbers(cells: pa.Array) -> Floats:
+    """A column's cells as floats, with NaN for those that are not numbers.
+
+    `1,250` is a number only beside others, such as `0,5`, that show the comma to be decimal. Then
+    `1.250` is not.
+    """
+    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+        return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    words = as_text(cells)
+    is_clear = matches(words, f"^(?:{_NUMBER.pattern}|[-+]?(?i:inf|infinity))$")
+    if not is_clear.all() or matches(words, "[,dD]").any():
+        words = as_words(words)
+        is_clear = matches(words, f"^(?:{_NUMBER.pattern}|[-+]?inf(?:inity)?)$")
+        has_comma, is_unclear = is_clear & matches(words, ","), matches(words, _THOUSANDS)
+        is_clear = is_clear & ~(is_unclear & (has_comma != (has_comma & ~is_unclear).any()))
+        words = pc.replace_substring(pc.replace_substring(words, ",", "."), "d", "e")
+    floats = pc.if_else(is_clear, words, None).cast(pa.float64())
+    return np.asarray(floats.to_numpy(zero_copy_only=False))
