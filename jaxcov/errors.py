@@ -10,10 +10,6 @@ class InputError(ValueError):
     __module__ = "jaxcov"
 
 
-class UnclearHeaderError(InputError):
-    """A table's first row could be a header or data."""
-
-
 class InputWarning(UserWarning):
     """The data may have been misread. The message names the argument that settles the doubt."""
 

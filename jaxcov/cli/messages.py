@@ -13,7 +13,8 @@ from jaxcov.readers.options import Options
 from jaxcov.sets.reading import escaped
 
 _TERMS = ("weights", "costs", "covered", "budget", "target", "memory_limit", "groups", "per_group")
-_NAMES = [*(f.name for f in fields(Options) if f.name not in ("filesystem", "reserved")), *_TERMS]
+_NO_FLAG = ("filesystem", "reserved", "noun")
+_NAMES = [*(f.name for f in fields(Options) if f.name not in _NO_FLAG), *_TERMS]
 _NEGATABLE = ("header", "undirected", "lowercase")
 _LITERAL = r"""True|False|None|-?\d+(?:\.\d+)?|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 # An argument stands alone, unlike the same letters in a path or in a quoted value.

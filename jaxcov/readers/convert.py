@@ -3,19 +3,21 @@
 import re
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import IO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener
 from jaxcov.readers.sources.parquet import MAGIC
+from jaxcov.readers.sources.python import SETS_SCHEMA
 from jaxcov.sets.columns import COST, ELEMENTS, ID, stacked
 from jaxcov.sets.keys import is_text_type, plain, spell_integers
-from jaxcov.sets.layout import Encode, InPlace, Layout, id_array
-from jaxcov.sets.pieces import PIECE_LOAD, Table
-from jaxcov.sets.reading import Reading
+from jaxcov.sets.layout import Layout, id_array
+from jaxcov.sets.pieces import PIECE_LOAD
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 
@@ -40,15 +42,16 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> str:
 
     with closing(Spool()) as spool:
         table = spool.table(layout.place, noted())
-        empty = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
-        schema = stacked([each.empty_table() for each in schemas or [empty]]).schema
+        table = table if schemas else replace(table, schema=SETS_SCHEMA)
+        schema = stacked([each.empty_table() for each in schemas or [SETS_SCHEMA]]).schema
         schema = pa.schema(_final(field, integers.get(field.name, False)) for field in schema)
         with pq.ParquetWriter(file, schema, write_page_checksum=True) as writer:
             for piece in table.pieces:
                 rows = pa.Table.from_batches(piece.read(None, PIECE_LOAD))
                 if len(rows):
                     writer.write_table(rows.cast(schema))
-        stored = _Stored(layout, table, integer_ids=integers[ID])
+        # The summary comes from the spool, so that nothing is parsed again.
+        stored = Lists(table, layout.reading, ELEMENTS, ID if ID in schema.names else None)
         return Sets(stored, spool, Reopener(Options()))._summary()
 
 
@@ -77,28 +80,6 @@ def converted_size(path: str) -> tuple[int, int] | None:
     return about.num_rows, values
 
 
-class _Stored(Layout):
-    """Another layout's sets as they lie in a spool, so that describing them parses nothing."""
-
-    def __init__(self, source: Layout, table: Table, integer_ids: bool) -> None:
-        self._source, self._table = source, table
-        self.format, self.from_text = source.format, integer_ids
-
-    @property
-    def place(self) -> str:
-        return self._source.place
-
-    @property
-    def in_place(self) -> InPlace:
-        return InPlace(self._table, ELEMENTS, ID if ID in self._table.schema.names else None)
-
-    def _reading(self) -> Reading:
-        return self._source.reading()
-
-    def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
-        return self._source.lists(encode)
-
-
 def _final(field: pa.Field, integers: bool) -> pa.Field:
     is_list = field.name == ELEMENTS
     kind = field.type.value_type if is_list else field.type
@@ -109,7 +90,7 @@ def _final(field: pa.Field, integers: bool) -> pa.Field:
 
 def _with_names_and_costs(layout: Layout) -> Iterator[pa.RecordBatch]:
     extra = {} if layout.names is None else {ID: id_array(layout.names)}
-    if layout.has_costs:
+    if layout.reading.has_costs:
         extra[COST] = pa.concat_arrays([pa.array([], pa.float64()), *layout.attribute(COST)])
     start = 0
     for batch in layout.lists(plain):

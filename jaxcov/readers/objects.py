@@ -1,65 +1,65 @@
-"""Choosing the reader for an object in memory, or a stream."""
+"""Opening an object in memory, or a stream, as rows. Its type says how."""
 
-from collections.abc import Iterable, Mapping, Set
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set, ValuesView
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.readers.guess.columns import table_layout
-from jaxcov.readers.iterables import (
-    matrix_layout,
-    may_start_a_matrix,
-    open_collection,
-    open_mapping,
-    starts_a_matrix,
-    unless_spent,
-    warn_of_flags,
-)
-from jaxcov.readers.layouts.lists import Lists
+from jaxcov.errors import InputError
 from jaxcov.readers.options import TEXT_ONLY, Options
-from jaxcov.readers.sources import arrow, frames, hugging_face, matrices
-from jaxcov.readers.sources.graphs import open_graph
+from jaxcov.readers.plan import Format, Terms, marks_of
+from jaxcov.readers.sources import arrow, frames, graphs, hugging_face, matrices, python
 from jaxcov.readers.sources.libraries import PLACE, format_of, is_a
 from jaxcov.readers.sources.python import SETS_SCHEMA
-from jaxcov.sets.layout import Layout
-from jaxcov.sets.pieces import Rows, Stream
+from jaxcov.readers.sources.records import record_rows
+from jaxcov.sets.pieces import Rows, Stream, Table
 from jaxcov.sets.spool import Spool
 
+_NO_COLUMNS = ("column", "id_column", "columns", "separator")
+_MATRIX = Terms("matrix", "a row", "a column's number, from 0")
 
-def open_object(source: Any, options: Options, spool: Spool) -> Layout:
+
+def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Format]:
     options.refuse("data that is not in a text file", *TEXT_ONLY, "filesystem")
     hugging_face.refuse_splits(source)
-    layout = _layout(source, options, spool)
-    layout.format = format_of(source)
-    return layout
-
-
-def _layout(source: Any, options: Options, spool: Spool) -> Layout:
+    name = format_of(source)
     # Matrices and graphs come first, since they can pass for dicts or collections.
     if (matrix := _matrix(source, options)) is not None:
-        return matrix_layout(matrix, options)
+        options.refuse("a matrix", *_NO_COLUMNS, "ngrams")
+        return matrix, Format(name, layout="lists", terms=_MATRIX)
     if is_a(source, "networkx", "Graph"):
-        return open_graph(source, options)
+        rows, nodes, an_element = graphs.neighbour_rows(source, options)
+        undirected = bool(options.undirected or not source.is_directed())
+        layout = "lists" + marks_of(undirected, options.include_self, options.transpose)
+        terms = Terms(layout, "a node", an_element)
+        return rows, Format(name, layout="lists", terms=terms, names=nodes, is_rearranged=True)
     # A graph's `edges` are also a mapping, from each edge to its attributes.
     if isinstance(source, Mapping) and not (isinstance(source, Set) and options.layout == "pairs"):
-        return open_mapping(source, options, spool)
+        _check_mapping(source, options)
+        return _collection(source.values(), name, list(source), options, spool)
     if is_a(source, "pandas", "DataFrame", "Series"):
-        return _open_pandas(source, options, spool)
-    if (rows := _table(source, options, spool)) is not None:
-        return table_layout(rows, options, spool)
-    return open_collection(source, options, spool)
+        table = frames.pandas_rows(source)
+        names = frames.loose_labels(source, table.schema) if options.id_column is None else None
+        return table, Format(name, names=names, frame=source)
+    if (columns := _table(source, options, spool)) is not None:
+        return columns, Format(name)
+    return _collection(source, name, None, options, spool)
 
 
 def _matrix(source: Any, options: Options) -> Stream | None:
     if is_a(source, "scipy.sparse", "sparray", "spmatrix"):
         if options.layout not in (None, "matrix"):
             options.refuse("a sparse matrix", "layout")
-        return Stream(PLACE, SETS_SCHEMA, lambda _: matrices.sparse_batches(source, options))
+        return Stream(PLACE, SETS_SCHEMA, lambda _: matrices.sparse_batches(source, options.ticks))
     # With n-grams, the rows of an array are token ids.
     if _is_2d_array(source) and options.layout in (None, "matrix") and options.ngrams is None:
         array = np.asanyarray(source)
-        return Stream(PLACE, SETS_SCHEMA, lambda _: matrices.dense_batches(array, options))
+        return Stream(PLACE, SETS_SCHEMA, lambda _: matrices.dense_batches(array, options.ticks))
     return None
 
 
@@ -67,28 +67,20 @@ def _is_2d_array(source: Any) -> bool:
     return (isinstance(source, np.ndarray) or is_a(source, "jax", "Array")) and source.ndim == 2
 
 
-def _open_pandas(frame: Any, options: Options, spool: Spool) -> Layout:
-    if frame.ndim == 2:
-        options = frames.with_labels_settled(options, frame.columns.tolist())
-    first = frame.iloc[0] if frame.ndim == 1 and len(frame) else None
-    if isinstance(first, list | tuple | np.ndarray) and starts_a_matrix(first, options):
-        layout = open_collection(frame.tolist(), options, spool)
-    else:
-        rows = frames.pandas_rows(frame)
-        layout = table_layout(rows, options, spool)
-        if may_start_a_matrix(first, options):
-            warn_of_flags(rows)
-    is_named = options.id_column is None and frames.has_own_index(frame)
-    # Labels that no one column holds as they are stay Python objects.
-    is_in_column = layout.has_ids and not frame.index.inferred_type.startswith("mixed")
-    if isinstance(layout, Lists) and is_named and not is_in_column:
-        layout.id_column, layout.names = None, frame.index.tolist()
-    layout.frame_index = frame.index
-    return layout
+def _check_mapping(source: Mapping[Any, Any], options: Options) -> None:
+    options.refuse("a dict of sets", *_NO_COLUMNS)
+    if options.layout not in (None, "lists", "matrix"):
+        options.refuse("a dict of sets; make a table of it", "layout")
+    first = next(iter(source.values()), None)
+    if isinstance(first, Mapping) or _is_table(first):
+        raise InputError(
+            f"set 0 is of type {type(first).__name__}, but each set must be a list, set or array "
+            "of elements"
+        )
 
 
 def _table(source: Any, options: Options, spool: Spool) -> Rows | None:
-    """None unless the source has columns."""
+    """The rows of a source that has columns, and None for any other."""
     if is_a(source, "datasets", "Dataset", "IterableDataset"):
         return hugging_face.dataset_rows(source, spool)
     if is_a(source, "polars", "DataFrame", "Series", "LazyFrame"):
@@ -99,5 +91,69 @@ def _table(source: Any, options: Options, spool: Spool) -> Rows | None:
         return rows
     if hasattr(source, "__arrow_c_stream__"):
         pulled = arrow.pulled(pa.RecordBatchReader.from_stream(source), spool)
-        return unless_spent(pulled, isinstance(source, Iterable))
+        return _unless_spent(pulled, isinstance(source, Iterable))
     return None
+
+
+def _collection(
+    source: Any, name: str, keys: list[Any] | None, options: Options, spool: Spool
+) -> tuple[Rows, Format]:
+    """Python's own collections and generators, whose first item shows what they hold."""
+    if isinstance(source, str | bytes) or not isinstance(source, Iterable):
+        raise TypeError(f"cannot read sets from an object of type {type(source).__name__}")
+    if isinstance(source, set | frozenset):
+        raise TypeError("a Python set has no order, so its sets have no positions; pass a list")
+    is_fresh = inspect.isgenerator(source) and inspect.getgeneratorstate(source) == "GEN_CREATED"
+    rest = iter(source)
+    peeked = list(islice(rest, 1))
+    # A missing document does not show whether the others are text or lists.
+    while options.ngrams is not None and peeked[-1:] and peeked[-1] is None:
+        if not (more := list(islice(rest, 1))):
+            break
+        peeked += more
+    first, items = peeked[-1] if peeked else None, chain(peeked, rest)
+
+    def converted(convert: Callable[[Any], Iterator[pa.RecordBatch]], schema: pa.Schema) -> Rows:
+        if isinstance(source, list | tuple | np.ndarray | Set | ValuesView):
+            return Stream(PLACE, schema, lambda columns: convert(source))
+        rows = replace(spool.table(PLACE, convert(items)), schema=schema)
+        return _unless_spent(rows, rest is source and not is_fresh)
+
+    a_set = "an item" if keys is None else "a value, named by its key"
+    if _is_table(first):
+        batches = (batch for table in map(pa.table, items) for batch in table.to_batches())
+        return spool.table(PLACE, batches), Format(name)
+    if isinstance(first, Mapping):
+        return record_rows(items, spool), Format(name)
+    if options.ngrams is not None and isinstance(first, str | bytes):
+        documents = Format(name, terms=Terms("documents", a_set, ""), names=keys)
+        return converted(python.text_batches, python.TEXT_SCHEMA), documents
+    if options.layout == "pairs":
+        return converted(python.pair_batches, python.PAIRS_SCHEMA), Format(name)
+    # Booleans are no elements, so rows of them can only be a matrix.
+    kind = matrices.kind_of_row(first) if options.asked_layout is None else ""
+    if options.asked_layout == "matrix" or kind == "b":
+        options.refuse("a matrix", *_NO_COLUMNS, "ngrams")
+        rows = converted(partial(matrices.row_batches, ticks=options.ticks), SETS_SCHEMA)
+        return rows, Format(name, layout="lists", terms=_MATRIX, names=keys)
+    terms = (
+        Terms("documents", a_set, "")
+        if options.ngrams
+        else Terms("lists", a_set, "one of its members")
+    )
+    layout = options.layout or (None if kind else "lists")
+    return converted(python.set_batches, SETS_SCHEMA), Format(name, None, layout, terms, names=keys)
+
+
+def _unless_spent(rows: Table, one_shot: bool) -> Table:
+    """Refuse a stream that has been used, which yields nothing, and no error."""
+    if one_shot and not rows.pieces:
+        raise InputError(
+            "the stream yields nothing, so it has probably been read already; "
+            "to use one twice, keep what read_sets returns"
+        )
+    return rows
+
+
+def _is_table(item: object) -> bool:
+    return isinstance(item, pa.RecordBatch) or hasattr(item, "columns")

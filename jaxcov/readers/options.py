@@ -2,11 +2,12 @@
 
 import codecs
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
 from jaxcov import arguments
+from jaxcov.arrays import Floats, Mask
 from jaxcov.hints import Column, LayoutName, TokenName
 
 LAYOUTS = get_args(LayoutName)
@@ -16,11 +17,24 @@ _LONGEST_NGRAM = 1000
 
 
 @dataclass(frozen=True)
+class Ticks:
+    """The cells that count: those that hold one of the `values`, or else numbers within bounds."""
+
+    values: Collection[object] | None = None
+    least: float = -math.inf
+    most: float = math.inf
+
+    def admit(self, numbers: Floats) -> Mask:
+        return (self.least <= numbers) & (numbers <= self.most)
+
+
+@dataclass(frozen=True)
 class Options:
-    """`read_sets` describes them all but one.
+    """The arguments of `read_sets`, checked, and two that only jaxcov itself passes.
 
     Attributes:
         reserved: Columns that the caller has named for weights or costs, which are no sets.
+        noun: "weight", "cost" or "group", for a table that lists those and not sets.
     """
 
     layout: str | None = None
@@ -44,6 +58,7 @@ class Options:
     tokens: str = "words"
     lowercase: bool = True
     reserved: Sequence[str] = ()
+    noun: str | None = None
 
     def __post_init__(self) -> None:
         if self.layout is not None:
@@ -112,11 +127,24 @@ class Options:
         return [column for column in given if column is not None]
 
     @property
-    def ticks(self) -> list[object] | None:
-        """`ticked`, which may be one value or several, as a list."""
+    def ticks(self) -> Ticks | None:
+        """What the caller has said is a tick. `ticked` may be one value or several."""
         if isinstance(self.ticked, Iterable) and not isinstance(self.ticked, str | bytes):
-            return list(self.ticked)
-        return None if self.ticked is None else [self.ticked]
+            return Ticks(list(self.ticked))
+        if self.ticked is not None:
+            return Ticks([self.ticked])
+        return None if self.at_least is None else Ticks(least=self.at_least)
+
+    @property
+    def asked_layout(self) -> str | None:
+        """The layout that the arguments leave no doubt about, for a table with no lists."""
+        if self.layout is not None:
+            return self.layout
+        if self.separator is not None or self.ngrams is not None:
+            return "lists"
+        if self.columns is not None or self.ticks is not None:
+            return "matrix"
+        return None if None in (self.column, self.id_column) else "pairs"
 
     def refuse(self, what: str, *names: str) -> None:
         """An argument that would have no effect is more likely a mistake than not."""

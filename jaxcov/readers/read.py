@@ -6,17 +6,20 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
-from jaxcov.errors import InputError
+from jaxcov.errors import warn
 from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick, TokenName
-from jaxcov.readers.guess.columns import table_layout
-from jaxcov.readers.guess.formats import open_text
-from jaxcov.readers.layouts.rearranged import rearranged
+from jaxcov.readers.formats.joining import joined_rows
+from jaxcov.readers.guess.columns import infer_plan, is_survey
+from jaxcov.readers.guess.text.formats import infer_format
+from jaxcov.readers.layouts.build import build_layout
 from jaxcov.readers.objects import open_object
 from jaxcov.readers.options import TEXT_ONLY, Options
+from jaxcov.readers.plan import Format
 from jaxcov.readers.sources import datasets, parquet
-from jaxcov.readers.sources.files import File, partitions
+from jaxcov.readers.sources.files import place_of
 from jaxcov.readers.sources.finding import find_files, names_files
 from jaxcov.sets.layout import Layout
+from jaxcov.sets.pieces import Rows, Table
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 
@@ -131,11 +134,30 @@ def _open_sets(source: Any, options: Options, spool: Spool) -> Sets:
 
 
 def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -> Layout:
-    if _are_files(source, options):
-        layout = _open_files(find_files(source, options.filesystem, owned), options, spool)
-    else:
-        layout = open_object(source, options, spool)
-    return rearranged(layout, options, spool)
+    """Open the rows, infer a plan, warn of its doubts, and build the layout that it describes."""
+    rows, format = open_rows(source, options, spool, owned)
+    if is_survey(rows.schema, format, options) and not isinstance(rows, Table):
+        # A survey's answers are tallied before they are read, and should be parsed only once.
+        rows = replace(spool.table(rows.place, rows.batches(None)), schema=rows.schema)
+    plan = infer_plan(rows, format, options)
+    for doubt in plan.doubts:
+        warn(str(doubt))
+    return build_layout(rows, plan, spool)
+
+
+def open_rows(source: Any, options: Options, spool: Spool, owned: ExitStack) -> tuple[Rows, Format]:
+    """The source as a table, and its format. That of text has to be inferred."""
+    if not _are_files(source, options):
+        return open_object(source, options, spool)
+    files = find_files(source, options.filesystem, owned)
+    if (table := datasets.open_tables(files)) is not None:
+        options.refuse("Parquet or Arrow files", *TEXT_ONLY)
+        return table, Format("Parquet" if files[0].head.startswith(parquet.MAGIC) else "Arrow IPC")
+    format = infer_format(files, options)
+    # These come now, since they may explain an error in the rows.
+    for doubt in format.doubts:
+        warn(str(doubt))
+    return joined_rows(place_of(files), format, options), format
 
 
 def _are_files(source: Any, options: Options) -> bool:
@@ -145,23 +167,6 @@ def _are_files(source: Any, options: Options) -> bool:
         return names_files(source)
     told = [options.column, options.layout, options.filesystem]
     return any(each is not None for each in told) or all(map(os.path.isfile, source))
-
-
-def _open_files(files: Sequence[File], options: Options, spool: Spool) -> Layout:
-    place = files[0].name + (f" (and {len(files) - 1:,} more)" if len(files) > 1 else "")
-    binary = [datasets.opener_for(file) is not None for file in files]
-    if not any(binary):
-        return open_text(place, files, options, spool)
-    if not all(binary):
-        raise InputError(
-            f"{files[binary.index(False)].name} is neither Parquet nor Arrow IPC, unlike "
-            f"{files[binary.index(True)].name}; choose the files with a glob or a list"
-        )
-    options.refuse("Parquet or Arrow files", *TEXT_ONLY)
-    table = datasets.join_tables(place, list(map(datasets.open_file, files)), partitions(files))
-    layout = table_layout(table, options, spool)
-    layout.format = "Parquet" if files[0].head.startswith(parquet.MAGIC) else "Arrow IPC"
-    return layout
 
 
 @dataclass(frozen=True)

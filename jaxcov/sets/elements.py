@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.errors import InputError
+from jaxcov.sets.keys import plain, plain_type
 from jaxcov.sets.tuples import OF_LENGTH
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
@@ -103,6 +104,19 @@ def whole_numbers(floats: pa.Array) -> pa.Array | None:
     if (np.abs(present) >= exact).any() or (present != np.trunc(present)).any():
         return None
     return pa.array(present.astype(np.int64), mask=missing)
+
+
+def without_floats(values: pa.Array, place: str) -> pa.Array:
+    """A column of ids or elements, with integers in place of floats that are whole."""
+    if not pa.types.is_floating(plain_type(values.type)):
+        return values
+    if (whole := whole_numbers(plain(values))) is None:
+        raise InputError(
+            f"{place} has type {values.type}, with fractions or with numbers so large that they "
+            "may have been rounded; ids and elements must be integers, strings, bytes, dates or "
+            "times, so cast it, or choose others with id_column= and column="
+        )
+    return whole
 
 
 def to_python(ids: pa.Array) -> list[Any]:

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -49,35 +50,36 @@ class PairRows(NamedTuple):
     column: str
 
 
+@dataclass(frozen=True, eq=False)
 class Layout(ABC):
-    """Sets in some source, which is read again for each question.
+    """Sets in some rows, which are read again for each question.
 
     Attributes:
         names: The sets' ids, where they are not in a column.
-        from_text: Whether the source is text, in which a number looks like any other id.
-        has_costs: Whether the format gives each set a `COST`.
-        format: What the source is, in a word or two, such as "CSV" or "pandas DataFrame".
-        told: How it was read, where a format has better words for that than its layout has.
-        is_undirected: Whether the source says that each of its edges counts both ways.
-        is_rearranged: Whether the reader has itself seen to `transpose` and the options of graphs.
-        is_hashed: Whether its elements are only keys, as n-grams are.
         frame_index: The pandas index of the source's rows, by which a Series can be aligned.
+        is_hashed: Whether its elements are only keys, as n-grams are.
     """
 
+    rows: Rows
+    reading: Reading
+    _: KW_ONLY
     names: Sequence[Any] | None = None
-    from_text = False
-    has_costs = False
-    format = "a table"
-    told: Reading | None = None
-    is_undirected = False
-    is_rearranged = False
-    is_hashed = False
     frame_index: Any = None
 
+    is_hashed: ClassVar[bool] = False
+
     @property
-    @abstractmethod
     def place(self) -> str:
         """What an error message calls the source."""
+        return self.rows.place
+
+    @property
+    def format(self) -> str:
+        return self.reading.format
+
+    @property
+    def from_text(self) -> bool:
+        return self.reading.from_text
 
     @property
     def in_place(self) -> InPlace | None:
@@ -87,12 +89,6 @@ class Layout(ABC):
     @property
     def has_ids(self) -> bool:
         return self.names is not None
-
-    def reading(self) -> Reading:
-        return self.told or self._reading()
-
-    @abstractmethod
-    def _reading(self) -> Reading: ...
 
     @abstractmethod
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:

@@ -20,23 +20,19 @@ def escaped(text: str) -> str:
 
 @dataclass(frozen=True)
 class Reading:
-    """A layout in words.
+    """How a source was read.
 
     Attributes:
-        layout: Its name, as `layout=` takes it.
-        a_set: What a set is, such as "a line". Columns that are used are named here.
-        an_element: What an element is.
-        left_out: The columns that are not used.
+        format: What the source is, in a word or two, such as "CSV" or "pandas DataFrame".
+        words: Its layout, what a set and an element are, and what is left out.
+        from_text: Whether the source is text, in which a number looks like any other id.
+        has_costs: Whether the format gives each set a cost.
     """
 
-    layout: str
-    a_set: str
-    an_element: str
-    left_out: Sequence[str] = ()
-
-    def __str__(self) -> str:
-        text = f"{self.layout}; a set is {self.a_set}, an element is {self.an_element}"
-        return f"{text}; left out: {some_of(self.left_out)}" if self.left_out else text
+    format: str
+    words: str
+    from_text: bool = False
+    has_costs: bool = False
 
 
 def shown(value: object) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -53,7 +54,6 @@ class Sets:
         # The first elements that were read, by their keys.
         self._values: dict[int, object] = {}
         self._previewed = 0
-        self._integer_ids = layout.from_text
         self._keyed = layout.in_place is None or layout.is_hashed
         self._table, self._column, self._id_column = layout.in_place or self._spooled(spool)
 
@@ -125,7 +125,7 @@ class Sets:
         """How the source was read, on one line."""
         count = "1 set" if len(self) == 1 else f"{len(self):,} sets"
         place = repr(self._table.place)[1:-1]
-        text = f"{count} from {place} ({self._layout.format}), as {self._layout.reading()}"
+        text = f"{count} from {place} ({self._layout.format}), as {self._layout.reading.words}"
         if self._closed or not len(self):
             return text
         try:
@@ -159,8 +159,7 @@ class Sets:
             start += len(batch)
 
     def _spooled(self, spool: Spool) -> InPlace:
-        batches = map(self._note_ids, self._layout.lists(self._encode))
-        table = spool.table(self._layout.place, batches)
+        table = spool.table(self._layout.place, self._layout.lists(self._encode))
         return InPlace(table, ELEMENTS, ID if ID in table.schema.names else None)
 
     def _encode(self, elements: pa.Array) -> pa.Array:
@@ -171,10 +170,11 @@ class Sets:
             self._previewed += len(first)
         return pa.array(keys.astype(np.uint32) if keys.max(initial=0) < 2**32 else keys)
 
-    def _note_ids(self, batch: pa.RecordBatch) -> pa.RecordBatch:
-        if self._integer_ids and ID in batch.schema.names:
-            self._integer_ids = spell_integers(batch[ID])
-        return batch
+    @cached_property
+    def _has_integer_ids(self) -> bool:
+        """Whether every id that was read from text spells an integer."""
+        batches = self._table.batches([str(self._id_column)])
+        return all(spell_integers(batch[self._id_column]) for batch in batches)
 
     @property
     def _is_portable(self) -> bool:
@@ -194,7 +194,7 @@ class Sets:
             return None
         ids = take_rows(self._table, positions, [self._id_column])[self._id_column]
         if self._layout.from_text:
-            ids = ids.cast(pa.int64() if self._integer_ids else pa.large_string())
+            ids = ids.cast(pa.int64() if self._has_integer_ids else pa.large_string())
         return [name for chunk in ids.chunks for name in to_python(plain_ids(chunk))]
 
     def _all_ids(self) -> Sequence[Any] | None:

@@ -1,1 +1,1 @@
-"""Text and workbook formats: a file for each, and `choose.py`, which tells them apart."""
+"""The parsers of text formats and workbooks. Each turns a file, as planned, into a table's rows."""

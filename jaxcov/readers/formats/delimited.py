@@ -1,33 +1,33 @@
-"""A sheet as a table: rows of equal width, perhaps under a header."""
+"""Sheets of cells: tables, whose rows have one width, and files with a set on each line."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from jaxcov.readers.guess.header import table_start, usual_width
+from jaxcov.arrays import Mask
+from jaxcov.readers.formats import xlsx
 from jaxcov.readers.options import Options
-from jaxcov.readers.text.sheet import Sheet
+from jaxcov.readers.plan import FilePlan
+from jaxcov.readers.text.cells import Cells
+from jaxcov.readers.text.sheet import Sheet, open_sheet
+from jaxcov.sets.columns import ELEMENTS, ID, column_index, list_array
 from jaxcov.sets.pieces import Stream
 
 
-def open_table(sheet: Sheet, options: Options, layout: str) -> Stream:
-    start, has_header = table_start(sheet, options, layout)
-    rows = sheet.head[start:]
-    if has_header:
-        names = list(rows[0].cells)
-        # Spreadsheets pad rows with empty columns, which are no part of the table.
-        while not names[-1] and not any(any(row.cells[len(names) - 1 :]) for row in rows):
-            names.pop()
-        names = [name or str(index) for index, name in enumerate(names)]
-    else:
-        names = list(map(str, range(usual_width(rows) or 2)))
-    first_line = rows[0].line + has_header if rows else 0
-    width = len(names)
+def sheet_of(plan: FilePlan, options: Options, is_table: bool = False) -> Sheet:
+    if plan.dialect is None:
+        return xlsx.open_worksheet(plan.file, options)
+    return open_sheet(plan.file, options, plan.dialect, is_table)
+
+
+def table_rows(plan: FilePlan, options: Options) -> Stream:
+    sheet, names, width = sheet_of(plan, options), plan.header.names, len(plan.header.names)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         wanted = [i for i, name in enumerate(names) if columns is None or name in columns]
-        for cells in sheet.rows_from(first_line):
+        for cells in sheet.rows_from(plan.header.first_line):
             if len(odd := np.flatnonzero((cells.widths < width) | (cells.filled(width) > 0))):
                 raise sheet.error(
                     cells.lines[odd[0]],
@@ -37,3 +37,54 @@ def open_table(sheet: Sheet, options: Options, layout: str) -> Stream:
             yield pa.record_batch([cells.column(i) for i in wanted], [names[i] for i in wanted])
 
     return Stream(sheet.file.name, pa.schema((n, pa.large_string()) for n in names), batches)
+
+
+def line_rows(plan: FilePlan, options: Options, is_spmf: bool = False) -> Stream:
+    """A set on each line, as FIMI, SPMF, baskets and GMT have it."""
+    sheet, is_gmt = sheet_of(plan, options), plan.file.suffix == ".gmt"
+    id_index = 0 if is_gmt else None
+    if options.id_column is not None:
+        names = pa.schema((name, pa.string()) for name in plan.header.names)
+        id_index = column_index(names, options.id_column, plan.file.name)
+    not_elements = ([] if id_index is None else [id_index]) + ([0, 1] if is_gmt else [])
+
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        blanks = 0
+        for cells in sheet.rows_from(plan.header.first_line, blanks=True):
+            filled = cells.filled() > 0
+            if is_gmt and len(short := cells.lines[filled & (cells.widths < 2)]):
+                raise sheet.error(short[0], "a GMT row needs a name and a description, with tabs")
+            kept = _spmf_items(sheet, cells) if is_spmf else None
+            if not_elements:
+                places = np.arange(len(cells.values)) - np.repeat(cells.offsets[:-1], cells.widths)
+                kept = ~np.isin(places, not_elements) & (True if kept is None else kept)
+            ids = {} if id_index is None else {ID: cells.column(id_index)}
+            batch = pa.record_batch({**ids, ELEMENTS: cells.lists(kept)})
+            # Blank lines are held back until a set follows, since those at the end are no sets.
+            end = int(np.flatnonzero(filled).max(initial=-1)) + 1
+            if end:
+                if blanks:
+                    yield _empty_sets(blanks, batch.schema)
+                yield batch[:end]
+            blanks = len(cells) - end + (0 if end else blanks)
+
+    ids = {} if id_index is None else {ID: pa.large_string()}
+    schema = pa.schema({**ids, ELEMENTS: pa.large_list(pa.large_string())})
+    return Stream(sheet.file.name, schema, batches)
+
+
+def _spmf_items(sheet: Sheet, cells: Cells) -> Mask:
+    """SPMF ends an itemset with -1, and a sequence with -2."""
+    text = cells.values.cast(pa.large_string())
+    filled = cells.widths > 0
+    ended = pc.equal(text.take(cells.offsets[1:][filled] - 1), "-2").to_numpy(zero_copy_only=False)
+    if not ended.all():
+        line = cells.lines[filled][~ended][0]
+        raise sheet.error(line, "the sequence does not end with -2; the file may be truncated")
+    marks = pc.is_in(text, pa.array(["-1", "-2"], text.type))
+    return ~np.asarray(marks.to_numpy(zero_copy_only=False))
+
+
+def _empty_sets(count: int, schema: pa.Schema) -> pa.RecordBatch:
+    empty = list_array(np.zeros(count + 1, np.int64), pa.array([], schema[-1].type.value_type))
+    return pa.record_batch([*(pa.nulls(count, f.type) for f in list(schema)[:-1]), empty], schema)

@@ -11,38 +11,35 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import warn
-from jaxcov.readers.formats.given import Given
-from jaxcov.readers.formats.numbered import Nodes, check_size
+from jaxcov.readers.formats.numbered import (
+    check_size,
+    indices,
+    reals,
+)
+from jaxcov.readers.layouts.grouping import numbered_rows
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import FilePlan
 from jaxcov.readers.text.cells import WHITE_SPACE, Cells, Dialect
 from jaxcov.readers.text.decode import Chunk
-from jaxcov.readers.text.numbers import indices, reals
-from jaxcov.readers.text.sheet import Sheet
-from jaxcov.sets.reading import Reading
+from jaxcov.readers.text.sheet import Sheet, open_sheet
+from jaxcov.sets.pieces import Stream
 
-_COMMENT = r"c(?![^\s:-])|[%#]"
-_PROBLEM = re.compile(r"p\s+([A-Za-z]+)\s+(\d{1,18})\s+(\d{1,18})(?:\s+\d+)*")
-_ROW = re.compile(r"(?:[a-z](?:\s|$))?[-+\d\s.est]*")
-_UNDIRECTED = ("edge", "edges", "col", "ds", "tw", "td", "tdp", "vc", "cep", "tww", "ocr")
+COMMENT = r"c(?![^\s:-])|[%#]"
+UNDIRECTED = ("edge", "edges", "col", "ds", "tw", "td", "tdp", "vc", "cep", "tww", "ocr")
 _DIRECTED = ("sp", "max", "min", "asn")
 # Lines about one vertex, such as its weight, are no edges.
-_SKIPPED = re.compile(rb"(?m)^[ \t]*(?:%b|[pnvdx][ \t]).*" % _COMMENT.encode())
+_SKIPPED = re.compile(rb"(?m)^[ \t]*(?:%b|[pnvdx][ \t]).*" % COMMENT.encode())
 
 
-def is_dimacs(given: Given) -> bool:
-    lines = given.lines(_COMMENT)
-    return bool(lines and _PROBLEM.fullmatch(lines[0]) and all(map(_ROW.fullmatch, lines[1:10])))
-
-
-def read(given: Given) -> Nodes:
-    given.check_numbered("DIMACS and PACE files")
-    words = given.lines(_COMMENT)[0].lower().split()
+def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
+    """`words` are those of the line that states the problem."""
     kind, vertices, edges = words[1], int(words[2]), int(words[3])
     if kind == "ocr" and len(words) > 4:
         vertices, edges = vertices + edges, int(words[4][:18])
-    lettered = given.sheet_in(Dialect(WHITE_SPACE, _COMMENT.encode(), b"c%#"), given.first)
+    lettered = open_sheet(plan.file, options, Dialect(WHITE_SPACE, COMMENT.encode(), b"c%#"))
     line = lettered.head[0].line if lettered.head else 1
-    sheet = given.sheet_in(Dialect(WHITE_SPACE, rewrite=_numbers), given.first)
-    if kind not in (*_UNDIRECTED, *_DIRECTED, "hs"):
+    sheet = open_sheet(plan.file, options, Dialect(WHITE_SPACE, rewrite=_numbers))
+    if kind not in (*UNDIRECTED, *_DIRECTED, "hs"):
         raise sheet.error(
             line,
             f"DIMACS problems of the kind {kind!r} are not read; if a line is a set, pass "
@@ -63,12 +60,7 @@ def read(given: Given) -> Nodes:
             seen, last = seen + len(cells), int(cells.lines[-1])
         _check_count(sheet, last, seen, edges, may_be_doubled=kind in ("edge", "edges", "col"))
 
-    layout = Nodes(sheet.file.name, vertices, entries)
-    layout.is_undirected = kind in _UNDIRECTED
-    layout.told = Reading("pairs", "a node", "a node that its edges lead to")
-    if kind == "hs":
-        layout.told = Reading("a hitting-set problem", "a vertex", "an edge's number, from 1")
-    return layout
+    return numbered_rows(sheet.file.name, vertices, entries, ids=True)
 
 
 def _numbers(chunk: Chunk) -> bytes:

@@ -9,18 +9,17 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.formats import json_values
-from jaxcov.readers.guess.columns import implied_layout
 from jaxcov.readers.options import Options
+from jaxcov.readers.plan import FilePlan
 from jaxcov.readers.sources import python
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
 from jaxcov.sets.columns import folded, is_list_type
 from jaxcov.sets.pieces import Stream
 
-START = re.compile(r'\s*(null\s*\n\s*)*+(\{\s*"|\[\s*([]["\d{-]|null\b))')
 
-
-def open_jsonl(file: File, options: Options) -> Stream:
+def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
+    file = plan.file
     options.refuse("JSON Lines", "delimiter", "header")
     markers = ["#", "//"] if options.comment is None else list(filter(None, [options.comment]))
 
@@ -28,7 +27,7 @@ def open_jsonl(file: File, options: Options) -> Stream:
         return InputError(f"{file.name}, line {first + line:,}: {problem}")
 
     def chunks(warn: bool) -> Generator[tuple[bytes, json_values.Fault]]:
-        for data, line in decode.chunks(file, options.encoding, options.skip_rows or 0, warn=warn):
+        for data, line in decode.chunks(file, options, warn=warn):
             for marker in map(str.encode, markers):
                 if marker in data:
                     data = re.sub(rb"\n%b.*" % re.escape(marker), b"\n", b"\n" + data)[1:]
@@ -84,7 +83,7 @@ def _suffices(types: dict[str, pa.DataType], options: Options) -> bool:
             str(column).isdecimal() and int(column) < len(known)
         ):
             return False
-    layout = implied_layout(options)
+    layout = options.asked_layout
     if layout == "matrix":
         return options.columns is not None
     if layout == "pairs":

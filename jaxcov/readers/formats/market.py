@@ -7,12 +7,19 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Ints
-from jaxcov.errors import InputError
-from jaxcov.readers.formats.given import Given
-from jaxcov.readers.formats.numbered import MOST_EMPTY_SETS, check_size
-from jaxcov.readers.layouts.pairs import Entries
-from jaxcov.readers.text.numbers import indices, reals, sizes
-from jaxcov.sets.reading import Reading
+from jaxcov.readers.formats.numbered import (
+    MOST_EMPTY_SETS,
+    check_size,
+    indices,
+    numbered_sheet,
+    reals,
+    sizes,
+)
+from jaxcov.readers.layouts.grouping import numbered_rows
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import FilePlan
+from jaxcov.readers.text.sheet import first_text
+from jaxcov.sets.pieces import Stream
 
 # Files from the Network Repository have one percent sign, not two.
 BANNER = re.compile(r"\s*%+ *MatrixMarket\b(.*)", re.IGNORECASE)
@@ -23,18 +30,8 @@ _KINDS = re.compile(
 )
 
 
-def is_market(given: Given) -> bool:
-    is_named = given.first.suffix == ".mtx" and given.layout in (None, "matrix")
-    return is_named or bool(BANNER.match(given.text))
-
-
-def read(given: Given) -> Entries:
-    if given.layout not in (None, "matrix"):
-        raise InputError(
-            f'{given.first.name} is a MatrixMarket file, which takes layout="matrix" alone'
-        )
-    sheet = given.numbered_sheet("MatrixMarket files", comment="%")
-    banner = BANNER.match(sheet.text)
+def market_rows(plan: FilePlan, options: Options) -> Stream:
+    sheet, banner = numbered_sheet(plan, options), BANNER.match(first_text(plan.file, options))
     kind = _KINDS.fullmatch(" ".join(banner[1].lower().split())) if banner else None
     if not kind:
         raise sheet.error(1, "expected a banner like %%MatrixMarket matrix coordinate real general")
@@ -56,7 +53,7 @@ def read(given: Given) -> Entries:
     if mirrored and height != columns:
         raise sheet.error(sheet.head[0].line, f"a {kind[3]} matrix must be square")
     check_size(sheet, sheet.head[0].line, height, declared * (1 + mirrored))
-    both_ways = mirrored and given.options.undirected is not False
+    both_ways = mirrored and options.undirected is not False
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:
         seen, line = 0, sheet.head[0].line
@@ -84,7 +81,4 @@ def read(given: Given) -> Entries:
         if seen < declared:
             raise sheet.error(line, f"truncated after {seen:,} of {declared:,} entries")
 
-    layout = Entries(sheet.file.name, height, entries)
-    name = "matrix, mirrored" if both_ways else "matrix"
-    layout.told = Reading(name, "a row", "a column's number, from 0")
-    return layout
+    return numbered_rows(sheet.file.name, height, entries)

@@ -7,55 +7,35 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Ints
-from jaxcov.readers.formats.given import Given
-from jaxcov.readers.formats.numbered import Nodes, check_size
-from jaxcov.readers.text.numbers import indices, reals
-from jaxcov.readers.text.sheet import HEAD_BYTES
-from jaxcov.sets.reading import Reading
+from jaxcov.readers.formats.numbered import (
+    check_size,
+    indices,
+    numbered_sheet,
+    reals,
+)
+from jaxcov.readers.layouts.grouping import numbered_rows
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import FilePlan
+from jaxcov.sets.pieces import Stream
 
 # Then flags for the sizes of nodes, their weights and those of edges; and a count of weights.
-_HEADER = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?")
+HEADER = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?")
 _OTHERWISE = 'if this is no METIS graph, pass layout="lines" or layout="pairs"'
 
 
-def is_metis(given: Given) -> bool:
-    """Edge lists go by `.graph` too, so the suffix is not enough."""
-    if given.first.suffix not in (".graph", ".metis", ".chaco"):
-        return False
-    top, *rows = given.lines("%") or [""]
-    if not (header := _HEADER.fullmatch(top)) or len(rows) > int(header[1]):
-        return False
-    widths = [len(row.split()) for row in rows]
-    if set(widths) != {len(top.split())}:
-        return all(re.fullmatch(r"[-\d\s.]*", row) for row in rows)
-    return adds_up(given) or (
-        len(given.text) > HEAD_BYTES // 2 and int(header[2]) == int(header[1])
-    )
-
-
-def adds_up(given: Given) -> bool:
-    """Whether the first lines are a whole METIS graph, with each edge at both of its ends."""
-    top, *rows = [line.strip() for line in given.text.split("\n") if line[:1] != "%"] or [""]
-    if not (header := _HEADER.fullmatch(top)) or any(rows[int(header[1]) :]):
-        return False
-    lead, step = _places(header)
-    edges = {(str(at), end) for at, row in enumerate(rows, 1) for end in row.split()[lead::step]}
-    return len(edges) == 2 * int(header[2]) > 0 and all((b, a) in edges for a, b in edges)
-
-
-def _places(header: re.Match[str]) -> tuple[int, int]:
+def places_in(header: re.Match[str]) -> tuple[int, int]:
     """How many numbers come before a line's neighbours, and how many each of them takes."""
     has_sizes, has_weights, are_weighted = map(int, (header[3] or "").zfill(3))
     return has_sizes + has_weights * int(header[4] or 1), 1 + are_weighted
 
 
-def read(given: Given) -> Nodes:
-    sheet = given.numbered_sheet("METIS files", comment="%")
+def metis_rows(plan: FilePlan, options: Options) -> Stream:
+    sheet = numbered_sheet(plan, options)
     line, cells = sheet.head[0]
-    if not (header := _HEADER.fullmatch(" ".join(cells))):
+    if not (header := HEADER.fullmatch(" ".join(cells))):
         raise sheet.error(line, f"expected the numbers of nodes and edges; {_OTHERWISE}")
     nodes, edges = int(header[1]), int(header[2])
-    lead, step = _places(header)
+    lead, step = places_in(header)
     check_size(sheet, line, nodes, 2 * edges)
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:
@@ -78,6 +58,4 @@ def read(given: Given) -> Nodes:
                 f"file is truncated or malformed; {_OTHERWISE}",
             )
 
-    layout = Nodes(sheet.file.name, nodes, entries)
-    layout.told = Reading("lines", "a node", "a neighbour")
-    return layout
+    return numbered_rows(sheet.file.name, nodes, entries, ids=True)

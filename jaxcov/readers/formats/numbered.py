@@ -1,18 +1,24 @@
-"""What the formats that declare their number of sets have in common."""
+"""What the formats that are made of numbers, and declare their number of sets, have in common."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.readers.layouts.pairs import Entries
-from jaxcov.readers.text.sheet import Sheet
-from jaxcov.sets.columns import ELEMENTS, ID
-from jaxcov.sets.layout import Encode
+from jaxcov.arrays import Floats, Ints
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import FilePlan
+from jaxcov.readers.spellings import as_numbers
+from jaxcov.readers.text.cells import WHITE_SPACE, Dialect
+from jaxcov.readers.text.sheet import Sheet, open_sheet
 
 MOST_EMPTY_SETS = 1 << 24
 """Empty sets take memory, and no room in the file."""
+
+
+def numbered_sheet(plan: FilePlan, options: Options) -> Sheet:
+    dialect = Dialect(options.delimiter or WHITE_SPACE, b"[#%@]|```", b"#%@`", numeric=True)
+    return open_sheet(plan.file, options, dialect)
 
 
 def check_size(sheet: Sheet, line: int, sets: int, entries: int) -> None:
@@ -25,17 +31,26 @@ def check_size(sheet: Sheet, line: int, sets: int, entries: int) -> None:
         )
 
 
-@dataclass
-class Nodes(Entries):
-    """The sets' ids are their numbers in the file, which count from 1."""
+def reals(sheet: Sheet, values: pa.Array, lines: Ints) -> Floats:
+    """`lines` has the line of each value."""
+    numbers = as_numbers(values)
+    if len(bad := np.flatnonzero(~np.isfinite(numbers))):
+        raise sheet.error(lines[bad[0]], f"{values[bad[0]].as_py()!r:.40} is not a number")
+    return numbers
 
-    @property
-    def has_ids(self) -> bool:
-        return True
 
-    def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
-        start = 1
-        for batch in super().lists(encode):
-            ids = np.arange(start, start + len(batch))
-            yield pa.record_batch({ID: ids, ELEMENTS: batch[ELEMENTS]})
-            start += len(batch)
+def indices(sheet: Sheet, values: Floats, count: int, line_of: Callable[[int], int]) -> Ints:
+    """Numbers from 1 to `count`, as 0-based indices."""
+    if len(bad := np.flatnonzero((values < 1) | (values > count) | (values != values.round()))):
+        problem = f"{values[bad[0]]:.15g} is not a whole number from 1 to {count:,}"
+        raise sheet.error(line_of(int(bad[0])), problem)
+    return values.astype(np.int64) - 1
+
+
+def sizes(sheet: Sheet, count: int, meaning: str) -> list[int]:
+    """The counts on the first line."""
+    line, cells = sheet.head[0] if sheet.head else (1, [])
+    cells = [cell for cell in cells if cell]
+    if len(cells) != count or not all(cell.isdecimal() and len(cell) < 13 for cell in cells):
+        raise sheet.error(line, f"expected the numbers of {meaning}")
+    return list(map(int, cells))

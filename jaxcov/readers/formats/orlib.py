@@ -11,44 +11,25 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Floats, Ints
-from jaxcov.readers.formats.given import Given
-from jaxcov.readers.layouts.lists import Lists
-from jaxcov.readers.layouts.pairs import Entries
-from jaxcov.readers.text.numbers import indices, reals, sizes
-from jaxcov.readers.text.sheet import Row, Sheet
+from jaxcov.readers.formats.numbered import (
+    indices,
+    numbered_sheet,
+    reals,
+    sizes,
+)
+from jaxcov.readers.layouts.grouping import numbered_rows
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import FilePlan
+from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.batch import offsets_of, spans_to_indices
 from jaxcov.sets.columns import COST, ELEMENTS, list_array
-from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Stream
-from jaxcov.sets.reading import Reading
-
-_CONVINCING_RECORDS = 10
 
 
 class Records(NamedTuple):
     leads: Floats  # the number before each record's count
     sizes: Ints
     members: Ints
-
-
-def is_orlib(given: Given) -> bool:
-    return _layout(given) is not None
-
-
-def read(given: Given) -> Layout:
-    name = _layout(given)
-    sheet = given.numbered_sheet("OR-Library files", given.options.comment)
-    layout = _open_rail(sheet) if name == "rail" else _open_scp(sheet)
-    layout.has_costs = True
-    layout.told = Reading(str(name), "a column, with its cost", "a row's number, from 0")
-    return layout
-
-
-def _layout(given: Given) -> str | None:
-    if given.layout is not None:
-        return given.layout
-    sheet = given.sheet(given.first, is_table=False)
-    return _recognise(sheet.head) if sheet.spaced else None
 
 
 def _numbers(sheet: Sheet) -> Iterator[tuple[Floats, Ints]]:
@@ -86,7 +67,8 @@ def _records(sheet: Sheet, skip: int, lead: int, count: int, most: int) -> Itera
         raise sheet.error(last_line, f"truncated after {count - left:,} of {count:,} records")
 
 
-def _open_rail(sheet: Sheet) -> Lists:
+def rail_rows(plan: FilePlan, options: Options) -> Stream:
+    sheet = numbered_sheet(plan, options)
     elements, sets = sizes(sheet, 2, "elements and sets")
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
@@ -94,10 +76,11 @@ def _open_rail(sheet: Sheet) -> Lists:
             yield pa.record_batch({COST: costs, ELEMENTS: list_array(offsets_of(lengths), members)})
 
     schema = pa.schema({COST: pa.float64(), ELEMENTS: pa.large_list(pa.int64())})
-    return Lists(Stream(sheet.file.name, schema, batches), ELEMENTS)
+    return Stream(sheet.file.name, schema, batches)
 
 
-def _open_scp(sheet: Sheet) -> Entries:
+def scp_rows(plan: FilePlan, options: Options) -> Stream:
+    sheet = numbered_sheet(plan, options)
     elements, sets = sizes(sheet, 2, "elements and sets")
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:
@@ -106,30 +89,14 @@ def _open_scp(sheet: Sheet) -> Entries:
             yield members, pa.array(np.arange(start, start + len(lengths)).repeat(lengths))
             start += len(lengths)
 
-    def costs() -> pa.Array:
-        found = np.empty(0)
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        costs = np.empty(0)
         for numbers, _ in _numbers(sheet):
-            found = np.append(found, numbers[: sets - len(found)])
-            if len(found) == sets:
+            if len(costs := np.append(costs, numbers[: sets - len(costs)])) == sets:
                 break
-        return pa.array(found)
+        for batch in rows.batches(None):
+            yield batch.append_column(COST, pa.array(costs[: len(batch)]))
+            costs = costs[len(batch) :]
 
-    return Entries(sheet.file.name, sets, entries, costs)
-
-
-def _recognise(rows: Sequence[Row]) -> str | None:
-    """ "rail" or "scp", if the first rows follow that format too well for chance."""
-    if len(rows) <= _CONVINCING_RECORDS or len(rows[0].cells) != 2:
-        return None
-    if not all(cell.isdecimal() and len(cell) < 13 for row in rows for cell in row.cells):
-        return None
-    body = [list(map(int, row.cells)) for row in rows[1:]]
-    if all(len(row) > 1 and row[1] == len(row) - 2 for row in body):
-        return "rail"
-    # In "scp" each count stands on a line of its own, just where the last record ends.
-    due, records = int(rows[0].cells[1]), 0
-    for row in body:
-        if due < len(row) and (due or len(row) > 1):
-            return None
-        due, records = (due - len(row), records) if due else (row[0], records + 1)
-    return "scp" if records >= _CONVINCING_RECORDS else None
+    rows = numbered_rows(sheet.file.name, sets, entries)
+    return Stream(rows.place, rows.schema.append(pa.field(COST, pa.float64())), batches)

@@ -5,22 +5,20 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.errors import InputError, warn
-from jaxcov.readers.formats.xlsx_formulas import check_formulas
+from jaxcov.errors import InputError
+from jaxcov.readers.formats.xlsx_formulas import stored_values
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text.cells import Cells
 from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import folded
-from jaxcov.sets.reading import shown, some_of
-
-MAGIC = b"PK\x03\x04"
+from jaxcov.sets.reading import shown
 
 _ROWS_AT_ONCE = 1024
 _FIRST_ROWS = 100
@@ -35,26 +33,38 @@ _DAMAGE = (
 )
 
 
-def xlsx_sheet(file: File, options: Options) -> Sheet:
+class Contents(NamedTuple):
+    """What a workbook has in it.
+
+    Attributes:
+        fills: For each sheet, by its title, the number of filled cells in each of its first rows.
+        is_hidden: Whether the sheet to be read is hidden.
+        has_only_zeros: Whether it has formulas that ask to be recalculated, and all store 0.
+    """
+
+    fills: dict[str, list[int]]
+    is_hidden: bool
+    has_only_zeros: bool
+
+
+def inspect_workbook(file: File, options: Options) -> Contents:
+    """Look through a workbook, and refuse one whose formulas have no values."""
     options.refuse("a workbook", "delimiter", "encoding", "comment")
     with _workbook(file) as book:
-        position = _position(file, book.worksheets, options.sheet)
-        sheet = book.worksheets[position]
-        rivals = _rivals(book.worksheets) if options.sheet is None else []
-        if rivals:
-            warn(
-                f"{file.name}: the first sheet, {shown(sheet.title)}, is read, but the data may "
-                f"be in {some_of(rivals)}; choose with sheet="
-            )
+        sheet = _chosen(file, book.worksheets, options.sheet)
         # openpyxl shows a formula or its value, never both, so it cannot tell that one has none.
         with sheet._get_source() as xml:
-            is_stale = bool(book.calculation and book.calculation.fullCalcOnLoad)
-            check_formulas(file.name, xml, _used_cells(sheet, options), is_stale)
+            values = stored_values(file.name, xml, _used_cells(sheet, options))
+        is_stale = bool(book.calculation and book.calculation.fullCalcOnLoad)
+        fills = {s.title: [sum(map(bool, row)) for row in _first_rows(s)] for s in book.worksheets}
+        return Contents(fills, sheet.sheet_state != "visible", is_stale and values == {True})
 
+
+def open_worksheet(file: File, options: Options) -> Sheet:
     def read(glance: bool) -> Iterator[Cells]:
         with _workbook(file) as book:
-            rows = islice(enumerate(book.worksheets[position].values, 1), options.skip_rows, None)
-            width = 0
+            sheet = _chosen(file, book.worksheets, options.sheet)
+            rows, width = islice(enumerate(sheet.values, 1), options.skip_rows, None), 0
             while some := list(islice(rows, _ROWS_AT_ONCE)):
                 width = max(width, *(len(row) for _, row in some))
                 yield _cells(some, width)
@@ -81,27 +91,16 @@ def _workbook(file: File) -> Iterator[Any]:
             raise InputError(f"{file.name} is damaged, or is no xlsx file: {error}") from error
 
 
-def _position(file: File, sheets: list[Any], wanted: str | int | None) -> int:
-    """By name, in any case, or else by position."""
-    titles, name = [sheet.title for sheet in sheets], str(wanted or 0)
-    found = [i for i, own in enumerate(titles) if folded(own) == folded(name)]
+def _chosen(file: File, sheets: list[Any], wanted: str | int | None) -> Any:
+    """A sheet by its name, in any case, or else by its position."""
+    name = str(wanted or 0)
+    found = [sheet for sheet in sheets if folded(sheet.title) == folded(name)]
     if found and isinstance(wanted, str):
         return found[0]
-    if name.isdecimal() and int(name) < len(titles):
-        return int(name)
-    listed = ", ".join(map(shown, titles)) or "none"
+    if name.isdecimal() and int(name) < len(sheets):
+        return sheets[int(name)]
+    listed = ", ".join(shown(sheet.title) for sheet in sheets) or "none"
     raise InputError(f"{file.name} has no sheet {wanted or 0!r}; its sheets: {listed}")
-
-
-def _rivals(sheets: list[Any]) -> list[str]:
-    """The other sheets, unless the first is both wider and fuller than each of them."""
-    if len(sheets) == 1:
-        return []
-    filled = [[sum(map(bool, row)) for row in _first_rows(sheet)] for sheet in sheets]
-    others = {s.title: own for s, own in zip(sheets[1:], filled[1:], strict=True) if any(own)}
-    width, size = max(filled[0], default=0), sum(filled[0])
-    is_main = all(max(own) < width and sum(own) < size for own in others.values())
-    return [] if is_main and sheets[0].sheet_state == "visible" else list(others)
 
 
 def _first_rows(sheet: Any) -> list[list[str | None]]:

@@ -1,1 +1,1 @@
-"""The ways in which a table can hold sets: as lists, as pairs, or as a survey's columns."""
+"""The ways in which rows can hold sets. `build.py` makes the one that a plan describes."""

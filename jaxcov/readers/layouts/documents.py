@@ -4,74 +4,37 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
+from typing import ClassVar
 
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.errors import InputError
-from jaxcov.readers.layouts.index import index_columns, naming_index
 from jaxcov.readers.layouts.lists import Lists
-from jaxcov.readers.options import Options
-from jaxcov.readers.sources.cells import check_usable
 from jaxcov.readers.tokens.characters import word_bytes
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.pieces import (
     KEYS,
     TOKENS,
     DocumentPiece,
-    check_document_type,
     checked,
     tokenised,
 )
-from jaxcov.readers.tokens.tokeniser import Tokeniser
-from jaxcov.sets.columns import ELEMENTS, ID, folded, is_list_type, listing, named_column
-from jaxcov.sets.keys import is_spelled_type, plain_ids
+from jaxcov.sets.columns import ELEMENTS, folded, is_list_type
 from jaxcov.sets.layout import Encode, InPlace, take_rows
-from jaxcov.sets.pieces import PIECE_LOAD, Rows, Table
-from jaxcov.sets.reading import SHOWN_VALUES, Reading, shown
+from jaxcov.sets.pieces import PIECE_LOAD, Table
+from jaxcov.sets.reading import SHOWN_VALUES
 from jaxcov.sets.spool import Spool
 from jaxcov.threads import in_order
 
 _SHOWN_CHARACTERS = 2000
 
 
-def open_documents(rows: Rows, options: Options, spool: Spool) -> "Documents":
-    assert options.lengths is not None
-    schema, place = rows.schema, rows.place
-    if options.layout not in (None, "lists", "lines"):
-        options.refuse(f'layout="{options.layout}"', "ngrams")
-    id_column = naming_index(schema)
-    if options.id_column is not None:
-        id_column = named_column(schema, options.id_column, place)
-    if options.column is None:
-        column = _only_documents(schema, [id_column, *index_columns(schema)], place)
-    else:
-        column = named_column(schema, options.column, place)
-    field = schema.field(column)
-    check_usable(field, place)
-    check_document_type(field.type, f"{place}, column {column!r},")
-    if is_list_type(field.type) and options.tokens != "words":
-        options.refuse("lists, whose items are the tokens", "tokens")
-    ngrams = Ngrams(*options.lengths, Tokeniser(options.tokens == "chars", options.lowercase))
-    return Documents(rows, column, id_column, ngrams=ngrams, spool=spool)
-
-
-def _only_documents(schema: pa.Schema, others: list[str | None], place: str) -> str:
-    fields = [field for field in schema if field.name not in others]
-    found = [f for f in fields if is_list_type(f.type) or is_spelled_type(f.type)] or fields
-    if len(found) != 1:
-        raise InputError(
-            f"{place}: say which column= holds the documents; its columns: {listing(schema)}"
-        )
-    return named_column(schema, found[0].name, place)
-
-
-@dataclass(kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Documents(Lists):
     ngrams: Ngrams
     spool: Spool
 
-    is_hashed = True
+    is_hashed: ClassVar[bool] = True
 
     @cached_property
     def _table(self) -> Table:
@@ -82,10 +45,6 @@ class Documents(Lists):
         batches = (batch.select(self._used) for batch in self.rows.batches(self._used))
         schema = pa.schema(map(self.rows.schema.field, self._used))
         return Table(self.place, schema, self.spool.table(self.place, batches).pieces)
-
-    @property
-    def _used(self) -> list[str]:
-        return list({self.column: None, self.id_column or self.column: None})
 
     @cached_property
     def in_place(self) -> InPlace:
@@ -105,8 +64,7 @@ class Documents(Lists):
 
     def marked(self) -> Iterator[pa.RecordBatch]:
         for batch in self.rows.batches(self._used):
-            ids = {} if self.id_column is None else {ID: plain_ids(batch[self.id_column])}
-            yield pa.record_batch({**ids, ELEMENTS: batch[self.column]})
+            yield self._with_ids(batch, batch[self.column])
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         start = 0
@@ -131,17 +89,6 @@ class Documents(Lists):
             return super().attribute(column)
         jobs = (piece.read([TOKENS], PIECE_LOAD) for piece in self.in_place.table.pieces)
         return (batch[TOKENS] for batch in in_order(jobs, min(pa.cpu_count(), 4)))
-
-    def _reading(self) -> Reading:
-        ngrams, plain_reading = self.ngrams, super()._reading()
-        counts = " to ".join(map(str, sorted({ngrams.shortest, ngrams.longest})))
-        tokens = "characters" if ngrams.tokeniser.by_character else "words"
-        if is_list_type(self.rows.schema.field(self.column).type):
-            tokens = "items"
-        elif ngrams.tokeniser.lowercase:
-            tokens = f"lower-case {tokens}"
-        an_element = f"a run of {counts} {tokens} of its {shown(self.column)}"
-        return Reading("documents", plain_reading.a_set, an_element, plain_reading.left_out)
 
     def first_elements(self) -> list[object]:
         first = take_rows(self._table, np.zeros(1, np.int64), [self.column])[self.column]

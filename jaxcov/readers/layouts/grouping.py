@@ -1,15 +1,16 @@
 """Gathering (set, element) entries, which come in any order, into sets: an external sort."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.sets.batch import cuts, offsets_of
-from jaxcov.sets.columns import list_array, stacked
-from jaxcov.sets.pieces import Piece
+from jaxcov.sets.columns import ELEMENTS, ID, list_array, stacked
+from jaxcov.sets.pieces import Piece, Stream
 from jaxcov.sets.spool import Spool
 
 RUN_ENTRIES = 1 << 21
@@ -37,6 +38,29 @@ def grouped(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[pa.Array]
             yield list_array(
                 offsets[start : stop + 1] - offsets[start], _elements(holding, start, stop)
             )
+
+
+def numbered_rows(
+    place: str,
+    count: int,
+    entries: Callable[[], Iterable[tuple[Ints, pa.Array]]],
+    ids: bool = False,
+) -> Stream:
+    """A row for each of `count` sets, from entries that give their set's position.
+
+    With `ids`, the sets are named by their numbers, from 1.
+    """
+
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        start, counted = 1, ((positions, elements, count) for positions, elements in entries())
+        first = next(counted, (np.empty(0, np.int64), pa.array([], pa.int64()), count))
+        for lists in grouped(chain([first], counted)):
+            numbers = {ID: np.arange(start, start + len(lists))} if ids else {}
+            yield pa.record_batch({**numbers, ELEMENTS: lists})
+            start += len(lists)
+
+    names = {ID: pa.int64()} if ids else {}
+    return Stream(place, pa.schema({**names, ELEMENTS: pa.large_list(pa.int64())}), batches)
 
 
 def _runs(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[tuple[pa.Table, int]]:

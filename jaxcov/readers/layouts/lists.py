@@ -1,37 +1,26 @@
-"""The plainest layout, which has a set in each row."""
+"""The plainest layouts, which have a set in each row."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pyarrow as pa
 
-from jaxcov.readers.layouts.text_cells import split
-from jaxcov.sets.columns import (
-    ELEMENTS,
-    ID,
-    check_list_type,
-    flattened,
-    list_array,
-    named_column,
-)
-from jaxcov.sets.keys import plain_ids
+from jaxcov.readers.options import Ticks
+from jaxcov.readers.sources.matrices import row_batches
+from jaxcov.readers.text.printed import split_cells
+from jaxcov.sets.columns import ELEMENTS, ID, check_list_type, flattened, list_array, named_column
+from jaxcov.sets.keys import plain, plain_ids
 from jaxcov.sets.layout import Encode, InPlace, Layout
 from jaxcov.sets.pieces import Rows, Table
-from jaxcov.sets.reading import Reading, shown
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Lists(Layout):
     """A row is a set: a list, or a text cell that is split at `separator`."""
 
-    rows: Rows
     column: str
     id_column: str | None = None
     separator: str | None = None
-
-    @property
-    def place(self) -> str:
-        return self.rows.place
 
     @property
     def in_place(self) -> InPlace | None:
@@ -43,23 +32,12 @@ class Lists(Layout):
     def has_ids(self) -> bool:
         return self.names is not None or self.id_column is not None
 
-    def _reading(self) -> Reading:
-        named = "" if self.id_column is None else f" named by {shown(self.id_column)}"
-        item = f"a part between {shown(self.separator)}" if self.separator else "an item"
-        others = [n for n in self.rows.schema.names if n not in (self.column, self.id_column)]
-        return Reading("lists", f"a row{named}", f"{item} of its {shown(self.column)}", others)
-
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
-        place = f"{self.place}, column {self.column!r},"
-        wanted = [name for name in (self.column, self.id_column) if name is not None]
-        for batch in self.rows.batches(list(dict.fromkeys(wanted))):
-            lists = batch[self.column]
-            if self.separator is not None:
-                lists = split(lists, self.separator, place)
-            check_list_type(lists.type, place)
-            offsets, values = flattened(lists, self.rows.schema.field(self.column).type)
-            ids = {} if self.id_column is None else {ID: plain_ids(batch[self.id_column])}
-            yield pa.record_batch({**ids, ELEMENTS: list_array(offsets, encode(values))})
+        start = 0
+        for batch in self.rows.batches(self._used):
+            offsets, values = flattened(self._sets(batch, start), self._kind)
+            yield self._with_ids(batch, list_array(offsets, encode(values)))
+            start += len(batch)
 
     def set_rows(self) -> Rows:
         return self.rows
@@ -67,3 +45,39 @@ class Lists(Layout):
     def attribute(self, column: str) -> Iterator[pa.Array]:
         name = named_column(self.rows.schema, column, self.place)
         return (batch[name] for batch in self.rows.batches([name]))
+
+    @property
+    def _used(self) -> list[str]:
+        return list(dict.fromkeys([self.column, self.id_column or self.column]))
+
+    @property
+    def _kind(self) -> pa.DataType:
+        return self.rows.schema.field(self.column).type
+
+    def _sets(self, batch: pa.RecordBatch, start: int) -> pa.Array:
+        """The elements of some rows, of which the first is at position `start`."""
+        place, lists = f"{self.place}, column {self.column!r},", batch[self.column]
+        if self.separator is not None:
+            lists = split_cells(lists, self.separator, place)
+        check_list_type(lists.type, place)
+        return lists
+
+    def _with_ids(self, batch: pa.RecordBatch, lists: pa.Array) -> pa.RecordBatch:
+        ids = {} if self.id_column is None else {ID: plain_ids(batch[self.id_column])}
+        return pa.record_batch({**ids, ELEMENTS: lists})
+
+
+@dataclass(frozen=True, eq=False)
+class TickLists(Lists):
+    """Each list is a row of a matrix, and its set is the positions of its ticks."""
+
+    ticks: Ticks | None = None
+
+    @property
+    def in_place(self) -> None:
+        return None
+
+    def _sets(self, batch: pa.RecordBatch, start: int) -> pa.Array:
+        rows = row_batches(plain(batch[self.column]).to_pylist(), self.ticks, start)
+        none = pa.array([], pa.large_list(pa.int64()))
+        return pa.concat_arrays([none, *(each[ELEMENTS] for each in rows)])

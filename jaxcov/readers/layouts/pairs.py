@@ -1,6 +1,6 @@
-"""Layouts in which a row is one entry: a set, and one of its elements."""
+"""The layout in which a row is one entry: a set, and one of its elements."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -11,20 +11,18 @@ from jaxcov.arrays import Ints, Keys
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import grouped
 from jaxcov.sets.columns import (
-    COST,
     ELEMENTS,
     ID,
     check_element_type,
-    folded,
     named_column,
     stacked,
     taken,
 )
 from jaxcov.sets.distinct import first_occurrences
-from jaxcov.sets.keys import Signs, plain, plain_ids, to_keys
+from jaxcov.sets.elements import without_floats
+from jaxcov.sets.keys import Signs, plain, plain_ids, plain_type, to_keys
 from jaxcov.sets.layout import Encode, Layout, PairRows
-from jaxcov.sets.pieces import PIECE_LOAD, Rows
-from jaxcov.sets.reading import Reading, shown
+from jaxcov.sets.pieces import PIECE_LOAD, Rows, Stream
 from jaxcov.sets.spool import Spool
 
 
@@ -62,7 +60,7 @@ class Numbering:
         self._levels.append((keys, numbers))
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Pairs(Layout):
     """Rows name their set. Sets are numbered by first appearance.
 
@@ -70,25 +68,13 @@ class Pairs(Layout):
         skips_unnamed: Whether a row with no id is passed over, and not refused.
     """
 
-    rows: Rows
     column: str
     id_column: str
     skips_unnamed: bool = False
 
     @property
-    def place(self) -> str:
-        return self.rows.place
-
-    @property
     def has_ids(self) -> bool:
         return True
-
-    def _reading(self) -> Reading:
-        used = self.id_column, self.column
-        others = [name for name in self.rows.schema.names if name not in used]
-        return Reading(
-            "pairs", f"a value of {shown(used[0])}", f"a value of {shown(used[1])}", others
-        )
 
     def pair_rows(self) -> PairRows:
         return PairRows(self.rows, self.id_column, self.column)
@@ -179,34 +165,18 @@ def _side_by_side(lists: Iterable[pa.Array], ids: Iterator[pa.Array]) -> Iterato
             sets, spare = sets[count:], spare[count:]
 
 
-@dataclass
-class Entries(Layout):
-    """A matrix: the number of sets is known, and entries give their set's position."""
+def with_integers(rows: Rows, names: Sequence[str]) -> Rows:
+    """The same rows, with integers for any floats in these columns, as a merge leaves them."""
+    schema = rows.schema
+    floats = [name for name in names if pa.types.is_floating(plain_type(schema.field(name).type))]
+    for name in floats:
+        schema = schema.set(schema.get_field_index(name), pa.field(name, pa.int64()))
 
-    source: str
-    sets: int
-    entries: Callable[[], Iterable[tuple[Ints, pa.Array]]]
-    costs: Callable[[], pa.Array] | None = None
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        for batch in rows.batches(columns):
+            for name in set(floats) & set(batch.schema.names):
+                whole = without_floats(batch[name], f"{rows.place}, column {name!r},")
+                batch = batch.set_column(batch.schema.get_field_index(name), name, whole)
+            yield batch
 
-    @property
-    def place(self) -> str:
-        return self.source
-
-    def _reading(self) -> Reading:
-        return Reading("matrix", "a row", "a column's number, from 0")
-
-    def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
-        def entries() -> Iterator[tuple[Ints, pa.Array, int]]:
-            empty = True
-            for positions, elements in self.entries():
-                empty = False
-                yield positions, encode(elements), self.sets
-            if empty:
-                yield np.empty(0, np.int64), pa.array([], pa.int64()), self.sets
-
-        return (pa.record_batch({ELEMENTS: lists}) for lists in grouped(entries()))
-
-    def attribute(self, column: str) -> Iterator[pa.Array]:
-        if self.costs is None or folded(column) != COST:
-            return super().attribute(column)
-        return iter([self.costs()])
+    return Stream(rows.place, schema, batches) if floats else rows

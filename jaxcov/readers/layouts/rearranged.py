@@ -1,7 +1,6 @@
 """Another layout's entries, rearranged: transposed, or read as the edges of a graph."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,37 +8,22 @@ import pyarrow.compute as pc
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError
-from jaxcov.readers.layouts.pairs import Entries, Pairs
-from jaxcov.readers.options import Options
-from jaxcov.sets.columns import ELEMENT, ID, stacked
+from jaxcov.readers.layouts.grouping import numbered_rows
+from jaxcov.readers.layouts.lists import Lists
+from jaxcov.readers.layouts.pairs import Pairs
+from jaxcov.sets.columns import ELEMENT, ELEMENTS, ID, stacked
 from jaxcov.sets.keys import plain, spell_integers
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Rows, Stream
 from jaxcov.sets.spool import Spool
 
 
-def rearranged(layout: Layout, options: Options, spool: Spool) -> Layout:
-    """Apply `undirected`, `include_self` and then `transpose`."""
-    if layout.is_rearranged:
-        return layout
-    undirected = layout.is_undirected if options.undirected is None else options.undirected
-    if undirected or options.include_self:
-        layout = _graph(layout, undirected, options.include_self, spool)
-    return _transposed(layout) if options.transpose else layout
-
-
-def _transposed(layout: Layout) -> Layout:
+def transposed(layout: Layout) -> Layout:
     rows, id_column, column = layout.pair_rows()
-    pairs = Pairs(rows, column=id_column, id_column=column, skips_unnamed=True)
-    pairs.from_text, pairs.format = layout.from_text, layout.format
-    was = layout.reading()
-    pairs.told = replace(
-        was, layout=f"{was.layout}, transposed", a_set=was.an_element, an_element=was.a_set
-    )
-    return pairs
+    return Pairs(rows, layout.reading, column=id_column, id_column=column, skips_unnamed=True)
 
 
-def _graph(layout: Layout, undirected: bool, include_self: bool, spool: Spool) -> Layout:
+def as_graph(layout: Layout, undirected: bool, include_self: bool, spool: Spool) -> Layout:
     """A set is a node's neighbours. A node goes by its set's id, or else by its position."""
     rows, id_column, column = layout.pair_rows()
     edges = spool.table(layout.place, _edges(rows, id_column, column))
@@ -56,22 +40,12 @@ def _graph(layout: Layout, undirected: bool, include_self: bool, spool: Spool) -
             nodes = pc.unique(pa.concat_arrays(batch.columns)).drop_null()
             yield _pairs(nodes, nodes)
 
-    graph: Layout
     if layout.has_ids:
-        graph = Pairs(Stream(layout.place, edges.schema, batches), ELEMENT, ID)
-    else:
-        sets = 1 + max(
-            (pc.max(batch[ID].cast(pa.int64())).as_py() for batch in edges.batches([ID])),
-            default=-1,
-        )
-        graph = Entries(layout.place, sets, lambda: _by_position(batches(), sets, layout.place))
-    graph.from_text, graph.format = layout.from_text, layout.format
-    was = layout.reading()
-    marks = ["undirected"] * undirected + ["each node covers itself"] * include_self
-    graph.told = replace(
-        was, layout=", ".join([was.layout, *marks]), a_set="a node", an_element="a neighbour"
-    )
-    return graph
+        return Pairs(Stream(layout.place, edges.schema, batches), layout.reading, ELEMENT, ID)
+    lasts = (pc.max(batch[ID].cast(pa.int64())).as_py() for batch in edges.batches([ID]))
+    sets = 1 + max(lasts, default=-1)
+    nodes = numbered_rows(layout.place, sets, lambda: _by_position(batches(), sets, layout.place))
+    return Lists(nodes, layout.reading, ELEMENTS)
 
 
 def _edges(rows: Rows, id_column: str, column: str) -> Iterator[pa.RecordBatch]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.sources import ipc, parquet
-from jaxcov.readers.sources.files import File
+from jaxcov.readers.sources.files import File, partitions, place_of
 from jaxcov.sets.pieces import OuterPiece, Piece, Table
 
 _OPENERS: dict[bytes, Callable[[File], Table]] = {
@@ -18,21 +18,30 @@ _OPENERS: dict[bytes, Callable[[File], Table]] = {
 }
 
 
-def opener_for(file: File) -> Callable[[File], Table] | None:
-    """The way to open a Parquet or Arrow IPC file, whatever its name. None for other files."""
-    for magic, opener in _OPENERS.items():
-        if file.head.startswith(magic):
-            return opener
-    if file.suffix in (".parquet", ".arrow", ".feather"):
+def open_tables(files: Sequence[File]) -> Table | None:
+    """Parquet or Arrow IPC files as one table, whatever their names. None for other files."""
+    is_table = [_opener(file) is not None for file in files]
+    if not any(is_table):
+        return None
+    if not all(is_table):
+        raise InputError(
+            f"{files[is_table.index(False)].name} is neither Parquet nor Arrow IPC, unlike "
+            f"{files[is_table.index(True)].name}; choose the files with a glob or a list"
+        )
+    return _joined(place_of(files), list(map(_open_file, files)), partitions(files))
+
+
+def _opener(file: File) -> Callable[[File], Table] | None:
+    opener = next((each for magic, each in _OPENERS.items() if file.head.startswith(magic)), None)
+    if opener is None and file.suffix in (".parquet", ".arrow", ".feather"):
         raise InputError(
             f"{file.name} is damaged or truncated: it is neither Parquet nor Arrow IPC"
         )
-    return None
+    return opener
 
 
-def open_file(file: File) -> Table:
-    opener = opener_for(file)
-    if opener is None:
+def _open_file(file: File) -> Table:
+    if (opener := _opener(file)) is None:
         raise InputError(f"{file.name} is neither a Parquet nor an Arrow IPC file")
     return opener(file)
 
@@ -57,7 +66,7 @@ class MemberPiece(OuterPiece):
             yield batch
 
 
-def join_tables(
+def _joined(
     place: str, tables: Sequence[Table], partitions: Sequence[Mapping[str, pa.Scalar]]
 ) -> Table:
     """Put files end to end. `partitions` has the columns that each file's path gives it."""
@@ -131,7 +140,7 @@ def open_dataset(dataset: Any) -> Table:
         rows = dataset.count_rows()
         return Table("the dataset", dataset.schema, [ScannerPiece(rows, 1 << 30, dataset)])
     # The scanner reads ahead without bound, so take the files from it and read them directly.
-    tables, partitions = [], []
+    tables, extras = [], []
     for fragment in dataset.get_fragments():
         info = fragment.filesystem.get_file_info(fragment.path)
         if not info.is_file:
@@ -142,16 +151,16 @@ def open_dataset(dataset: Any) -> Table:
                 row_groups = [row_group.id for row_group in fragment.row_groups]
             tables.append(parquet.open_parquet(file, row_groups))
         else:
-            tables.append(open_file(file))
+            tables.append(_open_file(file))
         keys = ds.get_partition_keys(fragment.partition_expression)
-        partitions.append(
+        extras.append(
             {name: pa.scalar(keys[name], dataset.schema.field(name).type) for name in keys}
         )
-    if not tables or not _is_imposed(dataset.schema, tables[0].schema, partitions[0]):
-        return Table("the dataset", dataset.schema, join_tables("", tables, partitions).pieces)
+    if not tables or not _is_imposed(dataset.schema, tables[0].schema, extras[0]):
+        return Table("the dataset", dataset.schema, _joined("", tables, extras).pieces)
     pieces = [
         CastPiece(p.rows, p.load, p, dataset.schema)
-        for table, partition in zip(tables, partitions, strict=True)
+        for table, partition in zip(tables, extras, strict=True)
         for p in _members(table, partition)
     ]
     return Table("the dataset", dataset.schema, pieces)

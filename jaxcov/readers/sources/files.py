@@ -54,6 +54,10 @@ class File:
                 foreign.refuse_zip(self.name, handle)
         return head
 
+    @property
+    def is_workbook(self) -> bool:
+        return self.head.startswith(foreign.ZIP)
+
     @contextmanager
     def open(self, *, mapped: bool = False) -> Iterator[pa.NativeFile]:
         """Open the file, and turn any failure to decode it into an `InputError`."""
@@ -95,6 +99,11 @@ class FilePiece(Piece):
 
     def check_unchanged(self) -> None:
         self.file.check_unchanged()
+
+
+def place_of(files: Sequence[File]) -> str:
+    """What messages call some files together."""
+    return files[0].name + (f" (and {len(files) - 1:,} more)" if len(files) > 1 else "")
 
 
 def partitions(files: Sequence[File]) -> list[dict[str, pa.Scalar]]:

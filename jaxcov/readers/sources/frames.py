@@ -5,14 +5,11 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.errors import warn
-from jaxcov.readers.options import Options
 from jaxcov.readers.sources.cells import column_of
 from jaxcov.readers.sources.libraries import PLACE, is_a
 from jaxcov.sets.batch import offsets_of
@@ -42,27 +39,29 @@ def has_own_index(frame: Any) -> bool:
     return index.name is not None or not index.equals(sys.modules["pandas"].RangeIndex(len(index)))
 
 
-def with_labels_settled(options: Options, labels: list[Any]) -> Options:
-    """An integer is a column's position. But in pandas it can also be its label."""
-    numbers = [column for column in options.named if not isinstance(column, str)]
-    is_label = [number in labels for number in numbers]
-    if all(is_label) and any(number >= len(labels) for number in numbers):
-        spelled: dict[Any, Any] = {n: str(labels[labels.index(n)]) for n in numbers}
-        return replace(
-            options,
-            column=spelled.get(options.column, options.column),
-            id_column=spelled.get(options.id_column, options.id_column),
-            columns=options.columns and [spelled.get(each, each) for each in options.columns],
-        )
-    for number in numbers:
-        if number in labels and number < len(labels) and labels[number] != number:
-            warn(
-                f"column {number} is taken by its position, so it is the one labelled "
-                f"{labels[number]!r}; to go by label, pass strings, such as {str(number)!r} for "
-                f"the column labelled {number}, or {str(labels[number])!r} for this one"
-            )
-            break
-    return options
+def loose_labels(frame: Any, schema: pa.Schema) -> Any:
+    """The frame's index, if it names the rows and no one column holds its labels as they are."""
+    is_in_column = naming_index(schema) and not frame.index.inferred_type.startswith("mixed")
+    return frame.index if has_own_index(frame) and not is_in_column else None
+
+
+def index_columns(schema: pa.Schema) -> list[str]:
+    """The columns that hold a pandas index. Arrow and Parquet list them in their metadata."""
+    try:
+        listed = schema.pandas_metadata["index_columns"]
+        return [name for name in listed if isinstance(name, str) and name in schema.names]
+    except (KeyError, TypeError, ValueError):
+        return []
+
+
+def naming_index(schema: pa.Schema) -> str | None:
+    """The index, if it has one level, and is more than the row numbers that a filter leaves."""
+    index = index_columns(schema)
+    return index[0] if len(index) == 1 and not is_row_numbers(schema, index[0]) else None
+
+
+def is_row_numbers(schema: pa.Schema, name: str) -> bool:
+    return name.startswith("__index_level_") and pa.types.is_integer(schema.field(name).type)
 
 
 def polars_rows(frame: Any, spool: Spool) -> Table:

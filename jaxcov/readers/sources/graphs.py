@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.errors import InputError
-from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources import python
 from jaxcov.readers.sources.libraries import PLACE
@@ -16,11 +15,13 @@ from jaxcov.sets.columns import ELEMENTS, flattened, list_array
 from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.keys import Signs, to_keys
 from jaxcov.sets.pieces import Stream
-from jaxcov.sets.reading import Reading
 
 
-def open_graph(graph: Any, options: Options) -> Lists:
-    """A node can be any object, so the graph is rearranged here, where nodes are still whole."""
+def neighbour_rows(graph: Any, options: Options) -> tuple[Stream, list[Any], str]:
+    """A row of neighbours for each node, the nodes, and words for what an element is.
+
+    A node can be any object, so the graph is rearranged here, where nodes are still whole.
+    """
     options.refuse("a graph", "column", "id_column", "columns", "separator", "ticked", "at_least")
     options.refuse("a graph", "ngrams")
     if options.layout not in (None, "lists", "pairs"):
@@ -46,16 +47,7 @@ def open_graph(graph: Any, options: Options) -> Lists:
             offsets, members = flattened(batch[ELEMENTS])
             yield pa.record_batch({ELEMENTS: list_array(offsets, values.take(members))})
 
-    layout = Lists(Stream(PLACE, python.SETS_SCHEMA, batches), ELEMENTS)
-    marks = {
-        "undirected": undirected,
-        "each node covers itself": options.include_self,
-        "transposed": options.transpose,
-    }
-    words = ", ".join(["lists", *(mark for mark in marks if marks[mark])])
-    layout.names, layout.told = nodes, Reading(words, "a node", an_element)
-    layout.is_rearranged = True
-    return layout
+    return Stream(PLACE, python.SETS_SCHEMA, batches), nodes, an_element
 
 
 def _as_elements(nodes: list[Any]) -> tuple[pa.Array, str]:

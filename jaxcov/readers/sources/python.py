@@ -14,7 +14,8 @@ from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.pieces import PIECE_LOAD
 
 SETS_SCHEMA = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
-TEXT_SCHEMA = pa.schema({"text": pa.large_string()})
+TEXT = "text"
+TEXT_SCHEMA = pa.schema({TEXT: pa.large_string()})
 PAIRS_SCHEMA = pa.schema({ID: pa.int64(), "element": pa.int64()})
 
 

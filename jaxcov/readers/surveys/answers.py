@@ -1,13 +1,15 @@
 """A survey's cells as answers, whatever their type, and a tally of each column's."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.readers.options import Ticks
 from jaxcov.readers.spellings import BLANK, as_numbers, as_text, as_words, matches
 from jaxcov.sets.keys import plain_type
 
@@ -27,6 +29,12 @@ class Answers:
     numbers: Floats
     cells: Ints
 
+    def among(self, ticks: Ticks) -> Mask:
+        """Which cells are ticks. Any values that `ticks` lists must be spelled as `words` are."""
+        if ticks.values is None:
+            return ticks.admit(self.numbers)[self.cells]
+        return np.asarray(pc.is_in(self.words, pa.array(ticks.values, self.words.type)))[self.cells]
+
 
 def answers(cells: pa.Array) -> Answers:
     encoded = as_text(cells).dictionary_encode()
@@ -36,7 +44,7 @@ def answers(cells: pa.Array) -> Answers:
     return Answers(words, numbers, encoded.indices.to_numpy())
 
 
-def words_of(values: list[object]) -> list[str]:
+def words_of(values: Iterable[object]) -> list[str]:
     texts = [BLANK if value is None else str(value) for value in values]
     found = answers(pa.array(texts, pa.large_string()))
     return list(found.words.take(found.cells).to_pylist())
@@ -61,18 +69,18 @@ class Tally:
     total: float = 0.0
     asked: int = 0
 
-    def add(self, cells: pa.Array) -> Answers:
+    def add(self, cells: pa.Array, asked: Ticks | None) -> None:
         found = answers(cells)
         counts = np.bincount(found.cells, minlength=len(found.words))
         is_worded = np.isnan(found.numbers)
         self.rows += len(cells)
+        self.asked += 0 if asked is None else int(found.among(asked).sum())
         self.is_nested |= pa.types.is_nested(plain_type(cells.type))
         self.is_numeric &= not pc.any(pc.not_equal(found.words.filter(is_worded), BLANK)).as_py()
         self.total += sum((found.numbers[~is_worded] * counts[~is_worded]).tolist())
         if len(self.counts) < _MOST_ANSWERS:
             for word, count in zip(found.words[:_MOST_ANSWERS].to_pylist(), counts, strict=False):
                 self.counts[word] += int(count)
-        return found
 
     @property
     def given(self) -> set[str]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcov.errors import InputError, warn
+from jaxcov.readers.options import Options
 from jaxcov.readers.sources import foreign
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import compression
@@ -41,16 +42,15 @@ def too_long(file: File, line: int, remedy: str) -> InputError:
     return InputError(f"{file.name}, line {line:,}: the line is longer than {limit}; {remedy}")
 
 
-def chunks(
-    file: File, encoding: str | None, skip_lines: int = 0, *, warn: bool = True
-) -> Generator[Chunk]:
-    line, guess = 1, _Guess(file, warn)
+def chunks(file: File, options: Options, *, warn: bool = True) -> Generator[Chunk]:
+    """The file's text, below any lines that the caller skips."""
+    line, skip_lines, guess = 1, options.skip_rows or 0, _Guess(file, warn)
     with file.open() as handle:
         blocks = compression.blocks(handle, file.head, CHUNK_BYTES)
         try:
             first = next(blocks, b"")
             foreign.refuse(file.name, first)
-            encoding = _first_match(_ENCODINGS, first) or encoding or _first_match(_UNMARKED, first)
+            encoding = _encoding(first, options)
             for data in _whole_lines(_recoded(chain([first], blocks), encoding)):
                 if data is None:
                     raise too_long(file, line, "store so large a set in Parquet")
@@ -81,8 +81,14 @@ def chunks(
             ) from error
 
 
-def _first_match(patterns: dict[bytes, str], head: bytes) -> str | None:
-    return next((name for pattern, name in patterns.items() if re.match(pattern, head)), None)
+def _encoding(head: bytes, options: Options) -> str | None:
+    """What a byte-order mark, the caller or zero bytes say, in that order."""
+    marked, unmarked = (
+        next((name for pattern, name in signs.items() if re.match(pattern, head)), None)
+        for signs in (_ENCODINGS, _UNMARKED)
+    )
+    # A guessed code page would change which characters of a document are letters.
+    return marked or options.encoding or unmarked or ("utf-8" if options.ngrams else None)
 
 
 def _recoded(blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:

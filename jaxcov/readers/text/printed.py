@@ -1,15 +1,21 @@
-"""Collections as programs print them, such as `['a', 'b']`, `{1, 2}`, `set()` and `[1 2 3]`."""
+"""Cells that hold several elements: between separators, or in a collection as programs print it.
+
+Such collections are `['a', 'b']`, `{1, 2}`, `set()` and `[1 2 3]`.
+"""
 
 import ast
 import re
 import warnings
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.arrays import Mask
+from jaxcov.errors import InputError
 from jaxcov.readers.spellings import DECIMAL, matches
 from jaxcov.sets.columns import blank_to_null, flattened, list_array
+from jaxcov.sets.keys import is_text_type, plain
 
 # Arrow runs these patterns, in linear time.
 _OPEN = r"(?:(?:frozenset|set|array)\([\[{]|(?:frozen)?set\(|[\[{(])"
@@ -25,6 +31,7 @@ _WORDS = rf"^[\[{{]{_WORD}(?:,{_WORD})*[\]}}]$"
 _ABRIDGED = r"[\s,]\.\.\.[\s,\]}]"
 _END = "\0"
 
+OPENING = r"(?:[\[{(]|(?:frozenset|set|array)\()"
 PROBLEM = "is no flat, whole list or set; it is truncated, abridged with ..., or nested"
 
 
@@ -46,6 +53,33 @@ def is_column(cells: pa.Array) -> bool:
     return bool(is_certain(cells).any() and is_collection(cells).all())
 
 
+def split_cells(cells: pa.Array, separator: str, place: str) -> pa.Array:
+    """Each cell's parts between separators, or else the items of the collection printed in it."""
+    if not (is_text_type(cells.type) or cells.type in (pa.int64(), pa.null())):
+        raise InputError(f"{place} has type {cells.type}, but separator= splits text")
+    cells = plain(cells).cast(pa.large_string())
+    bracketed = matches(cells, rf"^\s*{OPENING}")
+    if bracketed.any():
+        cells = trimmed(cells)
+        present = cells.is_valid().to_numpy(zero_copy_only=False)
+        is_all = matches(cells, r"(?s)^(\[.*\]|\{.*\})$")[present].all()
+        if is_all or is_certain(cells).any():
+            whole = is_collection(cells)
+            suspect = bracketed if is_all else matches(cells, r"""^[\[{][\['"\d]""")
+            if len(odd := np.flatnonzero(suspect & ~whole)):
+                raise InputError(
+                    f"{place} holds {cells[odd[0]].as_py()!r:.60}, which {PROBLEM}; "
+                    "save the table as Parquet or JSON Lines"
+                )
+            return items(cells, separator, whole)
+    offsets, parts = flattened(pc.split_pattern(cells, separator))
+    return list_array(offsets, trimmed(parts))
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    return blank_to_null(pc.utf8_trim_whitespace(cells))
+
+
 def items(cells: pa.Array, separator: str = ",", printed: Mask | None = None) -> pa.Array:
     """The cells as lists. `separator` divides unquoted words, and cells that are not `printed`."""
     inner = pc.replace_substring_regex(cells, f"^{_OPEN}|{_CLOSE}$", "")
@@ -63,7 +97,7 @@ def items(cells: pa.Array, separator: str = ",", printed: Mask | None = None) ->
     if printed is not None:
         ended = pc.if_else(printed, ended, pc.replace_substring(cells, separator, _END))
     offsets, parts = flattened(pc.split_pattern(ended, _END))
-    parts = blank_to_null(pc.utf8_trim_whitespace(parts))
+    parts = trimmed(parts)
     parts = pc.if_else(pc.is_in(parts, pa.array(_NULLS, parts.type)), None, parts)
     return list_array(*flattened(list_array(offsets, _unquoted(parts))))
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.errors import InputError
-from jaxcov.readers.guess.dialect import sniff
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
@@ -32,10 +31,10 @@ class Row(NamedTuple):
 
 @dataclass
 class Sheet:
-    """
+    """The rows of a text file or a worksheet.
+
     Attributes:
         read: Yields all rows but comments. Its argument says whether that is only for a glance.
-        text: How the file begins, comments included.
         delimiter: What divides the cells. A workbook has none.
         is_table: Whether the `head` must have every cell of its rows, however long they are.
         is_cut: Whether a row of the `head` has lost cells for that reason.
@@ -43,7 +42,6 @@ class Sheet:
 
     file: File
     read: Callable[[bool], Iterator[Cells]]
-    text: str = ""
     delimiter: str = ""
     is_table: bool = True
     is_cut: bool = field(default=False, init=False)
@@ -96,7 +94,7 @@ def first_text(file: File, options: Options) -> str:
     Of a long run of comments at the top it keeps only the first, so as to reach the data.
     """
     comments = head = b""
-    with closing(decode.chunks(file, options.encoding, options.skip_rows or 0, warn=False)) as read:
+    with closing(decode.chunks(file, options, warn=False)) as read:
         for chunk in read:
             start = 0 if head or not (top := _COMMENTS.match(chunk.data)) else top.end()
             if len(comments) < HEAD_BYTES:
@@ -110,16 +108,14 @@ def first_text(file: File, options: Options) -> str:
     return (comments + head).decode(errors="ignore")
 
 
-def text_sheet(file: File, options: Options, is_table: bool) -> Sheet:
-    text = first_text(file, options)
-    return sheet_in(sniff(text, file.suffix, options, is_table), file, options, text, is_table)
+def open_sheet(file: File, options: Options, dialect: Dialect, is_table: bool = False) -> Sheet:
+    """A text file in some dialect, to whose comments the caller's are added."""
+    if own := (options.comment or "").encode():
+        comment = b"|".join(filter(None, [dialect.comment, re.escape(own)]))
+        dialect = replace(dialect, comment=comment, markers=dialect.markers + own[:1])
 
-
-def sheet_in(
-    dialect: Dialect, file: File, options: Options, text: str, is_table: bool = False
-) -> Sheet:
     def read(glance: bool) -> Iterator[Cells]:
-        chunks = decode.chunks(file, options.encoding, options.skip_rows or 0, warn=not glance)
+        chunks = decode.chunks(file, options, warn=not glance)
         return split(file, chunks, dialect, threaded=not glance and file.size > decode.CHUNK_BYTES)
 
-    return Sheet(file, read, text, dialect.delimiter, is_table)
+    return Sheet(file, read, dialect.delimiter, is_table)

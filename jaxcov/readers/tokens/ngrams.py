@@ -35,6 +35,13 @@ class Ngrams:
     def lengths(self) -> range:
         return range(self.shortest, self.longest + 1)
 
+    def describe(self, of_items: bool) -> str:
+        """What an n-gram is, in words. `of_items` is for documents that are lists of tokens."""
+        counts = " to ".join(map(str, sorted({self.shortest, self.longest})))
+        tokens = "characters" if self.tokeniser.by_character else "words"
+        tokens = f"lower-case {tokens}" if self.tokeniser.lowercase else tokens
+        return f"a run of {counts} {'items' if of_items else tokens}"
+
     def most_entries(self, text: pa.Array) -> Ints:
         """A bound on the size of each document's set, from its length alone."""
         tokens = self.tokeniser.most_tokens(np.diff(bytes_of(text)[1]))

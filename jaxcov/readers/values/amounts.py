@@ -17,12 +17,19 @@ from jaxcov.sets.keys import is_text_type, plain
 LARGEST_AMOUNT = 1e100
 
 
-def amounts(values: Any, describe: Callable[[int], str]) -> Floats:
-    """Finite numbers that are not negative. `describe` names the one at an index."""
+def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False) -> Floats:
+    """Finite numbers that are not negative. `describe` names the one at an index.
+
+    Only those that come `from_text` files may have decimal commas.
+    """
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()
     if isinstance(values, pa.Array):
-        values = _parsed(plain(values), describe) if is_text_type(values.type) else plain(values)
+        values = (
+            _parsed(plain(values), describe, from_text)
+            if is_text_type(values.type)
+            else plain(values)
+        )
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(np.float64), math.nan)
     array = np.asarray(values) if hasattr(values, "__array__") else np.fromiter(values, object)
@@ -41,11 +48,11 @@ def amounts(values: Any, describe: Callable[[int], str]) -> Floats:
     return floats
 
 
-def _parsed(cells: pa.Array, describe: Callable[[int], str]) -> Floats:
-    floats = as_numbers(cells)
+def _parsed(cells: pa.Array, describe: Callable[[int], str], from_text: bool) -> Floats:
+    floats = np.where(matches(cells, ",") & (not from_text), np.nan, as_numbers(cells))
     if len(bad := np.flatnonzero(np.isnan(floats) & ~matches(cells, "^(?i:nan)$"))):
         cell, problem = cells[bad[0]].as_py(), "which is not a number"
-        if is_number(cell or ""):
+        if from_text and is_number(cell or ""):
             problem = "whose mark may divide decimals or thousands; write it with a point alone"
         raise ValueError(f"{describe(int(bad[0]))} is {cell!r:.60}, {problem}")
     return floats

@@ -9,7 +9,7 @@ import pyarrow as pa
 from jaxcov import arguments
 from jaxcov.arrays import Ints
 from jaxcov.errors import InputError, warn
-from jaxcov.readers.values.labelled import comparable, is_file, is_pandas, is_table, raw_table
+from jaxcov.readers.values.labelled import comparable, is_file, is_pandas, is_table, open_table
 from jaxcov.readers.values.per_set import in_order, rows_by_set
 from jaxcov.sets.columns import folded, listing, stacked
 from jaxcov.sets.keys import plain
@@ -64,7 +64,7 @@ def _labels(groups: Any, sets: Sets) -> Any:
     elif isinstance(groups, Mapping):
         ids, labels = list(groups), list(groups.values())
     elif is_table(groups):
-        ids, labels = _columns(raw_table(groups))
+        ids, labels = _columns(open_table(groups, "group")[0])
     elif isinstance(groups, set | frozenset | bytes) or not isinstance(groups, Iterable):
         raise TypeError(
             "groups must be a column name, a mapping from id to group, or a sequence in the sets' "

@@ -139,13 +139,15 @@ def _weight_column(column: str, layout: Layout) -> tuple[Labelled, str]:
     name = named_column(rows.rows.schema, column, f"{column} is no file, and {layout.place}")
     elements, values = _column(rows, rows.column), _column(rows, name)
     present = elements.is_valid()
-    labelled = from_columns(elements.filter(present), values.filter(present), "weight")
+    labelled = from_columns(
+        elements.filter(present), values.filter(present), "weight", layout.from_text
+    )
     return labelled, name
 
 
 def _for_respondents(weights: Labelled, rows: ElementRows, layout: Layout) -> Labelled:
     elements = _column(rows, rows.column)
-    has_ids = isinstance(layout, Survey) and layout.respondents is not None
+    has_ids = isinstance(layout, Survey) and layout.plan.respondents is not None
     named = [n for n in rows.rows.schema.names if folded(n) == folded(str(weights.label_name))]
     if len(named) == 1 and weights.label_name is not None:
         column = _column(rows, named[0])

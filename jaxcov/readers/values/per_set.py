@@ -32,7 +32,7 @@ def read_costs(costs: Any, sets: Sets) -> Floats:
             "costs must be a column name, a mapping from id to cost, or a sequence in the sets' "
             f"order, not {costs!r:.60}"
         )
-    found = amounts(costs, lambda position: f"the cost of set {position}")
+    found = amounts(costs, lambda position: f"the cost of set {position}", sets._layout.from_text)
     _check_count("costs", len(found), sets)
     return found
 

@@ -2,16 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import TypeAlias
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from jaxcov.arrays import Mask
+from jaxcov.readers.options import Ticks
 from jaxcov.readers.spellings import BLANK, NO, UNMARKED, YES
-from jaxcov.readers.surveys.answers import Answers, Tally
+from jaxcov.readers.surveys.answers import Tally
 from jaxcov.sets.columns import folded
 
 # On its own each of these could be a label, so it says no only in a table that has its opposite.
@@ -37,20 +32,6 @@ _SEEN = "-99"
 _FAILED_FORMULA = re.compile(r"#[a-z/0]+[!?]")
 
 
-@dataclass(frozen=True)
-class Ticks:
-    """The answers that count: these `words`, or else numbers from `least` up."""
-
-    words: frozenset[str] = frozenset()
-    least: float | None = None
-
-    def mask(self, answers: Answers) -> Mask:
-        if self.least is not None:
-            return np.asarray(answers.numbers >= self.least)[answers.cells]
-        is_tick = pc.is_in(answers.words, pa.array(self.words, answers.words.type))
-        return np.asarray(is_tick)[answers.cells]
-
-
 Coding: TypeAlias = dict[int, Ticks]
 """The ticks of each column that has any meaning as a set, by its position."""
 
@@ -58,7 +39,7 @@ Coding: TypeAlias = dict[int, Ticks]
 def stated_coding(tallies: Mapping[int, Tally], ticks: Ticks) -> Coding:
     """The columns to which the caller's `ticked` or `at_least` can apply."""
     flat = {index: tally for index, tally in tallies.items() if not tally.is_nested}
-    if ticks.least is not None:
+    if ticks.values is None:
         return {index: ticks for index, tally in flat.items() if tally.is_numeric}
     scale = {word for tally in flat.values() if tally.asked for word in tally.given}
     return {

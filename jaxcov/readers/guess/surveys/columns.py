@@ -1,17 +1,17 @@
 """Which of a survey's columns are sets, and what is said about the others."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from jaxcov.errors import InputError, warn
+from jaxcov.errors import InputError
 from jaxcov.readers.guess.surveys.coding import (
     Coding,
-    Ticks,
     inferred_coding,
     is_on_the_scale_of,
     stated_coding,
 )
-from jaxcov.readers.options import Options
+from jaxcov.readers.options import Options, Ticks
+from jaxcov.readers.plan import Doubt
 from jaxcov.readers.spellings import BLANK, NO, YES
 from jaxcov.readers.surveys.answers import Tally
 from jaxcov.sets.columns import folded
@@ -24,22 +24,31 @@ ID_NAME = re.compile(
 _PLAIN_WEIGHT_NAME = re.compile(r"weights?|wgt|wght|wt")
 _WEIGHT_NAME = re.compile(r".*(weight|wgt|wght|gewicht|poids).*|(.*[ _.])?wt.{0,6}|w|\w{0,8}wt")
 _TOTAL_NAME = re.compile(r"(grand |row )?(totals?|sum)")
-_REMEDY = "choose the sets with columns="
+_REMEDY = "to settle it, choose the sets with columns="
 
 
 def choose_sets(
     place: str, tallies: Mapping[int, Tally], asked: Ticks | None, options: Options
-) -> Coding:
+) -> tuple[Coding, list[Doubt]]:
     """Columns that the caller lists are sets, or are refused. Any others have to look like sets."""
     coding = inferred_coding(tallies) if asked is None else stated_coding(tallies, asked)
-    if options.ticks is not None and any(tally.rows for tally in tallies.values()):
-        _check_ticked(place, list(tallies.values()), options.ticks)
+    listed = None if options.ticks is None else options.ticks.values
+    everything = list(tallies.values())
+    if (
+        listed is not None
+        and any(t.rows for t in everything)
+        and not any(t.asked for t in everything)
+    ):
+        raise InputError(
+            f"{place}: no cell holds ticked={some_of(list(listed))}; the columns hold "
+            f"{_examples(everything)}"
+        )
     if options.columns is not None:
-        if options.ticks is not None:
+        if listed is not None:
             coding |= {i: asked for i, tally in tallies.items() if asked and not tally.is_nested}
         if others := [tally for index, tally in tallies.items() if index not in coding]:
-            raise InputError(_no_ticks(place, others, options))
-        return {index: coding[index] for index in tallies}
+            raise InputError(f"{place}: {_no_ticks(others, options)}")
+        return {index: coding[index] for index in tallies}, []
 
     roles = {i: role for i in tallies if (role := _role(i, tallies[i], i in coding, asked))}
     others = [tally for i, tally in tallies.items() if i not in coding and i not in roles]
@@ -50,18 +59,15 @@ def choose_sets(
         coding = {index: ticks for index, ticks in coding.items() if index not in roles}
     kept = [tallies[index] for index in coding]
     if (tallies and not kept) or (asked is None and is_on_the_scale_of(kept, others)):
-        raise InputError(_no_ticks(place, others or list(tallies.values()), options))
+        raise InputError(f"{place}: {_no_ticks(others or everything, options)}")
 
+    doubts = [] if options.transpose else list(_doubtful_sets(tallies, coding, asked is not None))
     if roles or others:
-        told = [f"{shown(tallies[i].name)} {roles[i]}" for i in sorted(roles)[:3]]
-        told += [_no_ticks("", others, options).removeprefix(": ")] if others else []
-        warn(
-            f"{place}: {'; '.join(told)}. So {len(roles) + len(others)} of the columns are left "
-            f"out; to settle it, {_REMEDY}"
-        )
-    if not options.transpose:
-        _warn_of_doubtful_sets(place, tallies, coding, is_stated=asked is not None)
-    return coding
+        reasons = [f"{shown(tallies[i].name)} {roles[i]}" for i in sorted(roles)[:3]]
+        reasons += [_no_ticks(others, options)] if others else []
+        count = len(roles) + len(others)
+        doubts.insert(0, f"{'; '.join(reasons)}. So {count} of the columns are left out")
+    return coding, [Doubt(f"{place}: {problem}", _REMEDY) for problem in doubts]
 
 
 def names_rows(index: int, tally: Tally) -> bool:
@@ -101,31 +107,33 @@ def _is_whole(tally: Tally) -> bool:
 def _constant_labels(tallies: Mapping[int, Tally], coding: Coding) -> list[int]:
     """Columns such as a country or a year, which are the same for everyone."""
     varied = [coding[index] for index in coding if len(tallies[index].counts) > 1]
-    marks = YES.union(*(ticks.words for ticks in varied))
+    marks = YES.union(*(_labels(ticks) for ticks in varied))
     return [
         index
         for index, ticks in coding.items()
         if tallies[index].rows > 1
         and _is_all_ticks(tallies[index], ticks)
-        and not ticks.words <= marks
+        and not _labels(ticks) <= marks
         and not _is_in_its_name(tallies[index], ticks)
     ]
 
 
+def _labels(ticks: Ticks) -> set[str]:
+    return set(map(str, ticks.values or ()))
+
+
 def _is_all_ticks(tally: Tally, ticks: Ticks) -> bool:
-    return bool(tally.rows) and (tally.asked == tally.rows or set(tally.counts) <= ticks.words)
+    return bool(tally.rows) and (tally.asked == tally.rows or set(tally.counts) <= _labels(ticks))
 
 
 def _is_in_its_name(tally: Tally, ticks: Ticks) -> bool:
     name = folded(tally.name.replace("_", " "))
     return not tally.is_numeric and all(
-        re.search(rf"(?<!\w){re.escape(word)}\W*$", name) for word in ticks.words
+        re.search(rf"(?<!\w){re.escape(word)}\W*$", name) for word in _labels(ticks)
     )
 
 
-def _warn_of_doubtful_sets(
-    place: str, tallies: Mapping[int, Tally], coding: Coding, is_stated: bool
-) -> None:
+def _doubtful_sets(tallies: Mapping[int, Tally], coding: Coding, is_stated: bool) -> Iterator[str]:
     columns = [(tallies[index], ticks) for index, ticks in coding.items()]
     plain = sum(bool(tally.given & NO) and tally.given <= YES | NO for tally, _ in columns)
     doubts = {
@@ -143,25 +151,17 @@ def _warn_of_doubtful_sets(
             if not is_stated
             and 2 * plain > len(columns)
             and 0 < 2 * tally.counts[BLANK] < tally.rows
-            and not ticks.words <= YES
+            and not _labels(ticks) <= YES
             and not _is_in_its_name(tally, ticks)
         ],
     }
     for doubt, names in doubts.items():
         if names:
             subject = some_of(names) if len(names) == 1 else f"each of {some_of(names)}"
-            warn(f"{place}: {subject} is taken for a set, but {doubt}; to settle it, {_REMEDY}")
+            yield f"{subject} is taken for a set, but {doubt}"
 
 
-def _check_ticked(place: str, tallies: Sequence[Tally], ticked: list[object]) -> None:
-    if not any(tally.asked for tally in tallies):
-        raise InputError(
-            f"{place}: no cell holds ticked={some_of(ticked)}; the columns hold "
-            f"{_examples(tallies)}"
-        )
-
-
-def _no_ticks(place: str, tallies: Sequence[Tally], options: Options) -> str:
+def _no_ticks(tallies: Sequence[Tally], options: Options) -> str:
     if options.at_least is not None:
         problem, remedy = "more than numbers, to which at_least= applies", ""
     elif options.ticked is not None:
@@ -171,7 +171,7 @@ def _no_ticks(place: str, tallies: Sequence[Tally], options: Options) -> str:
         remedy = "; if they are sets, pass the answers that count as ticked="
         if any(tally.is_numeric for tally in tallies):
             remedy += ", or the least number that counts as at_least="
-    return f"{place}: {len(tallies)} of the columns hold {problem}: {_examples(tallies)}{remedy}"
+    return f"{len(tallies)} of the columns hold {problem}: {_examples(tallies)}{remedy}"
 
 
 def _examples(tallies: Sequence[Tally]) -> str:

@@ -3,10 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from jaxcov.errors import warn
-from jaxcov.readers.spellings import NO, YES, is_number
+from jaxcov.readers.plan import Doubt
+from jaxcov.readers.spellings import is_number, is_tick
 
 IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
 """How Qualtrics begins each cell of its last row of header."""
@@ -16,27 +15,23 @@ _UNNAMED = re.compile(r"|Unnamed: \d+|_duplicated_\d+|\.\.\.\d+")
 _NO_OPTION = ("", "Response", "Open-Ended Response")
 
 
-class Header(NamedTuple):
-    names: list[str]
-    rows: int  # how many of the table's first rows belong to it
-
-
 def full_header(
     place: str, names: list[str], columns: Sequence[list[str]], is_settled: bool
-) -> Header:
-    """
+) -> tuple[list[str], int, list[Doubt]]:
+    """The columns' names, how many of the table's first rows belong to the header, and any doubt.
+
     Args:
         columns: The first cells of each column.
         is_settled: Whether the caller has said that there is one row of header, or none.
     """
     for row, cells in enumerate(zip(*(column[:2] for column in columns), strict=True)):
         if all(map(IMPORT_ID.match, filter(None, cells))) and any(cells):
-            return Header(names, row + 1)
+            return names, row + 1, []
     if is_settled or not columns or len(columns[0]) < 2:
-        return Header(names, 0)
+        return names, 0, []
     second = [column[0] for column in columns]
     if any(_is_answer(cell) for cell in second if cell and cell.lower() not in ("yes", "no")):
-        return Header(names, 0)
+        return names, 0, []
 
     # The next file may bring the same row again.
     others = [row for row in zip(*columns, strict=True) if list(row) != second]
@@ -48,21 +43,21 @@ def full_header(
     lacks_id = any(not own and all(below) and len(set(below)) > 1 for own, *below in columns)
     titles = [column[0] for column in columns if _is_title(column[0], column[1:])]
     if has_options and (lacks_id or titles):
-        return Header(_option_names(names, second, spanned), 1)
+        return _option_names(names, second, spanned), 1, []
     repeats = any(own and own in below for own, *below in columns)
     if len(set(titles)) > 1 and not repeats:
-        return Header(names, 1)
-    if has_options:
-        warn(
-            f"{place}: the first row of data is taken for a respondent, but could be a second "
-            "header, since it names the columns that have no name; if it is, drop it or skip the "
-            "row above it with skip_rows=, and otherwise name the columns or pass header=True"
-        )
-    return Header(names, 0)
+        return names, 1, []
+    doubt = Doubt(
+        f"{place}: the first row of data is taken for a respondent, but could be a second header, "
+        "since it names the columns that have no name",
+        "if it is, drop it or skip the row above it with skip_rows=, and otherwise name the "
+        "columns or pass header=True",
+    )
+    return names, 0, [doubt] * has_options
 
 
 def _is_answer(cell: str) -> bool:
-    return cell.lower() in YES or cell.lower() in NO - {"n/a", "na"}
+    return is_tick(cell) and cell.lower() not in ("n/a", "na")
 
 
 def unnamed(names: list[str]) -> set[int]:

@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from jaxcov.errors import InputError, warn
+from jaxcov.errors import InputError
+from jaxcov.readers.plan import Doubt
 from jaxcov.readers.spellings import NO, YES, is_number
 from jaxcov.readers.surveys.answers import Tally
 
@@ -18,8 +19,11 @@ _LABEL = re.compile(
 
 def check_for_totals(
     place: str, tallies: Mapping[int, Tally], last_rows: Sequence[Sequence[str]]
-) -> None:
-    """`last_rows` has the answers in every column, and `tallies` those of the possible sets."""
+) -> Iterator[Doubt]:
+    """Refuse a row of totals, or doubt one that may be.
+
+    `last_rows` has the answers in every column, and `tallies` those of the possible sets.
+    """
     rows = max((tally.rows for tally in tallies.values()), default=0)
     for back, row in reversed(list(enumerate(reversed(last_rows)))):
         numbers = {i: n for i in tallies if (n := _number(row[i])) is not None}
@@ -42,7 +46,9 @@ def check_for_totals(
         if not back and adds_up and has_gaps and counted & set(strays):
             raise InputError(f"{problem}, the last, is a row of totals; remove it")
         if not back and adds_up and rows > 3 and max(numbers[i] for i in matches) > 1:
-            warn(f"{problem}, the last, adds up the rows above it; if it holds totals, remove it")
+            yield Doubt(
+                f"{problem}, the last, adds up the rows above it", "if it holds totals, remove it"
+            )
 
 
 def _number(word: str) -> float | None:

@@ -11,13 +11,16 @@ MOST_TITLE_LINES = 10
 
 _DELIMITERS = "\t,;|"
 _BY_SUFFIX = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
-_NUMBERS = re.compile(r"\s*[-+]?\d[-+\d\s.eE,;|]*(?:\s#.*)?")
+_WORDLESS = re.compile(r"\s*[-+]?\d[-+\d\s.eE,;|]*(?:\s#.*)?")
 _FENCE = "```"
 _EXCEL_HINT = re.compile(r'"?sep=([\t !#-~])"?\n')
 
 
-def sniff(head: str, suffix: str, options: Options, is_table: bool) -> Dialect:
-    """`is_table` says that cells keep their columns, so that a blank between tabs matters."""
+def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> Dialect:
+    """The dialect of a file that begins with `head`.
+
+    `is_table` says that cells keep their columns, so that a blank between tabs matters.
+    """
     hint = _EXCEL_HINT.match(head)
     text = re.sub(r'"[^"]*"', "q", head[hint.end() if hint else 0 :])
     lines = [line for line in text.split("\n") if line.strip(" \t,;")]
@@ -25,9 +28,9 @@ def sniff(head: str, suffix: str, options: Options, is_table: bool) -> Dialect:
     is_fenced = head.startswith(_FENCE) and options.comment is None
     lines = [line for line in lines if not (is_fenced and line.startswith(_FENCE))]
     unmarked = [line for line in lines if line.strip() and line.lstrip()[0] not in "#%@"]
-    body = list(dropwhile(lambda line: not _NUMBERS.fullmatch(line), unmarked))
+    body = list(dropwhile(lambda line: not _WORDLESS.fullmatch(line), unmarked))
     titles = len(unmarked) - len(body)
-    numeric = titles <= min(MOST_TITLE_LINES, len(body)) and all(map(_NUMBERS.fullmatch, body))
+    numeric = titles <= min(MOST_TITLE_LINES, len(body)) and all(map(_WORDLESS.fullmatch, body))
     # Hashtags and handles are data, unless numbers are what the file is made of.
     numeric = numeric and bool(body or not any(re.match(r"\s*[#%@]\w", line) for line in lines))
 

@@ -1,0 +1,132 @@
+"""The plan of a survey, from its header and a tally of all its answers."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.errors import InputError
+from jaxcov.hints import Column
+from jaxcov.readers.guess.surveys.columns import choose_sets, names_rows
+from jaxcov.readers.guess.surveys.header import full_header, unnamed
+from jaxcov.readers.guess.surveys.totals import LAST_ROWS, check_for_totals
+from jaxcov.readers.options import Options, Ticks
+from jaxcov.readers.plan import Doubt, Format, Plan, SurveyHeader, SurveyPlan
+from jaxcov.readers.sources.frames import index_columns, naming_index
+from jaxcov.readers.spellings import as_text
+from jaxcov.readers.surveys.answers import Tally, words_of
+from jaxcov.readers.surveys.rows import answer_batches, spelled
+from jaxcov.sets.columns import column_index, folded
+from jaxcov.sets.distinct import distinct_keys
+from jaxcov.sets.keys import Signs, is_element_type, plain, to_keys
+from jaxcov.sets.pieces import Rows
+
+# Enough to tell a second row of header from the answers below it.
+_FIRST_ROWS = 200
+
+
+def survey_plan(
+    rows: Rows, format: Format, options: Options, label: Callable[[Column], Column]
+) -> Plan:
+    """`label` gives the name of a column that the caller has asked for by its pandas label."""
+    options.refuse('layout="matrix", which takes a list as columns=', "column", "separator")
+    id_column = _index_of_ids(rows, options) if options.id_column is None else options.id_column
+    asked = [label(each) for each in [*options.named, id_column] if each is not None]
+    header, doubts = _header(rows, asked, is_settled=options.header is not None)
+    names = header.names
+    respondents = None if id_column is None else _find(rows, header, label(id_column))
+    offered = [index for index in range(len(names)) if index != respondents]
+    if options.columns is not None:
+        offered = [_find(rows, header, label(column)) for column in options.columns]
+    reserved = set(map(folded, options.reserved))
+    offered = [index for index in offered if folded(names[index]) not in reserved]
+
+    ticks = _as_answers(options.ticks)
+    tallies, last_rows = _tallies(rows, header, offered, ticks)
+    doubts += check_for_totals(rows.place, tallies, last_rows)
+    if options.columns is None:
+        gaps = unnamed(list(names))
+        tallies = {i: tally for i, tally in tallies.items() if tally.given or i not in gaps}
+    # The rows are to be sets, which need names, and a column of names is no element.
+    may_name = (
+        options.transpose and respondents is None and (options.columns is None or 0 not in offered)
+    )
+    if (
+        may_name
+        and names
+        and names_rows(0, tallies.get(0) or _tallies(rows, header, [0], None)[0][0])
+    ):
+        respondents = 0
+        tallies.pop(0, None)
+    coding, more = choose_sets(rows.place, tallies, ticks, options)
+    return Plan(
+        format,
+        "survey",
+        [names[index] for index in coding],
+        None if respondents is None else names[respondents],
+        [name for i, name in enumerate(names) if i not in coding and i != respondents],
+        survey=SurveyPlan(header, coding, respondents),
+        doubts=doubts + more,
+    )
+
+
+def _index_of_ids(rows: Rows, options: Options) -> str | None:
+    """A pandas index that tells the rows apart."""
+    index = index_columns(rows.schema)
+    # Row numbers name no respondents, who count from 0; but they are all that names the sets.
+    name = index[0] if options.transpose and len(index) == 1 else naming_index(rows.schema)
+    if name is None or not is_element_type(rows.schema.field(name).type):
+        return None
+    ids = [plain(batch[name]) for batch in rows.batches([name])]
+    keys = [np.empty(0, np.uint64), *(to_keys(each.drop_null(), Signs()) for each in ids)]
+    return name if len(distinct_keys(np.concatenate(keys))) == sum(map(len, ids)) else None
+
+
+def _header(rows: Rows, asked: list[Column], is_settled: bool) -> tuple[SurveyHeader, list[Doubt]]:
+    own, index = rows.schema.names, set(index_columns(rows.schema))
+    for column in asked if index else ():
+        index.discard(own[column_index(rows.schema, column, rows.place)])
+    places = [place for place, name in enumerate(own) if name not in index]
+    cells: list[list[str]] = [[] for _ in places]
+    for columns in answer_batches(rows, SurveyHeader(places)):
+        for first, column in zip(cells, columns, strict=True):
+            first += spelled(column[: _FIRST_ROWS - len(first)]).to_pylist()
+        if len(cells[0]) >= _FIRST_ROWS:
+            break
+    names, count, doubts = full_header(rows.place, [own[at] for at in places], cells, is_settled)
+    return SurveyHeader(places, names, list(zip(*cells, strict=True))[:count]), doubts
+
+
+def _find(rows: Rows, header: SurveyHeader, column: Column) -> int:
+    """A column's index. It answers to its name in either row of the header."""
+    stored = pa.schema(rows.schema[place] for place in header.places)
+    renamed = pa.schema(zip(header.names, stored.types, strict=True))
+    try:
+        return column_index(renamed, column, rows.place)
+    except InputError:
+        if column not in stored.names:
+            raise
+        return column_index(stored, column, rows.place)
+
+
+def _as_answers(ticks: Ticks | None) -> Ticks | None:
+    if ticks is None or ticks.values is None:
+        return ticks
+    words = set(words_of(ticks.values))
+    for same in {"1", "true"}, {"0", "false"}:
+        words |= same if words & same else set()
+    return Ticks(frozenset(words))
+
+
+def _tallies(
+    rows: Rows, header: SurveyHeader, offered: list[int], ticks: Ticks | None
+) -> tuple[dict[int, Tally], list[list[str]]]:
+    """A tally of each column that may be a set, and all the answers in the last rows."""
+    tallies = {index: Tally(header.names[index]) for index in offered}
+    last_rows: list[Sequence[str]] = []
+    for columns in answer_batches(rows, header, offered):
+        for index, tally in tallies.items():
+            tally.add(columns[index], ticks)
+        ends = (as_text(column[-LAST_ROWS:]).to_pylist() for column in columns)
+        last_rows = [*last_rows, *zip(*ends, strict=True)][-LAST_ROWS:]
+    return tallies, list(map(words_of, last_rows))

@@ -1,0 +1,1 @@
+"""Guesses about text files and workbooks: their format, dialect and header."""

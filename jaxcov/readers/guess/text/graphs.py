@@ -1,0 +1,165 @@
+"""The signs of lists of edges, and of the formats that number their sets."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from jaxcov.errors import InputError
+from jaxcov.readers.formats import dimacs, market, metis, orlib
+from jaxcov.readers.formats.numbered import numbered_sheet
+from jaxcov.readers.guess.text.sheets import sheet_format
+from jaxcov.readers.guess.text.start import Start
+from jaxcov.readers.plan import FilePlan, Format, Terms
+from jaxcov.readers.sources.files import place_of
+from jaxcov.readers.spellings import DECIMAL
+from jaxcov.readers.text.cells import DOUBLE_COLON, WHITE_SPACE, Dialect
+from jaxcov.readers.text.decode import Chunk
+from jaxcov.readers.text.sheet import HEAD_BYTES, Row
+
+METIS_SUFFIXES = (".graph", ".metis", ".chaco")
+DIMACS_PROBLEM = re.compile(r"p\s+([A-Za-z]+)\s+(\d{1,18})\s+(\d{1,18})(?:\s+\d+)*")
+
+_DIMACS_ROW = re.compile(r"(?:[a-z](?:\s|$))?[-+\d\s.est]*")
+_SNAP_HEADER = re.compile(r"^#\s*(From|Src)\w*\s+(To|Dst)\w*", re.IGNORECASE | re.MULTILINE)
+_KONECT_HEADER = re.compile(r"\s*% *(sym|asym|bip)(?:[ \t]+[\w-]+)*[ \t]*\n")
+_NETWORKX_EDGE = re.compile(r"[^ \t,;]++([ \t,;])[^ \t,;]++\1\{(?:'.*': .*)?\}")
+_RATING = re.compile(rf"\d++::\d++(?>::{DECIMAL})++")
+_CONVINCING_RECORDS = 10
+
+
+def snap(start: Start) -> Format | None:
+    return sheet_format(start, "SNAP", "pairs") if _SNAP_HEADER.search(start.text) else None
+
+
+def konect(start: Start) -> Format | None:
+    found = _KONECT_HEADER.match(start.text)
+    if not found or start.options.delimiter not in (None, " ", "\t"):
+        return None
+    dialect = Dialect(WHITE_SPACE, b"%", b"%")
+    return sheet_format(start, "KONECT", "pairs", dialect, False, is_undirected=found[1] == "sym")
+
+
+def networkx_edges(start: Start) -> Format | None:
+    lines = start.lines("#")
+    # A last line that is cut short still begins with its nodes.
+    found = list(map(_NETWORKX_EDGE.fullmatch, lines[:-1] or lines))
+    if not (found and found[0] and all(found)):
+        return None
+    delimiter = found[0][1]
+
+    def without_data(chunk: Chunk) -> bytes:
+        return re.sub(rb"%b\{(?:\}|'|(?=\n)).*" % delimiter.encode(), b"", chunk.data)
+
+    dialect = Dialect(delimiter, b"#", b"#", quoted=False, rewrite=without_data)
+    return sheet_format(start, "networkx edges", "pairs", dialect, False)
+
+
+def double_colons(start: Start) -> Format | None:
+    """Cells between `::`, as MovieLens has them.
+
+    Names such as `std::map` have them too, so a line must begin with a number and two colons. Or
+    else a table is asked for, and nothing else could divide it.
+    """
+    options = start.options
+    lines = start.lines() if options.delimiter in (None, DOUBLE_COLON) else []
+    if not lines or not all(DOUBLE_COLON in line for line in lines[:-1] or lines):
+        return None
+    body = lines[1:-1] or lines[-1:]
+    fits = all(re.match(r"\d++::(?:\d++$|.*::)", line) for line in body)
+    if start.layout is not None and not any(re.search(r"[\s,;|]", line) for line in lines):
+        fits = options.separator is None or options.column is not None
+    layout = start.layout or ("pairs" if all(map(_RATING.fullmatch, body)) else None)
+    comment = (b"#[ #\n]", b"#") if options.comment is None else (b"", b"")
+    dialect = Dialect(DOUBLE_COLON, *comment, quoted=False)
+    return sheet_format(start, "text with ::", layout, dialect) if fits else None
+
+
+def matrix_market(start: Start) -> Format | None:
+    banner, is_matrix = market.BANNER.match(start.text), start.layout in (None, "matrix")
+    if not (banner or (start.file.suffix == ".mtx" and is_matrix)):
+        return None
+    if not is_matrix:
+        problem = 'is a MatrixMarket file, which takes layout="matrix" alone'
+        raise InputError(f"{start.file.name} {problem}")
+    is_general = not banner or "general" in banner[1].lower() or start.options.undirected is False
+    terms = Terms(
+        "matrix" if is_general else "matrix, mirrored", "a row", "a column's number, from 0"
+    )
+    return _numbered(start, "MatrixMarket", market.market_rows, terms)
+
+
+def dimacs_or_pace(start: Start) -> Format | None:
+    top, *rows = start.lines(dimacs.COMMENT) or [""]
+    if not (DIMACS_PROBLEM.fullmatch(top) and all(map(_DIMACS_ROW.fullmatch, rows[:9]))):
+        return None
+    words = top.lower().split()
+    terms = Terms("pairs", "a node", "a node that its edges lead to")
+    if words[1] == "hs":
+        terms = Terms("a hitting-set problem", "a vertex", "an edge's number, from 1")
+    parse, is_undirected = partial(dimacs.dimacs_rows, words=words), words[1] in dimacs.UNDIRECTED
+    return _numbered(start, "DIMACS or PACE", parse, terms, is_undirected=is_undirected)
+
+
+def metis_graph(start: Start) -> Format | None:
+    """Edge lists go by `.graph` too, so the suffix is not enough."""
+    top, *rows = start.lines("%") or [""]
+    header = metis.HEADER.fullmatch(top) if start.file.suffix in METIS_SUFFIXES else None
+    if not header or len(rows) > int(header[1]):
+        return None
+    if {len(row.split()) for row in rows} != {len(top.split())}:
+        fits = all(re.fullmatch(r"[-\d\s.]*", row) for row in rows)
+    else:
+        is_long = len(start.text) > HEAD_BYTES // 2
+        fits = is_whole_metis(start) or (is_long and int(header[2]) == int(header[1]))
+    terms = Terms("lines", "a node", "a neighbour")
+    return _numbered(start, "METIS", metis.metis_rows, terms) if fits else None
+
+
+def is_whole_metis(start: Start) -> bool:
+    """Whether the first lines are a whole METIS graph, with each edge at both of its ends."""
+    top, *rows = [line.strip() for line in start.text.split("\n") if line[:1] != "%"] or [""]
+    if not (header := metis.HEADER.fullmatch(top)) or any(rows[int(header[1]) :]):
+        return False
+    lead, step = metis.places_in(header)
+    edges = {(str(at), end) for at, row in enumerate(rows, 1) for end in row.split()[lead::step]}
+    return len(edges) == 2 * int(header[2]) > 0 and all((b, a) in edges for a, b in edges)
+
+
+def or_library(start: Start) -> Format | None:
+    layout = start.layout
+    if layout is None and re.fullmatch(r"\d+\s+\d+", (start.lines("[#%@`]") or [""])[0]):
+        layout = _or_library_layout(numbered_sheet(FilePlan(start.file), start.options).head)
+    if layout is None:
+        return None
+    parse = orlib.rail_rows if layout == "rail" else orlib.scp_rows
+    terms = Terms(layout, "a column, with its cost", "a row's number, from 0")
+    return _numbered(start, "OR-Library", parse, terms, has_costs=True)
+
+
+def _or_library_layout(rows: Sequence[Row]) -> str | None:
+    """The layout "rail" or "scp", if the first rows follow that format too well for chance."""
+    if len(rows) <= _CONVINCING_RECORDS or len(rows[0].cells) != 2:
+        return None
+    if not all(cell.isdecimal() and len(cell) < 13 for row in rows for cell in row.cells):
+        return None
+    body = [list(map(int, row.cells)) for row in rows[1:]]
+    if all(len(row) > 1 and row[1] == len(row) - 2 for row in body):
+        return "rail"
+    # In "scp" each count stands on a line of its own, just where the last record ends.
+    due, records = int(rows[0].cells[1]), 0
+    for row in body:
+        if due < len(row) and (due or len(row) > 1):
+            return None
+        due, records = (due - len(row), records) if due else (row[0], records + 1)
+    return "scp" if records >= _CONVINCING_RECORDS else None
+
+
+def _numbered(start: Start, name: str, parse: Any, terms: Terms, **fields: bool) -> Format:
+    """A format that numbers its sets, and so has no columns and cannot span files."""
+    start.options.refuse(f"{name} files", "column", "id_column", "columns", "separator", "header")
+    start.options.refuse(f"{name} files", "ticked", "at_least")
+    if len(start.files) > 1:
+        problem = f"{name} files number their sets, so they are read one at a time"
+        raise InputError(f"{place_of(start.files)}: {problem}")
+    return start.format(name, parse, terms, **fields)

@@ -1,0 +1,236 @@
+"""Delimited text and workbooks, which have no sign: their layout is asked for, or else guessed."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import pyarrow as pa
+
+from jaxcov.errors import InputError
+from jaxcov.readers.formats import xlsx, xlsx_formulas
+from jaxcov.readers.formats.delimited import line_rows, sheet_of, table_rows
+from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES, infer_dialect
+from jaxcov.readers.guess.text.header import counted_stem, find_header, names_edges
+from jaxcov.readers.guess.text.start import Start
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import Doubt, FilePlan, Format, Terms
+from jaxcov.readers.sources.files import File
+from jaxcov.readers.spellings import are_ticks, is_number, is_numeric
+from jaxcov.readers.text import printed
+from jaxcov.readers.text.cells import Dialect
+from jaxcov.readers.text.sheet import Sheet, first_text
+from jaxcov.sets.columns import TABLE_LAYOUTS
+from jaxcov.sets.reading import shown, some_of
+
+Rows = Sequence[Sequence[str]]
+
+AS_LINES = 'layout="lines" if a line is a set'
+_AS_PAIRS = f'pass layout="pairs" if a line is a set and one of its elements, or {AS_LINES}'
+_DELIMITERS = {" ": "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
+
+
+def sheet_format(
+    start: Start,
+    name: str = "",
+    layout: str | None = None,
+    dialect: Dialect | None = None,
+    has_header: bool | None = None,
+    **fields: Any,
+) -> Format:
+    """A format that is a sheet of cells. What is not given is inferred, file by file."""
+    options, layout = start.options, layout or start.layout
+    has_header = has_header if options.header is None else options.header
+    plan_file = partial(_plan_file, start, dialect, has_header)
+    doubts = [
+        d for file in start.filled_files if file.is_workbook for d in _of_workbook(file, start)
+    ]
+    first, sheet, own = plan_file(start.file, layout or "lines")
+    rows = [row.cells for row in sheet.head if row.line >= first.header.first_line]
+    header = next((row.cells for row in sheet.head if row.line == first.header.line), [])
+    if layout is None:
+        try:
+            layout = _layout(sheet, header, rows, options)
+        except InputError as error:
+            raise InputError(". ".join(map(str, [error, *doubts]))) from None
+        if layout != "lines":
+            first, sheet, own = plan_file(start.file, layout)
+    files = [first]
+    for file in start.filled_files[1:]:
+        plan, _, more = plan_file(file, layout)
+        files.append(plan)
+        own = own or more
+    name = name or {"": "xlsx", ",": "CSV", ";": "CSV"}.get(sheet.delimiter, "text")
+    if layout != "lines":
+        return start.format(
+            name, table_rows, layout=layout, files=files, doubts=doubts + own, **fields
+        )
+
+    options.refuse('layout="lines", which splits at delimiter=', "column", "columns", "separator")
+    if dialect is None and name != "GMT":
+        is_open = start.layout is None and options.id_column is None
+        own += islice(
+            _of_layout(start, rows) if is_open and counted_stem(header) is None else (), 1
+        )
+        own += islice(_of_cells(start.file.name, rows) if options.delimiter is None else (), 1)
+    # Only the last row may lack its end mark, and then the file has been cut short.
+    has_marks = any(row[-2:] == ["-1", "-2"] for row in rows)
+    is_spmf = sheet.spaced and has_marks and all(row[-1] == "-2" for row in rows[:-1])
+    between = _DELIMITERS.get(sheet.delimiter)
+    an_element = fields.pop("an_element", f"an item between {between}" if between else "a cell")
+    a_set = "a line" if options.id_column is None and name != "GMT" else "a line with its id"
+    parse, terms = partial(line_rows, is_spmf=is_spmf), Terms("lines", a_set, an_element)
+    return start.format(name, parse, terms, files=files, doubts=doubts + own)
+
+
+def _plan_file(
+    start: Start, dialect: Dialect | None, has_header: bool | None, file: File, layout: str
+) -> tuple[FilePlan, Sheet, list[Doubt]]:
+    options, is_table = start.options, layout != "lines"
+    text = (
+        start.text if file is start.file else "" if file.is_workbook else first_text(file, options)
+    )
+    if dialect is None and not file.is_workbook:
+        dialect = infer_dialect(text, file.suffix, options, is_table)
+    sheet = sheet_of(FilePlan(file, dialect), options, is_table)
+    header, doubts = find_header(sheet, options, layout, has_header)
+    # Blank lines at the top are sets, unless they only set off a title or a comment.
+    above = text.split("\n")[: max(0, header.first_line - 1 - (options.skip_rows or 0))]
+    is_first = not sheet.head or header.first_line == sheet.head[0].line
+    if is_first and not "".join(above).strip(" \t,;"):
+        header = header._replace(first_line=0)
+    return FilePlan(file, dialect, header), sheet, doubts
+
+
+def _of_workbook(file: File, start: Start) -> Iterator[Doubt]:
+    """Doubt the first sheet, unless it is both wider and fuller than each of the others."""
+    book = xlsx.inspect_workbook(file, start.options)
+    (title, own), *others = book.fills.items()
+    rivals = {name: fills for name, fills in others if any(fills) and start.options.sheet is None}
+    is_main = all(max(x) < max(own, default=0) and sum(x) < sum(own) for x in rivals.values())
+    if rivals and (book.is_hidden or not is_main):
+        problem = f"the first sheet, {shown(title)}, is read, but the data may be in"
+        yield Doubt(f"{file.name}: {problem} {some_of(list(rivals))}", "choose with sheet=")
+    if book.has_only_zeros:
+        problem = "every formula has 0 stored, as if none had been worked out"
+        yield Doubt(f"{file.name}: {problem}", xlsx_formulas.REMEDY)
+
+
+def _layout(sheet: Sheet, header: list[str], rows: Rows, options: Options) -> str:
+    """The layout of a sheet, if there is no doubt about it."""
+    # A title, or a last line that is cut short, must not make a table look ragged.
+    body = rows[min(MOST_TITLE_LINES, len(rows) // 4) : -1 if len(rows) > 20 else None]
+    widths = {max(i + 1 for i, cell in enumerate(row) if cell) for row in body}
+    width = max(widths, default=0)
+    is_even = len({len(row) for row in body}) == 1 and not sheet.is_cut
+    has_gaps = any(not row[i] and row[i + 1] for row in body for i in range(len(row) - 1))
+    is_numbers = all(map(is_numeric, rows))
+    name = sheet.file.name
+
+    top = header or (rows[0] if rows else [])
+    is_edges = width <= sum(map(bool, top)) and (is_even or width <= 2) and not options.named
+    if options.header is not False and names_edges(top) and (is_edges or widths == {2}):
+        return "pairs"
+    if is_even and _has_printed_column(body[1:] or body):
+        return "lists"
+    # The first column may hold ids.
+    if width > 2 and not sheet.is_cut and are_ticks([row[1:] for row in body]):
+        if len(header) == len(body[0]):
+            return "matrix"
+        if len(body) > 1:
+            raise InputError(
+                f'{name} looks like a 0/1 table: pass layout="matrix" if a column is a set, '
+                'or layout="lines" if a line lists its elements'
+            )
+    if options.column is not None:
+        raise InputError(
+            f"{name}: column= alone does not say how to read it. Add separator= if a cell lists a "
+            "set, or id_column= if it is one element of the set that another column names"
+        )
+    third = {row[2] for row in body if len(row) > 2}
+    weighted = is_numbers and len(rows) > 4 and (len(third) < 6 or "." in "".join(third))
+    if widths == {2} or (widths in ({3}, {4}) and weighted):
+        raise InputError(f"{name} has {width} values on every line: {_AS_PAIRS}")
+    is_table = is_even and width > 1 and len(rows) > 1 and (len(widths) == 1 or has_gaps)
+    # Under a full row of names, blank cells at the end do not make the rows ragged.
+    is_named = is_even and len(header) == len(body[0]) > 1 and all(header)
+    is_named = is_named and options.id_column is None and counted_stem(header) is None
+    if (is_named and len(header) == 2 and not is_numbers) or (
+        is_table and (len(header) == width or not (is_numbers or sheet.spaced))
+    ):
+        begins = ", ".join(header or rows[0])
+        raise InputError(
+            f"{name} is a table that begins {begins!r:.120}. {TABLE_LAYOUTS}; "
+            'or layout="lines" if a row is a set'
+        )
+    return "lines"
+
+
+def _has_printed_column(rows: Rows) -> bool:
+    columns = (column for column in zip(*rows, strict=True) if max(column)[:1] in "[{(sfa")
+    return any(printed.is_column(pa.array(filter(None, c), pa.large_string())) for c in columns)
+
+
+def _of_layout(start: Start, rows: Rows) -> Iterator[Doubt]:
+    """Doubts about text that is read as a set on each line, and could well be something else."""
+    name, lines = start.file.name, start.lines()
+    if _are_like_pairs(rows):
+        yield Doubt(
+            f"{name} has {len(rows[0])} cells on every line, and is read as lines", _AS_PAIRS
+        )
+    if rows and all(len(row) == 1 and row[0].count("::") > 1 for row in rows):
+        yield Doubt(
+            f"{name} is read as one element on a line", f'pass delimiter="::", or {AS_LINES}'
+        )
+    if 2 * sum(bool(re.match(r"[^\s:,]+ ?:( |$)", line)) for line in lines) > max(len(lines), 2):
+        yield Doubt(
+            f"{name}: most lines begin with a word and a colon, which is read as an element",
+            'if it is an id, give each line its own, or else pass layout="lines"',
+        )
+
+
+def _of_cells(name: str, rows: Rows) -> Iterator[Doubt]:
+    """Doubts about cells that were found with a guessed delimiter."""
+    cells = {cell for row in rows for cell in row if cell}
+    floats = sorted(cell for cell in cells if cell.endswith(".0") and cell[:-2].isdecimal())
+    integers = {cell for cell in cells if cell.isdecimal()}
+    twins = [cell for cell in floats if cell[:-2] in integers]
+    if twins or (floats and integers and len(floats) + len(integers) == len(cells)):
+        example = (twins or floats)[0][:20]
+        yield Doubt(
+            f"{name} has whole numbers both with and without a point, and {example[:-2]} and "
+            f"{example} are different elements",
+            'write them alike, as pandas\' astype("Int64") does, or pass delimiter= to keep '
+            "them apart",
+        )
+    if 2 * sum(map(_has_split_brackets, rows)) > len(rows):
+        yield Doubt(
+            f"{name} has lists in brackets, and the brackets are read as part of the elements",
+            "keep one flat list on a line or in a quoted cell, or pass delimiter= to keep them",
+        )
+
+
+def _are_like_pairs(rows: Rows) -> bool:
+    """Whether the rows could be a set, an element, and perhaps an amount and a time."""
+    if len(rows) < 2 or {len(row) for row in rows} not in ({2}, {3}, {4}):
+        return False
+    first, second, *others = zip(*rows, strict=True)
+    # An empty set leaves a gap in a table of pairs, as a short line does in a padded one.
+    if not all(first) or 2 * second.count("") > len(rows):
+        return False
+    if not others:
+        return True
+    below = [column[1:] for column in (second, *others)]
+    if not any(map(is_number, rows[0])) and any(map(is_numeric, below)):
+        return all(rows[0])
+    if not all(is_numeric(column) and 2 * column.count("") < len(rows) for column in others):
+        return False
+    repeats = len(rows) > 2 and min(len(set(first)), len(set(second))) < len(rows)
+    return repeats or len(rows) > 4 or "." in "".join(others[0])
+
+
+def _has_split_brackets(row: Sequence[str]) -> bool:
+    return any(re.search(r"(^|\s)[\[{][^\]}]*$", cell[:200]) for cell in row[:3]) and any(
+        cell.endswith(("]", "}")) for cell in row
+    )

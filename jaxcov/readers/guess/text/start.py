@@ -1,0 +1,65 @@
+"""The start of some text files, which is all that their format is inferred from."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from jaxcov.readers.formats.lines import COMMENT
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import FilePlan, Format, Terms
+from jaxcov.readers.sources.files import File
+from jaxcov.readers.text.sheet import first_text
+from jaxcov.sets.columns import ELEMENTS
+
+_SIGN_LINES = 1000
+
+
+@dataclass(frozen=True)
+class Start:
+    """Some files, and the `text` with which the first `file` that holds anything begins.
+
+    That file decides the format of them all. A workbook has no text.
+    """
+
+    files: Sequence[File]
+    file: File
+    text: str
+    options: Options
+
+    @staticmethod
+    def of(files: Sequence[File], options: Options) -> "Start":
+        for file in (file for file in files if file.size != 0):
+            text = "" if file.is_workbook else first_text(file, options)
+            if file.is_workbook or text.strip():
+                return Start(files, file, text, options)
+        return Start(files, files[0], "", options)
+
+    @property
+    def layout(self) -> str | None:
+        """The layout that the arguments ask for."""
+        return self.options.asked_layout
+
+    @property
+    def filled_files(self) -> list[File]:
+        later = self.files[self.files.index(self.file) + 1 :]
+        return [self.file, *(file for file in later if file.size != 0)]
+
+    def lines(self, comment: str = COMMENT) -> list[str]:
+        """The first lines, trimmed, that are neither blank nor begin with the pattern `comment`."""
+        if self.options.comment:
+            comment = f"{comment}|{re.escape(self.options.comment)}"
+        is_comment = re.compile(comment).match
+        trimmed = map(str.strip, self.text.split("\n"))
+        return list(islice((x for x in trimmed if x and not is_comment(x)), _SIGN_LINES))
+
+    def format(self, name: str, parse: Any, terms: Terms | None = None, **fields: Any) -> Format:
+        """A format of text for these files. With `terms`, its parser gives finished sets."""
+        finished = {} if terms is None else {"layout": "lists", "column": ELEMENTS}
+        usual: dict[str, Any] = {
+            "files": list(map(FilePlan, self.filled_files)),
+            "from_text": True,
+            **finished,
+        }
+        return Format(name, parse, terms=terms, **usual | fields)

@@ -1,0 +1,41 @@
+"""Building the layout that a plan describes."""
+
+from typing import Any
+
+from jaxcov.readers.layouts.documents import Documents
+from jaxcov.readers.layouts.lists import Lists, TickLists
+from jaxcov.readers.layouts.pairs import Pairs, with_integers
+from jaxcov.readers.layouts.rearranged import as_graph, transposed
+from jaxcov.readers.plan import Plan
+from jaxcov.readers.surveys.layout import Survey
+from jaxcov.sets.layout import Layout
+from jaxcov.sets.pieces import Rows
+from jaxcov.sets.spool import Spool
+
+
+def build_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
+    layout = _as_stored(rows, plan, spool)
+    if plan.undirected or plan.include_self:
+        layout = as_graph(layout, plan.undirected, plan.include_self, spool)
+    return transposed(layout) if plan.transpose else layout
+
+
+def _as_stored(rows: Rows, plan: Plan, spool: Spool) -> Layout:
+    """The layout of the rows themselves, before they are rearranged."""
+    reading, id_column, frame = plan.reading(), plan.id_column, plan.format.frame
+    index = None if frame is None else frame.index
+    if plan.survey is not None:
+        keeps_idle = plan.transpose and not (plan.undirected or plan.include_self)
+        return Survey(rows, reading, plan.survey, keeps_idle, names=plan.columns, frame_index=index)
+    column = plan.columns[0]
+    if plan.layout == "pairs":
+        assert id_column is not None
+        rows = with_integers(rows, [id_column, column])
+        return Pairs(rows, reading, column, id_column, frame_index=index)
+    names = None if plan.format.names is None else list(plan.format.names)
+    shared: dict[str, Any] = {"id_column": id_column, "names": names, "frame_index": index}
+    if plan.ngrams is not None:
+        return Documents(rows, reading, column, ngrams=plan.ngrams, spool=spool, **shared)
+    if plan.layout == "matrix":
+        return TickLists(rows, reading, column, ticks=plan.ticks, **shared)
+    return Lists(rows, reading, column, separator=plan.separator, **shared)
