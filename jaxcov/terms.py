@@ -14,8 +14,7 @@ from jaxcov.engine.problem.amounts import exact_sum
 from jaxcov.engine.problem.groups import Groups
 from jaxcov.engine.problem.limits import with_tolerance
 from jaxcov.hints import Costs, GroupLabels, Positions, Quotas
-from jaxcov.readers.values.groups import read_groups
-from jaxcov.readers.values.per_set import read_costs
+from jaxcov.readers.values.per_set import read_costs, read_groups
 from jaxcov.sets.reading import shown
 from jaxcov.sets.source import Sets
 

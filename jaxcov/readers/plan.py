@@ -1,9 +1,10 @@
 """The plan by which a source is read: every decision about it, made once and then only followed."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from jaxcov.errors import warn
 from jaxcov.readers.options import Options, Ticks
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text.cells import Dialect
@@ -20,6 +21,11 @@ class Doubt(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.problem}; {self.remedy}"
+
+
+def warn_of(doubts: Iterable[Doubt]) -> None:
+    for doubt in doubts:
+        warn(str(doubt))
 
 
 class Header(NamedTuple):

@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
-from jaxcov.errors import warn
 from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick, TokenName
 from jaxcov.readers.formats.joining import joined_rows
 from jaxcov.readers.guess.columns import infer_plan, is_survey
@@ -14,7 +13,7 @@ from jaxcov.readers.guess.text.formats import infer_format
 from jaxcov.readers.layouts.build import build_layout
 from jaxcov.readers.objects import open_object
 from jaxcov.readers.options import TEXT_ONLY, Options
-from jaxcov.readers.plan import Format
+from jaxcov.readers.plan import Format, warn_of
 from jaxcov.readers.sources import datasets, parquet
 from jaxcov.readers.sources.files import place_of
 from jaxcov.readers.sources.finding import find_files, names_files
@@ -140,8 +139,7 @@ def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -
         # A survey's answers are tallied before they are read, and should be parsed only once.
         rows = replace(spool.table(rows.place, rows.batches(None)), schema=rows.schema)
     plan = infer_plan(rows, format, options)
-    for doubt in plan.doubts:
-        warn(str(doubt))
+    warn_of(plan.doubts)
     return build_layout(rows, plan, spool)
 
 
@@ -155,8 +153,7 @@ def open_rows(source: Any, options: Options, spool: Spool, owned: ExitStack) -> 
         return table, Format("Parquet" if files[0].head.startswith(parquet.MAGIC) else "Arrow IPC")
     format = infer_format(files, options)
     # These come now, since they may explain an error in the rows.
-    for doubt in format.doubts:
-        warn(str(doubt))
+    warn_of(format.doubts)
     return joined_rows(place_of(files), format, options), format
 
 

@@ -1,6 +1,6 @@
 """Arrow columns: finding them by name, checking their types, and turning lists into CSR."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -139,6 +139,12 @@ def stacked(tables: Sequence[pa.Table]) -> pa.Table:
         schemas = ([_as_text(f) if len(kinds[f.name]) > 1 else f for f in t.schema] for t in tables)
         cast = [table.cast(pa.schema(s)) for table, s in zip(tables, schemas, strict=True)]
         return pa.concat_tables(cast, promote_options="permissive").combine_chunks()
+
+
+def joined(parts: Iterable[pa.Array]) -> pa.Array:
+    """Put columns end to end, as `stacked` does tables."""
+    tables = [pa.table({ELEMENTS: plain(part)}) for part in parts if len(part)]
+    return stacked(tables)[ELEMENTS].combine_chunks() if tables else pa.array([], pa.int64())
 
 
 def _as_text(field: pa.Field) -> pa.Field:

@@ -36,7 +36,7 @@ class InPlace(NamedTuple):
 
 
 class ElementRows(NamedTuple):
-    """A table with a row for each element, which is in `column`. Other columns are about it."""
+    """A table in which each row is about the element in its `column`."""
 
     rows: Rows
     column: str
@@ -133,7 +133,7 @@ class Layout(ABC):
         return PairRows(Stream(self.place, schema, batches), ID, ELEMENT)
 
     def element_rows(self) -> ElementRows | None:
-        """None unless each row of the source is an element, as a survey's respondents are."""
+        """None unless each row of the source is about one element, as in a survey or in pairs."""
         return None
 
     def set_rows(self) -> Rows | None:

@@ -228,3 +228,48 @@ def test_a_transposed_survey_has_its_costs_in_a_column():
     table = pa.table({"test": ["x", "y"], "time": [9, 2], "m1": [1, 0], "m2": [1, 1]})
     sets = jaxcov.read_sets(table, columns=["m1", "m2"], transpose=True)
     assert chosen(sets, costs="time", budget=3) == (["y"], 2)
+
+
+def test_a_series_whose_positions_and_ids_disagree_is_pointed_out():
+    sets, costs = {2: [1], 0: [1, 2, 3], 1: [4]}, pd.Series({0: 100, 1: 1, 2: 1})
+    with pytest.warns(jaxcov.InputWarning, match=r"costs\.to_dict\(\) to go by id"):
+        max_coverage(sets, costs=costs, budget=2)
+    assert chosen(sets, costs=costs.to_dict(), budget=2) == ([2, 1], 2)
+    frame = pd.DataFrame({"id": list(sets), "e": list(sets.values()), "cost": [1, 100, 1]})
+    assert chosen(jaxcov.read_sets(frame, id_column="id"), costs=frame.cost, budget=2)[0] == [2, 1]
+
+
+def test_a_file_of_weights_that_hides_a_column_is_pointed_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "w").write_text("x,1\ny,7\n")
+    table = pa.table({"shop": ["a", "b"], "town": ["x", "y"], "w": [5, 1]})
+    sets = jaxcov.read_sets(table, layout="pairs")
+    with pytest.warns(jaxcov.InputWarning, match="read from the file, although a column"):
+        assert chosen(sets, k=1, weights="w") == (["b"], 7)
+    assert chosen(sets, k=1, weights="./w") == (["b"], 7)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "fast,x,\nslow,x,\nmid,y,\n",
+        "test,team,\nfast,x,\nslow,x,\nmid,y,\n",
+        "test,note,group\nfast,old,x\nslow,new,x\nmid,new,y\n",
+        "group,test,note\nx,fast,old\nx,slow,new\ny,mid,new\n",
+        "x,fast\nx,slow\ny,mid\n",
+        "team;test\nx;fast\nx;slow\ny;mid\nz;other\n",
+        ",test,team\n0,fast,x\n1,slow,x\n2,mid,y\n",
+        '{"fast": "x", "slow": "x", "mid": "y"}',
+    ],
+)
+def test_files_of_groups_are_read_as_those_of_costs_are(tmp_path, text):
+    (tmp_path / "groups").write_text(text)
+    quotas = {"x": 0, "y": 1}
+    assert max_coverage(TESTS, 3, groups=tmp_path / "groups", per_group=quotas).ids == ["mid"]
+
+
+def test_a_third_column_that_could_hold_the_groups_is_pointed_out(tmp_path):
+    (tmp_path / "groups").write_text("fast,x,old\nslow,x,new\nmid,y,new\n")
+    with pytest.warns(jaxcov.InputWarning, match="groups are taken from column '1'"):
+        result = max_coverage(TESTS, 3, groups=tmp_path / "groups", per_group={"x": 0})
+    assert result.ids == ["mid"]

@@ -1,14 +1,23 @@
-"""Which column of a table of weights, costs or groups has the labels, and which the values."""
+"""Guesses about weights, costs and groups: their columns, and what their labels stand for."""
 
+import numbers
 import re
+from collections.abc import Iterable, Sequence
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from jaxcov.arrays import Floats, Ints
 from jaxcov.errors import InputError
+from jaxcov.readers.plan import Doubt
+from jaxcov.readers.sources.frames import is_default_index
 from jaxcov.readers.spellings import MISSING, is_number
 from jaxcov.sets.columns import folded, listing
+from jaxcov.sets.reading import shown
 
-AMOUNT_NAME = re.compile(r"(\w+[ _])?(weight|wt|wgt|cost|price)s?|w")
+GROUP_NAME = re.compile(r"(\w+[ _])?(groups?|category|cluster|class)([ _](id|name))?")
+_AMOUNT_NAME = re.compile(r"(\w+[ _])?(weight|wt|wgt|cost|price)s?|w")
 # An amount with a currency or a unit, or one that is not known.
 _ROUGH_AMOUNT = re.compile(
     r"\W*([A-Z]{3} ?)?\d[\d\s.,']*\W*[^\W\d]{0,3}|(?i:none|-?inf|unknown|[-?.]+)"
@@ -20,31 +29,126 @@ def is_like_amount(cell: str) -> bool:
     return is_number(cell) or cell.lower() in MISSING or bool(_ROUGH_AMOUNT.fullmatch(cell))
 
 
-def is_mapping(table: pa.Table) -> bool:
-    """Whether a lone JSON object leads from labels to amounts, and is no record."""
-    if len(table) != 1 or not all(isinstance(c[0].as_py(), int | float) for c in table.columns):
+def is_mapping(table: pa.Table, noun: str) -> bool:
+    """Whether a lone JSON object leads from labels to values, and is no record."""
+    is_group = noun == "group"
+    kinds = int | float | str if is_group else int | float
+    if len(table) != 1 or not all(isinstance(column[0].as_py(), kinds) for column in table.columns):
         return False
     names = map(folded, table.column_names)
-    return table.num_columns > 2 or not any(map(AMOUNT_NAME.fullmatch, names))
+    return table.num_columns > 2 or not any(
+        map((GROUP_NAME if is_group else _AMOUNT_NAME).fullmatch, names)
+    )
 
 
-def label_and_value(table: pa.Table, noun: str) -> tuple[int, int]:
-    """The column of labels is the first that is not the column of amounts."""
+def label_and_value(
+    table: pa.Table, noun: str, ids: Sequence[Any]
+) -> tuple[list[int], list[Doubt]]:
+    """The positions of the labels and of the values. The labels of groups are the sets' `ids`."""
+    names, is_group = table.column_names, noun == "group"
     columns = list(range(table.num_columns))
-    if len(columns) > 2 and table.column_names[0] == "0" and table.column_names[1] != "1":
+    if len(columns) > 2 and names[0] == "0" and names[1] != "1":
         del columns[0]  # A first column with no name numbers the rows.
-    if len(columns) < 2:
-        raise InputError(f"{noun}s must have two columns, a label and a {noun}")
-    found = [i for i in columns if AMOUNT_NAME.fullmatch(folded(table.column_names[i]))]
-    if len(found) != 1 or not _has_numbers(table.column(found[0])):
-        found = [i for i in columns[1:] if len(columns) == 2 or _has_numbers(table.column(i))]
-    if len(found) != 1:
+    while len(columns) > 2 and table.column(columns[-1]).null_count == len(table):
+        columns.pop()
+    pattern = GROUP_NAME if is_group else _AMOUNT_NAME
+    able = [at for at in columns if is_group or _has_numbers(table.column(at))]
+    named = [at for at in able if pattern.fullmatch(folded(names[at]))]
+    found = named if len(named) == 1 else columns[1:] if len(columns) == 2 else able
+    labels = [at for at in columns if [at] != named]
+    if is_group:
+        labels.sort(key=lambda at: np.count_nonzero(rows_of(table.column(at).to_pylist(), ids) < 0))
+        found = named if len(named) == 1 else sorted(labels[1:])
+    found = [at for at in found if [at] != labels[:1]]
+    if not (labels and found) or (len(found) > 1 and not is_group):
         raise InputError(
             f"{noun}s must have two columns, a label and a {noun}, or one that is named {noun!r}; "
             f"its columns: {listing(table.schema)}"
         )
-    return next(i for i in columns if i != found[0]), found[0]
+    problem = f"the groups are taken from column {names[found[0]]!r}, and others could hold them"
+    doubt = Doubt(problem, "to settle it, name the right one 'group'")
+    return [labels[0], found[0]], [doubt] * (len(found) > 1)
 
 
 def _has_numbers(column: pa.ChunkedArray) -> bool:
     return any(is_number(str(value)) for value in column[:100].to_pylist())
+
+
+def comparable(label: Any) -> Any:
+    """A label in the form in which it is matched. An integer is the same as its spelling."""
+    is_whole = isinstance(label, float) and label.is_integer()
+    return str(int(label)) if is_whole or isinstance(label, numbers.Integral) else label
+
+
+def rows_of(labels: Iterable[Any], wanted: Iterable[Any]) -> Ints:
+    """For each label that is wanted, its first row among `labels`, or -1."""
+    rows: dict[Any, int] = {}
+    for row, label in enumerate(labels):
+        rows.setdefault(comparable(label), row)
+    return np.fromiter((rows.get(comparable(label), -1) for label in wanted), np.int64)
+
+
+def _all_rows(index: Any, wanted: Iterable[Any] | None) -> Ints | None:
+    """The same, if every one of them is there."""
+    rows = None if wanted is None else rows_of(index, wanted)
+    return None if rows is None or (rows < 0).any() else rows
+
+
+def set_rows_in_index(
+    name: str, index: Any, ids: Sequence[Any] | None, frame: Any, count: int
+) -> tuple[Ints | None, list[Doubt]]:
+    """The row of each of `count` sets in a pandas index, or None if the index holds their ids.
+
+    It may also hold the row labels of the `frame` that they came from, or mean nothing.
+    """
+    by_position, by_id = np.arange(len(index)), _all_rows(index, ids)
+    is_from_frame = frame is not None and len(frame) == count and index.names == frame.names
+    if is_default_index(index):
+        is_clear = by_id is None or np.array_equal(by_id, by_position) or index is frame
+        is_clear = is_clear or (
+            is_from_frame and type(index) is type(frame) and index.equals(frame)
+        )
+        problem = f"{name} goes by position, although its index also has the sets' ids"
+        remedy = f"pass {name}.to_dict() to go by id, or else {name}.to_numpy()"
+        return by_position, [] if is_clear else [Doubt(problem, remedy)]
+    if is_from_frame and index.equals(frame):
+        return by_position, []
+    if by_id is not None:
+        return None, []
+    if is_from_frame and index.is_unique and (by_row := _all_rows(index, frame)) is not None:
+        return by_row, []
+    is_numbered = index.dtype.kind in "iu" and index.name is None
+    if ids is not None and not (is_numbered and len(index) == count):
+        if (rows_of(index, ids) >= 0).any():
+            return None, []
+        problem = f"the labels of {name}, such as {shown(index[0])}, are not the sets' ids"
+        remedy = f"it goes by position, and if that is meant, pass {name}.to_numpy()"
+        return by_position, [Doubt(problem, remedy)]
+    problem = f"{name} goes by position, although its index is out of order"
+    remedy = f"pass {name}.sort_index() if it has been reordered, or else {name}.to_numpy()"
+    return by_position, [Doubt(problem, remedy)] * (
+        is_numbered and not index.is_monotonic_increasing
+    )
+
+
+def respondent_rows_in_index(
+    index: Any, weights: Floats, ids: list[Any], frame: Any, has_ids: bool
+) -> tuple[Ints | None, list[Doubt]]:
+    """The same for a survey's respondents, whose `ids` are row numbers unless it `has_ids`."""
+    by_id, numbered = _all_rows(index, ids), _all_rows(index, range(len(ids)))
+    if frame is None:
+        is_rows = is_default_index(index) or (has_ids and index.name is None)
+        by_row = numbered if is_rows and len(index) == len(ids) else None
+    else:
+        frame = frame[len(frame) - len(ids) :]  # The first rows may have been a header.
+        if index.names == frame.names and index.equals(frame) and not is_default_index(frame):
+            return np.arange(len(ids)), []
+        by_row = _all_rows(index, frame) if index.names == frame.names and index.is_unique else None
+    # With more weights than rows, the frame is a part of the one that they came from.
+    if by_row is None or by_id is None or (not has_ids and len(index) > len(ids)):
+        return by_row, []
+    problem = (
+        "the index of weights is taken for the respondents, but could be the survey's row labels"
+    )
+    doubt = Doubt(problem, 'to settle it, name the column, as in weights="w", or pass a dict')
+    return None, [] if np.array_equal(weights[by_id], weights[by_row]) else [doubt]

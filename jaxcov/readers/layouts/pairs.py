@@ -21,7 +21,7 @@ from jaxcov.sets.columns import (
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.elements import without_floats
 from jaxcov.sets.keys import Signs, plain, plain_ids, plain_type, to_keys
-from jaxcov.sets.layout import Encode, Layout, PairRows
+from jaxcov.sets.layout import ElementRows, Encode, Layout, PairRows
 from jaxcov.sets.pieces import PIECE_LOAD, Rows, Stream
 from jaxcov.sets.spool import Spool
 
@@ -78,6 +78,9 @@ class Pairs(Layout):
 
     def pair_rows(self) -> PairRows:
         return PairRows(self.rows, self.id_column, self.column)
+
+    def element_rows(self) -> ElementRows:
+        return ElementRows(self.rows, self.column)
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         with closing(Spool()) as spool:

@@ -26,9 +26,9 @@ def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
     try:
         values = pa.array(cells, from_pandas=True)
     except NO_ARROW_FORM:
-        return _irregular(name, [None if _is_missing(cell) else cell for cell in cells])
+        return _irregular(name, [None if is_missing(cell) else cell for cell in cells])
     if is_list_type(values.type) and is_list_type(values.type.value_type) and _holds_tuples(cells):
-        return _irregular(name, [None if _is_missing(cell) else cell for cell in cells])
+        return _irregular(name, [None if is_missing(cell) else cell for cell in cells])
     return pa.field(name, values.type), values
 
 
@@ -74,7 +74,7 @@ def _is_collection(cell: object) -> bool:
     return isinstance(cell, Iterable) and not is_single
 
 
-def _is_missing(cell: object) -> bool:
+def is_missing(cell: object) -> bool:
     is_nan = isinstance(cell, float) and cell != cell
     return is_nan or is_a(cell, "pandas.api.typing", "NAType", "NaTType")
 
@@ -82,7 +82,7 @@ def _is_missing(cell: object) -> bool:
 def _as_element(cell: object) -> object:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
         return int(cell)
-    return None if _is_missing(cell) else cell
+    return None if is_missing(cell) else cell
 
 
 def _text(value: object) -> str:

@@ -26,7 +26,7 @@ def pandas_rows(frame: Any) -> Table:
         frame = frame.to_frame(ELEMENTS)
     named = [(str(label), cells) for label, cells in frame.items()]
     levels = []
-    for level, label in enumerate(frame.index.names if has_own_index(frame) else ()):
+    for level, label in enumerate(() if is_default_index(frame.index) else frame.index.names):
         is_free = label is not None and str(label) not in (name for name, _ in named)
         levels.append(str(label) if is_free else f"__index_level_{level}__")
         named.append((levels[-1], frame.index.get_level_values(level)))
@@ -34,15 +34,14 @@ def pandas_rows(frame: Any) -> Table:
     return _table(columns, {b"pandas": _pandas_metadata(frame, columns, levels)})
 
 
-def has_own_index(frame: Any) -> bool:
-    index = frame.index
-    return index.name is not None or not index.equals(sys.modules["pandas"].RangeIndex(len(index)))
+def is_default_index(index: Any) -> bool:
+    return index.name is None and bool(index.equals(sys.modules["pandas"].RangeIndex(len(index))))
 
 
 def loose_labels(frame: Any, schema: pa.Schema) -> Any:
     """The frame's index, if it names the rows and no one column holds its labels as they are."""
     is_in_column = naming_index(schema) and not frame.index.inferred_type.startswith("mixed")
-    return frame.index if has_own_index(frame) and not is_in_column else None
+    return None if is_default_index(frame.index) or is_in_column else frame.index
 
 
 def index_columns(schema: pa.Schema) -> list[str]:

@@ -1,62 +1,64 @@
-"""Amounts with labels, from a mapping, a pandas Series, or a table or file with two columns."""
+"""Weights, costs or groups as they are given: in a mapping, a Series, a table or a file."""
 
+import math
 import numbers
 import os
-import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from jaxcov.arrays import Floats
 from jaxcov.errors import InputError
 from jaxcov.readers.guess.values import is_mapping, label_and_value
 from jaxcov.readers.options import Options
+from jaxcov.readers.plan import warn_of
 from jaxcov.readers.read import open_rows
 from jaxcov.readers.sources.finding import find_files, names_files
-from jaxcov.readers.values.amounts import amounts
+from jaxcov.readers.sources.libraries import is_a
+from jaxcov.readers.spellings import as_numbers, is_number, matches
 from jaxcov.sets.columns import stacked
-from jaxcov.sets.keys import plain
+from jaxcov.sets.keys import is_text_type, plain
 from jaxcov.sets.spool import Spool
+
+# Sums and ratios of larger amounts could overflow.
+LARGEST_AMOUNT = 1e100
 
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    """
+    """Values, each with a label that says which set or element it is for.
+
     Attributes:
-        labels: A list, an Arrow array or a pandas index, with a label for each of the `amounts`.
+        labels: A list, an Arrow array or a pandas index.
         label_name: That of the column or index in which the labels stood, if it had one.
+        from_text: Whether they come from a text file, which may have decimal commas.
+        path: The string that named their file, which could be a column's name too.
     """
 
     labels: Any
-    amounts: Floats
+    values: Any
     label_name: object = None
+    from_text: bool = False
+    path: str | None = None
 
     @property
     def index(self) -> Any:
         """The labels if they are a pandas index, which may stand for a frame's rows; or None."""
-        return self.labels if is_pandas(self.labels, "Index") else None
+        return self.labels if is_a(self.labels, "pandas", "Index") else None
 
     def label_list(self) -> list[Any]:
         return list(self.labels.to_pylist() if isinstance(self.labels, pa.Array) else self.labels)
 
+    def amounts(self, noun: str) -> Floats:
+        def describe(row: int) -> str:
+            return f"the {noun} of {self.label_list()[row]!r:.60}"
 
-def is_pandas(value: object, kind: str) -> bool:
-    return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
-
-
-def is_default_index(index: Any) -> bool:
-    return index.name is None and bool(index.equals(sys.modules["pandas"].RangeIndex(len(index))))
-
-
-def comparable(label: Any) -> Any:
-    """As with elements, an integer is the same as its spelling."""
-    is_whole = isinstance(label, numbers.Integral) or (
-        isinstance(label, float) and label.is_integer()
-    )
-    return str(int(label)) if is_whole else label
+        return amounts(self.values, describe, self.from_text)
 
 
 def is_file(name: str) -> bool:
@@ -68,53 +70,81 @@ def is_file(name: str) -> bool:
             return False
 
 
-def read_labelled(given: Any, noun: str) -> Labelled | None:
-    """None if what was `given` has no labels. `noun` is what messages call an amount."""
-    if is_pandas(given, "DataFrame"):
+def read_labelled(given: Any, noun: str, ids: Callable[[], Any] = list) -> Labelled | None:
+    """The values that were `given`, or None if they have no labels.
+
+    Args:
+        noun: "weight", "cost" or "group".
+        ids: Gives the labels that a table of groups should have.
+    """
+    if is_a(given, "pandas", "DataFrame"):
         given = given.iloc[:, 0] if given.shape[1] == 1 else given.reset_index(drop=True)
     if isinstance(given, Mapping):
-        return from_columns(list(given), list(given.values()), noun)
-    if is_pandas(given, "Series"):
-        labelled = from_columns(given.index, given.to_numpy(), noun)
-        return replace(labelled, label_name=given.index.name)
-    if not (is_table(given) or names_files(given)):
-        return None
-    table, from_text = open_table(given, noun)
-    columns = label_and_value(table, noun)
-    labels, values = (plain(table.column(i).combine_chunks()) for i in columns)
-    name = table.column_names[columns[0]]
-    labelled = from_columns(labels, values, noun, from_text)
-    # A column with no name goes by its position, which means nothing in another table.
-    return replace(labelled, label_name=None if name.isdecimal() else name)
-
-
-def is_table(given: Any) -> bool:
-    """Or the file of one. A list of strings is taken for what it lists, unless those are files."""
-    if isinstance(given, list | tuple) and all(isinstance(each, str) for each in given):
-        return bool(given) and all(map(os.path.isfile, given))
+        return Labelled(list(given), list(given.values()))
+    if is_a(given, "pandas", "Series"):
+        values = given.tolist() if noun == "group" else given.to_numpy()
+        return Labelled(given.index, values, given.index.name)
     is_column = isinstance(given, pa.ChunkedArray) or hasattr(given, "dtype")
-    return names_files(given) or (not is_column and hasattr(given, "__arrow_c_stream__"))
-
-
-def from_columns(labels: Any, values: Any, noun: str, from_text: bool = False) -> Labelled:
-    def describe(row: int) -> str:
-        label = Labelled(labels[row : row + 1], values).label_list()[0]
-        return f"the {noun} of {label!r:.60}"
-
-    return Labelled(labels, amounts(values, describe, from_text))
-
-
-def open_table(source: Any, noun: str) -> tuple[pa.Table, bool]:
-    """All the rows of a table of weights, costs or groups, opened as one of sets would be."""
+    if not (names_files(given) or (hasattr(given, "__arrow_c_stream__") and not is_column)):
+        return None
+    # A list of strings is taken for the groups themselves, unless those are files.
+    if noun == "group" and isinstance(given, list | tuple) and not all(map(os.path.isfile, given)):
+        return None
     with ExitStack() as owned:
         spool = owned.enter_context(closing(Spool()))
-        rows, format = open_rows(source, Options(layout="pairs", noun=noun), spool, owned)
+        rows, format = open_rows(given, Options(layout="pairs", noun=noun), spool, owned)
         names, batches = rows.schema.names, filter(len, rows.batches(None))
         tables = [pa.table(b if b.schema.names == names else b.select(names)) for b in batches]
-        table = stacked(tables or [rows.schema.empty_table()])
-    if names_files(source) and not len(table):
-        raise InputError(f"{source} lists no {noun}s")
-    if format.name.startswith("JSON") and is_mapping(table):
-        values = [float(column[0].as_py()) for column in table.columns]
-        return pa.table([pa.array(table.column_names), pa.array(values)], ["0", "1"]), False
-    return table, format.from_text
+    table = stacked(tables or [rows.schema.empty_table()])
+    if names_files(given) and not len(table):
+        raise InputError(f"{given} lists no {noun}s")
+    path = given if isinstance(given, str) else None
+    if format.name.startswith("JSON") and is_mapping(table, noun):
+        return Labelled(names, [column[0].as_py() for column in table.columns], path=path)
+    columns, doubts = label_and_value(table, noun, ids() if noun == "group" else ())
+    warn_of(doubts)
+    labels, values = (plain(table.column(at).combine_chunks()) for at in columns)
+    # A column with no name goes by its position, which means nothing in another table.
+    name = None if names[columns[0]].isdecimal() else names[columns[0]]
+    return Labelled(labels, values, name, format.from_text, path)
+
+
+def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False) -> Floats:
+    """Finite numbers that are not negative. `describe` names the one at an index.
+
+    Only those that come `from_text` files may have decimal commas.
+    """
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
+    if isinstance(values, pa.Array):
+        values = (
+            _parsed(plain(values), describe, from_text)
+            if is_text_type(values.type)
+            else plain(values)
+        )
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(np.float64), math.nan)
+    array = np.asarray(values) if hasattr(values, "__array__") else np.fromiter(values, object)
+    if array.ndim != 1:
+        raise ValueError(f"{describe(0)} is not a single number")
+    if array.dtype.kind not in "iufb":
+        kinds = {k for k in set(map(type, array)) if not issubclass(k, numbers.Real | Decimal)}
+        if odd := [i for i, value in enumerate(array if kinds else ()) if type(value) in kinds]:
+            raise ValueError(f"{describe(odd[0])} is {array[odd[0]]!r:.60}, which is not a number")
+    floats = array.astype(np.float64)
+    if len(bad := np.flatnonzero(~((floats >= 0) & (floats <= LARGEST_AMOUNT)))):
+        raise ValueError(
+            f"{describe(int(bad[0]))} is {floats[bad[0]]}, "
+            f"but it must be a finite number from 0 to {LARGEST_AMOUNT:g}"
+        )
+    return floats
+
+
+def _parsed(cells: pa.Array, describe: Callable[[int], str], from_text: bool) -> Floats:
+    floats = np.where(matches(cells, ",") & (not from_text), np.nan, as_numbers(cells))
+    if len(bad := np.flatnonzero(np.isnan(floats) & ~matches(cells, "^(?i:nan)$"))):
+        cell, problem = cells[bad[0]].as_py(), "which is not a number"
+        if from_text and is_number(cell or ""):
+            problem = "whose mark may divide decimals or thousands; write it with a point alone"
+        raise ValueError(f"{describe(int(bad[0]))} is {cell!r:.60}, {problem}")
+    return floats

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,23 +10,19 @@ import pyarrow as pa
 
 from jaxcov.arrays import Floats, Ints, Keys
 from jaxcov.errors import InputError, warn
-from jaxcov.readers.layouts.pairs import Pairs
+from jaxcov.readers.guess.values import respondent_rows_in_index, rows_of
 from jaxcov.readers.options import Options
+from jaxcov.readers.plan import warn_of
 from jaxcov.readers.read import opened
 from jaxcov.readers.sources import python
 from jaxcov.readers.surveys.layout import Survey
-from jaxcov.readers.values import respondents
-from jaxcov.readers.values.labelled import (
-    Labelled,
-    from_columns,
-    is_file,
-    read_labelled,
-)
-from jaxcov.sets.columns import ELEMENTS, check_element_type, folded, named_column, stacked
+from jaxcov.readers.values.labelled import Labelled, is_file, read_labelled
+from jaxcov.sets.columns import ELEMENTS, check_element_type, folded, joined, named_column
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.keys import Signs, plain, to_keys
 from jaxcov.sets.layout import ElementRows, Layout
+from jaxcov.sets.reading import shown
 from jaxcov.sets.source import Sets
 from jaxcov.sets.tuples import as_tuple
 
@@ -66,7 +62,7 @@ def read_covered(elements: Any, signs: Signs) -> Listed:
         parts = pa.chunked_array(elements).chunks
     else:
         parts = [next(python.set_batches([elements]))[ELEMENTS].flatten()]
-    values = _joined(parts).drop_null()
+    values = joined(parts).drop_null()
     return _distinct("covered", values, np.zeros(len(values)), signs)
 
 
@@ -86,10 +82,7 @@ def check_comparable(name: str, others: Sets, sets: Sets) -> None:
 
 def means_frequency(weights: object, layout: Layout) -> bool:
     """Whether checked weights are the word "frequency", and the source has no such column."""
-    if not isinstance(weights, str) or weights != "frequency":
-        return False
-    rows = _rows_of_elements(layout)
-    return rows is None or weights not in map(folded, rows.rows.schema.names)
+    return isinstance(weights, str) and weights == "frequency" and not _has_column(layout, weights)
 
 
 def check_weights(weights: Any) -> Labelled | str:
@@ -102,72 +95,84 @@ def check_weights(weights: Any) -> Labelled | str:
             f'name; "frequency"; or other Sets; not a {type(weights).__name__}. For a sequence, '
             "pass dict(enumerate(weights))"
         )
-    return labelled
+    return replace(labelled, values=labelled.amounts("weight"))
 
 
 def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Listed:
-    column_sets = []
+    rows, column_sets = layout.element_rows(), []
     if isinstance(weights, str):
-        weights, name = _weight_column(weights, layout)
-        if layout.element_rows() is not None:
-            column_sets = [at for at, own in enumerate(layout.names or ()) if own == name]
-    elif (rows := layout.element_rows()) is not None:
-        weights = _for_respondents(weights, rows, layout)
+        if rows is None:
+            raise InputError(
+                f"{weights}: no such file, and {layout.place} is no survey or table of pairs, "
+                'whose column it could name; the only other name that weights= takes is "frequency"'
+            )
+        name = named_column(rows.rows.schema, weights, f"{weights} is no file, and {layout.place}")
+        column_sets = [at for at, own in enumerate(layout.names or ()) if own == name]
+        elements, values = _column(rows, rows.column), _column(rows, name)
+        weights = Labelled(
+            elements.drop_null(), values.filter(elements.is_valid()), None, layout.from_text
+        )
+    else:
+        if weights.path is not None and _has_column(layout, weights.path):
+            warn(
+                f"weights={weights.path!r} is read from the file, although a column has that name; "
+                f"pass './{weights.path}' for the file, or move the file to use the column"
+            )
+        if isinstance(layout, Survey):
+            weights = _for_respondents(weights, layout)
     labels = (
         weights.labels if isinstance(weights.labels, pa.Array) else to_arrow(weights.label_list())
     )
     if labels.null_count:
         raise ValueError("weights lists a null, which is not an element")
-    listed = _distinct("weights", labels, weights.amounts, signs)
-    return Listed(listed.keys, listed.values, listed.amounts, np.array(column_sets, np.int64))
+    listed = _distinct("weights", labels, weights.amounts("weight"), signs)
+    return replace(listed, column_sets=np.array(column_sets, np.int64))
 
 
-def _rows_of_elements(layout: Layout) -> ElementRows | None:
+def _has_column(layout: Layout, name: str) -> bool:
     rows = layout.element_rows()
-    if rows is None and isinstance(layout, Pairs):
-        return ElementRows(layout.rows, layout.column)
-    return rows
+    return rows is not None and folded(name) in map(folded, rows.rows.schema.names)
 
 
-def _weight_column(column: str, layout: Layout) -> tuple[Labelled, str]:
-    rows = _rows_of_elements(layout)
-    if rows is None:
-        raise InputError(
-            f"{column}: no such file, and {layout.place} is no survey or table of pairs, "
-            'whose column it could name; the only other name that weights= takes is "frequency"'
-        )
-    name = named_column(rows.rows.schema, column, f"{column} is no file, and {layout.place}")
-    elements, values = _column(rows, rows.column), _column(rows, name)
-    present = elements.is_valid()
-    labelled = from_columns(
-        elements.filter(present), values.filter(present), "weight", layout.from_text
-    )
-    return labelled, name
-
-
-def _for_respondents(weights: Labelled, rows: ElementRows, layout: Layout) -> Labelled:
-    elements = _column(rows, rows.column)
-    has_ids = isinstance(layout, Survey) and layout.plan.respondents is not None
+def _for_respondents(weights: Labelled, survey: Survey) -> Labelled:
+    """The weights by respondent. They may come by another column, by row label or by row number."""
+    rows, has_ids = survey.element_rows(), survey.plan.respondents is not None
+    elements, labels, amounts = _column(rows, rows.column), weights.label_list(), weights.values
     named = [n for n in rows.rows.schema.names if folded(n) == folded(str(weights.label_name))]
     if len(named) == 1 and weights.label_name is not None:
         column = _column(rows, named[0])
         if has_ids and column.equals(elements):
             return weights
-        if (found := respondents.by_column(weights, elements, column)) is not None:
-            return found
-    if weights.index is not None:
-        weights = respondents.by_row(weights, elements, layout.frame_index, has_ids)
-    respondents.check_labels(weights, elements, has_ids)
+        found = rows_of(labels, column.to_pylist())
+        if (found >= 0).any() and np.array_equal(amounts, amounts[rows_of(labels, labels)]):
+            if (found < 0).any():
+                warn(
+                    f"weights has no value for {np.count_nonzero(found < 0):,} of the "
+                    f"{len(found):,} rows, such as that whose {shown(named[0])} is "
+                    f"{shown(column[int(found.argmin())].as_py())}, so they weigh 1; list them, or "
+                    "name the column as id_column="
+                )
+            return Labelled(elements.filter(found >= 0), amounts[found[found >= 0]])
+    ids = elements.to_pylist()
+    if (index := weights.index) is not None:
+        by_row, doubts = respondent_rows_in_index(index, amounts, ids, survey.frame_index, has_ids)
+        warn_of(doubts)
+        if by_row is not None:
+            return Labelled(elements, amounts[by_row])
+    # Labels that are off by one, or belong to other rows, would still match most respondents.
+    unknown = np.flatnonzero(rows_of(ids, labels) < 0)
+    if len(unknown) and not (has_ids and (rows_of(labels, ids) >= 0).all()):
+        how = "go by id_column=" if has_ids else "are numbered from 0, as there is no id_column="
+        warn(
+            f"{len(unknown):,} of the {len(labels):,} labels of weights, such as "
+            f"{shown(labels[unknown[0]])}, name no respondent, since those {how}; give each its "
+            'weight under that name, or name a column of the survey, as in weights="w"'
+        )
     return weights
 
 
 def _column(rows: ElementRows, name: str) -> pa.Array:
-    return _joined([batch[name] for batch in rows.rows.batches([name])])
-
-
-def _joined(parts: Iterable[pa.Array]) -> pa.Array:
-    tables = [pa.table({ELEMENTS: plain(part)}) for part in parts if len(part)]
-    return stacked(tables)[ELEMENTS].combine_chunks() if tables else pa.array([], pa.int64())
+    return joined(batch[name] for batch in rows.rows.batches([name]))
 
 
 def _is_arrow_column(elements: object) -> bool:

@@ -9,7 +9,7 @@ from itertools import pairwise
 from jaxcov.readers.guess.surveys.columns import ID_NAME
 from jaxcov.readers.guess.surveys.header import IMPORT_ID
 from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES
-from jaxcov.readers.guess.values import is_like_amount
+from jaxcov.readers.guess.values import GROUP_NAME, is_like_amount
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, Header
 from jaxcov.readers.spellings import is_number, is_numeric, is_tick
@@ -250,8 +250,11 @@ def _judge_values(first: list[str], noun: str) -> Verdict:
     """Judge the first row of weights, costs or groups, for which there is no `header=`."""
     label, values = first[0], [cell for cell in first[1:] if cell]
     is_worded = values and not is_like_amount(values[0]) and not any(map(is_number, first))
+    if noun == "group":
+        # Above two columns, a header does no harm as a row, since it matches no set's id.
+        is_worded = len(values) > 1 and any(GROUP_NAME.fullmatch(folded(cell)) for cell in first)
     # pandas writes a Series that has no name under the header ",0".
-    return Verdict.HEADER if not label or (is_worded and noun != "group") else Verdict.DATA
+    return Verdict.HEADER if is_worded or not label else Verdict.DATA
 
 
 def _doubts(
