@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from jaxcov.arrays import Bytes, Ints, Mask
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.spellings import HASH_MARK
 from jaxcov.readers.text import decode, quotes
 from jaxcov.readers.text.decode import Chunk
 from jaxcov.sets import strings
@@ -23,6 +24,7 @@ DOUBLE_COLON = "::"
 
 _LINE_FEED = ord("\n")
 _MOST_THREADS = 4
+_LAST_COMMENT = re.compile(rb"(?<=\d)[ \t]+%b.*" % HASH_MARK.encode())
 _UNIT_SEPARATOR = b"\x1f"
 
 
@@ -105,7 +107,7 @@ def _split(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
         chunk = chunk._replace(data=chunk.data.replace(b"::", _UNIT_SEPARATOR))
     commented = any(marker in chunk.data for marker in dialect.markers)
     if commented and dialect.numeric:
-        chunk = chunk._replace(data=re.sub(rb"(?<=\d)[ \t]+#.*", b"", chunk.data))
+        chunk = chunk._replace(data=_LAST_COMMENT.sub(b"", chunk.data))
     cells = _mended(
         [
             _split_at_white_space(part)

@@ -5,13 +5,15 @@ from collections import Counter
 from itertools import dropwhile
 
 from jaxcov.readers.options import Options
+from jaxcov.readers.spellings import HASH_MARK
 from jaxcov.readers.text.cells import DOUBLE_COLON, WHITE_SPACE, Dialect
 
 MOST_TITLE_LINES = 10
 
 _DELIMITERS = "\t,;|"
 _BY_SUFFIX = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
-_WORDLESS = re.compile(r"\s*[-+]?\d[-+\d\s.eE,;|]*(?:\s#.*)?")
+_WORDLESS = re.compile(rf"\s*[-+.]?\d[-+\d\s.eE,;|]*(?:\s{HASH_MARK}.*)?")
+_MARK = f"{HASH_MARK}|[%@]"
 _FENCE = "```"
 _EXCEL_HINT = re.compile(r'"?sep=([\t !#-~])"?\n')
 
@@ -27,7 +29,7 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
     # Text that was pasted from Markdown keeps its fences.
     is_fenced = head.startswith(_FENCE) and options.comment is None
     lines = [line for line in lines if not (is_fenced and line.startswith(_FENCE))]
-    unmarked = [line for line in lines if line.strip() and line.lstrip()[0] not in "#%@"]
+    unmarked = [line for line in lines if line.strip() and not re.match(_MARK, line.lstrip())]
     body = list(dropwhile(lambda line: not _WORDLESS.fullmatch(line), unmarked))
     titles = len(unmarked) - len(body)
     numeric = titles <= min(MOST_TITLE_LINES, len(body)) and all(map(_WORDLESS.fullmatch, body))
@@ -37,7 +39,7 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
     if options.comment is not None:
         comment, markers = re.escape(options.comment), options.comment.encode()[:1]
     elif numeric:
-        comment, markers = "[#%@]", b"#%@"
+        comment, markers = _MARK, b"#%@"
     else:
         comment, markers = r"#(?:[ #\n]|[,;]+\n)", b"#"
     rows = [line for line in lines if not (comment and re.match(f" *(?:{comment})", line + "\n"))]
@@ -49,12 +51,13 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
     delimiter = options.delimiter or (hint[1] if hint else "\t" if suffix == ".gmt" else None)
     if delimiter is None and numeric and not options.separator:
         joined = "\n".join(line.partition("#")[0] for line in body)
-        tabbed = is_table and "\t" in joined and not re.search(r"\d +\d", joined)
-        if (
-            not tabbed
-            and not re.search("[,;|]", joined)
-            and not (is_table and suffix == ".csv" and " " not in joined)
-        ):
+        # Where words above the numbers may be data, they keep their spaces.
+        keeps_cells = is_table or (titles and (suffix in _BY_SUFFIX or options.header is not None))
+        is_tabbed = "\t" in joined or (suffix == ".tsv" and not is_table)
+        is_divided = (is_tabbed and not re.search(r"\d +\d", joined)) or (
+            suffix == ".csv" and " " not in joined
+        )
+        if not (keeps_cells and is_divided) and not re.search("[,;|]", joined):
             delimiter = WHITE_SPACE
     delimiter = delimiter or _delimiter(rows, _BY_SUFFIX.get(suffix), options.separator)
     quoted = suffix != ".gmt" and delimiter != DOUBLE_COLON

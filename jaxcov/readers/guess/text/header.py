@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import Enum, auto
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from jaxcov.readers.guess.surveys.columns import ID_NAME
 from jaxcov.readers.guess.surveys.header import IMPORT_ID
@@ -30,6 +30,7 @@ _COUNTED = re.compile(rf"({_WORD}|col|column|field|var|v|x)[ _.#]?")
 _TITLE = re.compile(r"(?i)export|report|generated|created|data|graph|survey|table|list|\d{4}")
 # Above so many lines of numbers alone, words are no set.
 _CONVINCING_ROWS = 20
+_REMEDY = "pass header=True or header=False"
 
 
 class Verdict(Enum):
@@ -63,12 +64,12 @@ def find_header(
         verdict = Verdict.HEADER if stated else Verdict.DATA
     if verdict is Verdict.UNCLEAR:
         problem = f"{', '.join(rows[top].cells)!r:.80} could be a header or data"
-        raise sheet.error(rows[top].line, f"{problem}; pass header=True or header=False")
+        raise sheet.error(rows[top].line, f"{problem}; {_REMEDY}")
     is_header = verdict in (Verdict.HEADER, Verdict.LIKELY_HEADER)
     # With no header to mark the start, a short row may be faulty data, and must not go unnoticed.
     first = top + 1 if is_header else top if titles_go else 0
     header = _header(rows, top if is_header else None, first)
-    return header, _doubts(sheet, top, first, verdict, is_lines, stated)
+    return header, list(islice(_doubts(sheet, top, first, verdict, is_lines), 1))
 
 
 def printed_header(lines: Sequence[str], options: Options) -> str | None:
@@ -258,34 +259,25 @@ def _judge_values(first: list[str], noun: str) -> Verdict:
 
 
 def _doubts(
-    sheet: Sheet, top: int, first: int, verdict: Verdict, is_lines: bool, stated: bool | None
-) -> list[Doubt]:
-    """Doubt the rows that are dropped above the row `first`, or a row `top` that is kept."""
-    rows = sheet.head
+    sheet: Sheet, top: int, first: int, verdict: Verdict, is_lines: bool
+) -> Iterator[Doubt]:
+    """Doubt the rows that are dropped above the row `first`, and a row `top` that is kept."""
+    rows, width = sheet.head, _usual_width(sheet.head)
 
-    def doubt(row: Row, problem: str, remedy: str) -> list[Doubt]:
-        cells = ", ".join(filter(None, row.cells))
-        return [Doubt(f"{sheet.file.name}, line {row.line:,}: {cells!r:.80} {problem}", remedy)]
+    def about(row: Row) -> str:
+        return f"{sheet.file.name}, line {row.line:,}: {', '.join(filter(None, row.cells))!r:.80}"
 
-    is_title = bool(first) and _is_title(rows[first - 1], sheet)
-    if verdict is Verdict.LIKELY_HEADER and not is_title:
-        return doubt(
-            rows[top],
-            "is taken for a header, but could be data",
-            "pass header=True or header=False",
-        )
-    if verdict is Verdict.LIKELY_DATA:
-        return doubt(
-            rows[top],
-            "is taken for data, but could be a header",
-            "pass header=True or header=False",
-        )
-    # In a table, a row that is too short or too long could not be data.
-    width = _usual_width(rows)
     for row in rows[: min(top, first)] if is_lines or top == first else ():
-        if not _is_title(row, sheet) and (is_lines or len(row.cells) == width) and stated is None:
-            remedy = f"pass skip_rows={rows[top].line - 1} if it is, and header=False if it is data"
-            return doubt(row, "is taken for a title", remedy)
+        # In a table, a row that is too short or too long could not be data.
+        if not _is_title(row, sheet) and (is_lines or len(row.cells) == width):
+            remedy = f"pass skip_rows={row.line} and header=False if the data is all below it"
+            yield Doubt(
+                f"{about(row)} is taken for a title", f"{remedy}, or header=False if it is data"
+            )
+    is_title = first > 0 and _is_title(rows[first - 1], sheet)
+    if verdict is Verdict.LIKELY_DATA or (verdict is Verdict.LIKELY_HEADER and not is_title):
+        taken, other = ("a header", "data") if top < first else ("data", "a header")
+        yield Doubt(f"{about(rows[top])} is taken for {taken}, but could be {other}", _REMEDY)
     if (
         is_lines
         and top < first < len(rows)
@@ -293,5 +285,6 @@ def _doubts(
         and rows[first].line > rows[top].line + 1
     ):
         remedy = f"if they are empty sets, pass skip_rows={rows[top].line} and header=False"
-        return doubt(rows[top], "is the header, and blank lines below it are passed over", remedy)
-    return []
+        yield Doubt(
+            f"{about(rows[top])} is the header, and blank lines below it are skipped", remedy
+        )
