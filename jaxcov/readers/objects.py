@@ -14,9 +14,9 @@ from jaxcov.errors import InputError
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.plan import Format, Terms, marks_of
 from jaxcov.readers.sources import arrow, frames, graphs, hugging_face, matrices, python
+from jaxcov.readers.sources.cells import record_rows
 from jaxcov.readers.sources.libraries import PLACE, format_of, is_a
 from jaxcov.readers.sources.python import SETS_SCHEMA
-from jaxcov.readers.sources.records import record_rows
 from jaxcov.sets.pieces import Rows, Stream, Table
 from jaxcov.sets.spool import Spool
 

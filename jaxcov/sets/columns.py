@@ -152,6 +152,13 @@ def _as_text(field: pa.Field) -> pa.Field:
     return field.with_type(pa.large_list(text) if is_list_type(field.type) else text)
 
 
+def with_absent(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
+    """The batch with the schema's columns first, as typed nulls where it has no values for them."""
+    typed = {field.name: batch[field.name] for field in batch.schema if field.type != pa.null()}
+    absent = {f.name: pa.nulls(len(batch), f.type) for f in schema if f.name not in typed}
+    return pa.record_batch(dict.fromkeys(schema.names) | absent | typed)
+
+
 def blank_to_null(cells: pa.Array) -> pa.Array:
     filled = pc.not_equal(pc.binary_length(cells), 0)
     return cells if filled.false_count == 0 else pc.if_else(filled, cells, None)

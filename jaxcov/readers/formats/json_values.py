@@ -11,9 +11,8 @@ import pyarrow.json
 
 from jaxcov.arrays import Bytes
 from jaxcov.errors import InputError
-from jaxcov.readers.sources import python
+from jaxcov.readers.sources.cells import as_columns, column_of, has_fault
 from jaxcov.sets.columns import ELEMENTS
-from jaxcov.sets.elements import to_arrow
 
 MOST_DEPTH = 500
 """Parsers recurse, so a value nested much deeper would overflow the stack."""
@@ -69,7 +68,9 @@ def parse(data: bytes, fault: Fault) -> pa.Table:
             table = pyarrow.json.read_json(pa.BufferReader(rows), whole)
             table.validate()
             # Arrow takes some strings for times and large integers for floats, which changes keys.
-            if table.num_columns and not any(map(_is_suspect, table.columns)):
+            if table.num_columns and not any(
+                _is_suspect(c.combine_chunks()) for c in table.columns
+            ):
                 return table
         except pa.ArrowException:
             pass
@@ -89,13 +90,14 @@ def _depth(data: bytes, fault: Fault) -> int:
     return int(depths.max(initial=0))
 
 
-def _is_suspect(column: pa.ChunkedArray) -> bool:
-    values = column.combine_chunks()
+def _is_suspect(values: pa.Array) -> bool:
     if pa.types.is_list(values.type):
-        values = values.flatten()
+        return pa.types.is_null(values.type.value_type) or _is_suspect(values.flatten())
+    if pa.types.is_struct(values.type):
+        return any(map(_is_suspect, values.flatten()))
     if pa.types.is_floating(values.type):
         return bool(abs(values.fill_null(0).to_numpy()).max(initial=0) >= 2**63)
-    return bool(pa.types.is_timestamp(values.type) or pa.types.is_null(values.type))
+    return bool(pa.types.is_timestamp(values.type))
 
 
 def _records(data: bytes, fault: Fault) -> Iterator[dict[str, Any]]:
@@ -118,31 +120,17 @@ def _records(data: bytes, fault: Fault) -> Iterator[dict[str, Any]]:
 
 
 def _table(records: list[dict[str, Any]], is_shallow: bool) -> pa.Table:
-    names = dict.fromkeys(name for record in records for name in record)
-    if not names:
-        return pa.table({ELEMENTS: pa.nulls(len(records))}).select([])
-    return pa.table({n: _column([record.get(n) for record in records], is_shallow) for n in names})
+    columns = {name: _column(cells, is_shallow) for name, cells in as_columns(records).items()}
+    return pa.table(columns).select(list(columns) if any(records) else [])
 
 
-def _column(values: list[Any], is_shallow: bool) -> pa.Array | pa.ChunkedArray:
-    kinds = set(map(type, values)) - {type(None)}
-    try:
-        if kinds == {list} and all(_is_flat(value) for value in values if value):
-            return pa.chunked_array(batch[ELEMENTS] for batch in python.set_batches(values))
-        if kinds <= {int, str}:
-            return to_arrow(values) if kinds else pa.nulls(len(values))
-    except (InputError, pa.ArrowException):
-        pass
+def _column(cells: list[Any], is_shallow: bool) -> pa.Array:
+    is_nested = any(isinstance(cell, list | dict) for cell in cells)
+    is_flat = all(set(map(type, x)) <= {int, str, type(None)} for x in cells if isinstance(x, list))
+    if is_shallow or (is_flat and not any(isinstance(cell, dict) for cell in cells)):
+        field, values = column_of("", cells)
+        # A survey may spell its ticks in several ways, which are then all text.
+        if not (has_fault(field) and is_nested):
+            return values
     # Such a column holds no sets, so it is either unused or about to be refused by its type.
-    try:
-        if is_shallow or kinds.isdisjoint([list, dict]):
-            return pa.array(values)
-    except (pa.ArrowException, OverflowError):
-        if kinds.isdisjoint([list, dict]):
-            # A survey may spell its ticks in several ways.
-            return pa.array([None if value is None else str(value) for value in values])
-    return pa.array([{"mixed or deep values": json.dumps(value)} for value in values])
-
-
-def _is_flat(values: list[Any]) -> bool:
-    return set(map(type, values)) <= {int, str, type(None)}
+    return pa.array([{"mixed or deep values": json.dumps(cell)} for cell in cells])

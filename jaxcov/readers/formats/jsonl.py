@@ -14,7 +14,7 @@ from jaxcov.readers.plan import FilePlan
 from jaxcov.readers.sources import python
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
-from jaxcov.sets.columns import folded, is_list_type
+from jaxcov.sets.columns import folded, is_list_type, with_absent
 from jaxcov.sets.pieces import Stream
 
 
@@ -57,11 +57,7 @@ def records(
         schema = _schema(glance, options)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
-        for table in tables(warn=True):
-            typed = {f.name: table[f.name] for f in table.schema if f.type != pa.null()}
-            absent = {f.name: pa.nulls(len(table), f.type) for f in schema if f.name not in typed}
-            order = dict.fromkeys(schema.names)
-            yield from pa.table(order | absent | typed).to_batches()
+        return (with_absent(b, schema) for table in tables(warn=True) for b in table.to_batches())
 
     return Stream(file.name, schema, batches)
 

@@ -1,20 +1,25 @@
-"""Columns of Python values, which need not share a type."""
+"""Columns and records of Python values, which need not share a type."""
 
-from collections.abc import Iterable, Mapping
-from itertools import chain
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date, datetime
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from jaxcov.errors import InputError
-from jaxcov.readers.sources.libraries import is_a
+from jaxcov.readers.sources.libraries import PLACE, is_a
+from jaxcov.readers.sources.python import runs_of
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.columns import is_list_type, list_array
+from jaxcov.sets.columns import is_list_type, list_array, with_absent
 from jaxcov.sets.elements import to_arrow
+from jaxcov.sets.pieces import Stream
+from jaxcov.sets.spool import Spool
 
 NO_ARROW_FORM = (pa.ArrowException, OverflowError, TypeError, UnicodeError)
 _FAULT = b"jaxcov.fault"
+_SETS = (list, set, frozenset, tuple, range)
 
 
 def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
@@ -27,15 +32,18 @@ def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
         values = pa.array(cells, from_pandas=True)
     except NO_ARROW_FORM:
         return _irregular(name, [None if is_missing(cell) else cell for cell in cells])
-    if is_list_type(values.type) and is_list_type(values.type.value_type) and _holds_tuples(cells):
+    if _is_garbled(values.type, cells):
         return _irregular(name, [None if is_missing(cell) else cell for cell in cells])
     return pa.field(name, values.type), values
 
 
-def _holds_tuples(cells: Any) -> bool:
-    """Arrow takes tuples for lists, which are no elements."""
-    members = chain.from_iterable(filter(_is_collection, cells))
-    return isinstance(next((x for x in members if x is not None), None), tuple)
+def _is_garbled(kind: pa.DataType, cells: Any) -> bool:
+    """Whether Arrow has taken tuples for lists, or has cut times down to the dates before them."""
+    if is_list_type(kind):
+        kind, cells = kind.value_type, chain.from_iterable(filter(_is_collection, cells))
+        if is_list_type(kind):
+            return isinstance(next((x for x in cells if x is not None), None), tuple)
+    return pa.types.is_date(kind) and any(isinstance(cell, datetime) for cell in cells)
 
 
 def check_usable(field: pa.Field, place: str) -> None:
@@ -79,11 +87,66 @@ def is_missing(cell: object) -> bool:
     return is_nan or is_a(cell, "pandas.api.typing", "NAType", "NaTType")
 
 
-def _as_element(cell: object) -> object:
+def _as_element(cell: Any) -> object:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
         return int(cell)
+    if type(cell) in (date, datetime) and getattr(cell, "tzinfo", None) is None:
+        return np.datetime64(cell, "us")
+    if is_a(cell, "pandas", "Timestamp"):
+        return cell.to_datetime64()
     return None if is_missing(cell) else cell
 
 
 def _text(value: object) -> str:
     return str(value).encode(errors="backslashreplace").decode()
+
+
+def record_rows(records: Iterable[Any], spool: Spool) -> Stream:
+    """A table that comes as a dict for each row."""
+    runs = runs_of(map(_copied, records, count()), lambda row: sum(map(_load_of, row.values())))
+    return column_rows((as_columns(run) for _, run in runs), spool)
+
+
+def as_columns(records: list[dict[Any, Any]]) -> dict[Any, list[Any]]:
+    """Rows with no keys still count, so they get a column with no name."""
+    names = dict.fromkeys(chain.from_iterable(records)) or [""]
+    return {name: [record.get(name) for record in records] for name in names}
+
+
+def column_rows(runs: Iterable[Mapping[Any, Any]], spool: Spool) -> Stream:
+    """A table that comes as dicts of columns. One that a run of rows lacks is null there."""
+    fields: dict[str, pa.Field] = {}
+
+    def converted() -> Iterator[pa.RecordBatch]:
+        for run in runs:
+            columns = [column_of(str(name), cells) for name, cells in run.items()]
+            if len({len(values) for _, values in columns}) > 1:
+                raise InputError(f"the columns of {PLACE} differ in length")
+            for field, _ in columns:
+                known = fields.setdefault(field.name, field)
+                if pa.types.is_null(known.type) or has_fault(field):
+                    fields[field.name] = field
+            yield pa.record_batch({field.name: values for field, values in columns})
+
+    stored = spool.table(PLACE, converted())
+
+    schema = pa.schema(fields.values())
+
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        return (
+            with_absent(batch, schema).select(columns or schema.names)
+            for batch in stored.batches(None)
+        )
+
+    return Stream(PLACE, schema, batches)
+
+
+def _copied(record: Any, position: int) -> dict[Any, Any]:
+    """A copy, since a generator may refill the collections that it has just yielded."""
+    if not isinstance(record, Mapping | None):
+        raise InputError(f"row {position} is a {type(record).__name__}, but others are dicts")
+    return {k: list(v) if isinstance(v, _SETS) else v for k, v in (record or {}).items()}
+
+
+def _load_of(cell: object) -> int:
+    return len(cell) if isinstance(cell, list) else len(cell) // 8 if isinstance(cell, str) else 1

@@ -7,8 +7,8 @@ from typing import Any
 import pyarrow as pa
 
 from jaxcov.errors import InputError
+from jaxcov.readers.sources.cells import column_rows
 from jaxcov.readers.sources.libraries import PLACE, is_a
-from jaxcov.readers.sources.records import column_rows
 from jaxcov.sets.pieces import Rows, Stream, in_memory
 from jaxcov.sets.spool import Spool
 

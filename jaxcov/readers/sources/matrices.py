@@ -9,6 +9,7 @@ import pyarrow as pa
 from jaxcov.arrays import Mask
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Ticks
+from jaxcov.readers.sources.python import runs_of
 from jaxcov.readers.spellings import are_ticks
 from jaxcov.sets.batch import cuts, offsets_of
 from jaxcov.sets.columns import ELEMENTS, list_array
@@ -43,23 +44,20 @@ def dense_batches(matrix: np.ndarray, ticks: Ticks | None) -> Iterator[pa.Record
 def row_batches(
     rows: Iterable[Any], ticks: Ticks | None, start: int = 0
 ) -> Iterator[pa.RecordBatch]:
-    waiting: list[np.ndarray] = []
-    width = None
-    for position, row in enumerate(rows, start):
-        # A copy, since a generator may refill the row that it has just yielded.
-        cells = np.array(row, object if isinstance(row, list | tuple) else None)
-        width = cells.size if width is None else width
-        if cells.shape != (width,):
-            raise InputError(
-                f"row {position} is not a list of {width} values, so this is no matrix; "
-                'pass layout="lists" if a row lists elements'
-            )
-        waiting.append(cells)
-        if len(waiting) * (width + 16) >= PIECE_LOAD:
-            yield _batch(np.array(waiting), start, ticks)
-            waiting, start = [], position + 1
-    if waiting:
-        yield _batch(np.array(waiting), start, ticks)
+    # Copied at once, since a generator may refill the row that it has just yielded.
+    arrays, width = (
+        (np.array(x, object if isinstance(x, list | tuple) else None) for x in rows),
+        None,
+    )
+    for first, run in runs_of(arrays, np.size):
+        width = run[0].size if width is None else width
+        for position, cells in enumerate(run, start + first):
+            if cells.shape != (width,):
+                raise InputError(
+                    f"row {position} is not a list of {width} values, so this is no matrix; "
+                    'pass layout="lists" if a row lists elements'
+                )
+        yield _batch(np.array(run), start + first, ticks)
 
 
 def kind_of_row(row: Any) -> str:

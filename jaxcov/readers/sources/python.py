@@ -1,8 +1,9 @@
 """Python collections of sets, converted to Arrow a slice at a time."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from itertools import chain, islice
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, count, islice
+from operator import length_hint
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,58 +14,52 @@ from jaxcov.sets.columns import ELEMENTS, ID, list_array
 from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.pieces import PIECE_LOAD
 
+T = TypeVar("T")
+
 SETS_SCHEMA = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
 TEXT = "text"
 TEXT_SCHEMA = pa.schema({TEXT: pa.large_string()})
 PAIRS_SCHEMA = pa.schema({ID: pa.int64(), "element": pa.int64()})
 
 
+def runs_of(items: Iterable[T], load_of: Callable[[T], int]) -> Iterator[tuple[int, list[T]]]:
+    """Gather items into lists of about `PIECE_LOAD` words, each with its first position."""
+    run, start, load = list[T](), 0, 0
+    for item in items:
+        run.append(item)
+        if (load := load + 1 + load_of(item)) >= PIECE_LOAD:
+            yield start, run
+            run, start, load = [], start + len(run), 0
+    if run:
+        yield start, run
+
+
 def set_batches(sets: Iterable[Any]) -> Iterator[pa.RecordBatch]:
     """Yield one-column batches. Each has the element type that its own values need."""
-    sizes: list[int] = []
     # Copied at once, since a generator may refill the collection that it has just yielded.
-    elements: list[Any] = []
-    for position, members in enumerate(sets):
-        before = len(elements)
-        elements += _as_collection(members, position)
-        sizes.append(len(elements) - before)
-        if len(sizes) + len(elements) >= PIECE_LOAD:
-            yield _set_batch(sizes, elements)
-            sizes, elements = [], []
-    if sizes:
-        yield _set_batch(sizes, elements)
-
-
-def _set_batch(sizes: list[int], elements: list[Any]) -> pa.RecordBatch:
-    return pa.record_batch({ELEMENTS: list_array(offsets_of(np.array(sizes)), to_arrow(elements))})
+    for _, run in runs_of(map(_copied, sets, count()), len):
+        offsets, elements = (
+            offsets_of(np.array(list(map(len, run)))),
+            list(chain.from_iterable(run)),
+        )
+        yield pa.record_batch({ELEMENTS: list_array(offsets, to_arrow(elements))})
 
 
 def text_batches(documents: Iterable[Any]) -> Iterator[pa.RecordBatch]:
-    waiting, size, start = list[Any](), 0, 0
-    for position, document in enumerate(documents):
-        if not isinstance(document, str | bytes | None):
-            raise InputError(
-                f"document {position:,} is of type {type(document).__name__}, unlike the text "
-                "before it; use None for one that is missing"
-            )
-        waiting.append(document)
-        if (size := size + 8 + len(document or "")) >= 8 * PIECE_LOAD:
-            yield _text_batch(waiting, start)
-            waiting, size, start = [], 0, position + 1
-    if waiting:
-        yield _text_batch(waiting, start)
-
-
-def _text_batch(documents: list[Any], start: int) -> pa.RecordBatch:
-    try:
-        text = pa.array(documents, pa.large_binary())
-    except UnicodeEncodeError as error:
-        position = start + documents.index(error.object)
-        raise InputError(
-            f"document {position:,} is not valid Unicode at character {error.start:,}"
-        ) from None
-    has_bytes = any(isinstance(document, bytes) for document in documents)
-    return pa.record_batch([text if has_bytes else text.cast(pa.large_string())], TEXT_SCHEMA.names)
+    for start, run in runs_of(documents, lambda each: length_hint(each) // 8):
+        for position, document in enumerate(run, start):
+            if not isinstance(document, str | bytes | None):
+                raise InputError(
+                    f"document {position:,} is of type {type(document).__name__}, unlike the text "
+                    "before it; use None for one that is missing"
+                )
+        try:
+            text = pa.array(run, pa.large_binary())
+        except UnicodeEncodeError as error:
+            problem = f"is not valid Unicode at character {error.start:,}"
+            raise InputError(f"document {start + run.index(error.object):,} {problem}") from None
+        has_bytes = any(isinstance(document, bytes) for document in run)
+        yield pa.record_batch({TEXT: text if has_bytes else text.cast(pa.large_string())})
 
 
 def pair_batches(pairs: Iterable[Any]) -> Iterator[pa.RecordBatch]:
@@ -77,9 +72,9 @@ def pair_batches(pairs: Iterable[Any]) -> Iterator[pa.RecordBatch]:
         yield pa.record_batch([to_arrow(cells[::2]), to_arrow(cells[1::2])], PAIRS_SCHEMA.names)
 
 
-def _as_collection(members: Any, position: int) -> Collection[Any]:
+def _copied(members: Any, position: int) -> Sequence[Any]:
     if type(members) in (list, set, tuple, frozenset, range):
-        return members  # type: ignore[no-any-return]
+        return tuple(members)
     if members is None:
         return ()
     if isinstance(members, str | bytes | Mapping) or not isinstance(members, Iterable):

@@ -123,3 +123,8 @@ def test_other_layouts_of_a_whole_file(read):
 def test_a_damaged_file_is_refused(read, text):
     with pytest.raises(InputError, match=r"a\.json"):
         read(text, "a.json")
+
+
+def test_strings_within_records_are_not_taken_for_times(read):
+    sets = read('{"s":[{"a":"2020-01-01"},{"a":"2020-01-01 00:00:00"}]}', column="s")
+    assert contents(sets) == keyed([["2020-01-01", "2020-01-01 00:00:00"]])

@@ -1,3 +1,4 @@
+from datetime import date, datetime
 from decimal import Decimal
 from uuid import UUID
 
@@ -213,3 +214,11 @@ def test_take_on_polars_pairs_with_nested_strings():
 def test_columns_that_are_not_used_can_share_a_name():
     frame = pd.DataFrame([[[1], 2, 3]], columns=["e", "x", "x"])
     assert max_coverage(frame, 1).take(frame).column_names == ["e", "x", "x"]
+
+
+@pytest.mark.parametrize("later", [datetime, pd.Timestamp])
+def test_a_date_does_not_cut_down_the_times_after_it(later):
+    times = [date(2020, 1, 1), later(2020, 1, 1, 5), later(2020, 1, 1, 6)]
+    expected = contents(read_sets([[datetime(2020, 1, 1, hour) for hour in (0, 5, 6)]]))
+    assert contents(read_sets(pd.DataFrame({"e": [times]}))) == expected
+    assert contents(read_sets([{"s": 1, "e": time} for time in times], layout="pairs")) == expected
