@@ -20,9 +20,9 @@ _THOUSANDS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _FULL_WIDTH = r"^[\x{FF01}-\x{FF5E}]+$"
 
 BLANK = ""
-_FAILED_FORMULAS = ("#n/a", "#null!", "#div/0!", "#value!", "#num!", "#name?")
-MISSING = frozenset([BLANK, "na", "n/a", "nan", "null", "<na>", "-", *_FAILED_FORMULAS])
-HASH_MARK = rf"(?!(?i:{'|'.join(map(re.escape, _FAILED_FORMULAS))}|#ref!))#"
+FAILED_FORMULAS = ("#n/a", "#null!", "#div/0!", "#value!", "#num!", "#name?", "#spill!", "#calc!")
+MISSING = frozenset([BLANK, "na", "n/a", "nan", "null", "<na>", "-", *FAILED_FORMULAS])
+HASH_MARK = rf"(?!(?i:{'|'.join(map(re.escape, FAILED_FORMULAS))}|#ref!))#"
 """A # that may begin a comment, as that of a spreadsheet's #N/A does not."""
 
 _MARKED = ("checked", "selected", "ticked", "chosen", "mentioned", "quoted", "marked")

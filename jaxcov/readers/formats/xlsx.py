@@ -2,7 +2,7 @@
 
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from jaxcov.errors import InputError
 from jaxcov.readers.formats.xlsx_formulas import stored_values
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.spellings import FAILED_FORMULAS
 from jaxcov.readers.text.cells import Cells
 from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.batch import offsets_of
@@ -61,13 +62,16 @@ def inspect_workbook(file: File, options: Options) -> Contents:
 
 
 def open_worksheet(file: File, options: Options) -> Sheet:
+    """An error cell is a missing value. A broken reference stays, to be refused, in `columns`."""
+    errors = FAILED_FORMULAS if options.columns else {*FAILED_FORMULAS, "#ref!"}
+
     def read(glance: bool) -> Iterator[Cells]:
         with _workbook(file) as book:
             sheet = _chosen(file, book.worksheets, options.sheet)
             rows, width = islice(enumerate(sheet.values, 1), options.skip_rows, None), 0
             while some := list(islice(rows, _ROWS_AT_ONCE)):
                 width = max(width, *(len(row) for _, row in some))
-                yield _cells(some, width)
+                yield _cells(some, width, errors)
 
     return Sheet(file, read)
 
@@ -99,7 +103,11 @@ def _chosen(file: File, sheets: list[Any], wanted: str | int | None) -> Any:
         return found[0]
     if name.isdecimal() and int(name) < len(sheets):
         return sheets[int(name)]
-    listed = ", ".join(shown(sheet.title) for sheet in sheets) or "none"
+    if not sheets:
+        raise InputError(
+            f"{file.name} is in Strict Open XML, or has no sheets; save it as plain xlsx"
+        )
+    listed = ", ".join(shown(sheet.title) for sheet in sheets)
     raise InputError(f"{file.name} has no sheet {wanted or 0!r}; its sheets: {listed}")
 
 
@@ -123,8 +131,11 @@ def _used_cells(sheet: Any, options: Options) -> Callable[[str, int], bool]:
     return is_used
 
 
-def _cells(rows: list[tuple[int, tuple[object, ...]]], width: int) -> Cells:
+def _cells(
+    rows: list[tuple[int, tuple[object, ...]]], width: int, errors: Collection[str]
+) -> Cells:
     texts = [_text(value) for _, row in rows for value in (*row, *[None] * (width - len(row)))]
+    texts = [None if text and text.lower() in errors else text for text in texts]
     lines = np.array([line for line, _ in rows])
     return Cells(offsets_of(np.full(len(rows), width)), pa.array(texts, pa.large_string()), lines)
 

@@ -4,7 +4,7 @@ import zipfile
 
 import openpyxl
 import pytest
-from contents import contents
+from contents import contents, ids_of
 
 from jaxcov import InputError, InputWarning, read_sets
 
@@ -63,3 +63,19 @@ def test_a_formula_needs_a_stored_value(workbook):
 def test_a_failed_formula_is_no_tick(workbook):
     with pytest.raises(InputError, match="#ref!"):
         read_sets(workbook(Data=[["a", "b"], [1, "#REF!"], [0, 0]]), columns=["a", "b"])
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#VALUE!", "#REF!"])
+def test_an_error_cell_is_a_missing_value(workbook, error):
+    sets = read_sets(workbook(Data=[SURVEY[0], [error, 1, 1], *SURVEY[1:]]))
+    assert (ids_of(sets), contents(sets)) == (SURVEY[0], [{1, 2}, {0, 2}, {0, 3}])
+    pairs = workbook(Data=[["user", "item"], ["a", error], ["b", 7], ["b", error]])
+    assert contents(read_sets(pairs, layout="pairs")) == [set(), {7}]
+
+
+@pytest.mark.filterwarnings("ignore:.*invalid specification")
+def test_a_strict_workbook_is_named(workbook):
+    usual = b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    strict = b"http://purl.oclc.org/ooxml/officeDocument/relationships"
+    with pytest.raises(InputError, match="Strict Open XML"):
+        read_sets(workbook((usual, strict), Data=SURVEY))
