@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +19,8 @@ PIECE_LOAD = 1 << 20
 
 Wanted: TypeAlias = Callable[[Ints, Ints], Mask]
 """Given some sets' positions and the most entries that each can have, says which are of use."""
+
+Lines: TypeAlias = Callable[[], Iterator[tuple[str, int]]]
 
 
 class Piece(ABC):
@@ -94,11 +97,12 @@ class CostlyPiece(OuterPiece):
 
 @dataclass(frozen=True)
 class Table:
-    """A table that may be far larger than memory."""
+    """A table that may be far larger than memory. `lines` is as in a `Stream`."""
 
     place: str
     schema: pa.Schema
     pieces: Sequence[Piece]
+    lines: Lines | None = None
 
     def starts(self) -> Ints:
         return offsets_of(np.array([piece.rows for piece in self.pieces], np.int64))
@@ -120,12 +124,14 @@ class Table:
 class Stream:
     """A table that can only be read from its start, such as text.
 
-    `batches` yields at least the columns that it is asked for. Their types may vary.
+    `batches` yields at least the columns that it is asked for. Their types may vary. `lines` yields
+    the file and the line of each row, if it was read from lines of text.
     """
 
     place: str
     schema: pa.Schema
     batches: Callable[[Sequence[str] | None], Iterator[pa.RecordBatch]]
+    lines: Lines | None = None
 
     def batches_holding(
         self, rows: Ints, columns: Sequence[str] | None
@@ -134,6 +140,14 @@ class Stream:
 
 
 Rows: TypeAlias = Table | Stream
+
+
+def place_of_row(rows: Rows, row: int) -> str:
+    """Where a row stands, for an error message. Finding its line reads the source again."""
+    if rows.lines is None:
+        return f"data row {row + 1:,}"
+    name, line = next(islice(rows.lines(), row, None))
+    return f"line {line:,}" if name == rows.place else f"{name}, line {line:,}"
 
 
 def _numbered(

@@ -36,7 +36,11 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
                 )
             yield pa.record_batch([cells.column(i) for i in wanted], [names[i] for i in wanted])
 
-    return Stream(sheet.file.name, pa.schema((n, pa.large_string()) for n in names), batches)
+    def lines() -> Iterator[tuple[str, int]]:
+        for cells in sheet.rows_from(plan.header.first_line):
+            yield from ((plan.file.name, line) for line in cells.lines.tolist())
+
+    return Stream(plan.file.name, pa.schema((n, pa.large_string()) for n in names), batches, lines)
 
 
 def line_rows(plan: FilePlan, options: Options, is_spmf: bool = False) -> Stream:

@@ -1,6 +1,8 @@
 """Putting the rows of several text files end to end."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
+from operator import call
 
 import pyarrow as pa
 
@@ -41,4 +43,5 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
                 yield batch
 
     schema = pa.schema([*own, *((name, extras[0][name].type) for name in added)])
-    return Stream(place, schema, batches)
+    lines = [stream.lines for stream in streams if stream.lines is not None]
+    return Stream(place, schema, batches, (lambda: chain(*map(call, lines))) if lines else None)

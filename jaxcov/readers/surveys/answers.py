@@ -55,16 +55,18 @@ class Tally:
     """What one column holds.
 
     Attributes:
+        first_row: The row of the table at which the answers begin.
         counts: How often each answer is given. Of many different answers, only some are here.
-        is_numeric: Whether every answer is a number or a blank.
+        first_word: The row and the spelling of the first answer that is not a number or a blank.
         total: The sum of the numbers.
         asked: How many answers are among those that the caller has said are ticks.
     """
 
     name: str
+    first_row: int = 0
     counts: Counter[str] = field(default_factory=Counter)
     rows: int = 0
-    is_numeric: bool = True
+    first_word: tuple[int, str] | None = None
     is_nested: bool = False
     total: float = 0.0
     asked: int = 0
@@ -73,14 +75,21 @@ class Tally:
         found = answers(cells)
         counts = np.bincount(found.cells, minlength=len(found.words))
         is_worded = np.isnan(found.numbers)
+        is_word = is_worded & matches(found.words, "(?s).")
+        if self.first_word is None and is_word.any():
+            row = int(is_word[found.cells].argmax())
+            self.first_word = self.first_row + self.rows + row, as_text(cells)[row].as_py()
         self.rows += len(cells)
         self.asked += 0 if asked is None else int(found.among(asked).sum())
         self.is_nested |= pa.types.is_nested(plain_type(cells.type))
-        self.is_numeric &= not pc.any(pc.not_equal(found.words.filter(is_worded), BLANK)).as_py()
         self.total += sum((found.numbers[~is_worded] * counts[~is_worded]).tolist())
         if len(self.counts) < _MOST_ANSWERS:
             for word, count in zip(found.words[:_MOST_ANSWERS].to_pylist(), counts, strict=False):
                 self.counts[word] += int(count)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.first_word is None
 
     @property
     def given(self) -> set[str]:

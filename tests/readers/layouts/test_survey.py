@@ -215,3 +215,11 @@ def test_each_file_may_repeat_the_second_header(tmp_path):
     for name in "ab":
         (tmp_path / f"{name}.csv").write_text("id,Fruit?,\n,Lime,Plum\n1,Lime,\n2,,Plum\n")
     check(read_sets(tmp_path, columns=[1, 2]), {"Lime": [0, 2], "Plum": [1, 3]})
+
+
+@pytest.mark.parametrize("options", [{}, {"columns": ["x", "y"]}])
+def test_a_word_among_numbers_is_named_with_its_line(tmp_path, options):
+    (tmp_path / "s.csv").write_text("g,x,y\na,0,1\nb,1,0\n\nc,2,0\nd,3,0\ne,1+B9,0\n")
+    complains = pytest.raises if options else pytest.warns
+    with complains(InputError if options else InputWarning, match=r"'x' .'1\+B9' in line 7"):
+        read_sets(tmp_path / "s.csv", at_least=1, **options)

@@ -12,9 +12,10 @@ from jaxcov.readers.guess.surveys.coding import (
 )
 from jaxcov.readers.options import Options, Ticks
 from jaxcov.readers.plan import Doubt
-from jaxcov.readers.spellings import BLANK, NO, YES
+from jaxcov.readers.spellings import BLANK, NO, YES, is_number
 from jaxcov.readers.surveys.answers import Tally
 from jaxcov.sets.columns import folded
+from jaxcov.sets.pieces import Rows, place_of_row
 from jaxcov.sets.reading import shown, some_of
 
 ID_NAME = re.compile(
@@ -28,9 +29,10 @@ _REMEDY = "to settle it, choose the sets with columns="
 
 
 def choose_sets(
-    place: str, tallies: Mapping[int, Tally], asked: Ticks | None, options: Options
+    rows: Rows, tallies: Mapping[int, Tally], asked: Ticks | None, options: Options
 ) -> tuple[Coding, list[Doubt]]:
     """Columns that the caller lists are sets, or are refused. Any others have to look like sets."""
+    place = rows.place
     coding = inferred_coding(tallies) if asked is None else stated_coding(tallies, asked)
     listed = None if options.ticks is None else options.ticks.values
     everything = list(tallies.values())
@@ -41,13 +43,13 @@ def choose_sets(
     ):
         raise InputError(
             f"{place}: no cell holds ticked={some_of(list(listed))}; the columns hold "
-            f"{_examples(everything)}"
+            f"{_examples(rows, everything)}"
         )
     if options.columns is not None:
         if listed is not None:
             coding |= {i: asked for i, tally in tallies.items() if asked and not tally.is_nested}
         if others := [tally for index, tally in tallies.items() if index not in coding]:
-            raise InputError(f"{place}: {_no_ticks(others, options)}")
+            raise InputError(f"{place}: {_no_ticks(rows, others, options)}")
         return {index: coding[index] for index in tallies}, []
 
     roles = {i: role for i in tallies if (role := _role(i, tallies[i], i in coding, asked))}
@@ -59,12 +61,12 @@ def choose_sets(
         coding = {index: ticks for index, ticks in coding.items() if index not in roles}
     kept = [tallies[index] for index in coding]
     if (tallies and not kept) or (asked is None and is_on_the_scale_of(kept, others)):
-        raise InputError(f"{place}: {_no_ticks(others or everything, options)}")
+        raise InputError(f"{place}: {_no_ticks(rows, others or everything, options)}")
 
     doubts = [] if options.transpose else list(_doubtful_sets(tallies, coding, asked is not None))
     if roles or others:
         reasons = [f"{shown(tallies[i].name)} {roles[i]}" for i in sorted(roles)[:3]]
-        reasons += [_no_ticks(others, options)] if others else []
+        reasons += [_no_ticks(rows, others, options)] if others else []
         count = len(roles) + len(others)
         doubts.insert(0, f"{'; '.join(reasons)}. So {count} of the columns are left out")
     return coding, [Doubt(f"{place}: {problem}", _REMEDY) for problem in doubts]
@@ -161,24 +163,26 @@ def _doubtful_sets(tallies: Mapping[int, Tally], coding: Coding, is_stated: bool
             yield f"{subject} is taken for a set, but {doubt}"
 
 
-def _no_ticks(tallies: Sequence[Tally], options: Options) -> str:
-    if options.at_least is not None:
-        problem, remedy = "more than numbers, to which at_least= applies", ""
-    elif options.ticked is not None:
-        problem, remedy = "none of the ticked= values", ""
-    else:
-        problem = "neither 0/1 nor one label or a blank"
-        remedy = "; if they are sets, pass the answers that count as ticked="
-        if any(tally.is_numeric for tally in tallies):
-            remedy += ", or the least number that counts as at_least="
-    return f"{len(tallies)} of the columns hold {problem}: {_examples(tallies)}{remedy}"
+def _no_ticks(rows: Rows, tallies: Sequence[Tally], options: Options) -> str:
+    """What is wrong with columns that cannot be sets."""
+    count = f"{len(tallies)} of the columns hold"
+    if options.ticked is not None:
+        return f"{count} none of the ticked= values: {_examples(rows, tallies)}"
+    if options.ticks is not None:
+        return f"{count} more than numbers: {_examples(rows, tallies, needs_numbers=True)}"
+    remedy = "if they are sets, pass the answers that count as ticked="
+    if any(tally.is_numeric for tally in tallies):
+        remedy += ", or the least number that counts as at_least="
+    return f"{count} neither 0/1 nor one label or a blank: {_examples(rows, tallies)}; {remedy}"
 
 
-def _examples(tallies: Sequence[Tally]) -> str:
-    def example(tally: Tally) -> str:
+def _examples(rows: Rows, tallies: Sequence[Tally], needs_numbers: bool = False) -> str:
+    def held(tally: Tally) -> str:
+        if needs_numbers and tally.first_word is not None:
+            return f"{shown(tally.first_word[1])} in {place_of_row(rows, tally.first_word[0])}"
         # Among numbers, it is the odd word that tells.
-        words = sorted(tally.given, key=lambda word: (word[0].isdecimal(), word))[:2]
-        held = "nested values" if tally.is_nested else " and ".join(map(shown, words)) or "blanks"
-        return f"{shown(tally.name)} ({held})"
+        words = sorted(tally.given, key=lambda word: (is_number(word), word))[:2]
+        return "nested values" if tally.is_nested else " and ".join(map(shown, words)) or "blanks"
 
-    return ", ".join([*map(example, tallies[:3]), *["..."] * (len(tallies) > 3)])
+    examples = [f"{shown(tally.name)} ({held(tally)})" for tally in tallies[:3]]
+    return ", ".join([*examples, *["..."] * (len(tallies) > 3)])

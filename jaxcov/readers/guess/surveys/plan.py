@@ -58,7 +58,7 @@ def survey_plan(
     ):
         respondents = 0
         tallies.pop(0, None)
-    coding, more = choose_sets(rows.place, tallies, ticks, options)
+    coding, more = choose_sets(rows, tallies, ticks, options)
     return Plan(
         format,
         "survey",
@@ -122,7 +122,7 @@ def _tallies(
     rows: Rows, header: SurveyHeader, offered: list[int], ticks: Ticks | None
 ) -> tuple[dict[int, Tally], list[list[str]]]:
     """A tally of each column that may be a set, and all the answers in the last rows."""
-    tallies = {index: Tally(header.names[index]) for index in offered}
+    tallies = {index: Tally(header.names[index], len(header.rows)) for index in offered}
     last_rows: list[Sequence[str]] = []
     for columns in answer_batches(rows, header, offered):
         for index, tally in tallies.items():
