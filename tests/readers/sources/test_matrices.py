@@ -1,5 +1,11 @@
+import io
+import json
+
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import scipy.sparse as sparse
 from contents import contents, ids_of
@@ -79,3 +85,27 @@ def test_counts_are_refused_with_the_remedy():
 @pytest.mark.parametrize("make", [sparse.dok_array, sparse.dok_matrix, sparse.lil_array])
 def test_every_sparse_form_is_a_matrix(make):
     assert contents(read_sets(make(np.array(FLAGS)))) == MEMBERS
+
+
+@pytest.mark.parametrize("form", ["jsonl", "json", "parquet", "arrow", "pandas", "polars"])
+def test_rows_of_zeros_and_ones_have_one_rule_in_every_source(form, tmp_path):
+    table, path = pa.table({"n": ["a", "b"], "row": FLAGS}), tmp_path / f"rows.{form}"
+    source = {"arrow": table, "pandas": table.to_pandas(), "polars": pl.from_arrow(table)}.get(
+        form, path
+    )
+    if form == "parquet":
+        pq.write_table(table, path)
+    else:
+        table.to_pandas().to_json(path, orient="records", lines=form == "jsonl")
+    with pytest.warns(InputWarning, match="""layout="matrix", column='row'"""):
+        assert contents(read_sets(source)) == [{0, 1}, {0, 1}]
+    assert contents(read_sets(source, layout="lists")) == [{0, 1}, {0, 1}]
+    sets = read_sets(source, layout="matrix", column="row", id_column="n")
+    assert (ids_of(sets), contents(sets)) == (["a", "b"], MEMBERS)
+
+
+@pytest.mark.parametrize("text", [json.dumps(FLAGS), "\n".join(map(json.dumps, FLAGS))])
+def test_bare_rows_in_json_can_be_a_matrix(text):
+    with pytest.warns(InputWarning, match='pass layout="matrix" if'):
+        read_sets(io.BytesIO(text.encode()))
+    assert contents(read_sets(io.BytesIO(text.encode()), layout="matrix")) == MEMBERS
