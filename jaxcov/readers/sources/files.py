@@ -16,12 +16,16 @@ from jaxcov.readers.sources import foreign
 from jaxcov.sets.keys import spell_integers
 from jaxcov.sets.pieces import Piece
 
+_SECOND = 10**9
+_DECODING_ERRORS = (pa.ArrowException, OSError, UnicodeDecodeError)
+
 
 @dataclass(frozen=True)
 class File:
     """A file as it was when it was found.
 
     Attributes:
+        size: Its bytes, and `modified` its time in nanoseconds, if its filesystem knows them.
         name: What messages call it.
         below: Its path below the folder or glob by which it was found.
         is_copy: Whether it is a temporary copy of a pipe.
@@ -29,7 +33,7 @@ class File:
 
     filesystem: fs.FileSystem
     path: str
-    size: int
+    size: int | None
     modified: int | None
     name: str
     below: str = ""
@@ -62,25 +66,70 @@ class File:
     def open(self, *, mapped: bool = False) -> Iterator[pa.NativeFile]:
         """Open the file, and turn any failure to decode it into an `InputError`."""
         self.check_unchanged()
-        local = mapped and self.size and isinstance(self.filesystem, fs.LocalFileSystem)
-        opener = pa.memory_map if local else self.filesystem.open_input_file
+        is_local = isinstance(self.filesystem, fs.LocalFileSystem)
+        opener = (
+            pa.memory_map if mapped and self.size and is_local else self.filesystem.open_input_file
+        )
         with opener(self.path) as handle:
+            transfer = _Transfer(handle, self.size or 0)
             try:
-                yield handle
-            except (InputError, MemoryError):
-                raise
-            except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+                yield handle if is_local else pa.PythonFile(transfer, mode="r")
+            except Exception as error:
+                # A decoder may have put its own error in the place of the transfer's.
+                failure = transfer.failure
+                if isinstance(error, MemoryError) or not (
+                    failure or isinstance(error, _DECODING_ERRORS)
+                ):
+                    raise
                 self.check_unchanged()
-                cause = " ".join(str(error).split())
-                raise InputError(f"{self.name} is damaged or truncated: {cause}") from error
+                if failure is None:
+                    cause = " ".join(str(error).split())
+                    raise InputError(f"{self.name} is damaged or truncated: {cause}") from error
+                raise InputError(
+                    f"the transfer of {self.name} failed with {type(failure).__name__}: {failure}; "
+                    "check the connection and the credentials, and try again"
+                ) from failure
         self.check_unchanged()
 
     def check_unchanged(self) -> None:
         now = self.filesystem.get_file_info(self.path)
         if not now.is_file:
             raise InputError(f"{self.name} has gone, or is out of this machine's reach")
-        if (now.size, now.mtime_ns) != (self.size, self.modified):
+        is_changed = None not in (now.size, self.size) and now.size != self.size
+        if now.mtime_ns is not None and self.modified is not None:
+            # A store may give milliseconds in a listing, and whole seconds for one file.
+            is_rounded = not (now.mtime_ns % _SECOND and self.modified % _SECOND)
+            is_changed |= abs(now.mtime_ns - self.modified) >= (_SECOND if is_rounded else 1)
+        if is_changed:
             raise InputError(f"{self.name} changed while it was in use; read it again")
+
+
+class _Transfer:
+    """A file in a store, which keeps any `failure` of the store apart from those of a decoder."""
+
+    closed = False
+
+    def __init__(self, handle: pa.NativeFile, size: int) -> None:
+        self._handle, self._size, self.seek, self.tell = handle, size, handle.seek, handle.tell
+        self.failure: Exception | None = None
+
+    def close(self) -> None:
+        self.closed = True
+
+    def read(self, count: int) -> bytes:
+        """So many bytes, or fewer only at the end of the file."""
+        parts = []
+        try:
+            while count and (part := self._handle.read(count)):
+                parts.append(part)
+                count -= len(part)
+            if count and self.tell() < self._size:
+                raise EOFError(f"it ended after {self.tell():,} of its {self._size:,} bytes")
+        # Each store's library has errors of its own.
+        except Exception as error:
+            self.failure = error
+            raise
+        return b"".join(parts)
 
 
 @dataclass

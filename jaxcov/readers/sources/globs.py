@@ -75,6 +75,10 @@ def _matches(
 
 def _listing(filesystem: fs.FileSystem, folder: str) -> list[fs.FileInfo]:
     listed = filesystem.get_file_info(fs.FileSelector(folder, allow_not_found=True))
+    # Through fsspec, a link is listed as of unknown type, and followed only when it is asked for.
+    listed = [
+        x if x.type != fs.FileType.Unknown else filesystem.get_file_info(x.path) for x in listed
+    ]
     # Through fsspec, the working directory is listed among its own contents.
     parents = {posixpath.dirname(info.path.rstrip("/")) for info in listed}
     kinds = (fs.FileType.File, fs.FileType.Directory)

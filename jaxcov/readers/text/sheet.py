@@ -116,6 +116,8 @@ def open_sheet(file: File, options: Options, dialect: Dialect, is_table: bool = 
 
     def read(glance: bool) -> Iterator[Cells]:
         chunks = decode.chunks(file, options, warn=not glance)
-        return split(file, chunks, dialect, threaded=not glance and file.size > decode.CHUNK_BYTES)
+        return split(
+            file, chunks, dialect, threaded=not glance and (file.size or 0) > decode.CHUNK_BYTES
+        )
 
     return Sheet(file, read, dialect.delimiter, is_table)
