@@ -1,41 +1,69 @@
 """Decompressing text as it is read."""
 
+import gzip
 import lzma
 import re
-from collections.abc import Iterator
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from typing import Any
 
 import pyarrow as pa
 
-ERRORS = (pa.ArrowException, OSError, EOFError, lzma.LZMAError)
+ERRORS = (pa.ArrowException, OSError, EOFError, lzma.LZMAError, zlib.error)
 
-_XZ = b"\xfd7zXZ\0"
-_BY_ARROW = {
+_CODECS = {
     rb"\x1f\x8b": "gzip",
     rb"BZh\d(1AY&SY|\x17rE8P)": "bz2",
-    rb"\x28\xb5\x2f\xfd": "zstd",
+    # pzstd begins with a frame that is to be skipped.
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": "zstd",
     rb"\x04\x22\x4d\x18": "lz4",
+    rb"\xfd7zXZ\0": "xz",
 }
+# What `zstd --long=31` needs. Arrow stops at 27.
+_WINDOW_BITS = 31
 
 
 def blocks(handle: pa.NativeFile, head: bytes, size: int) -> Iterator[bytes]:
     """The file's content, in blocks that are not empty. `head` is its first bytes."""
-    if head.startswith(_XZ):
-        return filter(None, _xz_blocks(handle, size))
-    codec = next((name for sign, name in _BY_ARROW.items() if re.match(sign, head)), None)
-    stream = pa.CompressedInputStream(handle, codec) if codec else handle
+    codec = next((name for sign, name in _CODECS.items() if re.match(sign, head)), None)
+    if codec == "xz":
+        return _stream_by_stream(handle, size, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ))
+    if codec == "zstd" and (zstd := _zstd()):
+        options = {zstd.DecompressionParameter.window_log_max: _WINDOW_BITS}
+        return _stream_by_stream(handle, size, lambda: zstd.ZstdDecompressor(options=options))
+    if codec == "gzip":
+        # Unlike Arrow, it passes over the zeros with which tapes and some stores pad a file.
+        stream = gzip.GzipFile(fileobj=handle, mode="rb")
+    else:
+        stream = pa.CompressedInputStream(handle, codec) if codec else handle
     return iter(lambda: stream.read(size), b"")
 
 
-def _xz_blocks(handle: pa.NativeFile, size: int) -> Iterator[bytes]:
-    """Arrow has no xz, and `lzma.open` ends quietly at a second stream that is damaged."""
+def _zstd() -> Any:
+    try:
+        return import_module(
+            "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+        )
+    except ImportError:
+        return None
+
+
+def _stream_by_stream(handle: pa.NativeFile, size: int, new: Callable[[], Any]) -> Iterator[bytes]:
+    """`lzma.open` would end quietly at a second stream that is damaged."""
     packed = handle.read(size)
     while packed:
-        stream = lzma.LZMADecompressor(lzma.FORMAT_XZ)
+        stream = new()
         while not stream.eof:
             if stream.needs_input and not (packed := packed or handle.read(size)):
-                raise EOFError("the xz stream ends too soon")
-            yield stream.decompress(packed, size)
-            packed = b""
+                raise EOFError("the stream ends too soon")
+            try:
+                block, packed = stream.decompress(packed, size), b""
+            # The class of zstd's errors cannot be named without importing it.
+            except Exception as error:
+                raise OSError(error) from error
+            yield from filter(None, [block])
         # Zeros may pad a stream.
         packed = stream.unused_data.lstrip(b"\0")
         while not packed and (more := handle.read(size)):

@@ -76,6 +76,10 @@ def chunks(file: File, options: Options, *, warn: bool = True) -> Generator[Chun
                 "pass the right encoding="
             ) from error
         except compression.ERRORS as error:
+            if "too much memory" in str(error):
+                raise InputError(
+                    f"{file.name} was packed by zstd --long; install jaxcov[zstd]"
+                ) from error
             raise InputError(
                 f"{file.name} is damaged or truncated after line {line - 1:,}: {error}"
             ) from error
