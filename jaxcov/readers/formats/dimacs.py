@@ -24,7 +24,7 @@ from jaxcov.readers.text.decode import Chunk
 from jaxcov.readers.text.sheet import Sheet, open_sheet
 from jaxcov.sets.pieces import Stream
 
-COMMENT = r"c(?![^\s:-])|[%#]"
+COMMENT = "[c%#]"
 UNDIRECTED = ("edge", "edges", "col", "ds", "tw", "td", "tdp", "vc", "cep", "tww", "ocr")
 _DIRECTED = ("sp", "max", "min", "asn")
 # Lines about one vertex, such as its weight, are no edges.

@@ -24,7 +24,7 @@ WHOLE_LINES = Dialect("\0", COMMENT.encode(), b"#", quoted=False)
 
 LIBSVM_LABEL = rf"{DECIMAL}(?:,{DECIMAL})*"
 LIBSVM_FEATURE = rf"(?:0|[1-9]\d{{0,17}}):{DECIMAL}"
-LIBSVM_NOTE = r"qid:\d+"
+LIBSVM_NOTE = rf"(?:qid|sid|cost):{DECIMAL}"
 INTEGERS = r"[-\d\s,;]*"
 
 _LIBSVM = Dialect(WHITE_SPACE, b"#", b"#", rewrite=lambda chunk: re.sub(rb"#.*", b"", chunk.data))

@@ -26,7 +26,7 @@ _OTHERWISE = 'if this is no METIS graph, pass layout="lines" or layout="pairs"'
 def places_in(header: re.Match[str]) -> tuple[int, int]:
     """How many numbers come before a line's neighbours, and how many each of them takes."""
     has_sizes, has_weights, are_weighted = map(int, (header[3] or "").zfill(3))
-    return has_sizes + has_weights * int(header[4] or 1), 1 + are_weighted
+    return has_sizes + has_weights * max(1, int(header[4] or 1)), 1 + are_weighted
 
 
 def metis_rows(plan: FilePlan, options: Options) -> Stream:

@@ -1,5 +1,6 @@
 """Splitting chunks of text into rows of cells."""
 
+import codecs
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -101,6 +102,9 @@ def split(file: File, chunks: Iterator[Chunk], dialect: Dialect, threaded: bool)
 
 
 def _split(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
+    if not chunk.data.isascii():
+        # A program that took a byte-order mark for text may have left it within a cell.
+        chunk = chunk._replace(data=chunk.data.replace(codecs.BOM_UTF8, b""))
     if dialect.rewrite is not None:
         chunk = chunk._replace(data=dialect.rewrite(chunk))
     if dialect.delimiter == DOUBLE_COLON:

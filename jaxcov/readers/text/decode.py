@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from codecs import BOM_UTF8
 from collections.abc import Generator, Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
@@ -62,7 +63,7 @@ def chunks(file: File, options: Options, *, warn: bool = True) -> Generator[Chun
                 if not data.isascii():
                     data = data if encoding else guess.to_utf8(data, line)
                     # Files that were joined keep their marks.
-                    data = data.replace(codecs.BOM_UTF8, b"")
+                    data = data.removeprefix(BOM_UTF8).replace(b"\n" + BOM_UTF8, b"\n")
                 start, line = line, line + count_lines(data)
                 if start <= skip_lines < line - 1:
                     data, start = data.split(b"\n", skip_lines - start + 1)[-1], skip_lines + 1

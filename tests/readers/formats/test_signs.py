@@ -21,6 +21,7 @@ PATH = [[2], [1, 3, 4], [2, 4], [2, 3]]
 NODES = [1, 2, 3, 4, 5]
 SYMMETRIC = "%%MatrixMarket matrix coordinate pattern symmetric\n2 2 1\n2 1\n"
 UNSIGNED = "%%MatrixMarket matrix array unsigned-integer general\n1 2\n0\n3\n"
+FORTRAN = "%%MatrixMarket matrix array real general\n1 2\n0D+00\n1.0D+00\n"
 RATINGS = "1::10::5::900\n1::20::3::901\n2::10::4::902\n"
 DIMACS = "c a small graph\np edge 5 3\ne 1 2\nc more\nn 1 9\ne 1 3\ne\t1 4\n"
 KONECT = "% sym unweighted\n% 3 4 4\n1 4\n2 4\n3 4\n"
@@ -88,6 +89,13 @@ READ = [
     ("a.csv", "set,element\nb,\n", {}, "CSV", [[]], ["b"]),
     ("a", SYMMETRIC, {"undirected": False}, "Market", [[], [0]], None),
     ("a", UNSIGNED, {}, "Market", [[1]], None),
+    ("a", FORTRAN, {}, "Market", [[1]], None),
+    ("a", "1 cost:2.5 3:1\n-1 qid:1 sid:4 2:1 3:0\n", {}, "LIBSVM", [[3], [2]], None),
+    ("a", "cFILE: x\np edge 2 1\ne 1 2\n", {}, "DIMACS", [[2], [1]], [1, 2]),
+    ("a.graph", "3 2 010 0\n9 2\n9 1 3\n9 2\n", {}, "METIS", [[2], [1, 3], [2]], [1, 2, 3]),
+    ("a", "% asym dynamic\n1 2 +1 7\n", {}, "KONECT", [[2]], [1]),
+    ("a", '["a\ufeffb", "ab"]\n', {}, "JSON", [["a\ufeffb", "ab"]], None),
+    ("a.jsonl", "[]\n", {}, "JSON", [[]], None),
 ]  # fmt: skip
 SAVED = {
     "plain": str.encode,
@@ -123,6 +131,8 @@ def test_what_a_file_holds(tmp_path, case, saved):
         ("a [1, 2, 3]\nb [1, 2]\nc [5, 6, 7, 8]\n", LINES, "brackets", {"delimiter": ","}, 3),
         ('n,tags\n1,"a, b, c"\n2,b\n', NAMED, 'separator=","', PAIRS, 2),
         ("", {}, "empty", LINES, 0),
+        ("a graph\np edge 3 1\ne 1 2\n", {}, "looks like DIMACS", LINES, 3),
+        ("1 3:1 4:1\n1 3:1 x\n1 2:1\n", {}, "looks like LIBSVM", LINES, 3),
         (gzip.compress(b"\n# nothing\n", mtime=0), PAIRS, "empty", LINES, 0),
     ],
 )  # fmt: skip
@@ -151,6 +161,7 @@ def test_names_with_commas_are_no_lists(tmp_path):
         ("a.graph", "1 2\n3 4\n", 'layout="pairs"'),
         ("a", SYMMETRIC.replace("2 2 1", "1000000000 1000000000 1"), "line 2: .*the limit"),
         ("a", "%%MatrixMarket matrix array real general\n1 99999999999\n1\n", "at most"),
+        ("a", "% sym dynamic\n1 2 +1 5\n1 2 -1 6\n", "-1 removes an edge"),
         ("a", "1 3:1 4:1\n1 3:1 4:", "line 2: '4:' is no index:value"),
         ("a", "{1, 2}\n{3, 4}\n{5, ", "line 3: .*truncated"),
         ("a", "user,item\nann,x\nbo,\n", "is a table"),
@@ -213,3 +224,14 @@ def test_very_long_lines_are_split_in_parts(tmp_path, form, gap):
     with miniature():
         sets = read_sets(path, layout="lines", delimiter=gap[0])
         assert contents(sets) == keyed([cell.strip('"') for cell in row] for row in rows)
+
+
+def test_a_file_with_a_formats_suffix_does_not_fall_back_in_silence(tmp_path):
+    path = write(tmp_path / "a.hgr", "3 5\n1 2\n1 4 5\n2 3 4\n")
+    with pytest.warns(InputWarning, match="hMETIS.*skip_rows=1"):
+        read_sets(path)
+    assert contents(read_sets(path, skip_rows=1, layout="lines")) == [{1, 2}, {1, 4, 5}, {2, 3, 4}]
+
+
+def test_an_empty_json_array_has_no_sets(tmp_path):
+    assert len(read_sets(write(tmp_path / "a.json", "[]"))) == 0

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
+from jaxcov.errors import InputError
+from jaxcov.readers.formats import xlsx, xlsx_formulas
 from jaxcov.readers.guess.text import graphs, lines, records
 from jaxcov.readers.guess.text.sheets import AS_LINES, sheet_format
 from jaxcov.readers.guess.text.start import Start
 from jaxcov.readers.options import LAYOUTS, Options
 from jaxcov.readers.plan import Doubt, Format
 from jaxcov.readers.sources.files import File, place_of
+from jaxcov.sets.reading import shown, some_of
 
 
 class Rule(NamedTuple):
@@ -54,20 +58,43 @@ RULES = (
     Rule(graphs.snap, _PAIRS),
 )
 
+# For each: its suffixes, what else gives it away, and how to have it read.
+_NEAR_FORMATS: dict[str, tuple[str, Callable[[Start], object], str]] = {
+    "hMETIS": (".hgr", lambda _: False, 'to skip its header, pass skip_rows=1 and layout="lines"'),
+    "METIS": (
+        ".graph .metis .chaco",
+        graphs.is_whole_metis,
+        "check its counts and name it *.graph",
+    ),
+    "DIMACS": (
+        ".col .clq .gr .dimacs",
+        lambda start: any(map(graphs.DIMACS_PROBLEM.fullmatch, start.lines())),
+        "have only comments above its line `p edge ...`, and only edges below",
+    ),
+    "LIBSVM": (".svm .libsvm .svmlight", lines.is_near_libsvm, "mend what is not index:value"),
+}
+
 
 def infer_format(files: Sequence[File], options: Options) -> Format:
     """The format of some text files or workbooks, with the dialect and the header of each."""
-    start = Start.of(files, options)
-    if start.file.is_workbook:
-        return sheet_format(start)
-    options.refuse(f"{start.file.name}, which is no workbook", "sheet")
-    format = next(_recognised(start), None)
-    doubts = list(_of_fallback(start)) if format is None and start.layout is None else []
-    format = format or sheet_format(start)
-    # Weights and costs have an error for this.
-    if not (start.lines() or options.layout == "lines" or options.noun):
-        problem = f"{place_of(files)} is empty, so there are no sets"
-        doubts.append(Doubt(problem, 'if that is as meant, pass layout="lines"'))
+    start, format = Start.of(files, options), None
+    doubts = [
+        doubt for file in files if start.file.is_workbook for doubt in _of_workbook(file, start)
+    ]
+    if not start.file.is_workbook:
+        options.refuse(f"{start.file.name}, which is no workbook", "sheet")
+        format = next(_recognised(start), None)
+        if format is None and start.layout is None:
+            doubts += islice(_of_fallback(start), 1)
+        # Weights and costs have an error for this.
+        if not (start.lines() or options.layout == "lines" or options.noun):
+            problem = f"{place_of(files)} is empty, so there are no sets"
+            doubts.append(Doubt(problem, 'if that is as meant, pass layout="lines"'))
+    try:
+        format = format or sheet_format(start)
+    except InputError as error:
+        # A doubt may well be the cause.
+        raise InputError(". ".join(map(str, [error, *doubts]))) from error.__cause__
     return replace(format, doubts=[*doubts, *format.doubts])
 
 
@@ -79,7 +106,22 @@ def _recognised(start: Start) -> Iterator[Format]:
 
 
 def _of_fallback(start: Start) -> Iterator[Doubt]:
-    """Doubt plain lines where the file nearly is some other format."""
-    if graphs.is_whole_metis(start):
-        remedy = f"if it is a METIS graph, name it *.graph, or else pass {AS_LINES}"
-        yield Doubt(f"{start.file.name} is read as lines", remedy)
+    """Doubt plain text that has another format's suffix, or nearly its sign."""
+    for name, (suffixes, sign, remedy) in _NEAR_FORMATS.items():
+        if start.file.suffix in suffixes.split() or sign(start):
+            problem = f"{start.file.name} looks like {name}, but is read as plain text"
+            yield Doubt(problem, f"{remedy}, or else pass {AS_LINES}")
+
+
+def _of_workbook(file: File, start: Start) -> Iterator[Doubt]:
+    """Doubt the first sheet, unless it is both wider and fuller than each of the others."""
+    book = xlsx.inspect_workbook(file, start.options)
+    (title, own), *others = book.fills.items()
+    rivals = {name: fills for name, fills in others if any(fills) and start.options.sheet is None}
+    is_main = all(max(x) < max(own, default=0) and sum(x) < sum(own) for x in rivals.values())
+    if rivals and (book.is_hidden or not is_main):
+        problem = f"the first sheet, {shown(title)}, is read, but the data may be in"
+        yield Doubt(f"{file.name}: {problem} {some_of(list(rivals))}", "choose with sheet=")
+    if book.has_only_zeros:
+        problem = "every formula has 0 stored, as if none had been worked out"
+        yield Doubt(f"{file.name}: {problem}", xlsx_formulas.REMEDY)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -36,8 +37,19 @@ def konect(start: Start) -> Format | None:
     found = _KONECT_HEADER.match(start.text)
     if not found or start.options.delimiter not in (None, " ", "\t"):
         return None
-    dialect = Dialect(WHITE_SPACE, b"%", b"%")
-    return sheet_format(start, "KONECT", "pairs", dialect, False, is_undirected=found[1] == "sym")
+
+    def without_removals(chunk: Chunk) -> bytes:
+        if re.search(rb"(?m)^\d+\s+\d+[ \t]+-1\b", chunk.data):
+            problem = "is a dynamic KONECT network, in which -1 removes an edge"
+            raise InputError(f"{start.file.name} {problem}; keep the edges of one moment")
+        return chunk.data
+
+    dialect = Dialect(
+        WHITE_SPACE, b"%", b"%", rewrite=without_removals if "dynamic" in found[0] else None
+    )
+    return replace(
+        sheet_format(start, "KONECT", "pairs", dialect, False), is_undirected=found[1] == "sym"
+    )
 
 
 def networkx_edges(start: Start) -> Format | None:

@@ -53,6 +53,13 @@ def libsvm(start: Start) -> Format | None:
     return start.format("LIBSVM", parsers.libsvm_rows, terms) if fits else None
 
 
+def is_near_libsvm(start: Start) -> bool:
+    """Whether most lines begin with a label, and have an index with a value."""
+    begins = re.compile(rf"{LIBSVM_LABEL}\s(?!.*\b0\d)(.*\s)?{LIBSVM_FEATURE}").match
+    lines = start.lines("#")
+    return 2 * sum(bool(begins(line[:200])) for line in lines) > len(lines)
+
+
 def spmf_with_utilities(start: Start) -> Format | None:
     """SPMF's files with utilities or times, of which only the items count."""
     lines = start.lines("[#%@]")
@@ -63,8 +70,7 @@ def spmf_with_utilities(start: Start) -> Format | None:
     if not (all(map(_SEQUENCE.fullmatch, lines)) or _have_utilities(lines)):
         return None
     dialect = Dialect(WHITE_SPACE, b"[#%@]", b"#%@", rewrite=lambda c: _NOT_ITEMS.sub(b"", c.data))
-    an_element = "an item, without its utility or time"
-    return sheet_format(start, "SPMF", "lines", dialect, an_element=an_element)
+    return sheet_format(start, "SPMF", "lines", dialect)
 
 
 def _have_utilities(lines: list[str]) -> bool:

@@ -15,7 +15,7 @@ from jaxcov.sets.columns import ELEMENT
 from jaxcov.sets.pieces import Stream
 
 _LINES_SUFFIXES = (".jsonl", ".ndjson")
-_ARRAY = re.compile(r"\s*\[\s*(?:null\s*,\s*)*+(\[|\{\s*[\"}])")
+_ARRAY = re.compile(r"\s*\[\s*(?:null\s*,\s*)*+(\[|\{\s*[\"}]|\]\s*$)")
 _OBJECT = re.compile(r'\s*\{\s*"')
 _JSON_LINE = re.compile(r'\s*(null\s*\n\s*)*+(\{\s*"|\[\s*([]["\d{-]|null\b))')
 
@@ -43,13 +43,16 @@ def json_lines(start: Start) -> Format | None:
 def whole_json(start: Start) -> Format | None:
     """An array of lists or of records, or an object of lists. Any other object is one record."""
     options, array = start.options, _ARRAY.match(start.text)
-    is_object = bool(_OBJECT.match(start.text)) and start.file.suffix not in _LINES_SUFFIXES
+    may_be_whole = start.file.suffix not in _LINES_SUFFIXES
+    is_object = bool(_OBJECT.match(start.text)) and may_be_whole
+    if array and array[1][0] == "]" and not (may_be_whole and "null" not in array[0]):
+        return None
     if not ((array or (is_object and not options.named)) and _is_one_value(start, is_object)):
         return None
     options.refuse("a JSON file", "delimiter", "header", "comment")
     parse = partial(json_document.document_rows, is_object=is_object)
     format = partial(start.format, "JSON", from_text=False)
-    if array and array[1] != "[":
+    if array and array[1][0] == "{":
         return format(parse)
     if array and start.layout == "pairs":
 

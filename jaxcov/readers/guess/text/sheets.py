@@ -4,12 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import pyarrow as pa
 
 from jaxcov.errors import InputError
-from jaxcov.readers.formats import xlsx, xlsx_formulas
 from jaxcov.readers.formats.delimited import line_rows, sheet_of, table_rows
 from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES, infer_dialect
 from jaxcov.readers.guess.text.header import counted_stem, find_header, names_edges
@@ -22,13 +20,12 @@ from jaxcov.readers.text import printed
 from jaxcov.readers.text.cells import Dialect
 from jaxcov.readers.text.sheet import Sheet, first_text
 from jaxcov.sets.columns import TABLE_LAYOUTS
-from jaxcov.sets.reading import shown, some_of
 
 Rows = Sequence[Sequence[str]]
 
 AS_LINES = 'layout="lines" if a line is a set'
 _AS_PAIRS = f'pass layout="pairs" if a line is a set and one of its elements, or {AS_LINES}'
-_DELIMITERS = {" ": "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
+_BETWEEN = {" ": "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
 
 
 def sheet_format(
@@ -37,51 +34,40 @@ def sheet_format(
     layout: str | None = None,
     dialect: Dialect | None = None,
     has_header: bool | None = None,
-    **fields: Any,
 ) -> Format:
     """A format that is a sheet of cells. What is not given is inferred, file by file."""
     options, layout = start.options, layout or start.layout
     has_header = has_header if options.header is None else options.header
     plan_file = partial(_plan_file, start, dialect, has_header)
-    doubts = [
-        d for file in start.filled_files if file.is_workbook for d in _of_workbook(file, start)
-    ]
-    first, sheet, own = plan_file(start.file, layout or "lines")
+    first, sheet, doubts = plan_file(start.file, layout or "lines")
     rows = [row.cells for row in sheet.head if row.line >= first.header.first_line]
     header = next((row.cells for row in sheet.head if row.line == first.header.line), [])
-    if layout is None:
-        try:
-            layout = _layout(sheet, header, rows, options)
-        except InputError as error:
-            raise InputError(". ".join(map(str, [error, *doubts]))) from None
-        if layout != "lines":
-            first, sheet, own = plan_file(start.file, layout)
+    is_guessed, layout = layout is None, layout or _layout(sheet, header, rows, options)
+    if is_guessed and layout != "lines":
+        first, sheet, doubts = plan_file(start.file, layout)
     files = [first]
     for file in start.filled_files[1:]:
         plan, _, more = plan_file(file, layout)
         files.append(plan)
-        own = own or more
-    name = name or {"": "xlsx", ",": "CSV", ";": "CSV"}.get(sheet.delimiter, "text")
+        doubts = doubts or more
+    own_name = name or {"": "xlsx", ",": "CSV", ";": "CSV"}.get(sheet.delimiter, "text")
     if layout != "lines":
-        return start.format(
-            name, table_rows, layout=layout, files=files, doubts=doubts + own, **fields
-        )
+        return start.format(own_name, table_rows, layout=layout, files=files, doubts=doubts)
 
     options.refuse('layout="lines", which splits at delimiter=', "column", "columns", "separator")
-    if dialect is None and name != "GMT":
-        is_open = start.layout is None and options.id_column is None
-        own += islice(
-            _of_layout(start, rows) if is_open and counted_stem(header) is None else (), 1
-        )
-        own += islice(_of_cells(start.file.name, rows) if options.delimiter is None else (), 1)
-    # Only the last row may lack its end mark, and then the file has been cut short.
+    if not name and is_guessed and options.id_column is None and counted_stem(header) is None:
+        doubts += islice(_of_layout(start, rows), 1)
+    if not name and options.delimiter is None:
+        doubts += islice(_of_cells(start.file.name, rows), 1)
+    # Only the last row may lack SPMF's end mark, and then the file has been cut short.
     has_marks = any(row[-2:] == ["-1", "-2"] for row in rows)
     is_spmf = sheet.spaced and has_marks and all(row[-1] == "-2" for row in rows[:-1])
-    between = _DELIMITERS.get(sheet.delimiter)
-    an_element = fields.pop("an_element", f"an item between {between}" if between else "a cell")
     a_set = "a line" if options.id_column is None and name != "GMT" else "a line with its id"
-    parse, terms = partial(line_rows, is_spmf=is_spmf), Terms("lines", a_set, an_element)
-    return start.format(name, parse, terms, files=files, doubts=doubts + own)
+    between = _BETWEEN.get(sheet.delimiter)
+    terms = Terms("lines", a_set, f"an item between {between}" if between else "a cell")
+    return start.format(
+        own_name, partial(line_rows, is_spmf=is_spmf), terms, files=files, doubts=doubts
+    )
 
 
 def _plan_file(
@@ -101,20 +87,6 @@ def _plan_file(
     if is_first and not "".join(above).strip(" \t,;"):
         header = header._replace(first_line=0)
     return FilePlan(file, dialect, header), sheet, doubts
-
-
-def _of_workbook(file: File, start: Start) -> Iterator[Doubt]:
-    """Doubt the first sheet, unless it is both wider and fuller than each of the others."""
-    book = xlsx.inspect_workbook(file, start.options)
-    (title, own), *others = book.fills.items()
-    rivals = {name: fills for name, fills in others if any(fills) and start.options.sheet is None}
-    is_main = all(max(x) < max(own, default=0) and sum(x) < sum(own) for x in rivals.values())
-    if rivals and (book.is_hidden or not is_main):
-        problem = f"the first sheet, {shown(title)}, is read, but the data may be in"
-        yield Doubt(f"{file.name}: {problem} {some_of(list(rivals))}", "choose with sheet=")
-    if book.has_only_zeros:
-        problem = "every formula has 0 stored, as if none had been worked out"
-        yield Doubt(f"{file.name}: {problem}", xlsx_formulas.REMEDY)
 
 
 def _layout(sheet: Sheet, header: list[str], rows: Rows, options: Options) -> str:
