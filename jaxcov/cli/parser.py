@@ -153,6 +153,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--columns", nargs="+", metavar="NAME", help="the columns of a survey that are sets")
     add("--separator", type=_character, metavar="TEXT", help="divides the elements within a cell")
     add("--delimiter", type=_character, metavar="CHAR", help="divides the cells of a row")
+    add("--quote", metavar="CHAR", help="quotes a cell; '' for none")
     add("--header", action=argparse.BooleanOptionalAction, help="whether there is a header row")
     add("--comment", metavar="TEXT", help="skip lines that begin with this")
     add("--encoding", metavar="NAME")

@@ -11,7 +11,7 @@ from jaxcov.arrays import Floats, Mask
 from jaxcov.hints import Column, LayoutName, TokenName
 
 LAYOUTS = get_args(LayoutName)
-TEXT_ONLY = ("delimiter", "header", "comment", "encoding", "skip_rows", "sheet")
+TEXT_ONLY = ("delimiter", "header", "comment", "encoding", "skip_rows", "sheet", "quote")
 
 _LONGEST_NGRAM = 1000
 
@@ -57,6 +57,7 @@ class Options:
     ngrams: int | Sequence[int] | None = None
     tokens: str = "words"
     lowercase: bool = True
+    quote: str | None = None
     reserved: Sequence[str] = ()
     noun: str | None = None
 
@@ -80,17 +81,16 @@ class Options:
         for column in self.named:
             if not isinstance(column, str):
                 arguments.integer("a column that is not given by name", column, 0)
-        for name in "separator", "delimiter", "comment", "encoding":
+        for name in "separator", "delimiter", "comment", "encoding", "quote":
             if not isinstance(getattr(self, name), str | None):
                 raise TypeError(f"{name} must be a string, not {getattr(self, name)!r}")
         if self.separator == "":
             raise ValueError("separator must not be empty")
-        if self.delimiter not in (None, "::") and (
-            len(str(self.delimiter).encode()) != 1 or str(self.delimiter) in '"\r\n'
-        ):
-            raise ValueError(
-                f"delimiter must be one ASCII character or '::', not {self.delimiter!r}"
-            )
+        marks = {"delimiter": ("::", '"\r\n'), "quote": ("", f" \t\r\n{self.delimiter or ','}")}
+        for name, (other, unfit) in marks.items():
+            mark = getattr(self, name)
+            if mark not in (None, other) and (len(mark.encode()) != 1 or mark in unfit):
+                raise ValueError(f"{name} must be one ASCII character or {other!r}, not {mark!r}")
         self._check_ngrams()
         if self.encoding is not None:
             try:

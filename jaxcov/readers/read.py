@@ -51,6 +51,7 @@ def read_sets(
     ngrams: int | tuple[int, int] | None = None,
     tokens: TokenName = "words",
     lowercase: bool = True,
+    quote: str | None = None,
 ) -> Sets:
     """Open a family of sets, without loading it.
 
@@ -69,6 +70,7 @@ def read_sets(
         columns: The columns of a survey table that are sets.
         separator: What divides the elements within one text cell.
         delimiter: What divides the cells of a text file. " " stands for any run of white space.
+        quote: The character that quotes a cell of delimited text. "" stands for none.
         header: Whether a row of column names comes before the data.
         comment: Lines that begin with this are skipped. "" skips none.
         encoding: The text's encoding, if it has no byte-order mark and is not UTF-8.
@@ -118,6 +120,7 @@ def read_sets(
         ngrams=ngrams,
         tokens=tokens,
         lowercase=lowercase,
+        quote=quote,
     )
     if isinstance(source, Sets):
         raise TypeError("these are Sets already; pass them to max_coverage as they are")

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.arrays import Mask
+from jaxcov.errors import warn
 from jaxcov.readers.formats import xlsx
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
@@ -14,6 +15,9 @@ from jaxcov.readers.text.cells import Cells
 from jaxcov.readers.text.sheet import Sheet, open_sheet
 from jaxcov.sets.columns import ELEMENTS, ID, column_index, list_array
 from jaxcov.sets.pieces import Stream
+
+QUOTE_REMEDY = """pass quote="" if quotes are only text, or else quote='"'"""
+_CHECKED_ROWS = 32
 
 
 def sheet_of(plan: FilePlan, options: Options, is_table: bool = False) -> Sheet:
@@ -27,7 +31,9 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         wanted = [i for i, name in enumerate(names) if columns is None or name in columns]
+        is_settled = options.quote is not None or width < 2 or not sheet.delimiter
         for cells in sheet.rows_from(plan.header.first_line):
+            is_settled = is_settled or _warn_of_swallowed_rows(sheet, cells, width)
             if len(odd := np.flatnonzero((cells.widths < width) | (cells.filled(width) > 0))):
                 raise sheet.error(
                     cells.lines[odd[0]],
@@ -41,6 +47,19 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
             yield from ((plan.file.name, line) for line in cells.lines.tolist())
 
     return Stream(plan.file.name, pa.schema((n, pa.large_string()) for n in names), batches, lines)
+
+
+def _warn_of_swallowed_rows(sheet: Sheet, cells: Cells, width: int) -> bool:
+    """Whether a quoted cell takes in lines that are whole rows, too far down for a plan to see."""
+    # The last row may span lines too.
+    for row in [*np.flatnonzero(np.diff(cells.lines) > 1)[:_CHECKED_ROWS], len(cells) - 1]:
+        own = cells.values[cells.offsets[row] : cells.offsets[row + 1]].to_pylist()
+        lines = sheet.delimiter.join(map(str, own)).split("\n")
+        if len(lines) > 1 and all(line.count(sheet.delimiter) == width - 1 for line in lines):
+            problem = "a quoted cell takes in what look like whole rows"
+            warn(f"{sheet.error(cells.lines[row], problem)}; {QUOTE_REMEDY}")
+            return True
+    return False
 
 
 def line_rows(plan: FilePlan, options: Options, is_spmf: bool = False) -> Stream:

@@ -20,7 +20,7 @@ from jaxcov.sets.pieces import Stream
 
 def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
     file = plan.file
-    options.refuse("JSON Lines", "delimiter", "header")
+    options.refuse("JSON Lines", "delimiter", "header", "quote")
     markers = ["#", "//"] if options.comment is None else list(filter(None, [options.comment]))
 
     def fault(first: int, line: int, problem: str) -> InputError:

@@ -50,7 +50,7 @@ class Contents(NamedTuple):
 
 def inspect_workbook(file: File, options: Options) -> Contents:
     """Look through a workbook, and refuse one whose formulas have no values."""
-    options.refuse("a workbook", "delimiter", "encoding", "comment")
+    options.refuse("a workbook", "delimiter", "encoding", "comment", "quote")
     with _workbook(file) as book:
         sheet = _chosen(file, book.worksheets, options.sheet)
         # openpyxl shows a formula or its value, never both, so it cannot tell that one has none.

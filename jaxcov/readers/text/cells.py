@@ -72,11 +72,13 @@ class Cells:
 
 @dataclass(frozen=True)
 class Dialect:
-    """
+    """How a text file writes its cells and comments.
+
     Attributes:
         comment: A pattern for the start of a line that is to be skipped.
         markers: The bytes with which a comment can begin. They make the common case quick.
         numeric: Whether the data is numbers, so that a comment may also end a line.
+        quote: What may stand around a cell, or "".
         quoted: Whether quotes can hold delimiters and line breaks.
         rewrite: Takes a format's own syntax out of a chunk, and leaves each line in its place.
     """
@@ -85,6 +87,7 @@ class Dialect:
     comment: bytes = b""
     markers: bytes = b""
     numeric: bool = False
+    quote: str = '"'
     quoted: bool = True
     rewrite: Callable[[Chunk], bytes] | None = None
 
@@ -93,10 +96,16 @@ class Dialect:
         """The delimiter, or else the byte that is put in its place."""
         return ord(_UNIT_SEPARATOR if self.delimiter == DOUBLE_COLON else self.delimiter)
 
+    @property
+    def marks(self) -> quotes.Marks | None:
+        """None unless quotes can hold delimiters."""
+        can_hold = self.quote and self.quoted and self.delimiter != WHITE_SPACE
+        return quotes.Marks(self.byte, ord(self.quote)) if can_hold else None
+
 
 def split(file: File, chunks: Iterator[Chunk], dialect: Dialect, threaded: bool) -> Iterator[Cells]:
-    if dialect.delimiter != WHITE_SPACE and dialect.quoted:
-        chunks = quotes.whole_records(file, chunks, dialect.byte)
+    if dialect.marks:
+        chunks = quotes.whole_records(file, chunks, dialect.marks)
     jobs = (map(_split, [file], [chunk], [dialect]) for chunk in chunks)
     return in_order(jobs, min(pa.cpu_count(), _MOST_THREADS) if threaded else 1)
 
@@ -137,8 +146,8 @@ def _parts(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
             end = max(data.rfind(space, start, start + step) for space in b" \t")
         else:
             end = data.rfind(dialect.byte, start, start + step)
-            if dialect.quoted and data.find(b'"', start, max(start, end)) >= 0:
-                end = start + quotes.last_outside(data[start : end + 1], dialect.byte)
+            if dialect.marks and data.find(dialect.marks.quote, start, max(start, end)) >= 0:
+                end = start + quotes.last_outside(data[start : end + 1], dialect.marks)
         if end < start:
             step *= 2
             continue
@@ -183,10 +192,10 @@ def _split_at_delimiter(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
     data = np.frombuffer(chunk.data, np.uint8).copy()
     feeds = data == _LINE_FEED
     ends = np.flatnonzero(feeds | (data == delimiter))
-    quoted = b'"' in chunk.data
-    if quoted and dialect.quoted:
-        edges = quotes.quote_edges(data, delimiter)
-        quotes.check_quotes(file, chunk, edges, delimiter)
+    quoted = bool(dialect.quote) and ord(dialect.quote) in chunk.data
+    if quoted and dialect.marks:
+        edges = quotes.quote_edges(data, dialect.marks)
+        quotes.check_quotes(file, chunk, edges, dialect.marks)
         ends = ends[edges.searchsorted(ends) % 2 == 0]
     offsets = np.append(0, np.flatnonzero(feeds.take(ends)) + 1)
     bounds = np.append(0, ends + 1)
@@ -194,7 +203,9 @@ def _split_at_delimiter(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
     # As a space, a cell's delimiter goes with its padding.
     data[ends] = ord(" ")
     values = pc.utf8_trim_whitespace(_strings(bounds, data))
-    return Cells(offsets, blank_to_null(_unquoted(values) if quoted else values), lines)
+    return Cells(
+        offsets, blank_to_null(_unquoted(values, dialect.quote) if quoted else values), lines
+    )
 
 
 def _strings(offsets: Ints, data: Bytes) -> pa.Array:
@@ -203,7 +214,8 @@ def _strings(offsets: Ints, data: Bytes) -> pa.Array:
     )
 
 
-def _unquoted(values: pa.Array) -> pa.Array:
-    quoted = pc.and_(pc.starts_with(values, '"'), pc.ends_with(values, '"'))
-    inner = pc.replace_substring(pc.utf8_slice_codeunits(values.filter(quoted), 1, -1), '""', '"')
-    return pc.replace_with_mask(values, quoted, pc.utf8_trim_whitespace(inner))
+def _unquoted(values: pa.Array, quote: str) -> pa.Array:
+    quoted = pc.and_(pc.starts_with(values, quote), pc.ends_with(values, quote))
+    inner = pc.utf8_slice_codeunits(values.filter(quoted), 1, -1)
+    inner = pc.utf8_trim_whitespace(pc.replace_substring(inner, 2 * quote, quote))
+    return pc.replace_with_mask(values, quoted, inner)

@@ -4,6 +4,7 @@ pyarrow's CSV reader is of no use here: it refuses ragged rows, and accepts a qu
 """
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,26 +17,33 @@ from jaxcov.readers.text.decode import Chunk, count_lines
 _LINE_FEED = ord("\n")
 
 
-def quote_edges(data: Bytes, delimiter: int) -> Ints:
+class Marks(NamedTuple):
+    """The bytes that divide and that quote cells."""
+
+    delimiter: int
+    quote: int
+
+
+def quote_edges(data: Bytes, marks: Marks) -> Ints:
     """The offsets at which quoted text opens and closes, in turn."""
-    quotes = np.flatnonzero(data == ord('"'))
+    quotes = np.flatnonzero(data == marks.quote)
     firsts = np.flatnonzero(np.diff(quotes, prepend=-2) > 1)
     lengths = np.diff(firsts, append=len(quotes))
     # An even run of quotes changes nothing. An odd one closes an open cell; failing that, it opens
     # one if it starts a cell, and is otherwise plain text, as in: 12" pizza.
     odd = lengths % 2 == 1
     starts, ends = quotes[firsts[odd]], quotes[(firsts + lengths - 1)[odd]]
-    toggles = np.isin(_neighbours(data, starts, -1), [delimiter, _LINE_FEED])
+    toggles = np.isin(_neighbours(data, starts, -1), [marks.delimiter, _LINE_FEED])
     count = np.cumsum(toggles)
     inside = (count - np.maximum.accumulate(np.where(toggles, 0, count))) % 2 == 1
     return np.asarray(np.where(inside, starts, ends)[np.diff(inside, prepend=False)])
 
 
-def last_outside(text: bytes, delimiter: int) -> int:
+def last_outside(text: bytes, marks: Marks) -> int:
     """The offset of the last delimiter that is not within quotes, or -1."""
     data = np.frombuffer(text + b"\n", np.uint8)
-    found = np.flatnonzero(data == delimiter)
-    return int(found[quote_edges(data, delimiter).searchsorted(found) % 2 == 0].max(initial=-1))
+    found = np.flatnonzero(data == marks.delimiter)
+    return int(found[quote_edges(data, marks).searchsorted(found) % 2 == 0].max(initial=-1))
 
 
 def _neighbours(data: Bytes, offsets: Ints, step: int) -> Bytes:
@@ -47,23 +55,23 @@ def _neighbours(data: Bytes, offsets: Ints, step: int) -> Bytes:
     return found
 
 
-def check_quotes(file: File, chunk: Chunk, edges: Ints, delimiter: int) -> None:
+def check_quotes(file: File, chunk: Chunk, edges: Ints, marks: Marks) -> None:
     """A stray quote swallows lines up to the next one, which then seldom ends a cell."""
     data = np.frombuffer(chunk.data, np.uint8)
-    ends_cell = np.isin(_neighbours(data, edges[1::2], 1), [delimiter, _LINE_FEED])
+    ends_cell = np.isin(_neighbours(data, edges[1::2], 1), [marks.delimiter, _LINE_FEED])
     if not ends_cell.all():
         lines = np.flatnonzero(data == _LINE_FEED).searchsorted(edges.reshape(-1, 2)[~ends_cell])
         if len(runaway := lines[lines[:, 0] != lines[:, 1], 0]):
             raise _unclosed(file, chunk.line + runaway[0])
 
 
-def whole_records(file: File, chunks: Iterable[Chunk], delimiter: int) -> Iterator[Chunk]:
+def whole_records(file: File, chunks: Iterable[Chunk], marks: Marks) -> Iterator[Chunk]:
     """Cut chunks again, so that none ends within quotes."""
     waiting: list[Chunk] = []
     for chunk in chunks:
         end = len(chunk.data)
-        if waiting or b'"' in chunk.data:
-            end = _end_of_records(chunk.data, delimiter, is_open=bool(waiting))
+        if waiting or marks.quote in chunk.data:
+            end = _end_of_records(chunk.data, marks, is_open=bool(waiting))
         done = chunk.data[:end]
         if done:
             yield Chunk(b"".join([*(c.data for c in waiting), done]), [*waiting, chunk][0].line)
@@ -76,14 +84,14 @@ def whole_records(file: File, chunks: Iterable[Chunk], delimiter: int) -> Iterat
         raise _unclosed(file, waiting[0].line)
 
 
-def _end_of_records(text: bytes, delimiter: int, is_open: bool) -> int:
+def _end_of_records(text: bytes, marks: Marks, is_open: bool) -> int:
     """The offset after the last line feed outside quotes, or 0. A long line goes by in steps."""
     start = end = 0
     while start < len(text):
-        stop = text.find(delimiter, start + 4 * decode.CHUNK_BYTES) + 1 or len(text)
-        lead = b'"_' if is_open else b""
+        stop = text.find(marks.delimiter, start + 4 * decode.CHUNK_BYTES) + 1 or len(text)
+        lead = b"%c_" % marks.quote if is_open else b""
         data = np.frombuffer(lead + text[start:stop] + b"\n", np.uint8)
-        edges, feeds = quote_edges(data, delimiter), np.flatnonzero(data[:-1] == _LINE_FEED)
+        edges, feeds = quote_edges(data, marks), np.flatnonzero(data[:-1] == _LINE_FEED)
         if len(outside := feeds[edges.searchsorted(feeds) % 2 == 0]):
             end = start + int(outside[-1]) + 1 - len(lead)
         start, is_open = stop, len(edges) % 2 == 1
@@ -93,5 +101,5 @@ def _end_of_records(text: bytes, delimiter: int, is_open: bool) -> int:
 def _unclosed(file: File, line: int) -> InputError:
     return InputError(
         f"{file.name}, line {line:,}: a quote is opened and never closed; "
-        "the file is truncated or malformed"
+        'the file is truncated or malformed, or if its quotes are only text, pass quote=""'
     )

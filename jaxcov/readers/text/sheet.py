@@ -109,7 +109,10 @@ def first_text(file: File, options: Options) -> str:
 
 
 def open_sheet(file: File, options: Options, dialect: Dialect, is_table: bool = False) -> Sheet:
-    """A text file in some dialect, to whose comments the caller's are added."""
+    """A text file in some dialect, with the caller's quote, and the caller's comments too."""
+    if options.quote and dialect.delimiter == WHITE_SPACE:
+        options.refuse(f"{file.name}, whose cells are divided by white space", "quote")
+    dialect = dialect if options.quote is None else replace(dialect, quote=options.quote)
     if own := (options.comment or "").encode():
         comment = b"|".join(filter(None, [dialect.comment, re.escape(own)]))
         dialect = replace(dialect, comment=comment, markers=dialect.markers + own[:1])

@@ -24,7 +24,8 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
     `is_table` says that cells keep their columns, so that a blank between tabs matters.
     """
     hint = _EXCEL_HINT.match(head)
-    text = re.sub(r'"[^"]*"', "q", head[hint.end() if hint else 0 :])
+    quote, text = '"' if options.quote is None else options.quote, head[hint.end() if hint else 0 :]
+    text = re.sub("{0}[^{0}]*{0}".format(re.escape(quote)), "q", text) if quote else text
     lines = [line for line in text.split("\n") if line.strip(" \t,;")]
     # Text that was pasted from Markdown keeps its fences.
     is_fenced = head.startswith(_FENCE) and options.comment is None
@@ -62,7 +63,22 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
     delimiter = delimiter or _delimiter(rows, _BY_SUFFIX.get(suffix), options.separator)
     quoted = suffix != ".gmt" and delimiter != DOUBLE_COLON
     numeric = numeric and options.comment is None
-    return Dialect(delimiter, comment.encode(), markers, numeric, quoted)
+    return Dialect(delimiter, comment.encode(), markers, numeric, quote, quoted)
+
+
+def has_stray_quotes(head: str, dialect: Dialect) -> bool:
+    """Whether a line leaves a quote open, and the table is even if quotes are only text."""
+    lines = list(
+        dropwhile(lambda line: line[:1] in "#", head[: head.rfind("\n")].rstrip("\n").split("\n"))
+    )
+    if not dialect.marks or not any(line.count(dialect.quote) % 2 for line in lines):
+        return False
+    rows = [line.split(dialect.delimiter) for line in lines]
+    opened = [cell for row in rows for cell in row if cell.lstrip().startswith(dialect.quote)]
+    left_open = sum(cell.count(dialect.quote) % 2 for cell in opened)
+    is_even = len(set(map(len, rows))) == 1 and len(rows[0]) > 1 and len(rows) > 1
+    # Among many cells that are quoted well, one that is left open has been cut short.
+    return is_even and left_open > 0 and (dialect.delimiter == "\t" or 2 * left_open > len(opened))
 
 
 def _delimiter(rows: list[str], usual: str | None, separator: str | None) -> str:

@@ -49,7 +49,7 @@ def whole_json(start: Start) -> Format | None:
         return None
     if not ((array or (is_object and not options.named)) and _is_one_value(start, is_object)):
         return None
-    options.refuse("a JSON file", "delimiter", "header", "comment")
+    options.refuse("a JSON file", "delimiter", "header", "comment", "quote")
     parse = partial(json_document.document_rows, is_object=is_object)
     format = partial(start.format, "JSON", from_text=False)
     if array and array[1][0] == "{":

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 import pyarrow as pa
 
 from jaxcov.errors import InputError
-from jaxcov.readers.formats.delimited import line_rows, sheet_of, table_rows
-from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES, infer_dialect
+from jaxcov.readers.formats.delimited import QUOTE_REMEDY, line_rows, sheet_of, table_rows
+from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES, has_stray_quotes, infer_dialect
 from jaxcov.readers.guess.text.header import counted_stem, find_header, names_edges
 from jaxcov.readers.guess.text.start import Start
 from jaxcov.readers.options import Options
@@ -73,12 +74,16 @@ def sheet_format(
 def _plan_file(
     start: Start, dialect: Dialect | None, has_header: bool | None, file: File, layout: str
 ) -> tuple[FilePlan, Sheet, list[Doubt]]:
-    options, is_table = start.options, layout != "lines"
+    options, is_table, of_quotes = start.options, layout != "lines", []
     text = (
         start.text if file is start.file else "" if file.is_workbook else first_text(file, options)
     )
     if dialect is None and not file.is_workbook:
         dialect = infer_dialect(text, file.suffix, options, is_table)
+        if options.quote is None and has_stray_quotes(text, dialect):
+            problem = "has quotes that do not pair up within a line, so they are taken for text"
+            of_quotes = [Doubt(f"{file.name} {problem}", QUOTE_REMEDY)]
+            dialect = replace(dialect, quote="")
     sheet = sheet_of(FilePlan(file, dialect), options, is_table)
     header, doubts = find_header(sheet, options, layout, has_header)
     # Blank lines at the top are sets, unless they only set off a title or a comment.
@@ -86,7 +91,7 @@ def _plan_file(
     is_first = not sheet.head or header.first_line == sheet.head[0].line
     if is_first and not "".join(above).strip(" \t,;"):
         header = header._replace(first_line=0)
-    return FilePlan(file, dialect, header), sheet, doubts
+    return FilePlan(file, dialect, header), sheet, of_quotes + doubts
 
 
 def _layout(sheet: Sheet, header: list[str], rows: Rows, options: Options) -> str:
