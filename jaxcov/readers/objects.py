@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.options import TEXT_ONLY, Options
-from jaxcov.readers.plan import Format, Terms, marks_of
+from jaxcov.readers.plan import Doubt, Format, Terms, marks_of
 from jaxcov.readers.sources import arrow, frames, graphs, hugging_face, matrices, python
 from jaxcov.readers.sources.cells import record_rows
 from jaxcov.readers.sources.libraries import PLACE, format_of, is_a
@@ -20,8 +20,12 @@ from jaxcov.readers.sources.python import SETS_SCHEMA
 from jaxcov.sets.pieces import Rows, Stream, Table
 from jaxcov.sets.spool import Spool
 
-_NO_COLUMNS = ("column", "id_column", "columns", "separator")
+_NO_COLUMNS = ("column", "id_column", "columns", "separator", "value_column")
 _MATRIX = Terms("matrix", "a row", "a column's number, from 0")
+_UNSTORED = Doubt(
+    "what the sparse matrix does not store is 0, and so is within at_most=",
+    "pass at_least= too, either 0 to count those entries or more to leave them out",
+)
 
 
 def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Format]:
@@ -31,7 +35,10 @@ def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Form
     # Matrices and graphs come first, since they can pass for dicts or collections.
     if (matrix := _matrix(source, options)) is not None:
         options.refuse("a matrix", *_NO_COLUMNS, "ngrams")
-        return matrix, Format(name, layout="lists", terms=_MATRIX)
+        is_open = (
+            hasattr(source, "tocsr") and options.at_least is None and (options.at_most or 0) > 0
+        )
+        return matrix, Format(name, layout="lists", terms=_MATRIX, doubts=[_UNSTORED] * is_open)
     if is_a(source, "networkx", "Graph"):
         rows, nodes, an_element = graphs.neighbour_rows(source, options)
         undirected = bool(options.undirected or not source.is_directed())

@@ -12,6 +12,7 @@ from jaxcov.hints import Column, LayoutName, TokenName
 
 LAYOUTS = get_args(LayoutName)
 TEXT_ONLY = ("delimiter", "header", "comment", "encoding", "skip_rows", "sheet", "quote")
+BOUNDS = ("at_least", "at_most")
 
 _LONGEST_NGRAM = 1000
 
@@ -58,6 +59,8 @@ class Options:
     tokens: str = "words"
     lowercase: bool = True
     quote: str | None = None
+    at_most: float | None = None
+    value_column: Column | None = None
     reserved: Sequence[str] = ()
     noun: str | None = None
 
@@ -69,9 +72,14 @@ class Options:
                 arguments.flag(name, getattr(self, name))
         for name in "transpose", "include_self":
             arguments.flag(name, getattr(self, name))
-        if self.at_least is not None:
-            arguments.real("at_least", self.at_least, above=-math.inf)
-            self.refuse("a matrix with at_least=", "ticked")
+        for name in BOUNDS:
+            if getattr(self, name) is not None:
+                arguments.real(name, getattr(self, name), above=-math.inf)
+                self.refuse(f"a matrix with {name}=", "ticked")
+        if self.at_least is None and self.at_most is None:
+            self.refuse("pairs without at_least= or at_most=", "value_column")
+        elif self.ticks and self.ticks.least > self.ticks.most:
+            raise ValueError(f"at_least={self.at_least} is more than at_most={self.at_most}")
         if not isinstance(self.sheet, str | None):
             arguments.integer("a sheet that is not given by name", self.sheet, 0)
         if self.skip_rows is not None:
@@ -105,7 +113,7 @@ class Options:
             if self.tokens != "words" or not self.lowercase:
                 raise ValueError("tokens= and lowercase= have no effect without ngrams=")
             return
-        self.refuse("ngrams=", "separator", "columns", "ticked", "at_least")
+        self.refuse("ngrams=", "separator", "columns", "ticked", *BOUNDS)
         if self.transpose or self.undirected or self.include_self:
             raise ValueError("n-grams are only hashes, so they cannot be made sets or nodes")
 
@@ -123,7 +131,7 @@ class Options:
     @property
     def named(self) -> list[Column]:
         """Every column that the caller has asked for."""
-        given = [self.column, self.id_column, *(self.columns or ())]
+        given = [self.column, self.id_column, self.value_column, *(self.columns or ())]
         return [column for column in given if column is not None]
 
     @property
@@ -133,7 +141,9 @@ class Options:
             return Ticks(list(self.ticked))
         if self.ticked is not None:
             return Ticks([self.ticked])
-        return None if self.at_least is None else Ticks(least=self.at_least)
+        bounds: dict[str, Any] = {"least": self.at_least, "most": self.at_most}
+        bounds = {name: bound for name, bound in bounds.items() if bound is not None}
+        return Ticks(None, **bounds) if bounds else None
 
     @property
     def asked_layout(self) -> str | None:
@@ -142,9 +152,10 @@ class Options:
             return self.layout
         if self.separator is not None or self.ngrams is not None:
             return "lists"
-        if self.columns is not None or self.ticks is not None:
+        are_pairs = self.value_column is not None or None not in (self.column, self.id_column)
+        if self.columns is not None or self.ticked is not None:
             return "matrix"
-        return None if None in (self.column, self.id_column) else "pairs"
+        return "pairs" if are_pairs else None if self.ticks is None else "matrix"
 
     def refuse(self, what: str, *names: str) -> None:
         """An argument that would have no effect is more likely a mistake than not."""

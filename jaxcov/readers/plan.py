@@ -133,6 +133,7 @@ class Plan:
     left_out: Sequence[str] = ()
     separator: str | None = None
     ticks: Ticks | None = None
+    value_column: str | None = None
     ngrams: Ngrams | None = None
     holds_lists: bool = False
     survey: SurveyPlan | None = None
@@ -152,6 +153,9 @@ class Plan:
             a_set, an_element = an_element, a_set
         marks = marks_of(self.undirected, self.include_self, self.transpose)
         words = f"{layout}{marks}; a set is {a_set}, an element is {an_element}"
+        if self.value_column is not None and (ticks := self.ticks):
+            bounds = f"from {ticks.least:g} to {ticks.most:g}"
+            words += f"; rows count if {shown(self.value_column)} is {bounds}"
         if self.format.files and (line := self.format.files[0].header.line):
             words += f"; the header is line {line:,}"
         if self.left_out:

@@ -52,6 +52,8 @@ def read_sets(
     tokens: TokenName = "words",
     lowercase: bool = True,
     quote: str | None = None,
+    at_most: float | None = None,
+    value_column: Column | None = None,
 ) -> Sets:
     """Open a family of sets, without loading it.
 
@@ -81,7 +83,9 @@ def read_sets(
         undirected: Whether an edge counts both ways. By default it does if the file says so.
         include_self: Whether a node covers itself.
         ticked: In a matrix, the value or values that count as a tick.
-        at_least: In a matrix, the least number that counts as a tick.
+        at_least: The least number that counts, in a matrix or in the `value_column` of pairs.
+        at_most: The greatest that counts. A set with none that do stays, empty.
+        value_column: In pairs, the column of distances or ratings, if there are several others.
         sheet: A workbook's sheet, by name or 0-based position.
         ngrams: Make each document the set of its runs of so many tokens, or of each length in a
             `(low, high)` pair. A document is a text, a list of tokens, or a line of a text file.
@@ -121,6 +125,8 @@ def read_sets(
         tokens=tokens,
         lowercase=lowercase,
         quote=quote,
+        at_most=at_most,
+        value_column=value_column,
     )
     if isinstance(source, Sets):
         raise TypeError("these are Sets already; pass them to max_coverage as they are")
@@ -151,15 +157,16 @@ def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -
 def open_rows(source: Any, options: Options, spool: Spool, owned: ExitStack) -> tuple[Rows, Format]:
     """The source as a table, and its format. That of text has to be inferred."""
     if not _are_files(source, options):
-        return open_object(source, options, spool)
-    files = find_files(source, options.filesystem, owned)
-    if (table := datasets.open_tables(files)) is not None:
+        rows, format = open_object(source, options, spool)
+    elif table := datasets.open_tables(files := find_files(source, options.filesystem, owned)):
         options.refuse("Parquet or Arrow files", *TEXT_ONLY)
         return table, Format("Parquet" if files[0].head.startswith(parquet.MAGIC) else "Arrow IPC")
-    format = infer_format(files, options)
-    # These come now, since they may explain an error in the rows.
+    else:
+        format = infer_format(files, options)
+        rows = joined_rows(place_of(files), format, options)
+    # These come now, since they may explain an error in the columns.
     warn_of(format.doubts)
-    return joined_rows(place_of(files), format, options), format
+    return rows, format
 
 
 def _are_files(source: Any, options: Options) -> bool:

@@ -26,6 +26,8 @@ from jaxcov.sets.reading import Reading
 Encode: TypeAlias = Callable[[pa.Array], pa.Array]
 """Turns elements, none of them null, into the form in which they are to be stored."""
 
+IS_ENTRY = "jaxcov.is_entry"
+
 
 class InPlace(NamedTuple):
     """A list column that can be scanned where it lies."""
@@ -43,7 +45,10 @@ class ElementRows(NamedTuple):
 
 
 class PairRows(NamedTuple):
-    """A row for each entry, in the source's order. An empty set has a row with a null element."""
+    """A row for each entry, in the source's order. An empty set has a row with a null element.
+
+    Where the rows have a column `IS_ENTRY`, one that is false there only names its two ends.
+    """
 
     rows: Rows
     id_column: str

@@ -10,7 +10,7 @@ from jaxcov.hints import Column
 from jaxcov.readers.guess import cells
 from jaxcov.readers.guess.documents import documents_plan
 from jaxcov.readers.guess.surveys.plan import survey_plan
-from jaxcov.readers.options import Options
+from jaxcov.readers.options import BOUNDS, Options
 from jaxcov.readers.plan import Doubt, Format, Plan
 from jaxcov.readers.sources.cells import check_usable
 from jaxcov.readers.sources.frames import index_columns, is_row_numbers, naming_index
@@ -32,7 +32,7 @@ def infer_plan(rows: Rows, format: Format, options: Options) -> Plan:
         plan = survey_plan(rows, format, options, label)
     else:
         plan = _table_plan(rows, format, options, label)
-        used = {*plan.columns, plan.id_column}
+        used = {*plan.columns, plan.id_column, plan.value_column}
         plan = replace(plan, left_out=[name for name in rows.schema.names if name not in used])
     if format.is_rearranged:
         return plan
@@ -90,19 +90,22 @@ def _table_plan(
     if options.ngrams is not None:
         return documents_plan(rows, format, options, column, row_names)
     layout, doubts = format.layout or options.asked_layout, list[Doubt]()
-    if layout != "matrix" and format.terms is None:
-        options.refuse(f'layout="{layout or "lists"}"', "columns", "ticked", "at_least")
     # Two columns with no layout= are pairs, unless the cells of one hold whole sets.
     may_be_pairs = options.layout is None and layout == options.asked_layout == "pairs"
-    if may_be_pairs and is_list_type(schema.field(column).type):
-        layout = None
-    elif (may_be_pairs or layout in (None, "lists")) and not (options.separator or format.terms):
+    if may_be_pairs and column is not None and is_list_type(schema.field(column).type):
+        layout = None if options.ticks is None else "matrix"
+    what = f'layout="{layout or "lists"}"'
+    options.refuse(what, "separator" if layout == "pairs" else "value_column")
+    if layout != "matrix" and (format.terms is None or format.files):
+        options.refuse(what, "columns", "ticked", *(() if layout == "pairs" else BOUNDS))
+    may_be_printed = not (options.separator or options.ticks or format.terms)
+    if may_be_printed and (may_be_pairs or layout in (None, "lists")):
         printed, doubts = cells.printed_column(rows, column, id_column, may_be_pairs)
         if printed is not None:
             return Plan(format, "lists", [printed], row_names, separator=",")
     if layout == "pairs":
-        options.refuse('layout="pairs"', "separator")
-        return _pairs_plan(rows, format, column, id_column, doubts)
+        plan = _pairs_plan(rows, format, [id_column, column, find(options.value_column)], options)
+        return replace(plan, doubts=[*doubts, *plan.doubts])
     if layout not in (None, "lists", "matrix"):
         raise ValueError(f"layout={layout!r} is for text files, which {place} is not")
     return _lists_plan(rows, format, layout, options, column, row_names)
@@ -137,28 +140,32 @@ def _lists_plan(
     return Plan(format, "lists", [column], id_column, doubts=doubts)
 
 
-def _pairs_plan(
-    rows: Rows, format: Format, column: str | None, id_column: str | None, doubts: list[Doubt]
-) -> Plan:
-    """The id and then the element come from the first free columns, with any index last."""
-    schema, place = rows.schema, rows.place
-    if len(schema) < 2 or (column is not None and column == id_column):
+def _pairs_plan(rows: Rows, format: Format, asked: list[str | None], options: Options) -> Plan:
+    """Of the id, the element and the value, those not `asked` for are the first free columns."""
+    schema, place, doubts, ticks = rows.schema, rows.place, [], options.ticks
+    asked = asked[: 2 if ticks is None else 3]
+    free = [name for name in schema.names if name not in asked]
+    if len(free) < asked[:2].count(None) or (asked[0] is not None and asked[0] == asked[1]):
         raise InputError(f"{place} needs two columns for pairs; its columns: {listing(schema)}")
-    free = [name for name in schema.names if name not in (column, id_column)]
     index = [name for name in index_columns(schema) if name in free]
     data = [name for name in free if name not in index]
-    is_short = len(data) < (column, id_column).count(None)
     labels = [name for name in index if not is_row_numbers(schema, name)]
-    if id_column is None and not is_short and labels and cells.repeats(rows, labels[0]):
-        problem = (
-            f"{place}: the sets are taken to be the values of {data[0]!r}, although the index "
-            "repeats as the ids of pairs do"
-        )
+    is_short = len(data) < asked.count(None)
+    if asked[0] is None and not is_short and labels and cells.repeats(rows, labels[0]):
+        problem = f"the sets are taken to be the values of {data[0]!r}, although the index repeats"
         remedy = f"pass id_column={labels[0]!r} if it names the sets, or else id_column={data[0]!r}"
-        doubts = [*doubts, Doubt(problem, remedy)]
+        doubts.append(Doubt(f"{place}: {problem} as the ids of pairs do", remedy))
     free = index + data if is_short else data + index
-    id_column = named_column(schema, free.pop(0), place) if id_column is None else id_column
-    column = named_column(schema, free.pop(0), place) if column is None else column
+    if asked[2:] == [None] and len(free if is_short else data) != asked.count(None):
+        raise InputError(
+            f"{place}: say which value_column= to test; its columns: {listing(schema)}"
+        )
+    id_column, column, *values = (
+        named_column(schema, name or free.pop(0), place) for name in asked
+    )
     for name in id_column, column:
         check_usable(schema.field(name), place)
-    return Plan(format, "pairs", [column], id_column, doubts=doubts)
+    value = values[0] if values else None
+    return Plan(
+        format, "pairs", [column], id_column, ticks=ticks, value_column=value, doubts=doubts
+    )

@@ -4,7 +4,7 @@ from typing import Any
 
 from jaxcov.readers.layouts.documents import Documents
 from jaxcov.readers.layouts.lists import Lists, TickLists
-from jaxcov.readers.layouts.pairs import Pairs, with_integers
+from jaxcov.readers.layouts.pairs import Pairs, with_integers, with_test
 from jaxcov.readers.layouts.rearranged import as_graph, transposed
 from jaxcov.readers.plan import Plan
 from jaxcov.readers.surveys.layout import Survey
@@ -30,6 +30,8 @@ def _as_stored(rows: Rows, plan: Plan, spool: Spool) -> Layout:
     column = plan.columns[0]
     if plan.layout == "pairs":
         assert id_column is not None
+        if plan.value_column is not None and plan.ticks is not None:
+            rows = with_test(rows, plan.value_column, plan.ticks)
         rows = with_integers(rows, [id_column, column])
         return Pairs(rows, reading, column, id_column, frame_index=index)
     names = None if plan.format.names is None else list(plan.format.names)

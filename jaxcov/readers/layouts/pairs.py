@@ -10,6 +10,8 @@ import pyarrow as pa
 from jaxcov.arrays import Ints, Keys
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import grouped
+from jaxcov.readers.options import Ticks
+from jaxcov.readers.spellings import as_numbers, as_words, matches
 from jaxcov.sets.columns import (
     ELEMENTS,
     ID,
@@ -21,8 +23,8 @@ from jaxcov.sets.columns import (
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.elements import without_floats
 from jaxcov.sets.keys import Signs, plain, plain_ids, plain_type, to_keys
-from jaxcov.sets.layout import ElementRows, Encode, Layout, PairRows
-from jaxcov.sets.pieces import PIECE_LOAD, Rows, Stream
+from jaxcov.sets.layout import IS_ENTRY, ElementRows, Encode, Layout, PairRows
+from jaxcov.sets.pieces import PIECE_LOAD, Rows, Stream, place_of_row
 from jaxcov.sets.spool import Spool
 
 
@@ -93,6 +95,9 @@ class Pairs(Layout):
                     id_pieces.append(spool.piece([pa.record_batch({ID: new_ids})]))
                     check_element_type(batch[self.column].type, self._at(self.column))
                     elements = plain(batch[self.column])
+                    if IS_ENTRY in batch.schema.names:
+                        is_entry = np.asarray(batch[IS_ENTRY])
+                        positions, elements = positions[is_entry], elements.filter(is_entry)
                     if elements.null_count:
                         positions = positions[elements.is_valid().to_numpy(zero_copy_only=False)]
                     yield positions, encode(elements.drop_null()), sets
@@ -109,6 +114,8 @@ class Pairs(Layout):
         found, turns = [], []
         for batch, numbers, _, _ in self._numbered(None) if len(positions) else ():
             rows = np.flatnonzero(np.isin(numbers, positions))
+            if IS_ENTRY in batch.schema.names:
+                rows, batch = rows[np.asarray(batch[IS_ENTRY])[rows]], batch.drop_columns(IS_ENTRY)
             found.append(pa.table(taken(batch, rows)))
             turns.append(order[positions.searchsorted(numbers[rows], sorter=order)])
         if not found:
@@ -166,6 +173,25 @@ def _side_by_side(lists: Iterable[pa.Array], ids: Iterator[pa.Array]) -> Iterato
             count = min(len(sets), len(spare))
             yield pa.record_batch({ID: spare[:count], ELEMENTS: sets[:count]})
             sets, spare = sets[count:], spare[count:]
+
+
+def with_test(rows: Rows, column: str, ticks: Ticks) -> Rows:
+    """The same rows, with `IS_ENTRY` true where a column has a value within the bounds."""
+
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        start = 0
+        for batch in rows.batches(None if columns is None else list({*columns, column})):
+            numbers = as_numbers(values := plain(batch[column]))
+            unknown = np.flatnonzero(np.isnan(numbers))
+            if len(odd := unknown[matches(as_words(values.take(unknown)), ".")]):
+                raise InputError(
+                    f"{rows.place}, column {column!r}, has {values[odd[0]].as_py()!r:.40} in "
+                    f"{place_of_row(rows, start + int(odd[0]))}, which is not clearly a number"
+                )
+            yield batch.append_column(IS_ENTRY, pa.array(ticks.admit(numbers)))
+            start += len(batch)
+
+    return Stream(rows.place, rows.schema, batches)
 
 
 def with_integers(rows: Rows, names: Sequence[str]) -> Rows:

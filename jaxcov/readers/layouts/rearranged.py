@@ -13,7 +13,7 @@ from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.layouts.pairs import Pairs
 from jaxcov.sets.columns import ELEMENT, ELEMENTS, ID, stacked
 from jaxcov.sets.keys import plain, spell_integers
-from jaxcov.sets.layout import Layout
+from jaxcov.sets.layout import IS_ENTRY, Layout
 from jaxcov.sets.pieces import Rows, Stream
 from jaxcov.sets.spool import Spool
 
@@ -37,7 +37,7 @@ def as_graph(layout: Layout, undirected: bool, include_self: bool, spool: Spool)
         for batch in edges.batches(None):
             yield _both_ways(batch) if undirected else batch
         for batch in edges.batches(None) if include_self else ():
-            nodes = pc.unique(pa.concat_arrays(batch.columns)).drop_null()
+            nodes = pc.unique(pa.concat_arrays([batch[ID], batch[ELEMENT]])).drop_null()
             yield _pairs(nodes, nodes)
 
     if layout.has_ids:
@@ -56,19 +56,27 @@ def _edges(rows: Rows, id_column: str, column: str) -> Iterator[pa.RecordBatch]:
         if len(batch):
             ends = [pa.table({ID: plain(batch[name])}) for name in (id_column, column)]
             both = stacked(ends)[ID].combine_chunks()
-            yield _pairs(both[: len(batch)], both[len(batch) :])
+            edges = _pairs(both[: len(batch)], both[len(batch) :])
+            yield _with_test_of(batch, edges, 1)
 
 
 def _pairs(ids: pa.Array, elements: pa.Array) -> pa.RecordBatch:
     return pa.record_batch({ID: ids, ELEMENT: elements})
 
 
+def _with_test_of(rows: pa.RecordBatch, edges: pa.RecordBatch, repeats: int) -> pa.RecordBatch:
+    """The edges, with any `IS_ENTRY` of the rows that each make so many of them."""
+    if IS_ENTRY not in rows.schema.names:
+        return edges
+    return edges.append_column(IS_ENTRY, pa.array(np.repeat(rows[IS_ENTRY], repeats)))
+
+
 def _both_ways(edges: pa.RecordBatch) -> pa.RecordBatch:
     """Each edge and then its reverse, so that nodes are numbered as they first appear."""
-    ends = pa.concat_arrays(edges.columns)
+    ends = pa.concat_arrays([edges[ID], edges[ELEMENT]])
     order = np.arange(len(ends)).reshape(2, -1).T
     mirrored = _pairs(ends.take(order.ravel()), ends.take(order[:, ::-1].ravel()))
-    return mirrored.filter(mirrored[ID].is_valid())
+    return _with_test_of(edges, mirrored, 2).filter(mirrored[ID].is_valid())
 
 
 def _by_position(

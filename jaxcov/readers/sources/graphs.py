@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.errors import InputError
-from jaxcov.readers.options import Options
+from jaxcov.readers.options import BOUNDS, Options
 from jaxcov.readers.sources import python
 from jaxcov.readers.sources.libraries import PLACE
 from jaxcov.sets.columns import ELEMENTS, flattened, list_array
@@ -22,8 +22,8 @@ def neighbour_rows(graph: Any, options: Options) -> tuple[Stream, list[Any], str
 
     A node can be any object, so the graph is rearranged here, where nodes are still whole.
     """
-    options.refuse("a graph", "column", "id_column", "columns", "separator", "ticked", "at_least")
-    options.refuse("a graph", "ngrams")
+    options.refuse("a graph", "column", "id_column", "columns", "separator", "ticked")
+    options.refuse("a graph", "ngrams", *BOUNDS)
     if options.layout not in (None, "lists", "pairs"):
         options.refuse("a graph", "layout")
     nodes = list(graph)

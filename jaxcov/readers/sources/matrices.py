@@ -99,7 +99,7 @@ def _ticked(cells: np.ndarray, ticks: Ticks) -> Mask:
         try:
             numbers = cells if cells.dtype.kind in "biuf" else cells.astype(np.float64)
         except (TypeError, ValueError) as error:
-            raise InputError(f"at_least= needs a matrix of numbers: {error}") from None
+            raise InputError(f"at_least= and at_most= need a matrix of numbers: {error}") from None
         return ticks.admit(numbers)
     found = np.zeros(cells.shape, bool)
     for tick in ticks.values:

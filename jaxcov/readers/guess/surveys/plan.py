@@ -29,7 +29,9 @@ def survey_plan(
     rows: Rows, format: Format, options: Options, label: Callable[[Column], Column]
 ) -> Plan:
     """`label` gives the name of a column that the caller has asked for by its pandas label."""
-    options.refuse('layout="matrix", which takes a list as columns=', "column", "separator")
+    options.refuse(
+        'layout="matrix", which takes a list as columns=', "column", "separator", "value_column"
+    )
     id_column = _index_of_ids(rows, options) if options.id_column is None else options.id_column
     asked = [label(each) for each in [*options.named, id_column] if each is not None]
     header, doubts = _header(rows, asked, is_settled=options.header is not None)

@@ -11,6 +11,7 @@ from jaxcov.readers.formats import dimacs, market, metis, orlib
 from jaxcov.readers.formats.numbered import numbered_sheet
 from jaxcov.readers.guess.text.sheets import sheet_format
 from jaxcov.readers.guess.text.start import Start
+from jaxcov.readers.options import BOUNDS
 from jaxcov.readers.plan import FilePlan, Format, Terms
 from jaxcov.readers.sources.files import place_of
 from jaxcov.readers.spellings import DECIMAL
@@ -170,7 +171,7 @@ def _or_library_layout(rows: Sequence[Row]) -> str | None:
 def _numbered(start: Start, name: str, parse: Any, terms: Terms, **fields: bool) -> Format:
     """A format that numbers its sets, and so has no columns and cannot span files."""
     start.options.refuse(f"{name} files", "column", "id_column", "columns", "separator", "header")
-    start.options.refuse(f"{name} files", "ticked", "at_least")
+    start.options.refuse(f"{name} files", "ticked", *BOUNDS)
     if len(start.files) > 1:
         problem = f"{name} files number their sets, so they are read one at a time"
         raise InputError(f"{place_of(start.files)}: {problem}")
