@@ -3,14 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from typing import ClassVar
 
 import numpy as np
 import pyarrow as pa
 
 from jaxcov.readers.layouts.lists import Lists
-from jaxcov.readers.tokens.characters import word_bytes
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.pieces import (
     KEYS,
@@ -96,15 +94,7 @@ class Documents(Lists):
         if is_list_type(document.type):
             tokens = [x for x in (document.as_py() or ()) if x is not None]
         else:
-            tokens = _spelled_tokens(document.as_py().decode()[:_SHOWN_CHARACTERS], self.ngrams)
+            tokens = self.ngrams.tokeniser.spelled(document.as_py().decode()[:_SHOWN_CHARACTERS])
         length = self.ngrams.shortest
         starts = range(min(len(tokens) - length + 1, SHOWN_VALUES + 1))
         return [tokens[i] if length == 1 else tuple(tokens[i : i + length]) for i in starts]
-
-
-def _spelled_tokens(text: str, ngrams: Ngrams) -> list[str]:
-    data = (text.lower() if ngrams.tokeniser.lowercase else text).encode()
-    marked = zip(word_bytes(np.frombuffer(data, np.uint8)).tolist(), data, strict=True)
-    runs = groupby(marked, key=lambda pair: pair[0])
-    words = [bytes(byte for _, byte in run).decode() for is_word, run in runs if is_word]
-    return list(" ".join(words)) if ngrams.tokeniser.by_character else words

@@ -7,25 +7,47 @@ import numpy as np
 
 from jaxcov.arrays import Bytes, Ints, Mask
 
-_UNKNOWN, _OTHER, _IN_WORD = range(3)
+_UNKNOWN, OTHER, LETTER, _MARK, _FORMAT = range(5)
+_ZERO_WIDTH_SPACE = "\u200b"
 # Filled in as characters are met, since a text has few of the million.
 _KINDS = np.zeros(sys.maxunicode + 1, np.uint8)
 _LEADING_ONES = np.array([0] * 8 + [1] * 4 + [2, 2, 3, 4], np.uint8)
 
 
-def word_bytes(data: Bytes) -> Mask:
-    """Which bytes belong to a letter, a mark, a number or an underscore."""
-    is_word: Mask = (data | np.uint8(32)) - np.uint8(ord("a")) < 26
-    is_word |= data - np.uint8(ord("0")) < 10
-    is_word |= data == ord("_")
+def kinds_of(data: Bytes) -> Bytes:
+    """For each byte, the kind of its character. Numbers and the underscore count as letters."""
+    is_letter: Mask = (data | np.uint8(32)) - np.uint8(ord("a")) < 26
+    is_letter |= data - np.uint8(ord("0")) < 10
+    is_letter |= data == ord("_")
+    kinds = is_letter.view(np.uint8)
+    kinds += np.uint8(OTHER)
     if data.max(initial=0) >= 128:
         wide = np.flatnonzero(data >= 128)
         points = np.frombuffer(data.take(wide).tobytes().decode().encode("utf-32-le"), np.uint32)
         for point in np.unique(points[_KINDS.take(points) == _UNKNOWN]).tolist():
-            _KINDS[point] = _IN_WORD if unicodedata.category(chr(point))[0] in "LMN" else _OTHER
-        lengths = 2 + (points >= 0x800) + (points >= 0x10000)
-        is_word[wide] = (_KINDS.take(points) == _IN_WORD).repeat(lengths)
-    return is_word
+            category = unicodedata.category(chr(point)) if chr(point) != _ZERO_WIDTH_SPACE else "Z"
+            kind = {"L": LETTER, "N": LETTER, "M": _MARK}.get(category[0], OTHER)
+            _KINDS[point] = _FORMAT if category == "Cf" else kind
+        kinds[wide] = _KINDS.take(points).repeat(2 + (points >= 0x800) + (points >= 0x10000))
+    return kinds
+
+
+def words_in(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints, Mask]:
+    """Some documents without what their words ignore, their offsets, and the bytes within words.
+
+    As in Unicode's rules for words (UAX #29), a mark belongs to the character before it, and a
+    format character, such as a soft hyphen, divides nothing.
+    """
+    kinds = kinds_of(data)
+    if kinds.max(initial=0) > LETTER:
+        trailing = np.flatnonzero(kinds > LETTER)
+        is_first = np.isin(trailing, offsets)
+        begins = is_first | (np.diff(trailing, prepend=-2) > 1)
+        is_loose = (is_first | (kinds[trailing - 1] == OTHER))[begins][begins.cumsum() - 1]
+        if len(ignored := trailing[is_loose | (kinds[trailing] == _FORMAT)]):
+            data, kinds = np.delete(data, ignored), np.delete(kinds, ignored)
+            offsets = offsets - ignored.searchsorted(offsets)
+    return data, offsets, kinds > OTHER
 
 
 def starts_character(data: Bytes) -> Mask:

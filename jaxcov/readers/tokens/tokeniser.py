@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcov.arrays import Bytes, Ints, Keys, Mask
-from jaxcov.readers.tokens.characters import lowered, starts_character, word_bytes
+from jaxcov.readers.tokens.characters import (
+    LETTER,
+    OTHER,
+    kinds_of,
+    lowered,
+    starts_character,
+    words_in,
+)
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs, span_keys
 from jaxcov.sets.strings import padded
@@ -41,7 +48,7 @@ class Tokeniser:
         """
         if self.lowercase:
             data, offsets = lowered(data, offsets)
-        is_word = word_bytes(data)
+        data, offsets, is_word = words_in(data, offsets)
         starts, stops = _runs(is_word, offsets)
         if not self.by_character:
             return Batch(starts.searchsorted(offsets), _keys(data, starts, stops - starts))
@@ -68,6 +75,14 @@ class Tokeniser:
             start, follows_word = stop, follows_word or len(tokens) > 0
             yield tokens
 
+    def spelled(self, text: str) -> list[str]:
+        """The tokens of a short text, to be shown."""
+        data = np.frombuffer((text.lower() if self.lowercase else text).encode(), np.uint8)
+        data, _, is_word = words_in(data, np.array([0, len(data)]))
+        words = np.where(is_word, data, np.uint8(0)).tobytes().decode().split("\0")
+        words = list(filter(None, words))
+        return list(" ".join(words)) if self.by_character else words
+
     def _cut(self, data: Bytes, at: int) -> int:
         """A place from `at` on where a window can begin without changing any token."""
         while at + _SEARCHED_BYTES < len(data):
@@ -76,11 +91,12 @@ class Tokeniser:
             if len(spaces := np.flatnonzero(ahead <= ord(" "))):
                 return at + int(spaces[0])
             characters = np.flatnonzero(starts_character(ahead))
-            whole = ahead[characters[0] : characters[-1]]
-            if len(gaps := np.flatnonzero(~word_bytes(whole))):
-                return at + int(characters[0] + gaps[0])
+            kinds = kinds_of(ahead[characters[0] : characters[-1]])[characters[:-1] - characters[0]]
+            is_safe = kinds == OTHER
             if self.by_character:
-                return at + int(characters[1])
+                is_safe[1:] |= (kinds[1:] == LETTER) & (kinds[:-1] == LETTER)
+            if is_safe.any():
+                return at + int(characters[is_safe.argmax()])
             at += int(characters[-1])
         return len(data)
 

@@ -1,7 +1,6 @@
 """N-grams against a plain tokeniser and Python's sets."""
 
 import unicodedata
-from itertools import groupby
 from unittest.mock import patch
 
 import numpy as np
@@ -22,6 +21,7 @@ from jaxcov.readers.tokens.ngrams import Ngrams
 PIECES = [
     *("the", "The", "cat", "a", "7", "007", "x_1", "an_identifier_of_more_than_thirty_two_bytes"),
     *("Привет", "мир", "हिन्दी", "中", "文", "ΟΔΟΣ", "οδος", "İ", "ß", "e\u0301", "𝐀", "٣"),
+    *("\u200c", "\u200d", "\u00ad", "\ufe0f", "\u200b", "\u0301"),
     *[" "] * 9,
     *(", ", "\n", "-", "。", "\u00a0", "😀", "\0", "'"),
 ]
@@ -31,8 +31,14 @@ ranges = st.integers(1, 4) | st.tuples(st.integers(1, 2), st.integers(2, 4))
 
 def plain_tokens(text, tokens="words", lowercase=True):
     text = (text or "").lower() if lowercase else text or ""
-    runs = groupby(text, lambda c: c == "_" or unicodedata.category(c)[0] in "LMN")
-    words = ["".join(run) for is_word, run in runs if is_word]
+    words = [""]
+    for character in text:
+        kind = unicodedata.category(character)
+        if character == "_" or kind[0] in "LN" or (kind[0] == "M" and words[-1]):
+            words[-1] += character
+        elif kind != "Cf" or character == "\u200b":
+            words.append("")
+    words = list(filter(None, words))
     return words if tokens == "words" else list(" ".join(words))
 
 
@@ -96,6 +102,15 @@ def test_the_picks_are_greedys_on_the_plain_ngrams(documents, k, memory_limit):
     expected = [plain_ngrams(plain_tokens(text), 2) for text in documents]
     assert result.indices.tolist() == reference.greedy(expected, k)
     assert result.upper_bound >= result.coverage == len(reference.union(expected, result.indices))
+
+
+@pytest.mark.parametrize(
+    "text", ["co\u00adop shop", "co\u200cop shop", "co\u200dop shop", "❤\ufe0fcoop \ufe0fshop"]
+)
+def test_format_characters_and_loose_marks_change_no_word(text):
+    assert contents(read_sets([text], ngrams=(1, 2))) == contents(
+        read_sets(["coop shop"], ngrams=(1, 2))
+    )
 
 
 DOCUMENTS = ["The cat sat.", "", "the cat sat on the MAT", "# A dog, at last"]
