@@ -150,7 +150,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--layout", help="lines, pairs, lists, matrix, scp or rail")
     add("--column", metavar="NAME", help="the column of elements, by name or 0-based position")
     add("--id-column", metavar="NAME", help="the column that names the sets")
-    add("--columns", nargs="+", metavar="NAME", help="the columns of a survey that are sets")
+    add("--columns", nargs="+", metavar="NAME", help="a survey's sets, or a document's texts")
     add("--separator", type=_character, metavar="TEXT", help="divides the elements within a cell")
     add("--delimiter", type=_character, metavar="CHAR", help="divides the cells of a row")
     add("--quote", metavar="CHAR", help="quotes a cell; '' for none")

@@ -113,7 +113,9 @@ class Options:
             if self.tokens != "words" or not self.lowercase:
                 raise ValueError("tokens= and lowercase= have no effect without ngrams=")
             return
-        self.refuse("ngrams=", "separator", "columns", "ticked", *BOUNDS)
+        self.refuse("ngrams=", "separator", "ticked", *BOUNDS)
+        if self.columns is not None and (self.column is not None or not self.columns):
+            raise ValueError("with ngrams=, pass either column=, or one or more columns=")
         if self.transpose or self.undirected or self.include_self:
             raise ValueError("n-grams are only hashes, so they cannot be made sets or nodes")
 

@@ -69,7 +69,7 @@ def read_sets(
             is a set), or OR-Library's "scp" or "rail".
         column: The column of elements, by name or 0-based position.
         id_column: The column that names the sets; in a survey table, the respondents.
-        columns: The columns of a survey table that are sets.
+        columns: The columns of a survey that are sets; or with `ngrams`, a document's texts.
         separator: What divides the elements within one text cell.
         delimiter: What divides the cells of a text file. " " stands for any run of white space.
         quote: The character that quotes a cell of delimited text. "" stands for none.
@@ -88,7 +88,7 @@ def read_sets(
         value_column: In pairs, the column of distances or ratings, if there are several others.
         sheet: A workbook's sheet, by name or 0-based position.
         ngrams: Make each document the set of its runs of so many tokens, or of each length in a
-            `(low, high)` pair. A document is a text, a list of tokens, or a line of a text file.
+            `(low, high)` pair. A document is a text, a chat's turns, a list of tokens or a line.
         tokens: What a text is split into: "words", which are runs of letters, marks, digits and
             underscores; or "chars", the characters of those words, with a space between each two.
         lowercase: Whether a text is put in lower case first. A list's tokens stay as they are.

@@ -1,6 +1,8 @@
 """Arrow columns: finding them by name, checking their types, and turning lists into CSR."""
 
+import json
 from collections.abc import Iterable, Sequence
+from functools import partial, reduce
 
 import numpy as np
 import pyarrow as pa
@@ -136,8 +138,8 @@ def stacked(tables: Sequence[pa.Table]) -> pa.Table:
         kinds: dict[str, set[pa.DataType]] = {}
         for field in (field for table in tables for field in table.schema):
             kinds.setdefault(field.name, set()).add(field.type)
-        schemas = ([_as_text(f) if len(kinds[f.name]) > 1 else f for f in t.schema] for t in tables)
-        cast = [table.cast(pa.schema(s)) for table, s in zip(tables, schemas, strict=True)]
+        mixed = [name for name in kinds if len(kinds[name]) > 1]
+        cast = [reduce(_with_text, set(mixed) & set(t.column_names), t) for t in tables]
         return pa.concat_tables(cast, promote_options="permissive").combine_chunks()
 
 
@@ -147,9 +149,17 @@ def joined(parts: Iterable[pa.Array]) -> pa.Array:
     return stacked(tables)[ELEMENTS].combine_chunks() if tables else pa.array([], pa.int64())
 
 
-def _as_text(field: pa.Field) -> pa.Field:
-    text = pa.large_string()
-    return field.with_type(pa.large_list(text) if is_list_type(field.type) else text)
+def _with_text(table: pa.Table, name: str) -> pa.Table:
+    """The table with text, or lists of text, in one column. Records become JSON."""
+    column, text = table[name], pa.large_string()
+    is_list = is_list_type(column.type)
+    try:
+        column = column.cast(pa.large_list(text) if is_list else text)
+    except pa.ArrowNotImplementedError:
+        spell = partial(json.dumps, ensure_ascii=False, default=str)
+        cells = [x and (list(map(spell, x)) if is_list else spell(x)) for x in column.to_pylist()]
+        column = pa.array(cells, pa.large_list(text) if is_list else text)
+    return table.set_column(table.schema.get_field_index(name), name, column)
 
 
 def with_absent(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
+from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
@@ -35,6 +36,14 @@ class InPlace(NamedTuple):
     table: Table
     column: str
     id_column: str | None
+
+
+class MarkedBy(NamedTuple):
+    """The columns by which sets are known again, and what makes one column of a batch of those."""
+
+    table: Table
+    columns: Sequence[str]
+    as_column: Callable[[pa.RecordBatch], pa.Array] = itemgetter(0)
 
 
 class ElementRows(NamedTuple):
@@ -104,8 +113,8 @@ class Layout(ABC):
         return None
 
     @property
-    def marked_by(self) -> tuple[Table, str] | None:
-        """A column by which a set is known again, if that is cheaper than by its elements."""
+    def marked_by(self) -> MarkedBy | None:
+        """What a set is known again by, if that is cheaper than by its elements."""
         return None
 
     def marked(self) -> Iterator[pa.RecordBatch]:

@@ -13,8 +13,8 @@ from jaxcov.sets.columns import ELEMENTS, ID, is_list_type, list_array, rows_at,
 from jaxcov.sets.distinct import fingerprints, without_repeats
 from jaxcov.sets.elements import to_python
 from jaxcov.sets.keys import Signs, plain
-from jaxcov.sets.layout import Layout
-from jaxcov.sets.pieces import MemoryPiece, Table
+from jaxcov.sets.layout import Layout, MarkedBy
+from jaxcov.sets.pieces import MemoryPiece
 from jaxcov.sets.spool import SpoolPiece
 
 
@@ -57,14 +57,17 @@ class Picks:
         return np.array(found, np.int64)
 
 
-def marks_at(table: Table, column: str, positions: Ints) -> Keys | None:
+def marks_at(marked_by: MarkedBy, positions: Ints) -> Keys | None:
     """The marks of some sets. None unless the table is at hand."""
+    table, columns, as_column = marked_by
     if not all(isinstance(piece, MemoryPiece | SpoolPiece) for piece in table.pieces):
         return None
     marks = np.zeros(len(positions), np.uint64)
-    for start, batch in table.batches_holding(positions, [column]):
+    for start, batch in table.batches_holding(positions, columns):
         turns = np.flatnonzero((start <= positions) & (positions < start + len(batch)))
-        marks[turns] = _marks_of(rows_at(batch.select([column]), positions[turns] - start)[0])
+        marks[turns] = _marks_of(
+            as_column(rows_at(batch.select(columns), positions[turns] - start))
+        )
     return marks
 
 

@@ -43,8 +43,8 @@ class Piece(ABC):
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         """Yield the rows in order, decoding about `load` words at a time where that is possible."""
 
-    def for_column(self, column: str) -> Sequence["Piece"]:
-        """The same rows, in pieces that are sized by the bytes of one column."""
+    def for_columns(self, columns: Sequence[str]) -> Sequence["Piece"]:
+        """The same rows, in pieces that are sized by the bytes of some columns."""
         return [self]
 
     def check_unchanged(self) -> None:  # noqa: B027
@@ -70,8 +70,8 @@ class OuterPiece(Piece):
     def check_unchanged(self) -> None:
         self.piece.check_unchanged()
 
-    def for_column(self, column: str) -> Sequence[Piece]:
-        inner = self.piece.for_column(column)
+    def for_columns(self, columns: Sequence[str]) -> Sequence[Piece]:
+        inner = self.piece.for_columns(columns)
         return [replace(self, rows=each.rows, load=each.load, piece=each) for each in inner]
 
 

@@ -18,7 +18,7 @@ from jaxcov.sets.columns import (
 )
 from jaxcov.sets.elements import to_arrow, to_python
 from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, spell_integers, to_keys
-from jaxcov.sets.layout import InPlace, Layout, take_rows
+from jaxcov.sets.layout import InPlace, Layout, MarkedBy, take_rows
 from jaxcov.sets.part import Part
 from jaxcov.sets.picks import Picks, marks_at
 from jaxcov.sets.reading import shown, some_of, unspelled
@@ -208,8 +208,8 @@ class Sets:
             yield from to_python(plain_ids(batch[column]))
 
     def _picks(self, positions: Ints) -> Picks:
-        table, column = self._layout.marked_by or (self._table, self._column)
-        marks = None if self._layout.from_text else marks_at(table, column, positions)
+        marked_by = self._layout.marked_by or MarkedBy(self._table, [self._column])
+        marks = None if self._layout.from_text else marks_at(marked_by, positions)
         return Picks(positions, self._ids(positions), marks)
 
     def _check_open(self) -> None:

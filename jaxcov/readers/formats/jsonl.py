@@ -84,6 +84,6 @@ def _suffices(types: dict[str, pa.DataType], options: Options) -> bool:
         return options.columns is not None
     if layout == "pairs":
         return len(known) > 1
-    if options.column is not None or options.separator is not None:
+    if options.column is not None or options.separator is not None or options.ngrams is not None:
         return bool(known)
     return any(map(is_list_type, types.values()))

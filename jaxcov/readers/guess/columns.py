@@ -88,7 +88,10 @@ def _table_plan(
         column, id_column = find(options.column), find(options.id_column)
     row_names = id_column or (naming_index(schema) if format.names is None else None)
     if options.ngrams is not None:
-        return documents_plan(rows, format, options, column, row_names)
+        texts = [find(each) for each in options.columns or ()] if format.column is None else []
+        return documents_plan(
+            rows, format, options, list(filter(None, [column, *texts])), row_names
+        )
     layout, doubts = format.layout or options.asked_layout, list[Doubt]()
     # Two columns with no layout= are pairs, unless the cells of one hold whole sets.
     may_be_pairs = options.layout is None and layout == options.asked_layout == "pairs"

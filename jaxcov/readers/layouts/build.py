@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxcov.readers.layouts.documents import Documents
+from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.layouts.lists import Lists, TickLists
 from jaxcov.readers.layouts.pairs import Pairs, with_integers, with_test
 from jaxcov.readers.layouts.rearranged import as_graph, transposed
@@ -37,7 +37,9 @@ def _as_stored(rows: Rows, plan: Plan, spool: Spool) -> Layout:
     names = None if plan.format.names is None else list(plan.format.names)
     shared: dict[str, Any] = {"id_column": id_column, "names": names, "frame_index": index}
     if plan.ngrams is not None:
-        return Documents(rows, reading, column, ngrams=plan.ngrams, spool=spool, **shared)
+        return Corpus(
+            rows, reading, column, columns=plan.columns, ngrams=plan.ngrams, spool=spool, **shared
+        )
     if plan.layout == "matrix":
         return TickLists(rows, reading, column, ticks=plan.ticks, **shared)
     return Lists(rows, reading, column, separator=plan.separator, **shared)

@@ -1,8 +1,9 @@
-"""A row is a document, and its set is the n-grams of its text or of its list of tokens."""
+"""The layout of a corpus: a row is a document, and its set is the n-grams of its tokens."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import ClassVar
 
 import numpy as np
@@ -10,15 +11,10 @@ import pyarrow as pa
 
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.tokens.ngrams import Ngrams
-from jaxcov.readers.tokens.pieces import (
-    KEYS,
-    TOKENS,
-    DocumentPiece,
-    checked,
-    tokenised,
-)
-from jaxcov.sets.columns import ELEMENTS, folded, is_list_type
-from jaxcov.sets.layout import Encode, InPlace, take_rows
+from jaxcov.readers.tokens.pieces import KEYS, TOKENS, DocumentPiece, tokenised
+from jaxcov.readers.tokens.texts import documents_in
+from jaxcov.sets.columns import folded, is_list_type
+from jaxcov.sets.layout import Encode, InPlace, MarkedBy, take_rows
 from jaxcov.sets.pieces import PIECE_LOAD, Table
 from jaxcov.sets.reading import SHOWN_VALUES
 from jaxcov.sets.spool import Spool
@@ -28,21 +24,30 @@ _SHOWN_CHARACTERS = 2000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Documents(Lists):
+class Corpus(Lists):
+    """Documents in some `columns`, of which `column` is the first."""
+
+    columns: Sequence[str]
     ngrams: Ngrams
     spool: Spool
 
     is_hashed: ClassVar[bool] = True
 
+    @property
+    def _used(self) -> list[str]:
+        return list(dict.fromkeys([*self.columns, *super()._used]))
+
     @cached_property
     def _table(self) -> Table:
         """The documents, in pieces that can be read on their own."""
         if isinstance(self.rows, Table):
-            pieces = [part for piece in self.rows.pieces for part in piece.for_column(self.column)]
-            return Table(self.place, self.rows.schema, pieces)
+            pieces = [
+                part for piece in self.rows.pieces for part in piece.for_columns(self.columns)
+            ]
+            return replace(self.rows, pieces=pieces)
         batches = (batch.select(self._used) for batch in self.rows.batches(self._used))
         schema = pa.schema(map(self.rows.schema.field, self._used))
-        return Table(self.place, schema, self.spool.table(self.place, batches).pieces)
+        return replace(self.spool.table(self.place, batches), schema=schema)
 
     @cached_property
     def in_place(self) -> InPlace:
@@ -50,34 +55,30 @@ class Documents(Lists):
         # A piece's load counts eight bytes as a word, and a word of text is about as long.
         growth = len(ngrams.lengths) * (8 if ngrams.tokeniser.by_character else 1)
         pieces = [
-            DocumentPiece(p.rows, p.load * growth, p, self.column, start, ngrams, self.spool)
+            DocumentPiece(p.rows, p.load * growth, p, self.columns, start, ngrams, self.spool)
             for p, start in zip(table.pieces, table.starts().tolist(), strict=False)
         ]
         schema = table.schema.append(pa.field(KEYS, pa.large_list(pa.uint64())))
         return InPlace(Table(self.place, schema, pieces), KEYS, self.id_column)
 
     @property
-    def marked_by(self) -> tuple[Table, str]:
-        return self._table, self.column
+    def marked_by(self) -> MarkedBy:
+        return MarkedBy(self._table, self.columns, self._as_column)
 
     def marked(self) -> Iterator[pa.RecordBatch]:
-        for batch in self.rows.batches(self._used):
-            yield self._with_ids(batch, batch[self.column])
+        return (self._with_ids(b, self._as_column(b)) for b in self.rows.batches(self._used))
+
+    def _as_column(self, batch: pa.RecordBatch) -> pa.Array:
+        return documents_in(batch, self.columns, self.place, 0).as_column()
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         start = 0
-        for batch in self.marked():
-            documents, row = (
-                checked(batch[ELEMENTS], f"{self.place}, column {self.column!r},", start),
-                0,
-            )
-            for sets in tokenised(documents, self.ngrams, PIECE_LOAD):
-                others = batch.drop_columns([ELEMENTS]).slice(row, len(sets))
-                yield pa.record_batch(
-                    [*others.columns, sets[KEYS]], [*others.schema.names, ELEMENTS]
-                )
-                row += len(sets)
-            start += len(batch)
+        for batch in self.rows.batches(self._used):
+            for sets in tokenised(
+                documents_in(batch, self.columns, self.place, start), self.ngrams, PIECE_LOAD
+            ):
+                yield self._with_ids(batch[: len(sets)], sets[KEYS])
+                batch, start = batch[len(sets) :], start + len(sets)
 
     def counts_tokens(self, column: str) -> bool:
         return folded(column) == "tokens" and "tokens" not in map(folded, self.rows.schema.names)
@@ -89,12 +90,12 @@ class Documents(Lists):
         return (batch[TOKENS] for batch in in_order(jobs, min(pa.cpu_count(), 4)))
 
     def first_elements(self) -> list[object]:
-        first = take_rows(self._table, np.zeros(1, np.int64), [self.column])[self.column]
-        document = checked(first.combine_chunks(), f"{self.place}, column {self.column!r},", 0)[0]
-        if is_list_type(document.type):
-            tokens = [x for x in (document.as_py() or ()) if x is not None]
+        (row,) = take_rows(self._table, np.zeros(1, np.int64), self.columns).to_batches()
+        values, length = documents_in(row, self.columns, self.place, 0).values, self.ngrams.shortest
+        if is_list_type(values.type):
+            texts = [values.flatten().drop_null().to_pylist()]
         else:
-            tokens = self.ngrams.tokeniser.spelled(document.as_py().decode()[:_SHOWN_CHARACTERS])
-        length = self.ngrams.shortest
-        starts = range(min(len(tokens) - length + 1, SHOWN_VALUES + 1))
-        return [tokens[i] if length == 1 else tuple(tokens[i : i + length]) for i in starts]
+            starts = (text.decode()[:_SHOWN_CHARACTERS] for text in values[:99].to_pylist())
+            texts = list(map(self.ngrams.tokeniser.spelled, starts))
+        runs = (tuple(x[at : at + length]) for x in texts for at in range(len(x) - length + 1))
+        return [run[0] if length == 1 else run for run in islice(runs, SHOWN_VALUES + 1)]

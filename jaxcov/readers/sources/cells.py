@@ -1,6 +1,7 @@
 """Columns and records of Python values, which need not share a type."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date, datetime
 from itertools import chain, count
 from typing import Any
@@ -11,6 +12,7 @@ import pyarrow as pa
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.libraries import PLACE, is_a
 from jaxcov.readers.sources.python import runs_of
+from jaxcov.readers.tokens.texts import TEXT_FIELDS, holds_text
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import is_list_type, list_array, with_absent
 from jaxcov.sets.elements import to_arrow
@@ -31,6 +33,10 @@ def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
     try:
         values = pa.array(cells, from_pandas=True)
     except NO_ARROW_FORM:
+        with suppress(*NO_ARROW_FORM, AttributeError):
+            chats = pa.array([None if is_missing(x) else x and list(map(_turn, x)) for x in cells])
+            if is_list_type(chats.type) and holds_text(chats.type):
+                return pa.field(name, chats.type), chats
         return _irregular(name, [None if is_missing(cell) else cell for cell in cells])
     if _is_garbled(values.type, cells):
         return _irregular(name, [None if is_missing(cell) else cell for cell in cells])
@@ -44,6 +50,15 @@ def _is_garbled(kind: pa.DataType, cells: Any) -> bool:
         if is_list_type(kind):
             return isinstance(next((x for x in cells if x is not None), None), tuple)
     return pa.types.is_date(kind) and any(isinstance(cell, datetime) for cell in cells)
+
+
+def _turn(turn: Any) -> dict[str, Any]:
+    """A turn of a chat in one form, for a column in which only some have a list of parts."""
+    fields: dict[str, Any] = {key: value for key, value in turn.items() if isinstance(value, str)}
+    for key in turn.keys() & TEXT_FIELDS:
+        parts = turn[key] if isinstance(turn[key], list) else [turn[key]]
+        fields[key] = [{"text": x.get("text") if isinstance(x, dict) else x} for x in parts]
+    return fields
 
 
 def check_usable(field: pa.Field, place: str) -> None:

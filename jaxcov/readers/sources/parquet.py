@@ -24,10 +24,10 @@ class ParquetPiece(FilePiece):
         # The footer describes the whole file, so a worker had better read it than be sent it.
         return vars(self) | {"footer": None}
 
-    def for_column(self, column: str) -> Sequence["ParquetPiece"]:
+    def for_columns(self, columns: Sequence[str]) -> Sequence["ParquetPiece"]:
         assert self.footer is not None
         described = list(map(self.footer.row_group, self.row_groups))
-        loads = [max(_load(each), _bytes(each, [column]) // 8) for each in described]
+        loads = [max(_load(each), _bytes(each, columns) // 8) for each in described]
         return _pieces(self.file, self.footer, self.row_groups, loads)
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:

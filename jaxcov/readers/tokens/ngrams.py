@@ -11,7 +11,7 @@ from jaxcov.arrays import Ints, Keys
 from jaxcov.readers.tokens.tokeniser import Tokeniser
 from jaxcov.sets.batch import Batch, cuts, spans_to_indices
 from jaxcov.sets.columns import flattened, is_list_type
-from jaxcov.sets.distinct import distinct_keys, shuffled_without_repeats
+from jaxcov.sets.distinct import distinct_keys, shuffled_without_repeats, without_repeats
 from jaxcov.sets.keys import Signs, to_keys
 from jaxcov.sets.strings import bytes_of
 from jaxcov.sets.tuples import scrambled, tuple_keys
@@ -61,7 +61,7 @@ class Ngrams:
             data, offsets = bytes_of(documents)
         if is_list or self.tokeniser.by_character:
             window = max(1, window // _BYTES_PER_TOKEN)
-        for start, stop in _groups(offsets, window):
+        for start, stop in _groups(offsets, window) if len(documents) else ():
             first, last = offsets[start], offsets[stop]
             own = offsets[start : stop + 1] - first
             if stop - start == 1 and is_list:
@@ -75,6 +75,16 @@ class Ngrams:
                 yield self._of_several(Batch(own, to_keys(items[first:last], Signs())))
             else:
                 yield self._of_several(self.tokeniser(data[first:last], own))
+
+    def unions(self, texts: pa.Array, offsets: Ints, window: int) -> Iterator[tuple[Batch, Ints]]:
+        """The same for documents of several texts each. No run crosses from one to the next."""
+        for start, stop in _groups(bytes_of(texts)[1][offsets], min(window, WINDOW_BYTES)):
+            own = offsets[start : stop + 1] - offsets[start]
+            found = list(self.sets(texts[offsets[start] : offsets[stop]], window))
+            parts = Batch.join([sets for sets, _ in found])
+            before = np.cumsum(np.concatenate([[0], *(tokens for _, tokens in found)]))
+            sets = Batch(parts.offsets[own], parts.keys)
+            yield without_repeats(sets) if self.drops_repeats else sets, np.diff(before[own])
 
     def _runs(self, tokens: Keys) -> Iterator[tuple[int, Keys]]:
         """For each length, the key of the run that starts at each token, as far as one does."""

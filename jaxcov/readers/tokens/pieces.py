@@ -10,10 +10,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jaxcov.arrays import Mask, as_arrow, as_numpy, narrowed
-from jaxcov.errors import InputError
 from jaxcov.readers.tokens.ngrams import Ngrams
-from jaxcov.sets.columns import check_list_type, is_list_type, list_array
-from jaxcov.sets.keys import is_spelled_type, plain
+from jaxcov.readers.tokens.texts import Documents, documents_in
+from jaxcov.sets.columns import is_list_type, list_array
 from jaxcov.sets.pieces import PIECE_LOAD, CostlyPiece, Piece, Wanted
 from jaxcov.sets.spool import Spool
 
@@ -30,7 +29,7 @@ class DocumentPiece(CostlyPiece):
     Once all are tokenised, their sets are `kept`, unless that was for `read_once`.
     """
 
-    column: str
+    columns: Sequence[str]
     start: int
     ngrams: Ngrams
     spool: Spool | None
@@ -54,12 +53,12 @@ class DocumentPiece(CostlyPiece):
             return
         spool, kept, waiting, start = self.spool, list[Piece](), list[pa.RecordBatch](), self.start
         counts, are_all_read = list[NDArray[Any]](), True
-        for batch in self.piece.read([self.column], load):
-            place = f"{self.place}, column {self.column!r},"
-            documents = checked(batch[self.column], place, start)
+        for batch in self.piece.read(self.columns, load):
+            documents = documents_in(batch, self.columns, self.place, start)
             if (is_wanted := self._worth_leaving(documents, start, wanted)) is not None:
-                documents, spool, are_all_read = pc.if_else(is_wanted, documents, b""), None, False
-            start += len(documents)
+                documents = Documents(pc.if_else(is_wanted, documents.values, b""))
+                spool, are_all_read = None, False
+            start += len(batch)
             for sets in tokenised(documents, self.ngrams, load):
                 waiting += [sets] * (spool is not None)
                 if sum(each.get_total_buffer_size() for each in waiting) > 4 * PIECE_LOAD:
@@ -76,12 +75,14 @@ class DocumentPiece(CostlyPiece):
         yield from once.read_wanted(load, None)
         self.token_counts = once.token_counts
 
-    def _worth_leaving(self, documents: pa.Array, start: int, wanted: Wanted | None) -> Mask | None:
+    def _worth_leaving(
+        self, documents: Documents, start: int, wanted: Wanted | None
+    ) -> Mask | None:
         """The documents to tokenise, if the others are most of the text. Nothing is kept then."""
-        if wanted is None or is_list_type(documents.type):
+        if wanted is None or documents.offsets is not None or is_list_type(documents.values.type):
             return None
-        most_entries = self.ngrams.most_entries(documents)
-        is_wanted = wanted(np.arange(start, start + len(documents)), most_entries)
+        most_entries = self.ngrams.most_entries(documents.values)
+        is_wanted = wanted(np.arange(start, start + len(most_entries)), most_entries)
         return is_wanted if 2 * (most_entries @ is_wanted) < most_entries.sum() else None
 
 
@@ -95,42 +96,12 @@ def _stored(spool: Spool | None, batches: list[pa.RecordBatch], kept: list[Piece
     return spool
 
 
-def tokenised(documents: pa.Array, ngrams: Ngrams, load: int) -> Iterator[pa.RecordBatch]:
-    """The columns `KEYS` and `TOKENS`, for documents that have been `checked`."""
-    for sets, tokens in (
-        ngrams.sets(documents, max(_FEWEST_BYTES, 2 * load)) if len(documents) else ()
-    ):
+def tokenised(documents: Documents, ngrams: Ngrams, load: int) -> Iterator[pa.RecordBatch]:
+    """The columns `KEYS` and `TOKENS`, for some of the documents at a time."""
+    (values, offsets), window = documents, max(_FEWEST_BYTES, 2 * load)
+    found = (
+        ngrams.sets(values, window) if offsets is None else ngrams.unions(values, offsets, window)
+    )
+    for sets, tokens in found:
         lists = list_array(as_arrow(sets.offsets), as_arrow(sets.keys))
         yield pa.record_batch({KEYS: lists, TOKENS: as_arrow(tokens)})
-
-
-def check_document_type(kind: pa.DataType, place: str) -> None:
-    if is_list_type(kind):
-        check_list_type(kind, place)
-    elif not (is_spelled_type(kind) or pa.types.is_null(kind)):
-        raise InputError(f"{place} has type {kind}, but ngrams= needs text or lists of tokens")
-
-
-def checked(documents: pa.Array, place: str, start: int) -> pa.Array:
-    """Lists as they are, or text as bytes that are valid UTF-8, with nulls made empty."""
-    documents = plain(documents)
-    if pa.types.is_integer(documents.type):
-        # A stretch of a text file in which every cell is a number is read as numbers.
-        documents = documents.cast(pa.large_string())
-    check_document_type(documents.type, place)
-    if is_list_type(documents.type):
-        return documents
-    text = documents.cast(pa.large_binary())
-    text = text.fill_null(b"") if text.null_count else text
-    try:
-        text.cast(pa.large_string())
-    except pa.ArrowInvalid:
-        for position, document in enumerate(text, start):
-            try:
-                document.as_py().decode()
-            except UnicodeDecodeError as error:
-                raise InputError(
-                    f"{place} is not valid UTF-8 at byte {error.start:,} of document {position:,}; "
-                    "mend it, or decode it with the right encoding first"
-                ) from None
-    return text

@@ -1,0 +1,100 @@
+"""The texts that make up documents: a column of text, several such columns, or a chat's turns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxcov.arrays import Ints
+from jaxcov.errors import InputError
+from jaxcov.sets.columns import check_list_type, flattened, is_list_type, list_array
+from jaxcov.sets.keys import is_spelled_type, plain, plain_type
+
+TEXT_FIELDS = ("content", "value", "text")
+"""Where a turn of a chat, or a part of a turn, has its text."""
+
+
+class Documents(NamedTuple):
+    """Lists of tokens, or texts in valid UTF-8. With `offsets`, a document has several texts."""
+
+    values: pa.Array
+    offsets: Ints | None = None
+
+    def as_column(self) -> pa.Array:
+        return self.values if self.offsets is None else list_array(self.offsets, self.values)
+
+
+def holds_text(kind: pa.DataType, in_turn: bool = False) -> bool:
+    """Whether this is the type of a text or of a chat. Within a turn, any list of texts will do."""
+    kind = plain_type(kind)
+    if is_list_type(kind):
+        return (in_turn or pa.types.is_struct(kind.value_type)) and holds_text(
+            kind.value_type, True
+        )
+    if pa.types.is_struct(kind):
+        return in_turn and any(f.name in TEXT_FIELDS and holds_text(f.type, True) for f in kind)
+    return is_spelled_type(kind) or pa.types.is_null(kind)
+
+
+def check_document_type(kind: pa.DataType, place: str, is_alone: bool) -> None:
+    """A column that `is_alone` may also hold lists of tokens."""
+    if is_alone and is_list_type(kind) and not holds_text(kind):
+        check_list_type(kind, place)
+    elif not holds_text(kind):
+        needs = "text or lists of tokens" if is_alone else "text in each of columns="
+        raise InputError(f"{place} has type {kind}, but ngrams= needs {needs}")
+
+
+def documents_in(
+    batch: pa.RecordBatch, columns: Sequence[str], place: str, start: int
+) -> Documents:
+    """The documents of some rows, of which the first is at position `start`."""
+    found: list[tuple[Ints, pa.Array]] = []
+    for name in columns:
+        cells, at = plain(batch[name]), f"{place}, column {name!r},"
+        # A stretch of a text file in which every cell is a number is read as numbers.
+        cells = cells.cast(pa.large_string()) if pa.types.is_integer(cells.type) else cells
+        check_document_type(cells.type, at, is_alone=len(columns) == 1)
+        if not holds_text(cells.type):
+            return Documents(cells)
+        found += [
+            (rows, _valid(texts, at, rows + start))
+            for rows, texts in _texts(np.arange(len(cells)), cells)
+        ]
+    if len(columns) == 1 and not is_list_type(cells.type):
+        return Documents(found[0][1])
+    rows = np.concatenate([rows for rows, _ in found])
+    order = rows.argsort(kind="stable")
+    texts = pa.concat_arrays([texts for _, texts in found]).take(order)
+    return Documents(texts, rows[order].searchsorted(np.arange(len(batch) + 1)))
+
+
+def _texts(rows: Ints, cells: pa.Array) -> list[tuple[Ints, pa.Array]]:
+    """The texts within cells, however deep, each with its row."""
+    if is_list_type(cells.type):
+        offsets, items = flattened(cells)
+        return _texts(rows.repeat(np.diff(offsets)), items)
+    if not pa.types.is_struct(cells.type):
+        return [(rows, cells)]
+    fields = [f.name for f in cells.type if f.name in TEXT_FIELDS and holds_text(f.type, True)]
+    return [each for name in fields for each in _texts(rows, plain(pc.struct_field(cells, name)))]
+
+
+def _valid(texts: pa.Array, place: str, positions: Ints) -> pa.Array:
+    """Texts as bytes that are valid UTF-8, with nulls made empty."""
+    texts = texts.cast(pa.large_binary())
+    texts = texts.fill_null(b"") if texts.null_count else texts
+    try:
+        texts.cast(pa.large_string())
+    except pa.ArrowInvalid:
+        for position, text in zip(positions, texts, strict=True):
+            try:
+                text.as_py().decode()
+            except UnicodeDecodeError as error:
+                raise InputError(
+                    f"{place} is not valid UTF-8 at byte {error.start:,} of document {position:,}; "
+                    "mend it, or decode it with the right encoding first"
+                ) from None
+    return texts
