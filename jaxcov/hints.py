@@ -68,7 +68,7 @@ Collection: TypeAlias = Iterable[Any]
 """Sets, pairs, the rows of a 0/1 array, or record batches; or a mapping from id to set."""
 
 Source: TypeAlias = Files | Table | SparseMatrix | Collection
-LayoutName: TypeAlias = Literal["lines", "pairs", "lists", "matrix", "scp", "rail"]
+LayoutName: TypeAlias = Literal["lines", "pairs", "lists", "matrix", "files", "scp", "rail"]
 TokenName: TypeAlias = Literal["words", "chars"]
 Tick: TypeAlias = str | float
 

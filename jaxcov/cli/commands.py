@@ -139,7 +139,7 @@ def _inputs(arguments: Namespace) -> Iterator[list[File]]:
         source = sys.stdin.buffer
     given = vars(arguments)
     with ExitStack() as owned:
-        files = find_files(source, None, owned)
+        files = find_files(source, None, owned, arguments.layout)
         others = overwriting.files_named(map(given.get, _OTHER_INPUTS))
         for path in given.get("output"), *overwriting.side_outputs(arguments).values():
             overwriting.refuse_input(path, files + others)
@@ -155,7 +155,8 @@ def _read(files: list[File], arguments: Namespace) -> AbstractContextManager[Set
 def _other_sets(path: str, arguments: Namespace) -> Iterator[Sets]:
     """Sets that say what the data's elements earn, read with the data's flags."""
     with ExitStack() as owned:
-        yield owned.enter_context(borrowed(find_files(path, None, owned), _options(arguments)))
+        files = find_files(path, None, owned, arguments.layout)
+        yield owned.enter_context(borrowed(files, _options(arguments)))
 
 
 def _client(arguments: Namespace) -> Any:

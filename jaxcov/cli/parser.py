@@ -147,7 +147,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "reading (worked out from the file where left out)"
     ).add_argument
-    add("--layout", help="lines, pairs, lists, matrix, scp or rail")
+    add("--layout", help="lines, pairs, lists, matrix, files, scp or rail")
     add("--column", metavar="NAME", help="the column of elements, by name or 0-based position")
     add("--id-column", metavar="NAME", help="the column that names the sets")
     add("--columns", nargs="+", metavar="NAME", help="a survey's sets, or a document's texts")

@@ -14,9 +14,10 @@ from jaxcov.readers.layouts.build import build_layout
 from jaxcov.readers.objects import open_object
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.plan import Format, warn_of
-from jaxcov.readers.sources import datasets, parquet
+from jaxcov.readers.sources import datasets
 from jaxcov.readers.sources.files import place_of
 from jaxcov.readers.sources.finding import find_files, names_files
+from jaxcov.readers.sources.parquet import MAGIC
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Rows, Table
 from jaxcov.sets.source import Sets
@@ -66,11 +67,11 @@ def read_sets(
             NumPy 0/1 matrix; a dict from name to set; or a list or generator of sets.
         layout: "lines" (a line is a set), "pairs" (a row is a set and one of its elements),
             "lists" (a cell is a set), "matrix" (MatrixMarket, or a survey table in which a column
-            is a set), or OR-Library's "scp" or "rail".
+            is a set), "files" (a file is a set), or OR-Library's "scp" or "rail".
         column: The column of elements, by name or 0-based position.
         id_column: The column that names the sets; in a survey table, the respondents.
         columns: The columns of a survey that are sets; or with `ngrams`, a document's texts.
-        separator: What divides the elements within one text cell.
+        separator: What divides the elements within one text cell, or within a file.
         delimiter: What divides the cells of a text file. " " stands for any run of white space.
         quote: The character that quotes a cell of delimited text. "" stands for none.
         header: Whether a row of column names comes before the data.
@@ -156,14 +157,16 @@ def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -
 
 def open_rows(source: Any, options: Options, spool: Spool, owned: ExitStack) -> tuple[Rows, Format]:
     """The source as a table, and its format. That of text has to be inferred."""
-    if not _are_files(source, options):
-        rows, format = open_object(source, options, spool)
-    elif table := datasets.open_tables(files := find_files(source, options.filesystem, owned)):
-        options.refuse("Parquet or Arrow files", *TEXT_ONLY)
-        return table, Format("Parquet" if files[0].head.startswith(parquet.MAGIC) else "Arrow IPC")
-    else:
+    rows: Rows
+    if _are_files(source, options):
+        files = find_files(source, options.filesystem, owned, options.layout)
+        if options.layout != "files" and (table := datasets.open_tables(files)):
+            options.refuse("Parquet or Arrow files", *TEXT_ONLY)
+            return table, Format("Parquet" if files[0].head.startswith(MAGIC) else "Arrow IPC")
         format = infer_format(files, options)
         rows = joined_rows(place_of(files), format, options)
+    else:
+        rows, format = open_object(source, options, spool)
     # These come now, since they may explain an error in the columns.
     warn_of(format.doubts)
     return rows, format

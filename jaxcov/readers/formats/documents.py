@@ -1,6 +1,7 @@
-"""Text files that hold documents."""
+"""Text files that are one set each, or that hold a document on each line."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,11 @@ from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
 from jaxcov.readers.sources.python import TEXT, TEXT_SCHEMA
 from jaxcov.readers.text import decode
+from jaxcov.sets.columns import ELEMENTS, ID
 from jaxcov.sets.pieces import Stream
+
+_FILE_TEXT = pa.schema({ID: pa.large_string(), TEXT: pa.large_string()})
+_FILE_ITEMS = pa.schema({ID: pa.large_string(), ELEMENTS: pa.large_list(pa.large_string())})
 
 
 def line_documents(plan: FilePlan, options: Options) -> Stream:
@@ -28,3 +33,19 @@ def line_documents(plan: FilePlan, options: Options) -> Stream:
             yield pa.record_batch({TEXT: lines})
 
     return Stream(plan.file.name, TEXT_SCHEMA, batches)
+
+
+def file_rows(plan: FilePlan, options: Options) -> Stream:
+    """One row for the whole file: its path, and its text or else its items."""
+    file, separator = plan.file, options.separator
+
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        cell: Any = b"".join(chunk.data for chunk in decode.chunks(file, options, by_line=False))
+        if options.ngrams is None:
+            text = cell.decode()
+            text = text if separator is None or "\n" in separator else text.replace("\n", separator)
+            cell = [item for part in text.split(separator) if (item := part.strip())]
+        yield pa.record_batch([[file.below[1:] or file.name], [cell]], schema)
+
+    schema = _FILE_ITEMS if options.ngrams is None else _FILE_TEXT
+    return Stream(file.name, schema, batches)

@@ -1,7 +1,7 @@
 """Putting the rows of several text files end to end."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, groupby
 from operator import call
 
 import pyarrow as pa
@@ -10,7 +10,11 @@ from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Format
 from jaxcov.readers.sources.files import partitions
+from jaxcov.readers.sources.python import runs_of
 from jaxcov.sets.pieces import Stream
+
+# A look at the first batch then opens no more than a thousand files.
+_LEAST_LOAD = 1 << 10
 
 
 def joined_rows(place: str, format: Format, options: Options) -> Stream:
@@ -42,6 +46,19 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
                     batch = batch.append_column(name, pa.repeat(extra[name], len(batch)))
                 yield batch
 
+    def gathered(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        """Small files share a batch, since each batch costs time in every later step."""
+        for _, alike in groupby(batches(columns), lambda batch: batch.schema):
+            for _, run in runs_of(
+                alike, lambda batch: _LEAST_LOAD + batch.get_total_buffer_size() // 8
+            ):
+                yield pa.concat_batches(run) if len(run) > 1 else run[0]
+
     schema = pa.schema([*own, *((name, extras[0][name].type) for name in added)])
     lines = [stream.lines for stream in streams if stream.lines is not None]
-    return Stream(place, schema, batches, (lambda: chain(*map(call, lines))) if lines else None)
+    return Stream(
+        place,
+        schema,
+        gathered if streams[1:] else batches,
+        (lambda: chain(*map(call, lines))) if lines else None,
+    )

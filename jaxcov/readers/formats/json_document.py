@@ -87,7 +87,7 @@ def members(file: File, options: Options, warn: bool) -> Generator[bytes]:
 
 def _slices(file: File, options: Options, warn: bool) -> Iterator[tuple[bytes, bytes]]:
     """The text as it is, and without its escapes."""
-    for chunk in decode.chunks(file, options, warn=warn):
+    for chunk in decode.chunks(file, options, warn=warn, by_line=False):
         plain = json_values.without_escapes(chunk.data)
         for at in range(0, len(plain), _SLICE_BYTES):
             yield chunk.data[at : at + _SLICE_BYTES], plain[at : at + _SLICE_BYTES]

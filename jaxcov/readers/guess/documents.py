@@ -17,7 +17,7 @@ def documents_plan(
     rows: Rows, format: Format, options: Options, columns: list[str], id_column: str | None
 ) -> Plan:
     assert options.lengths is not None
-    if options.layout not in (None, "lists", "lines"):
+    if options.layout not in (None, "lists", "lines", "files" if format.files else None):
         options.refuse(f'layout="{options.layout}"', "ngrams")
     columns = list(dict.fromkeys(columns)) or [_only_documents(rows, id_column)]
     for field in map(rows.schema.field, columns):

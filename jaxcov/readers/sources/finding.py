@@ -13,8 +13,8 @@ from urllib.parse import quote
 from pyarrow import fs
 
 from jaxcov.errors import InputError
+from jaxcov.readers.sources import globs
 from jaxcov.readers.sources.files import File
-from jaxcov.readers.sources.globs import WILDCARD, files_in, files_matching
 from jaxcov.sets.scratch import removed_afterwards, writing_temporary
 
 _URI = re.compile(r"\w\w+://[^/]*")
@@ -38,14 +38,16 @@ def is_stream(path: str) -> bool:
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
-def find_files(source: Any, filesystem: fs.FileSystem | None, owned: ExitStack) -> list[File]:
+def find_files(
+    source: Any, filesystem: fs.FileSystem | None, owned: ExitStack, layout: str | None = None
+) -> list[File]:
     """The files that `source` names: a list's in its order, a folder's or a glob's by name."""
     if not isinstance(filesystem, fs.FileSystem | None):
         raise TypeError(f"filesystem must be a pyarrow.fs.FileSystem, not {filesystem!r}")
     if isinstance(source, File):
         return [source]
     if isinstance(source, list | tuple):
-        return [file for each in source for file in find_files(each, filesystem, owned)]
+        return [file for each in source for file in find_files(each, filesystem, owned, layout)]
     if isinstance(source, io.IOBase):
         name = getattr(source, "name", None)
         return [_copy(source, name if isinstance(name, str) else "the file", owned)]
@@ -64,10 +66,13 @@ def find_files(source: Any, filesystem: fs.FileSystem | None, owned: ExitStack) 
     if info.is_file:
         return [File.of(filesystem, info, name)]
     pattern = path if _URI.match(name) else name.replace(os.sep, "/")
+    walk = globs.Walk(
+        filesystem, globs.HIDDEN_AMONG_DOCUMENTS if layout == "files" else globs.HIDDEN
+    )
     if info.type == fs.FileType.Directory:
-        found, problem = files_in(filesystem, info.path), "the folder holds no data files"
-    elif WILDCARD.search(pattern):
-        found, problem = files_matching(filesystem, path, pattern), "no file matches"
+        found, problem = globs.files_in(walk, info.path), "the folder holds no data files"
+    elif globs.WILDCARD.search(pattern):
+        found, problem = globs.files_matching(walk, path, pattern), "no file matches"
     else:
         found, problem = [], "no such file or folder"
     if not found:

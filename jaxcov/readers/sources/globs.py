@@ -12,25 +12,37 @@ from jaxcov.errors import warn
 
 WILDCARD = re.compile(r"[*?[]")
 
+# Writers of datasets keep their bookkeeping under names like _SUCCESS and .crc.
+HIDDEN = re.compile("[._]")
+HIDDEN_AMONG_DOCUMENTS = re.compile(r"\.|_SUCCESS$|__pycache__$|__MACOSX$")
+"""Where each file is a set, one such as `__init__.py` is as good as any other."""
+
 
 class Match(NamedTuple):
     info: fs.FileInfo
     below: str  # its path from where the walk began
 
 
-def files_in(filesystem: fs.FileSystem, folder: str, below: str = "") -> list[Match]:
-    """At any depth."""
-    return [each for each in _matches(filesystem, folder, below, ["**"]) if each.info.is_file]
+class Walk(NamedTuple):
+    """A filesystem, and the names that a walk through it passes over."""
+
+    filesystem: fs.FileSystem
+    hidden: re.Pattern[str]
 
 
-def files_matching(filesystem: fs.FileSystem, path: str, pattern: str) -> list[Match]:
-    """`path` is the `pattern` as the filesystem spells it."""
+def files_in(walk: Walk, folder: str, below: str = "") -> list[Match]:
+    """The files in a folder, at any depth."""
+    return [each for each in _matches(walk, folder, below, ["**"]) if each.info.is_file]
+
+
+def files_matching(walk: Walk, path: str, pattern: str) -> list[Match]:
+    """The files that a glob matches. `path` is the `pattern` as the filesystem spells it."""
     steps = path.rstrip("/").split("/")
     # Count from the end, since the working directory's name is no pattern.
     given = [step for step in pattern.split("/") if step not in ("", ".")]
     wild = next(i for i, step in enumerate(given) if WILDCARD.search(step)) - len(given)
     root = "/".join(steps[:wild]) or "/" * path.startswith("/")
-    matches = list(_matches(filesystem, root, "", steps[wild:]))
+    matches = list(_matches(walk, root, "", steps[wild:]))
     files = [each for each in matches if each.info.is_file]
     if steps[-1] == "**":
         return files
@@ -39,7 +51,7 @@ def files_matching(filesystem: fs.FileSystem, path: str, pattern: str) -> list[M
     suffixes = {posixpath.splitext(each.below)[1] for each in files} - {""}
     skipped, wants_folders = [], not files or (pattern.endswith("/") and bool(folders))
     for folder in folders:
-        inside = files_in(filesystem, folder.info.path, folder.below)
+        inside = files_in(walk, folder.info.path, folder.below)
         if wants_folders or posixpath.splitext(folder.below)[1] in suffixes:
             files += inside
         else:
@@ -54,23 +66,20 @@ def files_matching(filesystem: fs.FileSystem, path: str, pattern: str) -> list[M
     return files
 
 
-def _matches(
-    filesystem: fs.FileSystem, folder: str, below: str, steps: list[str]
-) -> Iterator[Match]:
+def _matches(walk: Walk, folder: str, below: str, steps: list[str]) -> Iterator[Match]:
     """The files and folders below `folder` that fit the steps of a glob."""
     step, *rest = steps
     if step == "**":
-        yield from _matches(filesystem, folder, below, rest or ["*"])
-    for info in _listing(filesystem, folder):
-        # Writers of datasets keep their bookkeeping under names like _SUCCESS and .crc.
-        hidden = info.base_name[0] in "._" and info.base_name[0] != step[0]
+        yield from _matches(walk, folder, below, rest or ["*"])
+    for info in _listing(walk.filesystem, folder):
+        hidden = walk.hidden.match(info.base_name) and info.base_name[0] != step[0]
         if hidden or not fnmatchcase(info.base_name, step):
             continue
         at = f"{below}/{info.base_name}"
         if step != "**" and not rest:
             yield Match(info, at)
         elif not info.is_file:
-            yield from _matches(filesystem, info.path, at, steps if step == "**" else rest)
+            yield from _matches(walk, info.path, at, steps if step == "**" else rest)
 
 
 def _listing(filesystem: fs.FileSystem, folder: str) -> list[fs.FileInfo]:

@@ -43,8 +43,13 @@ def too_long(file: File, line: int, remedy: str) -> InputError:
     return InputError(f"{file.name}, line {line:,}: the line is longer than {limit}; {remedy}")
 
 
-def chunks(file: File, options: Options, *, warn: bool = True) -> Generator[Chunk]:
-    """The file's text, below any lines that the caller skips."""
+def chunks(
+    file: File, options: Options, *, warn: bool = True, by_line: bool = True
+) -> Generator[Chunk]:
+    """The file's text, below any lines that the caller skips.
+
+    Unless it goes `by_line`, a chunk may end within a long line, and the last gets no line feed.
+    """
     line, skip_lines, guess = 1, options.skip_rows or 0, _Guess(file, warn)
     with file.open() as handle:
         blocks = compression.blocks(handle, file.head, CHUNK_BYTES)
@@ -52,7 +57,7 @@ def chunks(file: File, options: Options, *, warn: bool = True) -> Generator[Chun
             first = next(blocks, b"")
             foreign.refuse(file.name, first)
             encoding = _encoding(first, options)
-            for data in _whole_lines(_recoded(chain([first], blocks), encoding)):
+            for data in _cut(_recoded(chain([first], blocks), encoding), by_line):
                 if data is None:
                     raise too_long(file, line, "store so large a set in Parquet")
                 if (zero := data.find(0)) >= 0:
@@ -104,12 +109,13 @@ def _recoded(blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
         yield decoder.decode(b"", final=True).encode()
 
 
-def _whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes | None]:
+def _cut(blocks: Iterable[bytes], by_line: bool) -> Iterator[bytes | None]:
     """Cut blocks at the ends of lines. None stands for a line that is too long."""
     waiting: list[bytes | memoryview] = []
     for block in blocks:
         # Carriage returns at the very end may belong to a line feed in the next block.
         end = block.rfind(b"\n") + 1 or block.rstrip(b"\r").rfind(b"\r") + 1
+        end = end or (0 if by_line else max(block.rfind(b","), block.rfind(b" ")) + 1)
         if end:
             yield _with_line_feeds(b"".join([*waiting, memoryview(block)[:end]]))
             waiting = []
@@ -118,7 +124,7 @@ def _whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes | None]:
             yield None
     # DOS ends a file with Ctrl-Z.
     if rest := _with_line_feeds(b"".join(waiting).removesuffix(b"\x1a")):
-        yield rest if rest.endswith(b"\n") else rest + b"\n"
+        yield rest if rest.endswith(b"\n") or not by_line else rest + b"\n"
 
 
 def _with_line_feeds(data: bytes) -> bytes:

@@ -94,7 +94,7 @@ def first_text(file: File, options: Options) -> str:
     Of a long run of comments at the top it keeps only the first, so as to reach the data.
     """
     comments = head = b""
-    with closing(decode.chunks(file, options, warn=False)) as read:
+    with closing(decode.chunks(file, options, warn=False, by_line=False)) as read:
         for chunk in read:
             start = 0 if head or not (top := _COMMENTS.match(chunk.data)) else top.end()
             if len(comments) < HEAD_BYTES:
@@ -105,6 +105,8 @@ def first_text(file: File, options: Options) -> str:
             if len(head) >= HEAD_BYTES:
                 head = head[: head.rfind(b"\n", HEAD_BYTES // 2) + 1 or None]
                 break
+        else:
+            head += b"\n" * (head[-1:] not in b"\n")
     return (comments + head).decode(errors="ignore")
 
 

@@ -38,6 +38,7 @@ _COLUMNS = ("column", "id_column")
 
 # The first that fits is taken. If none does, the text is a plain sheet of cells.
 RULES = (
+    Rule(records.whole_files, ("files",)),
     Rule(records.line_documents, _ANY),
     Rule(graphs.matrix_market, _ANY),
     Rule(
@@ -87,8 +88,10 @@ def infer_format(files: Sequence[File], options: Options) -> Format:
         if format is None and start.layout is None:
             doubts += islice(_of_fallback(start), 1)
         # Weights and costs have an error for this.
-        if not (start.lines() or options.layout == "lines" or options.noun):
+        if not (start.lines() or options.layout in ("lines", "files") or options.noun):
             problem = f"{place_of(files)} is empty, so there are no sets"
+            if any(not str(column).isdecimal() for column in options.named):
+                raise InputError(f"{problem}, and no columns")
             doubts.append(Doubt(problem, 'if that is as meant, pass layout="lines"'))
     try:
         format = format or sheet_format(start)

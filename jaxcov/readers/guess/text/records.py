@@ -11,27 +11,51 @@ from jaxcov.readers.guess.text.start import Start
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan, Format, Header, Terms
 from jaxcov.readers.sources.python import TEXT
-from jaxcov.sets.columns import ELEMENT
+from jaxcov.sets.columns import ELEMENT, ELEMENTS
 from jaxcov.sets.pieces import Stream
+from jaxcov.sets.reading import shown
 
 _LINES_SUFFIXES = (".jsonl", ".ndjson")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".json", *_LINES_SUFFIXES)
 _ARRAY = re.compile(r"\s*\[\s*(?:null\s*,\s*)*+(\[|\{\s*[\"}]|\]\s*$)")
 _OBJECT = re.compile(r'\s*\{\s*"')
 _JSON_LINE = re.compile(r'\s*(null\s*\n\s*)*+(\{\s*"|\[\s*([]["\d{-]|null\b))')
 
 
+def whole_files(start: Start) -> Format:
+    options, what = start.options, 'layout="files"'
+    options.refuse(
+        what, "column", "id_column", "columns", "delimiter", "header", "comment", "quote"
+    )
+    between = "white space" if options.separator is None else shown(options.separator)
+    an_element = "" if options.ngrams else f"an item between {between}"
+    files, column = list(map(FilePlan, start.files)), TEXT if options.ngrams else ELEMENTS
+    terms = Terms("files", "a file, named by its path", an_element)
+    return start.format(
+        "text", documents.file_rows, terms, files=files, column=column, from_text=False
+    )
+
+
 def line_documents(start: Start) -> Format | None:
-    """A table has to be read as one, so only a plain text file may go without `layout=`."""
-    options = start.options
-    is_plain = options.layout is None and start.file.suffix == ".txt" and not options.named
+    """A table has to be read as one, so only plain text may go without `layout=`."""
+    options, suffix, are_several = start.options, start.file.suffix, len(start.files) > 1
+    is_prose = are_several and suffix not in _TABLE_SUFFIXES and not _JSON_LINE.match(start.text)
+    is_plain = (
+        options.layout is None
+        and not options.named
+        and (suffix == ".txt" or is_prose or not start.text)
+    )
     if options.ngrams is None or not (options.layout == "lines" or is_plain):
         return None
-    options.refuse("a document on each line", "column", "id_column", "delimiter")
+    options.refuse("a document on each line", "column", "id_column", "columns", "delimiter")
     line = (options.skip_rows or 0) + 1
     header = Header((), line, line + 1) if options.header else Header()
     files = [FilePlan(file, header=header) for file in start.files]
+    doubts = [start.doubt_of_files()] * (is_plain and are_several)
     terms = Terms("documents", "a line", "")
-    return start.format("text", documents.line_documents, terms, column=TEXT, files=files)
+    return start.format(
+        "text", documents.line_documents, terms, column=TEXT, files=files, doubts=doubts
+    )
 
 
 def json_lines(start: Start) -> Format | None:

@@ -152,6 +152,8 @@ def _has_printed_column(rows: Rows) -> bool:
 def _of_layout(start: Start, rows: Rows) -> Iterator[Doubt]:
     """Doubts about text that is read as a set on each line, and could well be something else."""
     name, lines = start.file.name, start.lines()
+    if len(start.files) > 1 and rows and all(len(row) == 1 for row in rows):
+        yield start.doubt_of_files()
     if _are_like_pairs(rows):
         yield Doubt(
             f"{name} has {len(rows[0])} cells on every line, and is read as lines", _AS_PAIRS

@@ -8,8 +8,8 @@ from typing import Any
 
 from jaxcov.readers.formats.lines import COMMENT
 from jaxcov.readers.options import Options
-from jaxcov.readers.plan import FilePlan, Format, Terms
-from jaxcov.readers.sources.files import File
+from jaxcov.readers.plan import Doubt, FilePlan, Format, Terms
+from jaxcov.readers.sources.files import File, place_of
 from jaxcov.readers.text.sheet import first_text
 from jaxcov.sets.columns import ELEMENTS
 
@@ -53,6 +53,10 @@ class Start:
         is_comment = re.compile(comment).match
         trimmed = map(str.strip, self.text.split("\n"))
         return list(islice((x for x in trimmed if x and not is_comment(x)), _SIGN_LINES))
+
+    def doubt_of_files(self) -> Doubt:
+        problem = f"each line of {place_of(self.files)} is read as a set"
+        return Doubt(problem, 'pass layout="files" if each file is one, or else layout="lines"')
 
     def format(self, name: str, parse: Any, terms: Terms | None = None, **fields: Any) -> Format:
         """A format of text for these files. With `terms`, its parser gives finished sets."""
