@@ -1,5 +1,6 @@
-"""Text files that are one set each, or that hold a document on each line."""
+"""Text files that are one set each, or that hold documents: on each line, or as FASTA."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -7,13 +8,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
-from jaxcov.readers.sources.python import TEXT, TEXT_SCHEMA
+from jaxcov.readers.sources.python import TEXT, TEXT_SCHEMA, runs_of
 from jaxcov.readers.text import decode
 from jaxcov.sets.columns import ELEMENTS, ID
 from jaxcov.sets.pieces import Stream
 
+FASTA, SEQUENCE = "FASTA", "sequence"
+_FASTA = pa.schema((name, pa.large_string()) for name in (ID, "description", SEQUENCE))
+_FASTA_COMMENT = re.compile(rb"(?m)^;.*")
+# White space, the gaps of an alignment, and the end of a protein.
+_NO_LETTERS = b" \t\n-.*"
 _FILE_TEXT = pa.schema({ID: pa.large_string(), TEXT: pa.large_string()})
 _FILE_ITEMS = pa.schema({ID: pa.large_string(), ELEMENTS: pa.large_list(pa.large_string())})
 
@@ -49,3 +56,33 @@ def file_rows(plan: FilePlan, options: Options) -> Stream:
 
     schema = _FILE_ITEMS if options.ngrams is None else _FILE_TEXT
     return Stream(file.name, schema, batches)
+
+
+def fasta_rows(plan: FilePlan, options: Options) -> Stream:
+    """A row for each record: its header's first word, the rest of that, and its letters."""
+
+    def records() -> Iterator[bytes]:
+        """Each record without its >, after whatever stands above the first."""
+        waiting: list[bytes] = []
+        for data, _ in decode.chunks(plan.file, options):
+            more, *begun = (b"\n" + data).split(b"\n>")
+            waiting.append(more)
+            for record in begun:
+                yield b"".join(waiting)
+                waiting = [record]
+        yield b"".join(waiting)
+
+    def row(record: bytes) -> list[bytes]:
+        header, _, lines = record.partition(b"\n")
+        name, description, *_ = *header.split(maxsplit=1), b"", b""
+        lines = _FASTA_COMMENT.sub(b"", lines) if b";" in lines else lines
+        return [name, description.strip(), lines.translate(None, _NO_LETTERS)]
+
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        texts = records()
+        if _FASTA_COMMENT.sub(b"", next(texts)).strip():
+            raise InputError(f"{plan.file.name} has letters above its first >, unlike FASTA")
+        for _, run in runs_of(map(row, texts), lambda cells: 16 + len(cells[-1]) // 8):
+            yield pa.record_batch(list(zip(*run, strict=True)), _FASTA)
+
+    return Stream(plan.file.name, _FASTA, batches)

@@ -56,8 +56,8 @@ def document_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
     return jsonl.records(file, options, chunks)
 
 
-def members(file: File, options: Options, warn: bool) -> Generator[bytes]:
-    """The members of the outermost value, one to a line."""
+def members(file: File, options: Options, warn: bool, level: int = 1) -> Generator[bytes]:
+    """The members of the outermost value, or at `level` 2 their members, one to a line."""
     in_string, depth, is_closed = False, 0, False
     waiting: list[bytes] = []
     for data, plain in _slices(file, options, warn):
@@ -68,10 +68,10 @@ def members(file: File, options: Options, warn: bool) -> Generator[bytes]:
         rest = data if is_closed else data[ends[0] + 1 :] if len(ends) else b""
         if rest.strip():
             raise SeveralValuesError(f"{file.name} has more after its JSON value")
-        is_outer = ~quoted & (depths == 1)
-        text[(~quoted & (codes <= ord(" "))) | ((before == 0) & (depths == 1))] = ord(" ")
+        is_outer, is_above = ~quoted & (depths == level), np.minimum(before, depths) < level
+        text[(~quoted & (codes <= ord(" "))) | is_above] = ord(" ")
         text[is_outer & (codes == ord(":"))] = ord(_COLON)
-        text[is_outer & (codes == ord(","))] = text[ends] = ord("\n")
+        text[(is_outer & (codes == ord(","))) | ((before == level) & is_above)] = ord("\n")
         in_string, depth, is_closed = bool(quoted[-1]), int(depths[-1]), is_closed or len(ends) > 0
         whole, feed, part = text.tobytes().rpartition(b"\n")
         if feed:

@@ -1,6 +1,7 @@
 """The plan of a corpus: which columns hold its documents, and how they are split into tokens."""
 
 from jaxcov.errors import InputError
+from jaxcov.readers.formats.documents import FASTA
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Format, Plan
 from jaxcov.readers.sources.cells import check_usable
@@ -26,7 +27,8 @@ def documents_plan(
     holds_lists = not holds_text(field.type)
     if holds_lists and options.tokens != "words":
         options.refuse("lists, whose items are the tokens", "tokens")
-    ngrams = Ngrams(*options.lengths, Tokeniser(options.tokens == "chars", options.lowercase))
+    tokeniser = Tokeniser(options.tokens == "chars" or format.name == FASTA, options.lowercase)
+    ngrams = Ngrams(*options.lengths, tokeniser)
     return Plan(format, "documents", columns, id_column, ngrams=ngrams, holds_lists=holds_lists)
 
 

@@ -53,7 +53,8 @@ class File:
         """The first bytes. A format that they show to be unreadable is refused, by its name."""
         with self.open() as handle:
             head = bytes(handle.read(16))
-            foreign.refuse(self.name, head)
+            # A database's first page says what tables it has.
+            foreign.refuse(self.name, head + (handle.read(4096) if b"SQLite" in head else b""))
             if head.startswith(foreign.ZIP):
                 foreign.refuse_zip(self.name, handle)
         return head

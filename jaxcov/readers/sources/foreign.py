@@ -16,6 +16,10 @@ _SIGNS = {
         "an old Excel workbook (.xls), or one with a password",
         "save it as .xlsx with no password, or as CSV",
     ),
+    rb"SQLite format 3\0.*coverage_schema": (
+        "coverage.py's SQLite file",
+        "run `coverage json --show-contexts`, and pass the report that it writes",
+    ),
     rb"SQLite format 3\0": ("an SQLite database", _BY_PANDAS.format("read_sql")),
     rb".{8}DUCK[^\n]\0\0": ("a DuckDB database", "open it with duckdb, and pass a query"),
     rb"RD[ABX][23]\n[ABX]\n|X\n\0\0\0[\2\3]|A\n[23]\n\d{6}\n\d{6}\n": ("R data", _FROM_R),

@@ -10,7 +10,7 @@ from jaxcov.readers.formats import xlsx, xlsx_formulas
 from jaxcov.readers.guess.text import graphs, lines, records
 from jaxcov.readers.guess.text.sheets import AS_LINES, sheet_format
 from jaxcov.readers.guess.text.start import Start
-from jaxcov.readers.options import LAYOUTS, Options
+from jaxcov.readers.options import BOUNDS, LAYOUTS, Options
 from jaxcov.readers.plan import Doubt, Format
 from jaxcov.readers.sources.files import File, place_of
 from jaxcov.sets.reading import shown, some_of
@@ -39,7 +39,9 @@ _COLUMNS = ("column", "id_column")
 # The first that fits is taken. If none does, the text is a plain sheet of cells.
 RULES = (
     Rule(records.whole_files, ("files",)),
+    Rule(records.fasta, ("lists",), ("layout",)),
     Rule(records.line_documents, _ANY),
+    Rule(records.coverage_report, _PAIRS, (*_COLUMNS, "delimiter", "header", *BOUNDS)),
     Rule(graphs.matrix_market, _ANY),
     Rule(
         lines.printed_collections, (*_LINES, "lists", "pairs"), ("delimiter", "id_column", "ngrams")
@@ -71,6 +73,12 @@ _NEAR_FORMATS: dict[str, tuple[str, Callable[[Start], object], str]] = {
         ".col .clq .gr .dimacs",
         lambda start: any(map(graphs.DIMACS_PROBLEM.fullmatch, start.lines())),
         "have only comments above its line `p edge ...`, and only edges below",
+    ),
+    "FASTA": ("", records.is_fasta, "pass ngrams= for the runs of letters in each record"),
+    "lcov": (
+        ".lcov",
+        lambda start: "end_of_record" in start.lines(),
+        "have it begin with TN: or SF:",
     ),
     "LIBSVM": (".svm .libsvm .svmlight", lines.is_near_libsvm, "mend what is not index:value"),
 }

@@ -5,7 +5,7 @@ from contextlib import closing
 from functools import partial
 
 from jaxcov.errors import InputError
-from jaxcov.readers.formats import documents, json_document, jsonl
+from jaxcov.readers.formats import coverage, documents, json_document, jsonl
 from jaxcov.readers.formats.lines import as_pairs
 from jaxcov.readers.guess.text.start import Start
 from jaxcov.readers.options import Options
@@ -15,7 +15,13 @@ from jaxcov.sets.columns import ELEMENT, ELEMENTS
 from jaxcov.sets.pieces import Stream
 from jaxcov.sets.reading import shown
 
+FASTA_SUFFIXES = (".fa", ".fasta", ".fna", ".faa", ".ffn")
+
 _LINES_SUFFIXES = (".jsonl", ".ndjson")
+_LCOV = re.compile(r"(TN:.*\n)*SF:.*\n([A-Z]{2,4}:|end_of_record)")
+_COVERAGE_JSON = re.compile(
+    r'(?s)\s*\{\s*"(meta|files)"\s*:\s*\{.*"(show_contexts|executed_lines)"'
+)
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".json", *_LINES_SUFFIXES)
 _ARRAY = re.compile(r"\s*\[\s*(?:null\s*,\s*)*+(\[|\{\s*[\"}]|\]\s*$)")
 _OBJECT = re.compile(r'\s*\{\s*"')
@@ -56,6 +62,34 @@ def line_documents(start: Start) -> Format | None:
     return start.format(
         "text", documents.line_documents, terms, column=TEXT, files=files, doubts=doubts
     )
+
+
+def fasta(start: Start) -> Format | None:
+    if start.options.ngrams is None or not is_fasta(start):
+        return None
+    start.options.refuse("FASTA", "column", "id_column", "columns", "delimiter", "header", "quote")
+    terms = Terms("documents", "a record, named by its first word", "")
+    return start.format(documents.FASTA, documents.fasta_rows, terms, column=documents.SEQUENCE)
+
+
+def is_fasta(start: Start) -> bool:
+    """Whether the text begins with a >, and lines that have none are letters with no spaces."""
+    lines = start.lines(";")
+    letters = [re.fullmatch(r"[A-Za-z*.-]+", line) for line in lines if line[0] != ">"]
+    is_clear = start.file.suffix in FASTA_SUFFIXES or (letters and all(letters))
+    return bool(lines and lines[0][0] == ">" and is_clear)
+
+
+def coverage_report(start: Start) -> Format | None:
+    """lcov's tracefiles, and coverage.py's JSON."""
+    if _LCOV.match("\n".join(start.lines("#")[:9])):
+        name, parse = "lcov", coverage.lcov_rows
+    elif _COVERAGE_JSON.match(start.text):
+        name, parse = "coverage.py JSON", coverage.context_rows
+    else:
+        return None
+    terms = Terms("pairs", "a test", "a (file, line) that it ran")
+    return start.format(name, parse, terms, layout="pairs", column=ELEMENT, from_text=False)
 
 
 def json_lines(start: Start) -> Format | None:

@@ -1,0 +1,93 @@
+"""Reports of code coverage, as pairs of a test and a (file, line) that it ran."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+import pyarrow as pa
+
+from jaxcov.errors import InputError
+from jaxcov.readers.formats import json_document
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import FilePlan
+from jaxcov.readers.sources.python import runs_of
+from jaxcov.readers.text import decode
+from jaxcov.sets.columns import ELEMENT, ID
+from jaxcov.sets.pieces import Stream
+
+_LINE = pa.struct({"file": pa.large_string(), "line": pa.int64()})
+_SCHEMA = pa.schema({ID: pa.large_string(), ELEMENT: _LINE})
+_LCOV_MARK = re.compile(r"(?m)^(TN:|SF:|end_of_record)(.*)")
+_LCOV_HIT = re.compile(r"\nDA:(\d{1,18}),0*[1-9]")
+_PHASE = re.compile(r"\|(setup|run|teardown)$")
+
+Run = tuple[str, str, list[int]]
+"""A test, a file, and some lines of it that the test ran."""
+
+
+def lcov_rows(plan: FilePlan, options: Options) -> Stream:
+    """Records with no test's name, as coverage.py writes them, go by their report's path."""
+    unnamed = plan.file.below[1:] or plan.file.name
+
+    def runs() -> Iterator[Run]:
+        test, source = unnamed, None
+        for data, _ in decode.chunks(plan.file, options):
+            parts = ["", "", *_LCOV_MARK.split("\n" + data.decode())]
+            for mark, name, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+                if mark == "SF:" and source is not None:
+                    raise InputError(
+                        f"{plan.file.name}: the record of {source} has no end_of_record"
+                    )
+                if mark == "TN:":
+                    test = name.strip() or unnamed
+                elif mark:
+                    source = name.strip() if mark == "SF:" else None
+                if source is not None:
+                    yield test, source, list(map(int, _LCOV_HIT.findall(body)))
+                elif "\nDA:" in body:
+                    raise InputError(f"{plan.file.name} has DA: lines in no file's record")
+        if source is not None:
+            raise InputError(f"{plan.file.name} is truncated: its last record has no end_of_record")
+
+    return Stream(plan.file.name, _SCHEMA, lambda _: _batches(runs()))
+
+
+def context_rows(plan: FilePlan, options: Options) -> Stream:
+    """coverage.py's JSON. What ran in no context, as imports do, belongs to no test."""
+
+    def runs() -> Iterator[Run]:
+        has_tests = False
+        for chunk in json_document.members(plan.file, options, warn=True, level=2):
+            for key, _, value in (line.partition(b"\0") for line in chunk.split(b"\n")):
+                tests: dict[str, list[int]] = {}
+                try:
+                    contexts = json.loads(value)["contexts"] if b'"contexts"' in value else {}
+                    for line, names in contexts.items():
+                        for name in names:
+                            tests.setdefault(name, []).append(int(line))
+                    tests.pop("", None)
+                    yield from ((_PHASE.sub("", x), json.loads(key), tests[x]) for x in tests)
+                except (ValueError, LookupError, TypeError, AttributeError) as error:
+                    raise InputError(f"{plan.file.name} is malformed at {key!r:.60}") from error
+                has_tests = has_tests or bool(tests)
+        if not has_tests:
+            raise InputError(
+                f"{plan.file.name} does not say which test ran each line; measure with pytest's "
+                "--cov-context=test or coverage.py's dynamic_context = test_function, and write "
+                "the report with `coverage json --show-contexts`"
+            )
+
+    return Stream(plan.file.name, _SCHEMA, lambda _: _batches(runs()))
+
+
+def _batches(runs: Iterable[Run]) -> Iterator[pa.RecordBatch]:
+    """A test that ran nothing gets a null, so that it stays as an empty set."""
+    for _, some in runs_of(runs, lambda run: len(run[2]) * (len(run[0]) + len(run[1])) // 8):
+        tests, files, lines = zip(*some, strict=True)
+        numbers = pa.array([own or [None] for own in lines], pa.list_(pa.int64()))
+        rows, flat = numbers.value_parent_indices(), numbers.flatten()
+        ids, paths = (pa.array(names, pa.large_string()).take(rows) for names in (tests, files))
+        elements = pa.StructArray.from_arrays(
+            [paths, flat], fields=list(_LINE), mask=flat.is_null()
+        )
+        yield pa.record_batch([ids, elements], _SCHEMA)

@@ -1,0 +1,105 @@
+"""Reports of code coverage: lcov, and what coverage.py really writes."""
+
+import json
+import subprocess
+import sys
+
+import pyarrow.parquet as pq
+import pytest
+from command_line import status_of
+from contents import contents, ids_of
+from instances import miniature
+from text_samples import write
+
+from jaxcov import InputError, InputWarning, describe, max_coverage, min_cover, read_sets
+
+LCOV = "TN:a\nSF:x.c\nDA:1,1\nDA:2,1\nDA:3,0\nend_of_record\n"
+LCOV += "TN:b\nSF:x.c\nDA:1,1\nDA:2,0\nend_of_record\n"
+PROGRAM = "def sign(x):\n    if x:\n        return 1\n    return 0\n"
+MEASURE = """
+import coverage
+measured = coverage.Coverage(include="m.py")
+measured.start()
+import m
+for context, x in ("one|setup", 1), ("one|run", 1), ("both|run", 1), ("both|teardown", 0):
+    measured.switch_context(context)
+    m.sign(x)
+measured.stop()
+measured.save()
+measured.json_report(outfile="bare.json")
+measured.json_report(outfile="report.json", show_contexts=True)
+measured.json_report(outfile="pretty.json", show_contexts=True, pretty_print=True)
+for test in "one", "both":
+    measured.lcov_report(outfile=f"lcov/{test}.lcov", contexts=[test])
+"""
+RAN = {"one": [2, 3], "both": [2, 3, 4]}
+
+
+def named(sets):
+    return dict(zip(ids_of(sets), contents(sets), strict=True))
+
+
+def lines(file, tests):
+    return named(read_sets({test: [(file, line) for line in own] for test, own in tests.items()}))
+
+
+@pytest.fixture(scope="module")
+def reports(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("coverage")
+    write(folder / "m.py", PROGRAM)
+    subprocess.run([sys.executable, "-c", MEASURE], cwd=folder, check=True)
+    return folder
+
+
+@pytest.mark.parametrize("is_small", [False, True])
+def test_lcov(tmp_path, is_small):
+    idle = "TN:idle\nSF:y.c\nFN:1,f\n" + "DA:9,0,abc\n" * 99 + "end_of_record\n"
+    with miniature(is_small):
+        sets = read_sets(write(tmp_path / "a.info", LCOV + idle + LCOV))
+    assert named(sets) == lines("x.c", {"a": [1, 2], "b": [1], "idle": []})
+    assert describe(sets).elements == 2
+
+
+@pytest.mark.parametrize(
+    "damaged", [LCOV[:-14], LCOV.replace("end_of_record\n", "", 1), LCOV + "DA:1,1\n"]
+)
+def test_a_damaged_tracefile_is_refused(tmp_path, damaged):
+    with pytest.raises(InputError, match="record"):
+        read_sets(write(tmp_path / "a.info", damaged))
+
+
+def test_a_tracefile_that_begins_oddly_is_pointed_out(tmp_path):
+    with pytest.warns(InputWarning, match="looks like lcov"):
+        read_sets(write(tmp_path / "a.info", f"made today\n{LCOV}"))
+
+
+def test_tracefiles_with_no_names_go_by_their_paths(reports):
+    expected = lines("m.py", {f"{test}.lcov": own for test, own in RAN.items()})
+    assert named(read_sets(reports / "lcov")) == expected
+
+
+@pytest.mark.parametrize("name", ["report.json", "pretty.json", "sorted.json"])
+@pytest.mark.parametrize("is_small", [False, True])
+def test_contexts_are_tests(reports, name, is_small):
+    report = json.loads((reports / "report.json").read_text())
+    write(reports / "sorted.json", json.dumps(report, sort_keys=True))
+    with miniature(is_small):
+        assert named(read_sets(reports / name)) == lines("m.py", RAN)
+
+
+def test_the_answer_leads_back_to_the_lines(reports, tmp_path):
+    path = reports / "report.json"
+    assert min_cover(path).ids == ["both"]
+    result = max_coverage(path, 1, exclude=read_sets(path).positions(["both"]))
+    assert result.uncovered(path).to_pylist() == [{"file": "m.py", "line": 4}]
+    assert {row["element"]["line"] for row in result.take(path).to_pylist()} == {2, 3}
+    flags = f"--rows {tmp_path}/rows.parquet --uncovered {tmp_path}/missed.csv --exclude-id both"
+    assert status_of(f"solve {path} -k 1 {flags}") == 0
+    assert pq.read_table(tmp_path / "rows.parquet").to_pylist() == result.take(path).to_pylist()
+    assert "m.py" in (tmp_path / "missed.csv").read_text()
+
+
+@pytest.mark.parametrize("name", ["bare.json", ".coverage"])
+def test_other_files_name_the_command(reports, name):
+    with pytest.raises(InputError, match="coverage json --show-contexts"):
+        read_sets(reports / name)
