@@ -13,7 +13,7 @@ from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.pieces import KEYS, TOKENS, DocumentPiece, tokenised
 from jaxcov.readers.tokens.texts import documents_in
-from jaxcov.sets.columns import folded, is_list_type
+from jaxcov.sets.columns import folded
 from jaxcov.sets.layout import Encode, InPlace, MarkedBy, take_rows
 from jaxcov.sets.pieces import PIECE_LOAD, Table
 from jaxcov.sets.reading import SHOWN_VALUES
@@ -91,11 +91,8 @@ class Corpus(Lists):
 
     def first_elements(self) -> list[object]:
         (row,) = take_rows(self._table, np.zeros(1, np.int64), self.columns).to_batches()
-        values, length = documents_in(row, self.columns, self.place, 0).values, self.ngrams.shortest
-        if is_list_type(values.type):
-            texts = [values.flatten().drop_null().to_pylist()]
-        else:
-            starts = (text.decode()[:_SHOWN_CHARACTERS] for text in values[:99].to_pylist())
-            texts = list(map(self.ngrams.tokeniser.spelled, starts))
+        (parts,) = documents_in(row, self.columns, self.place, 0).starts(_SHOWN_CHARACTERS)
+        texts = (x if isinstance(x, list) else self.ngrams.tokeniser.spelled(x) for x in parts)
+        length = self.ngrams.shortest
         runs = (tuple(x[at : at + length]) for x in texts for at in range(len(x) - length + 1))
         return [run[0] if length == 1 else run for run in islice(runs, SHOWN_VALUES + 1)]

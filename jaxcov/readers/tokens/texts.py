@@ -1,7 +1,8 @@
 """The texts that make up documents: a column of text, several such columns, or a chat's turns."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +25,21 @@ class Documents(NamedTuple):
 
     def as_column(self) -> pa.Array:
         return self.values if self.offsets is None else list_array(self.offsets, self.values)
+
+    def starts(self, length: int) -> list[list[Any]]:
+        """For each document, how its texts begin, or else how its one list of tokens does."""
+        parts: list[Any]
+        if is_list_type(self.values.type):
+            parts = [
+                cell.values.drop_null()[:length].to_pylist() if cell.is_valid else []
+                for cell in self.values
+            ]
+        else:
+            parts = pc.utf8_slice_codeunits(
+                self.values.cast(pa.large_string()), 0, length
+            ).to_pylist()
+        offsets = range(len(parts) + 1) if self.offsets is None else self.offsets
+        return [parts[start:stop] for start, stop in pairwise(offsets)]
 
 
 def holds_text(kind: pa.DataType, in_turn: bool = False) -> bool:

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from instances import miniature
 from text_samples import write
 
-from jaxcov import InputError, max_coverage, read_sets
+from jaxcov import InputError, InputWarning, max_coverage, read_sets
 
 
 def bigrams(*documents):
@@ -112,3 +112,31 @@ def test_chats_are_found_again_in_a_frame_that_has_been_sorted():
         {"chat": [[{"text": text} for text in chat] for chat in CHATS], "n": range(3)}
     )
     assert max_coverage(read_sets(frame, ngrams=2), 1).take(frame[::-1])["n"].to_pylist() == [0]
+
+
+@pytest.mark.parametrize(
+    "text", ["今天天气很好。我们去公园散步", "猫がマットの上に座った", "แมวนั่งบนเสื่อ"]
+)
+def test_a_script_with_no_spaces_is_pointed_out(text):
+    with pytest.warns(InputWarning, match='tokens="chars"'):
+        read_sets([text, "one more text"], ngrams=2)
+    assert len(contents(read_sets([text], ngrams=2, tokens="chars"))[0]) > 5
+
+
+def test_but_not_once_it_has_been_split():
+    assert len(contents(read_sets(["今天 天气 很 好"], ngrams=2))[0]) == 3
+
+
+@pytest.mark.parametrize("documents", [["yes", "no", "a cat"], [[1], [2], [1, 2]], ["...", "?"]])
+def test_documents_that_mostly_come_out_empty_are_pointed_out(documents):
+    with pytest.warns(InputWarning, match="come out empty"):
+        read_sets(documents, ngrams=2)
+
+
+def test_blank_documents_are_no_doubt():
+    assert len(read_sets(["", None, "a cat", ""], ngrams=2)) == 4
+
+
+def test_lists_of_sentences_are_pointed_out():
+    with pytest.warns(InputWarning, match="phrases"):
+        read_sets([["how are you", "fine thank you"]], ngrams=2)

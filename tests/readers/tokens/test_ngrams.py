@@ -26,6 +26,7 @@ PIECES = [
     *(", ", "\n", "-", "。", "\u00a0", "😀", "\0", "'"),
 ]
 texts = st.lists(st.sampled_from(PIECES), max_size=70).map("".join) | st.text(max_size=9)
+any_documents = pytest.mark.filterwarnings("ignore:.*(come out empty|no spaces between)")
 ranges = st.integers(1, 4) | st.tuples(st.integers(1, 2), st.integers(2, 4))
 
 
@@ -55,6 +56,7 @@ def assert_holds(sets, expected):
     assert len(set().union(*found)) == len(set().union(*expected))
 
 
+@any_documents
 @settings(max_examples=4 * settings().max_examples)
 @given(
     st.lists(st.none() | texts, min_size=1, max_size=12),
@@ -80,6 +82,7 @@ def test_text_gives_the_plain_ngrams(documents, ngrams, tokens, lowercase, windo
     assert counts == [len(plain_tokens(text, tokens, lowercase)) for text in documents]
 
 
+@any_documents
 @given(
     st.lists(st.none() | st.lists(st.integers(0, 5), max_size=40), min_size=1, max_size=12),
     ranges,
@@ -94,6 +97,7 @@ def test_lists_give_the_plain_ngrams(documents, ngrams, spelled, window, form):
         assert_holds(sets, [plain_ngrams(tokens or [], ngrams) for tokens in documents])
 
 
+@any_documents
 @given(st.lists(texts, min_size=1, max_size=30), st.integers(1, 6), memory_limits)
 def test_the_picks_are_greedys_on_the_plain_ngrams(documents, k, memory_limit):
     with miniature():
