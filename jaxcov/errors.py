@@ -3,11 +3,16 @@
 import inspect
 import warnings
 
+_LONGEST_MESSAGE = 800
+
 
 class InputError(ValueError):
     """The data cannot be read as sets. The message names the place, the cause and the remedy."""
 
     __module__ = "jaxcov"
+
+    def __str__(self) -> str:
+        return abridged(super().__str__(), _LONGEST_MESSAGE)
 
 
 class InputWarning(UserWarning):
@@ -21,4 +26,10 @@ def warn(message: str, category: type[Warning] = InputWarning) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("jaxcov", "contextlib"):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(abridged(message, _LONGEST_MESSAGE), category, stacklevel=level)
+
+
+def abridged(text: str, length: int) -> str:
+    """A text without its middle, if it is too long. A place and a remedy stand at the ends."""
+    half = (length - 5) // 2
+    return text if len(text) <= length else f"{text[:half]} ... {text[-half:]}"

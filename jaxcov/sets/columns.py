@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.arrays import Ints, as_numpy
-from jaxcov.errors import InputError
+from jaxcov.errors import InputError, abridged
 from jaxcov.hints import Column
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, plain_type, to_keys
@@ -37,8 +37,11 @@ def is_list_type(kind: pa.DataType) -> bool:
     return isinstance(kind, _LIST_TYPES) and not pa.types.is_map(kind)
 
 
-def listing(schema: pa.Schema, most: int = 30) -> str:
-    shown = [f"{field.name!r} ({field.type})" for field in list(schema)[:most]]
+def listing(schema: pa.Schema, most: int = 12) -> str:
+    """Some of the columns, with their types, for a message."""
+    shown = [
+        f"{field.name!r:.40} ({abridged(str(field.type), 50)})" for field in list(schema)[:most]
+    ]
     return ", ".join(shown + ["..."] * (len(schema) > most)) or "none"
 
 

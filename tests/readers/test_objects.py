@@ -240,3 +240,11 @@ def test_sets_say_what_they_were_read_from(form, words):
 def test_integers_in_text_are_shown_as_integers(tmp_path):
     (path := tmp_path / "sets.txt").write_text("1412 007 x -3\n5\n")
     assert "holds 1412, '007', 'x', -3>" in repr(read_sets(path, layout="lines"))
+
+
+@pytest.mark.parametrize("options", [{}, {"column": "deep"}, {"column": "x"}, {"layout": "pairs"}])
+def test_no_message_is_longer_than_a_few_lines(options):
+    table = pa.table({"deep": [{f"field {i}": 0.5 for i in range(5000)}], "long" * 999: [1]})
+    with pytest.raises(InputError, match=r"^the data") as refusal:
+        read_sets(table, **options)
+    assert len(str(refusal.value)) <= 800
