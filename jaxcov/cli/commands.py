@@ -143,6 +143,7 @@ def _inputs(arguments: Namespace) -> Iterator[list[File]]:
         others = overwriting.files_named(map(given.get, _OTHER_INPUTS))
         for path in given.get("output"), *overwriting.side_outputs(arguments).values():
             overwriting.refuse_input(path, files + others)
+            overwriting.warn_if_read_next_time(path, arguments.files)
         yield files
 
 

@@ -8,14 +8,17 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
+from fnmatch import fnmatchcase
+from pathlib import Path
 
 from pyarrow import fs
 
 from jaxcov.cli.destination import is_standard_output
-from jaxcov.errors import InputError
+from jaxcov.errors import InputError, warn
 from jaxcov.readers.convert import converted_size
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import find_files, is_stream
+from jaxcov.readers.sources.globs import HIDDEN
 
 _SIDE_OUTPUTS = ("rows", "explain", "uncovered")
 _SERIAL_NUMBER = re.compile(r"[\da-f]*\d[\da-f]*")
@@ -65,6 +68,22 @@ def refuse_input(path: str | None, inputs: Sequence[File]) -> None:
             name = path if is_named else "standard output"
             alias = "" if file.name == name else f" {file.name}"
             raise ValueError(f"{name} is the input{alias}; write to another file")
+
+
+def warn_if_read_next_time(path: str | None, sources: Iterable[str]) -> None:
+    """Point out an output in a folder that is read, or one that fits a glob that is."""
+    if path is None or is_standard_output(path):
+        return
+    output = Path(os.path.realpath(path))
+    for source in sources:
+        pattern = os.path.realpath(os.path.expanduser(source))
+        is_read = output.is_relative_to(pattern) or output.match(pattern)
+        is_read = is_read or (
+            "**" in pattern and fnmatchcase(str(output), pattern.replace("**/", "*"))
+        )
+        if is_read and not HIDDEN.match(output.name):
+            problem = f"{path} is among the files of {source}"
+            warn(f"{problem}, so the next run would read it as input; write it elsewhere")
 
 
 def refuse_forgotten_output(path: str, inputs: Sequence[File]) -> None:

@@ -109,3 +109,21 @@ def test_a_pipe_of_weights_is_read_once(run):
     os.close(writer)
     assert "worth 10" in run(f"solve in.csv -k 1 --weights /dev/fd/{reader}")[1]
     os.close(reader)
+
+
+@pytest.mark.parametrize(
+    ("source", "output", "is_read"),
+    [
+        ("d", "d/chosen.parquet", True),
+        ("'d/*.parquet'", "d/chosen.parquet", True),
+        ("'**/*.parquet'", "d/chosen.parquet", True),
+        ("'d/a*'", "d/chosen.parquet", False),
+        ("d", "d/_chosen.parquet", False),
+        ("d", "done.parquet", False),
+    ],
+)
+def test_an_output_that_the_next_run_would_read_is_pointed_out(run, source, output, is_read):
+    os.mkdir("d")
+    pq.write_table(pa.table({"items": [[1, 2]]}), "d/a.parquet")
+    status, _, err = run(f"solve {source} -k 1 --rows {output}")
+    assert (status, "next run would read it" in err) == (0, is_read)
