@@ -140,3 +140,12 @@ def test_blank_documents_are_no_doubt():
 def test_lists_of_sentences_are_pointed_out():
     with pytest.warns(InputWarning, match="phrases"):
         read_sets([["how are you", "fine thank you"]], ngrams=2)
+
+
+@pytest.mark.parametrize(
+    "text", ["text\n# a cat\na dog\n", "# made, today\ntext,n\n# a cat,1\n# a note\na dog,2\n"]
+)
+def test_a_document_in_a_table_may_begin_like_a_comment(tmp_path, text):
+    options = {"column": "text"} if "," in text else {}
+    sets = read_sets(write(tmp_path / "a.csv", text), ngrams=2, **options)
+    assert contents(sets) == bigrams(["a cat"], ["a dog"])

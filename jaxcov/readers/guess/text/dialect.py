@@ -61,6 +61,12 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
         if not (keeps_cells and is_divided) and not re.search("[,;|]", joined):
             delimiter = WHITE_SPACE
     delimiter = delimiter or _delimiter(rows, _BY_SUFFIX.get(suffix), options.separator)
+    if options.ngrams and options.comment is None and not (numeric or hint or is_fenced):
+        # A document may well begin with a #, so only a line that is no row can be a comment.
+        is_wide = any(delimiter in row for row in rows)
+        comment, markers = (
+            (rf"#(?:[ #][^\n{re.escape(delimiter)}]*)?\n", b"#") if is_wide else ("", b"")
+        )
     quoted = suffix != ".gmt" and delimiter != DOUBLE_COLON
     numeric = numeric and options.comment is None
     return Dialect(delimiter, comment.encode(), markers, numeric, quote, quoted)

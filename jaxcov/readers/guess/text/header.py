@@ -12,12 +12,13 @@ from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES
 from jaxcov.readers.guess.values import GROUP_NAME, is_like_amount
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, Header
-from jaxcov.readers.spellings import is_number, is_numeric, is_tick
+from jaxcov.readers.spellings import MISSING, is_number, is_numeric, is_tick
 from jaxcov.readers.surveys.answers import words_of
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import folded
 
 _EDGE_HEADERS = (["source", "target"], ["from", "to"], ["src", "dst"], ["set", "element"])
+_TEXT_NAMES = ("text", "sentence", "content")
 _PRINTED = re.compile(r"\[(['\"\d].*)?\]|\{.*\}|(frozen)?set\(.*\)", re.DOTALL)
 _WORD = (
     "(?:id|name|set|element|item|member|source|target|src|dst|from|to|node|user|tag|basket|"
@@ -108,8 +109,9 @@ def _header(rows: Sequence[Row], top: int | None, first: int) -> Header:
 def _known_header(rows: Sequence[Row], options: Options, layout: str) -> tuple[int, int] | None:
     """The header's row and the data's first, where the caller's columns or an export show them."""
     names = {folded(c) for c in options.named if isinstance(c, str) and not c.isdecimal()}
-    leading = enumerate(rows[: 3 * MOST_TITLE_LINES] if names else [])
-    top = next((i for i, row in leading if names <= set(map(folded, row.cells))), None)
+    leading = [set(map(folded, row.cells)) for row in rows[: 3 * MOST_TITLE_LINES if names else 3]]
+    wanted = [names] if names else [{name} for name in _TEXT_NAMES if options.ngrams]
+    top = next((i for i, cells in enumerate(leading) if any(x <= cells for x in wanted)), None)
     # Qualtrics has a row of codes, one of questions and one of import ids.
     for index, row in enumerate(rows[: MOST_TITLE_LINES + 3] if layout == "matrix" else ()):
         if index and all(map(IMPORT_ID.match, filter(None, row.cells))):
@@ -143,11 +145,15 @@ def _top_row(rows: Sequence[Row], is_lines: bool) -> tuple[int, bool]:
 
 def _words_above_numbers(rows: Sequence[Row]) -> int:
     """How many rows with words stand above what is otherwise all numbers."""
-    count = next((i for i, row in enumerate(rows) if is_numeric(["0", *row.cells])), 0)
+    count = next((i for i, row in enumerate(rows) if not _has_word(row.cells)), 0)
     is_worded = not any(re.fullmatch(r"[-+]?\d+", row.cells[0]) for row in rows[:count])
     are_few = count <= min(MOST_TITLE_LINES, len(rows) - count)
     below = (cell for row in rows[count:] for cell in row.cells)
     return count if count and are_few and is_worded and is_numeric(below) else 0
+
+
+def _has_word(cells: list[str]) -> bool:
+    return not all(is_number(cell) or cell.lower() in MISSING for cell in cells)
 
 
 def _is_set_off(rows: Sequence[Row]) -> bool:
@@ -182,20 +188,17 @@ def _judge(
 
 def _judge_line(first: list[str], below: list[list[str]], is_spaced: bool) -> Verdict:
     """Judge the first of some sets. Any word could be an element, so little is sure."""
-    others, stem = {cell for row in below for cell in row}, counted_stem(first)
-    is_counted = bool(stem and others) and not any(cell.startswith(stem or "") for cell in others)
-    if is_counted and _COUNTED.fullmatch(folded(stem or "")):
-        return Verdict.HEADER if len(first) > 1 and not is_spaced else Verdict.LIKELY_DATA
-    if (
-        is_numeric(others)
-        and not is_numeric(["0", *first])
-        and not first[0].lstrip("+-").isdecimal()
-    ):
-        is_sure = len(below) >= _CONVINCING_ROWS or [folded(first[0]), *first[1:]] == ["items"]
+    others, stem = {cell for row in below for cell in row}, counted_stem(first) or ""
+    is_counted = bool(below) and not any(cell.startswith(stem) for cell in others)
+    counts_items = is_counted and _COUNTED.fullmatch(folded(stem))
+    if counts_items and len(first) > 1 and not is_spaced:
+        return Verdict.HEADER
+    if is_numeric(others) and _has_word(first) and not first[0].lstrip("+-").isdecimal():
+        is_sure = len(below) >= _CONVINCING_ROWS or list(map(folded, first)) == ["items"]
         return Verdict.HEADER if is_sure else Verdict.LIKELY_HEADER
     are_names = bool(below) and all(_LIKE_A_NAME.fullmatch(folded(cell)) for cell in first)
     if not (are_names or (is_counted and len(first) > 1)):
-        return Verdict.DATA
+        return Verdict.LIKELY_DATA if counts_items else Verdict.DATA
     return Verdict.LIKELY_DATA if is_spaced or others & {*first} else Verdict.LIKELY_HEADER
 
 
@@ -210,7 +213,7 @@ def _judge_row(first: list[str], below: list[list[str]], options: Options) -> Ve
     cells, columns = [column[0] for column in filled], [column[1:] for column in filled if rows]
     repeats = any(cell in column for cell, column in zip(cells, columns, strict=False))
     if any(is_numeric(column) or all(map(_PRINTED.fullmatch, column)) for column in columns):
-        is_missing = any(is_numeric(["0", column[0]]) and column[0] for column in filled)
+        is_missing = any(cell.lower() in MISSING for cell in filter(None, cells))
         return Verdict.LIKELY_HEADER if (repeats and all(cells)) or is_missing else Verdict.HEADER
     if options.separator and options.separator.strip() and options.separator in "".join(cells):
         return Verdict.DATA
