@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.options import TEXT_ONLY, Options
-from jaxcov.readers.plan import Doubt, Format, Terms, marks_of
-from jaxcov.readers.sources import arrow, frames, graphs, hugging_face, matrices, python
+from jaxcov.readers.plan import Doubt, Format, Wording, marks_of
+from jaxcov.readers.sources import arrow, frames, graphs, matrices, python
 from jaxcov.readers.sources.cells import record_rows
 from jaxcov.readers.sources.libraries import PLACE, format_of, is_a
 from jaxcov.readers.sources.python import SETS_SCHEMA
@@ -21,7 +21,7 @@ from jaxcov.sets.pieces import Rows, Stream, Table
 from jaxcov.sets.spool import Spool
 
 _NO_COLUMNS = ("column", "id_column", "columns", "separator", "value_column")
-_MATRIX = Terms("matrix", "a row", "a column's number, from 0")
+_MATRIX = Wording("matrix", "a row", "a column's number, from 0")
 _UNSTORED = Doubt(
     "what the sparse matrix does not store is 0, and so is within at_most=",
     "pass at_least= too, either 0 to count those entries or more to leave them out",
@@ -30,7 +30,7 @@ _UNSTORED = Doubt(
 
 def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Format]:
     options.refuse("data that is not in a text file", *TEXT_ONLY, "filesystem")
-    hugging_face.refuse_splits(source)
+    arrow.refuse_splits(source)
     name = format_of(source)
     # Matrices and graphs come first, since they can pass for dicts or collections.
     if (matrix := _matrix(source, options)) is not None:
@@ -38,13 +38,13 @@ def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Form
         is_open = (
             hasattr(source, "tocsr") and options.at_least is None and (options.at_most or 0) > 0
         )
-        return matrix, Format(name, layout="lists", terms=_MATRIX, doubts=[_UNSTORED] * is_open)
+        return matrix, Format(name, layout="lists", wording=_MATRIX, doubts=[_UNSTORED] * is_open)
     if is_a(source, "networkx", "Graph"):
         rows, nodes, an_element = graphs.neighbour_rows(source, options)
         undirected = bool(options.undirected or not source.is_directed())
         layout = "lists" + marks_of(undirected, options.include_self, options.transpose)
-        terms = Terms(layout, "a node", an_element)
-        return rows, Format(name, layout="lists", terms=terms, names=nodes, is_rearranged=True)
+        wording = Wording(layout, "a node", an_element)
+        return rows, Format(name, layout="lists", wording=wording, names=nodes, is_rearranged=True)
     # A graph's `edges` are also a mapping, from each edge to its attributes.
     if isinstance(source, Mapping) and not (isinstance(source, Set) and options.layout == "pairs"):
         _check_mapping(source, options)
@@ -89,7 +89,7 @@ def _check_mapping(source: Mapping[Any, Any], options: Options) -> None:
 def _table(source: Any, options: Options, spool: Spool) -> Rows | None:
     """The rows of a source that has columns, and None for any other."""
     if is_a(source, "datasets", "Dataset", "IterableDataset"):
-        return hugging_face.dataset_rows(source, spool)
+        return arrow.hugging_face_rows(source, spool)
     if is_a(source, "polars", "DataFrame", "Series", "LazyFrame"):
         return frames.polars_rows(source, spool)
     if _is_2d_array(source) and options.layout == "pairs":
@@ -133,7 +133,7 @@ def _collection(
     if isinstance(first, Mapping):
         return record_rows(items, spool), Format(name)
     if options.ngrams is not None and isinstance(first, str | bytes):
-        documents = Format(name, terms=Terms("documents", a_set, ""), names=keys)
+        documents = Format(name, wording=Wording("documents", a_set, ""), names=keys)
         return converted(python.text_batches, python.TEXT_SCHEMA), documents
     if options.layout == "pairs":
         return converted(python.pair_batches, python.PAIRS_SCHEMA), Format(name)
@@ -142,14 +142,16 @@ def _collection(
     if options.asked_layout == "matrix" or kind == "b":
         options.refuse("a matrix", *_NO_COLUMNS, "ngrams")
         rows = converted(partial(matrices.row_batches, ticks=options.ticks), SETS_SCHEMA)
-        return rows, Format(name, layout="lists", terms=_MATRIX, names=keys)
-    terms = (
-        Terms("documents", a_set, "")
+        return rows, Format(name, layout="lists", wording=_MATRIX, names=keys)
+    wording = (
+        Wording("documents", a_set, "")
         if options.ngrams
-        else Terms("lists", a_set, "one of its members")
+        else Wording("lists", a_set, "one of its members")
     )
     layout = options.layout or (None if kind else "lists")
-    return converted(python.set_batches, SETS_SCHEMA), Format(name, None, layout, terms, names=keys)
+    return converted(python.set_batches, SETS_SCHEMA), Format(
+        name, None, layout, wording, names=keys
+    )
 
 
 def _unless_spent(rows: Table, one_shot: bool) -> Table:

@@ -48,7 +48,7 @@ class FilePlan(NamedTuple):
     header: Header = Header()
 
 
-class Terms(NamedTuple):
+class Wording(NamedTuple):
     """What a format's layout, its sets and their elements are called."""
 
     layout: str
@@ -64,7 +64,7 @@ class Format:
         name: What people call it, such as "CSV" or "pandas DataFrame".
         parse: Turns one of its `files` into rows.
         layout: The layout of those rows, unless that is still to be found.
-        terms: Its own words, where they are better than those of its layout.
+        wording: Its own words, where they are better than those of its layout.
         column: The column of elements, if it makes its own. Any ids are then in `ID`.
         from_text: Whether it spells numbers as text, so that they look like any other id.
         has_costs: Whether it gives each set a cost.
@@ -77,7 +77,7 @@ class Format:
     name: str
     parse: Callable[[FilePlan, Options], Stream] | None = None
     layout: str | None = None
-    terms: Terms | None = None
+    wording: Wording | None = None
     column: str | None = None
     files: Sequence[FilePlan] = ()
     from_text: bool = False
@@ -144,8 +144,8 @@ class Plan:
 
     def reading(self) -> Reading:
         """The plan in words, as `repr(sets)` shows it."""
-        own = self._terms()
-        layout, a_set, an_element = self.format.terms or own
+        own = self._wording()
+        layout, a_set, an_element = self.format.wording or own
         an_element = an_element or own.an_element
         if self.undirected or self.include_self:
             a_set, an_element = "a node", "a neighbour"
@@ -162,21 +162,21 @@ class Plan:
             words += f"; left out: {some_of(self.left_out)}"
         return Reading(self.format.name, words, self.format.from_text, self.format.has_costs)
 
-    def _terms(self) -> Terms:
+    def _wording(self) -> Wording:
         column = some_of(self.columns)
         a_row = "a row" if self.id_column is None else f"a row named by {shown(self.id_column)}"
         if self.survey is not None:
             a_row += " numbered from 0" if self.id_column is None else ""
-            return Terms("matrix", f"a column ({column})", a_row)
+            return Wording("matrix", f"a column ({column})", a_row)
         if self.ngrams is not None:
             runs = self.ngrams.describe(of_items=self.holds_lists)
-            return Terms("documents", a_row, f"{runs} of its {column}")
+            return Wording("documents", a_row, f"{runs} of its {column}")
         if self.layout == "pairs":
-            return Terms("pairs", f"a value of {shown(self.id_column)}", f"a value of {column}")
+            return Wording("pairs", f"a value of {shown(self.id_column)}", f"a value of {column}")
         if self.layout == "matrix":
-            return Terms("matrix", a_row, f"the position of a tick in its {column}, from 0")
+            return Wording("matrix", a_row, f"the position of a tick in its {column}, from 0")
         item = f"a part between {shown(self.separator)}" if self.separator else "an item"
-        return Terms("lists", a_row, f"{item} of its {column}")
+        return Wording("lists", a_row, f"{item} of its {column}")
 
 
 def marks_of(undirected: bool, include_self: bool, transpose: bool) -> str:

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from jaxcov.errors import InputError
-from jaxcov.readers.formats import json_values, jsonl
+from jaxcov.readers.formats import json_values
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
 from jaxcov.readers.sources.files import File
@@ -53,7 +53,7 @@ def document_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
             yield lines, partial(fault, before)
             before += lines.count(b"\n")
 
-    return jsonl.records(file, options, chunks)
+    return json_values.records(file, options, chunks)
 
 
 def members(file: File, options: Options, warn: bool, level: int = 1) -> Generator[bytes]:

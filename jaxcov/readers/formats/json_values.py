@@ -1,8 +1,13 @@
-"""From lines of JSON to a table, by Arrow where it is safe and right, and otherwise by Python."""
+"""JSON Lines: an object on each line, or else a bare list. A null is an empty set.
+
+Arrow parses them where it is safe and right, and Python where it is not.
+"""
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,8 +16,14 @@ import pyarrow.json
 
 from jaxcov.arrays import Bytes
 from jaxcov.errors import InputError
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import FilePlan
+from jaxcov.readers.sources import python
 from jaxcov.readers.sources.cells import as_columns, column_of, has_fault
-from jaxcov.sets.columns import ELEMENTS
+from jaxcov.readers.sources.files import File
+from jaxcov.readers.text import decode
+from jaxcov.sets.columns import ELEMENTS, folded, is_list_type, with_absent
+from jaxcov.sets.pieces import Stream
 
 MOST_DEPTH = 500
 """Parsers recurse, so a value nested much deeper would overflow the stack."""
@@ -74,7 +85,7 @@ def parse(data: bytes, fault: Fault) -> pa.Table:
                 return table
         except pa.ArrowException:
             pass
-    return _table(list(_records(data, fault)), is_shallow)
+    return _table(list(_parsed_records(data, fault)), is_shallow)
 
 
 def _depth(data: bytes, fault: Fault) -> int:
@@ -100,7 +111,7 @@ def _is_suspect(values: pa.Array) -> bool:
     return bool(pa.types.is_timestamp(values.type))
 
 
-def _records(data: bytes, fault: Fault) -> Iterator[dict[str, Any]]:
+def _parsed_records(data: bytes, fault: Fault) -> Iterator[dict[str, Any]]:
     """Copes with mixed types, and finds the line that is at fault."""
     text, decoder, end = data.decode(errors="replace"), json.JSONDecoder(), 0
     kind, wanted = (list, "a list") if opening(data) == b"[" else (dict, "an object")
@@ -134,3 +145,74 @@ def _column(cells: list[Any], is_shallow: bool) -> pa.Array:
             return values
     # Such a column holds no sets, so it is either unused or about to be refused by its type.
     return pa.array([{"mixed or deep values": json.dumps(cell)} for cell in cells])
+
+
+def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
+    file = plan.file
+    options.refuse("JSON Lines", "delimiter", "header", "quote")
+    markers = ["#", "//"] if options.comment is None else list(filter(None, [options.comment]))
+
+    def fault(first: int, line: int, problem: str) -> InputError:
+        return InputError(f"{file.name}, line {first + line:,}: {problem}")
+
+    def chunks(warn: bool) -> Generator[tuple[bytes, Fault]]:
+        for data, line in decode.chunks(file, options, warn=warn):
+            for marker in map(str.encode, markers):
+                if marker in data:
+                    data = re.sub(rb"\n%b.*" % re.escape(marker), b"\n", b"\n" + data)[1:]
+            yield data, partial(fault, line)
+
+    return records(file, options, chunks)
+
+
+def records(
+    file: File,
+    options: Options,
+    chunks: Callable[[bool], Generator[tuple[bytes, Fault]]],
+) -> Stream:
+    """A table of the values in `chunks`, whose argument is False for a mere glance."""
+
+    def tables(warn: bool) -> Generator[pa.Table]:
+        bracket = b""
+        with closing(chunks(warn)) as parts:
+            for data, fault in parts:
+                own = opening(data)
+                if own and bracket and own != bracket:
+                    raise fault(0, "the file mixes objects and bare lists")
+                bracket = bracket or own
+                yield parse(data, fault)
+
+    with closing(tables(warn=False)) as glance:
+        schema = _schema(glance, options)
+
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        return (with_absent(b, schema) for table in tables(warn=True) for b in table.to_batches())
+
+    return Stream(file.name, schema, batches)
+
+
+def _schema(tables: Iterator[pa.Table], options: Options) -> pa.Schema:
+    """A field may first appear anywhere, so read on until those that are needed have."""
+    types: dict[str, pa.DataType] = {}
+    for table in tables:
+        types |= {f.name: f.type for f in table.schema if types.get(f.name, pa.null()) == pa.null()}
+        if _suffices(types, options):
+            break
+    return pa.schema(types) if types else python.SETS_SCHEMA
+
+
+def _suffices(types: dict[str, pa.DataType], options: Options) -> bool:
+    known = [folded(name) for name, kind in types.items() if kind != pa.null()]
+    for column in options.named:
+        if folded(str(column)) not in known and not (
+            str(column).isdecimal() and int(column) < len(known)
+        ):
+            return False
+    layout = options.asked_layout
+    if layout == "matrix":
+        return options.columns is not None
+    if layout == "pairs":
+        return len(known) > 1
+    if options.column is not None or options.separator is not None or options.ngrams is not None:
+        return bool(known)
+    return any(map(is_list_type, types.values()))

@@ -56,7 +56,7 @@ def doubt_of_ticks(rows: Rows, format: Format, column: str) -> list[Doubt]:
             first = first or [row]
             if not are_ticks([*first, row]):
                 return []
-    named = f", column={column!r}" if len(rows.schema) > 1 and not format.terms else ""
+    named = f", column={column!r}" if len(rows.schema) > 1 and not format.wording else ""
     doubt = Doubt(
         f"{rows.place}: the lists have one length and hold only 0 and 1, which are taken for the "
         "elements",

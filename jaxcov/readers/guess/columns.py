@@ -99,9 +99,9 @@ def _table_plan(
         layout = None if options.ticks is None else "matrix"
     what = f'layout="{layout or "lists"}"'
     options.refuse(what, "separator" if layout == "pairs" else "value_column")
-    if layout != "matrix" and (format.terms is None or format.files):
+    if layout != "matrix" and (format.wording is None or format.files):
         options.refuse(what, "columns", "ticked", *(() if layout == "pairs" else BOUNDS))
-    may_be_printed = not (options.separator or options.ticks or format.terms)
+    may_be_printed = not (options.separator or options.ticks or format.wording)
     if may_be_printed and (may_be_pairs or layout in (None, "lists")):
         printed, doubts = cells.printed_column(rows, column, id_column, may_be_pairs)
         if printed is not None:

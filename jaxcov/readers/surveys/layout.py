@@ -11,8 +11,7 @@ from jaxcov.arrays import Ints, Mask
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.plan import SurveyPlan
-from jaxcov.readers.surveys.answers import answers
-from jaxcov.readers.surveys.rows import answer_batches
+from jaxcov.readers.surveys.answers import answer_batches, answers
 from jaxcov.sets.columns import ELEMENT, ID, check_element_type
 from jaxcov.sets.elements import without_floats
 from jaxcov.sets.keys import plain

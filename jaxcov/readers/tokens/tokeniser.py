@@ -1,24 +1,26 @@
-"""Text to tokens, which have the keys that they would have as strings."""
+"""Text to tokens, which have the keys that they would have as strings.
 
+It works on UTF-8 bytes, and decodes only the characters that are not ASCII.
+"""
+
+import sys
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from jaxcov.arrays import Bytes, Ints, Keys, Mask
-from jaxcov.readers.tokens.characters import (
-    LETTER,
-    OTHER,
-    kinds_of,
-    lowered,
-    starts_character,
-    words_in,
-)
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs, span_keys
 from jaxcov.sets.strings import padded
 
 _SEARCHED_BYTES = 1 << 12
+_UNKNOWN, _OTHER, _LETTER, _MARK, _FORMAT = range(5)
+_ZERO_WIDTH_SPACE = "\u200b"
+# Filled in as characters are met, since a text has few of the million.
+_KINDS = np.zeros(sys.maxunicode + 1, np.uint8)
+_LEADING_ONES = np.array([0] * 8 + [1] * 4 + [2, 2, 3, 4], np.uint8)
 
 
 def _keys(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
@@ -47,8 +49,8 @@ class Tokeniser:
             follows_word: Whether it is a later window of one document, which has had a word.
         """
         if self.lowercase:
-            data, offsets = lowered(data, offsets)
-        data, offsets, is_word = words_in(data, offsets)
+            data, offsets = _lowered(data, offsets)
+        data, offsets, is_word = _words_in(data, offsets)
         starts, stops = _runs(is_word, offsets)
         if not self.by_character:
             return Batch(starts.searchsorted(offsets), _keys(data, starts, stops - starts))
@@ -56,7 +58,7 @@ class Tokeniser:
         has_space[starts.searchsorted(offsets)] = False
         has_space[0] = follows_word and len(starts) > 0 and starts[0] > 0
         spaces = starts[has_space[:-1]] - 1
-        is_token = is_word & starts_character(data)
+        is_token = is_word & _starts_character(data)
         is_token[spaces] = True
         places = np.flatnonzero(is_token)
         leads = np.where(is_word, data, np.uint8(ord(" "))).take(places)
@@ -78,7 +80,7 @@ class Tokeniser:
     def spelled(self, text: str) -> list[str]:
         """The tokens of a short text, to be shown."""
         data = np.frombuffer((text.lower() if self.lowercase else text).encode(), np.uint8)
-        data, _, is_word = words_in(data, np.array([0, len(data)]))
+        data, _, is_word = _words_in(data, np.array([0, len(data)]))
         words = np.where(is_word, data, np.uint8(0)).tobytes().decode().split("\0")
         words = list(filter(None, words))
         return list(" ".join(words)) if self.by_character else words
@@ -90,11 +92,13 @@ class Tokeniser:
             # White space is best, since lower case never looks across it.
             if len(spaces := np.flatnonzero(ahead <= ord(" "))):
                 return at + int(spaces[0])
-            characters = np.flatnonzero(starts_character(ahead))
-            kinds = kinds_of(ahead[characters[0] : characters[-1]])[characters[:-1] - characters[0]]
-            is_safe = kinds == OTHER
+            characters = np.flatnonzero(_starts_character(ahead))
+            kinds = _kinds_of(ahead[characters[0] : characters[-1]])[
+                characters[:-1] - characters[0]
+            ]
+            is_safe = kinds == _OTHER
             if self.by_character:
-                is_safe[1:] |= (kinds[1:] == LETTER) & (kinds[:-1] == LETTER)
+                is_safe[1:] |= (kinds[1:] == _LETTER) & (kinds[:-1] == _LETTER)
             if is_safe.any():
                 return at + int(characters[is_safe.argmax()])
             at += int(characters[-1])
@@ -110,3 +114,69 @@ def _runs(is_word: Mask, offsets: Ints) -> tuple[Ints, Ints]:
     if len(seams := np.unique(offsets[bordered[offsets] & ~is_edge[offsets]])):
         edges = np.insert(edges, edges.searchsorted(seams).repeat(2), seams.repeat(2))
     return edges[::2].copy(), edges[1::2]
+
+
+def _kinds_of(data: Bytes) -> Bytes:
+    """For each byte, the kind of its character. Numbers and the underscore count as letters."""
+    is_letter: Mask = (data | np.uint8(32)) - np.uint8(ord("a")) < 26
+    is_letter |= data - np.uint8(ord("0")) < 10
+    is_letter |= data == ord("_")
+    kinds = is_letter.view(np.uint8)
+    kinds += np.uint8(_OTHER)
+    if data.max(initial=0) >= 128:
+        wide = np.flatnonzero(data >= 128)
+        points = np.frombuffer(data.take(wide).tobytes().decode().encode("utf-32-le"), np.uint32)
+        for point in np.unique(points[_KINDS.take(points) == _UNKNOWN]).tolist():
+            category = unicodedata.category(chr(point)) if chr(point) != _ZERO_WIDTH_SPACE else "Z"
+            kind = {"L": _LETTER, "N": _LETTER, "M": _MARK}.get(category[0], _OTHER)
+            _KINDS[point] = _FORMAT if category == "Cf" else kind
+        kinds[wide] = _KINDS.take(points).repeat(2 + (points >= 0x800) + (points >= 0x10000))
+    return kinds
+
+
+def _words_in(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints, Mask]:
+    """Some documents without what their words ignore, their offsets, and the bytes within words.
+
+    As in Unicode's rules for words (UAX #29), a mark belongs to the character before it, and a
+    format character, such as a soft hyphen, divides nothing.
+    """
+    kinds = _kinds_of(data)
+    if kinds.max(initial=0) > _LETTER:
+        trailing = np.flatnonzero(kinds > _LETTER)
+        is_first = np.isin(trailing, offsets)
+        begins = is_first | (np.diff(trailing, prepend=-2) > 1)
+        is_loose = (is_first | (kinds[trailing - 1] == _OTHER))[begins][begins.cumsum() - 1]
+        if len(ignored := trailing[is_loose | (kinds[trailing] == _FORMAT)]):
+            data, kinds = np.delete(data, ignored), np.delete(kinds, ignored)
+            offsets = offsets - ignored.searchsorted(offsets)
+    return data, offsets, kinds > _OTHER
+
+
+def _starts_character(data: Bytes) -> Mask:
+    return np.asarray(data & np.uint8(0xC0) != 0x80)
+
+
+def _lowered(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints]:
+    """What `str.lower` makes of each document, and the documents' new offsets."""
+    places = np.flatnonzero(data >= 128) if data.max(initial=0) >= 128 else np.empty(0, np.int64)
+    wide = data.take(places)
+    text = wide.tobytes().decode()
+    lower = np.frombuffer(text.lower().encode(), np.uint8)
+    # Most often each character has a lower case of its own length, whatever stands beside it.
+    if "Σ" not in text and np.array_equal(_leading_ones(wide), _leading_ones(lower)):
+        result = data - np.uint8(ord("A"))
+        np.less(result, 26, out=result.view(np.bool_))
+        result *= np.uint8(32)
+        result |= data
+        result[places] = lower
+        return result, offsets
+    # Lengths change, and a final sigma depends on what follows it. So keep the documents apart by
+    # zero bytes, after turning any that they have into ones, which divide words just the same.
+    joined = np.insert(np.maximum(data, np.uint8(1)), offsets[1:-1], 0)
+    result = np.frombuffer(joined.tobytes().decode().lower().encode(), np.uint8)
+    return result, np.concatenate([[0], np.flatnonzero(result == 0), [len(result)]])
+
+
+def _leading_ones(data: Bytes) -> Bytes:
+    """For each byte of UTF-8: 0 for ASCII, 1 within a character, or the length of one it starts."""
+    return _LEADING_ONES.take(data >> 4)

@@ -8,14 +8,12 @@ import pyarrow as pa
 from jaxcov.errors import InputError
 from jaxcov.hints import Column
 from jaxcov.readers.guess.surveys.columns import choose_sets, names_rows
-from jaxcov.readers.guess.surveys.header import full_header, unnamed
-from jaxcov.readers.guess.surveys.totals import LAST_ROWS, check_for_totals
+from jaxcov.readers.guess.surveys.rows import LAST_ROWS, check_for_totals, full_header, unnamed
 from jaxcov.readers.options import Options, Ticks
 from jaxcov.readers.plan import Doubt, Format, Plan, SurveyHeader, SurveyPlan
 from jaxcov.readers.sources.frames import index_columns, naming_index
 from jaxcov.readers.spellings import as_text
-from jaxcov.readers.surveys.answers import Tally, words_of
-from jaxcov.readers.surveys.rows import answer_batches, spelled
+from jaxcov.readers.surveys.answers import Tally, answer_batches, spelled, words_of
 from jaxcov.sets.columns import column_index, folded
 from jaxcov.sets.distinct import distinct_keys
 from jaxcov.sets.keys import Signs, is_element_type, plain, to_keys

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from jaxcov.errors import InputError
-from jaxcov.readers.formats import xlsx, xlsx_formulas
+from jaxcov.readers.formats import xlsx
 from jaxcov.readers.guess.text import graphs, lines, records
 from jaxcov.readers.guess.text.sheets import AS_LINES, sheet_format
 from jaxcov.readers.guess.text.start import Start
@@ -135,4 +135,4 @@ def _of_workbook(file: File, start: Start) -> Iterator[Doubt]:
         yield Doubt(f"{file.name}: {problem} {some_of(list(rivals))}", "choose with sheet=")
     if book.has_only_zeros:
         problem = "every formula has 0 stored, as if none had been worked out"
-        yield Doubt(f"{file.name}: {problem}", xlsx_formulas.REMEDY)
+        yield Doubt(f"{file.name}: {problem}", xlsx.FORMULA_REMEDY)

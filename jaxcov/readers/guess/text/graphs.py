@@ -7,12 +7,12 @@ from functools import partial
 from typing import Any
 
 from jaxcov.errors import InputError
-from jaxcov.readers.formats import dimacs, market, metis, orlib
+from jaxcov.readers.formats import graphs, market, orlib
 from jaxcov.readers.formats.numbered import numbered_sheet
 from jaxcov.readers.guess.text.sheets import sheet_format
 from jaxcov.readers.guess.text.start import Start
 from jaxcov.readers.options import BOUNDS
-from jaxcov.readers.plan import FilePlan, Format, Terms
+from jaxcov.readers.plan import FilePlan, Format, Wording
 from jaxcov.readers.sources.files import place_of
 from jaxcov.readers.spellings import DECIMAL
 from jaxcov.readers.text.cells import DOUBLE_COLON, WHITE_SPACE, Dialect
@@ -96,28 +96,28 @@ def matrix_market(start: Start) -> Format | None:
         problem = 'is a MatrixMarket file, which takes layout="matrix" alone'
         raise InputError(f"{start.file.name} {problem}")
     is_general = not banner or "general" in banner[1].lower() or start.options.undirected is False
-    terms = Terms(
+    wording = Wording(
         "matrix" if is_general else "matrix, mirrored", "a row", "a column's number, from 0"
     )
-    return _numbered(start, "MatrixMarket", market.market_rows, terms)
+    return _numbered(start, "MatrixMarket", market.market_rows, wording)
 
 
 def dimacs_or_pace(start: Start) -> Format | None:
-    top, *rows = start.lines(dimacs.COMMENT) or [""]
+    top, *rows = start.lines(graphs.DIMACS_COMMENT) or [""]
     if not (DIMACS_PROBLEM.fullmatch(top) and all(map(_DIMACS_ROW.fullmatch, rows[:9]))):
         return None
     words = top.lower().split()
-    terms = Terms("pairs", "a node", "a node that its edges lead to")
+    wording = Wording("pairs", "a node", "a node that its edges lead to")
     if words[1] == "hs":
-        terms = Terms("a hitting-set problem", "a vertex", "an edge's number, from 1")
-    parse, is_undirected = partial(dimacs.dimacs_rows, words=words), words[1] in dimacs.UNDIRECTED
-    return _numbered(start, "DIMACS or PACE", parse, terms, is_undirected=is_undirected)
+        wording = Wording("a hitting-set problem", "a vertex", "an edge's number, from 1")
+    parse, is_undirected = partial(graphs.dimacs_rows, words=words), words[1] in graphs.UNDIRECTED
+    return _numbered(start, "DIMACS or PACE", parse, wording, is_undirected=is_undirected)
 
 
 def metis_graph(start: Start) -> Format | None:
     """Edge lists go by `.graph` too, so the suffix is not enough."""
     top, *rows = start.lines("%") or [""]
-    header = metis.HEADER.fullmatch(top) if start.file.suffix in METIS_SUFFIXES else None
+    header = graphs.METIS_HEADER.fullmatch(top) if start.file.suffix in METIS_SUFFIXES else None
     if not header or len(rows) > int(header[1]):
         return None
     if {len(row.split()) for row in rows} != {len(top.split())}:
@@ -125,16 +125,16 @@ def metis_graph(start: Start) -> Format | None:
     else:
         is_long = len(start.text) > HEAD_BYTES // 2
         fits = is_whole_metis(start) or (is_long and int(header[2]) == int(header[1]))
-    terms = Terms("lines", "a node", "a neighbour")
-    return _numbered(start, "METIS", metis.metis_rows, terms) if fits else None
+    wording = Wording("lines", "a node", "a neighbour")
+    return _numbered(start, "METIS", graphs.metis_rows, wording) if fits else None
 
 
 def is_whole_metis(start: Start) -> bool:
     """Whether the first lines are a whole METIS graph, with each edge at both of its ends."""
     top, *rows = [line.strip() for line in start.text.split("\n") if line[:1] != "%"] or [""]
-    if not (header := metis.HEADER.fullmatch(top)) or any(rows[int(header[1]) :]):
+    if not (header := graphs.METIS_HEADER.fullmatch(top)) or any(rows[int(header[1]) :]):
         return False
-    lead, step = metis.places_in(header)
+    lead, step = graphs.places_in(header)
     edges = {(str(at), end) for at, row in enumerate(rows, 1) for end in row.split()[lead::step]}
     return len(edges) == 2 * int(header[2]) > 0 and all((b, a) in edges for a, b in edges)
 
@@ -146,8 +146,8 @@ def or_library(start: Start) -> Format | None:
     if layout is None:
         return None
     parse = orlib.rail_rows if layout == "rail" else orlib.scp_rows
-    terms = Terms(layout, "a column, with its cost", "a row's number, from 0")
-    return _numbered(start, "OR-Library", parse, terms, has_costs=True)
+    wording = Wording(layout, "a column, with its cost", "a row's number, from 0")
+    return _numbered(start, "OR-Library", parse, wording, has_costs=True)
 
 
 def _or_library_layout(rows: Sequence[Row]) -> str | None:
@@ -168,11 +168,11 @@ def _or_library_layout(rows: Sequence[Row]) -> str | None:
     return "scp" if records >= _CONVINCING_RECORDS else None
 
 
-def _numbered(start: Start, name: str, parse: Any, terms: Terms, **fields: bool) -> Format:
+def _numbered(start: Start, name: str, parse: Any, wording: Wording, **fields: bool) -> Format:
     """A format that numbers its sets, and so has no columns and cannot span files."""
     start.options.refuse(f"{name} files", "column", "id_column", "columns", "separator", "header")
     start.options.refuse(f"{name} files", "ticked", *BOUNDS)
     if len(start.files) > 1:
         problem = f"{name} files number their sets, so they are read one at a time"
         raise InputError(f"{place_of(start.files)}: {problem}")
-    return start.format(name, parse, terms, **fields)
+    return start.format(name, parse, wording, **fields)

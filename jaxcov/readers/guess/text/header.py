@@ -7,7 +7,7 @@ from enum import Enum, auto
 from itertools import islice, pairwise
 
 from jaxcov.readers.guess.surveys.columns import ID_NAME
-from jaxcov.readers.guess.surveys.header import IMPORT_ID
+from jaxcov.readers.guess.surveys.rows import IMPORT_ID
 from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES
 from jaxcov.readers.guess.values import GROUP_NAME, is_like_amount
 from jaxcov.readers.options import Options

@@ -12,7 +12,7 @@ from jaxcov.readers.formats.lines import LIBSVM_FEATURE, LIBSVM_LABEL, LIBSVM_NO
 from jaxcov.readers.guess.text.header import printed_header
 from jaxcov.readers.guess.text.sheets import sheet_format
 from jaxcov.readers.guess.text.start import Start
-from jaxcov.readers.plan import Doubt, FilePlan, Format, Header, Terms
+from jaxcov.readers.plan import Doubt, FilePlan, Format, Header, Wording
 from jaxcov.readers.spellings import DECIMAL, matches
 from jaxcov.readers.text import printed
 from jaxcov.readers.text.cells import WHITE_SPACE, Dialect
@@ -48,9 +48,9 @@ def libsvm(start: Start) -> Format | None:
     # Times of day have leading zeros.
     if not has_both or re.search(r"\d:0\d", " ".join(line.partition("#")[0] for line in lines)):
         return None
-    terms = Terms("lines", "a line", "an index whose value is not 0")
+    wording = Wording("lines", "a line", "an index whose value is not 0")
     fits = all(map(_LIBSVM_LINE.fullmatch, lines))
-    return start.format("LIBSVM", parsers.libsvm_rows, terms) if fits else None
+    return start.format("LIBSVM", parsers.libsvm_rows, wording) if fits else None
 
 
 def is_near_libsvm(start: Start) -> bool:
@@ -89,8 +89,8 @@ def prefixed(start: Start) -> Format | None:
         return None
     rests = "\n".join(line.partition(":")[2].strip() for line in lines)
     parse = partial(parsers.prefixed_rows, separator=next((x for x in "\t;," if x in rests), " "))
-    terms = Terms("lines", "a line with its id", "an item after the colon")
-    return start.format("lines with ids", parse, terms)
+    wording = Wording("lines", "a line with its id", "an item after the colon")
+    return start.format("lines with ids", parse, wording)
 
 
 def _have_ids(lines: list[str], suffix: str) -> bool:
@@ -146,8 +146,8 @@ def printed_collections(start: Start) -> Format | None:
         f"{start.file.name} has a tuple of two on every line, which is read as a set",
         'pass layout="pairs" if it is a set and one of its elements, or layout="lines" if not',
     )
-    terms = Terms("lines", "a line", "an item of the collection printed on it")
-    return format(terms, doubts=[doubt] * (start.layout is None and are_pairs and name is None))
+    wording = Wording("lines", "a line", "an item of the collection printed on it")
+    return format(wording, doubts=[doubt] * (start.layout is None and are_pairs and name is None))
 
 
 def _are_pairs(cells: pa.Array) -> bool:

@@ -5,11 +5,11 @@ from contextlib import closing
 from functools import partial
 
 from jaxcov.errors import InputError
-from jaxcov.readers.formats import coverage, documents, json_document, jsonl
+from jaxcov.readers.formats import coverage, documents, json_document, json_values
 from jaxcov.readers.formats.lines import as_pairs
 from jaxcov.readers.guess.text.start import Start
 from jaxcov.readers.options import Options
-from jaxcov.readers.plan import FilePlan, Format, Header, Terms
+from jaxcov.readers.plan import FilePlan, Format, Header, Wording
 from jaxcov.readers.sources.python import TEXT
 from jaxcov.sets.columns import ELEMENT, ELEMENTS
 from jaxcov.sets.pieces import Stream
@@ -36,9 +36,9 @@ def whole_files(start: Start) -> Format:
     between = "white space" if options.separator is None else shown(options.separator)
     an_element = "" if options.ngrams else f"an item between {between}"
     files, column = list(map(FilePlan, start.files)), TEXT if options.ngrams else ELEMENTS
-    terms = Terms("files", "a file, named by its path", an_element)
+    wording = Wording("files", "a file, named by its path", an_element)
     return start.format(
-        "text", documents.file_rows, terms, files=files, column=column, from_text=False
+        "text", documents.file_rows, wording, files=files, column=column, from_text=False
     )
 
 
@@ -58,9 +58,9 @@ def line_documents(start: Start) -> Format | None:
     header = Header((), line, line + 1) if options.header else Header()
     files = [FilePlan(file, header=header) for file in start.files]
     doubts = [start.doubt_of_files()] * (is_plain and are_several)
-    terms = Terms("documents", "a line", "")
+    wording = Wording("documents", "a line", "")
     return start.format(
-        "text", documents.line_documents, terms, column=TEXT, files=files, doubts=doubts
+        "text", documents.line_documents, wording, column=TEXT, files=files, doubts=doubts
     )
 
 
@@ -68,8 +68,8 @@ def fasta(start: Start) -> Format | None:
     if start.options.ngrams is None or not is_fasta(start):
         return None
     start.options.refuse("FASTA", "column", "id_column", "columns", "delimiter", "header", "quote")
-    terms = Terms("documents", "a record, named by its first word", "")
-    return start.format(documents.FASTA, documents.fasta_rows, terms, column=documents.SEQUENCE)
+    wording = Wording("documents", "a record, named by its first word", "")
+    return start.format(documents.FASTA, documents.fasta_rows, wording, column=documents.SEQUENCE)
 
 
 def is_fasta(start: Start) -> bool:
@@ -88,13 +88,13 @@ def coverage_report(start: Start) -> Format | None:
         name, parse = "coverage.py JSON", coverage.context_rows
     else:
         return None
-    terms = Terms("pairs", "a test", "a (file, line) that it ran")
-    return start.format(name, parse, terms, layout="pairs", column=ELEMENT, from_text=False)
+    wording = Wording("pairs", "a test", "a (file, line) that it ran")
+    return start.format(name, parse, wording, layout="pairs", column=ELEMENT, from_text=False)
 
 
 def json_lines(start: Start) -> Format | None:
     if start.file.suffix in (*_LINES_SUFFIXES, ".json") or _JSON_LINE.match(start.text):
-        return start.format("JSON Lines", jsonl.jsonl_rows, from_text=False)
+        return start.format("JSON Lines", json_values.jsonl_rows, from_text=False)
     return None
 
 
@@ -125,8 +125,8 @@ def whole_json(start: Start) -> Format | None:
             f"{start.file.name} is {what}, in which a list is a set of the elements that it holds; "
             'for layout="pairs", write an array of records'
         )
-    terms = Terms(start.layout or "lists", "a list" + " named by its key" * is_object, "")
-    return format(parse, terms, layout=start.layout)
+    wording = Wording(start.layout or "lists", "a list" + " named by its key" * is_object, "")
+    return format(parse, wording, layout=start.layout)
 
 
 def _is_one_value(start: Start, is_object: bool) -> bool:

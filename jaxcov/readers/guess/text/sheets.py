@@ -14,7 +14,7 @@ from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES, has_stray_quotes
 from jaxcov.readers.guess.text.header import counted_stem, find_header, names_edges
 from jaxcov.readers.guess.text.start import Start
 from jaxcov.readers.options import Options
-from jaxcov.readers.plan import Doubt, FilePlan, Format, Terms
+from jaxcov.readers.plan import Doubt, FilePlan, Format, Wording
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.spellings import are_ticks, is_number, is_numeric
 from jaxcov.readers.text import printed
@@ -65,9 +65,9 @@ def sheet_format(
     is_spmf = sheet.spaced and has_marks and all(row[-1] == "-2" for row in rows[:-1])
     a_set = "a line" if options.id_column is None and name != "GMT" else "a line with its id"
     between = _BETWEEN.get(sheet.delimiter)
-    terms = Terms("lines", a_set, f"an item between {between}" if between else "a cell")
+    wording = Wording("lines", a_set, f"an item between {between}" if between else "a cell")
     return start.format(
-        own_name, partial(line_rows, is_spmf=is_spmf), terms, files=files, doubts=doubts
+        own_name, partial(line_rows, is_spmf=is_spmf), wording, files=files, doubts=doubts
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from jaxcov.readers.formats.lines import COMMENT
 from jaxcov.readers.options import Options
-from jaxcov.readers.plan import Doubt, FilePlan, Format, Terms
+from jaxcov.readers.plan import Doubt, FilePlan, Format, Wording
 from jaxcov.readers.sources.files import File, place_of
 from jaxcov.readers.text.sheet import first_text
 from jaxcov.sets.columns import ELEMENTS
@@ -58,12 +58,14 @@ class Start:
         problem = f"each line of {place_of(self.files)} is read as a set"
         return Doubt(problem, 'pass layout="files" if each file is one, or else layout="lines"')
 
-    def format(self, name: str, parse: Any, terms: Terms | None = None, **fields: Any) -> Format:
-        """A format of text for these files. With `terms`, its parser gives finished sets."""
-        finished = {} if terms is None else {"layout": "lists", "column": ELEMENTS}
+    def format(
+        self, name: str, parse: Any, wording: Wording | None = None, **fields: Any
+    ) -> Format:
+        """A format of text for these files. With `wording`, its parser gives finished sets."""
+        finished = {} if wording is None else {"layout": "lists", "column": ELEMENTS}
         usual: dict[str, Any] = {
             "files": list(map(FilePlan, self.filled_files)),
             "from_text": True,
             **finished,
         }
-        return Format(name, parse, terms=terms, **usual | fields)
+        return Format(name, parse, wording=wording, **usual | fields)

@@ -1,4 +1,4 @@
-"""DIMACS and PACE: comments, a line such as `p edge 4 3`, and a line for each edge.
+"""Graphs that number their nodes: DIMACS and PACE, with a line for each edge, and METIS.
 
 A vertex is a set. In a graph it holds its neighbours; in a hitting-set problem, its edges.
 """
@@ -14,6 +14,7 @@ from jaxcov.errors import warn
 from jaxcov.readers.formats.numbered import (
     check_size,
     indices,
+    numbered_sheet,
     reals,
 )
 from jaxcov.readers.layouts.grouping import numbered_rows
@@ -24,11 +25,14 @@ from jaxcov.readers.text.decode import Chunk
 from jaxcov.readers.text.sheet import Sheet, open_sheet
 from jaxcov.sets.pieces import Stream
 
-COMMENT = "[c%#]"
+DIMACS_COMMENT = "[c%#]"
 UNDIRECTED = ("edge", "edges", "col", "ds", "tw", "td", "tdp", "vc", "cep", "tww", "ocr")
 _DIRECTED = ("sp", "max", "min", "asn")
 # Lines about one vertex, such as its weight, are no edges.
-_SKIPPED = re.compile(rb"(?m)^[ \t]*(?:%b|[pnvdx][ \t]).*" % COMMENT.encode())
+_SKIPPED = re.compile(rb"(?m)^[ \t]*(?:%b|[pnvdx][ \t]).*" % DIMACS_COMMENT.encode())
+# Then flags for the sizes of nodes, their weights and those of edges; and a count of weights.
+METIS_HEADER = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?")
+_OTHERWISE = 'if this is no METIS graph, pass layout="lines" or layout="pairs"'
 
 
 def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
@@ -36,7 +40,7 @@ def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
     kind, vertices, edges = words[1], int(words[2]), int(words[3])
     if kind == "ocr" and len(words) > 4:
         vertices, edges = vertices + edges, int(words[4][:18])
-    lettered = open_sheet(plan.file, options, Dialect(WHITE_SPACE, COMMENT.encode(), b"c%#"))
+    lettered = open_sheet(plan.file, options, Dialect(WHITE_SPACE, DIMACS_COMMENT.encode(), b"c%#"))
     line = lettered.head[0].line if lettered.head else 1
     sheet = open_sheet(plan.file, options, Dialect(WHITE_SPACE, rewrite=_numbers))
     if kind not in (*UNDIRECTED, *_DIRECTED, "hs"):
@@ -91,3 +95,41 @@ def _check_count(sheet: Sheet, line: int, seen: int, declared: int, may_be_doubl
         raise sheet.error(line, f"truncated after {seen:,} of {declared:,} edges")
     else:
         raise sheet.error(line, f"{seen:,} edges, which is more than the {declared:,} declared")
+
+
+def places_in(header: re.Match[str]) -> tuple[int, int]:
+    """How many numbers come before a line's neighbours, and how many each of them takes."""
+    has_sizes, has_weights, are_weighted = map(int, (header[3] or "").zfill(3))
+    return has_sizes + has_weights * max(1, int(header[4] or 1)), 1 + are_weighted
+
+
+def metis_rows(plan: FilePlan, options: Options) -> Stream:
+    sheet = numbered_sheet(plan, options)
+    line, cells = sheet.head[0]
+    if not (header := METIS_HEADER.fullmatch(" ".join(cells))):
+        raise sheet.error(line, f"expected the numbers of nodes and edges; {_OTHERWISE}")
+    nodes, edges = int(header[1]), int(header[2])
+    lead, step = places_in(header)
+    check_size(sheet, line, nodes, 2 * edges)
+
+    def entries() -> Iterator[tuple[Ints, pa.Array]]:
+        start, seen, last = 0, 0, line
+        for cells in sheet.rows_from(line + 1, blanks=True):
+            rows = np.arange(start, start + len(cells)).repeat(cells.widths)
+            lines = cells.lines.repeat(cells.widths)
+            if len(extra := lines[rows >= nodes]):
+                raise sheet.error(extra[0], f"more than the {nodes:,} nodes declared; {_OTHERWISE}")
+            places = np.arange(len(rows)) - cells.offsets[:-1].repeat(cells.widths) - lead
+            kept = (places >= 0) & (places % step == 0)
+            ends = indices(sheet, reals(sheet, cells.values, lines)[kept], nodes, lines[kept].item)
+            yield rows[kept], pa.array(ends + 1)
+            start, seen, last = start + len(cells), seen + len(ends), int(cells.lines[-1])
+        # Some writers count an edge at each of its ends, or list it at only one.
+        if seen != 2 * edges and not (seen == edges and start >= nodes):
+            raise sheet.error(
+                last,
+                f"{seen:,} neighbours are listed, where {edges:,} edges need {2 * edges:,}, so the "
+                f"file is truncated or malformed; {_OTHERWISE}",
+            )
+
+    return numbered_rows(sheet.file.name, nodes, entries, ids=True)

@@ -1,4 +1,7 @@
-"""Writing sets as plain Parquet: a list column `elements`, with `id` and `cost` if they exist."""
+"""Writing Parquet, in bounded memory: all the sets, for `convert`, or the rows of the chosen ones.
+
+`convert` writes a list column `elements`, with `id` and `cost` if they exist.
+"""
 
 import re
 from collections.abc import Iterator
@@ -6,24 +9,28 @@ from contextlib import closing
 from dataclasses import replace
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from jaxcov.arrays import Ints
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener
 from jaxcov.readers.sources.parquet import MAGIC
 from jaxcov.readers.sources.python import SETS_SCHEMA
-from jaxcov.sets.columns import COST, ELEMENTS, ID, stacked
+from jaxcov.sets.columns import COST, ELEMENTS, ID, rows_at, stacked
 from jaxcov.sets.keys import is_text_type, plain, spell_integers
-from jaxcov.sets.layout import Layout, id_array
-from jaxcov.sets.pieces import PIECE_LOAD
+from jaxcov.sets.layout import Layout, id_array, take_rows
+from jaxcov.sets.pieces import PIECE_LOAD, Piece, Rows
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 
 # A Thrift page header that opens with four 32-bit fields. The fourth is the optional checksum.
 _PAGE_WITH_CHECKSUM = re.compile(rb"(?:\x15[\x80-\xff]{0,4}[\x00-\x7f]){4}")
 _COLUMNS = ([ELEMENTS], [ID, ELEMENTS], [ELEMENTS, ID])
+GROUP_BYTES = 1 << 25
+_FIRST_GROUP = 16
 
 
 def write_parquet(layout: Layout, file: IO[bytes]) -> str:
@@ -98,3 +105,44 @@ def _with_names_and_costs(layout: Layout) -> Iterator[pa.RecordBatch]:
             batch = batch.add_column(0, name, values[start : start + len(batch)])
         start += len(batch)
         yield batch
+
+
+def write_rows(layout: Layout, positions: Ints, file: IO[bytes]) -> None:
+    """As Parquet, with the rows that `Layout.take` would give."""
+    with closing(Spool()) as spool:
+        # The types of a text file's columns are known only once all of it has been seen.
+        schemas: dict[pa.Schema, None] = {}
+        pieces: list[Piece] = []
+        for table in _in_groups(layout, positions, spool):
+            schemas[table.schema] = None
+            pieces += spool.table(layout.place, table.to_batches()).pieces
+        schema = stacked([each.empty_table() for each in schemas]).schema
+        with pq.ParquetWriter(file, schema) as writer:
+            for piece in pieces:
+                rows = pa.Table.from_batches(piece.read(None, PIECE_LOAD))
+                writer.write_table(stacked([schema.empty_table(), rows]).cast(schema))
+
+
+def _in_groups(layout: Layout, positions: Ints, spool: Spool) -> Iterator[pa.Table]:
+    rows, rising = layout.set_rows(), np.sort(positions)
+    if not len(positions):
+        yield layout.take(positions)
+        return
+    # One reading of the source sets the chosen rows aside, where any of them is quick to reach.
+    aside = None if rows is None else spool.table(layout.place, _chosen(rows, rising))
+    start, count = 0, _FIRST_GROUP
+    while len(group := positions[start : start + count]):
+        if aside is None:
+            table = layout.take(group)
+        else:
+            table = layout.with_names(take_rows(aside, rising.searchsorted(group)), group)
+        yield table
+        start += count
+        count = max(1, min(8 * count, count * GROUP_BYTES // max(table.nbytes, 1)))
+
+
+def _chosen(rows: Rows, rising: Ints) -> Iterator[pa.RecordBatch]:
+    for start, batch in rows.batches_holding(rising, None):
+        low, high = rising.searchsorted([start, start + len(batch)])
+        if low < high:
+            yield rows_at(batch, rising[low:high] - start)
