@@ -104,31 +104,7 @@ def read_sets(
         >>> read_sets([("a", 1), ("b", 2), ("a", 3)], layout="pairs").positions(["b"])
         array([1])
     """
-    options = Options(
-        layout=layout,
-        column=column,
-        id_column=id_column,
-        columns=columns,
-        separator=separator,
-        delimiter=delimiter,
-        header=header,
-        comment=comment,
-        encoding=encoding,
-        skip_rows=skip_rows,
-        filesystem=filesystem,
-        transpose=transpose,
-        undirected=undirected,
-        include_self=include_self,
-        ticked=ticked,
-        at_least=at_least,
-        sheet=sheet,
-        ngrams=ngrams,
-        tokens=tokens,
-        lowercase=lowercase,
-        quote=quote,
-        at_most=at_most,
-        value_column=value_column,
-    )
+    options = Options(**{name: value for name, value in locals().items() if name != "source"})
     if isinstance(source, Sets):
         raise TypeError("these are Sets already; pass them to max_coverage as they are")
     return _open_sets(source, options, Spool())

@@ -4,7 +4,7 @@
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from typing import IO
@@ -19,10 +19,10 @@ from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener
 from jaxcov.readers.sources.parquet import MAGIC
 from jaxcov.readers.sources.python import SETS_SCHEMA
-from jaxcov.sets.columns import COST, ELEMENTS, ID, rows_at, stacked
+from jaxcov.sets.columns import COST, ELEMENTS, ID, stacked
 from jaxcov.sets.keys import is_text_type, plain, spell_integers
-from jaxcov.sets.layout import Layout, id_array, take_rows
-from jaxcov.sets.pieces import PIECE_LOAD, Piece, Rows
+from jaxcov.sets.layout import Layout, chosen_rows, id_array, take_rows
+from jaxcov.sets.pieces import PIECE_LOAD, Table
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 
@@ -37,28 +37,25 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> str:
     """Returns a line that says how the sets were read."""
     # A column's type is known only at the end: text may be all integers, or stop being so.
     integers = {ID: layout.from_text, ELEMENTS: layout.from_text}
-    schemas: dict[pa.Schema, None] = {}
 
     def noted() -> Iterator[pa.RecordBatch]:
         for batch in _with_names_and_costs(layout):
-            schemas[batch.schema] = None
             for name in integers.keys() & batch.schema.names:
                 values = batch[name].flatten() if name == ELEMENTS else batch[name]
                 integers[name] = integers[name] and spell_integers(values)
             yield batch
 
     with closing(Spool()) as spool:
-        table = spool.table(layout.place, noted())
-        table = table if schemas else replace(table, schema=SETS_SCHEMA)
-        schema = stacked([each.empty_table() for each in schemas or [SETS_SCHEMA]]).schema
-        schema = pa.schema(_final(field, integers.get(field.name, False)) for field in schema)
-        with pq.ParquetWriter(file, schema, write_page_checksum=True) as writer:
-            for piece in table.pieces:
-                rows = pa.Table.from_batches(piece.read(None, PIECE_LOAD))
-                if len(rows):
-                    writer.write_table(rows.cast(schema))
+        table = _spooled(noted(), spool, SETS_SCHEMA)
+        schema = pa.schema(_final(field, integers.get(field.name, False)) for field in table.schema)
+        _write(table, schema, file, write_page_checksum=True)
         # The summary comes from the spool, so that nothing is parsed again.
-        stored = Lists(table, layout.reading, ELEMENTS, ID if ID in schema.names else None)
+        stored = Lists(
+            replace(table, place=layout.place),
+            layout.reading,
+            ELEMENTS,
+            ID if ID in schema.names else None,
+        )
         return Sets(stored, spool, Reopener(Options()))._summary()
 
 
@@ -110,26 +107,34 @@ def _with_names_and_costs(layout: Layout) -> Iterator[pa.RecordBatch]:
 def write_rows(layout: Layout, positions: Ints, file: IO[bytes]) -> None:
     """As Parquet, with the rows that `Layout.take` would give."""
     with closing(Spool()) as spool:
-        # The types of a text file's columns are known only once all of it has been seen.
-        schemas: dict[pa.Schema, None] = {}
-        pieces: list[Piece] = []
-        for table in _in_groups(layout, positions, spool):
-            schemas[table.schema] = None
-            pieces += spool.table(layout.place, table.to_batches()).pieces
-        schema = stacked([each.empty_table() for each in schemas]).schema
-        with pq.ParquetWriter(file, schema) as writer:
-            for piece in pieces:
-                rows = pa.Table.from_batches(piece.read(None, PIECE_LOAD))
-                writer.write_table(stacked([schema.empty_table(), rows]).cast(schema))
+        batches = (b for rows in _in_groups(layout, positions, spool) for b in rows.to_batches())
+        table = _spooled(batches, spool, layout.take(positions[:0]).schema)
+        _write(table, table.schema, file)
+
+
+def _spooled(batches: Iterable[pa.RecordBatch], spool: Spool, if_empty: pa.Schema) -> Table:
+    """Batches with a schema that fits them all, which for text is known only at the end."""
+    schemas: dict[pa.Schema, pa.Table] = {}
+
+    def noted(batch: pa.RecordBatch) -> pa.RecordBatch:
+        schemas[batch.schema] = batch.schema.empty_table()
+        return batch
+
+    table = spool.table("", map(noted, batches))
+    return replace(table, schema=stacked([*schemas.values()]).schema if schemas else if_empty)
+
+
+def _write(table: Table, schema: pa.Schema, file: IO[bytes], **options: bool) -> None:
+    with pq.ParquetWriter(file, schema, **options) as writer:
+        for piece in filter(lambda piece: piece.rows, table.pieces):
+            rows = pa.Table.from_batches(piece.read(None, PIECE_LOAD))
+            writer.write_table(stacked([table.schema.empty_table(), rows]).cast(schema))
 
 
 def _in_groups(layout: Layout, positions: Ints, spool: Spool) -> Iterator[pa.Table]:
     rows, rising = layout.set_rows(), np.sort(positions)
-    if not len(positions):
-        yield layout.take(positions)
-        return
     # One reading of the source sets the chosen rows aside, where any of them is quick to reach.
-    aside = None if rows is None else spool.table(layout.place, _chosen(rows, rising))
+    aside = None if rows is None else spool.table(layout.place, chosen_rows(rows, rising))
     start, count = 0, _FIRST_GROUP
     while len(group := positions[start : start + count]):
         if aside is None:
@@ -139,10 +144,3 @@ def _in_groups(layout: Layout, positions: Ints, spool: Spool) -> Iterator[pa.Tab
         yield table
         start += count
         count = max(1, min(8 * count, count * GROUP_BYTES // max(table.nbytes, 1)))
-
-
-def _chosen(rows: Rows, rising: Ints) -> Iterator[pa.RecordBatch]:
-    for start, batch in rows.batches_holding(rising, None):
-        low, high = rising.searchsorted([start, start + len(batch)])
-        if low < high:
-            yield rows_at(batch, rising[low:high] - start)

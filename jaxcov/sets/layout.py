@@ -184,21 +184,31 @@ def id_array(ids: Sequence[Any]) -> pa.Array:
         return pa.array(map(str, ids), pa.string())
 
 
-def take_rows(rows: Rows, positions: Ints, columns: Sequence[str] | None = None) -> pa.Table:
-    """The rows at `positions`, in that order, reading no more than it takes."""
-    wanted, found = np.sort(positions), []
-    for start, batch in rows.batches_holding(wanted, columns) if len(wanted) else ():
-        low, high = np.searchsorted(wanted, [start, start + len(batch)])
+def chosen_rows(
+    rows: Rows, rising: Ints, columns: Sequence[str] | None = None
+) -> Iterator[pa.RecordBatch]:
+    """Yield the rows at some rising positions, reading no more than it takes."""
+    for start, batch in rows.batches_holding(rising, columns) if len(rising) else ():
+        low, high = rising.searchsorted([start, start + len(batch)])
         if low < high:
-            batch = batch if columns is None else batch.select(columns)
-            found.append(pa.table(rows_at(batch, wanted[low:high] - start)))
-        if high == len(wanted):
-            order, table = np.searchsorted(wanted, positions), stacked(found)
-            try:
-                return table.take(order)
-            except pa.ArrowNotImplementedError:
-                return stacked([table.slice(row, 1) for row in order])
-    if len(wanted):
-        raise ValueError(f"{rows.place} has no set at position {wanted[-1]:,}")
-    empty = pa.Table.from_batches([], rows.schema)
-    return empty if columns is None else empty.select(columns)
+            yield rows_at(
+                batch if columns is None else batch.select(columns), rising[low:high] - start
+            )
+        if high == len(rising):
+            return
+    if len(rising):
+        raise ValueError(f"{rows.place} has no set at position {rising[-1]:,}")
+
+
+def take_rows(rows: Rows, positions: Ints, columns: Sequence[str] | None = None) -> pa.Table:
+    """The rows at `positions`, in that order."""
+    if not len(positions):
+        empty = pa.Table.from_batches([], rows.schema)
+        return empty if columns is None else empty.select(columns)
+    rising = np.sort(positions)
+    table = stacked(list(map(pa.table, chosen_rows(rows, rising, columns))))
+    order = rising.searchsorted(positions)
+    try:
+        return table.take(order)
+    except pa.ArrowNotImplementedError:
+        return stacked([table.slice(row, 1) for row in order])

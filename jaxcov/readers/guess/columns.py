@@ -1,39 +1,35 @@
 """The plan of any rows: their layout, and the columns that it uses."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Iterator, Set
 from dataclasses import replace
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from jaxcov.errors import InputError
-from jaxcov.hints import Column
-from jaxcov.readers.guess import cells
 from jaxcov.readers.guess.documents import documents_plan
 from jaxcov.readers.guess.surveys.plan import survey_plan
+from jaxcov.readers.guess.table import OpenTable
 from jaxcov.readers.options import BOUNDS, Options
 from jaxcov.readers.plan import Doubt, Format, Plan
-from jaxcov.readers.sources.cells import check_usable
-from jaxcov.readers.sources.frames import index_columns, is_row_numbers, naming_index
-from jaxcov.sets.columns import (
-    ID,
-    check_list_type,
-    is_list_type,
-    listing,
-    named_column,
-    only_list_column,
-)
-from jaxcov.sets.keys import plain_type
+from jaxcov.readers.sources.frames import index_columns, is_row_numbers
+from jaxcov.readers.spellings import are_ticks, as_text, matches
+from jaxcov.readers.text import printed
+from jaxcov.sets.columns import check_list_type, is_list_type, joined, only_list_column
+from jaxcov.sets.keys import is_text_type, plain, plain_type
 from jaxcov.sets.pieces import Rows
+
+_SAMPLED_ROWS = 1000
+_SAMPLED_IDS = 1 << 16
+_SAMPLED_CHARACTERS = 2000
 
 
 def infer_plan(rows: Rows, format: Format, options: Options) -> Plan:
-    label, doubts = _labels(format, options)
-    if is_survey(rows.schema, format, options):
-        plan = survey_plan(rows, format, options, label)
+    table = OpenTable(rows, format, options)
+    if options.ngrams is not None:
+        plan = documents_plan(table)
     else:
-        plan = _table_plan(rows, format, options, label)
-        used = {*plan.columns, plan.id_column, plan.value_column}
-        plan = replace(plan, left_out=[name for name in rows.schema.names if name not in used])
+        plan = survey_plan(table) if is_survey(rows.schema, format, options) else _sets_plan(table)
     if format.is_rearranged:
         return plan
     return replace(
@@ -41,7 +37,7 @@ def infer_plan(rows: Rows, format: Format, options: Options) -> Plan:
         undirected=format.is_undirected if options.undirected is None else options.undirected,
         include_self=options.include_self,
         transpose=options.transpose,
-        doubts=[*doubts, *plan.doubts],
+        doubts=[*list(_of_labels(table))[:1], *plan.doubts],
     )
 
 
@@ -55,120 +51,138 @@ def is_survey(schema: pa.Schema, format: Format, options: Options) -> bool:
     return options.columns is not None or not (lists and (is_alone or options.column is not None))
 
 
-def _labels(format: Format, options: Options) -> tuple[Callable[[Column], Column], list[Doubt]]:
-    """What a column's number stands for: a position, unless it can only be a label in pandas."""
-    labels = list(getattr(format.frame, "columns", ()))
-    numbers = [column for column in options.named if not isinstance(column, str)]
-    if all(number in labels for number in numbers) and max(numbers, default=-1) >= len(labels):
-        return lambda each: str(labels[labels.index(each)]) if each in numbers else each, []
-    doubts = [
-        Doubt(
-            f"column {n} is taken by its position, so it is the one labelled {labels[n]!r}",
-            f"to go by label, pass strings, such as {str(n)!r} for the column labelled {n}, or "
-            f"{str(labels[n])!r} for this one",
-        )
-        for n in numbers
-        if n in labels and n < len(labels) and labels[n] != n
-    ]
-    return lambda each: each, doubts[:1]
+def _of_labels(table: OpenTable) -> Iterator[Doubt]:
+    """Doubt a column's position that is also another column's label in pandas."""
+    labels = list(getattr(table.format.frame, "columns", ()))
+    for at in map(table.label, table.options.named):
+        if not isinstance(at, str) and at in labels and at < len(labels) and labels[at] != at:
+            yield Doubt(
+                f"column {at} is taken by its position, so it is the one labelled {labels[at]!r}",
+                f"to go by label, pass strings, such as {str(at)!r} for the column labelled {at}, "
+                f"or {str(labels[at])!r} for this one",
+            )
 
 
-def _table_plan(
-    rows: Rows, format: Format, options: Options, label: Callable[[Column], Column]
-) -> Plan:
-    schema, place = rows.schema, rows.place
-
-    def find(column: Column | None) -> str | None:
-        return None if column is None else named_column(schema, label(column), place)
-
-    column: str | None
-    if format.column is not None:
-        column, id_column = format.column, ID if ID in schema.names else None
-    else:
-        column, id_column = find(options.column), find(options.id_column)
-    row_names = id_column or (naming_index(schema) if format.names is None else None)
-    if options.ngrams is not None:
-        texts = [find(each) for each in options.columns or ()] if format.column is None else []
-        return documents_plan(
-            rows, format, options, list(filter(None, [column, *texts])), row_names
-        )
-    layout, doubts = format.layout or options.asked_layout, list[Doubt]()
+def _sets_plan(table: OpenTable) -> Plan:
+    options, format, column = table.options, table.format, table.column
+    layout = format.layout or options.asked_layout
     # Two columns with no layout= are pairs, unless the cells of one hold whole sets.
     may_be_pairs = options.layout is None and layout == options.asked_layout == "pairs"
-    if may_be_pairs and column is not None and is_list_type(schema.field(column).type):
+    if may_be_pairs and column is not None and is_list_type(table.usable(column).type):
         layout = None if options.ticks is None else "matrix"
     what = f'layout="{layout or "lists"}"'
     options.refuse(what, "separator" if layout == "pairs" else "value_column")
     if layout != "matrix" and (format.wording is None or format.files):
         options.refuse(what, "columns", "ticked", *(() if layout == "pairs" else BOUNDS))
-    may_be_printed = not (options.separator or options.ticks or format.wording)
-    if may_be_printed and (may_be_pairs or layout in (None, "lists")):
-        printed, doubts = cells.printed_column(rows, column, id_column, may_be_pairs)
-        if printed is not None:
-            return Plan(format, "lists", [printed], row_names, separator=",")
+    is_open = not (options.separator or options.ticks or format.wording)
+    texts = _first_texts(table) if is_open and (may_be_pairs or layout in (None, "lists")) else {}
+    found = [name for name, cells in texts.items() if printed.is_column(cells)]
+    # In pairs, a tuple may well be one element, as a point or an edge is.
+    if len(found) == 1 and not (may_be_pairs and matches(texts[found[0]], r"^\(").any()):
+        return table.plan("lists", found, table.row_names, separator=",")
     if layout == "pairs":
-        plan = _pairs_plan(rows, format, [id_column, column, find(options.value_column)], options)
-        return replace(plan, doubts=[*doubts, *plan.doubts])
+        return _pairs_plan(table, texts.get(column or ""))
     if layout not in (None, "lists", "matrix"):
-        raise ValueError(f"layout={layout!r} is for text files, which {place} is not")
-    return _lists_plan(rows, format, layout, options, column, row_names)
+        raise ValueError(f"layout={layout!r} is for text files, which {table.rows.place} is not")
+    return _lists_plan(table, layout)
 
 
-def _lists_plan(
-    rows: Rows,
-    format: Format,
-    layout: str | None,
-    options: Options,
-    column: str | None,
-    id_column: str | None,
-) -> Plan:
-    schema, place = rows.schema, rows.place
-    separator = None if format.column else options.separator
-    if column is None and separator is not None:
-        others = [name for name in schema.names if name not in (id_column, *index_columns(schema))]
-        if len(others) != 1:
-            raise InputError(f"{place}: say which column= to split; its columns: {listing(schema)}")
-        column = others[0]
-    column = only_list_column(schema, place) if column is None else column
-    field = schema.field(column)
-    check_usable(field, place)
-    if separator is not None:
-        return Plan(format, "lists", [column], id_column, separator=separator)
+def _first_texts(table: OpenTable) -> dict[str, pa.Array]:
+    """The first cells of each column of text that could hold the sets."""
+    schema, column = table.rows.schema, table.column
+    names = [column] if column else [] if any(map(is_list_type, schema.types)) else schema.names
+    names = [name for name in names if names.count(name) == 1 and name != table.id_column]
+    names = [name for name in names if is_text_type(schema.field(name).type)]
+    batches = list(table.first_batches(names, _SAMPLED_ROWS)) if names else []
+    return {n: printed.trimmed(joined(as_text(b[n]) for b in batches)) for n in names if batches}
+
+
+def _lists_plan(table: OpenTable, layout: str | None) -> Plan:
+    place, column, ids = table.rows.place, table.column, table.row_names
+    if table.options.separator is not None and table.format.column is None:
+        if column is None and len(table.data_fields) != 1:
+            raise table.error(": say which column= to split")
+        column = table.usable(column or table.data_fields[0].name).name
+        return table.plan("lists", [column], ids, separator=table.options.separator)
+    field = table.usable(column or only_list_column(table.rows.schema, place))
     item = plain_type(field.type).value_type if is_list_type(field.type) else None
     # Booleans are no elements, so rows of them can only be a matrix.
     if item is not None and (layout == "matrix" or (layout is None and item == pa.bool_())):
-        return Plan(format, "matrix", [column], id_column, ticks=options.ticks)
-    doubts = cells.doubt_of_ticks(rows, format, column) if layout is None and item else []
-    check_list_type(field.type, f"{place}, column {column!r},")
-    return Plan(format, "lists", [column], id_column, doubts=doubts)
+        return table.plan("matrix", [field.name], ids, ticks=table.options.ticks)
+    check_list_type(field.type, f"{place}, column {field.name!r},")
+    if not (layout is None and pa.types.is_integer(item) and _holds_ticks(table, field.name)):
+        return table.plan("lists", [field.name], ids)
+    named = f", column={field.name!r}" if len(table.data_fields) > 1 else ""
+    doubt = table.doubt(
+        "the lists have one length and hold only 0 and 1, which are taken for the elements",
+        f'pass layout="matrix"{named} if they are the rows of a 0/1 matrix, or else layout="lists"',
+    )
+    return table.plan("lists", [field.name], ids, doubts=[doubt])
 
 
-def _pairs_plan(rows: Rows, format: Format, asked: list[str | None], options: Options) -> Plan:
-    """Of the id, the element and the value, those not `asked` for are the first free columns."""
-    schema, place, doubts, ticks = rows.schema, rows.place, [], options.ticks
-    asked = asked[: 2 if ticks is None else 3]
-    free = [name for name in schema.names if name not in asked]
-    if len(free) < asked[:2].count(None) or (asked[0] is not None and asked[0] == asked[1]):
-        raise InputError(f"{place} needs two columns for pairs; its columns: {listing(schema)}")
-    index = [name for name in index_columns(schema) if name in free]
-    data = [name for name in free if name not in index]
-    labels = [name for name in index if not is_row_numbers(schema, name)]
+def _holds_ticks(table: OpenTable, column: str) -> bool:
+    """Whether the first lists could be the rows of a 0/1 matrix. Python's sets could not."""
+    frame = table.format.frame
+    if getattr(frame, "ndim", 2) == 1 and len(frame) and isinstance(frame.iloc[0], Set):
+        return False
+    cells = (x for b in table.first_batches([column], _SAMPLED_ROWS) for x in plain(b[column]))
+    rows = ((cell.as_py() if is_list_type(cell.type) else None) or () for cell in cells)
+    first = next(rows, ())
+    return are_ticks([first]) and all(are_ticks([first, row]) for row in rows)
+
+
+def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
+    """Of the id, the element and the value, those that are not named are the first free columns.
+
+    `texts` are the first elements, if they may be lists that the caller has forgotten to split.
+    """
+    schema, ticks, doubts = table.rows.schema, table.options.ticks, []
+    asked = [table.id_column, table.column] + [table.find(table.options.value_column)] * bool(ticks)
+    index = [name for name in index_columns(schema) if name not in asked]
+    data = [name for name in schema.names if name not in (*asked, *index)]
+    if len(data + index) < asked[:2].count(None) or (asked[0] and asked[0] == asked[1]):
+        raise table.error(" needs two columns for pairs")
     is_short = len(data) < asked.count(None)
-    if asked[0] is None and not is_short and labels and cells.repeats(rows, labels[0]):
+    labels = [name for name in index if not is_row_numbers(schema, name)]
+    if asked[0] is None and not is_short and labels and _repeats(table, labels[0]):
         problem = f"the sets are taken to be the values of {data[0]!r}, although the index repeats"
         remedy = f"pass id_column={labels[0]!r} if it names the sets, or else id_column={data[0]!r}"
-        doubts.append(Doubt(f"{place}: {problem} as the ids of pairs do", remedy))
-    free = index + data if is_short else data + index
-    if asked[2:] == [None] and len(free if is_short else data) != asked.count(None):
-        raise InputError(
-            f"{place}: say which value_column= to test; its columns: {listing(schema)}"
-        )
-    id_column, column, *values = (
-        named_column(schema, name or free.pop(0), place) for name in asked
-    )
-    for name in id_column, column:
-        check_usable(schema.field(name), place)
+        doubts.append(table.doubt(f"{problem} as the ids of pairs do", remedy))
+    free = index + data if is_short else data
+    if asked[2:] == [None] and len(free) != asked.count(None):
+        raise table.error(": say which value_column= to test")
+    id_column, column, *values = (name or free.pop(0) for name in asked)
+    id_column, column = table.usable(id_column).name, table.usable(column).name
+    # Pairs in which no id comes twice would have one element in each set.
+    if texts is not None and (separator := _separator(texts, not _repeats(table, id_column))):
+        problem = f"each cell of column {column!r} is read as one element, but they look like lists"
+        remedy = f'pass separator="{separator}" to split them, or layout="pairs" to keep them'
+        doubts.append(table.doubt(problem, remedy))
     value = values[0] if values else None
-    return Plan(
-        format, "pairs", [column], id_column, ticks=ticks, value_column=value, doubts=doubts
-    )
+    return table.plan("pairs", [column], id_column, ticks=ticks, value_column=value, doubts=doubts)
+
+
+def _repeats(table: OpenTable, column: str) -> bool:
+    """Whether a column of ids has one twice near its start."""
+    batches = table.first_batches([column], _SAMPLED_IDS)
+    ids = [str(each) for batch in batches for each in plain(batch[column]).to_pylist()]
+    return len(set(ids)) < len(ids)
+
+
+def _separator(cells: pa.Array, are_lone: bool) -> str | None:
+    """What divides the cells, if they are more like lists than like names with commas in them."""
+    values = pc.utf8_slice_codeunits(cells.drop_null(), 0, _SAMPLED_CHARACTERS).unique().to_pylist()
+    for separator in "|;, ":
+        lists = [[part.strip() for part in value.split(separator)] for value in values]
+        share = sum(len(parts) > 1 for parts in lists) / max(1, len(lists))
+        counts = Counter(part for parts in lists for part in set(parts))
+        shared = 3 * sum(count for count in counts.values() if count > 1) > counts.total()
+        if separator == " ":
+            is_list = share and (all(map(str.isdecimal, counts)) or (are_lone and shared))
+        elif are_lone:
+            is_list = share >= 0.2 or (share and shared)
+        else:
+            is_list = share >= 0.3 and shared and len(set(map(len, lists))) > 1
+        if is_list:
+            return separator
+    return None

@@ -2,22 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from jaxcov.errors import InputError
 from jaxcov.readers.formats.documents import FASTA
-from jaxcov.readers.guess.cells import first_batches
-from jaxcov.readers.options import Options
-from jaxcov.readers.plan import Doubt, Format, Plan
-from jaxcov.readers.sources.cells import check_usable
-from jaxcov.readers.sources.frames import index_columns
+from jaxcov.readers.guess.table import OpenTable
+from jaxcov.readers.plan import Doubt, Plan
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.texts import check_document_type, documents_in, holds_text
 from jaxcov.readers.tokens.tokeniser import Tokeniser
-from jaxcov.sets.columns import is_list_type, listing, named_column
+from jaxcov.sets.columns import is_list_type
 from jaxcov.sets.keys import is_spelled_type
-from jaxcov.sets.pieces import Rows
 
 _SAMPLED_DOCUMENTS = 200
 _SAMPLED_CHARACTERS = 2000
@@ -27,74 +23,62 @@ _UNSPACED = re.compile(r"[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u
 _LONGEST_WORDS = 4
 
 
-def documents_plan(
-    rows: Rows, format: Format, options: Options, columns: list[str], id_column: str | None
-) -> Plan:
+def documents_plan(table: OpenTable) -> Plan:
+    options, place = table.options, table.rows.place
     assert options.lengths is not None
-    if options.layout not in (None, "lists", "lines", "files" if format.files else None):
+    if options.layout not in (None, "lists", "lines", "files" if table.format.files else None):
         options.refuse(f'layout="{options.layout}"', "ngrams")
-    columns = list(dict.fromkeys(columns)) or [_only_documents(rows, id_column)]
-    for field in map(rows.schema.field, columns):
-        check_usable(field, rows.place)
-        check_document_type(field.type, f"{rows.place}, column {field.name!r},", len(columns) == 1)
-    holds_lists = not holds_text(field.type)
-    if holds_lists and options.tokens != "words":
+    named = filter(None, [table.column, *map(table.find, options.columns or ())])
+    columns = list(dict.fromkeys(named)) or [_only_documents(table)]
+    for field in map(table.usable, columns):
+        check_document_type(field.type, f"{place}, column {field.name!r},", len(columns) == 1)
+    if not holds_text(field.type) and options.tokens != "words":
         options.refuse("lists, whose items are the tokens", "tokens")
-    tokeniser = Tokeniser(options.tokens == "chars" or format.name == FASTA, options.lowercase)
-    ngrams = Ngrams(*options.lengths, tokeniser)
-    doubts = list(islice(_doubts(rows, columns, ngrams, options), 1))
-    return Plan(
-        format,
-        "documents",
-        columns,
-        id_column,
-        ngrams=ngrams,
-        holds_lists=holds_lists,
-        doubts=doubts,
-    )
+    by_character = options.tokens == "chars" or table.format.name == FASTA
+    ngrams = Ngrams(*options.lengths, Tokeniser(by_character, options.lowercase))
+    doubts = list(islice(_doubts(table, columns, ngrams), 1))
+    plan = table.plan("documents", columns, table.row_names, ngrams=ngrams, doubts=doubts)
+    return replace(plan, holds_lists=not holds_text(field.type))
 
 
-def _only_documents(rows: Rows, id_column: str | None) -> str:
-    schema = rows.schema
-    fields = [field for field in schema if field.name not in (id_column, *index_columns(schema))]
+def _only_documents(table: OpenTable) -> str:
+    fields = table.data_fields
     found = [f for f in fields if is_list_type(f.type) or is_spelled_type(f.type)] or fields
     # Beside a chat, text is its id, its source or the like.
     found = [f for f in found if is_list_type(f.type) and holds_text(f.type)] or found
     if len(found) != 1:
-        problem = "say which column= holds the documents, or which columns="
-        raise InputError(f"{rows.place}: {problem}; its columns: {listing(schema)}")
-    return named_column(schema, found[0].name, rows.place)
+        raise table.error(": say which column= holds the documents, or which columns=")
+    return str(found[0].name)
 
 
-def _doubts(rows: Rows, columns: list[str], ngrams: Ngrams, options: Options) -> Iterator[Doubt]:
+def _doubts(table: OpenTable, columns: list[str], ngrams: Ngrams) -> Iterator[Doubt]:
     """Doubts about the tokens of the first documents, leaving out those that are blank."""
     documents: list[list[Any]] = []
-    for batch in first_batches(rows, columns, _SAMPLED_DOCUMENTS):
-        found = documents_in(batch, columns, rows.place, len(documents))
+    for batch in table.first_batches(columns, _SAMPLED_DOCUMENTS):
+        found = documents_in(batch, columns, table.rows.place, len(documents))
         documents += found.starts(_SAMPLED_CHARACTERS)
     documents = [parts for parts in documents if any(parts)]
     texts = [part for parts in documents for part in parts if isinstance(part, str) and part]
-    items = [x for parts in documents for part in parts if isinstance(part, list) for x in part[:9]]
     if not ngrams.tokeniser.by_character and 5 * sum(map(_is_unspaced, texts)) > len(texts):
-        problem = "has no spaces between its words, so a whole clause is taken for one"
-        yield Doubt(f"the text of {rows.place} {problem}", 'pass tokens="chars"')
+        problem = "the text has no spaces between its words, so a whole clause is taken for one"
+        yield table.doubt(problem, 'pass tokens="chars"')
+    items = [x for parts in documents for part in parts if isinstance(part, list) for x in part[:9]]
     phrases = sum(isinstance(item, str) and item.strip().count(" ") > 1 for item in items)
-    if options.layout is None and 2 * phrases > len(items):
+    if table.options.layout is None and 2 * phrases > len(items):
         remedy = 'if they are texts, make each a record {"text": ...}; or else pass layout="lists"'
-        yield Doubt(f"the lists of {rows.place} hold phrases, and each is one token", remedy)
-
-    def has_runs(part: Any) -> bool:
-        if isinstance(part, list):
-            return len(part) >= ngrams.shortest
-        tokens = re.finditer(
-            r"\w|(?<=\w)\W+(?=\w)" if ngrams.tokeniser.by_character else r"\w+", part
-        )
-        return len(part) == _SAMPLED_CHARACTERS or any(islice(tokens, ngrams.shortest - 1, None))
-
-    if 2 * sum(any(map(has_runs, parts)) for parts in documents) < len(documents):
-        problem = f"have fewer than {ngrams.shortest} tokens, so most sets come out empty"
+        yield table.doubt("the lists hold phrases, and each is taken for one token", remedy)
+    if 2 * sum(any(_has_run(x, ngrams) for x in parts) for parts in documents) < len(documents):
+        problem = f"most of the first documents have under {ngrams.shortest} tokens"
         remedy = "check the column, or pass a range that begins lower as ngrams="
-        yield Doubt(f"most of the first documents of {rows.place} {problem}", remedy)
+        yield table.doubt(f"{problem}, so their sets come out empty", remedy)
+
+
+def _has_run(start: str | list[object], ngrams: Ngrams) -> bool:
+    """Whether a text, or a list of tokens, that begins so is long enough for an n-gram."""
+    if isinstance(start, list) or len(start) == _SAMPLED_CHARACTERS:
+        return len(start) >= ngrams.shortest
+    tokens = re.finditer(r"\w|\b\W+\b" if ngrams.tokeniser.by_character else r"\w+", start)
+    return any(islice(tokens, ngrams.shortest - 1, None))
 
 
 def _is_unspaced(text: str) -> bool:

@@ -48,70 +48,55 @@ def _open_file(file: File) -> Table:
 
 @dataclass
 class MemberPiece(OuterPiece):
-    """A piece of one file of a dataset, which may lack columns or take them from its path."""
+    """A piece of one file of a dataset, which may lack columns or take them from its path.
+
+    Attributes:
+        imposed: A schema that the caller has given to the dataset. What a file lacks is then null.
+    """
 
     own: pa.Schema
     partition: Mapping[str, pa.Scalar]
+    imposed: pa.Schema | None
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
-        names = [*self.own.names, *self.partition] if columns is None else columns
-        for name in names:
-            if name not in self.partition and name not in self.own.names:
-                raise InputError(f"{self.place} has no column {name!r}, unlike the other files")
-        stored = [name for name in names if name not in self.partition]
+        held = list(dict.fromkeys([*self.own.names, *self.partition]))
+        names = columns or (held if self.imposed is None else self.imposed.names)
+        if self.imposed is None and (absent := [name for name in names if name not in held]):
+            raise InputError(f"{self.place} has no column {absent[0]!r}, unlike the other files")
+        stored = [name for name in names if name in self.own.names]
         for batch in self.piece.read(stored, load):
-            for name in names:
-                if name in self.partition:
-                    batch = batch.append_column(name, pa.repeat(self.partition[name], len(batch)))
-            yield batch
+            yield pa.record_batch({name: self._column(batch, name) for name in names})
+
+    def _column(self, batch: pa.RecordBatch, name: str) -> pa.Array:
+        in_path = self.partition.get(name, pa.NA)
+        values = batch[name] if name in self.own.names else pa.repeat(in_path, len(batch))
+        try:
+            return values if self.imposed is None else values.cast(self.imposed.field(name).type)
+        except pa.ArrowException as error:
+            problem = "does not fit its type in the dataset's schema"
+            raise InputError(f"{self.place}, column {name!r}, {problem}: {error}") from error
 
 
 def _joined(
-    place: str, tables: Sequence[Table], partitions: Sequence[Mapping[str, pa.Scalar]]
+    place: str,
+    tables: Sequence[Table],
+    partitions: Sequence[Mapping[str, pa.Scalar]],
+    imposed: pa.Schema | None = None,
 ) -> Table:
     """Put files end to end. `partitions` has the columns that each file's path gives it."""
-    if len(tables) == 1 and not partitions[0]:
+    if len(tables) == 1 and not partitions[0] and imposed is None:
         return tables[0]
     fields: dict[str, pa.Field] = {}
     pieces: list[Piece] = []
     for table, partition in zip(tables, partitions, strict=True):
         for field in [*table.schema, *(pa.field(name, partition[name].type) for name in partition)]:
             fields.setdefault(field.name, field)
-        pieces += _members(table, partition)
+        pieces += [
+            MemberPiece(p.rows, p.load, p, table.schema, partition, imposed) for p in table.pieces
+        ]
     # It says, among other things, which columns pandas wrote for its index.
     metadata = tables[0].schema.metadata if tables else None
     return Table(place, pa.schema(fields.values(), metadata), pieces)
-
-
-def _members(table: Table, partition: Mapping[str, pa.Scalar]) -> list[MemberPiece]:
-    extra = {name: value for name, value in partition.items() if name not in table.schema.names}
-    return [MemberPiece(p.rows, p.load, p, table.schema, extra) for p in table.pieces]
-
-
-@dataclass
-class CastPiece(OuterPiece):
-    """A piece of a dataset to which the caller gave a schema. What a file lacks is null."""
-
-    piece: MemberPiece
-    schema: pa.Schema
-
-    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
-        fields = [self.schema.field(n) for n in (self.schema.names if columns is None else columns)]
-        held = [*self.piece.own.names, *self.piece.partition]
-        stored = [field.name for field in fields if field.name in held]
-        for batch in self.piece.read(stored or held[:1], load):
-            yield pa.record_batch({field.name: self._cast(batch, field) for field in fields})
-
-    def _cast(self, batch: pa.RecordBatch, field: pa.Field) -> pa.Array:
-        if field.name not in batch.schema.names:
-            return pa.nulls(len(batch), field.type)
-        try:
-            return batch[field.name].cast(field.type)
-        except pa.ArrowException as error:
-            raise InputError(
-                f"{self.place}, column {field.name!r}, does not fit {field.type}, which is its "
-                f"type in the dataset's schema: {error}"
-            ) from error
 
 
 @dataclass
@@ -156,14 +141,9 @@ def open_dataset(dataset: Any) -> Table:
         extras.append(
             {name: pa.scalar(keys[name], dataset.schema.field(name).type) for name in keys}
         )
-    if not tables or not _is_imposed(dataset.schema, tables[0].schema, extras[0]):
-        return Table("the dataset", dataset.schema, _joined("", tables, extras).pieces)
-    pieces = [
-        CastPiece(p.rows, p.load, p, dataset.schema)
-        for table, partition in zip(tables, extras, strict=True)
-        for p in _members(table, partition)
-    ]
-    return Table("the dataset", dataset.schema, pieces)
+    is_imposed = bool(tables) and _is_imposed(dataset.schema, tables[0].schema, extras[0])
+    joined = _joined("", tables, extras, dataset.schema if is_imposed else None)
+    return Table("the dataset", dataset.schema, joined.pieces)
 
 
 def _is_imposed(schema: pa.Schema, first: pa.Schema, partition: Mapping[str, pa.Scalar]) -> bool:

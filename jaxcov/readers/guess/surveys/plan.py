@@ -1,6 +1,6 @@
 """The plan of a survey, from its header and a tally of all its answers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +9,9 @@ from jaxcov.errors import InputError
 from jaxcov.hints import Column
 from jaxcov.readers.guess.surveys.columns import choose_sets, names_rows
 from jaxcov.readers.guess.surveys.rows import LAST_ROWS, check_for_totals, full_header, unnamed
+from jaxcov.readers.guess.table import OpenTable
 from jaxcov.readers.options import Options, Ticks
-from jaxcov.readers.plan import Doubt, Format, Plan, SurveyHeader, SurveyPlan
+from jaxcov.readers.plan import Doubt, Plan, SurveyHeader, SurveyPlan
 from jaxcov.readers.sources.frames import index_columns, naming_index
 from jaxcov.readers.spellings import as_text
 from jaxcov.readers.surveys.answers import Tally, answer_batches, spelled, words_of
@@ -23,10 +24,8 @@ from jaxcov.sets.pieces import Rows
 _FIRST_ROWS = 200
 
 
-def survey_plan(
-    rows: Rows, format: Format, options: Options, label: Callable[[Column], Column]
-) -> Plan:
-    """`label` gives the name of a column that the caller has asked for by its pandas label."""
+def survey_plan(table: OpenTable) -> Plan:
+    rows, options, label = table.rows, table.options, table.label
     options.refuse(
         'layout="matrix", which takes a list as columns=', "column", "separator", "value_column"
     )
@@ -60,7 +59,7 @@ def survey_plan(
         tallies.pop(0, None)
     coding, more = choose_sets(rows, tallies, ticks, options)
     return Plan(
-        format,
+        table.format,
         "survey",
         [names[index] for index in coding],
         None if respondents is None else names[respondents],

@@ -1,0 +1,95 @@
+"""A table whose plan is being inferred: its rows, its format, and what the caller asks of it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from jaxcov.errors import InputError
+from jaxcov.hints import Column
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import Doubt, Format, Plan
+from jaxcov.readers.sources.cells import check_usable
+from jaxcov.readers.sources.frames import index_columns, naming_index
+from jaxcov.sets.columns import ID, listing, named_column
+from jaxcov.sets.pieces import Rows, Table
+
+# Words to decode at a time, so that a look at a large row group costs little.
+_SAMPLED_LOAD = 1 << 14
+
+
+@dataclass(frozen=True)
+class OpenTable:
+    """Rows that have been opened, with their columns looked up."""
+
+    rows: Rows
+    format: Format
+    options: Options
+
+    @property
+    def column(self) -> str | None:
+        """The column of elements, if the format or the caller has named one."""
+        return self.format.column or self.find(self.options.column)
+
+    @property
+    def id_column(self) -> str | None:
+        """The same for the column of ids."""
+        if self.format.column is None:
+            return self.find(self.options.id_column)
+        return ID if ID in self.rows.schema.names else None
+
+    @property
+    def row_names(self) -> str | None:
+        """The column of ids, or else that of a pandas index."""
+        return self.id_column or (
+            naming_index(self.rows.schema) if self.format.names is None else None
+        )
+
+    @property
+    def data_fields(self) -> list[pa.Field]:
+        """The columns that neither name the rows nor belong to a pandas index."""
+        others = (self.id_column, *index_columns(self.rows.schema))
+        return [field for field in self.rows.schema if field.name not in others]
+
+    def find(self, column: Column | None) -> str | None:
+        return (
+            None
+            if column is None
+            else named_column(self.rows.schema, self.label(column), self.rows.place)
+        )
+
+    def label(self, column: Column) -> Column:
+        """A number is a column's position, unless the caller's can only be labels in pandas."""
+        labels = list(getattr(self.format.frame, "columns", ()))
+        numbers = [each for each in self.options.named if not isinstance(each, str)]
+        are_labels = all(n in labels for n in numbers) and max(numbers, default=-1) >= len(labels)
+        return str(labels[labels.index(column)]) if are_labels and column in numbers else column
+
+    def usable(self, column: str) -> pa.Field:
+        """A column's field, unless its name is repeated or its values have no form in Arrow."""
+        field = self.rows.schema.field(named_column(self.rows.schema, column, self.rows.place))
+        check_usable(field, self.rows.place)
+        return field
+
+    def first_batches(self, columns: Sequence[str], count: int) -> Iterator[pa.RecordBatch]:
+        """The first `count` rows, or those in the first batch of a stream. No batch is empty."""
+        rows = self.rows
+        batches = rows.batches(columns)
+        if isinstance(rows, Table):
+            batches = (b for piece in rows.pieces for b in piece.read(columns, _SAMPLED_LOAD))
+        for batch in filter(len, batches):
+            yield batch[:count]
+            if (count := count - len(batch)) <= 0 or not isinstance(rows, Table):
+                return
+
+    def doubt(self, problem: str, remedy: str) -> Doubt:
+        return Doubt(f"{self.rows.place}: {problem}", remedy)
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.rows.place}{problem}; its columns: {listing(self.rows.schema)}")
+
+    def plan(self, layout: Any, columns: list[str], id_column: str | None, **fields: Any) -> Plan:
+        used = {*columns, id_column, fields.get("value_column")}
+        left_out = [name for name in self.rows.schema.names if name not in used]
+        return Plan(self.format, layout, columns, id_column, left_out, **fields)
