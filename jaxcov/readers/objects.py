@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.options import TEXT_ONLY, Options
-from jaxcov.readers.plan import Doubt, Format, Wording, marks_of
+from jaxcov.readers.plan import MATRIX, Doubt, Format, Wording, marks_of
 from jaxcov.readers.sources import arrow, frames, graphs, matrices, python
 from jaxcov.readers.sources.cells import record_rows
 from jaxcov.readers.sources.libraries import PLACE, format_of, is_a
@@ -21,7 +21,6 @@ from jaxcov.sets.pieces import Rows, Stream, Table
 from jaxcov.sets.spool import Spool
 
 _NO_COLUMNS = ("column", "id_column", "columns", "separator", "value_column")
-_MATRIX = Wording("matrix", "a row", "a column's number, from 0")
 _UNSTORED = Doubt(
     "what the sparse matrix does not store is 0, and so is within at_most=",
     "pass at_least= too, either 0 to count those entries or more to leave them out",
@@ -35,10 +34,9 @@ def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Form
     # Matrices and graphs come first, since they can pass for dicts or collections.
     if (matrix := _matrix(source, options)) is not None:
         options.refuse("a matrix", *_NO_COLUMNS, "ngrams")
-        is_open = (
-            hasattr(source, "tocsr") and options.at_least is None and (options.at_most or 0) > 0
-        )
-        return matrix, Format(name, layout="lists", wording=_MATRIX, doubts=[_UNSTORED] * is_open)
+        counts_zeros = options.at_least is None and (options.at_most or 0) > 0
+        doubts = [_UNSTORED] if counts_zeros and hasattr(source, "tocsr") else []
+        return matrix, Format(name, layout="lists", wording=MATRIX, doubts=doubts)
     if is_a(source, "networkx", "Graph"):
         rows, nodes, an_element = graphs.neighbour_rows(source, options)
         undirected = bool(options.undirected or not source.is_directed())
@@ -127,14 +125,15 @@ def _collection(
         return _unless_spent(rows, rest is source and not is_fresh)
 
     a_set = "an item" if keys is None else "a value, named by its key"
+    documents = Wording("documents", a_set)
     if _is_table(first):
         batches = (batch for table in map(pa.table, items) for batch in table.to_batches())
         return spool.table(PLACE, batches), Format(name)
     if isinstance(first, Mapping):
         return record_rows(items, spool), Format(name)
     if options.ngrams is not None and isinstance(first, str | bytes):
-        documents = Format(name, wording=Wording("documents", a_set, ""), names=keys)
-        return converted(python.text_batches, python.TEXT_SCHEMA), documents
+        format = Format(name, wording=documents, names=keys)
+        return converted(python.text_batches, python.TEXT_SCHEMA), format
     if options.layout == "pairs":
         return converted(python.pair_batches, python.PAIRS_SCHEMA), Format(name)
     # Booleans are no elements, so rows of them can only be a matrix.
@@ -142,16 +141,11 @@ def _collection(
     if options.asked_layout == "matrix" or kind == "b":
         options.refuse("a matrix", *_NO_COLUMNS, "ngrams")
         rows = converted(partial(matrices.row_batches, ticks=options.ticks), SETS_SCHEMA)
-        return rows, Format(name, layout="lists", wording=_MATRIX, names=keys)
-    wording = (
-        Wording("documents", a_set, "")
-        if options.ngrams
-        else Wording("lists", a_set, "one of its members")
-    )
+        return rows, Format(name, layout="lists", wording=MATRIX, names=keys)
+    wording = Wording("lists", a_set, "one of its members")
+    format = Format(name, names=keys, wording=documents if options.ngrams else wording)
     layout = options.layout or (None if kind else "lists")
-    return converted(python.set_batches, SETS_SCHEMA), Format(
-        name, None, layout, wording, names=keys
-    )
+    return converted(python.set_batches, SETS_SCHEMA), replace(format, layout=layout)
 
 
 def _unless_spent(rows: Table, one_shot: bool) -> Table:

@@ -49,11 +49,14 @@ class FilePlan(NamedTuple):
 
 
 class Wording(NamedTuple):
-    """What a format's layout, its sets and their elements are called."""
+    """What a layout, its sets and their elements are called. "" leaves that to the plan."""
 
     layout: str
     a_set: str
-    an_element: str
+    an_element: str = ""
+
+
+MATRIX = Wording("matrix", "a row", "a column's number, from 0")
 
 
 @dataclass(frozen=True)

@@ -123,9 +123,8 @@ def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -
     rows, format = open_rows(source, options, spool, owned)
     if is_survey(rows.schema, format, options) and not isinstance(rows, Table):
         # A survey's answers are tallied before they are read, and should be parsed only once.
-        rows = Table(
-            rows.place, rows.schema, spool.table(rows.place, rows.batches(None)).pieces, rows.lines
-        )
+        stored = spool.table(rows.place, rows.batches(None))
+        rows = replace(stored, schema=rows.schema, lines=rows.lines)
     plan = infer_plan(rows, format, options)
     warn_of(plan.doubts)
     return build_layout(rows, plan, spool)

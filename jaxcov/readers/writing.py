@@ -50,12 +50,8 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> str:
         schema = pa.schema(_final(field, integers.get(field.name, False)) for field in table.schema)
         _write(table, schema, file, write_page_checksum=True)
         # The summary comes from the spool, so that nothing is parsed again.
-        stored = Lists(
-            replace(table, place=layout.place),
-            layout.reading,
-            ELEMENTS,
-            ID if ID in schema.names else None,
-        )
+        id_column = ID if ID in schema.names else None
+        stored = Lists(replace(table, place=layout.place), layout.reading, ELEMENTS, id_column)
         return Sets(stored, spool, Reopener(Options()))._summary()
 
 

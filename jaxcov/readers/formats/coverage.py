@@ -87,7 +87,5 @@ def _batches(runs: Iterable[Run]) -> Iterator[pa.RecordBatch]:
         numbers = pa.array([own or [None] for own in lines], pa.list_(pa.int64()))
         rows, flat = numbers.value_parent_indices(), numbers.flatten()
         ids, paths = (pa.array(names, pa.large_string()).take(rows) for names in (tests, files))
-        elements = pa.StructArray.from_arrays(
-            [paths, flat], fields=list(_LINE), mask=flat.is_null()
-        )
+        elements = pa.StructArray.from_arrays([paths, flat], _LINE.names, mask=flat.is_null())
         yield pa.record_batch([ids, elements], _SCHEMA)

@@ -11,12 +11,7 @@ import pyarrow as pa
 
 from jaxcov.arrays import Ints
 from jaxcov.errors import warn
-from jaxcov.readers.formats.numbered import (
-    check_size,
-    indices,
-    numbered_sheet,
-    reals,
-)
+from jaxcov.readers.formats.numbered import check_size, indices, numbered_sheet, reals
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan

@@ -56,9 +56,5 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
 
     schema = pa.schema([*own, *((name, extras[0][name].type) for name in added)])
     lines = [stream.lines for stream in streams if stream.lines is not None]
-    return Stream(
-        place,
-        schema,
-        gathered if streams[1:] else batches,
-        (lambda: chain(*map(call, lines))) if lines else None,
-    )
+    all_lines = (lambda: chain(*map(call, lines))) if lines else None
+    return Stream(place, schema, gathered if streams[1:] else batches, all_lines)

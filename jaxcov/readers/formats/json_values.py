@@ -76,12 +76,10 @@ def parse(data: bytes, fault: Fault) -> pa.Table:
     if is_shallow and not has_nulls and rows.lstrip()[:1] == b"{":
         try:
             whole = pyarrow.json.ReadOptions(use_threads=False, block_size=len(rows) + 1)
-            table = pyarrow.json.read_json(pa.BufferReader(rows), whole)
+            table = pyarrow.json.read_json(pa.BufferReader(rows), whole).combine_chunks()
             table.validate()
             # Arrow takes some strings for times and large integers for floats, which changes keys.
-            if table.num_columns and not any(
-                _is_suspect(c.combine_chunks()) for c in table.columns
-            ):
+            if table.num_columns and not any(map(_is_suspect, table.to_batches()[0].columns)):
                 return table
         except pa.ArrowException:
             pass
@@ -204,9 +202,8 @@ def _schema(tables: Iterator[pa.Table], options: Options) -> pa.Schema:
 def _suffices(types: dict[str, pa.DataType], options: Options) -> bool:
     known = [folded(name) for name, kind in types.items() if kind != pa.null()]
     for column in options.named:
-        if folded(str(column)) not in known and not (
-            str(column).isdecimal() and int(column) < len(known)
-        ):
+        is_position = str(column).isdecimal() and int(column) < len(known)
+        if folded(str(column)) not in known and not is_position:
             return False
     layout = options.asked_layout
     if layout == "matrix":

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -35,9 +36,8 @@ def libsvm_rows(plan: FilePlan, options: Options) -> Stream:
     """A line is the set of its indices whose value is not 0, as they are written."""
     sheet = open_sheet(plan.file, options, _LIBSVM)
     schema = pa.schema({"label": pa.large_string(), ELEMENTS: pa.large_list(pa.int64())})
-    return Stream(
-        plan.file.name, schema, lambda _: (_features(sheet, c) for c in sheet.rows_from(0))
-    )
+    features = partial(_features, sheet)
+    return Stream(plan.file.name, schema, lambda _: map(features, sheet.rows_from(0)))
 
 
 def _features(sheet: Sheet, cells: Cells) -> pa.RecordBatch:

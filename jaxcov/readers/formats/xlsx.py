@@ -1,12 +1,12 @@
 """A sheet of an Excel workbook."""
 
 import re
-import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import IO, Any, NamedTuple
+from zipfile import BadZipFile
 
 import numpy as np
 import pyarrow as pa
@@ -23,15 +23,7 @@ from jaxcov.sets.reading import shown
 
 _ROWS_AT_ONCE = 1024
 _FIRST_ROWS = 100
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    LookupError,
-    SyntaxError,
-    EOFError,
-    ValueError,
-    TypeError,
-)
+_DAMAGE = (BadZipFile, zlib.error, LookupError, SyntaxError, EOFError, ValueError, TypeError)
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c\b(?P<cell>[^>]*)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</[^>]*>)\s*"
     rb"(?:<(?:\w+:)?(?P<tag>v|is)\b[^>]*>(?P<value>[^<]*))?"

@@ -42,9 +42,8 @@ class OpenTable:
     @property
     def row_names(self) -> str | None:
         """The column of ids, or else that of a pandas index."""
-        return self.id_column or (
-            naming_index(self.rows.schema) if self.format.names is None else None
-        )
+        index = naming_index(self.rows.schema) if self.format.names is None else None
+        return self.id_column or index
 
     @property
     def data_fields(self) -> list[pa.Field]:
@@ -53,11 +52,8 @@ class OpenTable:
         return [field for field in self.rows.schema if field.name not in others]
 
     def find(self, column: Column | None) -> str | None:
-        return (
-            None
-            if column is None
-            else named_column(self.rows.schema, self.label(column), self.rows.place)
-        )
+        schema, place = self.rows.schema, self.rows.place
+        return None if column is None else named_column(schema, self.label(column), place)
 
     def label(self, column: Column) -> Column:
         """A number is a column's position, unless the caller's can only be labels in pandas."""

@@ -36,9 +36,8 @@ def is_mapping(table: pa.Table, noun: str) -> bool:
     if len(table) != 1 or not all(isinstance(column[0].as_py(), kinds) for column in table.columns):
         return False
     names = map(folded, table.column_names)
-    return table.num_columns > 2 or not any(
-        map((GROUP_NAME if is_group else _AMOUNT_NAME).fullmatch, names)
-    )
+    is_named = any(map((GROUP_NAME if is_group else _AMOUNT_NAME).fullmatch, names))
+    return table.num_columns > 2 or not is_named
 
 
 def label_and_value(
@@ -104,10 +103,8 @@ def set_rows_in_index(
     by_position, by_id = np.arange(len(index)), _all_rows(index, ids)
     is_from_frame = frame is not None and len(frame) == count and index.names == frame.names
     if is_default_index(index):
-        is_clear = by_id is None or np.array_equal(by_id, by_position) or index is frame
-        is_clear = is_clear or (
-            is_from_frame and type(index) is type(frame) and index.equals(frame)
-        )
+        is_own = is_from_frame and type(index) is type(frame) and index.equals(frame)
+        is_clear = by_id is None or np.array_equal(by_id, by_position) or is_own
         problem = f"{name} goes by position, although its index also has the sets' ids"
         remedy = f"pass {name}.to_dict() to go by id, or else {name}.to_numpy()"
         return by_position, [] if is_clear else [Doubt(problem, remedy)]
@@ -126,9 +123,8 @@ def set_rows_in_index(
         return by_position, [Doubt(problem, remedy)]
     problem = f"{name} goes by position, although its index is out of order"
     remedy = f"pass {name}.sort_index() if it has been reordered, or else {name}.to_numpy()"
-    return by_position, [Doubt(problem, remedy)] * (
-        is_numbered and not index.is_monotonic_increasing
-    )
+    is_shuffled = is_numbered and not index.is_monotonic_increasing
+    return by_position, [Doubt(problem, remedy)] if is_shuffled else []
 
 
 def respondent_rows_in_index(

@@ -37,9 +37,8 @@ def _as_stored(rows: Rows, plan: Plan, spool: Spool) -> Layout:
     names = None if plan.format.names is None else list(plan.format.names)
     shared: dict[str, Any] = {"id_column": id_column, "names": names, "frame_index": index}
     if plan.ngrams is not None:
-        return Corpus(
-            rows, reading, column, columns=plan.columns, ngrams=plan.ngrams, spool=spool, **shared
-        )
+        shared |= {"columns": plan.columns, "ngrams": plan.ngrams, "spool": spool}
+        return Corpus(rows, reading, column, **shared)
     if plan.layout == "matrix":
         return TickLists(rows, reading, column, ticks=plan.ticks, **shared)
     return Lists(rows, reading, column, separator=plan.separator, **shared)

@@ -41,9 +41,7 @@ class Corpus(Lists):
     def _table(self) -> Table:
         """The documents, in pieces that can be read on their own."""
         if isinstance(self.rows, Table):
-            pieces = [
-                part for piece in self.rows.pieces for part in piece.for_columns(self.columns)
-            ]
+            pieces = [part for each in self.rows.pieces for part in each.for_columns(self.columns)]
             return replace(self.rows, pieces=pieces)
         batches = (batch.select(self._used) for batch in self.rows.batches(self._used))
         schema = pa.schema(map(self.rows.schema.field, self._used))

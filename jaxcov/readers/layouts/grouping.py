@@ -35,9 +35,8 @@ def grouped(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[pa.Array]
         offsets = offsets_of(sizes[:sets])
         for start, stop in cuts(offsets, RUN_ENTRIES // 2):
             holding = [piece for first, last, piece in runs if first < stop and last >= start]
-            yield list_array(
-                offsets[start : stop + 1] - offsets[start], _elements(holding, start, stop)
-            )
+            own = offsets[start : stop + 1] - offsets[start]
+            yield list_array(own, _elements(holding, start, stop))
 
 
 def numbered_rows(

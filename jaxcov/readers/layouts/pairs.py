@@ -12,14 +12,7 @@ from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import grouped
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.spellings import as_numbers, as_words, matches
-from jaxcov.sets.columns import (
-    ELEMENTS,
-    ID,
-    check_element_type,
-    named_column,
-    stacked,
-    taken,
-)
+from jaxcov.sets.columns import ELEMENTS, ID, check_element_type, named_column, stacked, taken
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.elements import without_floats
 from jaxcov.sets.keys import Signs, plain, plain_ids, plain_type, to_keys

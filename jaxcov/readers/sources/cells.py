@@ -148,10 +148,8 @@ def column_rows(runs: Iterable[Mapping[Any, Any]], spool: Spool) -> Stream:
     schema = pa.schema(fields.values())
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
-        return (
-            with_absent(batch, schema).select(columns or schema.names)
-            for batch in stored.batches(None)
-        )
+        names = columns or schema.names
+        return (with_absent(batch, schema).select(names) for batch in stored.batches(None))
 
     return Stream(PLACE, schema, batches)
 

@@ -91,9 +91,8 @@ def _joined(
     for table, partition in zip(tables, partitions, strict=True):
         for field in [*table.schema, *(pa.field(name, partition[name].type) for name in partition)]:
             fields.setdefault(field.name, field)
-        pieces += [
-            MemberPiece(p.rows, p.load, p, table.schema, partition, imposed) for p in table.pieces
-        ]
+        member = table.schema, partition, imposed
+        pieces += [MemberPiece(piece.rows, piece.load, piece, *member) for piece in table.pieces]
     # It says, among other things, which columns pandas wrote for its index.
     metadata = tables[0].schema.metadata if tables else None
     return Table(place, pa.schema(fields.values(), metadata), pieces)
@@ -138,9 +137,7 @@ def open_dataset(dataset: Any) -> Table:
         else:
             tables.append(_open_file(file))
         keys = ds.get_partition_keys(fragment.partition_expression)
-        extras.append(
-            {name: pa.scalar(keys[name], dataset.schema.field(name).type) for name in keys}
-        )
+        extras.append({n: pa.scalar(keys[n], dataset.schema.field(n).type) for n in keys})
     is_imposed = bool(tables) and _is_imposed(dataset.schema, tables[0].schema, extras[0])
     joined = _joined("", tables, extras, dataset.schema if is_imposed else None)
     return Table("the dataset", dataset.schema, joined.pieces)

@@ -68,9 +68,8 @@ class File:
         """Open the file, and turn any failure to decode it into an `InputError`."""
         self.check_unchanged()
         is_local = isinstance(self.filesystem, fs.LocalFileSystem)
-        opener = (
-            pa.memory_map if mapped and self.size and is_local else self.filesystem.open_input_file
-        )
+        can_map = mapped and self.size and is_local
+        opener = pa.memory_map if can_map else self.filesystem.open_input_file
         with opener(self.path) as handle:
             transfer = _Transfer(handle, self.size or 0)
             try:
@@ -78,9 +77,10 @@ class File:
             except Exception as error:
                 # A decoder may have put its own error in the place of the transfer's.
                 failure = transfer.failure
-                if isinstance(error, MemoryError) or not (
-                    failure or isinstance(error, _DECODING_ERRORS)
-                ):
+                is_decoding = isinstance(error, _DECODING_ERRORS) and not isinstance(
+                    error, MemoryError
+                )
+                if not (failure or is_decoding):
                     raise
                 self.check_unchanged()
                 if failure is None:

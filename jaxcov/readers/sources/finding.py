@@ -21,6 +21,7 @@ from jaxcov.sets.scratch import removed_afterwards, writing_temporary
 
 _URI = re.compile(r"\w\w+://[^/]*")
 _QUERY = re.compile(r"\?(?=\w+=|use_mmap$)")
+_UNKNOWN = fs.FileType.Unknown
 _COPIED_BYTES = 1 << 20
 WILDCARD = re.compile(r"[*?[]")
 
@@ -190,14 +191,8 @@ def _matches(walk: Walk, folder: str, below: str, steps: list[str]) -> Iterator[
 def _listing(filesystem: fs.FileSystem, folder: str) -> list[fs.FileInfo]:
     listed = filesystem.get_file_info(fs.FileSelector(folder, allow_not_found=True))
     # Through fsspec, a link is listed as of unknown type, and followed only when it is asked for.
-    listed = [
-        x if x.type != fs.FileType.Unknown else filesystem.get_file_info(x.path) for x in listed
-    ]
+    listed = [filesystem.get_file_info(x.path) if x.type == _UNKNOWN else x for x in listed]
     # Through fsspec, the working directory is listed among its own contents.
     parents = {posixpath.dirname(info.path.rstrip("/")) for info in listed}
     kinds = (fs.FileType.File, fs.FileType.Directory)
-    return [
-        info
-        for info in listed
-        if info.type in kinds and info.base_name and info.path not in parents
-    ]
+    return [x for x in listed if x.type in kinds and x.base_name and x.path not in parents]

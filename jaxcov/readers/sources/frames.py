@@ -112,9 +112,8 @@ def _table(columns: list[tuple[pa.Field, Any]], metadata: Any = None) -> Table:
 
 def _whole_lists(values: Any) -> Any:
     """One missing value turns a column of integers into floats, and so the lists made from it."""
-    if not is_list_type(values.type) or not pa.types.is_floating(
-        plain_type(values.type).value_type
-    ):
+    kind = plain_type(values.type)
+    if not (is_list_type(kind) and pa.types.is_floating(kind.value_type)):
         return values
     chunks = []
     for lists in values.chunks if isinstance(values, pa.ChunkedArray) else [values]:

@@ -52,10 +52,8 @@ def open_ipc_stream(file: File) -> Table:
         reader = pa.ipc.open_stream(handle)
         sizes = [_measure(batch) for batch in reader]
         # A stream that was cut between two batches reads without complaint.
-        if (
-            handle.read_at(len(_END_OF_STREAM), handle.size() - len(_END_OF_STREAM))
-            != _END_OF_STREAM
-        ):
+        size = len(_END_OF_STREAM)
+        if handle.read_at(size, handle.size() - size) != _END_OF_STREAM:
             raise InputError(f"{file.name} is truncated: the Arrow stream has no end marker")
     piece = IpcPiece(sum(rows for rows, _ in sizes), sum(load for _, load in sizes), file, None)
     return Table(file.name, reader.schema, [piece])

@@ -45,10 +45,8 @@ def row_batches(
     rows: Iterable[Any], ticks: Ticks | None, start: int = 0
 ) -> Iterator[pa.RecordBatch]:
     # Copied at once, since a generator may refill the row that it has just yielded.
-    arrays, width = (
-        (np.array(x, object if isinstance(x, list | tuple) else None) for x in rows),
-        None,
-    )
+    arrays = (np.array(x, object if isinstance(x, list | tuple) else None) for x in rows)
+    width = None
     for first, run in runs_of(arrays, np.size):
         width = run[0].size if width is None else width
         for position, cells in enumerate(run, start + first):

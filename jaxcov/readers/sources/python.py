@@ -38,10 +38,8 @@ def set_batches(sets: Iterable[Any]) -> Iterator[pa.RecordBatch]:
     """Yield one-column batches. Each has the element type that its own values need."""
     # Copied at once, since a generator may refill the collection that it has just yielded.
     for _, run in runs_of(map(_copied, sets, count()), len):
-        offsets, elements = (
-            offsets_of(np.array(list(map(len, run)))),
-            list(chain.from_iterable(run)),
-        )
+        offsets = offsets_of(np.array(list(map(len, run))))
+        elements = list(chain.from_iterable(run))
         yield pa.record_batch({ELEMENTS: list_array(offsets, to_arrow(elements))})
 
 

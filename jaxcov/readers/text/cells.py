@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -121,14 +121,9 @@ def _split(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
     commented = any(marker in chunk.data for marker in dialect.markers)
     if commented and dialect.numeric:
         chunk = chunk._replace(data=_LAST_COMMENT.sub(b"", chunk.data))
-    cells = _mended(
-        [
-            _split_at_white_space(part)
-            if dialect.delimiter == WHITE_SPACE
-            else _split_at_delimiter(file, part, dialect)
-            for part in _parts(chunk, dialect)
-        ]
-    )
+    is_spaced = dialect.delimiter == WHITE_SPACE
+    split_part = _split_at_white_space if is_spaced else partial(_split_at_delimiter, file, dialect)
+    cells = _mended([split_part(part) for part in _parts(chunk, dialect)])
     if not commented:
         return cells
     found = re.finditer(rb"\n *(?=%b)" % dialect.comment, b"\n" + chunk.data)
@@ -187,7 +182,7 @@ def _split_at_white_space(chunk: Chunk) -> Cells:
     return Cells(offsets, _strings(offsets_of(sizes), data[data > ord(" ")]), lines)
 
 
-def _split_at_delimiter(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
+def _split_at_delimiter(file: File, dialect: Dialect, chunk: Chunk) -> Cells:
     delimiter = dialect.byte
     data = np.frombuffer(chunk.data, np.uint8).copy()
     feeds = data == _LINE_FEED
@@ -203,9 +198,8 @@ def _split_at_delimiter(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
     # As a space, a cell's delimiter goes with its padding.
     data[ends] = ord(" ")
     values = pc.utf8_trim_whitespace(_strings(bounds, data))
-    return Cells(
-        offsets, blank_to_null(_unquoted(values, dialect.quote) if quoted else values), lines
-    )
+    values = _unquoted(values, dialect.quote) if quoted else values
+    return Cells(offsets, blank_to_null(values), lines)
 
 
 def _strings(offsets: Ints, data: Bytes) -> pa.Array:

@@ -23,6 +23,7 @@ _CODECS = {
 }
 # What `zstd --long=31` needs. Arrow stops at 27.
 _WINDOW_BITS = 31
+_ZSTD_PACKAGE = "compression" if sys.version_info >= (3, 14) else "backports"
 
 
 def blocks(handle: pa.NativeFile, head: bytes, size: int) -> Iterator[bytes]:
@@ -43,9 +44,7 @@ def blocks(handle: pa.NativeFile, head: bytes, size: int) -> Iterator[bytes]:
 
 def _zstd() -> Any:
     try:
-        return import_module(
-            "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
-        )
+        return import_module(f"{_ZSTD_PACKAGE}.zstd")
     except ImportError:
         return None
 

@@ -93,14 +93,15 @@ def first_text(file: File, options: Options) -> str:
 
     Of a long run of comments at the top it keeps only the first, so as to reach the data.
     """
+    if file.is_workbook:
+        return ""
     comments = head = b""
     with closing(decode.chunks(file, options, warn=False, by_line=False)) as read:
         for chunk in read:
             start = 0 if head or not (top := _COMMENTS.match(chunk.data)) else top.end()
             if len(comments) < HEAD_BYTES:
-                comments += chunk.data[
-                    : min(start, chunk.data.find(b"\n", HEAD_BYTES) + 1 or start)
-                ]
+                enough = chunk.data.find(b"\n", HEAD_BYTES) + 1 or start
+                comments += chunk.data[: min(start, enough)]
             head += chunk.data[start : start + HEAD_BYTES]
             if len(head) >= HEAD_BYTES:
                 head = head[: head.rfind(b"\n", HEAD_BYTES // 2) + 1 or None]
@@ -121,8 +122,7 @@ def open_sheet(file: File, options: Options, dialect: Dialect, is_table: bool = 
 
     def read(glance: bool) -> Iterator[Cells]:
         chunks = decode.chunks(file, options, warn=not glance)
-        return split(
-            file, chunks, dialect, threaded=not glance and (file.size or 0) > decode.CHUNK_BYTES
-        )
+        is_long = (file.size or 0) > decode.CHUNK_BYTES
+        return split(file, chunks, dialect, threaded=is_long and not glance)
 
     return Sheet(file, read, dialect.delimiter, is_table)

@@ -76,7 +76,7 @@ class Ngrams:
             else:
                 yield self._of_several(self.tokeniser(data[first:last], own))
 
-    def unions(self, texts: pa.Array, offsets: Ints, window: int) -> Iterator[tuple[Batch, Ints]]:
+    def unions(self, texts: pa.Array, window: int, offsets: Ints) -> Iterator[tuple[Batch, Ints]]:
         """The same for documents of several texts each. No run crosses from one to the next."""
         for start, stop in _groups(bytes_of(texts)[1][offsets], min(window, WINDOW_BYTES)):
             own = offsets[start : stop + 1] - offsets[start]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -99,9 +100,7 @@ def _stored(spool: Spool | None, batches: list[pa.RecordBatch], kept: list[Piece
 def tokenised(documents: Documents, ngrams: Ngrams, load: int) -> Iterator[pa.RecordBatch]:
     """The columns `KEYS` and `TOKENS`, for some of the documents at a time."""
     (values, offsets), window = documents, max(_FEWEST_BYTES, 2 * load)
-    found = (
-        ngrams.sets(values, window) if offsets is None else ngrams.unions(values, offsets, window)
-    )
-    for sets, tokens in found:
+    sets_of = ngrams.sets if offsets is None else partial(ngrams.unions, offsets=offsets)
+    for sets, tokens in sets_of(values, window):
         lists = list_array(as_arrow(sets.offsets), as_arrow(sets.keys))
         yield pa.record_batch({KEYS: lists, TOKENS: as_arrow(tokens)})

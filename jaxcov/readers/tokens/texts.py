@@ -30,14 +30,11 @@ class Documents(NamedTuple):
         """For each document, how its texts begin, or else how its one list of tokens does."""
         parts: list[Any]
         if is_list_type(self.values.type):
-            parts = [
-                cell.values.drop_null()[:length].to_pylist() if cell.is_valid else []
-                for cell in self.values
-            ]
+            lists = (cell.values if cell.is_valid else pa.nulls(0) for cell in self.values)
+            parts = [tokens.drop_null()[:length].to_pylist() for tokens in lists]
         else:
-            parts = pc.utf8_slice_codeunits(
-                self.values.cast(pa.large_string()), 0, length
-            ).to_pylist()
+            texts = self.values.cast(pa.large_string())
+            parts = pc.utf8_slice_codeunits(texts, 0, length).to_pylist()
         offsets = range(len(parts) + 1) if self.offsets is None else self.offsets
         return [parts[start:stop] for start, stop in pairwise(offsets)]
 
@@ -46,9 +43,8 @@ def holds_text(kind: pa.DataType, in_turn: bool = False) -> bool:
     """Whether this is the type of a text or of a chat. Within a turn, any list of texts will do."""
     kind = plain_type(kind)
     if is_list_type(kind):
-        return (in_turn or pa.types.is_struct(kind.value_type)) and holds_text(
-            kind.value_type, True
-        )
+        is_fit = in_turn or pa.types.is_struct(kind.value_type)
+        return is_fit and holds_text(kind.value_type, in_turn=True)
     if pa.types.is_struct(kind):
         return in_turn and any(f.name in TEXT_FIELDS and holds_text(f.type, True) for f in kind)
     return is_spelled_type(kind) or pa.types.is_null(kind)
@@ -75,10 +71,8 @@ def documents_in(
         check_document_type(cells.type, at, is_alone=len(columns) == 1)
         if not holds_text(cells.type):
             return Documents(cells)
-        found += [
-            (rows, _valid(texts, at, rows + start))
-            for rows, texts in _texts(np.arange(len(cells)), cells)
-        ]
+        for rows, texts in _texts(np.arange(len(cells)), cells):
+            found.append((rows, _valid(texts, at, rows + start)))
     if len(columns) == 1 and not is_list_type(cells.type):
         return Documents(found[0][1])
     rows = np.concatenate([rows for rows, _ in found])

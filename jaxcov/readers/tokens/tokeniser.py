@@ -93,9 +93,8 @@ class Tokeniser:
             if len(spaces := np.flatnonzero(ahead <= ord(" "))):
                 return at + int(spaces[0])
             characters = np.flatnonzero(_starts_character(ahead))
-            kinds = _kinds_of(ahead[characters[0] : characters[-1]])[
-                characters[:-1] - characters[0]
-            ]
+            whole = ahead[characters[0] : characters[-1]]
+            kinds = _kinds_of(whole)[_starts_character(whole)]
             is_safe = kinds == _OTHER
             if self.by_character:
                 is_safe[1:] |= (kinds[1:] == _LETTER) & (kinds[:-1] == _LETTER)

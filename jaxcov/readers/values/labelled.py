@@ -117,11 +117,8 @@ def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()
     if isinstance(values, pa.Array):
-        values = (
-            _parsed(plain(values), describe, from_text)
-            if is_text_type(values.type)
-            else plain(values)
-        )
+        values = plain(values)
+        values = _parsed(values, describe, from_text) if is_text_type(values.type) else values
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(np.float64), math.nan)
     array = np.asarray(values) if hasattr(values, "__array__") else np.fromiter(values, object)

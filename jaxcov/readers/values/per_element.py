@@ -69,11 +69,8 @@ def read_covered(elements: Any, signs: Signs) -> Listed:
 def check_comparable(name: str, others: Sets, sets: Sets) -> None:
     """Warn if two corpora were not split in the same way, and so share no n-grams."""
     own, other = (getattr(each._layout, "ngrams", None) for each in (sets, others))
-    if (
-        own
-        and other
-        and (own.tokeniser != other.tokeniser or not {*own.lengths} & {*other.lengths})
-    ):
+    is_alike = own and other and own.tokeniser == other.tokeniser
+    if own and other and not (is_alike and {*own.lengths} & {*other.lengths}):
         warn(
             f"{name} was read with other ngrams=, tokens= or lowercase= than the sets, "
             "so few of its elements can be in them"
@@ -109,9 +106,8 @@ def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Liste
         name = named_column(rows.rows.schema, weights, f"{weights} is no file, and {layout.place}")
         column_sets = [at for at, own in enumerate(layout.names or ()) if own == name]
         elements, values = _column(rows, rows.column), _column(rows, name)
-        weights = Labelled(
-            elements.drop_null(), values.filter(elements.is_valid()), None, layout.from_text
-        )
+        values = values.filter(elements.is_valid())
+        weights = Labelled(elements.drop_null(), values, from_text=layout.from_text)
     else:
         if weights.path is not None and _has_column(layout, weights.path):
             warn(
@@ -120,9 +116,8 @@ def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Liste
             )
         if isinstance(layout, Survey):
             weights = _for_respondents(weights, layout)
-    labels = (
-        weights.labels if isinstance(weights.labels, pa.Array) else to_arrow(weights.label_list())
-    )
+    is_arrow = isinstance(weights.labels, pa.Array)
+    labels = weights.labels if is_arrow else to_arrow(weights.label_list())
     if labels.null_count:
         raise ValueError("weights lists a null, which is not an element")
     listed = _distinct("weights", labels, weights.amounts("weight"), signs)

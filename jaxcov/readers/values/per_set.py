@@ -37,9 +37,8 @@ def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, li
     if isinstance(labels, pa.ChunkedArray | pa.Array):
         encoded = plain(pa.chunked_array(labels).combine_chunks()).dictionary_encode("encode")
         labels, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    by_set = np.array([numbers.setdefault(_label(x), len(numbers)) for x in labels], np.int64)[
-        codes
-    ]
+    own = [numbers.setdefault(_label(label), len(numbers)) for label in labels]
+    by_set = np.array(own, np.int64)[codes]
     if isinstance(given, Labelled):
         by_set = by_set[_rows("groups", given, sets)]
     _check_count("groups", len(by_set), sets)

@@ -36,11 +36,8 @@ def choose_sets(
     coding = inferred_coding(tallies) if asked is None else stated_coding(tallies, asked)
     listed = None if options.ticks is None else options.ticks.values
     everything = list(tallies.values())
-    if (
-        listed is not None
-        and any(t.rows for t in everything)
-        and not any(t.asked for t in everything)
-    ):
+    is_absent = any(t.rows for t in everything) and not any(t.asked for t in everything)
+    if listed is not None and is_absent:
         raise InputError(
             f"{place}: no cell holds ticked={some_of(list(listed))}; the columns hold "
             f"{_examples(rows, everything)}"
@@ -110,14 +107,9 @@ def _constant_labels(tallies: Mapping[int, Tally], coding: Coding) -> list[int]:
     """Columns such as a country or a year, which are the same for everyone."""
     varied = [coding[index] for index in coding if len(tallies[index].counts) > 1]
     marks = YES.union(*(_labels(ticks) for ticks in varied))
-    return [
-        index
-        for index, ticks in coding.items()
-        if tallies[index].rows > 1
-        and _is_all_ticks(tallies[index], ticks)
-        and not _labels(ticks) <= marks
-        and not _is_in_its_name(tallies[index], ticks)
-    ]
+    full = [i for i in coding if tallies[i].rows > 1 and _is_all_ticks(tallies[i], coding[i])]
+    unusual = [i for i in full if not _labels(coding[i]) <= marks]
+    return [i for i in unusual if not _is_in_its_name(tallies[i], coding[i])]
 
 
 def _labels(ticks: Ticks) -> set[str]:
@@ -130,9 +122,8 @@ def _is_all_ticks(tally: Tally, ticks: Ticks) -> bool:
 
 def _is_in_its_name(tally: Tally, ticks: Ticks) -> bool:
     name = folded(tally.name.replace("_", " "))
-    return not tally.is_numeric and all(
-        re.search(rf"(?<!\w){re.escape(word)}\W*$", name) for word in _labels(ticks)
-    )
+    endings = (re.search(rf"(?<!\w){re.escape(word)}\W*$", name) for word in _labels(ticks))
+    return not tally.is_numeric and all(endings)
 
 
 def _doubtful_sets(tallies: Mapping[int, Tally], coding: Coding, is_stated: bool) -> Iterator[str]:

@@ -26,9 +26,7 @@ _FIRST_ROWS = 200
 
 def survey_plan(table: OpenTable) -> Plan:
     rows, options, label = table.rows, table.options, table.label
-    options.refuse(
-        'layout="matrix", which takes a list as columns=', "column", "separator", "value_column"
-    )
+    options.refuse('layout="matrix", which takes columns=', "column", "separator", "value_column")
     id_column = _index_of_ids(rows, options) if options.id_column is None else options.id_column
     asked = [label(each) for each in [*options.named, id_column] if each is not None]
     header, doubts = _header(rows, asked, is_settled=options.header is not None)
@@ -47,26 +45,16 @@ def survey_plan(table: OpenTable) -> Plan:
         gaps = unnamed(list(names))
         tallies = {i: tally for i, tally in tallies.items() if tally.given or i not in gaps}
     # The rows are to be sets, which need names, and a column of names is no element.
-    may_name = (
-        options.transpose and respondents is None and (options.columns is None or 0 not in offered)
-    )
-    if (
-        may_name
-        and names
-        and names_rows(0, tallies.get(0) or _tallies(rows, header, [0], None)[0][0])
-    ):
+    is_free = names and respondents is None and (options.columns is None or 0 not in offered)
+    first = options.transpose and is_free and (tallies.get(0) or _tallies(rows, header, [0])[0][0])
+    if first and names_rows(0, first):
         respondents = 0
         tallies.pop(0, None)
     coding, more = choose_sets(rows, tallies, ticks, options)
-    return Plan(
-        table.format,
-        "survey",
-        [names[index] for index in coding],
-        None if respondents is None else names[respondents],
-        [name for i, name in enumerate(names) if i not in coding and i != respondents],
-        survey=SurveyPlan(header, coding, respondents),
-        doubts=doubts + more,
-    )
+    sets, ids = [names[i] for i in coding], None if respondents is None else names[respondents]
+    left_out = [name for i, name in enumerate(names) if i not in coding and i != respondents]
+    survey = SurveyPlan(header, coding, respondents)
+    return Plan(table.format, "survey", sets, ids, left_out, survey=survey, doubts=doubts + more)
 
 
 def _index_of_ids(rows: Rows, options: Options) -> str | None:
@@ -118,7 +106,7 @@ def _as_answers(ticks: Ticks | None) -> Ticks | None:
 
 
 def _tallies(
-    rows: Rows, header: SurveyHeader, offered: list[int], ticks: Ticks | None
+    rows: Rows, header: SurveyHeader, offered: list[int], ticks: Ticks | None = None
 ) -> tuple[dict[int, Tally], list[list[str]]]:
     """A tally of each column that may be a set, and all the answers in the last rows."""
     tallies = {index: Tally(header.names[index], len(header.rows)) for index in offered}

@@ -72,11 +72,8 @@ def _is_answer(cell: str) -> bool:
 def unnamed(names: list[str]) -> set[int]:
     # A text file's column with no name goes by its position, which is also a fair name.
     is_numbered = all(name == str(index) for index, name in enumerate(names) if index)
-    return {
-        index
-        for index, name in enumerate(names)
-        if _UNNAMED.fullmatch(name) or (name == str(index) and not is_numbered)
-    }
+    by_position = {at for at, name in enumerate(names) if name == str(at) and not is_numbered}
+    return by_position | {at for at, name in enumerate(names) if _UNNAMED.fullmatch(name)}
 
 
 def _spanned(names: list[str]) -> list[int]:

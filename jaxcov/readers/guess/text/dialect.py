@@ -55,18 +55,16 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
         # Where words above the numbers may be data, they keep their spaces.
         keeps_cells = is_table or (titles and (suffix in _BY_SUFFIX or options.header is not None))
         is_tabbed = "\t" in joined or (suffix == ".tsv" and not is_table)
-        is_divided = (is_tabbed and not re.search(r"\d +\d", joined)) or (
-            suffix == ".csv" and " " not in joined
-        )
+        is_tabbed = is_tabbed and not re.search(r"\d +\d", joined)
+        is_divided = is_tabbed or (suffix == ".csv" and " " not in joined)
         if not (keeps_cells and is_divided) and not re.search("[,;|]", joined):
             delimiter = WHITE_SPACE
     delimiter = delimiter or _delimiter(rows, _BY_SUFFIX.get(suffix), options.separator)
     if options.ngrams and options.comment is None and not (numeric or hint or is_fenced):
         # A document may well begin with a #, so only a line that is no row can be a comment.
         is_wide = any(delimiter in row for row in rows)
-        comment, markers = (
-            (rf"#(?:[ #][^\n{re.escape(delimiter)}]*)?\n", b"#") if is_wide else ("", b"")
-        )
+        comment = rf"#(?:[ #][^\n{re.escape(delimiter)}]*)?\n" if is_wide else ""
+        markers = b"#" * is_wide
     quoted = suffix != ".gmt" and delimiter != DOUBLE_COLON
     numeric = numeric and options.comment is None
     return Dialect(delimiter, comment.encode(), markers, numeric, quote, quoted)
@@ -74,9 +72,8 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
 
 def has_stray_quotes(head: str, dialect: Dialect) -> bool:
     """Whether a line leaves a quote open, and the table is even if quotes are only text."""
-    lines = list(
-        dropwhile(lambda line: line[:1] in "#", head[: head.rfind("\n")].rstrip("\n").split("\n"))
-    )
+    whole_lines = head[: head.rfind("\n")].rstrip("\n").split("\n")
+    lines = list(dropwhile(lambda line: line[:1] in "#", whole_lines))
     if not dialect.marks or not any(line.count(dialect.quote) % 2 for line in lines):
         return False
     rows = [line.split(dialect.delimiter) for line in lines]
@@ -108,9 +105,6 @@ def _delimiter(rows: list[str], usual: str | None, separator: str | None) -> str
         return max(others, key=steadiness)
     commonest = max(others, key=lambda each: (reach(each), each == usual))
     if usual is not None:
-        return (
-            commonest
-            if reach(commonest) > reach(usual) and 4 * reach(commonest) > len(rows)
-            else usual
-        )
+        is_clear = reach(commonest) > reach(usual) and 4 * reach(commonest) > len(rows)
+        return commonest if is_clear else usual
     return commonest if 2 * reach(commonest) > reach(" ") else WHITE_SPACE

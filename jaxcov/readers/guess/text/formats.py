@@ -87,9 +87,8 @@ _NEAR_FORMATS: dict[str, tuple[str, Callable[[Start], object], str]] = {
 def infer_format(files: Sequence[File], options: Options) -> Format:
     """The format of some text files or workbooks, with the dialect and the header of each."""
     start, format = Start.of(files, options), None
-    doubts = [
-        doubt for file in files if start.file.is_workbook for doubt in _of_workbook(file, start)
-    ]
+    books = [file for file in files if start.file.is_workbook and file.is_workbook]
+    doubts = [doubt for book in books for doubt in _of_workbook(book, start)]
     if not start.file.is_workbook:
         options.refuse(f"{start.file.name}, which is no workbook", "sheet")
         format = next(_recognised(start), None)

@@ -12,7 +12,7 @@ from jaxcov.readers.formats.numbered import numbered_sheet
 from jaxcov.readers.guess.text.sheets import sheet_format
 from jaxcov.readers.guess.text.start import Start
 from jaxcov.readers.options import BOUNDS
-from jaxcov.readers.plan import FilePlan, Format, Wording
+from jaxcov.readers.plan import MATRIX, FilePlan, Format, Wording
 from jaxcov.readers.sources.files import place_of
 from jaxcov.readers.spellings import DECIMAL
 from jaxcov.readers.text.cells import DOUBLE_COLON, WHITE_SPACE, Dialect
@@ -45,12 +45,10 @@ def konect(start: Start) -> Format | None:
             raise InputError(f"{start.file.name} {problem}; keep the edges of one moment")
         return chunk.data
 
-    dialect = Dialect(
-        WHITE_SPACE, b"%", b"%", rewrite=without_removals if "dynamic" in found[0] else None
-    )
-    return replace(
-        sheet_format(start, "KONECT", "pairs", dialect, False), is_undirected=found[1] == "sym"
-    )
+    rewrite = without_removals if "dynamic" in found[0] else None
+    dialect = Dialect(WHITE_SPACE, b"%", b"%", rewrite=rewrite)
+    format = sheet_format(start, "KONECT", "pairs", dialect, has_header=False)
+    return replace(format, is_undirected=found[1] == "sym")
 
 
 def networkx_edges(start: Start) -> Format | None:
@@ -96,9 +94,7 @@ def matrix_market(start: Start) -> Format | None:
         problem = 'is a MatrixMarket file, which takes layout="matrix" alone'
         raise InputError(f"{start.file.name} {problem}")
     is_general = not banner or "general" in banner[1].lower() or start.options.undirected is False
-    wording = Wording(
-        "matrix" if is_general else "matrix, mirrored", "a row", "a column's number, from 0"
-    )
+    wording = MATRIX if is_general else MATRIX._replace(layout="matrix, mirrored")
     return _numbered(start, "MatrixMarket", market.market_rows, wording)
 
 

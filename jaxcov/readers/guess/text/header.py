@@ -58,9 +58,7 @@ def find_header(
         return _header(rows, None, 0), []
     top, titles_go = _top_row(rows, is_lines)
     if stated is None and not (titles_go and not is_lines):
-        verdict = _judge(
-            rows[top].cells, [row.cells for row in rows[top + 1 :]], sheet, options, layout
-        )
+        verdict = _judge(sheet, top, options, layout)
     else:
         verdict = Verdict.HEADER if stated else Verdict.DATA
     if verdict is Verdict.UNCLEAR:
@@ -75,11 +73,8 @@ def find_header(
 
 def printed_header(lines: Sequence[str], options: Options) -> str | None:
     """The header above printed collections, which is a first line of plain words."""
-    is_header = (
-        options.header
-        if options.header is not None
-        else lines and re.fullmatch(r"[\w .-]+", lines[0])
-    )
+    is_worded = lines and re.fullmatch(r"[\w .-]+", lines[0])
+    is_header = is_worded if options.header is None else options.header
     return lines[0] if lines and is_header else None
 
 
@@ -173,9 +168,8 @@ def _is_title(row: Row, sheet: Sheet) -> bool:
     return is_phrase and bool(_TITLE.search(text))
 
 
-def _judge(
-    first: list[str], below: list[list[str]], sheet: Sheet, options: Options, layout: str
-) -> Verdict:
+def _judge(sheet: Sheet, top: int, options: Options, layout: str) -> Verdict:
+    first, *below = (row.cells for row in sheet.head[top:])
     if options.noun is not None:
         return _judge_values(first, options.noun)
     if layout == "matrix":
@@ -220,13 +214,8 @@ def _judge_row(first: list[str], below: list[list[str]], options: Options) -> Ve
     names = list(map(folded, cells[:2]))
     if all(map(_LIKE_A_NAME.fullmatch, names)):
         is_clear = all(map(_CLEARLY_A_NAME.fullmatch, names))
-        return (
-            Verdict.LIKELY_DATA
-            if repeats
-            else Verdict.HEADER
-            if is_clear
-            else Verdict.LIKELY_HEADER
-        )
+        verdict = Verdict.HEADER if is_clear else Verdict.LIKELY_HEADER
+        return Verdict.LIKELY_DATA if repeats else verdict
     if repeats:
         return Verdict.DATA
     # A value that stands alone, in a column where hardly any other does, is that column's name.
@@ -274,20 +263,13 @@ def _doubts(
         # In a table, a row that is too short or too long could not be data.
         if not _is_title(row, sheet) and (is_lines or len(row.cells) == width):
             remedy = f"pass skip_rows={row.line} and header=False if the data is all below it"
-            yield Doubt(
-                f"{about(row)} is taken for a title", f"{remedy}, or header=False if it is data"
-            )
+            remedy += ", or header=False if it is data"
+            yield Doubt(f"{about(row)} is taken for a title", remedy)
     is_title = first > 0 and _is_title(rows[first - 1], sheet)
     if verdict is Verdict.LIKELY_DATA or (verdict is Verdict.LIKELY_HEADER and not is_title):
         taken, other = ("a header", "data") if top < first else ("data", "a header")
         yield Doubt(f"{about(rows[top])} is taken for {taken}, but could be {other}", _REMEDY)
-    if (
-        is_lines
-        and top < first < len(rows)
-        and not is_title
-        and rows[first].line > rows[top].line + 1
-    ):
+    has_gap = top < first < len(rows) and rows[first].line > rows[top].line + 1
+    if is_lines and has_gap and not is_title:
         remedy = f"if they are empty sets, pass skip_rows={rows[top].line} and header=False"
-        yield Doubt(
-            f"{about(rows[top])} is the header, and blank lines below it are skipped", remedy
-        )
+        yield Doubt(f"{about(rows[top])} is a header, and blank lines below it are skipped", remedy)

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
 from jaxcov.errors import InputError
@@ -17,6 +18,7 @@ from jaxcov.sets.reading import shown
 
 FASTA_SUFFIXES = (".fa", ".fasta", ".fna", ".faa", ".ffn")
 
+_OF_TABLES = ("column", "id_column", "columns", "delimiter", "header", "quote")
 _LINES_SUFFIXES = (".jsonl", ".ndjson")
 _LCOV = re.compile(r"(TN:.*\n)*SF:.*\n([A-Z]{2,4}:|end_of_record)")
 _COVERAGE_JSON = re.compile(
@@ -30,27 +32,21 @@ _JSON_LINE = re.compile(r'\s*(null\s*\n\s*)*+(\{\s*"|\[\s*([]["\d{-]|null\b))')
 
 def whole_files(start: Start) -> Format:
     options, what = start.options, 'layout="files"'
-    options.refuse(
-        what, "column", "id_column", "columns", "delimiter", "header", "comment", "quote"
-    )
+    options.refuse(what, *_OF_TABLES, "comment")
     between = "white space" if options.separator is None else shown(options.separator)
     an_element = "" if options.ngrams else f"an item between {between}"
     files, column = list(map(FilePlan, start.files)), TEXT if options.ngrams else ELEMENTS
     wording = Wording("files", "a file, named by its path", an_element)
-    return start.format(
-        "text", documents.file_rows, wording, files=files, column=column, from_text=False
-    )
+    format = start.format("text", documents.file_rows, wording)
+    return replace(format, files=files, column=column, from_text=False)
 
 
 def line_documents(start: Start) -> Format | None:
     """A table has to be read as one, so only plain text may go without `layout=`."""
     options, suffix, are_several = start.options, start.file.suffix, len(start.files) > 1
     is_prose = are_several and suffix not in _TABLE_SUFFIXES and not _JSON_LINE.match(start.text)
-    is_plain = (
-        options.layout is None
-        and not options.named
-        and (suffix == ".txt" or is_prose or not start.text)
-    )
+    is_prose = is_prose or suffix == ".txt" or not start.text
+    is_plain = is_prose and options.layout is None and not options.named
     if options.ngrams is None or not (options.layout == "lines" or is_plain):
         return None
     options.refuse("a document on each line", "column", "id_column", "columns", "delimiter")
@@ -58,17 +54,15 @@ def line_documents(start: Start) -> Format | None:
     header = Header((), line, line + 1) if options.header else Header()
     files = [FilePlan(file, header=header) for file in start.files]
     doubts = [start.doubt_of_files()] * (is_plain and are_several)
-    wording = Wording("documents", "a line", "")
-    return start.format(
-        "text", documents.line_documents, wording, column=TEXT, files=files, doubts=doubts
-    )
+    format = start.format("text", documents.line_documents, Wording("documents", "a line"))
+    return replace(format, column=TEXT, files=files, doubts=doubts)
 
 
 def fasta(start: Start) -> Format | None:
     if start.options.ngrams is None or not is_fasta(start):
         return None
-    start.options.refuse("FASTA", "column", "id_column", "columns", "delimiter", "header", "quote")
-    wording = Wording("documents", "a record, named by its first word", "")
+    start.options.refuse("FASTA", *_OF_TABLES)
+    wording = Wording("documents", "a record, named by its first word")
     return start.format(documents.FASTA, documents.fasta_rows, wording, column=documents.SEQUENCE)
 
 
@@ -125,7 +119,7 @@ def whole_json(start: Start) -> Format | None:
             f"{start.file.name} is {what}, in which a list is a set of the elements that it holds; "
             'for layout="pairs", write an array of records'
         )
-    wording = Wording(start.layout or "lists", "a list" + " named by its key" * is_object, "")
+    wording = Wording(start.layout or "lists", "a list" + " named by its key" * is_object)
     return format(parse, wording, layout=start.layout)
 
 

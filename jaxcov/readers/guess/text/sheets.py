@@ -66,18 +66,15 @@ def sheet_format(
     a_set = "a line" if options.id_column is None and name != "GMT" else "a line with its id"
     between = _BETWEEN.get(sheet.delimiter)
     wording = Wording("lines", a_set, f"an item between {between}" if between else "a cell")
-    return start.format(
-        own_name, partial(line_rows, is_spmf=is_spmf), wording, files=files, doubts=doubts
-    )
+    parse = partial(line_rows, is_spmf=is_spmf)
+    return start.format(own_name, parse, wording, files=files, doubts=doubts)
 
 
 def _plan_file(
     start: Start, dialect: Dialect | None, has_header: bool | None, file: File, layout: str
 ) -> tuple[FilePlan, Sheet, list[Doubt]]:
     options, is_table, of_quotes = start.options, layout != "lines", []
-    text = (
-        start.text if file is start.file else "" if file.is_workbook else first_text(file, options)
-    )
+    text = start.text if file is start.file else first_text(file, options)
     if dialect is None and not file.is_workbook:
         dialect = infer_dialect(text, file.suffix, options, is_table)
         if options.quote is None and has_stray_quotes(text, dialect):
@@ -155,13 +152,9 @@ def _of_layout(start: Start, rows: Rows) -> Iterator[Doubt]:
     if len(start.files) > 1 and rows and all(len(row) == 1 for row in rows):
         yield start.doubt_of_files()
     if _are_like_pairs(rows):
-        yield Doubt(
-            f"{name} has {len(rows[0])} cells on every line, and is read as lines", _AS_PAIRS
-        )
+        yield Doubt(f"{name} has {len(rows[0])} cells on each line, which is a set", _AS_PAIRS)
     if rows and all(len(row) == 1 and row[0].count("::") > 1 for row in rows):
-        yield Doubt(
-            f"{name} is read as one element on a line", f'pass delimiter="::", or {AS_LINES}'
-        )
+        yield Doubt(f"{name} has one element on a line", f'pass delimiter="::", or {AS_LINES}')
     if 2 * sum(bool(re.match(r"[^\s:,]+ ?:( |$)", line)) for line in lines) > max(len(lines), 2):
         yield Doubt(
             f"{name}: most lines begin with a word and a colon, which is read as an element",
@@ -210,6 +203,5 @@ def _are_like_pairs(rows: Rows) -> bool:
 
 
 def _has_split_brackets(row: Sequence[str]) -> bool:
-    return any(re.search(r"(^|\s)[\[{][^\]}]*$", cell[:200]) for cell in row[:3]) and any(
-        cell.endswith(("]", "}")) for cell in row
-    )
+    is_opened = any(re.search(r"(^|\s)[\[{][^\]}]*$", cell[:200]) for cell in row[:3])
+    return is_opened and any(cell.endswith(("]", "}")) for cell in row)

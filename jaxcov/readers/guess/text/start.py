@@ -31,7 +31,7 @@ class Start:
     @staticmethod
     def of(files: Sequence[File], options: Options) -> "Start":
         for file in (file for file in files if file.size != 0):
-            text = "" if file.is_workbook else first_text(file, options)
+            text = first_text(file, options)
             if file.is_workbook or text.strip():
                 return Start(files, file, text, options)
         return Start(files, files[0], "", options)
@@ -62,10 +62,8 @@ class Start:
         self, name: str, parse: Any, wording: Wording | None = None, **fields: Any
     ) -> Format:
         """A format of text for these files. With `wording`, its parser gives finished sets."""
-        finished = {} if wording is None else {"layout": "lists", "column": ELEMENTS}
-        usual: dict[str, Any] = {
-            "files": list(map(FilePlan, self.filled_files)),
-            "from_text": True,
-            **finished,
-        }
-        return Format(name, parse, wording=wording, **usual | fields)
+        finished: dict[str, Any] = (
+            {} if wording is None else {"layout": "lists", "column": ELEMENTS}
+        )
+        usual: dict[str, Any] = {"files": list(map(FilePlan, self.filled_files)), "from_text": True}
+        return Format(name, parse, wording=wording, **usual | finished | fields)
