@@ -13,7 +13,9 @@ from jaxcov.sets.keys import plain, plain_type
 DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+|[dD][-+][0-9]+)?"
 """A number as programs write it. Fortran marks its exponent with a D."""
 
-_NUMBER = re.compile(DECIMAL.replace(r"\.", "[.,]"))
+# Beside a decimal mark, another can only divide thousands.
+_GROUPED = "[-+]?[0-9]{1,3}(?:(?:[,' \xa0][0-9]{3})+[.]|(?:[.' \xa0][0-9]{3})+,)[0-9]+"
+_NUMBER = re.compile(DECIMAL.replace(r"\.", "[.,]") + f"|{_GROUPED}")
 # The mark could as well divide thousands.
 _THOUSANDS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 # Digits and letters as East Asian keyboards type them.
@@ -89,10 +91,13 @@ def as_numbers(cells: pa.Array) -> Floats:
         return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
     words = as_text(cells)
     is_clear = matches(words, f"^(?:{_NUMBER.pattern}|[-+]?(?i:inf|infinity))$")
-    if not is_clear.all() or matches(words, "[,dD]").any():
+    if not is_clear.all() or matches(words, "[,dD' \xa0]").any():
         words = as_words(words)
         is_clear = matches(words, f"^(?:{_NUMBER.pattern}|[-+]?inf(?:inity)?)$")
-        has_comma, is_unclear = is_clear & matches(words, ","), matches(words, _THOUSANDS)
+        is_unclear = matches(words, _THOUSANDS)
+        ungrouped = pc.replace_substring_regex(words, "([.,][0-9]+$)|[^-+0-9]", r"\1")
+        words = pc.if_else(matches(words, f"^{_GROUPED}$"), ungrouped, words)
+        has_comma = is_clear & matches(words, ",")
         is_clear = is_clear & ~(is_unclear & (has_comma != (has_comma & ~is_unclear).any()))
         words = pc.replace_substring(pc.replace_substring(words, ",", "."), "d", "e")
     floats = pc.if_else(is_clear, words, None).cast(pa.float64())

@@ -273,3 +273,8 @@ def test_a_third_column_that_could_hold_the_groups_is_pointed_out(tmp_path):
     with pytest.warns(jaxcov.InputWarning, match="groups are taken from column '1'"):
         result = max_coverage(TESTS, 3, groups=tmp_path / "groups", per_group={"x": 0})
     assert result.ids == ["mid"]
+
+
+def test_an_id_matches_whether_or_not_its_accent_is_composed():
+    for own, given in ("caf\u00e9", "cafe\u0301"), ("cafe\u0301", "caf\u00e9"):
+        assert chosen({own: [1], "b": [2]}, costs={given: 1, "b": 9}, budget=1) == ([own], 1)

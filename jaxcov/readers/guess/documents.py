@@ -57,7 +57,10 @@ def _doubts(table: OpenTable, columns: list[str], ngrams: Ngrams) -> Iterator[Do
     for batch in table.first_batches(columns, _SAMPLED_DOCUMENTS):
         found = documents_in(batch, columns, table.rows.place, len(documents))
         documents += found.starts(_SAMPLED_CHARACTERS)
+    has_rows = documents or any(file.header.line for file in table.format.files)
     documents = [parts for parts in documents if any(parts)]
+    if has_rows and not documents:
+        yield table.doubt("it begins with no text, so the sets come out empty", "check the column")
     texts = [part for parts in documents for part in parts if isinstance(part, str) and part]
     if not ngrams.tokeniser.by_character and 5 * sum(map(_is_unspaced, texts)) > len(texts):
         problem = "the text has no spaces between its words, so a whole clause is taken for one"

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -80,11 +81,22 @@ def comparable(label: Any) -> Any:
 
 
 def rows_of(labels: Iterable[Any], wanted: Iterable[Any]) -> Ints:
-    """For each label that is wanted, its first row among `labels`, or -1."""
+    """For each label that is wanted, its first row among `labels`, or -1.
+
+    Failing an exact match, accents may be composed in one and not in the other, as macOS has them.
+    """
     rows: dict[Any, int] = {}
     for row, label in enumerate(labels):
         rows.setdefault(comparable(label), row)
-    return np.fromiter((rows.get(comparable(label), -1) for label in wanted), np.int64)
+    rows = {_composed(x): row for x, row in rows.items() if x != _composed(x)} | rows
+    found = (
+        rows.get(x) if x in rows else rows.get(_composed(x), -1) for x in map(comparable, wanted)
+    )
+    return np.fromiter(found, np.int64)
+
+
+def _composed(label: Any) -> Any:
+    return unicodedata.normalize("NFC", label) if isinstance(label, str) else label
 
 
 def _all_rows(index: Any, wanted: Iterable[Any] | None) -> Ints | None:

@@ -85,3 +85,9 @@ def test_matrices_and_surveys():
     assert contents(read_sets(sparse, at_least=1, at_most=2)) == [{2}, {1}]
     with pytest.warns(InputWarning, match="does not store is 0"):
         assert contents(read_sets(sparse, at_most=2)) == [{1, 2}, {0, 1}]
+
+
+@pytest.mark.parametrize("far", ["1,250.5", "1.250,5", "1\u00a0250,5", "1'250.50", "1.2505D+03"])
+def test_marks_for_thousands(tmp_path, far):
+    path = write(tmp_path / "a.csv", f"site;home;km\nA;1;{far}\nA;2;7\nA;3;1,000,000.0\n")
+    assert contents(read_sets(path, value_column="km", at_least=1250.5, at_most=1250.5)) == [{1}]

@@ -149,3 +149,9 @@ def test_a_document_in_a_table_may_begin_like_a_comment(tmp_path, text):
     options = {"column": "text"} if "," in text else {}
     sets = read_sets(write(tmp_path / "a.csv", text), ngrams=2, **options)
     assert contents(sets) == bigrams(["a cat"], ["a dog"])
+
+
+@pytest.mark.parametrize("text", ["id,text\n", "id,text\na,\nb,\n"])
+def test_a_corpus_with_no_text_is_pointed_out(tmp_path, text):
+    with pytest.warns(InputWarning, match="no text.*empty"):
+        read_sets(write(tmp_path / "a.csv", text), column="text", ngrams=2)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from jaxcov.errors import InputError
 from jaxcov.readers.plan import Doubt
-from jaxcov.readers.spellings import NO, YES, is_number, is_tick
+from jaxcov.readers.spellings import DECIMAL, NO, YES, is_number, is_tick
 from jaxcov.readers.surveys.answers import Tally
 
 IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
@@ -139,8 +139,9 @@ def check_for_totals(
 
 
 def _number(word: str) -> float | None:
-    number = word.removesuffix("%").replace(",", ".").replace("d", "e")
-    return float(number) if is_number(word.removesuffix("%")) else None
+    """The value of an answer, in which numbers have one form, or of a percentage."""
+    number = word.removesuffix("%").replace(",", ".")
+    return float(number.replace("d", "e")) if re.fullmatch(DECIMAL, number) else None
 
 
 def _sum_above(tally: Tally, last: list[str]) -> float:
