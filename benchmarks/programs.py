@@ -149,10 +149,12 @@ def small(path, k):
     return jaxcov.max_coverage(sets, k - seed % 8, seed=seed).coverage
 
 
-def read(path, k):
+def read(path, k, options):
+    """Open a file, and with a k, solve it too."""
     import jaxcov
 
-    jaxcov.read_sets(path).close()
+    with jaxcov.read_sets(path, **options) as sets:
+        return k and jaxcov.max_coverage(sets, k).coverage
 
 
 def load_dense(path):

@@ -143,14 +143,9 @@ def surveys(given):
 
 
 def others(given):
-    """Small calls, and text"""
+    """Small calls"""
     yield "what", "warm"
     yield "1,000 small sets in lists", f"{1000 * warm('small', None, K, calls=50).seconds:.0f} ms"
-    text = given.corpora / "docs.dat"
-    yield (
-        "reading docs.dat",
-        f"{text.stat().st_size / warm('read', text, K).seconds / 1e6:.0f} MB/s",
-    )
 
 
 TABLES = arrangements, libraries, program, methods, options, search, exact, surveys, others

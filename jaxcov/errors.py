@@ -4,6 +4,7 @@ import inspect
 import warnings
 
 _LONGEST_MESSAGE = 800
+_NOT_CALLERS = ("jaxcov", "contextlib", "functools")
 
 
 class InputError(ValueError):
@@ -24,7 +25,7 @@ class InputWarning(UserWarning):
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn from the caller's own line, however deep in jaxcov the doubt arose."""
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("jaxcov", "contextlib"):
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_CALLERS:
         level, frame = level + 1, frame.f_back
     warnings.warn(abridged(message, _LONGEST_MESSAGE), category, stacklevel=level)
 

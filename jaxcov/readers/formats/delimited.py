@@ -17,7 +17,6 @@ from jaxcov.sets.columns import ELEMENTS, ID, column_index, list_array
 from jaxcov.sets.pieces import Stream
 
 QUOTE_REMEDY = """pass quote="" if quotes are only text, or else quote='"'"""
-_CHECKED_ROWS = 32
 
 
 def sheet_of(plan: FilePlan, options: Options, is_table: bool = False) -> Sheet:
@@ -33,7 +32,7 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
         wanted = [i for i, name in enumerate(names) if columns is None or name in columns]
         is_settled = options.quote is not None or width < 2 or not sheet.delimiter
         for cells in sheet.rows_from(plan.header.first_line):
-            is_settled = is_settled or _warn_of_swallowed_rows(sheet, cells, width)
+            is_settled = is_settled or _has_checked_quotes(sheet, cells, width)
             if len(odd := np.flatnonzero((cells.widths < width) | (cells.filled(width) > 0))):
                 raise sheet.error(
                     cells.lines[odd[0]],
@@ -49,17 +48,21 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
     return Stream(plan.file.name, pa.schema((n, pa.large_string()) for n in names), batches, lines)
 
 
-def _warn_of_swallowed_rows(sheet: Sheet, cells: Cells, width: int) -> bool:
-    """Whether a quoted cell takes in lines that are whole rows, too far down for a plan to see."""
-    # The last row may span lines too.
-    for row in [*np.flatnonzero(np.diff(cells.lines) > 1)[:_CHECKED_ROWS], len(cells) - 1]:
-        own = cells.values[cells.offsets[row] : cells.offsets[row + 1]].to_pylist()
-        lines = sheet.delimiter.join(map(str, own)).split("\n")
-        if len(lines) > 1 and all(line.count(sheet.delimiter) == width - 1 for line in lines):
-            problem = "a quoted cell takes in what look like whole rows"
-            warn(f"{sheet.error(cells.lines[row], problem)}; {QUOTE_REMEDY}")
-            return True
-    return False
+def _has_checked_quotes(sheet: Sheet, cells: Cells, width: int) -> bool:
+    """Whether some cells span lines. It warns if their table would be even without its quotes.
+
+    That may first happen too far down for a plan to see.
+    """
+    last_row = cells.values[cells.offsets[-2] :].to_pylist()
+    if (np.diff(cells.lines) == 1).all() and not any("\n" in str(cell) for cell in last_row):
+        return False
+    texts = cells.values.cast(pa.large_string()).fill_null("")
+    feeds, delimiters = (np.asarray(pc.count_substring(texts, x)) for x in ("\n", sheet.delimiter))
+    if feeds.any() and np.array_equal(delimiters, feeds * (width - 1)):
+        line = cells.lines[cells.offsets.searchsorted(np.argmax(feeds > 0), "right") - 1]
+        problem = sheet.error(line, "a quoted cell takes in what look like whole rows")
+        warn(f"{problem}; {QUOTE_REMEDY}")
+    return bool(feeds.any())
 
 
 def line_rows(plan: FilePlan, options: Options, is_spmf: bool = False) -> Stream:

@@ -48,3 +48,8 @@ def test_another_quote(tmp_path):
     for quote in "''", ",", "é":
         with pytest.raises(ValueError, match="quote must be"):
             read_sets(path, quote=quote)
+
+
+def test_nor_is_one_that_looks_like_rows_among_others_that_need_their_quotes(tmp_path):
+    text = table(['"a, b"'] * 3 + ['"so it\ngoes, too"'], ",")
+    assert len(read_sets(write(tmp_path / "a.csv", text), **CORPUS)) == 4
