@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -87,18 +88,18 @@ def as_numbers(cells: pa.Array) -> Floats:
     `1,250` is a number only beside others, such as `0,5`, that show the comma to be decimal. Then
     `1.250` is not.
     """
-    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
-        return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
-    words = as_text(cells)
-    is_clear = matches(words, f"^(?:{_NUMBER.pattern}|[-+]?(?i:inf|infinity))$")
-    if not is_clear.all() or matches(words, "[,dD' \xa0]").any():
-        words = as_words(words)
-        is_clear = matches(words, f"^(?:{_NUMBER.pattern}|[-+]?inf(?:inity)?)$")
-        is_unclear = matches(words, _THOUSANDS)
+    with suppress(pa.ArrowException):
+        return np.asarray(
+            plain(cells).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        )
+    words = as_words(cells)
+    is_clear = matches(words, f"^(?:{_NUMBER.pattern}|[-+]?inf(?:inity)?)$")
+    is_unclear = matches(words, _THOUSANDS)
+    if (is_grouped := matches(words, f"^{_GROUPED}$")).any():
         ungrouped = pc.replace_substring_regex(words, "([.,][0-9]+$)|[^-+0-9]", r"\1")
-        words = pc.if_else(matches(words, f"^{_GROUPED}$"), ungrouped, words)
-        has_comma = is_clear & matches(words, ",")
-        is_clear = is_clear & ~(is_unclear & (has_comma != (has_comma & ~is_unclear).any()))
-        words = pc.replace_substring(pc.replace_substring(words, ",", "."), "d", "e")
+        words = pc.if_else(is_grouped, ungrouped, words)
+    has_comma = is_clear & matches(words, ",")
+    is_clear = is_clear & ~(is_unclear & (has_comma != (has_comma & ~is_unclear).any()))
+    words = pc.replace_substring(pc.replace_substring(words, ",", "."), "d", "e")
     floats = pc.if_else(is_clear, words, None).cast(pa.float64())
     return np.asarray(floats.to_numpy(zero_copy_only=False))

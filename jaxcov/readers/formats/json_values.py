@@ -24,6 +24,7 @@ from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
 from jaxcov.sets.columns import ELEMENTS, folded, is_list_type, with_absent
 from jaxcov.sets.pieces import Stream
+from jaxcov.threads import in_order
 
 MOST_DEPTH = 500
 """Parsers recurse, so a value nested much deeper would overflow the stack."""
@@ -54,7 +55,13 @@ def opening(data: bytes) -> bytes:
 
 def without_escapes(data: bytes) -> bytes:
     """Of the same length, with no quote left but those that begin and end strings."""
-    return data.replace(b"\\\\", b"__").replace(b'\\"', b"__") if b"\\" in data else data
+    codes = np.frombuffer(data, np.uint8).copy()
+    slashes = np.flatnonzero(codes[:-1] == ord("\\"))
+    # In a run of backslashes, every other one escapes the byte after it.
+    firsts = np.maximum.accumulate(np.where(np.diff(slashes, prepend=-2) > 1, slashes, 0))
+    escaped = slashes[(slashes - firsts) % 2 == 0] + 1
+    codes[escaped[codes[escaped] == ord('"')]] = ord("_")
+    return codes.tobytes()
 
 
 def structure(codes: Bytes, in_string: bool = False, depth: int = 0) -> tuple[Any, Any]:
@@ -156,7 +163,7 @@ def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
     def chunks(warn: bool) -> Generator[tuple[bytes, Fault]]:
         for data, line in decode.chunks(file, options, warn=warn):
             for marker in map(str.encode, markers):
-                if marker in data:
+                if data.startswith(marker) or b"\n" + marker in data:
                     data = re.sub(rb"\n%b.*" % re.escape(marker), b"\n", b"\n" + data)[1:]
             yield data, partial(fault, line)
 
@@ -170,21 +177,21 @@ def records(
 ) -> Stream:
     """A table of the values in `chunks`, whose argument is False for a mere glance."""
 
-    def tables(warn: bool) -> Generator[pa.Table]:
+    def jobs(warn: bool) -> Iterator[Iterator[pa.Table]]:
         bracket = b""
-        with closing(chunks(warn)) as parts:
-            for data, fault in parts:
-                own = opening(data)
-                if own and bracket and own != bracket:
-                    raise fault(0, "the file mixes objects and bare lists")
-                bracket = bracket or own
-                yield parse(data, fault)
+        for data, fault in chunks(warn):
+            own = opening(data)
+            if own and bracket and own != bracket:
+                raise fault(0, "the file mixes objects and bare lists")
+            bracket = bracket or own
+            yield map(parse, [data], [fault])
 
-    with closing(tables(warn=False)) as glance:
+    with closing(in_order(jobs(warn=False), 1)) as glance:
         schema = _schema(glance, options)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
-        return (with_absent(b, schema) for table in tables(warn=True) for b in table.to_batches())
+        tables = in_order(jobs(warn=True), decode.threads_for(file))
+        return (with_absent(b, schema) for table in tables for b in table.to_batches())
 
     return Stream(file.name, schema, batches)
 

@@ -54,9 +54,7 @@ class File:
         with self.open() as handle:
             head = bytes(handle.read(16))
             # A database's first page says what tables it has.
-            foreign.refuse(self.name, head + (handle.read(4096) if b"SQLite" in head else b""))
-            if head.startswith(foreign.ZIP):
-                foreign.refuse_zip(self.name, handle)
+            foreign.refuse(self.name, head + handle.read(4096 * (b"SQLite" in head)), handle)
         return head
 
     @property

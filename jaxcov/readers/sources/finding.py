@@ -174,18 +174,20 @@ def files_matching(walk: Walk, path: str, pattern: str) -> list[Match]:
 
 def _matches(walk: Walk, folder: str, below: str, steps: list[str]) -> Iterator[Match]:
     """The files and folders below `folder` that fit the steps of a glob."""
-    step, *rest = steps
-    if step == "**":
-        yield from _matches(walk, folder, below, rest or ["*"])
-    for info in _listing(walk.filesystem, folder):
-        hidden = walk.hidden.match(info.base_name) and info.base_name[0] != step[0]
-        if hidden or not fnmatchcase(info.base_name, step):
-            continue
-        at = f"{below}/{info.base_name}"
-        if step != "**" and not rest:
-            yield Match(info, at)
-        elif not info.is_file:
-            yield from _matches(walk, info.path, at, steps if step == "**" else rest)
+    listed = _listing(walk.filesystem, folder)
+    while steps:
+        step, *rest = steps
+        for info in listed:
+            hidden = walk.hidden.match(info.base_name) and info.base_name[0] != step[0]
+            if hidden or (info.is_file and (rest or step == "**")):
+                continue
+            at = f"{below}/{info.base_name}"
+            if step == "**" or (rest and fnmatchcase(info.base_name, step)):
+                yield from _matches(walk, info.path, at, steps if step == "**" else rest)
+            elif fnmatchcase(info.base_name, step):
+                yield Match(info, at)
+        # Two stars may also stand for no folder at all.
+        steps = (rest or ["*"]) if step == "**" else []
 
 
 def _listing(filesystem: fs.FileSystem, folder: str) -> list[fs.FileInfo]:

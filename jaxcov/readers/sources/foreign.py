@@ -37,6 +37,7 @@ _SIGNS = {
     rb"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
     rb".{257}ustar(\0|  \0)": ("a tar archive", _UNPACK),
 }
+_ANY = re.compile(b"|".join(_SIGNS), re.DOTALL)
 _ZIP_MEMBERS = {
     "xl/workbook.bin": ("a binary Excel workbook (.xlsb)", "save it as .xlsx or CSV"),
     "content.xml": ("an OpenDocument file", "save it as .xlsx or CSV"),
@@ -44,25 +45,17 @@ _ZIP_MEMBERS = {
 }
 
 
-def refuse(name: str, head: bytes) -> None:
-    """`head` is how the file begins, as it lies or once it is decompressed."""
-    for sign, (what, remedy) in _SIGNS.items():
-        if re.match(sign, head, re.DOTALL):
-            raise _refusal(name, what, remedy)
-
-
-def refuse_zip(name: str, handle: IO[bytes]) -> None:
-    """Refuse a zip archive, unless it may be an xlsx workbook."""
-    try:
-        members = zipfile.ZipFile(handle).namelist()
-    except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
-        if not name.lower().endswith(".zip"):
-            return
-        members = []
-    found = [_ZIP_MEMBERS[member] for member in members if member in _ZIP_MEMBERS]
-    if found or not any(member.startswith("xl/") for member in members):
-        raise _refusal(name, *(found[0] if found else ("a zip archive", _UNPACK)))
-
-
-def _refusal(name: str, what: str, remedy: str) -> InputError:
-    return InputError(f"{name} is {what}, which jaxcov does not read; {remedy}")
+def refuse(name: str, head: bytes, file: IO[bytes]) -> None:
+    """Refuse a format that is known and not read. `head` is how it begins, packed or not."""
+    found = [_SIGNS[x] for x in _SIGNS if re.match(x, head, re.DOTALL)] if _ANY.match(head) else []
+    if head.startswith(ZIP):
+        try:
+            members = zipfile.ZipFile(file).namelist()
+        except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
+            # It may be a workbook that is damaged.
+            members = [] if name.lower().endswith(".zip") else ["xl/"]
+        found = [_ZIP_MEMBERS[member] for member in members if member in _ZIP_MEMBERS]
+        if not any(member.startswith("xl/") for member in members):
+            found.append(("a zip archive", _UNPACK))
+    for what, remedy in found:
+        raise InputError(f"{name} is {what}, which jaxcov does not read; {remedy}")

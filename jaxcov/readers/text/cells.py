@@ -24,7 +24,6 @@ WHITE_SPACE = " "
 DOUBLE_COLON = "::"
 
 _LINE_FEED = ord("\n")
-_MOST_THREADS = 4
 _LAST_COMMENT = re.compile(rb"(?<=\d)[ \t]+%b.*" % HASH_MARK.encode())
 _UNIT_SEPARATOR = b"\x1f"
 
@@ -107,7 +106,7 @@ def split(file: File, chunks: Iterator[Chunk], dialect: Dialect, threaded: bool)
     if dialect.marks:
         chunks = quotes.whole_records(file, chunks, dialect.marks)
     jobs = (map(_split, [file], [chunk], [dialect]) for chunk in chunks)
-    return in_order(jobs, min(pa.cpu_count(), _MOST_THREADS) if threaded else 1)
+    return in_order(jobs, decode.threads_for(file) if threaded else 1)
 
 
 def _split(file: File, chunk: Chunk, dialect: Dialect) -> Cells:

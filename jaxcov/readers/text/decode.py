@@ -8,6 +8,7 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.options import Options
@@ -17,6 +18,7 @@ from jaxcov.readers.text import compression
 
 CHUNK_BYTES = 1 << 20
 LONGEST_LINE = 1 << 28
+_MOST_THREADS = 4
 
 # UTF-32's little-endian mark begins with UTF-16's. With no mark, Latin text shows by its zeros.
 _ENCODINGS = {
@@ -38,6 +40,11 @@ def count_lines(data: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
+def threads_for(file: File) -> int:
+    """How many chunks of a file to parse side by side."""
+    return min(int(pa.cpu_count()), _MOST_THREADS) if (file.size or 0) > CHUNK_BYTES else 1
+
+
 def too_long(file: File, line: int, remedy: str) -> InputError:
     limit = f"the limit of {LONGEST_LINE >> 20} MiB"
     return InputError(f"{file.name}, line {line:,}: the line is longer than {limit}; {remedy}")
@@ -52,10 +59,10 @@ def chunks(
     """
     line, skip_lines, guess = 1, options.skip_rows or 0, _Guess(file, warn)
     with file.open() as handle:
-        blocks = compression.blocks(handle, file.head, CHUNK_BYTES)
         try:
+            blocks = compression.blocks(handle, CHUNK_BYTES)
             first = next(blocks, b"")
-            foreign.refuse(file.name, first)
+            foreign.refuse(file.name, first, handle)
             encoding = _encoding(first, options)
             for data in _cut(_recoded(chain([first], blocks), encoding), by_line):
                 if data is None:

@@ -15,6 +15,7 @@ from jaxcov.readers.text import decode
 from jaxcov.readers.text.decode import Chunk, count_lines
 
 _LINE_FEED = ord("\n")
+_SPACES_AT_ONCE = 16
 
 
 class Marks(NamedTuple):
@@ -48,11 +49,13 @@ def last_outside(text: bytes, marks: Marks) -> int:
 
 def _neighbours(data: Bytes, offsets: Ints, step: int) -> Bytes:
     """The nearest byte to one side that is not a space. The data ends with a line feed."""
-    found = data[offsets + step]
-    if (found == ord(" ")).any():
-        solid = np.flatnonzero(data != ord(" "))
-        found = data[solid[solid.searchsorted(offsets) + step]]
-    return found
+    places = offsets + step
+    waiting, stride = np.flatnonzero(data[places] == ord(" ")), np.arange(_SPACES_AT_ONCE) * step
+    while len(waiting):
+        is_space = data.take(places[waiting, None] + stride, mode="wrap") == ord(" ")
+        places[waiting] += step * is_space.cumprod(axis=1).sum(axis=1)
+        waiting = waiting[is_space.all(axis=1)]
+    return np.asarray(data[places])
 
 
 def check_quotes(file: File, chunk: Chunk, edges: Ints, marks: Marks) -> None:

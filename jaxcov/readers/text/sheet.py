@@ -122,7 +122,6 @@ def open_sheet(file: File, options: Options, dialect: Dialect, is_table: bool = 
 
     def read(glance: bool) -> Iterator[Cells]:
         chunks = decode.chunks(file, options, warn=not glance)
-        is_long = (file.size or 0) > decode.CHUNK_BYTES
-        return split(file, chunks, dialect, threaded=is_long and not glance)
+        return split(file, chunks, dialect, threaded=not glance)
 
     return Sheet(file, read, dialect.delimiter, is_table)
