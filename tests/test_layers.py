@@ -1,6 +1,7 @@
 """Imports point one way, and every package says what belongs in it."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -81,3 +82,9 @@ def test_reading_needs_no_jax():
 @pytest.mark.parametrize("module", [m for m in FILES if FILES[m].name == "__init__.py"])
 def test_a_package_says_what_belongs_in_it(module):
     assert ast.get_docstring(ast.parse(FILES[module].read_text("utf-8")))
+
+
+def test_guesses_return_their_doubts_and_print_none():
+    guesses = [FILES[module] for module in FILES if module.startswith("jaxcov.readers.guess")]
+    assert guesses
+    assert not [path for path in guesses if re.search(r"\bwarn(_of)?\(", path.read_text("utf-8"))]

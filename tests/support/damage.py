@@ -25,6 +25,8 @@ SECONDS_FOR_A_CASE = 120
 
 MARKET = "%%MatrixMarket matrix "
 RECORDS = '{"id": "a", "e": [1, 2], "x": {"y": [null, 1.5]}}', '{"e": [null, 3], "id": "\\u00e9"}'
+CONTEXTS = '{"m.py": {"contexts": {"1": [""], "2": ["a|run", "b"]}}}'
+CHAT = '{"m": [{"content": "a b"}, {"content": [{"text": "c d"}]}]}\n'
 SAMPLES = [
     ("fimi.dat", "1 2 3\n\n4 5\n# note\n6 7 8 9\n", {}),
     ("spmf.txt", "@ITEM=1=a\n1 2 -1 3 -1 -2\n2 -1 -2\n", {}),
@@ -58,6 +60,12 @@ SAMPLES = [
     ("arrays.jsonl", '[1, 2]\nnull\n["a", 3]\n[]\n', {}),
     ("named.json", '{"t1": [1, 2, 3],\n "t2": ["a", null]}\n', {}),
     ("nested.json", "[[1, 2, 3],\n [3, 4], null]\n", {}),
+    ("reads.fa", ">a one\nACGT\nac-g\n;note\n>b\nTTTTT\n", {"ngrams": 3}),
+    ("tests.info", "TN:a\nSF:x.c\nDA:1,1\nDA:2,0\nend_of_record\nSF:y.c\nend_of_record\n", {}),
+    ("coverage.json", f'{{"meta": {{"show_contexts": true}}, "files": {CONTEXTS}}}', {}),
+    ("chats.jsonl", CHAT, {"ngrams": 2}),
+    ("text.tsv", 'id\ttext\n1\t"a b" c\n2\td e\n', {"ngrams": 2, "id_column": "id"}),
+    ("km.csv", "site;home;km\nA;1;1,5\nA;2;9\nB;1;\n", {"layout": "pairs", "at_most": 5}),
     ("records.json", "[" + ",\n".join(RECORDS) + "]\n", {"id_column": "id"}),
 ]
 SYNTAX = b"\n\r\t ,;:|\"'\\#%@{}[]()-+.e0129\0\xff"

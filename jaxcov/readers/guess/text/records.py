@@ -133,5 +133,7 @@ def _is_one_value(start: Start, is_object: bool) -> bool:
     except json_document.SeveralValuesError:
         return False
     except InputError:
-        return start.file.suffix == ".json" or not is_object
+        if start.file.suffix == ".json" or not is_object:
+            raise
+        return False
     return True
