@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 # Imported now, because it has to see any fork that comes before the first call.
-from jaxcov import forks  # noqa: F401
+from jaxcov.common import forks  # noqa: F401
 
 if TYPE_CHECKING:
     from jaxcov.description import Description, describe

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from jaxcov import arguments
-from jaxcov.arrays import Ints
+from jaxcov.common import arguments
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import BUNDLE_BITS
 from jaxcov.engine.numbering.numbered import numbering_of

@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys
-from jaxcov.element_terms import ElementTerms
+from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.device.lookup import BundleLookup
@@ -20,12 +19,13 @@ from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.totals import elements_in
 from jaxcov.errors import InputError
 from jaxcov.polish.redundancy import losses
-from jaxcov.posing import stated_objective
 from jaxcov.sets.columns import ELEMENTS, flattened, stacked
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.keys import Signs, is_text_type, plain, spell_integers, to_keys
 from jaxcov.sets.picks import Picks
 from jaxcov.sets.source import Reopen, Sets
+from jaxcov.solving.element_terms import ElementTerms
+from jaxcov.solving.posing import stated_objective
 
 
 @dataclass(frozen=True, eq=False)

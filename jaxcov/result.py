@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints
-from jaxcov.display import html_of, summary, table_lines
+from jaxcov.common.arrays import Ints
+from jaxcov.display.plot import coverage_curve
+from jaxcov.display.text import html_of, summary, table_lines
 from jaxcov.hints import Source
-from jaxcov.plot import coverage_curve
 from jaxcov.sets.layout import id_array
 from jaxcov.sets.source import Sets
 

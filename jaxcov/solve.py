@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from jaxcov import arguments
-from jaxcov.call import Call
+from jaxcov.common import arguments
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
@@ -24,6 +23,7 @@ from jaxcov.methods.base import Method
 from jaxcov.readers.read import borrowed
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
+from jaxcov.solving.call import Call
 
 
 def max_coverage(

@@ -12,10 +12,10 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     "__main__",
     "cli",
-    "solve call starting reporting inspection posing terms element_terms description",
+    "solve solving inspection description",
     "polish",
     "methods",
-    "result display plot",
+    "result display",
     "engine.select",
     "engine.scan",
     "engine.problem",
@@ -34,7 +34,7 @@ LAYERS = [
     "readers.tokens",
     "readers.options readers.spellings",
     "sets",
-    "arguments arrays errors forks hints threads",
+    "common errors hints",
 ]
 DEPTHS = {f"jaxcov.{name}": depth for depth, names in enumerate(LAYERS) for name in names.split()}
 FILES = {

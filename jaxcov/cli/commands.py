@@ -15,12 +15,12 @@ import jaxcov
 from jaxcov.cli import output, overwriting
 from jaxcov.cli.destination import whole_file
 from jaxcov.cli.parser import METHODS
+from jaxcov.cli.writing import write_parquet, write_rows
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed, opened
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import find_files
 from jaxcov.readers.values.labelled import is_file
-from jaxcov.readers.writing import write_parquet, write_rows
 from jaxcov.result import Result
 from jaxcov.sets.columns import ELEMENT
 from jaxcov.sets.source import Sets

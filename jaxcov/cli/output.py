@@ -10,7 +10,7 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jaxcov.display import aligned_lines, summary, table_lines
+from jaxcov.display.text import aligned_lines, summary, table_lines
 from jaxcov.result import Result
 
 _BY_SUFFIX = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".txt": "table"}

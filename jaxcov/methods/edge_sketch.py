@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxcov import arguments
+from jaxcov.common import arguments
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.sampling import Hash
 from jaxcov.engine.select.greedy import GreedySearch

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from jaxcov import arguments
+from jaxcov.common import arguments
 from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.methods.greedy import Greedy

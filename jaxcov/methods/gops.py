@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov import arguments
-from jaxcov.arrays import Ints
+from jaxcov.common import arguments
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.select.lookahead import offer_in_order
 from jaxcov.engine.select.run import Run

@@ -11,7 +11,7 @@ from itertools import accumulate
 from operator import truediv
 from typing import Literal
 
-from jaxcov import arguments
+from jaxcov.common import arguments
 from jaxcov.engine.device.sampling import FIELDS, Hash
 from jaxcov.engine.select.growth import would_outgrow
 from jaxcov.engine.select.passes import Passes

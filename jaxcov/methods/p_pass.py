@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import count, takewhile
 
-from jaxcov import arguments
+from jaxcov.common import arguments
 from jaxcov.engine.select.passes import Passes
 from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.thresholds import Guess

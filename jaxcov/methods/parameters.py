@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from jaxcov import arguments
+from jaxcov.common import arguments
 
 _MOST_COEFFICIENTS = 1 << 24
 

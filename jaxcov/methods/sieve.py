@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jaxcov import arguments
+from jaxcov.common import arguments
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.select.cover import Cover
 from jaxcov.engine.select.run import Run

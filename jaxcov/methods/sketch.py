@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxcov.arrays import Keys
+from jaxcov.common.arrays import Keys
 from jaxcov.engine.device.sampling import Hash
 from jaxcov.engine.select.run import Run
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Ints, Keys
+from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.select.cover import Cover

@@ -19,7 +19,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.problem.amounts import BigInts, grain_of, in_grains
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.select.run import Run

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.engine.problem.amounts import BigInts
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.polish.core import Core, Matrix

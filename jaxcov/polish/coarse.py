@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcov.arrays import Floats
+from jaxcov.common.arrays import Floats
 from jaxcov.engine.problem.amounts import BigInts
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints, Keys
+from jaxcov.common.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.problem.amounts import BigInts, in_grains, whole_dot

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Mask
+from jaxcov.common.arrays import Floats, Mask
 from jaxcov.engine.problem.amounts import BigInts
 
 # Of a float's 53 bits, two are kept for the difference of sums and for carrying.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcov.arrays import Mask
+from jaxcov.common.arrays import Mask
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.polish.core import Core
 from jaxcov.sets.distinct import mix

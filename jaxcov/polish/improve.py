@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import Core

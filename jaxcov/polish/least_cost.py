@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Selection
 from jaxcov.polish.aims import ROUNDING, Aim

@@ -10,7 +10,7 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.polish.choices import Choices
 from jaxcov.polish.ranking import Ranked, Ranking
 

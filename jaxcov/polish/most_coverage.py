@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.problem.limits import LEAST_COST, fill
 from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Selection

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.engine.problem.amounts import BigInts
 from jaxcov.polish.choices import STUCK, Choices, turns_from_last
 from jaxcov.polish.coarse import coarsened, in_tiers

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcov.arrays import Floats, among
+from jaxcov.common.arrays import Floats, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.problem.limits import Limits

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.select.run import Run

@@ -11,7 +11,7 @@ from collections import deque
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import Core

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
-from jaxcov import arguments
-from jaxcov.arrays import Floats, Mask
+from jaxcov.common import arguments
+from jaxcov.common.arrays import Floats, Mask
 from jaxcov.hints import Column, LayoutName, TokenName
 
 LAYOUTS = get_args(LayoutName)

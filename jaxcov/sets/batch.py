@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys, Mask, aligned, as_arrow
+from jaxcov.common.arrays import Ints, Keys, Mask, aligned, as_arrow
 
 Array = TypeVar("Array", bound=NDArray[Any])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.arrays import Ints, as_numpy
+from jaxcov.common.arrays import Ints, as_numpy
 from jaxcov.errors import InputError, abridged
 from jaxcov.hints import Column
 from jaxcov.sets.batch import Batch, offsets_of

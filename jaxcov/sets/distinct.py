@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys, Mask
+from jaxcov.common.arrays import Ints, Keys, Mask
 from jaxcov.sets.batch import Batch, as_indices, cuts
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import types
 
-from jaxcov.arrays import Bytes, Ints, Keys, as_numpy
+from jaxcov.common.arrays import Bytes, Ints, Keys, as_numpy
 from jaxcov.errors import InputError
 from jaxcov.sets import strings, tuples
 from jaxcov.sets.distinct import GOLDEN, mix

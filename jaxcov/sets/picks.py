@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Ints, Keys
+from jaxcov.common.arrays import Ints, Keys
 from jaxcov.errors import InputError
 from jaxcov.sets.columns import ELEMENTS, ID, is_list_type, list_array, rows_at, to_batch
 from jaxcov.sets.distinct import fingerprints, without_repeats

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Mask
+from jaxcov.common.arrays import Ints, Mask
 from jaxcov.sets.batch import offsets_of
 
 PIECE_LOAD = 1 << 20

@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.errors import InputError
 from jaxcov.sets.columns import (
     ELEMENTS,

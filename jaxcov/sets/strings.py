@@ -6,7 +6,7 @@
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Bytes, Ints, Keys, Mask
+from jaxcov.common.arrays import Bytes, Ints, Keys, Mask
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import GOLDEN, mix
 

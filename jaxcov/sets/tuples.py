@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Keys
+from jaxcov.common.arrays import Keys
 from jaxcov.errors import InputError
 from jaxcov.sets.distinct import GOLDEN, mix
 

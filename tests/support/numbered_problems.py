@@ -9,7 +9,7 @@ import reference
 
 from jaxcov import read_sets
 
-always_numbered = patch("jaxcov.starting._is_numbering_due", lambda *_: True)
+always_numbered = patch("jaxcov.solving.starting._is_numbering_due", lambda *_: True)
 
 
 def frequencies(lists):

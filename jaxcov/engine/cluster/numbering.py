@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.parts import HeldPart
 from jaxcov.engine.cluster.shuffle import Stack, transposed

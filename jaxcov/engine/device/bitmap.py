@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Bytes, Ints, Keys, gathered
+from jaxcov.common.arrays import Bytes, Ints, Keys, gathered
 
 
 class Changes(NamedTuple):

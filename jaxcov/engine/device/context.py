@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 
 import jax
 
-from jaxcov.forks import check_not_forked
+from jaxcov.common.forks import check_not_forked
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from itertools import compress
 import jax
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.context import device_context

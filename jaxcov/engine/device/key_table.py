@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys, aligned, gathered
+from jaxcov.common.arrays import Ints, Keys, aligned, gathered
 from jaxcov.engine.device.windows import Resident
 from jaxcov.kernels.lookup import Cuckoo
 from jaxcov.sets.batch import as_indices

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Keys, gathered
+from jaxcov.common.arrays import Keys, gathered
 from jaxcov.engine.device.key_table import KeyTable, find_columns
 from jaxcov.engine.device.windows import Device, Resident, map_keys
 from jaxcov.engine.memory import Memory

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from jaxcov.arrays import Ints, Keys
+from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.windows import Device, Resident, map_keys
 from jaxcov.kernels import gains
 from jaxcov.kernels.gains import LANES

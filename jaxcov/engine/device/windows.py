@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys, aligned
+from jaxcov.common.arrays import Ints, Keys, aligned
 from jaxcov.engine.device.context import device_context
 
 Device: TypeAlias = Any  # jax.Device, which type checkers cannot see into

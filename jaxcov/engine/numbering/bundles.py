@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Bytes, Ints, narrowed
+from jaxcov.common.arrays import Bytes, Ints, narrowed
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.distinct import GOLDEN, changes, first_occurrences, in_rising_order
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, narrowed
+from jaxcov.common.arrays import Ints, narrowed
+from jaxcov.common.threads import each_in_order
 from jaxcov.engine.memory import Memory, hand_back
 from jaxcov.engine.numbering.bundles import BUNDLE_IDS, Bundles, IdSpace, bundled
 from jaxcov.engine.numbering.partitions import FOLDED, Merger
@@ -21,7 +22,6 @@ from jaxcov.sets.part import AnyPart
 from jaxcov.sets.pieces import Wanted
 from jaxcov.sets.source import Sets
 from jaxcov.sets.stored import Store, Stored
-from jaxcov.threads import each_in_order
 
 # An entry is sorted as its row and then its id, which has this many bits.
 _ID_BITS = 40

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys, narrowed
+from jaxcov.common.arrays import Ints, Keys, narrowed
+from jaxcov.common.threads import each_in_order
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace, bundled
 from jaxcov.engine.numbering.tallies import BUCKET_BITS, COUNT, Tally, counts_of
@@ -21,7 +22,6 @@ from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.distinct import changes, in_rising_order
 from jaxcov.sets.stored import Store, Stored
-from jaxcov.threads import each_in_order
 
 DROPPED, FOLDED = -1, -2
 

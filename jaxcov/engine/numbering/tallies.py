@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Keys, narrowed
+from jaxcov.common.arrays import Keys, narrowed
+from jaxcov.common.threads import in_order
 from jaxcov.engine.memory import Memory, hand_back
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch, rebatch
@@ -18,7 +19,6 @@ from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart
 from jaxcov.sets.source import Sets
 from jaxcov.sets.stored import Store, Stored
-from jaxcov.threads import in_order
 
 BUCKET_BITS = 10
 """A tally can be read in any range of the buckets that so many high bits of a hash make."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints, Keys, Mask
+from jaxcov.common.arrays import Ints, Keys, Mask
 from jaxcov.engine.numbering.tallies import Tallies, keys_of
 
 

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 
 BigInts: TypeAlias = NDArray[Any]
 """An array of Python's integers, which have no limit on their size."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.amounts import exact_sum, float_below

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_keys

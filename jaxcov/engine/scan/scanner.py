@@ -10,7 +10,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
+from jaxcov.common.threads import in_order
 from jaxcov.engine.cluster.numbering import numbering_on
 from jaxcov.engine.cluster.parts import HeldDocuments
 from jaxcov.engine.cluster.tallies import HeldTallies, awaited, start_tallying
@@ -28,7 +29,6 @@ from jaxcov.engine.scan.tasks import Report, TaskSlot, read_part
 from jaxcov.errors import InputError
 from jaxcov.sets.part import AnyPart
 from jaxcov.sets.source import Sets
-from jaxcov.threads import in_order
 
 T = TypeVar("T")
 

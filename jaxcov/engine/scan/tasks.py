@@ -6,7 +6,7 @@ from typing import Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
 
-from jaxcov.arrays import Ints, Mask
+from jaxcov.common.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective

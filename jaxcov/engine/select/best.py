@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints, Mask, among
+from jaxcov.common.arrays import Floats, Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import LEAST_COST, Limits

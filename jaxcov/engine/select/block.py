@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcov.arrays import Bytes, Ints
+from jaxcov.common.arrays import Bytes, Ints
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.select.cover import Cover
 from jaxcov.kernels.gains import LANES

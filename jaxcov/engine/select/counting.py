@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names, first_indices

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Bytes, Floats, Keys, Mask
+from jaxcov.common.arrays import Bytes, Floats, Keys, Mask
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints, Keys
+from jaxcov.common.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter

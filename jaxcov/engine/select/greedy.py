@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample

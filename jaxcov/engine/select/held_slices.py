@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.cluster.held import OnWorker
 from jaxcov.engine.cluster.shuffle import transposed
 from jaxcov.engine.cluster.workers import Workers

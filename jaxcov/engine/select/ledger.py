@@ -10,7 +10,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.problem.limits import Limits
 
 

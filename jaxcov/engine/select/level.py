@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.select.pool import split_rows
 from jaxcov.engine.select.ranks import Rank, best_rows

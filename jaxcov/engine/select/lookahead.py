@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.device.candidates import Candidates
 
 # Filtering fewer sets than this takes longer than offering them one by one.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.arrays import Ints, among
+from jaxcov.common.arrays import Ints, among
 from jaxcov.engine.cluster.held import Future, Held
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.candidates import Candidates

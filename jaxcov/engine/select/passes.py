@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from jaxcov.arrays import Floats
+from jaxcov.common.arrays import Floats
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Hash, sample_at

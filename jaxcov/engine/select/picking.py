@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.select.ledger import Ledger
 from jaxcov.engine.select.ranks import Rank

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats, Ints, Keys, among, off_heap
+from jaxcov.common.arrays import Floats, Ints, Keys, among, off_heap
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import hand_back
 from jaxcov.engine.select.ranks import NOTHING, Rank, best_rows

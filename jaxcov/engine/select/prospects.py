@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Ints, Mask, among
+from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Prospects

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxcov.arrays import Ints, Mask, among
+from jaxcov.common.arrays import Ints, Mask, among
+from jaxcov.common.threads import in_order
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.objective import Objective
@@ -24,7 +25,6 @@ from jaxcov.engine.select.sampled import Plan
 from jaxcov.engine.select.slices import Measure, Read, measure_slices
 from jaxcov.engine.select.universe import Glimpse, Universe
 from jaxcov.sets.distinct import distinct_keys
-from jaxcov.threads import in_order
 
 T = TypeVar("T")
 U = TypeVar("U")

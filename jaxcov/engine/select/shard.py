@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.cluster.held import Held
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, choose_devices

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.arrays import narrowed
+from jaxcov.common.arrays import narrowed
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.problem.limits import LEAST_COST, Prospects
 from jaxcov.engine.select.pool import CHUNK_ENTRIES

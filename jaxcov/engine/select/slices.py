@@ -9,12 +9,12 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from jaxcov.arrays import Ints, Keys
+from jaxcov.common.arrays import Ints, Keys
+from jaxcov.common.threads import each_in_order
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import mix
-from jaxcov.threads import each_in_order
 
 T = TypeVar("T")
 

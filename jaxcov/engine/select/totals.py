@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import BundleLookup, Lookup

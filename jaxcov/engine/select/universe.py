@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Keys
+from jaxcov.common.arrays import Keys
 from jaxcov.sets.distinct import GOLDEN, distinct_keys
 
 _SAMPLED_ENTRIES = 1 << 17

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.arrays import Mask
+from jaxcov.common.arrays import Mask
 from jaxcov.errors import warn
 from jaxcov.readers.formats import xlsx
 from jaxcov.readers.options import Options

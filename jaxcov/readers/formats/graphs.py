@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.errors import warn
 from jaxcov.readers.formats.numbered import check_size, indices, numbered_sheet, reals
 from jaxcov.readers.layouts.grouping import numbered_rows

@@ -14,7 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.json
 
-from jaxcov.arrays import Bytes
+from jaxcov.common.arrays import Bytes
+from jaxcov.common.threads import in_order
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
@@ -24,7 +25,6 @@ from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
 from jaxcov.sets.columns import ELEMENTS, folded, is_list_type, with_absent
 from jaxcov.sets.pieces import Stream
-from jaxcov.threads import in_order
 
 MOST_DEPTH = 500
 """Parsers recurse, so a value nested much deeper would overflow the stack."""

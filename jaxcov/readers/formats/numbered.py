@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
 from jaxcov.readers.spellings import as_numbers

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.readers.formats.numbered import indices, numbered_sheet, reals, sizes
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.options import Options

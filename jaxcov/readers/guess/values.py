@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.errors import InputError
 from jaxcov.readers.plan import Doubt
 from jaxcov.readers.sources.frames import is_default_index

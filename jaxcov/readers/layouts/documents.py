@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.common.threads import in_order
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.pieces import KEYS, TOKENS, DocumentPiece, tokenised
@@ -18,7 +19,6 @@ from jaxcov.sets.layout import Encode, InPlace, MarkedBy, take_rows
 from jaxcov.sets.pieces import PIECE_LOAD, Table
 from jaxcov.sets.reading import SHOWN_VALUES
 from jaxcov.sets.spool import Spool
-from jaxcov.threads import in_order
 
 _SHOWN_CHARACTERS = 2000
 

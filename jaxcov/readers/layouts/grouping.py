@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.sets.batch import cuts, offsets_of
 from jaxcov.sets.columns import ELEMENTS, ID, list_array, stacked
 from jaxcov.sets.pieces import Piece, Stream

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Ints, Keys
+from jaxcov.common.arrays import Ints, Keys
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import grouped
 from jaxcov.readers.options import Ticks

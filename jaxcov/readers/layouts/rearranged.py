@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.layouts.lists import Lists

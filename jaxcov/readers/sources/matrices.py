@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Mask
+from jaxcov.common.arrays import Mask
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.sources.python import runs_of

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.arrays import Floats, Ints, Mask
+from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.plan import SurveyHeader

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Ints, Mask
+from jaxcov.common.arrays import Ints, Mask
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.plan import SurveyPlan

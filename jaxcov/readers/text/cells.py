@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.arrays import Bytes, Ints, Mask
+from jaxcov.common.arrays import Bytes, Ints, Mask
+from jaxcov.common.threads import in_order
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.spellings import HASH_MARK
 from jaxcov.readers.text import decode, quotes
@@ -18,7 +19,6 @@ from jaxcov.readers.text.decode import Chunk
 from jaxcov.sets import strings
 from jaxcov.sets.batch import offsets_of, spans_to_indices
 from jaxcov.sets.columns import blank_to_null, list_array
-from jaxcov.threads import in_order
 
 WHITE_SPACE = " "
 DOUBLE_COLON = "::"

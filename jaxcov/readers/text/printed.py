@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.arrays import Mask
+from jaxcov.common.arrays import Mask
 from jaxcov.errors import InputError
 from jaxcov.readers.spellings import DECIMAL, matches
 from jaxcov.sets.columns import blank_to_null, flattened, list_array

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.arrays import Bytes, Ints
+from jaxcov.common.arrays import Bytes, Ints
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Ints, Keys
+from jaxcov.common.arrays import Ints, Keys
 from jaxcov.readers.tokens.tokeniser import Tokeniser
 from jaxcov.sets.batch import Batch, cuts, spans_to_indices
 from jaxcov.sets.columns import flattened, is_list_type

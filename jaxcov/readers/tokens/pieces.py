@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Mask, as_arrow, as_numpy, narrowed
+from jaxcov.common.arrays import Mask, as_arrow, as_numpy, narrowed
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.texts import Documents, documents_in
 from jaxcov.sets.columns import is_list_type, list_array

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.errors import InputError
 from jaxcov.sets.columns import check_list_type, flattened, is_list_type, list_array
 from jaxcov.sets.keys import is_spelled_type, plain, plain_type

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcov.arrays import Bytes, Ints, Keys, Mask
+from jaxcov.common.arrays import Bytes, Ints, Keys, Mask
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs, span_keys
 from jaxcov.sets.strings import padded

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Floats
+from jaxcov.common.arrays import Floats
 from jaxcov.errors import InputError
 from jaxcov.readers.guess.values import is_mapping, label_and_value
 from jaxcov.readers.options import Options

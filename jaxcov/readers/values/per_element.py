@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.arrays import Floats, Ints, Keys
+from jaxcov.common.arrays import Floats, Ints, Keys
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.guess.values import respondent_rows_in_index, rows_of
 from jaxcov.readers.options import Options

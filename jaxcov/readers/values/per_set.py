@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxcov import arguments
-from jaxcov.arrays import Floats, Ints, as_numpy, narrowed
+from jaxcov.common import arguments
+from jaxcov.common.arrays import Floats, Ints, as_numpy, narrowed
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.guess.values import comparable, rows_of, set_rows_in_index
 from jaxcov.readers.plan import warn_of

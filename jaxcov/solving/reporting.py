@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.select.run import Run
 from jaxcov.inspection import Inspector
 from jaxcov.methods.base import Method, Selection
 from jaxcov.methods.exact import Exact
-from jaxcov.posing import stated_gains
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.source import Sets
-from jaxcov.terms import Terms
+from jaxcov.solving.posing import stated_gains
+from jaxcov.solving.terms import Terms
 
 # A share of the coverage that is on the scale of the error in adding up floats.
 _NEGLIGIBLE = 1e-12

@@ -10,9 +10,9 @@ from jaxcov.engine.select.growth import OutgrownError, would_outgrow
 from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.polish.first_answer import first_answer
-from jaxcov.posing import pose, warn_of_unknown_elements
 from jaxcov.sets.source import Sets
-from jaxcov.terms import Terms
+from jaxcov.solving.posing import pose, warn_of_unknown_elements
+from jaxcov.solving.terms import Terms
 
 
 def started(

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcov import arguments
-from jaxcov.element_terms import ElementArguments
+from jaxcov.common import arguments
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.windows import choose_devices
@@ -22,10 +21,11 @@ from jaxcov.methods.mach import Mach
 from jaxcov.polish.finish import Polish, finished
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed
-from jaxcov.reporting import Clock, reported
 from jaxcov.result import Result
-from jaxcov.starting import started
-from jaxcov.terms import Terms, about_sets, check_limits, groups_of
+from jaxcov.solving.element_terms import ElementArguments
+from jaxcov.solving.reporting import Clock, reported
+from jaxcov.solving.starting import started
+from jaxcov.solving.terms import Terms, about_sets, check_limits, groups_of
 
 
 @dataclass(frozen=True, kw_only=True)

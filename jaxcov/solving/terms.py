@@ -6,9 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxcov import arguments
-from jaxcov.arrays import Floats, Ints
-from jaxcov.element_terms import ElementTerms
+from jaxcov.common import arguments
+from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.amounts import exact_sum
 from jaxcov.engine.problem.groups import Groups
@@ -17,6 +16,7 @@ from jaxcov.hints import Costs, GroupLabels, Positions, Quotas
 from jaxcov.readers.values.per_set import read_costs, read_groups
 from jaxcov.sets.reading import shown
 from jaxcov.sets.source import Sets
+from jaxcov.solving.element_terms import ElementTerms
 
 
 @dataclass(frozen=True, eq=False)

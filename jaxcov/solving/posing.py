@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.arrays import Floats, Ints, Keys
-from jaxcov.element_terms import ElementTerms
+from jaxcov.common.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.lookup import BundleLookup, Lookup
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
@@ -24,7 +23,8 @@ from jaxcov.engine.select.strays import found_if_few
 from jaxcov.engine.select.totals import coverable, elements_in, unit_exponent
 from jaxcov.errors import warn
 from jaxcov.sets.reading import shown
-from jaxcov.terms import Terms
+from jaxcov.solving.element_terms import ElementTerms
+from jaxcov.solving.terms import Terms
 
 
 def warn_of_unknown_elements(elements: ElementTerms, scanner: Scanner) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcov.arrays import Ints
+from jaxcov.common.arrays import Ints
 
 _SMALLEST_MEMORY_LIMIT = 4096
 
