@@ -163,8 +163,7 @@ class Result:
         Args:
             ax: The matplotlib axes to draw on. By default there is a new figure.
         """
-        axes: Axes = coverage_curve(self.gains, self.upper_bound, ax)
-        return axes
+        return coverage_curve(self.gains, self.upper_bound, ax)
 
     def __repr__(self) -> str:
         return "\n".join([f"Result: {summary(self)}", *table_lines(self, _ROWS_SHOWN)])

@@ -89,7 +89,29 @@ def max_coverage(
     Raises:
         InputError: The data cannot be read as sets, or changed while it was being read.
     """
-    return Call(**locals()).result()
+    return Call(
+        data=data,
+        k=k,
+        method=method,
+        seed=seed,
+        memory_limit=memory_limit,
+        progress=progress,
+        device=device,
+        weights=weights,
+        costs=costs,
+        budget=budget,
+        target=target,
+        multicover=multicover,
+        include=include,
+        exclude=exclude,
+        covered=covered,
+        improve=improve,
+        certify=certify,
+        client=client,
+        groups=groups,
+        per_group=per_group,
+        seeks_cheapest=False,
+    ).solve()
 
 
 def min_cover(
@@ -132,7 +154,29 @@ def min_cover(
     """
     if target is None:
         raise TypeError("min_cover needs a target; leave it out to cover everything")
-    return Call(**locals(), budget=None, seeks_cheapest=True).result()
+    return Call(
+        data=data,
+        k=k,
+        method=method,
+        seed=seed,
+        memory_limit=memory_limit,
+        progress=progress,
+        device=device,
+        weights=weights,
+        costs=costs,
+        budget=None,
+        target=target,
+        multicover=multicover,
+        include=include,
+        exclude=exclude,
+        covered=covered,
+        improve=improve,
+        certify=certify,
+        client=client,
+        groups=groups,
+        per_group=per_group,
+        seeks_cheapest=True,
+    ).solve()
 
 
 def coverage(

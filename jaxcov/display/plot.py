@@ -1,15 +1,20 @@
 """The coverage curve."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# More markers than this run together into a thick line.
 _MOST_MARKERS = 50
+# A bound of more than this multiple of the coverage would flatten the curve.
 _FAR_ABOVE = 1.75
 
 
-def coverage_curve(gains: NDArray[Any], upper_bound: float, ax: Any) -> Any:
+def coverage_curve(gains: NDArray[Any], upper_bound: float, ax: "Axes | None") -> "Axes":
     try:
         import matplotlib.pyplot as plt
     except ImportError:
@@ -20,11 +25,10 @@ def coverage_curve(gains: NDArray[Any], upper_bound: float, ax: Any) -> Any:
     marker = "o" if len(gains) <= _MOST_MARKERS else None
     ax.plot(np.cumsum([0, *gains]), marker=marker, markersize=4, label="coverage")
     label, top = "upper bound on the optimum", None
-    # A bound far above would flatten the curve, so it goes off the chart and into the legend.
     if upper_bound > _FAR_ABOVE * gains.sum() > 0:
         label, top = f"{label}: {upper_bound:,.10g}, off the chart", 1.1 * gains.sum()
     ax.axhline(upper_bound, color="grey", linestyle="--", label=label)
     ax.set(xlabel="sets", ylabel="coverage", xlim=(0, None), ylim=(0, top))
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="x", integer=True)
     ax.legend(loc="lower right")
     return ax

@@ -2,10 +2,12 @@
 
 import html
 import math
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
 
 import pyarrow as pa
 
+from jaxcov.common.arrays import Ints
 from jaxcov.sets.reading import escaped
 
 _LONGEST_ID = 120
@@ -13,10 +15,31 @@ _LONGEST_ID = 120
 _NEXT_TO_NOTHING = 1e-6
 
 
-Shown: TypeAlias = Any  # jaxcov.Result, which imports this module
+class ResultLike(Protocol):
+    """The members of `Result` that are displayed. `Result` itself imports this module."""
+
+    @property
+    def indices(self) -> Ints: ...
+    @property
+    def ids(self) -> list[Any] | None: ...
+    @property
+    def coverage(self) -> float: ...
+    @property
+    def count(self) -> int: ...
+    @property
+    def cost(self) -> float | None: ...
+    @property
+    def upper_bound(self) -> float: ...
+    @property
+    def lower_bound(self) -> float | None: ...
+    @property
+    def stop_reason(self) -> str: ...
+    @property
+    def alternatives(self) -> Sequence["ResultLike"]: ...
+    def to_arrow(self) -> pa.Table: ...
 
 
-def summary(result: Shown) -> str:
+def summary(result: ResultLike) -> str:
     sets = len(result.indices)
     text = (
         f"1 set covers {result.count:,}" if sets == 1 else f"{sets:,} sets cover {result.count:,}"
@@ -30,7 +53,7 @@ def summary(result: Shown) -> str:
     if result.lower_bound is not None:
         if reason != "target":
             return f"{text}, short of the target (stopped: {reason})"
-        return f"{text}, {_against_the_cheapest(result)}"
+        return f"{text}, {_against_the_cheapest(result, result.lower_bound)}"
     if reason == "target":
         return f"{text} (stopped: target); min_cover may reach it for less"
     if result.coverage >= result.upper_bound:
@@ -42,15 +65,15 @@ def summary(result: Shown) -> str:
     return text if reason == "k" else f"{text} (stopped: {reason})"
 
 
-def _against_the_cheapest(result: Shown) -> str:
+def _against_the_cheapest(result: ResultLike, lower_bound: float) -> str:
     used, best = (
         (len(result.indices), "fewest") if result.cost is None else (result.cost, "cheapest")
     )
-    if used <= result.lower_bound:
+    if used <= lower_bound:
         return f"which is optimal: the {best} possible"
-    if result.lower_bound <= _NEXT_TO_NOTHING * used:
+    if lower_bound <= _NEXT_TO_NOTHING * used:
         return "though less may do"
-    excess = math.ceil(1000 * (used - result.lower_bound) / result.lower_bound) / 10
+    excess = math.ceil(1000 * (used - lower_bound) / lower_bound) / 10
     return f"at most {_number(excess)}% above the {best}"
 
 
@@ -79,14 +102,14 @@ def aligned_lines(table: pa.Table) -> list[str]:
     return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
 
 
-def table_lines(result: Shown, most: int | None = None) -> list[str]:
+def table_lines(result: ResultLike, most: int | None = None) -> list[str]:
     """The picks in aligned columns, and a line for each alternative."""
     if not len(result.indices):
         return []
     return [*aligned_lines(result.to_arrow().slice(0, most)), *_footnotes(result, most)]
 
 
-def _footnotes(result: Shown, most: int | None) -> list[str]:
+def _footnotes(result: ResultLike, most: int | None) -> list[str]:
     hidden = 0 if most is None else len(result.indices) - most
     lines = [f"... and {hidden:,} more"] if hidden > 0 else []
     for other in result.alternatives[:most]:
@@ -97,8 +120,8 @@ def _footnotes(result: Shown, most: int | None) -> list[str]:
     return lines
 
 
-def html_of(result: Shown, most: int) -> str:
-    def row(tag: str, cells: Any) -> str:
+def html_of(result: ResultLike, most: int) -> str:
+    def row(tag: str, cells: Iterable[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in cells) + "</tr>"
 
     columns = _columns(result.to_arrow().slice(0, most))

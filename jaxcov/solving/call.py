@@ -4,7 +4,7 @@ import time
 import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +14,18 @@ from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.hints import (
+    Costs,
+    DaskClient,
+    Devices,
+    Elements,
+    GroupLabels,
+    MemoryLimit,
+    Positions,
+    Quotas,
+    Source,
+    Weights,
+)
 from jaxcov.methods.base import Method
 from jaxcov.methods.exact import Exact
 from jaxcov.methods.greedy import Greedy
@@ -22,6 +34,7 @@ from jaxcov.polish.finish import Polish, finished
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed
 from jaxcov.result import Result
+from jaxcov.sets.source import Sets
 from jaxcov.solving.element_terms import ElementArguments
 from jaxcov.solving.reporting import Clock, reported
 from jaxcov.solving.starting import started
@@ -30,32 +43,37 @@ from jaxcov.solving.terms import Terms, about_sets, check_limits, groups_of
 
 @dataclass(frozen=True, kw_only=True)
 class Call:
-    """The arguments of `max_coverage` or `min_cover`, as they were given, and so of any type."""
+    """The arguments of one call of `max_coverage` or `min_cover`, not yet checked.
 
-    data: Any
-    k: Any
-    method: Any
-    seed: Any
-    memory_limit: Any
-    progress: Any
-    device: Any
-    weights: Any
-    costs: Any
-    budget: Any
-    target: Any
-    multicover: Any
-    include: Any
-    exclude: Any
-    covered: Any
-    improve: Any
-    certify: Any
-    client: Any
-    groups: Any
-    per_group: Any
-    seeks_cheapest: bool = False
+    Attributes:
+        seeks_cheapest: Whether the call is `min_cover`'s. The rest are `max_coverage`'s arguments.
+    """
 
-    def result(self) -> Result:
-        """What can be checked without the data comes first, since a stream is read only once."""
+    data: Sets | Source
+    k: int | None
+    method: Method | None
+    seed: int
+    memory_limit: MemoryLimit
+    progress: bool | None
+    device: Devices | None
+    weights: Weights | Sets | None
+    costs: Costs | None
+    budget: float | None
+    target: float | None
+    multicover: int
+    include: Positions
+    exclude: Positions
+    covered: Elements | Sets | Path
+    improve: int
+    certify: bool
+    client: DaskClient | None
+    groups: GroupLabels | None
+    per_group: Quotas
+    seeks_cheapest: bool
+
+    def solve(self) -> Result:
+        """Check the arguments, open the data, run the method, polish its answer, and report."""
+        # Whatever can be checked without the data comes first, since a stream is read only once.
         clock = Clock()
         limits = check_limits(self.k, self.costs, self.budget, self.target, self.groups is not None)
         seed = arguments.integer("seed", self.seed, 0, 2**64 - 1)
@@ -97,9 +115,14 @@ class Call:
         return result
 
     def _method(self) -> Method:
-        needs = {name: getattr(self, name) for name in ("weights", "costs", "target", "groups")}
-        given = [name for name, value in needs.items() if value is not None]
-        given += ["multicover"] * (self.multicover > 1)
+        need_greedy = {
+            "weights": self.weights is not None,
+            "costs": self.costs is not None,
+            "target": self.target is not None,
+            "groups": self.groups is not None,
+            "multicover": self.multicover > 1,
+        }
+        given = [name for name, is_given in need_greedy.items() if is_given]
         if self.method is None:
             return Greedy() if given else Mach()
         if not isinstance(self.method, Method):

@@ -1,7 +1,7 @@
 """What the caller says of elements: what they weigh, and which are covered already."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.tallies import Tallies
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.hints import Elements, Weights
 from jaxcov.readers.values.labelled import Labelled
 from jaxcov.readers.values.per_element import (
     Listed,
@@ -90,7 +91,9 @@ class ElementArguments:
     signs: Signs
 
     @staticmethod
-    def checked(weights: Any, covered: Any) -> "ElementArguments":
+    def checked(
+        weights: Weights | Sets | None, covered: Elements | Sets | Path
+    ) -> "ElementArguments":
         signs = Signs()
         return ElementArguments(
             weights if weights is None or isinstance(weights, Sets) else check_weights(weights),
