@@ -19,7 +19,9 @@ from jaxcov.sets.source import Sets
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Description:
-    """A size is a set's number of distinct elements; a frequency, an element's number of sets.
+    """Exact counts for a family of sets, as `describe` returns them.
+
+    A *size* is a set's number of distinct elements; a *frequency*, an element's number of sets.
 
     Attributes:
         sets: The paper's m.
@@ -81,6 +83,7 @@ def describe(data: Sets | Source, *, memory_limit: MemoryLimit = "256MiB") -> De
 
 
 def _histogram(values: Ints, times: Ints) -> Counter[int]:
+    """Count each distinct value, where `values[i]` stands for `times[i]` occurrences."""
     distinct, places = np.unique(values, return_inverse=True)
     totals = np.bincount(places, times).astype(np.int64)
     return Counter(dict(zip(distinct.tolist(), totals.tolist(), strict=True)))

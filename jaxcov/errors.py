@@ -3,12 +3,14 @@
 import inspect
 import warnings
 
+# Messages quote the data, in which one cell can be megabytes long.
 _LONGEST_MESSAGE = 800
+# The packages whose frames lie between a user's line and a warning.
 _NOT_CALLERS = ("jaxcov", "contextlib", "functools")
 
 
 class InputError(ValueError):
-    """The data cannot be read as sets. The message names the place, the cause and the remedy."""
+    """The error for data that cannot be read as sets, with the place, the cause and the remedy."""
 
     __module__ = "jaxcov"
 
@@ -17,7 +19,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """The data may have been misread. The message names the argument that settles the doubt."""
+    """The warning for data that may have been misread, with the argument that settles it."""
 
     __module__ = "jaxcov"
 
@@ -31,6 +33,9 @@ def warn(message: str, category: type[Warning] = InputWarning) -> None:
 
 
 def abridged(text: str, length: int) -> str:
-    """A text without its middle, if it is too long. A place and a remedy stand at the ends."""
+    """Cut the middle out of a text that is longer than `length`.
+
+    The ends are kept, because a message opens with the place and closes with the remedy.
+    """
     half = (length - 5) // 2
     return text if len(text) <= length else f"{text[:half]} ... {text[-half:]}"

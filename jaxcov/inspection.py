@@ -1,4 +1,4 @@
-"""Going back to the data with an answer: its rows, what each pick is for, and what is missed."""
+"""The work behind `Result.take`, `explain` and `uncovered`, which read the data again."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -33,8 +33,9 @@ class Inspector:
     """What a `Result` needs to find its picks in the data again, and to measure them there.
 
     Attributes:
-        is_numbered: Whether the answer is too large, or its terms unfit, to be measured by keys.
-        count: The elements that the picks cover, by which other data is told apart.
+        is_numbered: Whether the call numbered the elements, as measuring its picks then must.
+        count: How many elements the picks cover. Data in which they cover another number is not
+            the data that they were chosen from.
     """
 
     reopen: Reopen
@@ -46,11 +47,12 @@ class Inspector:
     memory: Memory
 
     def take(self, data: object) -> pa.Table:
+        """Return the chosen rows of the data, with all their columns."""
         with self.reopen.layout(data) as layout:
             return layout.take(self.picks.found_in(layout))
 
     def explain(self, data: object) -> tuple[Ints, NDArray[Any]]:
-        """The size of each pick, and what would be lost without it."""
+        """Return the size of each pick, and the coverage that would be lost without it."""
         with self.reopen.sets(data) as sets, eager_context():
             by_keys, stated, positions = self._runs(sets)
             sizes, order = np.zeros(len(positions), np.int64), positions.argsort()
@@ -62,6 +64,7 @@ class Inspector:
             return sizes, losses(stated, positions, objective)
 
     def uncovered(self, data: object) -> pa.Array:
+        """Return the elements that no pick holds, in their own values."""
         with self.reopen.sets(data) as sets, eager_context():
             layout = sets._layout
             if layout.is_hashed:
@@ -87,10 +90,10 @@ class Inspector:
         return values
 
     def _runs(self, sets: Sets) -> tuple[Run, Run, Ints]:
-        """Open the data, and make sure that the picks are in it.
+        """Make sure that the picks are in the sets, and prepare to measure them there.
 
         Returns:
-            A run on its keys; one that knows the caller's terms; and the picks' positions.
+            A run on the elements' keys, a run under the caller's terms, and the picks' positions.
         """
         positions, memory = self.picks.found_in(sets._layout), self.memory
         scanner, numbering = Scanner(sets, memory, devices=[None], progress=None), None
@@ -106,7 +109,7 @@ class Inspector:
 
 
 def _newly_seen(seen: KeyTable, keys: Keys) -> Ints:
-    """The first place of each key that has not been seen. They are seen now."""
+    """Return the first index of each key that is not in `seen`, and add those keys to it."""
     rows = np.flatnonzero(seen.values_of(keys)[0] == 0)
     firsts: Ints = rows[first_occurrences(keys[rows]) == np.arange(len(rows))]
     _mark(seen, keys[firsts])

@@ -1,4 +1,4 @@
-"""What `max_coverage` and `min_cover` return."""
+"""The `Result` that `max_coverage` and `min_cover` return, and its parts."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Protocol
@@ -24,7 +24,10 @@ _ROWS_SHOWN = 10
 
 @dataclass(frozen=True)
 class Guarantee:
-    """Coverage is at least `ratio` times the optimum, except with `failure_probability`."""
+    """The approximation ratio that theory proves for a method and its settings.
+
+    Coverage is at least `ratio` times the optimum, except with `failure_probability`.
+    """
 
     ratio: float
     failure_probability: float
@@ -32,7 +35,7 @@ class Guarantee:
 
 @dataclass(frozen=True)
 class GuessStats:
-    """What became of one guess at the optimum.
+    """What became of one of a method's guesses at the optimal coverage.
 
     Attributes:
         value: The guess.
@@ -52,7 +55,7 @@ class GuessStats:
 
 @dataclass(frozen=True)
 class Stats:
-    """How the answer was reached. The figures may change from one release to the next.
+    """Diagnostics of how an answer was reached, which may change from one release to the next.
 
     Attributes:
         scans: Times that the source was read, in whole or in part.
@@ -79,6 +82,8 @@ class Stats:
 
 
 class _Inspector(Protocol):
+    """What `Result` asks of `inspection.Inspector`, which lies in a higher layer."""
+
     def take(self, data: object) -> pa.Table: ...
 
     def explain(self, data: object) -> tuple[Ints, NDArray[Any]]: ...
@@ -124,13 +129,13 @@ class Result:
     _inspector: _Inspector
 
     def to_arrow(self) -> pa.Table:
-        """The picks as a table: `index`, `id` if there are ids, `gain` and running `coverage`."""
+        """Return the picks as a table: `index`, any `id`, `gain` and the running `coverage`."""
         names = {} if self.ids is None else {"id": id_array(self.ids)}
         running = np.cumsum(self.gains)
         return pa.table({"index": self.indices, **names, "gain": self.gains, "coverage": running})
 
     def take(self, data: Sets | Source) -> pa.Table:
-        """The chosen rows of the input, with all their columns, in order of choice.
+        """Return the chosen rows of the input, with all their columns, in order of choice.
 
         `data` is the `Sets`, or their source, which is read as it was before. For pairs, the answer
         has all the rows of the chosen sets. If the rows of a frame or a query have changed places,
@@ -139,7 +144,7 @@ class Result:
         return self._inspector.take(data)
 
     def explain(self, data: Sets | Source) -> pa.Table:
-        """`to_arrow()`, with each pick's `size`, and `unique`: the coverage lost without it.
+        """Return `to_arrow()` with each pick's `size`, and `unique`, the coverage lost without it.
 
         `data` is as for `take`.
         """
@@ -148,7 +153,7 @@ class Result:
         return table.append_column("unique", pa.array(unique.astype(self.gains.dtype)))
 
     def uncovered(self, data: Sets | Source) -> pa.Array:
-        """The elements that no pick holds, in their own values, by first appearance.
+        """Return the elements that no pick holds, in their own values, by first appearance.
 
         Those given as `covered` are left out. `data` is as for `take`.
 

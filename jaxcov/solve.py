@@ -1,4 +1,4 @@
-"""`max_coverage`, `min_cover` and `coverage`."""
+"""The functions that users call: `max_coverage`, `min_cover` and `coverage`."""
 
 from pathlib import Path
 
@@ -182,7 +182,7 @@ def min_cover(
 def coverage(
     data: Sets | Source, indices: Positions, *, memory_limit: MemoryLimit = "256MiB"
 ) -> int:
-    """The exact number of distinct elements in the sets at these 0-based positions.
+    """Count the distinct elements in the sets at these 0-based positions, exactly.
 
     >>> coverage([[1, 2], [2, 3], [9]], [0, 1])
     3

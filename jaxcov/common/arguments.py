@@ -10,10 +10,12 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints
 
+# A smaller number is more likely a mistake of units than a limit in bytes.
 _SMALLEST_MEMORY_LIMIT = 4096
 
 
 def integer(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
+    """Check that an argument is an integer from `least` to `most`, inclusive."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if not least <= int(value) <= most:
@@ -23,6 +25,7 @@ def integer(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
 
 
 def real(name: str, value: object, above: float, below: float = math.inf) -> float:
+    """Check that an argument is a number strictly between `above` and `below`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not above < float(value) < below:
@@ -32,12 +35,14 @@ def real(name: str, value: object, above: float, below: float = math.inf) -> flo
 
 
 def flag(name: str, value: object) -> bool:
+    """Check that an argument is True or False."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
 def choice(name: str, value: object, options: Iterable[str]) -> str:
+    """Check that an argument is one of the options."""
     options = list(options)
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
@@ -45,7 +50,7 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
 
 
 def memory_limit(value: object) -> int:
-    """A number of bytes, given as such or as text like "256MiB" or "1.5 GB"."""
+    """Return `memory_limit` in bytes; it may be text such as "256MiB" or "1.5 GB"."""
     if isinstance(value, str):
         match = re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:([kmgt])(i?))?b?\s*", value, re.IGNORECASE)
         if not match:
@@ -57,7 +62,7 @@ def memory_limit(value: object) -> int:
 
 
 def positions(name: str, values: Any, sets: int) -> Ints:
-    """Distinct 0-based positions among `sets` sets, in the order given."""
+    """Check 0-based positions among `sets` sets, and return them in order, without repeats."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise TypeError(f"{name} must be a sequence of set positions, not {values!r}")
     array = np.asarray(values if hasattr(values, "__array__") else list(values))

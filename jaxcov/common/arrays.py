@@ -17,11 +17,12 @@ Floats: TypeAlias = NDArray[np.float64]
 Bytes: TypeAlias = NDArray[np.uint8]
 Mask: TypeAlias = NDArray[np.bool_]
 
+# XLA's CPU backend copies any buffer that does not begin at a multiple of so many bytes.
 _ALIGNMENT = 64
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zeroed: bool = False) -> NDArray[Any]:
-    """A new array that JAX on a CPU reads where it lies."""
+    """Allocate an array that is aligned so that JAX on a CPU can read it with no copy."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = (np.zeros if zeroed else np.empty)(size + _ALIGNMENT, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT
@@ -29,7 +30,7 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zeroed: bool = False) -
 
 
 def off_heap(values: NDArray[Any]) -> NDArray[Any]:
-    """A flat array in pages of its own, which go back to the system as soon as it is freed."""
+    """Copy a flat array to pages of its own, which return to the system as soon as it is freed."""
     if isinstance(values.base, mmap.mmap) or not hasattr(mmap, "MAP_PRIVATE"):
         return values
     pages = mmap.mmap(-1, values.nbytes, mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0))
@@ -42,32 +43,38 @@ def off_heap(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def as_arrow(numbers: NDArray[Any]) -> pa.Array:
-    """The same integers, with no copy."""
+    """View a NumPy array of integers as an Arrow array, with no copy."""
     buffers = [None, pa.py_buffer(np.ascontiguousarray(numbers))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), buffers)
 
 
 def as_numpy(integers: pa.Array) -> NDArray[Any]:
-    """The same integers, none of which is null, with no copy."""
+    """View an Arrow array of integers that has no nulls as a NumPy array, with no copy."""
     values: NDArray[Any] = np.frombuffer(integers.buffers()[1] or b"", np.uint8)
     width = integers.type.byte_width
     return values[integers.offset * width :][: len(integers) * width].view(str(integers.type))
 
 
 def gathered(integers: NDArray[Any], indices: NDArray[Any]) -> NDArray[Any]:
-    """Like `take`, for indices that are known to be in range. Narrow ones are not widened first."""
+    """Return `integers[indices]`, for indices that are known to be in range.
+
+    This is faster than NumPy's `take`, which first widens narrow indices and checks them all.
+    """
     arrays = as_arrow(integers), as_arrow(indices)
     return as_numpy(pc.take(*arrays, boundscheck=False, memory_pool=pa.system_memory_pool()))
 
 
 def narrowed(counts: NDArray[Any]) -> NDArray[Any]:
-    """Integers that are not negative, in the smallest type that holds them and mixes with int64."""
+    """Cast integers that are not negative to the smallest type that holds them.
+
+    That is never uint64, which NumPy would turn into floats beside int64.
+    """
     highest = int(counts.max(initial=0))
     return counts.astype(np.min_scalar_type(highest) if highest < 2**32 else np.int64, copy=False)
 
 
 def among(values: Ints, rising: Ints) -> Mask:
-    """Which values are in a sorted array. `np.isin` would sort it again on each call."""
+    """Return a mask of the values that are in a sorted array, which `np.isin` would sort again."""
     if not len(rising):
         return np.zeros(len(values), np.bool_)
     return np.asarray(rising.take(rising.searchsorted(values), mode="clip") == values)

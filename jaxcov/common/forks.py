@@ -11,7 +11,10 @@ def _has_jax_started() -> bool:
 
 
 def _was_forked_before_import() -> bool:
-    """A backend has threads that Python does not know of, unless they were lost."""
+    """Say whether this process lost JAX's threads in a fork before jaxcov was imported.
+
+    A live backend has threads that Python does not know of, so the system counts more than Python.
+    """
     if _has_jax_started():
         with suppress(OSError):
             return len(os.listdir("/proc/self/task")) <= len(sys._current_frames())
@@ -31,6 +34,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def check_not_forked() -> None:
+    """Raise an error where a call of JAX would hang, because a fork has lost its threads."""
     if _is_jax_lost:
         raise RuntimeError(
             "this process was forked after JAX had started, so JAX would hang in it; start "

@@ -11,6 +11,7 @@ from typing import TypeVar
 T = TypeVar("T")
 U = TypeVar("U")
 
+# Enough to make handing work to a thread worthwhile, while few batches wait in memory.
 _ITEMS_AHEAD = 4
 
 
@@ -51,5 +52,8 @@ def each_in_order(function: Callable[[U], T], items: Iterable[U], threads: int) 
 
 @cache
 def _executor(threads: int, process: int) -> ThreadPoolExecutor:
-    """Threads are kept, because each new one would start a heap of its own, and leave it behind."""
+    """Return a pool of threads that lasts; the id of the `process` gives a fork a new one.
+
+    New threads would each start a heap of their own, and leave it behind.
+    """
     return ThreadPoolExecutor(threads, thread_name_prefix="jaxcov")

@@ -1,4 +1,4 @@
-"""The coverage curve."""
+"""The plot of a result's coverage against its number of sets."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ _FAR_ABOVE = 1.75
 
 
 def coverage_curve(gains: NDArray[Any], upper_bound: float, ax: "Axes | None") -> "Axes":
+    """Draw the running sum of the gains under the upper bound, on new axes if `ax` is None."""
     try:
         import matplotlib.pyplot as plt
     except ImportError:

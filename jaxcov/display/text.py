@@ -1,4 +1,4 @@
-"""A result for people: in a sentence, as text in columns, and as a notebook's table."""
+"""A result as text: a summary in one sentence, and its picks in columns or as HTML."""
 
 import html
 import math
@@ -10,6 +10,7 @@ import pyarrow as pa
 from jaxcov.common.arrays import Ints
 from jaxcov.sets.reading import escaped
 
+# Long enough for most paths, and about the width of a terminal.
 _LONGEST_ID = 120
 # A lower bound of this share of the cost says nothing that is worth a percentage.
 _NEXT_TO_NOTHING = 1e-6
@@ -40,6 +41,7 @@ class ResultLike(Protocol):
 
 
 def summary(result: ResultLike) -> str:
+    """Say in one sentence what a result covers, and how near to optimal that is proven to be."""
     sets = len(result.indices)
     text = (
         f"1 set covers {result.count:,}" if sets == 1 else f"{sets:,} sets cover {result.count:,}"
@@ -66,6 +68,7 @@ def summary(result: ResultLike) -> str:
 
 
 def _against_the_cheapest(result: ResultLike, lower_bound: float) -> str:
+    """Say how far above the cheapest or the fewest sets `min_cover`'s answer may be."""
     used, best = (
         (len(result.indices), "fewest") if result.cost is None else (result.cost, "cheapest")
     )
@@ -82,7 +85,7 @@ def _number(value: float) -> str:
 
 
 def _cell(name: str, value: Any) -> str:
-    """Long ids, such as paths, tend to differ at their ends, so it is the middle that goes."""
+    """Format one value of the column `name`. A long id loses its middle, as ends tell more."""
     if name in ("gain", "coverage", "size", "unique"):
         return _number(value)
     text, half = escaped(str(value)), (_LONGEST_ID - 3) // 2
@@ -94,6 +97,7 @@ def _columns(table: pa.Table) -> dict[str, list[str]]:
 
 
 def aligned_lines(table: pa.Table) -> list[str]:
+    """Return a table's header and rows as lines, with the columns aligned."""
     columns = []
     for name, values in _columns(table).items():
         cells = [name, *values]
@@ -103,7 +107,7 @@ def aligned_lines(table: pa.Table) -> list[str]:
 
 
 def table_lines(result: ResultLike, most: int | None = None) -> list[str]:
-    """The picks in aligned columns, and a line for each alternative."""
+    """Return the first `most` picks in aligned columns, and a line for each alternative."""
     if not len(result.indices):
         return []
     return [*aligned_lines(result.to_arrow().slice(0, most)), *_footnotes(result, most)]
@@ -121,6 +125,8 @@ def _footnotes(result: ResultLike, most: int | None) -> list[str]:
 
 
 def html_of(result: ResultLike, most: int) -> str:
+    """Return the summary and the first `most` picks as HTML, for a notebook."""
+
     def row(tag: str, cells: Iterable[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in cells) + "</tr>"
 

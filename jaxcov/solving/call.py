@@ -1,4 +1,4 @@
-"""One call's way from its arguments to a `Result`."""
+"""The steps of one call, from its arguments to its `Result`."""
 
 import time
 import warnings
@@ -33,12 +33,13 @@ from jaxcov.methods.mach import Mach
 from jaxcov.polish.finish import Polish, finished
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed
+from jaxcov.readers.values.per_set import read_costs
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
 from jaxcov.solving.element_terms import ElementArguments
-from jaxcov.solving.reporting import Clock, reported
-from jaxcov.solving.starting import started
-from jaxcov.solving.terms import Terms, about_sets, check_limits, groups_of
+from jaxcov.solving.reporting import Clock, build_result
+from jaxcov.solving.starting import run_method
+from jaxcov.solving.terms import Terms, check_groups, check_limits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,8 +84,9 @@ class Call:
         method = self._method()
         polish, workers = self._polish(method), self._workers(method, memory)
         devices = choose_devices(self.device)
-        about_elements = ElementArguments.checked(self.weights, self.covered)
-        named = about_elements.weights, self.costs, self.groups
+        element_arguments = ElementArguments.checked(self.weights, self.covered)
+        # Columns that hold weights, costs or groups are not to be read as sets.
+        named = element_arguments.weights, self.costs, self.groups
         columns = [name for name in named if isinstance(name, str)]
 
         with (
@@ -95,15 +97,18 @@ class Call:
             scanner = Scanner(sets, memory, devices, progress, workers)
             if any(map(sets._layout.counts_tokens, columns)):
                 scanner.count_tokens()
-            elements = about_elements.aligned(sets, scanner)
-            costs, include, exclude = about_sets(sets, self.costs, self.include, self.exclude)
+            elements = element_arguments.aligned(sets, scanner)
+            costs = None if self.costs is None else read_costs(self.costs, sets)
+            include = arguments.positions("include", self.include, len(sets))
+            exclude = arguments.positions("exclude", self.exclude, len(sets))
             if elements.weights is not None:
+                # A survey's column of weights may have been read as a set.
                 exclude = np.union1d(exclude, elements.weights.column_sets)
-            groups = groups_of(sets, self.groups, self.per_group, include)
+            groups = check_groups(sets, self.groups, self.per_group, include)
             terms = Terms(*limits, multicover, elements, costs, include, exclude, groups)
-            terms, run, answer = started(method, sets, terms, scanner, seed)
+            terms, run, answer = run_method(method, sets, terms, scanner, seed)
             answer = finished(run, answer, polish, self.seeks_cheapest)
-            result = reported(answer, run, sets, terms, method, clock)
+            result = build_result(answer, run, sets, terms, method, clock)
 
         if run.state_bytes > memory.limit and run.problem.numbering is None:
             warnings.warn(
@@ -115,6 +120,7 @@ class Call:
         return result
 
     def _method(self) -> Method:
+        """Return the caller's method or the default, once it is known to honour the constraints."""
         need_greedy = {
             "weights": self.weights is not None,
             "costs": self.costs is not None,
@@ -137,13 +143,16 @@ class Call:
         return self.method
 
     def _polish(self, method: Method) -> Polish:
+        """Return what is to follow the method: a swap search, a tighter bound, an exact search."""
         steps = arguments.integer("improve", self.improve, 0)
         certify = arguments.flag("certify", self.certify)
         if not isinstance(method, Exact):
             return Polish(steps, certify)
-        return Polish(steps, certify, True, method.alternatives, time.monotonic() + method.seconds)
+        deadline = time.monotonic() + method.seconds
+        return Polish(steps, certify, True, method.alternatives, deadline)
 
     def _workers(self, method: Method, memory: Memory) -> Workers | None:
+        """Return the cluster's workers, or None for a call on one machine."""
         workers = None if self.client is None else Workers(self.client, memory)
         if workers is not None and not method._filters_on_workers:
             raise ValueError(

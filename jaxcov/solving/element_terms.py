@@ -1,4 +1,4 @@
-"""What the caller says of elements: what they weigh, and which are covered already."""
+"""The arguments `weights` and `covered`, which say what each element earns."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -29,8 +29,12 @@ class ElementTerms:
     """The arguments `weights` and `covered`, checked and aligned with the sets.
 
     Attributes:
-        by_frequency: Whether an element weighs its frequency in `weights_from`, or if that is None,
-            in the sets themselves.
+        covered: The covered elements that the caller lists.
+        covered_from: The elements of other `Sets`, all of which count as covered.
+        weights: The elements that the caller gives a weight, with those weights.
+        by_frequency: Whether an element weighs the number of sets that hold it.
+        weights_from: The elements of other `Sets` in which to count that number; None to count
+            it in the sets themselves.
     """
 
     covered: Listed
@@ -41,44 +45,47 @@ class ElementTerms:
 
     @property
     def is_weighted(self) -> bool:
+        """Whether the caller gave weights of any kind."""
         return self.by_frequency or self.weights is not None
 
     @property
-    def are_whole(self) -> bool:
+    def has_whole_weights(self) -> bool:
         """Whether the weights are small whole numbers, which need no finer unit than 1."""
         amounts = np.empty(0) if self.weights is None else self.weights.amounts
         return not (amounts % 1).any() and amounts.max(initial=0) < 2**31
 
     @property
-    def need_numbering(self) -> bool:
+    def needs_numbering(self) -> bool:
+        """Whether the terms rest on counts of elements, which only numbering gives."""
         return self.by_frequency or self.covered_from is not None
 
     def with_covered_listed(self) -> "ElementTerms":
-        """The same terms, with the elements of `covered_from` in memory."""
+        """Return the same terms, with the elements of `covered_from` listed in memory."""
         if self.covered_from is None:
             return self
         return replace(self, covered=Listed(self.covered_from.union(), None), covered_from=None)
 
     def listed_weights(self, memory: Memory) -> Lookup | None:
+        """Return a table from key to weight, or None if no weights are listed."""
         if self.weights is None:
             return None
         return Lookup(self.weights.keys, self.weights.amounts, 1.0, memory)
 
     def listed_demands(self, multicover: int, memory: Memory) -> Lookup | None:
-        """Covered elements have no demand."""
+        """Return a table from key to demand, which is 0 for covered elements; None if none is."""
         if not len(keys := self.covered.keys):
             return None
         return Lookup(keys, np.zeros(len(keys), np.min_scalar_type(multicover)), multicover, memory)
 
     def valuation(self, memory: Memory) -> Valuation:
-        """The same terms, for numbering to apply."""
+        """Return these terms in the form in which numbering applies them."""
         weights, demands = self.listed_weights(memory), self.listed_demands(1, memory)
         return Valuation(
             self.weights_from,
             self.covered_from,
             None if weights is None else weights.on_host,
             None if demands is None else demands.on_host,
-            folds=self.are_whole,
+            folds=self.has_whole_weights,
         )
 
 
@@ -94,6 +101,7 @@ class ElementArguments:
     def checked(
         weights: Weights | Sets | None, covered: Elements | Sets | Path
     ) -> "ElementArguments":
+        """Check both arguments, and read those that list elements."""
         signs = Signs()
         return ElementArguments(
             weights if weights is None or isinstance(weights, Sets) else check_weights(weights),
@@ -102,7 +110,7 @@ class ElementArguments:
         )
 
     def aligned(self, sets: Sets, scanner: Scanner) -> ElementTerms:
-        """Read the weights of a column, and scan any other sets."""
+        """Match the arguments to the sets: read a column of weights, and count any other `Sets`."""
         weights, covered = self.weights, self.covered
 
         def tallied(name: str, others: Sets) -> Tallies:

@@ -1,4 +1,8 @@
-"""From the caller's terms to the `Problem` that a method solves, and from its picks back again."""
+"""Translating the caller's terms into the engine's `Problem`, and its gains back again.
+
+The engine counts in whole *units* of weight, and knows nothing of included sets, which are dealt
+with here. *Stated* figures are those in the caller's own weights.
+"""
 
 import math
 from collections.abc import Sequence
@@ -44,7 +48,7 @@ def warn_of_unknown_elements(elements: ElementTerms, scanner: Scanner) -> None:
 def stated_objective(
     elements: ElementTerms, multicover: int, memory: Memory, numbering: Numbering | None
 ) -> Objective:
-    """What elements earn, in the caller's own weights, by their keys or by their numbered ids."""
+    """Return what elements earn in the caller's own weights, by key or, if numbered, by id."""
     if numbering is None:
         demands = elements.listed_demands(multicover, memory)
         return Objective(multicover, demands, elements.listed_weights(memory))
@@ -53,25 +57,25 @@ def stated_objective(
 
 
 def pose(terms: Terms, scanner: Scanner, numbering: Numbering | None = None) -> Problem:
-    """What the included sets and the covered elements leave to be solved.
+    """Return the problem that is left once the included sets and covered elements are taken.
 
     Args:
-        numbering: That of the sets which the scanner reads, if they are numbered.
+        numbering: The ids of the elements, if the scanner reads numbered sets.
     """
     stated = stated_objective(terms.elements, terms.multicover, scanner.memory, numbering)
     weights, exponent = stated.weights, 0
     if weights is None:
         weights = None if numbering is None else BundleLookup(numbering.bundles.sizes)
-    elif not terms.elements.are_whole:
+    elif not terms.elements.has_whole_weights:
         allowed = replace(stated, weights=None, excluded=Resident(np.sort(terms.exclude)))
         exponent = unit_exponent(Run(Problem(allowed), scanner), weights)
     if weights is not None and weights.values.dtype.kind == "f":
         weights = weights.with_values(_in_units(weights.values, exponent))
 
     objective = replace(stated, weights=weights)
-    forcing = Run(Problem(objective), scanner)
-    included = list(forcing.fetch(terms.include))
-    included_gains = forcing.count(terms.include, held=included)[0].tolist()
+    including = Run(Problem(objective), scanner)
+    included = list(including.fetch(terms.include))
+    included_gains = including.count(terms.include, held=included)[0].tolist()
     if any(sets.entries for sets in included):
         # Numbering has left the covered elements out already.
         covered = terms.elements.covered.keys if numbering is None else np.empty(0, np.uint64)
@@ -91,10 +95,10 @@ def pose(terms: Terms, scanner: Scanner, numbering: Numbering | None = None) -> 
 
 
 def stated_gains(run: Run, chosen: Ints, gains: Sequence[int]) -> tuple[NDArray[Any], int]:
-    """The gains of all `chosen` sets in the caller's weights, and how many elements they cover.
+    """Return the `chosen` sets' gains in the caller's weights, and how many elements they cover.
 
     Args:
-        gains: Those of the sets that were not included, in units.
+        gains: The method's gains, in units, for the chosen sets that follow the included ones.
     """
     problem, stated = run.problem, run.problem.stated
     parts = [np.array(each, np.int64) for each in (problem.included_gains, gains)]
@@ -111,7 +115,10 @@ def stated_gains(run: Run, chosen: Ints, gains: Sequence[int]) -> tuple[NDArray[
 
 
 def _gains_in_weight(run: Run, chosen: Ints, stated: Objective, exponent: int) -> Floats:
-    """Count whole units and their fractions apart, so that the order of adding does not show."""
+    """Recount the gains of the `chosen` sets with the weights as given, not rounded to units.
+
+    Whole units and their fractions are added apart, so that the order of adding does not show.
+    """
     assert stated.weights is not None
     fractions, units = np.modf(_scaled(stated.weights.values, exponent))
     parts = (stated.weights.with_values(part) for part in (units.astype(np.int64), fractions))
@@ -120,7 +127,12 @@ def _gains_in_weight(run: Run, chosen: Ints, stated: Objective, exponent: int) -
 
 
 def _demands(covered: Keys, held: Keys, multicover: int, memory: Memory) -> Lookup:
-    """Covered elements have no demand. Each time that an element is `held` meets one of its own."""
+    """Return how many more times each element can earn, after the included sets.
+
+    Args:
+        covered: The keys of the covered elements, which can earn nothing.
+        held: The keys in the included sets, once for each set that holds them.
+    """
     times = np.ones(len(held), np.int64)
     if multicover > 1:
         held, times = np.unique(held, return_counts=True)
@@ -130,7 +142,7 @@ def _demands(covered: Keys, held: Keys, multicover: int, memory: Memory) -> Look
 
 
 def _total(target: float | None, run: Run) -> float:
-    """What all the sets together earn, if a target needs that or it is known; or else infinity."""
+    """Return what all the sets together earn, or infinity if that is neither needed nor known."""
     objective, numbering = run.problem.objective, run.problem.numbering
     earns_all_once = objective.multicover == 1 and not len(objective.excluded.host)
     if numbering is not None and objective.weights is not None and earns_all_once:
@@ -140,7 +152,7 @@ def _total(target: float | None, run: Run) -> float:
 
 
 def _goal(target: float | None, included: int, total: float) -> float | None:
-    """How many units are still needed to reach the target, of a `total` that is left to earn."""
+    """Return how many more units reach the target, where `total` are left after the `included`."""
     if target is None:
         return None
     if target == 1:
@@ -150,6 +162,7 @@ def _goal(target: float | None, included: int, total: float) -> float | None:
 
 
 def _in_units(weights: Floats, exponent: int) -> Ints:
+    """Round weights up to whole units of 2^exponent; a positive weight is at least one."""
     return np.maximum(np.ceil(_scaled(weights, exponent)), weights > 0).astype(np.int64)
 
 

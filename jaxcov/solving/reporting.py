@@ -1,4 +1,4 @@
-"""From an answer to the engine's problem to a `Result` in the caller's terms."""
+"""Building the `Result`, in the caller's terms, from an answer to the engine's problem."""
 
 import math
 import time
@@ -23,25 +23,33 @@ _NEGLIGIBLE = 1e-12
 
 @dataclass(frozen=True)
 class Clock:
-    """When a call began."""
+    """The wall-clock time and the CPU time at which a call began."""
 
     wall: float = field(default_factory=time.perf_counter)
     cpu: float = field(default_factory=time.process_time)
 
 
-def reported(
+def build_result(
     answer: Selection, run: Run, sets: Sets, terms: Terms, method: Method, clock: Clock
 ) -> Result:
-    others = (reported(each, run, sets, terms, method, clock) for each in answer.alternatives)
+    """Return the `Result` for an answer, with the included sets put in front of its picks."""
+    others = (build_result(each, run, sets, terms, method, clock) for each in answer.alternatives)
     alternatives = tuple(replace(each, guarantee=None) for each in others)
     problem, indices = run.problem, np.append(terms.include, np.array(answer.picks, np.int64))
     gains, count = stated_gains(run, indices, answer.gains or ())
     picks, total = sets._picks(indices), gains.sum().item()
     is_optimal = _is_optimal(answer, problem, method, total)
-    # What is not proven must not look so, even where floats cannot show the gap.
-    above = total if problem.stated.weights is None else math.nextafter(total, math.inf)
-    about_elements = terms.elements, terms.multicover, problem.numbering is not None
-    inspector = Inspector(sets._reopen, picks, *about_elements, count, run.memory)
+    # An answer that is not proven optimal must not equal its bound through the rounding of floats.
+    least_bound = total if problem.stated.weights is None else math.nextafter(total, math.inf)
+    inspector = Inspector(
+        reopen=sets._reopen,
+        picks=picks,
+        elements=terms.elements,
+        multicover=terms.multicover,
+        is_numbered=problem.numbering is not None,
+        count=count,
+        memory=run.memory,
+    )
     return Result(
         indices=indices,
         ids=picks.ids,
@@ -49,7 +57,9 @@ def reported(
         coverage=total,
         count=count,
         cost=terms.cost_of(indices),
-        upper_bound=total if is_optimal else max(above, problem.stated_bound(answer.upper_bound)),
+        upper_bound=total
+        if is_optimal
+        else max(least_bound, problem.stated_bound(answer.upper_bound)),
         guarantee=answer.guarantee,
         stop_reason=_stop_reason(answer, terms, len(indices), is_optimal),
         stats=_stats(run, method, answer, clock),
@@ -60,6 +70,7 @@ def reported(
 
 
 def _is_optimal(answer: Selection, problem: Problem, method: Method, coverage: float) -> bool:
+    """Say whether it is proven that no answer within the limits covers more."""
     if answer.exhausted or answer.is_widest:
         return True
     if sum(answer.gains or ()) < answer.upper_bound:
@@ -72,6 +83,7 @@ def _is_optimal(answer: Selection, problem: Problem, method: Method, coverage: f
 
 
 def _lower_bound(answer: Selection, terms: Terms, indices: Ints) -> float | None:
+    """Return `min_cover`'s bound on the cost or the number of sets, with the included ones."""
     if answer.lower_bound is None:
         return None
     cost = terms.cost_of(indices)

@@ -1,4 +1,4 @@
-"""Running the method: on the elements' own keys if they will fit, and else on numbered sets."""
+"""Starting the method: on the elements' keys if those will fit in memory, or else on dense ids."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,10 +15,13 @@ from jaxcov.solving.posing import pose, warn_of_unknown_elements
 from jaxcov.solving.terms import Terms
 
 
-def started(
+def run_method(
     method: Method, sets: Sets, terms: Terms, scanner: Scanner, seed: int
 ) -> tuple[Terms, Run, Selection]:
-    """The terms as they were applied, the run, and the method's answer."""
+    """Run the method, and return the terms as they were applied, the run, and the answer.
+
+    A search on keys that outgrows `memory_limit` is given up, and begun again on numbered sets.
+    """
     memory, elements = scanner.memory, terms.elements
     warn_of_unknown_elements(elements, scanner)
     most_keys = method._most_keys(scanner.sets, terms.k)
@@ -28,7 +31,7 @@ def started(
 
     if most_keys is None or not _is_numbering_due(sets, terms, scanner, most_keys):
         with suppress(OutgrownError):
-            return terms, *_on_keys(method, terms, scanner, seed, most_keys is not None)
+            return terms, *_run_on_keys(method, terms, scanner, seed, most_keys is not None)
         hand_back(memory.pool_bytes)
     scanner, numbering = scanner.numbered(elements.valuation(memory))
     run = Run(pose(terms, scanner, numbering), scanner, seed)
@@ -36,17 +39,22 @@ def started(
 
 
 def _is_numbering_due(sets: Sets, terms: Terms, scanner: Scanner, most_keys: float) -> bool:
-    """Whether it is plain from the start, which spares a scan that would be in vain."""
-    if terms.elements.need_numbering:
+    """Say whether numbering is plainly needed, so that no search on keys is begun in vain."""
+    if terms.elements.needs_numbering:
         return True
     # A target has all the elements counted; and a numbering that is at hand costs nothing.
     is_all = terms.target is not None or Numbering in sets._kept
     return would_outgrow(scanner, most_keys, 1 if is_all else terms.share_of_sets(scanner.sets))
 
 
-def _on_keys(
+def _run_on_keys(
     method: Method, terms: Terms, scanner: Scanner, seed: int, may_outgrow: bool
 ) -> tuple[Run, Selection]:
+    """Run the method on the elements' own keys.
+
+    Raises:
+        OutgrownError: `may_outgrow` is set, and the covered keys no longer fit in memory.
+    """
     run = Run(pose(terms, scanner), scanner, seed)
     run.may_outgrow = may_outgrow
     answer = first_answer(run, method)

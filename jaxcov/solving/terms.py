@@ -1,4 +1,4 @@
-"""The caller's terms, checked."""
+"""The terms of a call: its limits on the choice, and what elements earn, once checked."""
 
 import math
 from dataclasses import dataclass
@@ -12,8 +12,8 @@ from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.amounts import exact_sum
 from jaxcov.engine.problem.groups import Groups
 from jaxcov.engine.problem.limits import with_tolerance
-from jaxcov.hints import Costs, GroupLabels, Positions, Quotas
-from jaxcov.readers.values.per_set import read_costs, read_groups
+from jaxcov.hints import Costs, GroupLabels, Quotas
+from jaxcov.readers.values.per_set import read_groups
 from jaxcov.sets.reading import shown
 from jaxcov.sets.source import Sets
 from jaxcov.solving.element_terms import ElementTerms
@@ -21,7 +21,15 @@ from jaxcov.solving.element_terms import ElementTerms
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The arguments that say what is to be optimised, checked."""
+    """The checked arguments of `max_coverage` that say what is to be optimised.
+
+    They are still in the caller's units; `posing.pose` makes the engine's `Problem` of them.
+
+    Attributes:
+        costs: The cost of each set, by position.
+        include: The positions of the sets to choose first.
+        exclude: The positions of the sets never to choose.
+    """
 
     k: int | None
     budget: float | None
@@ -46,13 +54,13 @@ class Terms:
 
     @property
     def budget_left(self) -> Fraction | None:
-        """What the included sets leave of the budget."""
+        """The budget less the cost of the included sets, or None if there is no budget."""
         if self.budget is None or self.costs is None:
             return None
         return with_tolerance(Fraction(self.budget)) - exact_sum(self.costs[self.include])
 
     def share_of_sets(self, sets: int) -> float:
-        """About what share of so many sets the limits leave room for."""
+        """Estimate the share of all the `sets` that the limits leave room to choose."""
         shares = [1.0, (self.k or sets) / max(sets, 1)]
         if self.budget is not None and self.costs is not None and self.costs.any():
             shares.append(self.budget / self.costs.sum())
@@ -61,13 +69,14 @@ class Terms:
         return float(min(shares))
 
     def cost_of(self, positions: Ints) -> float | None:
+        """Return the total cost of some sets, or None if there are no costs."""
         return None if self.costs is None else math.fsum(self.costs[positions])
 
 
 def check_limits(
     k: int | None, costs: Costs | None, budget: float | None, target: float | None, has_groups: bool
 ) -> tuple[int | None, float | None, float | None]:
-    """k, the budget and the target, each of which may be None."""
+    """Check that the limits make sense together, and return k, the budget and the target."""
     if k is None and budget is None and target is None and not has_groups:
         raise TypeError("max_coverage needs k, a budget, a target or groups")
     if budget is not None and costs is None:
@@ -87,19 +96,10 @@ def check_limits(
     )
 
 
-def about_sets(
-    sets: Sets, costs: Costs | None, include: Positions, exclude: Positions
-) -> tuple[Floats | None, Ints, Ints]:
-    return (
-        None if costs is None else read_costs(costs, sets),
-        arguments.positions("include", include, len(sets)),
-        arguments.positions("exclude", exclude, len(sets)),
-    )
-
-
-def groups_of(
+def check_groups(
     sets: Sets, labels: GroupLabels | None, per_group: Quotas, include: Ints
 ) -> Groups | None:
+    """Read each set's group and each group's quota, and check that `include` keeps to them."""
     if labels is None:
         if per_group != 1:
             raise ValueError("per_group would have no effect without groups")
