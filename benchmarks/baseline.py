@@ -1,6 +1,6 @@
 """The default call beside the baseline: one scan, and a compiled lazy greedy on ids in memory.
 
-Run as a module, this is a child process of `benchmarks.targets`, which times one corpus.
+Run as a module, this is a child process of `benchmarks.default`, which times one corpus.
 """
 
 import json

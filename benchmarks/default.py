@@ -1,4 +1,4 @@
-"""The speed targets, and every case behind them: `python -m benchmarks.targets CORPORA`.
+"""The speed targets, and every case behind them: `python -m benchmarks.default CORPORA`.
 
 CORPORA is the folder that `benchmarks.corpora` has filled. The output is Markdown.
 """
