@@ -1,6 +1,7 @@
 """The paper's experiments, on any files: `python -m benchmarks.study OUT FILE...`.
 
-Writes datasets.md, results.csv and the figures to OUT. Run it again to go on where it stopped.
+Writes datasets.md, results.csv, claims.txt and the figures to OUT. Run it again to go on where it
+stopped.
 """
 
 import argparse
@@ -12,7 +13,7 @@ from itertools import product
 from pathlib import Path
 
 import jaxcov
-from benchmarks import figures
+from benchmarks import claims, figures
 
 EPSILONS = 1 / 2, 1 / 4, 1 / 8
 KS = [2**power for power in range(9)]
@@ -109,9 +110,9 @@ def dataset_table(paths):
         d = jaxcov.describe(path)
         sizes = f"{d.max_size:,}; {d.median_size:g}; {d.mean_size:.1f}"
         frequencies = f"{d.max_frequency:,}; {d.median_frequency:g}; {d.mean_frequency:.1f}"
-        name = path.name + " (estimated)" * bool(d.estimated)
         share = f"{d.hapax_legomena / d.sets:.1%}"
-        lines += [f"| {name} | {d.elements:,} | {d.sets:,} | {sizes} | {frequencies} | {share} |"]
+        cells = path.name, f"{d.elements:,}", f"{d.sets:,}", sizes, frequencies, share
+        lines.append(f"| {' | '.join(cells)} |")
     return "\n".join([*lines, ""])
 
 
@@ -132,7 +133,9 @@ def main():
         writer = csv.writer(file, lineterminator="\n")
         for path in given.files:
             study(path, done, lambda *row: writer.writerow(row), given.seeds, given.cap)
-    figures.draw(figures.read_runs(results), given.out)
+    runs = figures.read_runs(results)
+    figures.draw(runs, given.out)
+    (given.out / "claims.txt").write_text("\n".join([*claims.evidence(runs), ""]), "utf-8")
 
 
 if __name__ == "__main__":
