@@ -5,7 +5,6 @@ nannies too. Each worker has one thread, and is pinned to a core. Dask's setting
 The output is Markdown.
 """
 
-import argparse
 import hashlib
 import json
 import os
@@ -22,7 +21,7 @@ import numpy as np
 import pyarrow.parquet as pq
 from distributed import Client, LocalCluster
 
-from benchmarks.measure import hardware, print_tables, run_module
+from benchmarks.measure import cold, print_tables, run_module, table_parser
 from benchmarks.ngrams import a_tenth
 from benchmarks.variants import variant
 
@@ -144,11 +143,6 @@ def speed(given):
         )
 
 
-def text_bytes(path):
-    batches = pq.ParquetFile(path).iter_batches(columns=["text"])
-    return sum(batch["text"].buffers()[2].size for batch in batches)
-
-
 def growth(given):
     """A tenth of more and more text, on two workers of 1 GiB each"""
     names = "workers", "driver", "serial", "tasks", "held"
@@ -173,7 +167,7 @@ def growth(given):
     )
     sizes, runs = [], []
     for path in small, given.corpora / "paragraphs.parquet", large:
-        sizes.append(text_bytes(path))
+        sizes.append(cold("text_size", path, None).coverage)
         runs.append(found := run(path, tenth_of(path), 2, "1GiB"))
         yield f"{sizes[-1] / 1e9:.2f}", *cells(found), f"{found['seconds']:.0f} s", found["lost"]
     lines = {name: np.polyfit(sizes, [each[name] for each in runs], 1) for name in names}
@@ -186,10 +180,4 @@ TABLES = speed, growth
 if __name__ == "__main__" and sys.argv[1] == "--one":
     print(json.dumps(measured(*json.loads(sys.argv[2]))))
 elif __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=lambda text: Path(text).resolve())
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--only", nargs="+", choices=[table.__name__ for table in TABLES])
-    given = parser.parse_args()
-    print(hardware())
-    print_tables(TABLES, given)
+    print_tables(TABLES, table_parser(__doc__, TABLES).parse_args())

@@ -1,5 +1,6 @@
 """Running a program in a process of its own, for its time, peak memory and coverage."""
 
+import argparse
 import json
 import os
 import platform
@@ -106,8 +107,23 @@ def print_header(title, *names):
     print_row(*["---"] * len(names))
 
 
+def absolute_path(text):
+    """Child processes run in another folder."""
+    return Path(text).resolve()
+
+
+def table_parser(description, tables):
+    """The arguments that every benchmark of tables takes."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("corpora", type=absolute_path)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=[table.__name__ for table in tables])
+    return parser
+
+
 def print_tables(tables, given):
     """Each table is a function that yields its header and then its rows. `--only` picks some."""
+    print(hardware())
     for table in tables:
         if not given.only or table.__name__ in given.only:
             rows = table(given)

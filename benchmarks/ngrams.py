@@ -3,14 +3,13 @@
 Every run is a whole process, at the default `memory_limit`. The output is Markdown.
 """
 
-import argparse
 import tempfile
 from functools import cache, partial
 from pathlib import Path
 from statistics import geometric_mean
 
-from benchmarks.measure import cold, hardware, in_turn, print_tables
-from benchmarks.variants import variant
+from benchmarks.measure import cold, in_turn, print_tables, table_parser
+from benchmarks.variants import SHARES, variant
 
 # A k of None stands for a tenth of the tokens.
 CASES = [("text", k) for k in (64, 10_000, None)] + [
@@ -49,14 +48,37 @@ def cases(given):
 
 
 def growth(given):
-    """A tenth, as the corpus grows"""
-    yield "corpus", "time", "MiB", "scans", "× the first's time"
-    names = "a tenth of four copies", "four copies"
-    paths = [variant(given.corpora, name, "paragraphs") for name in names]
-    found = in_turn(given.rounds, *(partial(choose, path) for path in paths))
-    for name, each in zip(names, found, strict=True):
-        ratio = f"{each.seconds / found[0].seconds:.1f}"
-        yield f"{name} of paragraphs", *cost(each), each.scans, ratio
+    """A tenth of more and more paragraphs"""
+    yield "GB of text", "baseline", "its MiB", "jaxcov", "MiB", "× baseline", "scans"
+    paths = [variant(given.corpora, name, "paragraphs") for name in SHARES]
+    cold("text_baseline", paths[0], 1)
+    points = []
+    for path in paths:
+        contenders = partial(cold, "text_baseline", path, None), partial(choose, path)
+        baseline, ours = in_turn(given.rounds, *contenders)
+        points.append((cold("text_size", path, None).coverage / 1e9, baseline, ours))
+        ratio = f"{ours.seconds / baseline.seconds:.2f}"
+        yield f"{points[-1][0]:.2f}", *cost(baseline), *cost(ours), ratio, ours.scans
+    if given.figure:
+        draw_growth(*zip(*points, strict=True), given.figure)
+
+
+def draw_growth(gigabytes, baseline, ours, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 2.7), layout="constrained")
+    time, memory = figure.subplots(1, 2)
+    lines = ("jaxcov", ours, "tab:blue"), ("compiled greedy, all in memory", baseline, "grey")
+    for label, runs, colour in lines:
+        style = {"label": label, "color": colour, "marker": "o", "markersize": 4}
+        time.plot(gigabytes, [run.seconds for run in runs], **style)
+        memory.plot(gigabytes, [run.peak_mib / 1024 for run in runs], **style)
+    for ax, title in (time, "Time, in seconds"), (memory, "Peak memory, in GiB"):
+        ax.set(title=title, xlabel="GB of text", xlim=(0, None), ylim=(0, None))
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(alpha=0.2)
+    memory.legend(frameon=False)
+    figure.savefig(path, dpi=110)
 
 
 def unseen(given):
@@ -77,10 +99,6 @@ def unseen(given):
 TABLES = cases, growth, unseen
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=lambda text: Path(text).resolve())
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--only", nargs="+", choices=[table.__name__ for table in TABLES])
-    given = parser.parse_args()
-    print(hardware())
-    print_tables(TABLES, given)
+    parser = table_parser(__doc__, TABLES)
+    parser.add_argument("--figure", type=Path, metavar="PNG", help="where to draw `growth`")
+    print_tables(TABLES, parser.parse_args())

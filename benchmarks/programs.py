@@ -107,6 +107,14 @@ def text_baseline(path, k):
     return choose(path, k)
 
 
+def text_size(path, k):
+    """In place of a coverage, the bytes of text."""
+    import pyarrow.parquet as pq
+
+    batches = pq.ParquetFile(path).iter_batches(columns=["text"])
+    return sum(batch["text"].buffers()[2].size for batch in batches)
+
+
 def count_tokens(path, k):
     from jaxcov.readers.values.per_set import read_costs
 
@@ -206,6 +214,7 @@ PROGRAMS = {
         solve,
         solve_text,
         text_baseline,
+        text_size,
         count_tokens,
         unseen_share,
         cover,

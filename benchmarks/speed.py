@@ -1,18 +1,23 @@
-"""jaxcov beside its peers: `python -m benchmarks.speed CORPORA [--authors BINARY]`.
+"""Methods, options and peers: `python -m benchmarks.speed CORPORA [--authors BINARY]`.
 
 CORPORA is the folder that `benchmarks.corpora` has filled. The output is Markdown.
 """
 
-import argparse
 from functools import partial
 from importlib.util import find_spec
 from math import comb
-from pathlib import Path
 
-from benchmarks.measure import authors, cold, hardware, in_turn, print_tables, warm
-from benchmarks.variants import variant
+from benchmarks.measure import (
+    absolute_path,
+    authors,
+    cold,
+    in_turn,
+    print_tables,
+    table_parser,
+    warm,
+)
 
-CORPORA = "docs", "shingles", "postings", "windows"
+CORPORA = "docs", "shingles", "postings", "windows", "includes", "sentences"
 K = 64
 PUBLISHED = {"method": "Mach", "settings": {"refine": False}}
 
@@ -27,15 +32,6 @@ def memory(found):
 
 def ratio(slow, fast):
     return f"{slow.seconds / fast.seconds:.1f}×"
-
-
-def arrangements(given):
-    """The default call on other arrangements of docs"""
-    yield "file", "scan", "warm", "× scan", "scans", "MiB"
-    for name in "ten copies", "one row group", "smallest first", "largest first":
-        path = variant(given.corpora, name)
-        scan, ours = warm("scan", path, K, calls=1), warm("solve", path, K, calls=2)
-        yield name, time(scan), time(ours), ratio(ours, scan), ours.scans, memory(ours)
 
 
 def libraries(given):
@@ -91,7 +87,6 @@ def options(given):
     """Other calls on docs"""
     yield "call", "warm", "scans", "MiB", "coverage / upper bound"
     calls = {
-        "default": {},
         "8 sets included, 100 excluded": {"include": [*range(8)], "exclude": [*range(8, 108)]},
         "`multicover=2`": {"multicover": 2},
         "`target=0.5`": {"k": None, "target": 0.5},
@@ -136,28 +131,17 @@ def exact(given):
 def surveys(given):
     """`Exact(alternatives=19)` on a random survey of 1,100 people and 35 options"""
     yield "k", "choices", "warm", "with respondents' weights", "proven"
-    for k in 1, 2, 3, 4, 5, 7:
+    for k in 3, 5, 7:
         found = [warm("survey", None, k, calls=1, is_weighted=each) for each in (False, True)]
         is_proven = all(each.coverage == each.upper_bound for each in found)
         yield k, f"{comb(35, k):,}", *map(time, found), "yes" if is_proven else "no"
 
 
-def others(given):
-    """Small calls"""
-    yield "what", "warm"
-    yield "1,000 small sets in lists", f"{1000 * warm('small', None, K, calls=50).seconds:.0f} ms"
-
-
-TABLES = arrangements, libraries, program, methods, options, search, exact, surveys, others
+TABLES = libraries, program, methods, options, search, exact, surveys
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=lambda text: Path(text).resolve())
-    parser.add_argument("--authors", type=lambda text: Path(text).resolve(), metavar="BINARY")
-    parser.add_argument("--orlib", type=lambda text: Path(text).resolve(), metavar="FOLDER")
-    parser.add_argument("--patience", type=float, default=180, help="seconds for that program")
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--only", nargs="+", choices=[table.__name__ for table in TABLES])
-    given = parser.parse_args()
-    print(hardware())
-    print_tables(TABLES, given)
+    parser = table_parser(__doc__, TABLES)
+    parser.add_argument("--authors", type=absolute_path, metavar="BINARY")
+    parser.add_argument("--orlib", type=absolute_path, metavar="FOLDER")
+    parser.add_argument("--patience", type=float, default=120, help="seconds for that program")
+    print_tables(TABLES, parser.parse_args())

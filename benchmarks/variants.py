@@ -8,13 +8,20 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 ROW_GROUP_ENTRIES = 1 << 20
+# Shares of four copies of a text, each of which keeps one row group in so many.
+SHARES = {
+    "a fortieth of four copies": 40,
+    "a tenth of four copies": 10,
+    "half of four copies": 2,
+    "four copies": 1,
+}
 
 
 def variant(corpora, name, corpus="docs"):
     """The path of a variant, which is written by a process of its own.
 
-    Sets have "ten copies", "one row group", "smallest first" and "largest first". Text has "four
-    copies", "a tenth of four copies", "set aside" (every tenth document) and "not set aside".
+    Sets have "ten copies", "one row group", "smallest first" and "largest first". Text has the
+    `SHARES`, "set aside" (every tenth document) and "not set aside".
     """
     path = corpora / f"{corpus}-{name.replace(' ', '-')}.parquet"
     if not path.exists():
@@ -30,9 +37,9 @@ def variant(corpora, name, corpus="docs"):
 def _write_text(name, source, path):
     file = pq.ParquetFile(source)
     groups = [(0, index) for index in range(file.num_row_groups)]
-    if "copies" in name:
+    if name in SHARES:
         groups = [(shift, index) for shift in range(4) for _, index in groups]
-        groups = groups[:: 10 if "tenth" in name else 1]
+        groups = groups[:: SHARES[name]]
     start = 0
     with pq.ParquetWriter(path, pa.schema({"text": pa.string()})) as writer:
         for shift, index in groups:
