@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.options import TEXT_ONLY, Options
-from jaxcov.readers.plan import MATRIX, Doubt, Format, Wording, marks_of
+from jaxcov.readers.plan import MATRIX, Doubt, Format, Wording, rearrangement_suffix
 from jaxcov.readers.sources import arrow, frames, graphs, matrices, python
 from jaxcov.readers.sources.cells import record_rows
 from jaxcov.readers.sources.libraries import PLACE, format_of, is_a
@@ -20,8 +20,8 @@ from jaxcov.readers.sources.python import SETS_SCHEMA
 from jaxcov.sets.pieces import Rows, Stream, Table
 from jaxcov.sets.spool import Spool
 
-_NO_COLUMNS = ("column", "id_column", "columns", "separator", "value_column")
-_UNSTORED = Doubt(
+_COLUMN_ARGUMENTS = ("column", "id_column", "columns", "separator", "value_column")
+_IMPLICIT_ZEROS = Doubt(
     "what the sparse matrix does not store is 0, and so is within at_most=",
     "pass at_least= too, either 0 to count those entries or more to leave them out",
 )
@@ -32,31 +32,31 @@ def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Form
     arrow.refuse_splits(source)
     name = format_of(source)
     # Matrices and graphs come first, since they can pass for dicts or collections.
-    if (matrix := _matrix(source, options)) is not None:
-        options.refuse("a matrix", *_NO_COLUMNS, "ngrams")
+    if (matrix := _matrix_rows(source, options)) is not None:
+        options.refuse("a matrix", *_COLUMN_ARGUMENTS, "ngrams")
         counts_zeros = options.at_least is None and (options.at_most or 0) > 0
-        doubts = [_UNSTORED] if counts_zeros and hasattr(source, "tocsr") else []
+        doubts = [_IMPLICIT_ZEROS] if counts_zeros and hasattr(source, "tocsr") else []
         return matrix, Format(name, layout="lists", wording=MATRIX, doubts=doubts)
     if is_a(source, "networkx", "Graph"):
         rows, nodes, an_element = graphs.neighbour_rows(source, options)
         undirected = bool(options.undirected or not source.is_directed())
-        layout = "lists" + marks_of(undirected, options.include_self, options.transpose)
+        layout = "lists" + rearrangement_suffix(undirected, options.include_self, options.transpose)
         wording = Wording(layout, "a node", an_element)
         return rows, Format(name, layout="lists", wording=wording, names=nodes, is_rearranged=True)
     # A graph's `edges` are also a mapping, from each edge to its attributes.
     if isinstance(source, Mapping) and not (isinstance(source, Set) and options.layout == "pairs"):
         _check_mapping(source, options)
-        return _collection(source.values(), name, list(source), options, spool)
+        return _open_collection(source.values(), name, list(source), options, spool)
     if is_a(source, "pandas", "DataFrame", "Series"):
         table = frames.pandas_rows(source)
         names = frames.loose_labels(source, table.schema) if options.id_column is None else None
         return table, Format(name, names=names, frame=source)
-    if (columns := _table(source, options, spool)) is not None:
+    if (columns := _table_rows(source, options, spool)) is not None:
         return columns, Format(name)
-    return _collection(source, name, None, options, spool)
+    return _open_collection(source, name, None, options, spool)
 
 
-def _matrix(source: Any, options: Options) -> Stream | None:
+def _matrix_rows(source: Any, options: Options) -> Stream | None:
     if is_a(source, "scipy.sparse", "sparray", "spmatrix"):
         if options.layout not in (None, "matrix"):
             options.refuse("a sparse matrix", "layout")
@@ -73,7 +73,7 @@ def _is_2d_array(source: Any) -> bool:
 
 
 def _check_mapping(source: Mapping[Any, Any], options: Options) -> None:
-    options.refuse("a dict of sets", *_NO_COLUMNS)
+    options.refuse("a dict of sets", *_COLUMN_ARGUMENTS)
     if options.layout not in (None, "lists", "matrix"):
         options.refuse("a dict of sets; make a table of it", "layout")
     first = next(iter(source.values()), None)
@@ -84,7 +84,7 @@ def _check_mapping(source: Mapping[Any, Any], options: Options) -> None:
         )
 
 
-def _table(source: Any, options: Options, spool: Spool) -> Rows | None:
+def _table_rows(source: Any, options: Options, spool: Spool) -> Rows | None:
     """The rows of a source that has columns, and None for any other."""
     if is_a(source, "datasets", "Dataset", "IterableDataset"):
         return arrow.hugging_face_rows(source, spool)
@@ -96,11 +96,11 @@ def _table(source: Any, options: Options, spool: Spool) -> Rows | None:
         return rows
     if hasattr(source, "__arrow_c_stream__"):
         pulled = arrow.pulled(pa.RecordBatchReader.from_stream(source), spool)
-        return _unless_spent(pulled, isinstance(source, Iterable))
+        return _check_not_exhausted(pulled, isinstance(source, Iterable))
     return None
 
 
-def _collection(
+def _open_collection(
     source: Any, name: str, keys: list[Any] | None, options: Options, spool: Spool
 ) -> tuple[Rows, Format]:
     """Python's own collections and generators, whose first item shows what they hold."""
@@ -118,11 +118,11 @@ def _collection(
         peeked += more
     first, items = peeked[-1] if peeked else None, chain(peeked, rest)
 
-    def converted(convert: Callable[[Any], Iterator[pa.RecordBatch]], schema: pa.Schema) -> Rows:
+    def rows_from(convert: Callable[[Any], Iterator[pa.RecordBatch]], schema: pa.Schema) -> Rows:
         if isinstance(source, list | tuple | np.ndarray | Set | ValuesView):
             return Stream(PLACE, schema, lambda columns: convert(source))
         rows = replace(spool.table(PLACE, convert(items)), schema=schema)
-        return _unless_spent(rows, rest is source and not is_fresh)
+        return _check_not_exhausted(rows, rest is source and not is_fresh)
 
     a_set = "an item" if keys is None else "a value, named by its key"
     documents = Wording("documents", a_set)
@@ -133,22 +133,22 @@ def _collection(
         return record_rows(items, spool), Format(name)
     if options.ngrams is not None and isinstance(first, str | bytes):
         format = Format(name, wording=documents, names=keys)
-        return converted(python.text_batches, python.TEXT_SCHEMA), format
+        return rows_from(python.text_batches, python.TEXT_SCHEMA), format
     if options.layout == "pairs":
-        return converted(python.pair_batches, python.PAIRS_SCHEMA), Format(name)
+        return rows_from(python.pair_batches, python.PAIRS_SCHEMA), Format(name)
     # Booleans are no elements, so rows of them can only be a matrix.
     kind = matrices.kind_of_row(first) if options.asked_layout is None else ""
     if options.asked_layout == "matrix" or kind == "b":
-        options.refuse("a matrix", *_NO_COLUMNS, "ngrams")
-        rows = converted(partial(matrices.row_batches, ticks=options.ticks), SETS_SCHEMA)
+        options.refuse("a matrix", *_COLUMN_ARGUMENTS, "ngrams")
+        rows = rows_from(partial(matrices.row_batches, ticks=options.ticks), SETS_SCHEMA)
         return rows, Format(name, layout="lists", wording=MATRIX, names=keys)
     wording = Wording("lists", a_set, "one of its members")
     format = Format(name, names=keys, wording=documents if options.ngrams else wording)
     layout = options.layout or (None if kind else "lists")
-    return converted(python.set_batches, SETS_SCHEMA), replace(format, layout=layout)
+    return rows_from(python.set_batches, SETS_SCHEMA), replace(format, layout=layout)
 
 
-def _unless_spent(rows: Table, one_shot: bool) -> Table:
+def _check_not_exhausted(rows: Table, one_shot: bool) -> Table:
     """Refuse a stream that has been used, which yields nothing, and no error."""
     if one_shot and not rows.pieces:
         raise InputError(

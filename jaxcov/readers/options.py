@@ -109,7 +109,7 @@ class Options:
     def _check_ngrams(self) -> None:
         arguments.choice("tokens", self.tokens, get_args(TokenName))
         arguments.flag("lowercase", self.lowercase)
-        if self.lengths is None:
+        if self.ngram_lengths is None:
             if self.tokens != "words" or not self.lowercase:
                 raise ValueError("tokens= and lowercase= have no effect without ngrams=")
             return
@@ -120,7 +120,7 @@ class Options:
             raise ValueError("n-grams are only hashes, so they cannot be made sets or nodes")
 
     @property
-    def lengths(self) -> tuple[int, int] | None:
+    def ngram_lengths(self) -> tuple[int, int] | None:
         """The shortest and the longest n-gram."""
         if self.ngrams is None:
             return None

@@ -96,12 +96,12 @@ class SurveyHeader(NamedTuple):
     """A survey's columns, without those of a pandas index that is not used.
 
     Attributes:
-        places: Their positions in the table.
+        table_indices: Their positions in the table.
         names: Their names, which a second row of header may have changed.
         rows: The rows of the header that stand among the data.
     """
 
-    places: Sequence[int] = ()
+    table_indices: Sequence[int] = ()
     names: Sequence[str] = ()
     rows: Sequence[tuple[str, ...]] = ()
 
@@ -154,7 +154,7 @@ class Plan:
             a_set, an_element = "a node", "a neighbour"
         if self.transpose:
             a_set, an_element = an_element, a_set
-        marks = marks_of(self.undirected, self.include_self, self.transpose)
+        marks = rearrangement_suffix(self.undirected, self.include_self, self.transpose)
         words = f"{layout}{marks}; a set is {a_set}, an element is {an_element}"
         if self.value_column is not None and (ticks := self.ticks):
             bounds = f"from {ticks.least:g} to {ticks.most:g}"
@@ -182,7 +182,7 @@ class Plan:
         return Wording("lists", a_row, f"{item} of its {column}")
 
 
-def marks_of(undirected: bool, include_self: bool, transpose: bool) -> str:
+def rearrangement_suffix(undirected: bool, include_self: bool, transpose: bool) -> str:
     """The words that follow a layout's name when its entries are rearranged."""
     marks = [", undirected", ", each node covers itself", ", transposed"]
     return marks[0] * undirected + marks[1] * include_self + marks[2] * transpose

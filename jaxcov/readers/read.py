@@ -113,12 +113,12 @@ def read_sets(
 def _open_sets(source: Any, options: Options, spool: Spool) -> Sets:
     with ExitStack() as owned:
         owned.callback(spool.close)
-        sets = Sets(open_layout(source, options, spool, owned), spool, Reopener(options))
+        sets = Sets(_open_layout(source, options, spool, owned), spool, Reopener(options))
         sets._owned = owned.pop_all()
         return sets
 
 
-def open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -> Layout:
+def _open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -> Layout:
     """Open the rows, infer a plan, warn of its doubts, and build the layout that it describes."""
     rows, format = open_rows(source, options, spool, owned)
     if is_survey(rows.schema, format, options) and not isinstance(rows, Table):
@@ -152,8 +152,8 @@ def _are_files(source: Any, options: Options) -> bool:
     is_text = isinstance(source, list | tuple) and all(isinstance(x, str) for x in source[:1])
     if options.ngrams is None or not is_text or not names_files(source):
         return names_files(source)
-    told = [options.column, options.layout, options.filesystem]
-    return any(each is not None for each in told) or all(map(os.path.isfile, source))
+    file_arguments = [options.column, options.layout, options.filesystem]
+    return any(each is not None for each in file_arguments) or all(map(os.path.isfile, source))
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,7 @@ class Reopener:
 def opened(source: Any, options: Options) -> Iterator[Layout]:
     """The source's own rows and elements, where `Sets` has only keys."""
     with ExitStack() as owned:
-        yield open_layout(source, options, owned.enter_context(closing(Spool())), owned)
+        yield _open_layout(source, options, owned.enter_context(closing(Spool())), owned)
 
 
 @contextmanager

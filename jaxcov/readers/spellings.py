@@ -18,7 +18,7 @@ DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+|[dD][-+][0-9
 _GROUPED = "[-+]?[0-9]{1,3}(?:(?:[,' \xa0][0-9]{3})+[.]|(?:[.' \xa0][0-9]{3})+,)[0-9]+"
 _NUMBER = re.compile(DECIMAL.replace(r"\.", "[.,]") + f"|{_GROUPED}")
 # The mark could as well divide thousands.
-_THOUSANDS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_AMBIGUOUS_MARK = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 # Digits and letters as East Asian keyboards type them.
 _FULL_WIDTH = r"^[\x{FF01}-\x{FF5E}]+$"
 
@@ -28,11 +28,11 @@ MISSING = frozenset([BLANK, "na", "n/a", "nan", "null", "<na>", "-", *FAILED_FOR
 HASH_MARK = rf"(?!(?i:{'|'.join(map(re.escape, FAILED_FORMULAS))}|#ref!))#"
 """A # that may begin a comment, as that of a spreadsheet's #N/A does not."""
 
-_MARKED = ("checked", "selected", "ticked", "chosen", "mentioned", "quoted", "marked")
-UNMARKED = frozenset(f"{no}{word}" for no in ("un", "not ", "not_") for word in _MARKED)
+_TICK_WORDS = ("checked", "selected", "ticked", "chosen", "mentioned", "quoted", "marked")
+UNMARKED = frozenset(f"{no}{word}" for no in ("un", "not ", "not_") for word in _TICK_WORDS)
 """What stands for no tick beside any label."""
 
-YES = frozenset(["1", "1.0", "1,0", "1.00", "true", "yes", "y", *_MARKED])
+YES = frozenset(["1", "1.0", "1,0", "1.00", "true", "yes", "y", *_TICK_WORDS])
 NO = MISSING | UNMARKED | {"0", "0.0", "0,0", "0.00", "false", "no", "n"}
 
 
@@ -94,7 +94,7 @@ def as_numbers(cells: pa.Array) -> Floats:
         )
     words = as_words(cells)
     is_clear = matches(words, f"^(?:{_NUMBER.pattern}|[-+]?inf(?:inity)?)$")
-    is_unclear = matches(words, _THOUSANDS)
+    is_unclear = matches(words, _AMBIGUOUS_MARK)
     if (is_grouped := matches(words, f"^{_GROUPED}$")).any():
         ungrouped = pc.replace_substring_regex(words, "([.,][0-9]+$)|[^-+0-9]", r"\1")
         words = pc.if_else(is_grouped, ungrouped, words)

@@ -37,7 +37,7 @@ def infer_plan(rows: Rows, format: Format, options: Options) -> Plan:
         undirected=format.is_undirected if options.undirected is None else options.undirected,
         include_self=options.include_self,
         transpose=options.transpose,
-        doubts=[*list(_of_labels(table))[:1], *plan.doubts],
+        doubts=[*list(_position_doubts(table))[:1], *plan.doubts],
     )
 
 
@@ -51,10 +51,10 @@ def is_survey(schema: pa.Schema, format: Format, options: Options) -> bool:
     return options.columns is not None or not (lists and (is_alone or options.column is not None))
 
 
-def _of_labels(table: OpenTable) -> Iterator[Doubt]:
+def _position_doubts(table: OpenTable) -> Iterator[Doubt]:
     """Doubt a column's position that is also another column's label in pandas."""
     labels = list(getattr(table.format.frame, "columns", ()))
-    for at in map(table.label, table.options.named):
+    for at in map(table.resolve_label, table.options.named):
         if not isinstance(at, str) and at in labels and at < len(labels) and labels[at] != at:
             yield Doubt(
                 f"column {at} is taken by its position, so it is the one labelled {labels[at]!r}",
@@ -68,18 +68,22 @@ def _sets_plan(table: OpenTable) -> Plan:
     layout = format.layout or options.asked_layout
     # Two columns with no layout= are pairs, unless the cells of one hold whole sets.
     may_be_pairs = options.layout is None and layout == options.asked_layout == "pairs"
-    if may_be_pairs and column is not None and is_list_type(table.usable(column).type):
+    if may_be_pairs and column is not None and is_list_type(table.usable_field(column).type):
         layout = None if options.ticks is None else "matrix"
     what = f'layout="{layout or "lists"}"'
     options.refuse(what, "separator" if layout == "pairs" else "value_column")
     if layout != "matrix" and (format.wording is None or format.files):
         options.refuse(what, "columns", "ticked", *(() if layout == "pairs" else BOUNDS))
-    is_open = not (options.separator or options.ticks or format.wording)
-    texts = _first_texts(table) if is_open and (may_be_pairs or layout in (None, "lists")) else {}
+    may_be_printed = not (options.separator or options.ticks or format.wording)
+    texts = (
+        _first_texts(table)
+        if may_be_printed and (may_be_pairs or layout in (None, "lists"))
+        else {}
+    )
     found = [name for name, cells in texts.items() if printed.is_column(cells)]
     # In pairs, a tuple may well be one element, as a point or an edge is.
     if len(found) == 1 and not (may_be_pairs and matches(texts[found[0]], r"^\(").any()):
-        return table.plan("lists", found, table.row_names, separator=",")
+        return table.plan("lists", found, table.row_name_column, separator=",")
     if layout == "pairs":
         return _pairs_plan(table, texts.get(column or ""))
     if layout not in (None, "lists", "matrix"):
@@ -98,13 +102,13 @@ def _first_texts(table: OpenTable) -> dict[str, pa.Array]:
 
 
 def _lists_plan(table: OpenTable, layout: str | None) -> Plan:
-    place, column, ids = table.rows.place, table.column, table.row_names
+    place, column, ids = table.rows.place, table.column, table.row_name_column
     if table.options.separator is not None and table.format.column is None:
         if column is None and len(table.data_fields) != 1:
             raise table.error(": say which column= to split")
-        column = table.usable(column or table.data_fields[0].name).name
+        column = table.usable_field(column or table.data_fields[0].name).name
         return table.plan("lists", [column], ids, separator=table.options.separator)
-    field = table.usable(column or only_list_column(table.rows.schema, place))
+    field = table.usable_field(column or only_list_column(table.rows.schema, place))
     item = plain_type(field.type).value_type if is_list_type(field.type) else None
     # Booleans are no elements, so rows of them can only be a matrix.
     if item is not None and (layout == "matrix" or (layout is None and item == pa.bool_())):
@@ -137,14 +141,16 @@ def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
     `texts` are the first elements, if they may be lists that the caller has forgotten to split.
     """
     schema, ticks, doubts = table.rows.schema, table.options.ticks, []
-    asked = [table.id_column, table.column] + [table.find(table.options.value_column)] * bool(ticks)
+    asked = [table.id_column, table.column] + [table.name_of(table.options.value_column)] * bool(
+        ticks
+    )
     index = [name for name in index_columns(schema) if name not in asked]
     data = [name for name in schema.names if name not in (*asked, *index)]
     if len(data + index) < asked[:2].count(None) or (asked[0] and asked[0] == asked[1]):
         raise table.error(" needs two columns for pairs")
     is_short = len(data) < asked.count(None)
     labels = [name for name in index if not is_row_numbers(schema, name)]
-    if asked[0] is None and not is_short and labels and _repeats(table, labels[0]):
+    if asked[0] is None and not is_short and labels and _has_repeats(table, labels[0]):
         problem = f"the sets are taken to be the values of {data[0]!r}, although the index repeats"
         remedy = f"pass id_column={labels[0]!r} if it names the sets, or else id_column={data[0]!r}"
         doubts.append(table.doubt(f"{problem} as the ids of pairs do", remedy))
@@ -152,9 +158,11 @@ def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
     if asked[2:] == [None] and len(free) != asked.count(None):
         raise table.error(": say which value_column= to test")
     id_column, column, *values = (name or free.pop(0) for name in asked)
-    id_column, column = table.usable(id_column).name, table.usable(column).name
+    id_column, column = table.usable_field(id_column).name, table.usable_field(column).name
     # Pairs in which no id comes twice would have one element in each set.
-    if texts is not None and (separator := _separator(texts, not _repeats(table, id_column))):
+    if texts is not None and (
+        separator := _likely_separator(texts, not _has_repeats(table, id_column))
+    ):
         problem = f"each cell of column {column!r} is read as one element, but they look like lists"
         remedy = f'pass separator="{separator}" to split them, or layout="pairs" to keep them'
         doubts.append(table.doubt(problem, remedy))
@@ -162,14 +170,14 @@ def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
     return table.plan("pairs", [column], id_column, ticks=ticks, value_column=value, doubts=doubts)
 
 
-def _repeats(table: OpenTable, column: str) -> bool:
+def _has_repeats(table: OpenTable, column: str) -> bool:
     """Whether a column of ids has one twice near its start."""
     batches = table.first_batches([column], _SAMPLED_IDS)
     ids = [str(each) for batch in batches for each in plain(batch[column]).to_pylist()]
     return len(set(ids)) < len(ids)
 
 
-def _separator(cells: pa.Array, are_lone: bool) -> str | None:
+def _likely_separator(cells: pa.Array, ids_are_distinct: bool) -> str | None:
     """What divides the cells, if they are more like lists than like names with commas in them."""
     values = pc.utf8_slice_codeunits(cells.drop_null(), 0, _SAMPLED_CHARACTERS).unique().to_pylist()
     for separator in "|;, ":
@@ -178,8 +186,8 @@ def _separator(cells: pa.Array, are_lone: bool) -> str | None:
         counts = Counter(part for parts in lists for part in set(parts))
         shared = 3 * sum(count for count in counts.values() if count > 1) > counts.total()
         if separator == " ":
-            is_list = share and (all(map(str.isdecimal, counts)) or (are_lone and shared))
-        elif are_lone:
+            is_list = share and (all(map(str.isdecimal, counts)) or (ids_are_distinct and shared))
+        elif ids_are_distinct:
             is_list = share >= 0.2 or (share and shared)
         else:
             is_list = share >= 0.3 and shared and len(set(map(len, lists))) > 1

@@ -20,28 +20,28 @@ _SAMPLED_CHARACTERS = 2000
 # Thai, Lao, Burmese, Khmer, kana and Han.
 _UNSPACED = re.compile(r"[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]+")
 # Text in those scripts that has been split into words has no more letters to each, on average.
-_LONGEST_WORDS = 4
+_MOST_LETTERS_PER_WORD = 4
 
 
 def documents_plan(table: OpenTable) -> Plan:
     options, place = table.options, table.rows.place
-    assert options.lengths is not None
+    assert options.ngram_lengths is not None
     if options.layout not in (None, "lists", "lines", "files" if table.format.files else None):
         options.refuse(f'layout="{options.layout}"', "ngrams")
-    named = filter(None, [table.column, *map(table.find, options.columns or ())])
-    columns = list(dict.fromkeys(named)) or [_only_documents(table)]
-    for field in map(table.usable, columns):
+    named = filter(None, [table.column, *map(table.name_of, options.columns or ())])
+    columns = list(dict.fromkeys(named)) or [_document_column(table)]
+    for field in map(table.usable_field, columns):
         check_document_type(field.type, f"{place}, column {field.name!r},", len(columns) == 1)
     if not holds_text(field.type) and options.tokens != "words":
         options.refuse("lists, whose items are the tokens", "tokens")
     by_character = options.tokens == "chars" or table.format.name == FASTA
-    ngrams = Ngrams(*options.lengths, Tokeniser(by_character, options.lowercase))
+    ngrams = Ngrams(*options.ngram_lengths, Tokeniser(by_character, options.lowercase))
     doubts = list(islice(_doubts(table, columns, ngrams), 1))
-    plan = table.plan("documents", columns, table.row_names, ngrams=ngrams, doubts=doubts)
+    plan = table.plan("documents", columns, table.row_name_column, ngrams=ngrams, doubts=doubts)
     return replace(plan, holds_lists=not holds_text(field.type))
 
 
-def _only_documents(table: OpenTable) -> str:
+def _document_column(table: OpenTable) -> str:
     fields = table.data_fields
     found = [f for f in fields if is_list_type(f.type) or is_spelled_type(f.type)] or fields
     # Beside a chat, text is its id, its source or the like.
@@ -70,13 +70,13 @@ def _doubts(table: OpenTable, columns: list[str], ngrams: Ngrams) -> Iterator[Do
     if table.options.layout is None and 2 * phrases > len(items):
         remedy = 'if they are texts, make each a record {"text": ...}; or else pass layout="lists"'
         yield table.doubt("the lists hold phrases, and each is taken for one token", remedy)
-    if 2 * sum(any(_has_run(x, ngrams) for x in parts) for parts in documents) < len(documents):
+    if 2 * sum(any(_has_ngram(x, ngrams) for x in parts) for parts in documents) < len(documents):
         problem = f"most of the first documents have under {ngrams.shortest} tokens"
         remedy = "check the column, or pass a range that begins lower as ngrams="
         yield table.doubt(f"{problem}, so their sets come out empty", remedy)
 
 
-def _has_run(start: str | list[object], ngrams: Ngrams) -> bool:
+def _has_ngram(start: str | list[object], ngrams: Ngrams) -> bool:
     """Whether a text, or a list of tokens, that begins so is long enough for an n-gram."""
     if isinstance(start, list) or len(start) == _SAMPLED_CHARACTERS:
         return len(start) >= ngrams.shortest
@@ -86,4 +86,4 @@ def _has_run(start: str | list[object], ngrams: Ngrams) -> bool:
 
 def _is_unspaced(text: str) -> bool:
     letters = sum(map(len, _UNSPACED.findall(text)))
-    return 2 * letters > len(text) and letters > _LONGEST_WORDS * (text.count(" ") + 1)
+    return 2 * letters > len(text) and letters > _MOST_LETTERS_PER_WORD * (text.count(" ") + 1)

@@ -30,17 +30,17 @@ class OpenTable:
     @property
     def column(self) -> str | None:
         """The column of elements, if the format or the caller has named one."""
-        return self.format.column or self.find(self.options.column)
+        return self.format.column or self.name_of(self.options.column)
 
     @property
     def id_column(self) -> str | None:
         """The same for the column of ids."""
         if self.format.column is None:
-            return self.find(self.options.id_column)
+            return self.name_of(self.options.id_column)
         return ID if ID in self.rows.schema.names else None
 
     @property
-    def row_names(self) -> str | None:
+    def row_name_column(self) -> str | None:
         """The column of ids, or else that of a pandas index."""
         index = naming_index(self.rows.schema) if self.format.names is None else None
         return self.id_column or index
@@ -51,18 +51,18 @@ class OpenTable:
         others = (self.id_column, *index_columns(self.rows.schema))
         return [field for field in self.rows.schema if field.name not in others]
 
-    def find(self, column: Column | None) -> str | None:
+    def name_of(self, column: Column | None) -> str | None:
         schema, place = self.rows.schema, self.rows.place
-        return None if column is None else named_column(schema, self.label(column), place)
+        return None if column is None else named_column(schema, self.resolve_label(column), place)
 
-    def label(self, column: Column) -> Column:
+    def resolve_label(self, column: Column) -> Column:
         """A number is a column's position, unless the caller's can only be labels in pandas."""
         labels = list(getattr(self.format.frame, "columns", ()))
         numbers = [each for each in self.options.named if not isinstance(each, str)]
         are_labels = all(n in labels for n in numbers) and max(numbers, default=-1) >= len(labels)
         return str(labels[labels.index(column)]) if are_labels and column in numbers else column
 
-    def usable(self, column: str) -> pa.Field:
+    def usable_field(self, column: str) -> pa.Field:
         """A column's field, unless its name is repeated or its values have no form in Arrow."""
         field = self.rows.schema.field(named_column(self.rows.schema, column, self.rows.place))
         check_usable(field, self.rows.place)

@@ -25,12 +25,12 @@ _ROUGH_AMOUNT = re.compile(
 )
 
 
-def is_like_amount(cell: str) -> bool:
+def looks_like_amount(cell: str) -> bool:
     """Whether a cell is an amount, even a faulty one, which must not pass for its column's name."""
     return is_number(cell) or cell.lower() in MISSING or bool(_ROUGH_AMOUNT.fullmatch(cell))
 
 
-def is_mapping(table: pa.Table, noun: str) -> bool:
+def is_json_mapping(table: pa.Table, noun: str) -> bool:
     """Whether a lone JSON object leads from labels to values, and is no record."""
     is_group = noun == "group"
     kinds = int | float | str if is_group else int | float
@@ -41,7 +41,7 @@ def is_mapping(table: pa.Table, noun: str) -> bool:
     return table.num_columns > 2 or not is_named
 
 
-def label_and_value(
+def label_and_value_columns(
     table: pa.Table, noun: str, ids: Sequence[Any]
 ) -> tuple[list[int], list[Doubt]]:
     """The positions of the labels and of the values. The labels of groups are the sets' `ids`."""
@@ -52,12 +52,14 @@ def label_and_value(
     while len(columns) > 2 and table.column(columns[-1]).null_count == len(table):
         columns.pop()
     pattern = GROUP_NAME if is_group else _AMOUNT_NAME
-    able = [at for at in columns if is_group or _has_numbers(table.column(at))]
-    named = [at for at in able if pattern.fullmatch(folded(names[at]))]
-    found = named if len(named) == 1 else columns[1:] if len(columns) == 2 else able
+    eligible = [at for at in columns if is_group or _has_numbers(table.column(at))]
+    named = [at for at in eligible if pattern.fullmatch(folded(names[at]))]
+    found = named if len(named) == 1 else columns[1:] if len(columns) == 2 else eligible
     labels = [at for at in columns if [at] != named]
     if is_group:
-        labels.sort(key=lambda at: np.count_nonzero(rows_of(table.column(at).to_pylist(), ids) < 0))
+        labels.sort(
+            key=lambda at: np.count_nonzero(label_rows(table.column(at).to_pylist(), ids) < 0)
+        )
         found = named if len(named) == 1 else sorted(labels[1:])
     found = [at for at in found if [at] != labels[:1]]
     if not (labels and found) or (len(found) > 1 and not is_group):
@@ -74,23 +76,24 @@ def _has_numbers(column: pa.ChunkedArray) -> bool:
     return any(is_number(str(value)) for value in column[:100].to_pylist())
 
 
-def comparable(label: Any) -> Any:
+def normalise_label(label: Any) -> Any:
     """A label in the form in which it is matched. An integer is the same as its spelling."""
     is_whole = isinstance(label, float) and label.is_integer()
     return str(int(label)) if is_whole or isinstance(label, numbers.Integral) else label
 
 
-def rows_of(labels: Iterable[Any], wanted: Iterable[Any]) -> Ints:
+def label_rows(labels: Iterable[Any], wanted: Iterable[Any]) -> Ints:
     """For each label that is wanted, its first row among `labels`, or -1.
 
     Failing an exact match, accents may be composed in one and not in the other, as macOS has them.
     """
     rows: dict[Any, int] = {}
     for row, label in enumerate(labels):
-        rows.setdefault(comparable(label), row)
+        rows.setdefault(normalise_label(label), row)
     rows = {_composed(x): row for x, row in rows.items() if x != _composed(x)} | rows
     found = (
-        rows.get(x) if x in rows else rows.get(_composed(x), -1) for x in map(comparable, wanted)
+        rows.get(x) if x in rows else rows.get(_composed(x), -1)
+        for x in map(normalise_label, wanted)
     )
     return np.fromiter(found, np.int64)
 
@@ -99,9 +102,9 @@ def _composed(label: Any) -> Any:
     return unicodedata.normalize("NFC", label) if isinstance(label, str) else label
 
 
-def _all_rows(index: Any, wanted: Iterable[Any] | None) -> Ints | None:
+def _rows_if_all_found(index: Any, wanted: Iterable[Any] | None) -> Ints | None:
     """The same, if every one of them is there."""
-    rows = None if wanted is None else rows_of(index, wanted)
+    rows = None if wanted is None else label_rows(index, wanted)
     return None if rows is None or (rows < 0).any() else rows
 
 
@@ -112,7 +115,7 @@ def set_rows_in_index(
 
     It may also hold the row labels of the `frame` that they came from, or mean nothing.
     """
-    by_position, by_id = np.arange(len(index)), _all_rows(index, ids)
+    by_position, by_id = np.arange(len(index)), _rows_if_all_found(index, ids)
     is_from_frame = frame is not None and len(frame) == count and index.names == frame.names
     if is_default_index(index):
         is_own = is_from_frame and type(index) is type(frame) and index.equals(frame)
@@ -124,11 +127,15 @@ def set_rows_in_index(
         return by_position, []
     if by_id is not None:
         return None, []
-    if is_from_frame and index.is_unique and (by_row := _all_rows(index, frame)) is not None:
+    if (
+        is_from_frame
+        and index.is_unique
+        and (by_row := _rows_if_all_found(index, frame)) is not None
+    ):
         return by_row, []
     is_numbered = index.dtype.kind in "iu" and index.name is None
     if ids is not None and not (is_numbered and len(index) == count):
-        if (rows_of(index, ids) >= 0).any():
+        if (label_rows(index, ids) >= 0).any():
             return None, []
         problem = f"the labels of {name}, such as {shown(index[0])}, are not the sets' ids"
         remedy = f"it goes by position, and if that is meant, pass {name}.to_numpy()"
@@ -143,7 +150,7 @@ def respondent_rows_in_index(
     index: Any, weights: Floats, ids: list[Any], frame: Any, has_ids: bool
 ) -> tuple[Ints | None, list[Doubt]]:
     """The same for a survey's respondents, whose `ids` are row numbers unless it `has_ids`."""
-    by_id, numbered = _all_rows(index, ids), _all_rows(index, range(len(ids)))
+    by_id, numbered = _rows_if_all_found(index, ids), _rows_if_all_found(index, range(len(ids)))
     if frame is None:
         is_rows = is_default_index(index) or (has_ids and index.name is None)
         by_row = numbered if is_rows and len(index) == len(ids) else None
@@ -151,7 +158,11 @@ def respondent_rows_in_index(
         frame = frame[len(frame) - len(ids) :]  # The first rows may have been a header.
         if index.names == frame.names and index.equals(frame) and not is_default_index(frame):
             return np.arange(len(ids)), []
-        by_row = _all_rows(index, frame) if index.names == frame.names and index.is_unique else None
+        by_row = (
+            _rows_if_all_found(index, frame)
+            if index.names == frame.names and index.is_unique
+            else None
+        )
     # With more weights than rows, the frame is a part of the one that they came from.
     if by_row is None or by_id is None or (not has_ids and len(index) > len(ids)):
         return by_row, []

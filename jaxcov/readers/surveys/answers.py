@@ -32,14 +32,14 @@ class Answers:
     numbers: Floats
     cells: Ints
 
-    def among(self, ticks: Ticks) -> Mask:
+    def ticked(self, ticks: Ticks) -> Mask:
         """Which cells are ticks. Any values that `ticks` lists must be spelled as `words` are."""
         if ticks.values is None:
             return ticks.admit(self.numbers)[self.cells]
         return np.asarray(pc.is_in(self.words, pa.array(ticks.values, self.words.type)))[self.cells]
 
 
-def answers(cells: pa.Array) -> Answers:
+def encode_answers(cells: pa.Array) -> Answers:
     encoded = as_text(cells).dictionary_encode()
     words, numbers = as_words(encoded.dictionary), as_numbers(encoded.dictionary)
     words = pc.coalesce(pa.array(numbers, from_pandas=True).cast(words.type), words)
@@ -47,14 +47,14 @@ def answers(cells: pa.Array) -> Answers:
     return Answers(words, numbers, encoded.indices.to_numpy())
 
 
-def words_of(values: Iterable[object]) -> list[str]:
+def normalise_answers(values: Iterable[object]) -> list[str]:
     texts = [BLANK if value is None else str(value) for value in values]
-    found = answers(pa.array(texts, pa.large_string()))
+    found = encode_answers(pa.array(texts, pa.large_string()))
     return list(found.words.take(found.cells).to_pylist())
 
 
 @dataclass
-class Tally:
+class AnswerTally:
     """What one column holds.
 
     Attributes:
@@ -62,7 +62,7 @@ class Tally:
         counts: How often each answer is given. Of many different answers, only some are here.
         first_word: The row and the spelling of the first answer that is not a number or a blank.
         total: The sum of the numbers.
-        asked: How many answers are among those that the caller has said are ticks.
+        stated: How many answers are among those that the caller has said are ticks.
     """
 
     name: str
@@ -72,20 +72,20 @@ class Tally:
     first_word: tuple[int, str] | None = None
     is_nested: bool = False
     total: float = 0.0
-    asked: int = 0
+    tick_count: int = 0
 
-    def add(self, cells: pa.Array, asked: Ticks | None) -> None:
-        found = answers(cells)
+    def add(self, cells: pa.Array, stated: Ticks | None) -> None:
+        found = encode_answers(cells)
         counts = np.bincount(found.cells, minlength=len(found.words))
-        is_worded = np.isnan(found.numbers)
-        is_word = is_worded & matches(found.words, "(?s).")
+        is_not_number = np.isnan(found.numbers)
+        is_word = is_not_number & matches(found.words, "(?s).")
         if self.first_word is None and is_word.any():
             row = int(is_word[found.cells].argmax())
             self.first_word = self.first_row + self.rows + row, as_text(cells)[row].as_py()
         self.rows += len(cells)
-        self.asked += 0 if asked is None else int(found.among(asked).sum())
+        self.tick_count += 0 if stated is None else int(found.ticked(stated).sum())
         self.is_nested |= pa.types.is_nested(plain_type(cells.type))
-        self.total += sum((found.numbers[~is_worded] * counts[~is_worded]).tolist())
+        self.total += sum((found.numbers[~is_not_number] * counts[~is_not_number]).tolist())
         if len(self.counts) < _MOST_ANSWERS:
             for word, count in zip(found.words[:_MOST_ANSWERS].to_pylist(), counts, strict=False):
                 self.counts[word] += int(count)
@@ -95,7 +95,7 @@ class Tally:
         return self.first_word is None
 
     @property
-    def given(self) -> set[str]:
+    def answers(self) -> set[str]:
         return set(self.counts) - {BLANK}
 
     @property
@@ -112,28 +112,28 @@ def answer_batches(
     Every file must have those that are `needed`. Any other is null where it is absent.
     """
     assert isinstance(table, Table)
-    names = [table.schema.names[place] for place in header.places]
+    names = [table.schema.names[at] for at in header.table_indices]
     required = [names[index] for index in needed if index is not None]
     for piece in table.pieces:
         for batch in piece.read(None, PIECE_LOAD):
             if batch.schema.names == table.schema.names:
-                columns = batch.select(header.places).columns
+                columns = batch.select(header.table_indices).columns
             else:
-                columns = _by_name(batch, names, required, piece.place)
+                columns = _columns_by_name(batch, names, required, piece.place)
             # Each file of an export brings the header again.
             for row in header.rows:
-                columns = _without(row, columns)
+                columns = _without_row(row, columns)
             if columns and len(columns[0]):
                 yield columns
 
 
-def spelled(cells: pa.Array) -> pa.Array:
+def as_header_text(cells: pa.Array) -> pa.Array:
     """Cells as they would stand in a header, where pandas has NaN for a blank."""
     text = as_text(cells)
     return pc.if_else(pc.equal(text, "nan"), "", text)
 
 
-def _by_name(
+def _columns_by_name(
     batch: pa.RecordBatch, names: list[str], required: list[str], place: str
 ) -> list[pa.Array]:
     uses = Counter(batch.schema.names)
@@ -147,10 +147,10 @@ def _by_name(
     return [batch[name] if uses[name] == 1 else pa.nulls(len(batch)) for name in names]
 
 
-def _without(row: Sequence[str], columns: list[pa.Array]) -> list[pa.Array]:
+def _without_row(row: Sequence[str], columns: list[pa.Array]) -> list[pa.Array]:
     found = np.arange(len(columns[0]))
     for cell, column in zip(row, columns, strict=True):
-        found = found[np.asarray(pc.equal(spelled(plain(column).take(found)), cell))]
+        found = found[np.asarray(pc.equal(as_header_text(plain(column).take(found)), cell))]
         if not len(found):
             return columns
     kept = np.delete(np.arange(len(columns[0])), found)

@@ -11,7 +11,7 @@ from jaxcov.common.arrays import Ints, Mask
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.plan import SurveyPlan
-from jaxcov.readers.surveys.answers import answer_batches, answers
+from jaxcov.readers.surveys.answers import answer_batches, encode_answers
 from jaxcov.sets.columns import ELEMENT, ID, check_element_type
 from jaxcov.sets.elements import without_floats
 from jaxcov.sets.keys import plain
@@ -41,8 +41,8 @@ class Survey(Layout):
 
     def pair_rows(self) -> PairRows:
         """Row by row, with the columns that are no sets, in which a transpose finds its costs."""
-        others = {n: i for n, i in self._named_once().items() if i not in self.plan.coding}
-        set_column, column = _unused(ID, others), _unused(ELEMENT, others)
+        others = {n: i for n, i in self._uniquely_named().items() if i not in self.plan.coding}
+        set_column, column = _unused_name(ID, others), _unused_name(ELEMENT, others)
         names = pa.array(self.names, pa.large_string())
 
         def batches(wanted: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
@@ -66,8 +66,8 @@ class Survey(Layout):
         return PairRows(Stream(self.place, pa.schema(fields), batches), set_column, column)
 
     def element_rows(self) -> ElementRows:
-        own = self._named_once()
-        column = _unused("row number" if self.plan.respondents is None else ELEMENT, own)
+        own = self._uniquely_named()
+        column = _unused_name("row number" if self.plan.respondents is None else ELEMENT, own)
 
         def batches(wanted: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
             for columns, elements in self._batches():
@@ -76,14 +76,14 @@ class Survey(Layout):
         schema = pa.schema([*self._fields(own), (column, pa.int64())])
         return ElementRows(Stream(self.place, schema, batches), column)
 
-    def _named_once(self) -> dict[str, int]:
+    def _uniquely_named(self) -> dict[str, int]:
         """The columns by their names, without those whose name is repeated."""
         uses = Counter(self.plan.header.names)
         return {name: index for index, name in enumerate(self.plan.header.names) if uses[name] == 1}
 
     def _fields(self, columns: dict[str, int]) -> Iterable[tuple[str, pa.DataType]]:
-        types, places = self.rows.schema.types, self.plan.header.places
-        return ((name, types[places[index]]) for name, index in columns.items())
+        types, table_indices = self.rows.schema.types, self.plan.header.table_indices
+        return ((name, types[table_indices[index]]) for name, index in columns.items())
 
     def _batches(self) -> Iterator[tuple[list[pa.Array], pa.Array]]:
         """The columns of some rows, and the elements that those rows are."""
@@ -104,9 +104,12 @@ class Survey(Layout):
             start += len(elements)
 
     def _ticks(self, columns: list[pa.Array], rows: int) -> Mask:
-        masks = [answers(columns[index]).among(ticks) for index, ticks in self.plan.coding.items()]
+        masks = [
+            encode_answers(columns[index]).ticked(ticks)
+            for index, ticks in self.plan.coding.items()
+        ]
         return np.array(masks, bool).reshape(len(masks), rows)  # [sets, rows]
 
 
-def _unused(name: str, taken: dict[str, int]) -> str:
-    return _unused(f"{name}_", taken) if name in taken else name
+def _unused_name(name: str, taken: dict[str, int]) -> str:
+    return _unused_name(f"{name}_", taken) if name in taken else name

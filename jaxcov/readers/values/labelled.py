@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from jaxcov.common.arrays import Floats
 from jaxcov.errors import InputError
-from jaxcov.readers.guess.values import is_mapping, label_and_value
+from jaxcov.readers.guess.values import is_json_mapping, label_and_value_columns
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import warn_of
 from jaxcov.readers.read import open_rows
@@ -99,9 +99,9 @@ def read_labelled(given: Any, noun: str, ids: Callable[[], Any] = list) -> Label
     if names_files(given) and not len(table):
         raise InputError(f"{given} lists no {noun}s")
     path = given if isinstance(given, str) else None
-    if format.name.startswith("JSON") and is_mapping(table, noun):
+    if format.name.startswith("JSON") and is_json_mapping(table, noun):
         return Labelled(names, [column[0].as_py() for column in table.columns], path=path)
-    columns, doubts = label_and_value(table, noun, ids() if noun == "group" else ())
+    columns, doubts = label_and_value_columns(table, noun, ids() if noun == "group" else ())
     warn_of(doubts)
     labels, values = (plain(table.column(at).combine_chunks()) for at in columns)
     # A column with no name goes by its position, which means nothing in another table.
@@ -118,7 +118,9 @@ def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False
         values = values.combine_chunks()
     if isinstance(values, pa.Array):
         values = plain(values)
-        values = _parsed(values, describe, from_text) if is_text_type(values.type) else values
+        values = (
+            _parse_amounts(values, describe, from_text) if is_text_type(values.type) else values
+        )
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(np.float64), math.nan)
     array = np.asarray(values) if hasattr(values, "__array__") else np.fromiter(values, object)
@@ -137,7 +139,7 @@ def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False
     return floats
 
 
-def _parsed(cells: pa.Array, describe: Callable[[int], str], from_text: bool) -> Floats:
+def _parse_amounts(cells: pa.Array, describe: Callable[[int], str], from_text: bool) -> Floats:
     floats = np.where(matches(cells, ",") & (not from_text), np.nan, as_numbers(cells))
     if len(bad := np.flatnonzero(np.isnan(floats) & ~matches(cells, "^(?i:nan)$"))):
         cell, problem = cells[bad[0]].as_py(), "which is not a number"

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from jaxcov.common.arrays import Floats, Ints, Keys
 from jaxcov.errors import InputError, warn
-from jaxcov.readers.guess.values import respondent_rows_in_index, rows_of
+from jaxcov.readers.guess.values import label_rows, respondent_rows_in_index
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import warn_of
 from jaxcov.readers.read import opened
@@ -63,7 +63,7 @@ def read_covered(elements: Any, signs: Signs) -> Listed:
     else:
         parts = [next(python.set_batches([elements]))[ELEMENTS].flatten()]
     values = joined(parts).drop_null()
-    return _distinct("covered", values, np.zeros(len(values)), signs)
+    return _deduplicate("covered", values, np.zeros(len(values)), signs)
 
 
 def check_comparable(name: str, others: Sets, sets: Sets) -> None:
@@ -105,7 +105,7 @@ def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Liste
             )
         name = named_column(rows.rows.schema, weights, f"{weights} is no file, and {layout.place}")
         column_sets = [at for at, own in enumerate(layout.names or ()) if own == name]
-        elements, values = _column(rows, rows.column), _column(rows, name)
+        elements, values = _whole_column(rows, rows.column), _whole_column(rows, name)
         values = values.filter(elements.is_valid())
         weights = Labelled(elements.drop_null(), values, from_text=layout.from_text)
     else:
@@ -115,12 +115,12 @@ def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Liste
                 f"pass './{weights.path}' for the file, or move the file to use the column"
             )
         if isinstance(layout, Survey):
-            weights = _for_respondents(weights, layout)
+            weights = _align_with_respondents(weights, layout)
     is_arrow = isinstance(weights.labels, pa.Array)
     labels = weights.labels if is_arrow else to_arrow(weights.label_list())
     if labels.null_count:
         raise ValueError("weights lists a null, which is not an element")
-    listed = _distinct("weights", labels, weights.amounts("weight"), signs)
+    listed = _deduplicate("weights", labels, weights.amounts("weight"), signs)
     return replace(listed, column_sets=np.array(column_sets, np.int64))
 
 
@@ -129,17 +129,21 @@ def _has_column(layout: Layout, name: str) -> bool:
     return rows is not None and folded(name) in map(folded, rows.rows.schema.names)
 
 
-def _for_respondents(weights: Labelled, survey: Survey) -> Labelled:
+def _align_with_respondents(weights: Labelled, survey: Survey) -> Labelled:
     """The weights by respondent. They may come by another column, by row label or by row number."""
     rows, has_ids = survey.element_rows(), survey.plan.respondents is not None
-    elements, labels, amounts = _column(rows, rows.column), weights.label_list(), weights.values
+    elements, labels, amounts = (
+        _whole_column(rows, rows.column),
+        weights.label_list(),
+        weights.values,
+    )
     named = [n for n in rows.rows.schema.names if folded(n) == folded(str(weights.label_name))]
     if len(named) == 1 and weights.label_name is not None:
-        column = _column(rows, named[0])
+        column = _whole_column(rows, named[0])
         if has_ids and column.equals(elements):
             return weights
-        found = rows_of(labels, column.to_pylist())
-        if (found >= 0).any() and np.array_equal(amounts, amounts[rows_of(labels, labels)]):
+        found = label_rows(labels, column.to_pylist())
+        if (found >= 0).any() and np.array_equal(amounts, amounts[label_rows(labels, labels)]):
             if (found < 0).any():
                 warn(
                     f"weights has no value for {np.count_nonzero(found < 0):,} of the "
@@ -155,8 +159,8 @@ def _for_respondents(weights: Labelled, survey: Survey) -> Labelled:
         if by_row is not None:
             return Labelled(elements, amounts[by_row])
     # Labels that are off by one, or belong to other rows, would still match most respondents.
-    unknown = np.flatnonzero(rows_of(ids, labels) < 0)
-    if len(unknown) and not (has_ids and (rows_of(labels, ids) >= 0).all()):
+    unknown = np.flatnonzero(label_rows(ids, labels) < 0)
+    if len(unknown) and not (has_ids and (label_rows(labels, ids) >= 0).all()):
         how = "go by id_column=" if has_ids else "are numbered from 0, as there is no id_column="
         warn(
             f"{len(unknown):,} of the {len(labels):,} labels of weights, such as "
@@ -166,7 +170,7 @@ def _for_respondents(weights: Labelled, survey: Survey) -> Labelled:
     return weights
 
 
-def _column(rows: ElementRows, name: str) -> pa.Array:
+def _whole_column(rows: ElementRows, name: str) -> pa.Array:
     return joined(batch[name] for batch in rows.rows.batches([name]))
 
 
@@ -175,7 +179,7 @@ def _is_arrow_column(elements: object) -> bool:
     return hasattr(elements, "__arrow_c_stream__") and not hasattr(elements, "iloc")
 
 
-def _distinct(name: str, values: pa.Array, amounts: Floats, signs: Signs) -> Listed:
+def _deduplicate(name: str, values: pa.Array, amounts: Floats, signs: Signs) -> Listed:
     if len(values):
         check_element_type(values.type, name)
     keys = to_keys(values, signs)

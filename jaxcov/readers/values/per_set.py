@@ -9,7 +9,7 @@ import pyarrow as pa
 from jaxcov.common import arguments
 from jaxcov.common.arrays import Floats, Ints, as_numpy, narrowed
 from jaxcov.errors import InputError, warn
-from jaxcov.readers.guess.values import comparable, rows_of, set_rows_in_index
+from jaxcov.readers.guess.values import label_rows, normalise_label, set_rows_in_index
 from jaxcov.readers.plan import warn_of
 from jaxcov.readers.sources.cells import is_missing
 from jaxcov.readers.values.labelled import Labelled, amounts, is_file, read_labelled
@@ -21,9 +21,9 @@ from jaxcov.sets.source import Sets
 
 def read_costs(costs: Any, sets: Sets) -> Floats:
     sets._check_open()
-    given = _given(costs, "cost", sets)
+    given = _read_argument(costs, "cost", sets)
     if isinstance(given, Labelled):
-        return given.amounts("cost")[_rows("costs", given, sets)]
+        return given.amounts("cost")[_rows_for_sets("costs", given, sets)]
     found = amounts(given, lambda position: f"the cost of set {position}", sets._layout.from_text)
     _check_count("costs", len(found), sets)
     return found
@@ -31,16 +31,16 @@ def read_costs(costs: Any, sets: Sets) -> Floats:
 
 def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, list[Any]]:
     """Each set's group, by number, and each group's quota and label. A null label has no limit."""
-    given, numbers = _given(groups, "group", sets), dict[Any, int]({None: 0})
+    given, numbers = _read_argument(groups, "group", sets), dict[Any, int]({None: 0})
     labels = given.values if isinstance(given, Labelled) else given
     codes: Any = slice(None)
     if isinstance(labels, pa.ChunkedArray | pa.Array):
         encoded = plain(pa.chunked_array(labels).combine_chunks()).dictionary_encode("encode")
         labels, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    own = [numbers.setdefault(_label(label), len(numbers)) for label in labels]
+    own = [numbers.setdefault(_group_label(label), len(numbers)) for label in labels]
     by_set = np.array(own, np.int64)[codes]
     if isinstance(given, Labelled):
-        by_set = by_set[_rows("groups", given, sets)]
+        by_set = by_set[_rows_for_sets("groups", given, sets)]
     _check_count("groups", len(by_set), sets)
     sizes = np.bincount(by_set, minlength=len(numbers))
     quotas = np.full(len(numbers), len(sets))
@@ -49,10 +49,10 @@ def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, li
     else:
         unused = []
         for label, quota in per_group.items():
-            quota = arguments.integer(f"per_group for {shown(_label(label))}", quota, 0)
-            number = numbers.get(_label(label))
+            quota = arguments.integer(f"per_group for {shown(_group_label(label))}", quota, 0)
+            number = numbers.get(_group_label(label))
             if number is None or (number and not sizes[number]):
-                unused.append(_label(label))
+                unused.append(_group_label(label))
             else:
                 quotas[number] = min(quota, len(sets))
         if unused:
@@ -60,19 +60,19 @@ def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, li
     return by_set, np.minimum(quotas, sizes), list(numbers)
 
 
-def _label(value: Any) -> Any:
-    return None if value is None or is_missing(value) else comparable(value)
+def _group_label(value: Any) -> Any:
+    return None if value is None or is_missing(value) else normalise_label(value)
 
 
-def _given(given: Any, noun: str, sets: Sets) -> Any:
+def _read_argument(given: Any, noun: str, sets: Sets) -> Any:
     """Values with labels; or else a column or a sequence, which is in the sets' order."""
     if isinstance(given, str):
         try:
-            return _column(given, sets, are_amounts=noun == "cost")
+            return _read_column(given, sets, are_amounts=noun == "cost")
         except InputError:
             if not is_file(given):
                 raise
-    if (labelled := read_labelled(given, noun, lambda: _ids(sets))) is not None:
+    if (labelled := read_labelled(given, noun, lambda: _ids_or_positions(sets))) is not None:
         return labelled
     if isinstance(given, set | frozenset | bytes) or not isinstance(given, Iterable):
         raise TypeError(
@@ -82,29 +82,31 @@ def _given(given: Any, noun: str, sets: Sets) -> Any:
     return given
 
 
-def _column(name: str, sets: Sets, are_amounts: bool) -> Any:
+def _read_column(name: str, sets: Sets, are_amounts: bool) -> Any:
     """A column's values. Whole amounts, such as counts of tokens, take as few bytes as will do."""
-    parts = [_narrowed(part) if are_amounts else part for part in sets._layout.attribute(name)]
+    parts = [
+        _narrow_integers(part) if are_amounts else part for part in sets._layout.attribute(name)
+    ]
     if all(isinstance(part, np.ndarray) for part in parts):
         return np.concatenate([np.empty(0, np.uint8), *parts])
     return joined(pa.array(part) if isinstance(part, np.ndarray) else part for part in parts)
 
 
-def _narrowed(values: pa.Array) -> Any:
+def _narrow_integers(values: pa.Array) -> Any:
     if not pa.types.is_signed_integer(values.type) or values.null_count or not len(values):
         return values
     integers = as_numpy(values)
     return values if integers.min() < 0 else narrowed(integers).copy()
 
 
-def _ids(sets: Sets) -> Any:
+def _ids_or_positions(sets: Sets) -> Any:
     ids = sets._all_ids()
     return range(len(sets)) if ids is None else ids
 
 
-def _rows(name: str, given: Labelled, sets: Sets) -> Ints:
+def _rows_for_sets(name: str, given: Labelled, sets: Sets) -> Ints:
     """For each set, its row among the labels."""
-    ids, labels = _ids(sets), given.label_list()
+    ids, labels = _ids_or_positions(sets), given.label_list()
     if given.index is not None:
         own = None if isinstance(ids, range) else ids
         rows, doubts = set_rows_in_index(name, given.index, own, sets._layout.frame_index, len(ids))
@@ -112,11 +114,11 @@ def _rows(name: str, given: Labelled, sets: Sets) -> Ints:
         if rows is not None:
             _check_count(name, len(rows), sets)
             return rows
-    rows = rows_of(labels, ids)
+    rows = label_rows(labels, ids)
     if len(absent := np.flatnonzero(rows < 0)):
         remedy = ", which has no id; pass id_column=" if isinstance(ids, range) else ""
         raise ValueError(f"{name} has no value for the set {shown(ids[absent[0]])}{remedy}")
-    if len(repeated := np.flatnonzero(np.bincount(rows_of(labels, labels))[rows] > 1)):
+    if len(repeated := np.flatnonzero(np.bincount(label_rows(labels, labels))[rows] > 1)):
         raise ValueError(f"{name} lists the set {shown(ids[repeated[0]])} more than once")
     return rows
 

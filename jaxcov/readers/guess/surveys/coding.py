@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.spellings import BLANK, NO, UNMARKED, YES
-from jaxcov.readers.surveys.answers import Tally
+from jaxcov.readers.surveys.answers import AnswerTally
 from jaxcov.sets.columns import folded
 
 # On its own each of these could be a label, so it says no only in a table that has its opposite.
@@ -28,7 +28,7 @@ _OPPOSITES = {
 }
 _YES_BESIDE_NO = frozenset(["sí", "si", "sì", "x"])
 # Qualtrics writes this for a box that was seen and left empty.
-_SEEN = "-99"
+_LEFT_EMPTY = "-99"
 _FAILED_FORMULA = re.compile(r"#[a-z/0]+[!?]")
 
 
@@ -36,35 +36,35 @@ Coding: TypeAlias = dict[int, Ticks]
 """The ticks of each column that has any meaning as a set, by its position."""
 
 
-def stated_coding(tallies: Mapping[int, Tally], ticks: Ticks) -> Coding:
+def stated_coding(tallies: Mapping[int, AnswerTally], ticks: Ticks) -> Coding:
     """The columns to which the caller's `ticked` or `at_least` can apply."""
     flat = {index: tally for index, tally in tallies.items() if not tally.is_nested}
     if ticks.values is None:
         return {index: ticks for index, tally in flat.items() if tally.is_numeric}
-    scale = {word for tally in flat.values() if tally.asked for word in tally.given}
+    scale = {word for tally in flat.values() if tally.tick_count for word in tally.answers}
     return {
         index: ticks
         for index, tally in flat.items()
-        if tally.asked or tally.given <= NO or not scale.isdisjoint(tally.given)
+        if tally.tick_count or tally.answers <= NO or not scale.isdisjoint(tally.answers)
     }
 
 
-def inferred_coding(tallies: Mapping[int, Tally]) -> Coding:
+def inferred_coding(tallies: Mapping[int, AnswerTally]) -> Coding:
     """The columns that hold yes or no, or else one label or none."""
-    seen = {word for tally in tallies.values() for word in tally.given}
+    seen = {word for tally in tallies.values() for word in tally.answers}
     opposed = {no: yes for no, yes in _OPPOSITES.items() if yes in seen and no in seen}
-    yes, no = YES | set(opposed.values()), NO | set(opposed) | {_SEEN}
+    yes, no = YES | set(opposed.values()), NO | set(opposed) | {_LEFT_EMPTY}
     # Where yes is the opposite of no, a third answer such as "Don't know" is no tick.
-    beside_label = UNMARKED | {"0", _SEEN} if seen & (yes - {"1"}) else no
+    beside_label = UNMARKED | {"0", _LEFT_EMPTY} if seen & (yes - {"1"}) else no
     coding = {}
     for index, tally in tallies.items():
-        labels = tally.given - no
+        labels = tally.answers - no
         if _repeats_its_name(tally):
-            labels = tally.given
+            labels = tally.answers
         elif len(labels) == 2 and f"no to: {min(labels, key=len)}" in labels:
             labels = {min(labels, key=len)}
         elif not (labels <= yes or labels <= _YES_BESIDE_NO) and (
-            len(labels) > 1 or not tally.given - labels <= beside_label
+            len(labels) > 1 or not tally.answers - labels <= beside_label
         ):
             continue
         if not tally.is_nested and not any(map(_FAILED_FORMULA.fullmatch, labels)):
@@ -72,12 +72,12 @@ def inferred_coding(tallies: Mapping[int, Tally]) -> Coding:
     return coding
 
 
-def _repeats_its_name(tally: Tally) -> bool:
+def _repeats_its_name(tally: AnswerTally) -> bool:
     """An option may itself be called "No"."""
-    return tally.given == {folded(tally.name)} and BLANK in tally.counts and not tally.is_numeric
+    return tally.answers == {folded(tally.name)} and BLANK in tally.counts and not tally.is_numeric
 
 
-def is_on_the_scale_of(tallies: Sequence[Tally], others: Sequence[Tally]) -> bool:
+def share_a_scale(tallies: Sequence[AnswerTally], others: Sequence[AnswerTally]) -> bool:
     """Whether columns look like ticks only because they lack some of the others' answers.
 
     In a table of 1 and 2, an option that nobody chose has one label throughout.
@@ -86,7 +86,7 @@ def is_on_the_scale_of(tallies: Sequence[Tally], others: Sequence[Tally]) -> boo
     varied = [tally for tally in tallies if len(tally.counts) > 1]
     # Ones and blanks may be a coding of their own, beside ratings from 1 to 5.
     is_binary = len(scale - {BLANK}) == 2
-    if any(t.given <= YES | NO and (t.given & NO or not is_binary) for t in varied):
+    if any(t.answers <= YES | NO and (t.answers & NO or not is_binary) for t in varied):
         return False
     is_within = all(set(tally.counts) <= scale for tally in tallies)
     return bool(others) and is_within and len(varied) <= len(others)

@@ -7,13 +7,13 @@ from jaxcov.errors import InputError
 from jaxcov.readers.guess.surveys.coding import (
     Coding,
     inferred_coding,
-    is_on_the_scale_of,
+    share_a_scale,
     stated_coding,
 )
 from jaxcov.readers.options import Options, Ticks
 from jaxcov.readers.plan import Doubt
 from jaxcov.readers.spellings import BLANK, NO, YES, is_number
-from jaxcov.readers.surveys.answers import Tally
+from jaxcov.readers.surveys.answers import AnswerTally
 from jaxcov.sets.columns import folded
 from jaxcov.sets.pieces import Rows, place_of_row
 from jaxcov.sets.reading import shown, some_of
@@ -22,21 +22,21 @@ ID_NAME = re.compile(
     r"(.*[ _.])?id|(respondent|response|resp|user|case|record|row|sample|subject|participant)"
     r"[ _.]?(id|no|number)?|#|index|unnamed: 0|__index_level_\d+__"
 )
-_PLAIN_WEIGHT_NAME = re.compile(r"weights?|wgt|wght|wt")
+_CLEAR_WEIGHT_NAME = re.compile(r"weights?|wgt|wght|wt")
 _WEIGHT_NAME = re.compile(r".*(weight|wgt|wght|gewicht|poids).*|(.*[ _.])?wt.{0,6}|w|\w{0,8}wt")
 _TOTAL_NAME = re.compile(r"(grand |row )?(totals?|sum)")
 _REMEDY = "to settle it, choose the sets with columns="
 
 
 def choose_sets(
-    rows: Rows, tallies: Mapping[int, Tally], asked: Ticks | None, options: Options
+    rows: Rows, tallies: Mapping[int, AnswerTally], stated: Ticks | None, options: Options
 ) -> tuple[Coding, list[Doubt]]:
     """Columns that the caller lists are sets, or are refused. Any others have to look like sets."""
     place = rows.place
-    coding = inferred_coding(tallies) if asked is None else stated_coding(tallies, asked)
+    coding = inferred_coding(tallies) if stated is None else stated_coding(tallies, stated)
     listed = None if options.ticks is None else options.ticks.values
     everything = list(tallies.values())
-    is_absent = any(t.rows for t in everything) and not any(t.asked for t in everything)
+    is_absent = any(t.rows for t in everything) and not any(t.tick_count for t in everything)
     if listed is not None and is_absent:
         raise InputError(
             f"{place}: no cell holds ticked={some_of(list(listed))}; the columns hold "
@@ -44,34 +44,34 @@ def choose_sets(
         )
     if options.columns is not None:
         if listed is not None:
-            coding |= {i: asked for i, tally in tallies.items() if asked and not tally.is_nested}
+            coding |= {i: stated for i, tally in tallies.items() if stated and not tally.is_nested}
         if others := [tally for index, tally in tallies.items() if index not in coding]:
-            raise InputError(f"{place}: {_no_ticks(rows, others, options)}")
+            raise InputError(f"{place}: {_why_not_sets(rows, others, options)}")
         return {index: coding[index] for index in tallies}, []
 
-    roles = {i: role for i in tallies if (role := _role(i, tallies[i], i in coding, asked))}
+    roles = {i: role for i in tallies if (role := _other_role(i, tallies[i], i in coding, stated))}
     others = [tally for i, tally in tallies.items() if i not in coding and i not in roles]
     coding = {index: ticks for index, ticks in coding.items() if index not in roles}
-    labels = _constant_labels(tallies, coding) if asked is None else []
+    labels = _constant_labels(tallies, coding) if stated is None else []
     if others or len(labels) < len(coding):
-        roles |= {i: f"is {some_of(list(tallies[i].given))} throughout" for i in labels}
+        roles |= {i: f"is {some_of(list(tallies[i].answers))} throughout" for i in labels}
         coding = {index: ticks for index, ticks in coding.items() if index not in roles}
     kept = [tallies[index] for index in coding]
-    if (tallies and not kept) or (asked is None and is_on_the_scale_of(kept, others)):
-        raise InputError(f"{place}: {_no_ticks(rows, others or everything, options)}")
+    if (tallies and not kept) or (stated is None and share_a_scale(kept, others)):
+        raise InputError(f"{place}: {_why_not_sets(rows, others or everything, options)}")
 
-    doubts = [] if options.transpose else list(_doubtful_sets(tallies, coding, asked is not None))
+    doubts = [] if options.transpose else list(_doubtful_sets(tallies, coding, stated is not None))
     if roles or others:
         reasons = [f"{shown(tallies[i].name)} {roles[i]}" for i in sorted(roles)[:3]]
-        reasons += [_no_ticks(rows, others, options)] if others else []
+        reasons += [_why_not_sets(rows, others, options)] if others else []
         count = len(roles) + len(others)
         doubts.insert(0, f"{'; '.join(reasons)}. So {count} of the columns are left out")
     return coding, [Doubt(f"{place}: {problem}", _REMEDY) for problem in doubts]
 
 
-def names_rows(index: int, tally: Tally) -> bool:
+def looks_like_ids(index: int, tally: AnswerTally) -> bool:
     """Whether a column looks like the rows' ids."""
-    if not tally.is_distinct or tally.given <= YES | NO:
+    if not tally.is_distinct or tally.answers <= YES | NO:
         return False
     if (is_named := ID_NAME.fullmatch(folded(tally.name))) or index > 0:
         return bool(is_named)
@@ -80,55 +80,61 @@ def names_rows(index: int, tally: Tally) -> bool:
     return not tally.is_numeric or (counts_up and (tally.rows > 3 or tally.name in ("", "0")))
 
 
-def _role(index: int, tally: Tally, is_coded: bool, asked: Ticks | None) -> str | None:
+def _other_role(index: int, tally: AnswerTally, is_coded: bool, stated: Ticks | None) -> str | None:
     """What a column is for, if its name and its answers agree that it is no set."""
     name = folded(tally.name)
-    if names_rows(index, tally) and (tally.rows > 1 or ID_NAME.fullmatch(name)):
+    if looks_like_ids(index, tally) and (tally.rows > 1 or ID_NAME.fullmatch(name)):
         return "looks like the rows' ids (id_column=)"
     # "Lose weight" may well be an option, but then someone has not ticked it.
-    is_yes_or_no = tally.given <= YES | NO and set(tally.counts) != {"1"}
+    is_yes_or_no = tally.answers <= YES | NO and set(tally.counts) != {"1"}
     if not tally.is_numeric or is_yes_or_no:
         return None
-    is_plain = _PLAIN_WEIGHT_NAME.fullmatch(name)
-    is_rating = asked is not None and is_coded and len(tally.given) > 1
-    if is_plain or (_WEIGHT_NAME.fullmatch(name) and not (is_rating and _is_whole(tally))):
-        is_label = asked is None and is_coded and len(tally.counts) > 1 and not is_plain
+    is_clear = _CLEAR_WEIGHT_NAME.fullmatch(name)
+    is_rating = stated is not None and is_coded and len(tally.answers) > 1
+    if is_clear or (_WEIGHT_NAME.fullmatch(name) and not (is_rating and _is_whole(tally))):
+        is_label = stated is None and is_coded and len(tally.counts) > 1 and not is_clear
         return None if is_label else "is named like a weight (weights=)"
-    if ID_NAME.fullmatch(name) and tally.given != {"1"} and BLANK not in tally.counts:
+    if ID_NAME.fullmatch(name) and tally.answers != {"1"} and BLANK not in tally.counts:
         return "looks like the rows' ids (id_column=)"
     return "is named like a total" if _TOTAL_NAME.fullmatch(name) else None
 
 
-def _is_whole(tally: Tally) -> bool:
-    return all(map(str.isdecimal, tally.given))
+def _is_whole(tally: AnswerTally) -> bool:
+    return all(map(str.isdecimal, tally.answers))
 
 
-def _constant_labels(tallies: Mapping[int, Tally], coding: Coding) -> list[int]:
+def _constant_labels(tallies: Mapping[int, AnswerTally], coding: Coding) -> list[int]:
     """Columns such as a country or a year, which are the same for everyone."""
     varied = [coding[index] for index in coding if len(tallies[index].counts) > 1]
     marks = YES.union(*(_labels(ticks) for ticks in varied))
     full = [i for i in coding if tallies[i].rows > 1 and _is_all_ticks(tallies[i], coding[i])]
     unusual = [i for i in full if not _labels(coding[i]) <= marks]
-    return [i for i in unusual if not _is_in_its_name(tallies[i], coding[i])]
+    return [i for i in unusual if not _name_ends_with_label(tallies[i], coding[i])]
 
 
 def _labels(ticks: Ticks) -> set[str]:
     return set(map(str, ticks.values or ()))
 
 
-def _is_all_ticks(tally: Tally, ticks: Ticks) -> bool:
-    return bool(tally.rows) and (tally.asked == tally.rows or set(tally.counts) <= _labels(ticks))
+def _is_all_ticks(tally: AnswerTally, ticks: Ticks) -> bool:
+    return bool(tally.rows) and (
+        tally.tick_count == tally.rows or set(tally.counts) <= _labels(ticks)
+    )
 
 
-def _is_in_its_name(tally: Tally, ticks: Ticks) -> bool:
+def _name_ends_with_label(tally: AnswerTally, ticks: Ticks) -> bool:
     name = folded(tally.name.replace("_", " "))
     endings = (re.search(rf"(?<!\w){re.escape(word)}\W*$", name) for word in _labels(ticks))
     return not tally.is_numeric and all(endings)
 
 
-def _doubtful_sets(tallies: Mapping[int, Tally], coding: Coding, is_stated: bool) -> Iterator[str]:
+def _doubtful_sets(
+    tallies: Mapping[int, AnswerTally], coding: Coding, is_stated: bool
+) -> Iterator[str]:
     columns = [(tallies[index], ticks) for index, ticks in coding.items()]
-    plain = sum(bool(tally.given & NO) and tally.given <= YES | NO for tally, _ in columns)
+    yes_or_no_count = sum(
+        bool(tally.answers & NO) and tally.answers <= YES | NO for tally, _ in columns
+    )
     doubts = {
         "is ticked in every row, as a constant would be": [
             tally.name for tally, ticks in columns if _is_all_ticks(tally, ticks)
@@ -136,16 +142,16 @@ def _doubtful_sets(tallies: Mapping[int, Tally], coding: Coding, is_stated: bool
         "is named like a weight (weights=)": [
             tally.name
             for tally, _ in columns
-            if tally.is_numeric and _PLAIN_WEIGHT_NAME.fullmatch(folded(tally.name))
+            if tally.is_numeric and _CLEAR_WEIGHT_NAME.fullmatch(folded(tally.name))
         ],
         "has one label in most rows, where other columns have yes or no": [
             tally.name
             for tally, ticks in columns
             if not is_stated
-            and 2 * plain > len(columns)
+            and 2 * yes_or_no_count > len(columns)
             and 0 < 2 * tally.counts[BLANK] < tally.rows
             and not _labels(ticks) <= YES
-            and not _is_in_its_name(tally, ticks)
+            and not _name_ends_with_label(tally, ticks)
         ],
     }
     for doubt, names in doubts.items():
@@ -154,7 +160,7 @@ def _doubtful_sets(tallies: Mapping[int, Tally], coding: Coding, is_stated: bool
             yield f"{subject} is taken for a set, but {doubt}"
 
 
-def _no_ticks(rows: Rows, tallies: Sequence[Tally], options: Options) -> str:
+def _why_not_sets(rows: Rows, tallies: Sequence[AnswerTally], options: Options) -> str:
     """What is wrong with columns that cannot be sets."""
     count = f"{len(tallies)} of the columns hold"
     if options.ticked is not None:
@@ -167,13 +173,13 @@ def _no_ticks(rows: Rows, tallies: Sequence[Tally], options: Options) -> str:
     return f"{count} neither 0/1 nor one label or a blank: {_examples(rows, tallies)}; {remedy}"
 
 
-def _examples(rows: Rows, tallies: Sequence[Tally], needs_numbers: bool = False) -> str:
-    def held(tally: Tally) -> str:
+def _examples(rows: Rows, tallies: Sequence[AnswerTally], needs_numbers: bool = False) -> str:
+    def example(tally: AnswerTally) -> str:
         if needs_numbers and tally.first_word is not None:
             return f"{shown(tally.first_word[1])} in {place_of_row(rows, tally.first_word[0])}"
         # Among numbers, it is the odd word that tells.
-        words = sorted(tally.given, key=lambda word: (is_number(word), word))[:2]
+        words = sorted(tally.answers, key=lambda word: (is_number(word), word))[:2]
         return "nested values" if tally.is_nested else " and ".join(map(shown, words)) or "blanks"
 
-    examples = [f"{shown(tally.name)} ({held(tally)})" for tally in tallies[:3]]
+    examples = [f"{shown(tally.name)} ({example(tally)})" for tally in tallies[:3]]
     return ", ".join([*examples, *["..."] * (len(tallies) > 3)])

@@ -7,14 +7,24 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.hints import Column
-from jaxcov.readers.guess.surveys.columns import choose_sets, names_rows
-from jaxcov.readers.guess.surveys.rows import LAST_ROWS, check_for_totals, full_header, unnamed
+from jaxcov.readers.guess.surveys.columns import choose_sets, looks_like_ids
+from jaxcov.readers.guess.surveys.rows import (
+    LAST_ROWS,
+    check_for_totals,
+    find_extra_header_rows,
+    unnamed_columns,
+)
 from jaxcov.readers.guess.table import OpenTable
 from jaxcov.readers.options import Options, Ticks
 from jaxcov.readers.plan import Doubt, Plan, SurveyHeader, SurveyPlan
 from jaxcov.readers.sources.frames import index_columns, naming_index
 from jaxcov.readers.spellings import as_text
-from jaxcov.readers.surveys.answers import Tally, answer_batches, spelled, words_of
+from jaxcov.readers.surveys.answers import (
+    AnswerTally,
+    answer_batches,
+    as_header_text,
+    normalise_answers,
+)
 from jaxcov.sets.columns import column_index, folded
 from jaxcov.sets.distinct import distinct_keys
 from jaxcov.sets.keys import Signs, is_element_type, plain, to_keys
@@ -25,29 +35,29 @@ _FIRST_ROWS = 200
 
 
 def survey_plan(table: OpenTable) -> Plan:
-    rows, options, label = table.rows, table.options, table.label
+    rows, options, label = table.rows, table.options, table.resolve_label
     options.refuse('layout="matrix", which takes columns=', "column", "separator", "value_column")
     id_column = _index_of_ids(rows, options) if options.id_column is None else options.id_column
-    asked = [label(each) for each in [*options.named, id_column] if each is not None]
-    header, doubts = _header(rows, asked, is_settled=options.header is not None)
+    named = [label(each) for each in [*options.named, id_column] if each is not None]
+    header, doubts = _survey_header(rows, named, is_stated=options.header is not None)
     names = header.names
-    respondents = None if id_column is None else _find(rows, header, label(id_column))
-    offered = [index for index in range(len(names)) if index != respondents]
+    respondents = None if id_column is None else _index_in_header(rows, header, label(id_column))
+    candidates = [index for index in range(len(names)) if index != respondents]
     if options.columns is not None:
-        offered = [_find(rows, header, label(column)) for column in options.columns]
+        candidates = [_index_in_header(rows, header, label(column)) for column in options.columns]
     reserved = set(map(folded, options.reserved))
-    offered = [index for index in offered if folded(names[index]) not in reserved]
+    candidates = [index for index in candidates if folded(names[index]) not in reserved]
 
-    ticks = _as_answers(options.ticks)
-    tallies, last_rows = _tallies(rows, header, offered, ticks)
+    ticks = _normalise_ticks(options.ticks)
+    tallies, last_rows = _tallies(rows, header, candidates, ticks)
     doubts += check_for_totals(rows.place, tallies, last_rows)
     if options.columns is None:
-        gaps = unnamed(list(names))
-        tallies = {i: tally for i, tally in tallies.items() if tally.given or i not in gaps}
+        gaps = unnamed_columns(list(names))
+        tallies = {i: tally for i, tally in tallies.items() if tally.answers or i not in gaps}
     # The rows are to be sets, which need names, and a column of names is no element.
-    is_free = names and respondents is None and (options.columns is None or 0 not in offered)
+    is_free = names and respondents is None and (options.columns is None or 0 not in candidates)
     first = options.transpose and is_free and (tallies.get(0) or _tallies(rows, header, [0])[0][0])
-    if first and names_rows(0, first):
+    if first and looks_like_ids(0, first):
         respondents = 0
         tallies.pop(0, None)
     coding, more = choose_sets(rows, tallies, ticks, options)
@@ -69,24 +79,28 @@ def _index_of_ids(rows: Rows, options: Options) -> str | None:
     return name if len(distinct_keys(np.concatenate(keys))) == sum(map(len, ids)) else None
 
 
-def _header(rows: Rows, asked: list[Column], is_settled: bool) -> tuple[SurveyHeader, list[Doubt]]:
+def _survey_header(
+    rows: Rows, named: list[Column], is_stated: bool
+) -> tuple[SurveyHeader, list[Doubt]]:
     own, index = rows.schema.names, set(index_columns(rows.schema))
-    for column in asked if index else ():
+    for column in named if index else ():
         index.discard(own[column_index(rows.schema, column, rows.place)])
-    places = [place for place, name in enumerate(own) if name not in index]
-    cells: list[list[str]] = [[] for _ in places]
-    for columns in answer_batches(rows, SurveyHeader(places)):
+    indices = [at for at, name in enumerate(own) if name not in index]
+    cells: list[list[str]] = [[] for _ in indices]
+    for columns in answer_batches(rows, SurveyHeader(indices)):
         for first, column in zip(cells, columns, strict=True):
-            first += spelled(column[: _FIRST_ROWS - len(first)]).to_pylist()
+            first += as_header_text(column[: _FIRST_ROWS - len(first)]).to_pylist()
         if len(cells[0]) >= _FIRST_ROWS:
             break
-    names, count, doubts = full_header(rows.place, [own[at] for at in places], cells, is_settled)
-    return SurveyHeader(places, names, list(zip(*cells, strict=True))[:count]), doubts
+    names, count, doubts = find_extra_header_rows(
+        rows.place, [own[at] for at in indices], cells, is_stated
+    )
+    return SurveyHeader(indices, names, list(zip(*cells, strict=True))[:count]), doubts
 
 
-def _find(rows: Rows, header: SurveyHeader, column: Column) -> int:
+def _index_in_header(rows: Rows, header: SurveyHeader, column: Column) -> int:
     """A column's index. It answers to its name in either row of the header."""
-    stored = pa.schema(rows.schema[place] for place in header.places)
+    stored = pa.schema(rows.schema[at] for at in header.table_indices)
     renamed = pa.schema(zip(header.names, stored.types, strict=True))
     try:
         return column_index(renamed, column, rows.place)
@@ -96,24 +110,24 @@ def _find(rows: Rows, header: SurveyHeader, column: Column) -> int:
         return column_index(stored, column, rows.place)
 
 
-def _as_answers(ticks: Ticks | None) -> Ticks | None:
+def _normalise_ticks(ticks: Ticks | None) -> Ticks | None:
     if ticks is None or ticks.values is None:
         return ticks
-    words = set(words_of(ticks.values))
+    words = set(normalise_answers(ticks.values))
     for same in {"1", "true"}, {"0", "false"}:
         words |= same if words & same else set()
     return Ticks(frozenset(words))
 
 
 def _tallies(
-    rows: Rows, header: SurveyHeader, offered: list[int], ticks: Ticks | None = None
-) -> tuple[dict[int, Tally], list[list[str]]]:
+    rows: Rows, header: SurveyHeader, candidates: list[int], ticks: Ticks | None = None
+) -> tuple[dict[int, AnswerTally], list[list[str]]]:
     """A tally of each column that may be a set, and all the answers in the last rows."""
-    tallies = {index: Tally(header.names[index], len(header.rows)) for index in offered}
+    tallies = {index: AnswerTally(header.names[index], len(header.rows)) for index in candidates}
     last_rows: list[Sequence[str]] = []
-    for columns in answer_batches(rows, header, offered):
+    for columns in answer_batches(rows, header, candidates):
         for index, tally in tallies.items():
             tally.add(columns[index], ticks)
         ends = (as_text(column[-LAST_ROWS:]).to_pylist() for column in columns)
         last_rows = [*last_rows, *zip(*ends, strict=True)][-LAST_ROWS:]
-    return tallies, list(map(words_of, last_rows))
+    return tallies, list(map(normalise_answers, last_rows))

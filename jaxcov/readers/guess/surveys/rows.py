@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from jaxcov.errors import InputError
 from jaxcov.readers.plan import Doubt
 from jaxcov.readers.spellings import DECIMAL, NO, YES, is_number, is_tick
-from jaxcov.readers.surveys.answers import Tally
+from jaxcov.readers.surveys.answers import AnswerTally
 
 IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
 """How Qualtrics begins each cell of its last row of header."""
@@ -18,25 +18,25 @@ _UNNAMED = re.compile(r"|Unnamed: \d+|_duplicated_\d+|\.\.\.\d+")
 _NO_OPTION = ("", "Response", "Open-Ended Response")
 LAST_ROWS = 3
 
-_LABEL = re.compile(
+_TOTAL_LABEL = re.compile(
     r"(grand |column )?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|count|mean|average|"
     r"percent(age)?|%)( ?\(.*\))?:?"
 )
 
 
-def full_header(
-    place: str, names: list[str], columns: Sequence[list[str]], is_settled: bool
+def find_extra_header_rows(
+    place: str, names: list[str], columns: Sequence[list[str]], is_stated: bool
 ) -> tuple[list[str], int, list[Doubt]]:
     """The columns' names, how many of the table's first rows belong to the header, and any doubt.
 
     Args:
         columns: The first cells of each column.
-        is_settled: Whether the caller has said that there is one row of header, or none.
+        is_stated: Whether the caller has said that there is one row of header, or none.
     """
     for row, cells in enumerate(zip(*(column[:2] for column in columns), strict=True)):
         if all(map(IMPORT_ID.match, filter(None, cells))) and any(cells):
             return names, row + 1, []
-    if is_settled or not columns or len(columns[0]) < 2:
+    if is_stated or not columns or len(columns[0]) < 2:
         return names, 0, []
     second = [column[0] for column in columns]
     if any(_is_answer(cell) for cell in second if cell and cell.lower() not in ("yes", "no")):
@@ -45,12 +45,12 @@ def full_header(
     # The next file may bring the same row again.
     others = [row for row in zip(*columns, strict=True) if list(row) != second]
     columns = list(map(list, zip(second, *others, strict=True)))
-    spanned = _spanned(names)
+    spanned = _spanned_columns(names)
     options = [second[i] for i in spanned]
     has_options = any(options) and all(second[i] or not any(columns[i]) for i in spanned)
     # A respondent has an id or a date, as all the others do.
     lacks_id = any(not own and all(below) and len(set(below)) > 1 for own, *below in columns)
-    titles = [column[0] for column in columns if _is_title(column[0], column[1:])]
+    titles = [column[0] for column in columns if _is_column_title(column[0], column[1:])]
     if has_options and (lacks_id or titles):
         return _option_names(names, second, spanned), 1, []
     repeats = any(own and own in below for own, *below in columns)
@@ -69,20 +69,20 @@ def _is_answer(cell: str) -> bool:
     return is_tick(cell) and cell.lower() not in ("n/a", "na")
 
 
-def unnamed(names: list[str]) -> set[int]:
+def unnamed_columns(names: list[str]) -> set[int]:
     # A text file's column with no name goes by its position, which is also a fair name.
     is_numbered = all(name == str(index) for index, name in enumerate(names) if index)
     by_position = {at for at, name in enumerate(names) if name == str(at) and not is_numbered}
     return by_position | {at for at, name in enumerate(names) if _UNNAMED.fullmatch(name)}
 
 
-def _spanned(names: list[str]) -> list[int]:
+def _spanned_columns(names: list[str]) -> list[int]:
     """The columns that are under the same question as the one before them."""
-    gaps = unnamed(names)
+    gaps = unnamed_columns(names)
     return [i for i in range(1, len(names)) if i in gaps or names[i] == names[i - 1]]
 
 
-def _is_title(cell: str, below: list[str]) -> bool:
+def _is_column_title(cell: str, below: list[str]) -> bool:
     """Whether a cell is words above numbers or ticks, or a question that ends in their label."""
     given = set(filter(None, below))
     if not cell or not given or cell in given or is_number(cell) or _is_answer(cell):
@@ -105,7 +105,7 @@ def _option_names(names: list[str], second: list[str], spanned: list[int]) -> li
 
 
 def check_for_totals(
-    place: str, tallies: Mapping[int, Tally], last_rows: Sequence[Sequence[str]]
+    place: str, tallies: Mapping[int, AnswerTally], last_rows: Sequence[Sequence[str]]
 ) -> Iterator[Doubt]:
     """Refuse a row of totals, or doubt one that may be.
 
@@ -120,17 +120,19 @@ def check_for_totals(
         sums = {i: _sum_above(tallies[i], [each[i] for each in below]) for i in numbers}
         matches = [i for i in numbers if math.isclose(numbers[i], sums[i])]
         # Numbers in columns that otherwise have only ticks.
-        strays = [i for i in numbers if _is_stray(tallies[i], [each[i] for each in below])]
-        label = next(filter(_LABEL.fullmatch, row[:2]), None)
+        below_ticks = [
+            i for i in numbers if _is_number_below_ticks(tallies[i], [each[i] for each in below])
+        ]
+        label = next(filter(_TOTAL_LABEL.fullmatch, row[:2]), None)
         # The first column may hold ids, which add up only by chance.
         counted = set(numbers) - ({0} if 0 in numbers and tallies[0].is_distinct else set())
         adds_up = len(counted) > 1 and counted <= set(matches)
         # With nothing unticked above it, a 2 is more likely a code for no.
         has_gaps = any(not NO.isdisjoint(tallies[i].counts) for i in counted)
         problem = f"{place}: data row {rows - back:,}"
-        if label and (strays or (2 * len(matches) > len(numbers) and any(numbers.values()))):
+        if label and (below_ticks or (2 * len(matches) > len(numbers) and any(numbers.values()))):
             raise InputError(f"{problem}, {label!r}, is a row of totals; remove it")
-        if not back and adds_up and has_gaps and counted & set(strays):
+        if not back and adds_up and has_gaps and counted & set(below_ticks):
             raise InputError(f"{problem}, the last, is a row of totals; remove it")
         if not back and adds_up and rows > 3 and max(numbers[i] for i in matches) > 1:
             yield Doubt(
@@ -144,14 +146,14 @@ def _number(word: str) -> float | None:
     return float(number.replace("d", "e")) if re.fullmatch(DECIMAL, number) else None
 
 
-def _sum_above(tally: Tally, last: list[str]) -> float:
+def _sum_above(tally: AnswerTally, last: list[str]) -> float:
     """A column of labels adds up to their number."""
     if tally.is_numeric:
         return tally.total - sum(_number(word) or 0 for word in last)
     return sum(n - last.count(word) for word, n in tally.counts.items() if word not in NO)
 
 
-def _is_stray(tally: Tally, last: list[str]) -> bool:
+def _is_number_below_ticks(tally: AnswerTally, last: list[str]) -> bool:
     above = {word for word, count in tally.counts.items() if count > last.count(word)} - NO
     are_ticks = above <= YES or (len(above) == 1 and _number(min(above)) is None)
     return are_ticks and last[0] not in YES | NO

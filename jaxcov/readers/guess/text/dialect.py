@@ -12,8 +12,8 @@ MOST_TITLE_LINES = 10
 
 _DELIMITERS = "\t,;|"
 _BY_SUFFIX = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
-_WORDLESS = re.compile(rf"\s*[-+.]?\d[-+\d\s.eE,;|]*(?:\s{HASH_MARK}.*)?")
-_MARK = f"{HASH_MARK}|[%@]"
+_LINE_OF_NUMBERS = re.compile(rf"\s*[-+.]?\d[-+\d\s.eE,;|]*(?:\s{HASH_MARK}.*)?")
+_COMMENT_MARK = f"{HASH_MARK}|[%@]"
 _FENCE = "```"
 _EXCEL_HINT = re.compile(r'"?sep=([\t !#-~])"?\n')
 
@@ -30,17 +30,21 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
     # Text that was pasted from Markdown keeps its fences.
     is_fenced = head.startswith(_FENCE) and options.comment is None
     lines = [line for line in lines if not (is_fenced and line.startswith(_FENCE))]
-    unmarked = [line for line in lines if line.strip() and not re.match(_MARK, line.lstrip())]
-    body = list(dropwhile(lambda line: not _WORDLESS.fullmatch(line), unmarked))
+    unmarked = [
+        line for line in lines if line.strip() and not re.match(_COMMENT_MARK, line.lstrip())
+    ]
+    body = list(dropwhile(lambda line: not _LINE_OF_NUMBERS.fullmatch(line), unmarked))
     titles = len(unmarked) - len(body)
-    numeric = titles <= min(MOST_TITLE_LINES, len(body)) and all(map(_WORDLESS.fullmatch, body))
+    numeric = titles <= min(MOST_TITLE_LINES, len(body)) and all(
+        map(_LINE_OF_NUMBERS.fullmatch, body)
+    )
     # Hashtags and handles are data, unless numbers are what the file is made of.
     numeric = numeric and bool(body or not any(re.match(r"\s*[#%@]\w", line) for line in lines))
 
     if options.comment is not None:
         comment, markers = re.escape(options.comment), options.comment.encode()[:1]
     elif numeric:
-        comment, markers = _MARK, b"#%@"
+        comment, markers = _COMMENT_MARK, b"#%@"
     else:
         comment, markers = r"#(?:[ #\n]|[,;]+\n)", b"#"
     rows = [line for line in lines if not (comment and re.match(f" *(?:{comment})", line + "\n"))]
@@ -59,7 +63,7 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
         is_divided = is_tabbed or (suffix == ".csv" and " " not in joined)
         if not (keeps_cells and is_divided) and not re.search("[,;|]", joined):
             delimiter = WHITE_SPACE
-    delimiter = delimiter or _delimiter(rows, _BY_SUFFIX.get(suffix), options.separator)
+    delimiter = delimiter or _likeliest_delimiter(rows, _BY_SUFFIX.get(suffix), options.separator)
     if options.ngrams and options.comment is None and not (numeric or hint or is_fenced):
         # A document may well begin with a #, so only a line that is no row can be a comment.
         is_wide = any(delimiter in row for row in rows)
@@ -84,27 +88,27 @@ def has_stray_quotes(head: str, dialect: Dialect) -> bool:
     return is_even and left_open > 0 and (dialect.delimiter == "\t" or 2 * left_open > len(opened))
 
 
-def _delimiter(rows: list[str], usual: str | None, separator: str | None) -> str:
+def _likeliest_delimiter(rows: list[str], usual: str | None, separator: str | None) -> str:
     def steadiness(delimiter: str) -> float:
         """The share of rows with the commonest number of cells, if that is two or more."""
         counts = Counter(row.count(delimiter) for row in rows).most_common(1)
         return counts[0][1] / len(rows) if counts and counts[0][0] else 0
 
-    def reach(delimiter: str) -> int:
+    def rows_with(delimiter: str) -> int:
         return sum(delimiter in row.strip(" ") for row in rows)
 
     # On a tie a comma loses, as it also turns up in names and decimals.
     steadiest = max("\t;,|", key=lambda each: (steadiness(each), each != separator))
     # Around a table of one column, what divides the elements is not the delimiter.
     if steadiness(steadiest) >= 0.8 and (
-        steadiest != separator or steadiness(steadiest) == 1 or reach(steadiest) < len(rows) - 1
+        steadiest != separator or steadiness(steadiest) == 1 or rows_with(steadiest) < len(rows) - 1
     ):
         return steadiest
     others = [each for each in _DELIMITERS if each != (separator or "").strip(" ")]
     if separator is not None:
         return max(others, key=steadiness)
-    commonest = max(others, key=lambda each: (reach(each), each == usual))
+    commonest = max(others, key=lambda each: (rows_with(each), each == usual))
     if usual is not None:
-        is_clear = reach(commonest) > reach(usual) and 4 * reach(commonest) > len(rows)
+        is_clear = rows_with(commonest) > rows_with(usual) and 4 * rows_with(commonest) > len(rows)
         return commonest if is_clear else usual
-    return commonest if 2 * reach(commonest) > reach(" ") else WHITE_SPACE
+    return commonest if 2 * rows_with(commonest) > rows_with(" ") else WHITE_SPACE

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from jaxcov.errors import InputError
 from jaxcov.readers.formats import xlsx
 from jaxcov.readers.guess.text import graphs, lines, records
-from jaxcov.readers.guess.text.sheets import AS_LINES, sheet_format
-from jaxcov.readers.guess.text.start import Start
+from jaxcov.readers.guess.text.sheets import LINES_REMEDY, sheet_format
+from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import BOUNDS, LAYOUTS, Options
 from jaxcov.readers.plan import Doubt, Format
 from jaxcov.readers.sources.files import File, place_of
@@ -25,7 +25,7 @@ class Rule(NamedTuple):
         unless: Arguments with which the caller takes the text as it stands.
     """
 
-    recognise: Callable[[Start], Format | None]
+    recognise: Callable[[TextStart], Format | None]
     layouts: Sequence[str | None] = (None,)
     unless: Sequence[str] = ()
 
@@ -62,7 +62,7 @@ RULES = (
 )
 
 # For each: its suffixes, what else gives it away, and how to have it read.
-_NEAR_FORMATS: dict[str, tuple[str, Callable[[Start], object], str]] = {
+_NEAR_FORMATS: dict[str, tuple[str, Callable[[TextStart], object], str]] = {
     "hMETIS": (".hgr", lambda _: False, 'to skip its header, pass skip_rows=1 and layout="lines"'),
     "METIS": (
         ".graph .metis .chaco",
@@ -86,14 +86,14 @@ _NEAR_FORMATS: dict[str, tuple[str, Callable[[Start], object], str]] = {
 
 def infer_format(files: Sequence[File], options: Options) -> Format:
     """The format of some text files or workbooks, with the dialect and the header of each."""
-    start, format = Start.of(files, options), None
+    start, format = TextStart.of(files, options), None
     books = [file for file in files if start.file.is_workbook and file.is_workbook]
-    doubts = [doubt for book in books for doubt in _of_workbook(book, start)]
+    doubts = [doubt for book in books for doubt in _workbook_doubts(book, start)]
     if not start.file.is_workbook:
         options.refuse(f"{start.file.name}, which is no workbook", "sheet")
-        format = next(_recognised(start), None)
+        format = next(_recognise(start), None)
         if format is None and start.layout is None:
-            doubts += islice(_of_fallback(start), 1)
+            doubts += islice(_near_format_doubts(start), 1)
         # Weights and costs have an error for this.
         if not (start.lines() or options.layout in ("lines", "files") or options.noun):
             problem = f"{place_of(files)} is empty, so there are no sets"
@@ -108,22 +108,22 @@ def infer_format(files: Sequence[File], options: Options) -> Format:
     return replace(format, doubts=[*doubts, *format.doubts])
 
 
-def _recognised(start: Start) -> Iterator[Format]:
+def _recognise(start: TextStart) -> Iterator[Format]:
     for rule in RULES:
         is_overruled = any(getattr(start.options, name) is not None for name in rule.unless)
         if start.layout in rule.layouts and not is_overruled and (format := rule.recognise(start)):
             yield format
 
 
-def _of_fallback(start: Start) -> Iterator[Doubt]:
+def _near_format_doubts(start: TextStart) -> Iterator[Doubt]:
     """Doubt plain text that has another format's suffix, or nearly its sign."""
     for name, (suffixes, sign, remedy) in _NEAR_FORMATS.items():
         if start.file.suffix in suffixes.split() or sign(start):
             problem = f"{start.file.name} looks like {name}, but is read as plain text"
-            yield Doubt(problem, f"{remedy}, or else pass {AS_LINES}")
+            yield Doubt(problem, f"{remedy}, or else pass {LINES_REMEDY}")
 
 
-def _of_workbook(file: File, start: Start) -> Iterator[Doubt]:
+def _workbook_doubts(file: File, start: TextStart) -> Iterator[Doubt]:
     """Doubt the first sheet, unless it is both wider and fuller than each of the others."""
     book = xlsx.inspect_workbook(file, start.options)
     (title, own), *others = book.fills.items()

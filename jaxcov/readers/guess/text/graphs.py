@@ -10,7 +10,7 @@ from jaxcov.errors import InputError
 from jaxcov.readers.formats import graphs, market, orlib
 from jaxcov.readers.formats.numbered import numbered_sheet
 from jaxcov.readers.guess.text.sheets import sheet_format
-from jaxcov.readers.guess.text.start import Start
+from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import BOUNDS
 from jaxcov.readers.plan import MATRIX, FilePlan, Format, Wording
 from jaxcov.readers.sources.files import place_of
@@ -30,11 +30,11 @@ _RATING = re.compile(rf"\d++::\d++(?>::{DECIMAL})++")
 _CONVINCING_RECORDS = 10
 
 
-def snap(start: Start) -> Format | None:
+def snap(start: TextStart) -> Format | None:
     return sheet_format(start, "SNAP", "pairs") if _SNAP_HEADER.search(start.text) else None
 
 
-def konect(start: Start) -> Format | None:
+def konect(start: TextStart) -> Format | None:
     found = _KONECT_HEADER.match(start.text)
     if not found or start.options.delimiter not in (None, " ", "\t"):
         return None
@@ -51,7 +51,7 @@ def konect(start: Start) -> Format | None:
     return replace(format, is_undirected=found[1] == "sym")
 
 
-def networkx_edges(start: Start) -> Format | None:
+def networkx_edges(start: TextStart) -> Format | None:
     lines = start.lines("#")
     # A last line that is cut short still begins with its nodes.
     found = list(map(_NETWORKX_EDGE.fullmatch, lines[:-1] or lines))
@@ -66,7 +66,7 @@ def networkx_edges(start: Start) -> Format | None:
     return sheet_format(start, "networkx edges", "pairs", dialect, False)
 
 
-def double_colons(start: Start) -> Format | None:
+def double_colons(start: TextStart) -> Format | None:
     """Cells between `::`, as MovieLens has them.
 
     Names such as `std::map` have them too, so a line must begin with a number and two colons. Or
@@ -86,7 +86,7 @@ def double_colons(start: Start) -> Format | None:
     return sheet_format(start, "text with ::", layout, dialect) if fits else None
 
 
-def matrix_market(start: Start) -> Format | None:
+def matrix_market(start: TextStart) -> Format | None:
     banner, is_matrix = market.BANNER.match(start.text), start.layout in (None, "matrix")
     if not (banner or (start.file.suffix == ".mtx" and is_matrix)):
         return None
@@ -95,10 +95,10 @@ def matrix_market(start: Start) -> Format | None:
         raise InputError(f"{start.file.name} {problem}")
     is_general = not banner or "general" in banner[1].lower() or start.options.undirected is False
     wording = MATRIX if is_general else MATRIX._replace(layout="matrix, mirrored")
-    return _numbered(start, "MatrixMarket", market.market_rows, wording)
+    return _numbered_format(start, "MatrixMarket", market.market_rows, wording)
 
 
-def dimacs_or_pace(start: Start) -> Format | None:
+def dimacs_or_pace(start: TextStart) -> Format | None:
     top, *rows = start.lines(graphs.DIMACS_COMMENT) or [""]
     if not (DIMACS_PROBLEM.fullmatch(top) and all(map(_DIMACS_ROW.fullmatch, rows[:9]))):
         return None
@@ -107,10 +107,10 @@ def dimacs_or_pace(start: Start) -> Format | None:
     if words[1] == "hs":
         wording = Wording("a hitting-set problem", "a vertex", "an edge's number, from 1")
     parse, is_undirected = partial(graphs.dimacs_rows, words=words), words[1] in graphs.UNDIRECTED
-    return _numbered(start, "DIMACS or PACE", parse, wording, is_undirected=is_undirected)
+    return _numbered_format(start, "DIMACS or PACE", parse, wording, is_undirected=is_undirected)
 
 
-def metis_graph(start: Start) -> Format | None:
+def metis_graph(start: TextStart) -> Format | None:
     """Edge lists go by `.graph` too, so the suffix is not enough."""
     top, *rows = start.lines("%") or [""]
     header = graphs.METIS_HEADER.fullmatch(top) if start.file.suffix in METIS_SUFFIXES else None
@@ -122,10 +122,10 @@ def metis_graph(start: Start) -> Format | None:
         is_long = len(start.text) > HEAD_BYTES // 2
         fits = is_whole_metis(start) or (is_long and int(header[2]) == int(header[1]))
     wording = Wording("lines", "a node", "a neighbour")
-    return _numbered(start, "METIS", graphs.metis_rows, wording) if fits else None
+    return _numbered_format(start, "METIS", graphs.metis_rows, wording) if fits else None
 
 
-def is_whole_metis(start: Start) -> bool:
+def is_whole_metis(start: TextStart) -> bool:
     """Whether the first lines are a whole METIS graph, with each edge at both of its ends."""
     top, *rows = [line.strip() for line in start.text.split("\n") if line[:1] != "%"] or [""]
     if not (header := graphs.METIS_HEADER.fullmatch(top)) or any(rows[int(header[1]) :]):
@@ -135,7 +135,7 @@ def is_whole_metis(start: Start) -> bool:
     return len(edges) == 2 * int(header[2]) > 0 and all((b, a) in edges for a, b in edges)
 
 
-def or_library(start: Start) -> Format | None:
+def or_library(start: TextStart) -> Format | None:
     layout = start.layout
     if layout is None and re.fullmatch(r"\d+\s+\d+", (start.lines("[#%@`]") or [""])[0]):
         layout = _or_library_layout(numbered_sheet(FilePlan(start.file), start.options).head)
@@ -143,7 +143,7 @@ def or_library(start: Start) -> Format | None:
         return None
     parse = orlib.rail_rows if layout == "rail" else orlib.scp_rows
     wording = Wording(layout, "a column, with its cost", "a row's number, from 0")
-    return _numbered(start, "OR-Library", parse, wording, has_costs=True)
+    return _numbered_format(start, "OR-Library", parse, wording, has_costs=True)
 
 
 def _or_library_layout(rows: Sequence[Row]) -> str | None:
@@ -164,7 +164,9 @@ def _or_library_layout(rows: Sequence[Row]) -> str | None:
     return "scp" if records >= _CONVINCING_RECORDS else None
 
 
-def _numbered(start: Start, name: str, parse: Any, wording: Wording, **fields: bool) -> Format:
+def _numbered_format(
+    start: TextStart, name: str, parse: Any, wording: Wording, **fields: bool
+) -> Format:
     """A format that numbers its sets, and so has no columns and cannot span files."""
     start.options.refuse(f"{name} files", "column", "id_column", "columns", "separator", "header")
     start.options.refuse(f"{name} files", "ticked", *BOUNDS)

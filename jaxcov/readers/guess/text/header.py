@@ -9,11 +9,11 @@ from itertools import islice, pairwise
 from jaxcov.readers.guess.surveys.columns import ID_NAME
 from jaxcov.readers.guess.surveys.rows import IMPORT_ID
 from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES
-from jaxcov.readers.guess.values import GROUP_NAME, is_like_amount
+from jaxcov.readers.guess.values import GROUP_NAME, looks_like_amount
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, Header
 from jaxcov.readers.spellings import MISSING, is_number, is_numeric, is_tick
-from jaxcov.readers.surveys.answers import words_of
+from jaxcov.readers.surveys.answers import normalise_answers
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import folded
 
@@ -27,7 +27,7 @@ _WORD = (
 # The first could be a column's name, as "gift basket" could; the second can hardly be data.
 _LIKE_A_NAME = re.compile(rf"(\w+[ _])?{_WORD}([ _]?(id|name))?")
 _CLEARLY_A_NAME = re.compile(rf"({_WORD}[ _]?|\w+_)?{_WORD}|\w+ (id|name)")
-_COUNTED = re.compile(rf"({_WORD}|col|column|field|var|v|x)[ _.#]?")
+_COUNTED_NAME = re.compile(rf"({_WORD}|col|column|field|var|v|x)[ _.#]?")
 _TITLE = re.compile(r"(?i)export|report|generated|created|data|graph|survey|table|list|\d{4}")
 # Above so many lines of numbers alone, words are no set.
 _CONVINCING_ROWS = 20
@@ -53,12 +53,12 @@ def find_header(
     """
     rows, is_lines = sheet.head, layout == "lines"
     if stated is not False and (known := _known_header(rows, options, layout)):
-        return _header(rows, *known), []
+        return _make_header(rows, *known), []
     if not rows or (is_lines and stated is False):
-        return _header(rows, None, 0), []
-    top, titles_go = _top_row(rows, is_lines)
-    if stated is None and not (titles_go and not is_lines):
-        verdict = _judge(sheet, top, options, layout)
+        return _make_header(rows, None, 0), []
+    top, drops_titles = _top_row(rows, is_lines)
+    if stated is None and not (drops_titles and not is_lines):
+        verdict = judge_first_row(sheet, top, options, layout)
     else:
         verdict = Verdict.HEADER if stated else Verdict.DATA
     if verdict is Verdict.UNCLEAR:
@@ -66,8 +66,8 @@ def find_header(
         raise sheet.error(rows[top].line, f"{problem}; {_REMEDY}")
     is_header = verdict in (Verdict.HEADER, Verdict.LIKELY_HEADER)
     # With no header to mark the start, a short row may be faulty data, and must not go unnoticed.
-    first = top + 1 if is_header else top if titles_go else 0
-    header = _header(rows, top if is_header else None, first)
+    first = top + 1 if is_header else top if drops_titles else 0
+    header = _make_header(rows, top if is_header else None, first)
     return header, list(islice(_doubts(sheet, top, first, verdict, is_lines), 1))
 
 
@@ -78,7 +78,7 @@ def printed_header(lines: Sequence[str], options: Options) -> str | None:
     return lines[0] if lines and is_header else None
 
 
-def names_edges(cells: Sequence[str]) -> bool:
+def is_edge_list_header(cells: Sequence[str]) -> bool:
     return [cell.lower() for cell in cells[:2]] in _EDGE_HEADERS
 
 
@@ -89,7 +89,7 @@ def counted_stem(cells: Sequence[str]) -> str | None:
     return cells[0][:-1] if cells and cells in counted else None
 
 
-def _header(rows: Sequence[Row], top: int | None, first: int) -> Header:
+def _make_header(rows: Sequence[Row], top: int | None, first: int) -> Header:
     """The header in the row `top`, if there is one, above data that begins in the row `first`."""
     first_line = rows[first].line if first < len(rows) else rows[-1].line + 1 if rows else 0
     if top is None:
@@ -133,25 +133,25 @@ def _top_row(rows: Sequence[Row], is_lines: bool) -> tuple[int, bool]:
             return plain[-1], False
         return (worded - 1, False) if is_lines or fits(rows[worded - 1].cells) else (worded, True)
     if is_lines:
-        return (1, True) if _is_set_off(rows) else (0, False)
+        return (1, True) if _is_set_off_by_blank(rows) else (0, False)
     leading = enumerate(rows[:MOST_TITLE_LINES])
     return next((i for i, row in leading if fits(row.cells) or is_number(row.cells[0])), 0), False
 
 
 def _words_above_numbers(rows: Sequence[Row]) -> int:
     """How many rows with words stand above what is otherwise all numbers."""
-    count = next((i for i, row in enumerate(rows) if not _has_word(row.cells)), 0)
+    count = next((i for i, row in enumerate(rows) if not has_word(row.cells)), 0)
     is_worded = not any(re.fullmatch(r"[-+]?\d+", row.cells[0]) for row in rows[:count])
     are_few = count <= min(MOST_TITLE_LINES, len(rows) - count)
     below = (cell for row in rows[count:] for cell in row.cells)
     return count if count and are_few and is_worded and is_numeric(below) else 0
 
 
-def _has_word(cells: list[str]) -> bool:
+def has_word(cells: list[str]) -> bool:
     return not all(is_number(cell) or cell.lower() in MISSING for cell in cells)
 
 
-def _is_set_off(rows: Sequence[Row]) -> bool:
+def _is_set_off_by_blank(rows: Sequence[Row]) -> bool:
     """Whether the first row is words that are found nowhere else, above the only blank line."""
     if len(rows) < 6 or not any(map(str.isalpha, rows[0].cells[0])):
         return False
@@ -168,26 +168,30 @@ def _is_title(row: Row, sheet: Sheet) -> bool:
     return is_phrase and bool(_TITLE.search(text))
 
 
-def _judge(sheet: Sheet, top: int, options: Options, layout: str) -> Verdict:
+def judge_first_row(sheet: Sheet, top: int, options: Options, layout: str) -> Verdict:
     first, *below = (row.cells for row in sheet.head[top:])
     if options.noun is not None:
-        return _judge_values(first, options.noun)
+        return _judge_values_row(first, options.noun)
     if layout == "matrix":
-        return _judge_answers(first, below, options)
+        return _judge_survey_row(first, below, options)
     if layout == "lines":
         return _judge_line([cell for cell in first if cell], below, sheet.spaced)
     is_named = any(isinstance(name, str) and not name.isdecimal() for name in options.named)
-    return Verdict.HEADER if is_named or names_edges(first) else _judge_row(first, below, options)
+    return (
+        Verdict.HEADER
+        if is_named or is_edge_list_header(first)
+        else _judge_table_row(first, below, options)
+    )
 
 
 def _judge_line(first: list[str], below: list[list[str]], is_spaced: bool) -> Verdict:
     """Judge the first of some sets. Any word could be an element, so little is sure."""
     others, stem = {cell for row in below for cell in row}, counted_stem(first) or ""
     is_counted = bool(below) and not any(cell.startswith(stem) for cell in others)
-    counts_items = is_counted and _COUNTED.fullmatch(folded(stem))
+    counts_items = is_counted and _COUNTED_NAME.fullmatch(folded(stem))
     if counts_items and len(first) > 1 and not is_spaced:
         return Verdict.HEADER
-    if is_numeric(others) and _has_word(first) and not first[0].lstrip("+-").isdecimal():
+    if is_numeric(others) and has_word(first) and not first[0].lstrip("+-").isdecimal():
         is_sure = len(below) >= _CONVINCING_ROWS or list(map(folded, first)) == ["items"]
         return Verdict.HEADER if is_sure else Verdict.LIKELY_HEADER
     are_names = bool(below) and all(_LIKE_A_NAME.fullmatch(folded(cell)) for cell in first)
@@ -196,7 +200,7 @@ def _judge_line(first: list[str], below: list[list[str]], is_spaced: bool) -> Ve
     return Verdict.LIKELY_DATA if is_spaced or others & {*first} else Verdict.LIKELY_HEADER
 
 
-def _judge_row(first: list[str], below: list[list[str]], options: Options) -> Verdict:
+def _judge_table_row(first: list[str], below: list[list[str]], options: Options) -> Verdict:
     """Judge the first row of a table, by the column below each of its cells."""
     rows = [row for row in below if len(row) == len(first)]
     if any(is_number(cell) or _PRINTED.fullmatch(cell) for cell in first):
@@ -223,7 +227,7 @@ def _judge_row(first: list[str], below: list[list[str]], options: Options) -> Ve
     return Verdict.HEADER if any(50 * (n + 1) < len(rows) for n in lone) else Verdict.UNCLEAR
 
 
-def _judge_answers(first: list[str], below: list[list[str]], options: Options) -> Verdict:
+def _judge_survey_row(first: list[str], below: list[list[str]], options: Options) -> Verdict:
     """Judge the first row of a survey, whose options may be called anything, but not twice."""
     name, *cells = first
     if all(map(is_tick, cells)) and is_numeric(first):
@@ -232,17 +236,19 @@ def _judge_answers(first: list[str], below: list[list[str]], options: Options) -
     if not given or not name or ID_NAME.fullmatch(folded(name)):
         return Verdict.HEADER
     is_on_scale = is_numeric(given) or {*given} <= {cell for row in below for cell in row[1:]}
-    if not (all(map(is_tick, words_of(given))) or (options.ticks is not None and is_on_scale)):
+    if not (
+        all(map(is_tick, normalise_answers(given))) or (options.ticks is not None and is_on_scale)
+    ):
         return Verdict.HEADER
     if len(set(given)) < len(given):
         return Verdict.DATA
     return Verdict.HEADER if counted_stem(cells) == "" else Verdict.LIKELY_HEADER
 
 
-def _judge_values(first: list[str], noun: str) -> Verdict:
+def _judge_values_row(first: list[str], noun: str) -> Verdict:
     """Judge the first row of weights, costs or groups, for which there is no `header=`."""
     label, values = first[0], [cell for cell in first[1:] if cell]
-    is_worded = values and not is_like_amount(values[0]) and not any(map(is_number, first))
+    is_worded = values and not looks_like_amount(values[0]) and not any(map(is_number, first))
     if noun == "group":
         # Above two columns, a header does no harm as a row, since it matches no set's id.
         is_worded = len(values) > 1 and any(GROUP_NAME.fullmatch(folded(cell)) for cell in first)

@@ -11,7 +11,7 @@ from jaxcov.readers.formats import lines as parsers
 from jaxcov.readers.formats.lines import LIBSVM_FEATURE, LIBSVM_LABEL, LIBSVM_NOTE
 from jaxcov.readers.guess.text.header import printed_header
 from jaxcov.readers.guess.text.sheets import sheet_format
-from jaxcov.readers.guess.text.start import Start
+from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.plan import Doubt, FilePlan, Format, Header, Wording
 from jaxcov.readers.spellings import DECIMAL, matches
 from jaxcov.readers.text import printed
@@ -26,17 +26,17 @@ _LIBSVM_LINE = re.compile(
 _UTILITIES = re.compile(rf"([\d ]++): ?({DECIMAL}) ?: ?((?>{DECIMAL} *)++)(?::\d+)?")
 _SEQUENCE = re.compile(r"(?:(?:<\d++>|\d++(?:\[-?\d++\])?|-1) ++)++-2(?: ++SUtility:-?\d++)?")
 _NOT_ITEMS = re.compile(rb"SUtility:.*|:.*|\[-?\d+\]|<\d+>")
-_SPACED = re.compile(r'([^:,;\t"\[{]++):(?:\s++(.*)|$)')
+_SPACED_ID = re.compile(r'([^:,;\t"\[{]++):(?:\s++(.*)|$)')
 # With no space after it, the colon could be that of a time or a ratio.
-_TIGHT = re.compile(r"([^:,;\s\"\[{]++):([^:]*+)")
+_UNSPACED_ID = re.compile(r"([^:,;\s\"\[{]++):([^:]*+)")
 _PRINTED_START = re.compile(f'"?{printed.OPENING}')
 
 
-def gmt(start: Start) -> Format | None:
+def gmt(start: TextStart) -> Format | None:
     return sheet_format(start, "GMT", "lines", None, False) if start.file.suffix == ".gmt" else None
 
 
-def libsvm(start: Start) -> Format | None:
+def libsvm(start: TextStart) -> Format | None:
     lines = start.lines("#")
     if not start.text.endswith("\n") and lines:
         lines[-1] = lines[-1].rpartition(" ")[0]
@@ -53,14 +53,14 @@ def libsvm(start: Start) -> Format | None:
     return start.format("LIBSVM", parsers.libsvm_rows, wording) if fits else None
 
 
-def is_near_libsvm(start: Start) -> bool:
+def is_near_libsvm(start: TextStart) -> bool:
     """Whether most lines begin with a label, and have an index with a value."""
     begins = re.compile(rf"{LIBSVM_LABEL}\s(?!.*\b0\d)(.*\s)?{LIBSVM_FEATURE}").match
     lines = start.lines("#")
     return 2 * sum(bool(begins(line[:200])) for line in lines) > len(lines)
 
 
-def spmf_with_utilities(start: Start) -> Format | None:
+def spmf_with_utilities(start: TextStart) -> Format | None:
     """SPMF's files with utilities or times, of which only the items count."""
     lines = start.lines("[#%@]")
     # A last line that is cut short still begins with its items.
@@ -81,7 +81,7 @@ def _have_utilities(lines: list[str]) -> bool:
     return any(" " in m[1].strip() for m in found) or all(m[2] == m[3] for m in found)
 
 
-def prefixed(start: Start) -> Format | None:
+def prefixed(start: TextStart) -> Format | None:
     """Lines such as `id: a, b, c`."""
     lines, id_column = start.lines(), start.options.id_column
     is_wanted = start.layout is None if id_column is None else str(id_column) == "0"
@@ -94,10 +94,10 @@ def prefixed(start: Start) -> Format | None:
 
 
 def _have_ids(lines: list[str], suffix: str) -> bool:
-    found = [match for line in lines if (match := _SPACED.fullmatch(line))]
+    found = [match for line in lines if (match := _SPACED_ID.fullmatch(line))]
     is_spaced = len(found) == len(lines)
     if not is_spaced:
-        found = [match for line in lines if (match := _TIGHT.fullmatch(line))]
+        found = [match for line in lines if (match := _UNSPACED_ID.fullmatch(line))]
     ids, rests = [match[1].strip() for match in found], [match[2] or "" for match in found]
     if len(found) < len(lines):
         return False
@@ -114,7 +114,7 @@ def _have_ids(lines: list[str], suffix: str) -> bool:
     return len(set(ids)) == len(ids) > (3 if is_table else not are_numbers)
 
 
-def printed_collections(start: Start) -> Format | None:
+def printed_collections(start: TextStart) -> Format | None:
     lines, options = start.lines(), start.options
     name = printed_header(lines[:1], options)
     body = lines[name is not None :]
@@ -135,7 +135,7 @@ def printed_collections(start: Start) -> Format | None:
         named_column(pa.schema({name or "0": pa.string()}), options.column, start.file.name)
 
     files = []
-    for file in start.filled_files:
+    for file in start.nonempty_files:
         top = open_sheet(file, options, parsers.WHOLE_LINES).head[:1]
         line = top[0].line if printed_header([row.cells[0] for row in top], options) else None
         files.append(FilePlan(file, header=Header((), line, (line or -1) + 1)))

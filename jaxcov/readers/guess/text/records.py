@@ -8,7 +8,7 @@ from functools import partial
 from jaxcov.errors import InputError
 from jaxcov.readers.formats import coverage, documents, json_document, json_values
 from jaxcov.readers.formats.lines import as_pairs
-from jaxcov.readers.guess.text.start import Start
+from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan, Format, Header, Wording
 from jaxcov.readers.sources.python import TEXT
@@ -16,23 +16,23 @@ from jaxcov.sets.columns import ELEMENT, ELEMENTS
 from jaxcov.sets.pieces import Stream
 from jaxcov.sets.reading import shown
 
-FASTA_SUFFIXES = (".fa", ".fasta", ".fna", ".faa", ".ffn")
+_FASTA_SUFFIXES = (".fa", ".fasta", ".fna", ".faa", ".ffn")
 
-_OF_TABLES = ("column", "id_column", "columns", "delimiter", "header", "quote")
-_LINES_SUFFIXES = (".jsonl", ".ndjson")
+_TABLE_ARGUMENTS = ("column", "id_column", "columns", "delimiter", "header", "quote")
+_JSON_LINES_SUFFIXES = (".jsonl", ".ndjson")
 _LCOV = re.compile(r"(TN:.*\n)*SF:.*\n([A-Z]{2,4}:|end_of_record)")
 _COVERAGE_JSON = re.compile(
     r'(?s)\s*\{\s*"(meta|files)"\s*:\s*\{.*"(show_contexts|executed_lines)"'
 )
-_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".json", *_LINES_SUFFIXES)
+_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".json", *_JSON_LINES_SUFFIXES)
 _ARRAY = re.compile(r"\s*\[\s*(?:null\s*,\s*)*+(\[|\{\s*[\"}]|\]\s*$)")
 _OBJECT = re.compile(r'\s*\{\s*"')
 _JSON_LINE = re.compile(r'\s*(null\s*\n\s*)*+(\{\s*"|\[\s*([]["\d{-]|null\b))')
 
 
-def whole_files(start: Start) -> Format:
+def whole_files(start: TextStart) -> Format:
     options, what = start.options, 'layout="files"'
-    options.refuse(what, *_OF_TABLES, "comment")
+    options.refuse(what, *_TABLE_ARGUMENTS, "comment")
     between = "white space" if options.separator is None else shown(options.separator)
     an_element = "" if options.ngrams else f"an item between {between}"
     files, column = list(map(FilePlan, start.files)), TEXT if options.ngrams else ELEMENTS
@@ -41,7 +41,7 @@ def whole_files(start: Start) -> Format:
     return replace(format, files=files, column=column, from_text=False)
 
 
-def line_documents(start: Start) -> Format | None:
+def line_documents(start: TextStart) -> Format | None:
     """A table has to be read as one, so only plain text may go without `layout=`."""
     options, suffix, are_several = start.options, start.file.suffix, len(start.files) > 1
     is_prose = are_several and suffix not in _TABLE_SUFFIXES and not _JSON_LINE.match(start.text)
@@ -53,28 +53,28 @@ def line_documents(start: Start) -> Format | None:
     line = (options.skip_rows or 0) + 1
     header = Header((), line, line + 1) if options.header else Header()
     files = [FilePlan(file, header=header) for file in start.files]
-    doubts = [start.doubt_of_files()] * (is_plain and are_several)
+    doubts = [start.line_or_file_doubt()] * (is_plain and are_several)
     format = start.format("text", documents.line_documents, Wording("documents", "a line"))
     return replace(format, column=TEXT, files=files, doubts=doubts)
 
 
-def fasta(start: Start) -> Format | None:
+def fasta(start: TextStart) -> Format | None:
     if start.options.ngrams is None or not is_fasta(start):
         return None
-    start.options.refuse("FASTA", *_OF_TABLES)
+    start.options.refuse("FASTA", *_TABLE_ARGUMENTS)
     wording = Wording("documents", "a record, named by its first word")
     return start.format(documents.FASTA, documents.fasta_rows, wording, column=documents.SEQUENCE)
 
 
-def is_fasta(start: Start) -> bool:
+def is_fasta(start: TextStart) -> bool:
     """Whether the text begins with a >, and lines that have none are letters with no spaces."""
     lines = start.lines(";")
     letters = [re.fullmatch(r"[A-Za-z*.-]+", line) for line in lines if line[0] != ">"]
-    is_clear = start.file.suffix in FASTA_SUFFIXES or (letters and all(letters))
+    is_clear = start.file.suffix in _FASTA_SUFFIXES or (letters and all(letters))
     return bool(lines and lines[0][0] == ">" and is_clear)
 
 
-def coverage_report(start: Start) -> Format | None:
+def coverage_report(start: TextStart) -> Format | None:
     """lcov's tracefiles, and coverage.py's JSON."""
     if _LCOV.match("\n".join(start.lines("#")[:9])):
         name, parse = "lcov", coverage.lcov_rows
@@ -86,16 +86,16 @@ def coverage_report(start: Start) -> Format | None:
     return start.format(name, parse, wording, layout="pairs", column=ELEMENT, from_text=False)
 
 
-def json_lines(start: Start) -> Format | None:
-    if start.file.suffix in (*_LINES_SUFFIXES, ".json") or _JSON_LINE.match(start.text):
+def json_lines(start: TextStart) -> Format | None:
+    if start.file.suffix in (*_JSON_LINES_SUFFIXES, ".json") or _JSON_LINE.match(start.text):
         return start.format("JSON Lines", json_values.jsonl_rows, from_text=False)
     return None
 
 
-def whole_json(start: Start) -> Format | None:
+def whole_json(start: TextStart) -> Format | None:
     """An array of lists or of records, or an object of lists. Any other object is one record."""
     options, array = start.options, _ARRAY.match(start.text)
-    may_be_whole = start.file.suffix not in _LINES_SUFFIXES
+    may_be_whole = start.file.suffix not in _JSON_LINES_SUFFIXES
     is_object = bool(_OBJECT.match(start.text)) and may_be_whole
     if array and array[1][0] == "]" and not (may_be_whole and "null" not in array[0]):
         return None
@@ -123,7 +123,7 @@ def whole_json(start: Start) -> Format | None:
     return format(parse, wording, layout=start.layout)
 
 
-def _is_one_value(start: Start, is_object: bool) -> bool:
+def _is_one_value(start: TextStart, is_object: bool) -> bool:
     """Whether the file is one array, or one object of lists, and not a value on each line."""
     try:
         if is_object:

@@ -11,8 +11,8 @@ import pyarrow as pa
 from jaxcov.errors import InputError
 from jaxcov.readers.formats.delimited import QUOTE_REMEDY, line_rows, sheet_of, table_rows
 from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES, has_stray_quotes, infer_dialect
-from jaxcov.readers.guess.text.header import counted_stem, find_header, names_edges
-from jaxcov.readers.guess.text.start import Start
+from jaxcov.readers.guess.text.header import counted_stem, find_header, is_edge_list_header
+from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, FilePlan, Format, Wording
 from jaxcov.readers.sources.files import File
@@ -22,15 +22,15 @@ from jaxcov.readers.text.cells import Dialect
 from jaxcov.readers.text.sheet import Sheet, first_text
 from jaxcov.sets.columns import TABLE_LAYOUTS
 
-Rows = Sequence[Sequence[str]]
+CellRows = Sequence[Sequence[str]]
 
-AS_LINES = 'layout="lines" if a line is a set'
-_AS_PAIRS = f'pass layout="pairs" if a line is a set and one of its elements, or {AS_LINES}'
-_BETWEEN = {" ": "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
+LINES_REMEDY = 'layout="lines" if a line is a set'
+_PAIRS_REMEDY = f'pass layout="pairs" if a line is a set and one of its elements, or {LINES_REMEDY}'
+_DELIMITER_NAMES = {" ": "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
 
 
 def sheet_format(
-    start: Start,
+    start: TextStart,
     name: str = "",
     layout: str | None = None,
     dialect: Dialect | None = None,
@@ -43,11 +43,11 @@ def sheet_format(
     first, sheet, doubts = plan_file(start.file, layout or "lines")
     rows = [row.cells for row in sheet.head if row.line >= first.header.first_line]
     header = next((row.cells for row in sheet.head if row.line == first.header.line), [])
-    is_guessed, layout = layout is None, layout or _layout(sheet, header, rows, options)
+    is_guessed, layout = layout is None, layout or _infer_layout(sheet, header, rows, options)
     if is_guessed and layout != "lines":
         first, sheet, doubts = plan_file(start.file, layout)
     files = [first]
-    for file in start.filled_files[1:]:
+    for file in start.nonempty_files[1:]:
         plan, _, more = plan_file(file, layout)
         files.append(plan)
         doubts = doubts or more
@@ -57,29 +57,29 @@ def sheet_format(
 
     options.refuse('layout="lines", which splits at delimiter=', "column", "columns", "separator")
     if not name and is_guessed and options.id_column is None and counted_stem(header) is None:
-        doubts += islice(_of_layout(start, rows), 1)
+        doubts += islice(_layout_doubts(start, rows), 1)
     if not name and options.delimiter is None:
-        doubts += islice(_of_cells(start.file.name, rows), 1)
+        doubts += islice(_cell_doubts(start.file.name, rows), 1)
     # Only the last row may lack SPMF's end mark, and then the file has been cut short.
     has_marks = any(row[-2:] == ["-1", "-2"] for row in rows)
     is_spmf = sheet.spaced and has_marks and all(row[-1] == "-2" for row in rows[:-1])
     a_set = "a line" if options.id_column is None and name != "GMT" else "a line with its id"
-    between = _BETWEEN.get(sheet.delimiter)
+    between = _DELIMITER_NAMES.get(sheet.delimiter)
     wording = Wording("lines", a_set, f"an item between {between}" if between else "a cell")
     parse = partial(line_rows, is_spmf=is_spmf)
     return start.format(own_name, parse, wording, files=files, doubts=doubts)
 
 
 def _plan_file(
-    start: Start, dialect: Dialect | None, has_header: bool | None, file: File, layout: str
+    start: TextStart, dialect: Dialect | None, has_header: bool | None, file: File, layout: str
 ) -> tuple[FilePlan, Sheet, list[Doubt]]:
-    options, is_table, of_quotes = start.options, layout != "lines", []
+    options, is_table, quote_doubts = start.options, layout != "lines", []
     text = start.text if file is start.file else first_text(file, options)
     if dialect is None and not file.is_workbook:
         dialect = infer_dialect(text, file.suffix, options, is_table)
         if options.quote is None and has_stray_quotes(text, dialect):
             problem = "has quotes that do not pair up within a line, so they are taken for text"
-            of_quotes = [Doubt(f"{file.name} {problem}", QUOTE_REMEDY)]
+            quote_doubts = [Doubt(f"{file.name} {problem}", QUOTE_REMEDY)]
             dialect = replace(dialect, quote="")
     sheet = sheet_of(FilePlan(file, dialect), options, is_table)
     header, doubts = find_header(sheet, options, layout, has_header)
@@ -88,10 +88,10 @@ def _plan_file(
     is_first = not sheet.head or header.first_line == sheet.head[0].line
     if is_first and not "".join(above).strip(" \t,;"):
         header = header._replace(first_line=0)
-    return FilePlan(file, dialect, header), sheet, of_quotes + doubts
+    return FilePlan(file, dialect, header), sheet, quote_doubts + doubts
 
 
-def _layout(sheet: Sheet, header: list[str], rows: Rows, options: Options) -> str:
+def _infer_layout(sheet: Sheet, header: list[str], rows: CellRows, options: Options) -> str:
     """The layout of a sheet, if there is no doubt about it."""
     # A title, or a last line that is cut short, must not make a table look ragged.
     body = rows[min(MOST_TITLE_LINES, len(rows) // 4) : -1 if len(rows) > 20 else None]
@@ -104,7 +104,7 @@ def _layout(sheet: Sheet, header: list[str], rows: Rows, options: Options) -> st
 
     top = header or (rows[0] if rows else [])
     is_edges = width <= sum(map(bool, top)) and (is_even or width <= 2) and not options.named
-    if options.header is not False and names_edges(top) and (is_edges or widths == {2}):
+    if options.header is not False and is_edge_list_header(top) and (is_edges or widths == {2}):
         return "pairs"
     if is_even and _has_printed_column(body[1:] or body):
         return "lists"
@@ -125,7 +125,7 @@ def _layout(sheet: Sheet, header: list[str], rows: Rows, options: Options) -> st
     third = {row[2] for row in body if len(row) > 2}
     weighted = is_numbers and len(rows) > 4 and (len(third) < 6 or "." in "".join(third))
     if widths == {2} or (widths in ({3}, {4}) and weighted):
-        raise InputError(f"{name} has {width} values on every line: {_AS_PAIRS}")
+        raise InputError(f"{name} has {width} values on every line: {_PAIRS_REMEDY}")
     is_table = is_even and width > 1 and len(rows) > 1 and (len(widths) == 1 or has_gaps)
     # Under a full row of names, blank cells at the end do not make the rows ragged.
     is_named = is_even and len(header) == len(body[0]) > 1 and all(header)
@@ -141,20 +141,20 @@ def _layout(sheet: Sheet, header: list[str], rows: Rows, options: Options) -> st
     return "lines"
 
 
-def _has_printed_column(rows: Rows) -> bool:
+def _has_printed_column(rows: CellRows) -> bool:
     columns = (column for column in zip(*rows, strict=True) if max(column)[:1] in "[{(sfa")
     return any(printed.is_column(pa.array(filter(None, c), pa.large_string())) for c in columns)
 
 
-def _of_layout(start: Start, rows: Rows) -> Iterator[Doubt]:
+def _layout_doubts(start: TextStart, rows: CellRows) -> Iterator[Doubt]:
     """Doubts about text that is read as a set on each line, and could well be something else."""
     name, lines = start.file.name, start.lines()
     if len(start.files) > 1 and rows and all(len(row) == 1 for row in rows):
-        yield start.doubt_of_files()
+        yield start.line_or_file_doubt()
     if _are_like_pairs(rows):
-        yield Doubt(f"{name} has {len(rows[0])} cells on each line, which is a set", _AS_PAIRS)
+        yield Doubt(f"{name} has {len(rows[0])} cells on each line, which is a set", _PAIRS_REMEDY)
     if rows and all(len(row) == 1 and row[0].count("::") > 1 for row in rows):
-        yield Doubt(f"{name} has one element on a line", f'pass delimiter="::", or {AS_LINES}')
+        yield Doubt(f"{name} has one element on a line", f'pass delimiter="::", or {LINES_REMEDY}')
     if 2 * sum(bool(re.match(r"[^\s:,]+ ?:( |$)", line)) for line in lines) > max(len(lines), 2):
         yield Doubt(
             f"{name}: most lines begin with a word and a colon, which is read as an element",
@@ -162,7 +162,7 @@ def _of_layout(start: Start, rows: Rows) -> Iterator[Doubt]:
         )
 
 
-def _of_cells(name: str, rows: Rows) -> Iterator[Doubt]:
+def _cell_doubts(name: str, rows: CellRows) -> Iterator[Doubt]:
     """Doubts about cells that were found with a guessed delimiter."""
     cells = {cell for row in rows for cell in row if cell}
     floats = sorted(cell for cell in cells if cell.endswith(".0") and cell[:-2].isdecimal())
@@ -183,7 +183,7 @@ def _of_cells(name: str, rows: Rows) -> Iterator[Doubt]:
         )
 
 
-def _are_like_pairs(rows: Rows) -> bool:
+def _are_like_pairs(rows: CellRows) -> bool:
     """Whether the rows could be a set, an element, and perhaps an amount and a time."""
     if len(rows) < 2 or {len(row) for row in rows} not in ({2}, {3}, {4}):
         return False

@@ -13,11 +13,11 @@ from jaxcov.readers.sources.files import File, place_of
 from jaxcov.readers.text.sheet import first_text
 from jaxcov.sets.columns import ELEMENTS
 
-_SIGN_LINES = 1000
+_SAMPLED_LINES = 1000
 
 
 @dataclass(frozen=True)
-class Start:
+class TextStart:
     """Some files, and the `text` with which the first `file` that holds anything begins.
 
     That file decides the format of them all. A workbook has no text.
@@ -29,12 +29,12 @@ class Start:
     options: Options
 
     @staticmethod
-    def of(files: Sequence[File], options: Options) -> "Start":
+    def of(files: Sequence[File], options: Options) -> "TextStart":
         for file in (file for file in files if file.size != 0):
             text = first_text(file, options)
             if file.is_workbook or text.strip():
-                return Start(files, file, text, options)
-        return Start(files, files[0], "", options)
+                return TextStart(files, file, text, options)
+        return TextStart(files, files[0], "", options)
 
     @property
     def layout(self) -> str | None:
@@ -42,7 +42,7 @@ class Start:
         return self.options.asked_layout
 
     @property
-    def filled_files(self) -> list[File]:
+    def nonempty_files(self) -> list[File]:
         later = self.files[self.files.index(self.file) + 1 :]
         return [self.file, *(file for file in later if file.size != 0)]
 
@@ -52,9 +52,9 @@ class Start:
             comment = f"{comment}|{re.escape(self.options.comment)}"
         is_comment = re.compile(comment).match
         trimmed = map(str.strip, self.text.split("\n"))
-        return list(islice((x for x in trimmed if x and not is_comment(x)), _SIGN_LINES))
+        return list(islice((x for x in trimmed if x and not is_comment(x)), _SAMPLED_LINES))
 
-    def doubt_of_files(self) -> Doubt:
+    def line_or_file_doubt(self) -> Doubt:
         problem = f"each line of {place_of(self.files)} is read as a set"
         return Doubt(problem, 'pass layout="files" if each file is one, or else layout="lines"')
 
@@ -65,5 +65,8 @@ class Start:
         finished: dict[str, Any] = (
             {} if wording is None else {"layout": "lists", "column": ELEMENTS}
         )
-        usual: dict[str, Any] = {"files": list(map(FilePlan, self.filled_files)), "from_text": True}
+        usual: dict[str, Any] = {
+            "files": list(map(FilePlan, self.nonempty_files)),
+            "from_text": True,
+        }
         return Format(name, parse, wording=wording, **usual | finished | fields)
