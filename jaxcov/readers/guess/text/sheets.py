@@ -11,7 +11,8 @@ import pyarrow as pa
 from jaxcov.errors import InputError
 from jaxcov.readers.formats.delimited import QUOTE_REMEDY, line_rows, sheet_of, table_rows
 from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES, has_stray_quotes, infer_dialect
-from jaxcov.readers.guess.text.header import counted_stem, find_header, is_edge_list_header
+from jaxcov.readers.guess.text.first_row import counted_stem, is_edge_list_header
+from jaxcov.readers.guess.text.header import find_header
 from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, FilePlan, Format, Wording
