@@ -34,6 +34,7 @@ UNMARKED = frozenset(f"{no}{word}" for no in ("un", "not ", "not_") for word in 
 
 YES = frozenset(["1", "1.0", "1,0", "1.00", "true", "yes", "y", *_TICK_WORDS])
 NO = MISSING | UNMARKED | {"0", "0.0", "0,0", "0.00", "false", "no", "n"}
+YES_OR_NO = YES | NO
 
 
 def is_number(cell: str) -> bool:
@@ -49,7 +50,7 @@ def is_numeric(cells: Iterable[str]) -> bool:
 
 def is_tick(cell: object) -> bool:
     """Whether a cell says yes or no. A missing value says no."""
-    return cell is None or (word := str(cell).lower()) in YES or word in NO
+    return cell is None or str(cell).lower() in YES_OR_NO
 
 
 def are_ticks(rows: Sequence[Sequence[object]]) -> bool:

@@ -53,7 +53,7 @@ def is_survey(schema: pa.Schema, format: Format, options: Options) -> bool:
 
 def _position_doubts(table: OpenTable) -> Iterator[Doubt]:
     """Doubt a column's position that is also another column's label in pandas."""
-    labels = list(getattr(table.format.frame, "columns", ()))
+    labels = table.frame_labels
     for at in map(table.resolve_label, table.options.named):
         if not isinstance(at, str) and at in labels and at < len(labels) and labels[at] != at:
             yield Doubt(

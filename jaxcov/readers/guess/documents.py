@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -32,13 +31,16 @@ def documents_plan(table: OpenTable) -> Plan:
     columns = list(dict.fromkeys(named)) or [_document_column(table)]
     for field in map(table.usable_field, columns):
         check_document_type(field.type, f"{place}, column {field.name!r},", len(columns) == 1)
-    if not holds_text(field.type) and options.tokens != "words":
+    holds_lists = not holds_text(table.usable_field(columns[-1]).type)
+    if holds_lists and options.tokens != "words":
         options.refuse("lists, whose items are the tokens", "tokens")
     by_character = options.tokens == "chars" or table.format.name == FASTA
     ngrams = Ngrams(*options.ngram_lengths, Tokeniser(by_character, options.lowercase))
     doubts = list(islice(_doubts(table, columns, ngrams), 1))
-    plan = table.plan("documents", columns, table.row_name_column, ngrams=ngrams, doubts=doubts)
-    return replace(plan, holds_lists=not holds_text(field.type))
+    ids = table.row_name_column
+    return table.plan(
+        "documents", columns, ids, ngrams=ngrams, holds_lists=holds_lists, doubts=doubts
+    )
 
 
 def _document_column(table: OpenTable) -> str:

@@ -51,13 +51,17 @@ class OpenTable:
         others = (self.id_column, *index_columns(self.rows.schema))
         return [field for field in self.rows.schema if field.name not in others]
 
+    @property
+    def frame_labels(self) -> list[Any]:
+        return list(getattr(self.format.frame, "columns", ()))
+
     def name_of(self, column: Column | None) -> str | None:
         schema, place = self.rows.schema, self.rows.place
         return None if column is None else named_column(schema, self.resolve_label(column), place)
 
     def resolve_label(self, column: Column) -> Column:
         """A number is a column's position, unless the caller's can only be labels in pandas."""
-        labels = list(getattr(self.format.frame, "columns", ()))
+        labels = self.frame_labels
         numbers = [each for each in self.options.named if not isinstance(each, str)]
         are_labels = all(n in labels for n in numbers) and max(numbers, default=-1) >= len(labels)
         return str(labels[labels.index(column)]) if are_labels and column in numbers else column

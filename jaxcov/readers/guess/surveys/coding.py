@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from jaxcov.readers.options import Ticks
-from jaxcov.readers.spellings import BLANK, NO, UNMARKED, YES
+from jaxcov.readers.spellings import BLANK, NO, UNMARKED, YES, YES_OR_NO
 from jaxcov.readers.surveys.answers import AnswerTally
 from jaxcov.sets.columns import folded
 
@@ -86,7 +86,7 @@ def share_a_scale(tallies: Sequence[AnswerTally], others: Sequence[AnswerTally])
     varied = [tally for tally in tallies if len(tally.counts) > 1]
     # Ones and blanks may be a coding of their own, beside ratings from 1 to 5.
     is_binary = len(scale - {BLANK}) == 2
-    if any(t.answers <= YES | NO and (t.answers & NO or not is_binary) for t in varied):
+    if any(t.answers <= YES_OR_NO and (t.answers & NO or not is_binary) for t in varied):
         return False
     is_within = all(set(tally.counts) <= scale for tally in tallies)
     return bool(others) and is_within and len(varied) <= len(others)

@@ -12,7 +12,7 @@ from jaxcov.readers.guess.surveys.coding import (
 )
 from jaxcov.readers.options import Options, Ticks
 from jaxcov.readers.plan import Doubt
-from jaxcov.readers.spellings import BLANK, NO, YES, is_number
+from jaxcov.readers.spellings import BLANK, NO, YES, YES_OR_NO, is_number
 from jaxcov.readers.surveys.answers import AnswerTally
 from jaxcov.sets.columns import folded
 from jaxcov.sets.pieces import Rows, place_of_row
@@ -25,6 +25,8 @@ ID_NAME = re.compile(
 _CLEAR_WEIGHT_NAME = re.compile(r"weights?|wgt|wght|wt")
 _WEIGHT_NAME = re.compile(r".*(weight|wgt|wght|gewicht|poids).*|(.*[ _.])?wt.{0,6}|w|\w{0,8}wt")
 _TOTAL_NAME = re.compile(r"(grand |row )?(totals?|sum)")
+_LIKE_IDS = "looks like the rows' ids (id_column=)"
+_LIKE_A_WEIGHT = "is named like a weight (weights=)"
 _REMEDY = "to settle it, choose the sets with columns="
 
 
@@ -71,7 +73,7 @@ def choose_sets(
 
 def looks_like_ids(index: int, tally: AnswerTally) -> bool:
     """Whether a column looks like the rows' ids."""
-    if not tally.is_distinct or tally.answers <= YES | NO:
+    if not tally.is_distinct or tally.answers <= YES_OR_NO:
         return False
     if (is_named := ID_NAME.fullmatch(folded(tally.name))) or index > 0:
         return bool(is_named)
@@ -84,18 +86,18 @@ def _other_role(index: int, tally: AnswerTally, is_coded: bool, stated: Ticks | 
     """What a column is for, if its name and its answers agree that it is no set."""
     name = folded(tally.name)
     if looks_like_ids(index, tally) and (tally.rows > 1 or ID_NAME.fullmatch(name)):
-        return "looks like the rows' ids (id_column=)"
+        return _LIKE_IDS
     # "Lose weight" may well be an option, but then someone has not ticked it.
-    is_yes_or_no = tally.answers <= YES | NO and set(tally.counts) != {"1"}
+    is_yes_or_no = tally.answers <= YES_OR_NO and set(tally.counts) != {"1"}
     if not tally.is_numeric or is_yes_or_no:
         return None
     is_clear = _CLEAR_WEIGHT_NAME.fullmatch(name)
     is_rating = stated is not None and is_coded and len(tally.answers) > 1
     if is_clear or (_WEIGHT_NAME.fullmatch(name) and not (is_rating and _is_whole(tally))):
         is_label = stated is None and is_coded and len(tally.counts) > 1 and not is_clear
-        return None if is_label else "is named like a weight (weights=)"
+        return None if is_label else _LIKE_A_WEIGHT
     if ID_NAME.fullmatch(name) and tally.answers != {"1"} and BLANK not in tally.counts:
-        return "looks like the rows' ids (id_column=)"
+        return _LIKE_IDS
     return "is named like a total" if _TOTAL_NAME.fullmatch(name) else None
 
 
@@ -133,13 +135,13 @@ def _doubtful_sets(
 ) -> Iterator[str]:
     columns = [(tallies[index], ticks) for index, ticks in coding.items()]
     yes_or_no_count = sum(
-        bool(tally.answers & NO) and tally.answers <= YES | NO for tally, _ in columns
+        bool(tally.answers & NO) and tally.answers <= YES_OR_NO for tally, _ in columns
     )
     doubts = {
         "is ticked in every row, as a constant would be": [
             tally.name for tally, ticks in columns if _is_all_ticks(tally, ticks)
         ],
-        "is named like a weight (weights=)": [
+        _LIKE_A_WEIGHT: [
             tally.name
             for tally, _ in columns
             if tally.is_numeric and _CLEAR_WEIGHT_NAME.fullmatch(folded(tally.name))

@@ -7,12 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from jaxcov.errors import InputError
 from jaxcov.readers.plan import Doubt
-from jaxcov.readers.spellings import DECIMAL, NO, YES, is_number, is_tick
+from jaxcov.readers.spellings import DECIMAL, NO, YES, YES_OR_NO, is_number, is_tick
 from jaxcov.readers.surveys.answers import AnswerTally
 
-IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
-"""How Qualtrics begins each cell of its last row of header."""
-
+_IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
 _UNNAMED = re.compile(r"|Unnamed: \d+|_duplicated_\d+|\.\.\.\d+")
 # SurveyMonkey writes these where a question has no options to name.
 _NO_OPTION = ("", "Response", "Open-Ended Response")
@@ -34,7 +32,7 @@ def find_extra_header_rows(
         is_stated: Whether the caller has said that there is one row of header, or none.
     """
     for row, cells in enumerate(zip(*(column[:2] for column in columns), strict=True)):
-        if all(map(IMPORT_ID.match, filter(None, cells))) and any(cells):
+        if are_import_ids(cells) and any(cells):
             return names, row + 1, []
     if is_stated or not columns or len(columns[0]) < 2:
         return names, 0, []
@@ -63,6 +61,10 @@ def find_extra_header_rows(
         "columns or pass header=True",
     )
     return names, 0, [doubt] * has_options
+
+
+def are_import_ids(cells: Sequence[str]) -> bool:
+    return all(map(_IMPORT_ID.match, filter(None, cells)))
 
 
 def _is_answer(cell: str) -> bool:
@@ -156,4 +158,4 @@ def _sum_above(tally: AnswerTally, last: list[str]) -> float:
 def _is_number_below_ticks(tally: AnswerTally, last: list[str]) -> bool:
     above = {word for word, count in tally.counts.items() if count > last.count(word)} - NO
     are_ticks = above <= YES or (len(above) == 1 and _number(min(above)) is None)
-    return are_ticks and last[0] not in YES | NO
+    return are_ticks and last[0] not in YES_OR_NO

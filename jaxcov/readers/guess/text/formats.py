@@ -30,6 +30,12 @@ class Rule(NamedTuple):
     unless: Sequence[str] = ()
 
 
+class NearFormat(NamedTuple):
+    suffixes: Sequence[str]
+    resembles: Callable[[TextStart], bool]
+    remedy: str
+
+
 _ANY = (None, *LAYOUTS)
 _TABLES = (None, "pairs", "lists", "matrix")
 _LINES = (None, "lines")
@@ -61,26 +67,27 @@ RULES = (
     Rule(graphs.snap, _PAIRS),
 )
 
-# For each: its suffixes, what else gives it away, and how to have it read.
-_NEAR_FORMATS: dict[str, tuple[str, Callable[[TextStart], object], str]] = {
-    "hMETIS": (".hgr", lambda _: False, 'to skip its header, pass skip_rows=1 and layout="lines"'),
-    "METIS": (
-        ".graph .metis .chaco",
-        graphs.is_whole_metis,
-        "check its counts and name it *.graph",
+_NEAR_FORMATS = {
+    "hMETIS": NearFormat(
+        (".hgr",), lambda _: False, 'to skip its header, pass skip_rows=1 and layout="lines"'
     ),
-    "DIMACS": (
-        ".col .clq .gr .dimacs",
+    "METIS": NearFormat(
+        graphs.METIS_SUFFIXES, graphs.is_whole_metis, "check its counts and name it *.graph"
+    ),
+    "DIMACS": NearFormat(
+        (".col", ".clq", ".gr", ".dimacs"),
         lambda start: any(map(graphs.DIMACS_PROBLEM.fullmatch, start.lines())),
         "have only comments above its line `p edge ...`, and only edges below",
     ),
-    "FASTA": ("", records.is_fasta, "pass ngrams= for the runs of letters in each record"),
-    "lcov": (
-        ".lcov",
-        lambda start: "end_of_record" in start.lines(),
-        "have it begin with TN: or SF:",
+    "FASTA": NearFormat(
+        (), records.is_fasta, "pass ngrams= for the runs of letters in each record"
     ),
-    "LIBSVM": (".svm .libsvm .svmlight", lines.is_near_libsvm, "mend what is not index:value"),
+    "lcov": NearFormat(
+        (".lcov",), lambda start: "end_of_record" in start.lines(), "have it begin with TN: or SF:"
+    ),
+    "LIBSVM": NearFormat(
+        (".svm", ".libsvm", ".svmlight"), lines.is_near_libsvm, "mend what is not index:value"
+    ),
 }
 
 
@@ -91,7 +98,7 @@ def infer_format(files: Sequence[File], options: Options) -> Format:
     doubts = [doubt for book in books for doubt in _workbook_doubts(book, start)]
     if not start.file.is_workbook:
         options.refuse(f"{start.file.name}, which is no workbook", "sheet")
-        format = next(_recognise(start), None)
+        format = _recognise(start)
         if format is None and start.layout is None:
             doubts += islice(_near_format_doubts(start), 1)
         # Weights and costs have an error for this.
@@ -108,17 +115,18 @@ def infer_format(files: Sequence[File], options: Options) -> Format:
     return replace(format, doubts=[*doubts, *format.doubts])
 
 
-def _recognise(start: TextStart) -> Iterator[Format]:
+def _recognise(start: TextStart) -> Format | None:
     for rule in RULES:
         is_overruled = any(getattr(start.options, name) is not None for name in rule.unless)
         if start.layout in rule.layouts and not is_overruled and (format := rule.recognise(start)):
-            yield format
+            return format
+    return None
 
 
 def _near_format_doubts(start: TextStart) -> Iterator[Doubt]:
     """Doubt plain text that has another format's suffix, or nearly its sign."""
-    for name, (suffixes, sign, remedy) in _NEAR_FORMATS.items():
-        if start.file.suffix in suffixes.split() or sign(start):
+    for name, (suffixes, resembles, remedy) in _NEAR_FORMATS.items():
+        if start.file.suffix in suffixes or resembles(start):
             problem = f"{start.file.name} looks like {name}, but is read as plain text"
             yield Doubt(problem, f"{remedy}, or else pass {LINES_REMEDY}")
 

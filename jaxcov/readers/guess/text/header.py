@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 
-from jaxcov.readers.guess.surveys.rows import IMPORT_ID
+from jaxcov.readers.guess.surveys.rows import are_import_ids
 from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES
 from jaxcov.readers.guess.text.first_row import Verdict, has_word, judge_first_row
 from jaxcov.readers.options import Options
@@ -73,7 +73,7 @@ def _known_header(rows: Sequence[Row], options: Options, layout: str) -> tuple[i
     top = next((i for i, cells in enumerate(leading) if any(x <= cells for x in wanted)), None)
     # Qualtrics has a row of codes, one of questions and one of import ids.
     for index, row in enumerate(rows[: MOST_TITLE_LINES + 3] if layout == "matrix" else ()):
-        if index and all(map(IMPORT_ID.match, filter(None, row.cells))):
+        if index and are_import_ids(row.cells):
             return max(0, index - 2) if top is None or top >= index else top, index + 1
     return None if top is None else (top, top + 1)
 

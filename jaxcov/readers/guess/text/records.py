@@ -2,7 +2,6 @@
 
 import re
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 
 from jaxcov.errors import InputError
@@ -37,8 +36,8 @@ def whole_files(start: TextStart) -> Format:
     an_element = "" if options.ngrams else f"an item between {between}"
     files, column = list(map(FilePlan, start.files)), TEXT if options.ngrams else ELEMENTS
     wording = Wording("files", "a file, named by its path", an_element)
-    format = start.format("text", documents.file_rows, wording)
-    return replace(format, files=files, column=column, from_text=False)
+    parse = documents.file_rows
+    return start.format("text", parse, wording, files=files, column=column, from_text=False)
 
 
 def line_documents(start: TextStart) -> Format | None:
@@ -53,9 +52,9 @@ def line_documents(start: TextStart) -> Format | None:
     line = (options.skip_rows or 0) + 1
     header = Header((), line, line + 1) if options.header else Header()
     files = [FilePlan(file, header=header) for file in start.files]
-    doubts = [start.line_or_file_doubt()] * (is_plain and are_several)
-    format = start.format("text", documents.line_documents, Wording("documents", "a line"))
-    return replace(format, column=TEXT, files=files, doubts=doubts)
+    doubts = [start.line_or_file_doubt()] if is_plain and are_several else []
+    parse, wording = documents.line_documents, Wording("documents", "a line")
+    return start.format("text", parse, wording, column=TEXT, files=files, doubts=doubts)
 
 
 def fasta(start: TextStart) -> Format | None:
