@@ -112,7 +112,7 @@ def _open_collection(
     rest = iter(source)
     peeked = list(islice(rest, 1))
     # A missing document does not show whether the others are text or lists.
-    while options.ngrams is not None and peeked[-1:] and peeked[-1] is None:
+    while options.ngrams is not None and peeked and peeked[-1] is None:
         if not (more := list(islice(rest, 1))):
             break
         peeked += more

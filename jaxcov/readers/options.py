@@ -94,11 +94,10 @@ class Options:
                 raise TypeError(f"{name} must be a string, not {getattr(self, name)!r}")
         if self.separator == "":
             raise ValueError("separator must not be empty")
-        marks = {"delimiter": ("::", '"\r\n'), "quote": ("", f" \t\r\n{self.delimiter or ','}")}
-        for name, (other, unfit) in marks.items():
-            mark = getattr(self, name)
-            if mark not in (None, other) and (len(mark.encode()) != 1 or mark in unfit):
-                raise ValueError(f"{name} must be one ASCII character or {other!r}, not {mark!r}")
+        _check_character("delimiter", self.delimiter, special="::", forbidden='"\r\n')
+        _check_character(
+            "quote", self.quote, special="", forbidden=f" \t\r\n{self.delimiter or ','}"
+        )
         self._check_ngrams()
         if self.encoding is not None:
             try:
@@ -143,9 +142,10 @@ class Options:
             return Ticks(list(self.ticked))
         if self.ticked is not None:
             return Ticks([self.ticked])
-        bounds: dict[str, Any] = {"least": self.at_least, "most": self.at_most}
-        bounds = {name: bound for name, bound in bounds.items() if bound is not None}
-        return Ticks(None, **bounds) if bounds else None
+        if self.at_least is None and self.at_most is None:
+            return None
+        least = -math.inf if self.at_least is None else self.at_least
+        return Ticks(None, least, math.inf if self.at_most is None else self.at_most)
 
     @property
     def asked_layout(self) -> str | None:
@@ -154,13 +154,21 @@ class Options:
             return self.layout
         if self.separator is not None or self.ngrams is not None:
             return "lists"
-        are_pairs = self.value_column is not None or None not in (self.column, self.id_column)
         if self.columns is not None or self.ticked is not None:
             return "matrix"
-        return "pairs" if are_pairs else None if self.ticks is None else "matrix"
+        if self.value_column is not None or None not in (self.column, self.id_column):
+            return "pairs"
+        return None if self.ticks is None else "matrix"
 
     def refuse(self, what: str, *names: str) -> None:
         """An argument that would have no effect is more likely a mistake than not."""
         for name in names:
             if getattr(self, name) is not None:
                 raise ValueError(f"{name}={getattr(self, name)!r} does not apply to {what}")
+
+
+def _check_character(name: str, value: str | None, special: str, forbidden: str) -> None:
+    if value is None or value == special:
+        return
+    if len(value.encode()) != 1 or value in forbidden:
+        raise ValueError(f"{name} must be one ASCII character or {special!r}, not {value!r}")

@@ -184,5 +184,9 @@ class Plan:
 
 def rearrangement_suffix(undirected: bool, include_self: bool, transpose: bool) -> str:
     """The words that follow a layout's name when its entries are rearranged."""
-    marks = [", undirected", ", each node covers itself", ", transposed"]
-    return marks[0] * undirected + marks[1] * include_self + marks[2] * transpose
+    marks = {
+        "undirected": undirected,
+        "each node covers itself": include_self,
+        "transposed": transpose,
+    }
+    return "".join(f", {mark}" for mark, applies in marks.items() if applies)

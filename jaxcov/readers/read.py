@@ -104,7 +104,10 @@ def read_sets(
         >>> read_sets([("a", 1), ("b", 2), ("a", 3)], layout="pairs").positions(["b"])
         array([1])
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "source"})
+    # Every keyword argument is a field of Options, under the same name.
+    keywords = dict(locals())
+    del keywords["source"]
+    options = Options(**keywords)
     if isinstance(source, Sets):
         raise TypeError("these are Sets already; pass them to max_coverage as they are")
     return _open_sets(source, options, Spool())

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Set
 from dataclasses import replace
+from itertools import islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -37,7 +38,7 @@ def infer_plan(rows: Rows, format: Format, options: Options) -> Plan:
         undirected=format.is_undirected if options.undirected is None else options.undirected,
         include_self=options.include_self,
         transpose=options.transpose,
-        doubts=[*list(_position_doubts(table))[:1], *plan.doubts],
+        doubts=[*islice(_position_doubts(table), 1), *plan.doubts],
     )
 
 
@@ -74,12 +75,9 @@ def _sets_plan(table: OpenTable) -> Plan:
     options.refuse(what, "separator" if layout == "pairs" else "value_column")
     if layout != "matrix" and (format.wording is None or format.files):
         options.refuse(what, "columns", "ticked", *(() if layout == "pairs" else BOUNDS))
-    may_be_printed = not (options.separator or options.ticks or format.wording)
-    texts = (
-        _first_texts(table)
-        if may_be_printed and (may_be_pairs or layout in (None, "lists"))
-        else {}
-    )
+    is_undecided = not (options.separator or options.ticks or format.wording)
+    may_be_printed = is_undecided and (may_be_pairs or layout in (None, "lists"))
+    texts = _first_texts(table) if may_be_printed else {}
     found = [name for name, cells in texts.items() if printed.is_column(cells)]
     # In pairs, a tuple may well be one element, as a point or an edge is.
     if len(found) == 1 and not (may_be_pairs and matches(texts[found[0]], r"^\(").any()):
@@ -94,7 +92,9 @@ def _sets_plan(table: OpenTable) -> Plan:
 def _first_texts(table: OpenTable) -> dict[str, pa.Array]:
     """The first cells of each column of text that could hold the sets."""
     schema, column = table.rows.schema, table.column
-    names = [column] if column else [] if any(map(is_list_type, schema.types)) else schema.names
+    if not column and any(map(is_list_type, schema.types)):
+        return {}
+    names = [column] if column else schema.names
     names = [name for name in names if names.count(name) == 1 and name != table.id_column]
     names = [name for name in names if is_text_type(schema.field(name).type)]
     batches = list(table.first_batches(names, _SAMPLED_ROWS)) if names else []
@@ -141,9 +141,9 @@ def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
     `texts` are the first elements, if they may be lists that the caller has forgotten to split.
     """
     schema, ticks, doubts = table.rows.schema, table.options.ticks, []
-    asked = [table.id_column, table.column] + [table.name_of(table.options.value_column)] * bool(
-        ticks
-    )
+    asked = [table.id_column, table.column]
+    if ticks:
+        asked.append(table.name_of(table.options.value_column))
     index = [name for name in index_columns(schema) if name not in asked]
     data = [name for name in schema.names if name not in (*asked, *index)]
     if len(data + index) < asked[:2].count(None) or (asked[0] and asked[0] == asked[1]):
@@ -160,9 +160,10 @@ def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
     id_column, column, *values = (name or free.pop(0) for name in asked)
     id_column, column = table.usable_field(id_column).name, table.usable_field(column).name
     # Pairs in which no id comes twice would have one element in each set.
-    if texts is not None and (
-        separator := _likely_separator(texts, not _has_repeats(table, id_column))
-    ):
+    separator = None
+    if texts is not None:
+        separator = _likely_separator(texts, ids_are_distinct=not _has_repeats(table, id_column))
+    if separator:
         problem = f"each cell of column {column!r} is read as one element, but they look like lists"
         remedy = f'pass separator="{separator}" to split them, or layout="pairs" to keep them'
         doubts.append(table.doubt(problem, remedy))

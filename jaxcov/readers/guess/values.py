@@ -54,13 +54,13 @@ def label_and_value_columns(
     pattern = GROUP_NAME if is_group else _AMOUNT_NAME
     eligible = [at for at in columns if is_group or _has_numbers(table.column(at))]
     named = [at for at in eligible if pattern.fullmatch(folded(names[at]))]
-    found = named if len(named) == 1 else columns[1:] if len(columns) == 2 else eligible
+    found = columns[1:] if len(columns) == 2 else eligible
     labels = [at for at in columns if [at] != named]
     if is_group:
-        labels.sort(
-            key=lambda at: np.count_nonzero(label_rows(table.column(at).to_pylist(), ids) < 0)
-        )
-        found = named if len(named) == 1 else sorted(labels[1:])
+        labels.sort(key=lambda at: _count_absent(ids, table.column(at)))
+        found = sorted(labels[1:])
+    if len(named) == 1:
+        found = named
     found = [at for at in found if [at] != labels[:1]]
     if not (labels and found) or (len(found) > 1 and not is_group):
         raise InputError(
@@ -69,7 +69,11 @@ def label_and_value_columns(
         )
     problem = f"the groups are taken from column {names[found[0]]!r}, and others could hold them"
     doubt = Doubt(problem, "to settle it, name the right one 'group'")
-    return [labels[0], found[0]], [doubt] * (len(found) > 1)
+    return [labels[0], found[0]], [doubt] if len(found) > 1 else []
+
+
+def _count_absent(ids: Sequence[Any], column: pa.ChunkedArray) -> int:
+    return int(np.count_nonzero(label_rows(column.to_pylist(), ids) < 0))
 
 
 def _has_numbers(column: pa.ChunkedArray) -> bool:
@@ -127,11 +131,8 @@ def set_rows_in_index(
         return by_position, []
     if by_id is not None:
         return None, []
-    if (
-        is_from_frame
-        and index.is_unique
-        and (by_row := _rows_if_all_found(index, frame)) is not None
-    ):
+    by_row = _rows_if_all_found(index, frame) if is_from_frame and index.is_unique else None
+    if by_row is not None:
         return by_row, []
     is_numbered = index.dtype.kind in "iu" and index.name is None
     if ids is not None and not (is_numbered and len(index) == count):
@@ -156,13 +157,10 @@ def respondent_rows_in_index(
         by_row = numbered if is_rows and len(index) == len(ids) else None
     else:
         frame = frame[len(frame) - len(ids) :]  # The first rows may have been a header.
-        if index.names == frame.names and index.equals(frame) and not is_default_index(frame):
+        has_same_names = index.names == frame.names
+        if has_same_names and index.equals(frame) and not is_default_index(frame):
             return np.arange(len(ids)), []
-        by_row = (
-            _rows_if_all_found(index, frame)
-            if index.names == frame.names and index.is_unique
-            else None
-        )
+        by_row = _rows_if_all_found(index, frame) if has_same_names and index.is_unique else None
     # With more weights than rows, the frame is a part of the one that they came from.
     if by_row is None or by_id is None or (not has_ids and len(index) > len(ids)):
         return by_row, []

@@ -87,7 +87,8 @@ class Survey(Layout):
 
     def _batches(self) -> Iterator[tuple[list[pa.Array], pa.Array]]:
         """The columns of some rows, and the elements that those rows are."""
-        (header, coding, respondents), start = self.plan, 0
+        header, coding, respondents = self.plan
+        start = 0
         for columns in answer_batches(self.rows, header, [*coding, respondents]):
             elements = pa.array(np.arange(start, start + len(columns[0])))
             if respondents is not None:
@@ -104,10 +105,8 @@ class Survey(Layout):
             start += len(elements)
 
     def _ticks(self, columns: list[pa.Array], rows: int) -> Mask:
-        masks = [
-            encode_answers(columns[index]).ticked(ticks)
-            for index, ticks in self.plan.coding.items()
-        ]
+        coding = self.plan.coding.items()
+        masks = [encode_answers(columns[index]).ticked(ticks) for index, ticks in coding]
         return np.array(masks, bool).reshape(len(masks), rows)  # [sets, rows]
 
 

@@ -118,18 +118,18 @@ def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False
         values = values.combine_chunks()
     if isinstance(values, pa.Array):
         values = plain(values)
-        values = (
-            _parse_amounts(values, describe, from_text) if is_text_type(values.type) else values
-        )
+        if is_text_type(values.type):
+            values = _parse_amounts(values, describe, from_text)
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(np.float64), math.nan)
     array = np.asarray(values) if hasattr(values, "__array__") else np.fromiter(values, object)
     if array.ndim != 1:
         raise ValueError(f"{describe(0)} is not a single number")
     if array.dtype.kind not in "iufb":
-        kinds = {k for k in set(map(type, array)) if not issubclass(k, numbers.Real | Decimal)}
-        if odd := [i for i, value in enumerate(array if kinds else ()) if type(value) in kinds]:
-            raise ValueError(f"{describe(odd[0])} is {array[odd[0]]!r:.60}, which is not a number")
+        others = {k for k in set(map(type, array)) if not issubclass(k, numbers.Real | Decimal)}
+        if others:
+            row = next(row for row, value in enumerate(array) if type(value) in others)
+            raise ValueError(f"{describe(row)} is {array[row]!r:.60}, which is not a number")
     floats = array.astype(np.float64)
     if len(bad := np.flatnonzero(~((floats >= 0) & (floats <= LARGEST_AMOUNT)))):
         raise ValueError(

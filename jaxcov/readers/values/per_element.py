@@ -132,11 +132,8 @@ def _has_column(layout: Layout, name: str) -> bool:
 def _align_with_respondents(weights: Labelled, survey: Survey) -> Labelled:
     """The weights by respondent. They may come by another column, by row label or by row number."""
     rows, has_ids = survey.element_rows(), survey.plan.respondents is not None
-    elements, labels, amounts = (
-        _whole_column(rows, rows.column),
-        weights.label_list(),
-        weights.values,
-    )
+    elements = _whole_column(rows, rows.column)
+    labels, amounts = weights.label_list(), weights.values
     named = [n for n in rows.rows.schema.names if folded(n) == folded(str(weights.label_name))]
     if len(named) == 1 and weights.label_name is not None:
         column = _whole_column(rows, named[0])

@@ -31,7 +31,8 @@ def read_costs(costs: Any, sets: Sets) -> Floats:
 
 def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, list[Any]]:
     """Each set's group, by number, and each group's quota and label. A null label has no limit."""
-    given, numbers = _read_argument(groups, "group", sets), dict[Any, int]({None: 0})
+    given = _read_argument(groups, "group", sets)
+    numbers: dict[Any, int] = {None: 0}
     labels = given.values if isinstance(given, Labelled) else given
     codes: Any = slice(None)
     if isinstance(labels, pa.ChunkedArray | pa.Array):

@@ -184,4 +184,4 @@ def _examples(rows: Rows, tallies: Sequence[AnswerTally], needs_numbers: bool = 
         return "nested values" if tally.is_nested else " and ".join(map(shown, words)) or "blanks"
 
     examples = [f"{shown(tally.name)} ({example(tally)})" for tally in tallies[:3]]
-    return ", ".join([*examples, *["..."] * (len(tallies) > 3)])
+    return ", ".join(examples) + (", ..." if len(tallies) > 3 else "")

@@ -55,11 +55,14 @@ def survey_plan(table: OpenTable) -> Plan:
         gaps = unnamed_columns(list(names))
         tallies = {i: tally for i, tally in tallies.items() if tally.answers or i not in gaps}
     # The rows are to be sets, which need names, and a column of names is no element.
-    is_free = names and respondents is None and (options.columns is None or 0 not in candidates)
-    first = options.transpose and is_free and (tallies.get(0) or _tallies(rows, header, [0])[0][0])
-    if first and looks_like_ids(0, first):
-        respondents = 0
-        tallies.pop(0, None)
+    may_hold_ids = (
+        names and respondents is None and (options.columns is None or 0 not in candidates)
+    )
+    if options.transpose and may_hold_ids:
+        first_column = tallies.get(0) or _tallies(rows, header, [0])[0][0]
+        if looks_like_ids(0, first_column):
+            respondents = 0
+            tallies.pop(0, None)
     coding, more = choose_sets(rows, tallies, ticks, options)
     sets, ids = [names[i] for i in coding], None if respondents is None else names[respondents]
     left_out = [name for i, name in enumerate(names) if i not in coding and i != respondents]

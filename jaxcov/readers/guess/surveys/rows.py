@@ -60,7 +60,7 @@ def find_extra_header_rows(
         "if it is, drop it or skip the row above it with skip_rows=, and otherwise name the "
         "columns or pass header=True",
     )
-    return names, 0, [doubt] * has_options
+    return names, 0, [doubt] if has_options else []
 
 
 def are_import_ids(cells: Sequence[str]) -> bool:
@@ -114,29 +114,27 @@ def check_for_totals(
     `last_rows` has the answers in every column, and `tallies` those of the possible sets.
     """
     rows = max((tally.rows for tally in tallies.values()), default=0)
-    for back, row in reversed(list(enumerate(reversed(last_rows)))):
+    for at, row in enumerate(last_rows):
+        row_number = rows - (len(last_rows) - 1 - at)
         numbers = {i: n for i in tallies if (n := _number(row[i])) is not None}
-        if not numbers or rows - back < 3:
+        if not numbers or row_number < 3:
             continue
-        below = last_rows[len(last_rows) - back - 1 :]
-        sums = {i: _sum_above(tallies[i], [each[i] for each in below]) for i in numbers}
+        ends = {i: [each[i] for each in last_rows[at:]] for i in numbers}
+        sums = {i: _sum_above(tallies[i], ends[i]) for i in numbers}
         matches = [i for i in numbers if math.isclose(numbers[i], sums[i])]
-        # Numbers in columns that otherwise have only ticks.
-        below_ticks = [
-            i for i in numbers if _is_number_below_ticks(tallies[i], [each[i] for each in below])
-        ]
+        below_ticks = [i for i in numbers if _is_number_below_ticks(tallies[i], ends[i])]
         label = next(filter(_TOTAL_LABEL.fullmatch, row[:2]), None)
         # The first column may hold ids, which add up only by chance.
         counted = set(numbers) - ({0} if 0 in numbers and tallies[0].is_distinct else set())
         adds_up = len(counted) > 1 and counted <= set(matches)
         # With nothing unticked above it, a 2 is more likely a code for no.
         has_gaps = any(not NO.isdisjoint(tallies[i].counts) for i in counted)
-        problem = f"{place}: data row {rows - back:,}"
+        problem = f"{place}: data row {row_number:,}"
         if label and (below_ticks or (2 * len(matches) > len(numbers) and any(numbers.values()))):
             raise InputError(f"{problem}, {label!r}, is a row of totals; remove it")
-        if not back and adds_up and has_gaps and counted & set(below_ticks):
+        if row_number == rows and adds_up and has_gaps and counted & set(below_ticks):
             raise InputError(f"{problem}, the last, is a row of totals; remove it")
-        if not back and adds_up and rows > 3 and max(numbers[i] for i in matches) > 1:
+        if row_number == rows and adds_up and rows > 3 and max(numbers[i] for i in matches) > 1:
             yield Doubt(
                 f"{problem}, the last, adds up the rows above it", "if it holds totals, remove it"
             )

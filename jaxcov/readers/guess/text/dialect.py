@@ -10,6 +10,8 @@ from jaxcov.readers.text.cells import DOUBLE_COLON, WHITE_SPACE, Dialect
 
 MOST_TITLE_LINES = 10
 
+# The share of rows that must agree on their width. It leaves room for titles and faulty rows.
+_STEADY_SHARE = 0.8
 _DELIMITERS = "\t,;|"
 _BY_SUFFIX = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
 _LINE_OF_NUMBERS = re.compile(rf"\s*[-+.]?\d[-+\d\s.eE,;|]*(?:\s{HASH_MARK}.*)?")
@@ -24,7 +26,9 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
     `is_table` says that cells keep their columns, so that a blank between tabs matters.
     """
     hint = _EXCEL_HINT.match(head)
-    quote, text = '"' if options.quote is None else options.quote, head[hint.end() if hint else 0 :]
+    quote = '"' if options.quote is None else options.quote
+    text = head[hint.end() :] if hint else head
+    # A quoted cell becomes one letter, so that what it holds is not taken for a delimiter.
     text = re.sub("{0}[^{0}]*{0}".format(re.escape(quote)), "q", text) if quote else text
     lines = [line for line in text.split("\n") if line.strip(" \t,;")]
     # Text that was pasted from Markdown keeps its fences.
@@ -35,9 +39,8 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
     ]
     body = list(dropwhile(lambda line: not _LINE_OF_NUMBERS.fullmatch(line), unmarked))
     titles = len(unmarked) - len(body)
-    numeric = titles <= min(MOST_TITLE_LINES, len(body)) and all(
-        map(_LINE_OF_NUMBERS.fullmatch, body)
-    )
+    has_few_titles = titles <= min(MOST_TITLE_LINES, len(body))
+    numeric = has_few_titles and all(map(_LINE_OF_NUMBERS.fullmatch, body))
     # Hashtags and handles are data, unless numbers are what the file is made of.
     numeric = numeric and bool(body or not any(re.match(r"\s*[#%@]\w", line) for line in lines))
 
@@ -68,7 +71,7 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
         # A document may well begin with a #, so only a line that is no row can be a comment.
         is_wide = any(delimiter in row for row in rows)
         comment = rf"#(?:[ #][^\n{re.escape(delimiter)}]*)?\n" if is_wide else ""
-        markers = b"#" * is_wide
+        markers = b"#" if is_wide else b""
     quoted = suffix != ".gmt" and delimiter != DOUBLE_COLON
     numeric = numeric and options.comment is None
     return Dialect(delimiter, comment.encode(), markers, numeric, quote, quoted)
@@ -100,7 +103,7 @@ def _likeliest_delimiter(rows: list[str], usual: str | None, separator: str | No
     # On a tie a comma loses, as it also turns up in names and decimals.
     steadiest = max("\t;,|", key=lambda each: (steadiness(each), each != separator))
     # Around a table of one column, what divides the elements is not the delimiter.
-    if steadiness(steadiest) >= 0.8 and (
+    if steadiness(steadiest) >= _STEADY_SHARE and (
         steadiest != separator or steadiness(steadiest) == 1 or rows_with(steadiest) < len(rows) - 1
     ):
         return steadiest

@@ -46,11 +46,9 @@ def judge_first_row(sheet: Sheet, top: int, options: Options, layout: str) -> Ve
     if layout == "lines":
         return _judge_line([cell for cell in first if cell], below, sheet.spaced)
     is_named = any(isinstance(name, str) and not name.isdecimal() for name in options.named)
-    return (
-        Verdict.HEADER
-        if is_named or is_edge_list_header(first)
-        else _judge_table_row(first, below, options)
-    )
+    if is_named or is_edge_list_header(first):
+        return Verdict.HEADER
+    return _judge_table_row(first, below, options)
 
 
 def is_edge_list_header(cells: Sequence[str]) -> bool:

@@ -32,7 +32,7 @@ def find_header(
     if not rows or (is_lines and stated is False):
         return _make_header(rows, None, 0), []
     top, drops_titles = _top_row(rows, is_lines)
-    if stated is None and not (drops_titles and not is_lines):
+    if stated is None and (is_lines or not drops_titles):
         verdict = judge_first_row(sheet, top, options, layout)
     else:
         verdict = Verdict.HEADER if stated else Verdict.DATA
@@ -137,7 +137,8 @@ def _doubts(
     def about(row: Row) -> str:
         return f"{sheet.file.name}, line {row.line:,}: {', '.join(filter(None, row.cells))!r:.80}"
 
-    for row in rows[: min(top, first)] if is_lines or top == first else ():
+    dropped = rows[: min(top, first)] if is_lines or top == first else []
+    for row in dropped:
         # In a table, a row that is too short or too long could not be data.
         if not _is_title(row, sheet) and (is_lines or len(row.cells) == width):
             remedy = f"pass skip_rows={row.line} and header=False if the data is all below it"

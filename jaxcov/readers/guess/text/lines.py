@@ -111,13 +111,14 @@ def _have_ids(lines: list[str], suffix: str) -> bool:
         return is_spaced or len(set(ids)) == len(ids)
     # A few titles such as "Alien: Covenant" may all have a colon by chance.
     is_table = suffix in (".csv", ".tsv") and not are_numbers
-    return len(set(ids)) == len(ids) > (3 if is_table else not are_numbers)
+    fewest = 4 if is_table else 1 if are_numbers else 2
+    return len(set(ids)) == len(ids) >= fewest
 
 
 def printed_collections(start: TextStart) -> Format | None:
     lines, options = start.lines(), start.options
     name = printed_header(lines[:1], options)
-    body = lines[name is not None :]
+    body = lines if name is None else lines[1:]
     if not body or not _PRINTED_START.match(body[0]):
         return None
     if start.layout != "lines" and start.file.suffix != ".csv" and all(map(_is_json, lines)):
@@ -138,7 +139,7 @@ def printed_collections(start: TextStart) -> Format | None:
     for file in start.nonempty_files:
         top = open_sheet(file, options, parsers.WHOLE_LINES).head[:1]
         line = top[0].line if printed_header([row.cells[0] for row in top], options) else None
-        files.append(FilePlan(file, header=Header((), line, (line or -1) + 1)))
+        files.append(FilePlan(file, header=Header((), line, line + 1 if line else 0)))
     format = partial(start.format, "printed collections", parsers.printed_rows, files=files)
     if start.layout == "pairs":
         return format(layout="pairs", column=ELEMENT)
@@ -147,7 +148,8 @@ def printed_collections(start: TextStart) -> Format | None:
         'pass layout="pairs" if it is a set and one of its elements, or layout="lines" if not',
     )
     wording = Wording("lines", "a line", "an item of the collection printed on it")
-    return format(wording, doubts=[doubt] * (start.layout is None and are_pairs and name is None))
+    is_doubtful = start.layout is None and are_pairs and name is None
+    return format(wording, doubts=[doubt] if is_doubtful else [])
 
 
 def _are_pairs(cells: pa.Array) -> bool:

@@ -118,7 +118,7 @@ def whole_json(start: TextStart) -> Format | None:
             f"{start.file.name} is {what}, in which a list is a set of the elements that it holds; "
             'for layout="pairs", write an array of records'
         )
-    wording = Wording(start.layout or "lists", "a list" + " named by its key" * is_object)
+    wording = Wording(start.layout or "lists", "a list named by its key" if is_object else "a list")
     return format(parse, wording, layout=start.layout)
 
 

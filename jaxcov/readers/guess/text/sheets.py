@@ -27,6 +27,8 @@ CellRows = Sequence[Sequence[str]]
 
 LINES_REMEDY = 'layout="lines" if a line is a set'
 _PAIRS_REMEDY = f'pass layout="pairs" if a line is a set and one of its elements, or {LINES_REMEDY}'
+# A third column with no more distinct values than this may be ratings, such as 1 to 5.
+_MOST_RATING_VALUES = 5
 _DELIMITER_NAMES = {" ": "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
 
 
@@ -44,7 +46,8 @@ def sheet_format(
     first, sheet, doubts = plan_file(start.file, layout or "lines")
     rows = [row.cells for row in sheet.head if row.line >= first.header.first_line]
     header = next((row.cells for row in sheet.head if row.line == first.header.line), [])
-    is_guessed, layout = layout is None, layout or _infer_layout(sheet, header, rows, options)
+    is_guessed = layout is None
+    layout = layout or _infer_layout(sheet, header, rows, options)
     if is_guessed and layout != "lines":
         first, sheet, doubts = plan_file(start.file, layout)
     files = [first]
@@ -124,7 +127,11 @@ def _infer_layout(sheet: Sheet, header: list[str], rows: CellRows, options: Opti
             "set, or id_column= if it is one element of the set that another column names"
         )
     third = {row[2] for row in body if len(row) > 2}
-    weighted = is_numbers and len(rows) > 4 and (len(third) < 6 or "." in "".join(third))
+    weighted = (
+        is_numbers
+        and len(rows) > 4
+        and (len(third) <= _MOST_RATING_VALUES or "." in "".join(third))
+    )
     if widths == {2} or (widths in ({3}, {4}) and weighted):
         raise InputError(f"{name} has {width} values on every line: {_PAIRS_REMEDY}")
     is_table = is_even and width > 1 and len(rows) > 1 and (len(widths) == 1 or has_gaps)

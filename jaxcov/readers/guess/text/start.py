@@ -62,11 +62,8 @@ class TextStart:
         self, name: str, parse: Any, wording: Wording | None = None, **fields: Any
     ) -> Format:
         """A format of text for these files. With `wording`, its parser gives finished sets."""
-        finished: dict[str, Any] = (
-            {} if wording is None else {"layout": "lists", "column": ELEMENTS}
-        )
-        usual: dict[str, Any] = {
-            "files": list(map(FilePlan, self.nonempty_files)),
-            "from_text": True,
-        }
-        return Format(name, parse, wording=wording, **usual | finished | fields)
+        defaults: dict[str, Any] = {"files": list(map(FilePlan, self.nonempty_files))}
+        defaults["from_text"] = True
+        if wording is not None:
+            defaults |= {"layout": "lists", "column": ELEMENTS}
+        return Format(name, parse, wording=wording, **defaults | fields)
