@@ -1,4 +1,4 @@
-"""Opening an object in memory, or a stream, as rows. Its type says how."""
+"""The readers of objects in memory and of streams, chosen by the object's type."""
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set, ValuesView
@@ -28,6 +28,7 @@ _IMPLICIT_ZEROS = Doubt(
 
 
 def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Format]:
+    """Open any source that is not a file, and return its rows and its format."""
     options.refuse("data that is not in a text file", *TEXT_ONLY, "filesystem")
     arrow.refuse_splits(source)
     name = format_of(source)
@@ -57,6 +58,7 @@ def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Form
 
 
 def _matrix_rows(source: Any, options: Options) -> Stream | None:
+    """Return the rows of a sparse matrix or a 2-D array as sets, or None for any other source."""
     if is_a(source, "scipy.sparse", "sparray", "spmatrix"):
         if options.layout not in (None, "matrix"):
             options.refuse("a sparse matrix", "layout")
@@ -85,7 +87,7 @@ def _check_mapping(source: Mapping[Any, Any], options: Options) -> None:
 
 
 def _table_rows(source: Any, options: Options, spool: Spool) -> Rows | None:
-    """The rows of a source that has columns, and None for any other."""
+    """Return the rows of a source that has columns, or None for any other."""
     if is_a(source, "datasets", "Dataset", "IterableDataset"):
         return arrow.hugging_face_rows(source, spool)
     if is_a(source, "polars", "DataFrame", "Series", "LazyFrame"):
@@ -103,7 +105,10 @@ def _table_rows(source: Any, options: Options, spool: Spool) -> Rows | None:
 def _open_collection(
     source: Any, name: str, keys: list[Any] | None, options: Options, spool: Spool
 ) -> tuple[Rows, Format]:
-    """Python's own collections and generators, whose first item shows what they hold."""
+    """Open a Python collection or generator, whose first item shows what it holds.
+
+    `name` is the format's name, and `keys` are the sets' ids if `source` is a dict's values.
+    """
     if isinstance(source, str | bytes) or not isinstance(source, Iterable):
         raise TypeError(f"cannot read sets from an object of type {type(source).__name__}")
     if isinstance(source, set | frozenset):
@@ -119,6 +124,7 @@ def _open_collection(
     first, items = peeked[-1] if peeked else None, chain(peeked, rest)
 
     def rows_from(convert: Callable[[Any], Iterator[pa.RecordBatch]], schema: pa.Schema) -> Rows:
+        """Convert a collection anew for each scan, but spool what may be iterable only once."""
         if isinstance(source, list | tuple | np.ndarray | Set | ValuesView):
             return Stream(PLACE, schema, lambda columns: convert(source))
         rows = replace(spool.table(PLACE, convert(items)), schema=schema)
@@ -149,7 +155,7 @@ def _open_collection(
 
 
 def _check_not_exhausted(rows: Table, one_shot: bool) -> Table:
-    """Refuse a stream that has been used, which yields nothing, and no error."""
+    """Return the rows, but refuse a `one_shot` stream that gave none, as a used one does."""
     if one_shot and not rows.pieces:
         raise InputError(
             "the stream yields nothing, so it has probably been read already; "

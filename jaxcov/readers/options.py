@@ -1,4 +1,4 @@
-"""The arguments of `read_sets`."""
+"""The arguments of `read_sets`, as one checked value that the readers pass around."""
 
 import codecs
 import math
@@ -11,21 +11,27 @@ from jaxcov.common.arrays import Floats, Mask
 from jaxcov.hints import Column, LayoutName, TokenName
 
 LAYOUTS = get_args(LayoutName)
+# The arguments that apply only to text files and workbooks.
 TEXT_ONLY = ("delimiter", "header", "comment", "encoding", "skip_rows", "sheet", "quote")
 BOUNDS = ("at_least", "at_most")
 
+# A sanity limit, since the work of hashing grows with the longest length.
 _LONGEST_NGRAM = 1000
 
 
 @dataclass(frozen=True)
 class Ticks:
-    """The cells that count: those that hold one of the `values`, or else numbers within bounds."""
+    """The rule for which cells are ticks, that is, put an element in a set.
+
+    A tick is one of the `values`; or, if that is None, a number from `least` to `most`.
+    """
 
     values: Collection[object] | None = None
     least: float = -math.inf
     most: float = math.inf
 
     def admit(self, numbers: Floats) -> Mask:
+        """Return a mask of the numbers that are within the bounds. NaN never is."""
         return (self.least <= numbers) & (numbers <= self.most)
 
 
@@ -34,8 +40,8 @@ class Options:
     """The arguments of `read_sets`, checked, and two that only jaxcov itself passes.
 
     Attributes:
-        reserved: Columns that the caller has named for weights or costs, which are no sets.
-        noun: "weight", "cost" or "group", for a table that lists those and not sets.
+        reserved: The columns named for weights, costs or groups, which are no sets of a survey.
+        noun: "weight", "cost" or "group", if the source lists such values in place of sets.
     """
 
     layout: str | None = None
@@ -120,7 +126,7 @@ class Options:
 
     @property
     def ngram_lengths(self) -> tuple[int, int] | None:
-        """The shortest and the longest n-gram."""
+        """The lengths of the shortest and the longest n-gram, or None without `ngrams`."""
         if self.ngrams is None:
             return None
         pair: Any = self.ngrams if isinstance(self.ngrams, list | tuple) else [self.ngrams] * 2
@@ -131,13 +137,13 @@ class Options:
 
     @property
     def named(self) -> list[Column]:
-        """Every column that the caller has asked for."""
+        """Every column that the caller has given, by name or by position."""
         given = [self.column, self.id_column, self.value_column, *(self.columns or ())]
         return [column for column in given if column is not None]
 
     @property
     def ticks(self) -> Ticks | None:
-        """What the caller has said is a tick. `ticked` may be one value or several."""
+        """The rule that `ticked`, `at_least` and `at_most` state, or None if none is given."""
         if isinstance(self.ticked, Iterable) and not isinstance(self.ticked, str | bytes):
             return Ticks(list(self.ticked))
         if self.ticked is not None:
@@ -149,7 +155,10 @@ class Options:
 
     @property
     def asked_layout(self) -> str | None:
-        """The layout that the arguments leave no doubt about, for a table with no lists."""
+        """The layout that the arguments state or imply, or None if they leave it open.
+
+        An implied layout assumes a table with no list column, and the plan may overrule it.
+        """
         if self.layout is not None:
             return self.layout
         if self.separator is not None or self.ngrams is not None:
@@ -161,13 +170,17 @@ class Options:
         return None if self.ticks is None else "matrix"
 
     def refuse(self, what: str, *names: str) -> None:
-        """An argument that would have no effect is more likely a mistake than not."""
+        """Raise `ValueError` if any of the named arguments is given, as not applying to `what`.
+
+        An argument that would have no effect is more likely a mistake than not.
+        """
         for name in names:
             if getattr(self, name) is not None:
                 raise ValueError(f"{name}={getattr(self, name)!r} does not apply to {what}")
 
 
 def _check_character(name: str, value: str | None, special: str, forbidden: str) -> None:
+    """Require None, the `special` value, or one ASCII character that is not `forbidden`."""
     if value is None or value == special:
         return
     if len(value.encode()) != 1 or value in forbidden:

@@ -1,4 +1,12 @@
-"""The plan by which a source is read: every decision about it, made once and then only followed."""
+"""The frozen values that record how a source is to be read.
+
+A `Format` says what the source is and how to parse it into rows. A `Plan` says how those rows
+become sets. Each carries a `Doubt` for every guess that may be wrong. `guess/` and `objects.py`
+make these values; the parsers and layouts only follow them.
+
+A new text format is a new `Format` value, and a new warning is a new `Doubt` value, so neither
+needs a change here. The steps are in `readers/__init__.py` and `guess/__init__.py`.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +22,12 @@ from jaxcov.sets.reading import Reading, shown, some_of
 
 
 class Doubt(NamedTuple):
-    """A guess that may be wrong, and the argument that settles it. It is printed as a warning."""
+    """A warning, not yet issued, that a guess may be wrong. It prints as "problem; remedy".
+
+    Attributes:
+        problem: Where the guess was made, and which reading was taken.
+        remedy: What the caller can do to settle the matter, usually an argument to pass.
+    """
 
     problem: str
     remedy: str
@@ -24,6 +37,7 @@ class Doubt(NamedTuple):
 
 
 def warn_of(doubts: Iterable[Doubt]) -> None:
+    """Issue an `InputWarning` for each doubt."""
     for doubt in doubts:
         warn(str(doubt))
 
@@ -32,7 +46,8 @@ class Header(NamedTuple):
     """The names of a file's columns, and the line from which its data is read.
 
     Attributes:
-        line: The line that has the names, or None if the columns go by their positions.
+        line: The line that has the names, from 1; or None if columns go by their positions.
+        first_line: The first line of data. With 0, every line is read.
     """
 
     names: Sequence[str] = ()
@@ -41,7 +56,7 @@ class Header(NamedTuple):
 
 
 class FilePlan(NamedTuple):
-    """How one file is divided into cells and headed, where its format leaves that open."""
+    """One file with its dialect and header, where its format leaves those to be inferred."""
 
     file: File
     dialect: Dialect | None = None
@@ -49,7 +64,11 @@ class FilePlan(NamedTuple):
 
 
 class Wording(NamedTuple):
-    """What a layout, its sets and their elements are called. "" leaves that to the plan."""
+    """The words in which `repr(sets)` describes a layout, a set and an element.
+
+    An example is `Wording("lines", "a line", "a cell")`. An empty `an_element` is filled in by the
+    plan.
+    """
 
     layout: str
     a_set: str
@@ -61,20 +80,23 @@ MATRIX = Wording("matrix", "a row", "a column's number, from 0")
 
 @dataclass(frozen=True)
 class Format:
-    """What kind of file or object a source is, and all that follows from that.
+    """The kind of file or object that a source is, and what follows from that kind.
 
     Attributes:
-        name: What people call it, such as "CSV" or "pandas DataFrame".
-        parse: Turns one of its `files` into rows.
-        layout: The layout of those rows, unless that is still to be found.
-        wording: Its own words, where they are better than those of its layout.
-        column: The column of elements, if it makes its own. Any ids are then in `ID`.
-        from_text: Whether it spells numbers as text, so that they look like any other id.
-        has_costs: Whether it gives each set a cost.
-        is_undirected: Whether it says that each of its edges counts both ways.
-        is_rearranged: Whether `transpose` and the options of graphs have been seen to.
+        name: What people call the format, such as "CSV" or "pandas DataFrame".
+        parse: The parser, which turns one of the `files` into rows. Only text and workbooks have
+            one.
+        layout: The layout of the rows, or None if the plan has to infer it.
+        wording: The description for `repr(sets)`, in place of the plan's own.
+        column: The column of elements, if the parser makes one. Any ids are then in `ID`.
+        files: The files to parse, in order.
+        from_text: Whether numbers are spelt as text, so that they look like any other id.
+        has_costs: Whether the format gives each set a cost.
+        is_undirected: Whether the source says that each of its edges counts both ways.
+        is_rearranged: Whether `transpose`, `undirected` and `include_self` are already applied.
         names: The sets' ids, where they are not in a column.
-        frame: The pandas object that it is, whose labels can stand for its rows and columns.
+        frame: The source, if it is a pandas object, whose labels can stand for rows and columns.
+        doubts: The warnings about the format, which are issued before the plan is inferred.
     """
 
     name: str
@@ -93,12 +115,12 @@ class Format:
 
 
 class SurveyHeader(NamedTuple):
-    """A survey's columns, without those of a pandas index that is not used.
+    """The columns of a survey, without those of a pandas index that is not used.
 
     Attributes:
-        table_indices: Their positions in the table.
-        names: Their names, which a second row of header may have changed.
-        rows: The rows of the header that stand among the data.
+        table_indices: Each column's index in the table.
+        names: Each column's name, which a second row of header may have changed.
+        rows: The further rows of header, which stand among the data and must be dropped.
     """
 
     table_indices: Sequence[int] = ()
@@ -107,11 +129,11 @@ class SurveyHeader(NamedTuple):
 
 
 class SurveyPlan(NamedTuple):
-    """Which columns of a survey are sets, and which answers in each are ticks.
+    """The columns of a survey that are sets, and the answers in each that are ticks.
 
     Attributes:
         coding: The ticks of each set, by its column's index in the `header`.
-        respondents: The index of the column of ids. Without one they are numbered from 0.
+        respondents: The index of the column of ids. Without one, respondents count from 0.
     """
 
     header: SurveyHeader
@@ -121,12 +143,16 @@ class SurveyPlan(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """How rows become sets.
+    """The decisions by which a source's rows become sets, which `build_layout` carries out.
 
     Attributes:
         columns: The column of elements; or the columns of a document or of a survey's sets.
+        id_column: The column that names the sets, or a survey's respondents.
         left_out: The columns that are not used.
-        holds_lists: Whether the column's cells are lists, as opposed to text.
+        separator: What divides the elements within a text cell.
+        ticks: The values that count, in a matrix or in the `value_column` of pairs.
+        holds_lists: Whether the documents are lists of tokens, as opposed to text.
+        doubts: The warnings about these decisions, which are issued before the layout is built.
     """
 
     format: Format
@@ -146,7 +172,7 @@ class Plan:
     doubts: Sequence[Doubt] = ()
 
     def reading(self) -> Reading:
-        """The plan in words, as `repr(sets)` shows it."""
+        """Describe the plan in words, as `repr(sets)` shows it."""
         own = self._wording()
         layout, a_set, an_element = self.format.wording or own
         an_element = an_element or own.an_element
@@ -183,7 +209,7 @@ class Plan:
 
 
 def rearrangement_suffix(undirected: bool, include_self: bool, transpose: bool) -> str:
-    """The words that follow a layout's name when its entries are rearranged."""
+    """Return what follows a layout's name in `repr(sets)` when its entries are rearranged."""
     marks = {
         "undirected": undirected,
         "each node covers itself": include_self,

@@ -1,4 +1,4 @@
-"""`read_sets`: from whatever the caller holds to `Sets`."""
+"""`read_sets`, and the steps by which it opens a file or an object as `Sets`."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -85,7 +85,7 @@ def read_sets(
         include_self: Whether a node covers itself.
         ticked: In a matrix, the value or values that count as a tick.
         at_least: The least number that counts, in a matrix or in the `value_column` of pairs.
-        at_most: The greatest that counts. A set with none that do stays, empty.
+        at_most: The greatest number that counts. A set in which none counts stays, empty.
         value_column: In pairs, the column of distances or ratings, if there are several others.
         sheet: A workbook's sheet, by name or 0-based position.
         ngrams: Make each document the set of its runs of so many tokens, or of each length in a
@@ -134,7 +134,10 @@ def _open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) 
 
 
 def open_rows(source: Any, options: Options, spool: Spool, owned: ExitStack) -> tuple[Rows, Format]:
-    """The source as a table, and its format. That of text has to be inferred."""
+    """Open a source as a table, and return its rows and its format.
+
+    What must be closed once the rows have been used is added to `owned`.
+    """
     rows: Rows
     if _are_files(source, options):
         files = find_files(source, options.filesystem, owned, options.layout)
@@ -145,13 +148,17 @@ def open_rows(source: Any, options: Options, spool: Spool, owned: ExitStack) -> 
         rows = joined_rows(place_of(files), format, options)
     else:
         rows, format = open_object(source, options, spool)
-    # These come now, since they may explain an error in the columns.
+    # The format's doubts come before the plan is inferred, since they may explain its errors.
     warn_of(format.doubts)
     return rows, format
 
 
 def _are_files(source: Any, options: Options) -> bool:
-    """With n-grams, a list of strings holds the documents themselves, unless all are paths."""
+    """Return whether the source names files, as opposed to holding the data itself.
+
+    With n-grams, a list of strings holds the documents themselves, unless every string is a file's
+    path or `column`, `layout` or `filesystem` is given.
+    """
     is_text = isinstance(source, list | tuple) and all(isinstance(x, str) for x in source[:1])
     if options.ngrams is None or not is_text or not names_files(source):
         return names_files(source)
@@ -161,20 +168,26 @@ def _are_files(source: Any, options: Options) -> bool:
 
 @dataclass(frozen=True)
 class Reopener:
-    """The `Reopen` of sets that were read with some options."""
+    """An opener of sources with the options that some `Sets` were read with.
+
+    It implements `Reopen`, through which a `Result` reads the data that is passed to its methods.
+    """
 
     options: Options
 
     def layout(self, source: Any) -> AbstractContextManager[Layout]:
+        """Return a context manager that gives the source's layout."""
         if isinstance(source, Sets):
             source._check_open()
             return nullcontext(source._layout)
         return opened(source, self._options_for(source))
 
     def sets(self, source: Any) -> AbstractContextManager[Sets]:
+        """Return a context manager that gives the source as `Sets`."""
         return borrowed(source, self._options_for(source))
 
     def _options_for(self, source: Any) -> Options:
+        """Return the options, without those for files if the source is an object in memory."""
         unset: dict[str, Any] = dict.fromkeys([*TEXT_ONLY, "filesystem"])
         is_file = not isinstance(source, Sets) and _are_files(source, self.options)
         return self.options if is_file else replace(self.options, **unset)
@@ -182,17 +195,22 @@ class Reopener:
 
 @contextmanager
 def opened(source: Any, options: Options) -> Iterator[Layout]:
-    """The source's own rows and elements, where `Sets` has only keys."""
+    """Open a source as a `Layout` for the length of a `with` block.
+
+    A layout has the source's own rows and elements, whereas `Sets` have only keys.
+    """
     with ExitStack() as owned:
         yield _open_layout(source, options, owned.enter_context(closing(Spool())), owned)
 
 
 @contextmanager
 def borrowed(source: Any, options: Options | None = None, portable: bool = False) -> Iterator[Sets]:
-    """The source as `Sets`, closed afterwards unless they are the caller's own.
+    """Give a source as `Sets` for the length of a `with` block.
+
+    They are closed afterwards, unless the source was `Sets` already.
 
     Args:
-        portable: Refuse sets that other machines cannot read.
+        portable: Whether to refuse sets that a cluster's workers could not read.
     """
     if portable and isinstance(source, Iterator):
         raise ValueError(_NOT_PORTABLE)
@@ -207,7 +225,7 @@ def borrowed(source: Any, options: Options | None = None, portable: bool = False
 
 
 class _NoSpool(Spool):
-    """Refuses a source before it has been parsed."""
+    """A spool that refuses to store rows, so that a source for a cluster fails before parsing."""
 
     def table(self, place: str, batches: object) -> NoReturn:
         raise ValueError(_NOT_PORTABLE)

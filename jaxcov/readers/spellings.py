@@ -1,4 +1,7 @@
-"""How a cell spells a number, a missing value or a tick. Every reader goes by these rules."""
+"""The shared rules for how a cell spells a number, a missing value or a tick.
+
+A tick is a cell that says yes: in a 0/1 matrix or a survey, it puts an element in a set.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -12,12 +15,12 @@ from jaxcov.common.arrays import Floats, Mask
 from jaxcov.sets.keys import plain, plain_type
 
 DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+|[dD][-+][0-9]+)?"
-"""A number as programs write it. Fortran marks its exponent with a D."""
+"""The pattern of a number as programs write it. Fortran marks its exponent with a D."""
 
-# Beside a decimal mark, another can only divide thousands.
+# A number with marks for both thousands and decimals, such as 1,234.5 or 1.234,5.
 _GROUPED = "[-+]?[0-9]{1,3}(?:(?:[,' \xa0][0-9]{3})+[.]|(?:[.' \xa0][0-9]{3})+,)[0-9]+"
 _NUMBER = re.compile(DECIMAL.replace(r"\.", "[.,]") + f"|{_GROUPED}")
-# The mark could as well divide thousands.
+# A number such as 1,250, whose one mark could divide either decimals or thousands.
 _AMBIGUOUS_MARK = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 # Digits and letters as East Asian keyboards type them.
 _FULL_WIDTH = r"^[\x{FF01}-\x{FF5E}]+$"
@@ -26,11 +29,11 @@ BLANK = ""
 FAILED_FORMULAS = ("#n/a", "#null!", "#div/0!", "#value!", "#num!", "#name?", "#spill!", "#calc!")
 MISSING = frozenset([BLANK, "na", "n/a", "nan", "null", "<na>", "-", *FAILED_FORMULAS])
 HASH_MARK = rf"(?!(?i:{'|'.join(map(re.escape, FAILED_FORMULAS))}|#ref!))#"
-"""A # that may begin a comment, as that of a spreadsheet's #N/A does not."""
+"""The pattern of a # that may begin a comment, unlike the # of a spreadsheet's #N/A."""
 
 _TICK_WORDS = ("checked", "selected", "ticked", "chosen", "mentioned", "quoted", "marked")
 UNMARKED = frozenset(f"{no}{word}" for no in ("un", "not ", "not_") for word in _TICK_WORDS)
-"""What stands for no tick beside any label."""
+"""Words such as "not selected", which say no whatever label the column uses for yes."""
 
 YES = frozenset(["1", "1.0", "1,0", "1.00", "true", "yes", "y", *_TICK_WORDS])
 NO = MISSING | UNMARKED | {"0", "0.0", "0,0", "0.00", "false", "no", "n"}
@@ -38,35 +41,35 @@ YES_OR_NO = YES | NO
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number, with a decimal point or a decimal comma."""
+    """Return whether a cell is a number, with a decimal point or a decimal comma."""
     return bool(_NUMBER.fullmatch(cell))
 
 
 def is_numeric(cells: Iterable[str]) -> bool:
-    """Whether there are numbers among the cells, and otherwise only missing values."""
+    """Return whether there are numbers among the cells, and otherwise only missing values."""
     present = [cell for cell in cells if cell.lower() not in MISSING]
     return bool(present) and all(map(_NUMBER.fullmatch, present))
 
 
 def is_tick(cell: object) -> bool:
-    """Whether a cell says yes or no. A missing value says no."""
+    """Return whether a cell says either yes or no. A missing value says no."""
     return cell is None or str(cell).lower() in YES_OR_NO
 
 
 def are_ticks(rows: Sequence[Sequence[object]]) -> bool:
-    """Whether rows are a 0/1 table: of one length, which is two or more, and all ticks."""
+    """Return whether rows could be a 0/1 table: equally long, two or more wide, all yes or no."""
     is_even = len(set(map(len, rows))) == 1 and len(rows[0]) > 1
     return is_even and all(is_tick(cell) for row in rows for cell in row)
 
 
 def matches(cells: pa.Array, pattern: str) -> Mask:
-    """Which cells have the pattern in them."""
+    """Return a mask of the cells in which a regular expression is found. Nulls never match."""
     found = pc.match_substring_regex(cells, pattern).fill_null(False)
     return np.asarray(found.to_numpy(zero_copy_only=False))
 
 
 def as_text(cells: pa.Array) -> pa.Array:
-    """Cells of any type as trimmed text. Nulls are blank, as are lists, which have no spelling."""
+    """Convert cells of any type to trimmed text. Nulls and nested values become blank."""
     if not pa.types.is_nested(plain_type(cells.type)):
         try:
             return pc.utf8_trim_whitespace(plain(cells).cast(pa.large_string())).fill_null(BLANK)
@@ -76,7 +79,7 @@ def as_text(cells: pa.Array) -> pa.Array:
 
 
 def as_words(cells: pa.Array) -> pa.Array:
-    """Cells as text in lower case, in which every missing value is blank."""
+    """Convert cells to text in lower case, in which every missing value is blank."""
     words = pc.utf8_lower(as_text(cells))
     if (is_wide := matches(words, _FULL_WIDTH)).any():
         words = pc.if_else(is_wide, pc.utf8_normalize(words, "NFKD"), words)
@@ -84,7 +87,7 @@ def as_words(cells: pa.Array) -> pa.Array:
 
 
 def as_numbers(cells: pa.Array) -> Floats:
-    """A column's cells as floats, with NaN for those that are not numbers.
+    """Convert a column's cells to floats, with NaN for those that are not numbers.
 
     `1,250` is a number only beside others, such as `0,5`, that show the comma to be decimal. Then
     `1.250` is not.

@@ -1,4 +1,7 @@
-"""The plan of any rows: their layout, and the columns that it uses."""
+"""The inference of a `Plan` from any rows: their layout, and the columns that it uses.
+
+Lists, matrices and pairs are planned here; documents and surveys have modules of their own.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Set
@@ -20,12 +23,15 @@ from jaxcov.sets.columns import check_list_type, is_list_type, joined, only_list
 from jaxcov.sets.keys import is_text_type, plain, plain_type
 from jaxcov.sets.pieces import Rows
 
+# How much of a table is looked at. More would make a guess surer, and opening slower.
 _SAMPLED_ROWS = 1000
-_SAMPLED_IDS = 1 << 16
 _SAMPLED_CHARACTERS = 2000
+# More ids are read, since in unsorted pairs an id may first recur far down.
+_SAMPLED_IDS = 1 << 16
 
 
 def infer_plan(rows: Rows, format: Format, options: Options) -> Plan:
+    """Decide how rows become sets. The rows of a survey must be a `Table`."""
     table = OpenTable(rows, format, options)
     if options.ngrams is not None:
         plan = documents_plan(table)
@@ -43,7 +49,10 @@ def infer_plan(rows: Rows, format: Format, options: Options) -> Plan:
 
 
 def is_survey(schema: pa.Schema, format: Format, options: Options) -> bool:
-    """Whether the rows are a matrix whose columns are the table's own, and not a list's items."""
+    """Return whether the rows are a survey: a matrix in which a column of the table is a set.
+
+    The other kind of matrix has each of its rows in one cell of a list column.
+    """
     if (format.layout or options.asked_layout) != "matrix" or options.ngrams is not None:
         return False
     fields = [field for field in schema if field.name not in index_columns(schema)]
@@ -53,7 +62,7 @@ def is_survey(schema: pa.Schema, format: Format, options: Options) -> bool:
 
 
 def _position_doubts(table: OpenTable) -> Iterator[Doubt]:
-    """Doubt a column's position that is also another column's label in pandas."""
+    """Doubt a column that is given by a position which is also another column's pandas label."""
     labels = table.frame_labels
     for at in map(table.resolve_label, table.options.named):
         if not isinstance(at, str) and at in labels and at < len(labels) and labels[at] != at:
@@ -65,6 +74,7 @@ def _position_doubts(table: OpenTable) -> Iterator[Doubt]:
 
 
 def _sets_plan(table: OpenTable) -> Plan:
+    """Plan a table that is neither documents nor a survey: lists, a matrix of lists, or pairs."""
     options, format, column = table.options, table.format, table.column
     layout = format.layout or options.asked_layout
     # Two columns with no layout= are pairs, unless the cells of one hold whole sets.
@@ -78,6 +88,7 @@ def _sets_plan(table: OpenTable) -> Plan:
     is_undecided = not (options.separator or options.ticks or format.wording)
     may_be_printed = is_undecided and (may_be_pairs or layout in (None, "lists"))
     texts = _first_texts(table) if may_be_printed else {}
+    # A column of printed collections, such as "['a', 'b']", holds whole sets.
     found = [name for name, cells in texts.items() if printed.is_column(cells)]
     # In pairs, a tuple may well be one element, as a point or an edge is.
     if len(found) == 1 and not (may_be_pairs and matches(texts[found[0]], r"^\(").any()):
@@ -90,7 +101,7 @@ def _sets_plan(table: OpenTable) -> Plan:
 
 
 def _first_texts(table: OpenTable) -> dict[str, pa.Array]:
-    """The first cells of each column of text that could hold the sets."""
+    """Return the first cells of each text column that could hold the sets, by its name."""
     schema, column = table.rows.schema, table.column
     if not column and any(map(is_list_type, schema.types)):
         return {}
@@ -102,6 +113,7 @@ def _first_texts(table: OpenTable) -> dict[str, pa.Array]:
 
 
 def _lists_plan(table: OpenTable, layout: str | None) -> Plan:
+    """Plan a table with a set in each row: a list, a text to split, or a row of a matrix."""
     place, column, ids = table.rows.place, table.column, table.row_name_column
     if table.options.separator is not None and table.format.column is None:
         if column is None and len(table.data_fields) != 1:
@@ -125,7 +137,7 @@ def _lists_plan(table: OpenTable, layout: str | None) -> Plan:
 
 
 def _holds_ticks(table: OpenTable, column: str) -> bool:
-    """Whether the first lists could be the rows of a 0/1 matrix. Python's sets could not."""
+    """Return whether the first lists could be the rows of a 0/1 matrix. Python sets could not."""
     frame = table.format.frame
     if getattr(frame, "ndim", 2) == 1 and len(frame) and isinstance(frame.iloc[0], Set):
         return False
@@ -136,9 +148,10 @@ def _holds_ticks(table: OpenTable, column: str) -> bool:
 
 
 def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
-    """Of the id, the element and the value, those that are not named are the first free columns.
+    """Plan a table of (id, element) pairs, with a value to test if bounds are given.
 
-    `texts` are the first elements, if they may be lists that the caller has forgotten to split.
+    A role for which the caller has named no column takes the first free one. `texts` are the first
+    elements, if they may be lists that the caller has forgotten to split.
     """
     schema, ticks, doubts = table.rows.schema, table.options.ticks, []
     asked = [table.id_column, table.column]
@@ -159,7 +172,6 @@ def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
         raise table.error(": say which value_column= to test")
     id_column, column, *values = (name or free.pop(0) for name in asked)
     id_column, column = table.usable_field(id_column).name, table.usable_field(column).name
-    # Pairs in which no id comes twice would have one element in each set.
     separator = None
     if texts is not None:
         separator = _likely_separator(texts, ids_are_distinct=not _has_repeats(table, id_column))
@@ -172,14 +184,18 @@ def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
 
 
 def _has_repeats(table: OpenTable, column: str) -> bool:
-    """Whether a column of ids has one twice near its start."""
+    """Return whether a value comes twice in the first rows of a column."""
     batches = table.first_batches([column], _SAMPLED_IDS)
     ids = [str(each) for batch in batches for each in plain(batch[column]).to_pylist()]
     return len(set(ids)) < len(ids)
 
 
 def _likely_separator(cells: pa.Array, ids_are_distinct: bool) -> str | None:
-    """What divides the cells, if they are more like lists than like names with commas in them."""
+    """Return the separator within the cells if they look like lists, or else None.
+
+    Names have commas and spaces too, so the evidence is how many cells split, and whether their
+    parts recur. Less is needed if the ids are distinct, since pairs would then be singletons.
+    """
     values = pc.utf8_slice_codeunits(cells.drop_null(), 0, _SAMPLED_CHARACTERS).unique().to_pylist()
     for separator in "|;, ":
         lists = [[part.strip() for part in value.split(separator)] for value in values]

@@ -14,6 +14,7 @@ from jaxcov.readers.tokens.tokeniser import Tokeniser
 from jaxcov.sets.columns import is_list_type
 from jaxcov.sets.keys import is_spelled_type
 
+# How much of a corpus is looked at. This affects only warnings, so it is kept cheap.
 _SAMPLED_DOCUMENTS = 200
 _SAMPLED_CHARACTERS = 2000
 # Thai, Lao, Burmese, Khmer, kana and Han.
@@ -23,6 +24,7 @@ _MOST_LETTERS_PER_WORD = 4
 
 
 def documents_plan(table: OpenTable) -> Plan:
+    """Plan a table that is read with `ngrams=`, in which each row is a document."""
     options, place = table.options, table.rows.place
     assert options.ngram_lengths is not None
     if options.layout not in (None, "lists", "lines", "files" if table.format.files else None):
@@ -44,9 +46,10 @@ def documents_plan(table: OpenTable) -> Plan:
 
 
 def _document_column(table: OpenTable) -> str:
+    """Return the one column that could hold the documents, or raise if there is no such one."""
     fields = table.data_fields
     found = [f for f in fields if is_list_type(f.type) or is_spelled_type(f.type)] or fields
-    # Beside a chat, text is its id, its source or the like.
+    # Beside a column of chats, plain text is an id, a source or the like.
     found = [f for f in found if is_list_type(f.type) and holds_text(f.type)] or found
     if len(found) != 1:
         raise table.error(": say which column= holds the documents, or which columns=")
@@ -54,7 +57,7 @@ def _document_column(table: OpenTable) -> str:
 
 
 def _doubts(table: OpenTable, columns: list[str], ngrams: Ngrams) -> Iterator[Doubt]:
-    """Doubts about the tokens of the first documents, leaving out those that are blank."""
+    """Yield doubts about how the first documents are tokenised, the most basic first."""
     documents: list[list[Any]] = []
     for batch in table.first_batches(columns, _SAMPLED_DOCUMENTS):
         found = documents_in(batch, columns, table.rows.place, len(documents))
@@ -79,7 +82,7 @@ def _doubts(table: OpenTable, columns: list[str], ngrams: Ngrams) -> Iterator[Do
 
 
 def _has_ngram(start: str | list[object], ngrams: Ngrams) -> bool:
-    """Whether a text, or a list of tokens, that begins so is long enough for an n-gram."""
+    """Return whether the start of a text, or of a list of tokens, is long enough for an n-gram."""
     if isinstance(start, list) or len(start) == _SAMPLED_CHARACTERS:
         return len(start) >= ngrams.shortest
     tokens = re.finditer(r"\w|\b\W+\b" if ngrams.tokeniser.by_character else r"\w+", start)
@@ -87,5 +90,6 @@ def _has_ngram(start: str | list[object], ngrams: Ngrams) -> bool:
 
 
 def _is_unspaced(text: str) -> bool:
+    """Return whether a text is mostly in a script without spaces, and is not split into words."""
     letters = sum(map(len, _UNSPACED.findall(text)))
     return 2 * letters > len(text) and letters > _MOST_LETTERS_PER_WORD * (text.count(" ") + 1)

@@ -1,4 +1,4 @@
-"""A table whose plan is being inferred: its rows, its format, and what the caller asks of it."""
+"""The view of a table from which every kind of plan is inferred."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,13 +15,13 @@ from jaxcov.readers.sources.frames import index_columns, naming_index
 from jaxcov.sets.columns import ID, listing, named_column
 from jaxcov.sets.pieces import Rows, Table
 
-# Words to decode at a time, so that a look at a large row group costs little.
+# The 8-byte words to decode at a time: few, so that a look at a large row group costs little.
 _SAMPLED_LOAD = 1 << 14
 
 
 @dataclass(frozen=True)
 class OpenTable:
-    """Rows that have been opened, with their columns looked up."""
+    """A source's rows with its format and the caller's options, and look-ups of its columns."""
 
     rows: Rows
     format: Format
@@ -34,14 +34,14 @@ class OpenTable:
 
     @property
     def id_column(self) -> str | None:
-        """The same for the column of ids."""
+        """The column of ids, if the format or the caller has named one."""
         if self.format.column is None:
             return self.name_of(self.options.id_column)
         return ID if ID in self.rows.schema.names else None
 
     @property
     def row_name_column(self) -> str | None:
-        """The column of ids, or else that of a pandas index."""
+        """The column that names the rows: that of the ids, or else a pandas index, or None."""
         index = naming_index(self.rows.schema) if self.format.names is None else None
         return self.id_column or index
 
@@ -53,27 +53,33 @@ class OpenTable:
 
     @property
     def frame_labels(self) -> list[Any]:
+        """The column labels of a pandas DataFrame. Any other source has none."""
         return list(getattr(self.format.frame, "columns", ()))
 
     def name_of(self, column: Column | None) -> str | None:
+        """Return the exact name of a column that the caller gave by name or position, if any."""
         schema, place = self.rows.schema, self.rows.place
         return None if column is None else named_column(schema, self.resolve_label(column), place)
 
     def resolve_label(self, column: Column) -> Column:
-        """A number is a column's position, unless the caller's can only be labels in pandas."""
+        """Return a column as it was given, or as a name if it is a number that is a pandas label.
+
+        Numbers are positions, unless all that the caller gave are labels of the frame, and one is
+        too large for a position.
+        """
         labels = self.frame_labels
         numbers = [each for each in self.options.named if not isinstance(each, str)]
         are_labels = all(n in labels for n in numbers) and max(numbers, default=-1) >= len(labels)
         return str(labels[labels.index(column)]) if are_labels and column in numbers else column
 
     def usable_field(self, column: str) -> pa.Field:
-        """A column's field, unless its name is repeated or its values have no form in Arrow."""
+        """Return a column's field. Refuse a repeated name, and values with no form in Arrow."""
         field = self.rows.schema.field(named_column(self.rows.schema, column, self.rows.place))
         check_usable(field, self.rows.place)
         return field
 
     def first_batches(self, columns: Sequence[str], count: int) -> Iterator[pa.RecordBatch]:
-        """The first `count` rows, or those in the first batch of a stream. No batch is empty."""
+        """Yield the first `count` rows in batches, none empty. Of a `Stream`, yield one batch."""
         rows = self.rows
         batches = rows.batches(columns)
         if isinstance(rows, Table):
@@ -84,12 +90,15 @@ class OpenTable:
                 return
 
     def doubt(self, problem: str, remedy: str) -> Doubt:
+        """Return a doubt whose message begins with the source's name."""
         return Doubt(f"{self.rows.place}: {problem}", remedy)
 
     def error(self, problem: str) -> InputError:
+        """Return an error that lists the columns. `problem` follows the source's name directly."""
         return InputError(f"{self.rows.place}{problem}; its columns: {listing(self.rows.schema)}")
 
     def plan(self, layout: Any, columns: list[str], id_column: str | None, **fields: Any) -> Plan:
+        """Return a `Plan` with these fields, which lists every other column as left out."""
         used = {*columns, id_column, fields.get("value_column")}
         left_out = [name for name in self.rows.schema.names if name not in used]
         return Plan(self.format, layout, columns, id_column, left_out, **fields)

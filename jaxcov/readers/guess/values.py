@@ -26,12 +26,12 @@ _ROUGH_AMOUNT = re.compile(
 
 
 def looks_like_amount(cell: str) -> bool:
-    """Whether a cell is an amount, even a faulty one, which must not pass for its column's name."""
+    """Return whether a cell is an amount, even a faulty one, and so is no column's name."""
     return is_number(cell) or cell.lower() in MISSING or bool(_ROUGH_AMOUNT.fullmatch(cell))
 
 
 def is_json_mapping(table: pa.Table, noun: str) -> bool:
-    """Whether a lone JSON object leads from labels to values, and is no record."""
+    """Return whether a table is one JSON object from labels to values, as opposed to a record."""
     is_group = noun == "group"
     kinds = int | float | str if is_group else int | float
     if len(table) != 1 or not all(isinstance(column[0].as_py(), kinds) for column in table.columns):
@@ -44,7 +44,11 @@ def is_json_mapping(table: pa.Table, noun: str) -> bool:
 def label_and_value_columns(
     table: pa.Table, noun: str, ids: Sequence[Any]
 ) -> tuple[list[int], list[Doubt]]:
-    """The positions of the labels and of the values. The labels of groups are the sets' `ids`."""
+    """Find the labels and the values in a table of weights, costs or groups.
+
+    Return the indices of those two columns, and any doubts. For groups, the labels are the column
+    that has most of the sets' `ids`.
+    """
     names, is_group = table.column_names, noun == "group"
     columns = list(range(table.num_columns))
     if len(columns) > 2 and names[0] == "0" and names[1] != "1":
@@ -81,15 +85,15 @@ def _has_numbers(column: pa.ChunkedArray) -> bool:
 
 
 def normalise_label(label: Any) -> Any:
-    """A label in the form in which it is matched. An integer is the same as its spelling."""
+    """Return a label in the form in which it is matched: a whole number becomes its spelling."""
     is_whole = isinstance(label, float) and label.is_integer()
     return str(int(label)) if is_whole or isinstance(label, numbers.Integral) else label
 
 
 def label_rows(labels: Iterable[Any], wanted: Iterable[Any]) -> Ints:
-    """For each label that is wanted, its first row among `labels`, or -1.
+    """Return the first row in `labels` of each wanted label, or -1 where it is absent.
 
-    Failing an exact match, accents may be composed in one and not in the other, as macOS has them.
+    Failing an exact match, strings are compared in Unicode's NFC, since macOS decomposes accents.
     """
     rows: dict[Any, int] = {}
     for row, label in enumerate(labels):
@@ -107,7 +111,7 @@ def _composed(label: Any) -> Any:
 
 
 def _rows_if_all_found(index: Any, wanted: Iterable[Any] | None) -> Ints | None:
-    """The same, if every one of them is there."""
+    """Return `label_rows`, or None if `wanted` is None or any of it is absent from the index."""
     rows = None if wanted is None else label_rows(index, wanted)
     return None if rows is None or (rows < 0).any() else rows
 
@@ -115,9 +119,19 @@ def _rows_if_all_found(index: Any, wanted: Iterable[Any] | None) -> Ints | None:
 def set_rows_in_index(
     name: str, index: Any, ids: Sequence[Any] | None, frame: Any, count: int
 ) -> tuple[Ints | None, list[Doubt]]:
-    """The row of each of `count` sets in a pandas index, or None if the index holds their ids.
+    """Decide what the index of a Series of costs or groups stands for.
 
-    It may also hold the row labels of the `frame` that they came from, or mean nothing.
+    It may hold the sets' ids, or the row labels of the frame that they came from, or mean nothing.
+
+    Args:
+        name: The argument's name, for messages.
+        index: The index of the Series.
+        ids: The sets' ids, if they have any.
+        frame: The index of the pandas object that the sets came from, if any.
+        count: The number of sets.
+
+    Returns:
+        Each set's row in the Series, or None if the index is to be matched by id; and any doubts.
     """
     by_position, by_id = np.arange(len(index)), _rows_if_all_found(index, ids)
     is_from_frame = frame is not None and len(frame) == count and index.names == frame.names
@@ -150,7 +164,17 @@ def set_rows_in_index(
 def respondent_rows_in_index(
     index: Any, weights: Floats, ids: list[Any], frame: Any, has_ids: bool
 ) -> tuple[Ints | None, list[Doubt]]:
-    """The same for a survey's respondents, whose `ids` are row numbers unless it `has_ids`."""
+    """Decide whether the index of a Series of weights holds a survey's row labels or its ids.
+
+    Args:
+        index: The index of the Series.
+        weights: Its values. There is no doubt if both readings give the same weights.
+        ids: The respondents' ids, which are row numbers unless the survey `has_ids`.
+        frame: The index of the pandas object that the survey came from, if any.
+
+    Returns:
+        Each respondent's row in the Series, or None to match the index by id; and any doubts.
+    """
     by_id, numbered = _rows_if_all_found(index, ids), _rows_if_all_found(index, range(len(ids)))
     if frame is None:
         is_rows = is_default_index(index) or (has_ids and index.name is None)

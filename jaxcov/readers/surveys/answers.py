@@ -1,4 +1,4 @@
-"""A survey's cells as answers, whatever their type, and a tally of each column's."""
+"""A survey's cells in one normal form, whatever their type, and a tally of each column."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,16 +16,20 @@ from jaxcov.readers.spellings import BLANK, as_numbers, as_text, as_words, match
 from jaxcov.sets.keys import plain, plain_type
 from jaxcov.sets.pieces import PIECE_LOAD, Rows, Table
 
+# A coding has few distinct answers. Counting stops at about this many, so that a column of ids or
+# of free text takes little memory.
 _MOST_ANSWERS = 32
 
 
 @dataclass(frozen=True)
 class Answers:
-    """A column's cells, each as an index into its distinct spellings.
+    """One column's cells, dictionary-encoded.
 
     Attributes:
-        words: Each spelling in lower case. Numbers have one form, and missing values are `BLANK`.
-        numbers: What each is as a number, or NaN.
+        words: Each distinct spelling, normalised: in lower case, with one form for each number, and
+            `BLANK` for a missing value. Two spellings may give the same word.
+        numbers: Each spelling's value as a number, or NaN. False and true are 0 and 1.
+        cells: For each cell, its index in `words` and `numbers`.
     """
 
     words: pa.Array
@@ -33,13 +37,14 @@ class Answers:
     cells: Ints
 
     def ticked(self, ticks: Ticks) -> Mask:
-        """Which cells are ticks. Any values that `ticks` lists must be spelled as `words` are."""
+        """Return a mask of the cells that are ticks. Any `ticks.values` must be normalised."""
         if ticks.values is None:
             return ticks.admit(self.numbers)[self.cells]
         return np.asarray(pc.is_in(self.words, pa.array(ticks.values, self.words.type)))[self.cells]
 
 
 def encode_answers(cells: pa.Array) -> Answers:
+    """Dictionary-encode a column of any type, and normalise its distinct values."""
     encoded = as_text(cells).dictionary_encode()
     words, numbers = as_words(encoded.dictionary), as_numbers(encoded.dictionary)
     words = pc.coalesce(pa.array(numbers, from_pandas=True).cast(words.type), words)
@@ -48,6 +53,7 @@ def encode_answers(cells: pa.Array) -> Answers:
 
 
 def normalise_answers(values: Iterable[object]) -> list[str]:
+    """Return Python values in the normal form of `Answers.words`."""
     texts = [BLANK if value is None else str(value) for value in values]
     found = encode_answers(pa.array(texts, pa.large_string()))
     return list(found.words.take(found.cells).to_pylist())
@@ -55,14 +61,17 @@ def normalise_answers(values: Iterable[object]) -> list[str]:
 
 @dataclass
 class AnswerTally:
-    """What one column holds.
+    """Running statistics of one column's answers, from which its role is inferred.
 
     Attributes:
+        name: The column's name.
         first_row: The row of the table at which the answers begin.
         counts: How often each answer is given. Of many different answers, only some are here.
+        rows: How many cells have been counted.
         first_word: The row and the spelling of the first answer that is not a number or a blank.
+        is_nested: Whether the column holds lists or records.
         total: The sum of the numbers.
-        stated: How many answers are among those that the caller has said are ticks.
+        tick_count: How many cells are ticks by the rule that the caller has stated, if any.
     """
 
     name: str
@@ -75,6 +84,7 @@ class AnswerTally:
     tick_count: int = 0
 
     def add(self, cells: pa.Array, stated: Ticks | None) -> None:
+        """Count the column's next cells. `stated` is the caller's rule for ticks, if any."""
         found = encode_answers(cells)
         counts = np.bincount(found.cells, minlength=len(found.words))
         is_not_number = np.isnan(found.numbers)
@@ -92,10 +102,12 @@ class AnswerTally:
 
     @property
     def is_numeric(self) -> bool:
+        """Whether every answer is a number or a blank."""
         return self.first_word is None
 
     @property
     def answers(self) -> set[str]:
+        """The distinct answers that were counted, without the blank."""
         return set(self.counts) - {BLANK}
 
     @property
@@ -107,9 +119,10 @@ class AnswerTally:
 def answer_batches(
     table: Rows, header: SurveyHeader, needed: Iterable[int | None] = ()
 ) -> Iterator[list[pa.Array]]:
-    """Yield the header's columns, for one or more rows at a time.
+    """Yield the header's columns in batches, none empty, without the further rows of header.
 
-    Every file must have those that are `needed`. Any other is null where it is absent.
+    Every file must have the columns whose indices are `needed`. Any other column is null where it
+    is absent.
     """
     assert isinstance(table, Table)
     names = [table.schema.names[at] for at in header.table_indices]
@@ -128,7 +141,7 @@ def answer_batches(
 
 
 def as_header_text(cells: pa.Array) -> pa.Array:
-    """Cells as they would stand in a header, where pandas has NaN for a blank."""
+    """Convert cells to text as a header would have it. pandas' NaN for a blank is blank again."""
     text = as_text(cells)
     return pc.if_else(pc.equal(text, "nan"), "", text)
 
@@ -148,6 +161,7 @@ def _columns_by_name(
 
 
 def _without_row(row: Sequence[str], columns: list[pa.Array]) -> list[pa.Array]:
+    """Return the columns without any row whose cells are those of `row`."""
     found = np.arange(len(columns[0]))
     for cell, column in zip(row, columns, strict=True):
         found = found[np.asarray(pc.equal(as_header_text(plain(column).take(found)), cell))]

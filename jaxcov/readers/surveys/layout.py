@@ -21,7 +21,7 @@ from jaxcov.sets.pieces import Stream
 
 @dataclass(frozen=True, eq=False)
 class Survey(Layout):
-    """A table of answers.
+    """The layout of a table of answers, with a set for each column in `plan.coding`.
 
     Attributes:
         keeps_idle: Whether `pair_rows` lists respondents who ticked nothing, so that they become
@@ -40,7 +40,10 @@ class Survey(Layout):
         return numbered_rows(self.place, len(self.plan.coding), entries).batches(None)
 
     def pair_rows(self) -> PairRows:
-        """Row by row, with the columns that are no sets, in which a transpose finds its costs."""
+        """Return a (set, respondent) pair for each tick, respondent by respondent.
+
+        The columns that are no sets come too, since a transposed survey finds its costs there.
+        """
         others = {n: i for n, i in self._uniquely_named().items() if i not in self.plan.coding}
         set_column, column = _unused_name(ID, others), _unused_name(ELEMENT, others)
         names = pa.array(self.names, pa.large_string())
@@ -66,6 +69,7 @@ class Survey(Layout):
         return PairRows(Stream(self.place, pa.schema(fields), batches), set_column, column)
 
     def element_rows(self) -> ElementRows:
+        """Return the survey's own rows, with a column added for the element that each row is."""
         own = self._uniquely_named()
         column = _unused_name("row number" if self.plan.respondents is None else ELEMENT, own)
 
@@ -77,7 +81,7 @@ class Survey(Layout):
         return ElementRows(Stream(self.place, schema, batches), column)
 
     def _uniquely_named(self) -> dict[str, int]:
-        """The columns by their names, without those whose name is repeated."""
+        """Return each column's index by its name, leaving out names that are repeated."""
         uses = Counter(self.plan.header.names)
         return {name: index for index, name in enumerate(self.plan.header.names) if uses[name] == 1}
 
@@ -86,7 +90,7 @@ class Survey(Layout):
         return ((name, types[table_indices[index]]) for name, index in columns.items())
 
     def _batches(self) -> Iterator[tuple[list[pa.Array], pa.Array]]:
-        """The columns of some rows, and the elements that those rows are."""
+        """Yield each batch's columns, and its respondents' ids or else their row numbers."""
         header, coding, respondents = self.plan
         start = 0
         for columns in answer_batches(self.rows, header, [*coding, respondents]):

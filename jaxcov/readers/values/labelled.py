@@ -1,4 +1,4 @@
-"""Weights, costs or groups as they are given: in a mapping, a Series, a table or a file."""
+"""The reading of weights, costs or groups from a mapping, a Series, a table or a file."""
 
 import math
 import numbers
@@ -35,8 +35,9 @@ class Labelled:
 
     Attributes:
         labels: A list, an Arrow array or a pandas index.
-        label_name: That of the column or index in which the labels stood, if it had one.
-        from_text: Whether they come from a text file, which may have decimal commas.
+        values: A sequence or an array as long as `labels`, which may not have been checked yet.
+        label_name: The name of the column or index in which the labels stood, if it had one.
+        from_text: Whether the values come from a text file, which may have decimal commas.
         path: The string that named their file, which could be a column's name too.
     """
 
@@ -55,6 +56,8 @@ class Labelled:
         return list(self.labels.to_pylist() if isinstance(self.labels, pa.Array) else self.labels)
 
     def amounts(self, noun: str) -> Floats:
+        """Return the values as checked floats. `noun` is what an error message calls one."""
+
         def describe(row: int) -> str:
             return f"the {noun} of {self.label_list()[row]!r:.60}"
 
@@ -62,7 +65,7 @@ class Labelled:
 
 
 def is_file(name: str) -> bool:
-    """Whether a string leads to files, and so need not be a column's name."""
+    """Return whether a string leads to files, and so need not be a column's name."""
     with ExitStack() as owned:
         try:
             return name.startswith("/dev/") or bool(name and find_files(name, None, owned))
@@ -71,11 +74,12 @@ def is_file(name: str) -> bool:
 
 
 def read_labelled(given: Any, noun: str, ids: Callable[[], Any] = list) -> Labelled | None:
-    """The values that were `given`, or None if they have no labels.
+    """Read an argument as labelled values, or return None if it has no labels.
 
     Args:
+        given: The caller's argument.
         noun: "weight", "cost" or "group".
-        ids: Gives the labels that a table of groups should have.
+        ids: Returns the sets' ids, by which the column of labels is found in a table of groups.
     """
     if is_a(given, "pandas", "DataFrame"):
         given = given.iloc[:, 0] if given.shape[1] == 1 else given.reset_index(drop=True)
@@ -110,9 +114,12 @@ def read_labelled(given: Any, noun: str, ids: Callable[[], Any] = list) -> Label
 
 
 def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False) -> Floats:
-    """Finite numbers that are not negative. `describe` names the one at an index.
+    """Convert weights or costs to float64, and refuse any that is not from 0 to `LARGEST_AMOUNT`.
 
-    Only those that come `from_text` files may have decimal commas.
+    Args:
+        values: A sequence or an array. In an Arrow array, text is parsed.
+        describe: Names the value at an index, for an error message.
+        from_text: Whether the values come from a text file, and so may have decimal commas.
     """
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()

@@ -1,4 +1,4 @@
-"""Aligning what is given for elements."""
+"""The reading of `weights` and `covered`, and their alignment with the elements."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -29,11 +29,13 @@ from jaxcov.sets.tuples import as_tuple
 
 @dataclass(frozen=True, eq=False)
 class Listed:
-    """Distinct elements that an argument lists, as keys and, if known, in the caller's own values.
+    """The distinct elements that `weights` or `covered` lists.
 
     Attributes:
-        amounts: Their weights, if they have any.
-        column_sets: The positions of sets that are really the column of weights.
+        keys: The elements' keys.
+        values: The same elements as the caller wrote them, if that is known.
+        amounts: The weight of each element, if the argument is `weights`.
+        column_sets: The positions of a survey's sets that are really the column of weights.
     """
 
     keys: Keys
@@ -43,7 +45,7 @@ class Listed:
 
 
 def read_covered(elements: Any, signs: Signs) -> Listed:
-    """A collection of elements, or a file with one on each line."""
+    """Read `covered`: a collection of elements, or the `Path` of a file with one on each line."""
     if isinstance(elements, tuple) and not elements:
         # Arrow's conversion of Python values imports pandas, which a plain call can do without.
         return Listed(np.empty(0, np.uint64), pa.nulls(0))
@@ -78,12 +80,15 @@ def check_comparable(name: str, others: Sets, sets: Sets) -> None:
 
 
 def means_frequency(weights: object, layout: Layout) -> bool:
-    """Whether checked weights are the word "frequency", and the source has no such column."""
+    """Return whether `weights` is the word "frequency", and the source has no such column."""
     return isinstance(weights, str) and weights == "frequency" and not _has_column(layout, weights)
 
 
 def check_weights(weights: Any) -> Labelled | str:
-    """The weights, as far as they can be read without the sets: a column is only named."""
+    """Read and check `weights` as far as that is possible without the sets.
+
+    A string that names no file is returned as it is, for `means_frequency` or `read_weights`.
+    """
     if isinstance(weights, str) and not is_file(weights):
         return weights
     if (labelled := read_labelled(weights, "weight")) is None:
@@ -96,6 +101,10 @@ def check_weights(weights: Any) -> Labelled | str:
 
 
 def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Listed:
+    """Return the elements and their weights, given the result of `check_weights`.
+
+    A string names a column of the source, which must be a survey or a table of pairs.
+    """
     rows, column_sets = layout.element_rows(), []
     if isinstance(weights, str):
         if rows is None:
@@ -130,7 +139,10 @@ def _has_column(layout: Layout, name: str) -> bool:
 
 
 def _align_with_respondents(weights: Labelled, survey: Survey) -> Labelled:
-    """The weights by respondent. They may come by another column, by row label or by row number."""
+    """Relabel weights by a survey's respondents.
+
+    The labels may be the values of another column, pandas row labels, or row numbers.
+    """
     rows, has_ids = survey.element_rows(), survey.plan.respondents is not None
     elements = _whole_column(rows, rows.column)
     labels, amounts = weights.label_list(), weights.values
@@ -177,6 +189,7 @@ def _is_arrow_column(elements: object) -> bool:
 
 
 def _deduplicate(name: str, values: pa.Array, amounts: Floats, signs: Signs) -> Listed:
+    """List each element once, and refuse one that is repeated with different amounts."""
     if len(values):
         check_element_type(values.type, name)
     keys = to_keys(values, signs)

@@ -1,4 +1,4 @@
-"""The cost and the group of each set, and the quota of each group."""
+"""The reading of `costs`, `groups` and `per_group`, and their alignment with the sets."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -20,6 +20,7 @@ from jaxcov.sets.source import Sets
 
 
 def read_costs(costs: Any, sets: Sets) -> Floats:
+    """Return each set's cost, in the sets' order, from any form of the argument `costs`."""
     sets._check_open()
     given = _read_argument(costs, "cost", sets)
     if isinstance(given, Labelled):
@@ -30,7 +31,11 @@ def read_costs(costs: Any, sets: Sets) -> Floats:
 
 
 def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, list[Any]]:
-    """Each set's group, by number, and each group's quota and label. A null label has no limit."""
+    """Return each set's group number, each group's quota, and each group's label.
+
+    Group 0 has the label None, and holds the sets whose label is missing. It has no limit unless
+    `per_group` lists one. No quota is larger than its group.
+    """
     given = _read_argument(groups, "group", sets)
     numbers: dict[Any, int] = {None: 0}
     labels = given.values if isinstance(given, Labelled) else given
@@ -66,7 +71,7 @@ def _group_label(value: Any) -> Any:
 
 
 def _read_argument(given: Any, noun: str, sets: Sets) -> Any:
-    """Values with labels; or else a column or a sequence, which is in the sets' order."""
+    """Return `Labelled` values, or else a column or a sequence that is in the sets' order."""
     if isinstance(given, str):
         try:
             return _read_column(given, sets, are_amounts=noun == "cost")
@@ -84,7 +89,10 @@ def _read_argument(given: Any, noun: str, sets: Sets) -> Any:
 
 
 def _read_column(name: str, sets: Sets, are_amounts: bool) -> Any:
-    """A column's values. Whole amounts, such as counts of tokens, take as few bytes as will do."""
+    """Read a column of the source, with a value for each set.
+
+    Whole amounts, such as counts of tokens, are kept in as few bytes as will do.
+    """
     parts = [
         _narrow_integers(part) if are_amounts else part for part in sets._layout.attribute(name)
     ]
@@ -106,7 +114,7 @@ def _ids_or_positions(sets: Sets) -> Any:
 
 
 def _rows_for_sets(name: str, given: Labelled, sets: Sets) -> Ints:
-    """For each set, its row among the labels."""
+    """Return each set's row in the labelled values. `name` is the argument's, for messages."""
     ids, labels = _ids_or_positions(sets), given.label_list()
     if given.index is not None:
         own = None if isinstance(ids, range) else ids

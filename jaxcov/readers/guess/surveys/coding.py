@@ -1,4 +1,7 @@
-"""Which answers are ticks. A column alone cannot tell, so the whole table is asked."""
+"""The inference of a survey's coding: which answers in each column are ticks.
+
+One column cannot show whether a word is a label or says no, so all are considered together.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,7 +12,8 @@ from jaxcov.readers.spellings import BLANK, NO, UNMARKED, YES, YES_OR_NO
 from jaxcov.readers.surveys.answers import AnswerTally
 from jaxcov.sets.columns import folded
 
-# On its own each of these could be a label, so it says no only in a table that has its opposite.
+# Words for no, each with its word for yes. On its own each could be a label, so it says no only in
+# a table that also has its opposite.
 _OPPOSITES = {
     "f": "t",
     "off": "on",
@@ -33,11 +37,15 @@ _FAILED_FORMULA = re.compile(r"#[a-z/0]+[!?]")
 
 
 Coding: TypeAlias = dict[int, Ticks]
-"""The ticks of each column that has any meaning as a set, by its position."""
+"""The ticks of each column that has any meaning as a set, by its index in the header."""
 
 
 def stated_coding(tallies: Mapping[int, AnswerTally], ticks: Ticks) -> Coding:
-    """The columns to which the caller's `ticked` or `at_least` can apply."""
+    """Return the caller's rule for ticks, for each column to which it can apply.
+
+    Bounds apply to numeric columns. Listed values apply to a column that has one of them, or only
+    noes, or an answer in common with a column that has one.
+    """
     flat = {index: tally for index, tally in tallies.items() if not tally.is_nested}
     if ticks.values is None:
         return {index: ticks for index, tally in flat.items() if tally.is_numeric}
@@ -50,7 +58,7 @@ def stated_coding(tallies: Mapping[int, AnswerTally], ticks: Ticks) -> Coding:
 
 
 def inferred_coding(tallies: Mapping[int, AnswerTally]) -> Coding:
-    """The columns that hold yes or no, or else one label or none."""
+    """Return the ticks of each column that holds yes or no, or else one label or a blank."""
     seen = {word for tally in tallies.values() for word in tally.answers}
     opposed = {no: yes for no, yes in _OPPOSITES.items() if yes in seen and no in seen}
     yes, no = YES | set(opposed.values()), NO | set(opposed) | {_LEFT_EMPTY}
@@ -73,12 +81,12 @@ def inferred_coding(tallies: Mapping[int, AnswerTally]) -> Coding:
 
 
 def _repeats_its_name(tally: AnswerTally) -> bool:
-    """An option may itself be called "No"."""
+    """Return whether a column holds its own name or a blank. Then even "No" is a tick."""
     return tally.answers == {folded(tally.name)} and BLANK in tally.counts and not tally.is_numeric
 
 
 def share_a_scale(tallies: Sequence[AnswerTally], others: Sequence[AnswerTally]) -> bool:
-    """Whether columns look like ticks only because they lack some of the others' answers.
+    """Return whether columns look like ticks only because they lack some of the others' answers.
 
     In a table of 1 and 2, an option that nobody chose has one label throughout.
     """

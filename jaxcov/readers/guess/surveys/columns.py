@@ -1,4 +1,4 @@
-"""Which of a survey's columns are sets, and what is said about the others."""
+"""The choice of a survey's columns that are sets, and the messages about the others."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -33,7 +33,11 @@ _REMEDY = "to settle it, choose the sets with columns="
 def choose_sets(
     rows: Rows, tallies: Mapping[int, AnswerTally], stated: Ticks | None, options: Options
 ) -> tuple[Coding, list[Doubt]]:
-    """Columns that the caller lists are sets, or are refused. Any others have to look like sets."""
+    """Return the coding of the columns that are sets, and any doubts.
+
+    Columns that the caller lists are sets, or are refused. Any others have to look like sets.
+    `stated` is the caller's rule for ticks, with its values normalised.
+    """
     place = rows.place
     coding = inferred_coding(tallies) if stated is None else stated_coding(tallies, stated)
     listed = None if options.ticks is None else options.ticks.values
@@ -72,7 +76,7 @@ def choose_sets(
 
 
 def looks_like_ids(index: int, tally: AnswerTally) -> bool:
-    """Whether a column looks like the rows' ids."""
+    """Return whether the column at `index` looks like the rows' ids."""
     if not tally.is_distinct or tally.answers <= YES_OR_NO:
         return False
     if (is_named := ID_NAME.fullmatch(folded(tally.name))) or index > 0:
@@ -83,7 +87,10 @@ def looks_like_ids(index: int, tally: AnswerTally) -> bool:
 
 
 def _other_role(index: int, tally: AnswerTally, is_coded: bool, stated: Ticks | None) -> str | None:
-    """What a column is for, if its name and its answers agree that it is no set."""
+    """Say that a column is ids, weights or totals, in words for a warning; or return None.
+
+    `is_coded` is whether its answers could be ticks.
+    """
     name = folded(tally.name)
     if looks_like_ids(index, tally) and (tally.rows > 1 or ID_NAME.fullmatch(name)):
         return _LIKE_IDS
@@ -106,7 +113,7 @@ def _is_whole(tally: AnswerTally) -> bool:
 
 
 def _constant_labels(tallies: Mapping[int, AnswerTally], coding: Coding) -> list[int]:
-    """Columns such as a country or a year, which are the same for everyone."""
+    """Return the columns that have one label for everyone, such as a country or a year."""
     varied = [coding[index] for index in coding if len(tallies[index].counts) > 1]
     marks = YES.union(*(_labels(ticks) for ticks in varied))
     full = [i for i in coding if tallies[i].rows > 1 and _is_all_ticks(tallies[i], coding[i])]
@@ -133,6 +140,7 @@ def _name_ends_with_label(tally: AnswerTally, ticks: Ticks) -> bool:
 def _doubtful_sets(
     tallies: Mapping[int, AnswerTally], coding: Coding, is_stated: bool
 ) -> Iterator[str]:
+    """Yield a sentence for each reason to doubt that some of the chosen columns are sets."""
     columns = [(tallies[index], ticks) for index, ticks in coding.items()]
     yes_or_no_count = sum(
         bool(tally.answers & NO) and tally.answers <= YES_OR_NO for tally, _ in columns
@@ -163,7 +171,7 @@ def _doubtful_sets(
 
 
 def _why_not_sets(rows: Rows, tallies: Sequence[AnswerTally], options: Options) -> str:
-    """What is wrong with columns that cannot be sets."""
+    """Return the part of a message that says why some columns cannot be sets."""
     count = f"{len(tallies)} of the columns hold"
     if options.ticked is not None:
         return f"{count} none of the ticked= values: {_examples(rows, tallies)}"
@@ -179,7 +187,7 @@ def _examples(rows: Rows, tallies: Sequence[AnswerTally], needs_numbers: bool = 
     def example(tally: AnswerTally) -> str:
         if needs_numbers and tally.first_word is not None:
             return f"{shown(tally.first_word[1])} in {place_of_row(rows, tally.first_word[0])}"
-        # Among numbers, it is the odd word that tells.
+        # Words come first, since a word among numbers is the likely fault.
         words = sorted(tally.answers, key=lambda word: (is_number(word), word))[:2]
         return "nested values" if tally.is_nested else " and ".join(map(shown, words)) or "blanks"
 

@@ -35,6 +35,7 @@ _FIRST_ROWS = 200
 
 
 def survey_plan(table: OpenTable) -> Plan:
+    """Plan a survey: find its header and its ids, tally its columns, and choose the sets."""
     rows, options, label = table.rows, table.options, table.resolve_label
     options.refuse('layout="matrix", which takes columns=', "column", "separator", "value_column")
     id_column = _index_of_ids(rows, options) if options.id_column is None else options.id_column
@@ -54,7 +55,7 @@ def survey_plan(table: OpenTable) -> Plan:
     if options.columns is None:
         gaps = unnamed_columns(list(names))
         tallies = {i: tally for i, tally in tallies.items() if tally.answers or i not in gaps}
-    # The rows are to be sets, which need names, and a column of names is no element.
+    # Transposed, the rows are sets, so a first column of ids names them and is no element.
     may_hold_ids = (
         names and respondents is None and (options.columns is None or 0 not in candidates)
     )
@@ -71,7 +72,7 @@ def survey_plan(table: OpenTable) -> Plan:
 
 
 def _index_of_ids(rows: Rows, options: Options) -> str | None:
-    """A pandas index that tells the rows apart."""
+    """Return the column of a pandas index, if its values are distinct and so can be ids."""
     index = index_columns(rows.schema)
     # Row numbers name no respondents, who count from 0; but they are all that names the sets.
     name = index[0] if options.transpose and len(index) == 1 else naming_index(rows.schema)
@@ -85,6 +86,7 @@ def _index_of_ids(rows: Rows, options: Options) -> str | None:
 def _survey_header(
     rows: Rows, named: list[Column], is_stated: bool
 ) -> tuple[SurveyHeader, list[Doubt]]:
+    """Return the header and any doubts. A pandas index is left out unless it is `named`."""
     own, index = rows.schema.names, set(index_columns(rows.schema))
     for column in named if index else ():
         index.discard(own[column_index(rows.schema, column, rows.place)])
@@ -102,7 +104,7 @@ def _survey_header(
 
 
 def _index_in_header(rows: Rows, header: SurveyHeader, column: Column) -> int:
-    """A column's index. It answers to its name in either row of the header."""
+    """Return a column's index in the header. Its name in either row of the header will do."""
     stored = pa.schema(rows.schema[at] for at in header.table_indices)
     renamed = pa.schema(zip(header.names, stored.types, strict=True))
     try:
@@ -114,6 +116,7 @@ def _index_in_header(rows: Rows, header: SurveyHeader, column: Column) -> int:
 
 
 def _normalise_ticks(ticks: Ticks | None) -> Ticks | None:
+    """Spell the caller's ticks as answers are spelt. 1 also stands for true, and 0 for false."""
     if ticks is None or ticks.values is None:
         return ticks
     words = set(normalise_answers(ticks.values))
@@ -125,7 +128,7 @@ def _normalise_ticks(ticks: Ticks | None) -> Ticks | None:
 def _tallies(
     rows: Rows, header: SurveyHeader, candidates: list[int], ticks: Ticks | None = None
 ) -> tuple[dict[int, AnswerTally], list[list[str]]]:
-    """A tally of each column that may be a set, and all the answers in the last rows."""
+    """Return a tally of each candidate column, by index, and the normalised last rows in full."""
     tallies = {index: AnswerTally(header.names[index], len(header.rows)) for index in candidates}
     last_rows: list[Sequence[str]] = []
     for columns in answer_batches(rows, header, candidates):

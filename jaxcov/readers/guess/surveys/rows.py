@@ -1,4 +1,4 @@
-"""Rows of a survey that are no respondents: a second header at its top, and totals at its foot."""
+"""The detection of a survey's rows that are no respondents: further headers, and totals."""
 
 import math
 import re
@@ -11,9 +11,11 @@ from jaxcov.readers.spellings import DECIMAL, NO, YES, YES_OR_NO, is_number, is_
 from jaxcov.readers.surveys.answers import AnswerTally
 
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
+# What pandas, Polars and R call a column that has no name of its own.
 _UNNAMED = re.compile(r"|Unnamed: \d+|_duplicated_\d+|\.\.\.\d+")
 # SurveyMonkey writes these where a question has no options to name.
 _NO_OPTION = ("", "Response", "Open-Ended Response")
+# The rows that are checked for totals. A mean or a percentage may follow the totals themselves.
 LAST_ROWS = 3
 
 _TOTAL_LABEL = re.compile(
@@ -25,11 +27,16 @@ _TOTAL_LABEL = re.compile(
 def find_extra_header_rows(
     place: str, names: list[str], columns: Sequence[list[str]], is_stated: bool
 ) -> tuple[list[str], int, list[Doubt]]:
-    """The columns' names, how many of the table's first rows belong to the header, and any doubt.
+    """Find the rows of header that stand among a survey's data, as some tools export them.
 
     Args:
+        place: What a message calls the source.
+        names: The columns' names, from the first row of header.
         columns: The first cells of each column.
         is_stated: Whether the caller has said that there is one row of header, or none.
+
+    Returns:
+        The columns' final names, how many of the first rows belong to the header, and any doubts.
     """
     for row, cells in enumerate(zip(*(column[:2] for column in columns), strict=True)):
         if are_import_ids(cells) and any(cells):
@@ -64,6 +71,7 @@ def find_extra_header_rows(
 
 
 def are_import_ids(cells: Sequence[str]) -> bool:
+    """Return whether each cell that is not blank begins as in Qualtrics' last row of header."""
     return all(map(_IMPORT_ID.match, filter(None, cells)))
 
 
@@ -72,6 +80,7 @@ def _is_answer(cell: str) -> bool:
 
 
 def unnamed_columns(names: list[str]) -> set[int]:
+    """Return the indices of the columns whose name is blank, or a placeholder for a blank."""
     # A text file's column with no name goes by its position, which is also a fair name.
     is_numbered = all(name == str(index) for index, name in enumerate(names) if index)
     by_position = {at for at, name in enumerate(names) if name == str(at) and not is_numbered}
@@ -79,13 +88,13 @@ def unnamed_columns(names: list[str]) -> set[int]:
 
 
 def _spanned_columns(names: list[str]) -> list[int]:
-    """The columns that are under the same question as the one before them."""
+    """Return the indices of the columns that are under the same question as the one before."""
     gaps = unnamed_columns(names)
     return [i for i in range(1, len(names)) if i in gaps or names[i] == names[i - 1]]
 
 
 def _is_column_title(cell: str, below: list[str]) -> bool:
-    """Whether a cell is words above numbers or ticks, or a question that ends in their label."""
+    """Return whether a cell is words above numbers or ticks, or ends in the label below it."""
     given = set(filter(None, below))
     if not cell or not given or cell in given or is_number(cell) or _is_answer(cell):
         return False
@@ -95,7 +104,7 @@ def _is_column_title(cell: str, below: list[str]) -> bool:
 
 
 def _option_names(names: list[str], second: list[str], spanned: list[int]) -> list[str]:
-    """An option goes by its own name, with its question's if another question has it too."""
+    """Name each column by its option in the `second` row, and by its question if need be."""
     questions = list(names)
     for index in spanned:
         questions[index] = questions[index - 1]
@@ -109,7 +118,7 @@ def _option_names(names: list[str], second: list[str], spanned: list[int]) -> li
 def check_for_totals(
     place: str, tallies: Mapping[int, AnswerTally], last_rows: Sequence[Sequence[str]]
 ) -> Iterator[Doubt]:
-    """Refuse a row of totals, or doubt one that may be.
+    """Raise `InputError` for a row of totals, and yield a doubt about a row that may be one.
 
     `last_rows` has the answers in every column, and `tallies` those of the possible sets.
     """
@@ -141,19 +150,20 @@ def check_for_totals(
 
 
 def _number(word: str) -> float | None:
-    """The value of an answer, in which numbers have one form, or of a percentage."""
+    """Return the value of a normalised answer that is a number or a percentage, or else None."""
     number = word.removesuffix("%").replace(",", ".")
     return float(number.replace("d", "e")) if re.fullmatch(DECIMAL, number) else None
 
 
 def _sum_above(tally: AnswerTally, last: list[str]) -> float:
-    """A column of labels adds up to their number."""
+    """Return a column's sum without its `last` cells. A column of labels sums to their count."""
     if tally.is_numeric:
         return tally.total - sum(_number(word) or 0 for word in last)
     return sum(n - last.count(word) for word, n in tally.counts.items() if word not in NO)
 
 
 def _is_number_below_ticks(tally: AnswerTally, last: list[str]) -> bool:
+    """Return whether `last` begins with neither yes nor no, in a column of ticks until then."""
     above = {word for word, count in tally.counts.items() if count > last.count(word)} - NO
     are_ticks = above <= YES or (len(above) == 1 and _number(min(above)) is None)
     return are_ticks and last[0] not in YES_OR_NO

@@ -1,4 +1,4 @@
-"""Working out a text file's delimiter and comments from its first lines."""
+"""The inference of a text file's dialect, which is its delimiter, quotes and comments."""
 
 import re
 from collections import Counter
@@ -8,6 +8,7 @@ from jaxcov.readers.options import Options
 from jaxcov.readers.spellings import HASH_MARK
 from jaxcov.readers.text.cells import DOUBLE_COLON, WHITE_SPACE, Dialect
 
+# The lines above a table that may be titles. With more, more data could be mistaken for one.
 MOST_TITLE_LINES = 10
 
 # The share of rows that must agree on their width. It leaves room for titles and faulty rows.
@@ -17,11 +18,12 @@ _BY_SUFFIX = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
 _LINE_OF_NUMBERS = re.compile(rf"\s*[-+.]?\d[-+\d\s.eE,;|]*(?:\s{HASH_MARK}.*)?")
 _COMMENT_MARK = f"{HASH_MARK}|[%@]"
 _FENCE = "```"
+# A first line such as `sep=;` tells Excel the delimiter.
 _EXCEL_HINT = re.compile(r'"?sep=([\t !#-~])"?\n')
 
 
 def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> Dialect:
-    """The dialect of a file that begins with `head`.
+    """Infer the dialect of a file that begins with `head` and has this suffix.
 
     `is_table` says that cells keep their columns, so that a blank between tabs matters.
     """
@@ -34,6 +36,7 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
     # Text that was pasted from Markdown keeps its fences.
     is_fenced = head.startswith(_FENCE) and options.comment is None
     lines = [line for line in lines if not (is_fenced and line.startswith(_FENCE))]
+    # A file is numeric if it has only numbers, below a few titles. It has more kinds of comment.
     unmarked = [
         line for line in lines if line.strip() and not re.match(_COMMENT_MARK, line.lstrip())
     ]
@@ -78,7 +81,7 @@ def infer_dialect(head: str, suffix: str, options: Options, is_table: bool) -> D
 
 
 def has_stray_quotes(head: str, dialect: Dialect) -> bool:
-    """Whether a line leaves a quote open, and the table is even if quotes are only text."""
+    """Return whether a line leaves a quote open, while the rows have one width without quoting."""
     whole_lines = head[: head.rfind("\n")].rstrip("\n").split("\n")
     lines = list(dropwhile(lambda line: line[:1] in "#", whole_lines))
     if not dialect.marks or not any(line.count(dialect.quote) % 2 for line in lines):
@@ -92,8 +95,13 @@ def has_stray_quotes(head: str, dialect: Dialect) -> bool:
 
 
 def _likeliest_delimiter(rows: list[str], usual: str | None, separator: str | None) -> str:
+    """Return the delimiter that best divides the rows.
+
+    `usual` is the one that the file's suffix suggests, and `separator` divides elements in a cell.
+    """
+
     def steadiness(delimiter: str) -> float:
-        """The share of rows with the commonest number of cells, if that is two or more."""
+        """Return the share of rows with the commonest number of cells, or 0 if that is one."""
         counts = Counter(row.count(delimiter) for row in rows).most_common(1)
         return counts[0][1] / len(rows) if counts and counts[0][0] else 0
 

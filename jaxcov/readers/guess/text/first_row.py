@@ -1,4 +1,4 @@
-"""Judging whether the first row of a sheet is a header or data."""
+"""The heuristics that judge whether a sheet's first row, below any titles, is a header."""
 
 import re
 from collections import Counter
@@ -23,12 +23,12 @@ _WORD = (
 _LIKE_A_NAME = re.compile(rf"(\w+[ _])?{_WORD}([ _]?(id|name))?")
 _CLEARLY_A_NAME = re.compile(rf"({_WORD}[ _]?|\w+_)?{_WORD}|\w+ (id|name)")
 _COUNTED_NAME = re.compile(rf"({_WORD}|col|column|field|var|v|x)[ _.#]?")
-# Above so many lines of numbers alone, words are no set.
+# A line of words above this many lines of numbers is a header, with no warning.
 _CONVINCING_ROWS = 20
 
 
 class Verdict(Enum):
-    """What the first row of a sheet is."""
+    """A judgement of a sheet's first row. A likely one may warn, and `UNCLEAR` is an error."""
 
     HEADER = auto()
     LIKELY_HEADER = auto()
@@ -38,6 +38,7 @@ class Verdict(Enum):
 
 
 def judge_first_row(sheet: Sheet, top: int, options: Options, layout: str) -> Verdict:
+    """Judge the row at index `top` of a sheet, by the rules for its layout."""
     first, *below = (row.cells for row in sheet.head[top:])
     if options.noun is not None:
         return _judge_values_row(first, options.noun)
@@ -52,22 +53,24 @@ def judge_first_row(sheet: Sheet, top: int, options: Options, layout: str) -> Ve
 
 
 def is_edge_list_header(cells: Sequence[str]) -> bool:
+    """Return whether a row begins with a pair of names such as `source` and `target`."""
     return [cell.lower() for cell in cells[:2]] in _EDGE_HEADERS
 
 
 def counted_stem(cells: Sequence[str]) -> str | None:
-    """What comes before the numbers in a row that only counts, as "Item 1, Item 2" does."""
+    """Return what precedes the numbers in a row such as "Item 1, Item 2", or else None."""
     cells = [cell for cell in cells if cell]
     counted = ([f"{cells[0][:-1]}{i + start}" for i in range(len(cells))] for start in (0, 1))
     return cells[0][:-1] if cells and cells in counted else None
 
 
 def has_word(cells: list[str]) -> bool:
+    """Return whether any cell is neither a number nor a missing value."""
     return not all(is_number(cell) or cell.lower() in MISSING for cell in cells)
 
 
 def _judge_line(first: list[str], below: list[list[str]], is_spaced: bool) -> Verdict:
-    """Judge the first of some sets. Any word could be an element, so little is sure."""
+    """Judge the first line where each is a set. Any word could be an element, so little is sure."""
     others, stem = {cell for row in below for cell in row}, counted_stem(first) or ""
     is_counted = bool(below) and not any(cell.startswith(stem) for cell in others)
     counts_items = is_counted and _COUNTED_NAME.fullmatch(folded(stem))

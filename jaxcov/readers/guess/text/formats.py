@@ -1,4 +1,4 @@
-"""Telling the formats of text apart: the table of them all."""
+"""The detection of a text file's format, by a table of rules that are tried in order."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -17,12 +17,14 @@ from jaxcov.sets.reading import shown, some_of
 
 
 class Rule(NamedTuple):
-    """When to look for a format.
+    """A format's recogniser, and the arguments under which it is tried.
 
     Attributes:
-        recognise: Gives the format, if the start of the files can hardly be anything else.
-        layouts: The layouts, as the arguments ask for them, under which it is looked for.
-        unless: Arguments with which the caller takes the text as it stands.
+        recognise: Returns the format if the start of the files can hardly be anything else, and
+            otherwise None.
+        layouts: The values of `Options.asked_layout` under which the rule is tried. None stands for
+            a layout that the caller has left open.
+        unless: The names of the arguments, any of which turns the rule off.
     """
 
     recognise: Callable[[TextStart], Format | None]
@@ -31,6 +33,14 @@ class Rule(NamedTuple):
 
 
 class NearFormat(NamedTuple):
+    """The hints that a file which no rule recognises was meant to be in some format.
+
+    Attributes:
+        suffixes: The suffixes of that format's files.
+        resembles: Returns whether the text looks like the format, whatever its suffix.
+        remedy: What to do to have the file read in that format.
+    """
+
     suffixes: Sequence[str]
     resembles: Callable[[TextStart], bool]
     remedy: str
@@ -92,7 +102,7 @@ _NEAR_FORMATS = {
 
 
 def infer_format(files: Sequence[File], options: Options) -> Format:
-    """The format of some text files or workbooks, with the dialect and the header of each."""
+    """Return the format of some text files or workbooks, with the dialect and header of each."""
     start, format = TextStart.of(files, options), None
     books = [file for file in files if start.file.is_workbook and file.is_workbook]
     doubts = [doubt for book in books for doubt in _workbook_doubts(book, start)]
@@ -101,7 +111,7 @@ def infer_format(files: Sequence[File], options: Options) -> Format:
         format = _recognise(start)
         if format is None and start.layout is None:
             doubts += islice(_near_format_doubts(start), 1)
-        # Weights and costs have an error for this.
+        # An empty file of weights, costs or groups has its own error, in `read_labelled`.
         if not (start.lines() or options.layout in ("lines", "files") or options.noun):
             problem = f"{place_of(files)} is empty, so there are no sets"
             if any(not str(column).isdecimal() for column in options.named):
@@ -116,6 +126,7 @@ def infer_format(files: Sequence[File], options: Options) -> Format:
 
 
 def _recognise(start: TextStart) -> Format | None:
+    """Return the format from the first rule that applies and matches, or None."""
     for rule in RULES:
         is_overruled = any(getattr(start.options, name) is not None for name in rule.unless)
         if start.layout in rule.layouts and not is_overruled and (format := rule.recognise(start)):
@@ -124,7 +135,7 @@ def _recognise(start: TextStart) -> Format | None:
 
 
 def _near_format_doubts(start: TextStart) -> Iterator[Doubt]:
-    """Doubt plain text that has another format's suffix, or nearly its sign."""
+    """Doubt plain text that has another format's suffix, or resembles that format."""
     for name, (suffixes, resembles, remedy) in _NEAR_FORMATS.items():
         if start.file.suffix in suffixes or resembles(start):
             problem = f"{start.file.name} looks like {name}, but is read as plain text"
@@ -132,7 +143,7 @@ def _near_format_doubts(start: TextStart) -> Iterator[Doubt]:
 
 
 def _workbook_doubts(file: File, start: TextStart) -> Iterator[Doubt]:
-    """Doubt the first sheet, unless it is both wider and fuller than each of the others."""
+    """Doubt the first sheet if another may hold the data, and formulas that all store 0."""
     book = xlsx.inspect_workbook(file, start.options)
     (title, own), *others = book.fills.items()
     rivals = {name: fills for name, fills in others if any(fills) and start.options.sheet is None}

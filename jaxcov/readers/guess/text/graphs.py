@@ -1,4 +1,4 @@
-"""The signs of lists of edges, and of the formats that number their sets."""
+"""The recognisers of edge lists, and of the formats that number their sets."""
 
 import re
 from collections.abc import Sequence
@@ -27,14 +27,17 @@ _SNAP_HEADER = re.compile(r"^#\s*(From|Src)\w*\s+(To|Dst)\w*", re.IGNORECASE | r
 _KONECT_HEADER = re.compile(r"\s*% *(sym|asym|bip)(?:[ \t]+[\w-]+)*[ \t]*\n")
 _NETWORKX_EDGE = re.compile(r"[^ \t,;]++([ \t,;])[^ \t,;]++\1\{(?:'.*': .*)?\}")
 _RATING = re.compile(rf"\d++::\d++(?>::{DECIMAL})++")
+# OR-Library files are bare numbers, so it takes this many correct counts to rule out chance.
 _CONVINCING_RECORDS = 10
 
 
 def snap(start: TextStart) -> Format | None:
+    """Recognise a SNAP edge list, by a comment such as `# FromNodeId ToNodeId`."""
     return sheet_format(start, "SNAP", "pairs") if _SNAP_HEADER.search(start.text) else None
 
 
 def konect(start: TextStart) -> Format | None:
+    """Recognise a KONECT edge list, by a first line such as `% sym unweighted`."""
     found = _KONECT_HEADER.match(start.text)
     if not found or start.options.delimiter not in (None, " ", "\t"):
         return None
@@ -52,6 +55,7 @@ def konect(start: TextStart) -> Format | None:
 
 
 def networkx_edges(start: TextStart) -> Format | None:
+    """Recognise networkx's edge list, whose lines are two nodes and a dict, as in `1 2 {}`."""
     lines = start.lines("#")
     # A last line that is cut short still begins with its nodes.
     found = list(map(_NETWORKX_EDGE.fullmatch, lines[:-1] or lines))
@@ -67,7 +71,7 @@ def networkx_edges(start: TextStart) -> Format | None:
 
 
 def double_colons(start: TextStart) -> Format | None:
-    """Cells between `::`, as MovieLens has them.
+    """Recognise cells between `::`, as MovieLens has them.
 
     Names such as `std::map` have them too, so a line must begin with a number and two colons. Or
     else a table is asked for, and nothing else could divide it.
@@ -87,6 +91,7 @@ def double_colons(start: TextStart) -> Format | None:
 
 
 def matrix_market(start: TextStart) -> Format | None:
+    """Recognise MatrixMarket, by its banner or by the suffix `.mtx`."""
     banner, is_matrix = market.BANNER.match(start.text), start.layout in (None, "matrix")
     if not (banner or (start.file.suffix == ".mtx" and is_matrix)):
         return None
@@ -99,6 +104,7 @@ def matrix_market(start: TextStart) -> Format | None:
 
 
 def dimacs_or_pace(start: TextStart) -> Format | None:
+    """Recognise a DIMACS or PACE file, by a problem line such as `p edge 5 3`."""
     top, *rows = start.lines(graphs.DIMACS_COMMENT) or [""]
     if not (DIMACS_PROBLEM.fullmatch(top) and all(map(_DIMACS_ROW.fullmatch, rows[:9]))):
         return None
@@ -111,7 +117,7 @@ def dimacs_or_pace(start: TextStart) -> Format | None:
 
 
 def metis_graph(start: TextStart) -> Format | None:
-    """Edge lists go by `.graph` too, so the suffix is not enough."""
+    """Recognise a METIS graph, by its suffix and its counts. Edge lists use `.graph` too."""
     top, *rows = start.lines("%") or [""]
     header = graphs.METIS_HEADER.fullmatch(top) if start.file.suffix in METIS_SUFFIXES else None
     if not header or len(rows) > int(header[1]):
@@ -126,7 +132,7 @@ def metis_graph(start: TextStart) -> Format | None:
 
 
 def is_whole_metis(start: TextStart) -> bool:
-    """Whether the first lines are a whole METIS graph, with each edge at both of its ends."""
+    """Return whether the first lines are a whole METIS graph, with each edge at both its ends."""
     top, *rows = [line.strip() for line in start.text.split("\n") if line[:1] != "%"] or [""]
     if not (header := graphs.METIS_HEADER.fullmatch(top)) or any(rows[int(header[1]) :]):
         return False
@@ -136,6 +142,7 @@ def is_whole_metis(start: TextStart) -> bool:
 
 
 def or_library(start: TextStart) -> Format | None:
+    """Recognise an OR-Library set-cover instance, by its structure or by `layout=`."""
     layout = start.layout
     if layout is None and re.fullmatch(r"\d+\s+\d+", (start.lines("[#%@`]") or [""])[0]):
         layout = _or_library_layout(numbered_sheet(FilePlan(start.file), start.options).head)
@@ -147,7 +154,7 @@ def or_library(start: TextStart) -> Format | None:
 
 
 def _or_library_layout(rows: Sequence[Row]) -> str | None:
-    """The layout "rail" or "scp", if the first rows follow that format too well for chance."""
+    """Return "rail" or "scp" if the first rows follow that format too well for chance, or None."""
     if len(rows) <= _CONVINCING_RECORDS or len(rows[0].cells) != 2:
         return None
     if not all(cell.isdecimal() and len(cell) < 13 for row in rows for cell in row.cells):
@@ -167,7 +174,7 @@ def _or_library_layout(rows: Sequence[Row]) -> str | None:
 def _numbered_format(
     start: TextStart, name: str, parse: Any, wording: Wording, **fields: bool
 ) -> Format:
-    """A format that numbers its sets, and so has no columns and cannot span files."""
+    """Return a format that numbers its sets, and so has no columns and cannot span files."""
     start.options.refuse(f"{name} files", "column", "id_column", "columns", "separator", "header")
     start.options.refuse(f"{name} files", "ticked", *BOUNDS)
     if len(start.files) > 1:

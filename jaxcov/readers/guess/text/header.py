@@ -1,4 +1,7 @@
-"""Telling a header, and any titles above it, from data. Every sheet is judged here."""
+"""The search for a sheet's header, and for any titles above it.
+
+The *top* row is the first below the titles. `first_row.py` judges whether it is a header.
+"""
 
 import re
 from collections import Counter
@@ -22,9 +25,10 @@ _REMEDY = "pass header=True or header=False"
 def find_header(
     sheet: Sheet, options: Options, layout: str, stated: bool | None
 ) -> tuple[Header, list[Doubt]]:
-    """The header of a sheet in some layout. `stated` is whether it is known to have one.
+    """Return the header of a sheet that has this layout, and at most one doubt.
 
-    A row is dropped without a doubt only if it could hardly be data.
+    `stated` is whether the sheet has a header, or None if that is to be guessed. A row is dropped
+    without a doubt only if it could hardly be data.
     """
     rows, is_lines = sheet.head, layout == "lines"
     if stated is not False and (known := _known_header(rows, options, layout)):
@@ -47,14 +51,14 @@ def find_header(
 
 
 def printed_header(lines: Sequence[str], options: Options) -> str | None:
-    """The header above printed collections, which is a first line of plain words."""
+    """Return the header above printed collections, a first line of plain words; or None."""
     is_worded = lines and re.fullmatch(r"[\w .-]+", lines[0])
     is_header = is_worded if options.header is None else options.header
     return lines[0] if lines and is_header else None
 
 
 def _make_header(rows: Sequence[Row], top: int | None, first: int) -> Header:
-    """The header in the row `top`, if there is one, above data that begins in the row `first`."""
+    """Return the header in the row `top`, or numbered columns, with data from the row `first`."""
     first_line = rows[first].line if first < len(rows) else rows[-1].line + 1 if rows else 0
     if top is None:
         return Header(list(map(str, range(_usual_width(rows[first:]) or 2))), None, first_line)
@@ -66,7 +70,11 @@ def _make_header(rows: Sequence[Row], top: int | None, first: int) -> Header:
 
 
 def _known_header(rows: Sequence[Row], options: Options, layout: str) -> tuple[int, int] | None:
-    """The header's row and the data's first, where the caller's columns or an export show them."""
+    """Return the indices of the header and of the first row of data, if they need no guess.
+
+    They are shown by the names of the caller's columns, by a usual name for a column of documents,
+    or by the rows of a Qualtrics export.
+    """
     names = {folded(c) for c in options.named if isinstance(c, str) and not c.isdecimal()}
     leading = [set(map(folded, row.cells)) for row in rows[: 3 * MOST_TITLE_LINES if names else 3]]
     wanted = [names] if names else [{name} for name in _TEXT_NAMES if options.ngrams]
@@ -79,12 +87,12 @@ def _known_header(rows: Sequence[Row], options: Options, layout: str) -> tuple[i
 
 
 def _usual_width(rows: Sequence[Row]) -> int:
-    """Counted from the end, so that data wins a tie with a title."""
+    """Return the commonest number of cells. A tie goes to later rows, so data beats a title."""
     return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0] if rows else 0
 
 
 def _top_row(rows: Sequence[Row], is_lines: bool) -> tuple[int, bool]:
-    """The first row below any titles, and whether those are titles even if it is no header."""
+    """Return the top row's index, and whether the rows above are titles even if it is no header."""
     width = _usual_width(rows)
 
     def fits(cells: list[str]) -> bool:
@@ -103,7 +111,7 @@ def _top_row(rows: Sequence[Row], is_lines: bool) -> tuple[int, bool]:
 
 
 def _words_above_numbers(rows: Sequence[Row]) -> int:
-    """How many rows with words stand above what is otherwise all numbers."""
+    """Return how many rows with words stand above what is otherwise all numbers, or else 0."""
     count = next((i for i, row in enumerate(rows) if not has_word(row.cells)), 0)
     is_worded = not any(re.fullmatch(r"[-+]?\d+", row.cells[0]) for row in rows[:count])
     are_few = count <= min(MOST_TITLE_LINES, len(rows) - count)
@@ -112,7 +120,7 @@ def _words_above_numbers(rows: Sequence[Row]) -> int:
 
 
 def _is_set_off_by_blank(rows: Sequence[Row]) -> bool:
-    """Whether the first row is words that are found nowhere else, above the only blank line."""
+    """Return whether the first row is words that are found nowhere else, above the only gap."""
     if len(rows) < 6 or not any(map(str.isalpha, rows[0].cells[0])):
         return False
     gaps = [below.line - above.line > 1 for above, below in pairwise(rows)]
@@ -121,7 +129,7 @@ def _is_set_off_by_blank(rows: Sequence[Row]) -> bool:
 
 
 def _is_title(row: Row, sheet: Sheet) -> bool:
-    """Whether a row is one phrase, in words that titles have."""
+    """Return whether a row is one phrase, in words that titles have."""
     cells = [cell for cell in row.cells if cell]
     text = " ".join(cells)
     is_phrase = (sheet.spaced or len(cells) == 1) and text.count(" ") > 1 and text[0].isupper()
@@ -131,7 +139,10 @@ def _is_title(row: Row, sheet: Sheet) -> bool:
 def _doubts(
     sheet: Sheet, top: int, first: int, verdict: Verdict, is_lines: bool
 ) -> Iterator[Doubt]:
-    """Doubt the rows that are dropped above the row `first`, and a row `top` that is kept."""
+    """Doubt dropped rows that could be data, and a verdict on the top row that is only likely.
+
+    `first` is the index of the first row of data.
+    """
     rows, width = sheet.head, _usual_width(sheet.head)
 
     def about(row: Row) -> str:

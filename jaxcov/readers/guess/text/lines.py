@@ -1,4 +1,4 @@
-"""The signs of the formats that have a set on each line."""
+"""The recognisers of formats that have a set on each line."""
 
 import json
 import re
@@ -33,10 +33,12 @@ _PRINTED_START = re.compile(f'"?{printed.OPENING}')
 
 
 def gmt(start: TextStart) -> Format | None:
+    """Recognise GMT gene sets, by the suffix alone."""
     return sheet_format(start, "GMT", "lines", None, False) if start.file.suffix == ".gmt" else None
 
 
 def libsvm(start: TextStart) -> Format | None:
+    """Recognise LIBSVM, whose lines are a label and features, as in `+1 3:0.5 7:1`."""
     lines = start.lines("#")
     if not start.text.endswith("\n") and lines:
         lines[-1] = lines[-1].rpartition(" ")[0]
@@ -54,14 +56,14 @@ def libsvm(start: TextStart) -> Format | None:
 
 
 def is_near_libsvm(start: TextStart) -> bool:
-    """Whether most lines begin with a label, and have an index with a value."""
+    """Return whether most lines begin with a label, and have an index with a value."""
     begins = re.compile(rf"{LIBSVM_LABEL}\s(?!.*\b0\d)(.*\s)?{LIBSVM_FEATURE}").match
     lines = start.lines("#")
     return 2 * sum(bool(begins(line[:200])) for line in lines) > len(lines)
 
 
 def spmf_with_utilities(start: TextStart) -> Format | None:
-    """SPMF's files with utilities or times, of which only the items count."""
+    """Recognise SPMF's files with utilities or times, of which only the items count."""
     lines = start.lines("[#%@]")
     # A last line that is cut short still begins with its items.
     lines = lines[:-1] if len(lines) > 2 else lines
@@ -82,7 +84,7 @@ def _have_utilities(lines: list[str]) -> bool:
 
 
 def prefixed(start: TextStart) -> Format | None:
-    """Lines such as `id: a, b, c`."""
+    """Recognise lines that begin with an id and a colon, as in `id: a, b, c`."""
     lines, id_column = start.lines(), start.options.id_column
     is_wanted = start.layout is None if id_column is None else str(id_column) == "0"
     if not (is_wanted and lines and ":" in lines[0] and _have_ids(lines, start.file.suffix)):
@@ -94,6 +96,7 @@ def prefixed(start: TextStart) -> Format | None:
 
 
 def _have_ids(lines: list[str], suffix: str) -> bool:
+    """Return whether every line begins with an id and a colon, too regularly for chance."""
     found = [match for line in lines if (match := _SPACED_ID.fullmatch(line))]
     is_spaced = len(found) == len(lines)
     if not is_spaced:
@@ -116,6 +119,7 @@ def _have_ids(lines: list[str], suffix: str) -> bool:
 
 
 def printed_collections(start: TextStart) -> Format | None:
+    """Recognise a printed Python collection on each line, such as `{1, 2}` or `['a', 'b']`."""
     lines, options = start.lines(), start.options
     name = printed_header(lines[:1], options)
     body = lines if name is None else lines[1:]
@@ -158,7 +162,7 @@ def _are_pairs(cells: pa.Array) -> bool:
 
 
 def _is_json(line: str) -> bool:
-    """Whether it is JSON, or as much of a list as a file that is cut short may have."""
+    """Return whether a line is JSON other than a string, or a JSON list that is cut short."""
     if re.fullmatch(r"\[[-\d, ]*", line) and "," in line:
         return True
     try:

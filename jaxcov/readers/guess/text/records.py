@@ -1,4 +1,4 @@
-"""The signs of JSON, and of text that holds documents."""
+"""The recognisers of JSON, of coverage reports, and of text that holds documents."""
 
 import re
 from contextlib import closing
@@ -30,6 +30,7 @@ _JSON_LINE = re.compile(r'\s*(null\s*\n\s*)*+(\{\s*"|\[\s*([]["\d{-]|null\b))')
 
 
 def whole_files(start: TextStart) -> Format:
+    """Return the format for `layout="files"`, in which each file is one set."""
     options, what = start.options, 'layout="files"'
     options.refuse(what, *_TABLE_ARGUMENTS, "comment")
     between = "white space" if options.separator is None else shown(options.separator)
@@ -41,7 +42,10 @@ def whole_files(start: TextStart) -> Format:
 
 
 def line_documents(start: TextStart) -> Format | None:
-    """A table has to be read as one, so only plain text may go without `layout=`."""
+    """Recognise a document on each line, if `ngrams=` is given.
+
+    Without `layout="lines"`, that is assumed only of plain text, so that a table is read as one.
+    """
     options, suffix, are_several = start.options, start.file.suffix, len(start.files) > 1
     is_prose = are_several and suffix not in _TABLE_SUFFIXES and not _JSON_LINE.match(start.text)
     is_prose = is_prose or suffix == ".txt" or not start.text
@@ -58,6 +62,7 @@ def line_documents(start: TextStart) -> Format | None:
 
 
 def fasta(start: TextStart) -> Format | None:
+    """Recognise FASTA sequences, if `ngrams=` is given."""
     if start.options.ngrams is None or not is_fasta(start):
         return None
     start.options.refuse("FASTA", *_TABLE_ARGUMENTS)
@@ -66,7 +71,7 @@ def fasta(start: TextStart) -> Format | None:
 
 
 def is_fasta(start: TextStart) -> bool:
-    """Whether the text begins with a >, and lines that have none are letters with no spaces."""
+    """Return whether the text begins with `>`, and has FASTA's suffix or lines of bare letters."""
     lines = start.lines(";")
     letters = [re.fullmatch(r"[A-Za-z*.-]+", line) for line in lines if line[0] != ">"]
     is_clear = start.file.suffix in _FASTA_SUFFIXES or (letters and all(letters))
@@ -74,7 +79,7 @@ def is_fasta(start: TextStart) -> bool:
 
 
 def coverage_report(start: TextStart) -> Format | None:
-    """lcov's tracefiles, and coverage.py's JSON."""
+    """Recognise an lcov tracefile, or coverage.py's JSON report."""
     if _LCOV.match("\n".join(start.lines("#")[:9])):
         name, parse = "lcov", coverage.lcov_rows
     elif _COVERAGE_JSON.match(start.text):
@@ -86,13 +91,17 @@ def coverage_report(start: TextStart) -> Format | None:
 
 
 def json_lines(start: TextStart) -> Format | None:
+    """Recognise JSON Lines, by the suffix or by a first line that opens an object or a list."""
     if start.file.suffix in (*_JSON_LINES_SUFFIXES, ".json") or _JSON_LINE.match(start.text):
         return start.format("JSON Lines", json_values.jsonl_rows, from_text=False)
     return None
 
 
 def whole_json(start: TextStart) -> Format | None:
-    """An array of lists or of records, or an object of lists. Any other object is one record."""
+    """Recognise one JSON document: an array of lists or of records, or an object of lists.
+
+    Any other object is left to `json_lines`, which reads it as one record.
+    """
     options, array = start.options, _ARRAY.match(start.text)
     may_be_whole = start.file.suffix not in _JSON_LINES_SUFFIXES
     is_object = bool(_OBJECT.match(start.text)) and may_be_whole
@@ -123,7 +132,7 @@ def whole_json(start: TextStart) -> Format | None:
 
 
 def _is_one_value(start: TextStart, is_object: bool) -> bool:
-    """Whether the file is one array, or one object of lists, and not a value on each line."""
+    """Return whether the file is one array or one object of lists, and not a value on each line."""
     try:
         if is_object:
             return json_document.holds_only_lists(start.file, start.options)

@@ -1,4 +1,7 @@
-"""Delimited text and workbooks, which have no sign: their layout is asked for, or else guessed."""
+"""The format of sheets: delimited text and workbooks, read as plain rows of cells.
+
+Nothing in a sheet declares its layout, so that is either asked for or guessed from the cells.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -39,7 +42,17 @@ def sheet_format(
     dialect: Dialect | None = None,
     has_header: bool | None = None,
 ) -> Format:
-    """A format that is a sheet of cells. What is not given is inferred, file by file."""
+    """Return the format of files that are rows of cells. What is not given is inferred.
+
+    The first file decides the layout, but each file has its own dialect and header.
+
+    Args:
+        start: The files, and the caller's options.
+        name: The format's name, if a rule has recognised one.
+        layout: The layout that the format has, in place of the one that is asked for.
+        dialect: The dialect that the format has.
+        has_header: Whether the format has a header. The caller's `header=` overrides it.
+    """
     options, layout = start.options, layout or start.layout
     has_header = has_header if options.header is None else options.header
     plan_file = partial(_plan_file, start, dialect, has_header)
@@ -77,6 +90,7 @@ def sheet_format(
 def _plan_file(
     start: TextStart, dialect: Dialect | None, has_header: bool | None, file: File, layout: str
 ) -> tuple[FilePlan, Sheet, list[Doubt]]:
+    """Infer one file's dialect and header, and return its plan, its sheet and any doubts."""
     options, is_table, quote_doubts = start.options, layout != "lines", []
     text = start.text if file is start.file else first_text(file, options)
     if dialect is None and not file.is_workbook:
@@ -96,7 +110,10 @@ def _plan_file(
 
 
 def _infer_layout(sheet: Sheet, header: list[str], rows: CellRows, options: Options) -> str:
-    """The layout of a sheet, if there is no doubt about it."""
+    """Return the layout of a sheet, or raise `InputError` if it could as well have another.
+
+    `header` is the row of names, or empty, and `rows` are the first rows of data.
+    """
     # A title, or a last line that is cut short, must not make a table look ragged.
     body = rows[min(MOST_TITLE_LINES, len(rows) // 4) : -1 if len(rows) > 20 else None]
     widths = {max(i + 1 for i, cell in enumerate(row) if cell) for row in body}
@@ -150,12 +167,14 @@ def _infer_layout(sheet: Sheet, header: list[str], rows: CellRows, options: Opti
 
 
 def _has_printed_column(rows: CellRows) -> bool:
+    """Return whether a column holds printed collections, such as `['a', 'b']`."""
+    # A cheap first test: a collection opens with a bracket, `set`, `frozenset` or `array`.
     columns = (column for column in zip(*rows, strict=True) if max(column)[:1] in "[{(sfa")
     return any(printed.is_column(pa.array(filter(None, c), pa.large_string())) for c in columns)
 
 
 def _layout_doubts(start: TextStart, rows: CellRows) -> Iterator[Doubt]:
-    """Doubts about text that is read as a set on each line, and could well be something else."""
+    """Doubt text that is read as a set on each line, but could well be something else."""
     name, lines = start.file.name, start.lines()
     if len(start.files) > 1 and rows and all(len(row) == 1 for row in rows):
         yield start.line_or_file_doubt()
@@ -171,7 +190,7 @@ def _layout_doubts(start: TextStart, rows: CellRows) -> Iterator[Doubt]:
 
 
 def _cell_doubts(name: str, rows: CellRows) -> Iterator[Doubt]:
-    """Doubts about cells that were found with a guessed delimiter."""
+    """Doubt cells that were found with a guessed delimiter, and may not be the meant elements."""
     cells = {cell for row in rows for cell in row if cell}
     floats = sorted(cell for cell in cells if cell.endswith(".0") and cell[:-2].isdecimal())
     integers = {cell for cell in cells if cell.isdecimal()}
@@ -192,7 +211,7 @@ def _cell_doubts(name: str, rows: CellRows) -> Iterator[Doubt]:
 
 
 def _are_like_pairs(rows: CellRows) -> bool:
-    """Whether the rows could be a set, an element, and perhaps an amount and a time."""
+    """Return whether each row could be a set, an element, and perhaps an amount and a time."""
     if len(rows) < 2 or {len(row) for row in rows} not in ({2}, {3}, {4}):
         return False
     first, second, *others = zip(*rows, strict=True)

@@ -1,4 +1,4 @@
-"""The start of some text files, which is all that their format is inferred from."""
+"""The start of some text files, from which their format is inferred."""
 
 import re
 from collections.abc import Sequence
@@ -13,14 +13,17 @@ from jaxcov.readers.sources.files import File, place_of
 from jaxcov.readers.text.sheet import first_text
 from jaxcov.sets.columns import ELEMENTS
 
+# The lines that a recogniser tests. Several rules go through them in Python, so more cost time.
 _SAMPLED_LINES = 1000
 
 
 @dataclass(frozen=True)
 class TextStart:
-    """Some files, and the `text` with which the first `file` that holds anything begins.
+    """The files to be read, and the beginning of the one that decides the format of them all.
 
-    That file decides the format of them all. A workbook has no text.
+    Attributes:
+        file: The first file that holds anything; or the very first, if all are empty.
+        text: About the first 64 KiB of that file, decoded. For a workbook it is empty.
     """
 
     files: Sequence[File]
@@ -30,6 +33,7 @@ class TextStart:
 
     @staticmethod
     def of(files: Sequence[File], options: Options) -> "TextStart":
+        """Read the start of the first file that holds anything."""
         for file in (file for file in files if file.size != 0):
             text = first_text(file, options)
             if file.is_workbook or text.strip():
@@ -38,16 +42,20 @@ class TextStart:
 
     @property
     def layout(self) -> str | None:
-        """The layout that the arguments ask for."""
+        """The layout that the arguments ask for, or None if they leave it open."""
         return self.options.asked_layout
 
     @property
     def nonempty_files(self) -> list[File]:
+        """The deciding `file`, and every later file whose size is not 0."""
         later = self.files[self.files.index(self.file) + 1 :]
         return [self.file, *(file for file in later if file.size != 0)]
 
     def lines(self, comment: str = COMMENT) -> list[str]:
-        """The first lines, trimmed, that are neither blank nor begin with the pattern `comment`."""
+        """Return the first lines, trimmed, without blank lines and comments.
+
+        `comment` is a pattern for the start of a comment. The caller's `comment=` applies too.
+        """
         if self.options.comment:
             comment = f"{comment}|{re.escape(self.options.comment)}"
         is_comment = re.compile(comment).match
@@ -55,13 +63,23 @@ class TextStart:
         return list(islice((x for x in trimmed if x and not is_comment(x)), _SAMPLED_LINES))
 
     def line_or_file_doubt(self) -> Doubt:
+        """Return the doubt that each file, and not each line, may be meant as a set."""
         problem = f"each line of {place_of(self.files)} is read as a set"
         return Doubt(problem, 'pass layout="files" if each file is one, or else layout="lines"')
 
     def format(
         self, name: str, parse: Any, wording: Wording | None = None, **fields: Any
     ) -> Format:
-        """A format of text for these files. With `wording`, its parser gives finished sets."""
+        """Return a `Format` for these files.
+
+        Args:
+            name: What people call the format.
+            parse: The parser of one file.
+            wording: The description for `repr(sets)`. With it, the parser is taken to give a set in
+                each row, in the column `ELEMENTS`. Without it, the rows are a table, whose columns
+                the plan chooses.
+            fields: Any other fields of `Format`, which override those defaults.
+        """
         defaults: dict[str, Any] = {"files": list(map(FilePlan, self.nonempty_files))}
         defaults["from_text"] = True
         if wording is not None:
