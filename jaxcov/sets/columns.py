@@ -26,7 +26,7 @@ _LIST_TYPES = (
     pa.ListViewType,
     pa.LargeListViewType,
 )
-_ALLOWED = (
+_ALLOWED_TYPES = (
     "must be integers, strings, bytes, dates, times or structs of those; "
     "cast floats, and flatten nested data"
 )
@@ -94,12 +94,12 @@ def check_list_type(kind: pa.DataType, place: str) -> None:
     if not is_list_type(kind):
         raise InputError(f"{place} has type {kind}, which is not a list. {TABLE_LAYOUTS}")
     if not is_element_type(plain_type(kind).value_type):
-        raise InputError(f"{place} has type {kind}, but elements {_ALLOWED}")
+        raise InputError(f"{place} has type {kind}, but elements {_ALLOWED_TYPES}")
 
 
 def check_element_type(kind: pa.DataType, place: str) -> None:
     if not is_element_type(kind):
-        raise InputError(f"{place} has type {kind}, but ids and elements {_ALLOWED}")
+        raise InputError(f"{place} has type {kind}, but ids and elements {_ALLOWED_TYPES}")
 
 
 def flattened(lists: pa.Array, kind: pa.DataType | None = None) -> tuple[Ints, pa.Array]:
@@ -142,7 +142,7 @@ def stacked(tables: Sequence[pa.Table]) -> pa.Table:
         for field in (field for table in tables for field in table.schema):
             kinds.setdefault(field.name, set()).add(field.type)
         mixed = [name for name in kinds if len(kinds[name]) > 1]
-        cast = [reduce(_with_text, set(mixed) & set(t.column_names), t) for t in tables]
+        cast = [reduce(_with_text_column, set(mixed) & set(t.column_names), t) for t in tables]
         return pa.concat_tables(cast, promote_options="permissive").combine_chunks()
 
 
@@ -152,7 +152,7 @@ def joined(parts: Iterable[pa.Array]) -> pa.Array:
     return stacked(tables)[ELEMENTS].combine_chunks() if tables else pa.array([], pa.int64())
 
 
-def _with_text(table: pa.Table, name: str) -> pa.Table:
+def _with_text_column(table: pa.Table, name: str) -> pa.Table:
     """The table with text, or lists of text, in one column. Records become JSON."""
     column, text = table[name], pa.large_string()
     is_list = is_list_type(column.type)
@@ -179,10 +179,12 @@ def blank_to_null(cells: pa.Array) -> pa.Array:
 
 def taken(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
     """`take`, for columns of any type."""
-    return pa.record_batch([_taken(column, rows) for column in batch.columns], batch.schema.names)
+    return pa.record_batch(
+        [_take_values(column, rows) for column in batch.columns], batch.schema.names
+    )
 
 
-def _taken(values: pa.Array, rows: Ints) -> pa.Array:
+def _take_values(values: pa.Array, rows: Ints) -> pa.Array:
     try:
         return plain_ids(values).take(rows)
     except pa.ArrowNotImplementedError:

@@ -29,12 +29,12 @@ def mix(keys: Keys) -> Keys:
     return mixed
 
 
-def first_indices(names: Ints, span: int) -> NDArray[Any]:
+def first_indices(numbers: Ints, span: int) -> NDArray[Any]:
     """For each of some numbers below `span`, the index at which it first occurs."""
-    indices = np.arange(len(names), dtype=np.int32 if len(names) < 2**31 else np.int64)
-    earliest = np.full(span, len(names), indices.dtype)
-    np.minimum.at(earliest, names, indices)
-    return earliest.take(names)
+    indices = np.arange(len(numbers), dtype=np.int32 if len(numbers) < 2**31 else np.int64)
+    earliest = np.full(span, len(numbers), indices.dtype)
+    np.minimum.at(earliest, numbers, indices)
+    return earliest.take(numbers)
 
 
 def first_occurrences(keys: Keys, multiplier: int = int(GOLDEN)) -> Ints:
@@ -49,23 +49,23 @@ def first_occurrences(keys: Keys, multiplier: int = int(GOLDEN)) -> Ints:
     bits = (3 * len(keys) // 2).bit_length()
     slots = keys * np.uint64(multiplier)
     slots >>= np.uint64(64 - bits)
-    names = first_indices(slots.view(np.int64), 1 << bits).astype(np.int64)
-    strays = np.flatnonzero(keys.take(names) != keys)
-    again = int(mix(np.array([multiplier], np.uint64))[0]) | 1
-    names[strays] = strays.take(first_occurrences(keys.take(strays), again))
-    return names
+    firsts = first_indices(slots.view(np.int64), 1 << bits).astype(np.int64)
+    collided = np.flatnonzero(keys.take(firsts) != keys)
+    next_multiplier = int(mix(np.array([multiplier], np.uint64))[0]) | 1
+    firsts[collided] = collided.take(first_occurrences(keys.take(collided), next_multiplier))
+    return firsts
 
 
-def repeats(keys: Keys) -> tuple[Ints, Ints]:
+def _find_repeats(keys: Keys) -> tuple[Ints, Ints]:
     """The indices of the keys that occurred before, and the index at which each first occurred."""
-    names = first_occurrences(keys)
-    later = np.flatnonzero(names != np.arange(len(keys)))
-    return later, names.take(later)
+    firsts = first_occurrences(keys)
+    later = np.flatnonzero(firsts != np.arange(len(keys)))
+    return later, firsts.take(later)
 
 
 def times_seen(keys: Keys) -> Ints:
     """For each key, how many times it has occurred before."""
-    later, first = repeats(keys)
+    later, first = _find_repeats(keys)
     shift = len(keys).bit_length()
     packed = np.sort(first << shift | later)
     steps = np.arange(len(later))
@@ -102,8 +102,8 @@ def in_rising_order(hashes: Keys, shared_bits: int = 0) -> tuple[Keys, Ints]:
     order = packed.view(np.int64)
     rising = hashes.take(order)
     if (rising[1:] < rising[:-1]).any():
-        mended = rising.argsort(kind="stable")
-        rising, order = rising.take(mended), order.take(mended)
+        fix_up = rising.argsort(kind="stable")
+        rising, order = rising.take(fix_up), order.take(fix_up)
     return rising, order
 
 
@@ -147,7 +147,9 @@ def distinct_entries(batch: Batch) -> Ints | None:
     if is_sorted(batch):
         return None
     parts = cuts(batch.offsets, _CACHED_KEYS)
-    later = np.concatenate([batch.offsets[a] + _repeated(batch.slice(a, b)) for a, b in parts])
+    later = np.concatenate(
+        [batch.offsets[a] + _repeated_entries(batch.slice(a, b)) for a, b in parts]
+    )
     if not len(later):
         return None
     kept = np.ones(len(batch.keys), np.bool_)
@@ -155,13 +157,13 @@ def distinct_entries(batch: Batch) -> Ints | None:
     return np.flatnonzero(kept)
 
 
-def _repeated(batch: Batch) -> Ints:
+def _repeated_entries(batch: Batch) -> Ints:
     """The indices of the entries that repeat one in their set."""
     rows, attempt = np.arange(len(batch), dtype=np.uint64), 0
     while True:
         tagged = np.repeat(mix(rows + np.uint64(attempt << 32)), batch.sizes)
         tagged += batch.keys
-        later, first = repeats(tagged)
+        later, first = _find_repeats(tagged)
         # Equal keys with equal tags are in one set. Anything else is a chance collision.
         if np.array_equal(batch.keys[later], batch.keys[first]):
             return later

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.sets.keys import plain, plain_type
-from jaxcov.sets.tuples import OF_LENGTH
+from jaxcov.sets.tuples import LENGTH_FIELD_PREFIX
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
@@ -22,9 +22,9 @@ def to_arrow(elements: list[Any]) -> pa.Array:
     """Arrow's own inference would round large integers that stand beside a float."""
     kinds = set(map(type, elements)) - {type(None)}
     if any(issubclass(kind, tuple) for kind in kinds):
-        return _tuples(elements)
+        return _tuple_array(elements)
     if kinds and all(issubclass(kind, _TIMES) for kind in kinds):
-        return _times(elements, kinds)
+        return _time_array(elements, kinds)
     if kinds == {UUID}:
         stored = pa.array([x and x.bytes for x in elements], pa.binary(16))
         return pa.ExtensionArray.from_storage(pa.uuid(), stored)
@@ -63,17 +63,17 @@ def to_arrow(elements: list[Any]) -> pa.Array:
     )
 
 
-def _tuples(elements: list[Any]) -> pa.Array:
+def _tuple_array(elements: list[Any]) -> pa.Array:
     """Structs. What is not a tuple counts as a tuple of one."""
     rows = [x if x is None or isinstance(x, tuple) else (x,) for x in elements]
     lengths = sorted({len(row) for row in rows if row is not None})
     is_null = pa.array([row is None for row in rows])
     if len(lengths) > 1:
-        apart = (
+        by_length = (
             [row if row is not None and len(row) == n else None for row in rows] for n in lengths
         )
-        names = [f"{OF_LENGTH}{length}" for length in lengths]
-        return pa.StructArray.from_arrays(list(map(_tuples, apart)), names, mask=is_null)
+        names = [f"{LENGTH_FIELD_PREFIX}{length}" for length in lengths]
+        return pa.StructArray.from_arrays(list(map(_tuple_array, by_length)), names, mask=is_null)
     if lengths == [0]:
         return pa.array([None if row is None else {} for row in rows], pa.struct([]))
     places = range(lengths[0])
@@ -130,7 +130,7 @@ def to_python(ids: pa.Array) -> list[Any]:
     return list(ids.to_pylist())
 
 
-def _times(elements: list[Any], kinds: set[type]) -> pa.Array:
+def _time_array(elements: list[Any], kinds: set[type]) -> pa.Array:
     if len(kinds) > 1:
         # Arrow would cut datetimes down to the date that comes before them.
         names = " and ".join(sorted(kind.__name__ for kind in kinds))

@@ -107,11 +107,11 @@ def to_keys(values: pa.Array, signs: Signs) -> Keys:
 
 def span_keys(data: Bytes, starts: Ints, sizes: Ints, signs: Signs) -> Keys:
     """The keys of strings that lie in some padded bytes."""
-    rows, numbers, negative = strings.integers(data, starts, sizes)
+    rows, numbers, negative = strings.parse_integers(data, starts, sizes)
     signs.note(Signs(bool(negative.any()), bool((numbers[~negative] >= 2**63).any())))
     if len(rows) == len(sizes):
         return numbers
-    keys = strings.hashes(data, starts, sizes)
+    keys = strings.hash_spans(data, starts, sizes)
     keys[rows] = numbers
     return keys
 
@@ -132,7 +132,7 @@ def _struct_keys(values: pa.StructArray, signs: Signs) -> Keys:
         return np.select(is_present, parts, tuples.NULL_PART)
     if len(parts) == 1:
         return parts[0]
-    return tuples.tuple_keys(list(map(tuples.scrambled, parts)), len(values))
+    return tuples.tuple_keys(list(map(tuples.scramble, parts)), len(values))
 
 
 def _part_keys(part: pa.Array, signs: Signs) -> Keys:
@@ -162,5 +162,5 @@ def spell_integers(values: pa.Array) -> bool:
     present = plain(values).drop_null()
     if not len(present):
         return True
-    rows, numbers, negative = strings.integers(*strings.spans_of(present))
+    rows, numbers, negative = strings.parse_integers(*strings.spans_of(present))
     return len(rows) == len(present) and bool((negative | (numbers < 2**63)).all())

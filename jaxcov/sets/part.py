@@ -43,7 +43,7 @@ class Part:
     piece: Piece
     field: pa.Field
     start: int
-    keyed: bool  # whether the column holds keys, whose sign means nothing
+    holds_keys: bool  # whether the column holds keys, whose sign means nothing
 
     @property
     def place(self) -> str:
@@ -68,7 +68,7 @@ class Part:
             read = self.piece.read_wanted(load, wanted)
         else:
             read = self.piece.read([self.field.name], load)
-        return rebatch(self._decode(read, Signs() if self.keyed else signs), load)
+        return rebatch(self._decode(read, Signs() if self.holds_keys else signs), load)
 
     def batches_once(self, load: int, signs: Signs) -> Iterator[Batch]:
         """Like `batches`, for a reader that keeps its own copy, and drops repeats itself."""

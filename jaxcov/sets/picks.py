@@ -33,31 +33,31 @@ class Picks:
 
     def found_in(self, layout: Layout) -> Ints:
         """Their positions in a source, wherever in it they now are."""
-        return self.positions if self.marks is None else self._found(layout, self.marks)
+        return self.positions if self.marks is None else self._search(layout, self.marks)
 
-    def _found(self, layout: Layout, marks: Keys) -> Ints:
+    def _search(self, layout: Layout, marks: Keys) -> Ints:
         # For each mark, the sets that bear it, and their ids.
-        alike: dict[int, dict[int, str | None]] = {mark: {} for mark in marks.tolist()}
-        for position, mark, name in _bearing(layout, marks):
-            alike[mark][position] = name
+        matches: dict[int, dict[int, str | None]] = {mark: {} for mark in marks.tolist()}
+        for position, mark, name in _matching_sets(layout, marks):
+            matches[mark][position] = name
         found = []
         for turn, (position, mark) in enumerate(zip(self.positions, marks.tolist(), strict=True)):
             name = None if self.ids is None else str(self.ids[turn])
-            named = [at for at, own in alike[mark].items() if name is not None and own == name]
-            places = named or list(alike[mark])
-            if position not in places and len(places) != 1:
-                problem = "several others are alike" if places else "no other is"
+            named = [at for at, own in matches[mark].items() if name is not None and own == name]
+            candidates = named or list(matches[mark])
+            if position not in candidates and len(candidates) != 1:
+                problem = "several others are alike" if candidates else "no other is"
                 raise InputError(
                     f"in {layout.place}, set {position:,} is no longer the one that was chosen, "
                     f"and {problem}; keep what read_sets returns, and pass that to take"
                 )
-            found.append(position if position in places else places[0])
+            found.append(position if position in candidates else candidates[0])
         if len(set(found)) < len(found):
             raise InputError(f"{layout.place} no longer holds all the sets that were chosen")
         return np.array(found, np.int64)
 
 
-def marks_at(marked_by: MarkedBy, positions: Ints) -> Keys | None:
+def fingerprints_at(marked_by: MarkedBy, positions: Ints) -> Keys | None:
     """The marks of some sets. None unless the table is at hand."""
     table, columns, as_column = marked_by
     if not all(isinstance(piece, MemoryPiece | SpoolPiece) for piece in table.pieces):
@@ -65,24 +65,24 @@ def marks_at(marked_by: MarkedBy, positions: Ints) -> Keys | None:
     marks = np.zeros(len(positions), np.uint64)
     for start, batch in table.batches_holding(positions, columns):
         turns = np.flatnonzero((start <= positions) & (positions < start + len(batch)))
-        marks[turns] = _marks_of(
+        marks[turns] = _fingerprints_of(
             as_column(rows_at(batch.select(columns), positions[turns] - start))
         )
     return marks
 
 
-def _marks_of(lists: pa.Array) -> Keys:
+def _fingerprints_of(lists: pa.Array) -> Keys:
     """A hash of each set, whatever the order of its elements and however often they repeat."""
     if not is_list_type(lists.type):
         lists = list_array(np.arange(len(lists) + 1), plain(lists))
     return fingerprints(without_repeats(to_batch(lists, Signs())))
 
 
-def _bearing(layout: Layout, marks: Keys) -> Iterator[tuple[int, int, str | None]]:
+def _matching_sets(layout: Layout, marks: Keys) -> Iterator[tuple[int, int, str | None]]:
     """The position, mark and id of each set that has one of these marks."""
     start = 0
     for batch in layout.marked() if len(marks) else ():
-        own = _marks_of(batch[ELEMENTS])
+        own = _fingerprints_of(batch[ELEMENTS])
         rows = np.flatnonzero(np.isin(own, marks)).tolist()
         for row in rows:
             name = None

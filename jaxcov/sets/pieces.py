@@ -20,7 +20,7 @@ PIECE_LOAD = 1 << 20
 Wanted: TypeAlias = Callable[[Ints, Ints], Mask]
 """Given some sets' positions and the most entries that each can have, says which are of use."""
 
-Lines: TypeAlias = Callable[[], Iterator[tuple[str, int]]]
+RowLines: TypeAlias = Callable[[], Iterator[tuple[str, int]]]
 
 
 class Piece(ABC):
@@ -102,7 +102,7 @@ class Table:
     place: str
     schema: pa.Schema
     pieces: Sequence[Piece]
-    lines: Lines | None = None
+    lines: RowLines | None = None
 
     def starts(self) -> Ints:
         return offsets_of(np.array([piece.rows for piece in self.pieces], np.int64))
@@ -117,7 +117,9 @@ class Table:
         """Batches that take in these rows, each with the number of its first row."""
         starts = self.starts()
         for index in np.unique(starts.searchsorted(rows[rows < starts[-1]], side="right") - 1):
-            yield from _numbered(self.pieces[index].read(columns, PIECE_LOAD), int(starts[index]))
+            yield from _with_start_rows(
+                self.pieces[index].read(columns, PIECE_LOAD), int(starts[index])
+            )
 
 
 @dataclass(frozen=True)
@@ -131,12 +133,12 @@ class Stream:
     place: str
     schema: pa.Schema
     batches: Callable[[Sequence[str] | None], Iterator[pa.RecordBatch]]
-    lines: Lines | None = None
+    lines: RowLines | None = None
 
     def batches_holding(
         self, rows: Ints, columns: Sequence[str] | None
     ) -> Iterator[tuple[int, pa.RecordBatch]]:
-        return _numbered(self.batches(columns), 0)
+        return _with_start_rows(self.batches(columns), 0)
 
 
 Rows: TypeAlias = Table | Stream
@@ -150,7 +152,7 @@ def place_of_row(rows: Rows, row: int) -> str:
     return f"line {line:,}" if name == rows.place else f"{name}, line {line:,}"
 
 
-def _numbered(
+def _with_start_rows(
     batches: Iterator[pa.RecordBatch], start: int
 ) -> Iterator[tuple[int, pa.RecordBatch]]:
     for batch in batches:

@@ -42,7 +42,7 @@ def shown(value: object) -> str:
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 3]}..."
 
 
-def unspelled(value: object) -> object:
+def parse_if_integer(value: object) -> object:
     """The integer that a text stands for as an element, if it stands for one."""
     return int(value) if isinstance(value, str) and _INTEGER.fullmatch(value) else value
 

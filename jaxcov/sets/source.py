@@ -20,12 +20,12 @@ from jaxcov.sets.elements import to_arrow, to_python
 from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, spell_integers, to_keys
 from jaxcov.sets.layout import InPlace, Layout, MarkedBy, take_rows
 from jaxcov.sets.part import Part
-from jaxcov.sets.picks import Picks, marks_at
-from jaxcov.sets.reading import shown, some_of, unspelled
+from jaxcov.sets.picks import Picks, fingerprints_at
+from jaxcov.sets.reading import parse_if_integer, shown, some_of
 from jaxcov.sets.spool import Spool
 from jaxcov.sets.tuples import as_tuple
 
-_PREVIEWED = 256
+_PREVIEW_ENTRIES = 256
 
 
 class Reopen(Protocol):
@@ -52,10 +52,10 @@ class Sets:
         self._kept: dict[type, object] = {}
         self._signs = Signs()
         # The first elements that were read, by their keys.
-        self._values: dict[int, object] = {}
-        self._previewed = 0
-        self._keyed = layout.in_place is None or layout.is_hashed
-        self._table, self._column, self._id_column = layout.in_place or self._spooled(spool)
+        self._preview_elements: dict[int, object] = {}
+        self._preview_count = 0
+        self._holds_keys = layout.in_place is None or layout.is_hashed
+        self._table, self._column, self._id_column = layout.in_place or self._spool_keys(spool)
 
     def __len__(self) -> int:
         return sum(piece.rows for piece in self._table.pieces)
@@ -86,7 +86,7 @@ class Sets:
             raise TypeError(f"ids must be a sequence of ids, not {ids!r}")
         ids = to_python(ids) if isinstance(ids, pa.Array | pa.ChunkedArray) else list(ids)
         found: dict[Any, list[int]] = {}
-        if (names := self._names()) is not None:
+        if (names := self._ids_without_keys()) is not None:
             keys = ids
             wanted = set(ids)
             for position, name in enumerate(names):
@@ -96,7 +96,7 @@ class Sets:
             keys = to_keys(to_arrow(ids).drop_null(), Signs()).tolist()
             if len(keys) < len(ids):
                 raise ValueError("None is not an id")
-            for key, position in self._find(self._id_column, keys):
+            for key, position in self._find_ids(self._id_column, keys):
                 found.setdefault(key, []).append(position)
         elif ids:
             raise ValueError("these sets have no ids; name a column with id_column=")
@@ -108,7 +108,7 @@ class Sets:
                 raise ValueError(f"in {self._table.place}, {problem} the id {name!r}")
         return np.array([found[key][0] for key in keys], np.int64)
 
-    def _names(self) -> Iterable[Any] | None:
+    def _ids_without_keys(self) -> Iterable[Any] | None:
         """The ids, where they cannot be matched by their keys, as floats cannot."""
         column = self._id_column
         if self._layout.names is not None or column is None:
@@ -140,14 +140,16 @@ class Sets:
             return some_of(shown_instead)
         lists = take_rows(self._table, np.zeros(1, np.int64), [self._column])[self._column]
         _, values = flattened(lists.combine_chunks())
-        first = list(dict.fromkeys(map(as_tuple, values[:_PREVIEWED].to_pylist())))
+        first = list(dict.fromkeys(map(as_tuple, values[:_PREVIEW_ENTRIES].to_pylist())))
         known = (
-            [self._values[key] for key in first if key in self._values] if self._keyed else first
+            [self._preview_elements[key] for key in first if key in self._preview_elements]
+            if self._holds_keys
+            else first
         )
-        known = list(map(unspelled, known)) if self._layout.from_text else known
-        return some_of(known, has_more=len(known) < len(first) or len(values) > _PREVIEWED)
+        known = list(map(parse_if_integer, known)) if self._layout.from_text else known
+        return some_of(known, has_more=len(known) < len(first) or len(values) > _PREVIEW_ENTRIES)
 
-    def _find(self, column: str, keys: list[int]) -> Iterator[tuple[int, int]]:
+    def _find_ids(self, column: str, keys: list[int]) -> Iterator[tuple[int, int]]:
         start = 0
         for batch in self._table.batches([column]):
             ids = plain(batch[column])
@@ -158,16 +160,18 @@ class Sets:
             yield from zip(own[hits].tolist(), (start + rows[hits]).tolist(), strict=True)
             start += len(batch)
 
-    def _spooled(self, spool: Spool) -> InPlace:
+    def _spool_keys(self, spool: Spool) -> InPlace:
         table = spool.table(self._layout.place, self._layout.lists(self._encode))
         return InPlace(table, ELEMENTS, ID if ID in table.schema.names else None)
 
     def _encode(self, elements: pa.Array) -> pa.Array:
         keys = to_keys(elements, self._signs)
-        if self._previewed < _PREVIEWED:
-            first = elements[:_PREVIEWED]
-            self._values |= zip(keys[:_PREVIEWED].tolist(), first.to_pylist(), strict=True)
-            self._previewed += len(first)
+        if self._preview_count < _PREVIEW_ENTRIES:
+            first = elements[:_PREVIEW_ENTRIES]
+            self._preview_elements |= zip(
+                keys[:_PREVIEW_ENTRIES].tolist(), first.to_pylist(), strict=True
+            )
+            self._preview_count += len(first)
         return pa.array(keys.astype(np.uint32) if keys.max(initial=0) < 2**32 else keys)
 
     @cached_property
@@ -184,8 +188,10 @@ class Sets:
     def _parts(self) -> list[Part]:
         self._check_open()
         pieces = zip(self._table.pieces, self._table.starts().tolist(), strict=False)
-        schema, keyed = self._table.schema, self._keyed
-        return [Part(p, schema.field(self._column), start, keyed) for p, start in pieces if p.rows]
+        schema, holds_keys = self._table.schema, self._holds_keys
+        return [
+            Part(p, schema.field(self._column), start, holds_keys) for p, start in pieces if p.rows
+        ]
 
     def _ids(self, positions: Ints) -> list[Any] | None:
         if self._layout.names is not None:
@@ -209,7 +215,7 @@ class Sets:
 
     def _picks(self, positions: Ints) -> Picks:
         marked_by = self._layout.marked_by or MarkedBy(self._table, [self._column])
-        marks = None if self._layout.from_text else marks_at(marked_by, positions)
+        marks = None if self._layout.from_text else fingerprints_at(marked_by, positions)
         return Picks(positions, self._ids(positions), marks)
 
     def _check_open(self) -> None:

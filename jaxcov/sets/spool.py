@@ -42,7 +42,7 @@ class Spool:
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
-        self._held, self._lock = 0, threading.Lock()
+        self._total_bytes, self._lock = 0, threading.Lock()
 
     def close(self) -> None:
         if self._file is not None:
@@ -70,8 +70,8 @@ class Spool:
     def piece(self, batches: Sequence[pa.RecordBatch]) -> Piece:
         """Store batches of one schema. Threads may do so side by side."""
         rows, load = sum(map(len, batches)), sum(map(load_of, batches))
-        self._held += sum(batch.get_total_buffer_size() for batch in batches)
-        if self._held <= HELD_BYTES:
+        self._total_bytes += sum(batch.get_total_buffer_size() for batch in batches)
+        if self._total_bytes <= HELD_BYTES:
             return MemoryPiece(rows, load, batches)
         with self._lock, writing_temporary():
             if self._file is None:

@@ -53,7 +53,7 @@ class Stored:
 
     dtype: np.dtype[Any]
     length: int
-    place: NDArray[Any] | tuple[_File, int]
+    location: NDArray[Any] | tuple[_File, int]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Stored, (self.dtype, self.length, self.read())
@@ -65,12 +65,12 @@ class Stored:
 
     def read_into(self, values: NDArray[Any], start: int) -> None:
         """Fill an array, of this type or a wider one, with the values from `start` on."""
-        if not isinstance(self.place, tuple):
-            values[:] = self.place[start : start + len(values)]
+        if not isinstance(self.location, tuple):
+            values[:] = self.location[start : start + len(values)]
         elif values.dtype != self.dtype:
             values[:] = self.read(start, start + len(values))
         else:
-            file, first_byte = self.place
+            file, first_byte = self.location
             file.read_into(values.view(np.uint8).data, first_byte + start * values.itemsize)
 
 

@@ -24,7 +24,7 @@ _CACHED_WORDS = 1 << 16
 def spans_of(strings: pa.Array) -> tuple[Bytes, Ints, Ints]:
     """The padded bytes of a string or binary array, and each value's start and size in them."""
     data, offsets = bytes_of(strings)
-    return padded(data), offsets[:-1], np.diff(offsets)
+    return with_padding(data), offsets[:-1], np.diff(offsets)
 
 
 def bytes_of(strings: pa.Array) -> tuple[Bytes, Ints]:
@@ -38,7 +38,7 @@ def bytes_of(strings: pa.Array) -> tuple[Bytes, Ints]:
     return used, offsets.astype(np.int64) - offsets[0]
 
 
-def padded(data: Bytes) -> Bytes:
+def with_padding(data: Bytes) -> Bytes:
     return np.concatenate([data, np.frombuffer(PADDING, np.uint8)])
 
 
@@ -47,21 +47,21 @@ def _words_at(data: Bytes, starts: Ints) -> Keys:
     return overlapping[starts]
 
 
-def hashes(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
+def hash_spans(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
     """Mix each word of a string with its place, add them up, and mix that with the length."""
-    totals = _totals(data, starts, sizes, 0)
+    totals = _word_sums(data, starts, sizes, 0)
     totals += sizes.view(_u64)
     return mix(totals)
 
 
-def _totals(data: Bytes, starts: Ints, left: Ints, place: int) -> Keys:
+def _word_sums(data: Bytes, starts: Ints, left: Ints, place: int) -> Keys:
     """The sums from one place on, for strings that have so many bytes `left` from `starts` on."""
     # Most strings are short, and are done soonest a place at a time.
     if place >= _SHORT_WORDS and (len(left) < _FEW_STRINGS or place >= _LONG_WORDS):
-        return _long_totals(data, starts, left, place)
+        return _long_word_sums(data, starts, left, place)
     totals = _mixed_words(data, starts, left, _u64((place + 1) * int(GOLDEN) % 2**64))
     if len(rows := np.flatnonzero(left > 8)):
-        later = _totals(data, starts.take(rows) + 8, left.take(rows) - 8, place + 1)
+        later = _word_sums(data, starts.take(rows) + 8, left.take(rows) - 8, place + 1)
         np.add.at(totals, rows, later)
     return totals
 
@@ -75,7 +75,7 @@ def _mixed_words(data: Bytes, starts: Ints, left: Ints, salts: Keys | np.uint64)
     return mix(words)
 
 
-def _long_totals(data: Bytes, starts: Ints, sizes: Ints, place: int) -> Keys:
+def _long_word_sums(data: Bytes, starts: Ints, sizes: Ints, place: int) -> Keys:
     """The same sums for the rest of long strings, in scratch space of a fixed size."""
     offsets = offsets_of((sizes + 7) >> 3)
     totals = np.zeros(len(starts), _u64)
@@ -122,7 +122,7 @@ def _join_digits(words: Keys) -> None:
             words &= _u64(mask)
 
 
-def integers(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Ints, Keys, Mask]:
+def parse_integers(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Ints, Keys, Mask]:
     """The spans that are canonical 64-bit integers: their rows, their bits, and which are < 0."""
     first = data.take(starts)
     rows = np.flatnonzero((first - np.uint8(ord("0")) < 10) | (first == ord("-")))

@@ -17,16 +17,16 @@ from jaxcov.sets.distinct import GOLDEN, mix
 NULL_PART = np.uint64(0xD1B54A32D192ED03)
 """The key of a part that is missing."""
 
-OF_LENGTH = "tuple of "
+LENGTH_FIELD_PREFIX = "tuple of "
 """Tuples of several lengths are a struct with a field for each length, whose name begins so."""
 
 
-def scrambled(keys: Keys) -> Keys:
+def scramble(keys: Keys) -> Keys:
     return mix(keys + GOLDEN)
 
 
 def tuple_keys(parts: Sequence[Keys], count: int) -> Keys:
-    """The keys of `count` tuples, from the `scrambled` keys of their parts in each place."""
+    """The keys of `count` tuples, from the scrambled keys of their parts in each place."""
     if not parts:
         return np.full(count, _constants(0)[-1])
     constants = _constants(len(parts))
@@ -41,11 +41,11 @@ def tuple_keys(parts: Sequence[Keys], count: int) -> Keys:
 @cache
 def _constants(length: int) -> Keys:
     # Scrambled twice, or the multiplier of place 1 would be the scrambled key 1, and so on.
-    return mix(scrambled(np.arange(2 * length + 1, dtype=np.uint64)) ^ NULL_PART)
+    return mix(scramble(np.arange(2 * length + 1, dtype=np.uint64)) ^ NULL_PART)
 
 
 def has_several_lengths(kind: pa.StructType) -> bool:
-    return len(kind) > 0 and all(field.name.startswith(OF_LENGTH) for field in kind)
+    return len(kind) > 0 and all(field.name.startswith(LENGTH_FIELD_PREFIX) for field in kind)
 
 
 def in_field_order(values: pa.Array, kind: pa.DataType) -> pa.Array:
@@ -65,6 +65,6 @@ def as_tuple(value: object) -> object:
     """A struct's Python value, which is a dict, as the tuple that it stands for."""
     if not isinstance(value, dict):
         return value
-    if value and all(name.startswith(OF_LENGTH) for name in value):
+    if value and all(name.startswith(LENGTH_FIELD_PREFIX) for name in value):
         return as_tuple(next((part for part in value.values() if part is not None), None))
     return tuple(map(as_tuple, value.values()))

@@ -14,7 +14,7 @@ from jaxcov.sets.columns import flattened, is_list_type
 from jaxcov.sets.distinct import distinct_keys, shuffled_without_repeats, without_repeats
 from jaxcov.sets.keys import Signs, to_keys
 from jaxcov.sets.strings import bytes_of
-from jaxcov.sets.tuples import scrambled, tuple_keys
+from jaxcov.sets.tuples import scramble, tuple_keys
 
 WINDOW_BYTES = 1 << 20
 """So much text is tokenised at a time, which keeps the scratch space in the processor's cache."""
@@ -88,7 +88,7 @@ class Ngrams:
 
     def _runs(self, tokens: Keys) -> Iterator[tuple[int, Keys]]:
         """For each length, the key of the run that starts at each token, as far as one does."""
-        parts = scrambled(tokens) if self.longest > 1 else tokens
+        parts = scramble(tokens) if self.longest > 1 else tokens
         for length in range(self.shortest, min(self.longest, len(tokens)) + 1):
             count = len(tokens) - length + 1
             shifted = [parts[place : place + count] for place in range(length)]

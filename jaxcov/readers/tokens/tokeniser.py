@@ -13,7 +13,7 @@ import numpy as np
 from jaxcov.common.arrays import Bytes, Ints, Keys, Mask
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs, span_keys
-from jaxcov.sets.strings import padded
+from jaxcov.sets.strings import with_padding
 
 _SEARCHED_BYTES = 1 << 12
 _UNKNOWN, _OTHER, _LETTER, _MARK, _FORMAT = range(5)
@@ -24,7 +24,7 @@ _LEADING_ONES = np.array([0] * 8 + [1] * 4 + [2, 2, 3, 4], np.uint8)
 
 
 def _keys(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
-    return span_keys(padded(data), starts, sizes, Signs())
+    return span_keys(with_padding(data), starts, sizes, Signs())
 
 
 _ASCII_KEYS = _keys(np.arange(128, dtype=np.uint8), np.arange(128), np.ones(128, np.int64))
