@@ -61,24 +61,26 @@ class Ngrams:
             data, offsets = bytes_of(documents)
         if is_list or self.tokeniser.by_character:
             window = max(1, window // _BYTES_PER_TOKEN)
-        for start, stop in _groups(offsets, window) if len(documents) else ():
+        for start, stop in _window_ranges(offsets, window) if len(documents) else ():
             first, last = offsets[start], offsets[stop]
             own = offsets[start : stop + 1] - first
             if stop - start == 1 and is_list:
                 firsts = range(first, last, window)
-                yield self._of_one(
+                yield self._set_of_one(
                     to_keys(items[i : min(i + window, last)], Signs()) for i in firsts
                 )
             elif stop - start == 1:
-                yield self._of_one(self.tokeniser.windows(data[first:last], window))
+                yield self._set_of_one(self.tokeniser.windows(data[first:last], window))
             elif is_list:
-                yield self._of_several(Batch(own, to_keys(items[first:last], Signs())))
+                yield self._sets_of_several(Batch(own, to_keys(items[first:last], Signs())))
             else:
-                yield self._of_several(self.tokeniser(data[first:last], own))
+                yield self._sets_of_several(self.tokeniser(data[first:last], own))
 
-    def unions(self, texts: pa.Array, window: int, offsets: Ints) -> Iterator[tuple[Batch, Ints]]:
+    def union_sets(
+        self, texts: pa.Array, window: int, offsets: Ints
+    ) -> Iterator[tuple[Batch, Ints]]:
         """The same for documents of several texts each. No run crosses from one to the next."""
-        for start, stop in _groups(bytes_of(texts)[1][offsets], min(window, WINDOW_BYTES)):
+        for start, stop in _window_ranges(bytes_of(texts)[1][offsets], min(window, WINDOW_BYTES)):
             own = offsets[start : stop + 1] - offsets[start]
             found = list(self.sets(texts[offsets[start] : offsets[stop]], window))
             parts = Batch.join([sets for sets, _ in found])
@@ -86,7 +88,7 @@ class Ngrams:
             sets = Batch(parts.offsets[own], parts.keys)
             yield without_repeats(sets) if self.drops_repeats else sets, np.diff(before[own])
 
-    def _runs(self, tokens: Keys) -> Iterator[tuple[int, Keys]]:
+    def _ngram_keys(self, tokens: Keys) -> Iterator[tuple[int, Keys]]:
         """For each length, the key of the run that starts at each token, as far as one does."""
         parts = scramble(tokens) if self.longest > 1 else tokens
         for length in range(self.shortest, min(self.longest, len(tokens)) + 1):
@@ -94,11 +96,11 @@ class Ngrams:
             shifted = [parts[place : place + count] for place in range(length)]
             yield length, tokens if length == 1 else tuple_keys(shifted, count)
 
-    def _of_several(self, tokens: Batch) -> tuple[Batch, Ints]:
+    def _sets_of_several(self, tokens: Batch) -> tuple[Batch, Ints]:
         # A row for each token and a column for each length, so that a document's runs lie together.
         width, crossing = len(self.lengths), []
         runs = np.empty((len(tokens.keys), width), np.uint64)
-        for length, keys in self._runs(tokens.keys):
+        for length, keys in self._ngram_keys(tokens.keys):
             runs[: len(keys), length - self.shortest] = keys
         for column, length in enumerate(self.lengths):
             tails = np.minimum(tokens.sizes, length - 1)
@@ -110,14 +112,14 @@ class Ngrams:
         is_inside[np.concatenate(crossing)] = False
         return sets.keep(is_inside), tokens.sizes
 
-    def _of_one(self, windows: Iterable[Keys]) -> tuple[Batch, Ints]:
+    def _set_of_one(self, windows: Iterable[Keys]) -> tuple[Batch, Ints]:
         """Memory follows the distinct n-grams of a document, however long it is."""
         carried = np.empty(0, np.uint64)
         found, waiting, count = [carried], 0, 0
         for window in windows:
             tokens, count = np.concatenate([carried, window]), count + len(window)
             carried = tokens[max(0, len(tokens) - self.longest + 1) :]
-            for _, keys in self._runs(tokens):
+            for _, keys in self._ngram_keys(tokens):
                 found.append(keys)
                 waiting += len(keys)
             if waiting > len(found[0]) + WINDOW_BYTES:
@@ -126,7 +128,7 @@ class Ngrams:
         return Batch(np.array([0, len(keys)]), keys), np.array([count])
 
 
-def _groups(offsets: Ints, window: int) -> Iterator[tuple[int, int]]:
+def _window_ranges(offsets: Ints, window: int) -> Iterator[tuple[int, int]]:
     """Ranges of documents that make about a window. A longer document is in a range by itself."""
     long = np.flatnonzero(np.diff(offsets) > window)
     edges = {edge for pair in cuts(offsets, window) for edge in pair}

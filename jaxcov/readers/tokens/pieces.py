@@ -20,7 +20,7 @@ from jaxcov.sets.spool import Spool
 KEYS, TOKENS = "jaxcov.keys", "jaxcov.tokens"
 """The columns that tokenising adds: each document's set, and its number of tokens."""
 
-_FEWEST_BYTES = 64
+_SMALLEST_WINDOW = 64
 
 
 @dataclass
@@ -34,11 +34,11 @@ class DocumentPiece(CostlyPiece):
     start: int
     ngrams: Ngrams
     spool: Spool | None
-    kept: Sequence[Piece] | None = None
+    cached: Sequence[Piece] | None = None
     token_counts: NDArray[Any] | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"spool": None, "kept": None, "token_counts": None}
+        return vars(self) | {"spool": None, "cached": None, "token_counts": None}
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         if columns is not None and {KEYS, TOKENS}.isdisjoint(columns):
@@ -48,35 +48,40 @@ class DocumentPiece(CostlyPiece):
         return self.read_wanted(load, None)
 
     def read_wanted(self, load: int, wanted: Wanted | None) -> Iterator[pa.RecordBatch]:
-        if self.kept is not None:
-            for piece in self.kept:
+        if self.cached is not None:
+            for piece in self.cached:
                 yield from piece.read(None, load)
             return
-        spool, kept, waiting, start = self.spool, list[Piece](), list[pa.RecordBatch](), self.start
+        spool, cached, waiting, start = (
+            self.spool,
+            list[Piece](),
+            list[pa.RecordBatch](),
+            self.start,
+        )
         counts, are_all_read = list[NDArray[Any]](), True
         for batch in self.piece.read(self.columns, load):
             documents = documents_in(batch, self.columns, self.place, start)
-            if (is_wanted := self._worth_leaving(documents, start, wanted)) is not None:
+            if (is_wanted := self._wanted_documents(documents, start, wanted)) is not None:
                 documents = Documents(pc.if_else(is_wanted, documents.values, b""))
                 spool, are_all_read = None, False
             start += len(batch)
             for sets in tokenised(documents, self.ngrams, load):
                 waiting += [sets] * (spool is not None)
                 if sum(each.get_total_buffer_size() for each in waiting) > 4 * PIECE_LOAD:
-                    spool, waiting = _stored(spool, waiting, kept), []
+                    spool, waiting = _try_spooling(spool, waiting, cached), []
                 counts.append(narrowed(as_numpy(sets[TOKENS])).copy())
                 yield sets
         if are_all_read and counts:
             self.token_counts = np.concatenate(counts)
-        if _stored(spool, waiting, kept) is not None:
-            self.kept = kept
+        if _try_spooling(spool, waiting, cached) is not None:
+            self.cached = cached
 
     def read_once(self, load: int) -> Iterator[pa.RecordBatch]:
         once = replace(self, ngrams=replace(self.ngrams, drops_repeats=False), spool=None)
         yield from once.read_wanted(load, None)
         self.token_counts = once.token_counts
 
-    def _worth_leaving(
+    def _wanted_documents(
         self, documents: Documents, start: int, wanted: Wanted | None
     ) -> Mask | None:
         """The documents to tokenise, if the others are most of the text. Nothing is kept then."""
@@ -87,11 +92,13 @@ class DocumentPiece(CostlyPiece):
         return is_wanted if 2 * (most_entries @ is_wanted) < most_entries.sum() else None
 
 
-def _stored(spool: Spool | None, batches: list[pa.RecordBatch], kept: list[Piece]) -> Spool | None:
+def _try_spooling(
+    spool: Spool | None, batches: list[pa.RecordBatch], cached: list[Piece]
+) -> Spool | None:
     """Add a piece to `kept`. Returns None if there is no room, which only costs time."""
     try:
         if spool is not None and batches:
-            kept.append(spool.piece(batches))
+            cached.append(spool.piece(batches))
     except OSError:
         return None
     return spool
@@ -99,8 +106,8 @@ def _stored(spool: Spool | None, batches: list[pa.RecordBatch], kept: list[Piece
 
 def tokenised(documents: Documents, ngrams: Ngrams, load: int) -> Iterator[pa.RecordBatch]:
     """The columns `KEYS` and `TOKENS`, for some of the documents at a time."""
-    (values, offsets), window = documents, max(_FEWEST_BYTES, 2 * load)
-    sets_of = ngrams.sets if offsets is None else partial(ngrams.unions, offsets=offsets)
+    (values, offsets), window = documents, max(_SMALLEST_WINDOW, 2 * load)
+    sets_of = ngrams.sets if offsets is None else partial(ngrams.union_sets, offsets=offsets)
     for sets, tokens in sets_of(values, window):
         lists = list_array(as_arrow(sets.offsets), as_arrow(sets.keys))
         yield pa.record_batch({KEYS: lists, TOKENS: as_arrow(tokens)})

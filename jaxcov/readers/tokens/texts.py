@@ -71,8 +71,8 @@ def documents_in(
         check_document_type(cells.type, at, is_alone=len(columns) == 1)
         if not holds_text(cells.type):
             return Documents(cells)
-        for rows, texts in _texts(np.arange(len(cells)), cells):
-            found.append((rows, _valid(texts, at, rows + start)))
+        for rows, texts in _nested_texts(np.arange(len(cells)), cells):
+            found.append((rows, _as_valid_utf8(texts, at, rows + start)))
     if len(columns) == 1 and not is_list_type(cells.type):
         return Documents(found[0][1])
     rows = np.concatenate([rows for rows, _ in found])
@@ -81,18 +81,20 @@ def documents_in(
     return Documents(texts, rows[order].searchsorted(np.arange(len(batch) + 1)))
 
 
-def _texts(rows: Ints, cells: pa.Array) -> list[tuple[Ints, pa.Array]]:
+def _nested_texts(rows: Ints, cells: pa.Array) -> list[tuple[Ints, pa.Array]]:
     """The texts within cells, however deep, each with its row."""
     if is_list_type(cells.type):
         offsets, items = flattened(cells)
-        return _texts(rows.repeat(np.diff(offsets)), items)
+        return _nested_texts(rows.repeat(np.diff(offsets)), items)
     if not pa.types.is_struct(cells.type):
         return [(rows, cells)]
     fields = [f.name for f in cells.type if f.name in TEXT_FIELDS and holds_text(f.type, True)]
-    return [each for name in fields for each in _texts(rows, plain(pc.struct_field(cells, name)))]
+    return [
+        each for name in fields for each in _nested_texts(rows, plain(pc.struct_field(cells, name)))
+    ]
 
 
-def _valid(texts: pa.Array, place: str, positions: Ints) -> pa.Array:
+def _as_valid_utf8(texts: pa.Array, place: str, positions: Ints) -> pa.Array:
     """Texts as bytes that are valid UTF-8, with nulls made empty."""
     texts = texts.cast(pa.large_binary())
     texts = texts.fill_null(b"") if texts.null_count else texts

@@ -23,11 +23,11 @@ _KINDS = np.zeros(sys.maxunicode + 1, np.uint8)
 _LEADING_ONES = np.array([0] * 8 + [1] * 4 + [2, 2, 3, 4], np.uint8)
 
 
-def _keys(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
+def _token_keys(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
     return span_keys(with_padding(data), starts, sizes, Signs())
 
 
-_ASCII_KEYS = _keys(np.arange(128, dtype=np.uint8), np.arange(128), np.ones(128, np.int64))
+_ASCII_KEYS = _token_keys(np.arange(128, dtype=np.uint8), np.arange(128), np.ones(128, np.int64))
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ class Tokeniser:
             follows_word: Whether it is a later window of one document, which has had a word.
         """
         if self.lowercase:
-            data, offsets = _lowered(data, offsets)
-        data, offsets, is_word = _words_in(data, offsets)
-        starts, stops = _runs(is_word, offsets)
+            data, offsets = _to_lower_case(data, offsets)
+        data, offsets, is_word = _find_word_bytes(data, offsets)
+        starts, stops = _word_bounds(is_word, offsets)
         if not self.by_character:
-            return Batch(starts.searchsorted(offsets), _keys(data, starts, stops - starts))
+            return Batch(starts.searchsorted(offsets), _token_keys(data, starts, stops - starts))
         has_space = np.ones(len(starts) + 1, np.bool_)
         has_space[starts.searchsorted(offsets)] = False
         has_space[0] = follows_word and len(starts) > 0 and starts[0] > 0
@@ -65,14 +65,14 @@ class Tokeniser:
         keys = _ASCII_KEYS.take(leads, mode="clip")
         wide = np.flatnonzero(leads >= 128)
         sizes = 2 + (leads[wide] >= 0xE0) + (leads[wide] >= 0xF0)
-        keys[wide] = _keys(data, places[wide], sizes)
+        keys[wide] = _token_keys(data, places[wide], sizes)
         return Batch(places.searchsorted(offsets), keys)
 
     def windows(self, data: Bytes, size: int) -> Iterator[Keys]:
         """The tokens of one long document, for about `size` of its bytes at a time."""
         start, follows_word = 0, False
         while start < len(data):
-            stop = self._cut(data, start + size)
+            stop = self._next_boundary(data, start + size)
             tokens = self(data[start:stop], np.array([0, stop - start]), follows_word).keys
             start, follows_word = stop, follows_word or len(tokens) > 0
             yield tokens
@@ -80,12 +80,12 @@ class Tokeniser:
     def spelled(self, text: str) -> list[str]:
         """The tokens of a short text, to be shown."""
         data = np.frombuffer((text.lower() if self.lowercase else text).encode(), np.uint8)
-        data, _, is_word = _words_in(data, np.array([0, len(data)]))
+        data, _, is_word = _find_word_bytes(data, np.array([0, len(data)]))
         words = np.where(is_word, data, np.uint8(0)).tobytes().decode().split("\0")
         words = list(filter(None, words))
         return list(" ".join(words)) if self.by_character else words
 
-    def _cut(self, data: Bytes, at: int) -> int:
+    def _next_boundary(self, data: Bytes, at: int) -> int:
         """A place from `at` on where a window can begin without changing any token."""
         while at + _SEARCHED_BYTES < len(data):
             ahead = data[at : at + _SEARCHED_BYTES]
@@ -104,7 +104,7 @@ class Tokeniser:
         return len(data)
 
 
-def _runs(is_word: Mask, offsets: Ints) -> tuple[Ints, Ints]:
+def _word_bounds(is_word: Mask, offsets: Ints) -> tuple[Ints, Ints]:
     """Where the words start and stop. None runs on from one document into the next."""
     bordered = np.zeros(len(is_word) + 2, np.bool_)
     bordered[1:-1] = is_word
@@ -133,7 +133,7 @@ def _kinds_of(data: Bytes) -> Bytes:
     return kinds
 
 
-def _words_in(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints, Mask]:
+def _find_word_bytes(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints, Mask]:
     """Some documents without what their words ignore, their offsets, and the bytes within words.
 
     As in Unicode's rules for words (UAX #29), a mark belongs to the character before it, and a
@@ -155,7 +155,7 @@ def _starts_character(data: Bytes) -> Mask:
     return np.asarray(data & np.uint8(0xC0) != 0x80)
 
 
-def _lowered(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints]:
+def _to_lower_case(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints]:
     """What `str.lower` makes of each document, and the documents' new offsets."""
     places = np.flatnonzero(data >= 128) if data.max(initial=0) >= 128 else np.empty(0, np.int64)
     wide = data.take(places)
