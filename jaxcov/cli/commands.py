@@ -12,10 +12,10 @@ from typing import Any
 import pyarrow as pa
 
 import jaxcov
-from jaxcov.cli import output, overwriting
+from jaxcov.cli import formats, overwriting
 from jaxcov.cli.destination import whole_file
+from jaxcov.cli.parquet_output import write_parquet, write_rows
 from jaxcov.cli.parser import METHODS
-from jaxcov.cli.writing import write_parquet, write_rows
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import borrowed, opened
 from jaxcov.readers.sources.files import File
@@ -43,11 +43,11 @@ def cover(arguments: Namespace) -> str:
 
 
 def _answer(function: Callable[..., Result], arguments: Namespace) -> str:
-    form, method = output.choose_format(arguments.format, arguments.output), _method(arguments)
+    form, method = formats.choose_format(arguments.format, arguments.output), _method(arguments)
     overwriting.refuse_sharing(arguments)
     paths = overwriting.side_outputs(arguments)
     forms = {
-        flag: output.choose_format(None, path, f"rename {flag}'s file")
+        flag: formats.choose_format(None, path, f"rename {flag}'s file")
         for flag, path in paths.items()
         if flag != "--rows"
     }
@@ -77,15 +77,15 @@ def _answer(function: Callable[..., Result], arguments: Namespace) -> str:
             **{name: getattr(arguments, name) for name in _PASSED_ON},
         )
         if "--explain" in sides:
-            output.write_table(result.explain(sets), forms["--explain"], sides["--explain"])
+            formats.write_table(result.explain(sets), forms["--explain"], sides["--explain"])
         if "--uncovered" in sides:
             missed = pa.table({ELEMENT: result.uncovered(sets)})
-            output.write_table(missed, forms["--uncovered"], sides["--uncovered"])
+            formats.write_table(missed, forms["--uncovered"], sides["--uncovered"])
         # The numbering's files may have taken the room that the rows need.
         sets._kept.clear()
         if "--rows" in sides:
             write_rows(sets._layout, result.indices, sides["--rows"])
-        output.write_result(result, form, file)
+        formats.write_result(result, form, file)
         return sets._summary()
 
 

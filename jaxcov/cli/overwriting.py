@@ -14,7 +14,7 @@ from pathlib import Path
 from pyarrow import fs
 
 from jaxcov.cli.destination import is_standard_output
-from jaxcov.cli.writing import converted_size
+from jaxcov.cli.parquet_output import converted_size
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import HIDDEN, find_files, is_stream
