@@ -13,7 +13,7 @@ import pyarrow as pa
 
 import jaxcov
 from jaxcov.cli import formats, overwriting
-from jaxcov.cli.destination import whole_file
+from jaxcov.cli.destination import open_output
 from jaxcov.cli.parquet_output import write_parquet, write_rows
 from jaxcov.cli.parser import METHODS
 from jaxcov.readers.options import Options
@@ -25,28 +25,28 @@ from jaxcov.result import Result
 from jaxcov.sets.columns import ELEMENT
 from jaxcov.sets.source import Sets
 
-_PASSED_ON = (
+_PASSED_UNCHANGED = (
     *("k", "seed", "memory_limit", "progress", "device", "costs", "target"),
     *("multicover", "improve", "certify", "groups"),
 )
-_OTHER_INPUTS = "weights", "weights_from", "costs", "covered", "covered_from", "groups"
+_INPUT_FLAGS = "weights", "weights_from", "costs", "covered", "covered_from", "groups"
 
 
 def solve(arguments: Namespace) -> str:
     if all(getattr(arguments, name) is None for name in ("k", "budget", "target", "groups")):
         raise ValueError("solve needs -k, --budget or --target")
-    return _answer(partial(jaxcov.max_coverage, budget=arguments.budget), arguments)
+    return _solve_and_write(partial(jaxcov.max_coverage, budget=arguments.budget), arguments)
 
 
 def cover(arguments: Namespace) -> str:
-    return _answer(jaxcov.min_cover, arguments)
+    return _solve_and_write(jaxcov.min_cover, arguments)
 
 
-def _answer(function: Callable[..., Result], arguments: Namespace) -> str:
+def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> str:
     form, method = formats.choose_format(arguments.format, arguments.output), _method(arguments)
-    overwriting.refuse_sharing(arguments)
+    overwriting.refuse_shared_output(arguments)
     paths = overwriting.side_outputs(arguments)
-    forms = {
+    side_forms = {
         flag: formats.choose_format(None, path, f"rename {flag}'s file")
         for flag, path in paths.items()
         if flag != "--rows"
@@ -54,17 +54,17 @@ def _answer(function: Callable[..., Result], arguments: Namespace) -> str:
     if arguments.uncovered is not None and arguments.ngrams is not None:
         raise ValueError("--uncovered cannot list n-grams, which are held only as hashes")
     with ExitStack() as owned:
-        files = owned.enter_context(_inputs(arguments))
-        file = owned.enter_context(whole_file(arguments.output))
-        sides = {flag: owned.enter_context(whole_file(path)) for flag, path in paths.items()}
+        files = owned.enter_context(_input_files(arguments))
+        file = owned.enter_context(open_output(arguments.output))
+        side_files = {flag: owned.enter_context(open_output(path)) for flag, path in paths.items()}
         client = owned.enter_context(_client(arguments))
-        sets = owned.enter_context(_read(files, arguments))
+        sets = owned.enter_context(_open_sets(files, arguments))
         weights = arguments.weights
         covered: object = () if arguments.covered is None else _Path(arguments.covered)
         if arguments.weights_from is not None:
-            weights = owned.enter_context(_other_sets(arguments.weights_from, arguments))
+            weights = owned.enter_context(_open_other_sets(arguments.weights_from, arguments))
         if arguments.covered_from is not None:
-            covered = owned.enter_context(_other_sets(arguments.covered_from, arguments))
+            covered = owned.enter_context(_open_other_sets(arguments.covered_from, arguments))
         result = function(
             sets,
             method=method,
@@ -74,17 +74,19 @@ def _answer(function: Callable[..., Result], arguments: Namespace) -> str:
             covered=covered,
             per_group=_per_group(arguments.per_group),
             client=client,
-            **{name: getattr(arguments, name) for name in _PASSED_ON},
+            **{name: getattr(arguments, name) for name in _PASSED_UNCHANGED},
         )
-        if "--explain" in sides:
-            formats.write_table(result.explain(sets), forms["--explain"], sides["--explain"])
-        if "--uncovered" in sides:
+        if "--explain" in side_files:
+            formats.write_table(
+                result.explain(sets), side_forms["--explain"], side_files["--explain"]
+            )
+        if "--uncovered" in side_files:
             missed = pa.table({ELEMENT: result.uncovered(sets)})
-            formats.write_table(missed, forms["--uncovered"], sides["--uncovered"])
+            formats.write_table(missed, side_forms["--uncovered"], side_files["--uncovered"])
         # The numbering's files may have taken the room that the rows need.
         sets._kept.clear()
-        if "--rows" in sides:
-            write_rows(sets._layout, result.indices, sides["--rows"])
+        if "--rows" in side_files:
+            write_rows(sets._layout, result.indices, side_files["--rows"])
         formats.write_result(result, form, file)
         return sets._summary()
 
@@ -97,7 +99,11 @@ def _per_group(given: list[tuple[str | None, int]]) -> int | dict[str | None, in
 
 
 def describe(arguments: Namespace) -> str:
-    with _inputs(arguments) as files, whole_file(None) as file, _read(files, arguments) as sets:
+    with (
+        _input_files(arguments) as files,
+        open_output(None) as file,
+        _open_sets(files, arguments) as sets,
+    ):
         description = jaxcov.describe(sets, memory_limit=arguments.memory_limit)
         text = json.dumps(asdict(description)) if arguments.format == "json" else description
         file.write(f"{text}\n".encode())
@@ -109,10 +115,10 @@ def convert(arguments: Namespace) -> str:
     if not arguments.output.lower().endswith((".parquet", ".pq")):
         raise ValueError(f"the output's name must end in .parquet, unlike {arguments.output}")
     options = _options(arguments)
-    with _inputs(arguments) as files:
+    with _input_files(arguments) as files:
         if not arguments.force:
             overwriting.refuse_forgotten_output(arguments.output, files)
-        with whole_file(arguments.output) as file, opened(files, options) as layout:
+        with open_output(arguments.output) as file, opened(files, options) as layout:
             return write_parquet(layout, file)
 
 
@@ -127,7 +133,7 @@ class _Path:
 
 
 @contextmanager
-def _inputs(arguments: Namespace) -> Iterator[list[File]]:
+def _input_files(arguments: Namespace) -> Iterator[list[File]]:
     """The files that hold the sets, once it is sure that the output is no file that is read."""
     source = arguments.files
     if "-" in source:
@@ -139,20 +145,20 @@ def _inputs(arguments: Namespace) -> Iterator[list[File]]:
     given = vars(arguments)
     with ExitStack() as owned:
         files = find_files(source, None, owned, arguments.layout)
-        others = overwriting.files_named(map(given.get, _OTHER_INPUTS))
+        others = overwriting.files_named(map(given.get, _INPUT_FLAGS))
         for path in given.get("output"), *overwriting.side_outputs(arguments).values():
-            overwriting.refuse_input(path, files + others)
+            overwriting.refuse_input_as_output(path, files + others)
             overwriting.warn_if_read_next_time(path, arguments.files)
         yield files
 
 
-def _read(files: list[File], arguments: Namespace) -> AbstractContextManager[Sets]:
+def _open_sets(files: list[File], arguments: Namespace) -> AbstractContextManager[Sets]:
     portable = getattr(arguments, "scheduler", None) is not None
     return borrowed(files, _options(arguments), portable)
 
 
 @contextmanager
-def _other_sets(path: str, arguments: Namespace) -> Iterator[Sets]:
+def _open_other_sets(path: str, arguments: Namespace) -> Iterator[Sets]:
     """Sets that say what the data's elements earn, read with the data's flags."""
     with ExitStack() as owned:
         files = find_files(path, None, owned, arguments.layout)

@@ -22,27 +22,27 @@ def is_standard_output(path: str | None) -> bool:
 
 
 @contextmanager
-def whole_file(path: str | None) -> Iterator[IO[bytes]]:
+def open_output(path: str | None) -> Iterator[IO[bytes]]:
     """A file that appears under its name only once it is complete; or standard output."""
     if path is None or is_standard_output(path):
-        with _naming("standard output"):
+        with _errors_naming("standard output"):
             if sys.stdout is None:
                 raise OSError(errno.EBADF, "it is closed")
             sys.stdout.flush()
         # What stayed in a buffer after a failure would fail again as Python exits.
         unbuffered = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
-        yield cast(IO[bytes], _Sink(unbuffered, "standard output"))
+        yield cast(IO[bytes], _FullWriter(unbuffered, "standard output"))
     elif os.path.exists(path) and not os.path.isfile(path):
         # A device or a pipe must be written to, not replaced.
-        with _opened(path, "wb", path) as file:
+        with _open_unbuffered(path, "wb", path) as file:
             yield file
     else:
-        with _replacement(path) as file:
+        with _atomic_write(path) as file:
             yield file
 
 
 @contextmanager
-def _replacement(path: str) -> Iterator[IO[bytes]]:
+def _atomic_write(path: str) -> Iterator[IO[bytes]]:
     folder, name = os.path.split(os.path.realpath(path))
     if not os.path.isdir(folder):
         raise FileNotFoundError(f"cannot write {path}: there is no folder {folder}")
@@ -50,26 +50,26 @@ def _replacement(path: str) -> Iterator[IO[bytes]]:
         raise PermissionError(f"cannot write {path}: it is read-only")
     draft = os.path.join(folder, f".{name[:50]}.{uuid.uuid4().hex[:8]}.part")
     with removed_afterwards(draft):
-        with _opened(draft, "xb", path) as file:
+        with _open_unbuffered(draft, "xb", path) as file:
             yield file
-        with _naming(path):
+        with _errors_naming(path):
             with suppress(FileNotFoundError):
                 shutil.copymode(path, draft)
             os.replace(draft, os.path.join(folder, name))
 
 
 @contextmanager
-def _opened(path: str, mode: str, name: str) -> Iterator[IO[bytes]]:
-    with _naming(name):
+def _open_unbuffered(path: str, mode: str, name: str) -> Iterator[IO[bytes]]:
+    with _errors_naming(name):
         file = io.FileIO(path, mode)
     try:
-        yield cast(IO[bytes], _Sink(file, name))
+        yield cast(IO[bytes], _FullWriter(file, name))
     finally:
-        with _naming(name):
+        with _errors_naming(name):
             file.close()
 
 
-class _Sink(io.RawIOBase):
+class _FullWriter(io.RawIOBase):
     """Writes all that it is given to an unbuffered file, which may take only a part at a time."""
 
     def __init__(self, file: Any, name: str) -> None:
@@ -80,7 +80,7 @@ class _Sink(io.RawIOBase):
 
     def write(self, data: Any) -> int:
         rest = whole = memoryview(data).cast("B")
-        with _naming(self._name):
+        with _errors_naming(self._name):
             while rest:
                 if (taken := self._file.write(rest)) is None:
                     select.select([], [self._file], [])
@@ -89,7 +89,7 @@ class _Sink(io.RawIOBase):
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
+def _errors_naming(name: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:

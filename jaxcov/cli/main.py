@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from jaxcov.cli.stopping import Stopping
+from jaxcov.cli.stopping import ExitOnSignal
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with Stopping(until_exit=argv is None):
+    with ExitOnSignal(until_exit=argv is None):
         try:
             return _run(argv)
         except KeyboardInterrupt:
@@ -21,14 +21,14 @@ def _run(argv: Sequence[str] | None) -> int:
     from jaxcov.cli import commands, messages
 
     try:
-        with messages.plain_warnings():
-            reading = getattr(commands, arguments.command)(arguments)
+        with messages.one_line_warnings():
+            summary = getattr(commands, arguments.command)(arguments)
     except BrokenPipeError:
         return 141
     except (ValueError, TypeError, OSError, ImportError, MemoryError, Warning) as error:
-        messages.say_mistake(error)
+        messages.report_error(error)
         return 1
     # This comes last, so that a mistake is the only line there is.
     if not arguments.quiet:
-        messages.say(f"read {reading}")
+        messages.report(f"read {summary}")
     return 0

@@ -12,44 +12,56 @@ from dataclasses import fields
 from jaxcov.readers.options import Options
 from jaxcov.sets.reading import escaped
 
-_TERMS = ("weights", "costs", "covered", "budget", "target", "memory_limit", "groups", "per_group")
+_SOLVING_ARGUMENTS = (
+    "weights",
+    "costs",
+    "covered",
+    "budget",
+    "target",
+    "memory_limit",
+    "groups",
+    "per_group",
+)
 _NO_FLAG = ("filesystem", "reserved", "noun")
-_NAMES = [*(f.name for f in fields(Options) if f.name not in _NO_FLAG), *_TERMS]
+_ARGUMENTS_WITH_FLAGS = [
+    *(f.name for f in fields(Options) if f.name not in _NO_FLAG),
+    *_SOLVING_ARGUMENTS,
+]
 _NEGATABLE = ("header", "undirected", "lowercase")
 _LITERAL = r"""True|False|None|-?\d+(?:\.\d+)?|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 # An argument stands alone, unlike the same letters in a path or in a quoted value.
 _ARGUMENT = re.compile(
     rf"""(?<![^\s(`])(?:
-        ({"|".join(_NAMES)})=({_LITERAL}|\[(?:(?:{_LITERAL}),?\ ?)*\]|\[?\.\.\.\]?|)
-        | ({"|".join(name for name in _NAMES if "_" in name)})
+        ({"|".join(_ARGUMENTS_WITH_FLAGS)})=({_LITERAL}|\[(?:(?:{_LITERAL}),?\ ?)*\]|\[?\.\.\.\]?|)
+        | ({"|".join(name for name in _ARGUMENTS_WITH_FLAGS if "_" in name)})
     )(?=[.,;:)`]*(?:\s|$))""",
     re.VERBOSE,
 )
 
 
-def say(message: str) -> None:
+def report(message: str) -> None:
     # With no standard error, `print` would put this among the results.
     if sys.stderr is not None:
         with suppress(OSError):
             print("jaxcov:", escaped(message), file=sys.stderr)
 
 
-def say_mistake(error: Exception) -> None:
+def report_error(error: Exception) -> None:
     text = str(error) or type(error).__name__
     if isinstance(error, OSError) and error.strerror:
         text = error.strerror if error.filename is None else f"{error.filename}: {error.strerror}"
-    say(with_flags(text))
+    report(with_flags(text))
 
 
 @contextmanager
-def plain_warnings() -> Iterator[None]:
+def one_line_warnings() -> Iterator[None]:
     """Each warning is said once, without the line of code that it came from."""
-    said = set()
+    reported = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in said:
-            said.add(str(message))
-            say(f"warning: {with_flags(str(message))}")
+        if str(message) not in reported:
+            reported.add(str(message))
+            report(f"warning: {with_flags(str(message))}")
 
     with warnings.catch_warnings():
         if not sys.warnoptions:
@@ -80,12 +92,12 @@ def _as_flag(argument: re.Match[str]) -> str:
         return f"no {flag}"
     if value in (..., [...]) or (value is True and name != "ticked"):
         return flag
-    words = list(map(_as_typed, value if isinstance(value, list) else [value]))
+    words = list(map(_as_shell_word, value if isinstance(value, list) else [value]))
     is_like_flag = len(words) == 1 and words[0].startswith("-")
     return f"{flag}={words[0]}" if is_like_flag else " ".join([flag, *words])
 
 
-def _as_typed(value: object) -> str:
+def _as_shell_word(value: object) -> str:
     # A bare comma or colon would pass for the message's own punctuation.
     if value in (",", ":", "::", "."):
         return f"'{value}'"

@@ -39,7 +39,7 @@ def side_outputs(arguments: Namespace) -> dict[str, str]:
     return {flag: path for flag, path in given.items() if path is not None}
 
 
-def refuse_sharing(arguments: Namespace) -> None:
+def refuse_shared_output(arguments: Namespace) -> None:
     """Two outputs cannot go to one place."""
     places: dict[str, str] = {}
     for flag, path in {"--output": arguments.output, **side_outputs(arguments)}.items():
@@ -50,15 +50,15 @@ def refuse_sharing(arguments: Namespace) -> None:
         raise ValueError(f"the name of --rows must end in .parquet, unlike {arguments.rows}")
 
 
-def refuse_input(path: str | None, inputs: Sequence[File]) -> None:
+def refuse_input_as_output(path: str | None, inputs: Sequence[File]) -> None:
     """Files are compared, not names, which links and patterns can disguise."""
     is_named = path is not None and not is_standard_output(path)
-    output = _status(path if is_named else sys.stdout)
+    output = _stat(path if is_named else sys.stdout)
     # The shell makes an empty file for `>` first, and a folder that is read may then hold it.
     if output is None or not stat.S_ISREG(output.st_mode) or not (is_named or output.st_size):
         return
-    for file in _local(inputs):
-        own = _status(sys.stdin if file.is_copy and file.name == "<stdin>" else file.path)
+    for file in _local_files(inputs):
+        own = _stat(sys.stdin if file.is_copy and file.name == "<stdin>" else file.path)
         is_same = own is not None and os.path.samestat(own, output)
         if path is not None and is_named and file.is_copy and not is_same:
             # A pipe does not say where its bytes came from.
@@ -92,7 +92,7 @@ def refuse_forgotten_output(path: str, inputs: Sequence[File]) -> None:
     size = converted_size(path)
     if size is None:
         problem = "exists, and was not written by convert"
-    elif _is_one_of(inputs, path, size):
+    elif _looks_like_shard(inputs, path, size):
         problem = "looks like one more of the inputs"
     else:
         return
@@ -101,10 +101,12 @@ def refuse_forgotten_output(path: str, inputs: Sequence[File]) -> None:
     )
 
 
-def _is_one_of(inputs: Sequence[File], path: str, size: tuple[int, int]) -> bool:
+def _looks_like_shard(inputs: Sequence[File], path: str, size: tuple[int, int]) -> bool:
     """Whether an earlier output is a shard among others, and not the result of joining them."""
     # What convert itself found in a folder or by a pattern is no list that a shell has made.
-    if len(_local(inputs)) < len(inputs) or any(file.below or file.is_copy for file in inputs):
+    if len(_local_files(inputs)) < len(inputs) or any(
+        file.below or file.is_copy for file in inputs
+    ):
         return False
     sizes = [each for file in inputs if (each := converted_size(file.path)) is not None]
     if len(sizes) < len(inputs):
@@ -115,11 +117,11 @@ def _is_one_of(inputs: Sequence[File], path: str, size: tuple[int, int]) -> bool
     )
 
 
-def _local(files: Sequence[File]) -> list[File]:
+def _local_files(files: Sequence[File]) -> list[File]:
     return [file for file in files if isinstance(file.filesystem, fs.LocalFileSystem)]
 
 
-def _status(file: object) -> os.stat_result | None:
+def _stat(file: object) -> os.stat_result | None:
     """Of a path or an open file, if there is a file behind it."""
     with suppress(OSError, ValueError):
         if isinstance(file, str):

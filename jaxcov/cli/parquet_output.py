@@ -28,9 +28,9 @@ from jaxcov.sets.spool import Spool
 
 # A Thrift page header that opens with four 32-bit fields. The fourth is the optional checksum.
 _PAGE_WITH_CHECKSUM = re.compile(rb"(?:\x15[\x80-\xff]{0,4}[\x00-\x7f]){4}")
-_COLUMNS = ([ELEMENTS], [ID, ELEMENTS], [ELEMENTS, ID])
-GROUP_BYTES = 1 << 25
-_FIRST_GROUP = 16
+_CONVERTED_COLUMNS = ([ELEMENTS], [ID, ELEMENTS], [ELEMENTS, ID])
+_CHUNK_BYTES = 1 << 25
+_FIRST_CHUNK_ROWS = 16
 
 
 def write_parquet(layout: Layout, file: IO[bytes]) -> str:
@@ -38,7 +38,7 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> str:
     # A column's type is known only at the end: text may be all integers, or stop being so.
     integers = {ID: layout.from_text, ELEMENTS: layout.from_text}
 
-    def noted() -> Iterator[pa.RecordBatch]:
+    def noting_types() -> Iterator[pa.RecordBatch]:
         for batch in _with_names_and_costs(layout):
             for name in integers.keys() & batch.schema.names:
                 values = batch[name].flatten() if name == ELEMENTS else batch[name]
@@ -46,8 +46,10 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> str:
             yield batch
 
     with closing(Spool()) as spool:
-        table = _spooled(noted(), spool, SETS_SCHEMA)
-        schema = pa.schema(_final(field, integers.get(field.name, False)) for field in table.schema)
+        table = _spool_batches(noting_types(), spool, SETS_SCHEMA)
+        schema = pa.schema(
+            _output_field(field, integers.get(field.name, False)) for field in table.schema
+        )
         _write(table, schema, file, write_page_checksum=True)
         # The summary comes from the spool, so that nothing is parsed again.
         id_column = ID if ID in schema.names else None
@@ -66,7 +68,7 @@ def converted_size(path: str) -> tuple[int, int] | None:
             parquet = pq.ParquetFile(file)
             schema, about = parquet.schema_arrow, parquet.metadata
             names = [name for name in schema.names if name != COST]
-            if names not in _COLUMNS or not pa.types.is_list(schema.field(ELEMENTS).type):
+            if names not in _CONVERTED_COLUMNS or not pa.types.is_list(schema.field(ELEMENTS).type):
                 return None
             if schema.metadata or not about.created_by.startswith("parquet-cpp-arrow"):
                 return None
@@ -80,7 +82,7 @@ def converted_size(path: str) -> tuple[int, int] | None:
     return about.num_rows, values
 
 
-def _final(field: pa.Field, integers: bool) -> pa.Field:
+def _output_field(field: pa.Field, integers: bool) -> pa.Field:
     is_list = field.name == ELEMENTS
     kind = field.type.value_type if is_list else field.type
     if is_text_type(kind):
@@ -103,20 +105,22 @@ def _with_names_and_costs(layout: Layout) -> Iterator[pa.RecordBatch]:
 def write_rows(layout: Layout, positions: Ints, file: IO[bytes]) -> None:
     """As Parquet, with the rows that `Layout.take` would give."""
     with closing(Spool()) as spool:
-        batches = (b for rows in _in_groups(layout, positions, spool) for b in rows.to_batches())
-        table = _spooled(batches, spool, layout.take(positions[:0]).schema)
+        batches = (
+            b for rows in _rows_in_chunks(layout, positions, spool) for b in rows.to_batches()
+        )
+        table = _spool_batches(batches, spool, layout.take(positions[:0]).schema)
         _write(table, table.schema, file)
 
 
-def _spooled(batches: Iterable[pa.RecordBatch], spool: Spool, if_empty: pa.Schema) -> Table:
+def _spool_batches(batches: Iterable[pa.RecordBatch], spool: Spool, if_empty: pa.Schema) -> Table:
     """Batches with a schema that fits them all, which for text is known only at the end."""
     schemas: dict[pa.Schema, pa.Table] = {}
 
-    def noted(batch: pa.RecordBatch) -> pa.RecordBatch:
+    def noting_types(batch: pa.RecordBatch) -> pa.RecordBatch:
         schemas[batch.schema] = batch.schema.empty_table()
         return batch
 
-    table = spool.table("", map(noted, batches))
+    table = spool.table("", map(noting_types, batches))
     return replace(table, schema=stacked([*schemas.values()]).schema if schemas else if_empty)
 
 
@@ -127,16 +131,16 @@ def _write(table: Table, schema: pa.Schema, file: IO[bytes], **options: bool) ->
             writer.write_table(stacked([table.schema.empty_table(), rows]).cast(schema))
 
 
-def _in_groups(layout: Layout, positions: Ints, spool: Spool) -> Iterator[pa.Table]:
+def _rows_in_chunks(layout: Layout, positions: Ints, spool: Spool) -> Iterator[pa.Table]:
     rows, rising = layout.set_rows(), np.sort(positions)
     # One reading of the source sets the chosen rows aside, where any of them is quick to reach.
-    aside = None if rows is None else spool.table(layout.place, chosen_rows(rows, rising))
-    start, count = 0, _FIRST_GROUP
-    while len(group := positions[start : start + count]):
-        if aside is None:
-            table = layout.take(group)
+    spooled = None if rows is None else spool.table(layout.place, chosen_rows(rows, rising))
+    start, count = 0, _FIRST_CHUNK_ROWS
+    while len(chunk := positions[start : start + count]):
+        if spooled is None:
+            table = layout.take(chunk)
         else:
-            table = layout.with_names(take_rows(aside, rising.searchsorted(group)), group)
+            table = layout.with_names(take_rows(spooled, rising.searchsorted(chunk)), chunk)
         yield table
         start += count
-        count = max(1, min(8 * count, count * GROUP_BYTES // max(table.nbytes, 1)))
+        count = max(1, min(8 * count, count * _CHUNK_BYTES // max(table.nbytes, 1)))

@@ -14,7 +14,7 @@ _SIGNALS = [
 ]
 
 
-class Stopping:
+class ExitOnSignal:
     """While this is entered, a request to stop removes temporary files and ends the process.
 
     Args:
