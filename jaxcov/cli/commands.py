@@ -25,10 +25,12 @@ from jaxcov.result import Result
 from jaxcov.sets.columns import ELEMENT
 from jaxcov.sets.source import Sets
 
+# Flags whose values go to `max_coverage` and `min_cover` as they are, under the same names.
 _PASSED_UNCHANGED = (
     *("k", "seed", "memory_limit", "progress", "device", "costs", "target"),
     *("multicover", "improve", "certify", "groups"),
 )
+# Flags that may name a file to read, which no output may overwrite.
 _INPUT_FLAGS = "weights", "weights_from", "costs", "covered", "covered_from", "groups"
 
 

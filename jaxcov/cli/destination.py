@@ -13,7 +13,7 @@ from typing import IO, Any, cast
 
 from jaxcov.sets.scratch import removed_afterwards
 
-# Replacing the file that these lead to would undo the shell's `>>`.
+# The last two are links. Replacing the file behind them would defeat the shell's `>>`.
 _STANDARD_OUTPUT = (None, "-", "/dev/stdout", "/dev/fd/1")
 
 
@@ -29,7 +29,7 @@ def open_output(path: str | None) -> Iterator[IO[bytes]]:
             if sys.stdout is None:
                 raise OSError(errno.EBADF, "it is closed")
             sys.stdout.flush()
-        # What stayed in a buffer after a failure would fail again as Python exits.
+        # Bytes left in a buffer by a failed write would fail again as Python exits.
         unbuffered = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
         yield cast(IO[bytes], _FullWriter(unbuffered, "standard output"))
     elif os.path.exists(path) and not os.path.isfile(path):

@@ -14,9 +14,9 @@ from jaxcov.display.text import aligned_lines, summary, table_lines
 from jaxcov.result import Result
 
 _BY_SUFFIX = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".txt": "table"}
-# Spreadsheets skip blanks first, and some take the full-width signs too.
+# How a formula begins. Spreadsheets skip leading blanks, and some accept full-width signs too.
 _FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[-=+@\t\r\uff0b\uff0d\uff1d\uff20]")
-# The csv module would leave a lone carriage return bare, and so begin a new row.
+# Cells are quoted here, since the csv module leaves a lone carriage return bare, which ends a row.
 _NEEDS_QUOTES = re.compile(r'[,"\x00-\x1f\x85\u2028\u2029]|;\s*[-=+@]')
 
 

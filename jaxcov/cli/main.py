@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 from jaxcov.cli.stopping import ExitOnSignal
 
+# By the shell's convention, these are 128 plus the numbers of SIGINT and SIGPIPE.
+_INTERRUPTED_STATUS, _BROKEN_PIPE_STATUS = 130, 141
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     with ExitOnSignal(until_exit=argv is None):
         try:
             return _run(argv)
         except KeyboardInterrupt:
-            return 130
+            return _INTERRUPTED_STATUS
 
 
 def _run(argv: Sequence[str] | None) -> int:
@@ -24,7 +27,7 @@ def _run(argv: Sequence[str] | None) -> int:
         with messages.one_line_warnings():
             summary = getattr(commands, arguments.command)(arguments)
     except BrokenPipeError:
-        return 141
+        return _BROKEN_PIPE_STATUS
     except (ValueError, TypeError, OSError, ImportError, MemoryError, Warning) as error:
         messages.report_error(error)
         return 1

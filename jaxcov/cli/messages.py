@@ -12,6 +12,7 @@ from dataclasses import fields
 from jaxcov.readers.options import Options
 from jaxcov.sets.reading import escaped
 
+# The arguments of `max_coverage` that messages mention, and that are rewritten as flags.
 _SOLVING_ARGUMENTS = (
     "weights",
     "costs",
@@ -22,14 +23,17 @@ _SOLVING_ARGUMENTS = (
     "groups",
     "per_group",
 )
+# The fields of `Options` that have no flag. All its others are rewritten too.
 _NO_FLAG = ("filesystem", "reserved", "noun")
 _ARGUMENTS_WITH_FLAGS = [
     *(f.name for f in fields(Options) if f.name not in _NO_FLAG),
     *_SOLVING_ARGUMENTS,
 ]
+# The arguments for which False is spelled `--no-NAME`.
 _NEGATABLE = ("header", "undirected", "lowercase")
 _LITERAL = r"""True|False|None|-?\d+(?:\.\d+)?|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
-# An argument stands alone, unlike the same letters in a path or in a quoted value.
+# This matches `name=` with any value (groups 1 and 2), or a bare name that has an underscore (3).
+# It must stand alone, unlike the same letters in a path or in a quoted value.
 _ARGUMENT = re.compile(
     rf"""(?<![^\s(`])(?:
         ({"|".join(_ARGUMENTS_WITH_FLAGS)})=({_LITERAL}|\[(?:(?:{_LITERAL}),?\ ?)*\]|\[?\.\.\.\]?|)

@@ -19,7 +19,9 @@ from jaxcov.errors import InputError, warn
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import HIDDEN, find_files, is_stream
 
+# The flags, other than --output, that name a file to write. Each must be a single word.
 _SIDE_OUTPUTS = ("rows", "explain", "uncovered")
+# The decimal or hexadecimal number by which the names of shards differ.
 _SERIAL_NUMBER = re.compile(r"[\da-f]*\d[\da-f]*")
 
 
@@ -61,7 +63,7 @@ def refuse_input_as_output(path: str | None, inputs: Sequence[File]) -> None:
         own = _stat(sys.stdin if file.is_copy and file.name == "<stdin>" else file.path)
         is_same = own is not None and os.path.samestat(own, output)
         if path is not None and is_named and file.is_copy and not is_same:
-            # A pipe does not say where its bytes came from.
+            # A pipe does not say where its bytes came from, so compare the contents.
             is_same = file.size == output.st_size and filecmp.cmp(file.path, path, shallow=False)
         if is_same:
             name = path if is_named else "standard output"
@@ -103,7 +105,8 @@ def refuse_forgotten_output(path: str, inputs: Sequence[File]) -> None:
 
 def _looks_like_shard(inputs: Sequence[File], path: str, size: tuple[int, int]) -> bool:
     """Whether an earlier output is a shard among others, and not the result of joining them."""
-    # What convert itself found in a folder or by a pattern is no list that a shell has made.
+    # Only a list that the shell expanded can end in a shard: not remote files, a folder, a quoted
+    # glob or a pipe.
     if len(_local_files(inputs)) < len(inputs) or any(
         file.below or file.is_copy for file in inputs
     ):

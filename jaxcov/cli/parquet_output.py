@@ -28,9 +28,12 @@ from jaxcov.sets.spool import Spool
 
 # A Thrift page header that opens with four 32-bit fields. The fourth is the optional checksum.
 _PAGE_WITH_CHECKSUM = re.compile(rb"(?:\x15[\x80-\xff]{0,4}[\x00-\x7f]){4}")
+# The columns that `convert` writes, apart from `COST`.
 _CONVERTED_COLUMNS = ([ELEMENTS], [ID, ELEMENTS], [ELEMENTS, ID])
+# `write_rows` takes about this many bytes of rows at a time: more is quicker, but takes memory.
 _CHUNK_BYTES = 1 << 25
-_FIRST_CHUNK_ROWS = 16
+# The rows' size is unknown at first, so chunks start small and grow by at most this factor.
+_FIRST_CHUNK_ROWS, _CHUNK_GROWTH = 16, 8
 
 
 def write_parquet(layout: Layout, file: IO[bytes]) -> str:
@@ -143,4 +146,4 @@ def _rows_in_chunks(layout: Layout, positions: Ints, spool: Spool) -> Iterator[p
             table = layout.with_names(take_rows(spooled, rising.searchsorted(chunk)), chunk)
         yield table
         start += count
-        count = max(1, min(8 * count, count * _CHUNK_BYTES // max(table.nbytes, 1)))
+        count = max(1, min(_CHUNK_GROWTH * count, count * _CHUNK_BYTES // max(table.nbytes, 1)))

@@ -19,6 +19,7 @@ METHODS = {
         "EdgeSketch",
     )
 }
+"""The values of `--method`, each with the name of its class in `jaxcov`."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,6 +30,9 @@ class _Parser(argparse.ArgumentParser):
 def _character(text: str) -> str:
     """A tab is hard to type in a shell."""
     return "\t" if text in ("\\t", "tab") else text
+
+
+# argparse prints the names of the next three functions, as in "invalid quota value".
 
 
 def positions(text: str) -> list[int]:

@@ -25,7 +25,7 @@ class ExitOnSignal:
         self._until_exit = until_exit
 
     def __enter__(self) -> None:
-        # What the parent has had ignored, as nohup does, stays so.
+        # A signal that the parent process set to be ignored, as nohup does, stays ignored.
         heeded = [each for each in _SIGNALS if signal.getsignal(each) not in (signal.SIG_IGN, None)]
         self._previous = {number: signal.signal(number, _stop) for number in heeded}
         if self._until_exit:
@@ -40,7 +40,7 @@ class ExitOnSignal:
 
 def _stop(number: int, frame: object) -> None:
     try:
-        # No import is safe here, and no temporary file can exist before this one is done.
+        # Importing is unsafe in a handler. If the module is not loaded, it has nothing to remove.
         sys.modules["jaxcov.sets.scratch"].remove_all()
     finally:
         os._exit(128 + number)

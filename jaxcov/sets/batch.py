@@ -15,7 +15,7 @@ from jaxcov.common.arrays import Ints, Keys, Mask, aligned, as_arrow
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
-# For fewer entries than this, a call to Arrow takes longer than indexing each of them does.
+# To gather fewer entries than this, NumPy's indexing is quicker than the overhead of calling Arrow.
 _FEW_ENTRIES = 1 << 12
 
 
@@ -80,7 +80,7 @@ class Batch:
         # Seen as byte strings, the sets are copied by Arrow in one go each.
         buffers = map(pa.py_buffer, [self.offsets * values.itemsize, np.ascontiguousarray(values)])
         strings = pa.Array.from_buffers(pa.large_binary(), len(self), [None, *buffers])
-        # On NumPy's heap, or each of two allocators would keep room for a whole pool.
+        # Use NumPy's heap: otherwise its allocator and Arrow's would each keep room for a pool.
         copied = pc.take(strings, as_arrow(rows), memory_pool=pa.system_memory_pool())
         return cast(Array, np.frombuffer(copied.buffers()[2], values.dtype, entries))
 

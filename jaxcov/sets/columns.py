@@ -18,6 +18,11 @@ from jaxcov.sets.tuples import in_field_order
 ELEMENTS, ELEMENT, ID, COST = "elements", "element", "id", "cost"
 """The names of the columns that jaxcov makes."""
 
+TABLE_LAYOUTS = (
+    'Pass layout="pairs" if a row is a set and one of its elements, column= and separator= if a '
+    'cell lists a set, or layout="matrix" if a column is a set'
+)
+"""The advice that ends an error message about a table with no list column."""
 
 _LIST_TYPES = (
     pa.ListType,
@@ -84,12 +89,6 @@ def only_list_column(schema: pa.Schema, place: str) -> str:
     return named_column(schema, lists[0].name, place)
 
 
-TABLE_LAYOUTS = (
-    'Pass layout="pairs" if a row is a set and one of its elements, column= and separator= if a '
-    'cell lists a set, or layout="matrix" if a column is a set'
-)
-
-
 def check_list_type(kind: pa.DataType, place: str) -> None:
     if not is_list_type(kind):
         raise InputError(f"{place} has type {kind}, which is not a list. {TABLE_LAYOUTS}")
@@ -133,7 +132,7 @@ def list_array(offsets: Ints, values: object) -> pa.Array:
 def stacked(tables: Sequence[pa.Table]) -> pa.Table:
     """Put tables end to end. A column of integers in some and text in others becomes text."""
     if all(table.schema == tables[0].schema for table in tables):
-        # Promoting would fail on a name that is repeated.
+        # Type promotion would fail on a repeated column name.
         return pa.concat_tables(tables).combine_chunks()
     try:
         return pa.concat_tables(tables, promote_options="permissive").combine_chunks()
@@ -188,7 +187,7 @@ def _take_values(values: pa.Array, rows: Ints) -> pa.Array:
     try:
         return plain_ids(values).take(rows)
     except pa.ArrowNotImplementedError:
-        # No kernel takes from views that are nested, but slices of them can be joined.
+        # Arrow's `take` fails on nested view types, but one-row slices can be joined.
         return pa.concat_arrays([values[:0], *(values[row : row + 1] for row in rows)])
 
 

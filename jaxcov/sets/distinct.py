@@ -12,9 +12,14 @@ GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 """2^64 divided by the golden ratio: an odd number whose multiples spread evenly."""
 
 SPARSEST = 16
-"""Keys serve as their own names if the largest is at most this many times their number."""
+"""Keys index a table directly if the largest is below this many times their number.
 
+A higher ratio spares more hashing, at the price of larger tables that are mostly empty.
+"""
+
+# Up to this many keys are sorted, which takes fewer calls to NumPy than hashing them.
 _FEW_KEYS = 256
+# Repeats are sought in about this many entries at a time, so that the hash table stays in cache.
 _CACHED_KEYS = 1 << 16
 
 
@@ -66,6 +71,7 @@ def _find_repeats(keys: Keys) -> tuple[Ints, Ints]:
 def times_seen(keys: Keys) -> Ints:
     """For each key, how many times it has occurred before."""
     later, first = _find_repeats(keys)
+    # Sorting (first, later) pairs gives a run for each repeated key, with its repeats in order.
     shift = len(keys).bit_length()
     packed = np.sort(first << shift | later)
     steps = np.arange(len(later))
@@ -102,8 +108,8 @@ def in_rising_order(hashes: Keys, shared_bits: int = 0) -> tuple[Keys, Ints]:
     order = packed.view(np.int64)
     rising = hashes.take(order)
     if (rising[1:] < rising[:-1]).any():
-        fix_up = rising.argsort(kind="stable")
-        rising, order = rising.take(fix_up), order.take(fix_up)
+        second_order = rising.argsort(kind="stable")
+        rising, order = rising.take(second_order), order.take(second_order)
     return rising, order
 
 
@@ -180,7 +186,7 @@ def shuffled_without_repeats(batch: Batch, ignored: Ints) -> Batch:
 
     It is quicker than `without_repeats`, where the order within a set does not matter.
     """
-    # One sort brings repeats together: of each entry's row, then its hash, then its index.
+    # Each entry is packed into 64 bits as (row, hash, index), so one sort brings repeats together.
     row_bits, index_bits = len(batch).bit_length(), len(batch.keys).bit_length()
     indices, row_shift = np.uint64((1 << index_bits) - 1), np.uint64(64 - row_bits)
     firsts = np.arange(len(batch) + 1, dtype=np.uint64) << row_shift

@@ -15,6 +15,7 @@ from jaxcov.errors import InputError
 from jaxcov.sets import strings, tuples
 from jaxcov.sets.distinct import GOLDEN, mix
 
+# Strings are hashed this many at a time, so that the temporary arrays stay in cache.
 _CACHED_STRINGS = 1 << 16
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
@@ -151,6 +152,7 @@ def _time_keys(values: pa.Array) -> Keys:
     ticks = values.view(pa.int32() if kind.bit_width == 32 else pa.int64()).to_numpy()
     per_second = _TICKS_PER_SECOND[kind.unit]
     seconds, fraction = np.divmod(ticks.astype(np.int64), per_second)
+    # An extra 10^9 keeps durations and times of day apart from timestamps of the same number.
     nanoseconds = fraction * (10**9 // per_second) + (not types.is_timestamp(kind)) * 10**9
     return mix(mix(seconds.view(np.uint64) + GOLDEN) + nanoseconds.view(np.uint64))
 

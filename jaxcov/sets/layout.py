@@ -25,9 +25,10 @@ from jaxcov.sets.pieces import Rows, Stream, Table
 from jaxcov.sets.reading import Reading
 
 Encode: TypeAlias = Callable[[pa.Array], pa.Array]
-"""Turns elements, none of them null, into the form in which they are to be stored."""
+"""A function that turns non-null elements into the form to be stored, such as keys."""
 
 IS_ENTRY = "jaxcov.is_entry"
+"""The name of an optional boolean column of pairs; see `PairRows`."""
 
 
 class InPlace(NamedTuple):
@@ -130,9 +131,12 @@ class Layout(ABC):
         def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
             start = 0
             for batch in self.lists(plain):
-                ids = pa.array(np.arange(start, start + len(batch)))
-                ids = batch[ID] if ID in batch.schema.names else ids
-                ids = ids if names is None else names[start : start + len(batch)]
+                if names is not None:
+                    ids = names[start : start + len(batch)]
+                elif ID in batch.schema.names:
+                    ids = batch[ID]
+                else:
+                    ids = pa.array(np.arange(start, start + len(batch)))
                 offsets, values = flattened(batch[ELEMENTS])
                 sizes = np.diff(offsets)
                 repeats = np.maximum(sizes, 1)
@@ -162,7 +166,7 @@ class Layout(ABC):
         return self.with_names(take_rows(rows, positions), positions)
 
     def with_names(self, table: pa.Table, positions: Ints) -> pa.Table:
-        # The rows of a frame have their index with them.
+        # The rows of a pandas frame already have their index as a column.
         if self.names is None or table.schema.pandas_metadata:
             return table
         return table.add_column(0, ID, id_array([self.names[at] for at in positions]))

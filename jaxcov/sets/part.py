@@ -43,7 +43,7 @@ class Part:
     piece: Piece
     field: pa.Field
     start: int
-    holds_keys: bool  # whether the column holds keys, whose sign means nothing
+    holds_keys: bool
 
     @property
     def place(self) -> str:

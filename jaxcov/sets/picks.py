@@ -36,7 +36,7 @@ class Picks:
         return self.positions if self.marks is None else self._search(layout, self.marks)
 
     def _search(self, layout: Layout, marks: Keys) -> Ints:
-        # For each mark, the sets that bear it, and their ids.
+        # For each fingerprint, the position and id of every set in the source that has it.
         matches: dict[int, dict[int, str | None]] = {mark: {} for mark in marks.tolist()}
         for position, mark, name in _matching_sets(layout, marks):
             matches[mark][position] = name

@@ -15,12 +15,13 @@ from jaxcov.common.arrays import Ints, Mask
 from jaxcov.sets.batch import offsets_of
 
 PIECE_LOAD = 1 << 20
-"""The words (entries and rows) that a piece aims for: enough to repay handing it to a thread."""
+"""The load (entries plus rows) that a piece aims for: enough to repay handing it to a thread."""
 
 Wanted: TypeAlias = Callable[[Ints, Ints], Mask]
-"""Given some sets' positions and the most entries that each can have, says which are of use."""
+"""A filter that takes sets' positions and upper bounds on their sizes, and says which to make."""
 
 RowLines: TypeAlias = Callable[[], Iterator[tuple[str, int]]]
+"""A function that yields the file name and line number of each row of a text source."""
 
 
 class Piece(ABC):
@@ -142,6 +143,7 @@ class Stream:
 
 
 Rows: TypeAlias = Table | Stream
+"""A source's rows, of either kind."""
 
 
 def place_of_row(rows: Rows, row: int) -> str:

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from jaxcov.sets.tuples import as_tuple
 
 SHOWN_VALUES = 5
+"""The most values that a message lists, which keeps it to one line."""
+
 _LONGEST_VALUE = 40
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,19}")
-# Controls, line breaks, changes of writing direction, and halves of characters.
+# Control characters, line breaks, changes of writing direction, and lone surrogates.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+# The paths that `remove_all` removes.
 _in_use: set[str] = set()
 
 

@@ -25,6 +25,7 @@ from jaxcov.sets.reading import parse_if_integer, shown, some_of
 from jaxcov.sets.spool import Spool
 from jaxcov.sets.tuples import as_tuple
 
+# The summary looks this far into the first set for distinct elements to show.
 _PREVIEW_ENTRIES = 256
 
 
@@ -48,10 +49,10 @@ class Sets:
         self._layout, self._reopen = layout, reopen
         self._owned = ExitStack()
         self._closed = False
-        # What calls have worked out that later ones can start from, by its type.
+        # The engine's cache between calls, by type: the sets' tallies and their numbering.
         self._kept: dict[type, object] = {}
         self._signs = Signs()
-        # The first elements that were read, by their keys.
+        # The first elements read, by key, since the summary cannot get them back from the spool.
         self._preview_elements: dict[int, object] = {}
         self._preview_count = 0
         self._holds_keys = layout.in_place is None or layout.is_hashed

@@ -14,7 +14,7 @@ from jaxcov.sets.pieces import PIECE_LOAD, MemoryPiece, Piece, Table, load_of, s
 from jaxcov.sets.scratch import writing_temporary
 
 HELD_BYTES = 1 << 23
-"""A spool goes to disk once it outgrows this."""
+"""A spool keeps its first bytes in memory, up to this many, so a small source needs no file."""
 
 
 @dataclass
@@ -28,7 +28,7 @@ class SpoolPiece(Piece):
     size: int
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
-        # Each read maps the piece anew, so that the pages it touches leave the process with it.
+        # Each read has a mapping of its own, so its pages are released along with its batches.
         lead = self.start % mmap.ALLOCATIONGRANULARITY
         mapped = mmap.mmap(
             self.file.fileno(), lead + self.size, access=mmap.ACCESS_READ, offset=self.start - lead
@@ -46,7 +46,7 @@ class Spool:
 
     def close(self) -> None:
         if self._file is not None:
-            # After a failed write, closing tries it again.
+            # Closing flushes, and so would repeat the error of a write that failed.
             with suppress(OSError):
                 self._file.close()
 

@@ -14,7 +14,7 @@ from jaxcov.errors import warn
 from jaxcov.sets.scratch import writing_temporary
 
 HELD_BYTES = 1 << 22
-"""A store makes no file until it has outgrown this."""
+"""A store keeps its first bytes in memory, up to this many, so a small problem needs no file."""
 
 
 class _File:
@@ -56,6 +56,8 @@ class Stored:
     location: NDArray[Any] | tuple[_File, int]
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle holds the values, since the file is this process's own. Pickled results may name
+        # this class, so it must keep its module and name.
         return Stored, (self.dtype, self.length, self.read())
 
     def read(self, start: int = 0, stop: int | None = None) -> NDArray[Any]:

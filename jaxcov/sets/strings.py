@@ -11,13 +11,16 @@ from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import GOLDEN, mix
 
 PADDING = bytes(8)
-"""Must follow the data, so that a word can be read from any of its bytes."""
+"""Bytes that must follow the data, so that an 8-byte word can be read from any offset in it."""
 
 _u64 = np.uint64
 _EACH_BYTE = 0x0101010101010101
+# Indexed by the bytes that a string has left (0 to 8): the bits of a word that lie past its end.
 _SPARE_BITS = np.arange(64, -1, -8).astype(_u64)
-# Strings are hashed a place at a time for 4 words, and for up to 16 while many are that long.
+# One round of NumPy calls hashes the next word of every string, which is the quickest way while
+# there are many. So rounds go on for 4 words, and for up to 16 while 512 strings or more are left.
 _SHORT_WORDS, _LONG_WORDS, _FEW_STRINGS = 4, 16, 512
+# The rest is hashed this many words at a time, which bounds the memory for very long strings.
 _CACHED_WORDS = 1 << 16
 
 
@@ -56,7 +59,6 @@ def hash_spans(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
 
 def _word_sums(data: Bytes, starts: Ints, left: Ints, place: int) -> Keys:
     """The sums from one place on, for strings that have so many bytes `left` from `starts` on."""
-    # Most strings are short, and are done soonest a place at a time.
     if place >= _SHORT_WORDS and (len(left) < _FEW_STRINGS or place >= _LONG_WORDS):
         return _long_word_sums(data, starts, left, place)
     totals = _mixed_words(data, starts, left, _u64((place + 1) * int(GOLDEN) % 2**64))
@@ -104,6 +106,7 @@ def decimals(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Keys, Mask]:
             digits, spare = _words_at(data, starts + np.maximum(before, 0)), np.maximum(-before, 0)
         digits ^= _u64(ord("0") * _EACH_BYTE)
         digits <<= (spare << 3).view(_u64)
+        # A digit is 0 to 9 here. Any other byte has its top bit set, or sets it on adding 0x76.
         valid &= ((digits + _u64(0x76 * _EACH_BYTE)) | digits) & _u64(0x80 * _EACH_BYTE) == 0
         _join_digits(digits)
         values += digits * _u64(10**done) if done else digits

@@ -15,10 +15,10 @@ from jaxcov.errors import InputError
 from jaxcov.sets.distinct import GOLDEN, mix
 
 NULL_PART = np.uint64(0xD1B54A32D192ED03)
-"""The key of a part that is missing."""
+"""The key of a tuple's part that is null."""
 
 LENGTH_FIELD_PREFIX = "tuple of "
-"""Tuples of several lengths are a struct with a field for each length, whose name begins so."""
+"""Tuples of mixed lengths are a struct with a field for each length, named by this prefix."""
 
 
 def scramble(keys: Keys) -> Keys:

@@ -17,8 +17,10 @@ from jaxcov.sets.strings import bytes_of
 from jaxcov.sets.tuples import scramble, tuple_keys
 
 WINDOW_BYTES = 1 << 20
-"""So much text is tokenised at a time, which keeps the scratch space in the processor's cache."""
+"""The most text that is tokenised at a time, so that the temporary arrays stay in cache."""
 
+# A word is taken to be this long. Where each character or list item is a token, windows are that
+# much shorter, so that they hold about as many tokens.
 _BYTES_PER_TOKEN = 8
 
 

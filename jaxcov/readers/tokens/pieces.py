@@ -20,6 +20,7 @@ from jaxcov.sets.spool import Spool
 KEYS, TOKENS = "jaxcov.keys", "jaxcov.tokens"
 """The columns that tokenising adds: each document's set, and its number of tokens."""
 
+# In bytes. However small the load asked for, a window has room for several tokens.
 _SMALLEST_WINDOW = 64
 
 
@@ -52,13 +53,10 @@ class DocumentPiece(CostlyPiece):
             for piece in self.cached:
                 yield from piece.read(None, load)
             return
-        spool, cached, waiting, start = (
-            self.spool,
-            list[Piece](),
-            list[pa.RecordBatch](),
-            self.start,
-        )
-        counts, are_all_read = list[NDArray[Any]](), True
+        spool, start, are_all_read = self.spool, self.start, True
+        cached: list[Piece] = []
+        waiting: list[pa.RecordBatch] = []
+        counts: list[NDArray[Any]] = []
         for batch in self.piece.read(self.columns, load):
             documents = documents_in(batch, self.columns, self.place, start)
             if (is_wanted := self._wanted_documents(documents, start, wanted)) is not None:
@@ -66,7 +64,9 @@ class DocumentPiece(CostlyPiece):
                 spool, are_all_read = None, False
             start += len(batch)
             for sets in tokenised(documents, self.ngrams, load):
-                waiting += [sets] * (spool is not None)
+                if spool is not None:
+                    waiting.append(sets)
+                # As in `Spool.table`, a piece is full at half a `PIECE_LOAD` of 8-byte words.
                 if sum(each.get_total_buffer_size() for each in waiting) > 4 * PIECE_LOAD:
                     spool, waiting = _try_spooling(spool, waiting, cached), []
                 counts.append(narrowed(as_numpy(sets[TOKENS])).copy())
@@ -106,7 +106,8 @@ def _try_spooling(
 
 def tokenised(documents: Documents, ngrams: Ngrams, load: int) -> Iterator[pa.RecordBatch]:
     """The columns `KEYS` and `TOKENS`, for some of the documents at a time."""
-    (values, offsets), window = documents, max(_SMALLEST_WINDOW, 2 * load)
+    values, offsets = documents
+    window = max(_SMALLEST_WINDOW, 2 * load)
     sets_of = ngrams.sets if offsets is None else partial(ngrams.union_sets, offsets=offsets)
     for sets, tokens in sets_of(values, window):
         lists = list_array(as_arrow(sets.offsets), as_arrow(sets.keys))

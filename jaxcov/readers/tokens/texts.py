@@ -14,7 +14,7 @@ from jaxcov.sets.columns import check_list_type, flattened, is_list_type, list_a
 from jaxcov.sets.keys import is_spelled_type, plain, plain_type
 
 TEXT_FIELDS = ("content", "value", "text")
-"""Where a turn of a chat, or a part of a turn, has its text."""
+"""The names of the fields that hold text in a chat's turn, or in a part of a turn."""
 
 
 class Documents(NamedTuple):

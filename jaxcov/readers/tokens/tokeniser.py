@@ -15,11 +15,15 @@ from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs, span_keys
 from jaxcov.sets.strings import with_padding
 
+# The end of a window is sought this many bytes at a time, since one is nearly always close by.
 _SEARCHED_BYTES = 1 << 12
+# The kinds of character. Their order matters: those above `_OTHER` can lie within a word.
 _UNKNOWN, _OTHER, _LETTER, _MARK, _FORMAT = range(5)
+# Unicode calls this a format character, but it divides words.
 _ZERO_WIDTH_SPACE = "\u200b"
-# Filled in as characters are met, since a text has few of the million.
+# The kind of each code point, filled in as it is met, since a text uses few of the million.
 _KINDS = np.zeros(sys.maxunicode + 1, np.uint8)
+# Indexed by the top four bits of a byte of UTF-8.
 _LEADING_ONES = np.array([0] * 8 + [1] * 4 + [2, 2, 3, 4], np.uint8)
 
 
@@ -54,6 +58,7 @@ class Tokeniser:
         starts, stops = _word_bounds(is_word, offsets)
         if not self.by_character:
             return Batch(starts.searchsorted(offsets), _token_keys(data, starts, stops - starts))
+        # One byte before each word, except a document's first, becomes the token for a space.
         has_space = np.ones(len(starts) + 1, np.bool_)
         has_space[starts.searchsorted(offsets)] = False
         has_space[0] = follows_word and len(starts) > 0 and starts[0] > 0
@@ -89,7 +94,7 @@ class Tokeniser:
         """A place from `at` on where a window can begin without changing any token."""
         while at + _SEARCHED_BYTES < len(data):
             ahead = data[at : at + _SEARCHED_BYTES]
-            # White space is best, since lower case never looks across it.
+            # White space is best, since no letter's lower case depends on what lies beyond it.
             if len(spaces := np.flatnonzero(ahead <= ord(" "))):
                 return at + int(spaces[0])
             characters = np.flatnonzero(_starts_character(ahead))
@@ -110,6 +115,7 @@ def _word_bounds(is_word: Mask, offsets: Ints) -> tuple[Ints, Ints]:
     bordered[1:-1] = is_word
     is_edge = bordered[1:] != bordered[:-1]
     edges = np.flatnonzero(is_edge)
+    # Where a document ends in a word and the next begins with one, add a stop and a start.
     if len(seams := np.unique(offsets[bordered[offsets] & ~is_edge[offsets]])):
         edges = np.insert(edges, edges.searchsorted(seams).repeat(2), seams.repeat(2))
     return edges[::2].copy(), edges[1::2]
@@ -141,6 +147,7 @@ def _find_word_bytes(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints, Mask]:
     """
     kinds = _kinds_of(data)
     if kinds.max(initial=0) > _LETTER:
+        # Marks and format characters come in runs. A run is loose if it follows no letter.
         trailing = np.flatnonzero(kinds > _LETTER)
         is_first = np.isin(trailing, offsets)
         begins = is_first | (np.diff(trailing, prepend=-2) > 1)
