@@ -1,4 +1,4 @@
-"""Sets in compressed sparse row (CSR) form."""
+"""`Batch`: sets of keys in compressed sparse row (CSR) form, and ways to split and join batches."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -21,17 +21,22 @@ _FEW_ENTRIES = 1 << 12
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Set i is `keys[offsets[i]:offsets[i + 1]]`, in any order and perhaps with repeats."""
+    """Some sets of keys, in CSR form.
+
+    Set i is `keys[offsets[i]:offsets[i + 1]]`, in any order and perhaps with repeats.
+    """
 
     offsets: Ints  # [sets + 1], from 0 to len(keys)
     keys: Keys  # [entries]
 
     @staticmethod
     def of_sizes(sizes: NDArray[np.integer[Any]], keys: Keys) -> "Batch":
+        """Make a batch from the size of each set and all their keys, end to end."""
         return Batch(offsets_of(sizes), keys)
 
     @staticmethod
     def join(batches: Sequence["Batch"]) -> "Batch":
+        """Concatenate batches, in the widest of their key types."""
         if len(batches) == 1:
             return batches[0]
         sizes = np.concatenate([np.empty(0, np.int64), *(batch.sizes for batch in batches)])
@@ -44,16 +49,16 @@ class Batch:
 
     @cached_property
     def sizes(self) -> Ints:
-        """Entries in each set, repeats included."""
+        """The number of entries in each set, repeats included."""
         return self.offsets[1:] - self.offsets[:-1]
 
     @property
     def load(self) -> int:
-        """The size of the batch in 8-byte words."""
+        """The number of sets plus the number of entries: the batch's size in 8-byte words."""
         return len(self) + len(self.keys)
 
     def packed(self) -> "Batch":
-        """The same sets, with their keys in as few bytes as the largest of them needs."""
+        """Return the same sets with keys of 16, 32 or 64 bits, the fewest that hold them all."""
         highest = int(self.keys.max(initial=0))
         dtype = np.uint16 if highest < 2**16 else np.uint32 if highest < 2**32 else np.uint64
         if dtype == self.keys.dtype:
@@ -63,14 +68,16 @@ class Batch:
         return Batch(self.offsets, keys)
 
     def slice(self, start: int, stop: int) -> "Batch":
+        """Return the sets in rows `start` to `stop - 1`, without copying their keys."""
         offsets = self.offsets[start : stop + 1]
         return Batch(offsets - offsets[0], self.keys[offsets[0] : offsets[-1]])
 
     def take(self, rows: Ints) -> "Batch":
+        """Return a copy of the sets at `rows`, in that order."""
         return Batch.of_sizes(self.sizes[rows], self.gather(self.keys, rows))
 
     def gather(self, values: Array, rows: Ints) -> Array:
-        """The part of `values` ([..., entries]) that belongs to the sets at `rows`."""
+        """Return the part of `values` ([..., entries]) that belongs to the sets at `rows`."""
         starts, sizes = self.offsets[rows], self.sizes[rows]
         entries = int(sizes.sum())
         if entries < _FEW_ENTRIES + len(self) // 8:
@@ -85,30 +92,31 @@ class Batch:
         return cast(Array, np.frombuffer(copied.buffers()[2], values.dtype, entries))
 
     def keep(self, entries: Mask | Ints) -> "Batch":
-        """The same sets with only some entries, given as a mask or as rising indices."""
+        """Return the same sets with only some entries, given as a mask or as rising indices."""
         kept = np.flatnonzero(entries) if entries.dtype == np.bool_ else entries
         return Batch(np.searchsorted(kept, self.offsets), self.keys.take(kept))
 
     def sums(self, values: NDArray[Any], dtype: type = np.int64) -> NDArray[Any]:
-        """Add up `values` ([entries]) set by set."""
+        """Return the sum of `values` ([entries]) over each set; 0 for an empty set."""
         totals: NDArray[Any] = np.zeros(len(self), dtype)
         filled = self.sizes > 0
         totals[filled] = np.add.reduceat(values, self.offsets[:-1][filled], dtype=dtype)
         return totals
 
     def entry_rows(self) -> Ints:
-        """For each entry, the row of its set."""
+        """Return, for each entry, the row of its set."""
         return np.repeat(np.arange(len(self)), self.sizes)
 
 
 def offsets_of(sizes: NDArray[np.integer[Any]] | Mask) -> Ints:
+    """Return the CSR offsets ([len(sizes) + 1]) for these sizes: 0, then their running sum."""
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])
     return offsets
 
 
 def spans_to_indices(starts: Ints, sizes: Ints) -> Ints:
-    """The ranges `start : start + size`, end to end."""
+    """Return the indices of all the ranges `start : start + size`, end to end."""
     offsets = offsets_of(sizes)
     indices = np.repeat(starts - offsets[:-1], sizes)
     indices += np.arange(offsets[-1])
@@ -116,12 +124,15 @@ def spans_to_indices(starts: Ints, sizes: Ints) -> Ints:
 
 
 def as_indices(keys: Keys) -> Ints:
-    """Small keys in the type that NumPy indexes by, which spares it a cast on each use."""
+    """Return small keys as int64, which spares NumPy a cast each time that it indexes by them."""
     return keys.view(np.int64) if keys.itemsize == 8 else keys.astype(np.int64)
 
 
 def cuts(offsets: Ints, load: int) -> Iterator[tuple[int, int]]:
-    """Split sets into ranges of rows that hold about `load` words, and at least one set each."""
+    """Yield `(start, stop)` ranges that split the rows into runs of about `load` each.
+
+    A set is never split, so a large one can take its run far beyond `load`.
+    """
     sets = len(offsets) - 1
     total = int(offsets[-1]) + sets
     if total <= load + load // 2:
@@ -133,7 +144,7 @@ def cuts(offsets: Ints, load: int) -> Iterator[tuple[int, int]]:
 
 
 def rebatch(batches: Iterable[Batch], load: int) -> Iterator[Batch]:
-    """Join small batches and split large ones, so that each holds about `load` words."""
+    """Join small batches and split large ones, so that each has a load of about `load`."""
     waiting: list[Batch] = []
     waiting_load = 0
     for batch in batches:

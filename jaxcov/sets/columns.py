@@ -1,4 +1,4 @@
-"""Arrow columns: finding them by name, checking their types, and turning lists into CSR."""
+"""Arrow columns: finding them, checking their types, turning lists into CSR, and joining them."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -38,12 +38,13 @@ _ALLOWED_TYPES = (
 
 
 def is_list_type(kind: pa.DataType) -> bool:
+    """Return whether a type is any of Arrow's list types, other than a map."""
     kind = plain_type(kind)
     return isinstance(kind, _LIST_TYPES) and not pa.types.is_map(kind)
 
 
 def listing(schema: pa.Schema, most: int = 12) -> str:
-    """Some of the columns, with their types, for a message."""
+    """Return the names and types of the first `most` columns, for a message."""
     shown = [
         f"{field.name!r:.40} ({abridged(str(field.type), 50)})" for field in list(schema)[:most]
     ]
@@ -51,11 +52,15 @@ def listing(schema: pa.Schema, most: int = 12) -> str:
 
 
 def folded(name: str) -> str:
+    """Return a name in a form for loose matching: case-folded, with its spaces normalised."""
     return " ".join(name.casefold().split())
 
 
 def column_index(schema: pa.Schema, column: Column, place: str) -> int:
-    """Find a column by its name, by its name in another case, or by its 0-based position."""
+    """Return the index of a column given by name, by name in another case, or by position.
+
+    Raises `InputError` unless exactly one column matches.
+    """
     name = str(column)
     matches = [] if isinstance(column, int) else schema.get_all_field_indices(name)
     if not matches and isinstance(column, str):
@@ -69,13 +74,14 @@ def column_index(schema: pa.Schema, column: Column, place: str) -> int:
 
 
 def named_column(schema: pa.Schema, column: Column, place: str) -> str:
-    """The exact name of the one column that `column` stands for."""
+    """Return the exact name of the one column that `column` stands for."""
     name = str(schema.names[column_index(schema, column, place)])
     column_index(schema, name, place)  # a position may have led to a name that is repeated
     return name
 
 
 def only_list_column(schema: pa.Schema, place: str) -> str:
+    """Return the name of the list column, or raise `InputError` unless there is just one."""
     lists = [field for field in schema if is_list_type(field.type)]
     if not lists:
         raise InputError(
@@ -90,6 +96,7 @@ def only_list_column(schema: pa.Schema, place: str) -> str:
 
 
 def check_list_type(kind: pa.DataType, place: str) -> None:
+    """Raise `InputError` unless a type is a list of values that can be elements."""
     if not is_list_type(kind):
         raise InputError(f"{place} has type {kind}, which is not a list. {TABLE_LAYOUTS}")
     if not is_element_type(plain_type(kind).value_type):
@@ -97,12 +104,15 @@ def check_list_type(kind: pa.DataType, place: str) -> None:
 
 
 def check_element_type(kind: pa.DataType, place: str) -> None:
+    """Raise `InputError` unless values of a type can be elements or ids."""
     if not is_element_type(kind):
         raise InputError(f"{place} has type {kind}, but ids and elements {_ALLOWED_TYPES}")
 
 
 def flattened(lists: pa.Array, kind: pa.DataType | None = None) -> tuple[Ints, pa.Array]:
-    """Offsets and `plain` elements. A null list is empty, and null elements are left out.
+    """Return a list array's CSR offsets ([lists + 1]) and its elements, decoded by `plain`.
+
+    A null list is empty, and null elements are left out.
 
     Args:
         kind: The column's type in the table's schema, by which structs' fields are put in order.
@@ -121,16 +131,18 @@ def flattened(lists: pa.Array, kind: pa.DataType | None = None) -> tuple[Ints, p
 
 
 def to_batch(lists: pa.Array, signs: Signs, kind: pa.DataType | None = None) -> Batch:
+    """Convert a list array to a `Batch` of keys. `kind` is as in `flattened`."""
     offsets, values = flattened(lists, kind)
     return Batch(offsets, to_keys(values, signs))
 
 
 def list_array(offsets: Ints, values: object) -> pa.Array:
+    """Make an Arrow list array from CSR offsets and values."""
     return pa.LargeListArray.from_arrays(offsets, values)
 
 
 def stacked(tables: Sequence[pa.Table]) -> pa.Table:
-    """Put tables end to end. A column of integers in some and text in others becomes text."""
+    """Concatenate tables. A column whose types cannot be unified otherwise becomes text."""
     if all(table.schema == tables[0].schema for table in tables):
         # Type promotion would fail on a repeated column name.
         return pa.concat_tables(tables).combine_chunks()
@@ -146,13 +158,13 @@ def stacked(tables: Sequence[pa.Table]) -> pa.Table:
 
 
 def joined(parts: Iterable[pa.Array]) -> pa.Array:
-    """Put columns end to end, as `stacked` does tables."""
+    """Concatenate arrays, unifying their types as `stacked` does for tables."""
     tables = [pa.table({ELEMENTS: plain(part)}) for part in parts if len(part)]
     return stacked(tables)[ELEMENTS].combine_chunks() if tables else pa.array([], pa.int64())
 
 
 def _with_text_column(table: pa.Table, name: str) -> pa.Table:
-    """The table with text, or lists of text, in one column. Records become JSON."""
+    """Cast one column of a table to text, or to lists of text. Records become JSON."""
     column, text = table[name], pa.large_string()
     is_list = is_list_type(column.type)
     try:
@@ -165,19 +177,20 @@ def _with_text_column(table: pa.Table, name: str) -> pa.Table:
 
 
 def with_absent(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
-    """The batch with the schema's columns first, as typed nulls where it has no values for them."""
+    """Return the batch with all the schema's columns first, filling missing ones with nulls."""
     typed = {field.name: batch[field.name] for field in batch.schema if field.type != pa.null()}
     absent = {f.name: pa.nulls(len(batch), f.type) for f in schema if f.name not in typed}
     return pa.record_batch(dict.fromkeys(schema.names) | absent | typed)
 
 
 def blank_to_null(cells: pa.Array) -> pa.Array:
+    """Replace empty strings with nulls."""
     filled = pc.not_equal(pc.binary_length(cells), 0)
     return cells if filled.false_count == 0 else pc.if_else(filled, cells, None)
 
 
 def taken(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
-    """`take`, for columns of any type."""
+    """Return some rows of a batch, whatever its types, with columns decoded by `plain_ids`."""
     return pa.record_batch(
         [_take_values(column, rows) for column in batch.columns], batch.schema.names
     )
@@ -192,7 +205,7 @@ def _take_values(values: pa.Array, rows: Ints) -> pa.Array:
 
 
 def rows_at(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
-    """Like `taken`, but every column keeps its type."""
+    """Return some rows of a batch, whatever its types, with every column in its own type."""
     try:
         return batch.take(rows)
     except pa.ArrowNotImplementedError:

@@ -1,4 +1,4 @@
-"""Finding equal keys, exactly."""
+"""Finding and removing equal keys, exactly, in ways that are quicker than `np.unique`."""
 
 from typing import Any
 
@@ -17,14 +17,18 @@ SPARSEST = 16
 A higher ratio spares more hashing, at the price of larger tables that are mostly empty.
 """
 
-# Up to this many keys are sorted, which takes fewer calls to NumPy than hashing them.
+# Up to this many keys are sorted: too few to repay hashing, and the end of its recursion.
 _FEW_KEYS = 256
 # Repeats are sought in about this many entries at a time, so that the hash table stays in cache.
 _CACHED_KEYS = 1 << 16
 
 
 def mix(keys: Keys) -> Keys:
-    """Scramble keys by a bijection (SplitMix64's finaliser). `kernels.hashing.mix` is its twin."""
+    """Scramble uint64 keys by a bijection, SplitMix64's finaliser.
+
+    `kernels.hashing.mix` is the same function in JAX. The keys of strings, times and tuples depend
+    on it, and users' files store those, so it must not change.
+    """
     mixed = keys >> np.uint64(30)
     mixed ^= keys
     mixed *= np.uint64(0xBF58476D1CE4E5B9)
@@ -35,7 +39,7 @@ def mix(keys: Keys) -> Keys:
 
 
 def first_indices(numbers: Ints, span: int) -> NDArray[Any]:
-    """For each of some numbers below `span`, the index at which it first occurs."""
+    """Return, for each of some numbers below `span`, the index at which it first occurs."""
     indices = np.arange(len(numbers), dtype=np.int32 if len(numbers) < 2**31 else np.int64)
     earliest = np.full(span, len(numbers), indices.dtype)
     np.minimum.at(earliest, numbers, indices)
@@ -43,7 +47,7 @@ def first_indices(numbers: Ints, span: int) -> NDArray[Any]:
 
 
 def first_occurrences(keys: Keys, multiplier: int = int(GOLDEN)) -> Ints:
-    """For each key, the index at which it first occurs: a dense name for it.
+    """Return, for each key, the index at which it first occurs.
 
     Keys are hashed to slots, and each slot goes to its earliest key. The few keys that find another
     in their slot try again with a new hash. That is several times faster than sorting.
@@ -62,14 +66,14 @@ def first_occurrences(keys: Keys, multiplier: int = int(GOLDEN)) -> Ints:
 
 
 def _find_repeats(keys: Keys) -> tuple[Ints, Ints]:
-    """The indices of the keys that occurred before, and the index at which each first occurred."""
+    """Return the indices of the keys that occurred before, and where each first occurred."""
     firsts = first_occurrences(keys)
     later = np.flatnonzero(firsts != np.arange(len(keys)))
     return later, firsts.take(later)
 
 
 def times_seen(keys: Keys) -> Ints:
-    """For each key, how many times it has occurred before."""
+    """Return, for each key, how many times it occurs earlier in the array."""
     later, first = _find_repeats(keys)
     # Sorting (first, later) pairs gives a run for each repeated key, with its repeats in order.
     shift = len(keys).bit_length()
@@ -82,7 +86,7 @@ def times_seen(keys: Keys) -> Ints:
 
 
 def is_sorted(batch: Batch) -> bool:
-    """Whether the keys of each set rise, which is the quick way to see that none repeats."""
+    """Return whether each set's keys strictly rise, which is a quick proof that none repeats."""
     # Signed, so that sets sorted as either kind of integer mostly take the shortcut.
     keys = batch.keys.view(np.int64) if batch.keys.itemsize == 8 else batch.keys
     rises = np.empty(len(keys) + 1, np.bool_)
@@ -92,7 +96,7 @@ def is_sorted(batch: Batch) -> bool:
 
 
 def in_rising_order(hashes: Keys, shared_bits: int = 0) -> tuple[Keys, Ints]:
-    """Sort uint64 hashes, stably. Returns them, and the index that each had.
+    """Sort uint64 hashes stably, and return the sorted hashes and their original indices.
 
     The index rides in each hash's low bits, since sorting values is many times as fast as
     `np.argsort`. The few hashes that differ in those bits alone are put right afterwards.
@@ -114,7 +118,10 @@ def in_rising_order(hashes: Keys, shared_bits: int = 0) -> tuple[Keys, Ints]:
 
 
 def places_by_digit(digits: NDArray[Any], base: int) -> list[Ints]:
-    """For each number below `base`, the rising places of the digits that equal it."""
+    """Group indices by value: item d of the result lists, rising, where `digits` equals d.
+
+    All the digits must be below `base`, which is the length of the result.
+    """
     # NumPy sorts narrow integers by radix, in linear time.
     narrow = digits.astype(np.min_scalar_type(base), copy=False)
     order = narrow.argsort(kind="stable")
@@ -124,14 +131,18 @@ def places_by_digit(digits: NDArray[Any], base: int) -> list[Ints]:
 
 
 def changes(values: NDArray[Any]) -> Mask:
-    """Which values differ from the one before them. The first one does."""
+    """Return a mask of the values that differ from the one before, the first included."""
     differs = np.ones(len(values), np.bool_)
     np.not_equal(values[1:], values[:-1], out=differs[1:])
     return differs
 
 
 def dense_names(keys: Keys) -> tuple[Keys, int]:
-    """A small number for each key, the same for equal keys, and a bound on those numbers."""
+    """Relabel keys with small numbers, so that they can index a table.
+
+    Returns the labels, which are equal just where the keys are, and the length of that table. Keys
+    that are small enough already are their own labels.
+    """
     span = int(keys.max(initial=0)) + 1
     if span <= SPARSEST * len(keys):
         return keys, span
@@ -139,7 +150,7 @@ def dense_names(keys: Keys) -> tuple[Keys, int]:
 
 
 def distinct_keys(keys: Keys) -> Keys:
-    """In rising order."""
+    """Return the distinct keys, in rising order."""
     if (span := int(keys.max(initial=0)) + 1) <= SPARSEST * len(keys):
         is_present = np.zeros(span, np.bool_)
         is_present[as_indices(keys)] = True
@@ -149,7 +160,10 @@ def distinct_keys(keys: Keys) -> Keys:
 
 
 def distinct_entries(batch: Batch) -> Ints | None:
-    """The indices of the entries that do not repeat one in their set; None if that is all."""
+    """Return the indices of the entries that remain once each set's repeats are dropped.
+
+    Returns None if no set has a repeat.
+    """
     if is_sorted(batch):
         return None
     parts = cuts(batch.offsets, _CACHED_KEYS)
@@ -164,7 +178,7 @@ def distinct_entries(batch: Batch) -> Ints | None:
 
 
 def _repeated_entries(batch: Batch) -> Ints:
-    """The indices of the entries that repeat one in their set."""
+    """Return the indices of the entries whose key occurs earlier in the same set."""
     rows, attempt = np.arange(len(batch), dtype=np.uint64), 0
     while True:
         tagged = np.repeat(mix(rows + np.uint64(attempt << 32)), batch.sizes)
@@ -177,14 +191,15 @@ def _repeated_entries(batch: Batch) -> Ints:
 
 
 def without_repeats(batch: Batch) -> Batch:
+    """Return the same sets with only the first occurrence of each key in each."""
     kept = distinct_entries(batch)
     return batch if kept is None else batch.keep(kept)
 
 
 def shuffled_without_repeats(batch: Batch, ignored: Ints) -> Batch:
-    """Sets of uint64 keys without their repeats, and without the entries at some indices.
+    """Drop each set's repeats, and the entries at the indices `ignored`, from uint64 keys.
 
-    It is quicker than `without_repeats`, where the order within a set does not matter.
+    This is quicker than `without_repeats`, but changes the order within each set.
     """
     # Each entry is packed into 64 bits as (row, hash, index), so one sort brings repeats together.
     row_bits, index_bits = len(batch).bit_length(), len(batch.keys).bit_length()
@@ -208,5 +223,5 @@ def shuffled_without_repeats(batch: Batch, ignored: Ints) -> Batch:
 
 
 def fingerprints(batch: Batch) -> Keys:
-    """A hash of each set, which must be free of repeats, whatever the order of its elements."""
+    """Return a hash of each set that ignores the order of its keys. No set may have repeats."""
     return batch.sums(mix(batch.keys + GOLDEN), np.uint64)

@@ -1,4 +1,4 @@
-"""Python values as an Arrow array of elements or ids."""
+"""Converting elements and ids between Python or NumPy values and Arrow arrays."""
 
 import datetime
 import numbers
@@ -19,7 +19,11 @@ _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.ti
 
 
 def to_arrow(elements: list[Any]) -> pa.Array:
-    """Arrow's own inference would round large integers that stand beside a float."""
+    """Convert Python values to an Arrow array of elements, or raise `InputError`.
+
+    None becomes null, and integers among strings become strings. The type is chosen here, since
+    Arrow's own inference would round large integers that stand beside a float.
+    """
     kinds = set(map(type, elements)) - {type(None)}
     if any(issubclass(kind, tuple) for kind in kinds):
         return _tuple_array(elements)
@@ -64,7 +68,7 @@ def to_arrow(elements: list[Any]) -> pa.Array:
 
 
 def _tuple_array(elements: list[Any]) -> pa.Array:
-    """Structs. What is not a tuple counts as a tuple of one."""
+    """Convert tuples to an array of structs. Any other value counts as a tuple of one."""
     rows = [x if x is None or isinstance(x, tuple) else (x,) for x in elements]
     lengths = sorted({len(row) for row in rows if row is not None})
     is_null = pa.array([row is None for row in rows])
@@ -82,7 +86,7 @@ def _tuple_array(elements: list[Any]) -> pa.Array:
 
 
 def in_arrow_units(values: np.ndarray) -> np.ndarray:
-    """NumPy has units of time, such as hours, that Arrow lacks."""
+    """Convert NumPy times in a unit that Arrow lacks, such as hours, to one that it has."""
     if values.dtype.kind not in "mM":
         return values
     unit = np.datetime_data(values.dtype)[0]
@@ -96,7 +100,10 @@ def in_arrow_units(values: np.ndarray) -> np.ndarray:
 
 
 def whole_numbers(floats: pa.Array) -> pa.Array | None:
-    """Floats as integers, with NaN as null. None if any has a fraction or may be rounded."""
+    """Convert floats to int64, with NaN as null.
+
+    Returns None if any has a fraction, or is so large that it may have been rounded.
+    """
     numbers = floats.to_numpy(zero_copy_only=False)
     missing = np.isnan(numbers)
     present = np.where(missing, 0, numbers)
@@ -107,7 +114,10 @@ def whole_numbers(floats: pa.Array) -> pa.Array | None:
 
 
 def without_floats(values: pa.Array, place: str) -> pa.Array:
-    """A column of ids or elements, with integers in place of floats that are whole."""
+    """Convert a float column of ids or elements to integers, or raise `InputError`.
+
+    A column of any other type is returned as it is.
+    """
     if not pa.types.is_floating(plain_type(values.type)):
         return values
     if (whole := whole_numbers(plain(values))) is None:
@@ -120,7 +130,10 @@ def without_floats(values: pa.Array, place: str) -> pa.Array:
 
 
 def to_python(ids: pa.Array) -> list[Any]:
-    """pandas' periods and intervals would come out as the numbers that store them."""
+    """Convert an Arrow array of ids to a list of Python values.
+
+    Unlike `to_pylist`, this gives pandas' periods and intervals, not the numbers that store them.
+    """
     if getattr(ids.type, "extension_name", "").startswith("pandas."):
         values = ids.type.to_pandas_dtype().__from_arrow__(ids)
         return [

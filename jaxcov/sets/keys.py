@@ -1,7 +1,7 @@
-"""The one rule that turns an element into a 64-bit key.
+"""The one rule that turns an element into a 64-bit key, and the Arrow types that it accepts.
 
 An integer is itself, and so is its canonical decimal spelling. Everything else is hashed, and a
-tuple's hash is made of its parts' keys.
+tuple's hash is made of its parts' keys. Users' files store keys, so the rule must not change.
 """
 
 from dataclasses import dataclass
@@ -24,12 +24,20 @@ _BINARY_TYPES = (pa.binary(), pa.large_binary(), pa.binary_view())
 
 @dataclass
 class Signs:
-    """Which ends of the integers have been seen. 2^64 keys cannot tell -1 from 2^64 - 1."""
+    """A record of whether any integer element so far was negative, or 2^63 and up.
+
+    A key has 64 bits, so -1 and 2^64 - 1 have the same one. Either range is allowed, but not both.
+
+    Attributes:
+        negative: Whether an element below 0 has been seen.
+        huge: Whether an element of 2^63 or more has been seen.
+    """
 
     negative: bool = False
     huge: bool = False
 
     def note(self, other: "Signs") -> None:
+        """Merge another record into this one, and raise `InputError` if both ranges are seen."""
         self.negative |= other.negative
         self.huge |= other.huge
         if self.negative and self.huge:
@@ -40,14 +48,17 @@ class Signs:
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
-    """The type of the values behind a dictionary or an extension type."""
+    """Return the type of the values behind a dictionary or an extension type."""
     if types.is_dictionary(kind):
         return plain_type(kind.value_type)
     return plain_type(kind.storage_type) if isinstance(kind, pa.BaseExtensionType) else kind
 
 
 def plain(values: pa.Array) -> pa.Array:
-    """The same values with no dictionary, extension or view, which many kernels cannot take."""
+    """Decode a dictionary, extension or string-view array to an ordinary one.
+
+    Many of Arrow's kernels cannot take those three. Any other array is returned as it is.
+    """
     if isinstance(values, pa.DictionaryArray):
         return plain(values.dictionary).take(values.indices)
     if isinstance(values, pa.ExtensionArray):
@@ -58,7 +69,10 @@ def plain(values: pa.Array) -> pa.Array:
 
 
 def plain_ids(ids: pa.Array) -> pa.Array:
-    """Like `plain`, but an extension such as UUID stays, since ids go back to the caller."""
+    """Decode ids as `plain` does, but keep an extension type that is not text, such as UUID.
+
+    Ids go back to the caller, who expects them in their own type.
+    """
     if isinstance(ids, pa.DictionaryArray):
         return plain_ids(ids.dictionary).take(ids.indices)
     is_kept = isinstance(ids, pa.ExtensionArray) and not is_text_type(ids.type)
@@ -66,16 +80,18 @@ def plain_ids(ids: pa.Array) -> pa.Array:
 
 
 def is_text_type(kind: pa.DataType) -> bool:
+    """Return whether a type holds strings, in any encoding."""
     return plain_type(kind) in _TEXT_TYPES
 
 
 def is_spelled_type(kind: pa.DataType) -> bool:
-    """Text or bytes."""
+    """Return whether a type holds strings or bytes, in any encoding."""
     kind = plain_type(kind)
     return bool(kind in _TEXT_TYPES + _BINARY_TYPES or types.is_fixed_size_binary(kind))
 
 
 def is_element_type(kind: pa.DataType) -> bool:
+    """Return whether values of a type can be elements, and so have keys."""
     kind = plain_type(kind)
     if types.is_struct(kind):
         return all(is_element_type(field.type) for field in kind)
@@ -87,7 +103,10 @@ def is_element_type(kind: pa.DataType) -> bool:
 
 
 def to_keys(values: pa.Array, signs: Signs) -> Keys:
-    """The keys of elements, none of which is null."""
+    """Return the uint64 key of each element, and record the integers' range in `signs`.
+
+    No element may be null.
+    """
     values = plain(values)
     if not len(values):
         return np.empty(0, np.uint64)
@@ -107,7 +126,10 @@ def to_keys(values: pa.Array, signs: Signs) -> Keys:
 
 
 def span_keys(data: Bytes, starts: Ints, sizes: Ints, signs: Signs) -> Keys:
-    """The keys of strings that lie in some padded bytes."""
+    """Return the key of each string `data[start : start + size]`.
+
+    `data` must end in `strings.PADDING`. The range of any integers is recorded in `signs`.
+    """
     rows, numbers, negative = strings.parse_integers(data, starts, sizes)
     signs.note(Signs(bool(negative.any()), bool((numbers[~negative] >= 2**63).any())))
     if len(rows) == len(sizes):
@@ -137,6 +159,7 @@ def _struct_keys(values: pa.StructArray, signs: Signs) -> Keys:
 
 
 def _part_keys(part: pa.Array, signs: Signs) -> Keys:
+    """Return the keys of one field of some structs, with `NULL_PART` for a null."""
     if not part.null_count:
         return to_keys(part, signs)
     keys = np.full(len(part), tuples.NULL_PART)
@@ -145,7 +168,10 @@ def _part_keys(part: pa.Array, signs: Signs) -> Keys:
 
 
 def _time_keys(values: pa.Array) -> Keys:
-    """Hash seconds and nanoseconds, since no one unit holds every time. A date is its midnight."""
+    """Hash times as seconds and nanoseconds, so that their unit makes no difference.
+
+    No one unit holds every time. A date has the key of its midnight.
+    """
     if types.is_date(values.type):
         values = values.cast(pa.date64()).view(pa.timestamp("ms"))
     kind = values.type
@@ -158,7 +184,7 @@ def _time_keys(values: pa.Array) -> Keys:
 
 
 def spell_integers(values: pa.Array) -> bool:
-    """Whether every value that is not null is an int64, or the canonical spelling of one."""
+    """Return whether every value that is not null is an int64, or its canonical spelling."""
     if not is_text_type(values.type):
         return bool(values.type in (pa.int64(), pa.null()))
     present = plain(values).drop_null()

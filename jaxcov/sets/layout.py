@@ -1,4 +1,4 @@
-"""What a reader hands to `Sets`: the way in which a source holds its sets."""
+"""`Layout`, which a reader hands to `Sets`: the way in which a source's rows hold its sets."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -32,7 +32,7 @@ IS_ENTRY = "jaxcov.is_entry"
 
 
 class InPlace(NamedTuple):
-    """A list column that can be scanned where it lies."""
+    """A table whose list `column` holds the sets, and can be scanned without a copy."""
 
     table: Table
     column: str
@@ -40,7 +40,10 @@ class InPlace(NamedTuple):
 
 
 class MarkedBy(NamedTuple):
-    """The columns by which sets are known again, and what makes one column of a batch of those."""
+    """The columns whose hash identifies a set when it is sought again; see `picks`.
+
+    `as_column` combines a batch of those columns into the one array that is hashed.
+    """
 
     table: Table
     columns: Sequence[str]
@@ -48,16 +51,17 @@ class MarkedBy(NamedTuple):
 
 
 class ElementRows(NamedTuple):
-    """A table in which each row is about the element in its `column`."""
+    """A table in which each row is about one element, which is in `column`."""
 
     rows: Rows
     column: str
 
 
 class PairRows(NamedTuple):
-    """A row for each entry, in the source's order. An empty set has a row with a null element.
+    """A table with a (set id, element) row for each entry, in the source's order.
 
-    Where the rows have a column `IS_ENTRY`, one that is false there only names its two ends.
+    An empty set has a row with a null element. If there is a column `IS_ENTRY`, a row that is false
+    there names a set and an element, but does not put the element in the set.
     """
 
     rows: Rows
@@ -67,12 +71,15 @@ class PairRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layout(ABC):
-    """Sets in some rows, which are read again for each question.
+    """A source's rows, and the way to get sets from them. `readers/layouts/` has most subclasses.
+
+    A subclass must provide `lists`. Each method reads the rows afresh.
 
     Attributes:
+        reading: How the source was read, for the summary.
         names: The sets' ids, where they are not in a column.
         frame_index: The pandas index of the source's rows, by which a Series can be aligned.
-        is_hashed: Whether its elements are only keys, as n-grams are.
+        is_hashed: Whether the elements exist only as keys, as n-grams do.
     """
 
     rows: Rows
@@ -85,45 +92,54 @@ class Layout(ABC):
 
     @property
     def place(self) -> str:
-        """What an error message calls the source."""
+        """The name of the source in error messages."""
         return self.rows.place
 
     @property
     def format(self) -> str:
+        """The name of the source's format, such as "CSV"."""
         return self.reading.format
 
     @property
     def from_text(self) -> bool:
+        """Whether the source is text, in which a number looks like any other id."""
         return self.reading.from_text
 
     @property
     def in_place(self) -> InPlace | None:
-        """None if the sets have to be parsed or gathered first."""
+        """The column to scan directly, or None if the sets must first be copied to a spool."""
         return None
 
     @property
     def has_ids(self) -> bool:
+        """Whether the sets have ids as well as positions."""
         return self.names is not None
 
     @abstractmethod
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
-        """Yield the sets in order, in the column `ELEMENTS`, and `ID` if they have ids."""
+        """Yield the sets in order, in a list column `ELEMENTS`, with any column of ids as `ID`.
+
+        The elements are passed through `encode`, unless the layout `is_hashed`.
+        """
 
     def first_elements(self) -> list[object] | None:
-        """A few elements of the first set, where the sets themselves cannot show them."""
+        """Return a few elements of the first set, for the summary, if only keys are stored.
+
+        None means that the caller should read the first set itself.
+        """
         return None
 
     @property
     def marked_by(self) -> MarkedBy | None:
-        """What a set is known again by, if that is cheaper than by its elements."""
+        """The columns that identify a set more cheaply than its elements do, or None."""
         return None
 
     def marked(self) -> Iterator[pa.RecordBatch]:
-        """Like `lists`, but with that column in place of the elements, if there is one."""
+        """Yield batches as `lists` does, but with any `marked_by` values as `ELEMENTS`."""
         return self.lists(plain)
 
     def pair_rows(self) -> PairRows:
-        """A set goes by its id, or else by its position."""
+        """Return the sets as (id, element) pairs. A set with no id goes by its position."""
         names = None if self.names is None else id_array(self.names)
         if names is not None and not is_element_type(names.type):
             names = pa.array(map(str, self.names or ()), pa.string())
@@ -151,37 +167,38 @@ class Layout(ABC):
         return PairRows(Stream(self.place, schema, batches), ID, ELEMENT)
 
     def element_rows(self) -> ElementRows | None:
-        """None unless each row of the source is about one element, as in a survey or in pairs."""
+        """Return the source's rows if each is about one element, as in a survey or in pairs."""
         return None
 
     def set_rows(self) -> Rows | None:
-        """A row for each set, with all that the source holds of it; None if it has several."""
+        """Return a row for each set, with all its columns, or None if a set spans many rows."""
         schema = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
         return Stream(self.place, schema, lambda _: self.lists(plain))
 
     def take(self, positions: Ints) -> pa.Table:
-        """What the source holds of these sets."""
+        """Return the source's rows for the sets at `positions`, in that order."""
         rows = self.set_rows()
         assert rows is not None
         return self.with_names(take_rows(rows, positions), positions)
 
     def with_names(self, table: pa.Table, positions: Ints) -> pa.Table:
+        """Add any `names` as a first column to a table of the sets at `positions`."""
         # The rows of a pandas frame already have their index as a column.
         if self.names is None or table.schema.pandas_metadata:
             return table
         return table.add_column(0, ID, id_array([self.names[at] for at in positions]))
 
     def counts_tokens(self, column: str) -> bool:
-        """Whether the `attribute` of this name is counted by tokenising, and is not read."""
+        """Return whether `attribute(column)` is made by counting tokens, and is not read."""
         return False
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
-        """Yield a column that has a value for each set."""
+        """Yield, in batches, a column that has a value for each set, such as its cost."""
         raise InputError(f"{self.place} has no column {column!r} with a value for each set")
 
 
 def id_array(ids: Sequence[Any]) -> pa.Array:
-    """Ids in their own type if they share one that Arrow has, and otherwise as text."""
+    """Convert ids to an Arrow array: in their own type if they share one, or else as text."""
     try:
         return pa.array(ids)
     except (pa.ArrowException, OverflowError):
@@ -191,7 +208,7 @@ def id_array(ids: Sequence[Any]) -> pa.Array:
 def chosen_rows(
     rows: Rows, rising: Ints, columns: Sequence[str] | None = None
 ) -> Iterator[pa.RecordBatch]:
-    """Yield the rows at some rising positions, reading no more than it takes."""
+    """Yield the rows at some rising positions, reading no more of the source than is needed."""
     for start, batch in rows.batches_holding(rising, columns) if len(rising) else ():
         low, high = rising.searchsorted([start, start + len(batch)])
         if low < high:
@@ -205,7 +222,7 @@ def chosen_rows(
 
 
 def take_rows(rows: Rows, positions: Ints, columns: Sequence[str] | None = None) -> pa.Table:
-    """The rows at `positions`, in that order."""
+    """Return the rows at `positions` as one table, in that order."""
     if not len(positions):
         empty = pa.Table.from_batches([], rows.schema)
         return empty if columns is None else empty.select(columns)

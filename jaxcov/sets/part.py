@@ -1,4 +1,4 @@
-"""The unit in which the engine reads a source."""
+"""`Part`: the run of sets that one task of a scan reads, as batches of keys."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,10 @@ from jaxcov.sets.pieces import CostlyPiece, Piece, Wanted
 
 
 class AnyPart(Protocol):
-    """Some consecutive sets that a scan can read: a `Part`, or sets that the engine has made."""
+    """Consecutive sets that a scan can read: a `Part`, or sets that the engine has made.
+
+    `Part` documents the members.
+    """
 
     @property
     def start(self) -> int: ...
@@ -38,7 +41,13 @@ class AnyPart(Protocol):
 
 @dataclass(frozen=True)
 class Part:
-    """The sets from position `start` on that one thread or worker reads in one go."""
+    """A `Piece` of a source, seen as sets: what one thread or worker reads in one go.
+
+    Attributes:
+        field: The piece's list column, with its type in the table's schema.
+        start: The position of the first set.
+        holds_keys: Whether the column holds keys, whose range is then not recorded in `Signs`.
+    """
 
     piece: Piece
     field: pa.Field
@@ -47,23 +56,30 @@ class Part:
 
     @property
     def place(self) -> str:
+        """The name of the part's source in error messages."""
         return self.piece.place
 
     @property
     def rows(self) -> int:
+        """The number of sets."""
         return self.piece.rows
 
     @property
     def load(self) -> int:
+        """An estimate of the part's size, in 8-byte words."""
         return self.piece.load
 
     @property
     def is_distinct(self) -> bool:
-        """Whether jaxcov makes its sets, which are then free of repeats."""
+        """Whether jaxcov makes the sets itself, so that `batches` yields no repeats in a set."""
         return isinstance(self.piece, CostlyPiece)
 
     def batches(self, load: int, signs: Signs, wanted: Wanted | None = None) -> Iterator[Batch]:
-        """Yield the sets in order, about `load` words at a time."""
+        """Yield the sets in order, in batches of about `load`.
+
+        The range of integer elements is recorded in `signs`. A set that `wanted` rejects may come
+        out empty.
+        """
         if wanted is not None and isinstance(self.piece, CostlyPiece):
             read = self.piece.read_wanted(load, wanted)
         else:
@@ -71,12 +87,16 @@ class Part:
         return rebatch(self._decode(read, Signs() if self.holds_keys else signs), load)
 
     def batches_once(self, load: int, signs: Signs) -> Iterator[Batch]:
-        """Like `batches`, for a reader that keeps its own copy, and drops repeats itself."""
+        """Yield the sets in order, for a caller that keeps its own copy and drops repeats.
+
+        Sets that are costly to make are then neither cached nor freed of repeats.
+        """
         if not isinstance(self.piece, CostlyPiece):
             return self.batches(load, signs)
         return self._decode(self.piece.read_once(load), Signs())
 
     def _decode(self, batches: Iterator[pa.RecordBatch], signs: Signs) -> Iterator[Batch]:
+        """Convert record batches to batches of keys, and check the number of rows."""
         rows, name = 0, self.field.name
         for batch in batches:
             lists = batch[name]

@@ -1,4 +1,8 @@
-"""Finding the chosen sets again, in a source whose rows may since have changed places."""
+"""Finding the chosen sets again, in a source whose rows may since have been reordered.
+
+A set is recognised by its fingerprint, or *mark*: a hash of its elements, or of the columns that
+its layout is `marked_by`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,11 +24,12 @@ from jaxcov.sets.spool import SpoolPiece
 
 @dataclass(frozen=True, eq=False)
 class Picks:
-    """The chosen sets.
+    """The chosen sets, with what it takes to find them in the source again.
 
     Attributes:
+        positions: Their positions when they were chosen.
         ids: Their ids, if they have any.
-        marks: A hash of the elements of each, or None for a file, whose order is fixed.
+        marks: Their fingerprints, or None for a file, whose order is fixed.
     """
 
     positions: Ints
@@ -32,7 +37,10 @@ class Picks:
     marks: Keys | None = None
 
     def found_in(self, layout: Layout) -> Ints:
-        """Their positions in a source, wherever in it they now are."""
+        """Return the chosen sets' positions in a source, which may have been reordered.
+
+        Raises `InputError` if a set is missing, or has moved and cannot be told from others.
+        """
         return self.positions if self.marks is None else self._search(layout, self.marks)
 
     def _search(self, layout: Layout, marks: Keys) -> Ints:
@@ -58,7 +66,7 @@ class Picks:
 
 
 def fingerprints_at(marked_by: MarkedBy, positions: Ints) -> Keys | None:
-    """The marks of some sets. None unless the table is at hand."""
+    """Return the fingerprints of some sets, or None unless they are in memory or a spool."""
     table, columns, as_column = marked_by
     if not all(isinstance(piece, MemoryPiece | SpoolPiece) for piece in table.pieces):
         return None
@@ -72,14 +80,14 @@ def fingerprints_at(marked_by: MarkedBy, positions: Ints) -> Keys | None:
 
 
 def _fingerprints_of(lists: pa.Array) -> Keys:
-    """A hash of each set, whatever the order of its elements and however often they repeat."""
+    """Return a hash of each set that ignores the order and the repeats of its elements."""
     if not is_list_type(lists.type):
         lists = list_array(np.arange(len(lists) + 1), plain(lists))
     return fingerprints(without_repeats(to_batch(lists, Signs())))
 
 
 def _matching_sets(layout: Layout, marks: Keys) -> Iterator[tuple[int, int, str | None]]:
-    """The position, mark and id of each set that has one of these marks."""
+    """Yield the position, fingerprint and id of each set that has one of these fingerprints."""
     start = 0
     for batch in layout.marked() if len(marks) else ():
         own = _fingerprints_of(batch[ELEMENTS])

@@ -1,4 +1,7 @@
-"""Tables, and their pieces: runs of rows that can be read on their own, any number of times."""
+"""A source's rows, as a `Table` of pieces or as a `Stream`.
+
+A piece is a run of rows that can be read on its own, any number of times.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -25,19 +28,24 @@ RowLines: TypeAlias = Callable[[], Iterator[tuple[str, int]]]
 
 
 class Piece(ABC):
-    """A run of rows. `load` estimates its size in 8-byte words."""
+    """A run of rows that can be read on its own, such as a few row groups of a Parquet file.
+
+    Attributes:
+        rows: The number of rows.
+        load: An estimate of their size, in 8-byte words.
+    """
 
     rows: int
     load: int
 
     @property
     def place(self) -> str:
-        """What an error message calls it."""
+        """The name of the piece's source in error messages."""
         return "the data"
 
     @property
     def is_portable(self) -> bool:
-        """Whether another machine that sees the same files could read it."""
+        """Whether another machine that sees the same files could read the piece."""
         return False
 
     @abstractmethod
@@ -45,16 +53,16 @@ class Piece(ABC):
         """Yield the rows in order, decoding about `load` words at a time where that is possible."""
 
     def for_columns(self, columns: Sequence[str]) -> Sequence["Piece"]:
-        """The same rows, in pieces that are sized by the bytes of some columns."""
+        """Return the same rows, in pieces that are sized by the bytes of these columns."""
         return [self]
 
     def check_unchanged(self) -> None:  # noqa: B027
-        """Raise `InputError` if it is plain, without reading them, that the rows have changed."""
+        """Raise `InputError` if the rows can be seen to have changed without reading them."""
 
 
 @dataclass
 class OuterPiece(Piece):
-    """A piece that makes its rows from those of another."""
+    """A piece that wraps another `piece`, and makes its own rows from that one's."""
 
     rows: int
     load: int
@@ -77,9 +85,9 @@ class OuterPiece(Piece):
 
 
 class CostlyPiece(OuterPiece):
-    """A piece whose sets take work to make, so that it pays to leave some of them empty.
+    """A piece whose sets are costly to make, as n-grams are, so that it pays to skip some.
 
-    They are free of repeats.
+    Except from `read_once`, its sets have no repeats.
 
     Attributes:
         token_counts: How many tokens each row has, once all of them have been made into sets.
@@ -89,16 +97,19 @@ class CostlyPiece(OuterPiece):
 
     @abstractmethod
     def read_wanted(self, load: int, wanted: Wanted) -> Iterator[pa.RecordBatch]:
-        """Like `read`, for the column of sets."""
+        """Yield the column of sets in order. A set that `wanted` rejects may be left empty."""
 
     @abstractmethod
     def read_once(self, load: int) -> Iterator[pa.RecordBatch]:
-        """The same for a reader that keeps its own copy, and drops repeats itself."""
+        """Yield the column of sets in order, without caching them or dropping their repeats."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table that may be far larger than memory. `lines` is as in a `Stream`."""
+    """Rows in pieces that can be read in any order. They may be far larger than memory.
+
+    `place` and `lines` are as in a `Stream`.
+    """
 
     place: str
     schema: pa.Schema
@@ -106,16 +117,18 @@ class Table:
     lines: RowLines | None = None
 
     def starts(self) -> Ints:
+        """Return the number of each piece's first row, followed by the total number of rows."""
         return offsets_of(np.array([piece.rows for piece in self.pieces], np.int64))
 
     def batches(self, columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        """Yield all the rows in order. `columns=None` asks for every column."""
         for piece in self.pieces:
             yield from piece.read(columns, PIECE_LOAD)
 
     def batches_holding(
         self, rows: Ints, columns: Sequence[str] | None
     ) -> Iterator[tuple[int, pa.RecordBatch]]:
-        """Batches that take in these rows, each with the number of its first row."""
+        """Yield `(first row's number, batch)` from just the pieces that hold these rows."""
         starts = self.starts()
         for index in np.unique(starts.searchsorted(rows[rows < starts[-1]], side="right") - 1):
             yield from _with_start_rows(
@@ -125,10 +138,12 @@ class Table:
 
 @dataclass(frozen=True)
 class Stream:
-    """A table that can only be read from its start, such as text.
+    """Rows that can only be read from the start, such as those parsed from text.
 
-    `batches` yields at least the columns that it is asked for. Their types may vary. `lines` yields
-    the file and the line of each row, if it was read from lines of text.
+    Attributes:
+        place: The name of the source in error messages.
+        batches: Yields the rows, with at least the columns asked for. Their types may vary.
+        lines: Yields the file and the line of each row, if it was read from lines of text.
     """
 
     place: str
@@ -139,6 +154,7 @@ class Stream:
     def batches_holding(
         self, rows: Ints, columns: Sequence[str] | None
     ) -> Iterator[tuple[int, pa.RecordBatch]]:
+        """Yield `(first row's number, batch)` for every batch, since none can be skipped."""
         return _with_start_rows(self.batches(columns), 0)
 
 
@@ -147,7 +163,7 @@ Rows: TypeAlias = Table | Stream
 
 
 def place_of_row(rows: Rows, row: int) -> str:
-    """Where a row stands, for an error message. Finding its line reads the source again."""
+    """Return a row's line or number, for an error message. A line costs another reading."""
     if rows.lines is None:
         return f"data row {row + 1:,}"
     name, line = next(islice(rows.lines(), row, None))
@@ -164,6 +180,8 @@ def _with_start_rows(
 
 @dataclass
 class MemoryPiece(Piece):
+    """A piece whose rows are record batches in memory."""
+
     rows: int
     load: int
     batches: Sequence[pa.RecordBatch]
@@ -174,6 +192,7 @@ class MemoryPiece(Piece):
 
 
 def load_of(batch: pa.RecordBatch) -> int:
+    """Estimate a record batch's load: its rows, plus its size in 8-byte words."""
     try:
         size = batch.nbytes
     except pa.ArrowTypeError:
@@ -182,7 +201,10 @@ def load_of(batch: pa.RecordBatch) -> int:
 
 
 def _estimated_bytes(values: pa.Array) -> int:
-    """Before version 24, pyarrow cannot measure views, in which Polars keeps its strings."""
+    """Estimate an array's size, even where it holds views, as Polars' strings do.
+
+    Before version 24, pyarrow cannot measure those.
+    """
     with suppress(pa.ArrowTypeError):
         return int(values.nbytes)
     if isinstance(values, pa.StringViewArray | pa.BinaryViewArray):
@@ -208,7 +230,7 @@ def slices(batch: pa.RecordBatch, load: int) -> Iterator[pa.RecordBatch]:
 
 
 def group(loads: Sequence[int]) -> Iterator[range]:
-    """Gather consecutive units, such as row groups, into ranges that each make a piece."""
+    """Split consecutive units, such as row groups, into ranges whose loads each make a piece."""
     start = total = 0
     for stop, load in enumerate(loads, start=1):
         total += load
@@ -218,6 +240,7 @@ def group(loads: Sequence[int]) -> Iterator[range]:
 
 
 def in_memory(schema: pa.Schema, batches: Sequence[pa.RecordBatch]) -> Table:
+    """Make a `Table` from record batches in memory, in pieces of about `PIECE_LOAD`."""
     units = [unit for batch in batches for unit in slices(batch, PIECE_LOAD)]
     loads = [load_of(unit) for unit in units]
     pieces = [

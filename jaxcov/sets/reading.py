@@ -1,4 +1,4 @@
-"""Saying how a source was read, so that a person sees a misread at a glance."""
+"""Text for people: the record of how a source was read, and values formatted for messages."""
 
 import re
 from collections.abc import Sequence
@@ -16,17 +16,17 @@ _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udff
 
 
 def escaped(text: str) -> str:
-    """On one line, with nothing in it that a terminal would act on."""
+    """Escape line breaks, and any other characters that a terminal would act on."""
     return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How a source was read.
+    """A description of how a source was read, by which a person can spot a misreading.
 
     Attributes:
         format: What the source is, in a word or two, such as "CSV" or "pandas DataFrame".
-        words: Its layout, what a set and an element are, and what is left out.
+        words: A phrase that gives the layout, what a set and an element are, and what is left out.
         from_text: Whether the source is text, in which a number looks like any other id.
         has_costs: Whether the format gives each set a cost.
     """
@@ -38,17 +38,18 @@ class Reading:
 
 
 def shown(value: object) -> str:
-    """On one short line, with nothing in it that a terminal would act on."""
+    """Format a value for a message: escaped, cut short if long, and quoted if it is a string."""
     value = as_tuple(value)
     text = repr(value) if isinstance(value, str | bytes | tuple) else repr(str(value))[1:-1]
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 3]}..."
 
 
 def parse_if_integer(value: object) -> object:
-    """The integer that a text stands for as an element, if it stands for one."""
+    """Return the integer that a string spells in canonical form, or else the value itself."""
     return int(value) if isinstance(value, str) and _INTEGER.fullmatch(value) else value
 
 
 def some_of(values: Sequence[object], has_more: bool = False) -> str:
+    """Format the first few values for a message, with "..." if there are more or `has_more`."""
     more = ["..."] * (has_more or len(values) > SHOWN_VALUES)
     return ", ".join([*map(shown, values[:SHOWN_VALUES]), *more])

@@ -1,4 +1,7 @@
-"""Temporary files: removing them however a run ends, and saying what to do when they do not fit."""
+"""Temporary files: removing them however a run ends, and explaining a failure to write them.
+
+The signal handler in `cli/stopping.py` looks this module up by its name.
+"""
 
 import os
 import shutil
@@ -12,7 +15,10 @@ _in_use: set[str] = set()
 
 @contextmanager
 def removed_afterwards(path: str) -> Iterator[str]:
-    """For a file or folder that is yet to be made, so that it is never there unnoted."""
+    """Remove a file or folder when the block ends, or when `remove_all` is called.
+
+    Enter this before making the path, so that a signal cannot leave it behind.
+    """
     _in_use.add(path)
     try:
         yield path
@@ -22,7 +28,7 @@ def removed_afterwards(path: str) -> Iterator[str]:
 
 
 def remove_all() -> None:
-    """For a process that is about to end without unwinding."""
+    """Remove every path of an open `removed_afterwards`, before an exit without unwinding."""
     for path in list(_in_use):
         _remove(path)
 
@@ -35,7 +41,7 @@ def _remove(path: str) -> None:
 
 @contextmanager
 def writing_temporary() -> Iterator[None]:
-    """Surrounds writes to the temporary folder, whose errors would otherwise name no place."""
+    """Reword an `OSError` from the block, to name the temporary folder and suggest TMPDIR."""
     try:
         yield
     except OSError as error:

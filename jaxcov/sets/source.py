@@ -30,20 +30,27 @@ _PREVIEW_ENTRIES = 256
 
 
 class Reopen(Protocol):
-    """Opens a source in the way that some `Sets` were read. `Sets` are used as they are."""
+    """A way to open a source with the options by which some `Sets` were read.
 
-    def layout(self, source: object) -> AbstractContextManager[Layout]: ...
+    A `Result` uses it on the data that its methods are given. `Sets` are used as they are.
+    """
 
-    def sets(self, source: object) -> AbstractContextManager["Sets"]: ...
+    def layout(self, source: object) -> AbstractContextManager[Layout]:
+        """Open the source as a `Layout`, which has its own rows and elements."""
+
+    def sets(self, source: object) -> AbstractContextManager["Sets"]:
+        """Open the source as `Sets`."""
 
 
 class Sets:
     """A family of sets, as `read_sets` returns it.
 
-    It holds the way to the data, not the data, and can be solved any number of times. Once a call
-    has numbered the elements, later ones start from that.
-    `len(sets)` is the number of sets. Use it as a context manager, or call `close()`.
+    It reads the source on demand, and can be solved any number of times. Once a call has numbered
+    the elements, later calls reuse that work. `len(sets)` is the number of sets. Use it as a
+    context manager, or call `close()`.
     """
+
+    # The package's other modules also use the members with an underscore; users do not.
 
     def __init__(self, layout: Layout, spool: Spool, reopen: Reopen) -> None:
         self._layout, self._reopen = layout, reopen
@@ -77,7 +84,7 @@ class Sets:
         self._owned.close()
 
     def positions(self, ids: Iterable[Any]) -> Ints:
-        """The 0-based positions of the sets with these ids, in the same order.
+        """Return the 0-based positions of the sets with these ids, in the same order.
 
         Raises:
             ValueError: An id names no set, or more than one.
@@ -110,7 +117,10 @@ class Sets:
         return np.array([found[key][0] for key in keys], np.int64)
 
     def _ids_without_keys(self) -> Iterable[Any] | None:
-        """The ids, where they cannot be matched by their keys, as floats cannot."""
+        """Return all the ids if they must be matched as Python values, as floats must be.
+
+        None means that they can be matched by their keys, or that there are none.
+        """
         column = self._id_column
         if self._layout.names is not None or column is None:
             return self._layout.names
@@ -123,7 +133,7 @@ class Sets:
         return self._id_values(column)
 
     def _summary(self) -> str:
-        """How the source was read, on one line."""
+        """Return one line that says how the source was read, and shows its first set."""
         count = "1 set" if len(self) == 1 else f"{len(self):,} sets"
         place = repr(self._table.place)[1:-1]
         text = f"{count} from {place} ({self._layout.format}), as {self._layout.reading.words}"
@@ -151,6 +161,7 @@ class Sets:
         return some_of(known, has_more=len(known) < len(first) or len(values) > _PREVIEW_ENTRIES)
 
     def _find_ids(self, column: str, keys: list[int]) -> Iterator[tuple[int, int]]:
+        """Yield the key and position of each set whose id has one of these keys."""
         start = 0
         for batch in self._table.batches([column]):
             ids = plain(batch[column])
@@ -162,10 +173,12 @@ class Sets:
             start += len(batch)
 
     def _spool_keys(self, spool: Spool) -> InPlace:
+        """Read the source once, and store its sets in the spool as keys."""
         table = spool.table(self._layout.place, self._layout.lists(self._encode))
         return InPlace(table, ELEMENTS, ID if ID in table.schema.names else None)
 
     def _encode(self, elements: pa.Array) -> pa.Array:
+        """Convert elements to keys, and remember the first few for the summary."""
         keys = to_keys(elements, self._signs)
         if self._preview_count < _PREVIEW_ENTRIES:
             first = elements[:_PREVIEW_ENTRIES]
@@ -187,6 +200,7 @@ class Sets:
         return all(part.piece.is_portable for part in self._parts())
 
     def _parts(self) -> list[Part]:
+        """Return the parts that a scan reads, in order, leaving out empty ones."""
         self._check_open()
         pieces = zip(self._table.pieces, self._table.starts().tolist(), strict=False)
         schema, holds_keys = self._table.schema, self._holds_keys
@@ -195,6 +209,7 @@ class Sets:
         ]
 
     def _ids(self, positions: Ints) -> list[Any] | None:
+        """Return the ids of some sets, or None. Ids from text are integers if all spell one."""
         if self._layout.names is not None:
             return [self._layout.names[position] for position in positions]
         if self._id_column is None:
@@ -205,7 +220,7 @@ class Sets:
         return [name for chunk in ids.chunks for name in to_python(plain_ids(chunk))]
 
     def _all_ids(self) -> Sequence[Any] | None:
-        """Ids from text stay text."""
+        """Return every set's id, or None. Unlike in `_ids`, ids from text stay text."""
         if self._layout.names is not None or self._id_column is None:
             return self._layout.names
         return list(self._id_values(self._id_column))
@@ -215,6 +230,7 @@ class Sets:
             yield from to_python(plain_ids(batch[column]))
 
     def _picks(self, positions: Ints) -> Picks:
+        """Record the sets at `positions`, so that they can be found in the source again."""
         marked_by = self._layout.marked_by or MarkedBy(self._table, [self._column])
         marks = None if self._layout.from_text else fingerprints_at(marked_by, positions)
         return Picks(positions, self._ids(positions), marks)

@@ -1,4 +1,7 @@
-"""Temporary storage for record batches, so that a source is parsed or pulled only once."""
+"""`Spool`: temporary storage for a reader's Arrow rows, so that a source is parsed only once.
+
+The engine's NumPy arrays go to a `stored.Store` instead, whose docstring compares the two.
+"""
 
 import mmap
 import tempfile
@@ -19,7 +22,7 @@ HELD_BYTES = 1 << 23
 
 @dataclass
 class SpoolPiece(Piece):
-    """An Arrow IPC stream somewhere in a spool's file."""
+    """A piece on disk: an Arrow IPC stream of `size` bytes, at `start` in a spool's file."""
 
     rows: int
     load: int
@@ -38,13 +41,18 @@ class SpoolPiece(Piece):
 
 
 class Spool:
-    """The file has no name, so the system removes it however the process ends."""
+    """A temporary store of record batches, which come back as pieces that can be read again.
+
+    The first `HELD_BYTES` stay in memory, and the rest go to one file. A full disk raises
+    `OSError`. The file has no name, so the system removes it however the process ends.
+    """
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
         self._total_bytes, self._lock = 0, threading.Lock()
 
     def close(self) -> None:
+        """Remove the file, after which the pieces in it cannot be read."""
         if self._file is not None:
             # Closing flushes, and so would repeat the error of a write that failed.
             with suppress(OSError):
@@ -53,7 +61,7 @@ class Spool:
     __del__ = close
 
     def table(self, place: str, batches: Iterable[pa.RecordBatch]) -> Table:
-        """Store batches, whose types may differ. The table has the schema of the first."""
+        """Store batches, whose types may differ, and return a table with the first one's schema."""
         schema, pieces, waiting, load = None, [], list[pa.RecordBatch](), 0
         for batch in batches:
             schema = batch.schema if schema is None else schema
@@ -68,7 +76,7 @@ class Spool:
         return Table(place, pa.schema([]) if schema is None else schema, pieces)
 
     def piece(self, batches: Sequence[pa.RecordBatch]) -> Piece:
-        """Store batches of one schema. Threads may do so side by side."""
+        """Store batches of one schema as one piece. Several threads may call this at once."""
         rows, load = sum(map(len, batches)), sum(map(load_of, batches))
         self._total_bytes += sum(batch.get_total_buffer_size() for batch in batches)
         if self._total_bytes <= HELD_BYTES:

@@ -1,4 +1,4 @@
-"""Arrays that wait in a temporary file, or in memory if there is no room for them."""
+"""`Store`: temporary storage for the engine's NumPy arrays, such as tallies and the shelf."""
 
 import os
 import tempfile
@@ -18,7 +18,7 @@ HELD_BYTES = 1 << 22
 
 
 class _File:
-    """A file with no name, which goes once nothing refers to it, or the process ends."""
+    """An unnamed temporary file, removed once nothing refers to it or the process ends."""
 
     def __init__(self) -> None:
         self._file: IO[bytes] = tempfile.TemporaryFile(buffering=0, prefix="jaxcov-")  # noqa: SIM115
@@ -26,7 +26,7 @@ class _File:
         weakref.finalize(self, self._file.close)
 
     def append(self, data: memoryview) -> int:
-        """Returns where the data starts."""
+        """Write data at the end of the file, and return the offset at which it starts."""
         with self._lock:
             start, self._size = self._size, self._size + len(data)
             self._file.seek(start)
@@ -35,6 +35,7 @@ class _File:
         return start
 
     def read_into(self, buffer: memoryview, start: int) -> None:
+        """Fill a buffer with the bytes from offset `start` on."""
         while buffer:
             if hasattr(os, "preadv"):
                 count = os.preadv(self._file.fileno(), [buffer], start)
@@ -49,7 +50,11 @@ class _File:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Stored:
-    """A flat array in a `Store`. Any thread may read any part of it."""
+    """A handle on a flat array in a `Store`. Any thread may read any part of it.
+
+    Attributes:
+        location: The array itself if it is in memory, or else its file and its offset there.
+    """
 
     dtype: np.dtype[Any]
     length: int
@@ -61,6 +66,7 @@ class Stored:
         return Stored, (self.dtype, self.length, self.read())
 
     def read(self, start: int = 0, stop: int | None = None) -> NDArray[Any]:
+        """Return a copy of the values from `start` to `stop`; by default, of them all."""
         values = np.empty((self.length if stop is None else stop) - start, self.dtype)
         self.read_into(values, start)
         return values
@@ -77,9 +83,12 @@ class Stored:
 
 
 class Store:
-    """Writes arrays to one temporary file, which lasts as long as any of them is referred to.
+    """A temporary store of flat NumPy arrays, any slice of which can be read back.
 
-    Reading copies them, and does not map them, so that the file adds nothing to the process's size.
+    The first `HELD_BYTES` stay in memory, and the rest go to one file. Unlike a `Spool`, which
+    holds Arrow rows, a store needs no closing: its file lasts while any of its arrays is referred
+    to. Reads are copied, not mapped, so the file adds nothing to the process's size. And if the
+    disk is full, it warns and goes on in memory.
     """
 
     def __init__(self) -> None:
@@ -87,7 +96,7 @@ class Store:
         self._room_in_memory: float = HELD_BYTES
 
     def write(self, values: NDArray[Any]) -> Stored:
-        """The array must not be changed afterwards."""
+        """Store a flat array, which must not be changed afterwards, and return its handle."""
         self._room_in_memory -= values.nbytes
         if self._room_in_memory < 0:
             try:

@@ -1,6 +1,10 @@
-"""Hashing strings and parsing decimals, eight bytes at a time. Arrow has no kernel for either job.
+"""Hashing strings and parsing decimal integers in NumPy, eight bytes at a time.
 
-(Its cast to integers accepts `007` and `0x7`, and fails a whole array for one bad value.)
+Arrow has no kernel for either job: its cast to integers accepts `007` and `0x7`, and fails a whole
+array for one bad value. Users' files store these hashes, so they must not change.
+
+Here a *word* is eight bytes, and its *place* is its index in its string. Strings are passed as
+*spans*: string i is `data[starts[i] : starts[i] + sizes[i]]`, and `data` ends in `PADDING`.
 """
 
 import numpy as np
@@ -25,13 +29,16 @@ _CACHED_WORDS = 1 << 16
 
 
 def spans_of(strings: pa.Array) -> tuple[Bytes, Ints, Ints]:
-    """The padded bytes of a string or binary array, and each value's start and size in them."""
+    """Return a string or binary array as spans: its padded bytes, the starts and the sizes."""
     data, offsets = bytes_of(strings)
     return with_padding(data), offsets[:-1], np.diff(offsets)
 
 
 def bytes_of(strings: pa.Array) -> tuple[Bytes, Ints]:
-    """The bytes of a string or binary array where they lie, and the values' offsets in them."""
+    """Return a string or binary array's bytes, and its values' offsets ([values + 1]) in them.
+
+    The bytes are not copied, unless the array is of views or of a fixed size.
+    """
     if strings.type not in (pa.string(), pa.binary(), pa.large_string(), pa.large_binary()):
         strings = strings.cast(pa.large_binary())
     _, offset_buffer, data = strings.buffers()
@@ -42,23 +49,32 @@ def bytes_of(strings: pa.Array) -> tuple[Bytes, Ints]:
 
 
 def with_padding(data: Bytes) -> Bytes:
+    """Return a copy of the bytes with `PADDING` after them."""
     return np.concatenate([data, np.frombuffer(PADDING, np.uint8)])
 
 
 def _words_at(data: Bytes, starts: Ints) -> Keys:
+    """Read a little-endian word at each byte offset, aligned or not."""
     overlapping: Keys = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     return overlapping[starts]
 
 
 def hash_spans(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
-    """Mix each word of a string with its place, add them up, and mix that with the length."""
+    """Return a uint64 hash of each string.
+
+    Each word is mixed with its place, the results are added up, and the sum is mixed with the
+    length.
+    """
     totals = _word_sums(data, starts, sizes, 0)
     totals += sizes.view(_u64)
     return mix(totals)
 
 
 def _word_sums(data: Bytes, starts: Ints, left: Ints, place: int) -> Keys:
-    """The sums from one place on, for strings that have so many bytes `left` from `starts` on."""
+    """Return the sum of each string's mixed words from `place` on.
+
+    `starts` says where that place begins in each string, and `left` how many bytes remain.
+    """
     if place >= _SHORT_WORDS and (len(left) < _FEW_STRINGS or place >= _LONG_WORDS):
         return _long_word_sums(data, starts, left, place)
     totals = _mixed_words(data, starts, left, _u64((place + 1) * int(GOLDEN) % 2**64))
@@ -69,7 +85,7 @@ def _word_sums(data: Bytes, starts: Ints, left: Ints, place: int) -> Keys:
 
 
 def _mixed_words(data: Bytes, starts: Ints, left: Ints, salts: Keys | np.uint64) -> Keys:
-    """The words at `starts`, of strings that have so many bytes `left` from there on."""
+    """Mix the words at `starts` with their salts, using at most `left` bytes of each."""
     words = _words_at(data, starts)
     # Shifting a last word up drops the bytes that belong to the next string.
     words <<= _SPARE_BITS.take(left, mode="clip")
@@ -78,7 +94,7 @@ def _mixed_words(data: Bytes, starts: Ints, left: Ints, salts: Keys | np.uint64)
 
 
 def _long_word_sums(data: Bytes, starts: Ints, sizes: Ints, place: int) -> Keys:
-    """The same sums for the rest of long strings, in scratch space of a fixed size."""
+    """Return what `_word_sums` does, for long strings, in scratch space of a fixed size."""
     offsets = offsets_of((sizes + 7) >> 3)
     totals = np.zeros(len(starts), _u64)
     for first in range(0, offsets[-1], _CACHED_WORDS):
@@ -93,7 +109,10 @@ def _long_word_sums(data: Bytes, starts: Ints, sizes: Ints, place: int) -> Keys:
 
 
 def decimals(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Keys, Mask]:
-    """Each span's value, and whether it spells a number below 2^64 with no sign or leading zero."""
+    """Parse spans as unsigned decimals, and return their values and a mask of the valid ones.
+
+    A valid span spells a number below 2^64, with no sign or leading zero.
+    """
     longest = min(int(sizes.max(initial=0)), 20)
     valid = (sizes > 0) & (sizes <= 20) & ((data.take(starts) != ord("0")) | (sizes == 1))
     values = np.zeros(len(starts), _u64)
@@ -126,7 +145,10 @@ def _join_digits(words: Keys) -> None:
 
 
 def parse_integers(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Ints, Keys, Mask]:
-    """The spans that are canonical 64-bit integers: their rows, their bits, and which are < 0."""
+    """Find and parse the spans that are canonical spellings of int64 or uint64 values.
+
+    Returns their indices, their values as uint64 bits, and a mask of which of them are negative.
+    """
     first = data.take(starts)
     rows = np.flatnonzero((first - np.uint8(ord("0")) < 10) | (first == ord("-")))
     # A look at the second byte turns away most words that only begin like a number, as 0x1F does.

@@ -1,7 +1,8 @@
-"""Tuples as elements. One rule serves Python's tuples, Arrow's structs and n-grams.
+"""The keys of tuples. One rule serves Python's tuples, Arrow's structs and n-grams.
 
 The parts' keys are scrambled, and added up with an odd multiplier for each place. So order matters,
 and patterns in the parts, such as a grid's, do not reach the sum. A tuple of one is its only part.
+Users' files store these keys, so the rule must not change.
 """
 
 from collections.abc import Sequence
@@ -22,11 +23,12 @@ LENGTH_FIELD_PREFIX = "tuple of "
 
 
 def scramble(keys: Keys) -> Keys:
+    """Scramble the keys of tuples' parts, as `tuple_keys` needs them."""
     return mix(keys + GOLDEN)
 
 
 def tuple_keys(parts: Sequence[Keys], count: int) -> Keys:
-    """The keys of `count` tuples, from the scrambled keys of their parts in each place."""
+    """Return the keys of `count` tuples. `parts[i]` is `scramble` of the keys in place i."""
     if not parts:
         return np.full(count, _constants(0)[-1])
     constants = _constants(len(parts))
@@ -40,16 +42,21 @@ def tuple_keys(parts: Sequence[Keys], count: int) -> Keys:
 
 @cache
 def _constants(length: int) -> Keys:
+    """Return a tuple length's constants: multipliers at the odd indices, and an addend last."""
     # Scrambled twice, or the multiplier of place 1 would be the scrambled key 1, and so on.
     return mix(scramble(np.arange(2 * length + 1, dtype=np.uint64)) ^ NULL_PART)
 
 
 def has_several_lengths(kind: pa.StructType) -> bool:
+    """Return whether a struct type stands for tuples of mixed lengths, one in each field."""
     return len(kind) > 0 and all(field.name.startswith(LENGTH_FIELD_PREFIX) for field in kind)
 
 
 def in_field_order(values: pa.Array, kind: pa.DataType) -> pa.Array:
-    """Structs with their fields in the order of `kind`, which other files may not keep."""
+    """Reorder structs' fields to match `kind`, since the files of one source may differ.
+
+    A missing field becomes null, and an extra one raises `InputError`.
+    """
     if not (pa.types.is_struct(values.type) and pa.types.is_struct(kind)) or values.type == kind:
         return values
     own, names = dict(zip(values.type.names, values.flatten(), strict=True)), kind.names
@@ -62,7 +69,7 @@ def in_field_order(values: pa.Array, kind: pa.DataType) -> pa.Array:
 
 
 def as_tuple(value: object) -> object:
-    """A struct's Python value, which is a dict, as the tuple that it stands for."""
+    """Convert a struct's Python value, a dict, to a tuple. Other values stay as they are."""
     if not isinstance(value, dict):
         return value
     if value and all(name.startswith(LENGTH_FIELD_PREFIX) for name in value):
