@@ -1,4 +1,4 @@
-"""Documents, as text or as lists of tokens, to the sets of their n-grams."""
+"""Turning documents, as text or as lists of tokens, into the sets of their n-grams."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -26,7 +26,13 @@ _BYTES_PER_TOKEN = 8
 
 @dataclass(frozen=True)
 class Ngrams:
-    """The runs of `shortest` to `longest` tokens. Sets repeat some, unless it `drops_repeats`."""
+    """The rule that makes a document a set: all its runs of `shortest` to `longest` tokens.
+
+    An n-gram has the same key as the tuple of its tokens.
+
+    Attributes:
+        drops_repeats: Whether a set is sure to hold each n-gram only once.
+    """
 
     shortest: int
     longest: int
@@ -35,26 +41,27 @@ class Ngrams:
 
     @property
     def lengths(self) -> range:
+        """The lengths of the n-grams, in tokens."""
         return range(self.shortest, self.longest + 1)
 
     def describe(self, of_items: bool) -> str:
-        """What an n-gram is, in words. `of_items` is for documents that are lists of tokens."""
+        """Say in words what an n-gram is. `of_items` is for documents that are lists of tokens."""
         counts = " to ".join(map(str, sorted({self.shortest, self.longest})))
         tokens = "characters" if self.tokeniser.by_character else "words"
         tokens = f"lower-case {tokens}" if self.tokeniser.lowercase else tokens
         return f"a run of {counts} {'items' if of_items else tokens}"
 
     def most_entries(self, text: pa.Array) -> Ints:
-        """A bound on the size of each document's set, from its length alone."""
+        """Return an upper bound on the size of each document's set, from its length alone."""
         tokens = self.tokeniser.most_tokens(np.diff(bytes_of(text)[1]))
         return np.maximum(tokens - self.shortest + 1, 0) * len(self.lengths)
 
     def sets(self, documents: pa.Array, window: int) -> Iterator[tuple[Batch, Ints]]:
-        """Yield the sets of some documents at a time, and the number of tokens in each.
+        """Yield, for a few documents at a time, their sets and the number of tokens in each.
 
         Args:
-            documents: Lists, or valid text with no nulls.
-            window: The most bytes of text to work on at once.
+            documents: Lists of tokens, or valid UTF-8 with no nulls.
+            window: About how many bytes of text to work on at once, up to `WINDOW_BYTES`.
         """
         window = min(window, WINDOW_BYTES)
         if is_list := is_list_type(documents.type):
@@ -81,7 +88,11 @@ class Ngrams:
     def union_sets(
         self, texts: pa.Array, window: int, offsets: Ints
     ) -> Iterator[tuple[Batch, Ints]]:
-        """The same for documents of several texts each. No run crosses from one to the next."""
+        """Yield sets and token counts as `sets` does, for documents of several texts each.
+
+        Document i is `texts[offsets[i]:offsets[i + 1]]`. No n-gram crosses from one text to the
+        next.
+        """
         for start, stop in _window_ranges(bytes_of(texts)[1][offsets], min(window, WINDOW_BYTES)):
             own = offsets[start : stop + 1] - offsets[start]
             found = list(self.sets(texts[offsets[start] : offsets[stop]], window))
@@ -91,7 +102,7 @@ class Ngrams:
             yield without_repeats(sets) if self.drops_repeats else sets, np.diff(before[own])
 
     def _ngram_keys(self, tokens: Keys) -> Iterator[tuple[int, Keys]]:
-        """For each length, the key of the run that starts at each token, as far as one does."""
+        """Yield each length, with the keys of all the n-grams of that length, in order."""
         parts = scramble(tokens) if self.longest > 1 else tokens
         for length in range(self.shortest, min(self.longest, len(tokens)) + 1):
             count = len(tokens) - length + 1
@@ -99,6 +110,7 @@ class Ngrams:
             yield length, tokens if length == 1 else tuple_keys(shifted, count)
 
     def _sets_of_several(self, tokens: Batch) -> tuple[Batch, Ints]:
+        """Return the sets and token counts of several documents, given their tokens' keys."""
         # A row for each token and a column for each length, so that a document's runs lie together.
         width, crossing = len(self.lengths), []
         runs = np.empty((len(tokens.keys), width), np.uint64)
@@ -115,7 +127,10 @@ class Ngrams:
         return sets.keep(is_inside), tokens.sizes
 
     def _set_of_one(self, windows: Iterable[Keys]) -> tuple[Batch, Ints]:
-        """Memory follows the distinct n-grams of a document, however long it is."""
+        """Return the set and token count of one document, given its tokens a window at a time.
+
+        Memory grows with the number of distinct n-grams, however long the document is.
+        """
         carried = np.empty(0, np.uint64)
         found, waiting, count = [carried], 0, 0
         for window in windows:
@@ -131,7 +146,7 @@ class Ngrams:
 
 
 def _window_ranges(offsets: Ints, window: int) -> Iterator[tuple[int, int]]:
-    """Ranges of documents that make about a window. A longer document is in a range by itself."""
+    """Split documents into `(start, stop)` ranges of about a window; a longer one is alone."""
     long = np.flatnonzero(np.diff(offsets) > window)
     edges = {edge for pair in cuts(offsets, window) for edge in pair}
     ordered = sorted(edges.union(long.tolist(), (long + 1).tolist()))

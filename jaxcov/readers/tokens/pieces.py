@@ -26,9 +26,13 @@ _SMALLEST_WINDOW = 64
 
 @dataclass
 class DocumentPiece(CostlyPiece):
-    """The documents from position `start` on.
+    """A piece of a table of documents, with the further columns `KEYS` and `TOKENS`.
 
-    Once all are tokenised, their sets are `kept`, unless that was for `read_once`.
+    Attributes:
+        columns: The columns of the inner piece that make up a document.
+        start: The position of the first document.
+        spool: Where to cache the sets; None not to cache them, as on a cluster's worker.
+        cached: The sets, once a reading has tokenised every document and the spool has had room.
     """
 
     columns: Sequence[str]
@@ -84,7 +88,11 @@ class DocumentPiece(CostlyPiece):
     def _wanted_documents(
         self, documents: Documents, start: int, wanted: Wanted | None
     ) -> Mask | None:
-        """The documents to tokenise, if the others are most of the text. Nothing is kept then."""
+        """Return a mask of the documents to tokenise, or None to tokenise them all.
+
+        Skipping any rules out caching the piece, so it is done only if it spares over half the
+        work.
+        """
         if wanted is None or documents.offsets is not None or is_list_type(documents.values.type):
             return None
         most_entries = self.ngrams.most_entries(documents.values)
@@ -95,7 +103,10 @@ class DocumentPiece(CostlyPiece):
 def _try_spooling(
     spool: Spool | None, batches: list[pa.RecordBatch], cached: list[Piece]
 ) -> Spool | None:
-    """Add a piece to `kept`. Returns None if there is no room, which only costs time."""
+    """Spool batches as a piece of `cached`, and return the spool, or None if it is full.
+
+    Going without the cache only costs time.
+    """
     try:
         if spool is not None and batches:
             cached.append(spool.piece(batches))
@@ -105,7 +116,7 @@ def _try_spooling(
 
 
 def tokenised(documents: Documents, ngrams: Ngrams, load: int) -> Iterator[pa.RecordBatch]:
-    """The columns `KEYS` and `TOKENS`, for some of the documents at a time."""
+    """Yield batches of the columns `KEYS` and `TOKENS`, for a few documents at a time."""
     values, offsets = documents
     window = max(_SMALLEST_WINDOW, 2 * load)
     sets_of = ngrams.sets if offsets is None else partial(ngrams.union_sets, offsets=offsets)

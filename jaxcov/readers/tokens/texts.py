@@ -1,4 +1,4 @@
-"""The texts that make up documents: a column of text, several such columns, or a chat's turns."""
+"""Getting documents out of rows: from a column of text, several such columns, or a chat's turns."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -18,16 +18,25 @@ TEXT_FIELDS = ("content", "value", "text")
 
 
 class Documents(NamedTuple):
-    """Lists of tokens, or texts in valid UTF-8. With `offsets`, a document has several texts."""
+    """Some documents, ready to be tokenised.
+
+    Attributes:
+        values: Lists of tokens, or texts as bytes of valid UTF-8.
+        offsets: [documents + 1], where each document starts in `values`; None if each is one value.
+    """
 
     values: pa.Array
     offsets: Ints | None = None
 
     def as_column(self) -> pa.Array:
+        """Return an array with one cell for each document."""
         return self.values if self.offsets is None else list_array(self.offsets, self.values)
 
     def starts(self, length: int) -> list[list[Any]]:
-        """For each document, how its texts begin, or else how its one list of tokens does."""
+        """Return, for each document, a list of the first `length` characters of each text.
+
+        A list of tokens counts as one text, and gives its first `length` tokens.
+        """
         parts: list[Any]
         if is_list_type(self.values.type):
             lists = (cell.values if cell.is_valid else pa.nulls(0) for cell in self.values)
@@ -40,7 +49,10 @@ class Documents(NamedTuple):
 
 
 def holds_text(kind: pa.DataType, in_turn: bool = False) -> bool:
-    """Whether this is the type of a text or of a chat. Within a turn, any list of texts will do."""
+    """Return whether a type is that of a text, or of a chat: a list of records with text.
+
+    `in_turn` is for a type within a chat's turn, where a record or any list of texts will also do.
+    """
     kind = plain_type(kind)
     if is_list_type(kind):
         is_fit = in_turn or pa.types.is_struct(kind.value_type)
@@ -51,7 +63,7 @@ def holds_text(kind: pa.DataType, in_turn: bool = False) -> bool:
 
 
 def check_document_type(kind: pa.DataType, place: str, is_alone: bool) -> None:
-    """A column that `is_alone` may also hold lists of tokens."""
+    """Raise `InputError` unless a column holds text or chats, or if `is_alone`, token lists."""
     if is_alone and is_list_type(kind) and not holds_text(kind):
         check_list_type(kind, place)
     elif not holds_text(kind):
@@ -62,7 +74,10 @@ def check_document_type(kind: pa.DataType, place: str, is_alone: bool) -> None:
 def documents_in(
     batch: pa.RecordBatch, columns: Sequence[str], place: str, start: int
 ) -> Documents:
-    """The documents of some rows, of which the first is at position `start`."""
+    """Return the document that `columns` make up in each row of a batch.
+
+    `start` is the position of the first row, for error messages.
+    """
     found: list[tuple[Ints, pa.Array]] = []
     for name in columns:
         cells, at = plain(batch[name]), f"{place}, column {name!r},"
@@ -82,7 +97,7 @@ def documents_in(
 
 
 def _nested_texts(rows: Ints, cells: pa.Array) -> list[tuple[Ints, pa.Array]]:
-    """The texts within cells, however deep, each with its row."""
+    """Return the texts within cells, however deep, as a `(rows, texts)` pair for each field."""
     if is_list_type(cells.type):
         offsets, items = flattened(cells)
         return _nested_texts(rows.repeat(np.diff(offsets)), items)
@@ -95,7 +110,7 @@ def _nested_texts(rows: Ints, cells: pa.Array) -> list[tuple[Ints, pa.Array]]:
 
 
 def _as_valid_utf8(texts: pa.Array, place: str, positions: Ints) -> pa.Array:
-    """Texts as bytes that are valid UTF-8, with nulls made empty."""
+    """Return texts as bytes, with nulls made empty. Raises `InputError` on invalid UTF-8."""
     texts = texts.cast(pa.large_binary())
     texts = texts.fill_null(b"") if texts.null_count else texts
     try:

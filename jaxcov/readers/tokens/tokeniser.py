@@ -1,6 +1,7 @@
-"""Text to tokens, which have the keys that they would have as strings.
+"""Splitting text into tokens, which have the keys that they would have as strings.
 
-It works on UTF-8 bytes, and decodes only the characters that are not ASCII.
+It works on UTF-8 bytes, and decodes only the characters that are not ASCII. Documents are passed
+in CSR form: document i is `data[offsets[i]:offsets[i + 1]]`.
 """
 
 import sys
@@ -36,21 +37,29 @@ _ASCII_KEYS = _token_keys(np.arange(128, dtype=np.uint8), np.arange(128), np.one
 
 @dataclass(frozen=True)
 class Tokeniser:
-    """Words, or with `by_character`, the characters of the words with a space between each two."""
+    """The rule that splits text into tokens.
+
+    A word is a run of letters, numbers and underscores, with the marks that follow them.
+
+    Attributes:
+        by_character: Whether the tokens are the words' characters, with a space between each two
+            words, in place of the words themselves.
+        lowercase: Whether the text is put in lower case first.
+    """
 
     by_character: bool
     lowercase: bool
 
     def most_tokens(self, sizes: Ints) -> Ints:
-        """For documents of so many bytes."""
+        """Return an upper bound on the number of tokens in documents of `sizes` bytes."""
         return sizes if self.by_character else (sizes + 1) // 2
 
     def __call__(self, data: Bytes, offsets: Ints, follows_word: bool = False) -> Batch:
-        """The tokens of each document, in order.
+        """Return the keys of each document's tokens, in order and with repeats.
 
         Args:
             data: Valid UTF-8.
-            follows_word: Whether it is a later window of one document, which has had a word.
+            follows_word: Whether the data continues a document that has already had a word.
         """
         if self.lowercase:
             data, offsets = _to_lower_case(data, offsets)
@@ -74,7 +83,7 @@ class Tokeniser:
         return Batch(places.searchsorted(offsets), keys)
 
     def windows(self, data: Bytes, size: int) -> Iterator[Keys]:
-        """The tokens of one long document, for about `size` of its bytes at a time."""
+        """Yield the keys of one long document's tokens, for about `size` bytes at a time."""
         start, follows_word = 0, False
         while start < len(data):
             stop = self._next_boundary(data, start + size)
@@ -83,7 +92,7 @@ class Tokeniser:
             yield tokens
 
     def spelled(self, text: str) -> list[str]:
-        """The tokens of a short text, to be shown."""
+        """Return the tokens of a short text as strings, to be shown to a person."""
         data = np.frombuffer((text.lower() if self.lowercase else text).encode(), np.uint8)
         data, _, is_word = _find_word_bytes(data, np.array([0, len(data)]))
         words = np.where(is_word, data, np.uint8(0)).tobytes().decode().split("\0")
@@ -91,7 +100,7 @@ class Tokeniser:
         return list(" ".join(words)) if self.by_character else words
 
     def _next_boundary(self, data: Bytes, at: int) -> int:
-        """A place from `at` on where a window can begin without changing any token."""
+        """Return an offset from `at` on where a window can begin without changing any token."""
         while at + _SEARCHED_BYTES < len(data):
             ahead = data[at : at + _SEARCHED_BYTES]
             # White space is best, since no letter's lower case depends on what lies beyond it.
@@ -110,7 +119,7 @@ class Tokeniser:
 
 
 def _word_bounds(is_word: Mask, offsets: Ints) -> tuple[Ints, Ints]:
-    """Where the words start and stop. None runs on from one document into the next."""
+    """Return the offsets at which words start and stop. No word spans two documents."""
     bordered = np.zeros(len(is_word) + 2, np.bool_)
     bordered[1:-1] = is_word
     is_edge = bordered[1:] != bordered[:-1]
@@ -122,7 +131,7 @@ def _word_bounds(is_word: Mask, offsets: Ints) -> tuple[Ints, Ints]:
 
 
 def _kinds_of(data: Bytes) -> Bytes:
-    """For each byte, the kind of its character. Numbers and the underscore count as letters."""
+    """Return the kind of each byte's character. Numbers and the underscore count as letters."""
     is_letter: Mask = (data | np.uint8(32)) - np.uint8(ord("a")) < 26
     is_letter |= data - np.uint8(ord("0")) < 10
     is_letter |= data == ord("_")
@@ -140,7 +149,7 @@ def _kinds_of(data: Bytes) -> Bytes:
 
 
 def _find_word_bytes(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints, Mask]:
-    """Some documents without what their words ignore, their offsets, and the bytes within words.
+    """Drop ignored characters, and return the data, its offsets, and a mask of word bytes.
 
     As in Unicode's rules for words (UAX #29), a mark belongs to the character before it, and a
     format character, such as a soft hyphen, divides nothing.
@@ -163,7 +172,7 @@ def _starts_character(data: Bytes) -> Mask:
 
 
 def _to_lower_case(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints]:
-    """What `str.lower` makes of each document, and the documents' new offsets."""
+    """Apply `str.lower` to each document, and return the new data and offsets."""
     places = np.flatnonzero(data >= 128) if data.max(initial=0) >= 128 else np.empty(0, np.int64)
     wide = data.take(places)
     text = wide.tobytes().decode()
@@ -184,5 +193,8 @@ def _to_lower_case(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints]:
 
 
 def _leading_ones(data: Bytes) -> Bytes:
-    """For each byte of UTF-8: 0 for ASCII, 1 within a character, or the length of one it starts."""
+    """Count the leading one bits of each byte of UTF-8.
+
+    That is 0 for ASCII, 1 within a character, or else the length of the character that it starts.
+    """
     return _LEADING_ONES.take(data >> 4)
