@@ -1,4 +1,7 @@
-"""What each command does. Each returns a line that says how its input was read."""
+"""The commands: `solve`, `cover`, `describe` and `convert`, which `main` looks up by name.
+
+Each takes the parsed flags, writes its output, and returns a line that says how its input was read.
+"""
 
 import json
 import sys
@@ -35,16 +38,22 @@ _INPUT_FLAGS = "weights", "weights_from", "costs", "covered", "covered_from", "g
 
 
 def solve(arguments: Namespace) -> str:
+    """Run `jaxcov solve`, which calls `max_coverage`."""
     if all(getattr(arguments, name) is None for name in ("k", "budget", "target", "groups")):
         raise ValueError("solve needs -k, --budget or --target")
     return _solve_and_write(partial(jaxcov.max_coverage, budget=arguments.budget), arguments)
 
 
 def cover(arguments: Namespace) -> str:
+    """Run `jaxcov cover`, which calls `min_cover`."""
     return _solve_and_write(jaxcov.min_cover, arguments)
 
 
 def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> str:
+    """Call `max_coverage` or `min_cover` with the flags, and write all the outputs.
+
+    The outputs are checked and opened first, so that a bad path fails before the work is done.
+    """
     form, method = formats.choose_format(arguments.format, arguments.output), _method(arguments)
     overwriting.refuse_shared_output(arguments)
     paths = overwriting.side_outputs(arguments)
@@ -94,6 +103,7 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
 
 
 def _per_group(given: list[tuple[str | None, int]]) -> int | dict[str | None, int]:
+    """Convert the `(label, quota)` pairs of `--per-group` to the argument `per_group`."""
     quotas = dict(given)
     if None in quotas and len(quotas) > 1:
         raise ValueError("--per-group takes one number for all groups, or else LABEL=N for each")
@@ -101,6 +111,7 @@ def _per_group(given: list[tuple[str | None, int]]) -> int | dict[str | None, in
 
 
 def describe(arguments: Namespace) -> str:
+    """Run `jaxcov describe`, which prints the counts of sets, elements and sizes."""
     with (
         _input_files(arguments) as files,
         open_output(None) as file,
@@ -113,6 +124,7 @@ def describe(arguments: Namespace) -> str:
 
 
 def convert(arguments: Namespace) -> str:
+    """Run `jaxcov convert`, which writes the sets as Parquet."""
     # This also keeps `convert a.csv b.csv`, with the output forgotten, from overwriting b.csv.
     if not arguments.output.lower().endswith((".parquet", ".pq")):
         raise ValueError(f"the output's name must end in .parquet, unlike {arguments.output}")
@@ -136,7 +148,7 @@ class _Path:
 
 @contextmanager
 def _input_files(arguments: Namespace) -> Iterator[list[File]]:
-    """The files that hold the sets, once it is sure that the output is no file that is read."""
+    """Find the files that hold the sets, and check that no output would overwrite an input."""
     source = arguments.files
     if "-" in source:
         if len(source) > 1:
@@ -161,13 +173,14 @@ def _open_sets(files: list[File], arguments: Namespace) -> AbstractContextManage
 
 @contextmanager
 def _open_other_sets(path: str, arguments: Namespace) -> Iterator[Sets]:
-    """Sets that say what the data's elements earn, read with the data's flags."""
+    """Open the sets of `--weights-from` or `--covered-from`, with the data's reading flags."""
     with ExitStack() as owned:
         files = find_files(path, None, owned, arguments.layout)
         yield owned.enter_context(borrowed(files, _options(arguments)))
 
 
 def _client(arguments: Namespace) -> Any:
+    """Return a context manager that gives the Dask client for `--scheduler`, or else None."""
     if arguments.scheduler is None:
         return nullcontext()
     try:
@@ -178,6 +191,7 @@ def _client(arguments: Namespace) -> Any:
 
 
 def _options(arguments: Namespace) -> Options:
+    """Build the reading options from every flag that is named after a field of `Options`."""
     given = vars(arguments)
     weights, costs = given.get("weights"), given.get("costs")
     columns = [None if weights is None or is_file(weights) else weights, costs, given.get("groups")]
@@ -186,6 +200,7 @@ def _options(arguments: Namespace) -> Options:
 
 
 def _method(arguments: Namespace) -> Any:
+    """Build the method from `--method` and its settings, or return None for the default."""
     flags = {name: getattr(arguments, name) for name in ("epsilon", "seconds", "alternatives")}
     settings = {name: value for name, value in flags.items() if value is not None}
     for setting in arguments.setting:

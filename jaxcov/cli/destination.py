@@ -1,4 +1,4 @@
-"""Where output goes. All of it gets there, or an error names the place."""
+"""Opening outputs, so that every byte is written or else an error names the output."""
 
 import errno
 import io
@@ -18,12 +18,16 @@ _STANDARD_OUTPUT = (None, "-", "/dev/stdout", "/dev/fd/1")
 
 
 def is_standard_output(path: str | None) -> bool:
+    """Return whether a path stands for standard output, as None and "-" do."""
     return path in _STANDARD_OUTPUT
 
 
 @contextmanager
 def open_output(path: str | None) -> Iterator[IO[bytes]]:
-    """A file that appears under its name only once it is complete; or standard output."""
+    """Open a file, a device, a pipe or standard output for writing bytes.
+
+    A regular file appears under its name only once the block has ended without an error.
+    """
     if path is None or is_standard_output(path):
         with _errors_naming("standard output"):
             if sys.stdout is None:
@@ -43,6 +47,7 @@ def open_output(path: str | None) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def _atomic_write(path: str) -> Iterator[IO[bytes]]:
+    """Write to a hidden draft beside `path`, and rename it to `path` on success."""
     folder, name = os.path.split(os.path.realpath(path))
     if not os.path.isdir(folder):
         raise FileNotFoundError(f"cannot write {path}: there is no folder {folder}")
@@ -70,7 +75,7 @@ def _open_unbuffered(path: str, mode: str, name: str) -> Iterator[IO[bytes]]:
 
 
 class _FullWriter(io.RawIOBase):
-    """Writes all that it is given to an unbuffered file, which may take only a part at a time."""
+    """A wrapper that repeats an unbuffered file's short writes until all data is written."""
 
     def __init__(self, file: Any, name: str) -> None:
         self._file, self._name = file, name
@@ -90,6 +95,7 @@ class _FullWriter(io.RawIOBase):
 
 @contextmanager
 def _errors_naming(name: str) -> Iterator[None]:
+    """Reword an `OSError` from the block as "cannot write `name`", with its cause."""
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""The formats of results."""
+"""Writing results and small tables as aligned text, JSON, CSV or Parquet."""
 
 import json
 import os
@@ -21,6 +21,10 @@ _NEEDS_QUOTES = re.compile(r'[,"\x00-\x1f\x85\u2028\u2029]|;\s*[-=+@]')
 
 
 def choose_format(form: str | None, path: str | None, remedy: str = "pass --format") -> str:
+    """Return an output's format: `form`, or else by the path's suffix, or else "table".
+
+    A file with an unknown suffix is an error, whose message ends in `remedy`.
+    """
     if path is None or path == "-":
         if form == "parquet" and sys.stdout is not None and sys.stdout.isatty():
             raise ValueError("Parquet is not for a terminal; name a file with --output")
@@ -32,6 +36,7 @@ def choose_format(form: str | None, path: str | None, remedy: str = "pass --form
 
 
 def write_result(result: Result, form: str, file: IO[bytes]) -> None:
+    """Write a `Result` in a format that `choose_format` returned."""
     if form == "table":
         heading = summary(result).replace("min_cover", "jaxcov cover")
         file.write("\n".join([heading, *table_lines(result), ""]).encode())
@@ -42,6 +47,7 @@ def write_result(result: Result, form: str, file: IO[bytes]) -> None:
 
 
 def write_table(table: pa.Table, form: str, file: IO[bytes]) -> None:
+    """Write an Arrow table in a format that `choose_format` returned."""
     if form == "parquet":
         pq.write_table(table, file)
     elif form == "json":
@@ -54,6 +60,7 @@ def write_table(table: pa.Table, form: str, file: IO[bytes]) -> None:
 
 
 def _as_dict(result: Result) -> dict[str, object]:
+    """Convert a result's public fields to values that JSON can hold."""
     public = {name: value for name, value in vars(result).items() if not name.startswith("_")}
     public |= {"indices": result.indices.tolist(), "gains": result.gains.tolist()}
     public |= {"stats": asdict(result.stats)}
@@ -66,7 +73,10 @@ def _write_json(value: object, file: IO[bytes]) -> None:
 
 
 def _csv_cell(value: object) -> str:
-    """A spreadsheet runs a cell that looks like a formula, unless an apostrophe comes first."""
+    """Format one cell of CSV, with an apostrophe before text that looks like a formula.
+
+    A spreadsheet would otherwise run it.
+    """
     text = "" if value is None else str(value)
     if isinstance(value, str) and _FORMULA.match(text):
         text = f"'{text}"

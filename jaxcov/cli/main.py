@@ -1,4 +1,4 @@
-"""The entry point: run a command, and turn a user's mistake into one line."""
+"""The entry point, which runs a command and reports a user's mistake on one line."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,10 @@ _INTERRUPTED_STATUS, _BROKEN_PIPE_STATUS = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status.
+
+    With `argv=None` it reads `sys.argv`, and takes it that the process will exit afterwards.
+    """
     with ExitOnSignal(until_exit=argv is None):
         try:
             return _run(argv)

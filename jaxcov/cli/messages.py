@@ -1,4 +1,4 @@
-"""What goes to standard error: single lines, which speak of flags where Python has arguments."""
+"""Messages on standard error: one line each, with Python's arguments rewritten as flags."""
 
 import ast
 import re
@@ -44,6 +44,7 @@ _ARGUMENT = re.compile(
 
 
 def report(message: str) -> None:
+    """Print one line on standard error, if that can be written to."""
     # With no standard error, `print` would put this among the results.
     if sys.stderr is not None:
         with suppress(OSError):
@@ -51,6 +52,7 @@ def report(message: str) -> None:
 
 
 def report_error(error: Exception) -> None:
+    """Print an exception's message on one line, in terms of flags."""
     text = str(error) or type(error).__name__
     if isinstance(error, OSError) and error.strerror:
         text = error.strerror if error.filename is None else f"{error.filename}: {error.strerror}"
@@ -59,7 +61,7 @@ def report_error(error: Exception) -> None:
 
 @contextmanager
 def one_line_warnings() -> Iterator[None]:
-    """Each warning is said once, without the line of code that it came from."""
+    """Print each distinct warning from the block once, on one line, in terms of flags."""
     reported = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
@@ -76,7 +78,8 @@ def one_line_warnings() -> Iterator[None]:
 
 
 def with_flags(message: str) -> str:
-    """
+    """Put a message on one line, and rewrite the Python arguments in it as flags.
+
     >>> with_flags('pass header=False, separator=";" or ticked=')
     "pass --no-header, --separator ';' or --ticked"
     """
@@ -84,6 +87,7 @@ def with_flags(message: str) -> str:
 
 
 def _as_flag(argument: re.Match[str]) -> str:
+    """Return the flag and values that a user would type for one match of `_ARGUMENT`."""
     name = argument[1] or argument[3]
     flag = "--" + name.replace("_", "-")
     try:

@@ -1,4 +1,7 @@
-"""What an output may replace: never an input, and for `convert`, unasked, only its own work."""
+"""Checks that keep an output from destroying data.
+
+No output may replace an input. Without `--force`, `convert` replaces only a file that it wrote.
+"""
 
 import filecmp
 import os
@@ -26,7 +29,10 @@ _SERIAL_NUMBER = re.compile(r"[\da-f]*\d[\da-f]*")
 
 
 def files_named(names: Iterable[str | None]) -> list[File]:
-    """The files behind flags that may name columns instead. A pipe is left for its reader."""
+    """Return the files that some flags' values name, skipping columns' names and pipes.
+
+    A pipe can be read only once, so it is left for its reader.
+    """
     files = []
     for name in names:
         if name and not is_stream(name):
@@ -36,13 +42,13 @@ def files_named(names: Iterable[str | None]) -> list[File]:
 
 
 def side_outputs(arguments: Namespace) -> dict[str, str]:
-    """The files that flags other than --output name, by their flags."""
+    """Return the path of each output other than `--output`, by its flag, such as "--rows"."""
     given = {f"--{name}": getattr(arguments, name, None) for name in _SIDE_OUTPUTS}
     return {flag: path for flag, path in given.items() if path is not None}
 
 
 def refuse_shared_output(arguments: Namespace) -> None:
-    """Two outputs cannot go to one place."""
+    """Raise `ValueError` if two outputs go to one place, or `--rows` is not named as Parquet."""
     places: dict[str, str] = {}
     for flag, path in {"--output": arguments.output, **side_outputs(arguments)}.items():
         place = "standard output" if is_standard_output(path) else os.path.realpath(path)
@@ -53,7 +59,10 @@ def refuse_shared_output(arguments: Namespace) -> None:
 
 
 def refuse_input_as_output(path: str | None, inputs: Sequence[File]) -> None:
-    """Files are compared, not names, which links and patterns can disguise."""
+    """Raise `ValueError` if an output, which may be standard output, is one of the inputs.
+
+    Files are compared, not names, which links and patterns can disguise.
+    """
     is_named = path is not None and not is_standard_output(path)
     output = _stat(path if is_named else sys.stdout)
     # The shell makes an empty file for `>` first, and a folder that is read may then hold it.
@@ -72,7 +81,7 @@ def refuse_input_as_output(path: str | None, inputs: Sequence[File]) -> None:
 
 
 def warn_if_read_next_time(path: str | None, sources: Iterable[str]) -> None:
-    """Point out an output in a folder that is read, or one that fits a glob that is."""
+    """Warn if an output lies in an input folder, or matches an input glob."""
     if path is None or is_standard_output(path):
         return
     output = Path(os.path.realpath(path))
@@ -88,7 +97,10 @@ def warn_if_read_next_time(path: str | None, sources: Iterable[str]) -> None:
 
 
 def refuse_forgotten_output(path: str, inputs: Sequence[File]) -> None:
-    """With the output left off `convert *.parquet`, the last input stands in its place."""
+    """Raise `ValueError` if the output of `convert` exists and may really be an input.
+
+    With the output left off `convert *.parquet`, the last input stands in its place.
+    """
     if not os.path.isfile(path) or not os.path.getsize(path):
         return
     size = converted_size(path)
@@ -104,7 +116,11 @@ def refuse_forgotten_output(path: str, inputs: Sequence[File]) -> None:
 
 
 def _looks_like_shard(inputs: Sequence[File], path: str, size: tuple[int, int]) -> bool:
-    """Whether an earlier output is a shard among others, and not the result of joining them."""
+    """Return whether an earlier output of `convert` looks like one more of the inputs.
+
+    It does if `convert` wrote all the inputs too, and either its name is in the last one's series,
+    or there are several and its `size` is not their total.
+    """
     # Only a list that the shell expanded can end in a shard: not remote files, a folder, a quoted
     # glob or a pipe.
     if len(_local_files(inputs)) < len(inputs) or any(
@@ -125,7 +141,7 @@ def _local_files(files: Sequence[File]) -> list[File]:
 
 
 def _stat(file: object) -> os.stat_result | None:
-    """Of a path or an open file, if there is a file behind it."""
+    """Return the `stat` of a path or an open file, or None if there is no file behind it."""
     with suppress(OSError, ValueError):
         if isinstance(file, str):
             return os.stat(file)

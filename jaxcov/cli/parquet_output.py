@@ -1,4 +1,4 @@
-"""Writing Parquet, in bounded memory: all the sets, for `convert`, or the rows of the chosen ones.
+"""Writing Parquet in bounded memory: all the sets for `convert`, or the chosen rows for `--rows`.
 
 `convert` writes a list column `elements`, with `id` and `cost` if they exist.
 """
@@ -37,7 +37,7 @@ _FIRST_CHUNK_ROWS, _CHUNK_GROWTH = 16, 8
 
 
 def write_parquet(layout: Layout, file: IO[bytes]) -> str:
-    """Returns a line that says how the sets were read."""
+    """Write all of a source's sets as Parquet, and return a line that says how they were read."""
     # A column's type is known only at the end: text may be all integers, or stop being so.
     integers = {ID: layout.from_text, ELEMENTS: layout.from_text}
 
@@ -61,7 +61,7 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> str:
 
 
 def converted_size(path: str) -> tuple[int, int] | None:
-    """The numbers of sets and of values in a file that `write_parquet` wrote; otherwise None.
+    """Return the numbers of sets and of values in a file that `write_parquet` wrote, or else None.
 
     Such a file is known by its columns, and by the checksums on its pages, which other writers
     that share Arrow's library leave out unless they are asked.
@@ -86,6 +86,7 @@ def converted_size(path: str) -> tuple[int, int] | None:
 
 
 def _output_field(field: pa.Field, integers: bool) -> pa.Field:
+    """Return a column's field as it is written. Text becomes int64 if it is all `integers`."""
     is_list = field.name == ELEMENTS
     kind = field.type.value_type if is_list else field.type
     if is_text_type(kind):
@@ -106,7 +107,7 @@ def _with_names_and_costs(layout: Layout) -> Iterator[pa.RecordBatch]:
 
 
 def write_rows(layout: Layout, positions: Ints, file: IO[bytes]) -> None:
-    """As Parquet, with the rows that `Layout.take` would give."""
+    """Write the rows that `Layout.take` would give for `positions`, as Parquet."""
     with closing(Spool()) as spool:
         batches = (
             b for rows in _rows_in_chunks(layout, positions, spool) for b in rows.to_batches()
@@ -116,7 +117,7 @@ def write_rows(layout: Layout, positions: Ints, file: IO[bytes]) -> None:
 
 
 def _spool_batches(batches: Iterable[pa.RecordBatch], spool: Spool, if_empty: pa.Schema) -> Table:
-    """Batches with a schema that fits them all, which for text is known only at the end."""
+    """Store batches as a table whose schema fits them all, which is known only at the end."""
     schemas: dict[pa.Schema, pa.Table] = {}
 
     def noting_types(batch: pa.RecordBatch) -> pa.RecordBatch:
@@ -135,6 +136,7 @@ def _write(table: Table, schema: pa.Schema, file: IO[bytes], **options: bool) ->
 
 
 def _rows_in_chunks(layout: Layout, positions: Ints, spool: Spool) -> Iterator[pa.Table]:
+    """Yield the source's rows for `positions`, in that order, about `_CHUNK_BYTES` at a time."""
     rows, rising = layout.set_rows(), np.sort(positions)
     # One reading of the source sets the chosen rows aside, where any of them is quick to reach.
     spooled = None if rows is None else spool.table(layout.place, chosen_rows(rows, rising))

@@ -1,4 +1,15 @@
-"""The command line's grammar. It imports nothing heavy, so that `--help` answers at once."""
+"""The command line's commands and flags. It imports nothing heavy, so `--help` answers at once.
+
+To add a flag, add one `add("--some-name", ..., help=...)` line to:
+
+- `_add_reading`, for an argument of `read_sets`. All four commands get it.
+- `_add_terms`, for a weight, cost or constraint of the problem. `solve` and `cover` get it.
+- `_add_solving`, for the method, where it runs, or an output. `solve` and `cover` get it.
+
+A flag of any other choice of commands goes in `make_parser`. Name a flag after its Python argument,
+with hyphens for underscores. Give it the same default, since argparse's is passed on when the flag
+is left out. Then connect it, as the docstring of `jaxcov.cli` explains.
+"""
 
 import argparse
 from typing import NoReturn
@@ -23,12 +34,14 @@ METHODS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argument parser that reports a mistake on one line, without the usage text."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"jaxcov: {message} (see {self.prog} --help)\n")
 
 
 def _character(text: str) -> str:
-    """A tab is hard to type in a shell."""
+    """Parse a delimiter or separator. A tab is hard to type in a shell, so it has names."""
     return "\t" if text in ("\\t", "tab") else text
 
 
@@ -36,20 +49,24 @@ def _character(text: str) -> str:
 
 
 def positions(text: str) -> list[int]:
+    """Parse a list of integers such as "0,4,7"."""
     return [int(position) for position in text.split(",")]
 
 
 def lengths(text: str) -> int | list[int]:
+    """Parse `--ngrams`: one length, "3", or the shortest and the longest, "1,3" or "1-3"."""
     numbers = positions(text.replace("-", ",") if text[:1] != "-" else text)
     return numbers[0] if len(numbers) == 1 else numbers
 
 
 def quota(text: str) -> tuple[str | None, int]:
+    """Parse `--per-group`: "LABEL=N" as `(label, n)`, or "N" as `(None, n)`."""
     label, equals, number = text.rpartition("=")
     return label if equals else None, int(number)
 
 
 def make_parser() -> argparse.ArgumentParser:
+    """Build the parser of all four commands. It stores the command's name as `command`."""
     # Abbreviations would break as soon as a later flag shared their beginning.
     parser = _Parser(
         "jaxcov", description="Which k of these sets cover the most?", allow_abbrev=False
@@ -90,6 +107,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _add_solving(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `solve` and `cover` for k, the method, where it runs, and the outputs."""
     add = parser.add_argument
     add("-k", type=int, help="the most sets to choose; optional with --budget or --target")
     add(
@@ -120,6 +138,7 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:
+    """Add the flags of `solve` and `cover` for weights, costs, constraints and polishing."""
     terms = parser.add_argument_group("terms")
     add, weigh = terms.add_argument, terms.add_mutually_exclusive_group().add_argument
     purpose = "a table of elements and weights; a column; or frequency, the sets that hold each"
@@ -148,6 +167,7 @@ def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each argument of `read_sets`, other than `source` and `filesystem`."""
     add = parser.add_argument_group(
         "reading (worked out from the file where left out)"
     ).add_argument

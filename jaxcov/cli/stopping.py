@@ -1,6 +1,6 @@
-"""Ctrl-C and other requests to stop.
+"""Handling Ctrl-C and the other signals that ask the process to stop.
 
-They end the process where they arrive. An exception would not do: one that is raised in a callback
+The handler ends the process at once. An exception would not do: one that is raised in a callback
 of the garbage collector is dropped, and one that is raised in an import may become any other.
 """
 
@@ -15,10 +15,10 @@ _SIGNALS = [
 
 
 class ExitOnSignal:
-    """While this is entered, a request to stop removes temporary files and ends the process.
+    """A context in which SIGINT, SIGTERM or SIGHUP removes temporary files and ends the process.
 
     Args:
-        until_exit: Whether the process ends afterwards, and is to be watched until it has.
+        until_exit: Whether to leave the handlers in place afterwards, as the process will exit.
     """
 
     def __init__(self, until_exit: bool) -> None:
