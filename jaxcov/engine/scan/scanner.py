@@ -23,8 +23,8 @@ from jaxcov.engine.numbering.tallies import Tallies, tallies_of
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.progress import progress_bar
+from jaxcov.engine.scan.on_workers import read_on_workers
 from jaxcov.engine.scan.preview import Preview, first_parts, preview
-from jaxcov.engine.scan.spread import read_on_workers
 from jaxcov.engine.scan.tasks import Report, TaskSlot, read_part
 from jaxcov.errors import InputError
 from jaxcov.sets.part import AnyPart

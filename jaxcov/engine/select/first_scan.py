@@ -14,7 +14,7 @@ from jaxcov.engine.device.sampling import Hash
 from jaxcov.engine.memory import hand_back
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.select.inspect import Inspect, Inspected
+from jaxcov.engine.select.first_scan_task import Inspect, Inspected
 from jaxcov.engine.select.outlines import Outlined, Outlines
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, TopK, contenders

@@ -22,7 +22,7 @@ from jaxcov.engine.problem.limits import Limits, Prospects, rounded_up
 from jaxcov.engine.progress import progress_bar
 from jaxcov.engine.scan.tasks import Task, TaskSlot
 from jaxcov.engine.select.best import Among, Eligible
-from jaxcov.engine.select.earned import Earned
+from jaxcov.engine.select.greedy_cover import Earned
 from jaxcov.engine.select.ledger import Ledger
 from jaxcov.engine.select.level import BLOCK_LOAD, Level
 from jaxcov.engine.select.picking import pick_from_block

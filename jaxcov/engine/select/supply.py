@@ -16,7 +16,7 @@ from jaxcov.engine.problem.limits import Prospects
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.tasks import Task, TaskSlot
 from jaxcov.engine.select.best import Among, Eligible, best_sets
-from jaxcov.engine.select.earned import Earned
+from jaxcov.engine.select.greedy_cover import Earned
 from jaxcov.engine.select.growth import OutgrownError, would_outgrow
 from jaxcov.engine.select.ledger import Ledger
 from jaxcov.engine.select.level import Level
