@@ -41,7 +41,7 @@ def read_on_workers(
                 # report. So never have much more under way than has been seen.
                 if len(running) > threads and sent - done > done + most:
                     break
-                run = _first(waiting, _next_load(total - sent, done, sizes, slot.holds))
+                run = _take_parts(waiting, _next_load(total - sent, done, sizes, slot.holds))
                 load = sum(part.load for part in run)
                 is_small = slot.holds or load <= 2 * most
                 job = workers.start(
@@ -69,7 +69,7 @@ def _next_load(left: int, done: int, sizes: TaskSizes, holds: bool) -> int:
     return min(share, (done + most) // under_way, most)
 
 
-def _first(waiting: deque[AnyPart], load: int) -> list[AnyPart]:
+def _take_parts(waiting: deque[AnyPart], load: int) -> list[AnyPart]:
     """Take as many parts as fit in `load`, and one at least."""
     parts = [waiting.popleft()]
     load -= parts[0].load

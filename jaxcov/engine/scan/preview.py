@@ -28,7 +28,7 @@ class Preview(NamedTuple):
 def first_parts(parts: Sequence[AnyPart], memory: Memory) -> Sequence[AnyPart]:
     """The parts that a preview may read."""
     totals = np.cumsum([part.load for part in parts])
-    return parts[: 1 + int(totals.searchsorted(_MARGIN * _entries(memory)))]
+    return parts[: 1 + int(totals.searchsorted(_MARGIN * _preview_entries(memory)))]
 
 
 def preview(parts: Sequence[AnyPart], memory: Memory) -> Preview | None:
@@ -38,13 +38,15 @@ def preview(parts: Sequence[AnyPart], memory: Memory) -> Preview | None:
         if not entries and len(batch.keys) and batch.keys.max() < memory.small_keys:
             return None
         batches.append(batch)
-        if (entries := entries + len(batch.keys)) > _entries(memory):
+        if (entries := entries + len(batch.keys)) > _preview_entries(memory):
             break
     first = Batch.join(batches)
     # Where the batches end must not show.
-    first = first.slice(0, min(len(first), int(first.offsets.searchsorted(_entries(memory)))))
+    first = first.slice(
+        0, min(len(first), int(first.offsets.searchsorted(_preview_entries(memory))))
+    )
     return Preview(np.sort(first.sizes)[::-1], len(distinct_keys(first.keys)))
 
 
-def _entries(memory: Memory) -> int:
+def _preview_entries(memory: Memory) -> int:
     return memory.tally_load // 2

@@ -102,10 +102,10 @@ class Scanner:
             self.signs.note(tallies_of(self._source, memory, progress).signs)
             numbering = numbering_of(self._source, valuation, memory, progress)
         else:
-            started = start_tallying(self._parts, self.workers, memory)
+            tallying = start_tallying(self._parts, self.workers, memory)
             # With no reference left to the documents' keys, Dask frees each once it is tallied.
             self._parts, self._documents, self._must_tokenise = (), None, False
-            chunks = awaited(started, self.sets, self.signs, progress)
+            chunks = awaited(tallying, self.sets, self.signs, progress)
             numbering = numbering_on(self.workers, chunks, valuation, memory, progress)
         other = copy.copy(self)
         other._read_from(numbering.parts)

@@ -46,7 +46,7 @@ class Eligible:
 
 
 @dataclass(frozen=True)
-class Among:
+class OnEligible:
     """The task that runs another on the `eligible` sets alone."""
 
     eligible: Eligible
@@ -81,7 +81,7 @@ def best_sets(
         Pool(capacity),
         min(capacity / 2, CHEAP_BYTES if run.holds_all else run.cheap_bytes),
     )
-    slot = TaskSlot(Among(eligible, measure(np.array([ANY_GAIN]))))
+    slot = TaskSlot(OnEligible(eligible, measure(np.array([ANY_GAIN]))))
     for sets in run.feed(slot):
         pool.add(sets)
         if likely is not None:
@@ -93,6 +93,6 @@ def best_sets(
         if likely is not None and pool.nbytes > cheap_bytes:
             pool.refuse(float(np.nextafter(likely.kth, 0)))
         min_priority = max(ANY_GAIN, np.nextafter(pool.outside.priority, np.inf))
-        slot.task = Among(eligible, measure(np.array([min_priority])))
+        slot.task = OnEligible(eligible, measure(np.array([min_priority])))
     pool.compact()
     return pool

@@ -24,19 +24,19 @@ def gains_in_slice(
         names, span = dense_names(batch.keys)
         named = Batch(batch.offsets, names)
         return np.concatenate(
-            [first_gains(picked(named, positions, each), span) for each in answers]
+            [first_gains(in_pick_order(named, positions, each), span) for each in answers]
         )
-    chosen = [picked(batch, positions, picks) for picks in answers]
+    chosen = [in_pick_order(batch, positions, picks) for picks in answers]
     earned = [(sets, objective.earned(sets.keys)) for sets in chosen]
     return np.concatenate([sets.sums(amounts, amounts.dtype.type) for sets, amounts in earned])
 
 
-def by_answer(gains: NDArray[Any], answers: Sequence[Ints]) -> list[NDArray[Any]]:
+def split_by_answer(gains: NDArray[Any], answers: Sequence[Ints]) -> list[NDArray[Any]]:
     """Split gains that lie end to end: a part for each answer, and one for any that are left."""
     return np.split(gains, np.cumsum([len(picks) for picks in answers]))
 
 
-def picked(batch: Batch, positions: Ints, picks: Ints) -> Batch:
+def in_pick_order(batch: Batch, positions: Ints, picks: Ints) -> Batch:
     """Of the sets at `positions`, the `picks` in their own order."""
     order = positions.argsort(kind="stable")
     # A search for rising values stays in the cache, which counts where there are millions of them.

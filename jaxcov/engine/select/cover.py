@@ -51,19 +51,19 @@ class Cover:
 
     def count(self) -> int:
         """The number of keys that some lane covers."""
-        self._settle()
+        self._apply_pending()
         return int(np.count_nonzero(np.bitwise_or.reduce(self._table.values, axis=0)))
 
     def assign(self, keys: Keys, bits: Bytes) -> None:
         """Like `add`, but the lanes that are not in `bits` cease to cover these keys."""
-        self._settle()
+        self._apply_pending()
         columns = self._table.add(keys)
         self._table.values[:, columns] = bits
         self._stale = True
 
     def clear(self, lane: int) -> None:
         """Hand a lane over to a new guess."""
-        self._settle()
+        self._apply_pending()
         byte, bit = divmod(lane, LANES)
         self._table.values[byte] &= 0xFF ^ (1 << bit)
         self._stale = True
@@ -71,7 +71,7 @@ class Cover:
     def snapshot(self) -> Snapshot | None:
         """A copy of the present state, or None while nothing is covered."""
         if self._stale:
-            self._settle()
+            self._apply_pending()
             self._snapshot = None  # so that two copies are never held at once
             self._snapshot = self._table.snapshot()
             self._stale, self._entries_since_snapshot = False, 0
@@ -86,9 +86,9 @@ class Cover:
 
     def measure(self, sets: Candidates, min_gains: Floats, device: Device) -> Candidates:
         """The same sets, with bits and bounds for the present state."""
-        return self.gauge(sets.entries, min_gains, device)(sets, device)
+        return self.measuring_task(sets.entries, min_gains, device)(sets, device)
 
-    def gauge(self, entries: int, min_gains: Floats, device: Device) -> Task[Candidates]:
+    def measuring_task(self, entries: int, min_gains: Floats, device: Device) -> Task[Candidates]:
         """A task to `measure` so many entries with, on any threads, until the state changes."""
         # With one lane, and keys as their own columns, a CPU has nothing to gain by a kernel.
         is_trivial = device.platform == "cpu" and self.lanes == 1 and self._table.cuckoo is None
@@ -97,7 +97,7 @@ class Cover:
             self.recent_snapshot(entries)
         if not self._stale and (self._snapshot is None or suits_device):
             return Filter(min_gains, covered=self._snapshot).measure
-        self._settle()
+        self._apply_pending()
         return partial(self._measure_on_host, np.isfinite(min_gains))
 
     def _measure_on_host(self, live: Mask, sets: Candidates, device: Device) -> Candidates:
@@ -106,7 +106,7 @@ class Cover:
             bits &= sets.bits
         return replace(sets, bits=bits).recounted(self.lanes, live)
 
-    def _settle(self) -> None:
+    def _apply_pending(self) -> None:
         while self._pending:
             keys, bits, are_new = self._pending.pop(0)
             columns = self._table.add(keys, are_new)

@@ -14,7 +14,7 @@ from jaxcov.engine.device.sampling import Hash
 from jaxcov.engine.memory import hand_back
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.select.first_scan_task import Inspect, Inspected
+from jaxcov.engine.select.first_scan_task import Findings, FirstScanTask
 from jaxcov.engine.select.outlines import Outlined, Outlines
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, TopK, contenders
@@ -73,7 +73,7 @@ class FirstScan:
         freed, self._sampled = self.nbytes - self.whole.nbytes, None
         hand_back(freed)
 
-    def carry_out(self, scan: Callable[[TaskSlot[Inspected]], Iterable[Inspected]]) -> None:
+    def carry_out(self, scan: Callable[[TaskSlot[Findings]], Iterable[Findings]]) -> None:
         """Scan, noting the size of each set that could be among the k largest."""
         # What an earlier call has freed is of no use to other threads.
         hand_back(self._scanner.load)
@@ -84,7 +84,7 @@ class FirstScan:
         for found in scan(slot):
             self.largest.note(found.sizes)
             self._likely.note(found.lengths)
-            self.universe.note(found.glimpse)
+            self.universe.note(found.key_summary)
             kept = found.kept
             if isinstance(kept, Outlined):
                 assert isinstance(self.whole, Outlines)
@@ -99,10 +99,10 @@ class FirstScan:
         self.whole.compact()
         hand_back(self.nbytes)
 
-    def _task(self) -> Inspect:
+    def _task(self) -> FirstScanTask:
         largest, sampled = self.largest, self._sampled
         kept_above = self.whole.outside.priority
-        task = Inspect(kept_above, largest.kth, self._likely.kth, self.universe.rate)
+        task = FirstScanTask(kept_above, largest.kth, self._likely.kth, self.universe.rate)
         task = replace(task, outlines=isinstance(self.whole, Outlines))
         if sampled is None:
             return task
@@ -151,6 +151,6 @@ class FirstScan:
 
     def pool_for(self, hashed_by: Hash | None, rate: float) -> Pool:
         """The pool that has a sample's entries and has the lowest bound on the sets outside."""
-        if self._sampled is None or not self._sampled.hold(hashed_by, rate):
+        if self._sampled is None or not self._sampled.contains(hashed_by, rate):
             return self.whole
         return min(self._sampled.pool, self.whole, key=lambda pool: pool.outside)

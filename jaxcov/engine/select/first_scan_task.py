@@ -10,11 +10,11 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.select.outlines import Outlined
 from jaxcov.engine.select.sampled import Plan
-from jaxcov.engine.select.universe import Glimpse
+from jaxcov.engine.select.universe import KeySummary
 from jaxcov.sets.distinct import is_sorted
 
 
-class Inspected(NamedTuple):
+class Findings(NamedTuple):
     """What is noted of one batch.
 
     Attributes:
@@ -26,11 +26,11 @@ class Inspected(NamedTuple):
     sampled: Candidates | None
     sizes: Ints
     lengths: Ints
-    glimpse: Glimpse
+    key_summary: KeySummary
 
 
 @dataclass(frozen=True)
-class Inspect:
+class FirstScanTask:
     """The task: keep the sets of more than `kept_above` entries, and size the very largest.
 
     Attributes:
@@ -40,13 +40,13 @@ class Inspect:
     kept_above: float = 0
     sized_above: float = 0
     listed_above: float = 0
-    glimpse_rate: float = 1
+    summary_rate: float = 1
     plan: Plan | None = None
     rate: float = 0
     largest: int = 0
     outlines: bool = False
 
-    def __call__(self, sets: Candidates, device: Device) -> Inspected:
+    def __call__(self, sets: Candidates, device: Device) -> Findings:
         kept = sets.where(sets.sizes > min(self.kept_above, self.sized_above))
         kept = replace(kept, distinct=kept.distinct or is_sorted(kept.batch))
         # Repeats are slow to find, so the other sets keep theirs until they are looked at.
@@ -59,9 +59,9 @@ class Inspect:
         sizes = distinct.sizes[distinct.sizes > self.sized_above]
         lengths = sets.sizes[sets.sizes > self.listed_above]
         kept = distinct if large is kept else kept
-        glimpse = Glimpse.of(sets.batch.keys, self.glimpse_rate)
-        return Inspected(
-            Outlined.of(kept) if self.outlines else kept, sampled, sizes, lengths, glimpse
+        key_summary = KeySummary.of(sets.batch.keys, self.summary_rate)
+        return Findings(
+            Outlined.of(kept) if self.outlines else kept, sampled, sizes, lengths, key_summary
         )
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:

@@ -21,8 +21,8 @@ from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import Limits, Prospects, rounded_up
 from jaxcov.engine.progress import progress_bar
 from jaxcov.engine.scan.tasks import Task, TaskSlot
-from jaxcov.engine.select.best import Among, Eligible
-from jaxcov.engine.select.greedy_cover import Earned
+from jaxcov.engine.select.best import Eligible, OnEligible
+from jaxcov.engine.select.greedy_cover import GreedyCover
 from jaxcov.engine.select.ledger import Ledger
 from jaxcov.engine.select.level import BLOCK_LOAD, Level
 from jaxcov.engine.select.picking import pick_from_block
@@ -60,16 +60,16 @@ class GreedySearch:
         self.opening: Prospects | None = None
         self.bound = self.most_gain = math.inf
         self._run, self._sample = run, sample
-        self._earned = Earned(run, may_outgrow=run.may_outgrow and sample is None)
-        self._supply = Supply(run, self._ledger, self._earned, sample, per_cost)
+        self._cover = GreedyCover(run, may_outgrow=run.may_outgrow and sample is None)
+        self._supply = Supply(run, self._ledger, self._cover, sample, per_cost)
         self._advance: Callable[[int], object] = lambda picks: None
         for sets in run.fetch(start):
-            self._earned.add(Filter(NOTHING.min_gains, sample)(sets, run.device).batch.keys)
+            self._cover.add(Filter(NOTHING.min_gains, sample)(sets, run.device).batch.keys)
 
     @property
     def covered(self) -> int:
         """The number of keys that can earn no more."""
-        return self._earned.count()
+        return self._cover.count()
 
     def run(self, pause_at: int | None = None) -> None:
         """Pick until a limit is reached, or until no set that fits gains anything.
@@ -93,7 +93,7 @@ class GreedySearch:
 
     def run_on(self, chunks: Iterable[Candidates]) -> None:
         """Pick from these sets alone, which come in stream order."""
-        self._supply.hold(chunks)
+        self._supply.open_with(chunks)
         self._search()
 
     def look_ahead(self, k: int) -> bool:
@@ -132,17 +132,17 @@ class GreedySearch:
     def universe(self) -> float:
         """The number of elements, if the pool has all that are open. It ends the search."""
         supply = self._supply
-        if supply.outside != NOTHING or not self._earned.has_room_for(supply.pool.chunks):
+        if supply.outside != NOTHING or not self._cover.has_room_for(supply.pool.chunks):
             return np.inf
         for sets in supply.pool.chunks:
-            self._earned.add(sets.batch.keys)
+            self._cover.add(sets.batch.keys)
         return self.covered
 
     def leaves_any_gain(self) -> bool:
         """Whether some set would add anything, whatever its cost or group."""
         others = Eligible(Limits(), taken=Resident(self._supply.taken))
-        gaining = Filter(NOTHING.min_gains, self._sample, self._earned.snapshot())
-        return any(self._run.scan(TaskSlot(_FindsAny(Among(others, gaining)))))
+        gaining = Filter(NOTHING.min_gains, self._sample, self._cover.snapshot())
+        return any(self._run.scan(TaskSlot(_FindsAny(OnEligible(others, gaining)))))
 
     def _search(self) -> None:
         supply = self._supply
@@ -153,7 +153,7 @@ class GreedySearch:
                 supply.refill()
             elif supply.pool.is_worn_out(unused) and not self._ledger.is_closed:
                 supply.refresh()
-        self._run.note_state(self._earned.nbytes)
+        self._run.note_state(self._cover.nbytes)
 
     def _pick_from_shortlist(self, level: Level, outside: Rank) -> int | None:
         """Make all the picks that a level's best sets can prove.
@@ -179,15 +179,15 @@ class GreedySearch:
         if self._ledger.can_refuse:
             fits = Eligible(self._ledger.left).mask(level.positions[rows])
             level.bounds[rows[~fits]], rows = 0, rows[fits]
-        gauge = self._earned.gauge(int(level.loads[rows].sum()), cutoff.min_gains)
-        measured = list(self._run.map(partial(_measured, gauge, cutoff), level.jobs(rows)))
+        measure = self._cover.measuring_task(int(level.loads[rows].sum()), cutoff.min_gains)
+        measured = list(self._run.map(partial(_measure_job, measure, cutoff), level.jobs(rows)))
         level.bounds[rows] = np.concatenate([bounds for bounds, _ in measured] or [np.empty(0)])
         return Level([sets for _, sets in measured])
 
     def _pick_from_block(self, sets: Candidates, outside: Rank) -> Floats:
         keys = sets.batch.keys
-        rows, bounds = pick_from_block(sets, outside, self._ledger, self._earned.unmet(keys))
-        self._earned.add(sets.batch.gather(keys, rows), are_open=True)
+        rows, bounds = pick_from_block(sets, outside, self._ledger, self._cover.unmet(keys))
+        self._cover.add(sets.batch.gather(keys, rows), are_open=True)
         self._advance(len(rows))
         return bounds
 
@@ -196,7 +196,7 @@ class GreedySearch:
 class _FindsAny:
     """The task that says whether another returns any set."""
 
-    task: Among
+    task: OnEligible
 
     def __call__(self, sets: Candidates, device: Device) -> bool:
         return len(self.task(sets, device)) > 0
@@ -205,8 +205,8 @@ class _FindsAny:
         return self.task.wants(positions, most_entries)
 
 
-def _measured(
-    gauge: Task[Candidates], cutoff: Rank, job: list[tuple[Candidates, Ints]], device: Device
+def _measure_job(
+    measure: Task[Candidates], cutoff: Rank, job: list[tuple[Candidates, Ints]], device: Device
 ) -> tuple[Floats, Candidates]:
-    sets = gauge(Candidates.join([chunk.take(rows) for chunk, rows in job]), device)
+    sets = measure(Candidates.join([chunk.take(rows) for chunk, rows in job]), device)
     return sets.priorities, sets.narrowed(cutoff.min_gains)

@@ -15,7 +15,7 @@ from jaxcov.engine.select.growth import OutgrownError
 from jaxcov.engine.select.run import Run
 
 
-class Earned:
+class GreedyCover:
     """The elements that can earn no more, and with multicover, how often the others have earned.
 
     Numbered ids take a bit each. Other keys go in a table.
@@ -49,11 +49,11 @@ class Earned:
             return None if self._closed.is_empty else self._closed
         return self._closed.snapshot()
 
-    def gauge(self, entries: int, min_gains: Floats) -> Task[Candidates]:
+    def measuring_task(self, entries: int, min_gains: Floats) -> Task[Candidates]:
         """A task that measures sets with so many entries, on any threads, until more are added."""
         if isinstance(self._closed, Bitmap):
             return Filter(min_gains, covered=self.snapshot()).measure
-        return self._closed.gauge(entries, min_gains, self._run.device)
+        return self._closed.measuring_task(entries, min_gains, self._run.device)
 
     def unmet(self, keys: Keys) -> Ints | None:
         """How many more times each of these open keys can earn; None if that is always once."""
@@ -63,7 +63,7 @@ class Earned:
 
     def add(self, keys: Keys, are_open: bool = False) -> None:
         """Record that each occurrence of a key has earned."""
-        self._extent = self._grown_by([keys])
+        self._extent = self._extent_with([keys])
         if not self._has_room(self._extent):
             raise OutgrownError
         if self._times is not None:
@@ -79,9 +79,9 @@ class Earned:
 
     def has_room_for(self, chunks: Sequence[Candidates]) -> bool:
         """Whether all the keys of these sets could be added, with no `OutgrownError`."""
-        return self._has_room(self._grown_by(sets.batch.keys for sets in chunks))
+        return self._has_room(self._extent_with(sets.batch.keys for sets in chunks))
 
-    def _grown_by(self, arrays: Iterable[Keys]) -> tuple[int, int]:
+    def _extent_with(self, arrays: Iterable[Keys]) -> tuple[int, int]:
         """At most how many keys there would be with these, and the highest of them."""
         count, highest = self._extent
         for keys in arrays if self._may_outgrow else ():

@@ -19,7 +19,7 @@ BLOCK_LOAD = 1 << 17
 # often, and a smaller one would mean going over all the bounds more often.
 _SHARE = 1 / 8
 # A level is worth measuring whole once this share of it has been read in vain.
-_PATIENCE = 0.25
+_MOST_WASTE = 0.25
 _JOB_ENTRIES = 1 << 19
 _LARGE_SET = 1 << 9
 
@@ -46,7 +46,7 @@ class Level:
     def is_worn_out(self, unused: int) -> bool:
         """Note a load that was measured only to be left, and say whether that has added up."""
         self._wasted += unused
-        return self._wasted > _PATIENCE * self.load
+        return self._wasted > _MOST_WASTE * self.load
 
     def shortlist(self, outside: Rank, load: float | None = None) -> tuple[Ints, Rank]:
         """The rows of the best sets, of about this load, and the rank of the best of the others."""

@@ -6,7 +6,7 @@ from jaxcov.common.arrays import Ints
 from jaxcov.engine.device.candidates import Candidates
 
 # Filtering fewer sets than this takes longer than offering them one by one.
-FEWEST_FILTERED = 4
+_FEWEST_FILTERED = 4
 
 
 def offer_in_order(
@@ -22,7 +22,7 @@ def offer_in_order(
     start, reach = 0, 1
     while start < len(sets):
         stop = min(start + reach, len(sets))
-        if reach < FEWEST_FILTERED:
+        if reach < _FEWEST_FILTERED:
             rows = list(range(start, stop))
         else:
             rows = (start + suspects(start, stop)).tolist()

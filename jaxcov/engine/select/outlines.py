@@ -73,7 +73,7 @@ class Outlines(Pool):
         """The sets at some rising positions, all of which are in the pool, free of repeats."""
         return (batch.on_worker(rows) for batch, rows in self._rows_at(positions))
 
-    def at_hand(self) -> list[Candidates]:
+    def chunks_with_entries(self) -> list[Candidates]:
         if self._fetched is None:
             self._fetched = Pool.of(self.sets_at(self.positions()))
         return self._fetched.chunks

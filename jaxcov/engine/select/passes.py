@@ -18,7 +18,7 @@ from jaxcov.engine.select.thresholds import Guess, current_thresholds, offer_set
 
 _FIRST_LANES = 4
 # A pool is measured whole once this share of it has been measured bit by bit.
-_PATIENCE = 0.15
+_REFRESH_SHARE = 0.15
 _FEW_ENTRIES = 1 << 18
 
 
@@ -64,10 +64,12 @@ class Passes:
         slot = TaskSlot(Filter(min_gains, self._sample))
         first_pool = run.first_scan().pool_for(self._hash, self._guesses[0].rate)
         is_complete = not first_pool.outside.priority
-        for sets in run.map(slot.task, first_pool.at_hand()) if is_complete else run.scan(slot):
+        for sets in (
+            run.map(slot.task, first_pool.chunks_with_entries()) if is_complete else run.scan(slot)
+        ):
             sets = replace(sets, bounds=sets.bounds.copy())
             offer_sets(sets, self._guesses, everyone, self._cover, run.device)
-            min_gains = np.where(self._served(np.zeros(len(min_gains))), 1.0, np.inf)
+            min_gains = np.where(self._served_lanes(np.zeros(len(min_gains))), 1.0, np.inf)
             if np.isinf(min_gains).all():
                 break
             slot.task = Filter(min_gains, self._sample)
@@ -81,11 +83,11 @@ class Passes:
     def _exhaust(self, chunks: list[Candidates], ceilings: Floats) -> None:
         """Take every pass that no set outside `chunks` could affect."""
         measured = 0
-        while (served := self._served(ceilings)).any():
+        while (served := self._served_lanes(ceilings)).any():
             for index in range(len(chunks)):
                 sets = chunks[index]
                 measured += offer_sets(sets, self._guesses, served, self._cover, self._run.device)
-                if measured > _PATIENCE * sum(each.entries for each in chunks) + _FEW_ENTRIES:
+                if measured > _REFRESH_SHARE * sum(each.entries for each in chunks) + _FEW_ENTRIES:
                     self._refresh(chunks, ceilings)
                     measured = 0
             self._end_pass(served)
@@ -93,53 +95,55 @@ class Passes:
     def _refresh(self, chunks: list[Candidates], ceilings: Floats) -> None:
         """Measure all the sets in bulk, and drop what no guess that goes on can use."""
         min_gains = np.where(
-            self._served(ceilings), np.maximum(self._last_thresholds, ceilings), np.inf
+            self._served_lanes(ceilings), np.maximum(self._last_thresholds, ceilings), np.inf
         )
         task = Filter(min_gains, covered=self._cover.snapshot())
         for index, sets in enumerate(self._run.map(task, iter(chunks))):
             chunks[index] = replace(sets, bounds=sets.bounds.copy())
 
-    def _served(self, ceilings: Floats) -> np.ndarray:
+    def _served_lanes(self, ceilings: Floats) -> np.ndarray:
         """The open guesses whose threshold no set outside the pool can meet."""
         thresholds = current_thresholds(self._guesses, [True] * len(self._guesses))
         return np.asarray(np.isfinite(thresholds) & (thresholds > ceilings))
 
     def _narrow(self, first_pool: Pool, ceilings: Floats) -> tuple[list[Candidates], Floats]:
         """Reduce one of the first scan's pools to what matters to the guesses that it can serve."""
-        served = self._served(ceilings)
+        served = self._served_lanes(ceilings)
         scales = current_thresholds(self._guesses, served)
         pool = self._new_pool(scales)
         if served.any():
             min_gains = np.where(served, np.maximum(self._last_thresholds, ceilings), np.inf)
-            for sets in self._run.map(Filter(min_gains, self._sample), first_pool.at_hand()):
+            for sets in self._run.map(
+                Filter(min_gains, self._sample), first_pool.chunks_with_entries()
+            ):
                 pool.add(replace(sets, bounds=sets.bounds.copy()))
         pool.compact()
         return pool.chunks, np.maximum(ceilings, _ceilings(pool, scales))
 
     def _scan(self) -> tuple[list[Candidates], Floats]:
         """Take one pass over the source for every open guess, and fill a new pool on the way."""
-        among = self._served(np.zeros(len(self._guesses)))
-        scales = current_thresholds(self._guesses, among)
+        active = self._served_lanes(np.zeros(len(self._guesses)))
+        scales = current_thresholds(self._guesses, active)
         pool = self._new_pool(scales)
-        slot = TaskSlot(Filter(self._min_gains(among, 0.0), self._sample, self._cover.snapshot()))
+        slot = TaskSlot(Filter(self._min_gains(active, 0.0), self._sample, self._cover.snapshot()))
         entries_read = self._run.scanner.entries_read
         for sets in self._run.scan(slot):
             sets = replace(sets, bounds=sets.bounds.copy())
-            offer_sets(sets, self._guesses, among, self._cover, self._run.device)
-            min_gains = self._min_gains(among, pool.outside.priority)
+            offer_sets(sets, self._guesses, active, self._cover, self._run.device)
+            min_gains = self._min_gains(active, pool.outside.priority)
             if np.isinf(min_gains).all():
                 break
             pool.add(sets.narrowed(min_gains))
             covered = self._cover.recent_snapshot(self._run.scanner.entries_read - entries_read)
             entries_read = self._run.scanner.entries_read
             slot.task = Filter(min_gains, self._sample, covered)
-        self._end_pass(among)
+        self._end_pass(active)
         pool.compact()
         return pool.chunks, _ceilings(pool, scales)
 
-    def _min_gains(self, among: np.ndarray, cut: float) -> Floats:
+    def _min_gains(self, active: np.ndarray, cut: float) -> Floats:
         """The least gain that passes now, or that could pass later and be let into the pool."""
-        thresholds = current_thresholds(self._guesses, among)
+        thresholds = current_thresholds(self._guesses, active)
         later = np.maximum(self._last_thresholds, np.nan_to_num(thresholds) * min(cut, 1.0))
         return np.where(np.isfinite(thresholds), later, np.inf)
 
@@ -149,8 +153,8 @@ class Passes:
             self._run.pool_capacity, lambda sets: (sets.bounds / scales[:, None]).max(axis=0)
         )
 
-    def _end_pass(self, among: np.ndarray) -> None:
-        for guess in compress(self._guesses, among):
+    def _end_pass(self, active: np.ndarray) -> None:
+        for guess in compress(self._guesses, active):
             guess.end_pass()
 
 

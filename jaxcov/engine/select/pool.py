@@ -44,7 +44,7 @@ class Pool:
         self.chunks: list[Candidates] = []
         self.outside = NOTHING
         self.nbytes, self._evicts = 0, evicts
-        self._capacity, self._priority, self._settled = capacity, priority, 0
+        self._capacity, self._priority, self._first_loose = capacity, priority, 0
 
     @staticmethod
     def of(chunks: Iterable[Candidates], capacity: float = np.inf) -> "Pool":
@@ -58,11 +58,11 @@ class Pool:
         """Offer sets that come later in the stream than all before them."""
         if not len(sets):
             return
-        self._keep(sets.where(self._priority(sets) > self.outside.priority))
-        if len(self.chunks) - self._settled > _MOST_LOOSE:
-            self.chunks, loose = self.chunks[: self._settled], self.chunks[self._settled :]
-            self.chunks += map(self._lodged, map(Candidates.join, runs(loose)))
-            self._settled = len(self.chunks)
+        self._append(sets.where(self._priority(sets) > self.outside.priority))
+        if len(self.chunks) - self._first_loose > _MOST_LOOSE:
+            self.chunks, loose = self.chunks[: self._first_loose], self.chunks[self._first_loose :]
+            self.chunks += map(self._move_off_heap, map(Candidates.join, _joinable_runs(loose)))
+            self._first_loose = len(self.chunks)
         if self._evicts and self.nbytes > self._capacity:
             self.trim(self._capacity * 7 / 8)
 
@@ -91,20 +91,22 @@ class Pool:
         old, before = self.chunks, self.nbytes
         self.chunks, self.nbytes = [], 0
         for group in groups:
-            self._keep(old.pop(0).take(group))
+            self._append(old.pop(0).take(group))
         hand_back(before)
-        self._settled = len(self.chunks)
+        self._first_loose = len(self.chunks)
 
     def compact(self) -> None:
         """Join small chunks, since visiting a chunk has a fixed cost."""
-        self.chunks = list(map(self._lodged, map(Candidates.join, runs(self.chunks))))
+        self.chunks = list(
+            map(self._move_off_heap, map(Candidates.join, _joinable_runs(self.chunks)))
+        )
 
     def drain(self) -> Iterator[Candidates]:
         """Hand the chunks over one by one, so that each is freed as soon as it has been used."""
         while self.chunks:
             yield self.chunks.pop(0)
 
-    def at_hand(self) -> list[Candidates]:
+    def chunks_with_entries(self) -> list[Candidates]:
         """The chunks, once the pool is filled, with their entries."""
         return self.chunks
 
@@ -120,9 +122,9 @@ class Pool:
         """One of the candidates' arrays that have a value for each set, through all the chunks."""
         return np.concatenate([np.empty(0, np.int64), *map(attrgetter(name), self.chunks)])
 
-    def _keep(self, sets: Candidates) -> None:
+    def _append(self, sets: Candidates) -> None:
         if len(sets):
-            self.chunks.append(self._lodged(sets))
+            self.chunks.append(self._move_off_heap(sets))
             self.nbytes += self._nbytes(sets)
 
     def _set_bytes(self, sets: Candidates) -> Ints:
@@ -131,7 +133,7 @@ class Pool:
     def _nbytes(self, sets: Candidates) -> int:
         return sets.nbytes
 
-    def _lodged(self, sets: Candidates) -> Candidates:
+    def _move_off_heap(self, sets: Candidates) -> Candidates:
         """Sets that come and go would leave holes in each thread's heap, as large as the pool."""
         if sets.batch.keys.nbytes < max(_FEWEST_MAPPED_BYTES, self._capacity / _MOST_MAPPINGS):
             return sets
@@ -150,7 +152,7 @@ def _fingerprints(sets: Candidates) -> Keys:
     return totals if sets.costs is None else totals + mix(sets.costs.view(np.uint64))
 
 
-def runs(chunks: list[Candidates]) -> Iterator[list[Candidates]]:
+def _joinable_runs(chunks: list[Candidates]) -> Iterator[list[Candidates]]:
     """Empty a list into runs that are worth joining."""
     while chunks:
         run = [chunks.pop(0)]

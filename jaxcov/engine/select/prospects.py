@@ -10,7 +10,7 @@ from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.limits import Prospects
-from jaxcov.engine.select.counting import by_answer, first_gains, picked
+from jaxcov.engine.select.counting import first_gains, in_pick_order, split_by_answer
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
@@ -49,14 +49,14 @@ def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[i
         totals = run.total_of(np.append(wanted, large), measure)
     else:
         totals = run.total_of_scan(_PickedOrLarge(wanted, size), measure)
-    *gains, left = by_answer(totals, picks)
+    *gains, left = split_by_answer(totals, picks)
     return [each.tolist() for each in gains], Prospects(left, None, size)
 
 
 def _measure(answers: Sequence[Ints], positions: Ints, batch: Batch) -> Ints:
     names, span = dense_names(batch.keys)
     named = Batch(batch.offsets, names)
-    chosen = [picked(named, positions, picks) for picks in answers]
+    chosen = [in_pick_order(named, positions, picks) for picks in answers]
     is_open = np.ones(span, np.bool_)
     is_open[as_indices(chosen[0].keys)] = False
     left = named.sums(is_open.take(as_indices(names)))

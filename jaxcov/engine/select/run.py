@@ -15,7 +15,7 @@ from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import Task, TaskSlot
-from jaxcov.engine.select.counting import by_answer, gains_in_slice
+from jaxcov.engine.select.counting import gains_in_slice, split_by_answer
 from jaxcov.engine.select.first_scan import FirstScan
 from jaxcov.engine.select.held_slices import SetsOnWorker, total_on_workers
 from jaxcov.engine.select.outlines import Outlines, Outlining
@@ -23,7 +23,7 @@ from jaxcov.engine.select.pool import CHEAP_BYTES
 from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.sampled import Plan
 from jaxcov.engine.select.slices import Measure, Read, measure_slices
-from jaxcov.engine.select.universe import Glimpse, Universe
+from jaxcov.engine.select.universe import KeySummary, Universe
 from jaxcov.sets.distinct import distinct_keys
 
 T = TypeVar("T")
@@ -31,7 +31,7 @@ U = TypeVar("U")
 
 
 @dataclass(frozen=True)
-class Pick:
+class _SetsAt:
     """The task that returns the sets at some positions."""
 
     positions: Resident[Ints]
@@ -95,7 +95,7 @@ class Run:
         """The first scan of a method that has no use for a pool: all sets, free of repeats."""
         for sets in self.scan(TaskSlot(_without_repeats)):
             self.largest.note(sets.batch.sizes)
-            self.universe.note(Glimpse.of(sets.batch.keys, self.universe.rate))
+            self.universe.note(KeySummary.of(sets.batch.keys, self.universe.rate))
             yield sets
 
     def recall_sets(self) -> None:
@@ -111,7 +111,8 @@ class Run:
         if self._first_scan is None or not self.holds_all:
             return self.scan(slot)
         return self.map(
-            lambda sets, device: slot.task(sets, device), self._first_scan.whole.at_hand()
+            lambda sets, device: slot.task(sets, device),
+            self._first_scan.whole.chunks_with_entries(),
         )
 
     @property
@@ -148,7 +149,7 @@ class Run:
         if self._first_scan is not None and len(held):
             yield from self.map(_without_repeats, self._first_scan.whole.sets_at(held))
         if len(missing):
-            yield from filter(len, self.scan(TaskSlot(Pick(Resident(missing))), missing))
+            yield from filter(len, self.scan(TaskSlot(_SetsAt(Resident(missing))), missing))
 
     def _held_and_missing(self, positions: Sequence[int] | Ints) -> tuple[Ints, Ints]:
         """Of some positions, those that the first scan has kept and the others, in rising order."""
@@ -180,8 +181,8 @@ class Run:
             return picks
         measure = partial(gains_in_slice, picks, objective or self.problem.objective)
         if held is not None:
-            return by_answer(self._total_here(held.__iter__, measure), picks)[:-1]
-        return by_answer(self.total_of(np.concatenate(picks), measure), picks)[:-1]
+            return split_by_answer(self._total_here(held.__iter__, measure), picks)[:-1]
+        return split_by_answer(self.total_of(np.concatenate(picks), measure), picks)[:-1]
 
     def total_of(self, positions: Ints, measure: Measure[Any]) -> Any:
         """Add up a measure of the sets at some positions, over all the slices of the universe."""
@@ -194,7 +195,7 @@ class Run:
             missing = np.union1d(held, missing)
         lists = [] if outlines is None else list(outlines.on_workers(held))
         if len(missing):
-            lists += self._left_on_workers(Pick(Resident(missing)), missing)
+            lists += self._leave_on_workers(_SetsAt(Resident(missing)), missing)
         return total_on_workers(self.scanner.workers, lists, measure, self.memory)
 
     def total_of_scan(
@@ -203,13 +204,13 @@ class Run:
         """Likewise for the sets that a task returns; with `positions`, only in parts with one."""
         if self.scanner.workers is None:
             return self._total_here(lambda: filter(len, self.feed(TaskSlot(task))), measure)
-        lists = self._left_on_workers(task, positions)
+        lists = self._leave_on_workers(task, positions)
         return total_on_workers(self.scanner.workers, lists, measure, self.memory)
 
     def _total_here(self, read: Read, measure: Measure[Any]) -> Any:
         return sum(measure_slices(read, measure, self.pool_capacity, self.memory))
 
-    def _left_on_workers(
+    def _leave_on_workers(
         self, task: Task[Candidates], positions: Ints | None
     ) -> list[SetsOnWorker]:
         slot = TaskSlot(Outlining(task), holds=True)

@@ -82,7 +82,7 @@ class SampledSets:
         self.pool.outside = Rank(self.plan.useless_gain(largest), np.inf)
         self.pool.compact()
 
-    def hold(self, hashed_by: Hash | None, rate: float) -> bool:
+    def contains(self, hashed_by: Hash | None, rate: float) -> bool:
         """Whether they have all the entries of this sample."""
         return rate <= self.rate and (rate == 1 or hashed_by is self.plan.hash)
 

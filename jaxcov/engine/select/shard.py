@@ -19,7 +19,7 @@ from jaxcov.sets.distinct import changes
 # The cutoff is read off so many sets of each shard, which are spread evenly over its bytes.
 _SAMPLED_SETS = 256
 # For a bound on the optimum, a shard's sets are summed up in so many groups, the best the smallest.
-_PAGES = 256
+_GROUPS = 256
 
 
 class HeldSets(NamedTuple):
@@ -74,7 +74,7 @@ class Shard:
     bounds: Bounds
 
 
-def merged(lists: Sequence[Candidates]) -> Iterator[Candidates]:
+def in_stream_order(lists: Sequence[Candidates]) -> Iterator[Candidates]:
     """The sets of several lists in stream order, in a slice for each stretch of one list."""
     owners = np.repeat(np.arange(len(lists)), list(map(len, lists)))
     positions = np.concatenate([np.empty(0, np.int64), *(sets.positions for sets in lists)])
@@ -86,7 +86,7 @@ def merged(lists: Sequence[Candidates]) -> Iterator[Candidates]:
 
 
 def make_shard(lists: Sequence[Held[Candidates]]) -> Shard:
-    sets = Candidates.join(list(merged([each.get() for each in lists])))
+    sets = Candidates.join(list(in_stream_order([each.get() for each in lists])))
     return Shard(Held(sets), sets.nbytes, Bounds.of(sets, sets.priorities))
 
 
@@ -97,14 +97,16 @@ def measure_shard(
     sets, bounds = shard.get(), last_bounds.get().copy()
     rows = cutoff.rows_above(bounds, sets.positions)
     bounds[rows], lists = 0, []
-    for fresh in _measured(sets, rows, measure):
+    for fresh in _measure_in_chunks(sets, rows, measure):
         bounds[sets.positions.searchsorted(fresh.positions)] = priorities = fresh.priorities
         best = fresh.take(cutoff.rows_above(priorities, fresh.positions))
         lists.append(best.narrowed(cutoff.min_gains))
     return Bounds.of(sets, bounds), HeldSets.of(Candidates.join(lists))
 
 
-def _measured(sets: Candidates, rows: Ints, measure: Task[Candidates]) -> Iterator[Candidates]:
+def _measure_in_chunks(
+    sets: Candidates, rows: Ints, measure: Task[Candidates]
+) -> Iterator[Candidates]:
     """Measure some of the sets, as many at a time as stay in the processor's cache."""
     [device] = choose_devices(None)
     for start, stop in cuts(offsets_of(sets.sizes[rows]), CHUNK_ENTRIES):
@@ -112,22 +114,22 @@ def _measured(sets: Candidates, rows: Ints, measure: Task[Candidates]) -> Iterat
         yield measure(sets.slice(first, last).take(rows[start:stop] - first), device)
 
 
-def shortlist(lists: Sequence[Held[Candidates]]) -> Candidates:
+def join_shortlists(lists: Sequence[Held[Candidates]]) -> Candidates:
     """Weights and costs are quicker to look up again than to send."""
     bare = [replace(each.get(), weights=None, costs=None) for each in lists]
-    return Candidates.join(list(merged(bare)))
+    return Candidates.join(list(in_stream_order(bare)))
 
 
-def pages(shard: Held[Candidates], measure: Task[Candidates]) -> tuple[Floats, Floats]:
+def summarise_shard(shard: Held[Candidates], measure: Task[Candidates]) -> tuple[Floats, Floats]:
     """Each page's highest priority, and what its sets cost in all, or else their number."""
     sets = shard.get()
     found = [
         (each.priorities, np.ones(len(each)) if each.costs is None else each.costs)
-        for each in _measured(sets, np.arange(len(sets)), measure)
+        for each in _measure_in_chunks(sets, np.arange(len(sets)), measure)
     ]
     priorities, charges = map(np.concatenate, zip(*found, strict=True))
     if not len(priorities):
         return priorities, charges
     order = falling_order(priorities)
-    starts = np.unique(np.geomspace(1, len(order), _PAGES).astype(np.int64).clip(1) - 1)
+    starts = np.unique(np.geomspace(1, len(order), _GROUPS).astype(np.int64).clip(1) - 1)
     return priorities[order[starts]], np.add.reduceat(charges[order], starts)

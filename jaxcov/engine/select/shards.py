@@ -21,7 +21,14 @@ from jaxcov.engine.problem.limits import Prospects
 from jaxcov.engine.scan.tasks import Task
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import NOTHING, Rank
-from jaxcov.engine.select.shard import HeldSets, make_shard, measure_shard, merged, pages, shortlist
+from jaxcov.engine.select.shard import (
+    HeldSets,
+    in_stream_order,
+    join_shortlists,
+    make_shard,
+    measure_shard,
+    summarise_shard,
+)
 from jaxcov.sets.batch import cuts
 
 # A tier measures at least this share of itself in a round.
@@ -61,8 +68,8 @@ class Shards:
                 break
             self._tiers.append(_Tier(self._workers, lists, tier.cutoff, self._memory))
             is_new = True
-        tasks = _runs(lists, self._workers)
-        fetched = merged(list(self._workers.map(shortlist, tasks, holds=False)))
+        tasks = _joining_tasks(lists, self._workers)
+        fetched = in_stream_order(list(self._workers.map(join_shortlists, tasks, holds=False)))
         return [
             sets.slice(*rows)
             for sets in fetched
@@ -72,7 +79,10 @@ class Shards:
     def prospects(self, measure: Task[Candidates]) -> Prospects:
         """What all the sets would now gain, in pages that are each as good as their best set."""
         tasks = [(shard.sets, measure) for shard in self._tiers[0].shards]
-        found = [(np.empty(0), np.empty(0)), *self._workers.map(pages, tasks, holds=False)]
+        found = [
+            (np.empty(0), np.empty(0)),
+            *self._workers.map(summarise_shard, tasks, holds=False),
+        ]
         priorities, charges = map(np.concatenate, zip(*found, strict=True))
         return Prospects(priorities * charges, charges, 0.0)
 
@@ -87,7 +97,7 @@ class _Tier:
     def __init__(
         self, workers: Workers, lists: list[HeldSets], floor: Rank, memory: Memory
     ) -> None:
-        self.shards = list(workers.map(make_shard, _runs(lists, workers)))
+        self.shards = list(workers.map(make_shard, _joining_tasks(lists, workers)))
         self.nbytes = sum(shard.nbytes for shard in self.shards)
         self._workers, self._floor, self.cutoff = workers, floor, Rank(np.inf, np.inf)
         self._wanted = self._step = max(memory.shortlist_bytes, _SHARE * self.nbytes)
@@ -132,7 +142,7 @@ class _Tier:
         return self._floor
 
 
-def _runs(lists: Sequence[HeldSets], workers: Workers) -> Tasks:
+def _joining_tasks(lists: Sequence[HeldSets], workers: Workers) -> Tasks:
     """The arguments of tasks that each join some lists. Those of one worker need not move."""
     by_worker, sizes = defaultdict[str | None, list[HeldSets]](list), workers.task_sizes()
     for each in (each for each in lists if each.nbytes):

@@ -92,10 +92,10 @@ class Shelf:
             self.most_gain = max(self.most_gain, int(sets.gains.max()))
             waiting.append(replace(sets, weights=None))
             if (nbytes := nbytes + waiting[-1].nbytes) >= _PAGES_SORTED * self._page_bytes:
-                self._write(_emptied(waiting))
+                self._write(_join_and_clear(waiting))
                 nbytes = 0
         if waiting:
-            self._write(_emptied(waiting))
+            self._write(_join_and_clear(waiting))
 
     def take(self, budget: float) -> list[Candidates]:
         """Remove the pages with the best sets. Returns their sets, in stream order.
@@ -112,7 +112,7 @@ class Shelf:
         pages = [page.read() for page in sorted(best, key=lambda page: id(page.written))]
         if not pages:
             return []
-        sets = _emptied(pages).in_stream_order()
+        sets = _join_and_clear(pages).in_stream_order()
         return [sets.slice(*rows) for rows in cuts(sets.batch.offsets, CHUNK_ENTRIES)]
 
     def _write(self, sets: Candidates) -> None:
@@ -131,7 +131,7 @@ class Shelf:
             heapq.heappush(self._pages, _Page(*rank, nbytes, charge, least, written, *places))
 
 
-def _emptied(chunks: list[Candidates]) -> Candidates:
+def _join_and_clear(chunks: list[Candidates]) -> Candidates:
     """Join some chunks, and let go of them."""
     joined = Candidates.join(chunks)
     chunks.clear()

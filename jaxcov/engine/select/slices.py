@@ -37,11 +37,11 @@ def measure_slices(read: Read, measure: Measure[T], capacity: int, memory: Memor
         if chunks:
             positions = np.concatenate([chunk.positions for chunk in chunks])
             thin = thin_slices([chunk.batch for chunk in chunks], memory)
-            task = partial(_measured, measure, positions)
+            task = partial(_measure_slice, measure, positions)
             yield from each_in_order(task, thin, memory.threads if len(thin) > 1 else 1)
 
 
-def _measured(measure: Measure[T], positions: Ints, cut: Callable[[], Batch]) -> T:
+def _measure_slice(measure: Measure[T], positions: Ints, cut: Callable[[], Batch]) -> T:
     return measure(positions, cut())
 
 

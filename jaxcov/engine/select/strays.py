@@ -16,7 +16,7 @@ _FEW = 1 / 3
 
 
 @dataclass(frozen=True)
-class _Find:
+class _FindKeys:
     """The task that returns which keys a batch holds, in how many entries, and of how many."""
 
     numbers: Lookup
@@ -33,7 +33,7 @@ def found_if_few(run: Run, keys: Keys) -> Mask | None:
     Where all is well, the scan stops after a batch or so.
     """
     is_found, hits, entries = np.zeros(len(keys), np.bool_), 0, 0
-    task = _Find(Lookup(keys, np.arange(len(keys), dtype=np.int32), -1, run.memory))
+    task = _FindKeys(Lookup(keys, np.arange(len(keys), dtype=np.int32), -1, run.memory))
     with closing(run.scan(TaskSlot(task))) as reports:
         for found, batch_hits, batch_entries in reports:
             is_found[found], hits, entries = True, hits + batch_hits, entries + batch_entries

@@ -15,8 +15,8 @@ from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import Prospects
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.tasks import Task, TaskSlot
-from jaxcov.engine.select.best import Among, Eligible, best_sets
-from jaxcov.engine.select.greedy_cover import Earned
+from jaxcov.engine.select.best import Eligible, OnEligible, best_sets
+from jaxcov.engine.select.greedy_cover import GreedyCover
 from jaxcov.engine.select.growth import OutgrownError, would_outgrow
 from jaxcov.engine.select.ledger import Ledger
 from jaxcov.engine.select.level import Level
@@ -44,10 +44,10 @@ class Supply:
     """
 
     def __init__(
-        self, run: Run, ledger: Ledger, earned: Earned, sample: Sample | None, per_cost: bool
+        self, run: Run, ledger: Ledger, cover: GreedyCover, sample: Sample | None, per_cost: bool
     ) -> None:
         self.pool, self.outside = Level([]), NOTHING
-        self._run, self._ledger, self._earned = run, ledger, earned
+        self._run, self._ledger, self._cover = run, ledger, cover
         self._sample, self._per_cost = sample, per_cost
         self._scans, self.most_gain = 0, math.inf
         self._shelf: Shelf | None = None
@@ -61,7 +61,7 @@ class Supply:
     def has_stored_all(self) -> bool:
         return self._shelf is not None or self._shards is not None
 
-    def hold(self, chunks: Iterable[Candidates]) -> None:
+    def open_with(self, chunks: Iterable[Candidates]) -> None:
         """Begin with these sets alone, which come in stream order."""
         self.pool = Level(Pool.of(chunks).chunks)
 
@@ -75,40 +75,40 @@ class Supply:
             # Greedy's picks seldom cover less than half of what the largest sets hold.
             if run.may_outgrow and would_outgrow(run.scanner, run.largest.values.sum() / 2):
                 raise OutgrownError
-            self.pool, self.outside = Level(first.at_hand()), first.outside
+            self.pool, self.outside = Level(first.chunks_with_entries()), first.outside
             self.pool.bounds[among(self.pool.positions, self.taken)] = 0
         else:
             first = run.first_scan().pool_for(sample.hash, sample.rates[0])
             sampler = Filter(first.outside.min_gains, sample)
-            pool = Pool.of(run.map(sampler, first.at_hand()), run.pool_capacity)
+            pool = Pool.of(run.map(sampler, first.chunks_with_entries()), run.pool_capacity)
             self.pool, self.outside = Level(pool.chunks), max(first.outside, pool.outside)
 
     def refresh(self) -> None:
         """Measure the whole pool, and drop the sets that a scan would have to find again anyway."""
         floor = self.outside if self._shelf is None else NOTHING
-        self.pool = Level(Pool.of(self._drained(floor, may_stay_whole=True)).chunks)
+        self.pool = Level(Pool.of(self._drain(floor, may_stay_whole=True)).chunks)
 
     def refill(self) -> None:
         """Replace the pool by the best sets as they now stand."""
         if self._shelf is not None:
-            self._shelf.put(self._drained(NOTHING, may_stay_whole=False))
-        self._let_go()
+            self._shelf.put(self._drain(NOTHING, may_stay_whole=False))
+        self._empty_pool()
         if not self.has_stored_all and self._is_storing_due():
             self._store_all()
         if self._shelf is not None:
             best, self.outside = self._shelf.take(self._ledger.left.budget), self._shelf.outside
         elif self._shards is not None:
-            best, self.outside = self._shards.take(self._measuring), self._shards.outside
+            best, self.outside = self._shards.take(self._measuring_task), self._shards.outside
         else:
             self._scan()
             return
-        task = partial(_restored, self._eligible, self._run.problem.objective)
+        task = partial(_restore_chunk, self._eligible, self._run.problem.objective)
         self.pool = Level(list(self._run.map(task, best)))
 
     def prospects(self) -> Prospects:
         """The last known gains of the pool's sets, and what is known of the others."""
         if self._shards is not None:
-            return self._shards.prospects(self._measuring)
+            return self._shards.prospects(self._measuring_task)
         pool = Prospects.of(self.pool.chunks, self._per_cost, self.outside.priority)
         if self._shelf is None:
             return pool
@@ -139,7 +139,7 @@ class Supply:
     def _store_all(self) -> None:
         """Scan for every set that may be picked and would gain."""
         run = self._run
-        task = Among(self._eligible, Filter(NOTHING.min_gains, covered=self._earned.snapshot()))
+        task = OnEligible(self._eligible, Filter(NOTHING.min_gains, covered=self._cover.snapshot()))
         if (workers := run.scanner.workers) is None:
             self._shelf = Shelf(run.memory.shelf_bytes)
             self._shelf.put(run.scan(TaskSlot(task)))
@@ -151,10 +151,10 @@ class Supply:
         self.most_gain = math.inf if self._ledger.picks else most_gain
 
     @property
-    def _measuring(self) -> Task[Candidates]:
+    def _measuring_task(self) -> Task[Candidates]:
         """The task that measures the eligible sets, anywhere."""
-        gauge = Filter(NOTHING.min_gains, covered=self._earned.snapshot()).measure
-        return Among(self._eligible, gauge)
+        measure = Filter(NOTHING.min_gains, covered=self._cover.snapshot()).measure
+        return OnEligible(self._eligible, measure)
 
     def _scan(self) -> None:
         limits, run = self._ledger.left, self._run
@@ -163,7 +163,7 @@ class Supply:
         pool = best_sets(
             run,
             self._eligible,
-            partial(Filter, sample=self._sample, covered=self._earned.snapshot()),
+            partial(Filter, sample=self._sample, covered=self._cover.snapshot()),
             run.pool_capacity,
             contenders(self._ledger.most - len(self._ledger.picks), self._scans),
             drops_copies=run.problem.objective.multicover == 1 and not tells_copies_apart,
@@ -176,14 +176,14 @@ class Supply:
         taken = Resident(self.taken) if self._run.problem.objective.multicover > 1 else None
         return Eligible(self._ledger.left, self._per_cost, taken)
 
-    def _drained(self, floor: Rank, may_stay_whole: bool) -> Iterator[Candidates]:
+    def _drain(self, floor: Rank, may_stay_whole: bool) -> Iterator[Candidates]:
         """Empty the pool, and yield its sets with their gains as they now stand."""
-        gauge = self._earned.gauge(self.pool.load, floor.min_gains)
-        task = partial(_refreshed, gauge, floor.min_gains, may_stay_whole)
-        chunks = self._let_go()
+        measure = self._cover.measuring_task(self.pool.load, floor.min_gains)
+        task = partial(_refresh_chunk, measure, floor.min_gains, may_stay_whole)
+        chunks = self._empty_pool()
         return map(self._eligible, self._run.map(task, (chunks.pop(0) for _ in range(len(chunks)))))
 
-    def _let_go(self) -> list[Candidates]:
+    def _empty_pool(self) -> list[Candidates]:
         """Empty the pool. Returns its chunks."""
         chunks, self.pool = self.pool.chunks, Level([])
         # Picks on a sample have yet to be counted, for which the first scan's sets spare a scan.
@@ -192,7 +192,7 @@ class Supply:
         return chunks
 
 
-def _restored(
+def _restore_chunk(
     eligible: Eligible, objective: Objective, sets: Candidates, device: Device
 ) -> Candidates:
     """Of some sets that were stored, those that may be picked, with their costs and weights."""
@@ -202,15 +202,15 @@ def _restored(
     return replace(sets, weights=objective.weights(sets.batch.keys, device))
 
 
-def _refreshed(
-    gauge: Task[Candidates],
+def _refresh_chunk(
+    measure: Task[Candidates],
     min_gains: Floats,
     may_stay_whole: bool,
     sets: Candidates,
     device: Device,
 ) -> Candidates:
     """The sets with exact gains and no repeats, and without covered entries if they are many."""
-    measured = gauge(sets, device)
+    measured = measure(sets, device)
     open_entries = sets.entries if measured.bits is None else np.count_nonzero(measured.bits[0] & 1)
     if may_stay_whole and sets.distinct and 2 * open_entries > sets.entries:
         return replace(measured, bits=None)

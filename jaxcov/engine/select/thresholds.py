@@ -70,16 +70,16 @@ class Guess:
             self.fate = "spent"
 
 
-def current_thresholds(guesses: Sequence[Guess], among: Sequence[bool] | np.ndarray) -> Floats:
-    """The `filter_threshold` of each guess; infinite if it is closed or not `among` them."""
-    pairs = zip(guesses, among, strict=True)
+def current_thresholds(guesses: Sequence[Guess], active: Sequence[bool] | np.ndarray) -> Floats:
+    """The `filter_threshold` of each guess; infinite if it is closed or not `active` them."""
+    pairs = zip(guesses, active, strict=True)
     return np.array(
-        [g.filter_threshold if in_play and g.fate == "open" else np.inf for g, in_play in pairs]
+        [g.filter_threshold if is_active and g.fate == "open" else np.inf for g, is_active in pairs]
     )
 
 
 def offer_sets(
-    sets: Candidates, guesses: Sequence[Guess], among: np.ndarray, cover: Cover, device: Device
+    sets: Candidates, guesses: Sequence[Guess], active: np.ndarray, cover: Cover, device: Device
 ) -> int:
     """Take one pass over some sets, and lower their bounds to what was measured on the way.
 
@@ -88,17 +88,17 @@ def offer_sets(
     """
     start, reach, entries = 0, 1, 0
     while True:
-        min_gains = current_thresholds(guesses, among)
+        min_gains = current_thresholds(guesses, active)
         rows = start + np.flatnonzero(sets.reaching(min_gains)[start:])
         if not len(rows):
             return entries
-        rows = rows[: _fitting(sets.batch.sizes[rows], reach)]
+        rows = rows[: _count_fitting(sets.batch.sizes[rows], reach)]
         measured = cover.measure(sets.take(rows), min_gains, device)
         entries += measured.entries
         live = np.flatnonzero(np.isfinite(min_gains))
         sets.bounds[live[:, None], rows] = measured.bounds[live]
         passing = np.flatnonzero(measured.reaching(min_gains))
-        fitting = _fitting(measured.batch.sizes[passing], 1)
+        fitting = _count_fitting(measured.batch.sizes[passing], 1)
         done = fitting == len(passing)
         start = rows[-1 if done else passing[fitting - 1]] + 1
         if fitting:
@@ -109,7 +109,7 @@ def offer_sets(
         reach = min(2 * reach, 64) if done else 1
 
 
-def _fitting(sizes: Ints, blocks: int) -> int:
+def _count_fitting(sizes: Ints, blocks: int) -> int:
     """How many of the leading sets make up so many blocks."""
     totals = sizes[: blocks * BLOCK_SETS].cumsum()
     return min(len(totals), int(totals.searchsorted(blocks * BLOCK_ENTRIES)) + 1)

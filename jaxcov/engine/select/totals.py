@@ -62,7 +62,7 @@ def elements_in(run: Run, picks: Ints) -> int:
     if run.scanner.workers is not None:
         sizes = Objective(weights=BundleLookup(numbering.bundles.sizes))
         union = _Union(1, Resident(np.sort(picks)))
-        return int(run.total_of_scan(union, partial(_earned, sizes), picks))
+        return int(run.total_of_scan(union, partial(_total_earned, sizes), picks))
     # On one machine a bitmap takes a single read, however many the sets are.
     held = Bitmap(numbering.span)
     for sets in run.fetch(picks):
@@ -73,8 +73,8 @@ def elements_in(run: Run, picks: Ints) -> int:
 def coverable(run: Run) -> int:
     """What all the sets together would earn."""
     objective = run.problem.objective
-    return int(run.total_of_scan(_Union(objective.multicover), partial(_earned, objective)))
+    return int(run.total_of_scan(_Union(objective.multicover), partial(_total_earned, objective)))
 
 
-def _earned(objective: Objective, positions: Ints, batch: Batch) -> int:
+def _total_earned(objective: Objective, positions: Ints, batch: Batch) -> int:
     return whole_dot(objective.earned(batch.keys))

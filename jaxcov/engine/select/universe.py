@@ -14,7 +14,7 @@ _STANDARD_ERRORS = 6
 _CACHED_KEYS = 1 << 17
 
 
-class Glimpse(NamedTuple):
+class KeySummary(NamedTuple):
     """The range of some keys, and a sample of them."""
 
     lowest: float
@@ -22,19 +22,19 @@ class Glimpse(NamedTuple):
     sample: Keys
 
     @staticmethod
-    def of(keys: Keys, rate: float) -> "Glimpse":
+    def of(keys: Keys, rate: float) -> "KeySummary":
         if not len(keys):
-            return Glimpse(math.inf, -math.inf, keys)
+            return KeySummary(math.inf, -math.inf, keys)
         lowest, highest = int(keys.min()), int(keys.max())
-        sample = _sampled(keys, rate)
+        sample = _sample_keys(keys, rate)
         if keys.itemsize == 8 and lowest < 2**32:
             # A key must have the same hash in any batch, so small ones always get the narrow one.
             small = keys.compress(keys < 2**32).astype(np.uint32)
-            sample = np.append(sample.compress(sample >= 2**32), _sampled(small, rate))
-        return Glimpse(lowest, highest, distinct_keys(sample))
+            sample = np.append(sample.compress(sample >= 2**32), _sample_keys(small, rate))
+        return KeySummary(lowest, highest, distinct_keys(sample))
 
 
-def _sampled(keys: NDArray[Any], rate: float) -> Keys:
+def _sample_keys(keys: NDArray[Any], rate: float) -> Keys:
     multiplier = GOLDEN if keys.itemsize == 8 else np.uint32(GOLDEN >> 32)
     highest = math.ceil(rate * 2 ** (8 * multiplier.itemsize)) - 1
     parts = np.array_split(keys, 1 + len(keys) // _CACHED_KEYS)
@@ -54,10 +54,10 @@ class Universe:
         self._samples: list[Keys] = []
         self._count: float = math.inf
 
-    def note(self, glimpse: Glimpse) -> None:
-        self._lowest = min(self._lowest, glimpse.lowest)
-        self._highest = max(self._highest, glimpse.highest)
-        self._samples.append(glimpse.sample)
+    def note(self, key_summary: KeySummary) -> None:
+        self._lowest = min(self._lowest, key_summary.lowest)
+        self._highest = max(self._highest, key_summary.highest)
+        self._samples.append(key_summary.sample)
 
     def note_count(self, count: float) -> None:
         self._count = min(self._count, count)
@@ -70,7 +70,7 @@ class Universe:
     @property
     def at_most(self) -> float:
         is_exact = self.rate == 1 and self._samples
-        return min(self.span, self._sampled if is_exact else math.inf, self._count)
+        return min(self.span, self._sample_size if is_exact else math.inf, self._count)
 
     def may_be_below(self, count: float) -> bool:
         """Whether counting could well lower `at_most`, and to less than this."""
@@ -79,7 +79,7 @@ class Universe:
 
     def seems_below(self, count: float) -> bool:
         """Whether the estimate, taken generously, is less than this."""
-        return self.may_be_below(count) and self._sampled + 3 < self.rate * count
+        return self.may_be_below(count) and self._sample_size + 3 < self.rate * count
 
     def exceeds(self, count: float) -> bool:
         """Whether there are more elements than this, beyond reasonable doubt."""
@@ -87,10 +87,10 @@ class Universe:
             return self._count > count
         expected = self.rate * count
         doubt = _STANDARD_ERRORS * math.sqrt((1 - self.rate) * (expected + 1))
-        return bool(self._samples) and self._sampled > expected + doubt
+        return bool(self._samples) and self._sample_size > expected + doubt
 
     @property
-    def _sampled(self) -> int:
+    def _sample_size(self) -> int:
         if len(self._samples) > 1:
             self._samples = [distinct_keys(np.concatenate(self._samples))]
         return len(self._samples[0])
