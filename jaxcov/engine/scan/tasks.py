@@ -25,6 +25,21 @@ class Selective(Protocol):
     def wants(self, positions: Ints, most_entries: Ints) -> Mask: ...
 
 
+@dataclass(frozen=True)
+class LeaveOnWorker(Generic[T]):
+    """A task that runs another, and leaves the resulting sets on the cluster's worker.
+
+    Attributes:
+        hold: Wraps the sets in `Held`, beside whatever the driver is to know of them.
+    """
+
+    task: Task[Candidates]
+    hold: Callable[[Candidates], T]
+
+    def __call__(self, sets: Candidates, device: Device) -> T:
+        return self.hold(self.task(sets, device))
+
+
 @dataclass
 class TaskSlot(Generic[T]):
     """The task for batches not yet begun. Whoever reads the results may put in a stricter one.

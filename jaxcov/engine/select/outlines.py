@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -12,8 +11,6 @@ from jaxcov.common.arrays import Ints, among
 from jaxcov.engine.cluster.held import Future, Held
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.windows import Device
-from jaxcov.engine.scan.tasks import Task
 from jaxcov.engine.select.held_slices import SetsOnWorker
 from jaxcov.engine.select.pool import Pool
 from jaxcov.sets.batch import Batch
@@ -36,16 +33,6 @@ class Outlined(NamedTuple):
         outline = self.outline if rows is None else self.outline.take(rows)
         entries = int(outline.gains.sum())
         return SetsOnWorker(sets, outline.positions, entries, self.sets.origin.worker)
-
-
-@dataclass(frozen=True)
-class Outlining:
-    """The task that leaves another's sets on the worker."""
-
-    task: Task[Candidates]
-
-    def __call__(self, sets: Candidates, device: Device) -> Outlined:
-        return Outlined.of(self.task(sets, device))
 
 
 class Outlines(Pool):

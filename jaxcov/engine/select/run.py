@@ -14,11 +14,11 @@ from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.scan.tasks import Task, TaskSlot
+from jaxcov.engine.scan.tasks import LeaveOnWorker, Task, TaskSlot
 from jaxcov.engine.select.counting import gains_in_slice, split_by_answer
 from jaxcov.engine.select.first_scan import FirstScan
 from jaxcov.engine.select.held_slices import SetsOnWorker, total_on_workers
-from jaxcov.engine.select.outlines import Outlines, Outlining
+from jaxcov.engine.select.outlines import Outlined, Outlines
 from jaxcov.engine.select.pool import CHEAP_BYTES
 from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.sampled import Plan
@@ -213,5 +213,5 @@ class Run:
     def _leave_on_workers(
         self, task: Task[Candidates], positions: Ints | None
     ) -> list[SetsOnWorker]:
-        slot = TaskSlot(Outlining(task), holds=True)
+        slot = TaskSlot(LeaveOnWorker(task, Outlined.of), holds=True)
         return [each.on_worker() for each in self.scan(slot, positions) if len(each.outline)]

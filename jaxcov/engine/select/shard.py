@@ -9,7 +9,7 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.cluster.held import Held
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.windows import Device, choose_devices
+from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.scan.tasks import Task
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import Rank, falling_order
@@ -32,16 +32,6 @@ class HeldSets(NamedTuple):
     @staticmethod
     def of(sets: Candidates) -> "HeldSets":
         return HeldSets(Held(sets), sets.nbytes, int(sets.gains.max(initial=0)))
-
-
-@dataclass(frozen=True)
-class Holding:
-    """The task that leaves another's sets on the worker."""
-
-    task: Task[Candidates]
-
-    def __call__(self, sets: Candidates, device: Device) -> HeldSets:
-        return HeldSets.of(self.task(sets, device))
 
 
 class Bounds(NamedTuple):

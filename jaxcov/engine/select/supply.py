@@ -14,7 +14,7 @@ from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import Prospects
 from jaxcov.engine.problem.objective import Objective
-from jaxcov.engine.scan.tasks import Task, TaskSlot
+from jaxcov.engine.scan.tasks import LeaveOnWorker, Task, TaskSlot
 from jaxcov.engine.select.best import Eligible, OnEligible, best_sets
 from jaxcov.engine.select.greedy_cover import GreedyCover
 from jaxcov.engine.select.growth import OutgrownError, would_outgrow
@@ -23,7 +23,7 @@ from jaxcov.engine.select.level import Level
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, contenders
 from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.shard import Holding
+from jaxcov.engine.select.shard import HeldSets
 from jaxcov.engine.select.shards import Shards
 from jaxcov.engine.select.shelf import Shelf
 
@@ -145,7 +145,7 @@ class Supply:
             self._shelf.put(run.scan(TaskSlot(task)))
             most_gain = self._shelf.most_gain
         else:
-            found = run.scan(TaskSlot(Holding(task), holds=True))
+            found = run.scan(TaskSlot(LeaveOnWorker(task, HeldSets.of), holds=True))
             self._shards = Shards(workers, found, run.memory)
             most_gain = self._shards.most_gain
         self.most_gain = math.inf if self._ledger.picks else most_gain
