@@ -58,6 +58,11 @@ class FirstScan:
         return self.whole.outside == NOTHING
 
     @property
+    def outlines(self) -> Outlines | None:
+        """The pool of whole sets if a cluster's workers hold their entries, or else None."""
+        return self.whole if isinstance(self.whole, Outlines) else None
+
+    @property
     def size_of_runners_up(self) -> float:
         """A number of entries that only a few times k sets exceed."""
         lengths, count = np.sort(self._likely.values), round(_RUNNERS_UP * self.largest.count)
@@ -80,15 +85,15 @@ class FirstScan:
         self._check_fit(key_bytes=2)
         if (workers := self._scanner.workers) is not None and not self._keeps_all:
             self.whole = Outlines(self._whole_bytes, workers)
-        slot = TaskSlot(self._task(), holds=isinstance(self.whole, Outlines))
+        slot = TaskSlot(self._task(), holds=self.outlines is not None)
         for found in scan(slot):
             self.largest.note(found.sizes)
             self._likely.note(found.lengths)
             self.universe.note(found.key_summary)
             kept = found.kept
             if isinstance(kept, Outlined):
-                assert isinstance(self.whole, Outlines)
-                self.whole.note(kept)
+                assert self.outlines is not None
+                self.outlines.note(kept)
                 kept = kept.outline
             self._check_fit(kept.batch.keys.itemsize)
             self._keep(kept, found.sampled)
@@ -103,7 +108,7 @@ class FirstScan:
         largest, sampled = self.largest, self._sampled
         kept_above = self.whole.outside.priority
         task = FirstScanTask(kept_above, largest.kth, self._likely.kth, self.universe.rate)
-        task = replace(task, outlines=isinstance(self.whole, Outlines))
+        task = replace(task, outlines=self.outlines is not None)
         if sampled is None:
             return task
         return replace(task, plan=sampled.plan, rate=sampled.rate, largest=largest.max)

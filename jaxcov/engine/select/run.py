@@ -18,7 +18,7 @@ from jaxcov.engine.scan.tasks import LeaveOnWorker, Task, TaskSlot
 from jaxcov.engine.select.counting import gains_in_slice, split_by_answer
 from jaxcov.engine.select.first_scan import FirstScan
 from jaxcov.engine.select.held_slices import SetsOnWorker, total_on_workers
-from jaxcov.engine.select.outlines import Outlined, Outlines
+from jaxcov.engine.select.outlines import Outlined
 from jaxcov.engine.select.pool import CHEAP_BYTES
 from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.sampled import Plan
@@ -186,14 +186,17 @@ class Run:
 
     def total_of(self, positions: Ints, measure: Measure[Any]) -> Any:
         """Add up a measure of the sets at some positions, over all the slices of the universe."""
-        first = self._first_scan
+        read_here = partial(self.fetch, positions)
+        if self.scanner.workers is None:
+            return self._total_here(read_here, measure)
         held, missing = self._held_and_missing(positions)
-        outlines = first.whole if first and isinstance(first.whole, Outlines) else None
-        if self.scanner.workers is None or (outlines is None and not len(missing)):
-            return self._total_here(partial(self.fetch, positions), measure)
-        if outlines is None:
-            missing = np.union1d(held, missing)
-        lists = [] if outlines is None else list(outlines.on_workers(held))
+        if self._first_scan is not None and self._first_scan.outlines is not None:
+            lists = list(self._first_scan.outlines.on_workers(held))
+        elif len(missing):
+            # The workers must have all the sets, so they also read those that the driver holds.
+            lists, missing = [], np.union1d(held, missing)
+        else:
+            return self._total_here(read_here, measure)
         if len(missing):
             lists += self._leave_on_workers(_SetsAt(Resident(missing)), missing)
         return total_on_workers(self.scanner.workers, lists, measure, self.memory)
