@@ -46,7 +46,10 @@ def read_on_workers(
                 is_small = slot.holds or load <= 2 * most
                 job = workers.start(
                     scan_parts,
-                    *(run, objective, slot, batch_load),
+                    run,
+                    objective,
+                    slot,
+                    batch_load,
                     priority=-run[0].start,
                     holds=slot.holds,
                     at_a_time=None if is_small else max(1, most // batch_load),

@@ -77,10 +77,8 @@ def best_sets(
         likely: If given, sets that rank below all of these are not worth keeping.
         drops_copies: Whether the first of equal sets can stand for all of them.
     """
-    pool, cheap_bytes = (
-        Pool(capacity),
-        min(capacity / 2, CHEAP_BYTES if run.holds_all else run.cheap_bytes),
-    )
+    pool = Pool(capacity)
+    cheap_bytes = min(capacity / 2, CHEAP_BYTES if run.holds_all else run.cheap_bytes)
     slot = TaskSlot(OnEligible(eligible, measure(np.array([ANY_GAIN]))))
     for sets in run.feed(slot):
         pool.add(sets)

@@ -151,8 +151,10 @@ class GreedySearch:
                 if supply.outside == NOTHING:
                     break
                 supply.refill()
-            elif supply.pool.is_worn_out(unused) and not self._ledger.is_closed:
-                supply.refresh()
+            else:
+                supply.pool.wasted_load += unused
+                if supply.pool.is_worn_out and not self._ledger.is_closed:
+                    supply.refresh()
         self._run.note_state(self._cover.nbytes)
 
     def _pick_from_shortlist(self, level: Level, outside: Rank) -> int | None:

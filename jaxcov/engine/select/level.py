@@ -1,6 +1,5 @@
 """One of the nested levels at which greedy holds its candidates."""
 
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -28,12 +27,12 @@ class Level:
     """Chunks of sets in stream order, with one array of bounds on their priorities."""
 
     def __init__(self, chunks: list[Candidates]) -> None:
-        self.chunks = list(compress(chunks, chunks))
+        self.chunks = [sets for sets in chunks if len(sets)]
         no_rows: list[NDArray[Any]] = [np.empty(0, np.int64)]
         self.positions = np.concatenate([sets.positions for sets in self.chunks] or no_rows)
         self.loads = np.concatenate([sets.sizes for sets in self.chunks] or no_rows) + 1
         self.bounds: Floats = np.concatenate([sets.priorities for sets in self.chunks] or no_rows)
-        self.load, self._wasted = int(self.loads.sum()), 0
+        self.load, self.wasted_load = int(self.loads.sum()), 0
 
     @property
     def is_block(self) -> bool:
@@ -43,10 +42,9 @@ class Level:
         spans = (sets.batch.keys.max() for sets in self.chunks)
         return self.load >= _LARGE_SET * len(self.positions) and max(spans) < SPARSEST * self.load
 
-    def is_worn_out(self, unused: int) -> bool:
-        """Note a load that was measured only to be left, and say whether that has added up."""
-        self._wasted += unused
-        return self._wasted > _MOST_WASTE * self.load
+    @property
+    def is_worn_out(self) -> bool:
+        return self.wasted_load > _MOST_WASTE * self.load
 
     def shortlist(self, outside: Rank, load: float | None = None) -> tuple[Ints, Rank]:
         """The rows of the best sets, of about this load, and the rank of the best of the others."""

@@ -42,12 +42,15 @@ class Passes:
         """
         first_scan, lanes = self._run.first_scan(), len(self._guesses)
         pools = [first_scan.pool_for(self._hash, guess.rate) for guess in self._guesses]
-        at_once, until = (lanes, lambda: False) if until is None else (_FIRST_LANES, until)
-        turns = [(pool, lane >= lanes - at_once) for lane, pool in enumerate(pools)]
-        for turn in dict.fromkeys(reversed(turns)):
+        leading = lanes if until is None else _FIRST_LANES
+        until = until or (lambda: False)
+        # Lanes go together if they share a pool, and are alike in being among the leading or not.
+        groups = [(pool, lane >= lanes - leading) for lane, pool in enumerate(pools)]
+        for group in dict.fromkeys(reversed(groups)):
             if not until():
-                ceilings = [turn[0].outside.priority if own == turn else np.inf for own in turns]
-                self._exhaust(*self._narrow(turn[0], np.array(ceilings)))
+                pool, _ = group
+                ceilings = [pool.outside.priority if own == group else np.inf for own in groups]
+                self._exhaust(*self._narrow(pool, np.array(ceilings)))
         while any(guess.fate == "open" for guess in self._guesses) and not until():
             self._exhaust(*self._scan())
         self._run.note_state(self._cover.nbytes)

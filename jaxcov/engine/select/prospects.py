@@ -39,7 +39,8 @@ def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[i
     first, wanted = run.first_scan(), np.unique(np.concatenate(picks))
     # Only the sets that are in memory are measured, unless the others would spoil the bound.
     size = max(first.size_of_runners_up, first.whole.outside.priority)
-    if not (is_held := size <= _MOST_SLACK * first.size_of_runners_up or first.is_complete):
+    is_held = size <= _MOST_SLACK * first.size_of_runners_up or first.is_complete
+    if not is_held:
         size = first.size_of_runners_up
         run.release_sets()
     first.release_samples()

@@ -181,7 +181,9 @@ class Supply:
         measure = self._cover.measuring_task(self.pool.load, floor.min_gains)
         task = partial(_refresh_chunk, measure, floor.min_gains, may_stay_whole)
         chunks = self._empty_pool()
-        return map(self._eligible, self._run.map(task, (chunks.pop(0) for _ in range(len(chunks)))))
+        # Each chunk leaves the list as it is used, so that it can be freed.
+        one_by_one = (chunks.pop(0) for _ in range(len(chunks)))
+        return map(self._eligible, self._run.map(task, one_by_one))
 
     def _empty_pool(self) -> list[Candidates]:
         """Empty the pool. Returns its chunks."""
