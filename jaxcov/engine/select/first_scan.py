@@ -28,6 +28,8 @@ _RUNNERS_UP = 2.5
 _BELOW_RUNNERS_UP = 1.5
 # The k largest sets seldom cover less than their sizes divided by this.
 _SURE_TO_SAMPLE = 2.5
+# Until a batch shows how wide the keys are, they are taken to be as narrow as they can be.
+_NARROWEST_KEY_BYTES = 2
 
 
 class FirstScan:
@@ -82,7 +84,7 @@ class FirstScan:
         """Scan, noting the size of each set that could be among the k largest."""
         # What an earlier call has freed is of no use to other threads.
         hand_back(self._scanner.load)
-        self._check_fit(key_bytes=2)
+        self._check_fit(_NARROWEST_KEY_BYTES)
         if (workers := self._scanner.workers) is not None and not self._keeps_all:
             self.whole = Outlines(self._whole_bytes, workers)
         slot = TaskSlot(self._task(), holds=self.outlines is not None)

@@ -20,6 +20,10 @@ CHEAP_BYTES = 1 << 23
 
 CHUNK_ENTRIES = 1 << 18
 _MOST_LOOSE = 64
+# A full pool is trimmed to this share of its capacity, so that the next sets need no trimming.
+_TRIMMED_SHARE = 7 / 8
+# A cutoff is read off a sample, so aim this far below a size that must not be exceeded.
+_SAFE_SHARE = 0.85
 # A mapping costs a call to the system, which allows a process only some tens of thousands.
 _FEWEST_MAPPED_BYTES, _MOST_MAPPINGS = 1 << 15, 1 << 13
 
@@ -64,7 +68,7 @@ class Pool:
             self.chunks += map(self._move_off_heap, map(Candidates.join, _joinable_runs(loose)))
             self._first_loose = len(self.chunks)
         if self._evicts and self.nbytes > self._capacity:
-            self.trim(self._capacity * 7 / 8)
+            self.trim(self._capacity * _TRIMMED_SHARE)
 
     def refuse(self, priority: float) -> None:
         """Turn away later sets of this priority or less."""
@@ -75,7 +79,7 @@ class Pool:
         """Evict the lowest ranks, so that the rest fit in `nbytes` with some room to spare."""
         priorities = np.concatenate([self._priority(chunk) for chunk in self.chunks])
         sizes = np.concatenate([self._set_bytes(chunk) for chunk in self.chunks])
-        share = 0.85 * nbytes / self.nbytes
+        share = _SAFE_SHARE * nbytes / self.nbytes
         rows, cutoff = best_rows(priorities, self.positions(), sizes, NOTHING, share, nbytes)
         self.outside = max(self.outside, cutoff)
         self.keep(rows)

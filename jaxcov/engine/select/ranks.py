@@ -12,6 +12,14 @@ ANY_GAIN = 1e-250
 """Below every gain for its cost, except none at all."""
 
 _SAMPLED_SETS = 1024
+# After a cutoff has let too much through, the next aims at this share of the most allowed.
+_RETRY_SHARE = 0.75
+# `TopK` lets its values grow to this many times its count, so that it partitions them seldom.
+_TOP_SLACK = 1.25
+# There are this many contenders for each pick, and never fewer than the floor. More take memory,
+# and fewer risk another scan. Each scan that has proved too narrow widens the next by a factor.
+_CONTENDERS_PER_PICK, _FEWEST_CONTENDERS = 32, 4096
+_WIDENING, _MOST_WIDENINGS = 8, 8
 
 
 class Rank(NamedTuple):
@@ -66,7 +74,7 @@ def best_rows(
         rows = cutoff.rows_above(priorities, positions)
         if len(rows) <= 1 or (load := loads[rows].sum()) <= most:
             return rows, cutoff
-        sample, share = rows[:: 1 + len(rows) // _SAMPLED_SETS], 0.75 * most / load
+        sample, share = rows[:: 1 + len(rows) // _SAMPLED_SETS], _RETRY_SHARE * most / load
 
 
 class TopK:
@@ -95,10 +103,11 @@ class TopK:
         self._parts.append(values[values > self.kth])
         self.max = max(self.max, int(self._parts[-1].max(initial=0)))
         self._held += len(self._parts[-1])
-        if self._held > 1.25 * self.count:
+        if self._held > _TOP_SLACK * self.count:
             self._parts = [self.values]
 
 
 def contenders(k: int, scans: int = 0) -> TopK:
     """Greedy's k picks seldom come from further down than these. Each scan casts a wider net."""
-    return TopK(max(32 * k, 4096) * 8 ** min(scans, 8))
+    count = max(_CONTENDERS_PER_PICK * k, _FEWEST_CONTENDERS)
+    return TopK(count * _WIDENING ** min(scans, _MOST_WIDENINGS))

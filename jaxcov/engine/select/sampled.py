@@ -20,6 +20,7 @@ from jaxcov.engine.select.ranks import Rank
 # Many sampled entries are in sets too small to keep, so start above a rate that is sure to fit.
 _OPTIMISM = 2.5
 _THINNING = 2 / 3
+_WIDEST_KEY_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class SampledSets:
     def __init__(self, plan: Plan, scanner: Scanner) -> None:
         self._capacity, self._device = scanner.memory.sampled_bytes, scanner.device
         self.plan, self.pool = plan, Pool(self._capacity, evicts=False)
-        self.rate = _OPTIMISM * self._capacity / 8 / scanner.load
+        self.rate = _OPTIMISM * self._capacity / _WIDEST_KEY_BYTES / scanner.load
         self._thinned_at = min(self.rate, 1.0)
 
     def add(self, whole: Candidates, sampled: Candidates | None, largest: int) -> None:

@@ -28,12 +28,14 @@ CACHED_ENTRIES = 1 << 18
 # Thinner slices would save next to no memory, and cost a scan each.
 _THINNEST_SLICE = 1 << 12
 _MOST_THIN_SLICES = 256
+# A key takes up to 8 bytes, and the label of its thin slice takes one more.
+_BYTES_PER_ENTRY = 9
 _HASHES = 1 << 32
 
 
 def measure_slices(read: Read, measure: Measure[T], capacity: int, memory: Memory) -> Iterator[T]:
     """Split the universe by hash, and measure the sets' positions and entries in each slice."""
-    for chunks in _slices(read, capacity // 9):
+    for chunks in _slices(read, capacity // _BYTES_PER_ENTRY):
         if chunks:
             positions = np.concatenate([chunk.positions for chunk in chunks])
             thin = thin_slices([chunk.batch for chunk in chunks], memory)

@@ -18,6 +18,8 @@ from jaxcov.sets.distinct import dense_names
 
 BLOCK_SETS = 256
 BLOCK_ENTRIES = 1 << 17
+# At most this many blocks are measured at once. One admission can make all of them stale.
+_MOST_BLOCKS_AHEAD = 64
 
 
 @dataclass(eq=False)
@@ -106,7 +108,7 @@ def offer_sets(
             if (lowering := _offer_block(block, guesses, min_gains, cover)) is not None:
                 done, start = False, int(sets.positions.searchsorted(lowering)) + 1
         # Look further ahead while little passes, since then little of what is measured goes stale.
-        reach = min(2 * reach, 64) if done else 1
+        reach = min(2 * reach, _MOST_BLOCKS_AHEAD) if done else 1
 
 
 def _count_fitting(sizes: Ints, blocks: int) -> int:
