@@ -1,4 +1,4 @@
-"""How `memory_limit` is shared out."""
+"""The shares into which `memory_limit` is divided, and the return of freed memory to the system."""
 
 import ctypes
 import platform
@@ -10,18 +10,23 @@ import pyarrow as pa
 FEWEST_SORTED = 1 << 12
 """Working on fewer keys than this at a time would save next to no memory."""
 
+# Trimming the allocators takes time, which is not worth spending on fewer bytes than this.
 _WORTH_HANDING_BACK = 1 << 24
 
 
 @dataclass(frozen=True)
 class Memory:
-    """Three quarters of the limit go to pools, and one to the batches or the block in hand."""
+    """The sizes of the engine's buffers, all derived from one `limit` in bytes.
+
+    Three quarters of the limit go to pools, and one to the batches or the block in hand. A *load*
+    is the number of some sets plus the number of their entries.
+    """
 
     limit: int
 
     @property
     def pool_bytes(self) -> int:
-        """For all pools together."""
+        """The bytes that all pools may take together."""
         return self.limit * 3 // 4
 
     @property
@@ -36,61 +41,74 @@ class Memory:
 
     @property
     def shelf_bytes(self) -> int:
-        """For a pool that goes to or comes from a shelf. Sorting it takes two more copies."""
+        """The bytes of a pool that goes to or comes from a shelf on disk.
+
+        It is small because sorting the pool takes two more copies.
+        """
         return self.pool_bytes // 5
 
     @property
     def shortlist_bytes(self) -> int:
-        """For a pool from a cluster. A larger one would leave more of the work to the driver."""
+        """The bytes of a pool that the driver takes from a cluster's workers.
+
+        A larger one would leave more of the work to the driver.
+        """
         return self.limit // 12
 
     @property
     def spare_bytes(self) -> int:
-        """For the gaps in an array that small keys index directly, which beats hashing them."""
+        """The bytes that may lie unused in an array that is indexed directly by small keys.
+
+        Such an array is faster than a hash table.
+        """
         return self.limit // 8
 
     @property
     def batch_load(self) -> int:
-        """Words in a batch. Larger batches are no faster."""
+        """The load of one batch of a scan. Batches beyond the cap are no faster."""
         return min(self.limit // 256, 1 << 19)
 
     @property
     def task_load(self) -> int:
-        """Words that a worker reads in one task. At worst they all come back together."""
+        """The load that a worker reads in one task, all of which may come back at once."""
         return min(self.limit // 32, 1 << 23)
 
     @property
     def block_entries(self) -> int:
-        """Entries that the host may sort at once, at about 32 bytes of scratch space each."""
+        """The most entries that the host may sort at once, at about 32 bytes of scratch each."""
         return self.limit // 128
 
     @property
     def small_keys(self) -> int:
-        """Keys below this index an array of bytes, and need no hash table."""
+        """The limit below which keys index an array of bytes, and need no hash table."""
         return max((1 << self.spare_bytes.bit_length() - 1) - 1, 1 << 16)
 
     @property
     def hashed_keys(self) -> int:
-        """Keys that a hash table may hold. It takes up to 75 bytes for each while it grows."""
+        """The most keys that a hash table may hold. Each takes up to 75 bytes while it grows."""
         return max(self.limit // 128, FEWEST_SORTED)
 
     @property
     def tally_load(self) -> int:
-        """Words that numbering sorts at once."""
+        """The load that numbering sorts at once."""
         return max(self.batch_load, FEWEST_SORTED)
 
     @property
     def partition_keys(self) -> int:
-        """Keys that numbering merges at once. More would mean fewer reads, but miss the cache."""
+        """The number of keys that numbering merges at once.
+
+        More would mean fewer reads, but would miss the processor's cache.
+        """
         return max(min(self.limit // 512, 1 << 21), FEWEST_SORTED)
 
     @property
     def threads(self) -> int:
+        """The number of threads: one for each 64 MiB and at least two, up to Arrow's CPU count."""
         return min(int(pa.cpu_count()), max(2, self.limit >> 26))
 
 
 def hand_back(freed_bytes: int) -> None:
-    """After much has been freed, return it to the system.
+    """Return the allocators' free memory to the system, if `freed_bytes` makes that worthwhile.
 
     Allocators keep each thread's free memory apart, so the process would otherwise come to hold
     room for a pool several times over.
@@ -103,5 +121,5 @@ def hand_back(freed_bytes: int) -> None:
 
 @cache
 def glibc() -> ctypes.CDLL | None:
-    """The C library, if it is GNU's, whose allocator NumPy's arrays come from."""
+    """Return the C library if it is GNU's, or else None. NumPy's arrays come from its allocator."""
     return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None

@@ -1,9 +1,10 @@
-"""The progress bar."""
+"""The progress bar that long stages draw on standard error."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+# A bar that nobody asked for appears only after this long, so that quick calls draw nothing.
 _PATIENCE_SECONDS = 1.0
 
 
@@ -11,7 +12,10 @@ _PATIENCE_SECONDS = 1.0
 def progress_bar(
     progress: bool | None, label: str, total: int | None, unit: str = "sets"
 ) -> Iterator[Callable[[int], object]]:
-    """Yield a function that counts work. By default a bar shows only to a person who is waiting."""
+    """Open a progress bar, and yield a function that advances it by a count of `unit`.
+
+    If `progress` is None, the bar shows only in a terminal or a notebook, and after a delay.
+    """
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if progress is None else progress):
         yield lambda count: None

@@ -23,10 +23,10 @@ def read_on_workers(
     slot: TaskSlot[T],
     memory: Memory,
 ) -> Generator[Report[T]]:
-    """Yield the reports in stream order.
+    """Run a scan's task on a cluster, and yield each batch's report in stream order.
 
-    They wait on the workers, and the driver fetches no more than `memory.task_load` words' worth
-    at a time.
+    The reports wait on the workers. A task that has read much hands them to the driver in
+    instalments, each for a load of about `memory.task_load`.
     """
     waiting, running = deque(parts), deque[tuple[Job[Report[T]], int]]()
     total, most = sum(part.load for part in parts), memory.task_load
@@ -37,8 +37,8 @@ def read_on_workers(
             sizes = workers.task_sizes()
             threads = sizes.threads
             while waiting and len(running) <= 2 * threads:
-                # The first orders let nearly everything through, and grow stricter with each
-                # report. So never have much more under way than has been seen.
+                # The slot's task lets nearly everything through at first, and grows stricter with
+                # each report. So never have much more under way than has been seen.
                 if len(running) > threads and sent - done > done + most:
                     break
                 run = _take_parts(waiting, _next_load(total - sent, done, sizes, slot.holds))
@@ -63,7 +63,11 @@ def read_on_workers(
 
 
 def _next_load(left: int, done: int, sizes: TaskSizes, holds: bool) -> int:
-    """How much a task is to read: little at first, and at the end, so that none is left waiting."""
+    """Return the load for the next task, given the load that is `left` to send and that is `done`.
+
+    Tasks are small at first, while the filter is lax, and at the end, so that no thread is left
+    idle.
+    """
     most, under_way = sizes.entries, 2 * sizes.threads
     share = max(left, min(left + done, most)) // under_way
     if holds:
@@ -73,7 +77,7 @@ def _next_load(left: int, done: int, sizes: TaskSizes, holds: bool) -> int:
 
 
 def _take_parts(waiting: deque[AnyPart], load: int) -> list[AnyPart]:
-    """Take as many parts as fit in `load`, and one at least."""
+    """Remove and return as many leading parts as fit in `load`, and one at least."""
     parts = [waiting.popleft()]
     load -= parts[0].load
     while waiting and (load := load - waiting[0].load) >= 0:
@@ -84,6 +88,7 @@ def _take_parts(waiting: deque[AnyPart], load: int) -> list[AnyPart]:
 def scan_parts(
     parts: Sequence[AnyPart], objective: Objective, slot: TaskSlot[T], load: int
 ) -> Iterator[Report[T]]:
+    """Yield the reports of some parts, in batches of about `load`. This runs on a worker."""
     devices = cycle(choose_devices(None))
     for part in parts:
         yield from read_part(part, objective, slot, load, devices)

@@ -1,4 +1,4 @@
-"""A look at the first sets of a source, to judge how many keys all of it has."""
+"""A preview of the first sets of a source, from which to judge how many keys all of it has."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,27 +12,32 @@ from jaxcov.sets.distinct import distinct_keys
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart
 
-# Small keys show in the first few sets, so the look goes in steps of much less than a batch.
+# Small keys show in the first few sets, so a preview reads a batch's load in this many steps.
 _LOOKS_IN_BATCH = 16
-# A part's load is an estimate, so the look is given this many times what it should need.
+# A part's load is an estimate, so a preview is given this many times the load that it should need.
 _MARGIN = 32
 
 
 class Preview(NamedTuple):
-    """The `sizes` of the first sets, in falling order, and how many distinct `keys` they have."""
+    """A summary of the first sets of a source.
+
+    Attributes:
+        sizes: The number of entries in each set, in falling order.
+        keys: The number of distinct keys in all of these sets.
+    """
 
     sizes: Ints
     keys: int
 
 
 def first_parts(parts: Sequence[AnyPart], memory: Memory) -> Sequence[AnyPart]:
-    """The parts that a preview may read."""
+    """Return the leading parts of a source, enough of them for `preview` to read."""
     totals = np.cumsum([part.load for part in parts])
     return parts[: 1 + int(totals.searchsorted(_MARGIN * _preview_entries(memory)))]
 
 
 def preview(parts: Sequence[AnyPart], memory: Memory) -> Preview | None:
-    """Look at the first sets, unless their keys are small enough to index an array."""
+    """Summarise the first sets, or return None if their keys are small enough to index an array."""
     batches, entries, step = [], 0, memory.batch_load // _LOOKS_IN_BATCH
     for batch in (batch for part in parts for batch in part.batches(step, Signs())):
         if not entries and len(batch.keys) and batch.keys.max() < memory.small_keys:
@@ -41,7 +46,7 @@ def preview(parts: Sequence[AnyPart], memory: Memory) -> Preview | None:
         if (entries := entries + len(batch.keys)) > _preview_entries(memory):
             break
     first = Batch.join(batches)
-    # Where the batches end must not show.
+    # Cut at a fixed number of entries, so that the result does not depend on the batches.
     first = first.slice(
         0, min(len(first), int(first.offsets.searchsorted(_preview_entries(memory))))
     )

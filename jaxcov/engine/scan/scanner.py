@@ -1,4 +1,4 @@
-"""Scans: running a pure task on every batch of the source, and checking that it has not changed."""
+"""The scanner, which runs a task on every batch of a source, and checks that it is unchanged."""
 
 import copy
 from collections.abc import Generator, Sequence
@@ -32,16 +32,20 @@ from jaxcov.sets.source import Sets
 
 T = TypeVar("T")
 
+# A source of up to this load is read on one thread, as more would cost more than they save.
 _THREADED_LOAD = 1 << 18
 
 
 class Scanner:
-    """Reads one source for one call, on this machine or on a cluster's `workers`, and keeps count.
+    """The reader of one source for one call, on this machine or on a cluster's `workers`.
 
     Attributes:
-        devices: Yields the devices in turn, one for each batch.
-        device: The first of them, for work that is not spread.
-        may_skip: Whether the sets that a task does not want may reach it empty.
+        sets: The number of sets in the source.
+        load: An estimate of the number of sets plus the number of their entries.
+        scans: The number of scans begun so far, which have read `entries_read` entries.
+        devices: An endless iterator of the devices in turn, from which each batch takes one.
+        device: The first device, for work that is not spread.
+        may_skip: Whether the sets that a `Selective` task does not want may reach it empty.
     """
 
     def __init__(
@@ -71,7 +75,7 @@ class Scanner:
 
     @cached_property
     def preview(self) -> Preview | None:
-        """A look at the first sets, which is not worth a scan; None if their keys are small."""
+        """A summary of the first sets, or None if their keys are small. It counts as no scan."""
         task = first_parts(self._parts, self.memory), self.memory
         if self.workers is None:
             return preview(*task)
@@ -90,13 +94,18 @@ class Scanner:
             self._parts, self._must_tokenise = self._documents.parts, False
 
     def tallies_of(self, others: Sets) -> Tallies:
-        """Tally other sets than the source; on the workers, if they can read them."""
+        """Tally the elements of sets besides the source, on the workers if they can read them."""
         if self.workers is None or not others._is_portable:
             return tallies_of(others, self.memory, self.progress)
         return HeldTallies(others, self.workers, self.memory, self.progress)
 
     def numbered(self, valuation: Valuation) -> tuple["Scanner", Numbering]:
-        """Number the sets. Returns a scanner that goes on from this one, but reads those."""
+        """Give the source's elements dense ids.
+
+        Returns:
+            A scanner that reads the numbered sets and carries on this one's counts, and the
+            numbering.
+        """
         memory, progress = self.memory, self.progress
         if self.workers is None:
             self.signs.note(tallies_of(self._source, memory, progress).signs)
@@ -114,7 +123,14 @@ class Scanner:
     def scan(
         self, objective: Objective, slot: TaskSlot[T], positions: Ints | None = None
     ) -> Generator[T]:
-        """Yield the task's results in stream order; with `positions`, only from parts with one."""
+        """Run the slot's task on every batch, and yield the results in stream order.
+
+        Args:
+            positions: If given, only the parts that hold one of these sets are read.
+
+        Raises:
+            InputError: If a batch differs from what an earlier scan read.
+        """
         self._tokenise()
         parts = self._parts if positions is None else self._parts_holding(positions)
         self.scans += 1

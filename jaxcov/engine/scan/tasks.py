@@ -1,4 +1,4 @@
-"""Tasks: pure functions of a batch of sets, and running one on a part of the source."""
+"""Tasks, which are pure functions of a batch of sets, and running one on a part of the source."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -20,9 +20,13 @@ Task: TypeAlias = Callable[[Candidates, Device], T]
 
 @runtime_checkable
 class Selective(Protocol):
-    """A task that can tell, before some sets are made, which of them it has a use for."""
+    """A task that can say in advance which sets it needs, so that a reader may skip the others.
 
-    def wants(self, positions: Ints, most_entries: Ints) -> Mask: ...
+    That saves time where sets are costly to make, as when documents are tokenised.
+    """
+
+    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
+        """Return a mask of the sets that the task needs, given a bound on the size of each."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,12 @@ class LeaveOnWorker(Generic[T]):
 
 @dataclass
 class TaskSlot(Generic[T]):
-    """The task for batches not yet begun. Whoever reads the results may put in a stricter one.
+    """A mutable holder of the task that a scan runs on the batches that it has yet to begin.
+
+    Whoever reads the results may put in a stricter task as the scan goes on.
 
     Attributes:
-        holds: Whether its results contain `Held` values, which stay on a cluster's workers.
+        holds: Whether the task's results contain `Held` values, which stay on a cluster's workers.
     """
 
     task: Task[T]
@@ -54,7 +60,13 @@ class TaskSlot(Generic[T]):
 
 @dataclass(frozen=True)
 class Report(Generic[T]):
-    """A task's result for one batch, with the means to recognise that batch again."""
+    """A task's result for one batch, with the means to recognise that batch in a later scan.
+
+    Attributes:
+        place: The name of the batch's part, for messages.
+        start: The position of the batch's first set.
+        checksum: The sums of its keys and of its offsets; None if a scan may skip some of its sets.
+    """
 
     result: T
     place: str
@@ -68,6 +80,10 @@ class Report(Generic[T]):
 def read_part(
     part: AnyPart, objective: Objective, slot: TaskSlot[T], load: int, devices: Iterator[Device]
 ) -> Iterator[Report[T]]:
+    """Run the slot's task on each batch of a part, and yield a report for each.
+
+    A batch has about this `load`. The `objective` is applied to it before the task sees it.
+    """
     start, signs = part.start, Signs()
 
     def wanted(positions: Ints, most_entries: Ints) -> Mask:

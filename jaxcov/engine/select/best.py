@@ -1,4 +1,4 @@
-"""A scan for the best sets among those that may still be chosen."""
+"""The scan that fills a pool with the best of the sets that may still be chosen."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,11 +17,11 @@ from jaxcov.engine.select.run import Run
 
 @dataclass(frozen=True, eq=False)
 class Eligible:
-    """The sets that `limits` leave room for, and that are not `taken`.
+    """A filter for the sets that may still be chosen: within the `limits`, and not yet `taken`.
 
     Attributes:
-        per_cost: Whether they are to be ranked by gain per cost.
-        taken: Rising positions.
+        per_cost: Whether the sets are given their costs, so that they rank by gain per cost.
+        taken: The rising positions of sets to leave out.
     """
 
     limits: Limits
@@ -29,6 +29,7 @@ class Eligible:
     taken: Resident[Ints] | None = None
 
     def mask(self, positions: Ints) -> Mask:
+        """Return a mask of the sets at `positions` that may be chosen."""
         mask, limits = np.ones(len(positions), np.bool_), self.limits
         if limits.costs is not None:
             mask &= limits.costs.host[positions] <= limits.budget
@@ -47,7 +48,7 @@ class Eligible:
 
 @dataclass(frozen=True)
 class OnEligible:
-    """The task that runs another on the `eligible` sets alone."""
+    """A task that runs another on the `eligible` sets alone."""
 
     eligible: Eligible
     task: Task[Candidates]
@@ -70,12 +71,15 @@ def best_sets(
     likely: TopK | None = None,
     drops_copies: bool = False,
 ) -> Pool:
-    """Scan into a pool of `capacity` bytes.
+    """Return a pool of the highest-ranking eligible sets, of at most `capacity` bytes.
+
+    It takes a scan, unless the run holds all the sets in memory.
 
     Args:
-        measure: Makes the task that returns the sets which reach some least priority.
-        likely: If given, sets that rank below all of these are not worth keeping.
-        drops_copies: Whether the first of equal sets can stand for all of them.
+        measure: A function from a least priority, float64[1], to a task that returns the sets which
+            reach it.
+        likely: An empty `TopK`. Once the pool is large, it refuses sets that miss this top.
+        drops_copies: Whether the first of several equal sets can stand for all of them.
     """
     pool = Pool(capacity)
     cheap_bytes = min(capacity / 2, CHEAP_BYTES if run.holds_all else run.cheap_bytes)

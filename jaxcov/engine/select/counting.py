@@ -1,4 +1,7 @@
-"""Exact gains of chosen sets, in one slice of the universe."""
+"""Counting the exact marginal gains of an answer's sets, in one slice of the universe.
+
+Gains add up over slices, so `slices.py` can count a union that does not fit in memory.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,10 +18,13 @@ from jaxcov.sets.distinct import dense_names, first_indices
 def gains_in_slice(
     answers: Sequence[Ints], objective: Objective, positions: Ints, batch: Batch
 ) -> NDArray[Any]:
-    """What each pick adds to those before it in its answer, for one answer after the other.
+    """Return the marginal gain of each pick in one slice, with the answers laid end to end.
 
     Args:
-        answers: Positions, in order of choice. Sets that answers share are matched up only once.
+        answers: The positions of each answer's picks, in order of choice. Sets that several answers
+            share are matched up only once.
+        positions: The positions of all the sets in `batch`.
+        batch: Those sets' entries in the slice.
     """
     if objective.counts_elements:
         names, span = dense_names(batch.keys)
@@ -32,12 +38,12 @@ def gains_in_slice(
 
 
 def split_by_answer(gains: NDArray[Any], answers: Sequence[Ints]) -> list[NDArray[Any]]:
-    """Split gains that lie end to end: a part for each answer, and one for any that are left."""
+    """Split gains that lie end to end into an array for each answer, and a last for the rest."""
     return np.split(gains, np.cumsum([len(picks) for picks in answers]))
 
 
 def in_pick_order(batch: Batch, positions: Ints, picks: Ints) -> Batch:
-    """Of the sets at `positions`, the `picks` in their own order."""
+    """Return the sets of `picks` in that order, from a `batch` of the sets at `positions`."""
     order = positions.argsort(kind="stable")
     # A search for rising values stays in the cache, which counts where there are millions of them.
     turns, rows = picks.argsort(), np.empty(len(picks), np.int64)
@@ -46,6 +52,6 @@ def in_pick_order(batch: Batch, positions: Ints, picks: Ints) -> Batch:
 
 
 def first_gains(named: Batch, span: int) -> Ints:
-    """For sets of names below `span`, how many each is the first to hold."""
+    """Return how many elements each set is the first to hold. Keys must be below `span`."""
     first = first_indices(as_indices(named.keys), span)
     return named.sums(first == np.arange(len(first), dtype=first.dtype))

@@ -1,4 +1,4 @@
-"""What each lane has covered so far."""
+"""The covered elements of several answers at once, each of which has a *lane*: one bit a key."""
 
 from dataclasses import replace
 from functools import partial
@@ -22,7 +22,7 @@ _BYTES_PER_ENTRY = 32
 
 
 class Cover:
-    """A table from key to the lanes that cover it. The device works from copies of it."""
+    """A table from each key to the lanes that cover it. The device works from snapshots of it."""
 
     def __init__(self, lanes: int, memory: Memory) -> None:
         self.lanes = lanes
@@ -41,35 +41,35 @@ class Cover:
     def add(self, keys: Keys, bits: Bytes, are_new: bool = False) -> None:
         """Record that the lanes in `bits` (uint8[lane bytes, keys]) cover these keys.
 
-        A key that is repeated must have the same bits each time. Keys `are_new` if no lane has
-        ever covered any of them.
+        A key that is repeated must have the same bits each time. Pass `are_new` only if no lane has
+        ever covered any of the keys.
         """
-        # Put off until someone asks, which after the last pick nobody does.
+        # The table is updated only when it is next read, which after the last pick it may not be.
         if len(keys):
             self._pending.append((keys, bits, are_new))
             self._stale = True
 
     def count(self) -> int:
-        """The number of keys that some lane covers."""
+        """Return the number of keys that some lane covers."""
         self._apply_pending()
         return int(np.count_nonzero(np.bitwise_or.reduce(self._table.values, axis=0)))
 
     def assign(self, keys: Keys, bits: Bytes) -> None:
-        """Like `add`, but the lanes that are not in `bits` cease to cover these keys."""
+        """Record that the lanes in `bits` cover these keys, and that no other lane does."""
         self._apply_pending()
         columns = self._table.add(keys)
         self._table.values[:, columns] = bits
         self._stale = True
 
     def clear(self, lane: int) -> None:
-        """Hand a lane over to a new guess."""
+        """Forget all that a lane covers, so that a new guess can use it."""
         self._apply_pending()
         byte, bit = divmod(lane, LANES)
         self._table.values[byte] &= 0xFF ^ (1 << bit)
         self._stale = True
 
     def snapshot(self) -> Snapshot | None:
-        """A copy of the present state, or None while nothing is covered."""
+        """Return a copy of the present table for a `Filter`, or None while nothing is covered."""
         if self._stale:
             self._apply_pending()
             self._snapshot = None  # so that two copies are never held at once
@@ -78,18 +78,25 @@ class Cover:
         return self._snapshot
 
     def recent_snapshot(self, entries: int) -> Snapshot | None:
-        """A copy to filter `entries` more entries by, renewed once the work has paid for it."""
+        """Return a snapshot, perhaps out of date, by which to filter so many more `entries`.
+
+        It is renewed only once the entries filtered since the last have paid for the copy.
+        """
         self._entries_since_snapshot += entries
         if self._entries_since_snapshot * _BYTES_PER_ENTRY >= self._table.nbytes:
             return self.snapshot()
         return self._snapshot
 
     def measure(self, sets: Candidates, min_gains: Floats, device: Device) -> Candidates:
-        """The same sets, with bits and bounds for the present state."""
+        """Return the same sets, with their open entries marked and their gains up to date."""
         return self.measuring_task(sets.entries, min_gains, device)(sets, device)
 
     def measuring_task(self, entries: int, min_gains: Floats, device: Device) -> Task[Candidates]:
-        """A task to `measure` so many entries with, on any threads, until the state changes."""
+        """Return a task that does what `measure` does, for about so many `entries` in all.
+
+        The task works on the device or on the host, whichever suits. It may run on any thread, and
+        is valid until the cover changes.
+        """
         # With one lane, and keys as their own columns, a CPU has nothing to gain by a kernel.
         is_trivial = device.platform == "cpu" and self.lanes == 1 and self._table.cuckoo is None
         suits_device = entries >= DEVICE_ENTRIES and not is_trivial

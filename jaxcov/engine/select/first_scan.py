@@ -1,7 +1,7 @@
-"""The first scan. It sizes the problem, and keeps enough that a second is seldom needed.
+"""The first scan, which sizes the problem and keeps enough that a second is seldom needed.
 
-It keeps all the sets, if they fit, and otherwise the largest. For a method that samples, it then
-also keeps `SampledSets`.
+It keeps all the sets if they fit, and otherwise the largest. In that case, for a method that
+samples, it also keeps `SampledSets`. The work on each batch is in `first_scan_task.py`.
 """
 
 from collections.abc import Callable, Iterable
@@ -23,6 +23,7 @@ from jaxcov.engine.select.universe import Universe
 
 # Sets this many times smaller than the k-th largest are seldom picked.
 _UNLIKELY_RATIO = 5
+# The *runners-up* are the largest sets, this many times k of them.
 _RUNNERS_UP = 2.5
 # A pick that is this many times smaller than the runners-up is rare, and can be read again.
 _BELOW_RUNNERS_UP = 1.5
@@ -33,13 +34,14 @@ _NARROWEST_KEY_BYTES = 2
 
 
 class FirstScan:
-    """What the first scan found.
+    """The first scan of a source: the sets that it has kept, and the sizes that it has seen.
 
     Attributes:
-        whole: All the sets or the largest, whole, perhaps with their repeats. A cluster's workers
-            hold them, unless they are few.
-        was_complete: Whether they all fitted, even if they have since been released.
+        whole: A pool of all the sets or the largest, unsampled, and perhaps with repeated entries.
+            On a cluster the workers hold them, unless they are few.
+        was_complete: Whether all the sets fitted, even if they have since been released.
         largest: The k largest set sizes; only the one, if there is no k.
+        universe: What the scan has shown of the number of distinct elements.
     """
 
     def __init__(self, k: int | None, scanner: Scanner, plan: Plan | None) -> None:
@@ -66,22 +68,24 @@ class FirstScan:
 
     @property
     def size_of_runners_up(self) -> float:
-        """A number of entries that only a few times k sets exceed."""
+        """The number of entries in the smallest runner-up, or 0 if there are too few sets."""
         lengths, count = np.sort(self._likely.values), round(_RUNNERS_UP * self.largest.count)
         return float(lengths[-count]) if len(lengths) >= count else 0.0
 
     def release(self) -> None:
+        """Free all the sets that were kept, whole or sampled."""
         freed, self.whole = self.nbytes, Pool(0)
         self.whole.outside = Rank(self.largest.max, np.inf)
         self._sampled = None
         hand_back(freed)
 
     def release_samples(self) -> None:
+        """Free the sampled sets, and keep the whole ones."""
         freed, self._sampled = self.nbytes - self.whole.nbytes, None
         hand_back(freed)
 
     def carry_out(self, scan: Callable[[TaskSlot[Findings]], Iterable[Findings]]) -> None:
-        """Scan, noting the size of each set that could be among the k largest."""
+        """Run the first scan by means of `scan`, and make its task stricter after each batch."""
         # What an earlier call has freed is of no use to other threads.
         hand_back(self._scanner.load)
         self._check_fit(_NARROWEST_KEY_BYTES)
@@ -135,6 +139,7 @@ class FirstScan:
             self._keep(sets, None)
 
     def _keep(self, sets: Candidates, sampled: Candidates | None) -> None:
+        """Add a batch to the pools, and raise the size that later sets need in order to be kept."""
         self.whole.add(sets)
         if self._keeps_all:
             return
@@ -149,7 +154,10 @@ class FirstScan:
                 self._keep_only_runners_up()
 
     def _keep_only_runners_up(self) -> None:
-        """Once refinement is sure to use a sample, whole sets serve only to count its answer."""
+        """Drop the whole sets far below the runners-up, if refinement is sure to use a sample.
+
+        Whole sets then serve only to count its answer.
+        """
         if self.largest.values.sum() > _SURE_TO_SAMPLE * self._memory.block_entries:
             self.whole.refuse(self.size_of_runners_up // _BELOW_RUNNERS_UP)
             sizes = self.whole.column("priorities")
@@ -157,7 +165,11 @@ class FirstScan:
         self._next_thinning = self.whole.nbytes + self._memory.whole_bytes // 8
 
     def pool_for(self, hashed_by: Hash | None, rate: float) -> Pool:
-        """The pool that has a sample's entries and has the lowest bound on the sets outside."""
+        """Return the pool that best serves a sample with this hash and rate.
+
+        Of the pools that have all the sample's entries, that is the one with the lowest bound on
+        the sets outside it.
+        """
         if self._sampled is None or not self._sampled.contains(hashed_by, rate):
             return self.whole
         return min(self._sampled.pool, self.whole, key=lambda pool: pool.outside)

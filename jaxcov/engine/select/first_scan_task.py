@@ -1,4 +1,4 @@
-"""The first scan's task: what it keeps and notes of one batch."""
+"""The task that the first scan runs on each batch, and what it reports."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -15,11 +15,13 @@ from jaxcov.sets.distinct import is_sorted
 
 
 class Findings(NamedTuple):
-    """What is noted of one batch.
+    """What the first scan keeps and notes of one batch.
 
     Attributes:
-        sizes: The distinct elements in each of the very largest sets.
-        lengths: The entries in each of the fairly large ones.
+        kept: The sets that are large enough to keep whole.
+        sampled: The sampled part of the sets, if there is a plan for sampling.
+        sizes: The number of distinct elements in each of the very largest sets.
+        lengths: The number of entries, repeats included, in each of the fairly large sets.
     """
 
     kept: Candidates | Outlined
@@ -31,9 +33,15 @@ class Findings(NamedTuple):
 
 @dataclass(frozen=True)
 class FirstScanTask:
-    """The task: keep the sets of more than `kept_above` entries, and size the very largest.
+    """The task that keeps a batch's large sets, sizes the very largest, and samples by a `plan`.
 
     Attributes:
+        kept_above: Sets with more entries than this are kept.
+        sized_above: Sets with more distinct elements than this are kept, and go in `sizes`.
+        listed_above: Sets with more entries than this go in `lengths`.
+        summary_rate: The share of the keys that the `KeySummary` samples.
+        rate: The highest rate at which to sample for the `plan`.
+        largest: The largest set size seen so far.
         outlines: Whether the kept sets are to stay on the worker.
     """
 

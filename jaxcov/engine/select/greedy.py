@@ -35,15 +35,15 @@ _TYPICAL_GAIN = 0.7
 
 
 class GreedySearch:
-    """Greedy within `limits`, on the whole universe or on a one-lane `sample` of it.
+    """One run of exact greedy within `limits`, on the whole universe or on a one-lane `sample`.
 
     A set's priority is its gain, or its gain `per_cost`.
 
     Attributes:
         picks: Positions in order of choice, beginning with those given as `start`.
-        gains: What each pick after the `start` added to the sample's coverage.
-        opening: What the sets could gain before the first of those picks.
-        most_gain: The most that one of them could, if that is known.
+        gains: The marginal gain of each pick after the `start`, within the sample if there is one.
+        opening: Bounds on what the sets could gain before the first of those picks.
+        most_gain: The most that any one set could gain at that point; infinite if unknown.
         bound: The most that any k sets cover, as far as `look_ahead` has shown.
     """
 
@@ -92,7 +92,7 @@ class GreedySearch:
             self._search()
 
     def run_on(self, chunks: Iterable[Candidates]) -> None:
-        """Pick from these sets alone, which come in stream order."""
+        """Pick from these sets alone, with no scan. They must come in stream order."""
         self._supply.open_with(chunks)
         self._search()
 
@@ -107,7 +107,7 @@ class GreedySearch:
         covered = sum(self.gains)
         if not self.gains or covered >= self.bound:
             return False
-        # Finding the k highest takes time, which is lost unless they are low.
+        # Finding the k highest gains takes time, which is lost unless they lower the bound.
         is_promising = covered + _TYPICAL_GAIN * k * self.gains[-1] < self.bound
         left = self._highest_gains(k if is_promising else 1)
         most = left.most_for(k)
@@ -117,6 +117,7 @@ class GreedySearch:
         return bool(left.gains.any())
 
     def _highest_gains(self, count: int) -> Prospects:
+        """Measure the pool's best sets until the `count` highest gains in it are known."""
         pool, outside = self._supply.pool, self._supply.outside
         is_fresh = np.zeros(len(pool.bounds), np.bool_)
         load = max(BLOCK_LOAD, 4 * count * pool.load / max(len(pool.bounds), 1))
@@ -130,7 +131,10 @@ class GreedySearch:
             is_fresh[best], load = True, 2 * load
 
     def universe(self) -> float:
-        """The number of elements, if the pool has all that are open. It ends the search."""
+        """Return the number of distinct elements, or infinity if the pool cannot tell.
+
+        It covers everything in the pool in order to count, so the search cannot go on afterwards.
+        """
         supply = self._supply
         if supply.outside != NOTHING or not self._cover.has_room_for(supply.pool.chunks):
             return np.inf
@@ -139,12 +143,13 @@ class GreedySearch:
         return self.covered
 
     def leaves_any_gain(self) -> bool:
-        """Whether some set would add anything, whatever its cost or group."""
+        """Scan for whether any set would add to the coverage, whatever its cost or group."""
         others = Eligible(Limits(), taken=Resident(self._supply.taken))
         gaining = Filter(NOTHING.min_gains, self._sample, self._cover.snapshot())
         return any(self._run.scan(TaskSlot(_FindsAny(OnEligible(others, gaining)))))
 
     def _search(self) -> None:
+        """Pick until the ledger closes or nothing gains, and renew the pool when it needs that."""
         supply = self._supply
         while not self._ledger.is_closed:
             if (unused := self._pick_from_shortlist(supply.pool, supply.outside)) is None:
@@ -161,7 +166,7 @@ class GreedySearch:
         """Make all the picks that a level's best sets can prove.
 
         Returns:
-            The load that was measured only to be left, or None if no set ranks above `outside`.
+            The load that was measured and then dropped, or None if no set ranks above `outside`.
         """
         rows, cutoff = level.shortlist(outside)
         if not len(rows):
@@ -177,7 +182,7 @@ class GreedySearch:
         return int(level.loads[rows].sum()) - inner.load
 
     def _measure(self, level: Level, rows: Ints, cutoff: Rank) -> Level:
-        """Renew the bounds of some rows. Those that still reach `cutoff` make a new level."""
+        """Renew the bounds of some rows, and return a level of the sets that reach `cutoff`."""
         if self._ledger.can_refuse:
             fits = Eligible(self._ledger.left).mask(level.positions[rows])
             level.bounds[rows[~fits]], rows = 0, rows[fits]
@@ -187,6 +192,7 @@ class GreedySearch:
         return Level([sets for _, sets in measured])
 
     def _pick_from_block(self, sets: Candidates, outside: Rank) -> Floats:
+        """Make the picks that rank above `outside`, and return new bounds for the block's sets."""
         keys = sets.batch.keys
         rows, bounds = pick_from_block(sets, outside, self._ledger, self._cover.unmet(keys))
         self._cover.add(sets.batch.gather(keys, rows), are_open=True)
@@ -196,7 +202,7 @@ class GreedySearch:
 
 @dataclass(frozen=True)
 class _FindsAny:
-    """The task that says whether another returns any set."""
+    """A task that says whether another task returns any set."""
 
     task: OnEligible
 
@@ -210,5 +216,6 @@ class _FindsAny:
 def _measure_job(
     measure: Task[Candidates], cutoff: Rank, job: list[tuple[Candidates, Ints]], device: Device
 ) -> tuple[Floats, Candidates]:
+    """Return the new priorities of a job's sets, and the sets that still reach `cutoff`."""
     sets = measure(Candidates.join([chunk.take(rows) for chunk, rows in job]), device)
     return sets.priorities, sets.narrowed(cutoff.min_gains)

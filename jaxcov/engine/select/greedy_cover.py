@@ -1,4 +1,4 @@
-"""What greedy's picks have earned of each element."""
+"""The elements that greedy's picks have covered, and how many times."""
 
 from collections.abc import Iterable, Sequence
 
@@ -16,9 +16,10 @@ from jaxcov.engine.select.run import Run
 
 
 class GreedyCover:
-    """The elements that can earn no more, and with multicover, how often the others have earned.
+    """The state against which greedy measures gains: the *closed* keys, which can earn no more.
 
-    Numbered ids take a bit each. Other keys go in a table.
+    With multicover, it also counts how often the other keys have earned. Numbered ids take a bit
+    each, and other keys go in a table.
 
     Args:
         may_outgrow: Whether to raise `OutgrownError` before a hash table outgrows its share.
@@ -39,30 +40,33 @@ class GreedyCover:
         return self._closed.nbytes + (0 if self._times is None else self._times.nbytes)
 
     def count(self) -> int:
-        """The number of keys that can earn no more."""
+        """Return the number of keys that can earn no more."""
         closed = self._closed
         return int(closed.counts().sum()) if isinstance(closed, Bitmap) else closed.count()
 
     def snapshot(self) -> Snapshot | Bitmap | None:
-        """The closed keys, for a scan to filter by. It holds until more are added."""
+        """Return the closed keys for a `Filter`, or None if none are. `add` may change them."""
         if isinstance(self._closed, Bitmap):
             return None if self._closed.is_empty else self._closed
         return self._closed.snapshot()
 
     def measuring_task(self, entries: int, min_gains: Floats) -> Task[Candidates]:
-        """A task that measures sets with so many entries, on any threads, until more are added."""
+        """Return a task that brings the gains of sets up to date, for about so many `entries`.
+
+        The task may run on any thread, and is valid until the next `add`.
+        """
         if isinstance(self._closed, Bitmap):
             return Filter(min_gains, covered=self.snapshot()).measure
         return self._closed.measuring_task(entries, min_gains, self._run.device)
 
     def unmet(self, keys: Keys) -> Ints | None:
-        """How many more times each of these open keys can earn; None if that is always once."""
+        """Return how many more times each of these open keys can earn; None without multicover."""
         if self._times is None:
             return None
         return np.asarray(self._objective.demand(keys) - self._times.values_of(keys)[0])
 
     def add(self, keys: Keys, are_open: bool = False) -> None:
-        """Record that each occurrence of a key has earned."""
+        """Record that each occurrence of a key has earned. Pass `are_open` if none is closed."""
         self._extent = self._extent_with([keys])
         if not self._has_room(self._extent):
             raise OutgrownError
@@ -78,11 +82,11 @@ class GreedyCover:
             self._closed.add(keys, np.ones((1, len(keys)), np.uint8), are_open)
 
     def has_room_for(self, chunks: Sequence[Candidates]) -> bool:
-        """Whether all the keys of these sets could be added, with no `OutgrownError`."""
+        """Return whether all the keys of these sets could be added with no `OutgrownError`."""
         return self._has_room(self._extent_with(sets.batch.keys for sets in chunks))
 
     def _extent_with(self, arrays: Iterable[Keys]) -> tuple[int, int]:
-        """At most how many keys there would be with these, and the highest of them."""
+        """Return a bound on the number of keys once these are added, and the highest key."""
         count, highest = self._extent
         for keys in arrays if self._may_outgrow else ():
             count, highest = count + len(keys), max(highest, int(keys.max(initial=0)))

@@ -1,4 +1,4 @@
-"""Noticing that the covered elements would outgrow `memory_limit`, and so must be numbered."""
+"""Predicting that the covered elements would outgrow `memory_limit`, and so must be numbered."""
 
 import math
 
@@ -9,15 +9,15 @@ _FEW_NEW = 1 / 8
 
 
 class OutgrownError(Exception):
-    """Ends a search on keys, which is to begin again on numbered sets."""
+    """The signal that a search on keys has run out of room, and must restart on numbered sets."""
 
 
 def would_outgrow(scanner: Scanner, most_keys: float, share: float = 1) -> bool:
-    """Whether too many keys are likely to be covered, to judge by the start of the source.
+    """Predict from the first sets whether the covered keys would overfill their hash table.
 
     Args:
-        most_keys: No more than so many will be.
-        share: That of the sets which will be chosen. They are taken to be the largest.
+        most_keys: An upper bound on the number of keys that will be covered.
+        share: The share of the sets that will be chosen. They are taken to be the largest.
     """
     entries, room = scanner.load - scanner.sets, scanner.memory.hashed_keys
     if min(most_keys, entries) <= room or (first := scanner.preview) is None:

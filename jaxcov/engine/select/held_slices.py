@@ -1,4 +1,7 @@
-"""Measuring slices of the universe on a cluster, whose workers shuffle the sets into them."""
+"""The cluster's counterpart of `slices.py`: the workers shuffle sets into slices of the universe.
+
+A *cell* is one set's entries in one slice.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -22,7 +25,12 @@ _ENTRIES_PER_CELL = 16
 
 
 class SetsOnWorker(NamedTuple):
-    """The sets at some `positions`, which have at most so many `entries`, on a `worker`."""
+    """A reference to some sets that a worker holds.
+
+    Attributes:
+        entries: An upper bound on the number of their entries.
+        worker: The worker that made them, if that is known.
+    """
 
     sets: OnWorker[Candidates]
     positions: Ints
@@ -33,7 +41,7 @@ class SetsOnWorker(NamedTuple):
 def total_on_workers(
     workers: Workers, lists: Iterable[SetsOnWorker], measure: Measure[Any], memory: Memory
 ) -> Any:
-    """Add up a measure of every slice. It is 0 if there are no sets."""
+    """Return the sum of a measure over every slice of some sets, or 0 if there are no sets."""
     # A task's inputs need not move if they were all made on one worker.
     lists = sorted(
         (each for each in lists if len(each.positions)), key=lambda each: each.worker or ""
@@ -58,7 +66,7 @@ def total_on_workers(
 
 
 def _by_slice(chunks: Sequence[OnWorker[Candidates]], count: int) -> list[Batch]:
-    """For each chunk, a block that has its sets for rows, and so many slices for columns."""
+    """Split each chunk into a batch of cells: all its sets in one slice, then in the next."""
     blocks = []
     for sets in (chunk().batch for chunk in chunks):
         places = places_by_digit(slice_of(sets.keys, count, 1), count)
@@ -69,7 +77,7 @@ def _by_slice(chunks: Sequence[OnWorker[Candidates]], count: int) -> list[Batch]
 def measure_block(
     measure: Measure[Any], positions: Resident[Ints], block: OnWorker[Batch], memory: Memory
 ) -> Any:
-    """On a worker: add up the measure of each slice in a block."""
+    """Return the sum of a measure over the slices in a `block` of cells. This runs on a worker."""
     cells, sets = block(), len(positions.host)
     slices = (cells.slice(start, start + sets) for start in range(0, len(cells), sets))
     return sum(

@@ -1,4 +1,4 @@
-"""What greedy has picked so far, and what the limits still allow."""
+"""The record of greedy's picks, and of what the limits still allow."""
 
 import math
 from array import array
@@ -15,13 +15,15 @@ from jaxcov.engine.problem.limits import Limits
 
 
 class Ledger:
-    """The picks within `limits`. There may be millions, so they are held as arrays, not as lists.
+    """Greedy's picks so far, and what is left of k, the budget, the quotas and the goal.
+
+    There may be millions of picks, so they are held in arrays, not in lists.
 
     Attributes:
         picks: Positions in order of choice, beginning with those given as `start`.
-        gains: What each pick after the `start` added.
-        most: How many picks there may be.
-        pause_at: A lower number of picks, at which the ledger is closed for now.
+        gains: The marginal gain of each pick after the `start`.
+        most: The most picks that there may be.
+        pause_at: The number of picks at which the ledger closes: `most`, or fewer for a pause.
         wanted: The gain that is still needed to reach the goal.
     """
 
@@ -40,20 +42,21 @@ class Ledger:
 
     @property
     def left(self) -> Limits:
-        """What remains of the budget and the quotas."""
+        """The limits, with the budget and the quotas reduced by the picks. k is unchanged."""
         return replace(self._limits, exact_budget=self._budget, groups=self._groups)
 
     @property
     def is_closed(self) -> bool:
+        """Whether picking must stop, because there are enough picks or they reach the goal."""
         return self.picks_left <= 0 or self.wanted <= 0
 
     @property
     def can_refuse(self) -> bool:
-        """Whether some sets may be ruled out while others can still be picked."""
+        """Whether a budget or quotas may rule out some sets while others can still be picked."""
         return self._budget is not None or self._groups is not None
 
     def has_room_for_all(self, positions: Ints) -> bool:
-        """Whether the budget and the quotas could take all of these sets together."""
+        """Return whether the budget and the quotas could take all of these sets together."""
         if self._groups is not None:
             numbers, counts = np.unique(self._groups.of(positions), return_counts=True)
             if (counts > self._groups.quotas[numbers]).any():
@@ -61,14 +64,14 @@ class Ledger:
         return self._budget is None or self._limits.cost_of(positions) <= self._budget
 
     def pay_for_all(self, positions: Ints) -> None:
-        """Take from the budget and the quotas what some sets use, when there is room for all."""
+        """Charge some sets to the budget and the quotas, which must have room for all of them."""
         if self._groups is not None:
             np.subtract.at(self._groups.quotas, self._groups.of(positions), 1)
         if self._budget is not None:
             self._budget -= self._limits.cost_of(positions)
 
     def pay_for(self, position: int) -> bool:
-        """Take a set's cost from the budget, and its place from its quota, if both fit."""
+        """Charge one set to the budget and its quota if it fits both, and return whether it did."""
         budget, costs = self._budget, self._limits.costs
         if budget is not None and costs is not None:
             budget -= Fraction(costs.host[position])
@@ -83,7 +86,7 @@ class Ledger:
         return True
 
     def record(self, picks: Ints, gains: Ints) -> int:
-        """Add picks until there are enough of them, or they gain enough. Returns how many."""
+        """Append picks and their gains until the ledger closes, and return how many were taken."""
         taken = min(len(picks), self.picks_left)
         if math.isfinite(self.wanted):
             totals = [0, *accumulate(gains[:taken].tolist())]

@@ -1,4 +1,4 @@
-"""One of the nested levels at which greedy holds its candidates."""
+"""The levels at which greedy holds its candidates: the pool, and each nested shortlist of it."""
 
 from typing import Any
 
@@ -19,12 +19,22 @@ BLOCK_LOAD = 1 << 17
 _SHARE = 1 / 8
 # A level is worth measuring whole once this share of it has been read in vain.
 _MOST_WASTE = 0.25
+# A job has about this many entries: enough to repay a call, and few enough to share among threads.
 _JOB_ENTRIES = 1 << 19
+# Sets of this mean load are large enough to be measured one at a time.
 _LARGE_SET = 1 << 9
 
 
 class Level:
-    """Chunks of sets in stream order, with one array of bounds on their priorities."""
+    """Chunks of sets in stream order, with one array of upper bounds on their priorities.
+
+    A *row* counts through all the chunks.
+
+    Attributes:
+        loads: int64[rows], each set's entries plus one. `load` is their sum.
+        bounds: float64[rows], which the search lowers as it measures the sets.
+        wasted_load: The load that the search has measured and then dropped.
+    """
 
     def __init__(self, chunks: list[Candidates]) -> None:
         self.chunks = [sets for sets in chunks if len(sets)]
@@ -36,6 +46,7 @@ class Level:
 
     @property
     def is_block(self) -> bool:
+        """Whether the sets can be decided on together, with no further shortlist."""
         if len(self.positions) <= 1 or self.load <= 2 * BLOCK_LOAD:
             return True
         # Large sets of small keys are measured one by one as fast as in bulk, and with no copies.
@@ -44,16 +55,23 @@ class Level:
 
     @property
     def is_worn_out(self) -> bool:
+        """Whether so much has been measured in vain that all the bounds are worth renewing."""
         return self.wasted_load > _MOST_WASTE * self.load
 
     def shortlist(self, outside: Rank, load: float | None = None) -> tuple[Ints, Rank]:
-        """The rows of the best sets, of about this load, and the rank of the best of the others."""
+        """Return the rows of the best sets, of about this `load`, and the cutoff that they beat.
+
+        The cutoff is `outside` or higher, and no other row ranks above it.
+        """
         load = max(BLOCK_LOAD, self.load * _SHARE) if load is None else load
         share = load / max(self.load, 1)
         return best_rows(self.bounds, self.positions, self.loads, outside, share, 2 * load)
 
     def jobs(self, rows: Ints) -> list[list[tuple[Candidates, Ints]]]:
-        """Rising rows as rows of chunks, in groups that are worth a call to a thread or device."""
+        """Group rising rows into jobs that are each worth a call to a thread or device.
+
+        A job is a list of chunks, each with the rows to take from it.
+        """
         jobs, entries = list[list[tuple[Candidates, Ints]]](), _JOB_ENTRIES
         for chunk, group in zip(self.chunks, split_rows(self.chunks, rows), strict=True):
             if len(group):
@@ -65,5 +83,5 @@ class Level:
         return jobs
 
     def update(self, rows: Ints, inner: "Level") -> None:
-        """Take over the bounds of a level that was made of some of these `rows`."""
+        """Copy back the bounds of an `inner` level that was made of some of these `rows`."""
         self.bounds[rows[self.positions[rows].searchsorted(inner.positions)]] = inner.bounds

@@ -1,4 +1,7 @@
-"""Filtering for a rule under which gains can rise, so that every change voids the bounds."""
+"""Filtering for methods that swap sets out, under which a gain can rise as well as fall.
+
+Every change of state then voids the bounds, so sets are filtered only a short way ahead.
+"""
 
 from collections.abc import Callable
 
@@ -12,12 +15,12 @@ _FEWEST_FILTERED = 4
 def offer_in_order(
     sets: Candidates, suspects: Callable[[int, int], Ints], offer: Callable[[int], bool]
 ) -> None:
-    """Offer each set that might change the state, filtering further ahead while none does.
+    """Offer each set that might change the state, and filter further ahead while none does.
 
     Args:
-        suspects: Of the rows from `start` to `stop`, all that could change the present state,
-            counted from `start`.
-        offer: Decides on one row, and says whether the state changed.
+        suspects: A function of a `start` and a `stop` row. It returns all the rows between them
+            that could change the present state, counted from `start`.
+        offer: A function that decides on one row, and returns whether the state changed.
     """
     start, reach = 0, 1
     while start < len(sets):

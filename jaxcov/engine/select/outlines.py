@@ -1,4 +1,7 @@
-"""Sets that stay with a cluster's workers until they are needed, while the driver has outlines."""
+"""The first scan's pool on a cluster, where the workers keep the sets until they are needed.
+
+The driver has only an *outline* of each set: its position and its size.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -17,7 +20,10 @@ from jaxcov.sets.batch import Batch
 
 
 class Outlined(NamedTuple):
-    """Some `sets` that stay on a worker, and their `outline`: no entries, and sizes for gains."""
+    """A batch of `sets` that stays on a worker, and the `outline` of it that the driver gets.
+
+    The outline has no entries, and its gains are the sets' sizes.
+    """
 
     sets: Held[Candidates]
     outline: Candidates
@@ -28,7 +34,7 @@ class Outlined(NamedTuple):
         return Outlined(Held(sets), Candidates(sets.positions, no_entries, sets.sizes[None]))
 
     def on_worker(self, rows: Ints | None = None) -> SetsOnWorker:
-        """All of the sets as they are, or those at some rows, free of repeats."""
+        """Return a reference to all the sets as they are, or to some `rows`, free of repeats."""
         sets = self.sets.get if rows is None else partial(_distinct, self.sets, rows)
         outline = self.outline if rows is None else self.outline.take(rows)
         entries = int(outline.gains.sum())
@@ -36,7 +42,7 @@ class Outlined(NamedTuple):
 
 
 class Outlines(Pool):
-    """A pool of outlines, which counts the bytes that the whole sets would take."""
+    """A pool of outlines, whose sets are on workers. It counts the bytes of the whole sets."""
 
     def __init__(self, capacity: float, workers: Workers) -> None:
         super().__init__(capacity)
@@ -44,12 +50,12 @@ class Outlines(Pool):
         self._fetched: Pool | None = None
 
     def note(self, batch: Outlined) -> None:
-        """Record where some sets are, before their outline is added."""
+        """Record where a batch's sets are held. Call it before adding their outline."""
         if batch.outline.gains.max(initial=0) > self.outside.priority:
             self._batches.append(batch)
 
     def keep(self, rows: Ints) -> None:
-        """Dask frees a batch once the pool has none of its sets."""
+        """Keep only the sets at these rows, and let Dask free any batch with none of them."""
         super().keep(rows)
         kept = self.positions()
         self._batches = [
@@ -57,15 +63,17 @@ class Outlines(Pool):
         ]
 
     def on_workers(self, positions: Ints) -> Iterator[SetsOnWorker]:
-        """The sets at some rising positions, all of which are in the pool, free of repeats."""
+        """Yield references to the pool's sets at some rising positions, free of repeats."""
         return (batch.on_worker(rows) for batch, rows in self._rows_at(positions))
 
     def chunks_with_entries(self) -> list[Candidates]:
+        """Return the pool's sets, which the first call fetches from the workers."""
         if self._fetched is None:
             self._fetched = Pool.of(self.sets_at(self.positions()))
         return self._fetched.chunks
 
     def sets_at(self, positions: Ints) -> Iterator[Candidates]:
+        """Yield the pool's sets at some rising positions, from the workers if need be."""
         if self._fetched is not None:
             yield from self._fetched.sets_at(positions)
             return
@@ -89,6 +97,7 @@ class Outlines(Pool):
 
 
 def kept_sets(batches: list[tuple[Held[Candidates], Ints]]) -> list[Candidates]:
+    """Return the sets at some rows of each held batch. This runs on a worker."""
     return [sets.get().take(rows) for sets, rows in batches]
 
 

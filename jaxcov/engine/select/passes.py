@@ -1,4 +1,8 @@
-"""Many threshold passes for the price of few scans."""
+"""The threshold passes of several guesses, served from pools so that they take few scans.
+
+A lane's *ceiling* is the most that a set outside the pool could gain in it. While the lane's
+threshold is above its ceiling, a pass over the pool picks what a pass over the source would.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -16,14 +20,16 @@ from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.thresholds import Guess, current_thresholds, offer_sets
 
+# Where the last guesses may settle the matter, this many of them run before the others.
 _FIRST_LANES = 4
 # A pool is measured whole once this share of it has been measured bit by bit.
 _REFRESH_SHARE = 0.15
+# So many more entries must be measured first, so that a small pool is not refreshed too often.
 _FEW_ENTRIES = 1 << 18
 
 
 class Passes:
-    """Runs guesses through their passes, from a pool while it holds every set that could pass.
+    """The driver that takes guesses through their passes, each guess in a lane of its own.
 
     Guesses do not depend on each other, so each goes as far as the pool lets it, and those that
     are left share a scan.
@@ -36,9 +42,9 @@ class Passes:
         self._last_thresholds = np.array([guess.thresholds[-1] for guess in guesses])
 
     def run(self, until: Callable[[], bool] | None = None) -> None:
-        """Go on until every guess is closed, or `until()` is true.
+        """Take passes until every guess is closed, or `until()` is true.
 
-        The last guesses then go first. Their samples are the smallest, and may settle the matter.
+        With `until`, the last guesses go first, since their samples are the smallest.
         """
         first_scan, lanes = self._run.first_scan(), len(self._guesses)
         pools = [first_scan.pool_for(self._hash, guess.rate) for guess in self._guesses]
@@ -56,10 +62,11 @@ class Passes:
         self._run.note_state(self._cover.nbytes)
 
     def remainders(self) -> tuple[list[Candidates], int]:
-        """Take a single pass, and keep all that the guesses leave open, however much that is.
+        """Take a single pass, and keep all the entries that the guesses leave open, however many.
 
         Returns:
-            What is left of the sets in each lane, and how many elements the lanes stored in all.
+            The sets, with their open entries marked for each lane, and the number of entries that
+            the lanes stored in all.
         """
         run, everyone = self._run, np.ones(len(self._guesses), np.bool_)
         kept, stored = [], 0
@@ -105,12 +112,16 @@ class Passes:
             chunks[index] = replace(sets, bounds=sets.bounds.copy())
 
     def _served_lanes(self, ceilings: Floats) -> np.ndarray:
-        """The open guesses whose threshold no set outside the pool can meet."""
+        """Return a mask of the open guesses whose threshold no set outside the pool can meet."""
         thresholds = current_thresholds(self._guesses, [True] * len(self._guesses))
         return np.asarray(np.isfinite(thresholds) & (thresholds > ceilings))
 
     def _narrow(self, first_pool: Pool, ceilings: Floats) -> tuple[list[Candidates], Floats]:
-        """Reduce one of the first scan's pools to what matters to the guesses that it can serve."""
+        """Reduce one of the first scan's pools to what matters to the guesses that it can serve.
+
+        Returns:
+            The chunks that are left, and each lane's ceiling for them.
+        """
         served = self._served_lanes(ceilings)
         scales = current_thresholds(self._guesses, served)
         pool = self._new_pool(scales)
@@ -124,7 +135,11 @@ class Passes:
         return pool.chunks, np.maximum(ceilings, _ceilings(pool, scales))
 
     def _scan(self) -> tuple[list[Candidates], Floats]:
-        """Take one pass over the source for every open guess, and fill a new pool on the way."""
+        """Take one pass over the source for every open guess, and fill a new pool on the way.
+
+        Returns:
+            The pool's chunks, and each lane's ceiling for them.
+        """
         active = self._served_lanes(np.zeros(len(self._guesses)))
         scales = current_thresholds(self._guesses, active)
         pool = self._new_pool(scales)
@@ -145,13 +160,20 @@ class Passes:
         return pool.chunks, _ceilings(pool, scales)
 
     def _min_gains(self, active: np.ndarray, cut: float) -> Floats:
-        """The least gain that passes now, or that could pass later and be let into the pool."""
+        """Return each lane's least gain that passes now, or could pass later and enter the pool.
+
+        Args:
+            cut: The priority, as a share of the threshold, up to which the pool refuses sets.
+        """
         thresholds = current_thresholds(self._guesses, active)
         later = np.maximum(self._last_thresholds, np.nan_to_num(thresholds) * min(cut, 1.0))
         return np.where(np.isfinite(thresholds), later, np.inf)
 
     def _new_pool(self, scales: Floats) -> Pool:
-        """A pool that favours the sets that could pass soonest."""
+        """Return an empty pool that ranks a set by its highest ratio of gain to a lane's scale.
+
+        With thresholds for `scales`, that favours the sets that could pass soonest.
+        """
         return Pool(
             self._run.pool_capacity, lambda sets: (sets.bounds / scales[:, None]).max(axis=0)
         )
@@ -162,7 +184,7 @@ class Passes:
 
 
 def _ceilings(pool: Pool, scales: Floats) -> Floats:
-    """For each lane, the most that a set which the pool turned away could gain."""
+    """Return, for each lane, the most that a set which the pool turned away could gain."""
     if not pool.outside.priority:
         return np.where(np.isfinite(scales), 0.0, np.inf)
     return np.floor(scales * pool.outside.priority * (1 + 1e-12))

@@ -28,14 +28,14 @@ STEP_COST = 1 << 8
 def pick_from_block(
     sets: Candidates, outside: Rank, ledger: Ledger, unmet: Ints | None
 ) -> tuple[Ints, Floats]:
-    """Record in the `ledger` the picks that rank above `outside`.
+    """Run greedy on a block while its picks rank above `outside`, and record them in `ledger`.
 
     Args:
-        sets: Their open entries alone, free of repeats, with exact gains.
-        unmet: int64[entries], how many more times each can earn, if not just once.
+        sets: The block, with open entries alone, free of repeats, and with exact gains.
+        unmet: int64[entries], how many more times each entry can earn; None if always once.
 
     Returns:
-        The rows that were picked, and new bounds on all priorities.
+        The rows that were picked, in order of choice, and new bounds on all the sets' priorities.
     """
     block = _Block(sets, outside)
     all_fit = ledger.has_room_for_all(sets.positions)
@@ -49,14 +49,17 @@ def pick_from_block(
     taken = ledger.record(picks, gains[order])
     if all_fit:
         ledger.pay_for_all(picks[:taken])
-    # What was measured after a pick that the limits have cut off is no bound.
+    # Gains measured after a pick that the ledger did not take are too low to serve as bounds.
     bounds = block.bounds if taken == len(rows) else sets.priorities
     bounds[rows[order[:taken]]] = 0
     return rows[order[:taken]], bounds
 
 
 class _Block:
-    """The sets that are still in play, by dense names for their keys and with rows as positions."""
+    """Greedy's state within one block: the picks so far, and the sets that are still in play.
+
+    Keys are replaced by dense names, and positions by rows of the block.
+    """
 
     def __init__(self, sets: Candidates, outside: Rank) -> None:
         self.picks, self.gains, self.bounds = list[int](), list[int](), sets.priorities
@@ -80,6 +83,7 @@ class _Block:
             settled = before - len(self._sets)
 
     def _take_dominant(self) -> None:
+        """Pick every dominant set, and remove the picks' elements from all the sets."""
         sets = self._sets
         names, order = as_indices(sets.batch.keys), np.argsort(-sets.priorities, kind="stable")
         places = np.empty(len(sets), np.int32)
@@ -99,7 +103,7 @@ class _Block:
         self._sets = sets.take(self._outside.rows_above(sets.priorities, sets.positions))
 
     def pick_from_heap(self, ledger: Ledger, unmet: Ints | None, pays: bool) -> None:
-        """Finish the block. If it `pays`, each pick is first paid for, and may be refused."""
+        """Finish the block by lazy greedy. If it `pays`, the ledger may refuse each pick."""
         sets, outside, bounds = self._sets, self._outside, self.bounds
         if not len(sets):
             return

@@ -1,4 +1,4 @@
-"""The most promising candidates, held in memory to spare later scans."""
+"""The pool, which holds the most promising candidates in memory to spare later scans."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -16,9 +16,11 @@ from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import fingerprints, first_occurrences, mix
 
 CHEAP_BYTES = 1 << 23
-"""Holding this much costs next to nothing, and may save a scan."""
+"""A pool of this many bytes costs next to nothing, and may save a scan."""
 
+# Chunks aim at this many entries: enough to repay a visit, and few enough to stay in the cache.
 CHUNK_ENTRIES = 1 << 18
+# New chunks are joined once there are more than this many, since each has a fixed cost.
 _MOST_LOOSE = 64
 # A full pool is trimmed to this share of its capacity, so that the next sets need no trimming.
 _TRIMMED_SHARE = 7 / 8
@@ -29,14 +31,17 @@ _FEWEST_MAPPED_BYTES, _MOST_MAPPINGS = 1 << 15, 1 << 13
 
 
 class Pool:
-    """Candidates in stream order, within `capacity` bytes. The best always stays, even if large.
+    """The best of the candidates offered so far, in stream order, within `capacity` bytes.
+
+    The very best set always stays, even if it is larger than that.
 
     Args:
-        evicts: Whether it keeps to its capacity by itself, or leaves that to its owner.
+        priority: A function that gives the values by which sets are ranked.
+        evicts: Whether the pool keeps to its capacity by itself, or leaves that to its owner.
 
     Attributes:
-        chunks: The candidates.
-        outside: An upper bound. No set that the pool has turned away or evicted ranks above this.
+        chunks: The candidates. A *row* counts through all the chunks.
+        outside: An upper bound on the rank of every set that was turned away or evicted.
     """
 
     def __init__(
@@ -52,6 +57,7 @@ class Pool:
 
     @staticmethod
     def of(chunks: Iterable[Candidates], capacity: float = np.inf) -> "Pool":
+        """Return a compact pool of these chunks, which must come in stream order."""
         pool = Pool(capacity)
         for sets in chunks:
             pool.add(sets)
@@ -85,12 +91,12 @@ class Pool:
         self.keep(rows)
 
     def drop_copies(self) -> None:
-        """Keep only the first of sets that are equal, and free of repeats, at an equal cost."""
+        """Keep only the first of sets with equal elements and cost. They must have no repeats."""
         firsts = first_occurrences(np.concatenate(list(map(_fingerprints, self.chunks))))
         self.keep(np.flatnonzero(firsts == np.arange(len(firsts))))
 
     def keep(self, rows: Ints) -> None:
-        """Keep only the sets at these rising rows, counted through all the chunks."""
+        """Keep only the sets at these rising rows. It leaves `outside` as it is."""
         groups = split_rows(self.chunks, rows)
         old, before = self.chunks, self.nbytes
         self.chunks, self.nbytes = [], 0
@@ -106,24 +112,25 @@ class Pool:
         )
 
     def drain(self) -> Iterator[Candidates]:
-        """Hand the chunks over one by one, so that each is freed as soon as it has been used."""
+        """Remove and yield the chunks one by one, so that each is freed once it has been used."""
         while self.chunks:
             yield self.chunks.pop(0)
 
     def chunks_with_entries(self) -> list[Candidates]:
-        """The chunks, once the pool is filled, with their entries."""
+        """Return the chunks of a filled pool. Unlike `chunks`, this also works for `Outlines`."""
         return self.chunks
 
     def sets_at(self, positions: Ints) -> Iterator[Candidates]:
-        """The sets at some rising positions."""
+        """Yield the pool's sets at some rising positions, in chunks."""
         for chunk in self.chunks:
             yield from chunk.views(np.flatnonzero(among(chunk.positions, positions)))
 
     def positions(self) -> Ints:
+        """Return the rising positions of all the sets in the pool."""
         return self.column("positions")
 
     def column(self, name: str) -> NDArray[Any]:
-        """One of the candidates' arrays that have a value for each set, through all the chunks."""
+        """Return an attribute of `Candidates` with a value for each set, over all the chunks."""
         return np.concatenate([np.empty(0, np.int64), *map(attrgetter(name), self.chunks)])
 
     def _append(self, sets: Candidates) -> None:
@@ -138,14 +145,18 @@ class Pool:
         return sets.nbytes
 
     def _move_off_heap(self, sets: Candidates) -> Candidates:
-        """Sets that come and go would leave holes in each thread's heap, as large as the pool."""
+        """Return the same sets, with their keys in a memory mapping of their own if they are many.
+
+        Sets that come and go would otherwise leave holes in each thread's heap, as large as the
+        pool.
+        """
         if sets.batch.keys.nbytes < max(_FEWEST_MAPPED_BYTES, self._capacity / _MOST_MAPPINGS):
             return sets
         return replace(sets, batch=Batch(sets.batch.offsets, off_heap(sets.batch.keys)))
 
 
 def split_rows(chunks: list[Candidates], rows: Ints) -> list[Ints]:
-    """Rising rows, counted through all the chunks, as rows of each chunk."""
+    """Split rising rows, counted through all the chunks, into the rows of each chunk."""
     starts = offsets_of(np.array([len(chunk) for chunk in chunks], np.int64))
     edges = rows.searchsorted(starts).tolist()
     return [rows[edges[i] : edges[i + 1]] - starts[i] for i in range(len(chunks))]
@@ -157,7 +168,7 @@ def _fingerprints(sets: Candidates) -> Keys:
 
 
 def _joinable_runs(chunks: list[Candidates]) -> Iterator[list[Candidates]]:
-    """Empty a list into runs that are worth joining."""
+    """Empty a list of chunks, and yield them in consecutive runs that are worth joining."""
     while chunks:
         run = [chunks.pop(0)]
         entries = run[0].entries

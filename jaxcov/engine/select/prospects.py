@@ -1,4 +1,7 @@
-"""Exact gains of an answer, together with what the largest other sets would add to it."""
+"""Counting an answer exactly, together with what the largest other sets would add to it.
+
+Those leftover gains give an upper bound on the optimum.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,13 +18,14 @@ from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
 
-# The sets that are not in memory may be this many times the size of the runners-up.
+# Sets that are not in memory go unmeasured if they are at most this many times the size of the
+# runners-up. Beyond that, the bound would be so loose that a scan is worth its time.
 _MOST_SLACK = 1.5
 
 
 @dataclass(frozen=True)
 class _PickedOrLarge:
-    """The task that returns the sets at some positions, and those of more than `size` entries."""
+    """A task that returns the sets at some `positions`, and any of more than `size` entries."""
 
     positions: Ints
     size: float
@@ -34,7 +38,13 @@ class _PickedOrLarge:
 
 
 def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[int]], Prospects]:
-    """What each pick of each answer adds in turn, and what other sets would add to the first."""
+    """Count the answers' marginal gains, and bound what other sets would add to the first answer.
+
+    It frees the first scan's samples, and its whole sets too if a scan is needed.
+
+    Returns:
+        The gain of each pick of each answer, and the prospects of all sets after the first answer.
+    """
     picks = [np.asarray(answer, np.int64) for answer in answers]
     first, wanted = run.first_scan(), np.unique(np.concatenate(picks))
     # Only the sets that are in memory are measured, unless the others would spoil the bound.
@@ -55,6 +65,7 @@ def count_with_prospects(run: Run, *answers: Sequence[int]) -> tuple[list[list[i
 
 
 def _measure(answers: Sequence[Ints], positions: Ints, batch: Batch) -> Ints:
+    """Return, end to end, each answer's gains in a slice, and what each set adds to the first."""
     names, span = dense_names(batch.keys)
     named = Batch(batch.offsets, names)
     chosen = [in_pick_order(named, positions, picks) for picks in answers]

@@ -1,4 +1,4 @@
-"""Greedy's order of sets, and finding the best of them without sorting."""
+"""The order in which greedy prefers sets, and finding the best of them without a full sort."""
 
 from typing import Any, NamedTuple
 
@@ -9,8 +9,9 @@ from jaxcov.common.arrays import Floats, Ints
 from jaxcov.sets.distinct import in_rising_order
 
 ANY_GAIN = 1e-250
-"""Below every gain for its cost, except none at all."""
+"""A priority that every set reaches if it gains anything, whatever its cost."""
 
+# A cutoff is read off a sample of up to this many sets. More would be closer, but slower to sort.
 _SAMPLED_SETS = 1024
 # After a cutoff has let too much through, the next aims at this share of the most allowed.
 _RETRY_SHARE = 0.75
@@ -23,7 +24,12 @@ _WIDENING, _MOST_WIDENINGS = 8, 8
 
 
 class Rank(NamedTuple):
-    """Orders sets as greedy does: the higher priority wins, and then the lower position."""
+    """A set's place in greedy's order: the higher priority wins, and then the lower position.
+
+    Attributes:
+        priority: The set's gain, or its gain per cost.
+        earliness: Minus its position. If infinite, the rank beats every set of equal priority.
+    """
 
     priority: float
     earliness: float
@@ -38,7 +44,7 @@ class Rank(NamedTuple):
         return np.array([max(self.priority, ANY_GAIN)])
 
     def rows_above(self, priorities: Floats, positions: Ints) -> Ints:
-        """Of sets at rising `positions`, those that rank higher."""
+        """Return the rows of the sets that rank higher than this. Their `positions` must rise."""
         earlier = 0 if np.isinf(self.earliness) else positions.searchsorted(int(-self.earliness))
         is_above = priorities > self.priority
         is_above[:earlier] = priorities[:earlier] >= self.priority
@@ -46,11 +52,11 @@ class Rank(NamedTuple):
 
 
 NOTHING = Rank(0.0, np.inf)
-"""Loses to every set that gains something, and beats every set that does not."""
+"""The rank that loses to every set that gains something, and beats every set that does not."""
 
 
 def falling_order(priorities: Floats) -> Ints:
-    """The rows of some sets that are in stream order, from the highest rank to the lowest."""
+    """Return the rows of sets in stream order, sorted from the highest rank to the lowest."""
     # Floats that are not negative sort as their bits do, and the complement puts the highest first.
     return in_rising_order(~priorities.view(np.uint64))[1]
 
@@ -58,7 +64,7 @@ def falling_order(priorities: Floats) -> Ints:
 def best_rows(
     priorities: Floats, positions: Ints, loads: Ints, outside: Rank, share: float, most: float
 ) -> tuple[Ints, Rank]:
-    """The rows above some cutoff, which is `outside` or higher, and that cutoff.
+    """Return the rows of the best sets, and the cutoff that they beat, `outside` or higher.
 
     The cutoff is read off a sample. The rows have about this `share` of all `loads`, and never more
     than `most`, unless they are a single set.
@@ -78,10 +84,11 @@ def best_rows(
 
 
 class TopK:
-    """The `count` largest of the values seen so far.
+    """The `count` largest of the positive values seen so far.
 
     Attributes:
-        kth: No value up to this matters. It lags behind, and is 0 while there are fewer.
+        kth: A lower bound on the smallest of them. It lags behind, and is 0 while there are fewer.
+        max: The largest value, rounded down to an integer.
     """
 
     def __init__(self, count: int) -> None:
@@ -92,6 +99,7 @@ class TopK:
 
     @property
     def values(self) -> NDArray[Any]:
+        """The largest values, in no particular order. Reading them brings `kth` up to date."""
         values = np.concatenate(self._parts)
         if (surplus := len(values) - self.count) >= 0:
             values = np.partition(values, surplus)[surplus:]
@@ -100,6 +108,7 @@ class TopK:
         return values
 
     def note(self, values: NDArray[Any]) -> None:
+        """Offer more values."""
         self._parts.append(values[values > self.kth])
         self.max = max(self.max, int(self._parts[-1].max(initial=0)))
         self._held += len(self._parts[-1])
@@ -108,6 +117,9 @@ class TopK:
 
 
 def contenders(k: int, scans: int = 0) -> TopK:
-    """Greedy's k picks seldom come from further down than these. Each scan casts a wider net."""
+    """Return an empty `TopK`, wide enough that greedy's k picks seldom come from below it.
+
+    The more `scans` a search has needed, the wider it is.
+    """
     count = max(_CONTENDERS_PER_PICK * k, _FEWEST_CONTENDERS)
     return TopK(count * _WIDENING ** min(scans, _MOST_WIDENINGS))

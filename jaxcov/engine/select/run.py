@@ -1,4 +1,4 @@
-"""What a method can ask of the engine."""
+"""`Run`, through which a method scans the source, fetches sets and counts answers."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ U = TypeVar("U")
 
 @dataclass(frozen=True)
 class _SetsAt:
-    """The task that returns the sets at some positions."""
+    """A task that returns the sets at some rising positions, free of repeats."""
 
     positions: Resident[Ints]
 
@@ -48,7 +48,7 @@ def _without_repeats(sets: Candidates, device: Device) -> Candidates:
 
 
 class Run:
-    """One problem, and what scans of the source have learnt about it.
+    """One problem, what scans of the source have learnt about it, and the sets that they kept.
 
     Attributes:
         sets: The number of sets, m.
@@ -56,7 +56,7 @@ class Run:
         largest: The k largest set sizes, complete after the first scan. The best is ‖S‖∞.
         universe: What the first scan has shown of the number of elements.
         state_bytes: The most memory that the method's own state has taken, with the problem's.
-        may_outgrow: Whether greedy is to give up, once its covered elements outgrow the limit.
+        may_outgrow: Whether greedy raises `OutgrownError` when its covered keys outgrow the limit.
     """
 
     def __init__(self, problem: Problem, scanner: Scanner, seed: int = 0) -> None:
@@ -72,7 +72,10 @@ class Run:
         return self.scanner.scan(self.problem.objective, slot, positions)
 
     def first_scan(self, plan: Plan | None = None) -> FirstScan:
-        """The first scan, made on the first call. A `plan` of the sampling can spare a second."""
+        """Return the first scan, which is carried out on the first call.
+
+        A `plan` of the method's sampling can spare a second scan.
+        """
         if self._first_scan is None:
             self._first_scan = first = FirstScan(self.problem.limits.k, self.scanner, plan)
             first.carry_out(self.scan)
@@ -82,24 +85,27 @@ class Run:
         return self._first_scan
 
     def release_sets(self) -> None:
-        """Let go of the sets that the first scan kept."""
+        """Free the sets that the first scan kept."""
         if self._first_scan is not None:
             self._first_scan.release()
 
     def make_room(self) -> None:
-        """Let go of the first scan's sets, if they would be in the way of another pool."""
+        """Free the first scan's sets if they are large enough to crowd out another pool."""
         if self._first_scan is not None and self._first_scan.nbytes > self.memory.pool_bytes // 8:
             self.release_sets()
 
     def stream(self) -> Iterator[Candidates]:
-        """The first scan of a method that has no use for a pool: all sets, free of repeats."""
+        """Yield all the sets, free of repeats, as the first scan of a method that needs no pool."""
         for sets in self.scan(TaskSlot(_without_repeats)):
             self.largest.note(sets.batch.sizes)
             self.universe.note(KeySummary.of(sets.batch.keys, self.universe.rate))
             yield sets
 
     def recall_sets(self) -> None:
-        """For work that goes over the sets many times: hold them all if they fit, or else none."""
+        """Hold either all the sets or none, for work that goes over them many times.
+
+        Sets that all fitted in the first scan, but have since been freed, are read again.
+        """
         if self._first_scan is not None and self._first_scan.was_complete and not self.holds_all:
             self._first_scan = FirstScan(self.problem.limits.k, self.scanner, None)
             self._first_scan.carry_out(self.scan)
@@ -107,7 +113,7 @@ class Run:
             self.release_sets()
 
     def feed(self, slot: TaskSlot[T]) -> Generator[T]:
-        """Like `scan`, but from memory if all the sets are held."""
+        """Yield a task's results for all the sets: from memory if all are held, or by a scan."""
         if self._first_scan is None or not self.holds_all:
             return self.scan(slot)
         return self.map(
@@ -122,7 +128,7 @@ class Run:
 
     @property
     def cheap_bytes(self) -> float:
-        """What a pool may hold on the chance that it spares a scan."""
+        """The bytes that a pool may hold on the mere chance that it spares a scan."""
         return CHEAP_BYTES if self.scanner.workers else self.memory.pool_bytes
 
     @property
@@ -135,10 +141,11 @@ class Run:
         return max(self.memory.pool_bytes - taken, self.memory.limit // 8)
 
     def note_state(self, nbytes: int) -> None:
+        """Record that the method's own state takes `nbytes`, for the peak in `state_bytes`."""
         self.state_bytes = max(self.state_bytes, self.problem.nbytes + nbytes)
 
     def map(self, task: Callable[[T, Device], U], chunks: Iterable[T]) -> Generator[U]:
-        """Run a task on sets that are in memory."""
+        """Run a task on chunks in memory, on the scanner's threads, and yield results in order."""
         jobs = (map(task, [chunk], [next(self.scanner.devices)]) for chunk in chunks)
         is_single = isinstance(chunks, list) and len(chunks) == 1
         return in_order(jobs, 1 if is_single else self.scanner.threads)
@@ -152,14 +159,14 @@ class Run:
             yield from filter(len, self.scan(TaskSlot(_SetsAt(Resident(missing))), missing))
 
     def _held_and_missing(self, positions: Sequence[int] | Ints) -> tuple[Ints, Ints]:
-        """Of some positions, those that the first scan has kept and the others, in rising order."""
+        """Split positions into those that the first scan kept and the rest, both rising."""
         rising = distinct_keys(np.asarray(positions, np.uint64)).view(np.int64)
         kept = rising[:0] if self._first_scan is None else self._first_scan.whole.positions()
         is_held = among(rising, kept)
         return rising[is_held], rising[~is_held]
 
     def size_bound(self, picks: Sequence[int]) -> int:
-        """A bound on what these sets cover that takes no reading: their sizes, added up."""
+        """Return an upper bound on what these sets cover, from their sizes in the first scan."""
         pool = self.first_scan().whole
         sizes = pool.column("gains")[among(pool.positions(), np.sort(picks))]
         return int(sizes.sum()) + (len(picks) - len(sizes)) * int(pool.outside.priority)
@@ -170,11 +177,11 @@ class Run:
         held: Sequence[Candidates] | None = None,
         objective: Objective | None = None,
     ) -> list[Ints]:
-        """What each set of each answer adds, in turn.
+        """Return an array for each answer, with the exact marginal gain of each pick in turn.
 
         Args:
-            held: The sets, if they need not be fetched.
-            objective: What entries earn, if not what the problem says.
+            held: The answers' sets, if the caller has them, so that they need not be fetched.
+            objective: What entries earn, in place of the problem's own objective.
         """
         picks = [np.asarray(answer, np.int64) for answer in answers]
         if not any(map(len, picks)):
@@ -185,7 +192,7 @@ class Run:
         return split_by_answer(self.total_of(np.concatenate(picks), measure), picks)[:-1]
 
     def total_of(self, positions: Ints, measure: Measure[Any]) -> Any:
-        """Add up a measure of the sets at some positions, over all the slices of the universe."""
+        """Sum a measure of the sets at `positions` over all the slices of the universe."""
         read_here = partial(self.fetch, positions)
         if self.scanner.workers is None:
             return self._total_here(read_here, measure)
@@ -204,7 +211,11 @@ class Run:
     def total_of_scan(
         self, task: Task[Candidates], measure: Measure[Any], positions: Ints | None = None
     ) -> Any:
-        """Likewise for the sets that a task returns; with `positions`, only in parts with one."""
+        """Sum a measure of the sets that a task returns over all the slices of the universe.
+
+        Args:
+            positions: If given, a cluster reads only the parts that hold one of these sets.
+        """
         if self.scanner.workers is None:
             return self._total_here(lambda: filter(len, self.feed(TaskSlot(task))), measure)
         lists = self._leave_on_workers(task, positions)

@@ -1,4 +1,7 @@
-"""A shard: some candidates that one worker holds, and the tasks that it runs on them."""
+"""One shard of greedy's candidates on a cluster, and the tasks that its worker runs on it.
+
+`shards.py` has the driver's side, and explains the scheme.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,12 +21,13 @@ from jaxcov.sets.distinct import changes
 
 # The cutoff is read off so many sets of each shard, which are spread evenly over its bytes.
 _SAMPLED_SETS = 256
-# For a bound on the optimum, a shard's sets are summed up in so many groups, the best the smallest.
+# For a bound on the optimum, a shard's sets are summed up in at most so many groups. The groups
+# grow geometrically, so the best sets, which matter most, are in the smallest.
 _GROUPS = 256
 
 
 class HeldSets(NamedTuple):
-    """Some sets on a worker, with the bytes that they take and the highest of their gains."""
+    """A reference to some sets on a worker, with their size in bytes and their highest gain."""
 
     sets: Held[Candidates]
     nbytes: int
@@ -35,9 +39,10 @@ class HeldSets(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """The bounds of a shard's sets, and what the driver knows of them.
+    """Upper bounds on the priorities of a shard's sets, and the summary that the driver gets.
 
     Attributes:
+        all: float64[sets], which stays on the worker.
         best: The highest of the sets' ranks.
         sampled: The bounds of a sample of the sets, which are at these `positions`.
     """
@@ -57,7 +62,7 @@ class Bounds(NamedTuple):
 
 @dataclass
 class Shard:
-    """Some sets in stream order, which take so many bytes, and the bounds on their priorities."""
+    """The driver's reference to sets in stream order on a worker, with their bytes and bounds."""
 
     sets: Held[Candidates]
     nbytes: int
@@ -65,7 +70,7 @@ class Shard:
 
 
 def in_stream_order(lists: Sequence[Candidates]) -> Iterator[Candidates]:
-    """The sets of several lists in stream order, in a slice for each stretch of one list."""
+    """Merge lists of sets into stream order, and yield a slice for each stretch of one list."""
     owners = np.repeat(np.arange(len(lists)), list(map(len, lists)))
     positions = np.concatenate([np.empty(0, np.int64), *(sets.positions for sets in lists)])
     owners = owners[positions.argsort(kind="stable")]
@@ -76,6 +81,7 @@ def in_stream_order(lists: Sequence[Candidates]) -> Iterator[Candidates]:
 
 
 def make_shard(lists: Sequence[Held[Candidates]]) -> Shard:
+    """Merge some lists of sets into one shard."""
     sets = Candidates.join(list(in_stream_order([each.get() for each in lists])))
     return Shard(Held(sets), sets.nbytes, Bounds.of(sets, sets.priorities))
 
@@ -83,7 +89,11 @@ def make_shard(lists: Sequence[Held[Candidates]]) -> Shard:
 def measure_shard(
     shard: Held[Candidates], last_bounds: Held[Floats], cutoff: Rank, measure: Task[Candidates]
 ) -> tuple[Bounds, HeldSets]:
-    """A shard's new bounds, and its sets that still rank above the cutoff."""
+    """Measure a shard's sets whose bounds rank above `cutoff`.
+
+    Returns:
+        The shard's new bounds, and its shortlist: the sets that still rank above the cutoff.
+    """
     sets, bounds = shard.get(), last_bounds.get().copy()
     rows = cutoff.rows_above(bounds, sets.positions)
     bounds[rows], lists = 0, []
@@ -105,13 +115,21 @@ def _measure_in_chunks(
 
 
 def join_shortlists(lists: Sequence[Held[Candidates]]) -> Candidates:
-    """Weights and costs are quicker to look up again than to send."""
+    """Merge some shortlists for the driver, without their weights and costs.
+
+    Those are quicker to look up again than to send.
+    """
     bare = [replace(each.get(), weights=None, costs=None) for each in lists]
     return Candidates.join(list(in_stream_order(bare)))
 
 
 def summarise_shard(shard: Held[Candidates], measure: Task[Candidates]) -> tuple[Floats, Floats]:
-    """Each page's highest priority, and what its sets cost in all, or else their number."""
+    """Measure all of a shard's sets, and sum them up in groups of falling priority.
+
+    Returns:
+        Each group's highest priority, and its total cost, or its number of sets if they have no
+        costs.
+    """
     sets = shard.get()
     found = [
         (each.priorities, np.ones(len(each)) if each.costs is None else each.costs)

@@ -1,7 +1,8 @@
-"""Candidates that a cluster's workers hold, and from which they hand the driver the best.
+"""Greedy's store on a cluster: the workers hold all the candidates, and hand the driver the best.
 
-It is lazy greedy at a distance. Each *shard* of sets has bounds on their priorities. In a round,
-the driver names a cutoff, and each shard measures its sets above it, and lists those that stay so.
+It is distributed lazy greedy. Each *shard* of sets has bounds on their priorities. In a round, the
+driver names a cutoff. Each shard measures its sets whose bounds rank above the cutoff, and
+shortlists the sets that still do.
 
 A round takes a task for each shard, and the driver can take only so much at a time. So a shortlist
 that is too long stays on the workers, as a smaller *tier* of shards, which serves the next rounds.
@@ -38,7 +39,11 @@ _MOST_GROWTH = 2
 
 
 class Shards:
-    """Takes over the sets that a scan has left on the workers, and hands out the best of them."""
+    """The sets that a scan has left on the workers, from which the driver takes the best.
+
+    Attributes:
+        most_gain: The highest gain of any set in that scan.
+    """
 
     def __init__(self, workers: Workers, found: Iterable[HeldSets], memory: Memory) -> None:
         self._workers, self._memory, lists = workers, memory, list(found)
@@ -47,14 +52,15 @@ class Shards:
 
     @property
     def outside(self) -> Rank:
-        """No set that the last `take` left out ranks above this."""
+        """An upper bound on the rank of every set that the last `take` left out."""
         return self._tiers[-1].cutoff
 
     def take(self, measure: Task[Candidates]) -> list[Candidates]:
-        """The best sets as they now stand, in stream order, without their weights and costs.
+        """Return copies of the sets that rank best now, in stream order, with no weights or costs.
 
         Args:
-            measure: Gives the exact gains of those of some sets that may be picked.
+            measure: A task that drops the sets that may not be picked, and gives the rest exact
+                gains.
         """
         while len(self._tiers) > 1 and self._tiers[-1].is_spent:
             self._tiers.pop()
@@ -77,7 +83,7 @@ class Shards:
         ]
 
     def prospects(self, measure: Task[Candidates]) -> Prospects:
-        """What all the sets would now gain, in pages that are each as good as their best set."""
+        """Measure all the sets, and bound their gains in groups, each by its best priority."""
         tasks = [(shard.sets, measure) for shard in self._tiers[0].shards]
         found = [
             (np.empty(0), np.empty(0)),
@@ -88,10 +94,10 @@ class Shards:
 
 
 class _Tier:
-    """Shards of the sets that ranked above a `floor`.
+    """Shards of the sets that ranked above a `floor` when the tier was made.
 
     Attributes:
-        cutoff: The last round's. All the sets that ranked above it were on its shortlists.
+        cutoff: The cutoff of the last round, whose shortlists had every set that ranked above it.
     """
 
     def __init__(
@@ -107,7 +113,7 @@ class _Tier:
         return self.cutoff == self._floor
 
     def shortlists(self, measure: Task[Candidates]) -> list[HeldSets]:
-        """Lower the cutoff, and make a round."""
+        """Make a round at a lower cutoff, and return the shards' shortlists."""
         self.cutoff = cutoff = self._next_cutoff(self._step)
         shards = [shard for shard in self.shards if shard.bounds.best > cutoff]
         tasks = [(shard.sets, shard.bounds.all, cutoff, measure) for shard in shards]
@@ -123,9 +129,9 @@ class _Tier:
         return lists
 
     def _next_cutoff(self, nbytes: float) -> Rank:
-        """The rank that about so many bytes of sets exceed.
+        """Estimate the rank that about `nbytes` of sets exceed.
 
-        Those above the last cutoff are not counted, as most have been picked or have fallen.
+        Sets above the last cutoff are not counted, as most have been picked or have fallen.
         """
         if not self.shards:
             return self._floor
@@ -143,7 +149,7 @@ class _Tier:
 
 
 def _joining_tasks(lists: Sequence[HeldSets], workers: Workers) -> Tasks:
-    """The arguments of tasks that each join some lists. Those of one worker need not move."""
+    """Return the arguments of tasks that each join lists of one worker, so that none need move."""
     by_worker, sizes = defaultdict[str | None, list[HeldSets]](list), workers.task_sizes()
     for each in (each for each in lists if each.nbytes):
         by_worker[each.sets.origin.worker].append(each)

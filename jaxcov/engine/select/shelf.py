@@ -1,4 +1,4 @@
-"""Candidates on disk, from which the best can be taken without reading the rest.
+"""The shelf: greedy's store on disk, whose best sets can be taken without reading the rest.
 
 It is a priority queue in external memory. Sets are written some megabytes at a time, in order of
 rank, and cut into pages. Only each page's best rank is held in memory. Sets that come back with
@@ -28,7 +28,7 @@ _PAGES_SORTED = 96
 
 
 class _Written(NamedTuple):
-    """The arrays of some `Candidates`."""
+    """The places on disk of the arrays of some `Candidates` that were written together."""
 
     positions: Stored
     sizes: Stored
@@ -37,11 +37,15 @@ class _Written(NamedTuple):
 
 
 class _Page(NamedTuple):
-    """Some sets. Pages sort by their best sets, which no two share: the highest priority first.
+    """The index entry of some sets on disk that are read together.
+
+    Pages sort by their best sets, which no two share, with the highest rank first.
 
     Attributes:
-        charge: What its sets cost in all, or if they are not ranked per cost, their number.
-        least_cost: What the cheapest of them costs, or 0 likewise.
+        minus_priority: Minus the priority of the best set, which is at `position`.
+        charge: The sets' total cost, or their number if they are not ranked per cost.
+        least_cost: The cost of the cheapest set, or 0 if they are not ranked per cost.
+        rows: The start and stop of the sets in `written`, as `entries` is of their keys.
     """
 
     minus_priority: float
@@ -61,12 +65,13 @@ class _Page(NamedTuple):
 
 
 class Shelf:
-    """Holds sets that are free of repeats, and hands out `pool_bytes` of them at a time.
+    """A priority queue of sets on disk, which hands out about `pool_bytes` of them at a time.
 
-    They come back without their weights and costs, which are quicker to look up again than to keep.
+    The sets must be free of repeats. They come back without their weights and costs, which are
+    quicker to look up again than to keep.
 
     Attributes:
-        most_gain: The highest gain of any set that has been put on it.
+        most_gain: The highest gain of any set that has been put on the shelf.
     """
 
     def __init__(self, pool_bytes: int) -> None:
@@ -81,12 +86,12 @@ class Shelf:
         return Rank.of(-self._pages[0].minus_priority, self._pages[0].position)
 
     def prospects(self) -> Prospects:
-        """Each page as if it were one set, and all of it were as good as its best."""
+        """Bound the sets' gains by page, as if every set had the priority of its page's best."""
         charges = np.array([page.charge for page in self._pages], np.float64)
         return Prospects(-charges * [page.minus_priority for page in self._pages], charges, 0.0)
 
     def put(self, chunks: Iterable[Candidates]) -> None:
-        """Add sets, which come in stream order."""
+        """Write sets to the shelf. They must come in stream order."""
         waiting, nbytes = list[Candidates](), 0
         for sets in filter(len, chunks):
             self.most_gain = max(self.most_gain, int(sets.gains.max()))
@@ -98,7 +103,7 @@ class Shelf:
             self._write(_join_and_clear(waiting))
 
     def take(self, budget: float) -> list[Candidates]:
-        """Remove the pages with the best sets. Returns their sets, in stream order.
+        """Remove the pages with the best sets, and return their sets in stream order.
 
         Args:
             budget: Pages whose sets all cost more than this are dropped unread.
@@ -132,7 +137,7 @@ class Shelf:
 
 
 def _join_and_clear(chunks: list[Candidates]) -> Candidates:
-    """Join some chunks, and let go of them."""
+    """Join some chunks, and empty their list so that they can be freed."""
     joined = Candidates.join(chunks)
     chunks.clear()
     return joined

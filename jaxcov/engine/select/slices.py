@@ -1,6 +1,7 @@
 """Measuring sets whose union may be larger than memory, one slice of the universe at a time.
 
-A slice is a range of the keys' hashes. Each takes a read of the sets.
+A slice is a range of the keys' hashes, and each takes one read of the sets. In memory it is cut
+again into *thin* slices, which fit the processor's cache.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,13 +21,14 @@ T = TypeVar("T")
 
 Read: TypeAlias = Callable[[], Iterable[Candidates]]
 Measure: TypeAlias = Callable[[Ints, Batch], T]
-"""A function of some sets' positions, and of their entries in one slice."""
+"""A function of some sets' positions, and of a batch of their entries in one slice."""
 
 CACHED_ENTRIES = 1 << 18
 """A slice of this size is matched up within the processor's cache."""
 
 # Thinner slices would save next to no memory, and cost a scan each.
 _THINNEST_SLICE = 1 << 12
+# An entry's thin slice is noted in one byte.
 _MOST_THIN_SLICES = 256
 # A key takes up to 8 bytes, and the label of its thin slice takes one more.
 _BYTES_PER_ENTRY = 9
@@ -34,7 +36,12 @@ _HASHES = 1 << 32
 
 
 def measure_slices(read: Read, measure: Measure[T], capacity: int, memory: Memory) -> Iterator[T]:
-    """Split the universe by hash, and measure the sets' positions and entries in each slice."""
+    """Split the universe by hash, and yield a measure of the sets' entries in each slice.
+
+    Args:
+        read: A function that reads the same sets afresh at each call.
+        capacity: The bytes that one slice may take.
+    """
     for chunks in _slices(read, capacity // _BYTES_PER_ENTRY):
         if chunks:
             positions = np.concatenate([chunk.positions for chunk in chunks])
@@ -48,7 +55,7 @@ def _measure_slice(measure: Measure[T], positions: Ints, cut: Callable[[], Batch
 
 
 def _slices(read: Read, entries: int) -> Iterator[list[Candidates]]:
-    """Slices that each have about `entries` of the sets' entries, for one `read` each."""
+    """Yield the sets in slices of about so many `entries`, at the cost of one `read` each."""
     entries = max(entries, _THINNEST_SLICE)
     # The total is not known yet, so the first slice starts as everything, and narrows as it fills.
     first, held, total, stop = list[Candidates](), 0, 0, _HASHES
@@ -68,6 +75,7 @@ def _slices(read: Read, entries: int) -> Iterator[list[Candidates]]:
 
 
 def _within(sets: Candidates, start: int, stop: int) -> Candidates:
+    """Return the sets with only the entries whose hashes are from `start` up to `stop`."""
     batch = sets.batch
     if start or stop < _HASHES:
         hashes = slice_of(batch.keys, _HASHES, 1)
@@ -76,7 +84,7 @@ def _within(sets: Candidates, start: int, stop: int) -> Candidates:
 
 
 def thin_slices(batches: Sequence[Batch], memory: Memory) -> list[Callable[[], Batch]]:
-    """Split sets that are in memory further. Each slice is cut only when it is called for."""
+    """Split sets in memory into slices that fit the cache, and return a function to cut each."""
     entries = max(_THINNEST_SLICE, min(CACHED_ENTRIES, memory.block_entries // 4))
     count = min(1 + sum(len(batch.keys) for batch in batches) // entries, _MOST_THIN_SLICES)
     if count == 1:
@@ -91,7 +99,7 @@ def thin_slices(batches: Sequence[Batch], memory: Memory) -> list[Callable[[], B
 
 
 def slice_of(keys: Keys, count: int, salt: int) -> Keys:
-    """The slice, of so many, that each key is in. Slices with another `salt` cut across these."""
+    """Return which of `count` slices each key is in. Another `salt` gives unrelated slices."""
     hashes = keys * (mix(np.array([salt], np.uint64)) | np.uint64(1))
     hashes >>= np.uint64(32)
     hashes *= np.uint64(count)

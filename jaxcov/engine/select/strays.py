@@ -1,4 +1,4 @@
-"""Noticing that the elements which the caller lists are hardly in the sets."""
+"""The check that the elements which a caller lists, as weighted or covered, occur in the sets."""
 
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,12 +12,18 @@ from jaxcov.engine.device.windows import Device
 from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.select.run import Run
 
+# A list is suspect only if neither the share of its keys that are found, nor the share of the
+# entries that they make up, exceeds this.
 _FEW = 1 / 3
 
 
 @dataclass(frozen=True)
 class _FindKeys:
-    """The task that returns which keys a batch holds, in how many entries, and of how many."""
+    """A task that looks for the listed keys in a batch.
+
+    It returns the indices of the keys that it found, the number of entries that hold one, and the
+    number of all entries.
+    """
 
     numbers: Lookup
 
@@ -28,9 +34,10 @@ class _FindKeys:
 
 
 def found_if_few(run: Run, keys: Keys) -> Mask | None:
-    """Which of these distinct keys are in some set, if few are and they make up few entries.
+    """Return a mask of the distinct `keys` that are in some set, if suspiciously few are.
 
-    Where all is well, the scan stops after a batch or so.
+    The result is None once many of the keys have been found, or they make up many of the entries
+    read. So where all is well, the scan stops after a batch or so.
     """
     is_found, hits, entries = np.zeros(len(keys), np.bool_), 0, 0
     task = _FindKeys(Lookup(keys, np.arange(len(keys), dtype=np.int32), -1, run.memory))

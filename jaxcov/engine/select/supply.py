@@ -1,4 +1,4 @@
-"""Greedy's pool, and filling it again once it can prove no more picks."""
+"""The supply of candidates to greedy: its pool, refilled whenever it can prove no more picks."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -32,15 +32,16 @@ _SCANS_BEFORE_STORING = 2
 
 
 class Supply:
-    """The best sets for a search, by gain or `per_cost`, on the whole universe or on a `sample`.
+    """The source of a search's best sets, by gain or `per_cost`, whole or within a `sample`.
 
-    A long search stores all the sets, so that it need not scan for each pool: on a `Shelf`, or on
-    a cluster in `Shards`.
+    A long search stores all the sets, so that it need not scan for each pool: on a `Shelf`, or on a
+    cluster in `Shards`. The shelf gives its sets up, so a spent pool goes back to it. Shards hand
+    out copies, and measure their own sets again.
 
     Attributes:
         pool: The sets that are in memory.
-        outside: No other set ranks above this.
-        most_gain: No set that fits gains more than this by itself, as far as has been seen.
+        outside: An upper bound on the rank of every other set.
+        most_gain: The most that any eligible set gains by itself; infinite if unknown.
     """
 
     def __init__(
@@ -55,18 +56,20 @@ class Supply:
 
     @property
     def taken(self) -> Ints:
+        """The positions of the picks so far, in rising order."""
         return np.sort(np.array(self._ledger.picks, np.int64))
 
     @property
     def has_stored_all(self) -> bool:
+        """Whether all the candidates have been put on a shelf or in shards."""
         return self._shelf is not None or self._shards is not None
 
     def open_with(self, chunks: Iterable[Candidates]) -> None:
-        """Begin with these sets alone, which come in stream order."""
+        """Fill the first pool with these sets alone, which come in stream order."""
         self.pool = Level(Pool.of(chunks).chunks)
 
     def open(self) -> None:
-        """Begin with the first scan's sets, where size ranks them, and otherwise with a scan."""
+        """Fill the first pool: from the first scan if size ranks the sets, or else by `refill`."""
         run, sample = self._run, self._sample
         if self._per_cost or run.problem.objective.weights is not None or self._is_on_workers:
             self.refill()
@@ -106,7 +109,7 @@ class Supply:
         self.pool = Level(list(self._run.map(task, best)))
 
     def prospects(self) -> Prospects:
-        """The last known gains of the pool's sets, and what is known of the others."""
+        """Return upper bounds on the gains of all the sets, in the pool and outside it."""
         if self._shards is not None:
             return self._shards.prospects(self._measuring_task)
         pool = Prospects.of(self.pool.chunks, self._per_cost, self.outside.priority)
@@ -125,19 +128,21 @@ class Supply:
         return is_numbered and self._run.scanner.workers is not None and self._sample is None
 
     def _is_storing_due(self) -> bool:
+        """Return whether storing all the sets is likely to cost less than further scans."""
         run = self._run
         # A sample is small by design.
         if self._sample is not None:
             return False
         if self._is_on_workers or self._scans >= _SCANS_BEFORE_STORING:
             return True
-        # Sets are numbered because much will be covered. If they all contend, no pool will do.
+        # Sets are numbered because much will be covered. If any of them might be picked, and they
+        # do not all fit, no single pool will last.
         all_contend = contenders(self._ledger.picks_left).count >= run.sets
         is_large = run.problem.numbering is not None and 8 * run.scanner.load > run.pool_capacity
         return is_large and all_contend
 
     def _store_all(self) -> None:
-        """Scan for every set that may be picked and would gain."""
+        """Scan for every eligible set that would gain, and put it on a shelf or in shards."""
         run = self._run
         task = OnEligible(self._eligible, Filter(NOTHING.min_gains, covered=self._cover.snapshot()))
         if (workers := run.scanner.workers) is None:
@@ -152,11 +157,12 @@ class Supply:
 
     @property
     def _measuring_task(self) -> Task[Candidates]:
-        """The task that measures the eligible sets, anywhere."""
+        """A task that measures the eligible sets, and that can be sent to a worker."""
         measure = Filter(NOTHING.min_gains, covered=self._cover.snapshot()).measure
         return OnEligible(self._eligible, measure)
 
     def _scan(self) -> None:
+        """Replace the pool by the best sets that a scan finds."""
         limits, run = self._ledger.left, self._run
         has_unseen_costs = limits.costs is not None and not self._per_cost
         tells_copies_apart = has_unseen_costs or limits.groups is not None
@@ -186,7 +192,7 @@ class Supply:
         return map(self._eligible, self._run.map(task, one_by_one))
 
     def _empty_pool(self) -> list[Candidates]:
-        """Empty the pool. Returns its chunks."""
+        """Empty the pool, and return its chunks."""
         chunks, self.pool = self.pool.chunks, Level([])
         # Picks on a sample have yet to be counted, for which the first scan's sets spare a scan.
         if self._sample is None:
@@ -197,7 +203,7 @@ class Supply:
 def _restore_chunk(
     eligible: Eligible, objective: Objective, sets: Candidates, device: Device
 ) -> Candidates:
-    """Of some sets that were stored, those that may be picked, with their costs and weights."""
+    """Return the stored sets that may still be picked, with their costs and weights put back."""
     sets = eligible(sets)
     if objective.weights is None:
         return sets
@@ -211,7 +217,11 @@ def _refresh_chunk(
     sets: Candidates,
     device: Device,
 ) -> Candidates:
-    """The sets with exact gains and no repeats, and without covered entries if they are many."""
+    """Return the sets with exact gains and no repeats.
+
+    Covered entries, and sets below `min_gains`, are dropped. If the chunk `may_stay_whole` and is
+    mostly open, that copy is spared.
+    """
     measured = measure(sets, device)
     open_entries = sets.entries if measured.bits is None else np.count_nonzero(measured.bits[0] & 1)
     if may_stay_whole and sets.distinct and 2 * open_entries > sets.entries:

@@ -16,6 +16,8 @@ from jaxcov.kernels.gains import LANES
 from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import dense_names
 
+# A block, which the host decides on at once, ends at this many sets or at about this many entries.
+# Larger blocks take fewer calls, but more of their bounds go stale as sets are admitted.
 BLOCK_SETS = 256
 BLOCK_ENTRIES = 1 << 17
 # At most this many blocks are measured at once. One admission can make all of them stale.
@@ -45,21 +47,29 @@ class Guess:
 
     @property
     def threshold(self) -> float:
+        """The gain that a set needs in the present pass."""
         return self.thresholds[self.passes]
 
     @property
     def filter_threshold(self) -> float:
-        """The gain to filter by. If admissions lower the threshold, a lower one lasts longer."""
+        """The gain by which sets are filtered before they are offered.
+
+        A guess whose admissions lower its threshold may give less, to be refiltered less often.
+        """
         return self.threshold
 
     def offer(self, position: int, gain: int) -> bool:
-        """Decide on a set, and say whether it was admitted. None below the threshold may be."""
+        """Admit a set if its gain suffices, and return whether it was admitted.
+
+        A subclass may refuse more sets, but must admit none below the threshold.
+        """
         if gain < self.threshold:
             return False
         self.admit(position, gain)
         return True
 
     def admit(self, position: int, gain: int) -> None:
+        """Add a set to the answer, and close the guess if that makes k picks."""
         self.picks.append(position)
         self.gains.append(gain)
         self.covered += gain
@@ -67,13 +77,14 @@ class Guess:
             self.fate = "full"
 
     def end_pass(self) -> None:
+        """Move on to the next threshold, or close the guess if there is none."""
         self.passes += 1
         if self.fate == "open" and self.passes == len(self.thresholds):
             self.fate = "spent"
 
 
 def current_thresholds(guesses: Sequence[Guess], active: Sequence[bool] | np.ndarray) -> Floats:
-    """The `filter_threshold` of each guess; infinite if it is closed or not `active` them."""
+    """Return each guess's `filter_threshold`, or infinity if it is closed or not `active`."""
     pairs = zip(guesses, active, strict=True)
     return np.array(
         [g.filter_threshold if is_active and g.fate == "open" else np.inf for g, is_active in pairs]
@@ -83,7 +94,9 @@ def current_thresholds(guesses: Sequence[Guess], active: Sequence[bool] | np.nda
 def offer_sets(
     sets: Candidates, guesses: Sequence[Guess], active: np.ndarray, cover: Cover, device: Device
 ) -> int:
-    """Take one pass over some sets, and lower their bounds to what was measured on the way.
+    """Offer some sets in stream order to the `active` guesses, and add their picks to `cover`.
+
+    The sets' bounds are lowered in place to what was measured on the way.
 
     Returns:
         The number of entries that were measured.
@@ -112,7 +125,7 @@ def offer_sets(
 
 
 def _count_fitting(sizes: Ints, blocks: int) -> int:
-    """How many of the leading sets make up so many blocks."""
+    """Return how many of the leading sets make up so many `blocks`."""
     totals = sizes[: blocks * BLOCK_SETS].cumsum()
     return min(len(totals), int(totals.searchsorted(blocks * BLOCK_ENTRIES)) + 1)
 
@@ -120,7 +133,12 @@ def _count_fitting(sizes: Ints, blocks: int) -> int:
 def _offer_block(
     sets: Candidates, guesses: Sequence[Guess], min_gains: Floats, cover: Cover
 ) -> int | None:
-    """Stop after a set that takes a threshold below `min_gains`, and return that set's position."""
+    """Offer each set of a block to the guesses in whose lanes its bound reaches `min_gains`.
+
+    Returns:
+        None, or the position of a set that took a threshold below `min_gains`. The offers stop
+        after that set, since later ones were filtered too strictly.
+    """
     block = _Block(sets, cover)
     positions, lowering = sets.positions.tolist(), None
     for row, lane in np.argwhere(min_gains <= sets.bounds.T).tolist():
@@ -138,7 +156,11 @@ def _offer_block(
 
 
 class _Block:
-    """Candidates, free of repeats and measured against `cover` as it now stands."""
+    """A few sets, and which of their elements each lane has yet to cover.
+
+    Keys get dense names, so that a decision takes microseconds. The sets must be free of repeats,
+    and measured against `cover` as it stands.
+    """
 
     def __init__(self, sets: Candidates, cover: Cover) -> None:
         self._sets, self._cover = sets, cover
@@ -154,17 +176,18 @@ class _Block:
         self._admitted = set[int]()
 
     def gain(self, row: int, lane: int) -> int:
+        """Return the exact marginal gain of a set in a lane."""
         byte, bit = divmod(lane, LANES)
         return int(np.count_nonzero(self._bytes[byte].take(self._members(row)) & (1 << bit)))
 
     def admit(self, row: int, lane: int) -> None:
-        """Close a set's entries to a lane."""
+        """Mark a set's elements as covered in a lane."""
         byte, bit = divmod(lane, LANES)
         self._bytes[byte][self._members(row)] &= 0xFF ^ (1 << bit)
         self._admitted.add(row)
 
     def commit(self) -> None:
-        """Tell the cover what has been admitted."""
+        """Add the elements of the admitted sets to the cover."""
         batch, rows = self._sets.batch, np.array(sorted(self._admitted), np.int64)
         closed = (self._before ^ self._open).take(batch.gather(self._names, rows), axis=1)
         self._cover.add(batch.gather(batch.keys, rows), closed)

@@ -1,4 +1,4 @@
-"""Scans that come before or after a method's own: for the scale of weights, and for totals."""
+"""Totals that take a reading of their own: the unit of weight, and the size of a union of sets."""
 
 import math
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ from jaxcov.sets.distinct import distinct_keys, times_seen
 
 @dataclass(frozen=True)
 class _Extremes:
+    """A task that returns a batch's largest set size, and the weight of its heaviest element."""
+
     weights: Lookup
 
     def __call__(self, sets: Candidates, device: Device) -> tuple[int, float]:
@@ -29,7 +31,10 @@ class _Extremes:
 
 
 def unit_exponent(run: Run, weights: Lookup) -> int:
-    """The finest unit, as a power of 2, in which every set's weight is sure to fit in 62 bits."""
+    """Return the exponent of the finest power-of-two unit in which any set's weight fits 62 bits.
+
+    It takes a scan, and assumes the worst: that the largest set has only the heaviest elements.
+    """
     largest, heaviest = 0, 0.0
     for size, weight in run.scan(TaskSlot(_Extremes(weights))):
         largest, heaviest = max(largest, size), max(heaviest, weight)
@@ -38,10 +43,10 @@ def unit_exponent(run: Run, weights: Lookup) -> int:
 
 @dataclass(frozen=True)
 class _Union:
-    """The task that turns a batch into one set, which has each element up to `times` times.
+    """A task that joins a batch into one set, which has each element up to `times` times.
 
     Attributes:
-        of: Rising positions of the sets to be joined, if not all.
+        of: The rising positions of the sets to be joined; None for all.
     """
 
     times: int
@@ -56,7 +61,7 @@ class _Union:
 
 
 def elements_in(run: Run, picks: Ints) -> int:
-    """How many distinct elements some sets hold, in a run that has no weights."""
+    """Count the distinct elements in the sets at `picks`, in a run that has no weights."""
     if (numbering := run.problem.numbering) is None:
         return int(run.count(picks)[0].sum())
     if run.scanner.workers is not None:
@@ -71,7 +76,7 @@ def elements_in(run: Run, picks: Ints) -> int:
 
 
 def coverable(run: Run) -> int:
-    """What all the sets together would earn."""
+    """Return the coverage of all the sets together, under the run's objective."""
     objective = run.problem.objective
     return int(run.total_of_scan(_Union(objective.multicover), partial(_total_earned, objective)))
 

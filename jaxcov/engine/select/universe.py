@@ -1,4 +1,4 @@
-"""What a scan learns in passing about the number of distinct elements."""
+"""Bounds and estimates of the number of distinct elements, which a scan gathers in passing."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Keys
 from jaxcov.sets.distinct import GOLDEN, distinct_keys
 
+# The estimate samples about this many entries. More would make it closer, but take more memory.
 _SAMPLED_ENTRIES = 1 << 17
+# An estimate is beyond doubt when it exceeds a count by this many standard errors.
 _STANDARD_ERRORS = 6
+# Keys are hashed this many at a time, so that the hashes stay in the processor's cache.
 _CACHED_KEYS = 1 << 17
 
 
 class KeySummary(NamedTuple):
-    """The range of some keys, and a sample of them."""
+    """The lowest and the highest of some keys, and the distinct keys in a sample by hash."""
 
     lowest: float
     highest: float
@@ -23,6 +26,7 @@ class KeySummary(NamedTuple):
 
     @staticmethod
     def of(keys: Keys, rate: float) -> "KeySummary":
+        """Summarise keys, with a sample of about this `rate` of the distinct ones."""
         if not len(keys):
             return KeySummary(math.inf, -math.inf, keys)
         lowest, highest = int(keys.min()), int(keys.max())
@@ -42,7 +46,9 @@ def _sample_keys(keys: NDArray[Any], rate: float) -> Keys:
 
 
 class Universe:
-    """A bound that is certain, and an estimate that says whether to count exactly.
+    """What is known of the number of distinct elements: a certain bound, and an estimate.
+
+    The estimate serves to decide whether an exact count is worth its time.
 
     Attributes:
         rate: The share of the elements that the estimate is made from.
@@ -55,34 +61,40 @@ class Universe:
         self._count: float = math.inf
 
     def note(self, key_summary: KeySummary) -> None:
+        """Take in the summary of one batch's keys."""
         self._lowest = min(self._lowest, key_summary.lowest)
         self._highest = max(self._highest, key_summary.highest)
         self._samples.append(key_summary.sample)
 
     def note_count(self, count: float) -> None:
+        """Record an exact count of the elements. Infinity stands for no count."""
         self._count = min(self._count, count)
 
     @property
     def span(self) -> float:
-        """All keys lie within so many consecutive integers. Only the sets decide that."""
+        """The length of the range in which all the keys lie; infinite before any were noted.
+
+        Unlike `at_most`, it does not depend on the sampling rate, or on an exact count.
+        """
         return max(0, self._highest - self._lowest + 1) if self._samples else math.inf
 
     @property
     def at_most(self) -> float:
+        """A certain upper bound on the number of distinct elements."""
         is_exact = self.rate == 1 and self._samples
         return min(self.span, self._sample_size if is_exact else math.inf, self._count)
 
     def may_be_below(self, count: float) -> bool:
-        """Whether counting could well lower `at_most`, and to less than this."""
+        """Return whether an exact count might well be below both `at_most` and `count`."""
         is_open = bool(self._samples) and self.rate < 1 and math.isinf(self._count)
         return is_open and not self.exceeds(min(count, self.at_most))
 
     def seems_below(self, count: float) -> bool:
-        """Whether the estimate, taken generously, is less than this."""
+        """Return whether `may_be_below` holds, and the estimate with a margin is below `count`."""
         return self.may_be_below(count) and self._sample_size + 3 < self.rate * count
 
     def exceeds(self, count: float) -> bool:
-        """Whether there are more elements than this, beyond reasonable doubt."""
+        """Return whether there are more elements than `count`, beyond reasonable doubt."""
         if math.isfinite(self._count):
             return self._count > count
         expected = self.rate * count
