@@ -127,9 +127,8 @@ class Passes:
         pool = self._new_pool(scales)
         if served.any():
             min_gains = np.where(served, np.maximum(self._last_thresholds, ceilings), np.inf)
-            for sets in self._run.map(
-                Filter(min_gains, self._sample), first_pool.chunks_with_entries()
-            ):
+            task = Filter(min_gains, self._sample)
+            for sets in self._run.map(task, first_pool.chunks_with_entries()):
                 pool.add(replace(sets, bounds=sets.bounds.copy()))
         pool.compact()
         return pool.chunks, np.maximum(ceilings, _ceilings(pool, scales))
