@@ -89,4 +89,4 @@ class Spool:
                 for batch in batches:
                     writer.write_batch(batch)
             self._file.flush()
-        return SpoolPiece(rows, load, self._file, start, self._file.tell() - start)
+            return SpoolPiece(rows, load, self._file, start, self._file.tell() - start)
