@@ -16,14 +16,14 @@ from typing import Any
 from jaxcov.engine.memory import glibc, hand_back
 
 # The numbers by which `mallopt` knows glibc's trim threshold and its mmap threshold.
-_TRIM, _MMAP = -1, -3
-_DASKS = {_TRIM: 1 << 16, _MMAP: 1 << 17}
-_QUICK = {_TRIM: 1 << 28, _MMAP: 1 << 25}
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_DASK_SETTINGS = {_TRIM_THRESHOLD: 1 << 16, _MMAP_THRESHOLD: 1 << 17}
+_FAST_SETTINGS = {_TRIM_THRESHOLD: 1 << 28, _MMAP_THRESHOLD: 1 << 25}
 # Dask begins to spill at 0.7 of a worker's limit, and pauses it at 0.8.
-_CROWDED = 0.65
-_WORTH_TRIMMING = 1 << 24
+_SHORT_OF_MEMORY_SHARE = 0.65
+_TRIM_BYTES = 1 << 24
 # So that a call leaves little behind.
-_WORTH_TRIMMING_IDLE = 1 << 27
+_IDLE_TRIM_BYTES = 1 << 27
 
 
 class Heap:
@@ -37,29 +37,29 @@ class Heap:
     def for_task(self, worker: Any) -> Iterator[None]:
         with self._lock:
             self._worker, self._tasks = worker, self._tasks + 1
-            _configure(_QUICK)
+            _configure_allocator(_FAST_SETTINGS)
         try:
             yield
         finally:
-            if self._is_crowded():
-                hand_back(_WORTH_TRIMMING)
+            if self._is_short_of_memory():
+                hand_back(_TRIM_BYTES)
             with self._lock:
                 self._tasks -= 1
-                _configure(_QUICK if self._tasks else _DASKS)
+                _configure_allocator(_FAST_SETTINGS if self._tasks else _DASK_SETTINGS)
 
     def note_freed(self, nbytes: int) -> None:
         """It takes no lock, so that a finaliser may call it."""
         self._freed += nbytes
-        is_idle = (
-            self._worker is not None and not self._tasks and self._freed >= _WORTH_TRIMMING_IDLE
-        )
-        if is_idle or (self._freed >= _WORTH_TRIMMING and self._is_crowded()):
+        is_idle = self._worker is not None and not self._tasks and self._freed >= _IDLE_TRIM_BYTES
+        if is_idle or (self._freed >= _TRIM_BYTES and self._is_short_of_memory()):
             freed, self._freed = self._freed, 0
             hand_back(freed)
 
-    def _is_crowded(self) -> bool:
+    def _is_short_of_memory(self) -> bool:
         limit = self._worker and self._worker.memory_manager.memory_limit
-        return bool(limit and self._worker.monitor.get_process_memory() > _CROWDED * limit)
+        return bool(
+            limit and self._worker.monitor.get_process_memory() > _SHORT_OF_MEMORY_SHARE * limit
+        )
 
 
 HEAP = Heap()
@@ -75,9 +75,11 @@ class Footprint:
         HEAP.note_freed(self.nbytes)
 
 
-def _configure(settings: dict[int, int]) -> None:
+def _configure_allocator(settings: dict[int, int]) -> None:
     """Settings that the user has chosen are left alone."""
     given = {name: value for name, value in os.environ.items() if name.startswith("MALLOC_")}
-    if given == {"MALLOC_TRIM_THRESHOLD_": str(_DASKS[_TRIM])} and (c_library := glibc()):
+    if given == {"MALLOC_TRIM_THRESHOLD_": str(_DASK_SETTINGS[_TRIM_THRESHOLD])} and (
+        c_library := glibc()
+    ):
         for option, value in settings.items():
             c_library.mallopt(option, value)

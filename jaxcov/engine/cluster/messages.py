@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-_FEWEST_RECODED = 64
+_MIN_RECODED_SIZE = 64
 _LENGTH_BYTES = 8
 
 
@@ -22,14 +22,14 @@ class _Pickler(pickle.Pickler):
         return self._reference_to(value)
 
     def reducer_override(self, value: object) -> Any:
-        if type(value) is not np.ndarray or value.size < _FEWEST_RECODED:
+        if type(value) is not np.ndarray or value.size < _MIN_RECODED_SIZE:
             return NotImplemented
         if value.dtype in (np.int64, np.uint64, np.uint32):
-            return _as_steps(value)
-        return _as_integers(value) if value.dtype == np.float64 else NotImplemented
+            return _reduce_to_deltas(value)
+        return _reduce_to_integers(value) if value.dtype == np.float64 else NotImplemented
 
 
-def _as_integers(values: NDArray[Any]) -> Any:
+def _reduce_to_integers(values: NDArray[Any]) -> Any:
     """Costs are often small whole numbers, which are much quicker to compress as such."""
     if not 0 <= values.min() <= values.max() < 2**32:
         return NotImplemented
@@ -37,24 +37,24 @@ def _as_integers(values: NDArray[Any]) -> Any:
     return (np.asarray, (integers, values.dtype)) if (integers == values).all() else NotImplemented
 
 
-def _as_steps(values: NDArray[Any]) -> Any:
+def _reduce_to_deltas(values: NDArray[Any]) -> Any:
     """Positions and offsets rise, and so do the keys of many sets. Their steps pack well."""
     signed = values.ravel().view(f"i{values.itemsize}")
-    steps = np.diff(signed, prepend=signed.dtype.type(0))
-    if steps.min() < -(2**31) or steps.max() >= 2**31:
+    deltas = np.diff(signed, prepend=signed.dtype.type(0))
+    if deltas.min() < -(2**31) or deltas.max() >= 2**31:
         return NotImplemented
-    return _from_steps, (steps.astype(np.int32), values.dtype, values.shape)
+    return _from_deltas, (deltas.astype(np.int32), values.dtype, values.shape)
 
 
-def _from_steps(steps: NDArray[Any], dtype: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-    values = steps.astype(f"i{dtype.itemsize}")
+def _from_deltas(deltas: NDArray[Any], dtype: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    values = deltas.astype(f"i{dtype.itemsize}")
     return np.asarray(values.cumsum(dtype=values.dtype, out=values).view(dtype).reshape(shape))
 
 
 class _Unpickler(pickle.Unpickler):
-    def __init__(self, file: io.BytesIO, referred_to: Callable[[Any], object]) -> None:
+    def __init__(self, file: io.BytesIO, resolve: Callable[[Any], object]) -> None:
         super().__init__(file)
-        self._referred_to = referred_to
+        self._referred_to = resolve
 
     def persistent_load(self, reference: Any) -> object:
         return self._referred_to(reference)
@@ -73,8 +73,8 @@ def pack(value: object, reference_to: Callable[[object], object] = lambda value:
     return file.tell().to_bytes(_LENGTH_BYTES) + packed
 
 
-def unpack(message: bytes, referred_to: Callable[[Any], object] = lambda reference: None) -> Any:
+def unpack(message: bytes, resolve: Callable[[Any], object] = lambda reference: None) -> Any:
     """Turn a message into a value, with what each reference has `referred_to` in its place."""
     length = int.from_bytes(message[:_LENGTH_BYTES])
     pickled = pa.decompress(memoryview(message)[_LENGTH_BYTES:], length, "zstd", asbytes=True)
-    return _Unpickler(io.BytesIO(pickled), referred_to).load()
+    return _Unpickler(io.BytesIO(pickled), resolve).load()

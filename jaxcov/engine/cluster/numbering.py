@@ -22,8 +22,8 @@ from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace
-from jaxcov.engine.numbering.numbered import Numbering, id_type, rebuilt
-from jaxcov.engine.numbering.partitions import coded
+from jaxcov.engine.numbering.numbered import Numbering, id_type, rebuild_batch
+from jaxcov.engine.numbering.partitions import assign_codes
 from jaxcov.engine.numbering.tallies import COUNT, InvertedBatch, Tallies
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.progress import progress_bar
@@ -35,24 +35,28 @@ from jaxcov.sets.keys import Signs
 _RAW_COUNT = np.dtype((np.void, COUNT.itemsize))
 
 # For each chunk, its batches' arrays of counts, and their total length.
-_Family: TypeAlias = list[tuple[OnWorker[list[NDArray[Any]]], int]]
+_FamilyCounts: TypeAlias = list[tuple[OnWorker[list[NDArray[Any]]], int]]
 
 
 def numbering_on(
-    workers: Workers, own: list[Chunk], valuation: Valuation, memory: Memory, progress: bool | None
+    workers: Workers,
+    chunks: list[Chunk],
+    valuation: Valuation,
+    memory: Memory,
+    progress: bool | None,
 ) -> Numbering:
     """Number the sets that have been tallied in the `own` chunks, and empty that list."""
     space = IdSpace()
-    if not own:
+    if not chunks:
         return Numbering([], space.joined())
-    codes = _codes(workers, own, valuation, space, memory, progress)
+    codes = _assign_all_codes(workers, chunks, valuation, space, memory, progress)
     shared_span, parts, start = space.span, [], 0
-    by_chunk = transposed(workers, codes, [chunk.batches for chunk in own])
-    tasks = zip(own, by_chunk, strict=True)
+    by_chunk = transposed(workers, codes, [chunk.batches for chunk in chunks])
+    tasks = zip(chunks, by_chunk, strict=True)
     results = workers.map(rebuild, ((chunk.inverted, each, shared_span) for chunk, each in tasks))
-    rows = [chunk.sets for chunk in own]
+    rows = [chunk.sets for chunk in chunks]
     # Dask frees what no reference is left to, as soon as the tasks that need it have run.
-    del codes, by_chunk, tasks, own[:]
+    del codes, by_chunk, tasks, chunks[:]
     with progress_bar(progress, "numbering", sum(rows)) as advance:
         for count, (held, load, bundles) in zip(rows, results, strict=True):
             shift = space.add(bundles) - shared_span
@@ -63,9 +67,9 @@ def numbering_on(
     return Numbering(parts, space.joined())
 
 
-def _codes(
+def _assign_all_codes(
     workers: Workers,
-    own: list[Chunk],
+    chunks: list[Chunk],
     valuation: Valuation,
     space: IdSpace,
     memory: Memory,
@@ -74,17 +78,19 @@ def _codes(
     """For each partition of the hashes, a row with a cell of codes for each `own` batch."""
     sizes = workers.task_sizes()
     others = valuation.weights_from, valuation.covered_from
-    families = [_counts_in(own), *(_counts_of(each, sizes) for each in others)]
+    families = [_counts_of_chunks(chunks), *(_counts_of_tallies(each, sizes) for each in others)]
     total = sum(size for family in families for _, size in family)
     bits = (sizes.count(total, sizes.entries) - 1).bit_length()
-    partitions = [_by_partition(workers, [counts for counts, _ in each], bits) for each in families]
+    partitions = [
+        _shuffle_to_partitions(workers, [counts for counts, _ in each], bits) for each in families
+    ]
     # The workers get the other sets' counts from the shuffle, and need only know of them.
     has_others = valuation.weights_from is not None
     rules = replace(
         valuation, weights_from=Tallies((), Signs()) if has_others else None, covered_from=None
     )
     tasks = ((each, rules, bits, memory.partition_keys) for each in zip(*partitions, strict=True))
-    results, codes = workers.map(code, tasks), list[Stack]()
+    results, codes = workers.map(code_partition, tasks), list[Stack]()
     del partitions
     with progress_bar(progress, "counting", 1 << bits, "partitions") as advance:
         for held, bundles in results:
@@ -93,14 +99,14 @@ def _codes(
     return codes
 
 
-def _counts_in(chunks: Sequence[Chunk]) -> _Family:
+def _counts_of_chunks(chunks: Sequence[Chunk]) -> _FamilyCounts:
     return [(partial(_held_counts, chunk.inverted), chunk.counts) for chunk in chunks]
 
 
-def _counts_of(tallies: Tallies | None, sizes: TaskSizes) -> _Family:
+def _counts_of_tallies(tallies: Tallies | None, sizes: TaskSizes) -> _FamilyCounts:
     """Tallies that only the driver has are sent to the workers."""
     if isinstance(tallies, HeldTallies):
-        return _counts_in(tallies.chunks)
+        return _counts_of_chunks(tallies.chunks)
     arrays = [batch.tally.counts.read() for batch in tallies.batches] if tallies else []
     runs = sizes.runs(arrays, map(len, arrays), sizes.entries)
     return [(partial(getattr, Resident(run), "host"), sum(map(len, run))) for run in runs]
@@ -110,20 +116,22 @@ def _held_counts(batches: Held[list[InvertedBatch]]) -> list[NDArray[Any]]:
     return [batch.counts for batch in batches.get()]
 
 
-def _by_partition(
+def _shuffle_to_partitions(
     workers: Workers, chunks: Sequence[OnWorker[list[NDArray[Any]]]], bits: int
 ) -> list[OnWorker[Batch]]:
     """For each value of so many high bits of a hash, a cell of counts from each batch."""
     if not chunks:
         return [_no_counts] * (1 << bits)
-    return transposed(workers, [partial(_cells, each, bits) for each in chunks], [1] * (1 << bits))
+    return transposed(
+        workers, [partial(_cut_by_partition, each, bits) for each in chunks], [1] * (1 << bits)
+    )
 
 
 def _no_counts() -> Batch:
     return Batch(np.zeros(1, np.int64), np.empty(0, _RAW_COUNT))
 
 
-def _cells(chunk: OnWorker[list[NDArray[Any]]], bits: int) -> list[Batch]:
+def _cut_by_partition(chunk: OnWorker[list[NDArray[Any]]], bits: int) -> list[Batch]:
     """For each batch of a chunk, a row that has its counts in a cell for each partition."""
     firsts = np.array([index << 64 - bits for index in range(1 << bits)], np.uint64)
     return [
@@ -132,7 +140,7 @@ def _cells(chunk: OnWorker[list[NDArray[Any]]], bits: int) -> list[Batch]:
     ]
 
 
-def code(
+def code_partition(
     partition: Sequence[OnWorker[Batch]], valuation: Valuation, shared_bits: int, capacity: int
 ) -> tuple[Held[Batch], Bundles]:
     """Code the first family's counts in one partition, with ids from 0, `capacity` at a time."""
@@ -140,8 +148,12 @@ def code(
     families = [each.keys.view(COUNT) for each in cells]
     bits = (sum(map(len, families)) // capacity).bit_length()
     codes: NDArray[Any] = np.empty(len(families[0]), np.int32)
-    for places in zip(*(_ranges(each, shared_bits, bits) for each in families), strict=True):
-        found, bundles = coded(list(map(np.take, families, places)), valuation, shared_bits + bits)
+    for places in zip(
+        *(_places_by_range(each, shared_bits, bits) for each in families), strict=True
+    ):
+        found, bundles = assign_codes(
+            list(map(np.take, families, places)), valuation, shared_bits + bits
+        )
         found += (found >= 0) * space.add(bundles)
         if max(found.max(initial=0), -found.min(initial=0)) >= 2**31:
             codes = codes.astype(np.int64, copy=False)
@@ -149,7 +161,7 @@ def code(
     return Held(Batch(cells[0].offsets, codes)), space.joined()
 
 
-def _ranges(counts: NDArray[Any], shared_bits: int, bits: int) -> list[Ints]:
+def _places_by_range(counts: NDArray[Any], shared_bits: int, bits: int) -> list[Ints]:
     """For each value of the `bits` that follow the shared ones, the places of its counts."""
     digits = np.empty(len(counts), np.min_scalar_type(1 << bits))
     np.right_shift(counts["hash"], np.uint64(64 - shared_bits - bits), out=digits, casting="unsafe")
@@ -175,7 +187,9 @@ def rebuild(
     edges = cells.offsets[:: len(cells) // len(batches.get())].tolist()
     for batch, (start, stop) in zip(batches.get(), pairwise(edges), strict=True):
         sets.append(
-            rebuilt(batch.sets, batch.counts, batch.holders, cells.keys[start:stop]).finished(space)
+            rebuild_batch(
+                batch.sets, batch.counts, batch.holders, cells.keys[start:stop]
+            ).with_folded_ids(space)
         )
     return Held(sets), sum(batch.load for batch in sets), space.joined()
 

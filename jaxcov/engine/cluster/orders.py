@@ -52,19 +52,19 @@ class Outcome:
         return self._footprint.nbytes
 
 
-def holding(order: Order, inputs: Sequence[Outcome]) -> Outcome:
+def run_and_hold(order: Order, inputs: Sequence[Outcome]) -> Outcome:
     """Hold the function's result."""
-    with _result(order, inputs) as result:
+    with _run(order, inputs) as result:
         return Outcome([], [result])
 
 
-def holding_each(order: Order, inputs: Sequence[Outcome]) -> tuple[Outcome, ...]:
+def run_and_hold_each(order: Order, inputs: Sequence[Outcome]) -> tuple[Outcome, ...]:
     """Hold each of the function's results apart, so that they can go their own ways."""
-    with _result(order, inputs) as results:
+    with _run(order, inputs) as results:
         return tuple(Outcome([], [result]) for result in results)
 
 
-def reporting(order: Order, inputs: Sequence[Outcome]) -> Outcome:
+def run_and_report(order: Order, inputs: Sequence[Outcome]) -> Outcome:
     """Make a message of each of the function's results, less any `Held` values in them."""
     values: list[Any] = []
 
@@ -74,7 +74,7 @@ def reporting(order: Order, inputs: Sequence[Outcome]) -> Outcome:
         values.append(value.get())
         return len(values) - 1
 
-    with _result(order, inputs) as results:
+    with _run(order, inputs) as results:
         return Outcome([pack(result, reference_to) for result in results], values)
 
 
@@ -84,15 +84,15 @@ def messages_of(outcome: Outcome, start: int, count: int | None) -> Outcome:
 
 
 @contextmanager
-def _result(order: Order, inputs: Sequence[Outcome]) -> Iterator[Any]:
+def _run(order: Order, inputs: Sequence[Outcome]) -> Iterator[Any]:
     check_code(_worker().address, code_probe()(), order.code)
 
-    def referred_to(reference: Reference) -> object:
+    def resolve(reference: Reference) -> object:
         value = inputs[reference.input].values[reference.place]
         return Held(value) if reference.is_held else value
 
     with HEAP.for_task(_worker()):
-        function, arguments = unpack(order.message, referred_to)
+        function, arguments = unpack(order.message, resolve)
         yield function(*arguments)
 
 

@@ -38,7 +38,7 @@ class HeldPart:
         return self.batches(load, signs)
 
 
-def chunked(parts: Sequence[P], workers: Workers) -> list[Sequence[P]]:
+def split_into_chunks(parts: Sequence[P], workers: Workers) -> list[Sequence[P]]:
     """Divide parts into the runs that one task each reads, and holds the outcome of."""
     sizes = workers.task_sizes()
     return sizes.runs(parts, (part.load for part in parts), sizes.load)
@@ -53,7 +53,7 @@ class HeldDocuments:
     """Has the workers tokenise some documents, once, and keep their sets as `parts`."""
 
     def __init__(self, parts: Sequence[Part], workers: Workers, memory: Memory) -> None:
-        self._workers, self._runs = workers, chunked(parts, workers)
+        self._workers, self._runs = workers, split_into_chunks(parts, workers)
         self._held = [
             workers.hold(tokenise, run, memory.batch_load, priority=-run[0].start)
             for run in self._runs
@@ -67,8 +67,8 @@ class HeldDocuments:
         """Tell the driver's pieces how many tokens their documents have."""
         found = self._workers.map(token_counts, [(held,) for held in self._held], holds=False)
         with progress_bar(progress, "tokenising", sum(map(_rows, self._runs))) as advance:
-            for run, own in zip(self._runs, found, strict=True):
-                for part, counts in zip(run, own, strict=True):
+            for run, run_counts in zip(self._runs, found, strict=True):
+                for part, counts in zip(run, run_counts, strict=True):
                     _documents(part).token_counts = counts
                 advance(_rows(run))
 

@@ -45,10 +45,10 @@ class SharedState:
         if value not in self._uploads:
             if sum(array.nbytes for array in jax.tree.leaves(value.host)) < LARGE_BYTES:
                 return None
-            self._uploads[value] = self._uploaded(value)
+            self._uploads[value] = self._upload(value)
         return self._uploads[value]
 
-    def _uploaded(self, resident: Resident[Any]) -> Held[Any]:
+    def _upload(self, resident: Resident[Any]) -> Held[Any]:
         # What `scatter` sends is gone for good when the workers that hold it die.
         message = pack(resident)
         starts = range(0, len(message), _UPLOAD_BYTES)
@@ -81,12 +81,16 @@ class _Replicas:
             self._version = bitmap.version
         applied, copy = self._copies.get(worker, (0, None))
         if copy is None or applied < len(self._changes):
-            copy = self._hold(updated, copy, self._span, self._changes[applied:], worker=worker)
+            copy = self._hold(
+                update_bitmap, copy, self._span, self._changes[applied:], worker=worker
+            )
             self._copies[worker] = len(self._changes), copy
         return copy
 
 
-def updated(copy: Held[Bitmap] | None, span: int, changes: Sequence[Resident[Changes]]) -> Bitmap:
+def update_bitmap(
+    copy: Held[Bitmap] | None, span: int, changes: Sequence[Resident[Changes]]
+) -> Bitmap:
     bitmap = Bitmap(span) if copy is None else copy.get().copy()
     for each in changes:
         bitmap.apply(each.host)

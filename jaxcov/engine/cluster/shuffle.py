@@ -45,14 +45,14 @@ def _stage(
     workers: Workers, stacks: Sequence[Stack], widths: Sequence[int], branches: int, depth: int
 ) -> list[OnWorker[Batch]]:
     if len(stacks) == len(widths) == 1:
-        return [partial(_whole, stacks[0], widths[0])]
+        return [partial(_join_stack, stacks[0], widths[0])]
     ranges = list(_runs(widths, math.ceil(len(widths) / branches)))
     edges = [0, *accumulate(map(sum, ranges))]
     # Later stages go first, so that few pieces wait at a time.
     pieces = workers.hold_pieces(split, [(stack, edges) for stack in stacks], len(ranges), depth)
     results = []
     for own_widths, own_pieces in zip(ranges, zip(*pieces, strict=True), strict=True):
-        taller = [partial(_values, run) for run in _runs(own_pieces, branches)]
+        taller = [partial(_held_blocks, run) for run in _runs(own_pieces, branches)]
         results += _stage(workers, taller, own_widths, branches, depth + 1)
     return results
 
@@ -71,11 +71,11 @@ def split(stack: Stack, edges: Sequence[int]) -> Iterator[Batch]:
         yield Batch.of_sizes(np.concatenate(sizes), np.concatenate(values))
 
 
-def _whole(stack: Stack, columns: int) -> Batch:
+def _join_stack(stack: Stack, columns: int) -> Batch:
     return next(split(stack, [0, columns]))
 
 
-def _values(pieces: Sequence[Held[Batch]]) -> list[Batch]:
+def _held_blocks(pieces: Sequence[Held[Batch]]) -> list[Batch]:
     return [piece.get() for piece in pieces]
 
 

@@ -7,15 +7,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 from jaxcov.engine.cluster.held import Held
-from jaxcov.engine.cluster.parts import chunked
+from jaxcov.engine.cluster.parts import split_into_chunks
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.tallies import (
     InvertedBatch,
     TalliedBatch,
     Tallies,
-    inverted,
-    stored_tallies,
+    invert_parts,
+    write_tallies,
 )
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.keys import Signs
@@ -36,7 +36,7 @@ class Chunk(NamedTuple):
 
 def start_tallying(parts: Sequence[AnyPart], workers: Workers, memory: Memory) -> Iterator[Chunk]:
     """Start the tasks at once. The caller may then let go of the parts, before it waits."""
-    runs = chunked(parts, workers)
+    runs = split_into_chunks(parts, workers)
     return workers.map(tally, [(run, memory.tally_load) for run in runs])
 
 
@@ -53,7 +53,7 @@ def awaited(chunks: Iterable[Chunk], sets: int, signs: Signs, progress: bool | N
 
 def tally(parts: Sequence[AnyPart], load: int) -> Chunk:
     """On a worker: tally some parts, and hold the tallies."""
-    batches = list(inverted(parts, load))
+    batches = list(invert_parts(parts, load))
     sizes = [(each.sets, len(each.holders), len(each.counts)) for each in batches]
     sets, entries, counts = map(sum, zip(*sizes, strict=True))
     return Chunk(Held(batches), len(batches), sets, entries, counts, batches[-1].signs)
@@ -69,8 +69,8 @@ class HeldTallies(Tallies):
         # A copy of a piece refers only to its file, and so can be read once the sets are closed.
         self._parts = [replace(part, piece=copy.copy(part.piece)) for part in sets._parts()]
         self._memory, self.signs = memory, Signs()
-        started = start_tallying(self._parts, workers, memory)
-        self.chunks = awaited(started, len(sets), self.signs, progress)
+        pending = start_tallying(self._parts, workers, memory)
+        self.chunks = awaited(pending, len(sets), self.signs, progress)
         self._entries = sum(chunk.entries for chunk in self.chunks)
 
     def __getstate__(self) -> dict[str, object]:
@@ -78,7 +78,7 @@ class HeldTallies(Tallies):
 
     @cached_property
     def batches(self) -> Sequence[TalliedBatch]:
-        return stored_tallies(self._parts, Signs(), self._memory, progress=None).batches
+        return write_tallies(self._parts, Signs(), self._memory, progress=None).batches
 
     @property
     def entries(self) -> int:

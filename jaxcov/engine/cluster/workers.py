@@ -28,13 +28,13 @@ Tasks: TypeAlias = Iterable[Sequence[Any]]
 """The arguments of each of some tasks."""
 
 # Tasks that only take a result apart go first, since they let Dask free the whole.
-_AT_ONCE = 1 << 30
+_UNPACKING_PRIORITY = 1 << 30
 # Next come those that the driver waits for. They too use up what other tasks have made.
-_SOON = 1 << 20
+_AWAITED_PRIORITY = 1 << 20
 # Fetching several results costs the scheduler no more than fetching one.
 _FETCHED_TOGETHER = 8
 # Dask knows tasks of this name to be trivial, and so leaves them with their input.
-_TRIVIAL = "split-shuffle"
+_TRIVIAL_TASK_NAME = "split-shuffle"
 
 
 @dataclass(frozen=True)
@@ -111,15 +111,19 @@ class Workers:
     ) -> Held[T]:
         """Start a function whose result stays on the workers, and on that `worker` if it can."""
         place = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
-        [future] = self._order(orders.holding, function, [arguments], priority=priority, **place)
+        [future] = self._submit_orders(
+            orders.run_and_hold, function, [arguments], priority=priority, **place
+        )
         return Held.at(Origin(future, 0, worker))
 
     def hold_pieces(
         self, function: Callable[..., Iterable[T]], tasks: Tasks, count: int, priority: int
     ) -> list[list[Held[T]]]:
         """Start tasks that each have `count` results, which Dask may then move one by one."""
-        wholes = self._order(orders.holding_each, function, tasks, priority=priority)
-        parts = self._submit(_TRIVIAL, getitem, product(wholes, range(count)), priority=_AT_ONCE)
+        wholes = self._submit_orders(orders.run_and_hold_each, function, tasks, priority=priority)
+        parts = self._submit(
+            _TRIVIAL_TASK_NAME, getitem, product(wholes, range(count)), priority=_UNPACKING_PRIORITY
+        )
         pieces = [Held.at(Origin(future, 0)) for future in parts]
         return [pieces[start : start + count] for start in range(0, len(pieces), count)]
 
@@ -129,15 +133,17 @@ class Workers:
         Args:
             holds: Whether those may contain `Held` values, which takes a second task for each.
         """
-        outcomes = self._order(orders.reporting, _Once(function), tasks, priority=_SOON)
-        reports = self._messages(outcomes, 0, None) if holds else outcomes
-        return self._in_turn(deque(map(Job, outcomes, reports)))
+        outcomes = self._submit_orders(
+            orders.run_and_report, SingleResult(function), tasks, priority=_AWAITED_PRIORITY
+        )
+        reports = self._submit_reports(outcomes, 0, None) if holds else outcomes
+        return self._results_in_order(deque(map(Job, outcomes, reports)))
 
-    def _in_turn(self, jobs: deque[Job[T]]) -> Iterator[T]:
+    def _results_in_order(self, jobs: deque[Job[T]]) -> Iterator[T]:
         while jobs:
             some = [jobs.popleft() for _ in range(min(len(jobs), _FETCHED_TOGETHER))]
             for job, report in zip(some, self._fetch([job.report for job in some]), strict=True):
-                yield from self._unpacked(job, report)
+                yield from self._unpack_report(job, report)
 
     def start(
         self,
@@ -148,8 +154,10 @@ class Workers:
         at_a_time: int | None = None,
     ) -> Job[T]:
         """Start one task that has many results, for the driver to take `at_a_time`, or all."""
-        outcomes = self._order(orders.reporting, function, [arguments], priority=priority)
-        reports = self._messages(outcomes, 0, at_a_time) if holds or at_a_time else outcomes
+        outcomes = self._submit_orders(
+            orders.run_and_report, function, [arguments], priority=priority
+        )
+        reports = self._submit_reports(outcomes, 0, at_a_time) if holds or at_a_time else outcomes
         return Job(outcomes[0], reports[0], at_a_time)
 
     def results(self, job: Job[T]) -> Iterator[T]:
@@ -157,11 +165,11 @@ class Workers:
         part, taken = job.report, 0
         while True:
             [report] = self._fetch([part])
-            yield from self._unpacked(job, report)
+            yield from self._unpack_report(job, report)
             if len(report.messages) != job.at_a_time:
                 return
             taken += job.at_a_time
-            [part] = self._messages([job.outcome], taken, job.at_a_time)
+            [part] = self._submit_reports([job.outcome], taken, job.at_a_time)
 
     def cancel(self, jobs: Iterable[Job[Any]]) -> None:
         if futures := [job.outcome for job in jobs]:
@@ -175,16 +183,20 @@ class Workers:
             self.threads()
             raise
 
-    def _unpacked(self, job: Job[T], report: orders.Outcome) -> Iterator[T]:
+    def _unpack_report(self, job: Job[T], report: orders.Outcome) -> Iterator[T]:
         for message in report.messages:
             self.bytes_returned += len(message)
             yield unpack(message, lambda place: Held.at(Origin(job.outcome, place, report.worker)))
 
-    def _messages(self, outcomes: list[Future], start: int, count: int | None) -> list[Future]:
+    def _submit_reports(
+        self, outcomes: list[Future], start: int, count: int | None
+    ) -> list[Future]:
         tasks = [(outcome, start, count) for outcome in outcomes]
-        return self._submit(_TRIVIAL, orders.messages_of, tasks, priority=_AT_ONCE)
+        return self._submit(
+            _TRIVIAL_TASK_NAME, orders.messages_of, tasks, priority=_UNPACKING_PRIORITY
+        )
 
-    def _order(
+    def _submit_orders(
         self, wrapper: Any, function: Callable[..., Any], tasks: Tasks, **options: Any
     ) -> list[Future]:
         """Submit tasks that call a function through one of the wrappers in `orders`."""
@@ -221,7 +233,7 @@ class Workers:
         return futures
 
 
-class _Once(Generic[T]):
+class SingleResult(Generic[T]):
     """A function that returns its one result in a list."""
 
     def __init__(self, function: Callable[..., T]) -> None:

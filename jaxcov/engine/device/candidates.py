@@ -15,7 +15,7 @@ from jaxcov.sets.distinct import distinct_entries
 SET_BYTES = 32
 """What a set takes in a pool, besides its entries."""
 
-_LARGE_SET = 1 << 15
+_LARGE_SET_ENTRIES = 1 << 15
 _BY_SET, _BY_ENTRY = ("positions", "bounds", "costs"), ("bits", "weights")
 
 _Select = Callable[[Any], Any]
@@ -125,7 +125,7 @@ class Candidates:
         """The sets at `rows`, which must rise."""
         if len(rows) == len(self):
             return self
-        return self._selected(
+        return self._map_arrays(
             self.batch.take(rows), lambda a: a.take(rows, -1), lambda a: self.batch.gather(a, rows)
         )
 
@@ -135,20 +135,20 @@ class Candidates:
 
     def reordered(self, rows: Ints) -> "Candidates":
         batch = self.batch
-        return self._selected(
+        return self._map_arrays(
             batch.take(rows), lambda a: a.take(rows, -1), lambda a: batch.gather(a, rows)
         )
 
     def slice(self, start: int, stop: int) -> "Candidates":
         """The sets in a range of rows, with no copy of their entries."""
         rows, entries = slice(start, stop), slice(*self.batch.offsets[[start, stop]])
-        return self._selected(
+        return self._map_arrays(
             self.batch.slice(start, stop), lambda a: a[..., rows], lambda a: a[..., entries]
         )
 
     def views(self, rows: Ints) -> list["Candidates"]:
         """The sets at rising `rows`, in as many parts as it takes not to copy large ones."""
-        if self.batch.sizes[rows].sum() > _LARGE_SET * len(rows):
+        if self.batch.sizes[rows].sum() > _LARGE_SET_ENTRIES * len(rows):
             return [self.slice(row, row + 1) for row in rows.tolist()]
         return [self.take(rows)] if len(rows) else []
 
@@ -165,9 +165,11 @@ class Candidates:
         return self.where(passing) if 2 * kept_cost < self.entries + 8 * len(self) else self
 
     def keep(self, entries: Ints) -> "Candidates":
-        return self._selected(self.batch.keep(entries), lambda a: a, lambda a: a.take(entries, -1))
+        return self._map_arrays(
+            self.batch.keep(entries), lambda a: a, lambda a: a.take(entries, -1)
+        )
 
-    def _selected(self, batch: Batch, of_sets: _Select, of_entries: _Select) -> "Candidates":
+    def _map_arrays(self, batch: Batch, of_sets: _Select, of_entries: _Select) -> "Candidates":
         present = {name: array for name, array in vars(self).items() if array is not None}
         arrays = {name: of_sets(present[name]) for name in _BY_SET if name in present}
         arrays |= {name: of_entries(present[name]) for name in _BY_ENTRY if name in present}

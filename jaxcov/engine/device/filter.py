@@ -16,7 +16,7 @@ from jaxcov.engine.device.windows import Device, Resident, Window, windows
 from jaxcov.kernels.gains import LANES, count_open
 from jaxcov.kernels.lookup import close_covered
 
-_THIN_RATE = 1 / 4
+_MAX_PRESAMPLE_RATE = 1 / 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +38,16 @@ class Filter:
         """The sets that gain `min_gains` in some lane, with their open entries and exact gains."""
         sets = sets.pruned(self.min_gains)
         if self.sample is not None and sets.bits is None:
-            sets = self._thinned(sets, self.sample, device)
+            sets = self._drop_unsampled(sets, self.sample, device)
         return self.measure(sets, device).narrowed(self.min_gains)
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:
         return np.asarray(most_entries >= self.min_gains.min())
 
-    def _thinned(self, sets: Candidates, sample: Sample, device: Device) -> Candidates:
+    def _drop_unsampled(self, sets: Candidates, sample: Sample, device: Device) -> Candidates:
         """Samples nest, so a small one that holds all the others spares most of the work."""
         rate = max(compress(sample.rates, np.isfinite(self.min_gains)), default=1)
-        if rate > _THIN_RATE:
+        if rate > _MAX_PRESAMPLE_RATE:
             return sets
         members = Sample(sample.hash, [rate]).members(sets.batch.keys, device)
         return sets.keep(members).recounted(1).pruned(self.min_gains)
@@ -64,33 +64,36 @@ class Filter:
             return replace(sets, bits=is_open).recounted(1)
         if self.covered is None and (self.sample is None or sets.bits is not None):
             return sets if len(sets.bounds) == lanes else sets.recounted(lanes)
-        live = np.flatnonzero(np.packbits(np.isfinite(self.min_gains))).tolist()
+        live_bytes = np.flatnonzero(np.packbits(np.isfinite(self.min_gains))).tolist()
         with device_context():
             # Start every window before waiting for one, so that the device never idles.
-            started = [(w, self._start(sets, w, live, device)) for w in windows(sets.batch.offsets)]
+            pending = [
+                (w, self._dispatch(sets, w, live_bytes, device))
+                for w in windows(sets.batch.offsets)
+            ]
         bits = np.zeros((lane_bytes(lanes), sets.entries), np.uint8)
         bounds = np.zeros((lanes, len(sets)), np.int64)
-        for window, results in started:
+        for window, results in pending:
             entries = window.entries
-            for byte, (open_bits, counts) in zip(live, results, strict=True):
+            for byte, (open_bits, counts) in zip(live_bytes, results, strict=True):
                 bits[byte, entries] = np.asarray(open_bits)[: entries.stop - entries.start]
                 part = bounds[byte * LANES : (byte + 1) * LANES, window.sets]
                 part += np.asarray(counts)[: part.shape[0], : part.shape[1]]
         measured = replace(sets, bits=bits, bounds=bounds)
         return measured if sets.weights is None else measured.recounted(lanes)
 
-    def _start(
-        self, sets: Candidates, window: Window, live: list[int], device: Device
+    def _dispatch(
+        self, sets: Candidates, window: Window, live_bytes: list[int], device: Device
     ) -> list[tuple[jax.Array, jax.Array]]:
         """Send one window to the device, for the bits and counts of each live byte of lanes."""
-        known = [None if sets.bits is None else window.pad(sets.bits[byte]) for byte in live]
+        known = [None if sets.bits is None else window.pad(sets.bits[byte]) for byte in live_bytes]
         window_in = window.pad(sets.batch.keys), window.offsets, known
         keys, offsets, bits = jax.device_put(window_in, device)
         if self.sample is not None and sets.bits is None:
-            bits = self.sample.bits(keys, live, device)
+            bits = self.sample.bits(keys, live_bytes, device)
         if isinstance(self.covered, Resident):
             cuckoo, covered = self.covered.on(device)
-            pairs = zip(bits, live, strict=True)
+            pairs = zip(bits, live_bytes, strict=True)
             bits = [close_covered(each, keys, cuckoo, covered[byte]) for each, byte in pairs]
         width = 1 if len(self.min_gains) == 1 else LANES
         return [(each, count_open(each, offsets, width)) for each in bits]

@@ -16,7 +16,7 @@ FIRST_CAPACITY = 1 << 16
 Snapshot = Resident[tuple[Cuckoo | None, list[NDArray[Any]]]]
 """A table at one moment: the way from a key to its column, and the rows of values."""
 
-_MOST_TURNS = 200
+_MAX_EVICTION_ROUNDS = 200
 _CACHED_KEYS = 1 << 15
 
 
@@ -70,7 +70,7 @@ class KeyTable:
         if self.cuckoo is None:
             capacity = _capacity_for(int(keys.max(initial=0)) + 2)
             if capacity <= self._most_columns:
-                self.values = _grown(self.values, capacity)
+                self.values = _grow(self.values, capacity)
                 return as_indices(keys)
             self._start_hashing()
         columns = np.zeros(len(keys), np.int64) if are_absent else self.find(keys)
@@ -97,7 +97,7 @@ class KeyTable:
         first_unplaced = start
         if self._count > len(stored):
             capacity = _capacity_for(self._count)
-            stored, self.values = _grown(stored, capacity), _grown(self.values, capacity)
+            stored, self.values = _grow(stored, capacity), _grow(self.values, capacity)
             slots, first_unplaced = aligned((2, 2 * capacity), np.int32, zeroed=True), 1
         stored[start : self._count] = keys
         self.cuckoo = Cuckoo(slots, stored, salt)
@@ -116,13 +116,13 @@ def find_columns(keys: Keys, cuckoo: Cuckoo | None, capacity: int) -> Ints:
     for start in range(0, len(keys), _CACHED_KEYS):
         part, found = keys[start : start + _CACHED_KEYS], columns[start : start + _CACHED_KEYS]
         mixed = mix(part + salt)
-        tenants = slots[0].take(_slot(mixed, 0, slots))
-        is_tenant = stored.take(tenants) == part
-        np.multiply(tenants, is_tenant, out=found)
+        occupants = slots[0].take(_slot(mixed, 0, slots))
+        is_match = stored.take(occupants) == part
+        np.multiply(occupants, is_match, out=found)
         # A key goes to the second side only if another has its slot on the first.
-        rest = np.flatnonzero((tenants != 0) & ~is_tenant)
-        tenants = slots[1].take(_slot(mixed.take(rest), 1, slots))
-        found[rest] = tenants * (stored.take(tenants) == part.take(rest))
+        rest = np.flatnonzero((occupants != 0) & ~is_match)
+        occupants = slots[1].take(_slot(mixed.take(rest), 1, slots))
+        found[rest] = occupants * (stored.take(occupants) == part.take(rest))
     return columns
 
 
@@ -139,17 +139,17 @@ def _place_all(table: Cuckoo, start: int, stop: int) -> bool:
     )
 
 
-def _place(table: Cuckoo, homeless: NDArray[np.int32]) -> bool:
+def _place(table: Cuckoo, unplaced: NDArray[np.int32]) -> bool:
     """All try one side at once. Those that lose a slot, or are pushed out, try the other."""
-    for turn in range(_MOST_TURNS):
-        if not len(homeless):
+    for turn in range(_MAX_EVICTION_ROUNDS):
+        if not len(unplaced):
             return True
         slots = table.slots[turn % 2]
-        wanted = _slot(mix(table.keys.take(homeless) + table.salt), turn % 2, table.slots)
-        tenants = slots.take(wanted)
-        slots[wanted] = homeless
-        homeless = np.where(slots.take(wanted) == homeless, tenants, homeless)
-        homeless = homeless[homeless != 0]
+        wanted = _slot(mix(table.keys.take(unplaced) + table.salt), turn % 2, table.slots)
+        occupants = slots.take(wanted)
+        slots[wanted] = unplaced
+        unplaced = np.where(slots.take(wanted) == unplaced, occupants, unplaced)
+        unplaced = unplaced[unplaced != 0]
     return False
 
 
@@ -161,7 +161,7 @@ def _capacity_for(columns: int) -> int:
     return capacity
 
 
-def _grown(values: NDArray[Any], capacity: int) -> NDArray[Any]:
+def _grow(values: NDArray[Any], capacity: int) -> NDArray[Any]:
     if values.shape[-1] >= capacity:
         return values
     larger = aligned((*values.shape[:-1], capacity), values.dtype, zeroed=True)

@@ -32,7 +32,9 @@ class Hash:
         padded = np.concatenate([np.zeros(-independence % steps, np.uint64), draws[1:]])
         self._stretches = Resident([Polynomial(c, reduction) for c in padded.reshape(-1, steps)])
 
-    def begin(self, keys: jax.Array, device: Device) -> tuple[Polynomial, jax.Array | None]:
+    def all_but_last_stretch(
+        self, keys: jax.Array, device: Device
+    ) -> tuple[Polynomial, jax.Array | None]:
         """Evaluate all but the last stretch, which the next kernel can fuse with its own work."""
         *stretches, last = self._stretches.on(device)
         partial = None
@@ -41,7 +43,9 @@ class Hash:
         return last, partial
 
     def __call__(self, keys: Keys, device: Device) -> Keys:
-        return map_keys(lambda k: horner(k, *self.begin(k, device)), keys, np.uint64, device)
+        return map_keys(
+            lambda k: horner(k, *self.all_but_last_stretch(k, device)), keys, np.uint64, device
+        )
 
 
 class Sample:
@@ -59,8 +63,8 @@ class Sample:
 
     def bits(self, keys: jax.Array, live_bytes: Sequence[int], device: Device) -> list[jax.Array]:
         """For a window of keys, the lanes in each of these bytes that sample each key."""
-        begun, cutoffs = self.hash.begin(keys, device), self._cutoffs.on(device)
-        return [gains.sample(keys, *begun, cutoffs[byte]) for byte in live_bytes]
+        remaining, cutoffs = self.hash.all_but_last_stretch(keys, device), self._cutoffs.on(device)
+        return [gains.sample(keys, *remaining, cutoffs[byte]) for byte in live_bytes]
 
     def members(self, keys: Keys, device: Device) -> Ints:
         """The indices of the keys in a sample that has a single lane."""

@@ -115,11 +115,11 @@ def map_keys(
 ) -> NDArray[Any]:
     """Run an entry-by-entry kernel over any number of keys, and bring the results to the host."""
     with device_context():
-        started = [
+        pending = [
             (window.entries, kernel(jax.device_put(window.pad(keys), device)))
             for window in windows(np.array([0, len(keys)]))
         ]
     results: NDArray[Any] = np.empty(len(keys), dtype)
-    for entries, values in started:
+    for entries, values in pending:
         results[entries] = np.asarray(values)[: entries.stop - entries.start]
     return results

@@ -32,7 +32,7 @@ class Bundles(NamedTuple):
     fills: Bytes
 
 
-def bundled(weights: NDArray[Any], sizes: Ints | None = None) -> tuple[Ints, Bundles]:
+def assign_ids(weights: NDArray[Any], sizes: Ints | None = None) -> tuple[Ints, Bundles]:
     """Ids from 0 for some items, and their bundles.
 
     Args:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints, narrowed
 from jaxcov.common.threads import each_in_order
 from jaxcov.engine.memory import Memory, hand_back
-from jaxcov.engine.numbering.bundles import BUNDLE_IDS, Bundles, IdSpace, bundled
+from jaxcov.engine.numbering.bundles import BUNDLE_IDS, Bundles, IdSpace, assign_ids
 from jaxcov.engine.numbering.partitions import FOLDED, Merger
 from jaxcov.engine.numbering.tallies import Tallies, tallies_of
 from jaxcov.engine.numbering.valuation import Valuation
@@ -73,13 +73,13 @@ def numbering_of(
     """Number some sets. They keep their tallies, and the numbering too if no term has shaped it."""
     tallies = tallies_of(sets, memory, progress)
     if not valuation.is_default:
-        return _numbered(tallies, valuation, memory, progress)
+        return _number_tallies(tallies, valuation, memory, progress)
     if not isinstance(numbering := sets._kept.get(Numbering), Numbering):
-        sets._kept[Numbering] = numbering = _numbered(tallies, valuation, memory, progress)
+        sets._kept[Numbering] = numbering = _number_tallies(tallies, valuation, memory, progress)
     return numbering
 
 
-def _numbered(
+def _number_tallies(
     tallies: Tallies, valuation: Valuation, memory: Memory, progress: bool | None
 ) -> Numbering:
     sources = tallies, valuation.weights_from, valuation.covered_from
@@ -88,17 +88,17 @@ def _numbered(
     with progress_bar(progress, "counting", total, "elements") as advance:
         codes = Merger(valuation, space, memory, advance).codes(families)
 
-    def rebuilt_at(index: int) -> Rebuilt:
+    def rebuild_at(index: int) -> RebuiltBatch:
         rows, (counts, _), holders = tallies.batches[index]
-        return rebuilt(rows, counts.read(), holders.read(), codes.of(index, counts.length))
+        return rebuild_batch(rows, counts.read(), holders.read(), codes.read(index, counts.length))
 
     store, parts, start = Store(), [], 0
     with (
         progress_bar(progress, "numbering", sum(each.sets for each in tallies.batches)) as advance,
-        closing(each_in_order(rebuilt_at, range(len(tallies.batches)), memory.threads)) as results,
+        closing(each_in_order(rebuild_at, range(len(tallies.batches)), memory.threads)) as results,
     ):
         for each in results:
-            batch = each.finished(space)
+            batch = each.with_folded_ids(space)
             sizes, ids = store.write(narrowed(batch.sizes)), store.write(batch.keys)
             parts.append(NumberedPart(start, sizes, ids))
             start += len(batch)
@@ -107,7 +107,7 @@ def _numbered(
     return Numbering(parts, space.joined())
 
 
-class Rebuilt(NamedTuple):
+class RebuiltBatch(NamedTuple):
     """Sets of rising ids, whose folded elements have yet to be given theirs.
 
     Attributes:
@@ -120,7 +120,7 @@ class Rebuilt(NamedTuple):
     folded_ids: Ints
     bundles: Bundles
 
-    def finished(self, space: IdSpace) -> Batch:
+    def with_folded_ids(self, space: IdSpace) -> Batch:
         """The sets, with the next ids of a `space` for their folded elements."""
         ids = self.sets.keys
         ids[self.folded_entries] = self.folded_ids + space.add(self.bundles)
@@ -131,11 +131,13 @@ def id_type(span: int) -> type:
     return np.uint32 if span <= 2**32 else np.uint64
 
 
-def rebuilt(sets: int, counts: NDArray[Any], holders: NDArray[Any], codes: NDArray[Any]) -> Rebuilt:
+def rebuild_batch(
+    sets: int, counts: NDArray[Any], holders: NDArray[Any], codes: NDArray[Any]
+) -> RebuiltBatch:
     """Turn a tallied batch of so many sets the right way out again, given its elements' codes."""
     by_entry = codes.repeat(counts["sets"])
     folded, shared = np.flatnonzero(by_entry <= FOLDED), np.flatnonzero(by_entry >= 0)
-    rows, sizes, weights = _folded(holders.take(folded), FOLDED - by_entry.take(folded))
+    rows, sizes, weights = _fold_by_row(holders.take(folded), FOLDED - by_entry.take(folded))
     entries = np.concatenate([holders.take(shared), rows], dtype=np.int64)
     entries <<= _ID_BITS
     entries[: len(shared)] |= by_entry.take(shared)
@@ -144,10 +146,10 @@ def rebuilt(sets: int, counts: NDArray[Any], holders: NDArray[Any], codes: NDArr
     offsets = entries.searchsorted(np.arange(sets + 1) << _ID_BITS)
     entries &= _LAST_ID
     batch = Batch(offsets, entries.view(np.uint64))
-    return Rebuilt(batch, offsets[rows + 1] - 1, *bundled(weights, sizes))
+    return RebuiltBatch(batch, offsets[rows + 1] - 1, *assign_ids(weights, sizes))
 
 
-def _folded(holders: NDArray[Any], weights: NDArray[Any]) -> tuple[Ints, Ints, Ints]:
+def _fold_by_row(holders: NDArray[Any], weights: NDArray[Any]) -> tuple[Ints, Ints, Ints]:
     """The rows that hold any of some entries, with the number and the weight of those."""
     sizes = np.bincount(holders := holders.astype(np.int64))
     totals = np.zeros(len(sizes), np.int64)

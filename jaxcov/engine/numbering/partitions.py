@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints, Keys, narrowed
 from jaxcov.common.threads import each_in_order
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.numbering.bundles import Bundles, IdSpace, bundled
-from jaxcov.engine.numbering.tallies import BUCKET_BITS, COUNT, Tally, counts_of
+from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
+from jaxcov.engine.numbering.tallies import BUCKET_BITS, COUNT, Tally, tally_arrays
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.distinct import changes, in_rising_order
@@ -29,7 +29,7 @@ Families: TypeAlias = Sequence[Sequence[Tally]]
 """The tallies of the sets to be numbered, those of `weights_from`, and those of `covered_from`."""
 
 
-class _Coded(NamedTuple):
+class _CodeGroup(NamedTuple):
     """The codes of some buckets, for the tallies from the `first` on, which start at `offsets`."""
 
     first: int
@@ -41,17 +41,17 @@ class Codes:
     """The codes of all the tallies, as they were written: by partition."""
 
     def __init__(self) -> None:
-        self.partitions: list[list[_Coded]] = []
+        self.partitions: list[list[_CodeGroup]] = []
         self.dtype: np.dtype[Any] = np.dtype(np.int32)
         self._store = Store()
 
-    def stored(self, first: int, lengths: Ints, codes: Ints) -> _Coded:
+    def write(self, first: int, lengths: Ints, codes: Ints) -> _CodeGroup:
         if max(codes.max(initial=0), -codes.min(initial=0)) >= 2**31:
             self.dtype = np.dtype(np.int64)
         offsets = narrowed(offsets_of(lengths))
-        return _Coded(first, offsets, self._store.write(codes.astype(self.dtype)))
+        return _CodeGroup(first, offsets, self._store.write(codes.astype(self.dtype)))
 
-    def of(self, index: int, length: int) -> NDArray[Any]:
+    def read(self, index: int, length: int) -> NDArray[Any]:
         """The codes of one tally, which has so many elements."""
         codes, filled = np.empty(length, self.dtype), 0
         for groups in self.partitions:
@@ -62,7 +62,7 @@ class Codes:
         return codes
 
 
-def _first_tally(group: _Coded) -> int:
+def _first_tally(group: _CodeGroup) -> int:
     return group.first
 
 
@@ -82,55 +82,57 @@ class Merger:
     def codes(self, families: Families, shared_bits: int = 0) -> Codes:
         """The codes of the first family's tallies, whose hashes all share so many high bits."""
         sizes = sum(np.diff(tally.edges).astype(np.int64) for each in families for tally in each)
-        ranges = list(_ranges(np.zeros(1 << BUCKET_BITS, np.int64) + sizes, self._capacity))
+        ranges = list(_ranges_within(np.zeros(1 << BUCKET_BITS, np.int64) + sizes, self._capacity))
         can_split = shared_bits + 2 * BUCKET_BITS <= 64
 
-        def in_memory(buckets: tuple[int, int, int]) -> tuple[Ints, Bundles] | None:
+        def code_in_memory(buckets: tuple[int, int, int]) -> tuple[Ints, Bundles] | None:
             low, high, size = buckets
             if size > 2 * self._capacity and can_split:
                 return None
-            counts = [_read(tallies, low, high) for tallies in families]
-            return coded(counts, self._valuation, shared_bits)
+            counts = [_read_counts(tallies, low, high) for tallies in families]
+            return assign_codes(counts, self._valuation, shared_bits)
 
         codes = Codes()
-        with closing(each_in_order(in_memory, ranges, self._threads)) as results:
+        with closing(each_in_order(code_in_memory, ranges, self._threads)) as results:
             for (low, high, size), result in zip(ranges, results, strict=True):
                 if result is None:
-                    codes.partitions.append(self._split(families, low, shared_bits, codes))
+                    codes.partitions.append(
+                        self._code_large_bucket(families, low, shared_bits, codes)
+                    )
                 else:
                     found, bundles = result
                     found += (found >= 0) * self._space.add(bundles)
                     lengths = _lengths(families[0], low, high)
-                    codes.partitions.append([codes.stored(0, lengths, found)])
+                    codes.partitions.append([codes.write(0, lengths, found)])
                 self._advance(0 if shared_bits else size)
         return codes
 
-    def _split(
+    def _code_large_bucket(
         self, families: Families, bucket: int, shared_bits: int, into: Codes
-    ) -> list[_Coded]:
+    ) -> list[_CodeGroup]:
         """Code a bucket that outgrows memory: merge it into a few tallies, and code those."""
         store, shared_bits = Store(), shared_bits + BUCKET_BITS
         merged: list[list[Tally]] = [[] for _ in families]
         origins: list[tuple[int, Ints, Stored]] = []
         for family, tallies in enumerate(families):
             lengths = _lengths(tallies, bucket, bucket + 1)
-            for first, last, _ in _ranges(lengths, self._capacity):
-                counts = _read(tallies[first:last], bucket, bucket + 1)
-                hashes, (sets,), places = _merged([counts], shared_bits)
-                counts, edges = counts_of(hashes, sets, shared_bits)
+            for first, last, _ in _ranges_within(lengths, self._capacity):
+                counts = _read_counts(tallies[first:last], bucket, bucket + 1)
+                hashes, (sets,), places = _merge_counts([counts], shared_bits)
+                counts, edges = tally_arrays(hashes, sets, shared_bits)
                 merged[family].append(Tally(store.write(counts), edges))
                 if family == 0:
                     origins.append((first, lengths[first:last], store.write(narrowed(places))))
         inner = self.codes(merged, shared_bits)
         return [
-            into.stored(first, lengths, inner.of(index, tally.counts.length).take(places.read()))
+            into.write(first, lengths, inner.read(index, tally.counts.length).take(places.read()))
             for index, (tally, (first, lengths, places)) in enumerate(
                 zip(merged[0], origins, strict=True)
             )
         ]
 
 
-def _ranges(sizes: Ints, capacity: int) -> Iterator[tuple[int, int, int]]:
+def _ranges_within(sizes: Ints, capacity: int) -> Iterator[tuple[int, int, int]]:
     """The start, stop and total of ranges that each fit in `capacity`, or have a single size."""
     start, total = 0, 0
     for index, size in enumerate(sizes.tolist()):
@@ -146,7 +148,7 @@ def _lengths(tallies: Sequence[Tally], low: int, high: int) -> Ints:
     return np.array([tally.edges[high] - tally.edges[low] for tally in tallies], np.int64)
 
 
-def _read(tallies: Sequence[Tally], low: int, high: int) -> NDArray[Any]:
+def _read_counts(tallies: Sequence[Tally], low: int, high: int) -> NDArray[Any]:
     """The counts in a range of buckets, from each tally in turn."""
     offsets = offsets_of(_lengths(tallies, low, high)).tolist()
     counts = np.empty(offsets[-1], COUNT)
@@ -155,7 +157,9 @@ def _read(tallies: Sequence[Tally], low: int, high: int) -> NDArray[Any]:
     return counts
 
 
-def _merged(families: Sequence[NDArray[Any]], shared_bits: int) -> tuple[Keys, list[Ints], Ints]:
+def _merge_counts(
+    families: Sequence[NDArray[Any]], shared_bits: int
+) -> tuple[Keys, list[Ints], Ints]:
     """Add up the counts of equal hashes.
 
     Returns:
@@ -175,16 +179,18 @@ def _merged(families: Sequence[NDArray[Any]], shared_bits: int) -> tuple[Keys, l
     return hashes.take(starts), totals, places[: len(families[0])]
 
 
-def coded(
+def assign_codes(
     families: Sequence[NDArray[Any]], valuation: Valuation, shared_bits: int
 ) -> tuple[Ints, Bundles]:
     """The code for each count of the first family, with ids from 0, and those ids' bundles."""
-    hashes, (frequencies, elsewhere, times_covered), places = _merged(families, shared_bits)
-    weights = valuation.weights(hashes, frequencies, elsewhere)
+    hashes, (frequencies, other_frequencies, times_covered), places = _merge_counts(
+        families, shared_bits
+    )
+    weights = valuation.weights(hashes, frequencies, other_frequencies)
     is_open = valuation.are_open(hashes, times_covered)
     codes = FOLDED - weights if valuation.folds else np.full(len(hashes), DROPPED)
     if not is_open.all():
         codes[~is_open] = DROPPED
     shared = np.flatnonzero(is_open & (frequencies > int(valuation.folds)))
-    codes[shared], bundles = bundled(weights.take(shared))
+    codes[shared], bundles = assign_ids(weights.take(shared))
     return codes.take(places), bundles

@@ -46,7 +46,7 @@ class Tally(NamedTuple):
     edges: NDArray[Any]
 
 
-def counts_of(hashes: Keys, sets: NDArray[Any], shared_bits: int) -> tuple[NDArray[Any], ...]:
+def tally_arrays(hashes: Keys, sets: NDArray[Any], shared_bits: int) -> tuple[NDArray[Any], ...]:
     """The arrays of a `Tally`. Its buckets go by the bits after those that all the hashes share."""
     counts = np.empty(len(hashes), COUNT)
     counts["hash"], counts["sets"] = hashes, sets
@@ -98,16 +98,18 @@ def tallies_of(sets: Sets, memory: Memory, progress: bool | None) -> Tallies:
         for part in parts:
             part.piece.check_unchanged()
         return kept
-    sets._kept[Tallies] = tallies = stored_tallies(parts, replace(sets._signs), memory, progress)
+    sets._kept[Tallies] = tallies = write_tallies(parts, replace(sets._signs), memory, progress)
     return tallies
 
 
-def stored_tallies(
+def write_tallies(
     parts: Sequence[AnyPart], signs: Signs, memory: Memory, progress: bool | None
 ) -> Tallies:
     """Scan some parts into tallies in a temporary file. Their signs are added to `signs`."""
     store, batches = Store(), []
-    jobs = (inverted(group, memory.tally_load) for group in _groups(parts, memory.tally_load))
+    jobs = (
+        invert_parts(group, memory.tally_load) for group in _group_parts(parts, memory.tally_load)
+    )
     with (
         progress_bar(progress, "sorting", sum(part.rows for part in parts)) as advance,
         closing(in_order(jobs, memory.threads)) as results,
@@ -122,7 +124,7 @@ def stored_tallies(
     return tallies
 
 
-def _groups(parts: Sequence[AnyPart], load: int) -> Iterator[list[AnyPart]]:
+def _group_parts(parts: Sequence[AnyPart], load: int) -> Iterator[list[AnyPart]]:
     """Small parts share a tally, since each tally is read once for every partition."""
     group, total = list[AnyPart](), 0
     for part in parts:
@@ -142,16 +144,16 @@ class InvertedBatch(NamedTuple):
     signs: Signs
 
 
-def inverted(parts: Sequence[AnyPart], load: int) -> Iterator[InvertedBatch]:
+def invert_parts(parts: Sequence[AnyPart], load: int) -> Iterator[InvertedBatch]:
     """Read some parts, and turn each batch of about `load` words inside out."""
     signs = Signs()
     batches = chain.from_iterable(part.batches_once(load, signs) for part in parts)
     for batch in rebatch(batches, load):
-        (counts, edges), holders = _inside_out(batch)
+        (counts, edges), holders = _invert_batch(batch)
         yield InvertedBatch(len(batch), counts, edges, holders, signs)
 
 
-def _inside_out(batch: Batch) -> tuple[tuple[NDArray[Any], ...], NDArray[Any]]:
+def _invert_batch(batch: Batch) -> tuple[tuple[NDArray[Any], ...], NDArray[Any]]:
     """A batch's tally, and the holders of its elements."""
     hashes, order = in_rising_order(batch.keys * GOLDEN)
     holders = narrowed(np.arange(len(batch))).repeat(batch.sizes).take(order)
@@ -161,4 +163,4 @@ def _inside_out(batch: Batch) -> tuple[tuple[NDArray[Any], ...], NDArray[Any]]:
         kept = np.flatnonzero(is_distinct)
         hashes, holders, is_first = hashes.take(kept), holders.take(kept), is_first.take(kept)
     starts = np.flatnonzero(is_first)
-    return counts_of(hashes.take(starts), np.diff(starts, append=len(hashes)), 0), holders
+    return tally_arrays(hashes.take(starts), np.diff(starts, append=len(hashes)), 0), holders

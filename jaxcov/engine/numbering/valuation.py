@@ -33,11 +33,11 @@ class Valuation:
     def is_default(self) -> bool:
         return not (self.weights_from or self.covered_from or self.weight_of or self.demand_of)
 
-    def weights(self, hashes: Keys, frequencies: Ints, elsewhere: Ints) -> NDArray[Any]:
+    def weights(self, hashes: Keys, frequencies: Ints, other_frequencies: Ints) -> NDArray[Any]:
         """The weights of elements, given their frequencies in the sets and in `weights_from`."""
         if self.weight_of is not None:
             return self.weight_of(keys_of(hashes)).astype(np.int64 if self.folds else np.float64)
-        return frequencies if self.weights_from is None else elsewhere
+        return frequencies if self.weights_from is None else other_frequencies
 
     def are_open(self, hashes: Keys, times_covered: Ints) -> Mask:
         """Which elements count, given their frequencies in `covered_from`."""

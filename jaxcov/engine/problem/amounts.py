@@ -20,7 +20,7 @@ BigInts: TypeAlias = NDArray[Any]
 # A float has 16 digits, so one that is exact in 12 is hardly so by chance.
 _MOST_GRAINS = 1e12
 # Decimals; and decimals divided by 3, 7, 9, 11 or 13, as minutes and shares often are.
-_DENOMINATORS = 1, 7 * 9 * 11 * 13
+_DENOMINATOR_FACTORS = 1, 7 * 9 * 11 * 13
 _MOST_DECIMALS = 18
 _MANTISSA_BITS = 53
 
@@ -30,14 +30,14 @@ def grain_of(amounts: Floats) -> Fraction:
     amounts = amounts[amounts > 0]
     if not len(amounts):
         return Fraction(1)
-    for factor in _DENOMINATORS:
+    for factor in _DENOMINATOR_FACTORS:
         decimals = math.floor(math.log10(_MOST_GRAINS / factor) - math.log10(amounts.max()))
         if decimals >= 0:
             denominator = factor * 10 ** min(decimals, _MOST_DECIMALS)
             numerators = np.rint(amounts * float(denominator))
             if (numerators / float(denominator) == amounts).all():
                 return Fraction(int(np.gcd.reduce(numerators.astype(np.int64))), denominator)
-    mantissas, exponents = _binary(amounts)
+    mantissas, exponents = _mantissas_and_exponents(amounts)
     lowest_bits = mantissas & -mantissas
     exponent = int((exponents + np.bitwise_count(lowest_bits - 1)).min())
     return int(np.gcd.reduce(mantissas // lowest_bits)) * Fraction(2) ** exponent
@@ -47,14 +47,14 @@ def in_grains(amounts: Floats, grain: Fraction) -> BigInts:
     """The nearest whole number of grains to each amount."""
     if amounts.max(initial=0) <= _MOST_GRAINS * grain:
         return np.rint(amounts / float(grain)).astype(np.int64).astype(object)
-    mantissas, exponents = _binary(amounts)
+    mantissas, exponents = _mantissas_and_exponents(amounts)
     lowest = int(exponents.min())
     scale = Fraction(2) ** lowest / grain
     scaled = (mantissas.astype(object) << (exponents - lowest).astype(object)) * scale.numerator
     return np.asarray((2 * scaled + scale.denominator) // (2 * scale.denominator))
 
 
-def _binary(amounts: Floats) -> tuple[Ints, Ints]:
+def _mantissas_and_exponents(amounts: Floats) -> tuple[Ints, Ints]:
     """Whole numbers m and e for each amount, such that it is m · 2^e."""
     fractions, exponents = np.frexp(amounts)
     mantissas = np.ldexp(fractions, _MANTISSA_BITS).astype(np.int64)

@@ -18,7 +18,7 @@ from jaxcov.engine.problem.groups import Groups
 
 # A free set is ranked as if it cost this, which keeps its gain per cost finite.
 LEAST_COST = 1e-200
-_ALL_FREE_SETS = 1e-180
+_ROOM_FOR_FREE_SETS = 1e-180
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class Limits:
     def allowance(self, per_cost: bool) -> float:
         """The limit in the currency that sets are ranked by: cost, or else their number."""
         if per_cost:
-            return self.budget + _ALL_FREE_SETS
+            return self.budget + _ROOM_FOR_FREE_SETS
         most = math.inf if self.groups is None else int(self.groups.quotas.sum())
         return most if self.k is None else min(most, self.k)
 

@@ -153,7 +153,7 @@ def test_documents_are_tokenised_on_the_workers_and_nothing_is_left(client, corp
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "task", ["tokenise", "split", "code", "rebuild", "measure_shard", "measure_block"]
+    "task", ["tokenise", "split", "code_partition", "rebuild", "measure_shard", "measure_block"]
 )
 def test_a_worker_that_is_killed_at_any_stage_changes_nothing(
     client, corpus, tmp_path, monkeypatch, task
@@ -171,7 +171,7 @@ def test_a_worker_that_is_killed_at_any_stage_changes_nothing(
 
 
 @pytest.mark.parametrize(
-    "task", ["tokenise", pytest.param("code", marks=pytest.mark.slow), "measure_shard"]
+    "task", ["tokenise", pytest.param("code_partition", marks=pytest.mark.slow), "measure_shard"]
 )
 def test_ctrl_c_at_any_stage_leaves_nothing(client, corpus, monkeypatch, task):
     def gather(futures, gather=client.gather):

@@ -264,7 +264,7 @@ def test_workers_are_sent_only_the_changes_to_a_bitmap():
             tasks = [(anchor, bitmap, ids[-40:]) for anchor in anchors]
             assert list(workers.map(lacks, tasks)) == [bitmap.lacks(ids[-40:]).tolist()] * 2
             assert client.sent.total() < bitmap.nbytes / 20 or not turn
-    assert client.tasks["updated"] == 2 * 4
+    assert client.tasks["update_bitmap"] == 2 * 4
 
 
 @given(

@@ -132,8 +132,8 @@ def test_scans_do_not_multiply_with_the_data():
 def test_a_second_call_starts_from_the_numbering():
     sets = read_sets(hashed_lists(2000))
     with (
-        patch.object(tallies, "_inside_out", wraps=tallies._inside_out) as sort,
-        patch.object(numbered, "_numbered", wraps=numbered._numbered) as number,
+        patch.object(tallies, "_invert_batch", wraps=tallies._invert_batch) as sort,
+        patch.object(numbered, "_number_tallies", wraps=numbered._number_tallies) as number,
     ):
         max_coverage(sets, 50, weights="frequency")
         sorts = sort.call_count
@@ -155,7 +155,7 @@ def test_a_kept_numbering_does_not_hide_that_the_file_has_changed(tmp_path):
 
 def test_mach_numbers_nothing_while_its_sample_is_the_smaller():
     lists = random_lists(0, sets=60, universe=10**6, largest=30_000, pattern="multiples of 4096")
-    with patch.object(tallies, "_inside_out", side_effect=AssertionError):
+    with patch.object(tallies, "_invert_batch", side_effect=AssertionError):
         result = max_coverage(lists, 20, method=Mach(c=0.1), memory_limit="1MiB")
     assert result.stats.method == "Mach"
 
@@ -201,7 +201,9 @@ def test_a_full_disk_costs_only_memory(monkeypatch):
         assert max_coverage(sets, target=1.0, memory_limit="32KiB").indices.tolist() == expected
 
 
-@pytest.mark.parametrize("stage", ["tallies._inside_out", "partitions.coded", "numbered.rebuilt"])
+@pytest.mark.parametrize(
+    "stage", ["tallies._invert_batch", "partitions.assign_codes", "numbered.rebuild_batch"]
+)
 def test_an_interrupted_stage_leaves_the_sets_fit_for_another_call(stage):
     lists = hashed_lists(500)
     with miniature(), read_sets(lists) as sets:
