@@ -5,15 +5,20 @@ Only these functions are ever Dask's tasks. They are pure, so Dask can repeat an
 
 import pickle
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from jaxcov.engine.cluster.heap import HEAP, Footprint
-from jaxcov.engine.cluster.held import Held
+from jaxcov.engine.cluster.held import Future, Held
 from jaxcov.engine.cluster.installed import check_code, code_probe
 from jaxcov.engine.cluster.messages import pack, unpack
+from jaxcov.engine.cluster.shared import SharedState
+from jaxcov.engine.device.bitmap import Bitmap
+from jaxcov.engine.device.windows import Resident
+
+T = TypeVar("T")
 
 
 class Reference(NamedTuple):
@@ -50,6 +55,36 @@ class Outcome:
     def __sizeof__(self) -> int:
         """Dask goes by this when it spills data or chooses a worker."""
         return self._footprint.nbytes
+
+
+class SingleResult(Generic[T]):
+    """A function that returns its one result in a list."""
+
+    def __init__(self, function: Callable[..., T]) -> None:
+        self._function, self.__name__ = function, function.__name__
+
+    def __call__(self, *arguments: Any) -> list[T]:
+        return [self._function(*arguments)]
+
+
+def pack_order(
+    function: Callable[..., Any], arguments: Sequence[Any], shared: SharedState, code: str
+) -> tuple[Order, list[Future]]:
+    """An order, and the inputs that hold what is left out of it."""
+    inputs: dict[Future, int] = {}
+    near: list[str] = []
+
+    def reference_to(value: object) -> Reference | None:
+        if not isinstance(value, (Held, Resident, Bitmap)):
+            return None
+        held = value if isinstance(value, Held) else shared.copy_of(value, near)
+        if held is None:
+            return None
+        future, place, worker = held.origin
+        near.extend([worker] if worker else [])
+        return Reference(inputs.setdefault(future, len(inputs)), place, held is value)
+
+    return Order(pack((function, arguments), reference_to), code), list(inputs)
 
 
 def run_and_hold(order: Order, inputs: Sequence[Outcome]) -> Outcome:

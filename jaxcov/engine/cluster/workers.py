@@ -15,11 +15,9 @@ from weakref import WeakSet
 from jaxcov.engine.cluster import orders
 from jaxcov.engine.cluster.held import Future, Held, Origin
 from jaxcov.engine.cluster.installed import check_code, code_probe
-from jaxcov.engine.cluster.messages import pack, unpack
+from jaxcov.engine.cluster.messages import unpack
 from jaxcov.engine.cluster.shared import SharedState
 from jaxcov.engine.cluster.sizes import TaskSizes
-from jaxcov.engine.device.bitmap import Bitmap
-from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
 
 T = TypeVar("T")
@@ -134,7 +132,7 @@ class Workers:
             holds: Whether those may contain `Held` values, which takes a second task for each.
         """
         outcomes = self._submit_orders(
-            orders.run_and_report, SingleResult(function), tasks, priority=_AWAITED_PRIORITY
+            orders.run_and_report, orders.SingleResult(function), tasks, priority=_AWAITED_PRIORITY
         )
         reports = self._submit_reports(outcomes, 0, None) if holds else outcomes
         return self._results_in_order(deque(map(Job, outcomes, reports)))
@@ -200,27 +198,10 @@ class Workers:
         self, wrapper: Any, function: Callable[..., Any], tasks: Tasks, **options: Any
     ) -> list[Future]:
         """Submit tasks that call a function through one of the wrappers in `orders`."""
-        packed = [self._packed(function, arguments) for arguments in tasks]
+        packed = [
+            orders.pack_order(function, arguments, self._shared, self._code) for arguments in tasks
+        ]
         return self._submit(function.__name__, wrapper, packed, **options)
-
-    def _packed(
-        self, function: Callable[..., Any], arguments: Sequence[Any]
-    ) -> tuple[orders.Order, list[Future]]:
-        """An order, and the inputs that hold what is left out of it."""
-        inputs: dict[Future, int] = {}
-        near: list[str] = []
-
-        def reference_to(value: object) -> orders.Reference | None:
-            if not isinstance(value, (Held, Resident, Bitmap)):
-                return None
-            held = value if isinstance(value, Held) else self._shared.copy_of(value, near)
-            if held is None:
-                return None
-            future, place, worker = held.origin
-            near.extend([worker] if worker else [])
-            return orders.Reference(inputs.setdefault(future, len(inputs)), place, held is value)
-
-        return orders.Order(pack((function, arguments), reference_to), self._code), list(inputs)
 
     def _submit(self, name: str, function: Any, tasks: Tasks, **options: Any) -> list[Future]:
         if not (columns := list(zip(*tasks, strict=True))):
@@ -231,13 +212,3 @@ class Workers:
         futures: list[Future] = self._client.map(function, *columns, key=keys, **options)
         self._futures.update(futures)
         return futures
-
-
-class SingleResult(Generic[T]):
-    """A function that returns its one result in a list."""
-
-    def __init__(self, function: Callable[..., T]) -> None:
-        self._function, self.__name__ = function, function.__name__
-
-    def __call__(self, *arguments: Any) -> list[T]:
-        return [self._function(*arguments)]
