@@ -23,7 +23,7 @@ from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace
 from jaxcov.engine.numbering.numbered import Numbering, id_type, rebuild_batch
-from jaxcov.engine.numbering.partitions import assign_codes
+from jaxcov.engine.numbering.partitions import assign_codes, needs_int64
 from jaxcov.engine.numbering.tallies import COUNT, InvertedBatch, Tallies
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.progress import progress_bar
@@ -56,7 +56,8 @@ def numbering_on(
     results = workers.map(rebuild, ((chunk.inverted, each, shared_span) for chunk, each in tasks))
     rows = [chunk.sets for chunk in chunks]
     # Dask frees what no reference is left to, as soon as the tasks that need it have run.
-    del codes, by_chunk, tasks, chunks[:]
+    del codes, by_chunk, tasks
+    chunks.clear()
     with progress_bar(progress, "numbering", sum(rows)) as advance:
         for count, (held, load, bundles) in zip(rows, results, strict=True):
             shift = space.add(bundles) - shared_span
@@ -109,7 +110,11 @@ def _counts_of_tallies(tallies: Tallies | None, sizes: TaskSizes) -> _FamilyCoun
         return _counts_of_chunks(tallies.chunks)
     arrays = [batch.tally.counts.read() for batch in tallies.batches] if tallies else []
     runs = sizes.runs(arrays, map(len, arrays), sizes.entries)
-    return [(partial(getattr, Resident(run), "host"), sum(map(len, run))) for run in runs]
+    return [(partial(_resident_counts, Resident(run)), sum(map(len, run))) for run in runs]
+
+
+def _resident_counts(counts: Resident[Any]) -> list[NDArray[Any]]:
+    return list(counts.host)
 
 
 def _held_counts(batches: Held[list[InvertedBatch]]) -> list[NDArray[Any]]:
@@ -155,7 +160,7 @@ def code_partition(
             list(map(np.take, families, places)), valuation, shared_bits + bits
         )
         found += (found >= 0) * space.add(bundles)
-        if max(found.max(initial=0), -found.min(initial=0)) >= 2**31:
+        if needs_int64(found):
             codes = codes.astype(np.int64, copy=False)
         codes[places[0]] = found
     return Held(Batch(cells[0].offsets, codes)), space.joined()
@@ -186,11 +191,8 @@ def rebuild(
     cells, space, sets = codes(), IdSpace(shared_span), []
     edges = cells.offsets[:: len(cells) // len(batches.get())].tolist()
     for batch, (start, stop) in zip(batches.get(), pairwise(edges), strict=True):
-        sets.append(
-            rebuild_batch(
-                batch.sets, batch.counts, batch.holders, cells.keys[start:stop]
-            ).with_folded_ids(space)
-        )
+        arrays = batch.counts, batch.holders, cells.keys[start:stop]
+        sets.append(rebuild_batch(batch.sets, *arrays).with_folded_ids(space))
     return Held(sets), sum(batch.load for batch in sets), space.joined()
 
 

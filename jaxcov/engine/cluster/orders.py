@@ -81,8 +81,9 @@ def pack_order(
         if held is None:
             return None
         future, place, worker = held.origin
-        near.extend([worker] if worker else [])
-        return Reference(inputs.setdefault(future, len(inputs)), place, held is value)
+        if worker:
+            near.append(worker)
+        return Reference(inputs.setdefault(future, len(inputs)), place, is_held=held is value)
 
     return Order(pack((function, arguments), reference_to), code), list(inputs)
 

@@ -113,9 +113,8 @@ class Candidates:
     def reaching(self, min_gains: Floats) -> Mask:
         """Which sets might gain `min_gains[lane]` in some lane."""
         if len(self.bounds) == 1:
-            return np.asarray(
-                (self.gains if self.costs is None else self.priorities) >= min_gains.min()
-            )
+            values = self.gains if self.costs is None else self.priorities
+            return np.asarray(values >= min_gains.min())
         reaches = np.zeros(len(self), np.bool_)
         for lane in np.flatnonzero(np.isfinite(min_gains)).tolist():
             reaches |= self.bounds[lane] >= math.ceil(min_gains[lane])
@@ -123,11 +122,7 @@ class Candidates:
 
     def take(self, rows: Ints) -> "Candidates":
         """The sets at `rows`, which must rise."""
-        if len(rows) == len(self):
-            return self
-        return self._map_arrays(
-            self.batch.take(rows), lambda a: a.take(rows, -1), lambda a: self.batch.gather(a, rows)
-        )
+        return self if len(rows) == len(self) else self.reordered(rows)
 
     def in_stream_order(self) -> "Candidates":
         """For sets that were joined out of order."""

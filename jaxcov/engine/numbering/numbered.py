@@ -151,7 +151,8 @@ def rebuild_batch(
 
 def _fold_by_row(holders: NDArray[Any], weights: NDArray[Any]) -> tuple[Ints, Ints, Ints]:
     """The rows that hold any of some entries, with the number and the weight of those."""
-    sizes = np.bincount(holders := holders.astype(np.int64))
+    holders = holders.astype(np.int64)
+    sizes = np.bincount(holders)
     totals = np.zeros(len(sizes), np.int64)
     np.add.at(totals, holders, weights.astype(np.int64))
     rows = np.flatnonzero(sizes)

@@ -46,7 +46,7 @@ class Codes:
         self._store = Store()
 
     def write(self, first: int, lengths: Ints, codes: Ints) -> _CodeGroup:
-        if max(codes.max(initial=0), -codes.min(initial=0)) >= 2**31:
+        if needs_int64(codes):
             self.dtype = np.dtype(np.int64)
         offsets = narrowed(offsets_of(lengths))
         return _CodeGroup(first, offsets, self._store.write(codes.astype(self.dtype)))
@@ -60,6 +60,10 @@ class Codes:
             stored.read_into(codes[filled : filled + stop - start], start)
             filled += stop - start
         return codes
+
+
+def needs_int64(codes: Ints) -> bool:
+    return bool(max(codes.max(initial=0), -codes.min(initial=0)) >= 2**31)
 
 
 def _first_tally(group: _CodeGroup) -> int:
@@ -124,12 +128,13 @@ class Merger:
                 if family == 0:
                     origins.append((first, lengths[first:last], store.write(narrowed(places))))
         inner = self.codes(merged, shared_bits)
-        return [
-            into.write(first, lengths, inner.read(index, tally.counts.length).take(places.read()))
-            for index, (tally, (first, lengths, places)) in enumerate(
-                zip(merged[0], origins, strict=True)
+        groups = []
+        for index, (first, lengths, stored_places) in enumerate(origins):
+            length = merged[0][index].counts.length
+            groups.append(
+                into.write(first, lengths, inner.read(index, length).take(stored_places.read()))
             )
-        ]
+        return groups
 
 
 def _ranges_within(sizes: Ints, capacity: int) -> Iterator[tuple[int, int, int]]:

@@ -86,7 +86,9 @@ class Tallies:
         found, waiting = [np.empty(0, np.uint64)], 0
         for batch in self.batches:
             found.append(keys_of(batch.tally.counts.read()["hash"]))
-            if (waiting := waiting + len(found[-1])) > len(found[0]):
+            waiting += len(found[-1])
+            # Merging only when the new keys outnumber the merged ones keeps the work linear.
+            if waiting > len(found[0]):
                 found, waiting = [distinct_keys(np.concatenate(found))], 0
         return distinct_keys(np.concatenate(found))
 
@@ -129,7 +131,8 @@ def _group_parts(parts: Sequence[AnyPart], load: int) -> Iterator[list[AnyPart]]
     group, total = list[AnyPart](), 0
     for part in parts:
         group.append(part)
-        if 2 * (total := total + part.load) >= load or part is parts[-1]:
+        total += part.load
+        if 2 * total >= load or part is parts[-1]:
             yield group
             group, total = [], 0
 

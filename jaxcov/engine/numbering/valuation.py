@@ -42,6 +42,6 @@ class Valuation:
     def are_open(self, hashes: Keys, times_covered: Ints) -> Mask:
         """Which elements count, given their frequencies in `covered_from`."""
         is_open: Mask = times_covered == 0
-        return (
-            is_open if self.demand_of is None else is_open & (self.demand_of(keys_of(hashes)) > 0)
-        )
+        if self.demand_of is None:
+            return is_open
+        return is_open & (self.demand_of(keys_of(hashes)) > 0)
