@@ -14,6 +14,7 @@ from jax import Array, lax
 from jaxcov.kernels.hashing import Polynomial, horner
 
 LANES = 8
+"""The number of lanes in one byte, and so in one call of a kernel."""
 
 _u64 = np.uint64
 

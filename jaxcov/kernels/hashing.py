@@ -47,6 +47,7 @@ def horner(keys: Array, polynomial: Polynomial, partial: Array | None) -> Array:
 
     # Over a uniform `reduction`, two keys share a point with probability 1 / PRIME.
     point = _multiply_add(point >> _u64(32), reduction, point & _u64(2**32 - 1))
+    # A residue has 61 bits. It travels in the high ones, which are those that a sample tests.
     start = jnp.zeros_like(point) if partial is None else partial >> _u64(3)
     residue, _ = jax.lax.scan(lambda v, c: (_multiply_add(v, point, c), None), start, coefficients)
     return residue << _u64(3)

@@ -17,12 +17,14 @@ from jaxcov.engine.memory import glibc, hand_back
 
 # The numbers by which `mallopt` knows glibc's trim threshold and its mmap threshold.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+# What Dask's workers start with, and thresholds under which freed arrays are kept for reuse.
 _DASK_SETTINGS = {_TRIM_THRESHOLD: 1 << 16, _MMAP_THRESHOLD: 1 << 17}
 _FAST_SETTINGS = {_TRIM_THRESHOLD: 1 << 28, _MMAP_THRESHOLD: 1 << 25}
 # Dask begins to spill at 0.7 of a worker's limit, and pauses it at 0.8.
 _SHORT_OF_MEMORY_SHARE = 0.65
+# Trimming takes time, so it waits until this much has been freed.
 _TRIM_BYTES = 1 << 24
-# So that a call leaves little behind.
+# An idle worker trims even with memory to spare, so that a call leaves little behind.
 _IDLE_TRIM_BYTES = 1 << 27
 
 

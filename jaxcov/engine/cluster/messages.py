@@ -9,7 +9,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+# Recoding a smaller array would save too few bytes to be worth the time.
 _MIN_RECODED_SIZE = 64
+# A message opens with the length of its pickle, which decompression needs.
 _LENGTH_BYTES = 8
 
 
@@ -66,7 +68,6 @@ def pack(value: object, reference_to: Callable[[object], object] = lambda value:
     Args:
         reference_to: Gives what stands for a part of the value; or None, to send that part.
     """
-
     file = io.BytesIO()
     _Pickler(file, reference_to).dump(value)
     packed: bytes = pa.compress(file.getbuffer(), "zstd", asbytes=True)

@@ -34,7 +34,8 @@ from jaxcov.sets.keys import Signs
 # NumPy copies records field by field, and plain bytes many times as fast.
 _RAW_COUNT = np.dtype((np.void, COUNT.itemsize))
 
-# For each chunk, its batches' arrays of counts, and their total length.
+# The tallies of one family of sets. For each chunk: its batches' `COUNT` arrays, and their total
+# length.
 _FamilyCounts: TypeAlias = list[tuple[OnWorker[list[NDArray[Any]]], int]]
 
 
@@ -55,7 +56,7 @@ def numbering_on(
     tasks = zip(chunks, by_chunk, strict=True)
     results = workers.map(rebuild, ((chunk.inverted, each, shared_span) for chunk, each in tasks))
     rows = [chunk.sets for chunk in chunks]
-    # Dask frees what no reference is left to, as soon as the tasks that need it have run.
+    # With no reference left here, Dask frees each value once the tasks that need it have run.
     del codes, by_chunk, tasks
     chunks.clear()
     with progress_bar(progress, "numbering", sum(rows)) as advance:
@@ -85,7 +86,7 @@ def _assign_all_codes(
     partitions = [
         _shuffle_to_partitions(workers, [counts for counts, _ in each], bits) for each in families
     ]
-    # The workers get the other sets' counts from the shuffle, and need only know of them.
+    # The other sets' counts come by the shuffle, so an empty `Tallies` can stand in for them.
     has_others = valuation.weights_from is not None
     rules = replace(
         valuation, weights_from=Tallies((), Signs()) if has_others else None, covered_from=None

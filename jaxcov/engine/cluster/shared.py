@@ -12,9 +12,9 @@ from jaxcov.engine.device.bitmap import Bitmap, Changes
 from jaxcov.engine.device.windows import Resident
 
 LARGE_BYTES = 1 << 16
-"""A `Resident` or a `Bitmap` of this size is sent once, and not with every task."""
+"""The size from which a `Resident` or a `Bitmap` is worth a task of its own, to send it once."""
 
-# Dask warns of tasks with larger arguments.
+# State is uploaded in pieces of this size, because Dask warns of tasks with large arguments.
 _UPLOAD_BYTES = 1 << 22
 
 
@@ -49,7 +49,7 @@ class SharedState:
         return self._uploads[value]
 
     def _upload(self, resident: Resident[Any]) -> Held[Any]:
-        # What `scatter` sends is gone for good when the workers that hold it die.
+        # A task can be run again, but what `scatter` sends is lost when its workers die.
         message = pack(resident)
         starts = range(0, len(message), _UPLOAD_BYTES)
         *first, last = (message[start : start + _UPLOAD_BYTES] for start in starts)
@@ -69,7 +69,7 @@ class _Replicas:
         self._span, self._hold = span, hold
         self._sent, self._version = Bitmap(span), 0
         self._changes: list[Resident[Changes]] = []
-        # For each worker, how many of the changes its copy has.
+        # For each worker: how many of the changes its copy has, and that copy.
         self._copies: dict[str | None, tuple[int, Held[Bitmap] | None]] = {}
 
     def copy_on(self, worker: str | None, bitmap: Bitmap) -> Held[Bitmap]:

@@ -20,7 +20,8 @@ from jaxcov.sets.batch import Batch
 
 T = TypeVar("T")
 
-# More inputs and outputs would mean more tasks, and fewer would mean more copies of the data.
+# The most inputs or outputs of a task. More would mean more tasks, and fewer would mean more
+# stages, each of which copies the data.
 MOST_BRANCHES = 16
 
 

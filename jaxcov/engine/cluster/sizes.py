@@ -18,6 +18,10 @@ T = TypeVar("T")
 _BYTES_PER_WORD = 256
 # A task of less than this share of the full size is not worth its cost, even to an idle thread.
 _SMALLEST_SHARE = 1 / 16
+# Reading the source takes less memory for each word than merging does, so such tasks are larger.
+_LOAD_PER_ENTRY = 7 / 4
+# Turns a task's limit in entries into one in bytes of candidates, as shards are sized in bytes.
+_SHARD_BYTES_PER_ENTRY = 12
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,12 @@ class TaskSizes:
     @property
     def load(self) -> int:
         """For a task that reads the source, which needs less room for each word."""
-        return self.entries * 7 // 4
+        return int(self.entries * _LOAD_PER_ENTRY)
 
     @property
     def shard_bytes(self) -> int:
         """For a task that measures sets."""
-        return 12 * self.entries
+        return _SHARD_BYTES_PER_ENTRY * self.entries
 
     def count(self, total: int, most: int) -> int:
         """The number of tasks for a total, at up to `most` each, and as many for each thread."""

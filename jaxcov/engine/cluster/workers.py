@@ -25,9 +25,9 @@ T = TypeVar("T")
 Tasks: TypeAlias = Iterable[Sequence[Any]]
 """The arguments of each of some tasks."""
 
-# Tasks that only take a result apart go first, since they let Dask free the whole.
+# Tasks that only take a result apart go first, since they let Dask free the whole result.
 _UNPACKING_PRIORITY = 1 << 30
-# Next come those that the driver waits for. They too use up what other tasks have made.
+# Next come the tasks that the driver waits for, which also let Dask free their inputs.
 _AWAITED_PRIORITY = 1 << 20
 # Fetching several results costs the scheduler no more than fetching one.
 _FETCHED_TOGETHER = 8
@@ -206,7 +206,7 @@ class Workers:
     def _submit(self, name: str, function: Any, tasks: Tasks, **options: Any) -> list[Future]:
         if not (columns := list(zip(*tasks, strict=True))):
             return []
-        # With keys of its own making, Dask would share results between calls.
+        # Left to make its own keys, Dask would share results between calls.
         token = uuid.uuid4().hex
         keys = [f"{name}-{token}{turn:08}" for turn in range(len(columns[0]))]
         futures: list[Future] = self._client.map(function, *columns, key=keys, **options)

@@ -13,9 +13,13 @@ from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_entries
 
 SET_BYTES = 32
-"""What a set takes in a pool, besides its entries."""
+"""The bytes that a set with one bound takes in a pool, besides its entries."""
 
+# From this mean size on, a view of each set is cheaper than one copy of them all.
 _LARGE_SET_ENTRIES = 1 << 15
+# The work that a set is taken to cost besides its entries, in units of one entry's.
+_SET_COST = 8
+# The fields whose last axis runs over the sets, and over the entries.
 _BY_SET, _BY_ENTRY = ("positions", "bounds", "costs"), ("bits", "weights")
 
 _Select = Callable[[Any], Any]
@@ -108,6 +112,7 @@ class Candidates:
 
     @property
     def _row_bytes(self) -> int:
+        # Each further lane adds an int64 bound.
         return SET_BYTES + 8 * (len(self.bounds) - 1)
 
     def reaching(self, min_gains: Floats) -> Mask:
@@ -156,8 +161,9 @@ class Candidates:
     def pruned(self, min_gains: Floats) -> "Candidates":
         """Without the sets that cannot reach `min_gains`, if that is worth the copy."""
         passing = self.reaching(min_gains)
-        kept_cost = np.dot(self.batch.sizes, passing) + 8 * np.count_nonzero(passing)
-        return self.where(passing) if 2 * kept_cost < self.entries + 8 * len(self) else self
+        kept_cost = np.dot(self.batch.sizes, passing) + _SET_COST * np.count_nonzero(passing)
+        whole_cost = self.entries + _SET_COST * len(self)
+        return self.where(passing) if 2 * kept_cost < whole_cost else self
 
     def keep(self, entries: Ints) -> "Candidates":
         return self._map_arrays(

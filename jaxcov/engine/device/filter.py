@@ -16,6 +16,7 @@ from jaxcov.engine.device.windows import Device, Resident, Window, windows
 from jaxcov.kernels.gains import LANES, count_open
 from jaxcov.kernels.lookup import close_covered
 
+# Dropping unsampled entries first costs a second hashing and a copy, so it must drop most of them.
 _MAX_PRESAMPLE_RATE = 1 / 4
 
 

@@ -12,12 +12,17 @@ from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 
 FIRST_CAPACITY = 1 << 16
+"""The columns of a new table. Fewer would save little memory, and add shapes to compile for."""
 
 Snapshot = Resident[tuple[Cuckoo | None, list[NDArray[Any]]]]
-"""A table at one moment: the way from a key to its column, and the rows of values."""
+"""A `KeyTable` at one moment: its cuckoo table, if keys are hashed, and its rows of values."""
 
+# Evictions that go on for longer are taken to be a cycle, and the table is rebuilt with a new salt.
 _MAX_EVICTION_ROUNDS = 200
+# Keys are handled this many at a time, so that the temporary arrays stay in the CPU's cache.
 _CACHED_KEYS = 1 << 15
+# Each capacity is a new shape to compile for, so tables below this one grow fourfold, not twofold.
+_LARGE_CAPACITY = 1 << 20
 
 
 class KeyTable:
@@ -35,7 +40,7 @@ class KeyTable:
         self.values: NDArray[Any] = np.zeros((rows, FIRST_CAPACITY), dtype)
         self._most_columns = max(FIRST_CAPACITY, spare_bytes // self.values[:, 0].nbytes)
         self.cuckoo: Cuckoo | None = None
-        self._count = 1
+        self._count = 1  # hashed columns in use, with column 0 for absent keys
 
     @property
     def nbytes(self) -> int:
@@ -68,6 +73,7 @@ class KeyTable:
             are_absent: Whether it is known that the table has none of them, which spares a search.
         """
         if self.cuckoo is None:
+            # The last column must stay free, as it stands for all the keys beyond it.
             capacity = _capacity_for(int(keys.max(initial=0)) + 2)
             if capacity <= self._most_columns:
                 self.values = _grow(self.values, capacity)
@@ -154,10 +160,9 @@ def _place(table: Cuckoo, unplaced: NDArray[np.int32]) -> bool:
 
 
 def _capacity_for(columns: int) -> int:
-    # Each capacity is a new shape to compile for, so small tables grow in long strides.
     capacity = FIRST_CAPACITY
     while capacity < columns:
-        capacity *= 4 if capacity < 1 << 20 else 2
+        capacity *= 4 if capacity < _LARGE_CAPACITY else 2
     return capacity
 
 

@@ -13,7 +13,9 @@ from jaxcov.kernels.gains import LANES
 from jaxcov.kernels.hashing import PRIME, Polynomial, horner
 
 FIELDS = ("wrap64", "prime")
+"""The kinds of arithmetic that a `Hash` can use: modulo 2^64, or modulo `PRIME`."""
 
+# Horner steps in one call of the kernel. More would mean fewer calls, but more padding with zeros.
 _STEPS_PER_CALL = 16
 
 

@@ -14,6 +14,9 @@ from jaxcov.engine.device.context import device_context
 Device: TypeAlias = Any  # jax.Device, which type checkers cannot see into
 Tree = TypeVar("Tree")
 
+# The times of a kernel's call and of one set, as measured on a CPU, in units of one entry's time.
+_CALL_COST, _SET_COST = 1 << 15, 8
+
 
 class Shape(NamedTuple):
     entries: int
@@ -22,11 +25,11 @@ class Shape(NamedTuple):
     @property
     def cost(self) -> int:
         """As measured on a CPU, in units of one entry's time: a call, the entries, the sets."""
-        return (1 << 15) + self.entries + 8 * self.sets
+        return _CALL_COST + self.entries + _SET_COST * self.sets
 
 
 SHAPES = (Shape(1 << 15, 1 << 11), Shape(1 << 18, 1 << 11), Shape(1 << 18, 1 << 15))
-"""Every kernel runs on these shapes alone, because each new one costs a compilation."""
+"""The only shapes that kernels run on. More would spare padding, but each costs a compilation."""
 
 
 def choose_devices(device: object) -> list[Device]:
@@ -81,7 +84,7 @@ class Window:
     def pad(self, values: NDArray[Any]) -> NDArray[Any]:
         """The window's part of `values` ([entries]). What lies past the last offset is ignored."""
         part = values[self.entries.start : self.entries.start + self.shape.entries]
-        # Each type is compiled for anew, so the narrowest keys travel as the next narrowest.
+        # Each dtype costs a compilation, so 16-bit keys travel as 32-bit ones.
         dtype = np.dtype(np.uint32) if values.dtype == np.uint16 else values.dtype
         if len(part) == self.shape.entries and part.dtype == dtype:
             return part

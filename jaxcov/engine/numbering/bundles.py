@@ -15,7 +15,7 @@ from jaxcov.sets.distinct import GOLDEN, changes, first_occurrences, in_rising_o
 
 BUNDLE_BITS = 6
 BUNDLE_IDS = 1 << BUNDLE_BITS
-"""As many as a word of a bitmap has bits."""
+"""The number of ids in a bundle, which is that of the bits in a word of a bitmap."""
 
 
 class Bundles(NamedTuple):
@@ -39,6 +39,7 @@ def assign_ids(weights: NDArray[Any], sizes: Ints | None = None) -> tuple[Ints, 
         weights: int64 or float64[items].
         sizes: int64[items]; by default all are 1.
     """
+    # Items are of one kind if they have the same weight and size. Sorting brings each together.
     kinds = weights.view(np.uint64)
     if sizes is not None:
         kinds = (first_occurrences(kinds) << 32 | sizes).view(np.uint64)

@@ -23,7 +23,7 @@ from jaxcov.sets.pieces import Wanted
 from jaxcov.sets.source import Sets
 from jaxcov.sets.stored import Store, Stored
 
-# An entry is sorted as its row and then its id, which has this many bits.
+# An entry is sorted as one integer: its row, and then its id in this many low bits.
 _ID_BITS = 40
 _LAST_ID = (1 << _ID_BITS) - 1
 
@@ -141,6 +141,7 @@ def rebuild_batch(
     entries = np.concatenate([holders.take(shared), rows], dtype=np.int64)
     entries <<= _ID_BITS
     entries[: len(shared)] |= by_entry.take(shared)
+    # A placeholder, which sorts to the end of its set.
     entries[len(shared) :] |= _LAST_ID
     entries.sort()
     offsets = entries.searchsorted(np.arange(sets + 1) << _ID_BITS)

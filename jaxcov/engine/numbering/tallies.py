@@ -21,10 +21,13 @@ from jaxcov.sets.source import Sets
 from jaxcov.sets.stored import Store, Stored
 
 BUCKET_BITS = 10
-"""A tally can be read in any range of the buckets that so many high bits of a hash make."""
+"""The high bits of a hash that give its bucket. A tally can be read in any range of buckets.
+
+More bits would make finer partitions, but every tally keeps its buckets' edges in memory.
+"""
 
 COUNT = np.dtype([("hash", np.uint64), ("sets", np.uint32)])
-"""An element, and the number of sets that hold it. They lie together so that one read gets both."""
+"""A *count*: an element's hash and the number of sets that hold it, side by side for one read."""
 
 _INVERSE_OF_GOLDEN = np.uint64(pow(int(GOLDEN), -1, 2**64))
 
@@ -87,7 +90,7 @@ class Tallies:
         for batch in self.batches:
             found.append(keys_of(batch.tally.counts.read()["hash"]))
             waiting += len(found[-1])
-            # Merging only when the new keys outnumber the merged ones keeps the work linear.
+            # Merging only when the new keys outnumber the merged ones avoids many large sorts.
             if waiting > len(found[0]):
                 found, waiting = [distinct_keys(np.concatenate(found))], 0
         return distinct_keys(np.concatenate(found))

@@ -19,8 +19,10 @@ BigInts: TypeAlias = NDArray[Any]
 
 # A float has 16 digits, so one that is exact in 12 is hardly so by chance.
 _MOST_GRAINS = 1e12
-# Decimals; and decimals divided by 3, 7, 9, 11 or 13, as minutes and shares often are.
+# The grains that are tried: decimals; and decimals divided by 3, 7, 9, 11 or 13, as minutes and
+# shares often are.
 _DENOMINATOR_FACTORS = 1, 7 * 9 * 11 * 13
+# A limit, so that tiny amounts do not call for a power of ten that no float holds.
 _MOST_DECIMALS = 18
 _MANTISSA_BITS = 53
 

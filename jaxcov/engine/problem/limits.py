@@ -18,7 +18,14 @@ from jaxcov.engine.problem.groups import Groups
 
 # A free set is ranked as if it cost this, which keeps its gain per cost finite.
 LEAST_COST = 1e-200
+# Added to a budget, so that even a budget of 0 has room for all the sets at `LEAST_COST`.
 _ROOM_FOR_FREE_SETS = 1e-180
+# A budget is stretched by this share of itself, which outweighs the rounding of decimal costs.
+_BUDGET_TOLERANCE = 1e-12
+# The stretch stays well below 1, so that whole-number costs never overrun a whole-number budget.
+_MOST_BUDGET_SLACK = 2**-10
+# A bound is raised by this share of itself, to outweigh the rounding errors in its sums.
+_BOUND_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +80,7 @@ class Limits:
 
 def with_tolerance(budget: Fraction) -> Fraction:
     """A little more, so that costs of 0.1 and 0.2 fit in 0.3, while whole numbers stay exact."""
-    return budget + Fraction(min(1e-12 * budget, 2**-10))
+    return budget + Fraction(min(_BUDGET_TOLERANCE * budget, _MOST_BUDGET_SLACK))
 
 
 def fill(values: NDArray[Any], costs: Floats | None, allowance: float) -> tuple[Ints, Floats]:
@@ -123,4 +130,4 @@ class Prospects(NamedTuple):
 
 def rounded_up(bound: float) -> float:
     """A bound on a whole number, safe from the rounding errors that went into it."""
-    return bound if math.isinf(bound) else math.floor(bound * (1 + 1e-10))
+    return bound if math.isinf(bound) else math.floor(bound * (1 + _BOUND_TOLERANCE))
