@@ -1,4 +1,4 @@
-"""Keeping a worker's heap both quick and small.
+"""Tuning of glibc's allocator on a Dask worker, to keep its heap both quick and small.
 
 Dask starts its workers with a setting under which glibc gives every large array back to the system
 as soon as it is freed. The page faults then take longer than the work, so the setting is lifted for
@@ -29,7 +29,7 @@ _IDLE_TRIM_BYTES = 1 << 27
 
 
 class Heap:
-    """The heap of this process, if it is a worker."""
+    """The allocator's state in this process. It does nothing until a task runs here."""
 
     def __init__(self) -> None:
         self._lock, self._tasks, self._freed = threading.Lock(), 0, 0
@@ -37,6 +37,7 @@ class Heap:
 
     @contextmanager
     def for_task(self, worker: Any) -> Iterator[None]:
+        """Use the fast settings during a task, and trim the heap after it if memory is short."""
         with self._lock:
             self._worker, self._tasks = worker, self._tasks + 1
             _configure_allocator(_FAST_SETTINGS)
@@ -50,7 +51,10 @@ class Heap:
                 _configure_allocator(_FAST_SETTINGS if self._tasks else _DASK_SETTINGS)
 
     def note_freed(self, nbytes: int) -> None:
-        """It takes no lock, so that a finaliser may call it."""
+        """Record that some bytes were freed, and trim the heap if that has become worthwhile.
+
+        It takes no lock, so that a finaliser may call it.
+        """
         self._freed += nbytes
         is_idle = self._worker is not None and not self._tasks and self._freed >= _IDLE_TRIM_BYTES
         if is_idle or (self._freed >= _TRIM_BYTES and self._is_short_of_memory()):
@@ -69,7 +73,7 @@ HEAP = Heap()
 
 @dataclass(frozen=True)
 class Footprint:
-    """The size of some data, which tells the heap when it is freed along with that data."""
+    """The size of some data. It is kept with the data, and tells `HEAP` when both are freed."""
 
     nbytes: int
 
@@ -78,7 +82,7 @@ class Footprint:
 
 
 def _configure_allocator(settings: dict[int, int]) -> None:
-    """Settings that the user has chosen are left alone."""
+    """Apply `mallopt` settings, unless the environment has other `MALLOC_` ones than Dask's."""
     given = {name: value for name, value in os.environ.items() if name.startswith("MALLOC_")}
     if given == {"MALLOC_TRIM_THRESHOLD_": str(_DASK_SETTINGS[_TRIM_THRESHOLD])} and (
         c_library := glibc()

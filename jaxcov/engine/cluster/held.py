@@ -9,13 +9,15 @@ T_co = TypeVar("T_co", covariant=True)
 Future: TypeAlias = Any  # distributed.Future
 
 OnWorker: TypeAlias = Callable[[], T]
-"""A way to get a value, which works only on a worker: `Held.get`, or a function of held values."""
+"""A function of no arguments that gets a value from held ones, and so works only on a worker."""
 
 
 class Origin(NamedTuple):
-    """The task that made a held value, and the value's place among those that the task holds.
+    """The location of a held value on the cluster.
 
     Attributes:
+        future: The task that made the value.
+        place: The value's index among those that the task holds.
         worker: Where the task ran, if that is known. Dask may since have moved the value.
     """
 
@@ -25,7 +27,7 @@ class Origin(NamedTuple):
 
 
 class Held(Generic[T_co]):
-    """A value that is left behind when a worker's result goes to the driver.
+    """A value that stays on a worker when the rest of a task's result goes to the driver.
 
     The driver gets a `Held` that has only an `origin`. Passed to a later task, it has its value
     again. Until then the value is Dask's, to spill, move or make again.
@@ -38,9 +40,11 @@ class Held(Generic[T_co]):
 
     @staticmethod
     def at(origin: Origin) -> "Held[Any]":
+        """Return the driver's reference to the value at `origin`."""
         held: Held[Any] = Held.__new__(Held)
         held.origin = origin
         return held
 
     def get(self) -> T_co:
+        """Return the value. This works only on a worker."""
         return self._value

@@ -1,4 +1,4 @@
-"""Making sure that a worker runs the same code as the driver. A version number cannot show that."""
+"""The check that a worker runs the same code as the driver, which a version number cannot show."""
 
 import hashlib
 import importlib
@@ -11,7 +11,7 @@ import jaxcov
 
 @cache
 def source_digest() -> str:
-    """A hash of jaxcov's source files, wherever they lie and whatever ends their lines."""
+    """Return a hash of jaxcov's source files, whatever their folder and line endings."""
     root, digest = Path(jaxcov.__file__).parent, hashlib.sha256()
     for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
         digest.update(repr((name, (root / name).read_text("utf-8"))).encode())
@@ -19,9 +19,9 @@ def source_digest() -> str:
 
 
 def code_probe() -> Callable[[], str]:
-    """A function that says which jaxcov a process has.
+    """Return a function that describes the jaxcov of whichever process calls it.
 
-    Being nested, it is sent whole, so it runs on a worker with any jaxcov or none.
+    That function is nested, so Dask pickles it by value, and it runs with any jaxcov or none.
     """
 
     def installed() -> str:
@@ -39,6 +39,7 @@ def code_probe() -> Callable[[], str]:
 
 
 def check_code(worker: str, its_code: str, drivers_code: str) -> None:
+    """Raise `ValueError` if `code_probe` found other code on a worker than on the driver."""
     if its_code != drivers_code:
         raise ValueError(
             f"the worker at {worker} has {its_code}, but this process has {drivers_code}; "

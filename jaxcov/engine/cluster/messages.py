@@ -1,4 +1,4 @@
-"""What goes between the driver and its workers: compressed pickles that leave large values out."""
+"""Messages between the driver and its workers: compressed pickles, with large values left out."""
 
 import io
 import pickle
@@ -16,6 +16,8 @@ _LENGTH_BYTES = 8
 
 
 class _Pickler(pickle.Pickler):
+    """A pickler that swaps some values for references, and recodes arrays to compress better."""
+
     def __init__(self, file: io.BytesIO, reference_to: Callable[[object], object]) -> None:
         super().__init__(file, protocol=5)
         self._reference_to = reference_to
@@ -32,7 +34,10 @@ class _Pickler(pickle.Pickler):
 
 
 def _reduce_to_integers(values: NDArray[Any]) -> Any:
-    """Costs are often small whole numbers, which are much quicker to compress as such."""
+    """Pickle floats as narrow integers, or return `NotImplemented` if that would change them.
+
+    Costs are often small whole numbers, which are much quicker to compress as such.
+    """
     if not 0 <= values.min() <= values.max() < 2**32:
         return NotImplemented
     integers = values.astype(np.min_scalar_type(int(values.max())))
@@ -40,7 +45,10 @@ def _reduce_to_integers(values: NDArray[Any]) -> Any:
 
 
 def _reduce_to_deltas(values: NDArray[Any]) -> Any:
-    """Positions and offsets rise, and so do the keys of many sets. Their steps pack well."""
+    """Pickle integers as int32 differences, or return `NotImplemented` if those do not fit.
+
+    Positions and offsets rise, and so do the keys of many sets, so their differences pack well.
+    """
     signed = values.ravel().view(f"i{values.itemsize}")
     deltas = np.diff(signed, prepend=signed.dtype.type(0))
     if deltas.min() < -(2**31) or deltas.max() >= 2**31:
@@ -54,6 +62,8 @@ def _from_deltas(deltas: NDArray[Any], dtype: Any, shape: tuple[int, ...]) -> ND
 
 
 class _Unpickler(pickle.Unpickler):
+    """An unpickler that puts values back in place of the references that `_Pickler` wrote."""
+
     def __init__(self, file: io.BytesIO, resolve: Callable[[Any], object]) -> None:
         super().__init__(file)
         self._referred_to = resolve
@@ -63,10 +73,11 @@ class _Unpickler(pickle.Unpickler):
 
 
 def pack(value: object, reference_to: Callable[[object], object] = lambda value: None) -> bytes:
-    """Turn a value into a message.
+    """Pickle and compress a value into a message.
 
     Args:
-        reference_to: Gives what stands for a part of the value; or None, to send that part.
+        reference_to: Is called on each object within the value. It returns a reference to send in
+            that object's place, or None to send the object.
     """
     file = io.BytesIO()
     _Pickler(file, reference_to).dump(value)
@@ -75,7 +86,7 @@ def pack(value: object, reference_to: Callable[[object], object] = lambda value:
 
 
 def unpack(message: bytes, resolve: Callable[[Any], object] = lambda reference: None) -> Any:
-    """Turn a message into a value, with what each reference has `referred_to` in its place."""
+    """Return the value in a message, with `resolve(reference)` in place of each reference."""
     length = int.from_bytes(message[:_LENGTH_BYTES])
     pickled = pa.decompress(memoryview(message)[_LENGTH_BYTES:], length, "zstd", asbytes=True)
     return _Unpickler(io.BytesIO(pickled), resolve).load()

@@ -1,6 +1,11 @@
-"""Numbering on a cluster: the same three stages as on one machine, with a shuffle between each two.
+"""Numbering on a cluster: the stages of `engine.numbering`, with a shuffle between each two.
 
-The driver sees only how many ids each task has used, and their bundles.
+`cluster.tallies` has done the first stage, by *chunks* of consecutive batches. Their counts are
+shuffled into partitions by hash, where `code_partition` gives each a code. The codes are shuffled
+back to the chunks, where `rebuild` makes sets of them.
+
+Every task gives out ids from the same start. The driver sees only their bundles, from which it
+works out the shift that keeps each task's ids apart from the others'.
 """
 
 from collections.abc import Sequence
@@ -46,7 +51,10 @@ def numbering_on(
     memory: Memory,
     progress: bool | None,
 ) -> Numbering:
-    """Number the sets that have been tallied in the `own` chunks, and empty that list."""
+    """Number the sets that have been tallied in `chunks`, and leave them on the workers.
+
+    The list `chunks` is emptied, so that Dask can free the tallies.
+    """
     space = IdSpace()
     if not chunks:
         return Numbering([], space.joined())
@@ -77,7 +85,11 @@ def _assign_all_codes(
     memory: Memory,
     progress: bool | None,
 ) -> list[Stack]:
-    """For each partition of the hashes, a row with a cell of codes for each `own` batch."""
+    """Run the second stage on the workers, and add the bundles of its ids to `space`.
+
+    Returns:
+        For each partition of the hashes, a row to shuffle, with a cell of codes for each batch.
+    """
     sizes = workers.task_sizes()
     others = valuation.weights_from, valuation.covered_from
     families = [_counts_of_chunks(chunks), *(_counts_of_tallies(each, sizes) for each in others)]
@@ -106,7 +118,10 @@ def _counts_of_chunks(chunks: Sequence[Chunk]) -> _FamilyCounts:
 
 
 def _counts_of_tallies(tallies: Tallies | None, sizes: TaskSizes) -> _FamilyCounts:
-    """Tallies that only the driver has are sent to the workers."""
+    """Return the counts of other sets, in a form that the workers can read.
+
+    Tallies that only the driver has are sent to the workers.
+    """
     if isinstance(tallies, HeldTallies):
         return _counts_of_chunks(tallies.chunks)
     arrays = [batch.tally.counts.read() for batch in tallies.batches] if tallies else []
@@ -125,7 +140,11 @@ def _held_counts(batches: Held[list[InvertedBatch]]) -> list[NDArray[Any]]:
 def _shuffle_to_partitions(
     workers: Workers, chunks: Sequence[OnWorker[list[NDArray[Any]]]], bits: int
 ) -> list[OnWorker[Batch]]:
-    """For each value of so many high bits of a hash, a cell of counts from each batch."""
+    """Shuffle counts into partitions by the high `bits` of their hashes.
+
+    Returns:
+        For each partition, a block with a cell of counts from each batch.
+    """
     if not chunks:
         return [_no_counts] * (1 << bits)
     return transposed(
@@ -138,7 +157,7 @@ def _no_counts() -> Batch:
 
 
 def _cut_by_partition(chunk: OnWorker[list[NDArray[Any]]], bits: int) -> list[Batch]:
-    """For each batch of a chunk, a row that has its counts in a cell for each partition."""
+    """Return a row for each batch of a chunk, with its counts in a cell for each partition."""
     firsts = np.array([index << 64 - bits for index in range(1 << bits)], np.uint64)
     return [
         Batch(np.append(each["hash"].searchsorted(firsts), len(each)), each.view(_RAW_COUNT))
@@ -149,7 +168,16 @@ def _cut_by_partition(chunk: OnWorker[list[NDArray[Any]]], bits: int) -> list[Ba
 def code_partition(
     partition: Sequence[OnWorker[Batch]], valuation: Valuation, shared_bits: int, capacity: int
 ) -> tuple[Held[Batch], Bundles]:
-    """Code the first family's counts in one partition, with ids from 0, `capacity` at a time."""
+    """Give codes to the elements of one partition, with ids from 0. It runs on a worker.
+
+    Args:
+        partition: The counts of the sets to be numbered, of `weights_from` and of `covered_from`.
+        shared_bits: How many high bits all the partition's hashes share.
+        capacity: About how many counts to merge at a time.
+
+    Returns:
+        The codes, in the same cells as the first family's counts; and the bundles of their ids.
+    """
     cells, space = [family() for family in partition], IdSpace()
     families = [each.keys.view(COUNT) for each in cells]
     bits = (sum(map(len, families)) // capacity).bit_length()
@@ -168,7 +196,7 @@ def code_partition(
 
 
 def _places_by_range(counts: NDArray[Any], shared_bits: int, bits: int) -> list[Ints]:
-    """For each value of the `bits` that follow the shared ones, the places of its counts."""
+    """Return the indices of the counts for each value of the `bits` after the shared ones."""
     digits = np.empty(len(counts), np.min_scalar_type(1 << bits))
     np.right_shift(counts["hash"], np.uint64(64 - shared_bits - bits), out=digits, casting="unsafe")
     digits &= (1 << bits) - 1
@@ -176,7 +204,7 @@ def _places_by_range(counts: NDArray[Any], shared_bits: int, bits: int) -> list[
 
 
 def _shifted_codes(held: Held[Batch], first_id: int, span: int) -> list[Batch]:
-    """Move a partition's ids past those of the partitions before it."""
+    """Return a partition's codes, with its ids moved past those of the earlier partitions."""
     cells = held.get()
     codes: NDArray[Any] = cells.keys.astype(np.int64) if span >= 2**31 else cells.keys
     return [Batch(cells.offsets, codes + (codes >= 0) * codes.dtype.type(first_id))]
@@ -185,9 +213,12 @@ def _shifted_codes(held: Held[Batch], first_id: int, span: int) -> list[Batch]:
 def rebuild(
     batches: Held[list[InvertedBatch]], codes: OnWorker[Batch], shared_span: int
 ) -> tuple[Held[list[Batch]], int, Bundles]:
-    """A chunk's numbered sets and their load, and the bundles of their folded elements.
+    """Make the numbered sets of one chunk from its tallies and codes. It runs on a worker.
 
-    Those get ids from `shared_span` on, as they do in every other chunk.
+    Folded elements get ids from `shared_span` on, as they do in every other chunk.
+
+    Returns:
+        The batches of sets, their total load, and the bundles of their folded elements.
     """
     cells, space, sets = codes(), IdSpace(shared_span), []
     edges = cells.offsets[:: len(cells) // len(batches.get())].tolist()
@@ -200,7 +231,7 @@ def rebuild(
 def _shifted_sets(
     held: Held[list[Batch]], shared_span: int, shift: int, dtype: type
 ) -> list[Batch]:
-    """Move a chunk's folded ids past those of the chunks before it."""
+    """Return a chunk's sets, with its folded ids moved past those of the earlier chunks."""
     return [
         Batch(sets.offsets, sets.keys + (sets.keys >= shared_span) * dtype(shift))
         for sets in held.get()

@@ -1,6 +1,7 @@
-"""The worker's side of a task: unpack an order from the driver, carry it out, and pack the results.
+"""Orders, which are function calls that the driver packs, and their outcomes on a worker.
 
-Only these functions are ever Dask's tasks. They are pure, so Dask can repeat any of them.
+Dask runs every order through one of the `run_and_` functions. They are pure, so Dask can repeat any
+of them.
 """
 
 import pickle
@@ -22,10 +23,12 @@ T = TypeVar("T")
 
 
 class Reference(NamedTuple):
-    """Stands in a message for a value that one of the order's inputs holds.
+    """The stand-in, within an order, for a value that is already on the workers.
 
     Attributes:
-        is_held: Whether the value is to be put in a `Held`.
+        input: The index of the order's input that holds the value.
+        place: The value's index among that input's `values`.
+        is_held: Whether the function expects the value in a `Held`.
     """
 
     input: int
@@ -35,7 +38,12 @@ class Reference(NamedTuple):
 
 @dataclass(frozen=True)
 class Order:
-    """A function and its arguments, as a `message`, from a driver that runs this `code`."""
+    """A function call for a worker to make.
+
+    Attributes:
+        message: The function and its arguments, packed.
+        code: The driver's jaxcov as `code_probe` describes it, which the worker's must match.
+    """
 
     message: bytes
     code: str
@@ -53,12 +61,12 @@ class Outcome:
         self._footprint = Footprint(sum(map(len, messages)) + _nbytes(values))
 
     def __sizeof__(self) -> int:
-        """Dask goes by this when it spills data or chooses a worker."""
+        """Return the size by which Dask decides when to spill data, and which worker to use."""
         return self._footprint.nbytes
 
 
 class SingleResult(Generic[T]):
-    """A function that returns its one result in a list."""
+    """A wrapper that returns a function's one result in a list, as `run_and_report` expects."""
 
     def __init__(self, function: Callable[..., T]) -> None:
         self._function, self.__name__ = function, function.__name__
@@ -70,7 +78,11 @@ class SingleResult(Generic[T]):
 def pack_order(
     function: Callable[..., Any], arguments: Sequence[Any], shared: SharedState, code: str
 ) -> tuple[Order, list[Future]]:
-    """An order, and the inputs that hold what is left out of it."""
+    """Pack a call on the driver, with references in place of held values and large state.
+
+    Returns:
+        The order, and its inputs: the tasks that hold the values which were left out.
+    """
     inputs: dict[Future, int] = {}
     near: list[str] = []
 
@@ -89,19 +101,22 @@ def pack_order(
 
 
 def run_and_hold(order: Order, inputs: Sequence[Outcome]) -> Outcome:
-    """Hold the function's result."""
+    """Carry out an order, and keep its result on the worker."""
     with _run(order, inputs) as result:
         return Outcome([], [result])
 
 
 def run_and_hold_each(order: Order, inputs: Sequence[Outcome]) -> tuple[Outcome, ...]:
-    """Hold each of the function's results apart, so that they can go their own ways."""
+    """Carry out an order, and keep each of its results in an `Outcome` that can move alone."""
     with _run(order, inputs) as results:
         return tuple(Outcome([], [result]) for result in results)
 
 
 def run_and_report(order: Order, inputs: Sequence[Outcome]) -> Outcome:
-    """Make a message of each of the function's results, less any `Held` values in them."""
+    """Carry out an order, and pack each of its results as a message for the driver.
+
+    Any `Held` values in the results stay on the worker.
+    """
     values: list[Any] = []
 
     def reference_to(value: object) -> int | None:
@@ -115,12 +130,13 @@ def run_and_report(order: Order, inputs: Sequence[Outcome]) -> Outcome:
 
 
 def messages_of(outcome: Outcome, start: int, count: int | None) -> Outcome:
-    """An outcome's messages from `start` on, or so many of them, without its values."""
+    """Return an outcome without its values: `count` messages from `start` on, or all the rest."""
     return Outcome(outcome.messages[start:][:count], [])
 
 
 @contextmanager
 def _run(order: Order, inputs: Sequence[Outcome]) -> Iterator[Any]:
+    """Unpack an order and call its function, under the allocator's fast settings."""
     check_code(_worker().address, code_probe()(), order.code)
 
     def resolve(reference: Reference) -> object:
@@ -137,7 +153,7 @@ def _worker() -> Any:
 
 
 def _nbytes(value: object) -> int:
-    """The size of a value that consists mostly of arrays, found with no copy of them."""
+    """Return the size of a value that consists mostly of arrays, without copying them."""
     arrays: list[pickle.PickleBuffer] = []
     rest = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
     return len(rest) + sum(memoryview(array).nbytes for array in arrays)

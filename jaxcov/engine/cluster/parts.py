@@ -1,4 +1,4 @@
-"""Parts of the source whose sets the workers hold, because they took work to make."""
+"""Parts whose sets stay on the workers, because they took work to tokenise or to number."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ P = TypeVar("P", bound=AnyPart)
 
 @dataclass(frozen=True, eq=False)
 class HeldPart:
-    """The sets from position `start` on, free of repeats, which only a worker can read."""
+    """An `AnyPart` that only a worker can read: sets from position `start` on, free of repeats."""
 
     start: int
     rows: int
@@ -39,18 +39,24 @@ class HeldPart:
 
 
 def split_into_chunks(parts: Sequence[P], workers: Workers) -> list[Sequence[P]]:
-    """Divide parts into the runs that one task each reads, and holds the outcome of."""
+    """Split parts into *chunks*: runs of consecutive parts, each of a size for one task."""
     sizes = workers.task_sizes()
     return sizes.runs(parts, (part.load for part in parts), sizes.load)
 
 
 class _Tokenised(NamedTuple):
+    """A chunk of documents as batches of sets, with each part's counts of tokens."""
+
     sets: list[Batch]
     token_counts: list[NDArray[Any] | None]
 
 
 class HeldDocuments:
-    """Has the workers tokenise some documents, once, and keep their sets as `parts`."""
+    """Documents that the workers tokenise once, and keep as sets. Making one starts the tasks.
+
+    Attributes:
+        parts: The parts from which to read those sets.
+    """
 
     def __init__(self, parts: Sequence[Part], workers: Workers, memory: Memory) -> None:
         self._workers, self._runs = workers, split_into_chunks(parts, workers)
@@ -64,7 +70,7 @@ class HeldDocuments:
         ]
 
     def fetch_token_counts(self, progress: bool | None) -> None:
-        """Tell the driver's pieces how many tokens their documents have."""
+        """Fetch each document's number of tokens, and store it in the driver's piece."""
         found = self._workers.map(token_counts, [(held,) for held in self._held], holds=False)
         with progress_bar(progress, "tokenising", sum(map(_rows, self._runs))) as advance:
             for run, run_counts in zip(self._runs, found, strict=True):
@@ -74,12 +80,13 @@ class HeldDocuments:
 
 
 def tokenise(parts: Sequence[Part], load: int) -> _Tokenised:
-    """On a worker: the sets of some documents, and each part's counts of tokens."""
+    """Turn the documents of some parts into sets, in batches of about `load`, on a worker."""
     sets = [batch for part in parts for batch in part.batches(load, Signs())]
     return _Tokenised(sets, [_documents(part).token_counts for part in parts])
 
 
 def token_counts(tokenised: Held[_Tokenised]) -> list[NDArray[Any] | None]:
+    """Return the counts of tokens for each part of a chunk. It runs on a worker."""
     return tokenised.get().token_counts
 
 

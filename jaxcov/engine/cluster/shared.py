@@ -19,10 +19,10 @@ _UPLOAD_BYTES = 1 << 22
 
 
 class SharedState:
-    """The workers' copies of residents and bitmaps, which last as long as the driver's own.
+    """The workers' copies of `Resident`s and `Bitmap`s, which last as long as the originals.
 
     Args:
-        hold: `Workers.hold`.
+        hold: `Workers.hold`, which starts the tasks that make the copies.
     """
 
     def __init__(self, hold: Callable[..., Held[Any]]) -> None:
@@ -31,10 +31,10 @@ class SharedState:
         self._replicas = WeakKeyDictionary[Bitmap, _Replicas]()
 
     def copy_of(self, value: Resident[Any] | Bitmap, near: Sequence[str]) -> Held[Any] | None:
-        """A value's copy on the workers; or None if it is small enough to go with each task.
+        """Return a value's copy on the workers, or None if it is small enough for each task.
 
         Args:
-            near: The workers that have the task's other inputs.
+            near: The workers that have the task's other inputs. A bitmap goes to the first.
         """
         if isinstance(value, Bitmap):
             if value.nbytes < LARGE_BYTES:
@@ -49,6 +49,7 @@ class SharedState:
         return self._uploads[value]
 
     def _upload(self, resident: Resident[Any]) -> Held[Any]:
+        """Send a `Resident` to the workers in pieces, and start the task that joins them."""
         # A task can be run again, but what `scatter` sends is lost when its workers die.
         message = pack(resident)
         starts = range(0, len(message), _UPLOAD_BYTES)
@@ -57,13 +58,16 @@ class SharedState:
 
 
 def shared_state(pieces: Sequence[Held[bytes]], last: bytes) -> Resident[Any]:
-    """On a worker: state that later tasks share, along with its copy on the device."""
+    """Unpack an uploaded `Resident` from the pieces of its message. It runs on a worker.
+
+    Later tasks share the result, and so its copy on the device too.
+    """
     resident: Resident[Any] = unpack(b"".join([*(piece.get() for piece in pieces), last]))
     return resident
 
 
 class _Replicas:
-    """The workers' copies of one bitmap. Each is made anew from that worker's last one."""
+    """The workers' copies of one bitmap, each made from that worker's last copy and the changes."""
 
     def __init__(self, span: int, hold: Callable[..., Held[Bitmap]]) -> None:
         self._span, self._hold = span, hold
@@ -73,7 +77,7 @@ class _Replicas:
         self._copies: dict[str | None, tuple[int, Held[Bitmap] | None]] = {}
 
     def copy_on(self, worker: str | None, bitmap: Bitmap) -> Held[Bitmap]:
-        """A copy of the bitmap as it now stands, on that worker if it is still there."""
+        """Return an up-to-date copy of the bitmap, on `worker` if that is still there."""
         if bitmap.version != self._version:
             changes = bitmap.changes_from(self._sent)
             self._sent.apply(changes)
@@ -91,6 +95,7 @@ class _Replicas:
 def update_bitmap(
     copy: Held[Bitmap] | None, span: int, changes: Sequence[Resident[Changes]]
 ) -> Bitmap:
+    """Return a new bitmap: `copy`, or an empty one, with `changes` applied. It runs on a worker."""
     bitmap = Bitmap(span) if copy is None else copy.get().copy()
     for each in changes:
         bitmap.apply(each.host)

@@ -26,16 +26,20 @@ MOST_BRANCHES = 16
 
 
 Stack: TypeAlias = OnWorker[Sequence[Batch]]
-"""Blocks that have the same columns, and that one task is to read."""
+"""Blocks of consecutive rows with the same columns, which one task is to read."""
 
 
 def transposed(
     workers: Workers, stacks: Sequence[Stack], widths: Sequence[int]
 ) -> list[OnWorker[Batch]]:
-    """Start the shuffle of a matrix whose rows are in one or more `stacks`.
+    """Start the shuffle that regroups a matrix from blocks of rows into blocks of columns.
+
+    Args:
+        stacks: All the matrix's rows, in order. There must be one stack at least.
+        widths: How many consecutive columns each resulting block is to have.
 
     Returns:
-        A block for each of the `widths`, with so many of the next columns, and all the rows.
+        A block for each of the `widths`, with all the rows.
     """
     most = max(len(stacks), len(widths), 2)
     stages = math.ceil(math.log(most, MOST_BRANCHES))
@@ -45,6 +49,7 @@ def transposed(
 def _stage(
     workers: Workers, stacks: Sequence[Stack], widths: Sequence[int], branches: int, depth: int
 ) -> list[OnWorker[Batch]]:
+    """Split each stack into up to `branches` ranges of columns, and recurse on each range."""
     if len(stacks) == len(widths) == 1:
         return [partial(_join_stack, stacks[0], widths[0])]
     ranges = list(_runs(widths, math.ceil(len(widths) / branches)))
@@ -59,7 +64,10 @@ def _stage(
 
 
 def split(stack: Stack, edges: Sequence[int]) -> Iterator[Batch]:
-    """On a worker: a block of the columns between each two `edges`, in memory of its own."""
+    """Yield a block of the stack's columns between each two `edges`. It runs on a worker.
+
+    Each block is a copy, so that it does not keep the whole stack in memory.
+    """
     blocks = stack()
     heights = [len(block) // edges[-1] for block in blocks]
     for start, stop in pairwise(edges):
@@ -73,6 +81,7 @@ def split(stack: Stack, edges: Sequence[int]) -> Iterator[Batch]:
 
 
 def _join_stack(stack: Stack, columns: int) -> Batch:
+    """Join the blocks of a stack into one."""
     return next(split(stack, [0, columns]))
 
 

@@ -1,4 +1,4 @@
-"""How much a task may take on, and dividing work accordingly."""
+"""The sizes of a cluster's tasks, and the division of work into tasks of those sizes."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -26,12 +26,13 @@ _SHARD_BYTES_PER_ENTRY = 12
 
 @dataclass(frozen=True)
 class TaskSizes:
-    """The sizes of the tasks that leave their results on workers with so many `threads` in all.
+    """The most work for one task that leaves its result on a worker.
 
-    Each task costs the driver some milliseconds, so they are as large as memory allows.
+    Each task costs the driver some milliseconds, so tasks are as large as memory allows.
 
     Attributes:
-        entries: For a task that merges or counts them.
+        threads: The number of threads of all the workers together.
+        entries: The most entries for a task that merges or counts them.
     """
 
     threads: int
@@ -39,25 +40,32 @@ class TaskSizes:
 
     @staticmethod
     def within(memory: Memory, threads: int, bytes_per_thread: float) -> "TaskSizes":
+        """Return the largest sizes that suit both the driver's memory and a worker thread's."""
         return TaskSizes(threads, int(min(memory.task_load, bytes_per_thread / _BYTES_PER_WORD)))
 
     @property
     def load(self) -> int:
-        """For a task that reads the source, which needs less room for each word."""
+        """The most load for a task that reads the source."""
         return int(self.entries * _LOAD_PER_ENTRY)
 
     @property
     def shard_bytes(self) -> int:
-        """For a task that measures sets."""
+        """The most bytes of candidates for a task that measures their gains."""
         return _SHARD_BYTES_PER_ENTRY * self.entries
 
     def count(self, total: int, most: int) -> int:
-        """The number of tasks for a total, at up to `most` each, and as many for each thread."""
+        """Return the number of tasks among which to share `total` work, at up to `most` each.
+
+        It is a multiple of `threads`, unless that would make the tasks too small to be worthwhile.
+        """
         even = self.threads * math.ceil(total / most / self.threads)
         return max(1, min(even, math.ceil(total / most / _SMALLEST_SHARE)))
 
     def runs(self, items: Sequence[T], sizes: Iterable[int], most: int) -> list[Sequence[T]]:
-        """Divide items into that many runs of about equal size, or fewer if the items are few."""
+        """Split items of these `sizes` into consecutive runs of about equal size, one for a task.
+
+        There are as many runs as `count` gives, or fewer if the items are few.
+        """
         offsets = offsets_of(np.fromiter(sizes, np.int64))
         targets = np.linspace(0, offsets[-1], self.count(int(offsets[-1]), most) + 1)
         edges = ((offsets[:-1] + offsets[1:]) / 2).searchsorted(targets)

@@ -24,7 +24,14 @@ from jaxcov.sets.source import Sets
 
 
 class Chunk(NamedTuple):
-    """What one task has tallied: so many batches, sets, entries, and counts of elements."""
+    """The tallies that one task has made and holds, with their totals for the driver.
+
+    Attributes:
+        inverted: The tallied batches, which stay on the worker.
+        batches, sets, entries: How many of each were tallied.
+        counts: The number of `COUNT` records in all the batches.
+        signs: The signs of the integers that were read.
+    """
 
     inverted: Held[list[InvertedBatch]]
     batches: int
@@ -35,13 +42,19 @@ class Chunk(NamedTuple):
 
 
 def start_tallying(parts: Sequence[AnyPart], workers: Workers, memory: Memory) -> Iterator[Chunk]:
-    """Start the tasks at once. The caller may then let go of the parts, before it waits."""
+    """Start the tasks that tally some parts, and return an iterator over their results.
+
+    They all start at once, so the caller may drop its references to the parts before it waits.
+    """
     runs = split_into_chunks(parts, workers)
     return workers.map(tally, [(run, memory.tally_load) for run in runs])
 
 
 def awaited(chunks: Iterable[Chunk], sets: int, signs: Signs, progress: bool | None) -> list[Chunk]:
-    """Wait for the tallies of so many sets. Their signs are added to `signs`."""
+    """Wait for all the chunks, with a progress bar over `sets` sets, and return them.
+
+    Their signs are added to `signs`.
+    """
     done = []
     with progress_bar(progress, "sorting", sets) as advance:
         for chunk in chunks:
@@ -52,7 +65,7 @@ def awaited(chunks: Iterable[Chunk], sets: int, signs: Signs, progress: bool | N
 
 
 def tally(parts: Sequence[AnyPart], load: int) -> Chunk:
-    """On a worker: tally some parts, and hold the tallies."""
+    """Tally some parts, in batches of about `load`, and hold the tallies. It runs on a worker."""
     batches = list(invert_parts(parts, load))
     sizes = [(each.sets, len(each.holders), len(each.counts)) for each in batches]
     sets, entries, counts = map(sum, zip(*sizes, strict=True))
@@ -60,9 +73,9 @@ def tally(parts: Sequence[AnyPart], load: int) -> Chunk:
 
 
 class HeldTallies(Tallies):
-    """The tallies of sets that give `weights` or `covered`, in `chunks` on the workers.
+    """The tallies of other sets, given as `weights` or `covered`, in `chunks` on the workers.
 
-    A `Result` outlasts those. Should it need the tallies, they are made again on this machine.
+    A `Result` outlasts the chunks. Should it need the tallies, they are made again on this machine.
     """
 
     def __init__(self, sets: Sets, workers: Workers, memory: Memory, progress: bool | None) -> None:
@@ -78,6 +91,7 @@ class HeldTallies(Tallies):
 
     @cached_property
     def batches(self) -> Sequence[TalliedBatch]:
+        """The tallied batches, which are made on this machine when first asked for."""
         return write_tallies(self._parts, Signs(), self._memory, progress=None).batches
 
     @property

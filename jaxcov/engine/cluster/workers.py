@@ -1,4 +1,4 @@
-"""The driver's side of a cluster: starting tasks, and taking their results."""
+"""The driver's side of a cluster: starting tasks on Dask's workers, and fetching their results."""
 
 import math
 import sys
@@ -23,7 +23,7 @@ from jaxcov.engine.memory import Memory
 T = TypeVar("T")
 
 Tasks: TypeAlias = Iterable[Sequence[Any]]
-"""The arguments of each of some tasks."""
+"""Some calls of one function, as a sequence of arguments for each."""
 
 # Tasks that only take a result apart go first, since they let Dask free the whole result.
 _UNPACKING_PRIORITY = 1 << 30
@@ -37,11 +37,12 @@ _TRIVIAL_TASK_NAME = "split-shuffle"
 
 @dataclass(frozen=True)
 class Job(Generic[T]):
-    """A task that is under way.
+    """A task that has been started, and whose results the driver has yet to fetch.
 
     Attributes:
         outcome: The task itself.
-        report: The same, or one that has only its messages, or the first `at_a_time` of them.
+        report: The task to fetch first: the same one, or one that has only its first messages.
+        at_a_time: How many results to fetch at once; None for all.
     """
 
     outcome: Future
@@ -75,14 +76,17 @@ class Workers:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """Leave nothing on the cluster, even though a traceback may still refer to it."""
+        """Cancel all the call's tasks, even those to which a traceback still refers."""
         with self._context:
             self._shared = SharedState(self.hold)
             if self._client.status == "running" and (futures := list(self._futures)):
                 self._client.cancel(futures)
 
     def threads(self) -> int:
-        """How many the workers have, or 1 if there are none yet. New workers' code is checked."""
+        """Return the workers' total number of threads, or 1 if there are no workers yet.
+
+        It also checks the code of any workers that have joined, and notes their memory.
+        """
         threads: dict[str, int] = self._client.nthreads()
         if joined := sorted(threads.keys() - self._checked):
             # A worker that has just been lost gives no answer, and will be given no task.
@@ -96,7 +100,7 @@ class Workers:
         return max(1, sum(threads.values()))
 
     def task_sizes(self) -> TaskSizes:
-        """The sizes that suit the workers that there are now."""
+        """Return the sizes of task that suit the present workers."""
         threads = self.threads()
         return TaskSizes.within(self._memory, threads, self._bytes_per_thread)
 
@@ -107,7 +111,7 @@ class Workers:
         priority: int = 0,
         worker: str | None = None,
     ) -> Held[T]:
-        """Start a function whose result stays on the workers, and on that `worker` if it can."""
+        """Start a task whose result stays on the workers, and on `worker` if possible."""
         place = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
         [future] = self._submit_orders(
             orders.run_and_hold, function, [arguments], priority=priority, **place
@@ -117,7 +121,10 @@ class Workers:
     def hold_pieces(
         self, function: Callable[..., Iterable[T]], tasks: Tasks, count: int, priority: int
     ) -> list[list[Held[T]]]:
-        """Start tasks that each have `count` results, which Dask may then move one by one."""
+        """Start tasks that each have `count` results, and return a list of those for each task.
+
+        The results stay on the workers, where Dask may move them one by one.
+        """
         wholes = self._submit_orders(orders.run_and_hold_each, function, tasks, priority=priority)
         parts = self._submit(
             _TRIVIAL_TASK_NAME, getitem, product(wholes, range(count)), priority=_UNPACKING_PRIORITY
@@ -126,10 +133,11 @@ class Workers:
         return [pieces[start : start + count] for start in range(0, len(pieces), count)]
 
     def map(self, function: Callable[..., T], tasks: Tasks, holds: bool = True) -> Iterator[T]:
-        """Start some tasks, all at once, and yield their results in order.
+        """Start some tasks, all at once, and return an iterator over their results, in order.
 
         Args:
-            holds: Whether those may contain `Held` values, which takes a second task for each.
+            holds: Whether the results may contain `Held` values. Leaving those behind takes a
+                second task for each result.
         """
         outcomes = self._submit_orders(
             orders.run_and_report, orders.SingleResult(function), tasks, priority=_AWAITED_PRIORITY
@@ -151,7 +159,12 @@ class Workers:
         holds: bool = True,
         at_a_time: int | None = None,
     ) -> Job[T]:
-        """Start one task that has many results, for the driver to take `at_a_time`, or all."""
+        """Start one task that yields many results, which `results` then fetches.
+
+        Args:
+            holds: Whether the results may contain `Held` values.
+            at_a_time: How many results to fetch at once; None for all.
+        """
         outcomes = self._submit_orders(
             orders.run_and_report, function, [arguments], priority=priority
         )
@@ -170,6 +183,7 @@ class Workers:
             [part] = self._submit_reports([job.outcome], taken, job.at_a_time)
 
     def cancel(self, jobs: Iterable[Job[Any]]) -> None:
+        """Cancel the tasks of some jobs."""
         if futures := [job.outcome for job in jobs]:
             self._client.cancel(futures)
 
@@ -189,6 +203,7 @@ class Workers:
     def _submit_reports(
         self, outcomes: list[Future], start: int, count: int | None
     ) -> list[Future]:
+        """Submit tasks that copy messages out of outcomes, so that held values stay behind."""
         tasks = [(outcome, start, count) for outcome in outcomes]
         return self._submit(
             _TRIVIAL_TASK_NAME, orders.messages_of, tasks, priority=_UNPACKING_PRIORITY
@@ -197,7 +212,7 @@ class Workers:
     def _submit_orders(
         self, wrapper: Any, function: Callable[..., Any], tasks: Tasks, **options: Any
     ) -> list[Future]:
-        """Submit tasks that call a function through one of the wrappers in `orders`."""
+        """Submit tasks that call `function` through one of the `run_and_` wrappers in `orders`."""
         packed = [
             orders.pack_order(function, arguments, self._shared, self._code) for arguments in tasks
         ]
