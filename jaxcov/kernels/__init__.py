@@ -1,1 +1,5 @@
-"""Pure JAX functions of fixed-shape arrays. Callers must have 64-bit types enabled."""
+"""The kernels: pure JAX functions of fixed-shape arrays, which `engine.device` calls.
+
+Read `gains` first. `hashing` has the hash functions that it samples by, and `lookup` the search for
+covered keys. Callers must have 64-bit types enabled.
+"""

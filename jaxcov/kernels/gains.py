@@ -1,7 +1,7 @@
-"""Sampling and per-set gains, for eight guesses at once.
+"""Kernels that sample entries and count each set's gain, for eight guesses at once.
 
-Each guess has a lane: one bit of a byte that goes with each entry. The bit is set while the entry
-is *open* to that guess, that is, sampled by it and not yet covered.
+Each guess at the optimum has a *lane*: one bit of a byte that goes with each entry. The bit is set
+while the entry is *open* to that guess, that is, sampled by it and not yet covered.
 """
 
 import functools
@@ -21,9 +21,10 @@ _u64 = np.uint64
 
 @jax.jit
 def sample(keys: Array, polynomial: Polynomial, partial: Array | None, cutoffs: Array) -> Array:
-    """Finish the hash, as `horner` does, and open each entry to the lanes that sample it.
+    """Hash each key, and set its bit in every lane whose sample has it.
 
     Args:
+        keys, polynomial, partial: As for `horner`, with the hash's last stretch of coefficients.
         cutoffs: uint64[1 or LANES], the highest hash in each lane's sample.
 
     Returns:

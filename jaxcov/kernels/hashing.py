@@ -20,7 +20,7 @@ def mix(keys: Array) -> Array:
 
 
 class Polynomial(NamedTuple):
-    """Some of a hash function's coefficients. A long one is evaluated in several stretches."""
+    """A stretch of a hash function's coefficients. A long polynomial has several stretches."""
 
     coefficients: Any  # uint64[steps], highest degree first
     reduction: Any  # uint64[] for the prime field, and None to let uint64 wrap around
@@ -28,7 +28,7 @@ class Polynomial(NamedTuple):
 
 @jax.jit
 def horner(keys: Array, polynomial: Polynomial, partial: Array | None) -> Array:
-    """Take one Horner step for each coefficient.
+    """Evaluate a stretch of a polynomial at each mixed key, by Horner's rule.
 
     Args:
         keys: uint32 or uint64[entries].
@@ -54,7 +54,7 @@ def horner(keys: Array, polynomial: Polynomial, partial: Array | None) -> Array:
 
 
 def _multiply_add(a: Array, b: Array, c: Array) -> Array:
-    """(a·b + c) mod `PRIME` for operands below it, in 32-bit halves, using 2^61 ≡ 1."""
+    """Return (a·b + c) mod `PRIME` for operands below it, in 32-bit halves, using 2^61 ≡ 1."""
     prime, half = _u64(PRIME), _u64(2**32 - 1)
     a_high, a_low, b_high, b_low = a >> _u64(32), a & half, b >> _u64(32), b & half
     low, middle, high = a_low * b_low, a_high * b_low + a_low * b_high, a_high * b_high

@@ -1,4 +1,4 @@
-"""Searching the tables that `engine.device.key_table` builds."""
+"""Kernels that search the tables that `engine.device.key_table` builds."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,10 @@ from jaxcov.kernels.hashing import mix
 
 
 class Cuckoo(NamedTuple):
-    """A key's column is in one of two slots, one on each side. Column 0 stands for absent keys."""
+    """A cuckoo hash table from keys to the columns of an array of values.
+
+    A key's column is in one of two slots, one on each side. Column 0 stands for absent keys.
+    """
 
     slots: Any  # int32[2, a power of two]: the column in each slot
     keys: Any  # uint64[capacity]: the key in each column
@@ -20,7 +23,10 @@ class Cuckoo(NamedTuple):
 
 @jax.jit
 def look_up(keys: Array, cuckoo: Cuckoo | None, values: Array) -> Array:
-    """The value of each of `keys` (uint[entries]). With no `cuckoo`, a key is its own column."""
+    """Return the value of each of `keys` (uint[entries]).
+
+    With no `cuckoo`, a key is its own column, and keys beyond the last column share that one.
+    """
     keys = keys.astype(jnp.uint64)
     if cuckoo is None:
         return _gather(values, jnp.minimum(keys, np.uint64(len(values) - 1)))

@@ -1,4 +1,4 @@
-"""Sets on their way to a decision, with a bound on what each could gain."""
+"""Candidates: sets that might be picked, with upper bounds on their marginal gains."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -27,7 +27,9 @@ _Select = Callable[[Any], Any]
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Sets in stream order. Gains only fall, so bounds that are out of date stay valid.
+    """Some sets in stream order, with an upper bound on the gain of each in each lane.
+
+    Gains only fall, so bounds that are out of date stay valid.
 
     Attributes:
         positions: int64[sets], rising.
@@ -49,10 +51,12 @@ class Candidates:
 
     @staticmethod
     def whole(positions: Ints, batch: Batch) -> "Candidates":
+        """Return the sets of a batch as candidates, with their sizes as their bounds."""
         return Candidates(positions, batch, batch.sizes[None])
 
     @staticmethod
     def join(chunks: Sequence["Candidates"]) -> "Candidates":
+        """Concatenate one or more chunks of candidates, which must have the same fields."""
         if len(chunks) == 1:
             return chunks[0]
         arrays = {
@@ -81,23 +85,23 @@ class Candidates:
 
     @property
     def priorities(self) -> Floats:
-        """A new array of what the sets are ranked by."""
+        """The values that rank the sets, in a new array: gain, or with `costs`, gain per cost."""
         return self.gains.astype(np.float64) if self.costs is None else self.gains / self.costs
 
     def rows_of(self, positions: Ints) -> Ints:
-        """In sets that are consecutive, the rows that hold any of these rising positions."""
+        """Return the rows that hold any of the rising `positions`, if the sets are consecutive."""
         first = self.positions[0]
         low, high = positions.searchsorted([first, first + len(self)])
         return np.asarray(positions[low:high] - first)
 
     def total(self, is_open: Bytes) -> Ints:
-        """For each set, the number or the weight of the entries that are marked 1."""
+        """Return each set's number of entries that are 1 in `is_open`, or their weight."""
         if self.weights is None:
             return self.batch.sums(is_open, np.uint32)
         return self.batch.sums(self.weights * is_open)
 
     def set_bytes(self) -> Ints:
-        """The memory that each set takes."""
+        """Return the bytes of memory that each set takes."""
         return self.batch.sizes * self._entry_bytes + self._row_bytes
 
     @property
@@ -116,7 +120,10 @@ class Candidates:
         return SET_BYTES + 8 * (len(self.bounds) - 1)
 
     def reaching(self, min_gains: Floats) -> Mask:
-        """Which sets might gain `min_gains[lane]` in some lane."""
+        """Return a mask of the sets that might gain `min_gains[lane]` in some lane.
+
+        With `costs`, it is the gain per cost that is compared.
+        """
         if len(self.bounds) == 1:
             values = self.gains if self.costs is None else self.priorities
             return np.asarray(values >= min_gains.min())
@@ -126,58 +133,63 @@ class Candidates:
         return reaches
 
     def take(self, rows: Ints) -> "Candidates":
-        """The sets at `rows`, which must rise."""
+        """Return the sets at `rows`, which must rise."""
         return self if len(rows) == len(self) else self.reordered(rows)
 
     def in_stream_order(self) -> "Candidates":
-        """For sets that were joined out of order."""
+        """Return the sets sorted by position."""
         return self.reordered(self.positions.argsort())
 
     def reordered(self, rows: Ints) -> "Candidates":
+        """Return a copy of the sets at `rows`, which may be in any order."""
         batch = self.batch
         return self._map_arrays(
             batch.take(rows), lambda a: a.take(rows, -1), lambda a: batch.gather(a, rows)
         )
 
     def slice(self, start: int, stop: int) -> "Candidates":
-        """The sets in a range of rows, with no copy of their entries."""
+        """Return the sets in a range of rows, with no copy of their entries."""
         rows, entries = slice(start, stop), slice(*self.batch.offsets[[start, stop]])
         return self._map_arrays(
             self.batch.slice(start, stop), lambda a: a[..., rows], lambda a: a[..., entries]
         )
 
     def views(self, rows: Ints) -> list["Candidates"]:
-        """The sets at rising `rows`, in as many parts as it takes not to copy large ones."""
+        """Return the sets at rising `rows`: a view of each if they are large, or else one chunk."""
         if self.batch.sizes[rows].sum() > _LARGE_SET_ENTRIES * len(rows):
             return [self.slice(row, row + 1) for row in rows.tolist()]
         return [self.take(rows)] if len(rows) else []
 
     def members(self, row: int) -> Keys:
+        """Return the keys of the set at `row`."""
         return self.batch.keys[self.batch.offsets[row] : self.batch.offsets[row + 1]]
 
     def where(self, mask: Mask) -> "Candidates":
+        """Return the sets for which `mask` is true."""
         return self.take(np.flatnonzero(mask))
 
     def pruned(self, min_gains: Floats) -> "Candidates":
-        """Without the sets that cannot reach `min_gains`, if that is worth the copy."""
+        """Drop the sets that cannot reach `min_gains`, but only if that halves the work."""
         passing = self.reaching(min_gains)
         kept_cost = np.dot(self.batch.sizes, passing) + _SET_COST * np.count_nonzero(passing)
         whole_cost = self.entries + _SET_COST * len(self)
         return self.where(passing) if 2 * kept_cost < whole_cost else self
 
     def keep(self, entries: Ints) -> "Candidates":
+        """Return the same sets and bounds, with only the entries at these rising indices."""
         return self._map_arrays(
             self.batch.keep(entries), lambda a: a, lambda a: a.take(entries, -1)
         )
 
     def _map_arrays(self, batch: Batch, of_sets: _Select, of_entries: _Select) -> "Candidates":
+        """Return candidates of `batch`, with a function applied to each array by set or entry."""
         present = {name: array for name, array in vars(self).items() if array is not None}
         arrays = {name: of_sets(present[name]) for name in _BY_SET if name in present}
         arrays |= {name: of_entries(present[name]) for name in _BY_ENTRY if name in present}
         return Candidates(batch=batch, distinct=self.distinct, **arrays)
 
     def in_lane(self, lane: int) -> "Candidates":
-        """The sets that have anything open to one lane, with those entries alone."""
+        """Return the sets that have entries open to `lane`, with those entries alone."""
         batch = self.batch
         if self.bits is not None:
             byte, bit = divmod(lane, LANES)
@@ -186,6 +198,7 @@ class Candidates:
         return alone.where(batch.sizes > 0)
 
     def without_repeats(self) -> "Candidates":
+        """Return the sets with each key once, and with bounds recounted if any were dropped."""
         if self.distinct:
             return self
         kept = distinct_entries(self.batch)
@@ -193,7 +206,10 @@ class Candidates:
         return replace(unique, distinct=True)
 
     def recounted(self, lanes: int, live: Mask | None = None) -> "Candidates":
-        """With bounds counted on the host from `bits`. Lanes that are not `live` get zero."""
+        """Return the sets with bounds for so many `lanes`, counted on the host from `bits`.
+
+        If there are `bits`, the lanes that are not `live` are skipped, and get zero.
+        """
         if self.bits is None:
             whole = self.sizes if self.weights is None else self.batch.sums(self.weights)
             return replace(self, bounds=np.tile(whole, (lanes, 1)))
@@ -204,7 +220,7 @@ class Candidates:
         return replace(self, bounds=bounds)
 
     def narrowed(self, min_gains: Floats) -> "Candidates":
-        """The sets that reach `min_gains`, with only the entries that could count towards it."""
+        """Return the sets that reach `min_gains`, with only their distinct, open entries."""
         passing = self.reaching(min_gains)
         if self.bits is None:
             return self.where(passing).without_repeats()
@@ -223,5 +239,5 @@ class Candidates:
 
 
 def lane_bytes(lanes: int) -> int:
-    """The bytes that hold one bit for each lane."""
+    """Return the number of bytes that hold one bit for each lane."""
     return -(-lanes // LANES)

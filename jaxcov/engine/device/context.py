@@ -10,7 +10,10 @@ from jaxcov.common.forks import check_not_forked
 
 @contextmanager
 def device_context() -> Iterator[None]:
-    """Surrounds a use of a device. It holds for one thread, so never yield inside it."""
+    """Enable 64-bit types for a use of a device, after a check that JAX has not been forked.
+
+    The setting holds for this thread, so a generator that yields inside it leaks it to its caller.
+    """
     check_not_forked()
     # Outside this scope JAX would silently cut the keys to 32 bits.
     with jax.enable_x64(True):
@@ -19,7 +22,7 @@ def device_context() -> Iterator[None]:
 
 @contextmanager
 def eager_context() -> Iterator[None]:
-    """Sets aside the caller's mesh, and any function that is being traced in this thread."""
+    """Set aside the caller's mesh, and any function that is being traced in this thread."""
     with jax.core.eval_context():
         has_mesh = not jax.sharding.get_abstract_mesh().empty
         with _no_mesh() if has_mesh else nullcontext():
@@ -27,7 +30,7 @@ def eager_context() -> Iterator[None]:
 
 
 def _no_mesh() -> jax.set_mesh:
-    """A batch goes to one device, which JAX does not allow under a mesh of several."""
+    """Unset the mesh. A batch goes to one device, which a mesh of several does not allow."""
     try:
         return jax.set_mesh(None)
     except ValueError:

@@ -1,4 +1,4 @@
-"""The device's half of the work: what could each set in a batch gain?"""
+"""The filter, which measures the gains of a batch of sets, and drops those that gain too little."""
 
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -22,7 +22,9 @@ _MAX_PRESAMPLE_RATE = 1 / 4
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """A pure function of a batch, so it can run on any thread, device or worker.
+    """A scan's task that keeps only the sets whose gain reaches a threshold in some lane.
+
+    It is a pure function of a batch, so it can run on any thread, device or worker.
 
     Attributes:
         min_gains: float64[lanes], the smallest gain of interest; infinite for a finished lane.
@@ -36,17 +38,21 @@ class Filter:
     covered: Snapshot | Bitmap | None = None
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
-        """The sets that gain `min_gains` in some lane, with their open entries and exact gains."""
+        """Return the sets that reach `min_gains`, with their open entries and exact gains."""
         sets = sets.pruned(self.min_gains)
         if self.sample is not None and sets.bits is None:
             sets = self._drop_unsampled(sets, self.sample, device)
         return self.measure(sets, device).narrowed(self.min_gains)
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:
+        """Return a mask of the sets that could pass, given the most entries that each may have."""
         return np.asarray(most_entries >= self.min_gains.min())
 
     def _drop_unsampled(self, sets: Candidates, sample: Sample, device: Device) -> Candidates:
-        """Samples nest, so a small one that holds all the others spares most of the work."""
+        """Drop the entries that no unfinished lane samples, if those are most of the entries.
+
+        Samples nest, so it is enough to test the largest.
+        """
         rate = max(compress(sample.rates, np.isfinite(self.min_gains)), default=1)
         if rate > _MAX_PRESAMPLE_RATE:
             return sets
@@ -54,7 +60,7 @@ class Filter:
         return sets.keep(members).recounted(1).pruned(self.min_gains)
 
     def measure(self, sets: Candidates, device: Device) -> Candidates:
-        """The same sets, with new bits and bounds."""
+        """Return the same sets, with `bits` and `bounds` measured against the filter's state."""
         lanes = len(self.min_gains)
         if isinstance(self.covered, Bitmap):
             is_open = self.covered.lacks(sets.batch.keys)[None]
@@ -86,7 +92,11 @@ class Filter:
     def _dispatch(
         self, sets: Candidates, window: Window, live_bytes: list[int], device: Device
     ) -> list[tuple[jax.Array, jax.Array]]:
-        """Send one window to the device, for the bits and counts of each live byte of lanes."""
+        """Start the kernels on one window, without waiting for them.
+
+        Returns:
+            For each of the `live_bytes`, the entries' open bits, and the sets' counts by lane.
+        """
         known = [None if sets.bits is None else window.pad(sets.bits[byte]) for byte in live_bytes]
         window_in = window.pad(sets.batch.keys), window.offsets, known
         keys, offsets, bits = jax.device_put(window_in, device)

@@ -26,10 +26,11 @@ _LARGE_CAPACITY = 1 << 20
 
 
 class KeyTable:
-    """Gives each key a column of `values`. Absent keys share a column, which stays zero.
+    """A growing map from each key to a column of the array `values`, which the caller fills.
 
     While all keys are small, as dense ids are, a key is its own column. Otherwise keys go in a
-    cuckoo table, where a search is two probes with no loop, which suits the device.
+    cuckoo hash table, where a search is two probes with no loop, which suits the device. Either
+    way, an absent key leads to a column of zeros.
 
     Args:
         rows: How many values a key has.
@@ -49,28 +50,31 @@ class KeyTable:
         return int(self.values.nbytes + self.cuckoo.slots.nbytes + self.cuckoo.keys.nbytes)
 
     def snapshot(self) -> Snapshot:
-        """The values are copied. The far larger cuckoo table is shared, which is safe for bounds:
-        a search beside later additions may miss a key, but cannot find another's column.
+        """Return the table's present state, for tasks to search while the table grows.
+
+        The values are copied. The far larger cuckoo table is shared, which is safe for bounds: a
+        search during later additions may miss a key, but cannot find another key's column.
         """
         values = aligned(self.values.shape, self.values.dtype)
         values[:] = self.values
         return Resident((self.cuckoo, list(values)))
 
     def find(self, keys: Keys) -> Ints:
+        """Return the column of each key, without adding any."""
         return find_columns(keys, self.cuckoo, self.values.shape[1])
 
     def values_of(self, keys: Keys) -> NDArray[Any]:
-        """[rows, keys]. Quicker than taking the columns that `find` gives."""
+        """Return the values of some keys, as [rows, keys], faster than by way of `find`."""
         is_own_column = self.cuckoo is None and keys.max(initial=0) < self.values.shape[1]
         columns = keys if is_own_column else self.find(keys)
         rows = [gathered(row, columns) for row in self.values]
         return rows[0][None] if len(rows) == 1 else np.array(rows)
 
     def add(self, keys: Keys, are_absent: bool = False) -> Ints:
-        """The columns of these keys, made where they are new. Other keys' columns may move.
+        """Add any keys that are new, and return the columns of all. Other keys' columns may move.
 
         Args:
-            are_absent: Whether it is known that the table has none of them, which spares a search.
+            are_absent: Whether all the keys are known to be new, which spares a search.
         """
         if self.cuckoo is None:
             # The last column must stay free, as it stands for all the keys beyond it.
@@ -88,6 +92,7 @@ class KeyTable:
         return columns
 
     def _start_hashing(self) -> None:
+        """Move the keys that have any non-zero value into a new cuckoo table."""
         present = np.flatnonzero(self.values.any(axis=0))
         values = self.values[:, present]
         self.values = np.zeros((len(values), FIRST_CAPACITY), values.dtype)
@@ -97,6 +102,7 @@ class KeyTable:
         self.values[:, columns] = values
 
     def _append(self, keys: Keys) -> Ints:
+        """Give the next columns to some new, distinct keys, and return those columns."""
         assert self.cuckoo is not None
         slots, stored, salt = self.cuckoo
         start, self._count = self._count, self._count + len(keys)
@@ -114,7 +120,7 @@ class KeyTable:
 
 
 def find_columns(keys: Keys, cuckoo: Cuckoo | None, capacity: int) -> Ints:
-    """The column of each key. `kernels.lookup.look_up` is the twin of this."""
+    """Return the column of each key, searching on the host as `kernels.lookup.look_up` does."""
     if cuckoo is None:
         return np.minimum(keys, np.uint64(capacity - 1)).view(np.int64)
     slots, stored, salt = cuckoo
@@ -138,7 +144,10 @@ def _slot(mixed: Keys, side: int, slots: NDArray[np.int32]) -> Ints:
 
 
 def _place_all(table: Cuckoo, start: int, stop: int) -> bool:
-    """A few at a time, so that a slot is still in the cache when it is read back."""
+    """Give a slot to each column from `start` to `stop`, and return whether that succeeded.
+
+    It takes a few at a time, so that a slot is still in the cache when it is read back.
+    """
     firsts = range(start, stop, _CACHED_KEYS)
     return all(
         _place(table, np.arange(i, min(i + _CACHED_KEYS, stop), dtype=np.int32)) for i in firsts
@@ -146,7 +155,10 @@ def _place_all(table: Cuckoo, start: int, stop: int) -> bool:
 
 
 def _place(table: Cuckoo, unplaced: NDArray[np.int32]) -> bool:
-    """All try one side at once. Those that lose a slot, or are pushed out, try the other."""
+    """Insert columns by cuckoo eviction, and return whether every one has found a slot.
+
+    All try one side at once. Those that lose a slot, or are evicted, then try the other side.
+    """
     for turn in range(_MAX_EVICTION_ROUNDS):
         if not len(unplaced):
             return True

@@ -1,4 +1,4 @@
-"""A fixed value for each of some keys."""
+"""Read-only maps from keys to values, such as the weights or the demands of elements."""
 
 import copy
 from typing import Any, Self
@@ -15,7 +15,10 @@ from jaxcov.kernels.lookup import Cuckoo, look_up
 
 
 class Lookup:
-    """`keys` have their `values`, the same one if repeated. Other keys have the `default`."""
+    """A read-only map from `keys` to `values`, in which all other keys have the `default`.
+
+    A key that is repeated must have the same value each time.
+    """
 
     _table: Resident[tuple[Cuckoo | None, NDArray[Any]]]
 
@@ -27,10 +30,12 @@ class Lookup:
         self._table = Resident((table.cuckoo, by_column))
 
     def __call__(self, keys: Keys, device: Device) -> NDArray[Any]:
+        """Return the value of each key, searching on the device."""
         dtype = self.values.dtype.type
         return map_keys(lambda k: look_up(k, *self._table.on(device)), keys, dtype, device)
 
     def on_host(self, keys: Keys) -> NDArray[Any]:
+        """Return the value of each key, searching with NumPy."""
         cuckoo, values = self._table.host
         return values.take(find_columns(keys, cuckoo, len(values)))
 
@@ -41,18 +46,21 @@ class Lookup:
 
     @property
     def values(self) -> NDArray[Any]:
-        """Every value that a key can have, the default too, with repeats."""
+        """The table's array of values, which has every value that a key can have, with repeats."""
         return self._table.host[1]
 
     def with_values(self, values: NDArray[Any]) -> Self:
-        """The same keys, with others in place of its `values`."""
+        """Return a map of the same keys, with this array in place of the property `values`."""
         other = copy.copy(self)
         other._table = Resident((self._table.host[0], values))
         return other
 
 
 class BundleLookup(Lookup):
-    """Numbered ids have the `values` of their bundles, which may be of a narrow type."""
+    """A map from numbered ids to the `values` of their bundles, which is searched on the host.
+
+    The values may be of a narrow type.
+    """
 
     def __init__(self, values: NDArray[Any]) -> None:
         self._table = Resident((None, values))

@@ -20,7 +20,11 @@ _STEPS_PER_CALL = 16
 
 
 class Hash:
-    """A random polynomial with `independence` coefficients, from keys to uniform 64-bit values."""
+    """A seeded hash function from keys to uniform 64-bit values.
+
+    It is a random polynomial with `independence` coefficients, in one of the `FIELDS`. The
+    coefficients are evaluated in *stretches* of a fixed length, with a kernel's call for each.
+    """
 
     def __init__(self, seed: Sequence[int], independence: int = 2, field: str = "wrap64") -> None:
         # A bit generator's raw output is the one stream that NumPy keeps stable between versions.
@@ -37,7 +41,11 @@ class Hash:
     def all_but_last_stretch(
         self, keys: jax.Array, device: Device
     ) -> tuple[Polynomial, jax.Array | None]:
-        """Evaluate all but the last stretch, which the next kernel can fuse with its own work."""
+        """Evaluate the hash up to its last stretch, which the next kernel can fuse with its work.
+
+        Returns:
+            The last stretch, and the value so far, which is None if there is only one stretch.
+        """
         *stretches, last = self._stretches.on(device)
         partial = None
         for stretch in stretches:
@@ -45,15 +53,17 @@ class Hash:
         return last, partial
 
     def __call__(self, keys: Keys, device: Device) -> Keys:
+        """Return the uint64 hash of each key."""
         return map_keys(
             lambda k: horner(k, *self.all_but_last_stretch(k, device)), keys, np.uint64, device
         )
 
 
 class Sample:
-    """Nested samples, one to a lane: an element is in when its hash is below rate · 2^64.
+    """Nested samples of the universe, one for each lane, at the given `rates`.
 
-    That tests the hash's high bits. Modulo 2^64, its low bits depend only on the key's low bits.
+    An element is in a sample when its hash is below rate · 2^64. That tests the hash's high bits,
+    because modulo 2^64 its low bits depend only on the low bits of the polynomial's argument.
     """
 
     def __init__(self, hash_function: Hash, rates: Sequence[float]) -> None:
@@ -64,18 +74,18 @@ class Sample:
         self._cutoffs = Resident(list(np.array(cutoffs, np.uint64).reshape(-1, width)))
 
     def bits(self, keys: jax.Array, live_bytes: Sequence[int], device: Device) -> list[jax.Array]:
-        """For a window of keys, the lanes in each of these bytes that sample each key."""
+        """Return uint8[entries] for each of the `live_bytes`: the lanes that sample each key."""
         remaining, cutoffs = self.hash.all_but_last_stretch(keys, device), self._cutoffs.on(device)
         return [gains.sample(keys, *remaining, cutoffs[byte]) for byte in live_bytes]
 
     def members(self, keys: Keys, device: Device) -> Ints:
-        """The indices of the keys in a sample that has a single lane."""
+        """Return the indices of the keys that are in the sample, which must have a single lane."""
         inside = map_keys(lambda k: self.bits(k, [0], device)[0], keys, np.uint8, device)
         return np.flatnonzero(inside.view(np.bool_))
 
 
 def sample_at(hash_function: Hash | None, rates: Sequence[float]) -> Sample | None:
-    """The samples at these rates, or None if they drop nothing."""
+    """Return the samples at these rates, or None if there is no hash or they would drop nothing."""
     if hash_function is None or min(rates) >= 1:
         return None
     return Sample(hash_function, rates)

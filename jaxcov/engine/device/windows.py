@@ -19,12 +19,14 @@ _CALL_COST, _SET_COST = 1 << 15, 8
 
 
 class Shape(NamedTuple):
+    """The padded size of a kernel's input: a number of entries, and a number of sets."""
+
     entries: int
     sets: int
 
     @property
     def cost(self) -> int:
-        """As measured on a CPU, in units of one entry's time: a call, the entries, the sets."""
+        """The time of one call of a kernel on this shape, in units of one entry's time."""
         return _CALL_COST + self.entries + _SET_COST * self.sets
 
 
@@ -33,7 +35,10 @@ SHAPES = (Shape(1 << 15, 1 << 11), Shape(1 << 18, 1 << 11), Shape(1 << 18, 1 << 
 
 
 def choose_devices(device: object) -> list[Device]:
-    """Resolve the `device` argument in the caller's thread, where JAX keeps its default."""
+    """Return the distinct JAX devices that the caller's `device` argument names.
+
+    Call it in the caller's thread, since JAX keeps a default device for each thread.
+    """
     if not isinstance(device, list | tuple):
         return [_choose_device(device)]
     if not device:
@@ -57,13 +62,18 @@ def _choose_device(device: object) -> Device:
 
 
 class Resident(Generic[Tree]):
-    """Arrays that never change. They go to each device once, and stay there."""
+    """Read-only arrays, which are copied to each device once and then stay there.
+
+    Attributes:
+        host: The original array, or pytree of arrays. Only this is pickled.
+    """
 
     def __init__(self, arrays: Tree) -> None:
         self.host = arrays
         self._copies: dict[Device, Any] = {}
 
     def on(self, device: Device) -> Any:
+        """Return the arrays' copy on a device, which is made on first use."""
         if device not in self._copies:
             self._copies[device] = jax.device_put(self.host, device)
         return self._copies[device]
@@ -74,7 +84,7 @@ class Resident(Generic[Tree]):
 
 @dataclass(frozen=True)
 class Window:
-    """A stretch of a batch that fits a shape. A large set spans several windows."""
+    """A stretch of a batch that fits one of the `SHAPES`. A large set spans several windows."""
 
     shape: Shape
     entries: slice
@@ -82,7 +92,10 @@ class Window:
     offsets: NDArray[np.int32]  # [shape.sets + 1], relative to the window and clipped to it
 
     def pad(self, values: NDArray[Any]) -> NDArray[Any]:
-        """The window's part of `values` ([entries]). What lies past the last offset is ignored."""
+        """Return the window's part of `values` ([entries]), extended to the window's shape.
+
+        The extra values may be anything, since what lies past the last offset is ignored.
+        """
         part = values[self.entries.start : self.entries.start + self.shape.entries]
         # Each dtype costs a compilation, so 16-bit keys travel as 32-bit ones.
         dtype = np.dtype(np.uint32) if values.dtype == np.uint16 else values.dtype
@@ -95,7 +108,7 @@ class Window:
 
 
 def windows(offsets: Ints) -> Iterator[Window]:
-    """Cover a batch's entries with windows, each of the shape that gets furthest for its cost."""
+    """Yield windows that cover a batch's entries, each of the shape that does most for its cost."""
     start, sets = 0, len(offsets) - 1
     while start < offsets[-1]:
         first = int(offsets.searchsorted(start, side="right")) - 1
