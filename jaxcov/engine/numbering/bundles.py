@@ -1,7 +1,7 @@
-"""Ids that tell their own weight.
+"""The allocation of ids in *bundles*, so that an id tells its own weight.
 
-Ids are handed out in *bundles* of 64, in which all are alike. So a table with a row for each bundle
-gives the weight of any id, in a few bits for each element.
+A bundle is 64 consecutive ids that all weigh the same. So a table with a row for each bundle gives
+the weight of any id, in a few bits for each element.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ BUNDLE_IDS = 1 << BUNDLE_BITS
 
 
 class Bundles(NamedTuple):
-    """Consecutive bundles of ids.
+    """A table with a row for each of some consecutive bundles of ids.
 
     Attributes:
         weights: What each id of a bundle weighs.
@@ -33,11 +33,14 @@ class Bundles(NamedTuple):
 
 
 def assign_ids(weights: NDArray[Any], sizes: Ints | None = None) -> tuple[Ints, Bundles]:
-    """Ids from 0 for some items, and their bundles.
+    """Give ids from 0 to some items, so that those in one bundle have the same weight and size.
 
     Args:
         weights: int64 or float64[items].
-        sizes: int64[items]; by default all are 1.
+        sizes: int64[items], how many elements each stands for; by default 1.
+
+    Returns:
+        The id of each item, and the bundles.
     """
     # Items are of one kind if they have the same weight and size. Sorting brings each together.
     kinds = weights.view(np.uint64)
@@ -61,7 +64,7 @@ def assign_ids(weights: NDArray[Any], sizes: Ints | None = None) -> tuple[Ints, 
 
 
 class IdSpace:
-    """Lays bundles that were made apart end to end.
+    """A growing range of ids, in which bundles that were made apart are laid end to end.
 
     Attributes:
         span: All the ids so far are below this.
@@ -72,10 +75,11 @@ class IdSpace:
         self._parts = [Bundles(*np.empty((3, 0), np.uint8))]
 
     def add(self, bundles: Bundles) -> int:
-        """Returns the number to add to these bundles' ids."""
+        """Append some bundles, and return the number to add to their ids."""
         first, self.span = self.span, self.span + BUNDLE_IDS * len(bundles.fills)
         self._parts.append(bundles)
         return first
 
     def joined(self) -> Bundles:
+        """Return all the bundles so far, as one table."""
         return Bundles(*map(np.concatenate, zip(*self._parts, strict=True)))

@@ -30,7 +30,7 @@ _LAST_ID = (1 << _ID_BITS) - 1
 
 @dataclass(frozen=True, eq=False)
 class NumberedPart:
-    """The numbered sets from position `start` on, which a scan reads as it does a `Part`."""
+    """An `AnyPart` of numbered sets in a temporary file, from position `start` on."""
 
     start: int
     sizes: Stored
@@ -56,21 +56,25 @@ class NumberedPart:
 
 @dataclass(frozen=True, eq=False)
 class Numbering:
-    """Sets of ids, and the `bundles` that say what those weigh."""
+    """The result of numbering: `parts` with the sets of ids, and the `bundles` of those ids."""
 
     parts: Sequence[AnyPart]
     bundles: Bundles
 
     @property
     def span(self) -> int:
-        """All ids are below this."""
+        """The size of the range of ids: every id is below it."""
         return BUNDLE_IDS * len(self.bundles.fills)
 
 
 def numbering_of(
     sets: Sets, valuation: Valuation, memory: Memory, progress: bool | None
 ) -> Numbering:
-    """Number some sets. They keep their tallies, and the numbering too if no term has shaped it."""
+    """Number the elements of some sets, on this machine.
+
+    The `Sets` cache their tallies for later calls, and the numbering too if the valuation is the
+    default one.
+    """
     tallies = tallies_of(sets, memory, progress)
     if not valuation.is_default:
         return _number_tallies(tallies, valuation, memory, progress)
@@ -82,6 +86,7 @@ def numbering_of(
 def _number_tallies(
     tallies: Tallies, valuation: Valuation, memory: Memory, progress: bool | None
 ) -> Numbering:
+    """Run the second and third stages of numbering on the tallies from the first."""
     sources = tallies, valuation.weights_from, valuation.covered_from
     families = [[batch.tally for batch in each.batches] if each else [] for each in sources]
     space, total = IdSpace(), sum(tally.counts.length for each in families for tally in each)
@@ -108,10 +113,11 @@ def _number_tallies(
 
 
 class RebuiltBatch(NamedTuple):
-    """Sets of rising ids, whose folded elements have yet to be given theirs.
+    """A batch of sets of rising ids, whose folded elements have yet to be given theirs.
 
     Attributes:
-        folded_entries: The entries that are left for them.
+        folded_entries: The indices of the entries that stand for folded elements, one at most in
+            each set.
         folded_ids: Ids from 0 for those entries, which come in these `bundles`.
     """
 
@@ -121,20 +127,28 @@ class RebuiltBatch(NamedTuple):
     bundles: Bundles
 
     def with_folded_ids(self, space: IdSpace) -> Batch:
-        """The sets, with the next ids of a `space` for their folded elements."""
+        """Give the folded entries the next ids of `space`, and return the complete batch."""
         ids = self.sets.keys
         ids[self.folded_entries] = self.folded_ids + space.add(self.bundles)
         return Batch(self.sets.offsets, ids.astype(id_type(space.span)))
 
 
 def id_type(span: int) -> type:
+    """Return uint32 if that holds every id below `span`, or else uint64."""
     return np.uint32 if span <= 2**32 else np.uint64
 
 
 def rebuild_batch(
     sets: int, counts: NDArray[Any], holders: NDArray[Any], codes: NDArray[Any]
 ) -> RebuiltBatch:
-    """Turn a tallied batch of so many sets the right way out again, given its elements' codes."""
+    """Turn a tallied batch back into sets, with ids in place of keys.
+
+    Args:
+        sets: The number of sets in the batch.
+        counts: A `COUNT` for each distinct element.
+        holders: For each of those elements in turn, the rows of the sets that hold it.
+        codes: The code of each of those elements.
+    """
     by_entry = codes.repeat(counts["sets"])
     folded, shared = np.flatnonzero(by_entry <= FOLDED), np.flatnonzero(by_entry >= 0)
     rows, sizes, weights = _fold_by_row(holders.take(folded), FOLDED - by_entry.take(folded))
@@ -151,7 +165,7 @@ def rebuild_batch(
 
 
 def _fold_by_row(holders: NDArray[Any], weights: NDArray[Any]) -> tuple[Ints, Ints, Ints]:
-    """The rows that hold any of some entries, with the number and the weight of those."""
+    """Group entries by their rows, and return the distinct rows, their counts and their weights."""
     holders = holders.astype(np.int64)
     sizes = np.bincount(holders)
     totals = np.zeros(len(sizes), np.int64)

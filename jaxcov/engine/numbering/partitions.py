@@ -1,7 +1,10 @@
-"""The second stage of numbering: merge the tallies a range of hashes at a time, and give out ids.
+"""The second stage of numbering: merging the tallies a range of hashes at a time, to give out ids.
 
-Each element of each tally gets a *code*: its id, if it is in several sets; `DROPPED`, if it does
-not count; or else `FOLDED` minus its weight.
+Such a range is a *partition*. Each element of each tally gets a *code*, which is one of:
+
+- its id, from 0 up, if it is in several sets, or if the valuation does not fold;
+- `DROPPED`, if it is already covered;
+- `FOLDED` minus its weight, if it is to be folded with the others that only its set holds.
 """
 
 from bisect import bisect_right
@@ -30,7 +33,12 @@ Families: TypeAlias = Sequence[Sequence[Tally]]
 
 
 class _CodeGroup(NamedTuple):
-    """The codes of some buckets, for the tallies from the `first` on, which start at `offsets`."""
+    """The stored codes of one partition, for some consecutive tallies.
+
+    Attributes:
+        first: The index of the first of those tallies.
+        offsets: [tallies + 1], where each tally's codes start.
+    """
 
     first: int
     offsets: NDArray[Any]
@@ -38,7 +46,7 @@ class _CodeGroup(NamedTuple):
 
 
 class Codes:
-    """The codes of all the tallies, as they were written: by partition."""
+    """The codes of all the tallies in a temporary file, written by partition and read by tally."""
 
     def __init__(self) -> None:
         self.partitions: list[list[_CodeGroup]] = []
@@ -46,13 +54,14 @@ class Codes:
         self._store = Store()
 
     def write(self, first: int, lengths: Ints, codes: Ints) -> _CodeGroup:
+        """Store a partition's codes for the tallies from `first` on, which have `lengths` each."""
         if needs_int64(codes):
             self.dtype = np.dtype(np.int64)
         offsets = narrowed(offsets_of(lengths))
         return _CodeGroup(first, offsets, self._store.write(codes.astype(self.dtype)))
 
     def read(self, index: int, length: int) -> NDArray[Any]:
-        """The codes of one tally, which has so many elements."""
+        """Return the codes of the tally at `index`, which has `length` elements."""
         codes, filled = np.empty(length, self.dtype), 0
         for groups in self.partitions:
             first, offsets, stored = groups[bisect_right(groups, index, key=_first_tally) - 1]
@@ -63,6 +72,7 @@ class Codes:
 
 
 def needs_int64(codes: Ints) -> bool:
+    """Return whether some code is too far from zero for int32."""
     return bool(max(codes.max(initial=0), -codes.min(initial=0)) >= 2**31)
 
 
@@ -71,10 +81,10 @@ def _first_tally(group: _CodeGroup) -> int:
 
 
 class Merger:
-    """Codes the elements of tallies, with ids from one `space`.
+    """The merge of tallies on one machine, which gives their elements codes with ids from `space`.
 
     Args:
-        advance: Is told the number of the tallies' elements that have been dealt with.
+        advance: Is called with the number of counts in each partition, once that is done.
     """
 
     def __init__(
@@ -84,7 +94,11 @@ class Merger:
         self._capacity, self._threads = memory.partition_keys, memory.threads
 
     def codes(self, families: Families, shared_bits: int = 0) -> Codes:
-        """The codes of the first family's tallies, whose hashes all share so many high bits."""
+        """Return the codes of the first family's tallies.
+
+        Args:
+            shared_bits: How many high bits all the hashes share.
+        """
         sizes = sum(np.diff(tally.edges).astype(np.int64) for each in families for tally in each)
         ranges = list(_ranges_within(np.zeros(1 << BUCKET_BITS, np.int64) + sizes, self._capacity))
         can_split = shared_bits + 2 * BUCKET_BITS <= 64
@@ -114,7 +128,7 @@ class Merger:
     def _code_large_bucket(
         self, families: Families, bucket: int, shared_bits: int, into: Codes
     ) -> list[_CodeGroup]:
-        """Code a bucket that outgrows memory: merge it into a few tallies, and code those."""
+        """Code a bucket that outgrows memory, by merging it into tallies with finer buckets."""
         store, shared_bits = Store(), shared_bits + BUCKET_BITS
         merged: list[list[Tally]] = [[] for _ in families]
         origins: list[tuple[int, Ints, Stored]] = []
@@ -138,7 +152,7 @@ class Merger:
 
 
 def _ranges_within(sizes: Ints, capacity: int) -> Iterator[tuple[int, int, int]]:
-    """The start, stop and total of ranges that each fit in `capacity`, or have a single size."""
+    """Yield (start, stop, total) for runs of `sizes` that fit in `capacity`, or have one item."""
     start, total = 0, 0
     for index, size in enumerate(sizes.tolist()):
         if index > start and total + size > capacity:
@@ -150,11 +164,12 @@ def _ranges_within(sizes: Ints, capacity: int) -> Iterator[tuple[int, int, int]]
 
 
 def _lengths(tallies: Sequence[Tally], low: int, high: int) -> Ints:
+    """Return how many counts each tally has in the buckets from `low` up to `high`."""
     return np.array([tally.edges[high] - tally.edges[low] for tally in tallies], np.int64)
 
 
 def _read_counts(tallies: Sequence[Tally], low: int, high: int) -> NDArray[Any]:
-    """The counts in a range of buckets, from each tally in turn."""
+    """Read the counts in the buckets from `low` up to `high`, from each tally in turn."""
     offsets = offsets_of(_lengths(tallies, low, high)).tolist()
     counts = np.empty(offsets[-1], COUNT)
     for tally, (start, stop) in zip(tallies, pairwise(offsets), strict=True):
@@ -187,7 +202,15 @@ def _merge_counts(
 def assign_codes(
     families: Sequence[NDArray[Any]], valuation: Valuation, shared_bits: int
 ) -> tuple[Ints, Bundles]:
-    """The code for each count of the first family, with ids from 0, and those ids' bundles."""
+    """Merge one partition's counts in memory, and give each element its code, with ids from 0.
+
+    Args:
+        families: The `COUNT` arrays of the sets to be numbered, of `weights_from` and of
+            `covered_from`.
+
+    Returns:
+        A code for each count of the first family, and the bundles of the ids.
+    """
     hashes, (frequencies, other_frequencies, times_covered), places = _merge_counts(
         families, shared_bits
     )

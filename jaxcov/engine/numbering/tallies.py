@@ -1,4 +1,4 @@
-"""The first stage of numbering: each batch's keys, sorted by hash and counted."""
+"""The first stage of numbering: a *tally* of each batch, its keys sorted by hash and counted."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -33,16 +33,19 @@ _INVERSE_OF_GOLDEN = np.uint64(pow(int(GOLDEN), -1, 2**64))
 
 
 def keys_of(hashes: Keys) -> Keys:
-    """A hash is a key times an odd number, so no two keys share one."""
+    """Return the keys that have these hashes.
+
+    A hash is a key times an odd number, modulo 2^64, so it can be inverted.
+    """
     return hashes * _INVERSE_OF_GOLDEN
 
 
 class Tally(NamedTuple):
-    """Distinct elements in rising order of hash.
+    """The distinct elements of some sets, in rising order of hash, in a temporary file.
 
     Attributes:
-        counts: A `COUNT` for each.
-        edges: [buckets + 1], where each bucket starts among them.
+        counts: A `COUNT` for each element.
+        edges: [buckets + 1], where each bucket starts among the counts.
     """
 
     counts: Stored
@@ -50,7 +53,10 @@ class Tally(NamedTuple):
 
 
 def tally_arrays(hashes: Keys, sets: NDArray[Any], shared_bits: int) -> tuple[NDArray[Any], ...]:
-    """The arrays of a `Tally`. Its buckets go by the bits after those that all the hashes share."""
+    """Return the `counts` and `edges` of a `Tally`, given rising hashes and their numbers of sets.
+
+    The buckets go by the bits after the `shared_bits`, which all the hashes have in common.
+    """
     counts = np.empty(len(hashes), COUNT)
     counts["hash"], counts["sets"] = hashes, sets
     firsts = np.arange(1 << BUCKET_BITS, dtype=np.uint64) << np.uint64(64 - BUCKET_BITS)
@@ -59,9 +65,10 @@ def tally_arrays(hashes: Keys, sets: NDArray[Any], shared_bits: int) -> tuple[ND
 
 
 class TalliedBatch(NamedTuple):
-    """Some consecutive sets, turned inside out.
+    """The inverted index of a batch of sets, in a temporary file.
 
     Attributes:
+        sets: The number of sets in the batch.
         holders: For each element of the tally in turn, the rising rows of the sets that hold it.
     """
 
@@ -71,7 +78,7 @@ class TalliedBatch(NamedTuple):
 
 
 class Tallies:
-    """All of a family's sets, in order, with the `signs` of their integers."""
+    """The tallied batches of a whole family of sets, in order, with the `signs` of its integers."""
 
     def __init__(self, batches: Sequence[TalliedBatch], signs: Signs) -> None:
         self._batches, self.signs = batches, signs
@@ -85,7 +92,7 @@ class Tallies:
         return sum(batch.holders.length for batch in self.batches)
 
     def union(self) -> Keys:
-        """All the keys, in memory."""
+        """Return the distinct keys of all the sets, as one array in memory."""
         found, waiting = [np.empty(0, np.uint64)], 0
         for batch in self.batches:
             found.append(keys_of(batch.tally.counts.read()["hash"]))
@@ -97,7 +104,7 @@ class Tallies:
 
 
 def tallies_of(sets: Sets, memory: Memory, progress: bool | None) -> Tallies:
-    """Scan some sets into tallies, unless they have kept those of an earlier call."""
+    """Return the tallies of some sets, which the first call makes and caches on the `Sets`."""
     parts = sets._parts()
     if isinstance(kept := sets._kept.get(Tallies), Tallies):
         for part in parts:
@@ -130,7 +137,10 @@ def write_tallies(
 
 
 def _group_parts(parts: Sequence[AnyPart], load: int) -> Iterator[list[AnyPart]]:
-    """Small parts share a tally, since each tally is read once for every partition."""
+    """Yield runs of parts that each reach half of `load`, but for the last run.
+
+    Small parts should share a tally, since each tally is read once for every partition.
+    """
     group, total = list[AnyPart](), 0
     for part in parts:
         group.append(part)
@@ -141,7 +151,7 @@ def _group_parts(parts: Sequence[AnyPart], load: int) -> Iterator[list[AnyPart]]
 
 
 class InvertedBatch(NamedTuple):
-    """The arrays of a `TalliedBatch`, in memory."""
+    """The inverted index of a batch of sets, in memory: the arrays of a `TalliedBatch`."""
 
     sets: int
     counts: NDArray[Any]
@@ -151,7 +161,7 @@ class InvertedBatch(NamedTuple):
 
 
 def invert_parts(parts: Sequence[AnyPart], load: int) -> Iterator[InvertedBatch]:
-    """Read some parts, and turn each batch of about `load` words inside out."""
+    """Read some parts, and yield the inverted index of each batch of about `load`."""
     signs = Signs()
     batches = chain.from_iterable(part.batches_once(load, signs) for part in parts)
     for batch in rebatch(batches, load):
@@ -160,7 +170,7 @@ def invert_parts(parts: Sequence[AnyPart], load: int) -> Iterator[InvertedBatch]
 
 
 def _invert_batch(batch: Batch) -> tuple[tuple[NDArray[Any], ...], NDArray[Any]]:
-    """A batch's tally, and the holders of its elements."""
+    """Return a batch's inverted index, as ((counts, edges), holders)."""
     hashes, order = in_rising_order(batch.keys * GOLDEN)
     holders = narrowed(np.arange(len(batch))).repeat(batch.sizes).take(order)
     is_first = changes(hashes)

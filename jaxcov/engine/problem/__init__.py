@@ -1,1 +1,5 @@
-"""What is to be optimised, as frozen values: the objective and the limits."""
+"""The problem to be solved, as frozen values: an objective to maximise, within some limits.
+
+Read `problem` first, and then its two halves, `objective` and `limits`. `groups` has the quotas,
+and `amounts` the exact arithmetic on weights and costs.
+"""

@@ -28,7 +28,11 @@ _MANTISSA_BITS = 53
 
 
 def grain_of(amounts: Floats) -> Fraction:
-    """The largest step of which each amount is a multiple, or the float nearest to one."""
+    """Return the largest step of which every amount is a whole multiple.
+
+    An amount counts as a multiple if it is the float nearest to one. With no positive amount, the
+    step is 1.
+    """
     amounts = amounts[amounts > 0]
     if not len(amounts):
         return Fraction(1)
@@ -46,7 +50,7 @@ def grain_of(amounts: Floats) -> Fraction:
 
 
 def in_grains(amounts: Floats, grain: Fraction) -> BigInts:
-    """The nearest whole number of grains to each amount."""
+    """Return each amount as the nearest whole number of grains."""
     if amounts.max(initial=0) <= _MOST_GRAINS * grain:
         return np.rint(amounts / float(grain)).astype(np.int64).astype(object)
     mantissas, exponents = _mantissas_and_exponents(amounts)
@@ -57,14 +61,14 @@ def in_grains(amounts: Floats, grain: Fraction) -> BigInts:
 
 
 def _mantissas_and_exponents(amounts: Floats) -> tuple[Ints, Ints]:
-    """Whole numbers m and e for each amount, such that it is m · 2^e."""
+    """Return integer arrays m and e, such that each amount is exactly m · 2^e."""
     fractions, exponents = np.frexp(amounts)
     mantissas = np.ldexp(fractions, _MANTISSA_BITS).astype(np.int64)
     return mantissas, exponents.astype(np.int64) - _MANTISSA_BITS
 
 
 def exact_sum(amounts: Iterable[float]) -> Fraction:
-    """The sum of some floats, with no rounding."""
+    """Return the sum of some floats, with no rounding."""
     terms, total = list(amounts), Fraction(0)
     # Each round finds the next 53 bits of the sum.
     while part := math.fsum(terms):
@@ -74,12 +78,12 @@ def exact_sum(amounts: Iterable[float]) -> Fraction:
 
 
 def whole_dot(units: NDArray[Any], times: NDArray[Any] | int = 1) -> int:
-    """The sum of some integers, each so many `times`, even if it needs more than 64 bits."""
+    """Return the exact sum of `units * times`, even if it needs more than 64 bits."""
     high, low = np.divmod(units.astype(np.int64), 2**31)
     return (int((high * times).sum()) << 31) + int((low * times).sum())
 
 
 def float_below(value: Fraction) -> float:
-    """The highest float that is no more than `value`."""
+    """Return the highest float that is no more than `value`."""
     nearest = float(value)
     return nearest if nearest <= value else math.nextafter(nearest, -math.inf)

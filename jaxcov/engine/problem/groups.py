@@ -11,27 +11,30 @@ from jaxcov.engine.device.windows import Resident
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """
+    """A division of the sets into groups, each with a quota of sets that may be chosen.
+
     Attributes:
-        numbers: int64[sets], the group of each.
-        quotas: int64[groups], how many of its sets may be chosen; no more than it has.
+        numbers: int64[sets], the group of each set.
+        quotas: int64[groups], how many of a group's sets may be chosen; no more than it has.
     """
 
     numbers: Resident[Ints]
     quotas: Ints
 
     def of(self, positions: Sequence[int] | Ints) -> Ints:
+        """Return the group of the set at each position."""
         return self.numbers.host[np.asarray(positions, np.int64)]
 
     def after(self, picks: Sequence[int] | Ints) -> "Groups":
-        """What some picks leave of the quotas, in a new array: below 0 where they are over."""
+        """Return the same groups with the quotas that `picks` leave, negative where exceeded."""
         used = np.bincount(self.of(picks), minlength=len(self.quotas))
         return replace(self, quotas=self.quotas - used)
 
     def places(self, values: Floats, positions: Ints) -> Ints:
-        """For each of some sets, how many places its value is behind the last that its quota takes.
+        """Return each set's rank by falling value within its group, less the group's quota.
 
-        So 0 is that last place itself, and 1 is the best that is left out.
+        Ranks count from 1, among these sets alone. So the result is 0 for the last set that fits in
+        the quota, and 1 for the best that is left out.
         """
         numbers = self.of(positions)
         order = np.lexsort((-values, numbers))

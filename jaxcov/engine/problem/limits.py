@@ -1,4 +1,4 @@
-"""What an answer may use, and the most that any answer could get for it."""
+"""The constraints on an answer, and fractional-knapsack bounds on what it can gain within them."""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +30,15 @@ _BOUND_TOLERANCE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """At most `k` sets, within a budget and the quotas of `groups`. Covering `goal` is enough."""
+    """The constraints on an answer, each of which is None if it does not apply.
+
+    Attributes:
+        k: The most sets to choose.
+        costs: float64[sets], the cost of each set.
+        exact_budget: The most that the chosen sets may cost together.
+        goal: The coverage at which to stop.
+        groups: The most sets to choose from each group.
+    """
 
     k: int | None = None
     costs: Resident[Floats] | None = None
@@ -40,23 +48,28 @@ class Limits:
 
     @cached_property
     def budget(self) -> float:
-        """The most that one set may cost. For a sum of costs, `exact_budget` decides."""
+        """The budget as a float, for testing one set's cost. A sum needs `exact_budget`."""
         return math.inf if self.exact_budget is None else float_below(self.exact_budget)
 
     def costs_at(self, positions: Ints) -> Floats | None:
+        """Return the costs of the sets at `positions`, or None if sets have no costs."""
         return None if self.costs is None else self.costs.host[positions]
 
     def charges_at(self, positions: Ints, per_cost: bool) -> Floats:
-        """What some sets take of the `allowance`: their costs, or else one place each."""
+        """Return what each set uses of the `allowance`: its cost if `per_cost`, or else 1."""
         costs = self.costs_at(positions) if per_cost else None
         return np.ones(len(positions)) if costs is None else costs
 
     def cost_of(self, picks: Sequence[int] | Ints) -> Fraction:
+        """Return the exact total cost of some picks, which is 0 if sets have no costs."""
         costs = self.costs_at(np.asarray(picks, np.int64))
         return Fraction(0) if costs is None else exact_sum(costs.tolist())
 
     def used_by(self, picks: Sequence[int]) -> "Limits":
-        """The limits of answers that are no dearer, or if there are no costs, no longer."""
+        """Return the limits of answers that cost no more than `picks`, with no goal.
+
+        If sets have no costs, it is the number of picks that is limited.
+        """
         if self.costs is None:
             return Limits(len(picks), groups=self.groups)
         cost = with_tolerance(self.cost_of(picks))
@@ -65,13 +78,14 @@ class Limits:
         return replace(self, exact_budget=cost, goal=None)
 
     def allowance(self, per_cost: bool) -> float:
-        """The limit in the currency that sets are ranked by: cost, or else their number."""
+        """Return the knapsack's capacity: the budget if `per_cost`, or else the most sets."""
         if per_cost:
             return self.budget + _ROOM_FOR_FREE_SETS
         most = math.inf if self.groups is None else int(self.groups.quotas.sum())
         return most if self.k is None else min(most, self.k)
 
     def allows(self, picks: Sequence[int] | Ints) -> bool:
+        """Return whether some picks keep to `k`, the budget and the quotas."""
         if self.groups is not None and self.groups.after(picks).quotas.min(initial=0) < 0:
             return False
         is_affordable = self.exact_budget is None or self.cost_of(picks) <= self.exact_budget
@@ -79,12 +93,15 @@ class Limits:
 
 
 def with_tolerance(budget: Fraction) -> Fraction:
-    """A little more, so that costs of 0.1 and 0.2 fit in 0.3, while whole numbers stay exact."""
+    """Return a slightly larger budget, so that costs of 0.1 and 0.2 fit in 0.3."""
     return budget + Fraction(min(_BUDGET_TOLERANCE * budget, _MOST_BUDGET_SLACK))
 
 
 def fill(values: NDArray[Any], costs: Floats | None, allowance: float) -> tuple[Ints, Floats]:
-    """The fractional knapsack: the rows that it takes, and what share of each."""
+    """Solve the fractional knapsack, and return the rows that it takes and the share of each.
+
+    With no `costs`, each row costs 1.
+    """
     if costs is None and allowance < len(values):
         rows = np.argpartition(-values, int(allowance))[: int(allowance)]
         return rows, np.ones(len(rows))
@@ -96,7 +113,13 @@ def fill(values: NDArray[Any], costs: Floats | None, allowance: float) -> tuple[
 
 
 def most_for(values: NDArray[Any], costs: Floats | None, others: float, allowance: float) -> float:
-    """Bound the total value of sets, given some, and the most that `others` have for their cost."""
+    """Return an upper bound on the total value of any sets that fit in `allowance`.
+
+    Args:
+        values: The values of the known sets.
+        costs: The costs of the known sets; None if each costs 1.
+        others: The highest value per cost of any other set.
+    """
     if not allowance:
         return 0.0
     if math.isinf(allowance):
@@ -111,7 +134,13 @@ def most_for(values: NDArray[Any], costs: Floats | None, others: float, allowanc
 
 
 class Prospects(NamedTuple):
-    """The `gains` of some sets, and the most that `others` gain for their cost."""
+    """What is known of the gains still to be had, from which their total can be bounded.
+
+    Attributes:
+        gains: Upper bounds on the gains of some sets.
+        costs: The costs of those sets; None if each costs 1.
+        others: The highest gain per cost of any other set.
+    """
 
     gains: NDArray[Any]
     costs: Floats | None
@@ -119,15 +148,16 @@ class Prospects(NamedTuple):
 
     @staticmethod
     def of(chunks: Sequence[Candidates], per_cost: bool, others: float) -> "Prospects":
+        """Return the prospects of some candidates, with their costs if `per_cost`."""
         gains = np.concatenate([[], *(sets.gains for sets in chunks)])
         costs = [sets.costs for sets in chunks if sets.costs is not None]
         return Prospects(gains, np.concatenate([[], *costs]) if per_cost else None, others)
 
     def most_for(self, allowance: float) -> float:
-        """Bound what any sets within the allowance gain together."""
+        """Return an upper bound on the total gain of any sets that fit in `allowance`."""
         return most_for(*self, allowance)
 
 
 def rounded_up(bound: float) -> float:
-    """A bound on a whole number, safe from the rounding errors that went into it."""
+    """Return the whole part of an upper bound, after a small allowance for rounding errors."""
     return bound if math.isinf(bound) else math.floor(bound * (1 + _BOUND_TOLERANCE))

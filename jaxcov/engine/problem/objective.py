@@ -1,4 +1,4 @@
-"""What choosing a set earns."""
+"""The objective function: what a choice of sets earns."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,7 +15,9 @@ from jaxcov.sets.distinct import times_seen
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """An element earns its weight once for each chosen set that holds it, up to its *demand*.
+    """The coverage function to maximise, with weights and multicover.
+
+    An element earns its weight once for each chosen set that holds it, up to its *demand*.
 
     Attributes:
         multicover: The demand of an element that nothing covers yet.
@@ -35,7 +37,10 @@ class Objective:
         return self.multicover == 1 and self.weights is None
 
     def apply(self, sets: Candidates, device: Device) -> Candidates:
-        """A batch as every task sees it: only the entries that can earn, with their weights."""
+        """Return consecutive sets with only the entries that can earn, and with their weights.
+
+        Every batch of a scan goes through this before a task sees it.
+        """
         if len(rows := sets.rows_of(self.excluded.host)):
             shown = np.ones(len(sets), np.bool_)
             shown[rows] = False
@@ -49,11 +54,12 @@ class Objective:
         return replace(sets, weights=self.weights(sets.batch.keys, device)).recounted(1)
 
     def demand(self, keys: Keys) -> Ints:
+        """Return the demand of each key."""
         if self.demands is None:
             return np.full(len(keys), self.multicover)
         return self.demands.on_host(keys).astype(np.int64)
 
     def earned(self, keys: Keys) -> NDArray[Any]:
-        """What each entry earns, if they are taken in this order."""
+        """Return what each entry earns, if the entries are covered in this order."""
         earns = (times_seen(keys) < self.demand(keys)).astype(np.int64)
         return earns if self.weights is None else np.asarray(earns * self.weights.on_host(keys))

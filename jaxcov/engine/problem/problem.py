@@ -1,4 +1,4 @@
-"""The problem that a method is handed."""
+"""The problem that a method is handed: an objective, limits, and the unit of weight."""
 
 import math
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from jaxcov.engine.problem.objective import Objective
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Earn the most of an `objective` within `limits`, once the included sets have been taken.
+    """An `objective` to maximise within `limits`, once the included sets have been taken.
 
     The engine counts weight in whole *units*, rounded up. Sums of those are exact, so picks do not
     depend on the order of adding, and a bound in units is a bound in weight.
@@ -24,8 +24,8 @@ class Problem:
         stated: The objective in the caller's own weights, before any set was included.
         unit_exponent: A unit is 2 to this power.
         included_gains: What the included sets earn in turn, in units.
-        coverable: What all the other sets together earn, if that has been counted.
-        numbering: Where the keys are ids in place of the elements' own, what they stand for.
+        coverable: What all the other sets together earn; infinite if that has not been counted.
+        numbering: The numbering, if the sets hold ids in place of the elements' own keys.
     """
 
     objective: Objective = field(default_factory=Objective)
@@ -38,12 +38,13 @@ class Problem:
 
     @cached_property
     def weight_grain(self) -> Fraction:
-        """The step of which all the stated weights are multiples."""
+        """The largest step of which all the stated weights are multiples."""
         weights = self.stated.weights
         return Fraction(1) if weights is None else grain_of(weights.values.astype(np.float64))
 
     @property
     def units_per_grain(self) -> Fraction:
+        """The size of `weight_grain`, in units."""
         return self.weight_grain / Fraction(2) ** self.unit_exponent
 
     @property
@@ -53,10 +54,11 @@ class Problem:
 
     @property
     def nbytes(self) -> int:
+        """The memory that the tables of demands and weights take."""
         lookups = self.objective.demands, self.objective.weights, self.stated.weights
         return sum(lookup.nbytes for lookup in lookups if lookup)
 
     def stated_bound(self, bound: float | Fraction) -> float:
-        """A bound on this problem, in units, as a bound on the one that the caller stated."""
+        """Convert a bound in units into one in the caller's weights, with the included sets."""
         total = math.ceil(bound) + sum(self.included_gains)
         return total if self.stated.weights is None else math.ldexp(total, self.unit_exponent)
