@@ -53,21 +53,21 @@ class EdgeSketch(Method):
         for sets in run.stream():
             # From here on an element goes by its hash.
             hashed = Batch(sets.batch.offsets, hashed_by(sets.batch.keys, run.device))
-            chunks.append(_filled(sets, hashed.keep(hashed.keys <= highest)))
+            chunks.append(_as_candidates(sets, hashed.keep(hashed.keys <= highest)))
             edges += chunks[-1].entries
             run.note_state(8 * edges)
             if edges > 2 * most_edges:
-                chunks, highest = _trimmed(chunks, highest, most_edges, most_sets)
+                chunks, highest = _trim_sketch(chunks, highest, most_edges, most_sets)
                 edges = sum(chunk.entries for chunk in chunks)
         if not run.largest.max:
             return Selection(exhausted=True)
-        chunks, _ = _trimmed(chunks, highest, most_edges, most_sets)
+        chunks, _ = _trim_sketch(chunks, highest, most_edges, most_sets)
         search = GreedySearch(run, run.problem.limits)
         search.run_on(chunks)
         return Selection(search.picks, stored_elements=sum(chunk.entries for chunk in chunks))
 
 
-def _trimmed(
+def _trim_sketch(
     chunks: list[Candidates], highest: int, most_edges: int, most_sets: int
 ) -> tuple[list[Candidates], int]:
     """The sketch of these edges, and the highest hash that could still belong in it."""
@@ -89,9 +89,9 @@ def _trimmed(
         elements = crowded.searchsorted(sets.batch.keys[entries])
         kept[entries] = seen[elements] + times_seen(elements.view(np.uint64)) < most_sets
         seen += np.bincount(elements, minlength=len(seen))
-        trimmed.append(_filled(sets, sets.batch.keep(kept)))
+        trimmed.append(_as_candidates(sets, sets.batch.keep(kept)))
     return trimmed, highest
 
 
-def _filled(sets: Candidates, batch: Batch) -> Candidates:
+def _as_candidates(sets: Candidates, batch: Batch) -> Candidates:
     return replace(Candidates.whole(sets.positions, batch), distinct=True).where(batch.sizes > 0)

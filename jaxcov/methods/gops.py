@@ -43,7 +43,7 @@ class Gops(Method):
             batch = Batch(sets.batch.offsets, owners.table.add(sets.batch.keys).view(np.uint64))
             first = int(sets.positions[0])
             offer_in_order(
-                sets, partial(owners.suspects, batch), partial(owners.offer, batch, first)
+                sets, partial(owners.rows_to_offer, batch), partial(owners.offer, batch, first)
             )
         run.note_state(owners.table.nbytes + owners.holdings.nbytes)
         holdings = owners.holdings[1:]
@@ -64,7 +64,7 @@ class Owners:
         self.holdings = np.zeros(run.sets + 1, np.int64)
         self._beta = beta
 
-    def suspects(self, batch: Batch, start: int, stop: int) -> Ints:
+    def rows_to_offer(self, batch: Batch, start: int, stop: int) -> Ints:
         """The sets that would not give up all their elements at the first try."""
         ahead = batch.slice(start, stop)
         held = self.holdings.take(self.table.values[0].take(ahead.keys.view(np.int64)))

@@ -44,7 +44,7 @@ class Greedy(Method):
         if limits.costs is None:
             ratio = 1 - (1 - 1 / run.k) ** run.k if limits.groups is None else 1 / 2
         elif limits.k is not None:
-            answer = _better(limits, answer, greedy(run, limits))
+            answer = _best_answer(limits, answer, greedy(run, limits))
         elif math.isfinite(limits.budget):
             ratio = (1 - 1 / math.e) / 2 if limits.groups is None else None
             answer = _or_best_single_set(run, limits, answer)
@@ -57,7 +57,7 @@ def _or_best_single_set(run: Run, limits: Limits, answer: Selection) -> Selectio
     if answer.most_gain < min(sum(answer.gains or ()), limits.goal or math.inf):
         return answer
     single = greedy(run, replace(limits, k=1))
-    if _better(limits, answer, single).picks is not single.picks:
+    if _best_answer(limits, answer, single).picks is not single.picks:
         return answer
     topped_up = greedy(run, limits, per_cost=True, start=single.picks)
     return replace(topped_up, upper_bound=answer.upper_bound)
@@ -75,9 +75,9 @@ def greedy(
     search.run(pause_at=limits.k // 2 if is_plain and limits.k else None)
     gains += search.gains
     is_reached = limits.goal is not None and sum(gains) >= limits.goal
-    is_dry = not is_reached and len(gains) != limits.k
-    may_be_cut_short = math.isfinite(limits.budget) or limits.groups is not None or not is_dry
-    is_in_question = is_dry or (limits.goal == math.inf and not is_reached)
+    ran_out = not is_reached and len(gains) != limits.k
+    may_be_cut_short = math.isfinite(limits.budget) or limits.groups is not None or not ran_out
+    is_in_question = ran_out or (limits.goal == math.inf and not is_reached)
     exhausted = is_in_question and not (may_be_cut_short and _leaves_gain(run, search, sum(gains)))
     answer = Selection(
         search.picks,
@@ -85,7 +85,7 @@ def greedy(
         exhausted=exhausted,
         most_gain=search.most_gain,
         on_target=is_reached or (exhausted and limits.goal is not None),
-        passes=len(search.gains) + is_dry,
+        passes=len(search.gains) + ran_out,
         stored_elements=search.covered,
     )
     if start or search.opening is None:
@@ -95,7 +95,7 @@ def greedy(
     limits = limits.used_by(search.picks) if is_reached else limits
     if is_plain and limits.k is not None:
         answer = replace(answer, leaves_gain=search.look_ahead(limits.k))
-    bound = _bound(search, limits, per_cost)
+    bound = _upper_bound(search, limits, per_cost)
     if limits.groups is not None and limits.costs is None:
         # Greedy gets half of the optimum under any matroid (Fisher, Nemhauser and Wolsey).
         bound = min(bound, 2 * sum(gains))
@@ -111,7 +111,7 @@ def _leaves_gain(run: Run, search: GreedySearch, gained: int) -> bool:
     return search.leaves_any_gain() if math.isinf(total) else gained < total
 
 
-def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
+def _upper_bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
     """At any step, no set adds more for its cost than greedy's next pick does."""
     assert search.opening is not None
     allowance = limits.allowance(per_cost)
@@ -132,7 +132,7 @@ def _bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
     return min(search.bound, rounded_up(min(bound, at_steps.min(initial=math.inf))))
 
 
-def _better(limits: Limits, *answers: Selection) -> Selection:
+def _best_answer(limits: Limits, *answers: Selection) -> Selection:
     """The cheapest that is on target, or else the one that covers the most; the first on ties."""
     best = max(
         answers,

@@ -25,8 +25,8 @@ from jaxcov.methods.parameters import doubling, pass_count
 from jaxcov.methods.refine import (
     OVERSAMPLING,
     first_scan_sample_size,
-    large_sample,
-    refined,
+    large_sample_keys,
+    refine_answer,
     saves_space,
 )
 from jaxcov.methods.sketch import sketched_coverages
@@ -44,7 +44,7 @@ def algorithm_1(
     # Samples: a guess sees the elements whose hash is among the lowest λ/v of all hashes.
     guesses = [make_guess(v, k, epsilon, sample_size, pass_count(epsilon)) for v in values]
     # Passes: each offers every set, in stream order, to each guess, at its next threshold.
-    Passes(run, guesses, hashed_by).run(until=method._settling(guesses, sample_size))
+    Passes(run, guesses, hashed_by).run(until=method._early_stop(guesses, sample_size))
     return guesses
 
 
@@ -157,7 +157,7 @@ class Mach(Method):
     def _most_keys(self, sets: int, k: int | None) -> float | None:
         if not (self.refine and self.subsample) or k is None:
             return None
-        return large_sample(self._sample_size(sets, k))
+        return large_sample_keys(self._sample_size(sets, k))
 
     def _sample_size(self, sets: int, k: int) -> float:
         if not self.subsample:
@@ -165,20 +165,24 @@ class Mach(Method):
         return parameters.sample_size_for(sets, k, self.epsilon, self.c)
 
     def _select(self, run: Run) -> Selection:
-        best = self._by_passes(run)
+        best = self._select_by_passes(run)
         if best is None:
             best = replace(greedy(run, run.problem.limits), ran_instead="Greedy")
         self._check_universe(sum(best.gains or ()))
         return replace(best, guarantee=self._guarantee(run))
 
-    def _by_passes(self, run: Run) -> Selection | None:
+    def _select_by_passes(self, run: Run) -> Selection | None:
         """The best of the attempts; or None where no sample would be small enough."""
         sample_size = self._sample_size(run.sets, run.k)
-        is_too_large = run.may_outgrow and would_outgrow(run.scanner, large_sample(sample_size))
+        is_too_large = run.may_outgrow and would_outgrow(
+            run.scanner, large_sample_keys(sample_size)
+        )
         if is_too_large or run.problem.numbering is not None:
             return None
         hashed_by = self._hash(run, restart=0)
-        run.first_scan(None if hashed_by is None else self._plan(run, hashed_by, sample_size))
+        run.first_scan(
+            None if hashed_by is None else self._first_scan_plan(run, hashed_by, sample_size)
+        )
         self._check_universe(run.largest.max)
         if not run.largest.max:
             return Selection(exhausted=True)
@@ -197,16 +201,16 @@ class Mach(Method):
         if self.choose == "threshold":
             winner = find_guess(guesses, self.epsilon, sample_size)
         else:
-            winner = self._best_sketched(run, guesses, Hash([run.seed, restart, 1]))
+            winner = self._best_by_sketch(run, guesses, Hash([run.seed, restart, 1]))
         if self.refine:
-            answer = refined(run, winner, hashed_by, sample_size)
+            answer = refine_answer(run, winner, hashed_by, sample_size)
         else:
             answer = Selection(winner.picks, exact_gains_of(winner))
         stored = max(sum(guess.covered for guess in guesses), answer.stored_elements)
         passes = max(guess.passes for guess in guesses)
         return replace(answer, passes=passes, stored_elements=stored, guesses=guesses)
 
-    def _plan(self, run: Run, hashed_by: Hash, sample_size: float) -> Plan:
+    def _first_scan_plan(self, run: Run, hashed_by: Hash, sample_size: float) -> Plan:
         """What the first scan must keep to spare the passes a scan of their own."""
         lowest = make_guess(1, run.k, self.epsilon, 1, pass_count(self.epsilon)).thresholds[-1]
         min_largest = OVERSAMPLING * sample_size / run.k if self.refine else 0
@@ -218,13 +222,15 @@ class Mach(Method):
             return None
         return Hash([run.seed, restart], self._coefficients(run), self.field)
 
-    def _settling(self, guesses: Sequence[Guess], sample_size: float) -> Callable[[], bool] | None:
+    def _early_stop(
+        self, guesses: Sequence[Guess], sample_size: float
+    ) -> Callable[[], bool] | None:
         """Refinement needs the winner alone. The published algorithm finishes every guess."""
         if self.refine and self.choose == "threshold":
             return partial(is_settled, guesses, self.epsilon, sample_size)
         return None
 
-    def _best_sketched(self, run: Run, guesses: Sequence[Guess], hashed_by: Hash) -> Guess:
+    def _best_by_sketch(self, run: Run, guesses: Sequence[Guess], hashed_by: Hash) -> Guess:
         alive = [guess for guess in guesses if guess.fate != "dead" and guess.picks] or guesses
         estimates = sketched_coverages(run, [g.picks for g in alive], hashed_by, self.epsilon)
         return alive[estimates.index(max(estimates))]

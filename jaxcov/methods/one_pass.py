@@ -55,7 +55,7 @@ class OnePass(Method):
         # FindGuess looks from the top down, so the guesses below its choice need no finish.
         for lane, guess in reversed(list(enumerate(guesses))):
             if guess.fate == "open":
-                _finish(run, guess, remainders, lane)
+                _complete_greedily(run, guess, remainders, lane)
             if is_plausible(guess, epsilon, sample_size):
                 break
         winner = find_guess(guesses, epsilon, sample_size)
@@ -64,7 +64,7 @@ class OnePass(Method):
         return Selection(winner.picks, gains, stored_elements=stored, guesses=guesses)
 
 
-def _finish(run: Run, guess: Guess, remainders: Sequence[Candidates], lane: int) -> None:
+def _complete_greedily(run: Run, guess: Guess, remainders: Sequence[Candidates], lane: int) -> None:
     search = GreedySearch(run, Limits(run.k - len(guess.picks)))
     search.run_on(sets.in_lane(lane) for sets in remainders)
     guess.thresholds = [1]  # Only the cap can stop these picks.

@@ -18,11 +18,11 @@ from jaxcov.methods.greedy import greedy
 OVERSAMPLING = 16
 SAMPLE_FLOOR = 1 << 16
 # A sample of so many keys takes some tens of MiB, which is not worth writing the data to disk for.
-_SMALL_SAMPLE = 1 << 20
-_DENSER = 8
-_LARGE_SAMPLE = 1 / 3
+_SMALL_SAMPLE_KEYS = 1 << 20
+_RATE_GROWTH = 8
+_HIGHEST_RATE = 1 / 3
 # Standard errors by which a sample may understate coverage.
-_DOUBT = 6
+_STANDARD_ERRORS = 6
 
 
 def saves_space(run: Run, sample_size: float, universe_size: int | None) -> bool:
@@ -31,10 +31,10 @@ def saves_space(run: Run, sample_size: float, universe_size: int | None) -> bool
     return OVERSAMPLING * sample_size < most
 
 
-def large_sample(sample_size: float) -> float:
+def large_sample_keys(sample_size: float) -> float:
     """The fewest keys that refinement's sample has; or 0 if they are too few to give it up for."""
     keys = OVERSAMPLING * sample_size / 2
-    return keys if keys > _SMALL_SAMPLE else 0
+    return keys if keys > _SMALL_SAMPLE_KEYS else 0
 
 
 def first_scan_sample_size(sample_size: float) -> float:
@@ -52,7 +52,7 @@ def refining_rate(run: Run, sample_size: float, estimate: float) -> float:
     first_scan_rate = first_scan_sample_size(sample_size) / max(1, run.largest.max // 2)
     rate = min(aim, max(enough, first_scan_rate))
     # A large sample saves little, and its picks would have to be counted again.
-    return rate if rate < _LARGE_SAMPLE else 1.0
+    return rate if rate < _HIGHEST_RATE else 1.0
 
 
 def sampled_greedy(
@@ -64,7 +64,7 @@ def sampled_greedy(
         search.run()
         if len(search.picks) == run.k or rate == 1:
             break
-        start, rate = search.picks, min(1.0, rate * _DENSER)
+        start, rate = search.picks, min(1.0, rate * _RATE_GROWTH)
     return Selection(
         search.picks,
         gains=search.gains if rate == 1 and not start else None,
@@ -73,7 +73,7 @@ def sampled_greedy(
     )
 
 
-def refined(run: Run, winner: Guess, hashed_by: Hash | None, sample_size: float) -> Selection:
+def refine_answer(run: Run, winner: Guess, hashed_by: Hash | None, sample_size: float) -> Selection:
     """The better of greedy's answer and the published one, which keeps the guarantee standing."""
     published, estimate = (
         Selection(winner.picks, exact_gains_of(winner)),
@@ -83,9 +83,9 @@ def refined(run: Run, winner: Guess, hashed_by: Hash | None, sample_size: float)
     if rate == 1:
         own = greedy(run, run.problem.limits)
         # Exact greedy meets the guarantee by itself, so a plainly worse answer need not be counted.
-        if (winner.covered + _DOUBT * math.sqrt(winner.covered) + _DOUBT**2) / winner.rate < sum(
-            own.gains or ()
-        ):
+        if (
+            winner.covered + _STANDARD_ERRORS * math.sqrt(winner.covered) + _STANDARD_ERRORS**2
+        ) / winner.rate < sum(own.gains or ()):
             return own
     else:
         own = sampled_greedy(run, hashed_by, rate)

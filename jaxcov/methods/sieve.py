@@ -58,7 +58,7 @@ class Sieve(Method):
         for batch in run.stream():
             for sets, size in self._stretches(batch, largest):
                 largest = size
-                for lane, value in enumerate(self._values(largest, run.k, lanes)):
+                for lane, value in enumerate(self._guess_values(largest, run.k, lanes)):
                     if value != guesses[lane].value:
                         if guesses[lane].covered:
                             cover.clear(lane)
@@ -89,7 +89,7 @@ class Sieve(Method):
         else:
             yield sets, self.max_set_size
 
-    def _values(self, largest: int, k: int, lanes: int) -> list[float]:
+    def _guess_values(self, largest: int, k: int, lanes: int) -> list[float]:
         """Each lane's guess, or 0 for none. A guess keeps its lane as `largest` grows."""
         values, step = [0.0] * lanes, 1 + self.epsilon
         lowest = math.floor(math.log(max(largest, 1), step))

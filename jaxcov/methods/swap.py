@@ -32,7 +32,7 @@ class Swap(Method):
     def _select(self, run: Run) -> Selection:
         slots = Slots(run)
         for sets in run.stream():
-            offer_in_order(sets, partial(slots.suspects, sets), partial(slots.offer, sets))
+            offer_in_order(sets, partial(slots.rows_to_offer, sets), partial(slots.offer, sets))
         run.note_state(slots.nbytes)
         held = [
             Candidates.whole(np.array([position]), Batch(np.array([0, len(keys)]), keys))
@@ -58,7 +58,7 @@ class Slots:
     def nbytes(self) -> int:
         return self._holders.nbytes + self._cover.nbytes + sum(k.nbytes for k in self.members)
 
-    def suspects(self, batch: Candidates, start: int, stop: int) -> Ints:
+    def rows_to_offer(self, batch: Candidates, start: int, stop: int) -> Ints:
         """A newcomer must bring, or share with one slot alone, what that slot holds alone."""
         fewest = int(self._alone.min())
         rows = np.flatnonzero(batch.batch.sizes[start:stop] >= fewest)
@@ -79,12 +79,12 @@ class Slots:
             slot = int(lost.argmin())
             if np.count_nonzero(counts == 0) < 2 * lost[slot]:
                 return False
-        self._tally(self.members[slot], slot, -1)
-        self._tally(keys, slot, +1)
+        self._update_counts(self.members[slot], slot, -1)
+        self._update_counts(keys, slot, +1)
         self.positions[slot], self.members[slot] = int(batch.positions[row]), keys.copy()
         return True
 
-    def _tally(self, keys: Keys, slot: int, change: int) -> None:
+    def _update_counts(self, keys: Keys, slot: int, change: int) -> None:
         columns = self._holders.add(keys)
         counts, sums = self._holders.values.take(columns, axis=1)
         np.subtract.at(self._alone, sums[counts == 1], 1)

@@ -55,15 +55,15 @@ class Aim(ABC):
     def score(self, run: Run, answer: Selection) -> int: ...
 
     @abstractmethod
-    def completed(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
+    def answer_from(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
         """The answer that these picks lead to, with `answer`'s record of the method's work."""
 
     @abstractmethod
-    def bounded(self, answer: Selection, score: int, bound: float) -> Selection:
+    def with_bound(self, answer: Selection, score: int, bound: float) -> Selection:
         """An answer, with what a bound on the score says about it."""
 
     @abstractmethod
-    def swapped(
+    def improve_by_swaps(
         self, core: Core, picks: Sequence[int], bound: float, steps: int, seed: int, deadline: float
     ) -> list[int]:
         """The best picks that a swap search finds, starting from these."""
@@ -79,7 +79,7 @@ class Aim(ABC):
     def relaxation(self, core: Core) -> Relaxation: ...
 
     @abstractmethod
-    def effort(self, amount: float, deadline: float) -> Effort:
+    def effort(self, incumbent_value: float, deadline: float) -> Effort:
         """How hard to tune the relaxation, when some answer is worth this `amount`."""
 
     def costs_at(self, positions: Ints) -> Floats:
@@ -99,11 +99,11 @@ class Aim(ABC):
         budget = self.limits.exact_budget
         return math.inf if budget is None else budget // self.cost_grain
 
-    def amount(self, score: float) -> float:
+    def objective_value(self, score: float) -> float:
         """A score, or an infinity, as the relaxation counts it."""
         return score if isinstance(score, float) else float(score * self.grain)
 
-    def rounded(self, bound: float, error: float = ROUNDING) -> float:
+    def score_bound(self, bound: float, error: float = ROUNDING) -> float:
         """The highest score that a bound on the amount allows, if it is out by this share."""
         if math.isinf(bound):
             return bound

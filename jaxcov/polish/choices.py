@@ -48,12 +48,12 @@ class Choices:
         self.core, self.limits, self.budget, self.goal = core, limits, budget, goal
         self.weights, self.weight_digits = weights, Digits(weights, int(core.needs.sum()))
         self.costs, self.cost_digits = costs, Digits(costs, len(costs) + 1)
-        self.total = self.weight_digits.joined(self.earned(core.needs[None]))[0]
+        self.total = self.weight_digits.to_integers(self.weight_earned(core.needs[None]))[0]
         cells = len(costs) * len(weights)
         is_small = cells * len(self.weight_digits.values) <= _MOST_DENSE_CELLS
         self.is_dense = is_small and core.matrix.nnz >= _SPARSEST_DENSE * cells
 
-    def of(self, picks: Sequence[int]) -> Mask:
+    def mask_of(self, picks: Sequence[int]) -> Mask:
         """The one choice that has the sets at these positions."""
         return np.isin(self.core.positions, picks)[None]
 
@@ -61,11 +61,11 @@ class Choices:
         """[choices, classes], how many of a choice's sets hold each class."""
         return np.asarray(chosen @ self.core.matrix)
 
-    def earned(self, times_held: Floats | Ints) -> Floats:
+    def weight_earned(self, times_held: Floats | Ints) -> Floats:
         """[places, choices], the digits of the weight that each choice earns."""
         return self.weight_digits.values @ np.minimum(times_held, self.core.needs).T
 
-    def spent(self, chosen: Mask) -> Floats:
+    def cost_spent(self, chosen: Mask) -> Floats:
         """[places, choices], the digits of what each choice costs."""
         return self.cost_digits.values @ chosen.T
 
@@ -80,13 +80,13 @@ class Choices:
         matrices = [self.core.matrix.multiply(place).tocsr() for place in self.weight_digits.values]
         return [matrix.toarray() for matrix in matrices] if self.is_dense else matrices
 
-    def fitting(self, chosen: Mask, budget: float = math.inf) -> Mask:
+    def sets_that_fit(self, chosen: Mask, budget: float = math.inf) -> Mask:
         """[choices, sets], the sets that could join each choice, within a lower `budget` too."""
         fits, limits = ~chosen, self.limits
         if limits.k is not None:
             fits &= chosen.sum(axis=1, keepdims=True) < limits.k
         if (budget := min(budget, self.budget)) < math.inf:
-            totals = self.spent(chosen)[:, :, None] + self.cost_digits.values[:, None]
+            totals = self.cost_spent(chosen)[:, :, None] + self.cost_digits.values[:, None]
             fits &= ~self.cost_digits.exceeds(totals, budget)
         if limits.groups is not None:
             numbers = limits.groups.of(self.core.positions)
@@ -102,17 +102,19 @@ class Choices:
 
     def scores(self, chosen: Mask) -> BigInts:
         if self.goal is None:
-            return self.weight_digits.joined(self.earned(self.times_held(chosen)))
-        return -self.cost_digits.joined(self.spent(chosen))
+            return self.weight_digits.to_integers(self.weight_earned(self.times_held(chosen)))
+        return -self.cost_digits.to_integers(self.cost_spent(chosen))
 
     def are_answers(self, chosen: Mask) -> Mask:
         """Of choices that are within the limits and reach the goal, which are answers."""
         times, needs = self.times_held(chosen), self.core.needs
         if self.goal is not None:
-            without_each = self.earned(times)[:, :, None] - self.weight_in_sets(times <= needs)
+            without_each = self.weight_earned(times)[:, :, None] - self.weight_in_sets(
+                times <= needs
+            )
             return np.asarray(~(chosen & self.reach_goal(without_each)).any(axis=1))
         would_gain = self.weight_in_sets(times < needs).any(axis=0)
-        is_full = np.asarray(~(self.fitting(chosen) & would_gain).any(axis=1))
+        is_full = np.asarray(~(self.sets_that_fit(chosen) & would_gain).any(axis=1))
         is_full[is_full] = (turns_from_last(self.core, chosen[is_full]) != STUCK).all(axis=1)
         return is_full
 

@@ -10,7 +10,7 @@ from jaxcov.engine.problem.amounts import BigInts
 
 
 @dataclass(frozen=True)
-class Coarse:
+class CoarseSum:
     """A sum of amounts times variables, as one with modest `coefficients`.
 
     Attributes:
@@ -30,16 +30,16 @@ class Coarse:
         return self.step * (large * amount + small)
 
 
-def coarsened(amounts: BigInts, most: int, upwards: bool) -> Coarse:
+def coarsen(amounts: BigInts, most: int, upwards: bool) -> CoarseSum:
     """Divide amounts so that none is above `most`, and round them all in one direction."""
     step = math.gcd(*amounts) or 1
     if (largest := amounts.max(initial=0)) > most * step:
         step = -(-largest // most)
     rounded = -(-amounts // step) if upwards else amounts // step
-    return Coarse(rounded.astype(np.float64), step)
+    return CoarseSum(rounded.astype(np.float64), step)
 
 
-def in_tiers(amounts: BigInts, highest: BigInts, most: int) -> Coarse | None:
+def coarsen_in_tiers(amounts: BigInts, upper_bounds: BigInts, most: int) -> CoarseSum | None:
     """Coefficients of up to `most` with no rounding, if the amounts are large and small in tiers.
 
     Args:
@@ -50,9 +50,9 @@ def in_tiers(amounts: BigInts, highest: BigInts, most: int) -> Coarse | None:
     largest = amounts.max(initial=0)
     tier = 10 ** (len(str(largest)) - 1)
     while largest > most >= largest // tier:
-        stand_in = 1 + (amounts % tier) @ highest
+        stand_in = 1 + (amounts % tier) @ upper_bounds
         if stand_in <= tier and (largest // tier + 1) * stand_in <= most:
             coefficients = amounts // tier * stand_in + amounts % tier
-            return Coarse(coefficients.astype(np.float64), step, (tier, stand_in))
+            return CoarseSum(coefficients.astype(np.float64), step, (tier, stand_in))
         tier //= 10
     return None

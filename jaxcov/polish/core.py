@@ -62,7 +62,9 @@ class Core:
     def __init__(self, run: Run, chunks: Sequence[Candidates]) -> None:
         self._problem = run.problem
         self.positions = np.concatenate([sets.positions for sets in chunks])
-        parts = list(measure_slices(chunks.__iter__, partial(_merged, run), 2**62, run.memory))
+        parts = list(
+            measure_slices(chunks.__iter__, partial(_merge_into_classes, run), 2**62, run.memory)
+        )
         starts = np.cumsum([0, *(len(weights) for _, _, weights, *_ in parts)])
         for (entries, classes, *_), start in zip(parts, starts, strict=False):
             entries += start
@@ -71,7 +73,7 @@ class Core:
             np.concatenate, zip(*parts, strict=True)
         )
         self.weights, self.units = weights.astype(np.float64), weights
-        self.sets = _unpacked(entries, len(self.positions))
+        self.sets = _unpack_entries(entries, len(self.positions))
 
     def rows_of(self, positions: Sequence[int]) -> Ints:
         order = self.positions.argsort()
@@ -129,7 +131,7 @@ class Core:
     def holders(self) -> Batch:
         """The sets that hold each class."""
         entries = self.sets.keys.view(np.int64) << 32 | self.sets.entry_rows()
-        return _unpacked(entries, len(self.weights))
+        return _unpack_entries(entries, len(self.weights))
 
 
 def incidence(sets: Batch, columns: int) -> Matrix:
@@ -140,7 +142,9 @@ def incidence(sets: Batch, columns: int) -> Matrix:
     return csr_array(parts, shape=(len(sets), columns))
 
 
-def _merged(run: Run, positions: Ints, batch: Batch) -> tuple[Ints, Ints, Ints, Ints, Keys]:
+def _merge_into_classes(
+    run: Run, positions: Ints, batch: Batch
+) -> tuple[Ints, Ints, Ints, Ints, Keys]:
     """One slice's entries, as row · 2^32 + class, and its part of the core's other arrays."""
     names, rows = first_occurrences(batch.keys), batch.entry_rows()
     firsts = np.flatnonzero(names == np.arange(len(names)))
@@ -162,7 +166,7 @@ def _merged(run: Run, positions: Ints, batch: Batch) -> tuple[Ints, Ints, Ints, 
     return (rows << 32 | numbers)[numbers >= 0], classes, weights, demands[leaders], keys
 
 
-def _unpacked(entries: Ints, rows: int) -> Batch:
+def _unpack_entries(entries: Ints, rows: int) -> Batch:
     entries = np.sort(entries)
     offsets = entries.searchsorted(np.arange(rows + 1) << 32)
     return Batch(offsets, (entries & (2**32 - 1)).view(np.uint64))

@@ -44,11 +44,11 @@ class Digits:
                 difference = difference * 2.0**self._bits + (place - digit)
         return np.asarray(difference > 0)
 
-    def joined(self, sums: Floats) -> BigInts:
+    def to_integers(self, sums: Floats) -> BigInts:
         """Some sums ([places, sums]) as integers."""
         places = zip(sums.astype(np.int64).astype(object), self._shifts, strict=True)
         return np.asarray(sum(place << shift for place, shift in places))
 
-    def roughly(self, sums: Floats) -> Floats:
+    def sort_keys(self, sums: Floats) -> Floats:
         """Floats that are in proportion to some sums ([places, sums]), to sort them by."""
         return np.asarray(np.ldexp(1.0, np.array(self._shifts) - self._shifts[0]) @ sums)

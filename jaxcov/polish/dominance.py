@@ -11,7 +11,7 @@ _MOST_PAIRS = 1 << 22
 _PAIRS_AT_ONCE = 1 << 12
 
 
-def dominated(core: Core, limits: Limits) -> Mask:
+def find_dominated(core: Core, limits: Limits) -> Mask:
     """Those within another set of their group that is no dearer. Of equal sets, the first stays.
 
     It looks only as far as is cheap, so some may be missed.

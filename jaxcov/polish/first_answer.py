@@ -11,7 +11,7 @@ from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.totals import coverable
 from jaxcov.methods.base import Method, Selection, best_of
 
-_WITNESSES = 1 << 16
+_WITNESS_SAMPLE = 1 << 16
 _WORTH_A_SCAN = 0.85
 
 
@@ -58,7 +58,7 @@ def _has_covered_all(run: Run, answer: Selection) -> bool:
     if run.problem.objective.counts_elements and run.universe.exceeds(achieved):
         return False
     # An open element in a small sample is as good a witness as any, and far cheaper to find.
-    for rate in sorted({min(1.0, _WITNESSES / max(achieved, 1)), 1.0}):
+    for rate in sorted({min(1.0, _WITNESS_SAMPLE / max(achieved, 1)), 1.0}):
         sample = sample_at(Hash([run.seed]), [rate])
         if GreedySearch(run, limits, sample, answer.picks).leaves_any_gain():
             return False

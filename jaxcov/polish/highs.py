@@ -33,17 +33,17 @@ class Solver:
         gap: A solution is optimal if none can be better by more than this.
     """
 
-    def __init__(self, objective: Floats, highest: Floats, whole: int, gap: float) -> None:
+    def __init__(self, objective: Floats, upper_bounds: Floats, integers: int, gap: float) -> None:
         import highspy
 
         self._highspy, self._highs = highspy, highspy.Highs()
         options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": gap}
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
-        columns, integer = np.arange(len(objective), dtype=np.int32), np.ones(whole, np.uint8)
-        self._highs.addVars(len(objective), np.zeros(len(objective)), highest)
+        columns, integer = np.arange(len(objective), dtype=np.int32), np.ones(integers, np.uint8)
+        self._highs.addVars(len(objective), np.zeros(len(objective)), upper_bounds)
         self._highs.changeColsCost(len(objective), columns, objective)
-        self._highs.changeColsIntegrality(whole, columns[:whole], integer)
+        self._highs.changeColsIntegrality(integers, columns[:integers], integer)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self._best: Floats | None = None
         self._is_cancelled = False

@@ -16,10 +16,10 @@ from jaxcov.polish.swaps import SwapSearch
 
 # With several elements uncovered, the search has more to go by than with one.
 _DROPPED_SHARE, _MOST_DROPPED = 0.025, 4
-_BOUT_STEPS = 1000
+_STEPS_PER_ROUND = 1000
 
 
-def widened(
+def improve_coverage(
     core: Core, aim: Aim, picks: Sequence[int], bound: float, steps: int, seed: int, deadline: float
 ) -> list[int]:
     """The picks that cover the most of those that `steps` swaps come across."""
@@ -27,7 +27,7 @@ def widened(
     return list(core.positions[search.run(aim.limits, bound, deadline, steps)].tolist())
 
 
-def cheapened(
+def improve_cost(
     core: Core,
     aim: Aim,
     goal: float,
@@ -49,18 +49,20 @@ def cheapened(
             break
         dropped = min(max(1, round(_DROPPED_SHARE * len(picks))), _MOST_DROPPED)
         if aim.limits.costs is None:
-            lower = replace(aim.limits, k=len(picks) - dropped)
+            tighter = replace(aim.limits, k=len(picks) - dropped)
         else:
             share = 1 - 1e-9 - (dropped - 1) / len(picks)
-            lower = replace(aim.limits, exact_budget=Fraction(cost * share))
-        rows = _repaired(core, aim, goal, search.run(lower, goal, deadline, _BOUT_STEPS))
+            tighter = replace(aim.limits, exact_budget=Fraction(cost * share))
+        rows = _repair_greedily(
+            core, aim, goal, search.run(tighter, goal, deadline, _STEPS_PER_ROUND)
+        )
         found = core.positions[rows].tolist()
         if cost_of(found) < cost and core.reaches(rows, goal) and aim.limits.allows(found):
             picks = found
     return picks
 
 
-def _repaired(core: Core, aim: Aim, goal: float, rows: Ints) -> Ints:
+def _repair_greedily(core: Core, aim: Aim, goal: float, rows: Ints) -> Ints:
     """With the sets that greedy adds to reach the goal, as far as their groups allow."""
     costs, groups = np.maximum(aim.costs_at(core.positions), LEAST_COST), aim.limits.groups
     while not core.reaches(rows, goal):

@@ -14,10 +14,10 @@ from jaxcov.methods.base import Selection
 from jaxcov.polish.aims import ROUNDING, Aim
 from jaxcov.polish.choices import Choices
 from jaxcov.polish.core import Core
-from jaxcov.polish.improve import cheapened
+from jaxcov.polish.improve import improve_cost
 from jaxcov.polish.most_coverage import MostCoverage
 from jaxcov.polish.redundancy import without_redundant
-from jaxcov.polish.subgradient import Effort, Relaxation, Relaxed, highest
+from jaxcov.polish.subgradient import Effort, Relaxation, RelaxedSolution, top_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +51,9 @@ class LeastCost(Aim):
         wanted = np.array([goal - before for before in accumulate([0, *gains[:-1]])], np.float64)
         least = wanted * self.costs_at(np.array(answer.picks)) / np.array(gains, np.float64)
         # After the first step, a better set may have been passed over for its group.
-        return self.rounded(-float(least.max() if limits.groups is None else least[0]))
+        return self.score_bound(-float(least.max() if limits.groups is None else least[0]))
 
-    def completed(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
+    def answer_from(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
         """Leave out the sets that are not needed."""
         gains = answer.gains if picks is answer.picks else run.count(picks)[0].tolist()
         is_full_cover = math.isinf(self.goal)
@@ -71,21 +71,25 @@ class LeastCost(Aim):
             upper_bound=self.total if is_dearer and not is_full_cover else answer.upper_bound,
         )
 
-    def bounded(self, answer: Selection, score: int, bound: float) -> Selection:
+    def with_bound(self, answer: Selection, score: int, bound: float) -> Selection:
         is_cheapest = answer.on_target and score >= bound
-        return replace(answer, lower_bound=abs(self.amount(bound)), is_cheapest=is_cheapest)
+        return replace(
+            answer, lower_bound=abs(self.objective_value(bound)), is_cheapest=is_cheapest
+        )
 
-    def at_the_cost_of(self, run: Run, picks: Sequence[int]) -> MostCoverage:
+    def coverage_aim_at_cost_of(self, run: Run, picks: Sequence[int]) -> MostCoverage:
         """The aim of covering the most for no more than these sets cost."""
         limits = self.limits.used_by(picks)
         if limits.costs is not None:
             limits = replace(limits, exact_budget=self.exact_costs_at(picks).sum() * self.grain)
         return MostCoverage(limits, self.per_cost, run.problem.units_per_grain)
 
-    def swapped(
+    def improve_by_swaps(
         self, core: Core, picks: Sequence[int], bound: float, steps: int, seed: int, deadline: float
     ) -> list[int]:
-        return cheapened(core, self, self.goal, picks, -self.amount(bound), steps, seed, deadline)
+        return improve_cost(
+            core, self, self.goal, picks, -self.objective_value(bound), steps, seed, deadline
+        )
 
     def score_of_one_set(self, core: Core, picks: Sequence[int]) -> int:
         return int(self.exact_costs_at(picks).max(initial=0))
@@ -98,13 +102,13 @@ class LeastCost(Aim):
         return Choices(core, self.limits, weights, costs, self.budget_in_grains, int(goal))
 
     def relaxation(self, core: Core) -> Relaxation:
-        return _Covering(core, self)
+        return _CoveringRelaxation(core, self)
 
-    def effort(self, amount: float, deadline: float) -> Effort:
-        return Effort(1200, 40, 0.99 * self.amount(1), deadline=deadline)
+    def effort(self, incumbent_value: float, deadline: float) -> Effort:
+        return Effort(1200, 40, 0.99 * self.objective_value(1), deadline=deadline)
 
 
-class _Covering:
+class _CoveringRelaxation:
     """A cover pays at least the prices of the elements that it needs.
 
     The limits on k and on groups are left out, which can only lower the bound on cost.
@@ -113,7 +117,7 @@ class _Covering:
     def __init__(self, core: Core, aim: LeastCost) -> None:
         self.matrix, self._core = core.matrix, core
         self._costs, self._needs = aim.costs_at(core.positions), core.needs.astype(np.float64)
-        self.ceilings = np.where(core.needs > 0, np.inf, 0)
+        self.max_prices = np.where(core.needs > 0, np.inf, 0)
         self._worth = core.weights * self._needs
         # What the core cannot offer is taken to come free.
         self._wanted = None
@@ -123,10 +127,12 @@ class _Covering:
         sizes = np.ones(len(core.weights)) if self._wanted is None else core.weights
         self.scales = sizes
         rates = self._costs / np.maximum(self.matrix @ sizes, 1)
-        self.start = np.minimum(sizes * self._best_among_holders(rates, np.minimum), self.ceilings)
+        self.start = np.minimum(
+            sizes * self._best_among_holders(rates, np.minimum), self.max_prices
+        )
 
-    def solve(self, prices: Floats, values: Floats, rows: Ints) -> Relaxed:
-        margins, needs = values - self._costs[rows], self._needs
+    def solve(self, prices: Floats, values: Floats, rows: Ints) -> RelaxedSolution:
+        reduced_costs, needs = values - self._costs[rows], self._needs
         if self._wanted is not None:
             # Of a part of the weight, the cheapest is needed.
             order = np.argsort(prices / np.maximum(self._core.weights, 1))
@@ -134,18 +140,22 @@ class _Covering:
             needs = np.empty(len(order))
             needs[order] = np.clip(self._wanted - before, 0, self._worth[order])
             needs /= np.maximum(self._core.weights, 1)
-        return Relaxed(
-            -float(needs @ prices), margins, (margins > 0).astype(np.float64), needs, 1.0
+        return RelaxedSolution(
+            -float(needs @ prices),
+            reduced_costs,
+            (reduced_costs > 0).astype(np.float64),
+            needs,
+            1.0,
         )
 
-    def working_set(self, relaxed: Relaxed) -> Ints:
+    def working_set(self, relaxed: RelaxedSolution) -> Ints:
         """The best sets overall, and the best for each class, which might otherwise have none."""
-        margins, holders = relaxed.margins, self._core.holders
+        reduced_costs, holders = relaxed.reduced_costs, self._core.holders
         rows = holders.keys.view(np.int64)
-        is_best = margins.take(rows) == self._best_among_holders(margins, np.maximum).repeat(
-            holders.sizes
-        )
-        return np.union1d(rows[is_best], highest(margins, 200 + 3 * len(holders)))
+        is_best = reduced_costs.take(rows) == self._best_among_holders(
+            reduced_costs, np.maximum
+        ).repeat(holders.sizes)
+        return np.union1d(rows[is_best], top_rows(reduced_costs, 200 + 3 * len(holders)))
 
     def _best_among_holders(self, values: Floats, best: np.ufunc) -> Floats:
         holders = self._core.holders

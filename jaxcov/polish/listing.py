@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.polish.choices import Choices
-from jaxcov.polish.ranking import Ranked, Ranking
+from jaxcov.polish.ranking import Ranking, ScoredPicks
 
 # A batch has about so many cells in its widest array, which then stays in the processor's cache.
 _BATCH_CELLS = 1 << 18
@@ -38,9 +38,9 @@ class Listing:
         self._choices, self._ranking = choices, ranking
         self._least = -math.inf if choices.goal is None else least
         self._sets, self._classes = choices.core.matrix.shape
-        self._places = len(choices.weight_digits.values)
-        digits = max(self._places, len(choices.cost_digits.values))
-        self._batch = max(1, _BATCH_CELLS // max(self._classes, digits * self._sets))
+        self._weight_places = len(choices.weight_digits.values)
+        digits = max(self._weight_places, len(choices.cost_digits.values))
+        self._batch_size = max(1, _BATCH_CELLS // max(self._classes, digits * self._sets))
         # No choice that can be listed has 255 sets, since it would have 2^255 subsets.
         self._needs = choices.core.needs.clip(max=255).astype(np.uint8)
         members = choices.core.matrix.astype(np.uint8)
@@ -51,16 +51,16 @@ class Listing:
     def _to_beat(self) -> float:
         return max(self._ranking.score_at(self._ranking.places), self._least - 1)
 
-    def _fitting(self, chosen: Mask) -> Mask:
+    def _sets_that_fit(self, chosen: Mask) -> Mask:
         budget = math.inf if self._choices.goal is None else -self._to_beat - 1
-        return self._choices.fitting(chosen, budget)
+        return self._choices.sets_that_fit(chosen, budget)
 
     def seconds(self) -> float:
         """About how long the listing takes, from random walks through the choices (Knuth, 1975)."""
         random, walks = np.random.default_rng(0), np.arange(_WALKS)
         chosen, alike = np.zeros((_WALKS, self._sets), np.bool_), np.ones(_WALKS)
         size, grown, listed = 0, 0.0, 0.0
-        while (fits := self._fitting(chosen)).any():
+        while (fits := self._sets_that_fit(chosen)).any():
             # A walk stands for `alike` choices of its size, each of which has size! orders.
             grown, size = grown + float(alike @ fits.any(axis=1)) / _WALKS, size + 1
             alike *= fits.sum(axis=1) / size
@@ -72,7 +72,7 @@ class Listing:
         if self._choices.is_dense:
             products = listed * self._classes * _PER_CELL
         bookkeeping = grown * (self._classes * _PER_CLASS + self._sets * _PER_SET)
-        return float(bookkeeping + self._places * products)
+        return float(bookkeeping + self._weight_places * products)
 
     def run(self, deadline: float) -> float:
         """Returns a bound on the score of the core's other answers: infinite, if time ran out."""
@@ -80,12 +80,14 @@ class Listing:
         nothing = np.zeros((1, self._sets), np.bool_)
         unheld = np.zeros((1, self._classes), np.uint8)
         try:
-            self._grow(nothing, self._fitting(nothing), unheld, np.zeros((self._places, 1)))
+            self._extend(
+                nothing, self._sets_that_fit(nothing), unheld, np.zeros((self._weight_places, 1))
+            )
         except _OutOfTimeError:
             return math.inf
         return self._to_beat
 
-    def _grow(self, chosen: Mask, joins: Mask, times: NDArray[np.uint8], earned: Floats) -> None:
+    def _extend(self, chosen: Mask, joins: Mask, times: NDArray[np.uint8], earned: Floats) -> None:
         """Go through all that can be made of a batch of choices, which have equally many sets.
 
         Args:
@@ -114,15 +116,15 @@ class Listing:
             return
         # By their newest set, so that the choices of a batch have about the same sets after it.
         rows, parents = joins.T.nonzero()
-        for start in range(0, len(rows), self._batch):
-            batch = slice(start, start + self._batch)
+        for start in range(0, len(rows), self._batch_size):
+            batch = slice(start, start + self._batch_size)
             old, new = parents[batch], first + rows[batch]
-            larger = _with(chosen[old], new)
-            next_joins = self._fitting(larger) & (np.arange(self._sets) > new[:, None])
+            larger = _add_to_each(chosen[old], new)
+            next_joins = self._sets_that_fit(larger) & (np.arange(self._sets) > new[:, None])
             if len(live := np.flatnonzero(next_joins.any(axis=1))):
                 old, new, added = old[live], new[live], self._members[new[live]]
                 held = times[old] + (added if choices.is_dense else added.toarray())
-                self._grow(larger[live], next_joins[live], held, earned[:, old, new - first])
+                self._extend(larger[live], next_joins[live], held, earned[:, old, new - first])
 
     def _offer(self, chosen: Mask, parents: Ints, rows: Ints, earned: Floats) -> None:
         """Rank the choices that are each a parent and one more set, the most promising first."""
@@ -130,15 +132,15 @@ class Listing:
         digits, sums, sign = choices.weight_digits, earned, 1
         if choices.goal is not None:
             digits, sign = choices.cost_digits, -1
-            sums = choices.spent(chosen)[:, parents] + digits.values[:, rows]
-        waiting = np.argsort(-sign * digits.roughly(sums), kind="stable")
+            sums = choices.cost_spent(chosen)[:, parents] + digits.values[:, rows]
+        waiting = np.argsort(-sign * digits.sort_keys(sums), kind="stable")
         while len(waiting):
-            turn, waiting = waiting[: self._batch], waiting[self._batch :]
-            larger = _with(chosen[parents[turn]], rows[turn])
+            turn, waiting = waiting[: self._batch_size], waiting[self._batch_size :]
+            larger = _add_to_each(chosen[parents[turn]], rows[turn])
             are_answers = choices.are_answers(larger)
-            scores = sign * digits.joined(sums[:, turn[are_answers]])
+            scores = sign * digits.to_integers(sums[:, turn[are_answers]])
             for score, answer in zip(scores, larger[are_answers], strict=True):
-                self._ranking.offer(Ranked(score, choices.core.positions[answer].tolist()))
+                self._ranking.offer(ScoredPicks(score, choices.core.positions[answer].tolist()))
             if sign > 0:
                 waiting = waiting[digits.exceeds(sums[:, waiting], self._to_beat)]
             else:
@@ -147,7 +149,7 @@ class Listing:
                 raise _OutOfTimeError
 
 
-def _with(chosen: Mask, rows: Ints) -> Mask:
+def _add_to_each(chosen: Mask, rows: Ints) -> Mask:
     """Add one set to each choice, in place."""
     chosen[np.arange(len(rows)), rows] = True
     return chosen

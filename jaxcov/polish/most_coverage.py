@@ -15,11 +15,11 @@ from jaxcov.methods.greedy import greedy
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.choices import Choices
 from jaxcov.polish.core import Core
-from jaxcov.polish.improve import widened
-from jaxcov.polish.subgradient import Effort, Relaxation, Relaxed, highest
+from jaxcov.polish.improve import improve_coverage
+from jaxcov.polish.subgradient import Effort, Relaxation, RelaxedSolution, top_rows
 
 # The most by which a weight, as it was written, is above the float that stands for it.
-_HALF_A_BIT = 2.0**-52
+_WEIGHT_ERROR = 2.0**-52
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +51,9 @@ class MostCoverage(Aim):
         """The bound on the score that comes with an answer."""
         if answer.exhausted:
             return self.score(run, answer)
-        return self.rounded(answer.upper_bound, _HALF_A_BIT * run.problem.is_rounded)
+        return self.score_bound(answer.upper_bound, _WEIGHT_ERROR * run.problem.is_rounded)
 
-    def completed(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
+    def answer_from(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
         """Add the sets that greedy finds room for."""
         found = greedy(run, self.limits, self.per_cost, start=picks)
         goal, earned = run.problem.limits.goal, sum(found.gains or ())
@@ -63,14 +63,16 @@ class MostCoverage(Aim):
             answer, picks=found.picks, gains=found.gains, exhausted=has_all, on_target=on_target
         )
 
-    def bounded(self, answer: Selection, score: int, bound: float) -> Selection:
+    def with_bound(self, answer: Selection, score: int, bound: float) -> Selection:
         in_units = min(answer.upper_bound, math.ceil(bound * self.grain))
         return replace(answer, upper_bound=in_units, is_widest=score >= bound)
 
-    def swapped(
+    def improve_by_swaps(
         self, core: Core, picks: Sequence[int], bound: float, steps: int, seed: int, deadline: float
     ) -> list[int]:
-        return widened(core, self, picks, self.amount(bound), steps, seed, deadline)
+        return improve_coverage(
+            core, self, picks, self.objective_value(bound), steps, seed, deadline
+        )
 
     def score_of_one_set(self, core: Core, picks: Sequence[int]) -> int:
         return Fraction(min(core.losses(core.rows_of(picks)), default=0)) // self.grain
@@ -80,23 +82,25 @@ class MostCoverage(Aim):
         return Choices(core, self.limits, core.grains, costs, self.budget_in_grains, None)
 
     def relaxation(self, core: Core) -> Relaxation:
-        return _Knapsack(core, self)
+        return _KnapsackRelaxation(core, self)
 
-    def effort(self, amount: float, deadline: float) -> Effort:
-        return Effort(210, 10, max(self.amount(1) / 2, 1e-4 * amount), deadline=deadline)
+    def effort(self, incumbent_value: float, deadline: float) -> Effort:
+        return Effort(
+            210, 10, max(self.objective_value(1) / 2, 1e-4 * incumbent_value), deadline=deadline
+        )
 
 
-class _Knapsack:
+class _KnapsackRelaxation:
     """An answer earns at most what prices leave of each element's weight, plus its sets' values."""
 
     def __init__(self, core: Core, aim: MostCoverage) -> None:
-        self.matrix, self.ceilings, self.scales = core.matrix, core.weights, core.weights
+        self.matrix, self.max_prices, self.scales = core.matrix, core.weights, core.weights
         self.start = core.weights
         self._positions, self._needs = core.positions, core.demands.astype(np.float64)
         self._costs = np.maximum(aim.costs_at(core.positions), LEAST_COST)
         self._aim, self._allowance = aim, aim.limits.allowance(aim.per_cost)
 
-    def solve(self, prices: Floats, values: Floats, rows: Ints) -> Relaxed:
+    def solve(self, prices: Floats, values: Floats, rows: Ints) -> RelaxedSolution:
         costs, groups, offered = self._costs[rows], self._aim.limits.groups, values
         if groups is not None:
             offered = values * (groups.places(values / costs, self._positions[rows]) <= 0)
@@ -105,17 +109,20 @@ class _Knapsack:
         shares[taken] = parts * (offered[taken] > 0)
         is_full = len(taken) and costs[taken].sum() >= self._allowance
         rate = float((offered[taken] / costs[taken]).min()) if is_full else 0.0
-        margins = values - rate * costs
-        constant = float((self._needs * (self.ceilings - prices)).sum())
+        reduced_costs = values - rate * costs
+        constant = float((self._needs * (self.max_prices - prices)).sum())
         constant += rate * self._allowance if rate else 0
         fees = None
         if groups is not None:
             # A place in a group is worth the best margin that its quota leaves out.
             numbers, fees = groups.of(self._positions[rows]), np.zeros(len(groups.quotas))
-            is_next = groups.places(margins, self._positions[rows]) == 1
-            fees[numbers[is_next]] = np.maximum(margins[is_next], 0)
-            margins, constant = margins - fees[numbers], constant + float(fees @ groups.quotas)
-        return Relaxed(constant, margins, shares, self._needs, rate, fees)
+            is_next = groups.places(reduced_costs, self._positions[rows]) == 1
+            fees[numbers[is_next]] = np.maximum(reduced_costs[is_next], 0)
+            reduced_costs, constant = (
+                reduced_costs - fees[numbers],
+                constant + float(fees @ groups.quotas),
+            )
+        return RelaxedSolution(constant, reduced_costs, shares, self._needs, rate, fees)
 
-    def working_set(self, relaxed: Relaxed) -> Ints:
-        return highest(relaxed.margins, 200 + 6 * int(np.count_nonzero(relaxed.shares)))
+    def working_set(self, relaxed: RelaxedSolution) -> Ints:
+        return top_rows(relaxed.reduced_costs, 200 + 6 * int(np.count_nonzero(relaxed.shares)))

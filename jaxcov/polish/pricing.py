@@ -16,7 +16,7 @@ from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import ANY_GAIN, TopK
 from jaxcov.engine.select.run import Run
 from jaxcov.polish.aims import Aim
-from jaxcov.polish.subgradient import highest
+from jaxcov.polish.subgradient import top_rows
 
 _SUMMING_ERROR = 1e-11
 
@@ -37,7 +37,7 @@ class Prices:
         return float(self.rate * dearest + (0 if self.fees is None else self.fees.max(initial=0)))
 
 
-class Priced(NamedTuple):
+class PricingResult(NamedTuple):
     """
     Attributes:
         chunks: The sets of highest margin.
@@ -46,12 +46,12 @@ class Priced(NamedTuple):
     """
 
     chunks: list[Candidates]
-    ceiling: float
-    ceiling_outside: float
+    dual_bound: float
+    bound_outside: float
 
 
 @dataclass(frozen=True, eq=False)
-class _Price:
+class _PricingTask:
     """The task that adds up the positive margins, and returns the sets with one above `-slack`.
 
     Their bounds are their margins plus the slack, which a pool can rank them by.
@@ -70,18 +70,20 @@ class _Price:
         if sets.weights is not None:
             held *= sets.weights
         values = sets.batch.sums(held, np.float64) * (1 + _SUMMING_ERROR)
-        margins = values - prices.rate * limits.charges_at(sets.positions, self.per_cost)
+        reduced_costs = values - prices.rate * limits.charges_at(sets.positions, self.per_cost)
         if prices.fees is not None and limits.groups is not None:
-            margins -= prices.fees[limits.groups.of(sets.positions)]
-        priced = replace(sets, bounds=(margins + self.slack)[None])
-        return float(np.maximum(margins, 0).sum()), priced.where(priced.gains > self.min_priority)
+            reduced_costs -= prices.fees[limits.groups.of(sets.positions)]
+        priced = replace(sets, bounds=(reduced_costs + self.slack)[None])
+        return float(np.maximum(reduced_costs, 0).sum()), priced.where(
+            priced.gains > self.min_priority
+        )
 
 
-def price_all(run: Run, aim: Aim, prices: Prices, slack: float, most_sets: int) -> Priced:
+def price_all(run: Run, aim: Aim, prices: Prices, slack: float, most_sets: int) -> PricingResult:
     """Keep so many of the sets whose margin is above `-slack`, as far as memory allows."""
     slack = max(slack, ANY_GAIN)
     pool, best, surplus = Pool(max(run.memory.pool_bytes // 3, 1 << 20)), TopK(most_sets + 1), 0.0
-    slot = TaskSlot(task := _Price(aim.limits, aim.per_cost, prices, slack))
+    slot = TaskSlot(task := _PricingTask(aim.limits, aim.per_cost, prices, slack))
     for positive, sets in run.feed(slot):
         surplus += positive
         pool.add(sets)
@@ -89,13 +91,15 @@ def price_all(run: Run, aim: Aim, prices: Prices, slack: float, most_sets: int) 
         pool.refuse(best.kth)
         slot.task = replace(task, min_priority=pool.outside.priority)
     priorities = pool.column("priorities")
-    rows = np.sort(highest(priorities, most_sets))
+    rows = np.sort(top_rows(priorities, most_sets))
     left_out = max(pool.outside.priority, np.delete(priorities, rows).max(initial=0)) - slack
     if aim.limits.k is not None:
         # No answer has more than k of the positive margins.
-        margins = np.maximum(priorities[rows] - slack, 0)
-        surplus = min(surplus, most_for(margins, None, max(left_out, 0), aim.limits.k))
+        reduced_costs = np.maximum(priorities[rows] - slack, 0)
+        surplus = min(surplus, most_for(reduced_costs, None, max(left_out, 0), aim.limits.k))
     pool.keep(rows)
     # The terms may be far larger than their sum, and so may their errors.
-    ceiling = prices.constant + surplus + _SUMMING_ERROR * (abs(prices.constant) + surplus + slack)
-    return Priced(pool.chunks, ceiling, ceiling + min(left_out, 0))
+    dual_bound = (
+        prices.constant + surplus + _SUMMING_ERROR * (abs(prices.constant) + surplus + slack)
+    )
+    return PricingResult(pool.chunks, dual_bound, dual_bound + min(left_out, 0))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 
-class Ranked(NamedTuple):
+class ScoredPicks(NamedTuple):
     """An answer's score, and its picks, in any order."""
 
     score: int
@@ -20,28 +20,28 @@ class Ranking:
         unranked: An upper bound on the score of every answer that is not here.
     """
 
-    def __init__(self, places: int, first: Ranked, bound: float) -> None:
-        self.places, self.answers, self.unranked = places, [first], bound
+    def __init__(self, places: int, first: ScoredPicks, bound: float) -> None:
+        self.places, self.answers, self.bound_on_rest = places, [first], bound
         self._offered = {frozenset(first.picks)}
 
     @property
-    def best(self) -> Ranked:
+    def incumbent(self) -> ScoredPicks:
         return self.answers[0]
 
     @property
     def bound(self) -> float:
         """No answer scores more."""
-        return max(self.best.score, self.unranked)
+        return max(self.incumbent.score, self.bound_on_rest)
 
     def score_at(self, place: int) -> float:
         """The score to beat for a place, counted from 1; minus infinity while the place is free."""
         return self.answers[place - 1].score if place <= len(self.answers) else -math.inf
 
-    def is_settled(self, places: int = 1) -> bool:
+    def is_proven(self, places: int = 1) -> bool:
         """Whether no other answer can take one of the first so many places."""
-        return self.unranked <= self.score_at(places)
+        return self.bound_on_rest <= self.score_at(places)
 
-    def offer(self, answer: Ranked) -> None:
+    def offer(self, answer: ScoredPicks) -> None:
         if answer.score > self.score_at(self.places):
             members = frozenset(answer.picks)
             if members not in self._offered:
@@ -51,4 +51,4 @@ class Ranking:
 
     def note_bound(self, bound: float) -> None:
         """Record that no answer which is not here scores more than this."""
-        self.unranked = min(self.unranked, bound)
+        self.bound_on_rest = min(self.bound_on_rest, bound)

@@ -19,8 +19,8 @@ from jaxcov.methods.base import Selection
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import MOST_SETS, Core, core_pool
 from jaxcov.polish.pricing import Prices, price_all
-from jaxcov.polish.ranking import Ranked
-from jaxcov.polish.subgradient import Relaxed, tuned
+from jaxcov.polish.ranking import ScoredPicks
+from jaxcov.polish.subgradient import RelaxedSolution, optimise_prices
 
 MOST_SCANS, ROUNDS_IN_MEMORY = 4, 12
 _SETS_PER_PICK = 8
@@ -37,15 +37,15 @@ class Reduction:
         prices: Those that gave the lowest `ceiling` on the amount, once it has been tightened.
     """
 
-    def __init__(self, run: Run, aim: Aim, answer: Selection, is_wide: bool) -> None:
+    def __init__(self, run: Run, aim: Aim, answer: Selection, starts_large: bool) -> None:
         self.run, self.aim, self.answer = run, aim, answer
         self.prices: Prices | None = None
-        self.ceiling = math.inf
-        self._most = MOST_SETS if is_wide else _SETS_PER_PICK * len(answer.picks)
+        self.dual_bound = math.inf
+        self._most_sets = MOST_SETS if starts_large else _SETS_PER_PICK * len(answer.picks)
 
     @cached_property
     def _pool(self) -> Pool:
-        return core_pool(self.run, self.aim.limits, self.aim.per_cost, self._most)
+        return core_pool(self.run, self.aim.limits, self.aim.per_cost, self._most_sets)
 
     @cached_property
     def chunks(self) -> list[Candidates]:
@@ -56,44 +56,52 @@ class Reduction:
         """Whether the core has every set that could be chosen."""
         return self._pool.outside == NOTHING
 
-    def ranked(self, picks: Sequence[int]) -> Ranked:
+    def complete_and_score(self, picks: Sequence[int]) -> ScoredPicks:
         """The answer that some picks lead to, which scores as much as they do or more."""
-        answer = self.aim.completed(self.run, self.answer, in_greedy_order(self.run, picks))
-        return Ranked(self.aim.score(self.run, answer), answer.picks)
+        answer = self.aim.answer_from(self.run, self.answer, in_greedy_order(self.run, picks))
+        return ScoredPicks(self.aim.score(self.run, answer), answer.picks)
 
     @cached_property
     def core(self) -> Core:
         return Core(self.run, self.chunks)
 
-    def tightened(self, score: int, deadline: float) -> float:
+    def tighten_bound(self, score: int, deadline: float) -> float:
         """A bound on the score, given one that an answer has. It takes up to five scans, once."""
         if not self.chunks:
             return score
         if self.prices is not None:
-            return self.aim.rounded(self.ceiling)
+            return self.aim.score_bound(self.dual_bound)
         entrants, prices = max(_SETS_PER_PICK * len(self.answer.picks), 1024), None
-        amount = self.aim.amount(score)
+        incumbent_value = self.aim.objective_value(score)
         for _ in range(ROUNDS_IN_MEMORY if self.run.holds_all else MOST_SCANS):
-            prices, hoped = self._tuned(prices, amount, deadline)
-            slack = max(hoped.bound - amount, 0) + hoped.rate * (not self.aim.per_cost)
+            prices, on_core = self._optimise_prices(prices, incumbent_value, deadline)
+            slack = max(on_core.bound - incumbent_value, 0) + on_core.rate * (not self.aim.per_cost)
             priced = price_all(self.run, self.aim, prices, slack, entrants)
-            if priced.ceiling < self.ceiling:
-                self.prices, self.ceiling = prices, priced.ceiling
-            is_settled = self.ceiling - hoped.bound <= _CLOSE_ENOUGH * abs(hoped.bound)
-            if is_settled or self.aim.rounded(self.ceiling) <= score or time.monotonic() > deadline:
+            if priced.dual_bound < self.dual_bound:
+                self.prices, self.dual_bound = prices, priced.dual_bound
+            has_converged = self.dual_bound - on_core.bound <= _CLOSE_ENOUGH * abs(on_core.bound)
+            if (
+                has_converged
+                or self.aim.score_bound(self.dual_bound) <= score
+                or time.monotonic() > deadline
+            ):
                 break
             # Sets from outside have spoilt the bound, so tune again with them in.
             if not self._admit(priced.chunks):
                 break
-        return self.aim.rounded(self.ceiling)
+        return self.aim.score_bound(self.dual_bound)
 
-    def _tuned(self, last: Prices | None, amount: float, deadline: float) -> tuple[Prices, Relaxed]:
+    def _optimise_prices(
+        self, last: Prices | None, incumbent_value: float, deadline: float
+    ) -> tuple[Prices, RelaxedSolution]:
         core, aim = self.core, self.aim
         relaxation = aim.relaxation(core)
         start = relaxation.start
         if last is not None:
             start = core.weights * core.mean(last.multipliers.on_host(core.keys))
-        found, relaxed = tuned(relaxation, start, amount, aim.effort(amount, deadline))
+        found, relaxed = optimise_prices(
+            relaxation, start, incumbent_value, aim.effort(incumbent_value, deadline)
+        )
         multipliers: Floats = np.full(len(found), aim.unknown_multiplier)
         np.divide(found, core.weights, out=multipliers, where=core.weights > 0)
         by_key = multipliers[core.classes]

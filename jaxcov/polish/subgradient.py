@@ -22,7 +22,7 @@ _FEW_ENTRIES = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
+class RelaxedSolution:
     """The optimum of a relaxation at some prices.
 
     Attributes:
@@ -34,7 +34,7 @@ class Relaxed:
     """
 
     constant: float
-    margins: Floats
+    reduced_costs: Floats
     shares: Floats
     needs: Floats
     rate: float
@@ -42,7 +42,7 @@ class Relaxed:
 
     @cached_property
     def bound(self) -> float:
-        return self.constant + float(np.maximum(self.margins, 0).sum())
+        return self.constant + float(np.maximum(self.reduced_costs, 0).sum())
 
 
 class Relaxation(Protocol):
@@ -55,13 +55,13 @@ class Relaxation(Protocol):
 
     matrix: Matrix
     start: Floats
-    ceilings: Floats
+    max_prices: Floats
     scales: Floats
 
-    def solve(self, prices: Floats, values: Floats, rows: Ints) -> Relaxed:
+    def solve(self, prices: Floats, values: Floats, rows: Ints) -> RelaxedSolution:
         """With only the sets at `rows`, whose elements' prices add up to `values`."""
 
-    def working_set(self, relaxed: Relaxed) -> Ints:
+    def working_set(self, relaxed: RelaxedSolution) -> Ints:
         """The rows that are likely to matter at prices near the present ones."""
 
 
@@ -78,9 +78,9 @@ class Effort(NamedTuple):
     deadline: float = math.inf
 
 
-def tuned(
-    relaxation: Relaxation, prices: Floats, goal: float, effort: Effort
-) -> tuple[Floats, Relaxed]:
+def optimise_prices(
+    relaxation: Relaxation, prices: Floats, incumbent_value: float, effort: Effort
+) -> tuple[Floats, RelaxedSolution]:
     """The best prices that were found, and the relaxation's optimum there.
 
     Args:
@@ -89,9 +89,12 @@ def tuned(
     whole, every_row = relaxation.matrix, np.arange(relaxation.matrix.shape[0])
     best_prices, best = prices, relaxation.solve(prices, whole @ prices, every_row)
     priced, rows, direction = best, every_row[:0], np.zeros(len(prices))
-    pace, stalled, lowest = 1.0, 0, math.inf
+    step_factor, stalled, lowest = 1.0, 0, math.inf
     for _ in range(0, effort.steps, _STRIDE):
-        if best.bound - goal <= effort.close_enough or time.monotonic() > effort.deadline:
+        if (
+            best.bound - incumbent_value <= effort.close_enough
+            or time.monotonic() > effort.deadline
+        ):
             break
         if whole.nnz <= _FEW_ENTRIES:
             rows, matrix = every_row, whole
@@ -108,15 +111,17 @@ def tuned(
             if relaxed.bound < lowest:
                 lowest, stalled = relaxed.bound, 0
             elif (stalled := stalled + 1) == effort.patience:
-                pace, stalled = pace / 2, 0
+                step_factor, stalled = step_factor / 2, 0
             was_used |= relaxed.shares > 0
             direction *= _MOMENTUM
             direction += (1 - _MOMENTUM) * (relaxed.needs - holders @ relaxed.shares)
-            direction *= np.where(direction > 0, prices < relaxation.ceilings, prices > 0)
+            direction *= np.where(direction > 0, prices < relaxation.max_prices, prices > 0)
             move = direction * relaxation.scales
             if length := float((direction * move).sum()):
-                move *= pace * (1 - _MOMENTUM) * max(relaxed.bound - goal, 0) / length
-                prices = np.clip(prices + move, 0, relaxation.ceilings)
+                move *= (
+                    step_factor * (1 - _MOMENTUM) * max(relaxed.bound - incumbent_value, 0) / length
+                )
+                prices = np.clip(prices + move, 0, relaxation.max_prices)
         rows = rows[was_used]
         priced = relaxation.solve(found_prices, whole @ found_prices, every_row)
         if priced.bound < best.bound:
@@ -125,8 +130,8 @@ def tuned(
     return best_prices, best
 
 
-def highest(margins: Floats, count: int) -> Ints:
+def top_rows(reduced_costs: Floats, count: int) -> Ints:
     """The rows of so many of the highest margins, in no order."""
-    if count >= len(margins):
-        return np.arange(len(margins))
-    return np.argpartition(-margins, count)[:count]
+    if count >= len(reduced_costs):
+        return np.arange(len(reduced_costs))
+    return np.argpartition(-reduced_costs, count)[:count]

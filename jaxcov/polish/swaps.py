@@ -81,7 +81,7 @@ class SwapSearch:
 
     def _make_room(self) -> None:
         # The last two stay if they can, or the search would only undo its last steps.
-        while self._chosen and self._is_over():
+        while self._chosen and self._exceeds_limits():
             self._tabu.append(self._drop_one(np.array(self._chosen[:-2] or self._chosen[:1])))
 
     def _group_mates(self, row: int) -> Ints:
@@ -125,7 +125,7 @@ class SwapSearch:
         best = int((scores[rows] - least_loss).argmax())
         return int(rows[best]), scores[rows[best]] <= least_loss[best] * (1 + 2 * _JITTER)
 
-    def _is_over(self) -> bool:
+    def _exceeds_limits(self) -> bool:
         limits = self._limits
         if limits.k is not None and len(self._chosen) > limits.k:
             return True
@@ -138,7 +138,7 @@ class SwapSearch:
         self._unmet[classes] -= 1
         left = self._unmet[classes]
         self._value += self._core.weights[classes[left >= 0]].sum()
-        self._spread(classes[left == 0], -self._search_weights[classes[left == 0]])
+        self._update_gains(classes[left == 0], -self._search_weights[classes[left == 0]])
         self._chosen.append(row)
         self._score_factors[row] = 0
 
@@ -154,7 +154,7 @@ class SwapSearch:
         self._unmet[classes] += 1
         left = self._unmet[classes]
         self._value -= self._core.weights[classes[left > 0]].sum()
-        self._spread(classes[left == 1], self._search_weights[classes[left == 1]])
+        self._update_gains(classes[left == 1], self._search_weights[classes[left == 1]])
         return row
 
     def _raise_weights(self, uncovered: Ints) -> None:
@@ -163,9 +163,9 @@ class SwapSearch:
             raised, step = uncovered[self._random.integers(len(uncovered), size=1)], _WEIGHT_STEP
         extra = step * self._core.weights[raised]
         self._search_weights[raised] += extra
-        self._spread(raised, extra)
+        self._update_gains(raised, extra)
 
-    def _spread(self, classes: Ints, change: Floats) -> None:
+    def _update_gains(self, classes: Ints, change: Floats) -> None:
         """Change the gain of every set that holds these classes."""
         holders = self._core.holders
         rows = holders.gather(self._holders, classes)

@@ -14,9 +14,9 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.engine.problem.amounts import BigInts
 from jaxcov.polish.choices import STUCK, Choices, turns_from_last
-from jaxcov.polish.coarse import coarsened, in_tiers
+from jaxcov.polish.coarse import coarsen, coarsen_in_tiers
 from jaxcov.polish.highs import Solver
-from jaxcov.polish.ranking import Ranked, Ranking
+from jaxcov.polish.ranking import Ranking, ScoredPicks
 from jaxcov.polish.reduction import Reduction
 
 MOST_IN_OBJECTIVE, MOST_IN_ROW = 1 << 20, 1 << 14
@@ -27,7 +27,7 @@ MOST_IN_OBJECTIVE, MOST_IN_ROW = 1 << 20, 1 << 14
 _GAP, _ERROR = 0.6, 0.2
 
 
-class Program:
+class Mip:
     """Offers a `ranking` the best answers from the `offered` rows of a core, for its `places`."""
 
     def __init__(
@@ -42,32 +42,34 @@ class Program:
         is_shared = np.diff(holders.indptr) > core.needs
         self._shared = np.flatnonzero(is_shared & (core.needs > 0) & (not is_full_cover))
         unshared = choices.weight_in_sets(~is_shared[None])[:, 0, offered]
-        earnings = np.append(choices.weight_digits.joined(unshared), choices.weights[self._shared])
+        earnings = np.append(
+            choices.weight_digits.to_integers(unshared), choices.weights[self._shared]
+        )
         costs = np.append(choices.costs[offered], np.zeros(len(self._shared), object))
-        highest = np.append(np.ones(len(offered), np.int64), core.needs[self._shared])
+        upper_bounds = np.append(np.ones(len(offered), np.int64), core.needs[self._shared])
 
         self._sign, amounts = 1, earnings
         if choices.goal is not None:
             # A set that alone costs too much for a place may as well cost only just too much.
             self._sign, amounts = -1, costs.clip(max=1 - ranking.score_at(places))
-        self._objective = in_tiers(amounts, highest.astype(object), MOST_IN_OBJECTIVE) or coarsened(
-            amounts, MOST_IN_OBJECTIVE, upwards=self._sign > 0
-        )
+        self._objective = coarsen_in_tiers(
+            amounts, upper_bounds.astype(object), MOST_IN_OBJECTIVE
+        ) or coarsen(amounts, MOST_IN_OBJECTIVE, upwards=self._sign > 0)
         objective = self._sign * self._objective.coefficients
-        self._solver = Solver(objective, highest.astype(np.float64), len(offered), _GAP)
+        self._solver = Solver(objective, upper_bounds.astype(np.float64), len(offered), _GAP)
         if is_full_cover:
             self._solver.add_rows(-holders, -core.needs.astype(np.float64))
         else:
             from scipy import sparse
 
-            ties = sparse.hstack([-holders[self._shared], sparse.eye_array(len(self._shared))])
-            self._solver.add_rows(ties.tocsr(), np.zeros(len(self._shared)))
+            links = sparse.hstack([-holders[self._shared], sparse.eye_array(len(self._shared))])
+            self._solver.add_rows(links.tocsr(), np.zeros(len(self._shared)))
             if choices.goal is not None:
                 self._add_goal(earnings, choices.goal)
         self._add_limits(costs)
 
     def _add_goal(self, earnings: BigInts, goal: int) -> None:
-        row = coarsened(earnings.clip(max=goal), MOST_IN_ROW, upwards=True)
+        row = coarsen(earnings.clip(max=goal), MOST_IN_ROW, upwards=True)
         self._solver.add_row(np.arange(len(earnings)), -row.coefficients, -goal // row.step)
 
     def _add_limits(self, costs: BigInts) -> None:
@@ -75,7 +77,7 @@ class Program:
         if choices.limits.k is not None:
             self._add_count(columns, choices.limits.k)
         if choices.budget < costs.sum():
-            row = coarsened(costs[columns].clip(max=choices.budget + 1), MOST_IN_ROW, upwards=False)
+            row = coarsen(costs[columns].clip(max=choices.budget + 1), MOST_IN_ROW, upwards=False)
             self._solver.add_row(columns, row.coefficients, choices.budget // row.step)
         if (groups := choices.limits.groups) is not None:
             numbers = groups.of(choices.core.positions[self._offered])
@@ -90,9 +92,11 @@ class Program:
     def run(self, deadline: float) -> float:
         """Returns a bound on the score of the core's other answers."""
         choices, ranking, bound = self._choices, self._ranking, math.inf
-        start = self._variables(choices.of(ranking.best.picks)) if self._places == 1 else None
+        start = (
+            self._variables(choices.mask_of(ranking.incumbent.picks)) if self._places == 1 else None
+        )
         for known in ranking.answers if start is None else ():
-            if (chosen := choices.of(known.picks)).sum() == len(known.picks):
+            if (chosen := choices.mask_of(known.picks)).sum() == len(known.picks):
                 self._rule_out_judged(chosen)
         while bound > ranking.score_at(self._places):
             outcome, start = self._solver.solve(deadline, start), None
@@ -119,18 +123,18 @@ class Program:
 
     def _reaches_goal(self, chosen: Mask) -> bool:
         choices = self._choices
-        return bool(choices.reach_goal(choices.earned(choices.times_held(chosen)))[0])
+        return bool(choices.reach_goal(choices.weight_earned(choices.times_held(chosen)))[0])
 
     def _rank(self, chosen: Mask) -> Mask:
         """Offer the answer that a solution leads to, and return the choice to rule out."""
         choices = self._choices
         picks = choices.core.positions[chosen[0]].tolist()
         if choices.are_answers(chosen)[0]:
-            self._ranking.offer(Ranked(choices.scores(chosen)[0], picks))
+            self._ranking.offer(ScoredPicks(choices.scores(chosen)[0], picks))
             return chosen
         # The solver has no reason to leave out a set that is free.
-        self._ranking.offer(answer := self._reduction.ranked(picks))
-        return chosen if choices.goal is None else choices.of(answer.picks)
+        self._ranking.offer(answer := self._reduction.complete_and_score(picks))
+        return chosen if choices.goal is None else choices.mask_of(answer.picks)
 
     def _rule_out_judged(self, chosen: Mask) -> None:
         """Rule out a choice, with as many others as are then known to take no place."""
