@@ -1,4 +1,33 @@
-"""What every method is, and what it hands back."""
+"""The base class of the methods, and the `Selection` that a method returns.
+
+A method is a frozen dataclass that extends `Method`. Its fields are its settings, which
+`__post_init__` checks with `common.arguments`. Its `_select` chooses the sets. This is a whole
+method, which takes the k largest sets:
+
+    >>> import jaxcov
+    >>> @dataclass(frozen=True)
+    ... class Largest(Method):
+    ...     def _select(self, run: Run) -> Selection:
+    ...         best = []
+    ...         for sets in run.stream():
+    ...             best += zip((-sets.batch.sizes).tolist(), sets.positions.tolist())
+    ...             best = sorted(best)[: run.k]
+    ...         return Selection([position for _, position in best])
+    >>> jaxcov.max_coverage([[1], [2, 3, 4], [4, 5]], k=2, method=Largest()).gains.tolist()
+    [3, 1]
+
+`_select` gets its sets from the engine, in one of these ways:
+
+    run.stream()                    every set once, in batches and in order; see `swap.py`
+    Passes(run, guesses).run()      threshold passes, after `run.first_scan()`; see `p_pass.py`
+    GreedySearch(run, limits)       greedy, on the sets or on a sample; see `refine.py`
+
+It need only return the picks: `polish/` counts their gains, drops the picks that add nothing, and
+finds a bound. It takes any randomness from `run.seed`, and reports the size of state that it holds
+itself to `run.note_state`. It need not handle `include`, `exclude` or `covered`, which the engine
+has applied. `solving/call.py` refuses weights, costs, targets, groups and multicover for all
+methods but `Greedy` and `Exact`. The package's docstring lists where to register a new method.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,21 +42,28 @@ from jaxcov.result import Guarantee
 
 @dataclass(frozen=True)
 class Selection:
-    """A method's answer.
+    """A method's answer: the sets that it picked, and what it has proven about them.
+
+    Only `picks` is needed. The last four fields are filled in by `polish/`. Gains and bounds on
+    coverage are in the engine's units of weight.
 
     Attributes:
-        picks: Positions, in order of choice.
-        gains: Their gains on the full universe, if the method already knows them.
+        picks: The positions of the sets, in order of choice.
+        gains: The picks' gains on the full universe, if the method already knows them.
         exhausted: Whether it is proven that no other set would add anything.
         leaves_gain: Whether some other set is known to add something.
         most_gain: A bound on what any one set within the limits gains by itself.
         on_target: Whether there is a target, and it has been reached.
-        upper_bound: A bound on the optimum that the method has proven.
-        lower_bound: What any answer that is on target costs, or how many sets it has.
+        upper_bound: A proven bound on the optimum.
+        guarantee: The approximation ratio that theory gives for this run, if any.
+        passes: The number of passes that the algorithm made, however many scans served them.
+        stored_elements: The number of elements in the method's state.
+        guesses: The method's guesses at the optimum, for `stats`.
+        ran_instead: The name of the method to which this one left the work, if any.
+        lower_bound: A bound on the cost, or with no costs the size, of any answer on target.
         is_widest: Whether exact arithmetic has shown that the answer meets `upper_bound`.
-        is_cheapest: Whether it has shown that the answer meets `lower_bound`.
+        is_cheapest: Whether exact arithmetic has shown that the answer meets `lower_bound`.
         alternatives: The next best answers.
-        ran_instead: The method to which it left the work, if any.
     """
 
     picks: Sequence[int] = ()
@@ -49,27 +85,44 @@ class Selection:
 
 
 class Method(ABC):
-    """An algorithm and its settings, such as `Mach()`. It is for annotations, not to extend."""
+    """An algorithm and its settings, such as `Mach()`.
+
+    The class is public for type annotations. Only jaxcov's own methods may extend it, since what
+    they override is private.
+    """
 
     _filters_on_workers: ClassVar[bool] = False
-    """Whether its scans return few of the sets, so that a cluster can share the work."""
+    """Whether the method's scans return few of the sets. Only then may a call use a cluster."""
 
     def _most_keys(self, sets: int, k: int | None) -> float | None:
-        """How many covered elements it may come to hold; None if it cannot use numbered sets."""
+        """Return how many covered elements the method may come to hold, for m = `sets` and k.
+
+        The call numbers the elements first if that many keys would outgrow `memory_limit`. The
+        default, None, says that the method cannot run on numbered sets.
+        """
         return None
 
     @abstractmethod
     def _select(self, run: Run) -> Selection:
-        """Choose at most `run.k` sets."""
+        """Choose at most `run.k` sets, which is at least 1, and return their positions.
+
+        The input may have no sets, or only empty ones. The picks must not depend on how the sets
+        are split into batches.
+        """
 
 
 def exact_gains_of(guess: Guess) -> list[int] | None:
-    """A guess's gains are the true ones if it drops nothing."""
+    """Return a guess's gains if it samples every element, so that they are exact; or else None."""
     return guess.gains if guess.rate == 1 else None
 
 
 def best_guess(guesses: Sequence[Guess], guarantee: float) -> Selection:
-    """The first of the guesses that cover the most. None of them may sample."""
+    """Return the answer of the guess that covers the most, the first on ties.
+
+    Args:
+        guesses: Guesses that do not sample, so that their gains are exact.
+        guarantee: The approximation ratio to report, if it is positive.
+    """
     best = max(guesses, key=lambda guess: guess.covered)
     return Selection(
         best.picks,
@@ -81,7 +134,7 @@ def best_guess(guesses: Sequence[Guess], guarantee: float) -> Selection:
 
 
 def best_of(run: Run, answers: Sequence[Selection]) -> Selection:
-    """The answer with the highest exact coverage, and the earliest of those, with its gains."""
+    """Return the answer with the highest exact coverage, the first on ties, with its gains."""
     known = max(sum(answer.gains or ()) for answer in answers)
     # Counting may mean reading, so first see whether the sets' sizes leave an answer a chance.
     hopeful = [

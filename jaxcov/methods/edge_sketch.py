@@ -1,4 +1,7 @@
-"""A sketch of the graph between sets and elements (Bateni, Esfandiari and Mirrokni)."""
+"""The `EdgeSketch` method: greedy on a sketch of the set-element graph.
+
+It is due to Bateni, Esfandiari and Mirrokni.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -70,7 +73,11 @@ class EdgeSketch(Method):
 def _trim_sketch(
     chunks: list[Candidates], highest: int, most_edges: int, most_sets: int
 ) -> tuple[list[Candidates], int]:
-    """The sketch of these edges, and the highest hash that could still belong in it."""
+    """Trim the edges to the elements of lowest hash that fit, each in `most_sets` sets at most.
+
+    Returns:
+        The trimmed chunks, and the highest hash that could still belong in the sketch.
+    """
     hashes = np.concatenate([chunk.batch.keys for chunk in chunks])
     hashes.sort()
     starts = np.flatnonzero(np.r_[True, hashes[1:] != hashes[:-1]][: len(hashes)])
@@ -94,4 +101,5 @@ def _trim_sketch(
 
 
 def _as_candidates(sets: Candidates, batch: Batch) -> Candidates:
+    """Return the same sets with the keys of `batch` in place of theirs, less the empty ones."""
     return replace(Candidates.whole(sets.positions, batch), distinct=True).where(batch.sizes > 0)

@@ -1,4 +1,4 @@
-"""The settings of the exact method. It begins as greedy, and `polish.exact` takes it from there."""
+"""The `Exact` method's settings. It runs greedy here, and `polish/exact.py` does the search."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""GOPS (Yu and Yuan)."""
+"""The `Gops` method: Yu and Yuan's one-pass algorithm, in which each element has one owner."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -57,7 +57,15 @@ class Gops(Method):
 
 
 class Owners:
-    """An owner is a set's position plus one; 0 is nobody. Batches hold columns of `table`."""
+    """The state of GOPS: the set that owns each element, and how many elements each set owns.
+
+    An owner is a set's position plus one, and 0 is nobody. The batches that the methods take hold
+    columns of `table` in place of keys.
+
+    Attributes:
+        table: The owner of each key.
+        holdings: int64[sets + 1], the number of elements that each owner has.
+    """
 
     def __init__(self, run: Run, beta: float) -> None:
         self.table = KeyTable(1, np.int32 if run.sets < 2**31 else np.int64, run.memory.spare_bytes)
@@ -65,12 +73,17 @@ class Owners:
         self._beta = beta
 
     def rows_to_offer(self, batch: Batch, start: int, stop: int) -> Ints:
-        """The sets that would not give up all their elements at the first try."""
+        """Return the rows, counted from `start`, that would keep some element at the first try."""
         ahead = batch.slice(start, stop)
         held = self.holdings.take(self.table.values[0].take(ahead.keys.view(np.int64)))
         return np.flatnonzero(ahead.sums(held < np.repeat(ahead.sizes / self._beta, ahead.sizes)))
 
     def offer(self, batch: Batch, first: int, row: int) -> bool:
+        """Apply the rule to one row, and return whether it took any elements.
+
+        Args:
+            first: The position of the batch's first set.
+        """
         columns = batch.keys[batch.offsets[row] : batch.offsets[row + 1]].view(np.int64)
         losers = self.table.values[0].take(columns)
         held = self.holdings.take(losers)

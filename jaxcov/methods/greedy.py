@@ -1,4 +1,4 @@
-"""Exact greedy, out of core."""
+"""The `Greedy` method: exact greedy, out of core, with its upper bound and its guarantee."""
 
 import math
 from array import array
@@ -53,7 +53,10 @@ class Greedy(Method):
 
 
 def _or_best_single_set(run: Run, limits: Limits, answer: Selection) -> Selection:
-    """Greedy by gain per cost can fill a budget with crumbs, and miss one set that is better."""
+    """Return `answer`, or if the best single set beats it, that set topped up by greedy.
+
+    Greedy by gain per cost can fill a budget with small sets, and miss a large one that is better.
+    """
     if answer.most_gain < min(sum(answer.gains or ()), limits.goal or math.inf):
         return answer
     single = greedy(run, replace(limits, k=1))
@@ -66,7 +69,12 @@ def _or_best_single_set(run: Run, limits: Limits, answer: Selection) -> Selectio
 def greedy(
     run: Run, limits: Limits, per_cost: bool = False, start: Sequence[int] = ()
 ) -> Selection:
-    """One run of greedy, which goes on from the sets in `start`."""
+    """Run greedy once within `limits`, and return its answer with exact gains.
+
+    Args:
+        per_cost: Whether to rank sets by gain per cost, and not by gain.
+        start: Picks to go on from. With any, the answer has no upper bound.
+    """
     gains = array("q", run.count(start)[0].tobytes())
     rest = limits if limits.goal is None else replace(limits, goal=limits.goal - sum(gains))
     search = GreedySearch(run, rest, start=start, per_cost=per_cost)
@@ -106,13 +114,17 @@ def greedy(
 
 
 def _leaves_gain(run: Run, search: GreedySearch, gained: int) -> bool:
-    """Whether some set would add anything. It takes a scan, unless the total has been counted."""
+    """Return whether some set would add anything. That takes a scan, unless the total is known."""
     total = run.problem.coverable
     return search.leaves_any_gain() if math.isinf(total) else gained < total
 
 
 def _upper_bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
-    """At any step, no set adds more for its cost than greedy's next pick does."""
+    """Return the bound on the optimum that follows from the steps of a greedy search.
+
+    At any step, no set adds more for its cost than greedy's next pick does. So the optimum is at
+    most the coverage so far plus the whole allowance at that rate.
+    """
     assert search.opening is not None
     allowance = limits.allowance(per_cost)
     bound = search.opening.most_for(allowance) if math.isinf(search.bound) else search.bound
@@ -133,7 +145,10 @@ def _upper_bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
 
 
 def _best_answer(limits: Limits, *answers: Selection) -> Selection:
-    """The cheapest that is on target, or else the one that covers the most; the first on ties."""
+    """Return the cheapest answer on target, or else the one that covers the most.
+
+    Ties go to the first. The result carries the lowest of all the answers' upper bounds.
+    """
     best = max(
         answers,
         key=lambda a: (

@@ -1,6 +1,7 @@
-"""MACH′, from "Maximum Coverage in Sublinear Space, Faster" (Jaud, Wirth and Choudhury).
+"""The `Mach` method: MACH′, from "Maximum Coverage in Sublinear Space, Faster".
 
-The paper's Algorithms 1 and 2 come first, and then the public class that runs them.
+That paper is by Jaud, Wirth and Choudhury. Its Algorithms 1 and 2 come first, and then the public
+class that runs them.
 """
 
 import math
@@ -36,7 +37,7 @@ from jaxcov.result import Guarantee
 def algorithm_1(
     run: Run, hashed_by: Hash | None, method: "Mach", sample_size: float
 ) -> list[Guess]:
-    """Run every guess v at the optimum through the passes. `sample_size` is λ."""
+    """Run Algorithm 1's passes, and return every guess v at the optimum. `sample_size` is λ."""
     k, epsilon, largest = run.k, method.epsilon, run.largest.max
 
     # Guesses: v doubles from ‖S‖∞ / 2 up to min(n, k·‖S‖∞).
@@ -49,7 +50,7 @@ def algorithm_1(
 
 
 def make_guess(value: int, k: int, epsilon: float, sample_size: float, passes: int) -> Guess:
-    """The threshold r starts at 2(1 + ε)λ/k, and falls by 1 + ε after each pass."""
+    """Make the guess v = `value`, whose threshold r falls from 2(1 + ε)λ/k by 1 + ε a pass."""
     sample_size = min(sample_size, value)
     cap = 2 * (1 + epsilon) * sample_size
     thresholds = list(accumulate([1 + epsilon] * (passes - 1), truediv, initial=cap / k))
@@ -58,6 +59,8 @@ def make_guess(value: int, k: int, epsilon: float, sample_size: float, passes: i
 
 @dataclass(eq=False)
 class CappedGuess(Guess):
+    """A guess of Algorithm 1, which dies if it would cover more than `cap` sampled elements."""
+
     cap: float = math.inf
 
     def offer(self, position: int, gain: int) -> bool:
@@ -73,7 +76,7 @@ class CappedGuess(Guess):
 
 
 def find_guess(guesses: Sequence[Guess], epsilon: float, sample_size: float) -> Guess:
-    """FindGuess (Algorithm 2). Where that runs off the end, the best estimated coverage wins."""
+    """Return the highest plausible guess (Algorithm 2), or if none is, the best by estimate."""
     for guess in reversed(guesses):
         if is_plausible(guess, epsilon, sample_size):
             return guess
@@ -81,14 +84,14 @@ def find_guess(guesses: Sequence[Guess], epsilon: float, sample_size: float) -> 
 
 
 def is_plausible(guess: Guess, epsilon: float, sample_size: float) -> bool:
-    """Whether a guess is alive, and covers as much of its sample as a right guess must."""
+    """Return whether a guess is alive, and covers as much of its sample as a right guess must."""
     enough = (1 - epsilon) * (1 - 1 / math.e - epsilon) * min(sample_size, guess.value)
     # From ε = 1 - 1/e on, `enough` is no longer positive.
     return guess.fate != "dead" and guess.covered >= enough and guess.covered > 0
 
 
 def is_settled(guesses: Sequence[Guess], epsilon: float, sample_size: float) -> bool:
-    """Whether FindGuess stops above every open guess, so that those need not be finished."""
+    """Return whether FindGuess stops above every open guess, so that the passes can end."""
     for guess in reversed(guesses):
         if guess.fate == "open" or is_plausible(guess, epsilon, sample_size):
             return guess.fate != "open"
@@ -172,7 +175,7 @@ class Mach(Method):
         return replace(best, guarantee=self._guarantee(run))
 
     def _select_by_passes(self, run: Run) -> Selection | None:
-        """The best of the attempts; or None where no sample would be small enough."""
+        """Return the best answer of all restarts, or None if exact greedy should run instead."""
         sample_size = self._sample_size(run.sets, run.k)
         is_too_large = run.may_outgrow and would_outgrow(
             run.scanner, large_sample_keys(sample_size)
@@ -197,6 +200,7 @@ class Mach(Method):
     def _attempt(
         self, run: Run, restart: int, hashed_by: Hash | None, sample_size: float
     ) -> Selection:
+        """Run Algorithm 1 with one hash, choose the winning guess, and refine it if asked."""
         guesses = algorithm_1(run, hashed_by, self, sample_size)
         if self.choose == "threshold":
             winner = find_guess(guesses, self.epsilon, sample_size)
@@ -211,7 +215,7 @@ class Mach(Method):
         return replace(answer, passes=passes, stored_elements=stored, guesses=guesses)
 
     def _first_scan_plan(self, run: Run, hashed_by: Hash, sample_size: float) -> Plan:
-        """What the first scan must keep to spare the passes a scan of their own."""
+        """Return what the first scan must keep to spare the passes a scan of their own."""
         lowest = make_guess(1, run.k, self.epsilon, 1, pass_count(self.epsilon)).thresholds[-1]
         min_largest = OVERSAMPLING * sample_size / run.k if self.refine else 0
         planned = first_scan_sample_size(sample_size)
@@ -225,7 +229,7 @@ class Mach(Method):
     def _early_stop(
         self, guesses: Sequence[Guess], sample_size: float
     ) -> Callable[[], bool] | None:
-        """Refinement needs the winner alone. The published algorithm finishes every guess."""
+        """Return a test that ends the passes once the winner is known; None to run them all."""
         if self.refine and self.choose == "threshold":
             return partial(is_settled, guesses, self.epsilon, sample_size)
         return None
@@ -246,11 +250,11 @@ class Mach(Method):
             )
 
     def _guarantee(self, run: Run) -> Guarantee | None:
-        """The paper's Proposition 7. Without sampling, the event that it bounds cannot occur."""
+        """Return the guarantee of the paper's Proposition 7, or None where it does not apply."""
         ratio = 1 - 1 / math.e - self.epsilon * (3 - 1 / math.e - self.epsilon)
         if ratio <= 0 or self.choose != "threshold":
             return None
-        if not self.subsample:
+        if not self.subsample:  # Only sampling can fail.
             return Guarantee(ratio, 0.0)
         log_sets = math.log(max(run.sets, 1))
         needed = math.floor(self.c * run.k * log_sets / 3)

@@ -1,4 +1,4 @@
-"""McGregor and Vu's single-pass algorithm: the paper's OP."""
+"""The `OnePass` method: McGregor and Vu's single-pass algorithm, which the paper calls OP."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -65,6 +65,7 @@ class OnePass(Method):
 
 
 def _complete_greedily(run: Run, guess: Guess, remainders: Sequence[Candidates], lane: int) -> None:
+    """Fill a guess up to k picks by greedy on the other sets' remainders in its `lane`."""
     search = GreedySearch(run, Limits(run.k - len(guess.picks)))
     search.run_on(sets.in_lane(lane) for sets in remainders)
     guess.thresholds = [1]  # Only the cap can stop these picks.

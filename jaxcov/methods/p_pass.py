@@ -1,4 +1,7 @@
-"""P-Pass (Norouzi-Fard, Tarnawski, Mitrović, Zandieh, Mousavifar and Svensson): the paper's 2P."""
+"""The `PPass` method: the multi-pass threshold algorithm that the paper calls 2P.
+
+It is due to Norouzi-Fard, Tarnawski, Mitrović, Zandieh, Mousavifar and Svensson.
+"""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction

@@ -1,4 +1,7 @@
-"""From a good answer to greedy's quality: greedy again, on a sample of the right size."""
+"""`Mach`'s refinement: greedy on a sample that is sized by the passes' estimate of the optimum.
+
+Throughout, `sample_size` is the paper's λ.
+"""
 
 import math
 from collections.abc import Sequence
@@ -19,31 +22,36 @@ OVERSAMPLING = 16
 SAMPLE_FLOOR = 1 << 16
 # A sample of so many keys takes some tens of MiB, which is not worth writing the data to disk for.
 _SMALL_SAMPLE_KEYS = 1 << 20
+# A sample on which greedy runs out of gains is followed by one this many times as dense.
 _RATE_GROWTH = 8
+# From this rate up, a sample saves little, and its picks would have to be counted again.
 _HIGHEST_RATE = 1 / 3
-# Standard errors by which a sample may understate coverage.
+# The standard errors by which a sample is taken to understate coverage, at most.
 _STANDARD_ERRORS = 6
 
 
 def saves_space(run: Run, sample_size: float, universe_size: int | None) -> bool:
-    """Whether refinement's sample is smaller than the coverage could be."""
+    """Return whether refinement's sample is smaller than the coverage could be."""
     most = min(int(run.largest.values.sum()), run.universe.span, universe_size or math.inf)
     return OVERSAMPLING * sample_size < most
 
 
 def large_sample_keys(sample_size: float) -> float:
-    """The fewest keys that refinement's sample has; or 0 if they are too few to give it up for."""
+    """Return the fewest keys in refinement's sample, or 0 if so few take little memory."""
     keys = OVERSAMPLING * sample_size / 2
     return keys if keys > _SMALL_SAMPLE_KEYS else 0
 
 
 def first_scan_sample_size(sample_size: float) -> float:
-    """A λ that also serves refinement, unless one set covers much of the optimum."""
+    """Return the λ at which the first scan samples, so that its sample can serve refinement too.
+
+    That sample falls short if one set covers much of the optimum.
+    """
     return max(sample_size, SAMPLE_FLOOR / 8)
 
 
 def refining_rate(run: Run, sample_size: float, estimate: float) -> float:
-    """The rate at which to sample, given an `estimate` of the optimum."""
+    """Return the rate at which refinement samples, given an `estimate` of the optimum."""
     # Greedy on everything counts exactly as it goes, so where its state fits it is the faster.
     if estimate <= run.memory.block_entries:
         return 1.0
@@ -51,14 +59,13 @@ def refining_rate(run: Run, sample_size: float, estimate: float) -> float:
     enough = max(OVERSAMPLING * sample_size / 2, SAMPLE_FLOOR) / estimate
     first_scan_rate = first_scan_sample_size(sample_size) / max(1, run.largest.max // 2)
     rate = min(aim, max(enough, first_scan_rate))
-    # A large sample saves little, and its picks would have to be counted again.
     return rate if rate < _HIGHEST_RATE else 1.0
 
 
 def sampled_greedy(
     run: Run, hashed_by: Hash | None, rate: float, start: Sequence[int] = ()
 ) -> Selection:
-    """Greedy on a sample, and on denser ones if it runs dry before there are k picks."""
+    """Run greedy on a sample, and on denser ones if no set gains before there are k picks."""
     while True:
         search = GreedySearch(run, run.problem.limits, sample_at(hashed_by, [rate]), start)
         search.run()
@@ -74,7 +81,10 @@ def sampled_greedy(
 
 
 def refine_answer(run: Run, winner: Guess, hashed_by: Hash | None, sample_size: float) -> Selection:
-    """The better of greedy's answer and the published one, which keeps the guarantee standing."""
+    """Return the better of greedy's answer and the winning guess's, by exact count.
+
+    The result is never worse than the published algorithm's, so its guarantee still holds.
+    """
     published, estimate = (
         Selection(winner.picks, exact_gains_of(winner)),
         winner.covered / winner.rate,

@@ -1,4 +1,7 @@
-"""Sieve-Streaming (Badanidiyuru, Mirzasoleiman, Karbasi and Krause): the paper's BMKK."""
+"""The `Sieve` method: Sieve-Streaming, which the paper calls BMKK.
+
+It is due to Badanidiyuru, Mirzasoleiman, Karbasi and Krause.
+"""
 
 import math
 from collections.abc import Iterator
@@ -15,15 +18,21 @@ from jaxcov.engine.select.thresholds import Guess, offer_sets
 from jaxcov.methods.base import Method, Selection, best_guess
 from jaxcov.methods.parameters import check_epsilon
 
+# Admissions lower a guess's threshold. Filtering at this share of it lets more sets through, but
+# stays valid for longer.
+_FILTER_SHARE = 0.75
+
 
 class SieveGuess(Guess):
+    """A guess v whose threshold is what it lacks of v/2, divided by its remaining picks."""
+
     @property
     def threshold(self) -> float:
         return max(1.0, (self.value / 2 - self.covered) / (self.k - len(self.picks)))
 
     @property
     def filter_threshold(self) -> float:
-        return max(1.0, 0.75 * self.threshold)
+        return max(1.0, _FILTER_SHARE * self.threshold)
 
 
 @dataclass(frozen=True)
@@ -76,7 +85,10 @@ class Sieve(Method):
         return best_guess(live, 1 / 2 - self.epsilon if is_proven else 0)
 
     def _stretches(self, sets: Candidates, largest: int) -> Iterator[tuple[Candidates, int]]:
-        """Split a batch where the guesses move. Each stretch comes with the size that sets them."""
+        """Split a batch where the largest set size grows, and yield each part with that size.
+
+        With `max_set_size`, the batch is yielded whole, with that size.
+        """
         sizes = np.maximum.accumulate(np.maximum(sets.batch.sizes, largest))
         if self.max_set_size is None:
             moves = np.flatnonzero(np.diff(sizes, prepend=-1)).tolist()
@@ -90,7 +102,7 @@ class Sieve(Method):
             yield sets, self.max_set_size
 
     def _guess_values(self, largest: int, k: int, lanes: int) -> list[float]:
-        """Each lane's guess, or 0 for none. A guess keeps its lane as `largest` grows."""
+        """Return each lane's guess, or 0 for none. A guess keeps its lane as `largest` grows."""
         values, step = [0.0] * lanes, 1 + self.epsilon
         lowest = math.floor(math.log(max(largest, 1), step))
         for power in range(lowest, lowest + lanes + 1):

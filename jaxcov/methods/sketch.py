@@ -1,4 +1,4 @@
-"""F0 sketches: the size of a union, estimated in Õ(ε⁻²) space."""
+"""F0 sketches, which estimate the size of a union in Õ(ε⁻²) space, for `Mach(choose="sketch")`."""
 
 import math
 from collections.abc import Sequence
@@ -11,25 +11,30 @@ from jaxcov.engine.select.run import Run
 
 
 class DistinctSketch:
-    """Keeps the `size` lowest hashes (Bar-Yossef et al.). Its relative error is about 1/√size."""
+    """A k-minimum-values sketch (Bar-Yossef et al.), which keeps the `size` lowest hashes.
+
+    Its relative error is about 1/√size.
+    """
 
     def __init__(self, size: int) -> None:
         self._size = size
         self.lowest = np.empty(0, np.uint64)
 
     def update(self, hashes: Keys) -> None:
+        """Add some 64-bit hashes, which may repeat."""
         if len(self.lowest) == self._size:
             hashes = hashes[hashes < self.lowest[-1]]
         self.lowest = np.union1d(self.lowest, hashes)[: self._size].copy()
 
     def estimate(self) -> float:
+        """Estimate the number of distinct hashes. The count is exact if it is below `size`."""
         if len(self.lowest) < self._size:
             return len(self.lowest)
         return (self._size - 1) * 2**64 / (int(self.lowest[-1]) + 1)
 
 
 def sketch_size(sets: int, epsilon: float) -> int:
-    """Enough for an error within ε, except with a probability polynomially small in m."""
+    """Return a size that errs by at most ε, except with a probability polynomially small in m."""
     return math.ceil(12 * math.log(max(sets, 2)) / epsilon**2)
 
 

@@ -1,4 +1,4 @@
-"""Swapping (Saha and Getoor): the paper's SG."""
+"""The `Swap` method: Saha and Getoor's one-pass swapping algorithm, which the paper calls SG."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -43,7 +43,12 @@ class Swap(Method):
 
 
 class Slots:
-    """The held sets, and how many elements each holds alone."""
+    """The state of `Swap`: up to k held sets, and how many elements each of them holds alone.
+
+    Attributes:
+        positions: The position of the set in each slot.
+        members: The keys of the set in each slot.
+    """
 
     def __init__(self, run: Run) -> None:
         self.positions, self.members = list[int](), list[Keys]()
@@ -59,7 +64,10 @@ class Slots:
         return self._holders.nbytes + self._cover.nbytes + sum(k.nbytes for k in self.members)
 
     def rows_to_offer(self, batch: Candidates, start: int, stop: int) -> Ints:
-        """A newcomer must bring, or share with one slot alone, what that slot holds alone."""
+        """Return the rows, counted from `start`, that might replace a held set.
+
+        A newcomer must bring, or share with one slot alone, what that slot holds alone.
+        """
         fewest = int(self._alone.min())
         rows = np.flatnonzero(batch.batch.sizes[start:stop] >= fewest)
         if not fewest or not len(rows):
@@ -69,6 +77,7 @@ class Slots:
         return np.asarray(rows[new >= 2 * (fewest - (new_or_alone - new))])
 
     def offer(self, batch: Candidates, row: int) -> bool:
+        """Apply the swap rule to one row, and return whether it took a slot."""
         keys, slot = batch.members(row), len(self.members)
         if slot < self._run.k:
             self.positions.append(0)
@@ -85,6 +94,7 @@ class Slots:
         return True
 
     def _update_counts(self, keys: Keys, slot: int, change: int) -> None:
+        """Record that a slot has gained (`change` = 1) or lost (-1) these keys."""
         columns = self._holders.add(keys)
         counts, sums = self._holders.values.take(columns, axis=1)
         np.subtract.at(self._alone, sums[counts == 1], 1)

@@ -1,3 +1,5 @@
+"""`Mach` against the plain algorithm, its guarantee, its refinement and its sketches."""
+
 import math
 from unittest.mock import patch
 
