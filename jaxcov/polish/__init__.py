@@ -1,1 +1,26 @@
-"""What follows any method: a bound, the swap search, the certificate, and the exact optimum."""
+"""The work that follows a method: bounds, `improve`, `certify`, `min_cover` and `Exact`.
+
+Read `finish.py` first, and then `aims.py`, which defines scores, prices and reduced costs.
+
+Entry points
+    first_answer    runs the method, and adds exact gains and the cheap bounds
+    finish          runs the steps that the caller asked for
+What is optimised
+    aims            the interface of an objective, with `most_coverage` and `least_cost` behind it
+    redundancy      drops the sets that a cover does not need
+    ranking         the incumbent, the runners-up, and a bound on all other answers
+The core problem, which the three steps below share
+    core            the best sets as a small instance in memory
+    reduction       builds the core, and adds sets to it until its bound holds for the whole input
+The Lagrangian bound (`certify`)
+    subgradient     optimises the prices on the core
+    pricing         computes the reduced cost of every set, in one scan
+Local search (`improve`)
+    improve         drives the search, for either aim
+    swaps           tabu search with element weighting
+Exact search (`Exact`)
+    exact           reduced-cost fixing, and the choice between enumeration and the MIP
+    listing         enumeration
+    mip             the MIP, which `dominance` shrinks, `coarse` scales and `highs` solves
+    choices         judges solutions exactly, with the big-integer sums of `digits`
+"""

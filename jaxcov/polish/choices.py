@@ -1,8 +1,11 @@
-"""Choices of sets from a core, judged many at a time and in exact arithmetic.
+"""Exact evaluation of candidate solutions on a core, many at a time.
 
-A *choice* is a row of a mask, bool[choices, sets]. An *answer* is a choice within the limits that
-jaxcov could return. For the most coverage, each of its sets adds something in some order, and no
-set that would add more fits. For the least cost, it reaches the goal and has no redundant set.
+A *choice* is a subset of the core's sets: one row of a mask, bool[choices, sets]. An *answer* is a
+choice within the limits that jaxcov could return. For the most coverage, each of its sets adds
+something in some order, and no set that would add more fits. For the least cost, it reaches the
+goal and has no redundant set.
+
+Sums of weights and costs are held as `Digits`, with the digit's place as the first axis.
 """
 
 import math
@@ -22,18 +25,20 @@ STUCK = -1
 
 # A dense product is some twenty times as fast for each cell as a sparse one is for each entry.
 _SPARSEST_DENSE = 1 / 20
+# Dense copies take 8 bytes a cell, so this holds them to 16 MiB.
 _MOST_DENSE_CELLS = 1 << 21
 
 
 class Choices:
-    """The terms of an aim on one core, all in whole numbers.
+    """One aim's weights, costs and limits on one core, as integers by which to judge choices.
 
     Attributes:
-        weights: Of each class; `weight_digits` has the same for sums in bulk.
-        costs: Of each set, or 1 if they have none; likewise `cost_digits`.
+        weights: The weight of each class. `weight_digits` holds the same for sums in bulk.
+        costs: The cost of each set, or 1 if there are no costs. `cost_digits` holds the same.
         budget: The most that a choice may cost. It may be infinite.
-        goal: The weight to reach for the least cost, or None if the aim is the most weight.
+        goal: The weight to reach for the least cost, or None if the aim is the most coverage.
         total: The weight that all the sets earn together.
+        is_dense: Whether products with the incidence matrix use a dense copy of it.
     """
 
     def __init__(
@@ -54,34 +59,42 @@ class Choices:
         self.is_dense = is_small and core.matrix.nnz >= _SPARSEST_DENSE * cells
 
     def mask_of(self, picks: Sequence[int]) -> Mask:
-        """The one choice that has the sets at these positions."""
+        """Return bool[1, sets]: the choice of the sets at these positions, if the core has them."""
         return np.isin(self.core.positions, picks)[None]
 
     def times_held(self, chosen: Mask) -> Floats:
-        """[choices, classes], how many of a choice's sets hold each class."""
+        """Count how many of each choice's sets hold each class, as [choices, classes]."""
         return np.asarray(chosen @ self.core.matrix)
 
     def weight_earned(self, times_held: Floats | Ints) -> Floats:
-        """[places, choices], the digits of the weight that each choice earns."""
+        """Return the digits of the weight that each choice earns, as [places, choices]."""
         return self.weight_digits.values @ np.minimum(times_held, self.core.needs).T
 
     def cost_spent(self, chosen: Mask) -> Floats:
-        """[places, choices], the digits of what each choice costs."""
+        """Return the digits of the cost of each choice, as [places, choices]."""
         return self.cost_digits.values @ chosen.T
 
     def weight_in_sets(self, classes: Mask, first: int = 0) -> Floats:
-        """[places, choices, sets], how much each set from the `first` on holds of some classes."""
+        """Return the digits of the weight that each set holds of the marked classes.
+
+        `classes` is bool[choices, classes]. The result is [places, choices, sets], for the sets
+        from row `first` on.
+        """
         marked = classes.T.astype(np.float64)
         return np.stack([(matrix[first:] @ marked).T for matrix in self._weighted_sets])
 
     @cached_property
     def _weighted_sets(self) -> list[Matrix]:
-        """For each place, [sets, classes] with the digit of the class's weight for each entry."""
+        """The incidence matrix, [sets, classes], times each digit of the classes' weights."""
         matrices = [self.core.matrix.multiply(place).tocsr() for place in self.weight_digits.values]
         return [matrix.toarray() for matrix in matrices] if self.is_dense else matrices
 
     def sets_that_fit(self, chosen: Mask, budget: float = math.inf) -> Mask:
-        """[choices, sets], the sets that could join each choice, within a lower `budget` too."""
+        """Mark the sets that could join each choice within the limits, as bool[choices, sets].
+
+        Args:
+            budget: A budget to keep to as well as the aim's own.
+        """
         fits, limits = ~chosen, self.limits
         if limits.k is not None:
             fits &= chosen.sum(axis=1, keepdims=True) < limits.k
@@ -98,15 +111,17 @@ class Choices:
         return fits
 
     def reach_goal(self, earned: Floats) -> Mask:
+        """Mark the sums of weight ([places, ...]) that reach the goal; all do if there is none."""
         return self.weight_digits.exceeds(earned, -1 if self.goal is None else self.goal - 1)
 
     def scores(self, chosen: Mask) -> BigInts:
+        """Return the exact score of each choice."""
         if self.goal is None:
             return self.weight_digits.to_integers(self.weight_earned(self.times_held(chosen)))
         return -self.cost_digits.to_integers(self.cost_spent(chosen))
 
     def are_answers(self, chosen: Mask) -> Mask:
-        """Of choices that are within the limits and reach the goal, which are answers."""
+        """Mark the choices that are answers. All must be within the limits and reach the goal."""
         times, needs = self.times_held(chosen), self.core.needs
         if self.goal is not None:
             without_each = self.weight_earned(times)[:, :, None] - self.weight_in_sets(
@@ -123,7 +138,8 @@ def turns_from_last(core: Core, chosen: Mask) -> Ints:
     """Find an order in which each set of a choice gains, by working back from the end.
 
     The sets that add something to all the others can come last, and have turn 1. Without them, more
-    may do so, and have turn 2. Those that never do are `STUCK`. Sets that are not chosen have 0.
+    sets may do so, and have turn 2. Sets that never do are `STUCK`, and sets that are not chosen
+    have 0. Both `chosen` and the result are [choices, sets].
     """
     turns, turn = np.where(chosen, STUCK, 0), 0
     while (left := turns == STUCK).any():

@@ -1,4 +1,4 @@
-"""Small whole coefficients in place of exact ones, so that a solver's tolerances cannot matter."""
+"""Scaling of exact coefficients to small integers, which a solver's tolerances cannot blur."""
 
 import math
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from jaxcov.engine.problem.amounts import BigInts
 
 @dataclass(frozen=True)
 class CoarseSum:
-    """A sum of amounts times variables, as one with modest `coefficients`.
+    """A linear expression whose exact integer amounts are replaced by small `coefficients`.
 
     Attributes:
-        step: What 1 in the coarse sum stands for.
-        tier: Where some amounts dwarf all the rest, as priorities do: the least of those amounts,
-            and what stands in for it. That keeps the order of any two sums.
+        step: The exact amount that 1 in the coarse sum stands for.
+        tier: A large amount, in steps, and the smaller number that stands in for it. It is for
+            amounts that dwarf all the rest, as priorities do, and keeps the order of any two sums.
     """
 
     coefficients: Floats
@@ -24,7 +24,7 @@ class CoarseSum:
     tier: tuple[int, int] = (1, 1)
 
     def exact(self, total: int) -> int:
-        """What a value of the coarse sum stands for."""
+        """Convert a value of the coarse sum back to the scale of the exact amounts."""
         amount, stand_in = self.tier
         large, small = divmod(total, stand_in)
         return self.step * (large * amount + small)
@@ -40,10 +40,13 @@ def coarsen(amounts: BigInts, most: int, upwards: bool) -> CoarseSum:
 
 
 def coarsen_in_tiers(amounts: BigInts, upper_bounds: BigInts, most: int) -> CoarseSum | None:
-    """Coefficients of up to `most` with no rounding, if the amounts are large and small in tiers.
+    """Scale amounts to at most `most` with no rounding, or return None if that fails.
+
+    Each amount is split into a multiple of a power of ten and a remainder. If the remainders can
+    never add up to that power, it is replaced by 1 more than their highest sum.
 
     Args:
-        highest: The most times that each amount can be in a sum.
+        upper_bounds: The most times that each amount can be in a sum.
     """
     step = math.gcd(*amounts) or 1
     amounts = amounts // step

@@ -1,4 +1,4 @@
-"""The best sets as a small instance of their own, for searches that go over them many times."""
+"""The core problem: the best sets as a small instance, for searches that revisit them often."""
 
 import math
 from collections.abc import Sequence
@@ -23,14 +23,20 @@ from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 Matrix: TypeAlias = Any  # scipy.sparse.csr_array
 
 MOST_SETS = 1 << 17
+"""The most sets in a core's pool. More would widen the searches, and slow each of their steps."""
+
 SMALL_BYTES = 1 << 23
+"""A core of this size is cheap, so it is filled even where fewer sets were asked for."""
 
 
 def core_pool(run: Run, limits: Limits, per_cost: bool, most: int = MOST_SETS) -> Pool:
-    """The best sets by priority and then position. Which they are depends on no batch's size.
+    """Return a pool of the best sets by size, or by size per cost, from which to build a core.
+
+    Sizes are weighted if the elements are, and ties go to the lowest position. The choice does not
+    depend on the size of any batch.
 
     Args:
-        most: How many there may be, unless they are small.
+        most: The most sets to keep, unless more of them fit in `SMALL_BYTES`.
     """
     run.recall_sets()
     capacity = run.memory.pool_bytes // 2
@@ -49,14 +55,17 @@ def core_pool(run: Run, limits: Limits, per_cost: bool, most: int = MOST_SETS) -
 
 
 class Core:
-    """Elements that are in exactly the same sets are merged into one *class*.
+    """Some sets in memory, with the elements that are in the same sets merged into *classes*.
+
+    Elements merge only if their demands are equal too. A set's *row* is its index in the core.
 
     Attributes:
-        positions: int64[sets], in the order of the chunks.
+        positions: int64[sets], the position of each set, in the order of the chunks.
         sets: The classes in each set.
-        units: int64[classes], the weight of each; `weights` is the same as float64.
-        demands: int64[classes], how many times each can earn.
-        keys: uint64[elements], and `classes`, the class of each.
+        units: int64[classes], the weight of each class. `weights` is the same as float64.
+        demands: int64[classes], how many times each class can earn.
+        keys: uint64[elements], the distinct elements.
+        classes: int64[elements], the class of each element.
     """
 
     def __init__(self, run: Run, chunks: Sequence[Candidates]) -> None:
@@ -76,26 +85,27 @@ class Core:
         self.sets = _unpack_entries(entries, len(self.positions))
 
     def rows_of(self, positions: Sequence[int]) -> Ints:
+        """Return the rows of the sets at some positions, which must all be in the core."""
         order = self.positions.argsort()
         return order[self.positions.searchsorted(np.array(positions, np.int64), sorter=order)]
 
     def times_held(self, rows: Ints) -> Ints:
-        """For each class, how many of these sets hold it."""
+        """Count how many of the sets at `rows` hold each class."""
         held = self.sets.gather(self.sets.keys.view(np.int64), rows)
         return np.bincount(held, minlength=len(self.weights))
 
     def value(self, rows: Ints) -> int:
-        """What these sets earn together, exactly."""
+        """Return the exact weight, in units, that the sets at `rows` earn together."""
         return whole_dot(self.units, np.minimum(self.times_held(rows), self.demands))
 
     def reaches(self, rows: Ints, goal: float) -> bool:
-        """Whether these sets earn so much; or if it is infinite, all that the core's sets can."""
+        """Return whether the sets at `rows` earn `goal`, or if that is infinite, all there is."""
         if math.isinf(goal):
             return bool((self.times_held(rows) >= self.needs).all())
         return self.value(rows) >= goal
 
     def losses(self, rows: Ints) -> Floats:
-        """For each of these sets, what they would earn less without it."""
+        """Return, for each of the sets at `rows`, the weight that they would lose without it."""
         return np.asarray(
             self.matrix[rows] @ (self.weights * (self.times_held(rows) <= self.demands))
         )
@@ -114,27 +124,28 @@ class Core:
 
     @cached_property
     def needs(self) -> Ints:
-        """For each class, the most times that it can earn from the sets of the core."""
+        """The most times that each class can earn from the core's sets; 0 if it has no weight."""
         holders = self.times_held(np.arange(len(self.positions)))
         return np.asarray(np.minimum(holders, self.demands) * (self.units > 0))
 
     def mean(self, values: Floats) -> Floats:
-        """For each class, the mean of the `values` of its keys."""
+        """Average the `values` of the elements, which are in the order of `keys`, by class."""
         return np.asarray(np.bincount(self.classes, values) / np.bincount(self.classes))
 
     @cached_property
     def matrix(self) -> Matrix:
-        """[sets, classes], for products with vectors."""
+        """The sparse 0/1 incidence matrix, [sets, classes]."""
         return incidence(self.sets, len(self.weights))
 
     @cached_property
     def holders(self) -> Batch:
-        """The sets that hold each class."""
+        """The transpose of `sets`: the rows of the sets that hold each class."""
         entries = self.sets.keys.view(np.int64) << 32 | self.sets.entry_rows()
         return _unpack_entries(entries, len(self.weights))
 
 
 def incidence(sets: Batch, columns: int) -> Matrix:
+    """Return the 0/1 CSR matrix of a batch whose keys are column numbers."""
     # SciPy comes with JAX, but is slow to import.
     from scipy.sparse import csr_array
 
@@ -145,7 +156,15 @@ def incidence(sets: Batch, columns: int) -> Matrix:
 def _merge_into_classes(
     run: Run, positions: Ints, batch: Batch
 ) -> tuple[Ints, Ints, Ints, Ints, Keys]:
-    """One slice's entries, as row · 2^32 + class, and its part of the core's other arrays."""
+    """Merge the elements of one slice of the universe into classes.
+
+    An element's signature is the sum of the hashed positions of its sets, plus its demand. Elements
+    with equal signatures make one class.
+
+    Returns:
+        The entries, each as row · 2^32 + class; the class of each element; the weight of each
+            class; the demand of each class; and the key of each element.
+    """
     names, rows = first_occurrences(batch.keys), batch.entry_rows()
     firsts = np.flatnonzero(names == np.arange(len(names)))
     keys = batch.keys[firsts]
@@ -167,6 +186,7 @@ def _merge_into_classes(
 
 
 def _unpack_entries(entries: Ints, rows: int) -> Batch:
+    """Build a batch with `rows` rows from entries that are each row · 2^32 + column."""
     entries = np.sort(entries)
     offsets = entries.searchsorted(np.arange(rows + 1) << 32)
     return Batch(offsets, (entries & (2**32 - 1)).view(np.uint64))

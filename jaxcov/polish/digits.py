@@ -1,4 +1,4 @@
-"""Sums of integers of any size, in bulk, with the speed of floats and none of their rounding."""
+"""Exact sums of integers of any size, in bulk, at the speed of floating-point products."""
 
 import math
 
@@ -12,13 +12,14 @@ _EXACT_BITS = 51
 
 
 class Digits:
-    """Some integers, none negative, each split into a few long digits.
+    """Some non-negative integers, each split into a few digits in a large power-of-two base.
 
-    The digits are short enough that any sum of up to `terms` of them is exact in a float. So sums
-    can be taken digit by digit, by matrix products. Their first axis is the digit's place.
+    The digits are small enough that any sum of up to `terms` of them is exact in a float. So sums
+    can be taken digit by digit, by matrix products. The first axis of such sums is the digit's
+    place.
 
     Attributes:
-        values: float64[places, integers], the most significant place first.
+        values: float64[places, integers], the digits, with the most significant place first.
     """
 
     def __init__(self, integers: BigInts, terms: int) -> None:
@@ -34,7 +35,7 @@ class Digits:
         return [integers >> top, *((integers >> shift) % 2**self._bits for shift in lower)]
 
     def exceeds(self, sums: Floats, limit: float) -> Mask:
-        """Which of some sums ([places, ...]) are more than `limit`, an integer or an infinity."""
+        """Mark the sums ([places, ...]) that are above `limit`, an integer or an infinity."""
         limit = int(min(max(limit, -1), self._highest_sum))
         top, *lower = (float(digit[0]) for digit in self._split(np.array([limit], object)))
         # Horner's rule on the difference. It rounds only once its sign is beyond change.
@@ -45,10 +46,10 @@ class Digits:
         return np.asarray(difference > 0)
 
     def to_integers(self, sums: Floats) -> BigInts:
-        """Some sums ([places, sums]) as integers."""
+        """Convert sums ([places, ...]) to Python's integers."""
         places = zip(sums.astype(np.int64).astype(object), self._shifts, strict=True)
         return np.asarray(sum(place << shift for place, shift in places))
 
     def sort_keys(self, sums: Floats) -> Floats:
-        """Floats that are in proportion to some sums ([places, sums]), to sort them by."""
+        """Return floats that are in proportion to some sums ([places, sums]), up to rounding."""
         return np.asarray(np.ldexp(1.0, np.array(self._shifts) - self._shifts[0]) @ sums)

@@ -1,4 +1,4 @@
-"""Sets that another set can stand in for."""
+"""Dominance: finding the sets that another set can replace in any answer, at no loss."""
 
 import numpy as np
 
@@ -7,14 +7,18 @@ from jaxcov.engine.problem.limits import Limits
 from jaxcov.polish.core import Core
 from jaxcov.sets.distinct import mix
 
+# Dominance only shrinks the MIP, so its time and memory are capped: the pairs of sets to screen,
+# the pairs to compare in full in one round, and the number of those rounds.
 _MOST_PAIRS = 1 << 22
 _PAIRS_AT_ONCE = 1 << 12
+_MOST_ROUNDS = 64
 
 
 def find_dominated(core: Core, limits: Limits) -> Mask:
-    """Those within another set of their group that is no dearer. Of equal sets, the first stays.
+    """Mark the core's sets that lie within another set of their group that costs no more.
 
-    It looks only as far as is cheap, so some may be missed.
+    Of equal sets, the first is not marked. The work is capped, so some dominated sets may be
+    missed. None is marked under multicover, where an answer may want both sets.
     """
     is_dominated = np.zeros(len(core.positions), np.bool_)
     sets, holders = core.sets, core.holders
@@ -31,6 +35,7 @@ def find_dominated(core: Core, limits: Limits) -> Mask:
     costs = limits.costs_at(core.positions)
     costs = np.ones(len(core.positions)) if costs is None else costs
     standing = np.lexsort((core.positions, costs, -sets.sizes)).argsort()
+    # A 64-bit Bloom filter of each set's classes rejects pairs before they are compared in full.
     signatures = np.bitwise_or.reduceat(np.uint64(1) << (mix(sets.keys) >> 58), starts)
     may_contain = (standing[outer] < standing[inner]) & (costs[outer] <= costs[inner])
     may_contain &= signatures[inner] & ~signatures[outer] == 0
@@ -39,7 +44,7 @@ def find_dominated(core: Core, limits: Limits) -> Mask:
         may_contain &= numbers[inner] == numbers[outer]
     inner, outer = inner[may_contain], outer[may_contain]
     step = max(1, min(_PAIRS_AT_ONCE, _MOST_PAIRS // int(sets.sizes.max())))
-    for start in range(0, min(len(inner), 64 * step), step):
+    for start in range(0, min(len(inner), _MOST_ROUNDS * step), step):
         small, large = inner[start : start + step], outer[start : start + step]
         shared = core.matrix[small].multiply(core.matrix[large]).sum(axis=1)
         is_dominated[small[shared == sets.sizes[small]]] = True

@@ -1,4 +1,4 @@
-"""The exact search: rule out sets by their margins, and list or solve the choices that are left."""
+"""The exact search: reduced-cost fixing, and then enumeration or a MIP on the sets that remain."""
 
 import math
 import time
@@ -16,28 +16,38 @@ from jaxcov.polish.ranking import Ranking
 from jaxcov.polish.reduction import Reduction, with_picks
 
 FIRST_SETS = 1000
-"""A program of about so many sets is quick to solve, and its answer rules out more of the rest."""
+"""The size of the first core. Its MIP is quick to solve, and its answer rules out more sets."""
 
 FEW_SETS = 100
-"""Of so few sets, margins would not rule out enough to repay tuning the prices."""
+"""Up to this many sets, reduced costs would not rule out enough to repay optimising the prices."""
 
 QUICK_SECONDS = 1.0
-"""A listing that takes longer waits for a while, in case the solver is far faster."""
+"""A listing that would take longer lets the solver try first, in case that is far faster."""
 
+# The share of a listing's estimated time that the solver gets first, and may waste.
 _HEAD_START = 1 / 4
-_MOST_SETS = 1 << 16
-_GROWTH = 4
-_SETS_PER_CLASS = 3
-# What the solver takes for an entry, roughly.
+# The share of the time left that the Lagrangian bound may take. The rest is for the search.
+_BOUND_TIME_SHARE = 1 / 3
+# A core that proves too small grows by this factor, so that few are solved, until it has this size.
+_GROWTH, _MOST_SETS = 4, 1 << 16
+# The first core must leave a choice: of sets for each pick, and in a cover, for each class too.
+_SETS_PER_PICK, _SETS_PER_CLASS = 4, 3
+# The relative slack that keeps the sets which tie with the cut-off, whatever the rounding.
+_TIE_SLACK = 1e-8
+# Roughly the solver's memory for an entry; and the entries that it may have under any memory limit.
 _ENTRY_BYTES = 64
 _FEWEST_ENTRIES = 1 << 16
 
 
 def find_optimum(reduction: Reduction, ranking: Ranking, deadline: float) -> None:
-    """Search the best sets, and ever more of them while the rest are not ruled out."""
+    """Search for the optimum, and record the answers and bounds that are found in `ranking`.
+
+    The search begins on the sets of highest reduced cost. It takes in more of them for as long as
+    each core is solved and the sets outside it are not ruled out.
+    """
     if ranking.is_proven() or time.monotonic() > deadline:
         return
-    most_sets = max(FIRST_SETS, 4 * len(ranking.incumbent.picks))
+    most_sets = max(FIRST_SETS, _SETS_PER_PICK * len(ranking.incumbent.picks))
     if isinstance(reduction.aim, LeastCost):
         by_classes = min(_SETS_PER_CLASS * len(reduction.core.weights), 5 * FIRST_SETS)
         most_sets = max(most_sets, by_classes)
@@ -53,7 +63,11 @@ def find_optimum(reduction: Reduction, ranking: Ranking, deadline: float) -> Non
 
 
 def find_alternatives(reduction: Reduction, ranking: Ranking, deadline: float) -> None:
-    """Fill the ranking's other places. Most often those answers are within one set of the best."""
+    """Search for the runners-up, to fill the places of `ranking` after the first.
+
+    Most often they score within one set's worth of the incumbent. So the first search is limited to
+    that range, which rules out more sets.
+    """
     places = ranking.places
     for is_near in True, False:
         if places == 1 or ranking.is_proven(places) or time.monotonic() > deadline:
@@ -69,6 +83,7 @@ def find_alternatives(reduction: Reduction, ranking: Ranking, deadline: float) -
 
 
 def partial_deadline(deadline: float, share: float) -> float:
+    """Return the time at which a `share` of what is left until `deadline` will have passed."""
     now = time.monotonic()
     return now + share * (deadline - now)
 
@@ -80,21 +95,25 @@ def core_of_contenders(
     deadline: float,
     most_sets: int = _MOST_SETS,
 ) -> tuple[Core, float]:
-    """The best answer's sets, and the best that can be in an answer which scores `least` or more.
+    """Build a core of the sets that can be in an answer which scores `least` or more.
+
+    Other sets are ruled out by their reduced costs. If more than `most_sets` are left, or more than
+    fit in memory, those of highest reduced cost are kept. The incumbent's sets are always in.
 
     Returns:
-        Their core, and the most that an answer with any other set can score.
+        The core, and the most that an answer with any set outside it can score.
     """
     run, aim, all_sets = reduction.run, reduction.aim, reduction.core.positions
     if reduction.is_whole and len(all_sets) <= FEW_SETS:
         return reduction.core, -math.inf
     ranking.note_bound(
-        reduction.tighten_bound(ranking.incumbent.score, partial_deadline(deadline, 1 / 3))
+        reduction.tighten_bound(
+            ranking.incumbent.score, partial_deadline(deadline, _BOUND_TIME_SHARE)
+        )
     )
     assert reduction.prices is not None
-    # The small part keeps the sets that tie, whatever the rounding.
     dual_bound, floor = reduction.dual_bound, aim.objective_value(least)
-    slack = max(dual_bound - floor, 0) + 1e-8 * max(abs(dual_bound), abs(floor))
+    slack = max(dual_bound - floor, 0) + _TIE_SLACK * max(abs(dual_bound), abs(floor))
     if math.isinf(slack):
         slack = 2 * reduction.prices.highest_charge(aim)
     while True:
@@ -113,7 +132,10 @@ def core_of_contenders(
 def search_core(
     reduction: Reduction, core: Core, ranking: Ranking, places: int, least: float, deadline: float
 ) -> float:
-    """Settle a ranking's first `places` as far as one core goes, by listing or by the solver.
+    """Search one core for answers to take a ranking's first `places`, by listing or by the MIP.
+
+    Args:
+        least: The lowest score of interest.
 
     Returns:
         A bound on the score of the core's answers that are not ranked.

@@ -1,4 +1,4 @@
-"""From a method's answer to the final one: certify, improve, and search exactly, for either aim."""
+"""The steps from a method's answer to the final one: certify, improve, and search exactly."""
 
 import math
 import time
@@ -23,14 +23,20 @@ from jaxcov.polish.most_coverage import MostCoverage
 from jaxcov.polish.ranking import Ranking, ScoredPicks
 from jaxcov.polish.reduction import Reduction, in_greedy_order
 
+# The share of the time left for finding the least cost. The rest is for the coverage at that cost.
+_COST_TIME_SHARE = 0.8
+
 
 @dataclass(frozen=True)
 class Polish:
-    """What the caller wants done after the method.
+    """The steps that the caller wants after the method.
 
     Attributes:
-        improve: Steps of swap search.
-        deadline: When `exact` must stop, by `time.monotonic`.
+        improve: The number of steps of swap search.
+        certify: Whether to compute the Lagrangian bound.
+        exact: Whether to search for the optimum.
+        alternatives: The number of runners-up for `exact` to find.
+        deadline: When the steps must stop, by `time.monotonic`.
     """
 
     improve: int = 0
@@ -41,10 +47,13 @@ class Polish:
 
 
 def finished(run: Run, answer: Selection, polish: Polish, seeks_cheapest: bool) -> Selection:
-    """An answer that is as good or better, with its bounds and alternatives.
+    """Polish a method's answer, and return one that is no worse, with its bounds and alternatives.
 
     With a target, `min_cover` and `Exact` seek the least cost. Until some answer reaches the
     target, they seek the most coverage, as all other calls do.
+
+    Args:
+        seeks_cheapest: Whether the call is `min_cover`.
     """
     limits = run.problem.limits
     if limits.goal is None or not (seeks_cheapest or polish.exact):
@@ -69,6 +78,7 @@ def finished(run: Run, answer: Selection, polish: Polish, seeks_cheapest: bool) 
 
 
 def _polish_coverage(run: Run, answer: Selection, polish: Polish) -> Selection:
+    """Run the steps of `polish` with the aim of the most coverage."""
     if polish == Polish() or run.k == 0:
         return answer
     aim = MostCoverage.of(run, answer)
@@ -77,7 +87,7 @@ def _polish_coverage(run: Run, answer: Selection, polish: Polish) -> Selection:
 
 
 def _run_steps(reduction: Reduction, bound: float, polish: Polish) -> Ranking:
-    """Take each step that was asked for, until the best answer meets the bound on its score."""
+    """Run each step that was asked for, until the incumbent meets the bound on its score."""
     run, aim, answer, deadline = reduction.run, reduction.aim, reduction.answer, polish.deadline
     ranking = Ranking(
         1 + polish.alternatives, ScoredPicks(aim.score(run, answer), answer.picks), bound
@@ -102,10 +112,13 @@ def _run_steps(reduction: Reduction, bound: float, polish: Polish) -> Ranking:
 def _least_cost_then_most_coverage(
     reduction: Reduction, aim: LeastCost, bound: float, polish: Polish
 ) -> Selection:
-    """Of the cheapest answers on target, the one that covers the most, and the next cheapest."""
+    """Find the least cost that reaches the target, and then the most coverage at that cost.
+
+    The alternatives are the next cheapest answers.
+    """
     run, deadline = reduction.run, polish.deadline
     by_cost = _run_steps(
-        reduction, bound, replace(polish, deadline=partial_deadline(deadline, 0.8))
+        reduction, bound, replace(polish, deadline=partial_deadline(deadline, _COST_TIME_SHARE))
     )
     cheapest = replace(_to_selection(reduction, by_cost), lower_bound=None)
     coverage_aim = aim.coverage_aim_at_cost_of(run, cheapest.picks)
@@ -114,7 +127,7 @@ def _least_cost_then_most_coverage(
     first = ScoredPicks(coverage_aim.score(run, answer), answer.picks)
     by_coverage = Ranking(1, first, coverage_aim.first_bound(run, answer))
     if not by_coverage.is_proven() and time.monotonic() < deadline and reduction.chunks:
-        # A wider answer is on target too, so it has only sets that the cheapest covers can have.
+        # An answer that covers more is on target too, so only sets of cheapest covers can be in it.
         core, outside = core_of_contenders(reduction, by_cost, by_cost.incumbent.score, deadline)
         inside = search_core(same_cost, core, by_coverage, 1, -math.inf, deadline)
         if outside < by_cost.incumbent.score:
@@ -130,7 +143,7 @@ def _least_cost_then_most_coverage(
 
 
 def _to_selection(reduction: Reduction, ranking: Ranking) -> Selection:
-    """The best answer in full, with the others as its alternatives."""
+    """Return a ranking's incumbent as a full answer, with the runners-up as its alternatives."""
     run, aim, first = reduction.run, reduction.aim, reduction.answer
     answers: dict[frozenset[int], tuple[int, Selection]] = {}
 
@@ -138,7 +151,7 @@ def _to_selection(reduction: Reduction, ranking: Ranking) -> Selection:
         answer = first if picks is first.picks else aim.answer_from(run, first, picks)
         answers.setdefault(frozenset(answer.picks), (aim.score(run, answer), answer))
 
-    # The best answer does without any set that gains only if it comes before a larger one.
+    # The incumbent goes in greedy's order, which drops any set that then adds nothing.
     best = ranking.incumbent.picks
     note(best if best is first.picks else in_greedy_order(run, best))
     for _, picks in ranking.answers if ranking.places > 1 else ():
@@ -151,7 +164,7 @@ def _to_selection(reduction: Reduction, ranking: Ranking) -> Selection:
 
 
 def _in_gaining_order(run: Run, picks: Sequence[int]) -> Sequence[int]:
-    """Sort all of an answer's picks so that each adds something, in greedy's order if that does."""
+    """Order all the picks so that each adds something: in greedy's order, if that does it."""
     if len(ordered := in_greedy_order(run, picks)) == len(picks):
         return ordered
     core = Core(run, list(run.fetch(picks)))

@@ -1,4 +1,4 @@
-"""A method's answer, with exact gains and the bounds that cost little."""
+"""The first answer of a call: the method's own, with exact gains and the cheap bounds."""
 
 import math
 from dataclasses import replace
@@ -11,12 +11,17 @@ from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.totals import coverable
 from jaxcov.methods.base import Method, Selection, best_of
 
+# About how many covered elements to sample when looking for an uncovered one, before a full check.
 _WITNESS_SAMPLE = 1 << 16
+# A scan to count the elements is made only if they seem fewer than this share of the bound.
 _WORTH_A_SCAN = 0.85
 
 
 def first_answer(run: Run, method: Method) -> Selection:
-    """The method's answer to the run's problem, with its gains and a bound."""
+    """Run a method, and return its answer with exact gains and an upper bound.
+
+    Picks that add nothing are dropped.
+    """
     if run.k == 0:
         goal = run.problem.limits.goal
         is_reached = goal is not None and goal <= 0
@@ -41,7 +46,10 @@ def first_answer(run: Run, method: Method) -> Selection:
 
 
 def _universe_bound(run: Run, achieved: int, bound: float) -> float:
-    """Count the elements where that may lower the bound; if it takes a scan, lower it by much."""
+    """Return a bound on the number of elements, counting them only where that may lower `bound`.
+
+    If the count takes a scan, it must seem to lower the bound by much.
+    """
     universe = run.universe
     bound = min(bound, universe.at_most)
     is_cheap = run.holds_all and universe.may_be_below(bound)
@@ -51,13 +59,16 @@ def _universe_bound(run: Run, achieved: int, bound: float) -> float:
 
 
 def _has_covered_all(run: Run, answer: Selection) -> bool:
-    """Whether no set would add anything. It takes a scan only where nothing shows otherwise."""
+    """Return whether it can be shown that no set would add anything to an answer.
+
+    That takes a scan, unless something cheaper shows that a set would.
+    """
     achieved, limits = sum(answer.gains or ()), run.problem.limits
     if answer.leaves_gain or limits.costs is not None or limits.goal is not None:
         return False
     if run.problem.objective.counts_elements and run.universe.exceeds(achieved):
         return False
-    # An open element in a small sample is as good a witness as any, and far cheaper to find.
+    # One uncovered element settles the question, and a small sample finds one far more cheaply.
     for rate in sorted({min(1.0, _WITNESS_SAMPLE / max(achieved, 1)), 1.0}):
         sample = sample_at(Hash([run.seed]), [rate])
         if GreedySearch(run, limits, sample, answer.picks).leaves_any_gain():

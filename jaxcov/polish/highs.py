@@ -1,4 +1,4 @@
-"""Running HiGHS on a mixed-integer program, so that a deadline and Ctrl-C are heeded."""
+"""A wrapper of the HiGHS MIP solver that heeds a deadline and Ctrl-C."""
 
 import math
 import threading
@@ -10,15 +10,17 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.polish.core import Matrix
 
+# How long after the deadline HiGHS may take to stop by itself. Cancelling it loses its bound.
 _GRACE_SECONDS = 0.5
 
 
 class Outcome(NamedTuple):
-    """
+    """The result of one run of the solver.
+
     Attributes:
         values: The variables in the best solution found, if there was one.
-        bound: No solution's objective is higher, as far as the solver's tolerances go.
-        is_finished: Whether the search came to its end.
+        bound: The dual bound: no solution's objective is higher, within the solver's tolerances.
+        is_finished: Whether the solver proved optimality or infeasibility.
     """
 
     values: Floats | None
@@ -27,10 +29,12 @@ class Outcome(NamedTuple):
 
 
 class Solver:
-    """Maximises `objective` over variables from 0 to `highest`, the first `whole` of them integers.
+    """A MIP in HiGHS that maximises `objective`, and can take more rows between solves.
 
     Args:
-        gap: A solution is optimal if none can be better by more than this.
+        upper_bounds: The highest value of each variable. The lowest is 0.
+        integers: How many of the variables, from the first on, are integers.
+        gap: The absolute gap: a solution is optimal if none can be better by more than this.
     """
 
     def __init__(self, objective: Floats, upper_bounds: Floats, integers: int, gap: float) -> None:
@@ -51,15 +55,19 @@ class Solver:
         self._highs.cbMipInterrupt.subscribe(self._heed_cancel)
 
     def add_rows(self, matrix: Matrix, most: Floats) -> None:
-        """Require `matrix @ variables <= most`."""
+        """Add the constraints `matrix @ variables <= most`."""
         least, starts = np.full(len(most), -np.inf), matrix.indptr[:-1]
         self._highs.addRows(len(most), least, most, matrix.nnz, starts, matrix.indices, matrix.data)
 
     def add_row(self, columns: Ints, coefficients: Floats, most: float) -> None:
+        """Add the constraint `coefficients @ variables[columns] <= most`."""
         self._highs.addRow(-np.inf, most, len(columns), columns.astype(np.int32), coefficients)
 
     def solve(self, deadline: float, start: Floats | None = None) -> Outcome:
-        """It must not be called again after an outcome that is not finished."""
+        """Solve the MIP until `deadline`, with `start` as a warm start if it is given.
+
+        Do not call this again after an outcome that is not finished: HiGHS may still be running.
+        """
         highs, self._best = self._highs, None
         if (seconds := deadline - time.monotonic()) <= 0:
             return Outcome(None, math.inf, False)

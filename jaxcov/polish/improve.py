@@ -1,4 +1,4 @@
-"""What the swap search is for: more coverage within the limits, or a cover that costs less."""
+"""The two uses of the swap search: more coverage within the limits, or a cover that costs less."""
 
 import math
 import time
@@ -14,15 +14,20 @@ from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import Core
 from jaxcov.polish.swaps import SwapSearch
 
-# With several elements uncovered, the search has more to go by than with one.
+# Each round gives up this share of the picks, from one to a few. With several elements uncovered,
+# the search has more to go by than with one.
 _DROPPED_SHARE, _MOST_DROPPED = 0.025, 4
+# Longer rounds search further at one cost, and leave fewer chances to repair and go lower.
 _STEPS_PER_ROUND = 1000
 
 
 def improve_coverage(
     core: Core, aim: Aim, picks: Sequence[int], bound: float, steps: int, seed: int, deadline: float
 ) -> list[int]:
-    """The picks that cover the most of those that `steps` swaps come across."""
+    """Return the picks that cover the most of those that a swap search from `picks` visits.
+
+    The search stops early if its coverage, in units, reaches `bound`.
+    """
     search = SwapSearch(core, aim, core.rows_of(picks), steps, seed)
     return list(core.positions[search.run(aim.limits, bound, deadline, steps)].tolist())
 
@@ -37,7 +42,11 @@ def improve_cost(
     seed: int,
     deadline: float,
 ) -> list[int]:
-    """Drop a set or a few, swap for a while within what is left, and repair the best of that."""
+    """Return the cheapest picks that reach `goal` of those that a swap search from `picks` finds.
+
+    Each round tightens the limits to below the incumbent's cost, swaps for the most coverage within
+    them, and repairs the result greedily. The rounds stop early at `least_cost`, a lower bound.
+    """
 
     def cost_of(picks: Sequence[int]) -> float:
         return math.fsum(aim.costs_at(np.array(picks, np.int64)))
@@ -63,7 +72,7 @@ def improve_cost(
 
 
 def _repair_greedily(core: Core, aim: Aim, goal: float, rows: Ints) -> Ints:
-    """With the sets that greedy adds to reach the goal, as far as their groups allow."""
+    """Add sets to `rows` by gain per cost until they reach the goal, as far as groups allow."""
     costs, groups = np.maximum(aim.costs_at(core.positions), LEAST_COST), aim.limits.groups
     while not core.reaches(rows, goal):
         gains = core.matrix @ (core.weights * (core.times_held(rows) < core.needs))

@@ -1,4 +1,4 @@
-"""The aim of reaching the target at the least cost."""
+"""The aim of reaching the target at the least cost (set cover), and its Lagrangian relaxation."""
 
 import math
 from collections.abc import Sequence
@@ -19,14 +19,17 @@ from jaxcov.polish.most_coverage import MostCoverage
 from jaxcov.polish.redundancy import without_redundant
 from jaxcov.polish.subgradient import Effort, Relaxation, RelaxedSolution, top_rows
 
+# The size of the working set. A larger one stays right for longer, and makes each step slower.
+_WORKING_SETS, _WORKING_SETS_PER_CLASS = 200, 3
+
 
 @dataclass(frozen=True, eq=False)
 class LeastCost(Aim):
-    """The score is minus the cost, or with no costs, minus the number of sets.
+    """The aim whose score is minus the cost, or with no costs, minus the number of sets.
 
     Attributes:
-        goal: The units to earn; infinite for a full cover.
-        total: What all the sets together earn, if the goal is less.
+        goal: The units of weight to earn; infinite for a full cover.
+        total: The units that all the sets earn together. It matters only if the goal is finite.
     """
 
     goal: float
@@ -41,7 +44,11 @@ class LeastCost(Aim):
         return -int(self.exact_costs_at(answer.picks).sum())
 
     def first_bound(self, answer: Selection) -> float:
-        """At each of greedy's steps, what was still wanted could be had at no better rate."""
+        """Return the bound on the score that follows from greedy's answer.
+
+        At each of greedy's steps, the weight still wanted could be had at no better rate than that
+        step's cost per gain.
+        """
         limits, gains = self.limits, answer.gains
         # With k or a budget as well, the answer may come from a run of greedy by gain alone.
         has_other_limit = limits.k is not None or limits.exact_budget is not None
@@ -54,7 +61,7 @@ class LeastCost(Aim):
         return self.score_bound(-float(least.max() if limits.groups is None else least[0]))
 
     def answer_from(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
-        """Leave out the sets that are not needed."""
+        """Return a copy of `answer` that has these picks, less the redundant ones."""
         gains = answer.gains if picks is answer.picks else run.count(picks)[0].tolist()
         is_full_cover = math.isinf(self.goal)
         spare = 0 if is_full_cover else max(sum(gains or ()) - self.goal, 0)
@@ -78,7 +85,7 @@ class LeastCost(Aim):
         )
 
     def coverage_aim_at_cost_of(self, run: Run, picks: Sequence[int]) -> MostCoverage:
-        """The aim of covering the most for no more than these sets cost."""
+        """Return the aim of covering the most for no more than these picks cost."""
         limits = self.limits.used_by(picks)
         if limits.costs is not None:
             limits = replace(limits, exact_budget=self.exact_costs_at(picks).sum() * self.grain)
@@ -105,13 +112,16 @@ class LeastCost(Aim):
         return _CoveringRelaxation(core, self)
 
     def effort(self, incumbent_value: float, deadline: float) -> Effort:
-        return Effort(1200, 40, 0.99 * self.objective_value(1), deadline=deadline)
+        # Costs are whole grains, so a gap of less than one proves the incumbent optimal.
+        close_enough = 0.99 * self.objective_value(1)
+        return Effort(steps=1200, patience=40, close_enough=close_enough, deadline=deadline)
 
 
 class _CoveringRelaxation:
-    """A cover pays at least the prices of the elements that it needs.
+    """The Lagrangian relaxation of set cover, and of partial cover.
 
-    The limits on k and on groups are left out, which can only lower the bound on cost.
+    A cover costs at least the prices of the elements that it needs, less its sets' positive reduced
+    costs. The limits on k and on groups are left out, which can only lower the bound on cost.
     """
 
     def __init__(self, core: Core, aim: LeastCost) -> None:
@@ -119,7 +129,7 @@ class _CoveringRelaxation:
         self._costs, self._needs = aim.costs_at(core.positions), core.needs.astype(np.float64)
         self.max_prices = np.where(core.needs > 0, np.inf, 0)
         self._worth = core.weights * self._needs
-        # What the core cannot offer is taken to come free.
+        # Weight that is in no set of the core counts as covered for free.
         self._wanted = None
         if math.isfinite(aim.goal):
             outside = aim.total - self._worth.sum()
@@ -134,7 +144,7 @@ class _CoveringRelaxation:
     def solve(self, prices: Floats, values: Floats, rows: Ints) -> RelaxedSolution:
         reduced_costs, needs = values - self._costs[rows], self._needs
         if self._wanted is not None:
-            # Of a part of the weight, the cheapest is needed.
+            # A partial cover needs only the classes of lowest price for their weight.
             order = np.argsort(prices / np.maximum(self._core.weights, 1))
             before = self._worth[order].cumsum() - self._worth[order]
             needs = np.empty(len(order))
@@ -149,15 +159,17 @@ class _CoveringRelaxation:
         )
 
     def working_set(self, relaxed: RelaxedSolution) -> Ints:
-        """The best sets overall, and the best for each class, which might otherwise have none."""
+        """Return the best sets overall, and the best for each class, so that none goes without."""
         reduced_costs, holders = relaxed.reduced_costs, self._core.holders
         rows = holders.keys.view(np.int64)
         is_best = reduced_costs.take(rows) == self._best_among_holders(
             reduced_costs, np.maximum
         ).repeat(holders.sizes)
-        return np.union1d(rows[is_best], top_rows(reduced_costs, 200 + 3 * len(holders)))
+        count = _WORKING_SETS + _WORKING_SETS_PER_CLASS * len(holders)
+        return np.union1d(rows[is_best], top_rows(reduced_costs, count))
 
     def _best_among_holders(self, values: Floats, best: np.ufunc) -> Floats:
+        """Return, for each class, the minimum or maximum of the `values` of its sets."""
         holders = self._core.holders
         return np.asarray(
             best.reduceat(values.take(holders.keys.view(np.int64)), holders.offsets[:-1])

@@ -1,7 +1,7 @@
-"""Proof by listing every choice of sets from a core.
+"""Proof by enumeration: listing every choice of sets from a core.
 
-Choices are grown depth first, a set at a time and in rising order of rows, so each is met once. One
-matrix product finds what every later set would add to each of a batch of choices.
+Choices are extended depth first, a set at a time and in rising order of rows, so each is met once.
+One matrix product finds what every later set would add to each of a batch of choices.
 """
 
 import math
@@ -16,22 +16,24 @@ from jaxcov.polish.ranking import Ranking, ScoredPicks
 
 # A batch has about so many cells in its widest array, which then stays in the processor's cache.
 _BATCH_CELLS = 1 << 18
+# More random walks steady the estimate of the listing's time, and take longer themselves.
 _WALKS = 64
+# The estimate stops at this many choices, which no deadline would allow.
 _HOPELESS = 1e14
-# Seconds, as measured: for each class and each set of a choice that is grown, for a cell of a
+# Seconds, as measured: for each class and each set of a choice that is extended, for a cell of a
 # dense product, and for an entry of a sparse one.
 _PER_CLASS, _PER_SET, _PER_CELL, _PER_ENTRY = 1.5e-9, 2e-8, 1e-10, 1e-9
 
 
 class _OutOfTimeError(Exception):
-    """Unwinds the listing at its deadline."""
+    """The signal that unwinds the listing's recursion at its deadline."""
 
 
 class Listing:
-    """Offers a `ranking` every answer that could take a place in it.
+    """An enumeration that offers a `ranking` every answer that could take a place in it.
 
     Args:
-        least: The lowest score of interest. It limits the choices if the aim is the least cost.
+        least: The lowest score of interest. It prunes the choices if the aim is the least cost.
     """
 
     def __init__(self, choices: Choices, ranking: Ranking, least: float) -> None:
@@ -49,14 +51,16 @@ class Listing:
 
     @property
     def _to_beat(self) -> float:
+        """The score that an answer must exceed to be of interest."""
         return max(self._ranking.score_at(self._ranking.places), self._least - 1)
 
     def _sets_that_fit(self, chosen: Mask) -> Mask:
+        """Mark the sets that could join each choice without making it too dear to be ranked."""
         budget = math.inf if self._choices.goal is None else -self._to_beat - 1
         return self._choices.sets_that_fit(chosen, budget)
 
     def seconds(self) -> float:
-        """About how long the listing takes, from random walks through the choices (Knuth, 1975)."""
+        """Estimate how long the listing takes, by random walks down its tree (Knuth, 1975)."""
         random, walks = np.random.default_rng(0), np.arange(_WALKS)
         chosen, alike = np.zeros((_WALKS, self._sets), np.bool_), np.ones(_WALKS)
         size, grown, listed = 0, 0.0, 0.0
@@ -75,7 +79,10 @@ class Listing:
         return float(bookkeeping + self._weight_places * products)
 
     def run(self, deadline: float) -> float:
-        """Returns a bound on the score of the core's other answers: infinite, if time ran out."""
+        """List the choices, and return a bound on the score of the answers that are not ranked.
+
+        The bound is infinite if time ran out.
+        """
         self._deadline = deadline
         nothing = np.zeros((1, self._sets), np.bool_)
         unheld = np.zeros((1, self._classes), np.uint8)
@@ -88,12 +95,12 @@ class Listing:
         return self._to_beat
 
     def _extend(self, chosen: Mask, joins: Mask, times: NDArray[np.uint8], earned: Floats) -> None:
-        """Go through all that can be made of a batch of choices, which have equally many sets.
+        """Visit every extension of a batch of choices, which all have equally many sets.
 
         Args:
-            joins: [choices, sets], those that may come next.
-            times: [choices, classes], how many of a choice's sets hold each.
-            earned: [places, choices], the digits of their weights.
+            joins: [choices, sets], the sets that may come next.
+            times: [choices, classes], how many of a choice's sets hold each class.
+            earned: [places, choices], the digits of the weight that each choice earns.
         """
         choices, first = self._choices, int(joins.any(axis=0).argmax())
         if time.monotonic() > self._deadline:
@@ -127,7 +134,7 @@ class Listing:
                 self._extend(larger[live], next_joins[live], held, earned[:, old, new - first])
 
     def _offer(self, chosen: Mask, parents: Ints, rows: Ints, earned: Floats) -> None:
-        """Rank the choices that are each a parent and one more set, the most promising first."""
+        """Offer the ranking each choice `chosen[parents[i]]` plus set `rows[i]`, the best first."""
         choices = self._choices
         digits, sums, sign = choices.weight_digits, earned, 1
         if choices.goal is not None:

@@ -1,10 +1,10 @@
-"""Proof by an integer program, which is a relaxation of the choices from a core.
+"""Proof by a mixed-integer program (MIP), which is a relaxation of the choices from a core.
 
 There is a binary variable for each set, and a continuous one for how often each class earns. The
 solver works to tolerances of about 1e-6, and its presolve cuts off true solutions where
-coefficients are 1e7 apart. So it sees small whole numbers alone, rounded on the side that admits
-more and scores higher. Each solution is judged exactly and then ruled out, until the relaxation has
-none that could be better.
+coefficients are 1e7 apart. So it sees only small integers, rounded on the side that admits more and
+scores higher. Each solution is judged exactly and then excluded by a cut, until the MIP has none
+that could be better.
 """
 
 import math
@@ -20,7 +20,7 @@ from jaxcov.polish.ranking import Ranking, ScoredPicks
 from jaxcov.polish.reduction import Reduction
 
 MOST_IN_OBJECTIVE, MOST_IN_ROW = 1 << 20, 1 << 14
-"""The largest coefficients that the solver sees."""
+"""The largest coefficients that the solver sees. Higher ones round less, but risk its errors."""
 
 # The objective is whole at any solution, so the solver's bound is rounded down. It may stop this
 # far short of a proof, and be out by this much more.
@@ -28,7 +28,12 @@ _GAP, _ERROR = 0.6, 0.2
 
 
 class Mip:
-    """Offers a `ranking` the best answers from the `offered` rows of a core, for its `places`."""
+    """The MIP of one core, which offers a `ranking` the answers that it finds.
+
+    Args:
+        offered: The rows of the core that get a variable.
+        places: How many of the ranking's places to prove.
+    """
 
     def __init__(
         self, reduction: Reduction, choices: Choices, offered: Ints, ranking: Ranking, places: int
@@ -62,6 +67,7 @@ class Mip:
         else:
             from scipy import sparse
 
+            # A class earns no more often than the chosen sets hold it.
             links = sparse.hstack([-holders[self._shared], sparse.eye_array(len(self._shared))])
             self._solver.add_rows(links.tocsr(), np.zeros(len(self._shared)))
             if choices.goal is not None:
@@ -69,10 +75,12 @@ class Mip:
         self._add_limits(costs)
 
     def _add_goal(self, earnings: BigInts, goal: int) -> None:
+        """Add the constraint that the variables earn `goal`, rounded so as to admit more."""
         row = coarsen(earnings.clip(max=goal), MOST_IN_ROW, upwards=True)
         self._solver.add_row(np.arange(len(earnings)), -row.coefficients, -goal // row.step)
 
     def _add_limits(self, costs: BigInts) -> None:
+        """Add the constraints for k, the budget and the groups' quotas."""
         choices, columns = self._choices, np.arange(len(self._offered))
         if choices.limits.k is not None:
             self._add_count(columns, choices.limits.k)
@@ -86,11 +94,12 @@ class Mip:
                 self._add_count(members, groups.quotas[numbers[members[0]]])
 
     def _add_count(self, columns: Ints, most: int) -> None:
+        """Add the constraint that at most `most` of the sets at `columns` are chosen."""
         if len(columns) > most:
             self._solver.add_row(columns, np.ones(len(columns)), most)
 
     def run(self, deadline: float) -> float:
-        """Returns a bound on the score of the core's other answers."""
+        """Solve and cut in turn, and return a bound on the score of the core's other answers."""
         choices, ranking, bound = self._choices, self._ranking, math.inf
         start = (
             self._variables(choices.mask_of(ranking.incumbent.picks)) if self._places == 1 else None
@@ -113,6 +122,7 @@ class Mip:
         return max(bound, ranking.score_at(self._places))
 
     def _exact_bound(self, bound: float) -> float:
+        """Convert the solver's bound on the coarse objective to a bound on the score."""
         if math.isinf(bound):
             return bound
         coarse = self._sign * math.floor(bound + _GAP + _ERROR)
@@ -126,7 +136,7 @@ class Mip:
         return bool(choices.reach_goal(choices.weight_earned(choices.times_held(chosen)))[0])
 
     def _rank(self, chosen: Mask) -> Mask:
-        """Offer the answer that a solution leads to, and return the choice to rule out."""
+        """Rank the answer that a solution leads to, and return the choice to cut off."""
         choices = self._choices
         picks = choices.core.positions[chosen[0]].tolist()
         if choices.are_answers(chosen)[0]:
@@ -137,7 +147,7 @@ class Mip:
         return chosen if choices.goal is None else choices.mask_of(answer.picks)
 
     def _rule_out_judged(self, chosen: Mask) -> None:
-        """Rule out a choice, with as many others as are then known to take no place."""
+        """Cut off a judged choice, and any others that are then known to take no place."""
         is_chosen = chosen[0, self._offered]
         if self._choices.goal is not None:
             self._rule_out_supersets(is_chosen)
@@ -146,16 +156,18 @@ class Mip:
         elif (is_stuck := turns_from_last(self._choices.core, chosen)[0] == STUCK).any():
             self._rule_out_supersets(is_stuck[self._offered])
         else:
+            # A no-good cut, which excludes this choice alone.
             coefficients = np.where(is_chosen, 1.0, -1.0)
             self._solver.add_row(np.arange(len(is_chosen)), coefficients, is_chosen.sum() - 1)
 
     def _rule_out_infeasible(self, chosen: Mask) -> None:
-        """Rule out a choice that only the rounding let in."""
+        """Cut off a choice that rounding let in, which is over budget or short of the goal."""
         is_chosen, costs = chosen[0, self._offered], self._choices.costs[self._offered]
         if not self._is_over_budget(chosen):
             self._rule_out_subsets(is_chosen)
             return
-        # Its dearest sets are over the budget, and so are as many of those and of dearer ones.
+        # An extended cover inequality: the `count` dearest chosen sets are over budget, and so
+        # are any `count` sets from among those and the sets that cost as much as the dearest.
         dearest = np.flatnonzero(is_chosen)[np.argsort(-costs[is_chosen])]
         count = 1 + int((costs[dearest].cumsum() > self._choices.budget).argmax())
         self._add_count(
@@ -170,5 +182,6 @@ class Mip:
         self._solver.add_row(others, -np.ones(len(others)), -1)
 
     def _variables(self, chosen: Mask) -> Floats:
+        """Return the values of the MIP's variables for a choice, as a warm start."""
         earns = np.minimum(self._choices.times_held(chosen)[0], self._choices.core.needs)
         return np.append(chosen[0, self._offered], earns[self._shared]).astype(np.float64)

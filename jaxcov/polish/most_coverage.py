@@ -1,4 +1,4 @@
-"""The aim of covering the most within the limits."""
+"""The aim of covering the most within the limits, and its Lagrangian relaxation."""
 
 import math
 from collections.abc import Sequence
@@ -18,20 +18,22 @@ from jaxcov.polish.core import Core
 from jaxcov.polish.improve import improve_coverage
 from jaxcov.polish.subgradient import Effort, Relaxation, RelaxedSolution, top_rows
 
-# The most by which a weight, as it was written, is above the float that stands for it.
+# The largest share by which a weight, as it was written, is above the float that stands for it.
 _WEIGHT_ERROR = 2.0**-52
+# The size of the working set. A larger one stays right for longer, and makes each step slower.
+_WORKING_SETS, _WORKING_SETS_PER_PICK = 200, 6
 
 
 @dataclass(frozen=True, eq=False)
 class MostCoverage(Aim):
-    """The score is the coverage."""
+    """The aim whose score is the coverage, in grains of weight."""
 
     units_per_grain: Fraction
     unknown_multiplier = 1.0
 
     @staticmethod
     def of(run: Run, answer: Selection) -> "MostCoverage":
-        """The aim behind an answer. Once a target is reached, its limits are what it has used."""
+        """Return the aim of bettering an answer: within what it has used, if it is on target."""
         limits, picks = run.problem.limits, answer.picks
         limits = limits.used_by(picks) if answer.on_target else limits
         per_cost = math.isfinite(limits.budget) and (answer.on_target or len(picks) != limits.k)
@@ -48,13 +50,13 @@ class MostCoverage(Aim):
         return int(core.grains @ core.needs.astype(object))
 
     def first_bound(self, run: Run, answer: Selection) -> float:
-        """The bound on the score that comes with an answer."""
+        """Return the bound on the score that the method's answer already carries."""
         if answer.exhausted:
             return self.score(run, answer)
         return self.score_bound(answer.upper_bound, _WEIGHT_ERROR * run.problem.is_rounded)
 
     def answer_from(self, run: Run, answer: Selection, picks: Sequence[int]) -> Selection:
-        """Add the sets that greedy finds room for."""
+        """Return a copy of `answer` with these picks, and any more that greedy finds room for."""
         found = greedy(run, self.limits, self.per_cost, start=picks)
         goal, earned = run.problem.limits.goal, sum(found.gains or ())
         has_all = found.exhausted or (answer.exhausted and earned == sum(answer.gains or ()))
@@ -85,13 +87,17 @@ class MostCoverage(Aim):
         return _KnapsackRelaxation(core, self)
 
     def effort(self, incumbent_value: float, deadline: float) -> Effort:
-        return Effort(
-            210, 10, max(self.objective_value(1) / 2, 1e-4 * incumbent_value), deadline=deadline
-        )
+        # A gap of half a grain proves the incumbent optimal, and one of 0.01% is not worth closing.
+        close_enough = max(self.objective_value(1) / 2, 1e-4 * incumbent_value)
+        return Effort(steps=210, patience=10, close_enough=close_enough, deadline=deadline)
 
 
 class _KnapsackRelaxation:
-    """An answer earns at most what prices leave of each element's weight, plus its sets' values."""
+    """The Lagrangian relaxation of maximum coverage, whose subproblem is a fractional knapsack.
+
+    An answer earns at most what the prices leave of each element's weight, plus its sets' values.
+    The knapsack takes the most value within k or the budget, and within the groups' quotas.
+    """
 
     def __init__(self, core: Core, aim: MostCoverage) -> None:
         self.matrix, self.max_prices, self.scales = core.matrix, core.weights, core.weights
@@ -114,7 +120,7 @@ class _KnapsackRelaxation:
         constant += rate * self._allowance if rate else 0
         fees = None
         if groups is not None:
-            # A place in a group is worth the best margin that its quota leaves out.
+            # A place in a group is worth the best reduced cost that its quota leaves out.
             numbers, fees = groups.of(self._positions[rows]), np.zeros(len(groups.quotas))
             is_next = groups.places(reduced_costs, self._positions[rows]) == 1
             fees[numbers[is_next]] = np.maximum(reduced_costs[is_next], 0)
@@ -125,4 +131,5 @@ class _KnapsackRelaxation:
         return RelaxedSolution(constant, reduced_costs, shares, self._needs, rate, fees)
 
     def working_set(self, relaxed: RelaxedSolution) -> Ints:
-        return top_rows(relaxed.reduced_costs, 200 + 6 * int(np.count_nonzero(relaxed.shares)))
+        count = _WORKING_SETS + _WORKING_SETS_PER_PICK * int(np.count_nonzero(relaxed.shares))
+        return top_rows(relaxed.reduced_costs, count)

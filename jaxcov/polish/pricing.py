@@ -1,4 +1,4 @@
-"""A scan that takes a Lagrangian bound over every set, and keeps the sets of highest margin."""
+"""Pricing: a scan that finds every set's reduced cost, for a bound that holds beyond the core."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,12 +18,20 @@ from jaxcov.engine.select.run import Run
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.subgradient import top_rows
 
+# The relative error that is allowed for in sums of prices, always so as to raise the bound.
 _SUMMING_ERROR = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """A `Relaxed` solution, for any set. An element's price is its weight times its multiplier."""
+    """The dual values of a `RelaxedSolution`, in a form that can price sets outside the core.
+
+    Attributes:
+        multipliers: The Lagrangian multiplier of each key. Its price is that times its weight.
+        constant: The part of the bound that does not depend on the sets.
+        rate: The charge for each unit of a set's cost.
+        fees: float64[groups], the charge for a place in each group.
+    """
 
     multipliers: Lookup
     constant: float
@@ -31,18 +39,19 @@ class Prices:
     fees: Floats | None
 
     def highest_charge(self, aim: Aim) -> float:
-        """No margin is below minus this."""
+        """Return the most that any set is charged. No reduced cost is below minus this."""
         costs = aim.limits.costs
         dearest = costs.host.max(initial=0) if aim.per_cost and costs is not None else 1
         return float(self.rate * dearest + (0 if self.fees is None else self.fees.max(initial=0)))
 
 
 class PricingResult(NamedTuple):
-    """
+    """The sets and the bounds that a pricing scan finds.
+
     Attributes:
-        chunks: The sets of highest margin.
-        ceiling: No answer scores more.
-        ceiling_outside: No answer scores more that has a set which is not in `chunks`.
+        chunks: The sets of highest reduced cost.
+        dual_bound: A bound on the objective value of every answer.
+        bound_outside: A bound on the objective value of answers with a set that is not in `chunks`.
     """
 
     chunks: list[Candidates]
@@ -52,9 +61,10 @@ class PricingResult(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _PricingTask:
-    """The task that adds up the positive margins, and returns the sets with one above `-slack`.
+    """The task that prices one batch of sets.
 
-    Their bounds are their margins plus the slack, which a pool can rank them by.
+    It returns the sum of the positive reduced costs, and the sets whose reduced cost plus `slack`
+    is above `min_priority`. That shifted cost is stored as the set's bound, for a pool to rank by.
     """
 
     limits: Limits
@@ -80,7 +90,11 @@ class _PricingTask:
 
 
 def price_all(run: Run, aim: Aim, prices: Prices, slack: float, most_sets: int) -> PricingResult:
-    """Keep so many of the sets whose margin is above `-slack`, as far as memory allows."""
+    """Price every set, and return the Lagrangian bound with the sets of highest reduced cost.
+
+    Up to `most_sets` are kept, as far as memory allows, of those whose reduced cost is above
+    `-slack`.
+    """
     slack = max(slack, ANY_GAIN)
     pool, best, surplus = Pool(max(run.memory.pool_bytes // 3, 1 << 20)), TopK(most_sets + 1), 0.0
     slot = TaskSlot(task := _PricingTask(aim.limits, aim.per_cost, prices, slack))
@@ -94,7 +108,7 @@ def price_all(run: Run, aim: Aim, prices: Prices, slack: float, most_sets: int) 
     rows = np.sort(top_rows(priorities, most_sets))
     left_out = max(pool.outside.priority, np.delete(priorities, rows).max(initial=0)) - slack
     if aim.limits.k is not None:
-        # No answer has more than k of the positive margins.
+        # No answer has more than k of the positive reduced costs.
         reduced_costs = np.maximum(priorities[rows] - slack, 0)
         surplus = min(surplus, most_for(reduced_costs, None, max(left_out, 0), aim.limits.k))
     pool.keep(rows)

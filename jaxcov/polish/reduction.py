@@ -1,4 +1,4 @@
-"""The one reduced instance that `improve`, `certify` and `Exact` share, and the bound from it."""
+"""The core problem that `improve`, `certify` and `Exact` share, and its Lagrangian bound."""
 
 import math
 import time
@@ -22,19 +22,26 @@ from jaxcov.polish.pricing import Prices, price_all
 from jaxcov.polish.ranking import ScoredPicks
 from jaxcov.polish.subgradient import RelaxedSolution, optimise_prices
 
+# The most rounds of pricing. Each takes a scan unless the sets are in memory, where more are cheap.
 MOST_SCANS, ROUNDS_IN_MEMORY = 4, 12
-_SETS_PER_PICK = 8
+# The size of a small core, and of each round's additions to it. A larger core needs fewer rounds,
+# and makes each subgradient step slower.
+_SETS_PER_PICK, _FEWEST_ENTRANTS = 8, 1024
+# The rounds stop once the bound over all sets is within this share of the bound on the core.
 _CLOSE_ENOUGH = 2e-4
 
 
 class Reduction:
-    """A core that holds an `answer`'s picks and the best other sets, and grows where it must.
+    """A problem reduced to a core of an `answer`'s picks and the best other sets.
+
+    The core is built on first use, and grows when pricing finds sets that belong in it.
 
     Args:
-        is_wide: Whether the core is to be as large as memory allows from the start.
+        starts_large: Whether the core is to be as large as memory allows from the start.
 
     Attributes:
-        prices: Those that gave the lowest `ceiling` on the amount, once it has been tightened.
+        dual_bound: The lowest bound on the objective value that `tighten_bound` has found.
+        prices: The prices that gave `dual_bound`; None before then.
     """
 
     def __init__(self, run: Run, aim: Aim, answer: Selection, starts_large: bool) -> None:
@@ -49,6 +56,7 @@ class Reduction:
 
     @cached_property
     def chunks(self) -> list[Candidates]:
+        """The sets of the core, with their own keys."""
         return with_picks(self.run, self._pool.chunks, self.answer.picks)
 
     @property
@@ -57,21 +65,27 @@ class Reduction:
         return self._pool.outside == NOTHING
 
     def complete_and_score(self, picks: Sequence[int]) -> ScoredPicks:
-        """The answer that some picks lead to, which scores as much as they do or more."""
+        """Turn some picks into an answer that is no worse, and return its score and picks."""
         answer = self.aim.answer_from(self.run, self.answer, in_greedy_order(self.run, picks))
         return ScoredPicks(self.aim.score(self.run, answer), answer.picks)
 
     @cached_property
     def core(self) -> Core:
+        """The sets of `chunks` as a `Core`, which is built again after they change."""
         return Core(self.run, self.chunks)
 
     def tighten_bound(self, score: int, deadline: float) -> float:
-        """A bound on the score, given one that an answer has. It takes up to five scans, once."""
+        """Return the Lagrangian bound on the score, given the incumbent's `score`.
+
+        As in column generation, each round optimises the prices on the core, prices every set, and
+        adds the best of them to the core. The first call takes up to five scans, and later calls
+        return the same bound.
+        """
         if not self.chunks:
             return score
         if self.prices is not None:
             return self.aim.score_bound(self.dual_bound)
-        entrants, prices = max(_SETS_PER_PICK * len(self.answer.picks), 1024), None
+        entrants, prices = max(_SETS_PER_PICK * len(self.answer.picks), _FEWEST_ENTRANTS), None
         incumbent_value = self.aim.objective_value(score)
         for _ in range(ROUNDS_IN_MEMORY if self.run.holds_all else MOST_SCANS):
             prices, on_core = self._optimise_prices(prices, incumbent_value, deadline)
@@ -86,7 +100,7 @@ class Reduction:
                 or time.monotonic() > deadline
             ):
                 break
-            # Sets from outside have spoilt the bound, so tune again with them in.
+            # Sets from outside have spoilt the bound, so optimise again with them in the core.
             if not self._admit(priced.chunks):
                 break
         return self.aim.score_bound(self.dual_bound)
@@ -94,6 +108,11 @@ class Reduction:
     def _optimise_prices(
         self, last: Prices | None, incumbent_value: float, deadline: float
     ) -> tuple[Prices, RelaxedSolution]:
+        """Optimise the prices on the core, starting from the `last` ones if there are any.
+
+        Returns:
+            The prices by key, and the relaxation's solution on the core at those prices.
+        """
         core, aim = self.core, self.aim
         relaxation = aim.relaxation(core)
         start = relaxation.start
@@ -110,7 +129,7 @@ class Reduction:
         return Prices(lookup, relaxed.constant, relaxed.rate, relaxed.fees), relaxed
 
     def _admit(self, chunks: Sequence[Candidates]) -> bool:
-        """Whether any of these sets was new to the core."""
+        """Add to the core the sets that it lacks, and return whether there were any."""
         held = np.sort(self.core.positions)
         new = list(filter(len, (sets.where(~among(sets.positions, held)) for sets in chunks)))
         if new:
@@ -120,6 +139,7 @@ class Reduction:
 
 
 def with_picks(run: Run, chunks: Sequence[Candidates], picks: Sequence[int]) -> list[Candidates]:
+    """Return `chunks`, followed by the sets at `picks` that they lack."""
     held = np.concatenate([np.empty(0, np.int64), *(sets.positions for sets in chunks)])
     return [*chunks, *run.fetch(np.setdiff1d(np.array(picks, np.int64), held))]
 

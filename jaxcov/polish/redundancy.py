@@ -1,4 +1,4 @@
-"""What each pick of an answer holds alone, and doing without those that are not needed."""
+"""Redundant sets: finding what each pick covers alone, and dropping the needless picks."""
 
 from array import array
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from jaxcov.sets.distinct import dense_names
 
 
 def losses(run: Run, picks: Sequence[int] | Ints, objective: Objective) -> NDArray[Any]:
-    """For each pick, what the answer would lose without it."""
+    """Return, for each pick, the weight that the answer would lose without it."""
     positions = np.asarray(picks, np.int64)
     totals = np.zeros(len(positions), np.int64) + run.total_of(
         positions, partial(_losses, objective)
@@ -26,13 +26,14 @@ def losses(run: Run, picks: Sequence[int] | Ints, objective: Objective) -> NDArr
 
 
 def _losses(objective: Objective, positions: Ints, batch: Batch) -> NDArray[Any]:
-    """What each set holds alone of one slice, in rising order of position."""
+    """Return each set's loss within one slice of the universe, in rising order of position."""
     names = as_indices(dense_names(batch.keys)[0])
     lost = _at_stake(objective, batch.keys, np.bincount(names).take(names))
     return batch.sums(lost, lost.dtype.type)[positions.argsort(kind="stable")]
 
 
 def _at_stake(objective: Objective, keys: NDArray[Any], times_held: NDArray[Any]) -> NDArray[Any]:
+    """Return the weight that each entry's removal would lose: 0 if other sets meet its demand."""
     is_needed = (times_held <= objective.demand(keys)).astype(np.int64)
     weights = 1 if objective.weights is None else objective.weights.on_host(keys)
     return np.asarray(is_needed * weights)
@@ -41,7 +42,10 @@ def _at_stake(objective: Objective, keys: NDArray[Any], times_held: NDArray[Any]
 def without_redundant(
     run: Run, picks: Sequence[int], spare: float, costs_at: Callable[[Ints], Floats]
 ) -> Sequence[int]:
-    """Drop picks, the dearest and then the latest first, while they lose `spare` at most in all."""
+    """Return the picks less the redundant ones, which together may lose `spare` units at most.
+
+    The dearest picks are dropped first, and of equal costs the latest.
+    """
     objective = run.problem.objective
     doubtful = np.array(picks, np.int64)[losses(run, picks, objective) <= min(spare, 2**63 - 1)]
     if not len(doubtful):

@@ -1,4 +1,4 @@
-"""Tuning the prices of a Lagrangian relaxation, by which sets pay for the elements they hold.
+"""Subgradient optimisation of the prices of a Lagrangian relaxation.
 
 Steps are of Polyak's length, with momentum. Most are taken on a working set of the best sets, and
 only now and then is the whole core priced (Caprara, Fischetti and Toth).
@@ -15,7 +15,9 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.polish.core import Matrix
 
+# Steps between pricings of the whole core. More are cheaper, but let the working set go stale.
 _STRIDE = 15
+# The share of the last direction that a step keeps, which damps the subgradient's zigzag.
 _MOMENTUM = 0.7
 # Below this, a product with the whole matrix takes no longer than choosing its best rows.
 _FEW_ENTRIES = 1 << 16
@@ -23,14 +25,15 @@ _FEW_ENTRIES = 1 << 16
 
 @dataclass(frozen=True, eq=False)
 class RelaxedSolution:
-    """The optimum of a relaxation at some prices.
+    """The optimum of the Lagrangian subproblem at some prices.
 
     Attributes:
-        constant: No answer scores more than this plus the `margins` (float64[sets]) of its sets.
-        shares: float64[sets], how much of each it takes.
-        needs: float64[classes], how many times it counts on each being held.
-        rate: What a margin has been charged for each unit of the set's cost.
-        fees: float64[groups], what it has been charged for the set's group.
+        constant: No answer's objective value exceeds this plus the reduced costs of its sets.
+        reduced_costs: float64[sets], each set's value less its charges.
+        shares: float64[sets], how much of each set the solution takes, from 0 to 1.
+        needs: float64[classes], how many times the solution counts on each class being held.
+        rate: The charge for each unit of a set's cost.
+        fees: float64[groups], the charge for a place in each group.
     """
 
     constant: float
@@ -42,15 +45,18 @@ class RelaxedSolution:
 
     @cached_property
     def bound(self) -> float:
+        """The Lagrangian bound on the objective value, for answers made of these sets alone."""
         return self.constant + float(np.maximum(self.reduced_costs, 0).sum())
 
 
 class Relaxation(Protocol):
-    """
+    """A Lagrangian relaxation on a core, as the subgradient method needs it.
+
     Attributes:
-        start: float64[classes], prices to begin with.
-        ceilings: float64[classes], the highest prices that make sense.
-        scales: float64[classes], how far each price moves in a step.
+        matrix: The core's incidence matrix, [sets, classes].
+        start: float64[classes], the prices to begin with.
+        max_prices: float64[classes], the highest prices that make sense.
+        scales: float64[classes], how far each price moves in a step, relative to the others.
     """
 
     matrix: Matrix
@@ -59,17 +65,20 @@ class Relaxation(Protocol):
     scales: Floats
 
     def solve(self, prices: Floats, values: Floats, rows: Ints) -> RelaxedSolution:
-        """With only the sets at `rows`, whose elements' prices add up to `values`."""
+        """Solve the subproblem on the sets at `rows`, whose elements' prices add up to `values`."""
 
     def working_set(self, relaxed: RelaxedSolution) -> Ints:
-        """The rows that are likely to matter at prices near the present ones."""
+        """Return the rows that are likely to matter at prices near those of `relaxed`."""
 
 
 class Effort(NamedTuple):
-    """
+    """The stopping rules of the subgradient method.
+
     Attributes:
-        patience: The steps with no progress after which they are halved.
-        close_enough: The distance from the goal at which to stop.
+        steps: The number of steps to take, unless another rule stops them.
+        patience: The number of steps with no progress after which the step length is halved.
+        close_enough: The gap between the bound and the incumbent's value at which to stop.
+        deadline: When to stop, by `time.monotonic`.
     """
 
     steps: int
@@ -81,10 +90,13 @@ class Effort(NamedTuple):
 def optimise_prices(
     relaxation: Relaxation, prices: Floats, incumbent_value: float, effort: Effort
 ) -> tuple[Floats, RelaxedSolution]:
-    """The best prices that were found, and the relaxation's optimum there.
+    """Lower the Lagrangian bound by subgradient steps, starting from `prices`.
 
     Args:
-        goal: A value that the bound cannot fall below.
+        incumbent_value: The objective value of a known answer, which Polyak's step aims at.
+
+    Returns:
+        The best prices that were found, and the subproblem's solution on the whole core there.
     """
     whole, every_row = relaxation.matrix, np.arange(relaxation.matrix.shape[0])
     best_prices, best = prices, relaxation.solve(prices, whole @ prices, every_row)
@@ -131,7 +143,7 @@ def optimise_prices(
 
 
 def top_rows(reduced_costs: Floats, count: int) -> Ints:
-    """The rows of so many of the highest margins, in no order."""
+    """Return the rows of the `count` highest reduced costs, in no order."""
     if count >= len(reduced_costs):
         return np.arange(len(reduced_costs))
     return np.argpartition(-reduced_costs, count)[:count]

@@ -1,8 +1,8 @@
-"""Swap search with element weighting.
+"""Local search by swaps, with element weighting and a tabu list.
 
-Each step takes in the set that makes the best swap, and then lets go of those that would be missed
-the least, until the limits hold again. Whenever no swap gains, the weight of an uncovered element
-rises, which leads the search out of greedy's local optimum. A set that has left is tabu for a time.
+Each step adds the set that makes the best swap, and then drops the sets that would be missed the
+least, until the limits hold again. Whenever no swap gains, the weight of an uncovered element
+rises, which leads the search out of greedy's local optimum. A dropped set is tabu for a few steps.
 """
 
 import math
@@ -16,21 +16,28 @@ from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import Core
 
+# The most sets that a step weighs as swaps. More find better swaps, and make each step slower.
 _SHORTLIST = 48
 # A set that would gain less than this share of the most is not worth weighing as a swap.
 _NEAR_BEST = 0.3
+# At a local optimum, an uncovered class's search weight rises by this share of its true weight.
 _WEIGHT_STEP = 0.1
 # When so few classes are uncovered, the weights of all of them rise, by a smaller step.
 _FEW_UNCOVERED, _SHARED_STEP = 12, 0.02
+# The tabu list's length is drawn from 1 to this at each step, so that the search does not cycle.
 _LONGEST_TENURE = 3
+# The relative noise that breaks ties between scores, and is too small to do much else.
 _JITTER = 1e-6
 
 
 class SwapSearch:
-    """The chosen rows of a core, and what each other row would gain by the search's own weights.
+    """The state of a swap search: the chosen rows of a core, and the gain of every other row.
+
+    Gains and losses go by the search's own weights, which rise. Solutions are compared by the true
+    weights.
 
     Attributes:
-        steps_left: Each run uses some of them up.
+        steps_left: The steps that remain, for all calls of `run` together.
     """
 
     def __init__(self, core: Core, aim: Aim, start: Ints, steps: int, seed: int) -> None:
@@ -50,7 +57,10 @@ class SwapSearch:
             self._take(row)
 
     def run(self, limits: Limits, enough: float, deadline: float, steps: int) -> Ints:
-        """The best rows within `limits`, until they earn `enough` or all that there is."""
+        """Take up to `steps` steps within `limits`, and return the rows of the best solution seen.
+
+        The search stops early once a solution earns `enough`, or all that there is.
+        """
         self._limits, stop_at = limits, max(0, self.steps_left - steps)
         self._make_room()
         # Each run counts as a step at least, so that runs cannot follow each other for ever.
@@ -80,12 +90,13 @@ class SwapSearch:
         self.steps_left -= 1
 
     def _make_room(self) -> None:
+        """Drop sets, and make them tabu, until the chosen sets are within k and the budget."""
         # The last two stay if they can, or the search would only undo its last steps.
         while self._chosen and self._exceeds_limits():
             self._tabu.append(self._drop_one(np.array(self._chosen[:-2] or self._chosen[:1])))
 
     def _group_mates(self, row: int) -> Ints:
-        """The other chosen sets of a row's group, if with it they are over their quota."""
+        """Return the other chosen rows of a new row's group, if the group is over its quota."""
         if self._groups is None or self._limits.groups is None:
             return np.empty(0, np.int64)
         others = np.array(self._chosen[:-1], np.int64)
@@ -93,7 +104,11 @@ class SwapSearch:
         return mates if len(mates) >= self._limits.groups.quotas[self._groups[row]] else mates[:0]
 
     def _best_swap(self) -> tuple[int | None, bool]:
-        """The row whose gain most exceeds the loss of a chosen set, and whether none does."""
+        """Find the row whose gain most exceeds the loss of the chosen set that it would replace.
+
+        Returns:
+            That row, or None if no row gains; and whether the search is at a local optimum.
+        """
         scores = self._gains * self._score_factors
         if not (most := scores.max()) > 0:
             return None, True
@@ -143,7 +158,7 @@ class SwapSearch:
         self._score_factors[row] = 0
 
     def _drop_one(self, rows: Ints) -> int:
-        """Of some chosen sets, let go of the one that is missed the least: the oldest on ties."""
+        """Drop and return the one of `rows` with the least loss per cost, the oldest on ties."""
         slots, held = self._entries(rows)
         losses = np.bincount(
             slots, self._search_weights.take(held) * (self._unmet.take(held) >= 0), len(rows)
@@ -158,6 +173,7 @@ class SwapSearch:
         return row
 
     def _raise_weights(self, uncovered: Ints) -> None:
+        """Raise the search weight of one uncovered class at random, or of all if they are few."""
         raised, step = uncovered, _SHARED_STEP
         if len(uncovered) > _FEW_UNCOVERED:
             raised, step = uncovered[self._random.integers(len(uncovered), size=1)], _WEIGHT_STEP
@@ -166,13 +182,13 @@ class SwapSearch:
         self._update_gains(raised, extra)
 
     def _update_gains(self, classes: Ints, change: Floats) -> None:
-        """Change the gain of every set that holds these classes."""
+        """Add each class's `change` to the gain of every set that holds the class."""
         holders = self._core.holders
         rows = holders.gather(self._holders, classes)
         np.add.at(self._gains, rows, change.repeat(holders.sizes[classes]))
 
     def _entries(self, rows: Ints) -> tuple[Ints, Ints]:
-        """For each entry of these sets, its set's place in `rows`, and its class."""
+        """Return two arrays over the entries of some sets: the index into `rows`, and the class."""
         sets = self._core.sets
         return np.arange(len(rows)).repeat(sets.sizes[rows]), sets.gather(self._members, rows)
 

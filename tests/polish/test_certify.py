@@ -1,3 +1,5 @@
+"""`certify=True` gives a valid and tight bound on public data."""
+
 import pytest
 from public_data import expected_rows, plain_lists
 

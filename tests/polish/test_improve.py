@@ -1,3 +1,5 @@
+"""The swap search is deterministic, and nears the known optima of public data."""
+
 import pytest
 from instances import miniature, random_lists
 from public_data import DATA, budgeted_instance, needs_data
