@@ -1,9 +1,9 @@
 """The algorithms: a file for each public method, and the parts that several of them share.
 
 A method holds its rule and its state. It gets sets from a `Run`, and reads nothing itself. Read
-`base.py` first. `p_pass.py` is a short example, and `mach.py` is the default.
-`parameters.py`, `refine.py` and `sketch.py` are parts, not methods. "The paper" is "Maximum
-Coverage in Sublinear Space, Faster", by Jaud, Wirth and Choudhury.
+`base.py` first. `p_pass.py` is a short example, and `mach.py` is the default. `parameters.py`,
+`refine.py` and `sketch.py` are parts, not methods. "The paper" is "Maximum Coverage in Sublinear
+Space, Faster", by Jaud, Wirth and Choudhury.
 
 To add a method:
 

@@ -84,9 +84,12 @@ def greedy(
     gains += search.gains
     is_reached = limits.goal is not None and sum(gains) >= limits.goal
     ran_out = not is_reached and len(gains) != limits.k
+    # Running out of picks proves that nothing is left to gain, unless a limit kept sets out.
+    # A full cover that stopped at k may have left nothing too, and needs the same check.
+    exhausted = ran_out or (limits.goal == math.inf and not is_reached)
     may_be_cut_short = math.isfinite(limits.budget) or limits.groups is not None or not ran_out
-    is_in_question = ran_out or (limits.goal == math.inf and not is_reached)
-    exhausted = is_in_question and not (may_be_cut_short and _leaves_gain(run, search, sum(gains)))
+    if exhausted and may_be_cut_short:
+        exhausted = not _leaves_gain(run, search, sum(gains))
     answer = Selection(
         search.picks,
         gains,

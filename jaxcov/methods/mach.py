@@ -192,9 +192,8 @@ class Mach(Method):
         if self.refine and not saves_space(run, sample_size, self.universe_size):
             run.first_scan().release_samples()
             return None
-        later = (self._hash(run, restart) for restart in range(1, self.restarts))
-        hashes = enumerate([hashed_by, *later])
-        attempts = [self._attempt(run, *hashing, sample_size) for hashing in hashes]
+        hashes = [hashed_by, *(self._hash(run, restart) for restart in range(1, self.restarts))]
+        attempts = [self._attempt(run, n, each, sample_size) for n, each in enumerate(hashes)]
         return replace(best_of(run, attempts), passes=sum(each.passes for each in attempts))
 
     def _attempt(

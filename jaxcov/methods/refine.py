@@ -85,17 +85,13 @@ def refine_answer(run: Run, winner: Guess, hashed_by: Hash | None, sample_size: 
 
     The result is never worse than the published algorithm's, so its guarantee still holds.
     """
-    published, estimate = (
-        Selection(winner.picks, exact_gains_of(winner)),
-        winner.covered / winner.rate,
-    )
+    published = Selection(winner.picks, exact_gains_of(winner))
+    estimate = winner.covered / winner.rate
     rate = refining_rate(run, sample_size, max(estimate, run.largest.max))
     if rate == 1:
         own = greedy(run, run.problem.limits)
         # Exact greedy meets the guarantee by itself, so a plainly worse answer need not be counted.
-        if (
-            winner.covered + _STANDARD_ERRORS * math.sqrt(winner.covered) + _STANDARD_ERRORS**2
-        ) / winner.rate < sum(own.gains or ()):
+        if _most_coverage_of(winner) < sum(own.gains or ()):
             return own
     else:
         own = sampled_greedy(run, hashed_by, rate)
@@ -108,3 +104,9 @@ def refine_answer(run: Run, winner: Guess, hashed_by: Hash | None, sample_size: 
     if len(best.picks) < run.k and not best.exhausted:
         best = sampled_greedy(run, hashed_by, rate, start=best.picks)
     return replace(best, upper_bound=own.upper_bound, stored_elements=own.stored_elements)
+
+
+def _most_coverage_of(guess: Guess) -> float:
+    """Return a generous upper confidence limit on a guess's true coverage, from its sample."""
+    most_sampled = guess.covered + _STANDARD_ERRORS * math.sqrt(guess.covered) + _STANDARD_ERRORS**2
+    return most_sampled / guess.rate

@@ -11,7 +11,7 @@ What is optimised
     ranking         the incumbent, the runners-up, and a bound on all other answers
 The core problem, which the three steps below share
     core            the best sets as a small instance in memory
-    reduction       builds the core, and adds sets to it until its bound holds for the whole input
+    reduction       builds the core, and adds the sets that pricing finds it lacks
 The Lagrangian bound (`certify`)
     subgradient     optimises the prices on the core
     pricing         computes the reduced cost of every set, in one scan

@@ -147,5 +147,6 @@ def turns_from_last(core: Core, chosen: Mask) -> Ints:
         can_be_last = left & (is_needed @ core.matrix.T > 0)
         if not can_be_last.any():
             break
-        turns[can_be_last] = turn = turn + 1
+        turn += 1
+        turns[can_be_last] = turn
     return turns

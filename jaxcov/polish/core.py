@@ -74,6 +74,7 @@ class Core:
         parts = list(
             measure_slices(chunks.__iter__, partial(_merge_into_classes, run), 2**62, run.memory)
         )
+        # Each slice numbers its classes from 0, so shift them past those of the earlier slices.
         starts = np.cumsum([0, *(len(weights) for _, _, weights, *_ in parts)])
         for (entries, classes, *_), start in zip(parts, starts, strict=False):
             entries += start
@@ -135,22 +136,18 @@ class Core:
     @cached_property
     def matrix(self) -> Matrix:
         """The sparse 0/1 incidence matrix, [sets, classes]."""
-        return incidence(self.sets, len(self.weights))
+        # SciPy comes with JAX, but is slow to import.
+        from scipy.sparse import csr_array
+
+        sets = self.sets
+        parts = np.ones(len(sets.keys)), sets.keys.astype(np.int32), sets.offsets.astype(np.int32)
+        return csr_array(parts, shape=(len(sets), len(self.weights)))
 
     @cached_property
     def holders(self) -> Batch:
         """The transpose of `sets`: the rows of the sets that hold each class."""
         entries = self.sets.keys.view(np.int64) << 32 | self.sets.entry_rows()
         return _unpack_entries(entries, len(self.weights))
-
-
-def incidence(sets: Batch, columns: int) -> Matrix:
-    """Return the 0/1 CSR matrix of a batch whose keys are column numbers."""
-    # SciPy comes with JAX, but is slow to import.
-    from scipy.sparse import csr_array
-
-    parts = np.ones(len(sets.keys)), sets.keys.astype(np.int32), sets.offsets.astype(np.int32)
-    return csr_array(parts, shape=(len(sets), columns))
 
 
 def _merge_into_classes(

@@ -89,9 +89,8 @@ def _polish_coverage(run: Run, answer: Selection, polish: Polish) -> Selection:
 def _run_steps(reduction: Reduction, bound: float, polish: Polish) -> Ranking:
     """Run each step that was asked for, until the incumbent meets the bound on its score."""
     run, aim, answer, deadline = reduction.run, reduction.aim, reduction.answer, polish.deadline
-    ranking = Ranking(
-        1 + polish.alternatives, ScoredPicks(aim.score(run, answer), answer.picks), bound
-    )
+    first = ScoredPicks(aim.score(run, answer), answer.picks)
+    ranking = Ranking(1 + polish.alternatives, first, bound)
     if ranking.is_proven(ranking.places):
         return ranking
     if not reduction.chunks:
@@ -117,9 +116,8 @@ def _least_cost_then_most_coverage(
     The alternatives are the next cheapest answers.
     """
     run, deadline = reduction.run, polish.deadline
-    by_cost = _run_steps(
-        reduction, bound, replace(polish, deadline=partial_deadline(deadline, _COST_TIME_SHARE))
-    )
+    cost_deadline = partial_deadline(deadline, _COST_TIME_SHARE)
+    by_cost = _run_steps(reduction, bound, replace(polish, deadline=cost_deadline))
     cheapest = replace(_to_selection(reduction, by_cost), lower_bound=None)
     coverage_aim = aim.coverage_aim_at_cost_of(run, cheapest.picks)
     answer = coverage_aim.answer_from(run, cheapest, cheapest.picks)
@@ -154,9 +152,10 @@ def _to_selection(reduction: Reduction, ranking: Ranking) -> Selection:
     # The incumbent goes in greedy's order, which drops any set that then adds nothing.
     best = ranking.incumbent.picks
     note(best if best is first.picks else in_greedy_order(run, best))
-    for _, picks in ranking.answers if ranking.places > 1 else ():
-        if frozenset(picks) not in answers:
-            note(picks if picks is first.picks else _in_gaining_order(run, picks))
+    if ranking.places > 1:
+        for _, picks in ranking.answers:
+            if frozenset(picks) not in answers:
+                note(picks if picks is first.picks else _in_gaining_order(run, picks))
     in_order = sorted(answers.values(), key=lambda pair: -pair[0])[: ranking.places]
     bound = max(ranking.bound, in_order[0][0])
     leader, *others = (aim.with_bound(answer, score, bound) for score, answer in in_order)

@@ -66,9 +66,11 @@ class Listing:
         size, grown, listed = 0, 0.0, 0.0
         while (fits := self._sets_that_fit(chosen)).any():
             # A walk stands for `alike` choices of its size, each of which has size! orders.
-            grown, size = grown + float(alike @ fits.any(axis=1)) / _WALKS, size + 1
+            grown += float(alike @ fits.any(axis=1)) / _WALKS
+            size += 1
             alike *= fits.sum(axis=1) / size
-            if (listed := listed + float(alike.mean())) > _HOPELESS:
+            listed += float(alike.mean())
+            if listed > _HOPELESS:
                 return math.inf
             steps = (fits * random.random(fits.shape, np.float32)).argmax(axis=1)
             chosen[walks, steps] |= fits[walks, steps]

@@ -57,9 +57,8 @@ class Mip:
         if choices.goal is not None:
             # A set that alone costs too much for a place may as well cost only just too much.
             self._sign, amounts = -1, costs.clip(max=1 - ranking.score_at(places))
-        self._objective = coarsen_in_tiers(
-            amounts, upper_bounds.astype(object), MOST_IN_OBJECTIVE
-        ) or coarsen(amounts, MOST_IN_OBJECTIVE, upwards=self._sign > 0)
+        tiered = coarsen_in_tiers(amounts, upper_bounds.astype(object), MOST_IN_OBJECTIVE)
+        self._objective = tiered or coarsen(amounts, MOST_IN_OBJECTIVE, upwards=self._sign > 0)
         objective = self._sign * self._objective.coefficients
         self._solver = Solver(objective, upper_bounds.astype(np.float64), len(offered), _GAP)
         if is_full_cover:
@@ -101,12 +100,13 @@ class Mip:
     def run(self, deadline: float) -> float:
         """Solve and cut in turn, and return a bound on the score of the core's other answers."""
         choices, ranking, bound = self._choices, self._ranking, math.inf
-        start = (
-            self._variables(choices.mask_of(ranking.incumbent.picks)) if self._places == 1 else None
-        )
-        for known in ranking.answers if start is None else ():
-            if (chosen := choices.mask_of(known.picks)).sum() == len(known.picks):
-                self._rule_out_judged(chosen)
+        start = None
+        if self._places == 1:
+            start = self._variables(choices.mask_of(ranking.incumbent.picks))
+        else:
+            for known in ranking.answers:
+                if (chosen := choices.mask_of(known.picks)).sum() == len(known.picks):
+                    self._rule_out_judged(chosen)
         while bound > ranking.score_at(self._places):
             outcome, start = self._solver.solve(deadline, start), None
             bound = min(bound, self._exact_bound(outcome.bound))
@@ -114,11 +114,15 @@ class Mip:
                 break
             chosen = np.zeros((1, len(choices.costs)), np.bool_)
             chosen[0, self._offered] = outcome.values[: len(self._offered)] > 0.5
-            if is_feasible := not self._is_over_budget(chosen) and self._reaches_goal(chosen):
+            is_feasible = not self._is_over_budget(chosen) and self._reaches_goal(chosen)
+            if is_feasible:
                 chosen = self._rank(chosen)
             if not outcome.is_finished:
                 break
-            (self._rule_out_judged if is_feasible else self._rule_out_infeasible)(chosen)
+            if is_feasible:
+                self._rule_out_judged(chosen)
+            else:
+                self._rule_out_infeasible(chosen)
         return max(bound, ranking.score_at(self._places))
 
     def _exact_bound(self, bound: float) -> float:
