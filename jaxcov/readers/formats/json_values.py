@@ -158,7 +158,7 @@ def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
     markers = ["#", "//"] if options.comment is None else list(filter(None, [options.comment]))
 
     def fault(first: int, line: int, problem: str) -> InputError:
-        return InputError(f"{file.name}, line {first + line:,}: {problem}")
+        return file.error(first + line, problem)
 
     def chunks(warn: bool) -> Generator[tuple[bytes, Fault]]:
         for data, line in decode.chunks(file, options, warn=warn):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
 from pyarrow import fs
 
@@ -89,6 +90,9 @@ class File:
                     "check the connection and the credentials, and try again"
                 ) from failure
         self.check_unchanged()
+
+    def error(self, line: int | np.integer, problem: str) -> InputError:
+        return InputError(f"{self.name}, line {line:,}: {problem}")
 
     def check_unchanged(self) -> None:
         now = self.filesystem.get_file_info(self.path)

@@ -15,7 +15,7 @@ from jaxcov.common.threads import in_order
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.spellings import HASH_MARK
 from jaxcov.readers.text import decode, quotes
-from jaxcov.readers.text.decode import Chunk
+from jaxcov.readers.text.decode import LINE_FEED, Chunk
 from jaxcov.sets import strings
 from jaxcov.sets.batch import offsets_of, spans_to_indices
 from jaxcov.sets.columns import blank_to_null, list_array
@@ -23,7 +23,6 @@ from jaxcov.sets.columns import blank_to_null, list_array
 WHITE_SPACE = " "
 DOUBLE_COLON = "::"
 
-_LINE_FEED = ord("\n")
 _LAST_COMMENT = re.compile(rb"(?<=\d)[ \t]+%b.*" % HASH_MARK.encode())
 _UNIT_SEPARATOR = b"\x1f"
 
@@ -126,7 +125,7 @@ def _split(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
     if not commented:
         return cells
     found = re.finditer(rb"\n *(?=%b)" % dialect.comment, b"\n" + chunk.data)
-    feeds = np.flatnonzero(np.frombuffer(chunk.data, np.uint8) == _LINE_FEED)
+    feeds = np.flatnonzero(np.frombuffer(chunk.data, np.uint8) == LINE_FEED)
     comments = chunk.line + feeds.searchsorted([match.start() for match in found])
     return cells.where(~np.isin(cells.lines, comments))
 
@@ -167,7 +166,7 @@ def _split_at_white_space(chunk: Chunk) -> Cells:
     padded = np.frombuffer(chunk.data + strings.PADDING, np.uint8)
     data = padded[: len(chunk.data)]
     ends = np.flatnonzero(data <= ord(" "))
-    offsets = np.append(0, np.flatnonzero(data.take(ends) == _LINE_FEED) + 1)
+    offsets = np.append(0, np.flatnonzero(data.take(ends) == LINE_FEED) + 1)
     starts = np.append(0, ends[:-1] + 1)
     sizes = ends - starts
     if not sizes.all():
@@ -184,7 +183,7 @@ def _split_at_white_space(chunk: Chunk) -> Cells:
 def _split_at_delimiter(file: File, dialect: Dialect, chunk: Chunk) -> Cells:
     delimiter = dialect.byte
     data = np.frombuffer(chunk.data, np.uint8).copy()
-    feeds = data == _LINE_FEED
+    feeds = data == LINE_FEED
     ends = np.flatnonzero(feeds | (data == delimiter))
     quoted = bool(dialect.quote) and ord(dialect.quote) in chunk.data
     if quoted and dialect.marks:

@@ -16,6 +16,8 @@ from jaxcov.readers.sources import foreign
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import compression
 
+LINE_FEED = ord("\n")
+
 CHUNK_BYTES = 1 << 20
 LONGEST_LINE = 1 << 28
 _MOST_THREADS = 4
@@ -37,7 +39,7 @@ class Chunk(NamedTuple):
 
 
 def count_lines(data: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == LINE_FEED))
 
 
 def threads_for(file: File) -> int:
@@ -47,7 +49,7 @@ def threads_for(file: File) -> int:
 
 def too_long(file: File, line: int, remedy: str) -> InputError:
     limit = f"the limit of {LONGEST_LINE >> 20} MiB"
-    return InputError(f"{file.name}, line {line:,}: the line is longer than {limit}; {remedy}")
+    return file.error(line, f"the line is longer than {limit}; {remedy}")
 
 
 def chunks(
@@ -68,9 +70,10 @@ def chunks(
                 if data is None:
                     raise too_long(file, line, "store so large a set in Parquet")
                 if (zero := data.find(0)) >= 0:
-                    raise InputError(
-                        f"{file.name}, line {line + data.count(10, 0, zero):,}: a zero byte, so "
-                        "this is not text in a known encoding, nor Parquet or Arrow IPC"
+                    raise file.error(
+                        line + data.count(LINE_FEED, 0, zero),
+                        "a zero byte, so this is not text in a known encoding, "
+                        "nor Parquet or Arrow IPC",
                     )
                 if not data.isascii():
                     data = data if encoding else guess.to_utf8(data, line)
@@ -84,10 +87,8 @@ def chunks(
         except UnicodeError as error:
             if isinstance(error, UnicodeDecodeError):
                 line += error.object[: error.start].decode(error.encoding, "ignore").count("\n")
-            raise InputError(
-                f"{file.name}, line {line:,}: the text is truncated or is not {encoding}; "
-                "pass the right encoding="
-            ) from error
+            problem = f"the text is truncated or is not {encoding}; pass the right encoding="
+            raise file.error(line, problem) from error
         except compression.ERRORS as error:
             if "too much memory" in str(error):
                 raise InputError(
@@ -153,7 +154,7 @@ class _Guess:
             try:
                 data.decode()
             except UnicodeDecodeError as error:
-                self._fall_back(data, error.start, line + data.count(10, 0, error.start))
+                self._fall_back(data, error.start, line + data.count(LINE_FEED, 0, error.start))
             else:
                 self._is_utf8 = True
                 return data

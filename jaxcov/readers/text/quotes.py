@@ -12,9 +12,8 @@ from jaxcov.common.arrays import Bytes, Ints
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
-from jaxcov.readers.text.decode import Chunk, count_lines
+from jaxcov.readers.text.decode import LINE_FEED, Chunk, count_lines
 
-_LINE_FEED = ord("\n")
 _SPACES_AT_ONCE = 16
 
 
@@ -34,7 +33,7 @@ def quote_edges(data: Bytes, marks: Marks) -> Ints:
     # one if it starts a cell, and is otherwise plain text, as in: 12" pizza.
     odd = lengths % 2 == 1
     starts, ends = quotes[firsts[odd]], quotes[(firsts + lengths - 1)[odd]]
-    toggles = np.isin(_neighbours(data, starts, -1), [marks.delimiter, _LINE_FEED])
+    toggles = np.isin(_neighbours(data, starts, -1), [marks.delimiter, LINE_FEED])
     count = np.cumsum(toggles)
     inside = (count - np.maximum.accumulate(np.where(toggles, 0, count))) % 2 == 1
     return np.asarray(np.where(inside, starts, ends)[np.diff(inside, prepend=False)])
@@ -61,9 +60,9 @@ def _neighbours(data: Bytes, offsets: Ints, step: int) -> Bytes:
 def check_quotes(file: File, chunk: Chunk, edges: Ints, marks: Marks) -> None:
     """A stray quote swallows lines up to the next one, which then seldom ends a cell."""
     data = np.frombuffer(chunk.data, np.uint8)
-    ends_cell = np.isin(_neighbours(data, edges[1::2], 1), [marks.delimiter, _LINE_FEED])
+    ends_cell = np.isin(_neighbours(data, edges[1::2], 1), [marks.delimiter, LINE_FEED])
     if not ends_cell.all():
-        lines = np.flatnonzero(data == _LINE_FEED).searchsorted(edges.reshape(-1, 2)[~ends_cell])
+        lines = np.flatnonzero(data == LINE_FEED).searchsorted(edges.reshape(-1, 2)[~ends_cell])
         if len(runaway := lines[lines[:, 0] != lines[:, 1], 0]):
             raise _unclosed(file, chunk.line + runaway[0])
 
@@ -94,7 +93,7 @@ def _end_of_records(text: bytes, marks: Marks, is_open: bool) -> int:
         stop = text.find(marks.delimiter, start + 4 * decode.CHUNK_BYTES) + 1 or len(text)
         lead = b"%c_" % marks.quote if is_open else b""
         data = np.frombuffer(lead + text[start:stop] + b"\n", np.uint8)
-        edges, feeds = quote_edges(data, marks), np.flatnonzero(data[:-1] == _LINE_FEED)
+        edges, feeds = quote_edges(data, marks), np.flatnonzero(data[:-1] == LINE_FEED)
         if len(outside := feeds[edges.searchsorted(feeds) % 2 == 0]):
             end = start + int(outside[-1]) + 1 - len(lead)
         start, is_open = stop, len(edges) % 2 == 1
@@ -102,7 +101,8 @@ def _end_of_records(text: bytes, marks: Marks, is_open: bool) -> int:
 
 
 def _unclosed(file: File, line: int) -> InputError:
-    return InputError(
-        f"{file.name}, line {line:,}: a quote is opened and never closed; "
-        'the file is truncated or malformed, or if its quotes are only text, pass quote=""'
+    return file.error(
+        line,
+        "a quote is opened and never closed; "
+        'the file is truncated or malformed, or if its quotes are only text, pass quote=""',
     )

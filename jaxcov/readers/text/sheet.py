@@ -85,7 +85,7 @@ class Sheet:
                 yield cells
 
     def error(self, line: int | np.integer, problem: str) -> InputError:
-        return InputError(f"{self.file.name}, line {line:,}: {problem}")
+        return self.file.error(line, problem)
 
 
 def first_text(file: File, options: Options) -> str:
