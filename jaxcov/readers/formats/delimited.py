@@ -59,7 +59,7 @@ def _has_checked_quotes(sheet: Sheet, cells: Cells, width: int) -> bool:
     texts = cells.values.cast(pa.large_string()).fill_null("")
     feeds, delimiters = (np.asarray(pc.count_substring(texts, x)) for x in ("\n", sheet.delimiter))
     if feeds.any() and np.array_equal(delimiters, feeds * (width - 1)):
-        line = cells.lines[cells.offsets.searchsorted(np.argmax(feeds > 0), "right") - 1]
+        line = cells.line_of_value(np.argmax(feeds > 0))
         problem = sheet.error(line, "a quoted cell takes in what look like whole rows")
         warn(f"{problem}; {QUOTE_REMEDY}")
     return bool(feeds.any())
@@ -82,8 +82,8 @@ def line_rows(plan: FilePlan, options: Options, is_spmf: bool = False) -> Stream
                 raise sheet.error(short[0], "a GMT row needs a name and a description, with tabs")
             kept = _spmf_items(sheet, cells) if is_spmf else None
             if not_elements:
-                places = np.arange(len(cells.values)) - np.repeat(cells.offsets[:-1], cells.widths)
-                kept = ~np.isin(places, not_elements) & (True if kept is None else kept)
+                is_element = ~np.isin(cells.value_columns(), not_elements)
+                kept = is_element if kept is None else is_element & kept
             ids = {} if id_index is None else {ID: cells.column(id_index)}
             batch = pa.record_batch({**ids, ELEMENTS: cells.lists(kept)})
             # Blank lines are held back until a set follows, since those at the end are no sets.

@@ -50,7 +50,7 @@ def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
         seen, last = 0, line
         for cells in sheet.rows_from(line + 1):
             if kind == "hs":
-                lines = cells.lines.repeat(cells.widths)
+                lines = cells.value_lines()
                 members = indices(sheet, reals(sheet, cells.values, lines), vertices, lines.item)
                 yield members, pa.array(np.arange(len(cells)).repeat(cells.widths) + seen + 1)
             else:
@@ -111,10 +111,10 @@ def metis_rows(plan: FilePlan, options: Options) -> Stream:
         start, seen, last = 0, 0, line
         for cells in sheet.rows_from(line + 1, blanks=True):
             rows = np.arange(start, start + len(cells)).repeat(cells.widths)
-            lines = cells.lines.repeat(cells.widths)
+            lines = cells.value_lines()
             if len(extra := lines[rows >= nodes]):
                 raise sheet.error(extra[0], f"more than the {nodes:,} nodes declared; {_OTHERWISE}")
-            places = np.arange(len(rows)) - cells.offsets[:-1].repeat(cells.widths) - lead
+            places = cells.value_columns() - lead
             kept = (places >= 0) & (places % step == 0)
             ends = indices(sheet, reals(sheet, cells.values, lines)[kept], nodes, lines[kept].item)
             yield rows[kept], pa.array(ends + 1)

@@ -47,7 +47,7 @@ def _features(sheet: Sheet, cells: Cells) -> pa.RecordBatch:
     known[firsts] |= matches(words.take(firsts), f"^{LIBSVM_LABEL}$")
     if len(odd := np.flatnonzero(~known)):
         raise sheet.error(
-            cells.lines[cells.offsets.searchsorted(odd[0], "right") - 1],
+            cells.line_of_value(odd[0]),
             f"{words[odd[0]].as_py()!r:.40} is no index:value, so the file is truncated or "
             'malformed; if it is not LIBSVM, pass layout="lines"',
         )

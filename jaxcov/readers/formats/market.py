@@ -63,7 +63,7 @@ def market_rows(plan: FilePlan, options: Options) -> Stream:
             if seen + len(cells) > declared:
                 problem = f"more entries than the {declared:,} declared"
                 raise sheet.error(cells.lines[declared - seen], problem)
-            numbers = reals(sheet, cells.values, cells.lines.repeat(width)).reshape(-1, width)
+            numbers = reals(sheet, cells.values, cells.value_lines()).reshape(-1, width)
             if sparse:
                 row = indices(sheet, numbers[:, 0], height, cells.lines.item)
                 column = indices(sheet, numbers[:, 1], columns, cells.lines.item)

@@ -30,7 +30,7 @@ class Records(NamedTuple):
 def _numbers(sheet: Sheet) -> Iterator[tuple[Floats, Ints]]:
     """All the numbers after the first line, and the line of each."""
     for cells in sheet.rows_from(sheet.head[0].line + 1):
-        lines = cells.lines.repeat(cells.widths)
+        lines = cells.value_lines()
         yield reals(sheet, cells.values, lines), lines
 
 

@@ -54,6 +54,15 @@ class Cells:
         """Null where a row is too short."""
         return self.values.take(pa.array(self.offsets[:-1] + index, mask=self.widths <= index))
 
+    def value_lines(self) -> Ints:
+        return self.lines.repeat(self.widths)
+
+    def value_columns(self) -> Ints:
+        return np.arange(len(self.values)) - self.offsets[:-1].repeat(self.widths)
+
+    def line_of_value(self, index: int | np.integer) -> int:
+        return int(self.lines[self.offsets.searchsorted(index, "right") - 1])
+
     def where(self, rows: Mask) -> "Cells":
         if rows.all():
             return self
