@@ -94,8 +94,8 @@ def line_rows(plan: FilePlan, options: Options, is_spmf: bool = False) -> Stream
                 yield batch[:end]
             blanks = len(cells) - end + (0 if end else blanks)
 
-    ids = {} if id_index is None else {ID: pa.large_string()}
-    schema = pa.schema({**ids, ELEMENTS: pa.large_list(pa.large_string())})
+    id_field = {} if id_index is None else {ID: pa.large_string()}
+    schema = pa.schema({**id_field, ELEMENTS: pa.large_list(pa.large_string())})
     return Stream(sheet.file.name, schema, batches)
 
 

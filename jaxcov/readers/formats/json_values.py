@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.json
 
 from jaxcov.common.arrays import Bytes
-from jaxcov.common.threads import in_order
+from jaxcov.common.threads import each_in_order
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
@@ -177,21 +177,24 @@ def records(
 ) -> Stream:
     """A table of the values in `chunks`, whose argument is False for a mere glance."""
 
-    def jobs(warn: bool) -> Iterator[Iterator[pa.Table]]:
+    def checked_chunks(warn: bool) -> Iterator[tuple[bytes, Fault]]:
         bracket = b""
         for data, fault in chunks(warn):
             own = opening(data)
             if own and bracket and own != bracket:
                 raise fault(0, "the file mixes objects and bare lists")
             bracket = bracket or own
-            yield map(parse, [data], [fault])
+            yield data, fault
 
-    with closing(in_order(jobs(warn=False), 1)) as glance:
-        schema = _schema(glance, options)
+    def tables(warn: bool, threads: int) -> Generator[pa.Table]:
+        return each_in_order(lambda chunk: parse(*chunk), checked_chunks(warn), threads)
+
+    with closing(tables(warn=False, threads=1)) as preview:
+        schema = _schema(preview, options)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
-        tables = in_order(jobs(warn=True), decode.threads_for(file))
-        return (with_absent(b, schema) for table in tables for b in table.to_batches())
+        parsed = tables(warn=True, threads=decode.threads_for(file))
+        return (with_absent(batch, schema) for table in parsed for batch in table.to_batches())
 
     return Stream(file.name, schema, batches)
 

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
+from jaxcov.readers.sources.python import PAIRS_SCHEMA
 from jaxcov.readers.spellings import DECIMAL, as_numbers, matches
 from jaxcov.readers.text import printed
 from jaxcov.readers.text.cells import WHITE_SPACE, Cells, Dialect
@@ -107,4 +108,4 @@ def as_pairs(rows: Stream) -> Stream:
                 )
             yield pa.record_batch([pc.list_element(lists, at) for at in (0, 1)], [ID, ELEMENT])
 
-    return Stream(rows.place, pa.schema({ID: pa.int64(), ELEMENT: pa.int64()}), batches)
+    return Stream(rows.place, PAIRS_SCHEMA, batches)

@@ -37,9 +37,9 @@ def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
             chats = pa.array([None if is_missing(x) else x and list(map(_turn, x)) for x in cells])
             if is_list_type(chats.type) and holds_text(chats.type):
                 return pa.field(name, chats.type), chats
-        return _irregular(name, [None if is_missing(cell) else cell for cell in cells])
+        return _irregular(name, cells)
     if _is_garbled(values.type, cells):
-        return _irregular(name, [None if is_missing(cell) else cell for cell in cells])
+        return _irregular(name, cells)
     return pa.field(name, values.type), values
 
 
@@ -70,7 +70,8 @@ def has_fault(field: pa.Field) -> bool:
     return _FAULT in (field.metadata or ())
 
 
-def _irregular(name: str, cells: list[Any]) -> tuple[pa.Field, pa.Array]:
+def _irregular(name: str, column: Iterable[Any]) -> tuple[pa.Field, pa.Array]:
+    cells = [None if is_missing(cell) else cell for cell in column]
     present = [cell for cell in cells if cell is not None]
     has_sets = 2 * sum(map(_is_collection, present)) >= len(present) > 0
     try:
@@ -144,7 +145,6 @@ def column_rows(runs: Iterable[Mapping[Any, Any]], spool: Spool) -> Stream:
             yield pa.record_batch({field.name: values for field, values in columns})
 
     stored = spool.table(PLACE, converted())
-
     schema = pa.schema(fields.values())
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:

@@ -67,15 +67,15 @@ def polars_rows(frame: Any, spool: Spool) -> Table:
     if is_a(frame, "polars", "Series"):
         frame = frame.to_frame(ELEMENTS)
     if is_a(frame, "polars", "DataFrame"):
-        return _table(_polars_columns(frame))
+        return _polars_table(frame)
     empty = sys.modules["polars"].DataFrame(schema=frame.collect_schema())
 
     def batches() -> Iterator[pa.RecordBatch]:
         for part in frame.collect_batches():
-            yield from _table(_polars_columns(part)).batches(None)
+            yield from _polars_table(part).batches(None)
 
     rows = spool.table(PLACE, batches())
-    return rows if rows.pieces else _table(_polars_columns(empty))
+    return rows if rows.pieces else _polars_table(empty)
 
 
 def array_rows(array: np.ndarray) -> Table:
@@ -83,20 +83,17 @@ def array_rows(array: np.ndarray) -> Table:
     return _table([column_of(str(at), column) for at, column in enumerate(columns)])
 
 
-def _polars_columns(frame: Any) -> list[tuple[pa.Field, Any]]:
-    columns = []
-    for series in frame.get_columns():
-        if series.dtype == sys.modules["polars"].Object:
-            # Polars would export their addresses.
-            columns.append(column_of(series.name, series.to_list()))
-            continue
-        try:
+def _polars_table(frame: Any) -> Table:
+    return _table(list(map(_polars_column, frame.get_columns())))
+
+
+def _polars_column(series: Any) -> tuple[pa.Field, Any]:
+    # Polars would export Python objects as their addresses.
+    if series.dtype != sys.modules["polars"].Object:
+        with suppress(pa.ArrowException):
             values = pa.chunked_array(series)
-        except pa.ArrowException:
-            columns.append(column_of(series.name, series.to_list()))
-        else:
-            columns.append((pa.field(series.name, values.type), values))
-    return columns
+            return pa.field(series.name, values.type), values
+    return column_of(series.name, series.to_list())
 
 
 def _dense(cells: Any) -> Any:

@@ -36,14 +36,16 @@ def _measure(batch: pa.RecordBatch) -> tuple[int, int]:
     return batch.num_rows, batch.num_rows + batch.get_total_buffer_size() // 8
 
 
+def _piece(file: File, sizes: Sequence[tuple[int, int]], span: range | None) -> IpcPiece:
+    return IpcPiece(sum(rows for rows, _ in sizes), sum(load for _, load in sizes), file, span)
+
+
 def open_ipc_file(file: File) -> Table:
     with file.open(mapped=True) as handle:
         reader = pa.ipc.open_file(handle)
         sizes = [_measure(reader.get_batch(i)) for i in range(reader.num_record_batches)]
-    pieces = [
-        IpcPiece(sum(sizes[i][0] for i in span), sum(sizes[i][1] for i in span), file, span)
-        for span in group([load for _, load in sizes])
-    ]
+    spans = group([load for _, load in sizes])
+    pieces = [_piece(file, sizes[span.start : span.stop], span) for span in spans]
     return Table(file.name, reader.schema, pieces)
 
 
@@ -55,5 +57,4 @@ def open_ipc_stream(file: File) -> Table:
         size = len(_END_OF_STREAM)
         if handle.read_at(size, handle.size() - size) != _END_OF_STREAM:
             raise InputError(f"{file.name} is truncated: the Arrow stream has no end marker")
-    piece = IpcPiece(sum(rows for rows, _ in sizes), sum(load for _, load in sizes), file, None)
-    return Table(file.name, reader.schema, [piece])
+    return Table(file.name, reader.schema, [_piece(file, sizes, None)])

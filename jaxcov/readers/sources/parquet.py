@@ -26,8 +26,7 @@ class ParquetPiece(FilePiece):
 
     def for_columns(self, columns: Sequence[str]) -> Sequence["ParquetPiece"]:
         assert self.footer is not None
-        described = list(map(self.footer.row_group, self.row_groups))
-        loads = [max(_load(each), _bytes(each, columns) // 8) for each in described]
+        loads = [_column_load(self.footer.row_group(i), columns) for i in self.row_groups]
         return _pieces(self.file, self.footer, self.row_groups, loads)
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
@@ -52,7 +51,7 @@ def _read_row_group(
     if not described.num_rows:
         return
     # pyarrow counts rows, not entries. In a large row group, start small and follow the sizes seen.
-    total = max(_load(described), _bytes(described, columns) // 8)
+    total = _column_load(described, columns)
     is_small = total <= 8 * load
     rows = -(-described.num_rows // max(1, round(total / load))) if is_small else 1
     for batch in reader.iter_batches(rows, [row_group], columns, use_threads=False):
@@ -67,12 +66,12 @@ def _read_row_group(
             pa.default_memory_pool().release_unused()
 
 
-def _bytes(row_group: pq.RowGroupMetaData, columns: Sequence[str] | None) -> int:
+def _column_load(row_group: pq.RowGroupMetaData, columns: Sequence[str] | None) -> int:
     """The size of some columns, before compression."""
     leaves = map(row_group.column, range(row_group.num_columns))
     prefixes = tuple(f"{name}." for name in columns or ())
     wanted = (x for x in leaves if columns is None or f"{x.path_in_schema}.".startswith(prefixes))
-    return sum(leaf.total_uncompressed_size for leaf in wanted)
+    return max(_load(row_group), int(sum(leaf.total_uncompressed_size for leaf in wanted)) // 8)
 
 
 def _load(row_group: pq.RowGroupMetaData) -> int:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.columns import ELEMENTS, ID, list_array
+from jaxcov.sets.columns import ELEMENT, ELEMENTS, ID, list_array
 from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.pieces import PIECE_LOAD
 
@@ -19,7 +19,7 @@ T = TypeVar("T")
 SETS_SCHEMA = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
 TEXT = "text"
 TEXT_SCHEMA = pa.schema({TEXT: pa.large_string()})
-PAIRS_SCHEMA = pa.schema({ID: pa.int64(), "element": pa.int64()})
+PAIRS_SCHEMA = pa.schema({ID: pa.int64(), ELEMENT: pa.int64()})
 
 
 def runs_of(items: Iterable[T], load_of: Callable[[T], int]) -> Iterator[tuple[int, list[T]]]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.common.arrays import Bytes, Ints, Mask
-from jaxcov.common.threads import in_order
+from jaxcov.common.threads import each_in_order
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.spellings import HASH_MARK
 from jaxcov.readers.text import decode, quotes
@@ -113,11 +113,11 @@ class Dialect:
 def split(file: File, chunks: Iterator[Chunk], dialect: Dialect, threaded: bool) -> Iterator[Cells]:
     if dialect.marks:
         chunks = quotes.whole_records(file, chunks, dialect.marks)
-    jobs = (map(_split, [file], [chunk], [dialect]) for chunk in chunks)
-    return in_order(jobs, decode.threads_for(file) if threaded else 1)
+    threads = decode.threads_for(file) if threaded else 1
+    return each_in_order(partial(_split, file, dialect), chunks, threads)
 
 
-def _split(file: File, chunk: Chunk, dialect: Dialect) -> Cells:
+def _split(file: File, dialect: Dialect, chunk: Chunk) -> Cells:
     if not chunk.data.isascii():
         # A program that took a byte-order mark for text may have left it within a cell.
         chunk = chunk._replace(data=chunk.data.replace(codecs.BOM_UTF8, b""))
