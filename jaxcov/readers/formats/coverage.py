@@ -32,6 +32,7 @@ def lcov_rows(plan: FilePlan, options: Options) -> Stream:
     def runs() -> Iterator[Run]:
         test, source = unnamed, None
         for data, _ in decode.chunks(plan.file, options):
+            # Triples of a mark, the rest of its line, and the lines below. The first has no mark.
             parts = ["", "", *_LCOV_MARK.split("\n" + data.decode())]
             for mark, name, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
                 if mark == "SF:" and source is not None:
@@ -58,7 +59,8 @@ def context_rows(plan: FilePlan, options: Options) -> Stream:
     def runs() -> Iterator[Run]:
         has_tests = False
         for chunk in json_document.members(plan.file, options, warn=True, level=2):
-            for key, _, value in (line.partition(b"\0") for line in chunk.split(b"\n")):
+            for member in chunk.split(b"\n"):
+                key, _, value = member.partition(json_document.KEY_END)
                 tests: dict[str, list[int]] = {}
                 try:
                     contexts = json.loads(value)["contexts"] if b'"contexts"' in value else {}
@@ -66,7 +68,8 @@ def context_rows(plan: FilePlan, options: Options) -> Stream:
                         for name in names:
                             tests.setdefault(name, []).append(int(line))
                     tests.pop("", None)
-                    yield from ((_PHASE.sub("", x), json.loads(key), tests[x]) for x in tests)
+                    for context, lines in tests.items():
+                        yield _PHASE.sub("", context), json.loads(key), lines
                 except (ValueError, LookupError, TypeError, AttributeError) as error:
                     raise InputError(f"{plan.file.name} is malformed at {key!r:.60}") from error
                 has_tests = has_tests or bool(tests)
@@ -80,9 +83,14 @@ def context_rows(plan: FilePlan, options: Options) -> Stream:
     return Stream(plan.file.name, _SCHEMA, lambda _: _batches(runs()))
 
 
+def _load(hits: Run) -> int:
+    test, file, lines = hits
+    return len(lines) * (len(test) + len(file)) // 8
+
+
 def _batches(runs: Iterable[Run]) -> Iterator[pa.RecordBatch]:
     """A test that ran nothing gets a null, so that it stays as an empty set."""
-    for _, some in runs_of(runs, lambda run: len(run[2]) * (len(run[0]) + len(run[1])) // 8):
+    for _, some in runs_of(runs, _load):
         tests, files, lines = zip(*some, strict=True)
         numbers = pa.array([own or [None] for own in lines], pa.list_(pa.int64()))
         rows, flat = numbers.value_parent_indices(), numbers.flatten()

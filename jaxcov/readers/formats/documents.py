@@ -21,6 +21,8 @@ _FASTA = pa.schema((name, pa.large_string()) for name in (ID, "description", SEQ
 _FASTA_COMMENT = re.compile(rb"(?m)^;.*")
 # White space, the gaps of an alignment, and the end of a protein.
 _NO_LETTERS = b" \t\n-.*"
+# An allowance, in 8-byte words, for a record's name and description.
+_HEADER_LOAD = 16
 _FILE_TEXT = pa.schema({ID: pa.large_string(), TEXT: pa.large_string()})
 _FILE_ITEMS = pa.schema({ID: pa.large_string(), ELEMENTS: pa.large_list(pa.large_string())})
 
@@ -74,6 +76,7 @@ def fasta_rows(plan: FilePlan, options: Options) -> Stream:
 
     def row(record: bytes) -> list[bytes]:
         header, _, lines = record.partition(b"\n")
+        # The padding stands in for a missing name or description.
         name, description, *_ = *header.split(maxsplit=1), b"", b""
         lines = _FASTA_COMMENT.sub(b"", lines) if b";" in lines else lines
         return [name, description.strip(), lines.translate(None, _NO_LETTERS)]
@@ -82,7 +85,7 @@ def fasta_rows(plan: FilePlan, options: Options) -> Stream:
         texts = records()
         if _FASTA_COMMENT.sub(b"", next(texts)).strip():
             raise InputError(f"{plan.file.name} has letters above its first >, unlike FASTA")
-        for _, run in runs_of(map(row, texts), lambda cells: 16 + len(cells[-1]) // 8):
+        for _, run in runs_of(map(row, texts), lambda cells: _HEADER_LOAD + len(cells[-1]) // 8):
             yield pa.record_batch(list(zip(*run, strict=True)), _FASTA)
 
     return Stream(plan.file.name, _FASTA, batches)

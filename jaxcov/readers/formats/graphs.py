@@ -23,9 +23,12 @@ from jaxcov.sets.pieces import Stream
 DIMACS_COMMENT = "[c%#]"
 UNDIRECTED = ("edge", "edges", "col", "ds", "tw", "td", "tdp", "vc", "cep", "tww", "ocr")
 _DIRECTED = ("sp", "max", "min", "asn")
+# In these kinds, some writers list or count an edge once in each direction.
+_MAY_BE_DOUBLED = ("edge", "edges", "col")
 # Lines about one vertex, such as its weight, are no edges.
 _SKIPPED = re.compile(rb"(?m)^[ \t]*(?:%b|[pnvdx][ \t]).*" % DIMACS_COMMENT.encode())
-# Then flags for the sizes of nodes, their weights and those of edges; and a count of weights.
+# The numbers of nodes and edges; then, optionally, three flags (for node sizes, node weights and
+# edge weights) and the number of weights that each node has.
 METIS_HEADER = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?")
 _OTHERWISE = 'if this is no METIS graph, pass layout="lines" or layout="pairs"'
 
@@ -34,6 +37,7 @@ def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
     """`words` are those of the line that states the problem."""
     kind, vertices, edges = words[1], int(words[2]), int(words[3])
     if kind == "ocr" and len(words) > 4:
+        # This kind is bipartite, and gives the size of each side before the number of edges.
         vertices, edges = vertices + edges, int(words[4][:18])
     lettered = open_sheet(plan.file, options, Dialect(WHITE_SPACE, DIMACS_COMMENT.encode(), b"c%#"))
     line = lettered.head[0].line if lettered.head else 1
@@ -57,7 +61,7 @@ def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
                 tails, heads = _ends(sheet, cells, vertices)
                 yield tails, pa.array(heads + 1)
             seen, last = seen + len(cells), int(cells.lines[-1])
-        _check_count(sheet, last, seen, edges, may_be_doubled=kind in ("edge", "edges", "col"))
+        _check_count(sheet, last, seen, edges, may_be_doubled=kind in _MAY_BE_DOUBLED)
 
     return numbered_rows(sheet.file.name, vertices, entries, ids=True)
 

@@ -19,8 +19,10 @@ _LEAST_LOAD = 1 << 10
 def joined_rows(place: str, format: Format, options: Options) -> Stream:
     """The rows of all the files, matched by name, with the columns that their paths give them."""
     assert format.parse is not None
-    parse, first = format.parse, format.parse(format.files[0], options)
-    extras, own = partitions([plan.file for plan in format.files]), first.schema.names
+    parse = format.parse
+    first = parse(format.files[0], options)
+    own = first.schema.names
+    extras = partitions([plan.file for plan in format.files])
     added = [name for name in extras[0] if name not in own]
     # In a survey every column is a set, so one that the first file lacks would be lost.
     is_survey = (format.layout or options.asked_layout) == "matrix" and not options.columns
@@ -55,4 +57,5 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
         return (line for stream in streams() if stream.lines for line in stream.lines())
 
     schema = pa.schema([*first.schema, *((name, extras[0][name].type) for name in added)])
-    return Stream(place, schema, gathered if extras[1:] else batches, first.lines and lines)
+    read = gathered if len(format.files) > 1 else batches
+    return Stream(place, schema, read, lines if first.lines else None)

@@ -20,7 +20,7 @@ from jaxcov.sets.columns import ELEMENTS, ID
 from jaxcov.sets.pieces import Stream
 
 # Text never has a zero byte, so that can stand for the colon after a member's key.
-_COLON = b"\0"
+KEY_END = b"\0"
 _NO_LIST = re.compile(rb"\0 *+(?!\[|null)")
 _SLICE_BYTES = 1 << 20
 
@@ -47,9 +47,9 @@ def document_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
             keys = 0
             if is_object:
                 lines, keys = re.subn(rb"(?m)^ *\S.*", rb'{"%b":\g<0>}' % ID.encode(), lines)
-            if lines.count(_COLON) != keys:
+            if lines.count(KEY_END) != keys:
                 raise InputError(f"{file.name} is malformed, or the files mix arrays and objects")
-            lines = lines.replace(_COLON, b',"%b":' % ELEMENTS.encode())
+            lines = lines.replace(KEY_END, b',"%b":' % ELEMENTS.encode())
             yield lines, partial(fault, before)
             before += lines.count(b"\n")
 
@@ -65,12 +65,14 @@ def members(file: File, options: Options, warn: bool, level: int = 1) -> Generat
         quoted, depths = json_values.structure(codes, in_string, depth)
         before = np.append(depth, depths[:-1])
         ends = np.flatnonzero((before == 1) & (depths == 0))
-        rest = data if is_closed else data[ends[0] + 1 :] if len(ends) else b""
+        after_end = data[ends[0] + 1 :] if len(ends) else b""
+        rest = data if is_closed else after_end
         if rest.strip():
             raise SeveralValuesError(f"{file.name} has more after its JSON value")
         is_outer, is_above = ~quoted & (depths == level), np.minimum(before, depths) < level
+        # Blank out line breaks and all above the members, then end each key and each member.
         text[(~quoted & (codes <= ord(" "))) | is_above] = ord(" ")
-        text[is_outer & (codes == ord(":"))] = ord(_COLON)
+        text[is_outer & (codes == ord(":"))] = ord(KEY_END)
         text[(is_outer & (codes == ord(","))) | ((before == level) & is_above)] = ord("\n")
         in_string, depth, is_closed = bool(quoted[-1]), int(depths[-1]), is_closed or len(ends) > 0
         whole, feed, part = text.tobytes().rpartition(b"\n")

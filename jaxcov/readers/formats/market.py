@@ -31,14 +31,17 @@ _KINDS = re.compile(
 
 
 def market_rows(plan: FilePlan, options: Options) -> Stream:
-    sheet, banner = numbered_sheet(plan, options), BANNER.match(first_text(plan.file, options))
+    sheet = numbered_sheet(plan, options)
+    banner = BANNER.match(first_text(plan.file, options))
     kind = _KINDS.fullmatch(" ".join(banner[1].lower().split())) if banner else None
     if not kind:
         raise sheet.error(1, "expected a banner like %%MatrixMarket matrix coordinate real general")
-    if kind[1] == "array" and kind[2] == "pattern":
+    storage, field, symmetry = kind.groups()
+    if storage == "array" and field == "pattern":
         raise sheet.error(1, "a pattern must be a coordinate matrix, not an array")
-    sparse, mirrored = kind[1] == "coordinate", kind[3] != "general"
-    width = 2 * sparse + {"pattern": 0, "complex": 2}.get(kind[2], 1)
+    sparse, mirrored = storage == "coordinate", symmetry != "general"
+    # An entry is a row and a column, if the matrix is sparse, and then the parts of its value.
+    width = 2 * sparse + {"pattern": 0, "complex": 2}.get(field, 1)
     if sparse:
         height, columns, declared = sizes(sheet, 3, "rows, columns and entries")
     else:
@@ -47,11 +50,11 @@ def market_rows(plan: FilePlan, options: Options) -> Stream:
             limit = f"a dense matrix can have at most {MOST_EMPTY_SETS:,} columns"
             raise sheet.error(sheet.head[0].line, f"{limit}; save it as a sparse one")
         # A dense matrix comes column by column, and a mirrored one from the diagonal down.
-        tops = (np.arange(columns) + (kind[3] == "skew-symmetric")) * mirrored
+        tops = (np.arange(columns) + (symmetry == "skew-symmetric")) * mirrored
         ends = np.cumsum(height - tops)
         declared = int(ends[-1]) if columns else 0
     if mirrored and height != columns:
-        raise sheet.error(sheet.head[0].line, f"a {kind[3]} matrix must be square")
+        raise sheet.error(sheet.head[0].line, f"a {symmetry} matrix must be square")
     check_size(sheet, sheet.head[0].line, height, declared * (1 + mirrored))
     both_ways = mirrored and options.undirected is not False
 
@@ -71,7 +74,7 @@ def market_rows(plan: FilePlan, options: Options) -> Stream:
                 places = np.arange(seen, seen + len(cells))
                 column = ends.searchsorted(places, side="right")
                 row = height - (ends[column] - places)
-            if kind[2] != "pattern":
+            if field != "pattern":
                 stored = numbers[:, 2 * sparse :].any(axis=1)
                 row, column = row[stored], column[stored]
             yield row, pa.array(column)

@@ -23,6 +23,8 @@ from jaxcov.sets.reading import shown
 
 _ROWS_AT_ONCE = 1024
 _FIRST_ROWS = 100
+# A sheet's XML is searched in blocks, since it may be far larger than the workbook.
+_XML_BYTES = 1 << 20
 _DAMAGE = (BadZipFile, zlib.error, LookupError, SyntaxError, EOFError, ValueError, TypeError)
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c\b(?P<cell>[^>]*)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</[^>]*>)\s*"
@@ -53,10 +55,10 @@ def inspect_workbook(file: File, options: Options) -> Contents:
         sheet = _chosen(file, book.worksheets, options.sheet)
         # openpyxl shows a formula or its value, never both, so it cannot tell that one has none.
         with sheet._get_source() as xml:
-            values = stored_values(file.name, xml, _used_cells(sheet, options))
+            are_all_zero = stored_values(file.name, xml, _used_cells(sheet, options))
         is_stale = bool(book.calculation and book.calculation.fullCalcOnLoad)
         fills = {s.title: [sum(map(bool, row)) for row in _first_rows(s)] for s in book.worksheets}
-        return Contents(fills, sheet.sheet_state != "visible", is_stale and values == {True})
+        return Contents(fills, sheet.sheet_state != "visible", is_stale and are_all_zero)
 
 
 def open_worksheet(file: File, options: Options) -> Sheet:
@@ -144,7 +146,7 @@ def _text(value: object) -> str | None:
     return None if value is None else str(value).strip() or None
 
 
-def stored_values(place: str, xml: IO[bytes], is_used: Callable[[str, int], bool]) -> set[bool]:
+def stored_values(place: str, xml: IO[bytes], is_used: Callable[[str, int], bool]) -> bool:
     """Refuse a formula that has no value. Returns, for the others, whether that is 0.
 
     Libraries write formulas that no spreadsheet has worked out, and those read as blanks.
@@ -162,12 +164,12 @@ def stored_values(place: str, xml: IO[bytes], is_used: Callable[[str, int], bool
             cell = f", cell {(address[1] + address[2]).decode()}" if address else ""
             raise InputError(f"{place}{cell}: the formula has no stored value; {FORMULA_REMEDY}")
         are_zero.add(found["value"] == b"0")
-    return are_zero
+    return are_zero == {True}
 
 
 def _formulas(xml: IO[bytes]) -> Iterator[re.Match[bytes]]:
     rest = b""
-    while block := xml.read(1 << 20):
+    while block := xml.read(_XML_BYTES):
         rows, _, rest = (rest + block).rpartition(b"row>")
         if b"<f" in rows or b":f" in rows:
             yield from _FORMULA.finditer(rows)

@@ -21,6 +21,8 @@ from jaxcov.sets.reading import SHOWN_VALUES
 from jaxcov.sets.spool import Spool
 
 _SHOWN_CHARACTERS = 2000
+# Each thread that counts tokens holds a piece's text in memory.
+_MOST_THREADS = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,7 +87,7 @@ class Corpus(Lists):
         if not self.counts_tokens(column):
             return super().attribute(column)
         jobs = (piece.read([TOKENS], PIECE_LOAD) for piece in self.in_place.table.pieces)
-        return (batch[TOKENS] for batch in in_order(jobs, min(pa.cpu_count(), 4)))
+        return (batch[TOKENS] for batch in in_order(jobs, min(pa.cpu_count(), _MOST_THREADS)))
 
     def first_elements(self) -> list[object]:
         (row,) = take_rows(self._table, np.zeros(1, np.int64), self.columns).to_batches()

@@ -20,6 +20,10 @@ from jaxcov.sets.layout import IS_ENTRY, ElementRows, Encode, Layout, PairRows
 from jaxcov.sets.pieces import PIECE_LOAD, Rows, Stream, place_of_row
 from jaxcov.sets.spool import Spool
 
+# Each level of keys is more than so many times as large as the next. A higher ratio means fewer
+# levels to search, and more merging.
+_LEVEL_RATIO = 4
+
 
 class Numbering:
     """Numbers keys by first appearance, at 16 bytes a key."""
@@ -48,7 +52,7 @@ class Numbering:
         return numbers.take(first), new
 
     def _add(self, keys: Keys, numbers: Ints) -> None:
-        while self._levels and len(self._levels[-1][0]) <= 4 * len(keys):
+        while self._levels and len(self._levels[-1][0]) <= _LEVEL_RATIO * len(keys):
             older, older_numbers = self._levels.pop()
             at = older.searchsorted(keys)
             keys, numbers = np.insert(older, at, keys), np.insert(older_numbers, at, numbers)
@@ -82,9 +86,8 @@ class Pairs(Layout):
             id_pieces = []
 
             def entries() -> Iterator[tuple[Ints, pa.Array, int]]:
-                for batch, positions, new_ids, sets in self._numbered(
-                    [self.id_column, self.column]
-                ):
+                columns = [self.id_column, self.column]
+                for batch, positions, new_ids, sets in self._numbered(columns):
                     id_pieces.append(spool.piece([pa.record_batch({ID: new_ids})]))
                     check_element_type(batch[self.column].type, self._at(self.column))
                     elements = plain(batch[self.column])

@@ -162,4 +162,6 @@ def _copied(record: Any, position: int) -> dict[Any, Any]:
 
 
 def _load_of(cell: object) -> int:
-    return len(cell) if isinstance(cell, list) else len(cell) // 8 if isinstance(cell, str) else 1
+    if isinstance(cell, list):
+        return len(cell)
+    return len(cell) // 8 if isinstance(cell, str) else 1

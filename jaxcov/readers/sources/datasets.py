@@ -11,6 +11,11 @@ from jaxcov.readers.sources import ipc, parquet
 from jaxcov.readers.sources.files import File, partitions, place_of
 from jaxcov.sets.pieces import OuterPiece, Piece, Table
 
+# pyarrow's scanner counts rows, not entries, so its batches are kept short in case sets are large.
+_SCANNER_ROWS = 1024
+# The size of what the scanner will yield is not known, so it is taken to be large.
+_UNKNOWN_LOAD = 1 << 30
+
 _OPENERS: dict[bytes, Callable[[File], Table]] = {
     parquet.MAGIC: parquet.open_parquet,
     ipc.FILE_MAGIC: ipc.open_ipc_file,
@@ -93,7 +98,7 @@ def _joined(
             fields.setdefault(field.name, field)
         member = table.schema, partition, imposed
         pieces += [MemberPiece(piece.rows, piece.load, piece, *member) for piece in table.pieces]
-    # It says, among other things, which columns pandas wrote for its index.
+    # The metadata says, among other things, which columns pandas wrote for its index.
     metadata = tables[0].schema.metadata if tables else None
     return Table(place, pa.schema(fields.values(), metadata), pieces)
 
@@ -108,21 +113,21 @@ class ScannerPiece(Piece):
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         yield from self.dataset.to_batches(
-            columns=columns, batch_size=1024, batch_readahead=1, fragment_readahead=1
+            columns=columns, batch_size=_SCANNER_ROWS, batch_readahead=1, fragment_readahead=1
         )
 
 
 def open_dataset(dataset: Any) -> Table:
     import pyarrow.dataset as ds
 
-    plain = (
+    is_whole_files = (
         isinstance(dataset, ds.FileSystemDataset)
         and isinstance(dataset.format, ds.ParquetFileFormat | ds.IpcFileFormat)
         and getattr(dataset, "_scan_options", {"filter": True}).get("filter") is None
     )
-    if not plain:
+    if not is_whole_files:
         rows = dataset.count_rows()
-        return Table("the dataset", dataset.schema, [ScannerPiece(rows, 1 << 30, dataset)])
+        return Table("the dataset", dataset.schema, [ScannerPiece(rows, _UNKNOWN_LOAD, dataset)])
     # The scanner reads ahead without bound, so take the files from it and read them directly.
     tables, extras = [], []
     for fragment in dataset.get_fragments():
@@ -145,7 +150,8 @@ def open_dataset(dataset: Any) -> Table:
 
 def _is_imposed(schema: pa.Schema, first: pa.Schema, partition: Mapping[str, pa.Scalar]) -> bool:
     """Left to itself, pyarrow takes the first file's schema, with the columns of its path."""
-    stated, own = (
-        [(f.name, f.type) for f in s if f.name not in partition] for s in (schema, first)
-    )
-    return stated != own
+
+    def stored_fields(of: pa.Schema) -> list[tuple[str, pa.DataType]]:
+        return [(field.name, field.type) for field in of if field.name not in partition]
+
+    return stored_fields(schema) != stored_fields(first)

@@ -18,6 +18,11 @@ from jaxcov.sets.keys import spell_integers
 from jaxcov.sets.pieces import Piece
 
 _SECOND = 10**9
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+# Enough for the magic numbers that tell Parquet, Arrow IPC, zip and SQLite apart.
+_MAGIC_BYTES = 16
+# The first page of an SQLite database lists its tables, and so shows if it is coverage.py's.
+_SQLITE_PAGE_BYTES = 4096
 _DECODING_ERRORS = (pa.ArrowException, OSError, UnicodeDecodeError)
 
 
@@ -53,9 +58,9 @@ class File:
     def head(self) -> bytes:
         """The first bytes. A format that they show to be unreadable is refused, by its name."""
         with self.open() as handle:
-            head = bytes(handle.read(16))
-            # A database's first page says what tables it has.
-            foreign.refuse(self.name, head + handle.read(4096 * (b"SQLite" in head)), handle)
+            head = bytes(handle.read(_MAGIC_BYTES))
+            more = handle.read(_SQLITE_PAGE_BYTES if b"SQLite" in head else 0)
+            foreign.refuse(self.name, head + more, handle)
         return head
 
     @property
@@ -76,9 +81,8 @@ class File:
             except Exception as error:
                 # A decoder may have put its own error in the place of the transfer's.
                 failure = transfer.failure
-                is_decoding = isinstance(error, _DECODING_ERRORS) and not isinstance(
-                    error, MemoryError
-                )
+                is_out_of_memory = isinstance(error, MemoryError)
+                is_decoding = isinstance(error, _DECODING_ERRORS) and not is_out_of_memory
                 if not (failure or is_decoding):
                     raise
                 self.check_unchanged()
@@ -113,7 +117,8 @@ class _Transfer:
     closed = False
 
     def __init__(self, handle: pa.NativeFile, size: int) -> None:
-        self._handle, self._size, self.seek, self.tell = handle, size, handle.seek, handle.tell
+        self._handle, self._size = handle, size
+        self.seek, self.tell = handle.seek, handle.tell
         self.failure: Exception | None = None
 
     def close(self) -> None:
@@ -163,8 +168,8 @@ def partitions(files: Sequence[File]) -> list[dict[str, pa.Scalar]]:
     found = [dict(re.findall(r"([^/=]+)=([^/]*)/", file.below)) for file in files]
     columns = {}
     for name in dict.fromkeys(name for own in found for name in own):
-        texts = [own.get(name, "__HIVE_DEFAULT_PARTITION__") for own in found]
-        known = [None if text == "__HIVE_DEFAULT_PARTITION__" else unquote(text) for text in texts]
+        texts = [own.get(name, _HIVE_NULL) for own in found]
+        known = [None if text == _HIVE_NULL else unquote(text) for text in texts]
         values = pa.array(known, pa.string())
         columns[unquote(name)] = values.cast(pa.int64()) if spell_integers(values) else values
     return [{name: values[i] for name, values in columns.items()} for i in range(len(files))]

@@ -57,5 +57,6 @@ def refuse(name: str, head: bytes, file: IO[bytes]) -> None:
         found = [_ZIP_MEMBERS[member] for member in members if member in _ZIP_MEMBERS]
         if not any(member.startswith("xl/") for member in members):
             found.append(("a zip archive", _UNPACK))
-    for what, remedy in found:
+    if found:
+        what, remedy = found[0]
         raise InputError(f"{name} is {what}, which jaxcov does not read; {remedy}")

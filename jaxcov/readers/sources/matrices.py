@@ -15,13 +15,16 @@ from jaxcov.sets.batch import cuts, offsets_of
 from jaxcov.sets.columns import ELEMENTS, list_array
 from jaxcov.sets.pieces import PIECE_LOAD
 
+# Cells are checked in Python, so a row is judged by its start alone.
+_SAMPLED_CELLS = 64
+
 
 def sparse_batches(matrix: Any, ticks: Ticks | None) -> Iterator[pa.RecordBatch]:
     if matrix.ndim != 2:
         raise InputError(f"the sparse array has {matrix.ndim} dimensions, but needs two")
     rows = matrix.tocsr()
     if ticks and _ticked(np.zeros(1), ticks)[0]:
-        # What is not stored counts too.
+        # Zero is a tick, so the cells that are not stored count too.
         for start, stop in _steps(*rows.shape):
             yield _batch(rows[start:stop].toarray(), start, ticks)
         return
@@ -66,7 +69,11 @@ def kind_of_row(row: Any) -> str:
         cells = np.asarray(row)
     except (ValueError, TypeError, OverflowError):
         return ""
-    is_row = cells.ndim == 1 and cells.dtype.kind in "biuf" and are_ticks([cells[:64].tolist()])
+    is_row = (
+        cells.ndim == 1
+        and cells.dtype.kind in "biuf"
+        and are_ticks([cells[:_SAMPLED_CELLS].tolist()])
+    )
     return str(cells.dtype.kind) if is_row else ""
 
 

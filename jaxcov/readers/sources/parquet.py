@@ -13,6 +13,10 @@ MAGIC = b"PAR1"
 
 # Arrow keeps what a thread has freed, and decoding a batch frees several times its size.
 _LARGE_BYTES = 1 << 23
+# How much of a column is fetched at once: fewer reads, against memory for each column.
+_BUFFER_BYTES = 1 << 20
+# A row group of up to so many batches is split evenly by rows; a bad split then costs little.
+_EVEN_SPLIT_BATCHES = 8
 
 
 @dataclass
@@ -36,7 +40,7 @@ class ParquetPiece(FilePiece):
                 handle,
                 metadata=self.footer,
                 pre_buffer=False,
-                buffer_size=1 << 20,
+                buffer_size=_BUFFER_BYTES,
                 page_checksum_verification=True,
             )
             # One at a time, because pyarrow cannot join lists of dictionaries across row groups.
@@ -52,7 +56,7 @@ def _read_row_group(
         return
     # pyarrow counts rows, not entries. In a large row group, start small and follow the sizes seen.
     total = _column_load(described, columns)
-    is_small = total <= 8 * load
+    is_small = total <= _EVEN_SPLIT_BATCHES * load
     rows = -(-described.num_rows // max(1, round(total / load))) if is_small else 1
     for batch in reader.iter_batches(rows, [row_group], columns, use_threads=False):
         if not is_small:

@@ -65,7 +65,8 @@ def _stream_by_stream(handle: pa.NativeFile, size: int, new: Callable[[], Any]) 
             # The class of zstd's errors cannot be named without importing it.
             except Exception as error:
                 raise OSError(error) from error
-            yield from filter(None, [block])
+            if block:
+                yield block
         # Zeros may pad a stream.
         packed = stream.unused_data.lstrip(b"\0")
         while not packed and (more := handle.read(size)):

@@ -22,13 +22,14 @@ CHUNK_BYTES = 1 << 20
 LONGEST_LINE = 1 << 28
 _MOST_THREADS = 4
 
-# UTF-32's little-endian mark begins with UTF-16's. With no mark, Latin text shows by its zeros.
-_ENCODINGS = {
+# UTF-32's little-endian mark begins with UTF-16's.
+_BY_MARK = {
     rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
     rb"\xff\xfe|\xfe\xff": "utf-16",
     rb"\xef\xbb\xbf": "utf-8",
 }
-_UNMARKED = {rb"([^\0]\0){2}": "utf-16-le", rb"(\0[^\0]){2}": "utf-16-be"}
+# With no mark, Latin text in UTF-16 shows by the zero in every other byte.
+_BY_ZEROS = {rb"([^\0]\0){2}": "utf-16-le", rb"(\0[^\0]){2}": "utf-16-be"}
 # Windows gives the five bytes that cp1252 leaves undefined the characters of the same number.
 _WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
@@ -77,7 +78,7 @@ def chunks(
                     )
                 if not data.isascii():
                     data = data if encoding else guess.to_utf8(data, line)
-                    # Files that were joined keep their marks.
+                    # Files that were concatenated each keep their byte-order mark.
                     data = data.removeprefix(BOM_UTF8).replace(b"\n" + BOM_UTF8, b"\n")
                 start, line = line, line + count_lines(data)
                 if start <= skip_lines < line - 1:
@@ -101,12 +102,13 @@ def chunks(
 
 def _encoding(head: bytes, options: Options) -> str | None:
     """What a byte-order mark, the caller or zero bytes say, in that order."""
-    marked, unmarked = (
-        next((name for pattern, name in signs.items() if re.match(pattern, head)), None)
-        for signs in (_ENCODINGS, _UNMARKED)
-    )
+    marked, unmarked = _first_match(_BY_MARK, head), _first_match(_BY_ZEROS, head)
     # A guessed code page would change which characters of a document are letters.
     return marked or options.encoding or unmarked or ("utf-8" if options.ngrams else None)
+
+
+def _first_match(names: dict[bytes, str], head: bytes) -> str | None:
+    return next((name for pattern, name in names.items() if re.match(pattern, head)), None)
 
 
 def _recoded(blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:

@@ -98,16 +98,20 @@ def first_text(file: File, options: Options) -> str:
     comments = head = b""
     with closing(decode.chunks(file, options, warn=False, by_line=False)) as read:
         for chunk in read:
-            start = 0 if head or not (top := _COMMENTS.match(chunk.data)) else top.end()
+            top_comments = None if head else _COMMENTS.match(chunk.data)
+            start = top_comments.end() if top_comments else 0
             if len(comments) < HEAD_BYTES:
                 enough = chunk.data.find(b"\n", HEAD_BYTES) + 1 or start
                 comments += chunk.data[: min(start, enough)]
             head += chunk.data[start : start + HEAD_BYTES]
             if len(head) >= HEAD_BYTES:
+                # End with a whole line, unless that would lose more than half.
                 head = head[: head.rfind(b"\n", HEAD_BYTES // 2) + 1 or None]
                 break
         else:
-            head += b"\n" * (head[-1:] not in b"\n")
+            # The whole file has been read, so its last line is complete.
+            if head and not head.endswith(b"\n"):
+                head += b"\n"
     return (comments + head).decode(errors="ignore")
 
 
