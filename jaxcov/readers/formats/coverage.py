@@ -21,7 +21,7 @@ _LCOV_MARK = re.compile(r"(?m)^(TN:|SF:|end_of_record)(.*)")
 _LCOV_HIT = re.compile(r"\nDA:(\d{1,18}),0*[1-9]")
 _PHASE = re.compile(r"\|(setup|run|teardown)$")
 
-Run = tuple[str, str, list[int]]
+Hits = tuple[str, str, list[int]]
 """A test, a file, and some lines of it that the test ran."""
 
 
@@ -29,7 +29,7 @@ def lcov_rows(plan: FilePlan, options: Options) -> Stream:
     """Records with no test's name, as coverage.py writes them, go by their report's path."""
     unnamed = plan.file.below[1:] or plan.file.name
 
-    def runs() -> Iterator[Run]:
+    def all_hits() -> Iterator[Hits]:
         test, source = unnamed, None
         for data, _ in decode.chunks(plan.file, options):
             # Triples of a mark, the rest of its line, and the lines below. The first has no mark.
@@ -50,13 +50,13 @@ def lcov_rows(plan: FilePlan, options: Options) -> Stream:
         if source is not None:
             raise InputError(f"{plan.file.name} is truncated: its last record has no end_of_record")
 
-    return Stream(plan.file.name, _SCHEMA, lambda _: _batches(runs()))
+    return Stream(plan.file.name, _SCHEMA, lambda _: _batches(all_hits()))
 
 
 def context_rows(plan: FilePlan, options: Options) -> Stream:
     """coverage.py's JSON. What ran in no context, as imports do, belongs to no test."""
 
-    def runs() -> Iterator[Run]:
+    def all_hits() -> Iterator[Hits]:
         has_tests = False
         for chunk in json_document.members(plan.file, options, warn=True, level=2):
             for member in chunk.split(b"\n"):
@@ -80,17 +80,17 @@ def context_rows(plan: FilePlan, options: Options) -> Stream:
                 "the report with `coverage json --show-contexts`"
             )
 
-    return Stream(plan.file.name, _SCHEMA, lambda _: _batches(runs()))
+    return Stream(plan.file.name, _SCHEMA, lambda _: _batches(all_hits()))
 
 
-def _load(hits: Run) -> int:
+def _load(hits: Hits) -> int:
     test, file, lines = hits
     return len(lines) * (len(test) + len(file)) // 8
 
 
-def _batches(runs: Iterable[Run]) -> Iterator[pa.RecordBatch]:
+def _batches(all_hits: Iterable[Hits]) -> Iterator[pa.RecordBatch]:
     """A test that ran nothing gets a null, so that it stays as an empty set."""
-    for _, some in runs_of(runs, _load):
+    for _, some in runs_of(all_hits, _load):
         tests, files, lines = zip(*some, strict=True)
         numbers = pa.array([own or [None] for own in lines], pa.list_(pa.int64()))
         rows, flat = numbers.value_parent_indices(), numbers.flatten()

@@ -30,9 +30,9 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         wanted = [i for i, name in enumerate(names) if columns is None or name in columns]
-        is_settled = options.quote is not None or width < 2 or not sheet.delimiter
+        are_quotes_checked = options.quote is not None or width < 2 or not sheet.delimiter
         for cells in sheet.rows_from(plan.header.first_line):
-            is_settled = is_settled or _has_checked_quotes(sheet, cells, width)
+            are_quotes_checked = are_quotes_checked or _check_multiline_cells(sheet, cells, width)
             if len(odd := np.flatnonzero((cells.widths < width) | (cells.filled(width) > 0))):
                 raise sheet.error(
                     cells.lines[odd[0]],
@@ -48,7 +48,7 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
     return Stream(plan.file.name, pa.schema((n, pa.large_string()) for n in names), batches, lines)
 
 
-def _has_checked_quotes(sheet: Sheet, cells: Cells, width: int) -> bool:
+def _check_multiline_cells(sheet: Sheet, cells: Cells, width: int) -> bool:
     """Whether some cells span lines. It warns if their table would be even without its quotes.
 
     That may first happen too far down for a plan to see.

@@ -11,7 +11,12 @@ import pyarrow as pa
 
 from jaxcov.common.arrays import Ints
 from jaxcov.errors import warn
-from jaxcov.readers.formats.numbered import check_size, indices, numbered_sheet, reals
+from jaxcov.readers.formats.numbered import (
+    check_empty_sets,
+    finite_numbers,
+    numbered_sheet,
+    zero_based,
+)
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
@@ -30,7 +35,7 @@ _SKIPPED = re.compile(rb"(?m)^[ \t]*(?:%b|[pnvdx][ \t]).*" % DIMACS_COMMENT.enco
 # The numbers of nodes and edges; then, optionally, three flags (for node sizes, node weights and
 # edge weights) and the number of weights that each node has.
 METIS_HEADER = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?")
-_OTHERWISE = 'if this is no METIS graph, pass layout="lines" or layout="pairs"'
+_METIS_REMEDY = 'if this is no METIS graph, pass layout="lines" or layout="pairs"'
 
 
 def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
@@ -39,26 +44,30 @@ def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
     if kind == "ocr" and len(words) > 4:
         # This kind is bipartite, and gives the size of each side before the number of edges.
         vertices, edges = vertices + edges, int(words[4][:18])
-    lettered = open_sheet(plan.file, options, Dialect(WHITE_SPACE, DIMACS_COMMENT.encode(), b"c%#"))
-    line = lettered.head[0].line if lettered.head else 1
-    sheet = open_sheet(plan.file, options, Dialect(WHITE_SPACE, rewrite=_numbers))
+    with_letters = open_sheet(
+        plan.file, options, Dialect(WHITE_SPACE, DIMACS_COMMENT.encode(), b"c%#")
+    )
+    line = with_letters.head[0].line if with_letters.head else 1
+    sheet = open_sheet(plan.file, options, Dialect(WHITE_SPACE, rewrite=_without_letters))
     if kind not in (*UNDIRECTED, *_DIRECTED, "hs"):
         raise sheet.error(
             line,
             f"DIMACS problems of the kind {kind!r} are not read; if a line is a set, pass "
             f'layout="lines", comment="c" and skip_rows={line}',
         )
-    check_size(sheet, line, vertices, 2 * edges)
+    check_empty_sets(sheet, line, vertices, 2 * edges)
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:
         seen, last = 0, line
         for cells in sheet.rows_from(line + 1):
             if kind == "hs":
                 lines = cells.value_lines()
-                members = indices(sheet, reals(sheet, cells.values, lines), vertices, lines.item)
+                members = zero_based(
+                    sheet, finite_numbers(sheet, cells.values, lines), vertices, lines.item
+                )
                 yield members, pa.array(np.arange(len(cells)).repeat(cells.widths) + seen + 1)
             else:
-                tails, heads = _ends(sheet, cells, vertices)
+                tails, heads = _edge_ends(sheet, cells, vertices)
                 yield tails, pa.array(heads + 1)
             seen, last = seen + len(cells), int(cells.lines[-1])
         _check_count(sheet, last, seen, edges, may_be_doubled=kind in _MAY_BE_DOUBLED)
@@ -66,7 +75,7 @@ def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
     return numbered_rows(sheet.file.name, vertices, entries, ids=True)
 
 
-def _numbers(chunk: Chunk) -> bytes:
+def _without_letters(chunk: Chunk) -> bytes:
     """Without their letters, the lines are split as quickly as any numbers."""
     data = (b"\n" + chunk.data).replace(b"\ne ", b"\n").replace(b"\na ", b"\n")[1:]
     if max(data.translate(None, b"0123456789 \n"), default=0):
@@ -74,11 +83,11 @@ def _numbers(chunk: Chunk) -> bytes:
     return data
 
 
-def _ends(sheet: Sheet, cells: Cells, vertices: int) -> list[Ints]:
+def _edge_ends(sheet: Sheet, cells: Cells, vertices: int) -> list[Ints]:
     if len(short := cells.lines[cells.widths < 2]):
         raise sheet.error(short[0], "an edge needs two nodes; is the file truncated?")
-    ends = (reals(sheet, cells.column(i), cells.lines) for i in (0, 1))
-    return [indices(sheet, end, vertices, cells.lines.item) for end in ends]
+    ends = (finite_numbers(sheet, cells.column(i), cells.lines) for i in (0, 1))
+    return [zero_based(sheet, end, vertices, cells.lines.item) for end in ends]
 
 
 def _check_count(sheet: Sheet, line: int, seen: int, declared: int, may_be_doubled: bool) -> None:
@@ -106,10 +115,10 @@ def metis_rows(plan: FilePlan, options: Options) -> Stream:
     sheet = numbered_sheet(plan, options)
     line, cells = sheet.head[0]
     if not (header := METIS_HEADER.fullmatch(" ".join(cells))):
-        raise sheet.error(line, f"expected the numbers of nodes and edges; {_OTHERWISE}")
+        raise sheet.error(line, f"expected the numbers of nodes and edges; {_METIS_REMEDY}")
     nodes, edges = int(header[1]), int(header[2])
     lead, step = places_in(header)
-    check_size(sheet, line, nodes, 2 * edges)
+    check_empty_sets(sheet, line, nodes, 2 * edges)
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:
         start, seen, last = 0, 0, line
@@ -117,10 +126,14 @@ def metis_rows(plan: FilePlan, options: Options) -> Stream:
             rows = np.arange(start, start + len(cells)).repeat(cells.widths)
             lines = cells.value_lines()
             if len(extra := lines[rows >= nodes]):
-                raise sheet.error(extra[0], f"more than the {nodes:,} nodes declared; {_OTHERWISE}")
+                raise sheet.error(
+                    extra[0], f"more than the {nodes:,} nodes declared; {_METIS_REMEDY}"
+                )
             places = cells.value_columns() - lead
             kept = (places >= 0) & (places % step == 0)
-            ends = indices(sheet, reals(sheet, cells.values, lines)[kept], nodes, lines[kept].item)
+            ends = zero_based(
+                sheet, finite_numbers(sheet, cells.values, lines)[kept], nodes, lines[kept].item
+            )
             yield rows[kept], pa.array(ends + 1)
             start, seen, last = start + len(cells), seen + len(ends), int(cells.lines[-1])
         # Some writers count an edge at each of its ends, or list it at only one.
@@ -128,7 +141,7 @@ def metis_rows(plan: FilePlan, options: Options) -> Stream:
             raise sheet.error(
                 last,
                 f"{seen:,} neighbours are listed, where {edges:,} edges need {2 * edges:,}, so the "
-                f"file is truncated or malformed; {_OTHERWISE}",
+                f"file is truncated or malformed; {_METIS_REMEDY}",
             )
 
     return numbered_rows(sheet.file.name, nodes, entries, ids=True)

@@ -22,8 +22,8 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
     parse = format.parse
     first = parse(format.files[0], options)
     own = first.schema.names
-    extras = partitions([plan.file for plan in format.files])
-    added = [name for name in extras[0] if name not in own]
+    from_paths = partitions([plan.file for plan in format.files])
+    added = [name for name in from_paths[0] if name not in own]
     # In a survey every column is a set, so one that the first file lacks would be lost.
     is_survey = (format.layout or options.asked_layout) == "matrix" and not options.columns
 
@@ -37,17 +37,17 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         wanted = [name for name in columns or own if name not in added]
-        for stream, extra in zip(streams(), extras, strict=True):
+        for stream, from_path in zip(streams(), from_paths, strict=True):
             for batch in stream.batches(columns):
                 if missing := set(wanted) - set(batch.schema.names):
                     problem = f"has no column {min(missing)!r}, unlike the first file"
                     raise InputError(f"{stream.place} {problem}")
                 batch = batch if stream.schema.names == own else batch.select(wanted)
                 for name in added:
-                    batch = batch.append_column(name, pa.repeat(extra[name], len(batch)))
+                    batch = batch.append_column(name, pa.repeat(from_path[name], len(batch)))
                 yield batch
 
-    def gathered(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+    def merged_batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         """Small files share a batch, since each batch costs time in every later step."""
         for _, alike in groupby(batches(columns), lambda batch: batch.schema):
             for _, run in runs_of(alike, lambda x: _LEAST_LOAD + x.get_total_buffer_size() // 8):
@@ -56,6 +56,6 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
     def lines() -> Iterator[tuple[str, int]]:
         return (line for stream in streams() if stream.lines for line in stream.lines())
 
-    schema = pa.schema([*first.schema, *((name, extras[0][name].type) for name in added)])
-    read = gathered if len(format.files) > 1 else batches
+    schema = pa.schema([*first.schema, *((name, from_paths[0][name].type) for name in added)])
+    read = merged_batches if len(format.files) > 1 else batches
     return Stream(place, schema, read, lines if first.lines else None)

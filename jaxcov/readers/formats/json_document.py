@@ -38,10 +38,10 @@ def holds_only_lists(file: File, options: Options) -> bool:
 def document_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
     file = plan.file
 
-    def fault(before: int, line: int, problem: str) -> InputError:
+    def error_at(before: int, line: int, problem: str) -> InputError:
         return InputError(f"{file.name}, item {before + line + 1:,}: {problem}")
 
-    def chunks(warn: bool) -> Generator[tuple[bytes, json_values.Fault]]:
+    def chunks(warn: bool) -> Generator[tuple[bytes, json_values.ErrorAt]]:
         before = 0
         for lines in members(file, options, warn):
             keys = 0
@@ -50,19 +50,19 @@ def document_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
             if lines.count(KEY_END) != keys:
                 raise InputError(f"{file.name} is malformed, or the files mix arrays and objects")
             lines = lines.replace(KEY_END, b',"%b":' % ELEMENTS.encode())
-            yield lines, partial(fault, before)
+            yield lines, partial(error_at, before)
             before += lines.count(b"\n")
 
-    return json_values.records(file, options, chunks)
+    return json_values.value_rows(file, options, chunks)
 
 
 def members(file: File, options: Options, warn: bool, level: int = 1) -> Generator[bytes]:
     """The members of the outermost value, or at `level` 2 their members, one to a line."""
     in_string, depth, is_closed = False, 0, False
     waiting: list[bytes] = []
-    for data, plain in _slices(file, options, warn):
-        codes, text = np.frombuffer(plain, np.uint8), np.frombuffer(data, np.uint8).copy()
-        quoted, depths = json_values.structure(codes, in_string, depth)
+    for data, unescaped in _slices(file, options, warn):
+        codes, text = np.frombuffer(unescaped, np.uint8), np.frombuffer(data, np.uint8).copy()
+        quoted, depths = json_values.nesting(codes, in_string, depth)
         before = np.append(depth, depths[:-1])
         ends = np.flatnonzero((before == 1) & (depths == 0))
         after_end = data[ends[0] + 1 :] if len(ends) else b""
@@ -90,6 +90,6 @@ def members(file: File, options: Options, warn: bool, level: int = 1) -> Generat
 def _slices(file: File, options: Options, warn: bool) -> Iterator[tuple[bytes, bytes]]:
     """The text as it is, and without its escapes."""
     for chunk in decode.chunks(file, options, warn=warn, by_line=False):
-        plain = json_values.without_escapes(chunk.data)
-        for at in range(0, len(plain), _SLICE_BYTES):
-            yield chunk.data[at : at + _SLICE_BYTES], plain[at : at + _SLICE_BYTES]
+        unescaped = json_values.without_escapes(chunk.data)
+        for at in range(0, len(unescaped), _SLICE_BYTES):
+            yield chunk.data[at : at + _SLICE_BYTES], unescaped[at : at + _SLICE_BYTES]

@@ -29,13 +29,13 @@ from jaxcov.sets.pieces import Stream
 MOST_DEPTH = 500
 """Parsers recurse, so a value nested much deeper would overflow the stack."""
 
-Fault: TypeAlias = Callable[[int, str], InputError]
+ErrorAt: TypeAlias = Callable[[int, str], InputError]
 """The error for a problem on a line of the data, counted from 0."""
 
 # Arrow's own files, and so a spool, cannot hold types nested much deeper.
 _MOST_TYPED_DEPTH = 32
-_STEPS = np.zeros(256, np.int8)
-_STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
+_DEPTH_CHANGES = np.zeros(256, np.int8)
+_DEPTH_CHANGES[list(b"[{")], _DEPTH_CHANGES[list(b"]}")] = 1, -1
 _NO_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\n'))
 
 _HIGH, _LOW = rb"\\u[dD][89abAB]\w\w", rb"\\u[dD][c-fC-F]\w\w"
@@ -47,7 +47,7 @@ _FIRST_BRACKET = re.compile(rb"(?:\s|null)*+([\[{]?)")
 _SPACE = re.compile(r"[ \t\n\r]*")
 
 
-def opening(data: bytes) -> bytes:
+def _first_bracket(data: bytes) -> bytes:
     """The bracket of the first value that is not null, if it has one."""
     found = _FIRST_BRACKET.match(data)
     return found[1] if found else b""
@@ -64,20 +64,20 @@ def without_escapes(data: bytes) -> bytes:
     return codes.tobytes()
 
 
-def structure(codes: Bytes, in_string: bool = False, depth: int = 0) -> tuple[Any, Any]:
+def nesting(codes: Bytes, in_string: bool = False, depth: int = 0) -> tuple[Any, Any]:
     """Whether a string is open, and how many brackets are, after each byte."""
     quoted = np.logical_xor.accumulate(codes == ord('"')) ^ in_string
-    return quoted, depth + np.cumsum(_STEPS.take(codes) * ~quoted, dtype=np.int32)
+    return quoted, depth + np.cumsum(_DEPTH_CHANGES.take(codes) * ~quoted, dtype=np.int32)
 
 
-def parse(data: bytes, fault: Fault) -> pa.Table:
+def _parse_chunk(data: bytes, error_at: ErrorAt) -> pa.Table:
     """A row for each value. A bare list is in the column `ELEMENTS`, and a null has no fields."""
-    is_shallow = _depth(data, fault) <= _MOST_TYPED_DEPTH
+    is_shallow = _checked_depth(data, error_at) <= _MOST_TYPED_DEPTH
     if _SURROGATE.search(data):
         # Half a pair is no character, so it stands for its own spelling.
         data = _ESCAPE.sub(lambda found: b"\\" + found[1].lower() if found[1] else found[0], data)
     rows = data
-    if opening(data) == b"[":
+    if _first_bracket(data) == b"[":
         rows = re.sub(rb"(?m)^[ \t]*\S.*", rb'{"%b":\g<0>}' % ELEMENTS.encode(), data)
     has_nulls = b"null" in rows and (_NULL_ROW.search(rows) or _NULL_FIRST.search(rows))
     if is_shallow and not has_nulls and rows.lstrip()[:1] == b"{":
@@ -86,19 +86,19 @@ def parse(data: bytes, fault: Fault) -> pa.Table:
             table = pyarrow.json.read_json(pa.BufferReader(rows), whole).combine_chunks()
             table.validate()
             # Arrow takes some strings for times and large integers for floats, which changes keys.
-            if table.num_columns and not any(map(_is_suspect, table.to_batches()[0].columns)):
+            if table.num_columns and not any(map(_may_be_mistyped, table.to_batches()[0].columns)):
                 return table
         except pa.ArrowException:
             pass
-    return _table(list(_parsed_records(data, fault)), is_shallow)
+    return _table(list(_parse_in_python(data, error_at)), is_shallow)
 
 
-def _depth(data: bytes, fault: Fault) -> int:
+def _checked_depth(data: bytes, error_at: ErrorAt) -> int:
     marks = np.frombuffer(without_escapes(data).translate(None, _NO_STRUCTURE), np.uint8)
-    _, depths = structure(marks)
+    _, depths = nesting(marks)
     if depths.max(initial=0) > MOST_DEPTH:
         line = np.count_nonzero(marks[: np.argmax(depths > MOST_DEPTH)] == ord("\n"))
-        raise fault(
+        raise error_at(
             int(line),
             f"the value is nested deeper than the limit of {MOST_DEPTH} levels; "
             "remove that field, or close the brackets that are left open",
@@ -106,32 +106,32 @@ def _depth(data: bytes, fault: Fault) -> int:
     return int(depths.max(initial=0))
 
 
-def _is_suspect(values: pa.Array) -> bool:
+def _may_be_mistyped(values: pa.Array) -> bool:
     if pa.types.is_list(values.type):
-        return pa.types.is_null(values.type.value_type) or _is_suspect(values.flatten())
+        return pa.types.is_null(values.type.value_type) or _may_be_mistyped(values.flatten())
     if pa.types.is_struct(values.type):
-        return any(map(_is_suspect, values.flatten()))
+        return any(map(_may_be_mistyped, values.flatten()))
     if pa.types.is_floating(values.type):
         return bool(abs(values.fill_null(0).to_numpy()).max(initial=0) >= 2**63)
     return bool(pa.types.is_timestamp(values.type))
 
 
-def _parsed_records(data: bytes, fault: Fault) -> Iterator[dict[str, Any]]:
+def _parse_in_python(data: bytes, error_at: ErrorAt) -> Iterator[dict[str, Any]]:
     """Copes with mixed types, and finds the line that is at fault."""
     text, decoder, end = data.decode(errors="replace"), json.JSONDecoder(), 0
-    kind, wanted = (list, "a list") if opening(data) == b"[" else (dict, "an object")
+    kind, wanted = (list, "a list") if _first_bracket(data) == b"[" else (dict, "an object")
     while (space := _SPACE.match(text, end)) and (start := space.end()) < len(text):
         try:
             value, end = decoder.raw_decode(text, start)
         except (ValueError, RecursionError) as error:
-            raise fault(
+            raise error_at(
                 text.count("\n", 0, start),
                 f"not one whole JSON value ({getattr(error, 'msg', error)}); "
                 "the file is truncated or malformed",
             ) from None
         if not isinstance(value, kind | None):
-            expected = wanted if opening(data) else "a list or an object"
-            raise fault(text.count("\n", 0, start), f"expected {expected}, which is a set")
+            expected = wanted if _first_bracket(data) else "a list or an object"
+            raise error_at(text.count("\n", 0, start), f"expected {expected}, which is a set")
         yield {ELEMENTS: value} if isinstance(value, list) else value or {}
 
 
@@ -157,37 +157,37 @@ def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
     options.refuse("JSON Lines", "delimiter", "header", "quote")
     markers = ["#", "//"] if options.comment is None else list(filter(None, [options.comment]))
 
-    def fault(first: int, line: int, problem: str) -> InputError:
+    def error_at(first: int, line: int, problem: str) -> InputError:
         return file.error(first + line, problem)
 
-    def chunks(warn: bool) -> Generator[tuple[bytes, Fault]]:
+    def chunks(warn: bool) -> Generator[tuple[bytes, ErrorAt]]:
         for data, line in decode.chunks(file, options, warn=warn):
             for marker in map(str.encode, markers):
                 if data.startswith(marker) or b"\n" + marker in data:
                     data = re.sub(rb"\n%b.*" % re.escape(marker), b"\n", b"\n" + data)[1:]
-            yield data, partial(fault, line)
+            yield data, partial(error_at, line)
 
-    return records(file, options, chunks)
+    return value_rows(file, options, chunks)
 
 
-def records(
+def value_rows(
     file: File,
     options: Options,
-    chunks: Callable[[bool], Generator[tuple[bytes, Fault]]],
+    chunks: Callable[[bool], Generator[tuple[bytes, ErrorAt]]],
 ) -> Stream:
     """A table of the values in `chunks`, whose argument is False for a mere glance."""
 
-    def checked_chunks(warn: bool) -> Iterator[tuple[bytes, Fault]]:
+    def checked_chunks(warn: bool) -> Iterator[tuple[bytes, ErrorAt]]:
         bracket = b""
-        for data, fault in chunks(warn):
-            own = opening(data)
+        for data, error_at in chunks(warn):
+            own = _first_bracket(data)
             if own and bracket and own != bracket:
-                raise fault(0, "the file mixes objects and bare lists")
+                raise error_at(0, "the file mixes objects and bare lists")
             bracket = bracket or own
-            yield data, fault
+            yield data, error_at
 
     def tables(warn: bool, threads: int) -> Generator[pa.Table]:
-        return each_in_order(lambda chunk: parse(*chunk), checked_chunks(warn), threads)
+        return each_in_order(lambda chunk: _parse_chunk(*chunk), checked_chunks(warn), threads)
 
     with closing(tables(warn=False, threads=1)) as preview:
         schema = _schema(preview, options)
@@ -204,12 +204,12 @@ def _schema(tables: Iterator[pa.Table], options: Options) -> pa.Schema:
     types: dict[str, pa.DataType] = {}
     for table in tables:
         types |= {f.name: f.type for f in table.schema if types.get(f.name, pa.null()) == pa.null()}
-        if _suffices(types, options):
+        if _has_needed_fields(types, options):
             break
     return pa.schema(types) if types else python.SETS_SCHEMA
 
 
-def _suffices(types: dict[str, pa.DataType], options: Options) -> bool:
+def _has_needed_fields(types: dict[str, pa.DataType], options: Options) -> bool:
     known = [folded(name) for name, kind in types.items() if kind != pa.null()]
     for column in options.named:
         is_position = str(column).isdecimal() and int(column) < len(known)

@@ -30,7 +30,7 @@ LIBSVM_NOTE = rf"(?:qid|sid|cost):{DECIMAL}"
 INTEGERS = r"[-\d\s,;]*"
 
 _LIBSVM = Dialect(WHITE_SPACE, b"#", b"#", rewrite=lambda chunk: re.sub(rb"#.*", b"", chunk.data))
-_WORDS = pa.large_list(pa.large_string())
+_TEXT_LISTS = pa.large_list(pa.large_string())
 
 
 def libsvm_rows(plan: FilePlan, options: Options) -> Stream:
@@ -78,7 +78,9 @@ def prefixed_rows(plan: FilePlan, options: Options, separator: str) -> Stream:
             elements = printed.split_cells(rests, " " if are_numbers else separator, plan.file.name)
             yield pa.record_batch({ID: ids, ELEMENTS: elements})
 
-    return Stream(plan.file.name, pa.schema({ID: pa.large_string(), ELEMENTS: _WORDS}), batches)
+    return Stream(
+        plan.file.name, pa.schema({ID: pa.large_string(), ELEMENTS: _TEXT_LISTS}), batches
+    )
 
 
 def printed_rows(plan: FilePlan, options: Options) -> Stream:
@@ -91,7 +93,7 @@ def printed_rows(plan: FilePlan, options: Options) -> Stream:
                 raise sheet.error(odd[0], f"this {printed.PROBLEM}")
             yield pa.record_batch({ELEMENTS: printed.items(cells.values)})
 
-    rows = Stream(plan.file.name, pa.schema({ELEMENTS: _WORDS}), batches)
+    rows = Stream(plan.file.name, pa.schema({ELEMENTS: _TEXT_LISTS}), batches)
     return as_pairs(rows) if options.asked_layout == "pairs" else rows
 
 

@@ -9,11 +9,11 @@ import pyarrow as pa
 from jaxcov.common.arrays import Ints
 from jaxcov.readers.formats.numbered import (
     MOST_EMPTY_SETS,
-    check_size,
-    indices,
+    check_empty_sets,
+    declared_counts,
+    finite_numbers,
     numbered_sheet,
-    reals,
-    sizes,
+    zero_based,
 )
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.options import Options
@@ -43,9 +43,9 @@ def market_rows(plan: FilePlan, options: Options) -> Stream:
     # An entry is a row and a column, if the matrix is sparse, and then the parts of its value.
     width = 2 * sparse + {"pattern": 0, "complex": 2}.get(field, 1)
     if sparse:
-        height, columns, declared = sizes(sheet, 3, "rows, columns and entries")
+        height, columns, declared = declared_counts(sheet, 3, "rows, columns and entries")
     else:
-        height, columns = sizes(sheet, 2, "rows and columns")
+        height, columns = declared_counts(sheet, 2, "rows and columns")
         if columns > MOST_EMPTY_SETS:
             limit = f"a dense matrix can have at most {MOST_EMPTY_SETS:,} columns"
             raise sheet.error(sheet.head[0].line, f"{limit}; save it as a sparse one")
@@ -55,7 +55,7 @@ def market_rows(plan: FilePlan, options: Options) -> Stream:
         declared = int(ends[-1]) if columns else 0
     if mirrored and height != columns:
         raise sheet.error(sheet.head[0].line, f"a {symmetry} matrix must be square")
-    check_size(sheet, sheet.head[0].line, height, declared * (1 + mirrored))
+    check_empty_sets(sheet, sheet.head[0].line, height, declared * (1 + mirrored))
     both_ways = mirrored and options.undirected is not False
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:
@@ -66,10 +66,10 @@ def market_rows(plan: FilePlan, options: Options) -> Stream:
             if seen + len(cells) > declared:
                 problem = f"more entries than the {declared:,} declared"
                 raise sheet.error(cells.lines[declared - seen], problem)
-            numbers = reals(sheet, cells.values, cells.value_lines()).reshape(-1, width)
+            numbers = finite_numbers(sheet, cells.values, cells.value_lines()).reshape(-1, width)
             if sparse:
-                row = indices(sheet, numbers[:, 0], height, cells.lines.item)
-                column = indices(sheet, numbers[:, 1], columns, cells.lines.item)
+                row = zero_based(sheet, numbers[:, 0], height, cells.lines.item)
+                column = zero_based(sheet, numbers[:, 1], columns, cells.lines.item)
             else:
                 places = np.arange(seen, seen + len(cells))
                 column = ends.searchsorted(places, side="right")

@@ -21,7 +21,7 @@ def numbered_sheet(plan: FilePlan, options: Options) -> Sheet:
     return open_sheet(plan.file, options, dialect)
 
 
-def check_size(sheet: Sheet, line: int, sets: int, entries: int) -> None:
+def check_empty_sets(sheet: Sheet, line: int, sets: int, entries: int) -> None:
     if sets - entries > MOST_EMPTY_SETS:
         raise sheet.error(
             line,
@@ -31,7 +31,7 @@ def check_size(sheet: Sheet, line: int, sets: int, entries: int) -> None:
         )
 
 
-def reals(sheet: Sheet, values: pa.Array, lines: Ints) -> Floats:
+def finite_numbers(sheet: Sheet, values: pa.Array, lines: Ints) -> Floats:
     """`lines` has the line of each value."""
     numbers = as_numbers(values)
     if len(bad := np.flatnonzero(~np.isfinite(numbers))):
@@ -39,7 +39,7 @@ def reals(sheet: Sheet, values: pa.Array, lines: Ints) -> Floats:
     return numbers
 
 
-def indices(sheet: Sheet, values: Floats, count: int, line_of: Callable[[int], int]) -> Ints:
+def zero_based(sheet: Sheet, values: Floats, count: int, line_of: Callable[[int], int]) -> Ints:
     """Numbers from 1 to `count`, as 0-based indices."""
     if len(bad := np.flatnonzero((values < 1) | (values > count) | (values != values.round()))):
         problem = f"{values[bad[0]]:.15g} is not a whole number from 1 to {count:,}"
@@ -47,7 +47,7 @@ def indices(sheet: Sheet, values: Floats, count: int, line_of: Callable[[int], i
     return values.astype(np.int64) - 1
 
 
-def sizes(sheet: Sheet, count: int, meaning: str) -> list[int]:
+def declared_counts(sheet: Sheet, count: int, meaning: str) -> list[int]:
     """The counts on the first line."""
     line, cells = sheet.head[0] if sheet.head else (1, [])
     cells = [cell for cell in cells if cell]

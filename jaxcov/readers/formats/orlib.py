@@ -11,7 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Floats, Ints
-from jaxcov.readers.formats.numbered import indices, numbered_sheet, reals, sizes
+from jaxcov.readers.formats.numbered import (
+    declared_counts,
+    finite_numbers,
+    numbered_sheet,
+    zero_based,
+)
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
@@ -31,7 +36,7 @@ def _numbers(sheet: Sheet) -> Iterator[tuple[Floats, Ints]]:
     """All the numbers after the first line, and the line of each."""
     for cells in sheet.rows_from(sheet.head[0].line + 1):
         lines = cells.value_lines()
-        yield reals(sheet, cells.values, lines), lines
+        yield finite_numbers(sheet, cells.values, lines), lines
 
 
 def _records(sheet: Sheet, skip: int, lead: int, count: int, most: int) -> Iterator[Records]:
@@ -53,7 +58,7 @@ def _records(sheet: Sheet, skip: int, lead: int, count: int, most: int) -> Itera
         counts = np.array(found, np.int64)
         lengths = numbers[counts].astype(np.int64)
         places = spans_to_indices(counts + 1, lengths)
-        members = indices(sheet, numbers[places], most, lines[places].item)
+        members = zero_based(sheet, numbers[places], most, lines[places].item)
         yield Records(numbers[counts - lead], lengths, members)
         numbers, lines, left = numbers[at:], lines[at:], left - len(found)
         if not left and len(numbers):
@@ -64,7 +69,7 @@ def _records(sheet: Sheet, skip: int, lead: int, count: int, most: int) -> Itera
 
 def rail_rows(plan: FilePlan, options: Options) -> Stream:
     sheet = numbered_sheet(plan, options)
-    elements, sets = sizes(sheet, 2, "elements and sets")
+    elements, sets = declared_counts(sheet, 2, "elements and sets")
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         for costs, lengths, members in _records(sheet, 0, 1, sets, elements):
@@ -76,7 +81,7 @@ def rail_rows(plan: FilePlan, options: Options) -> Stream:
 
 def scp_rows(plan: FilePlan, options: Options) -> Stream:
     sheet = numbered_sheet(plan, options)
-    elements, sets = sizes(sheet, 2, "elements and sets")
+    elements, sets = declared_counts(sheet, 2, "elements and sets")
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:
         start = 0

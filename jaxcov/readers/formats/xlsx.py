@@ -25,7 +25,7 @@ _ROWS_AT_ONCE = 1024
 _FIRST_ROWS = 100
 # A sheet's XML is searched in blocks, since it may be far larger than the workbook.
 _XML_BYTES = 1 << 20
-_DAMAGE = (BadZipFile, zlib.error, LookupError, SyntaxError, EOFError, ValueError, TypeError)
+_DAMAGE_ERRORS = (BadZipFile, zlib.error, LookupError, SyntaxError, EOFError, ValueError, TypeError)
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c\b(?P<cell>[^>]*)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</[^>]*>)\s*"
     rb"(?:<(?:\w+:)?(?P<tag>v|is)\b[^>]*>(?P<value>[^<]*))?"
@@ -34,7 +34,7 @@ _ADDRESS = re.compile(rb"""\br=["']([A-Z]+)(\d+)""")
 FORMULA_REMEDY = "open the workbook in Excel or LibreOffice, recalculate it and save it"
 
 
-class Contents(NamedTuple):
+class WorkbookSummary(NamedTuple):
     """What a workbook has in it.
 
     Attributes:
@@ -48,26 +48,26 @@ class Contents(NamedTuple):
     has_only_zeros: bool
 
 
-def inspect_workbook(file: File, options: Options) -> Contents:
+def inspect_workbook(file: File, options: Options) -> WorkbookSummary:
     """Look through a workbook, and refuse one whose formulas have no values."""
     options.refuse("a workbook", "delimiter", "encoding", "comment", "quote")
     with _workbook(file) as book:
-        sheet = _chosen(file, book.worksheets, options.sheet)
+        sheet = _find_sheet(file, book.worksheets, options.sheet)
         # openpyxl shows a formula or its value, never both, so it cannot tell that one has none.
         with sheet._get_source() as xml:
-            are_all_zero = stored_values(file.name, xml, _used_cells(sheet, options))
+            are_all_zero = _check_formulas(file.name, xml, _used_cells(sheet, options))
         is_stale = bool(book.calculation and book.calculation.fullCalcOnLoad)
         fills = {s.title: [sum(map(bool, row)) for row in _first_rows(s)] for s in book.worksheets}
-        return Contents(fills, sheet.sheet_state != "visible", is_stale and are_all_zero)
+        return WorkbookSummary(fills, sheet.sheet_state != "visible", is_stale and are_all_zero)
 
 
 def open_worksheet(file: File, options: Options) -> Sheet:
     """An error cell is a missing value. A broken reference stays, to be refused, in `columns`."""
     errors = FAILED_FORMULAS if options.columns else {*FAILED_FORMULAS, "#ref!"}
 
-    def read(glance: bool) -> Iterator[Cells]:
+    def read(is_preview: bool) -> Iterator[Cells]:
         with _workbook(file) as book:
-            sheet = _chosen(file, book.worksheets, options.sheet)
+            sheet = _find_sheet(file, book.worksheets, options.sheet)
             rows, width = islice(enumerate(sheet.values, 1), options.skip_rows, None), 0
             while some := list(islice(rows, _ROWS_AT_ONCE)):
                 width = max(width, *(len(row) for _, row in some))
@@ -91,11 +91,11 @@ def _workbook(file: File) -> Iterator[Any]:
             yield book
         except InputError:
             raise
-        except _DAMAGE as error:
+        except _DAMAGE_ERRORS as error:
             raise InputError(f"{file.name} is damaged, or is no xlsx file: {error}") from error
 
 
-def _chosen(file: File, sheets: list[Any], wanted: str | int | None) -> Any:
+def _find_sheet(file: File, sheets: list[Any], wanted: str | int | None) -> Any:
     """A sheet by its name, in any case, or else by its position."""
     name = str(wanted or 0)
     found = [sheet for sheet in sheets if folded(sheet.title) == folded(name)]
@@ -146,7 +146,7 @@ def _text(value: object) -> str | None:
     return None if value is None else str(value).strip() or None
 
 
-def stored_values(place: str, xml: IO[bytes], is_used: Callable[[str, int], bool]) -> bool:
+def _check_formulas(place: str, xml: IO[bytes], is_used: Callable[[str, int], bool]) -> bool:
     """Refuse a formula that has no value. Returns, for the others, whether that is 0.
 
     Libraries write formulas that no spreadsheet has worked out, and those read as blanks.

@@ -4,8 +4,8 @@ from typing import Any
 
 from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.layouts.lists import Lists, TickLists
-from jaxcov.readers.layouts.pairs import Pairs, with_integers, with_test
-from jaxcov.readers.layouts.rearranged import as_graph, transposed
+from jaxcov.readers.layouts.pairs import Pairs, with_entry_mask, with_integer_columns
+from jaxcov.readers.layouts.rearranged import as_graph, transpose
 from jaxcov.readers.plan import Plan
 from jaxcov.readers.surveys.layout import Survey
 from jaxcov.sets.layout import Layout
@@ -14,13 +14,13 @@ from jaxcov.sets.spool import Spool
 
 
 def build_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
-    layout = _as_stored(rows, plan, spool)
+    layout = _base_layout(rows, plan, spool)
     if plan.undirected or plan.include_self:
         layout = as_graph(layout, plan.undirected, plan.include_self, spool)
-    return transposed(layout) if plan.transpose else layout
+    return transpose(layout) if plan.transpose else layout
 
 
-def _as_stored(rows: Rows, plan: Plan, spool: Spool) -> Layout:
+def _base_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
     """The layout of the rows themselves, before they are rearranged."""
     reading, id_column, frame = plan.reading(), plan.id_column, plan.format.frame
     index = None if frame is None else frame.index
@@ -31,8 +31,8 @@ def _as_stored(rows: Rows, plan: Plan, spool: Spool) -> Layout:
     if plan.layout == "pairs":
         assert id_column is not None
         if plan.value_column is not None and plan.ticks is not None:
-            rows = with_test(rows, plan.value_column, plan.ticks)
-        rows = with_integers(rows, [id_column, column])
+            rows = with_entry_mask(rows, plan.value_column, plan.ticks)
+        rows = with_integer_columns(rows, [id_column, column])
         return Pairs(rows, reading, column, id_column, frame_index=index)
     names = None if plan.format.names is None else list(plan.format.names)
     shared: dict[str, Any] = {"id_column": id_column, "names": names, "frame_index": index}

@@ -36,8 +36,8 @@ class Corpus(Lists):
     is_hashed: ClassVar[bool] = True
 
     @property
-    def _used(self) -> list[str]:
-        return list(dict.fromkeys([*self.columns, *super()._used]))
+    def _used_columns(self) -> list[str]:
+        return list(dict.fromkeys([*self.columns, *super()._used_columns]))
 
     @cached_property
     def _table(self) -> Table:
@@ -45,8 +45,10 @@ class Corpus(Lists):
         if isinstance(self.rows, Table):
             pieces = [part for each in self.rows.pieces for part in each.for_columns(self.columns)]
             return replace(self.rows, pieces=pieces)
-        batches = (batch.select(self._used) for batch in self.rows.batches(self._used))
-        schema = pa.schema(map(self.rows.schema.field, self._used))
+        batches = (
+            batch.select(self._used_columns) for batch in self.rows.batches(self._used_columns)
+        )
+        schema = pa.schema(map(self.rows.schema.field, self._used_columns))
         return replace(self.spool.table(self.place, batches), schema=schema)
 
     @cached_property
@@ -66,14 +68,16 @@ class Corpus(Lists):
         return MarkedBy(self._table, self.columns, self._as_column)
 
     def marked(self) -> Iterator[pa.RecordBatch]:
-        return (self._with_ids(b, self._as_column(b)) for b in self.rows.batches(self._used))
+        return (
+            self._with_ids(b, self._as_column(b)) for b in self.rows.batches(self._used_columns)
+        )
 
     def _as_column(self, batch: pa.RecordBatch) -> pa.Array:
         return documents_in(batch, self.columns, self.place, 0).as_column()
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         start = 0
-        for batch in self.rows.batches(self._used):
+        for batch in self.rows.batches(self._used_columns):
             for sets in tokenised(
                 documents_in(batch, self.columns, self.place, start), self.ngrams, PIECE_LOAD
             ):

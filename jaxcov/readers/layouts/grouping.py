@@ -16,7 +16,7 @@ from jaxcov.sets.spool import Spool
 RUN_ENTRIES = 1 << 21
 
 
-def grouped(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[pa.Array]:
+def group_by_set(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[pa.Array]:
     """Yield list arrays with all the sets in order. It holds 24 bytes for each set.
 
     Args:
@@ -25,7 +25,7 @@ def grouped(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[pa.Array]
     with closing(Spool()) as spool:
         sizes, sets, runs = np.zeros(0, np.int64), 0, []
         for table, sets in _runs(entries):
-            run = _by_set(table)
+            run = _sort_by_set(table)
             if sets > len(sizes):
                 sizes = np.pad(sizes, (0, sets + sets // 4 - len(sizes)))
             if len(run):
@@ -53,7 +53,7 @@ def numbered_rows(
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         start, counted = 1, ((positions, elements, count) for positions, elements in entries())
         first = next(counted, (np.empty(0, np.int64), pa.array([], pa.int64()), count))
-        for lists in grouped(chain([first], counted)):
+        for lists in group_by_set(chain([first], counted)):
             numbers = {ID: np.arange(start, start + len(lists))} if ids else {}
             yield pa.record_batch({**numbers, ELEMENTS: lists})
             start += len(lists)
@@ -74,7 +74,7 @@ def _runs(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[tuple[pa.Ta
         yield stacked(waiting), sets
 
 
-def _by_set(table: pa.Table) -> pa.RecordBatch:
+def _sort_by_set(table: pa.Table) -> pa.RecordBatch:
     positions, elements = (column.combine_chunks() for column in table.columns)
     packed = positions.to_numpy()
     if (packed[1:] < packed[:-1]).any():
@@ -92,4 +92,4 @@ def _elements(runs: Sequence[Piece], start: int, stop: int) -> pa.Array:
             low, high = batch["set"].to_numpy().searchsorted([start, stop])
             # A copy, so that the run is unmapped at once.
             parts.append(pa.table(pa.concat_batches([batch[low:high]])))
-    return _by_set(stacked(parts))["element"] if parts else pa.array([], pa.int64())
+    return _sort_by_set(stacked(parts))["element"] if parts else pa.array([], pa.int64())

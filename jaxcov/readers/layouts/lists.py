@@ -34,8 +34,8 @@ class Lists(Layout):
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         start = 0
-        for batch in self.rows.batches(self._used):
-            offsets, values = flattened(self._sets(batch, start), self._kind)
+        for batch in self.rows.batches(self._used_columns):
+            offsets, values = flattened(self._sets(batch, start), self._column_type)
             yield self._with_ids(batch, list_array(offsets, encode(values)))
             start += len(batch)
 
@@ -47,11 +47,11 @@ class Lists(Layout):
         return (batch[name] for batch in self.rows.batches([name]))
 
     @property
-    def _used(self) -> list[str]:
+    def _used_columns(self) -> list[str]:
         return list(dict.fromkeys([self.column, self.id_column or self.column]))
 
     @property
-    def _kind(self) -> pa.DataType:
+    def _column_type(self) -> pa.DataType:
         return self.rows.schema.field(self.column).type
 
     def _sets(self, batch: pa.RecordBatch, start: int) -> pa.Array:

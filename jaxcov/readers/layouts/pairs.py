@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.errors import InputError
-from jaxcov.readers.layouts.grouping import grouped
+from jaxcov.readers.layouts.grouping import group_by_set
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.spellings import as_numbers, as_words, matches
 from jaxcov.sets.columns import ELEMENTS, ID, check_element_type, named_column, stacked, taken
@@ -25,7 +25,7 @@ from jaxcov.sets.spool import Spool
 _LEVEL_RATIO = 4
 
 
-class Numbering:
+class FirstSeenNumbers:
     """Numbers keys by first appearance, at 16 bytes a key."""
 
     def __init__(self) -> None:
@@ -87,9 +87,9 @@ class Pairs(Layout):
 
             def entries() -> Iterator[tuple[Ints, pa.Array, int]]:
                 columns = [self.id_column, self.column]
-                for batch, positions, new_ids, sets in self._numbered(columns):
+                for batch, positions, new_ids, sets in self._numbered_batches(columns):
                     id_pieces.append(spool.piece([pa.record_batch({ID: new_ids})]))
-                    check_element_type(batch[self.column].type, self._at(self.column))
+                    check_element_type(batch[self.column].type, self._place_of(self.column))
                     elements = plain(batch[self.column])
                     if IS_ENTRY in batch.schema.names:
                         is_entry = np.asarray(batch[IS_ENTRY])
@@ -100,31 +100,31 @@ class Pairs(Layout):
 
             # The first lists come only after the last entry, by when every id has been stored.
             ids = (batch[ID] for piece in id_pieces for batch in piece.read(None, PIECE_LOAD))
-            yield from _side_by_side(grouped(entries()), ids)
+            yield from _zip_with_ids(group_by_set(entries()), ids)
 
     def set_rows(self) -> None:
         return None
 
     def take(self, positions: Ints) -> pa.Table:
         order = positions.argsort()
-        found, turns = [], []
-        for batch, numbers, _, _ in self._numbered(None) if len(positions) else ():
+        found, ranks = [], []
+        for batch, numbers, _, _ in self._numbered_batches(None) if len(positions) else ():
             rows = np.flatnonzero(np.isin(numbers, positions))
             if IS_ENTRY in batch.schema.names:
                 rows, batch = rows[np.asarray(batch[IS_ENTRY])[rows]], batch.drop_columns(IS_ENTRY)
             found.append(pa.table(taken(batch, rows)))
-            turns.append(order[positions.searchsorted(numbers[rows], sorter=order)])
+            ranks.append(order[positions.searchsorted(numbers[rows], sorter=order)])
         if not found:
             return pa.Table.from_batches([], self.rows.schema)
         table = stacked(found)
-        in_turn = np.concatenate(turns).argsort(kind="stable")
-        return pa.table(taken(table.to_batches()[0], in_turn)) if len(table) else table
+        by_rank = np.concatenate(ranks).argsort(kind="stable")
+        return pa.table(taken(table.to_batches()[0], by_rank)) if len(table) else table
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
         """A value that all the rows of a set agree on."""
         name = named_column(self.rows.schema, column, self.place)
         signs, agreed = Signs(), np.empty(0, np.uint64)
-        for batch, positions, _, _ in self._numbered(list({self.id_column, name})):
+        for batch, positions, _, _ in self._numbered_batches(list({self.id_column, name})):
             values = plain(batch[name])
             keys = to_keys(values.cast(pa.large_string()).fill_null(""), signs)
             new = np.flatnonzero(positions >= len(agreed))
@@ -132,34 +132,36 @@ class Pairs(Layout):
             agreed = np.concatenate([agreed, keys[new]])
             if len(odd := np.flatnonzero(agreed[positions] != keys)):
                 culprit = batch[self.id_column][odd[0]].as_py()
-                raise InputError(f"{self._at(name)} differs between the rows of set {culprit!r}")
+                raise InputError(
+                    f"{self._place_of(name)} differs between the rows of set {culprit!r}"
+                )
             yield values.take(new)
 
-    def _numbered(
+    def _numbered_batches(
         self, columns: list[str] | None
     ) -> Iterator[tuple[pa.RecordBatch, Ints, pa.Array, int]]:
         """Each batch, with its rows' positions, its new ids, and the number of sets so far."""
-        numbering, signs, row = Numbering(), Signs(), 0
+        numbering, signs, row = FirstSeenNumbers(), Signs(), 0
         for batch in self.rows.batches(columns):
             if self.skips_unnamed and batch[self.id_column].null_count:
                 batch = taken(batch, np.flatnonzero(batch[self.id_column].is_valid()))
             ids = plain_ids(batch[self.id_column])
-            check_element_type(ids.type, self._at(self.id_column))
+            check_element_type(ids.type, self._place_of(self.id_column))
             if ids.null_count:
                 row += ids.is_null().index(True).as_py()
                 raise InputError(
-                    f"{self._at(self.id_column)} names no set in data row {row + 1:,}; "
+                    f"{self._place_of(self.id_column)} names no set in data row {row + 1:,}; "
                     "drop such rows, or give them an id"
                 )
             positions, new = numbering(to_keys(ids, signs))
             row += len(batch)
             yield batch, positions, ids.take(new), numbering.count
 
-    def _at(self, column: str) -> str:
+    def _place_of(self, column: str) -> str:
         return f"{self.place}, column {column!r},"
 
 
-def _side_by_side(lists: Iterable[pa.Array], ids: Iterator[pa.Array]) -> Iterator[pa.RecordBatch]:
+def _zip_with_ids(lists: Iterable[pa.Array], ids: Iterator[pa.Array]) -> Iterator[pa.RecordBatch]:
     """Pair up two sequences of arrays that are cut in different places."""
     spare = pa.array([])
     for sets in lists:
@@ -171,7 +173,7 @@ def _side_by_side(lists: Iterable[pa.Array], ids: Iterator[pa.Array]) -> Iterato
             sets, spare = sets[count:], spare[count:]
 
 
-def with_test(rows: Rows, column: str, ticks: Ticks) -> Rows:
+def with_entry_mask(rows: Rows, column: str, ticks: Ticks) -> Rows:
     """The same rows, with `IS_ENTRY` true where a column has a value within the bounds."""
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
@@ -190,7 +192,7 @@ def with_test(rows: Rows, column: str, ticks: Ticks) -> Rows:
     return Stream(rows.place, rows.schema, batches)
 
 
-def with_integers(rows: Rows, names: Sequence[str]) -> Rows:
+def with_integer_columns(rows: Rows, names: Sequence[str]) -> Rows:
     """The same rows, with integers for any floats in these columns, as a merge leaves them."""
     schema = rows.schema
     floats = [name for name in names if pa.types.is_floating(plain_type(schema.field(name).type))]

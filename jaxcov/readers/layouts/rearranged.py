@@ -18,7 +18,7 @@ from jaxcov.sets.pieces import Rows, Stream
 from jaxcov.sets.spool import Spool
 
 
-def transposed(layout: Layout) -> Layout:
+def transpose(layout: Layout) -> Layout:
     rows, id_column, column = layout.pair_rows()
     return Pairs(rows, layout.reading, column=id_column, id_column=column, skips_unnamed=True)
 
@@ -57,14 +57,14 @@ def _edges(rows: Rows, id_column: str, column: str) -> Iterator[pa.RecordBatch]:
             ends = [pa.table({ID: plain(batch[name])}) for name in (id_column, column)]
             both = stacked(ends)[ID].combine_chunks()
             edges = _pairs(both[: len(batch)], both[len(batch) :])
-            yield _with_test_of(batch, edges, 1)
+            yield _copy_entry_mask(batch, edges, 1)
 
 
 def _pairs(ids: pa.Array, elements: pa.Array) -> pa.RecordBatch:
     return pa.record_batch({ID: ids, ELEMENT: elements})
 
 
-def _with_test_of(rows: pa.RecordBatch, edges: pa.RecordBatch, repeats: int) -> pa.RecordBatch:
+def _copy_entry_mask(rows: pa.RecordBatch, edges: pa.RecordBatch, repeats: int) -> pa.RecordBatch:
     """The edges, with any `IS_ENTRY` of the rows that each make so many of them."""
     if IS_ENTRY not in rows.schema.names:
         return edges
@@ -76,7 +76,7 @@ def _both_ways(edges: pa.RecordBatch) -> pa.RecordBatch:
     ends = pa.concat_arrays([edges[ID], edges[ELEMENT]])
     order = np.arange(len(ends)).reshape(2, -1).T
     mirrored = _pairs(ends.take(order.ravel()), ends.take(order[:, ::-1].ravel()))
-    return _with_test_of(edges, mirrored, 2).filter(mirrored[ID].is_valid())
+    return _copy_entry_mask(edges, mirrored, 2).filter(mirrored[ID].is_valid())
 
 
 def _by_position(

@@ -19,7 +19,7 @@ from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.pieces import Stream
 from jaxcov.sets.spool import Spool
 
-NO_ARROW_FORM = (pa.ArrowException, OverflowError, TypeError, UnicodeError)
+_CONVERSION_ERRORS = (pa.ArrowException, OverflowError, TypeError, UnicodeError)
 _FAULT = b"jaxcov.fault"
 _SETS = (list, set, frozenset, tuple, range)
 
@@ -32,14 +32,16 @@ def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
     """
     try:
         values = pa.array(cells, from_pandas=True)
-    except NO_ARROW_FORM:
-        with suppress(*NO_ARROW_FORM, AttributeError):
-            chats = pa.array([None if is_missing(x) else x and list(map(_turn, x)) for x in cells])
+    except _CONVERSION_ERRORS:
+        with suppress(*_CONVERSION_ERRORS, AttributeError):
+            chats = pa.array(
+                [None if is_missing(x) else x and list(map(_chat_turn, x)) for x in cells]
+            )
             if is_list_type(chats.type) and holds_text(chats.type):
                 return pa.field(name, chats.type), chats
-        return _irregular(name, cells)
+        return _mixed_column(name, cells)
     if _is_garbled(values.type, cells):
-        return _irregular(name, cells)
+        return _mixed_column(name, cells)
     return pa.field(name, values.type), values
 
 
@@ -52,7 +54,7 @@ def _is_garbled(kind: pa.DataType, cells: Any) -> bool:
     return pa.types.is_date(kind) and any(isinstance(cell, datetime) for cell in cells)
 
 
-def _turn(turn: Any) -> dict[str, Any]:
+def _chat_turn(turn: Any) -> dict[str, Any]:
     """A turn of a chat in one form, for a column in which only some have a list of parts."""
     fields: dict[str, Any] = {key: value for key, value in turn.items() if isinstance(value, str)}
     for key in turn.keys() & TEXT_FIELDS:
@@ -70,7 +72,7 @@ def has_fault(field: pa.Field) -> bool:
     return _FAULT in (field.metadata or ())
 
 
-def _irregular(name: str, column: Iterable[Any]) -> tuple[pa.Field, pa.Array]:
+def _mixed_column(name: str, column: Iterable[Any]) -> tuple[pa.Field, pa.Array]:
     cells = [None if is_missing(cell) else cell for cell in column]
     present = [cell for cell in cells if cell is not None]
     has_sets = 2 * sum(map(_is_collection, present)) >= len(present) > 0
@@ -119,7 +121,9 @@ def _text(value: object) -> str:
 
 def record_rows(records: Iterable[Any], spool: Spool) -> Stream:
     """A table that comes as a dict for each row."""
-    runs = runs_of(map(_copied, records, count()), lambda row: sum(map(_load_of, row.values())))
+    runs = runs_of(
+        map(_copy_record, records, count()), lambda row: sum(map(_load_of, row.values()))
+    )
     return column_rows((as_columns(run) for _, run in runs), spool)
 
 
@@ -133,7 +137,7 @@ def column_rows(runs: Iterable[Mapping[Any, Any]], spool: Spool) -> Stream:
     """A table that comes as dicts of columns. One that a run of rows lacks is null there."""
     fields: dict[str, pa.Field] = {}
 
-    def converted() -> Iterator[pa.RecordBatch]:
+    def arrow_batches() -> Iterator[pa.RecordBatch]:
         for run in runs:
             columns = [column_of(str(name), cells) for name, cells in run.items()]
             if len({len(values) for _, values in columns}) > 1:
@@ -144,7 +148,7 @@ def column_rows(runs: Iterable[Mapping[Any, Any]], spool: Spool) -> Stream:
                     fields[field.name] = field
             yield pa.record_batch({field.name: values for field, values in columns})
 
-    stored = spool.table(PLACE, converted())
+    stored = spool.table(PLACE, arrow_batches())
     schema = pa.schema(fields.values())
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
@@ -154,7 +158,7 @@ def column_rows(runs: Iterable[Mapping[Any, Any]], spool: Spool) -> Stream:
     return Stream(PLACE, schema, batches)
 
 
-def _copied(record: Any, position: int) -> dict[Any, Any]:
+def _copy_record(record: Any, position: int) -> dict[Any, Any]:
     """A copy, since a generator may refill the collections that it has just yielded."""
     if not isinstance(record, Mapping | None):
         raise InputError(f"row {position} is a {type(record).__name__}, but others are dicts")

@@ -33,7 +33,7 @@ def open_tables(files: Sequence[File]) -> Table | None:
             f"{files[is_table.index(False)].name} is neither Parquet nor Arrow IPC, unlike "
             f"{files[is_table.index(True)].name}; choose the files with a glob or a list"
         )
-    return _joined(place_of(files), list(map(_open_file, files)), partitions(files))
+    return _concatenate(place_of(files), list(map(_open_file, files)), partitions(files))
 
 
 def _opener(file: File) -> Callable[[File], Table] | None:
@@ -82,7 +82,7 @@ class MemberPiece(OuterPiece):
             raise InputError(f"{self.place}, column {name!r}, {problem}: {error}") from error
 
 
-def _joined(
+def _concatenate(
     place: str,
     tables: Sequence[Table],
     partitions: Sequence[Mapping[str, pa.Scalar]],
@@ -129,7 +129,7 @@ def open_dataset(dataset: Any) -> Table:
         rows = dataset.count_rows()
         return Table("the dataset", dataset.schema, [ScannerPiece(rows, _UNKNOWN_LOAD, dataset)])
     # The scanner reads ahead without bound, so take the files from it and read them directly.
-    tables, extras = [], []
+    tables, from_paths = [], []
     for fragment in dataset.get_fragments():
         info = fragment.filesystem.get_file_info(fragment.path)
         if not info.is_file:
@@ -142,9 +142,9 @@ def open_dataset(dataset: Any) -> Table:
         else:
             tables.append(_open_file(file))
         keys = ds.get_partition_keys(fragment.partition_expression)
-        extras.append({n: pa.scalar(keys[n], dataset.schema.field(n).type) for n in keys})
-    is_imposed = bool(tables) and _is_imposed(dataset.schema, tables[0].schema, extras[0])
-    joined = _joined("", tables, extras, dataset.schema if is_imposed else None)
+        from_paths.append({n: pa.scalar(keys[n], dataset.schema.field(n).type) for n in keys})
+    is_imposed = bool(tables) and _is_imposed(dataset.schema, tables[0].schema, from_paths[0])
+    joined = _concatenate("", tables, from_paths, dataset.schema if is_imposed else None)
     return Table("the dataset", dataset.schema, joined.pieces)
 
 

@@ -23,11 +23,11 @@ _URI = re.compile(r"\w\w+://[^/]*")
 _QUERY = re.compile(r"\?(?=\w+=|use_mmap$)")
 _UNKNOWN = fs.FileType.Unknown
 _COPIED_BYTES = 1 << 20
-WILDCARD = re.compile(r"[*?[]")
+_WILDCARD = re.compile(r"[*?[]")
 
 # Writers of datasets keep their bookkeeping under names like _SUCCESS and .crc.
 HIDDEN = re.compile("[._]")
-HIDDEN_AMONG_DOCUMENTS = re.compile(r"\.|_SUCCESS$|__pycache__$|__MACOSX$")
+_HIDDEN_AMONG_DOCUMENTS = re.compile(r"\.|_SUCCESS$|__pycache__$|__MACOSX$")
 """Where each file is a set, one such as `__init__.py` is as good as any other."""
 
 
@@ -75,11 +75,11 @@ def find_files(
     if info.is_file:
         return [File.of(filesystem, info, name)]
     pattern = path if _URI.match(name) else name.replace(os.sep, "/")
-    walk = Walk(filesystem, HIDDEN_AMONG_DOCUMENTS if layout == "files" else HIDDEN)
+    walk = Walk(filesystem, _HIDDEN_AMONG_DOCUMENTS if layout == "files" else HIDDEN)
     if info.type == fs.FileType.Directory:
-        found, problem = files_in(walk, info.path), "the folder holds no data files"
-    elif WILDCARD.search(pattern):
-        found, problem = files_matching(walk, path, pattern), "no file matches"
+        found, problem = _files_in(walk, info.path), "the folder holds no data files"
+    elif _WILDCARD.search(pattern):
+        found, problem = _files_matching(walk, path, pattern), "no file matches"
     else:
         found, problem = [], "no such file or folder"
     if not found:
@@ -136,17 +136,17 @@ class Walk(NamedTuple):
     hidden: re.Pattern[str]
 
 
-def files_in(walk: Walk, folder: str, below: str = "") -> list[Match]:
+def _files_in(walk: Walk, folder: str, below: str = "") -> list[Match]:
     """The files in a folder, at any depth."""
     return [each for each in _matches(walk, folder, below, ["**"]) if each.info.is_file]
 
 
-def files_matching(walk: Walk, path: str, pattern: str) -> list[Match]:
+def _files_matching(walk: Walk, path: str, pattern: str) -> list[Match]:
     """The files that a glob matches. `path` is the `pattern` as the filesystem spells it."""
     steps = path.rstrip("/").split("/")
     # Count from the end, since the working directory's name is no pattern.
     given = [step for step in pattern.split("/") if step not in ("", ".")]
-    wild = next(i for i, step in enumerate(given) if WILDCARD.search(step)) - len(given)
+    wild = next(i for i, step in enumerate(given) if _WILDCARD.search(step)) - len(given)
     root = "/".join(steps[:wild]) or "/" * path.startswith("/")
     matches = list(_matches(walk, root, "", steps[wild:]))
     files = [each for each in matches if each.info.is_file]
@@ -157,7 +157,7 @@ def files_matching(walk: Walk, path: str, pattern: str) -> list[Match]:
     suffixes = {posixpath.splitext(each.below)[1] for each in files} - {""}
     skipped, wants_folders = [], not files or (pattern.endswith("/") and bool(folders))
     for folder in folders:
-        inside = files_in(walk, folder.info.path, folder.below)
+        inside = _files_in(walk, folder.info.path, folder.below)
         if wants_folders or posixpath.splitext(folder.below)[1] in suffixes:
             files += inside
         else:

@@ -101,13 +101,13 @@ def _dense(cells: Any) -> Any:
 
 
 def _table(columns: list[tuple[pa.Field, Any]], metadata: Any = None) -> Table:
-    arrays = [_whole_lists(values) for _, values in columns]
+    arrays = [_restore_integer_lists(values) for _, values in columns]
     fields = [field.with_type(a.type) for (field, _), a in zip(columns, arrays, strict=True)]
     table = pa.Table.from_arrays(arrays, schema=pa.schema(fields, metadata))
     return in_memory(table.schema, table.to_batches())
 
 
-def _whole_lists(values: Any) -> Any:
+def _restore_integer_lists(values: Any) -> Any:
     """One missing value turns a column of integers into floats, and so the lists made from it."""
     kind = plain_type(values.type)
     if not (is_list_type(kind) and pa.types.is_floating(kind.value_type)):
@@ -123,11 +123,11 @@ def _whole_lists(values: Any) -> Any:
 
 def _pandas_metadata(frame: Any, columns: list[tuple[pa.Field, Any]], levels: list[str]) -> bytes:
     """What `to_pandas` needs to restore the index and the types of rows that are taken."""
-    plainly = [
+    as_objects = [
         {"name": f.name, "pandas_type": "object", "numpy_type": "object", "metadata": None}
         for f, _ in columns
     ]
-    described: dict[str, Any] = {"columns": plainly, "column_indexes": []}
+    described: dict[str, Any] = {"columns": as_objects, "column_indexes": []}
     # pyarrow refuses sparse and repeated columns, and warns of labels that are not strings.
     with (
         suppress(TypeError, ValueError, pa.ArrowException),

@@ -33,9 +33,9 @@ def neighbour_rows(graph: Any, options: Options) -> tuple[Stream, list[Any], str
     undirected = options.undirected or not is_directed
     forward, backward = (graph.succ, graph.pred) if is_directed else (graph.adj, graph.adj)
 
-    def neighbours(node: Any, near: Any, far: Any) -> Iterator[Any]:
-        also = far[node] if is_directed and undirected else ()
-        return chain(near[node], also, [node] * options.include_self)
+    def neighbours(node: Any, along: Any, against: Any) -> Iterator[Any]:
+        also = against[node] if is_directed and undirected else ()
+        return chain(along[node], also, [node] * options.include_self)
 
     if options.transpose:
         held = chain.from_iterable(neighbours(node, forward, backward) for node in nodes)

@@ -32,7 +32,7 @@ class IpcPiece(FilePiece):
                 yield from slices(wanted, load)
 
 
-def _measure(batch: pa.RecordBatch) -> tuple[int, int]:
+def _rows_and_load(batch: pa.RecordBatch) -> tuple[int, int]:
     return batch.num_rows, batch.num_rows + batch.get_total_buffer_size() // 8
 
 
@@ -43,7 +43,7 @@ def _piece(file: File, sizes: Sequence[tuple[int, int]], span: range | None) -> 
 def open_ipc_file(file: File) -> Table:
     with file.open(mapped=True) as handle:
         reader = pa.ipc.open_file(handle)
-        sizes = [_measure(reader.get_batch(i)) for i in range(reader.num_record_batches)]
+        sizes = [_rows_and_load(reader.get_batch(i)) for i in range(reader.num_record_batches)]
     spans = group([load for _, load in sizes])
     pieces = [_piece(file, sizes[span.start : span.stop], span) for span in spans]
     return Table(file.name, reader.schema, pieces)
@@ -52,7 +52,7 @@ def open_ipc_file(file: File) -> Table:
 def open_ipc_stream(file: File) -> Table:
     with file.open(mapped=True) as handle:
         reader = pa.ipc.open_stream(handle)
-        sizes = [_measure(batch) for batch in reader]
+        sizes = [_rows_and_load(batch) for batch in reader]
         # A stream that was cut between two batches reads without complaint.
         size = len(_END_OF_STREAM)
         if handle.read_at(size, handle.size() - size) != _END_OF_STREAM:

@@ -23,16 +23,16 @@ def sparse_batches(matrix: Any, ticks: Ticks | None) -> Iterator[pa.RecordBatch]
     if matrix.ndim != 2:
         raise InputError(f"the sparse array has {matrix.ndim} dimensions, but needs two")
     rows = matrix.tocsr()
-    if ticks and _ticked(np.zeros(1), ticks)[0]:
+    if ticks and _tick_mask(np.zeros(1), ticks)[0]:
         # Zero is a tick, so the cells that are not stored count too.
-        for start, stop in _steps(*rows.shape):
+        for start, stop in _row_ranges(*rows.shape):
             yield _batch(rows[start:stop].toarray(), start, ticks)
         return
     for start, stop in cuts(rows.indptr.astype(np.int64), PIECE_LOAD):
         part = rows[start:stop].copy()
         part.sum_duplicates()
         if ticks:
-            part.data = _ticked(part.data, ticks)
+            part.data = _tick_mask(part.data, ticks)
         part.eliminate_zeros()
         if np.isnan(part.data).any():
             raise InputError("the sparse matrix holds NaN, which is neither a member nor zero")
@@ -40,7 +40,7 @@ def sparse_batches(matrix: Any, ticks: Ticks | None) -> Iterator[pa.RecordBatch]
 
 
 def dense_batches(matrix: np.ndarray, ticks: Ticks | None) -> Iterator[pa.RecordBatch]:
-    for start, stop in _steps(*matrix.shape):
+    for start, stop in _row_ranges(*matrix.shape):
         yield _batch(matrix[start:stop], start, ticks)
 
 
@@ -77,7 +77,7 @@ def kind_of_row(row: Any) -> str:
     return str(cells.dtype.kind) if is_row else ""
 
 
-def _steps(height: int, width: int) -> Iterator[tuple[int, int]]:
+def _row_ranges(height: int, width: int) -> Iterator[tuple[int, int]]:
     step = max(1, PIECE_LOAD // max(1, width))
     return ((start, start + step) for start in range(0, height, step))
 
@@ -85,7 +85,7 @@ def _steps(height: int, width: int) -> Iterator[tuple[int, int]]:
 def _batch(part: np.ndarray, start: int, ticks: Ticks | None) -> pa.RecordBatch:
     cells, present = np.asarray(np.ma.getdata(part)), ~np.ma.getmaskarray(part)
     if ticks:
-        members = _ticked(cells, ticks) & present
+        members = _tick_mask(cells, ticks) & present
     else:
         members = (cells == 1) & present
         if len(odd := np.argwhere(~members & (cells != 0) & present)):
@@ -99,7 +99,7 @@ def _batch(part: np.ndarray, start: int, ticks: Ticks | None) -> pa.RecordBatch:
     return pa.record_batch({ELEMENTS: list_array(offsets_of(members.sum(axis=1)), columns)})
 
 
-def _ticked(cells: np.ndarray, ticks: Ticks) -> Mask:
+def _tick_mask(cells: np.ndarray, ticks: Ticks) -> Mask:
     if ticks.values is None:
         try:
             numbers = cells if cells.dtype.kind in "biuf" else cells.astype(np.float64)

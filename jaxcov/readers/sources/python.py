@@ -37,7 +37,7 @@ def runs_of(items: Iterable[T], load_of: Callable[[T], int]) -> Iterator[tuple[i
 def set_batches(sets: Iterable[Any]) -> Iterator[pa.RecordBatch]:
     """Yield one-column batches. Each has the element type that its own values need."""
     # Copied at once, since a generator may refill the collection that it has just yielded.
-    for _, run in runs_of(map(_copied, sets, count()), len):
+    for _, run in runs_of(map(_copy_members, sets, count()), len):
         offsets = offsets_of(np.array(list(map(len, run))))
         elements = list(chain.from_iterable(run))
         yield pa.record_batch({ELEMENTS: list_array(offsets, to_arrow(elements))})
@@ -70,7 +70,7 @@ def pair_batches(pairs: Iterable[Any]) -> Iterator[pa.RecordBatch]:
         yield pa.record_batch([to_arrow(cells[::2]), to_arrow(cells[1::2])], PAIRS_SCHEMA.names)
 
 
-def _copied(members: Any, position: int) -> Sequence[Any]:
+def _copy_members(members: Any, position: int) -> Sequence[Any]:
     if type(members) in (list, set, tuple, frozenset, range):
         return tuple(members)
     if members is None:

@@ -130,7 +130,7 @@ def _split(file: File, dialect: Dialect, chunk: Chunk) -> Cells:
         chunk = chunk._replace(data=_LAST_COMMENT.sub(b"", chunk.data))
     is_spaced = dialect.delimiter == WHITE_SPACE
     split_part = _split_at_white_space if is_spaced else partial(_split_at_delimiter, file, dialect)
-    cells = _mended([split_part(part) for part in _parts(chunk, dialect)])
+    cells = _rejoin([split_part(part) for part in _cut_long_lines(chunk, dialect)])
     if not commented:
         return cells
     found = re.finditer(rb"\n *(?=%b)" % dialect.comment, b"\n" + chunk.data)
@@ -139,7 +139,7 @@ def _split(file: File, dialect: Dialect, chunk: Chunk) -> Cells:
     return cells.where(~np.isin(cells.lines, comments))
 
 
-def _parts(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
+def _cut_long_lines(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
     """Cut very long lines between two cells, since splitting needs many bytes for each byte."""
     data, line = chunk
     start, step = 0, decode.CHUNK_BYTES
@@ -149,7 +149,7 @@ def _parts(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
         else:
             end = data.rfind(dialect.byte, start, start + step)
             if dialect.marks and data.find(dialect.marks.quote, start, max(start, end)) >= 0:
-                end = start + quotes.last_outside(data[start : end + 1], dialect.marks)
+                end = start + quotes.last_unquoted_delimiter(data[start : end + 1], dialect.marks)
         if end < start:
             step *= 2
             continue
@@ -158,7 +158,7 @@ def _parts(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
     yield Chunk(data[start:], line)
 
 
-def _mended(parts: list[Cells]) -> Cells:
+def _rejoin(parts: list[Cells]) -> Cells:
     """The last row of each part goes on in the first row of the next."""
     if len(parts) == 1:
         return parts[0]

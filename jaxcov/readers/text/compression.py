@@ -21,7 +21,7 @@ _CODECS = {
     rb"\x04\x22\x4d\x18": "lz4",
     rb"\xfd7zXZ\0": "xz",
 }
-_SIGN_BYTES = 16
+_MAGIC_BYTES = 16
 # What `zstd --long=31` needs. Arrow stops at 27.
 _WINDOW_BITS = 31
 _ZSTD_PACKAGE = "compression" if sys.version_info >= (3, 14) else "backports"
@@ -29,7 +29,7 @@ _ZSTD_PACKAGE = "compression" if sys.version_info >= (3, 14) else "backports"
 
 def blocks(handle: pa.NativeFile, size: int) -> Iterator[bytes]:
     """The file's content, in blocks that are not empty."""
-    head = handle.read(_SIGN_BYTES)
+    head = handle.read(_MAGIC_BYTES)
     handle.seek(0)
     codec = next((name for sign, name in _CODECS.items() if re.match(sign, head)), None)
     if codec == "xz":

@@ -60,14 +60,16 @@ def chunks(
 
     Unless it goes `by_line`, a chunk may end within a long line, and the last gets no line feed.
     """
-    line, skip_lines, guess = 1, options.skip_rows or 0, _Guess(file, warn)
+    line, skip_lines, guess = 1, options.skip_rows or 0, _EncodingGuess(file, warn)
     with file.open() as handle:
         try:
             blocks = compression.blocks(handle, CHUNK_BYTES)
             first = next(blocks, b"")
             foreign.refuse(file.name, first, handle)
             encoding = _encoding(first, options)
-            for data in _cut(_recoded(chain([first], blocks), encoding), by_line):
+            for data in _cut_at_line_ends(
+                _recode_as_utf8(chain([first], blocks), encoding), by_line
+            ):
                 if data is None:
                     raise too_long(file, line, "store so large a set in Parquet")
                 if (zero := data.find(0)) >= 0:
@@ -111,7 +113,7 @@ def _first_match(names: dict[bytes, str], head: bytes) -> str | None:
     return next((name for pattern, name in names.items() if re.match(pattern, head)), None)
 
 
-def _recoded(blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
+def _recode_as_utf8(blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     for block in blocks:
         yield decoder.decode(block).encode() if decoder else block
@@ -119,7 +121,7 @@ def _recoded(blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
         yield decoder.decode(b"", final=True).encode()
 
 
-def _cut(blocks: Iterable[bytes], by_line: bool) -> Iterator[bytes | None]:
+def _cut_at_line_ends(blocks: Iterable[bytes], by_line: bool) -> Iterator[bytes | None]:
     """Cut blocks at the ends of lines. None stands for a line that is too long."""
     waiting: list[bytes | memoryview] = []
     for block in blocks:
@@ -144,7 +146,7 @@ def _with_line_feeds(data: bytes) -> bytes:
     return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-class _Guess:
+class _EncodingGuess:
     """UTF-8, or else a Windows code page. Which one changes how ids look, but not the picks."""
 
     def __init__(self, file: File, warn: bool) -> None:

@@ -41,7 +41,7 @@ def is_collection(cells: pa.Array) -> Mask:
     return found if found.all() else found | matches(cells, _WORDS) & ~matches(cells, _ABRIDGED)
 
 
-def is_certain(cells: pa.Array) -> Mask:
+def _is_unmistakable(cells: pa.Array) -> Mask:
     """Which cells can hardly be anything else, as `[deleted]`, `[1]` and `(2020)` can."""
     literal = matches(cells, _LITERALS) & matches(cells, r"""[,'"]|\d\s+\d|^\{|set\(|^\[\]$""")
     return literal | matches(cells, r"^[\[{].*,") & is_collection(cells)
@@ -50,7 +50,7 @@ def is_certain(cells: pa.Array) -> Mask:
 def is_column(cells: pa.Array) -> bool:
     """Whether these cells, nulls aside, are collections beyond doubt."""
     cells = cells.drop_null()
-    return bool(is_certain(cells).any() and is_collection(cells).all())
+    return bool(_is_unmistakable(cells).any() and is_collection(cells).all())
 
 
 def split_cells(cells: pa.Array, separator: str, place: str) -> pa.Array:
@@ -63,7 +63,7 @@ def split_cells(cells: pa.Array, separator: str, place: str) -> pa.Array:
         cells = trimmed(cells)
         present = cells.is_valid().to_numpy(zero_copy_only=False)
         is_all = matches(cells, r"(?s)^(\[.*\]|\{.*\})$")[present].all()
-        if is_all or is_certain(cells).any():
+        if is_all or _is_unmistakable(cells).any():
             whole = is_collection(cells)
             suspect = bracketed if is_all else matches(cells, r"""^[\[{][\['"\d]""")
             if len(odd := np.flatnonzero(suspect & ~whole)):

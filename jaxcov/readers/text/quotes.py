@@ -33,20 +33,20 @@ def quote_edges(data: Bytes, marks: Marks) -> Ints:
     # one if it starts a cell, and is otherwise plain text, as in: 12" pizza.
     odd = lengths % 2 == 1
     starts, ends = quotes[firsts[odd]], quotes[(firsts + lengths - 1)[odd]]
-    toggles = np.isin(_neighbours(data, starts, -1), [marks.delimiter, LINE_FEED])
+    toggles = np.isin(_nearest_non_spaces(data, starts, -1), [marks.delimiter, LINE_FEED])
     count = np.cumsum(toggles)
     inside = (count - np.maximum.accumulate(np.where(toggles, 0, count))) % 2 == 1
     return np.asarray(np.where(inside, starts, ends)[np.diff(inside, prepend=False)])
 
 
-def last_outside(text: bytes, marks: Marks) -> int:
+def last_unquoted_delimiter(text: bytes, marks: Marks) -> int:
     """The offset of the last delimiter that is not within quotes, or -1."""
     data = np.frombuffer(text + b"\n", np.uint8)
     found = np.flatnonzero(data == marks.delimiter)
     return int(found[quote_edges(data, marks).searchsorted(found) % 2 == 0].max(initial=-1))
 
 
-def _neighbours(data: Bytes, offsets: Ints, step: int) -> Bytes:
+def _nearest_non_spaces(data: Bytes, offsets: Ints, step: int) -> Bytes:
     """The nearest byte to one side that is not a space. The data ends with a line feed."""
     places = offsets + step
     waiting, stride = np.flatnonzero(data[places] == ord(" ")), np.arange(_SPACES_AT_ONCE) * step
@@ -60,7 +60,7 @@ def _neighbours(data: Bytes, offsets: Ints, step: int) -> Bytes:
 def check_quotes(file: File, chunk: Chunk, edges: Ints, marks: Marks) -> None:
     """A stray quote swallows lines up to the next one, which then seldom ends a cell."""
     data = np.frombuffer(chunk.data, np.uint8)
-    ends_cell = np.isin(_neighbours(data, edges[1::2], 1), [marks.delimiter, LINE_FEED])
+    ends_cell = np.isin(_nearest_non_spaces(data, edges[1::2], 1), [marks.delimiter, LINE_FEED])
     if not ends_cell.all():
         lines = np.flatnonzero(data == LINE_FEED).searchsorted(edges.reshape(-1, 2)[~ends_cell])
         if len(runaway := lines[lines[:, 0] != lines[:, 1], 0]):

@@ -20,7 +20,7 @@ from jaxcov.readers.text.cells import WHITE_SPACE, Cells, Dialect, split
 HEAD_BYTES = 1 << 16
 _HEAD_ROWS = 1000
 _HEAD_CELLS = 1 << 17
-MOST_COLUMNS = 1 << 22
+_MOST_COLUMNS = 1 << 22
 _COMMENTS = re.compile(rb"(?:(?:@[A-Z_]+[= \n]|#[ \t#\n]|%|c[ \t\n])(?:(?<=\n)|.{0,4096}\n))*+")
 
 
@@ -34,7 +34,7 @@ class Sheet:
     """The rows of a text file or a worksheet.
 
     Attributes:
-        read: Yields all rows but comments. Its argument says whether that is only for a glance.
+        read: Yields all rows but comments. Its argument says whether that is only for a is_preview.
         delimiter: What divides the cells. A workbook has none.
         is_table: Whether the `head` must have every cell of its rows, however long they are.
         is_cut: Whether a row of the `head` has lost cells for that reason.
@@ -66,8 +66,8 @@ class Sheet:
         return rows
 
     def _texts(self, line: int, cells: pa.Array) -> list[str]:
-        if self.is_table and len(cells) > MOST_COLUMNS:
-            limit = f"a table can have at most {MOST_COLUMNS:,} columns"
+        if self.is_table and len(cells) > _MOST_COLUMNS:
+            limit = f"a table can have at most {_MOST_COLUMNS:,} columns"
             raise self.error(line, f'{limit}; pass layout="lines" if a line is a set')
         if not self.is_table and len(cells) > _HEAD_CELLS:
             cells, self.is_cut = cells.drop_null()[:_HEAD_CELLS], True
@@ -124,8 +124,8 @@ def open_sheet(file: File, options: Options, dialect: Dialect, is_table: bool = 
         comment = b"|".join(filter(None, [dialect.comment, re.escape(own)]))
         dialect = replace(dialect, comment=comment, markers=dialect.markers + own[:1])
 
-    def read(glance: bool) -> Iterator[Cells]:
-        chunks = decode.chunks(file, options, warn=not glance)
-        return split(file, chunks, dialect, threaded=not glance)
+    def read(is_preview: bool) -> Iterator[Cells]:
+        chunks = decode.chunks(file, options, warn=not is_preview)
+        return split(file, chunks, dialect, threaded=not is_preview)
 
     return Sheet(file, read, dialect.delimiter, is_table)
