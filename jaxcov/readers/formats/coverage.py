@@ -1,4 +1,4 @@
-"""Reports of code coverage, as pairs of a test and a (file, line) that it ran."""
+"""The parsers of code-coverage reports. Each gives pairs of a test and a (file, line) it ran."""
 
 import json
 import re
@@ -26,7 +26,10 @@ Hits = tuple[str, str, list[int]]
 
 
 def lcov_rows(plan: FilePlan, options: Options) -> Stream:
-    """Records with no test's name, as coverage.py writes them, go by their report's path."""
+    """Parse an lcov tracefile into pairs of a test and a (file, line) that it ran.
+
+    A record with no test name, as coverage.py writes them, is named by the report's path.
+    """
     unnamed = plan.file.below[1:] or plan.file.name
 
     def all_hits() -> Iterator[Hits]:
@@ -54,7 +57,11 @@ def lcov_rows(plan: FilePlan, options: Options) -> Stream:
 
 
 def context_rows(plan: FilePlan, options: Options) -> Stream:
-    """coverage.py's JSON. What ran in no context, as imports do, belongs to no test."""
+    """Parse coverage.py's JSON report into pairs of a test and a (file, line) that it ran.
+
+    A test is a context, with its setup, run and teardown merged. Lines that ran in no context, as
+    imports do, are left out.
+    """
 
     def all_hits() -> Iterator[Hits]:
         has_tests = False
@@ -84,12 +91,17 @@ def context_rows(plan: FilePlan, options: Options) -> Stream:
 
 
 def _load(hits: Hits) -> int:
+    """Estimate the 8-byte words that some hits take, with the names repeated for each line."""
     test, file, lines = hits
     return len(lines) * (len(test) + len(file)) // 8
 
 
 def _batches(all_hits: Iterable[Hits]) -> Iterator[pa.RecordBatch]:
-    """A test that ran nothing gets a null, so that it stays as an empty set."""
+    """Yield batches with a row for each line that a test ran.
+
+    Hits with no lines get one row with a null element, so that a test that ran nothing stays as an
+    empty set.
+    """
     for _, some in runs_of(all_hits, _load):
         tests, files, lines = zip(*some, strict=True)
         numbers = pa.array([own or [None] for own in lines], pa.list_(pa.int64()))

@@ -1,4 +1,4 @@
-"""Sheets of cells: tables, whose rows have one width, and files with a set on each line."""
+"""The parsers of delimited text and worksheets, read as a table or with a set on each line."""
 
 from collections.abc import Iterator, Sequence
 
@@ -20,12 +20,17 @@ QUOTE_REMEDY = """pass quote="" if quotes are only text, or else quote='"'"""
 
 
 def sheet_of(plan: FilePlan, options: Options, is_table: bool = False) -> Sheet:
+    """Open a planned file as a `Sheet`. A plan with no dialect is that of a workbook."""
     if plan.dialect is None:
         return xlsx.open_worksheet(plan.file, options)
     return open_sheet(plan.file, options, plan.dialect, is_table)
 
 
 def table_rows(plan: FilePlan, options: Options) -> Stream:
+    """Parse a table, such as CSV, into a column for each name in its planned header.
+
+    A row with too few cells is refused, and so is one with extra cells that are not blank.
+    """
     sheet, names, width = sheet_of(plan, options), plan.header.names, len(plan.header.names)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
@@ -49,9 +54,10 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
 
 
 def _check_multiline_cells(sheet: Sheet, cells: Cells, width: int) -> bool:
-    """Whether some cells span lines. It warns if their table would be even without its quotes.
+    """Return whether any cell spans lines, and warn if stray quotes may be the cause.
 
-    That may first happen too far down for a plan to see.
+    The sign of stray quotes is that the cells hold just enough delimiters to make whole rows. The
+    first such cell may lie below the part of the file from which the dialect was inferred.
     """
     last_row = cells.values[cells.offsets[-2] :].to_pylist()
     if (np.diff(cells.lines) == 1).all() and not any("\n" in str(cell) for cell in last_row):
@@ -66,7 +72,12 @@ def _check_multiline_cells(sheet: Sheet, cells: Cells, width: int) -> bool:
 
 
 def line_rows(plan: FilePlan, options: Options, is_spmf: bool = False) -> Stream:
-    """A set on each line, as FIMI, SPMF, baskets and GMT have it."""
+    """Parse a file with a set on each line, such as FIMI, SPMF, basket CSV or GMT.
+
+    A blank line is an empty set, unless only blank lines follow it. A GMT line begins with the
+    set's name and a description. With `is_spmf`, each line is a sequence whose end marks are
+    dropped.
+    """
     sheet, is_gmt = sheet_of(plan, options), plan.file.suffix == ".gmt"
     id_index = 0 if is_gmt else None
     if options.id_column is not None:
@@ -100,7 +111,7 @@ def line_rows(plan: FilePlan, options: Options, is_spmf: bool = False) -> Stream
 
 
 def _spmf_items(sheet: Sheet, cells: Cells) -> Mask:
-    """SPMF ends an itemset with -1, and a sequence with -2."""
+    """Return a mask of the cells that are items, and not SPMF's end marks, -1 and -2."""
     text = cells.values.cast(pa.large_string())
     filled = cells.widths > 0
     ended = pc.equal(text.take(cells.offsets[1:][filled] - 1), "-2").to_numpy(zero_copy_only=False)

@@ -1,4 +1,4 @@
-"""Text files that are one set each, or that hold documents: on each line, or as FASTA."""
+"""The parsers of documents: one on each line, one in each file, or FASTA records."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -28,7 +28,10 @@ _FILE_ITEMS = pa.schema({ID: pa.large_string(), ELEMENTS: pa.large_list(pa.large
 
 
 def line_documents(plan: FilePlan, options: Options) -> Stream:
-    """Every line is a document, blank or not, so that positions follow line numbers."""
+    """Parse a file into a row of text for each line.
+
+    Blank lines are kept, so that positions follow line numbers.
+    """
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         for data, line in decode.chunks(plan.file, options):
@@ -45,7 +48,7 @@ def line_documents(plan: FilePlan, options: Options) -> Stream:
 
 
 def file_rows(plan: FilePlan, options: Options) -> Stream:
-    """One row for the whole file: its path, and its text or else its items."""
+    """Parse a whole file into one row: its path, and its items, or with `ngrams` its text."""
     file, separator = plan.file, options.separator
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
@@ -61,10 +64,13 @@ def file_rows(plan: FilePlan, options: Options) -> Stream:
 
 
 def fasta_rows(plan: FilePlan, options: Options) -> Stream:
-    """A row for each record: its header's first word, the rest of that, and its letters."""
+    """Parse FASTA into a row for each record: its name, its description and its sequence.
+
+    The name is the header's first word, and the description is the rest of that line.
+    """
 
     def records() -> Iterator[bytes]:
-        """Each record without its >, after whatever stands above the first."""
+        """Yield whatever stands above the first record, and then each record without its `>`."""
         waiting: list[bytes] = []
         for data, _ in decode.chunks(plan.file, options):
             more, *begun = (b"\n" + data).split(b"\n>")

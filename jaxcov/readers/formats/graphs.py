@@ -1,6 +1,6 @@
-"""Graphs that number their nodes: DIMACS and PACE, with a line for each edge, and METIS.
+"""The parsers of graphs whose nodes are numbered from 1: DIMACS, PACE and METIS.
 
-A vertex is a set. In a graph it holds its neighbours; in a hitting-set problem, its edges.
+Each node is a set. In a graph it holds its neighbours, and in a hitting-set problem its edges.
 """
 
 import re
@@ -26,6 +26,7 @@ from jaxcov.readers.text.sheet import Sheet, open_sheet
 from jaxcov.sets.pieces import Stream
 
 DIMACS_COMMENT = "[c%#]"
+# The kinds of problem, as the line `p <kind> <nodes> <edges>` names them.
 UNDIRECTED = ("edge", "edges", "col", "ds", "tw", "td", "tdp", "vc", "cep", "tww", "ocr")
 _DIRECTED = ("sp", "max", "min", "asn")
 # In these kinds, some writers list or count an edge once in each direction.
@@ -39,7 +40,14 @@ _METIS_REMEDY = 'if this is no METIS graph, pass layout="lines" or layout="pairs
 
 
 def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
-    """`words` are those of the line that states the problem."""
+    """Parse a DIMACS or PACE file, which has a line for each edge, into a row for each node.
+
+    A node holds the nodes that its edges lead to; an undirected graph is mirrored later, by its
+    layout. In a hitting-set problem, a node holds the numbers of its edges, from 1.
+
+    Args:
+        words: The words of the problem line, `p <kind> <nodes> <edges>`, in lower case.
+    """
     kind, vertices, edges = words[1], int(words[2]), int(words[3])
     if kind == "ocr" and len(words) > 4:
         # This kind is bipartite, and gives the size of each side before the number of edges.
@@ -76,7 +84,10 @@ def dimacs_rows(plan: FilePlan, options: Options, words: list[str]) -> Stream:
 
 
 def _without_letters(chunk: Chunk) -> bytes:
-    """Without their letters, the lines are split as quickly as any numbers."""
+    """Strip the `e` or `a` from each edge, and blank out comments and lines about one node.
+
+    What is left is all numbers, which are split much faster than text.
+    """
     data = (b"\n" + chunk.data).replace(b"\ne ", b"\n").replace(b"\na ", b"\n")[1:]
     if max(data.translate(None, b"0123456789 \n"), default=0):
         data = re.sub(rb"(?m)^[ \t]*[ea][ \t]", b"", _SKIPPED.sub(b"", data))
@@ -84,6 +95,7 @@ def _without_letters(chunk: Chunk) -> bytes:
 
 
 def _edge_ends(sheet: Sheet, cells: Cells, vertices: int) -> list[Ints]:
+    """Return two arrays, with the 0-based tail and the 0-based head of each edge."""
     if len(short := cells.lines[cells.widths < 2]):
         raise sheet.error(short[0], "an edge needs two nodes; is the file truncated?")
     ends = (finite_numbers(sheet, cells.column(i), cells.lines) for i in (0, 1))
@@ -91,7 +103,10 @@ def _edge_ends(sheet: Sheet, cells: Cells, vertices: int) -> list[Ints]:
 
 
 def _check_count(sheet: Sheet, line: int, seen: int, declared: int, may_be_doubled: bool) -> None:
-    """Writers of DIMACS graphs differ on whether an edge is listed, or counted, once each way."""
+    """Refuse a file whose number of edges is not the declared one.
+
+    With `may_be_doubled`, twice as many are accepted, and half as many give only a warning.
+    """
     if seen == declared or (may_be_doubled and seen == 2 * declared):
         return
     if may_be_doubled and 2 * seen == declared:
@@ -106,12 +121,20 @@ def _check_count(sheet: Sheet, line: int, seen: int, declared: int, may_be_doubl
 
 
 def places_in(header: re.Match[str]) -> tuple[int, int]:
-    """How many numbers come before a line's neighbours, and how many each of them takes."""
+    """Return the layout of a METIS node's line, from a match of `METIS_HEADER`.
+
+    The pair holds how many numbers come before the neighbours, and how many each neighbour takes:
+    two if edges have weights, and otherwise one.
+    """
     has_sizes, has_weights, are_weighted = map(int, (header[3] or "").zfill(3))
     return has_sizes + has_weights * max(1, int(header[4] or 1)), 1 + are_weighted
 
 
 def metis_rows(plan: FilePlan, options: Options) -> Stream:
+    """Parse a METIS file, whose lines list each node's neighbours, into a row for each node.
+
+    The sizes and weights of nodes and edges are dropped.
+    """
     sheet = numbered_sheet(plan, options)
     line, cells = sheet.head[0]
     if not (header := METIS_HEADER.fullmatch(" ".join(cells))):

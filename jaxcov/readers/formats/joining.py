@@ -1,4 +1,4 @@
-"""Putting the rows of several text files end to end."""
+"""The concatenation of several parsed files into one table."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -12,12 +12,20 @@ from jaxcov.readers.sources.files import partitions
 from jaxcov.readers.sources.python import runs_of
 from jaxcov.sets.pieces import Stream
 
-# A look at the first batch then opens no more than a thousand files.
+# The least load that a batch counts for when batches are merged. A look at the first merged batch
+# then opens no more than about a thousand files.
 _LEAST_LOAD = 1 << 10
 
 
 def joined_rows(place: str, format: Format, options: Options) -> Stream:
-    """The rows of all the files, matched by name, with the columns that their paths give them."""
+    """Parse each of a format's files, and concatenate their rows.
+
+    Columns are matched by name with those of the first file. Hive-style folders in a file's path,
+    such as `year=2024/`, add columns too.
+
+    Args:
+        place: What messages call the files together.
+    """
     assert format.parse is not None
     parse = format.parse
     first = parse(format.files[0], options)
@@ -48,7 +56,7 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
                 yield batch
 
     def merged_batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
-        """Small files share a batch, since each batch costs time in every later step."""
+        """Merge the batches of small files, since each batch costs time in every later step."""
         for _, alike in groupby(batches(columns), lambda batch: batch.schema):
             for _, run in runs_of(alike, lambda x: _LEAST_LOAD + x.get_total_buffer_size() // 8):
                 yield pa.concat_batches(run) if len(run) > 1 else run[0]

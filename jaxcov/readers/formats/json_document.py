@@ -1,6 +1,7 @@
-"""A whole JSON file: an array of lists or of records, or an object of lists.
+"""The parser of a whole JSON file: an array of lists or of records, or an object of lists.
 
-Its members are put on lines of their own, a slice at a time, and then read as JSON Lines are.
+The file need not fit in memory. Its members are put on lines of their own, a slice at a time, and
+`json_values.py` then parses them as JSON Lines.
 """
 
 import re
@@ -19,23 +20,28 @@ from jaxcov.readers.text import decode
 from jaxcov.sets.columns import ELEMENTS, ID
 from jaxcov.sets.pieces import Stream
 
-# Text never has a zero byte, so that can stand for the colon after a member's key.
+# What `members` puts in place of the colon after a key. Text never has a zero byte.
 KEY_END = b"\0"
 _NO_LIST = re.compile(rb"\0 *+(?!\[|null)")
+# Tracking the nesting takes several bytes for each byte, so a long chunk goes by in slices.
 _SLICE_BYTES = 1 << 20
 
 
 class SeveralValuesError(InputError):
-    """More follows the file's first value."""
+    """The error for a file that goes on after its first JSON value, as JSON Lines does."""
 
 
 def holds_only_lists(file: File, options: Options) -> bool:
-    """Whether every member of the file's object is a list or null."""
+    """Return whether every member of the file's outermost object is a list or null."""
     with closing(members(file, options, warn=False)) as lines:
         return not any(map(_NO_LIST.search, lines))
 
 
 def document_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
+    """Parse a JSON file into a row for each member of its outermost array or object.
+
+    With `is_object`, a member's key goes in the column `ID` and its list in `ELEMENTS`.
+    """
     file = plan.file
 
     def error_at(before: int, line: int, problem: str) -> InputError:
@@ -57,7 +63,14 @@ def document_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
 
 
 def members(file: File, options: Options, warn: bool, level: int = 1) -> Generator[bytes]:
-    """The members of the outermost value, or at `level` 2 their members, one to a line."""
+    """Yield chunks of text that have a member of the file's outermost value on each line.
+
+    A member of an object is its key, `KEY_END` and its value.
+
+    Args:
+        warn: Whether to warn if the encoding has to be guessed.
+        level: How deep the members lie: with 2, they are the members of the outermost members.
+    """
     in_string, depth, is_closed = False, 0, False
     waiting: list[bytes] = []
     for data, unescaped in _slices(file, options, warn):
@@ -88,7 +101,7 @@ def members(file: File, options: Options, warn: bool, level: int = 1) -> Generat
 
 
 def _slices(file: File, options: Options, warn: bool) -> Iterator[tuple[bytes, bytes]]:
-    """The text as it is, and without its escapes."""
+    """Yield each slice of the file's text twice: as it is, and with its escaped quotes masked."""
     for chunk in decode.chunks(file, options, warn=warn, by_line=False):
         unescaped = json_values.without_escapes(chunk.data)
         for at in range(0, len(unescaped), _SLICE_BYTES):

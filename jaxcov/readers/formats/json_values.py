@@ -1,6 +1,7 @@
-"""JSON Lines: an object on each line, or else a bare list. A null is an empty set.
+"""The parser of JSON Lines, and the conversion of JSON values to rows, which whole files share.
 
-Arrow parses them where it is safe and right, and Python where it is not.
+Each line holds an object or a bare list, and a null is an empty set. Arrow's JSON reader parses a
+chunk where it is safe and gives the right types; otherwise Python's does.
 """
 
 import json
@@ -27,10 +28,10 @@ from jaxcov.sets.columns import ELEMENTS, folded, is_list_type, with_absent
 from jaxcov.sets.pieces import Stream
 
 MOST_DEPTH = 500
-"""Parsers recurse, so a value nested much deeper would overflow the stack."""
+"""The limit on nesting. Parsers recurse, so a much deeper value would overflow the stack."""
 
 ErrorAt: TypeAlias = Callable[[int, str], InputError]
-"""The error for a problem on a line of the data, counted from 0."""
+"""A function that makes the error for a problem on a line of a chunk, counted from 0."""
 
 # Arrow's own files, and so a spool, cannot hold types nested much deeper.
 _MOST_TYPED_DEPTH = 32
@@ -38,6 +39,7 @@ _DEPTH_CHANGES = np.zeros(256, np.int8)
 _DEPTH_CHANGES[list(b"[{")], _DEPTH_CHANGES[list(b"]}")] = 1, -1
 _NO_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\n'))
 
+# Escaped UTF-16 surrogates. The group in `_ESCAPE` captures one that is not part of a pair.
 _HIGH, _LOW = rb"\\u[dD][89abAB]\w\w", rb"\\u[dD][c-fC-F]\w\w"
 _ESCAPE = re.compile(rb"\\\\|%b%b|(%b|%b)" % (_HIGH, _LOW, _HIGH, _LOW))
 _SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]")
@@ -48,13 +50,13 @@ _SPACE = re.compile(r"[ \t\n\r]*")
 
 
 def _first_bracket(data: bytes) -> bytes:
-    """The bracket of the first value that is not null, if it has one."""
+    """Return the bracket that opens the first value that is not null, or b"" if there is none."""
     found = _FIRST_BRACKET.match(data)
     return found[1] if found else b""
 
 
 def without_escapes(data: bytes) -> bytes:
-    """Of the same length, with no quote left but those that begin and end strings."""
+    """Replace each escaped quote with `_`, so that the quotes left all open or close strings."""
     codes = np.frombuffer(data, np.uint8).copy()
     slashes = np.flatnonzero(codes[:-1] == ord("\\"))
     # In a run of backslashes, every other one escapes the byte after it.
@@ -65,13 +67,22 @@ def without_escapes(data: bytes) -> bytes:
 
 
 def nesting(codes: Bytes, in_string: bool = False, depth: int = 0) -> tuple[Any, Any]:
-    """Whether a string is open, and how many brackets are, after each byte."""
+    """Return two arrays: whether a string is open after each byte, and how many brackets are.
+
+    Args:
+        codes: The bytes of JSON that has been through `without_escapes`.
+        in_string: Whether a string is open before the first byte.
+        depth: How many brackets are open before the first byte.
+    """
     quoted = np.logical_xor.accumulate(codes == ord('"')) ^ in_string
     return quoted, depth + np.cumsum(_DEPTH_CHANGES.take(codes) * ~quoted, dtype=np.int32)
 
 
 def _parse_chunk(data: bytes, error_at: ErrorAt) -> pa.Table:
-    """A row for each value. A bare list is in the column `ELEMENTS`, and a null has no fields."""
+    """Parse whole lines of JSON into a table with a row for each value.
+
+    A bare list goes in the column `ELEMENTS`, and a null is a row with no fields.
+    """
     is_shallow = _checked_depth(data, error_at) <= _MOST_TYPED_DEPTH
     if _SURROGATE.search(data):
         # Half a pair is no character, so it stands for its own spelling.
@@ -94,6 +105,7 @@ def _parse_chunk(data: bytes, error_at: ErrorAt) -> pa.Table:
 
 
 def _checked_depth(data: bytes, error_at: ErrorAt) -> int:
+    """Return the deepest nesting in a chunk, and refuse one that is deeper than `MOST_DEPTH`."""
     marks = np.frombuffer(without_escapes(data).translate(None, _NO_STRUCTURE), np.uint8)
     _, depths = nesting(marks)
     if depths.max(initial=0) > MOST_DEPTH:
@@ -107,6 +119,10 @@ def _checked_depth(data: bytes, error_at: ErrorAt) -> int:
 
 
 def _may_be_mistyped(values: pa.Array) -> bool:
+    """Return whether Arrow may have taken text for times or huge integers for floats.
+
+    A list whose items have no type is distrusted too.
+    """
     if pa.types.is_list(values.type):
         return pa.types.is_null(values.type.value_type) or _may_be_mistyped(values.flatten())
     if pa.types.is_struct(values.type):
@@ -117,7 +133,7 @@ def _may_be_mistyped(values: pa.Array) -> bool:
 
 
 def _parse_in_python(data: bytes, error_at: ErrorAt) -> Iterator[dict[str, Any]]:
-    """Copes with mixed types, and finds the line that is at fault."""
+    """Yield each value as a record. Unlike Arrow, this allows mixed types and locates errors."""
     text, decoder, end = data.decode(errors="replace"), json.JSONDecoder(), 0
     kind, wanted = (list, "a list") if _first_bracket(data) == b"[" else (dict, "an object")
     while (space := _SPACE.match(text, end)) and (start := space.end()) < len(text):
@@ -153,6 +169,10 @@ def _column(cells: list[Any], is_shallow: bool) -> pa.Array:
 
 
 def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
+    """Parse JSON Lines into a row for each value.
+
+    Lines that begin with `#` or `//` are skipped, unless the caller passes another `comment`.
+    """
     file = plan.file
     options.refuse("JSON Lines", "delimiter", "header", "quote")
     markers = ["#", "//"] if options.comment is None else list(filter(None, [options.comment]))
@@ -175,7 +195,13 @@ def value_rows(
     options: Options,
     chunks: Callable[[bool], Generator[tuple[bytes, ErrorAt]]],
 ) -> Stream:
-    """A table of the values in `chunks`, whose argument is False for a mere glance."""
+    """Parse chunks of JSON values, one to a line, into a row for each value.
+
+    Args:
+        chunks: Reads the file from its start, and yields each chunk with the function that makes
+            its errors. Its argument says whether to warn of a guessed encoding, and is False
+            while the schema is being found.
+    """
 
     def checked_chunks(warn: bool) -> Iterator[tuple[bytes, ErrorAt]]:
         bracket = b""
@@ -200,7 +226,7 @@ def value_rows(
 
 
 def _schema(tables: Iterator[pa.Table], options: Options) -> pa.Schema:
-    """A field may first appear anywhere, so read on until those that are needed have."""
+    """Return the fields of the first chunks, reading on until the needed ones have appeared."""
     types: dict[str, pa.DataType] = {}
     for table in tables:
         types |= {f.name: f.type for f in table.schema if types.get(f.name, pa.null()) == pa.null()}
@@ -210,6 +236,7 @@ def _schema(tables: Iterator[pa.Table], options: Options) -> pa.Schema:
 
 
 def _has_needed_fields(types: dict[str, pa.DataType], options: Options) -> bool:
+    """Return whether the fields seen so far are enough for the reading that the options ask for."""
     known = [folded(name) for name, kind in types.items() if kind != pa.null()]
     for column in options.named:
         is_position = str(column).isdecimal() and int(column) < len(known)

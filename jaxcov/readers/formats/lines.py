@@ -1,4 +1,4 @@
-"""Formats with a set on each line and a syntax of their own: LIBSVM, `id: a, b`, and `{1, 2}`."""
+"""The parsers of lines that have a syntax of their own: LIBSVM, `id: a, b` and `{1, 2}`."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ from jaxcov.sets.pieces import Stream
 
 COMMENT = r"#(?:[ #\n]|$)"
 WHOLE_LINES = Dialect("\0", COMMENT.encode(), b"#", quoted=False)
-"""Each line as one cell, since text has no zero byte."""
+"""The dialect in which each line is one cell: its delimiter is a byte that text never has."""
 
 LIBSVM_LABEL = rf"{DECIMAL}(?:,{DECIMAL})*"
 LIBSVM_FEATURE = rf"(?:0|[1-9]\d{{0,17}}):{DECIMAL}"
@@ -34,7 +34,10 @@ _TEXT_LISTS = pa.large_list(pa.large_string())
 
 
 def libsvm_rows(plan: FilePlan, options: Options) -> Stream:
-    """A line is the set of its indices whose value is not 0, as they are written."""
+    """Parse LIBSVM into a row for each line: its label, and the indices whose value is not 0.
+
+    The indices are kept as they are written, whether they count from 0 or from 1.
+    """
     sheet = open_sheet(plan.file, options, _LIBSVM)
     schema = pa.schema({"label": pa.large_string(), ELEMENTS: pa.large_list(pa.int64())})
     features = partial(_features, sheet)
@@ -42,6 +45,7 @@ def libsvm_rows(plan: FilePlan, options: Options) -> Stream:
 
 
 def _features(sheet: Sheet, cells: Cells) -> pa.RecordBatch:
+    """Convert a chunk of LIBSVM lines to a batch, and refuse any malformed word."""
     words, firsts = cells.values.cast(pa.large_string()), cells.offsets[:-1]
     kept = matches(words, f"^{LIBSVM_FEATURE}$")
     known = kept | matches(words, f"^{LIBSVM_NOTE}")
@@ -62,7 +66,7 @@ def _features(sheet: Sheet, cells: Cells) -> pa.RecordBatch:
 
 
 def prefixed_rows(plan: FilePlan, options: Options, separator: str) -> Stream:
-    """A line has an id, a colon, and its elements between separators."""
+    """Parse lines such as `id: a, b, c` into a row for each, with its id and its elements."""
     sheet = open_sheet(plan.file, options, WHOLE_LINES)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
@@ -84,7 +88,10 @@ def prefixed_rows(plan: FilePlan, options: Options, separator: str) -> Stream:
 
 
 def printed_rows(plan: FilePlan, options: Options) -> Stream:
-    """A line has a collection, as `print` or a table of one column leaves it."""
+    """Parse lines that each hold a printed collection, such as `{1, 2}`, into a row for each.
+
+    If the options ask for pairs, each collection must be a set's id and one of its elements.
+    """
     sheet = open_sheet(plan.file, options, WHOLE_LINES)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
@@ -98,7 +105,7 @@ def printed_rows(plan: FilePlan, options: Options) -> Stream:
 
 
 def as_pairs(rows: Stream) -> Stream:
-    """Lists of two, as the ids and elements of pairs."""
+    """Split a column of two-item lists into the columns `ID` and `ELEMENT`."""
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         for batch in rows.batches(None):

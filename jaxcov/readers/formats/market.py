@@ -1,4 +1,4 @@
-"""MatrixMarket. A row is a set of column numbers, counted from 0 as SciPy does."""
+"""The parser of MatrixMarket files, both sparse ("coordinate") and dense ("array")."""
 
 import re
 from collections.abc import Iterator
@@ -31,6 +31,11 @@ _KINDS = re.compile(
 
 
 def market_rows(plan: FilePlan, options: Options) -> Stream:
+    """Parse a MatrixMarket file into a set for each row: the columns of its non-zero entries.
+
+    Columns are counted from 0, as in SciPy. A symmetric, skew-symmetric or Hermitian matrix stores
+    one triangle, which is mirrored unless the caller passes `undirected=False`.
+    """
     sheet = numbered_sheet(plan, options)
     banner = BANNER.match(first_text(plan.file, options))
     kind = _KINDS.fullmatch(" ".join(banner[1].lower().split())) if banner else None
@@ -59,6 +64,7 @@ def market_rows(plan: FilePlan, options: Options) -> Stream:
     both_ways = mirrored and options.undirected is not False
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:
+        """Yield the 0-based rows and columns of the non-zero entries, a chunk at a time."""
         seen, line = 0, sheet.head[0].line
         for cells in sheet.rows_from(line + 1):
             if len(odd := cells.lines[cells.widths != width]):

@@ -1,7 +1,8 @@
-"""OR-Library's set-cover files, in which line breaks mean nothing. Elements are counted from 0.
+"""The parsers of OR-Library's two set-cover formats, "rail" and "scp".
 
-Both begin with the numbers of elements and of sets. "rail" then has, for each set, its cost, its
-size and its elements. "scp" has all the costs, and then for each element a count and its sets.
+Both begin with the numbers of elements and of sets, and after that line breaks mean nothing. "rail"
+then has, for each set, its cost, its size and its elements. "scp" has all the costs, and then for
+each element a count and its sets. The files count from 1, and the parsed elements from 0.
 """
 
 from collections.abc import Iterator, Sequence
@@ -27,20 +28,29 @@ from jaxcov.sets.pieces import Stream
 
 
 class Records(NamedTuple):
+    """Some consecutive records, each a count followed by that many members, in flat arrays."""
+
     leads: Floats  # the number before each record's count
     sizes: Ints
     members: Ints
 
 
 def _numbers(sheet: Sheet) -> Iterator[tuple[Floats, Ints]]:
-    """All the numbers after the first line, and the line of each."""
+    """Yield the numbers below the first line, a chunk at a time, with the line of each."""
     for cells in sheet.rows_from(sheet.head[0].line + 1):
         lines = cells.value_lines()
         yield finite_numbers(sheet, cells.values, lines), lines
 
 
 def _records(sheet: Sheet, skip: int, lead: int, count: int, most: int) -> Iterator[Records]:
-    """After `skip` numbers, `count` records: `lead` numbers, a size, and members up to `most`."""
+    """Yield the file's records, which may run across lines and chunks.
+
+    Args:
+        skip: How many numbers come before the first record.
+        lead: How many numbers come before each record's count: 1 for a cost, or 0.
+        count: How many records the file declares.
+        most: The largest valid member.
+    """
     numbers, lines = np.empty(0), np.empty(0, np.int64)
     left, last_line = count, sheet.head[0].line
     for more, more_lines in _numbers(sheet):
@@ -68,6 +78,7 @@ def _records(sheet: Sheet, skip: int, lead: int, count: int, most: int) -> Itera
 
 
 def rail_rows(plan: FilePlan, options: Options) -> Stream:
+    """Parse the "rail" format into a row for each set, with its cost and its elements."""
     sheet = numbered_sheet(plan, options)
     elements, sets = declared_counts(sheet, 2, "elements and sets")
 
@@ -80,6 +91,7 @@ def rail_rows(plan: FilePlan, options: Options) -> Stream:
 
 
 def scp_rows(plan: FilePlan, options: Options) -> Stream:
+    """Parse the "scp" format into a row for each set, with its elements and its cost."""
     sheet = numbered_sheet(plan, options)
     elements, sets = declared_counts(sheet, 2, "elements and sets")
 

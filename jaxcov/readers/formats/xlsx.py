@@ -1,4 +1,4 @@
-"""A sheet of an Excel workbook."""
+"""The reader of Excel workbooks, which presents one worksheet as a `Sheet` of text cells."""
 
 import re
 import zlib
@@ -21,11 +21,15 @@ from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import folded
 from jaxcov.sets.reading import shown
 
+# The rows in one `Cells`: fewer batches, against more cells held as Python objects.
 _ROWS_AT_ONCE = 1024
+# The rows of a sheet that are searched for column names, and compared with other sheets.
 _FIRST_ROWS = 100
 # A sheet's XML is searched in blocks, since it may be far larger than the workbook.
 _XML_BYTES = 1 << 20
+# openpyxl has no one class of error for a damaged file.
 _DAMAGE_ERRORS = (BadZipFile, zlib.error, LookupError, SyntaxError, EOFError, ValueError, TypeError)
+# A cell with a formula, in a sheet's XML: its attributes, and its stored value if it has one.
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c\b(?P<cell>[^>]*)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</[^>]*>)\s*"
     rb"(?:<(?:\w+:)?(?P<tag>v|is)\b[^>]*>(?P<value>[^<]*))?"
@@ -35,12 +39,13 @@ FORMULA_REMEDY = "open the workbook in Excel or LibreOffice, recalculate it and 
 
 
 class WorkbookSummary(NamedTuple):
-    """What a workbook has in it.
+    """What is known of a workbook before it is read, from which doubts are raised.
 
     Attributes:
         fills: For each sheet, by its title, the number of filled cells in each of its first rows.
         is_hidden: Whether the sheet to be read is hidden.
-        has_only_zeros: Whether it has formulas that ask to be recalculated, and all store 0.
+        has_only_zeros: Whether the workbook asks to be recalculated, and the cells to be read have
+            formulas that all store 0.
     """
 
     fills: dict[str, list[int]]
@@ -49,7 +54,7 @@ class WorkbookSummary(NamedTuple):
 
 
 def inspect_workbook(file: File, options: Options) -> WorkbookSummary:
-    """Look through a workbook, and refuse one whose formulas have no values."""
+    """Summarise a workbook, and refuse it if a formula that is to be read has no stored value."""
     options.refuse("a workbook", "delimiter", "encoding", "comment", "quote")
     with _workbook(file) as book:
         sheet = _find_sheet(file, book.worksheets, options.sheet)
@@ -62,7 +67,11 @@ def inspect_workbook(file: File, options: Options) -> WorkbookSummary:
 
 
 def open_worksheet(file: File, options: Options) -> Sheet:
-    """An error cell is a missing value. A broken reference stays, to be refused, in `columns`."""
+    """Open the worksheet that the options choose, or else the first.
+
+    An error cell, such as `#N/A`, is a missing value. If the caller has chosen `columns`, a broken
+    reference (`#REF!`) is kept as text instead, so that it can be refused.
+    """
     errors = FAILED_FORMULAS if options.columns else {*FAILED_FORMULAS, "#ref!"}
 
     def read(is_preview: bool) -> Iterator[Cells]:
@@ -78,6 +87,7 @@ def open_worksheet(file: File, options: Options) -> Sheet:
 
 @contextmanager
 def _workbook(file: File) -> Iterator[Any]:
+    """Open a workbook with openpyxl, and turn any sign of damage into an `InputError`."""
     try:
         import openpyxl
     except ImportError:
@@ -96,7 +106,7 @@ def _workbook(file: File) -> Iterator[Any]:
 
 
 def _find_sheet(file: File, sheets: list[Any], wanted: str | int | None) -> Any:
-    """A sheet by its name, in any case, or else by its position."""
+    """Return a sheet by its name, in any case, or else by its 0-based position."""
     name = str(wanted or 0)
     found = [sheet for sheet in sheets if folded(sheet.title) == folded(name)]
     if found and isinstance(wanted, str):
@@ -116,6 +126,7 @@ def _first_rows(sheet: Any) -> list[list[str | None]]:
 
 
 def _used_cells(sheet: Any, options: Options) -> Callable[[str, int], bool]:
+    """Return a test of whether a cell, given by its column's letters and its row, will be read."""
     from openpyxl.utils import column_index_from_string
 
     names = {folded(str(column)) for column in [*options.named, *options.reserved]}
@@ -134,6 +145,7 @@ def _used_cells(sheet: Any, options: Options) -> Callable[[str, int], bool]:
 def _cells(
     rows: list[tuple[int, tuple[object, ...]]], width: int, errors: Collection[str]
 ) -> Cells:
+    """Convert numbered rows to `Cells`, padded to `width`, with nulls in place of the `errors`."""
     texts = [_text(value) for _, row in rows for value in (*row, *[None] * (width - len(row)))]
     texts = [None if text and text.lower() in errors else text for text in texts]
     lines = np.array([line for line, _ in rows])
@@ -147,12 +159,12 @@ def _text(value: object) -> str | None:
 
 
 def _check_formulas(place: str, xml: IO[bytes], is_used: Callable[[str, int], bool]) -> bool:
-    """Refuse a formula that has no value. Returns, for the others, whether that is 0.
+    """Refuse a formula with no stored value. Return whether there are formulas and all store 0.
 
-    Libraries write formulas that no spreadsheet has worked out, and those read as blanks.
+    Libraries write formulas that no spreadsheet has worked out, and those would read as blanks.
 
     Args:
-        is_used: Whether a cell, by its column's letters and its row, is read.
+        is_used: Whether a cell, by its column's letters and its row, is read. Others are ignored.
     """
     are_zero = set()
     for found in _formulas(xml):

@@ -1,1 +1,6 @@
-"""The ways in which rows can hold sets. `build.py` makes the one that a plan describes."""
+"""The layouts: the ways in which a table's rows can hold sets.
+
+Each is a subclass of `sets.layout.Layout`. Read `lists.py` first, where a row is a set. In
+`pairs.py` a row is one entry, and in `documents.py` a text. `build.py` makes the layout that a plan
+describes.
+"""

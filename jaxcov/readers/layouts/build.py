@@ -1,4 +1,4 @@
-"""Building the layout that a plan describes."""
+"""The construction of the layout that a plan describes."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ from jaxcov.sets.spool import Spool
 
 
 def build_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
+    """Build the layout of some rows, and then mirror or transpose it as the plan says."""
     layout = _base_layout(rows, plan, spool)
     if plan.undirected or plan.include_self:
         layout = as_graph(layout, plan.undirected, plan.include_self, spool)
@@ -21,7 +22,7 @@ def build_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
 
 
 def _base_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
-    """The layout of the rows themselves, before they are rearranged."""
+    """Build the layout of the rows as they are stored, before any mirroring or transposing."""
     reading, id_column, frame = plan.reading(), plan.id_column, plan.format.frame
     index = None if frame is None else frame.index
     if plan.survey is not None:

@@ -20,6 +20,7 @@ from jaxcov.sets.pieces import PIECE_LOAD, Table
 from jaxcov.sets.reading import SHOWN_VALUES
 from jaxcov.sets.spool import Spool
 
+# How much of the first document is tokenised to show a few of its n-grams in a `repr`.
 _SHOWN_CHARACTERS = 2000
 # Each thread that counts tokens holds a piece's text in memory.
 _MOST_THREADS = 4
@@ -27,7 +28,12 @@ _MOST_THREADS = 4
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Corpus(Lists):
-    """Documents in some `columns`, of which `column` is the first."""
+    """The layout in which a row is a document, and its set is the keys of its n-grams.
+
+    Attributes:
+        columns: The columns that hold a document's texts. The inherited `column` is the first.
+        spool: Where the keys are kept, and the text too if it can only be read from its start.
+    """
 
     columns: Sequence[str]
     ngrams: Ngrams
@@ -41,7 +47,7 @@ class Corpus(Lists):
 
     @cached_property
     def _table(self) -> Table:
-        """The documents, in pieces that can be read on their own."""
+        """The documents, as a table whose pieces can be read on their own."""
         if isinstance(self.rows, Table):
             pieces = [part for each in self.rows.pieces for part in each.for_columns(self.columns)]
             return replace(self.rows, pieces=pieces)
@@ -53,6 +59,7 @@ class Corpus(Lists):
 
     @cached_property
     def in_place(self) -> InPlace:
+        """The documents with a column `KEYS`, for which each piece tokenises its own text."""
         table, ngrams = self._table, self.ngrams
         # A piece's load counts eight bytes as a word, and a word of text is about as long.
         growth = len(ngrams.lengths) * (8 if ngrams.tokeniser.by_character else 1)
@@ -65,9 +72,11 @@ class Corpus(Lists):
 
     @property
     def marked_by(self) -> MarkedBy:
+        """The columns of text, by which a document is recognised without tokenising it."""
         return MarkedBy(self._table, self.columns, self._as_column)
 
     def marked(self) -> Iterator[pa.RecordBatch]:
+        """Yield each document's text, and any id, in place of its n-grams."""
         return (
             self._with_ids(b, self._as_column(b)) for b in self.rows.batches(self._used_columns)
         )
@@ -76,6 +85,7 @@ class Corpus(Lists):
         return documents_in(batch, self.columns, self.place, 0).as_column()
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
+        """Tokenise the documents, and yield their sets. Those are keys, so `encode` is not used."""
         start = 0
         for batch in self.rows.batches(self._used_columns):
             for sets in tokenised(
@@ -85,15 +95,18 @@ class Corpus(Lists):
                 batch, start = batch[len(sets) :], start + len(sets)
 
     def counts_tokens(self, column: str) -> bool:
+        """Return whether `column` is "tokens", and the source has no column of that name."""
         return folded(column) == "tokens" and "tokens" not in map(folded, self.rows.schema.names)
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
+        """Yield a column of the source, or for "tokens" the number of tokens in each document."""
         if not self.counts_tokens(column):
             return super().attribute(column)
         jobs = (piece.read([TOKENS], PIECE_LOAD) for piece in self.in_place.table.pieces)
         return (batch[TOKENS] for batch in in_order(jobs, min(pa.cpu_count(), _MOST_THREADS)))
 
     def first_elements(self) -> list[object]:
+        """Return the first document's first few n-grams, of the shortest length, as tokens."""
         (row,) = take_rows(self._table, np.zeros(1, np.int64), self.columns).to_batches()
         (parts,) = documents_in(row, self.columns, self.place, 0).starts(_SHOWN_CHARACTERS)
         texts = (x if isinstance(x, list) else self.ngrams.tokeniser.spelled(x) for x in parts)

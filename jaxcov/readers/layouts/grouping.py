@@ -1,4 +1,4 @@
-"""Gathering (set, element) entries, which come in any order, into sets: an external sort."""
+"""An external sort that gathers (set, element) entries, which come in any order, into sets."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
@@ -13,14 +13,20 @@ from jaxcov.sets.columns import ELEMENTS, ID, list_array, stacked
 from jaxcov.sets.pieces import Piece, Stream
 from jaxcov.sets.spool import Spool
 
+# The entries that are sorted in memory at once. Longer runs take more memory, and leave fewer to
+# merge.
 RUN_ENTRIES = 1 << 21
 
 
 def group_by_set(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[pa.Array]:
-    """Yield list arrays with all the sets in order. It holds 24 bytes for each set.
+    """Yield list arrays that hold the elements of every set, in order of position.
+
+    Sorted runs of entries go to a temporary file, and nothing is yielded until the last entry has
+    been read. Beside one run, it holds 24 bytes in memory for each set.
 
     Args:
-        entries: Batches of set positions, their elements, and how many sets are known so far.
+        entries: Triples of the entries' set positions, their elements, and the number of sets that
+            are known so far.
     """
     with closing(Spool()) as spool:
         sizes, sets, runs = np.zeros(0, np.int64), 0, []
@@ -45,9 +51,11 @@ def numbered_rows(
     entries: Callable[[], Iterable[tuple[Ints, pa.Array]]],
     ids: bool = False,
 ) -> Stream:
-    """A row for each of `count` sets, from entries that give their set's position.
+    """Gather entries into a table with a row for each of `count` sets, empty or not.
 
-    With `ids`, the sets are named by their numbers, from 1.
+    Args:
+        entries: Yields pairs of arrays: the 0-based positions of sets, and an element for each.
+        ids: Whether to add a column `ID` that numbers the sets from 1.
     """
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
@@ -63,6 +71,7 @@ def numbered_rows(
 
 
 def _runs(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[tuple[pa.Table, int]]:
+    """Yield tables of about `RUN_ENTRIES` entries, each with the number of sets known so far."""
     waiting, count, sets = [], 0, 0
     for positions, elements, sets in entries:
         waiting.append(pa.table({"set": positions, "element": elements}))
@@ -75,6 +84,7 @@ def _runs(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[tuple[pa.Ta
 
 
 def _sort_by_set(table: pa.Table) -> pa.RecordBatch:
+    """Sort entries by their set's position, keeping the order of each set's elements."""
     positions, elements = (column.combine_chunks() for column in table.columns)
     packed = positions.to_numpy()
     if (packed[1:] < packed[:-1]).any():
@@ -86,6 +96,7 @@ def _sort_by_set(table: pa.Table) -> pa.RecordBatch:
 
 
 def _elements(runs: Sequence[Piece], start: int, stop: int) -> pa.Array:
+    """Merge sorted runs into the elements of the sets from `start` up to `stop`, set by set."""
     parts = []
     for run in runs:
         for batch in run.read(None, run.load):

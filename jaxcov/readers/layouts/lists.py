@@ -1,4 +1,4 @@
-"""The plainest layouts, which have a set in each row."""
+"""The layouts that have a set in each row: a list of elements, or a row of a 0/1 matrix."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from jaxcov.sets.pieces import Rows, Table
 
 @dataclass(frozen=True, eq=False)
 class Lists(Layout):
-    """A row is a set: a list, or a text cell that is split at `separator`."""
+    """The layout in which a row is a set: a list, or a text cell that is split at `separator`."""
 
     column: str
     id_column: str | None = None
@@ -24,6 +24,7 @@ class Lists(Layout):
 
     @property
     def in_place(self) -> InPlace | None:
+        """The list column, if it can be scanned where it lies: in a `Table`, with no splitting."""
         if isinstance(self.rows, Table) and not self.separator:
             return InPlace(self.rows, self.column, self.id_column)
         return None
@@ -55,7 +56,7 @@ class Lists(Layout):
         return self.rows.schema.field(self.column).type
 
     def _sets(self, batch: pa.RecordBatch, start: int) -> pa.Array:
-        """The elements of some rows, of which the first is at position `start`."""
+        """Return the sets of a batch as a list array. `start` is the position of its first row."""
         place, lists = f"{self.place}, column {self.column!r},", batch[self.column]
         if self.separator is not None:
             lists = split_cells(lists, self.separator, place)
@@ -63,13 +64,14 @@ class Lists(Layout):
         return lists
 
     def _with_ids(self, batch: pa.RecordBatch, lists: pa.Array) -> pa.RecordBatch:
+        """Return a batch of `lists`, with the ids that their rows have in `batch`, if any."""
         ids = {} if self.id_column is None else {ID: plain_ids(batch[self.id_column])}
         return pa.record_batch({**ids, ELEMENTS: lists})
 
 
 @dataclass(frozen=True, eq=False)
 class TickLists(Lists):
-    """Each list is a row of a matrix, and its set is the positions of its ticks."""
+    """The layout in which a list is a matrix's row, and its set is the positions of its ticks."""
 
     ticks: Ticks | None = None
 

@@ -26,7 +26,7 @@ _LEVEL_RATIO = 4
 
 
 class FirstSeenNumbers:
-    """Numbers keys by first appearance, at 16 bytes a key."""
+    """A numbering of keys from 0, in order of first appearance. It holds 16 bytes for each key."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -34,7 +34,7 @@ class FirstSeenNumbers:
         self._levels: list[tuple[Keys, Ints]] = []
 
     def __call__(self, keys: Keys) -> tuple[Ints, Ints]:
-        """Each key's number, and the indices at which new keys appear."""
+        """Return each key's number, and the indices at which new keys first appear."""
         first = first_occurrences(keys)
         leaders = np.flatnonzero(first == np.arange(len(keys)))
         unknown = leaders[keys[leaders].argsort()]
@@ -61,7 +61,10 @@ class FirstSeenNumbers:
 
 @dataclass(frozen=True, eq=False)
 class Pairs(Layout):
-    """Rows name their set. Sets are numbered by first appearance.
+    """The layout in which a row has a set's id and one of its elements, in any order of rows.
+
+    Sets are numbered by first appearance. A row whose element is null, or whose `IS_ENTRY` is
+    false, names its set and adds nothing to it.
 
     Attributes:
         skips_unnamed: Whether a row with no id is passed over, and not refused.
@@ -103,9 +106,10 @@ class Pairs(Layout):
             yield from _zip_with_ids(group_by_set(entries()), ids)
 
     def set_rows(self) -> None:
-        return None
+        """Return None, since a set is spread over several rows."""
 
     def take(self, positions: Ints) -> pa.Table:
+        """Return the rows of the sets at `positions`, set by set in that order."""
         order = positions.argsort()
         found, ranks = [], []
         for batch, numbers, _, _ in self._numbered_batches(None) if len(positions) else ():
@@ -121,7 +125,7 @@ class Pairs(Layout):
         return pa.table(taken(table.to_batches()[0], by_rank)) if len(table) else table
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
-        """A value that all the rows of a set agree on."""
+        """Yield each set's value in a column, and refuse a set whose rows disagree on it."""
         name = named_column(self.rows.schema, column, self.place)
         signs, agreed = Signs(), np.empty(0, np.uint64)
         for batch, positions, _, _ in self._numbered_batches(list({self.id_column, name})):
@@ -140,7 +144,7 @@ class Pairs(Layout):
     def _numbered_batches(
         self, columns: list[str] | None
     ) -> Iterator[tuple[pa.RecordBatch, Ints, pa.Array, int]]:
-        """Each batch, with its rows' positions, its new ids, and the number of sets so far."""
+        """Yield each batch, its rows' set positions, its new ids, and the number of sets so far."""
         numbering, signs, row = FirstSeenNumbers(), Signs(), 0
         for batch in self.rows.batches(columns):
             if self.skips_unnamed and batch[self.id_column].null_count:
@@ -162,7 +166,7 @@ class Pairs(Layout):
 
 
 def _zip_with_ids(lists: Iterable[pa.Array], ids: Iterator[pa.Array]) -> Iterator[pa.RecordBatch]:
-    """Pair up two sequences of arrays that are cut in different places."""
+    """Yield batches of sets with their ids, from two sequences that are cut in different places."""
     spare = pa.array([])
     for sets in lists:
         while len(sets):
@@ -174,7 +178,10 @@ def _zip_with_ids(lists: Iterable[pa.Array], ids: Iterator[pa.Array]) -> Iterato
 
 
 def with_entry_mask(rows: Rows, column: str, ticks: Ticks) -> Rows:
-    """The same rows, with `IS_ENTRY` true where a column has a value within the bounds."""
+    """Add the column `IS_ENTRY`, which is true where `column` has a number within the bounds.
+
+    A missing value is out of bounds, and any other that is not a number is refused.
+    """
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         start = 0
@@ -193,7 +200,10 @@ def with_entry_mask(rows: Rows, column: str, ticks: Ticks) -> Rows:
 
 
 def with_integer_columns(rows: Rows, names: Sequence[str]) -> Rows:
-    """The same rows, with integers for any floats in these columns, as a merge leaves them."""
+    """Convert any of the named columns that hold floats to integers, and refuse fractions.
+
+    A merge of data frames often leaves ids as floats.
+    """
     schema = rows.schema
     floats = [name for name in names if pa.types.is_floating(plain_type(schema.field(name).type))]
     for name in floats:

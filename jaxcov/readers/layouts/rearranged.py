@@ -1,4 +1,4 @@
-"""Another layout's entries, rearranged: transposed, or read as the edges of a graph."""
+"""The layouts that rearrange another's entries: transposed, or read as the edges of a graph."""
 
 from collections.abc import Iterator, Sequence
 
@@ -19,12 +19,20 @@ from jaxcov.sets.spool import Spool
 
 
 def transpose(layout: Layout) -> Layout:
+    """Return the layout whose sets are this one's elements, and whose elements are its sets."""
     rows, id_column, column = layout.pair_rows()
     return Pairs(rows, layout.reading, column=id_column, id_column=column, skips_unnamed=True)
 
 
 def as_graph(layout: Layout, undirected: bool, include_self: bool, spool: Spool) -> Layout:
-    """A set is a node's neighbours. A node goes by its set's id, or else by its position."""
+    """Return the layout in which a set is a node's neighbours, taking each entry for an edge.
+
+    A node is known by its set's id, or by its position if the sets have no ids.
+
+    Args:
+        undirected: Whether to add the reverse of each edge.
+        include_self: Whether to add an edge from each node to itself.
+    """
     rows, id_column, column = layout.pair_rows()
     edges = spool.table(layout.place, _edges(rows, id_column, column))
 
@@ -49,7 +57,7 @@ def as_graph(layout: Layout, undirected: bool, include_self: bool, spool: Spool)
 
 
 def _edges(rows: Rows, id_column: str, column: str) -> Iterator[pa.RecordBatch]:
-    """Both ends in one type, since they are to change places."""
+    """Yield the entries as edges whose two ends have one type, so that they can change places."""
     for batch in rows.batches([id_column, column]):
         if batch[id_column].null_count:
             raise InputError(f"{rows.place}, column {id_column!r}, has a row that names no node")
@@ -65,14 +73,14 @@ def _pairs(ids: pa.Array, elements: pa.Array) -> pa.RecordBatch:
 
 
 def _copy_entry_mask(rows: pa.RecordBatch, edges: pa.RecordBatch, repeats: int) -> pa.RecordBatch:
-    """The edges, with any `IS_ENTRY` of the rows that each make so many of them."""
+    """Copy any column `IS_ENTRY` from rows to their edges, of which each row has `repeats`."""
     if IS_ENTRY not in rows.schema.names:
         return edges
     return edges.append_column(IS_ENTRY, pa.array(np.repeat(rows[IS_ENTRY], repeats)))
 
 
 def _both_ways(edges: pa.RecordBatch) -> pa.RecordBatch:
-    """Each edge and then its reverse, so that nodes are numbered as they first appear."""
+    """Follow each edge with its reverse, so that nodes are numbered as they first appear."""
     ends = pa.concat_arrays([edges[ID], edges[ELEMENT]])
     order = np.arange(len(ends)).reshape(2, -1).T
     mirrored = _pairs(ends.take(order.ravel()), ends.take(order[:, ::-1].ravel()))
@@ -82,6 +90,7 @@ def _both_ways(edges: pa.RecordBatch) -> pa.RecordBatch:
 def _by_position(
     batches: Iterator[pa.RecordBatch], sets: int, place: str
 ) -> Iterator[tuple[Ints, pa.Array]]:
+    """Yield the edges' tails as positions, with their heads. Refuse a tail that is no position."""
     for batch in batches:
         batch = batch.filter(batch[ELEMENT].is_valid())
         ids = batch[ID]

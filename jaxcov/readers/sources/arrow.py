@@ -1,4 +1,4 @@
-"""pyarrow's own tables, arrays and handles on files, and Hugging Face datasets, which wrap them."""
+"""The opening of pyarrow's tables, arrays, datasets and files, and of Hugging Face datasets."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,11 +15,15 @@ from jaxcov.sets.columns import ELEMENTS
 from jaxcov.sets.pieces import Rows, Stream, Table, in_memory
 from jaxcov.sets.spool import Spool
 
+# These readers count rows, not entries. Larger batches are faster, and take more memory.
 _ROWS_AT_ONCE = 4096
 
 
 def arrow_rows(source: Any, spool: Spool) -> Rows | None:
-    """None for a stream, and for the objects of other libraries."""
+    """Return the rows of a pyarrow table, array, dataset, scanner or Parquet file.
+
+    It returns None for anything else, such as a `RecordBatchReader`.
+    """
     if is_a(source, "pyarrow.parquet", "ParquetFile"):
         return Stream(PLACE, source.schema_arrow, partial(_parquet_batches, source))
     if is_a(source, "pyarrow.parquet", "ParquetDataset"):
@@ -36,6 +40,7 @@ def arrow_rows(source: Any, spool: Spool) -> Rows | None:
 
 
 def pulled(reader: pa.RecordBatchReader, spool: Spool) -> Table:
+    """Read a stream of record batches to its end, into a spooled table."""
     return replace(spool.table(PLACE, reader), schema=reader.schema)
 
 
@@ -46,7 +51,11 @@ def _parquet_batches(file: Any, columns: Sequence[str] | None) -> Iterator[pa.Re
 
 
 def _dataset_behind(files: Any) -> Any:
-    """The only public way into a `ParquetDataset` that honours its filters loads all of it."""
+    """Return the Dataset within a `ParquetDataset`, with its filters, or else load its table.
+
+    This uses private attributes, because the only public way that honours the filters loads all the
+    data.
+    """
     if not (hasattr(files, "_dataset") and hasattr(files, "_filter_expression")):
         return files.read()
     wanted = files._filter_expression
@@ -54,11 +63,13 @@ def _dataset_behind(files: Any) -> Any:
 
 
 def refuse_splits(source: Any) -> None:
+    """Refuse a Hugging Face dict of datasets, from which the caller must choose a split."""
     if is_a(source, "datasets", "DatasetDict", "IterableDatasetDict"):
         raise InputError(f"the dataset has the splits {', '.join(source)}; pass one of them")
 
 
 def hugging_face_rows(dataset: Any, spool: Spool) -> Rows:
+    """Return the rows of a Hugging Face dataset, after any shuffle, selection or transform."""
     if is_a(dataset, "datasets", "IterableDataset"):
         return spool.table(PLACE, _batches(dataset, None))
     if dataset.format["type"] == "custom" and len(dataset):
@@ -77,6 +88,7 @@ def _batches(dataset: Any, columns: Sequence[str] | None) -> Iterator[pa.RecordB
 
 
 def _columns(transformed: Any) -> dict[Any, Any]:
+    """Return a batch that a dataset's transform has made as a dict of columns."""
     if not hasattr(transformed, "items"):
         raise InputError(
             f"the dataset's transform gives a {type(transformed).__name__}, not a dict of columns; "

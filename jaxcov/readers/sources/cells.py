@@ -1,4 +1,4 @@
-"""Columns and records of Python values, which need not share a type."""
+"""The conversion to Arrow of columns and records of Python values, which need not share a type."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -20,15 +20,16 @@ from jaxcov.sets.pieces import Stream
 from jaxcov.sets.spool import Spool
 
 _CONVERSION_ERRORS = (pa.ArrowException, OverflowError, TypeError, UnicodeError)
+# The key, in a field's metadata, of the reason why its column could not be converted.
 _FAULT = b"jaxcov.fault"
 _SETS = (list, set, frozenset, tuple, range)
 
 
 def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
-    """A list, a NumPy array or a pandas column, in Arrow.
+    """Convert a list, a NumPy array or a pandas column to an Arrow field and its values.
 
-    A column that has no Arrow form may well go unused. So it is kept as text, with a note of the
-    fault for `check_usable`.
+    A column that has no Arrow form is not refused here, since it may go unused. It is kept as text,
+    and its field carries the reason for `check_usable` to raise.
     """
     try:
         values = pa.array(cells, from_pandas=True)
@@ -46,7 +47,7 @@ def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
 
 
 def _is_garbled(kind: pa.DataType, cells: Any) -> bool:
-    """Whether Arrow has taken tuples for lists, or has cut times down to the dates before them."""
+    """Return whether Arrow has taken tuples for lists, or has cut datetimes down to dates."""
     if is_list_type(kind):
         kind, cells = kind.value_type, chain.from_iterable(filter(_is_collection, cells))
         if is_list_type(kind):
@@ -55,7 +56,7 @@ def _is_garbled(kind: pa.DataType, cells: Any) -> bool:
 
 
 def _chat_turn(turn: Any) -> dict[str, Any]:
-    """A turn of a chat in one form, for a column in which only some have a list of parts."""
+    """Give a turn of a chat its text as a list of parts, so that all turns have one Arrow type."""
     fields: dict[str, Any] = {key: value for key, value in turn.items() if isinstance(value, str)}
     for key in turn.keys() & TEXT_FIELDS:
         parts = turn[key] if isinstance(turn[key], list) else [turn[key]]
@@ -64,15 +65,18 @@ def _chat_turn(turn: Any) -> dict[str, Any]:
 
 
 def check_usable(field: pa.Field, place: str) -> None:
+    """Refuse a column that `column_of` could not convert."""
     if has_fault(field):
         raise InputError(f"{place}, column {field.name!r}: {field.metadata[_FAULT].decode()}")
 
 
 def has_fault(field: pa.Field) -> bool:
+    """Return whether `column_of` could not convert a column, and kept it as text."""
     return _FAULT in (field.metadata or ())
 
 
 def _mixed_column(name: str, column: Iterable[Any]) -> tuple[pa.Field, pa.Array]:
+    """Convert a column that Arrow cannot, by the rules for elements, or else keep it as text."""
     cells = [None if is_missing(cell) else cell for cell in column]
     present = [cell for cell in cells if cell is not None]
     has_sets = 2 * sum(map(_is_collection, present)) >= len(present) > 0
@@ -101,6 +105,7 @@ def _is_collection(cell: object) -> bool:
 
 
 def is_missing(cell: object) -> bool:
+    """Return whether a value is NaN, or pandas' NA or NaT. None does not count."""
     is_nan = isinstance(cell, float) and cell != cell
     return is_nan or is_a(cell, "pandas.api.typing", "NAType", "NaTType")
 
@@ -120,7 +125,7 @@ def _text(value: object) -> str:
 
 
 def record_rows(records: Iterable[Any], spool: Spool) -> Stream:
-    """A table that comes as a dict for each row."""
+    """Read dicts, one for each row, into a spooled table."""
     runs = runs_of(
         map(_copy_record, records, count()), lambda row: sum(map(_load_of, row.values()))
     )
@@ -128,13 +133,19 @@ def record_rows(records: Iterable[Any], spool: Spool) -> Stream:
 
 
 def as_columns(records: list[dict[Any, Any]]) -> dict[Any, list[Any]]:
-    """Rows with no keys still count, so they get a column with no name."""
+    """Transpose records into a list for each key, with None where a record lacks that key.
+
+    If no record has a key, there is one column named "", so that the rows still count.
+    """
     names = dict.fromkeys(chain.from_iterable(records)) or [""]
     return {name: [record.get(name) for record in records] for name in names}
 
 
 def column_rows(runs: Iterable[Mapping[Any, Any]], spool: Spool) -> Stream:
-    """A table that comes as dicts of columns. One that a run of rows lacks is null there."""
+    """Read runs of rows, each a dict of columns, into a spooled table.
+
+    A column that a run lacks is null in that run's rows.
+    """
     fields: dict[str, pa.Field] = {}
 
     def arrow_batches() -> Iterator[pa.RecordBatch]:
@@ -159,7 +170,7 @@ def column_rows(runs: Iterable[Mapping[Any, Any]], spool: Spool) -> Stream:
 
 
 def _copy_record(record: Any, position: int) -> dict[Any, Any]:
-    """A copy, since a generator may refill the collections that it has just yielded."""
+    """Copy a record and its collections, since a generator may refill what it has just yielded."""
     if not isinstance(record, Mapping | None):
         raise InputError(f"row {position} is a {type(record).__name__}, but others are dicts")
     return {k: list(v) if isinstance(v, _SETS) else v for k, v in (record or {}).items()}

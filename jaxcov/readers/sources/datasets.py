@@ -1,4 +1,4 @@
-"""Tables made of several files, and pyarrow Datasets."""
+"""Tables that are made of Parquet or Arrow IPC files, and pyarrow's Datasets."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +24,10 @@ _OPENERS: dict[bytes, Callable[[File], Table]] = {
 
 
 def open_tables(files: Sequence[File]) -> Table | None:
-    """Parquet or Arrow IPC files as one table, whatever their names. None for other files."""
+    """Open Parquet or Arrow IPC files as one table, or return None if none is of those formats.
+
+    A format is told by a file's first bytes, whatever its name. A mix with other files is refused.
+    """
     is_table = [_opener(file) is not None for file in files]
     if not any(is_table):
         return None
@@ -37,6 +40,7 @@ def open_tables(files: Sequence[File]) -> Table | None:
 
 
 def _opener(file: File) -> Callable[[File], Table] | None:
+    """Return the function that opens a file, or None if it is neither Parquet nor Arrow IPC."""
     opener = next((each for magic, each in _OPENERS.items() if file.head.startswith(magic)), None)
     if opener is None and file.suffix in (".parquet", ".arrow", ".feather"):
         raise InputError(
@@ -56,6 +60,8 @@ class MemberPiece(OuterPiece):
     """A piece of one file of a dataset, which may lack columns or take them from its path.
 
     Attributes:
+        own: The schema of the file itself.
+        partition: The value of each column that the file's path gives it.
         imposed: A schema that the caller has given to the dataset. What a file lacks is then null.
     """
 
@@ -88,7 +94,7 @@ def _concatenate(
     partitions: Sequence[Mapping[str, pa.Scalar]],
     imposed: pa.Schema | None = None,
 ) -> Table:
-    """Put files end to end. `partitions` has the columns that each file's path gives it."""
+    """Concatenate the tables of some files. `partitions` has the columns that each path adds."""
     if len(tables) == 1 and not partitions[0] and imposed is None:
         return tables[0]
     fields: dict[str, pa.Field] = {}
@@ -118,6 +124,7 @@ class ScannerPiece(Piece):
 
 
 def open_dataset(dataset: Any) -> Table:
+    """Open a pyarrow Dataset as a table, reading its files directly where that is possible."""
     import pyarrow.dataset as ds
 
     is_whole_files = (
@@ -149,7 +156,10 @@ def open_dataset(dataset: Any) -> Table:
 
 
 def _is_imposed(schema: pa.Schema, first: pa.Schema, partition: Mapping[str, pa.Scalar]) -> bool:
-    """Left to itself, pyarrow takes the first file's schema, with the columns of its path."""
+    """Return whether the caller gave a dataset its schema.
+
+    Left to itself, pyarrow takes the `first` file's schema, and adds the columns of its path.
+    """
 
     def stored_fields(of: pa.Schema) -> list[tuple[str, pa.DataType]]:
         return [(field.name, field.type) for field in of if field.name not in partition]

@@ -1,4 +1,4 @@
-"""Files: opening them, and noticing when they are damaged or have changed."""
+"""`File`, which opens a file on any filesystem and notices when it is damaged or has changed."""
 
 import os
 import re
@@ -28,13 +28,14 @@ _DECODING_ERRORS = (pa.ArrowException, OSError, UnicodeDecodeError)
 
 @dataclass(frozen=True)
 class File:
-    """A file as it was when it was found.
+    """A file on a pyarrow filesystem, with the size and time that it had when it was found.
 
     Attributes:
-        size: Its bytes, and `modified` its time in nanoseconds, if its filesystem knows them.
+        size: Its size in bytes, if the filesystem knows that.
+        modified: Its modification time in nanoseconds, if the filesystem knows that.
         name: What messages call it.
-        below: Its path below the folder or glob by which it was found.
-        is_copy: Whether it is a temporary copy of a pipe.
+        below: Its path below the folder or glob by which it was found, with a leading slash.
+        is_copy: Whether it is a temporary copy of a pipe or a file object.
     """
 
     filesystem: fs.FileSystem
@@ -47,16 +48,17 @@ class File:
 
     @staticmethod
     def of(filesystem: fs.FileSystem, info: fs.FileInfo, name: str = "", below: str = "") -> "File":
+        """Make a `File` from a filesystem's record of it. Its `name` defaults to its path."""
         return File(filesystem, info.path, info.size, info.mtime_ns, name or info.path, below)
 
     @property
     def suffix(self) -> str:
-        """In lower case, and without that of its compression."""
+        """The file's extension in lower case, ignoring any for compression: ".csv" for a.CSV.gz."""
         return os.path.splitext(re.sub(r"\.(gz|bz2|zstd?|xz|lz4)$", "", self.name.lower()))[1]
 
     @cached_property
     def head(self) -> bytes:
-        """The first bytes. A format that they show to be unreadable is refused, by its name."""
+        """The file's first bytes. A binary format that jaxcov does not read is refused here."""
         with self.open() as handle:
             head = bytes(handle.read(_MAGIC_BYTES))
             more = handle.read(_SQLITE_PAGE_BYTES if b"SQLite" in head else 0)
@@ -65,11 +67,16 @@ class File:
 
     @property
     def is_workbook(self) -> bool:
+        """Whether the file is an xlsx workbook, the one kind of zip that `head` allows."""
         return self.head.startswith(foreign.ZIP)
 
     @contextmanager
     def open(self, *, mapped: bool = False) -> Iterator[pa.NativeFile]:
-        """Open the file, and turn any failure to decode it into an `InputError`."""
+        """Open the file, and turn any failure to fetch or decode it into an `InputError`.
+
+        The file is checked for changes before and after. With `mapped`, a local file is
+        memory-mapped.
+        """
         self.check_unchanged()
         is_local = isinstance(self.filesystem, fs.LocalFileSystem)
         can_map = mapped and self.size and is_local
@@ -96,9 +103,11 @@ class File:
         self.check_unchanged()
 
     def error(self, line: int | np.integer, problem: str) -> InputError:
+        """Return the error for a problem on a line of this file, counted from 1."""
         return InputError(f"{self.name}, line {line:,}: {problem}")
 
     def check_unchanged(self) -> None:
+        """Raise `InputError` if the file has gone, or its size or time has changed."""
         now = self.filesystem.get_file_info(self.path)
         if not now.is_file:
             raise InputError(f"{self.name} has gone, or is out of this machine's reach")
@@ -112,7 +121,10 @@ class File:
 
 
 class _Transfer:
-    """A file in a store, which keeps any `failure` of the store apart from those of a decoder."""
+    """A wrapper of a remote file that records any `failure` of its store.
+
+    A failed transfer can then be told from a damaged file, whatever error the decoder raises.
+    """
 
     closed = False
 
@@ -125,7 +137,7 @@ class _Transfer:
         self.closed = True
 
     def read(self, count: int) -> bytes:
-        """So many bytes, or fewer only at the end of the file."""
+        """Read `count` bytes, or fewer only at the end of the file."""
         parts = []
         try:
             while count and (part := self._handle.read(count)):
@@ -142,6 +154,8 @@ class _Transfer:
 
 @dataclass
 class FilePiece(Piece):
+    """A piece whose rows are read from a file."""
+
     rows: int
     load: int
     file: File
@@ -159,12 +173,15 @@ class FilePiece(Piece):
 
 
 def place_of(files: Sequence[File]) -> str:
-    """What messages call some files together."""
+    """Return what messages call some files together, such as "a.csv (and 2 more)"."""
     return files[0].name + (f" (and {len(files) - 1:,} more)" if len(files) > 1 else "")
 
 
 def partitions(files: Sequence[File]) -> list[dict[str, pa.Scalar]]:
-    """For each file, the columns that hive-style folders, such as `year=2024/`, give it."""
+    """Return, for each file, the value of each column that hive folders (`year=2024/`) give it.
+
+    A column holds integers if all its values spell them, and is null where a path lacks it.
+    """
     found = [dict(re.findall(r"([^/=]+)=([^/]*)/", file.below)) for file in files]
     columns = {}
     for name in dict.fromkeys(name for own in found for name in own):

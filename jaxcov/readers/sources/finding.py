@@ -1,4 +1,4 @@
-"""Finding the files that a path, a folder, a glob or an open file stands for, on any filesystem."""
+"""The search for the files that a path, folder, glob or open file stands for, on any filesystem."""
 
 import io
 import os
@@ -20,6 +20,7 @@ from jaxcov.readers.sources.files import File
 from jaxcov.sets.scratch import removed_afterwards, writing_temporary
 
 _URI = re.compile(r"\w\w+://[^/]*")
+# A `?` that begins a URI's query, as opposed to one that is a wildcard.
 _QUERY = re.compile(r"\?(?=\w+=|use_mmap$)")
 _UNKNOWN = fs.FileType.Unknown
 _COPIED_BYTES = 1 << 20
@@ -28,29 +29,35 @@ _WILDCARD = re.compile(r"[*?[]")
 # Writers of datasets keep their bookkeeping under names like _SUCCESS and .crc.
 HIDDEN = re.compile("[._]")
 _HIDDEN_AMONG_DOCUMENTS = re.compile(r"\.|_SUCCESS$|__pycache__$|__MACOSX$")
-"""Where each file is a set, one such as `__init__.py` is as good as any other."""
+"""The names passed over with `layout="files"`, where `__init__.py` is as good a set as any file."""
 
 
 def names_files(source: object) -> bool:
+    """Return whether a source is a path, an open file or a list of paths, as opposed to data."""
     if isinstance(source, list | tuple):
         return bool(source) and all(isinstance(each, str | os.PathLike | File) for each in source)
     return isinstance(source, str | os.PathLike | io.IOBase) or _wraps_file(source)
 
 
 def _wraps_file(source: Any) -> bool:
-    """What `NamedTemporaryFile` returns is no file object, but holds one."""
+    """Return whether an object holds a file object, as what `NamedTemporaryFile` returns does."""
     return hasattr(type(source), "close") and isinstance(getattr(source, "file", None), io.IOBase)
 
 
 def is_stream(path: str) -> bool:
-    """Whether this is a pipe or a device, which can be read only once."""
+    """Return whether a local path is a pipe or a device, which can be read only once."""
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
 def find_files(
     source: Any, filesystem: fs.FileSystem | None, owned: ExitStack, layout: str | None = None
 ) -> list[File]:
-    """The files that `source` names: a list's in its order, a folder's or a glob's by name."""
+    """Return the files that `source` names: a list's in its order, a folder's or a glob's sorted.
+
+    Args:
+        owned: Takes charge of removing the temporary copy of a pipe or a file object.
+        layout: The caller's layout. With "files", fewer names count as hidden.
+    """
     if not isinstance(filesystem, fs.FileSystem | None):
         raise TypeError(f"filesystem must be a pyarrow.fs.FileSystem, not {filesystem!r}")
     if isinstance(source, File):
@@ -89,7 +96,7 @@ def find_files(
 
 
 def _from_uri(uri: str) -> tuple[fs.FileSystem, str]:
-    """A wildcard in the path must not pass for the start of a query, or for bad syntax."""
+    """Return a URI's filesystem and path. Wildcards are escaped so that they stay in the path."""
     host = _URI.findall(uri)[0]
     path, *query = _QUERY.split(uri.removeprefix(host), maxsplit=1)
     path = re.sub(r"[?[\]]", lambda sign: quote(sign[0]), path)
@@ -98,7 +105,10 @@ def _from_uri(uri: str) -> tuple[fs.FileSystem, str]:
 
 
 def _copy_temporary(file: Any, name: str, owned: ExitStack) -> File:
-    """A file that has just been written stands at its end, and then all of it is meant."""
+    """Copy a named temporary file: from its position if that is midway, and otherwise all of it.
+
+    A file that has just been written stands at its end, and then the whole file is meant.
+    """
     if not file.closed:
         file.flush()
         if 0 < file.tell() < os.fstat(file.fileno()).st_size and file.readable():
@@ -108,7 +118,7 @@ def _copy_temporary(file: Any, name: str, owned: ExitStack) -> File:
 
 
 def _copy(stream: Any, name: str, owned: ExitStack) -> File:
-    """Detecting a format means reading twice, which a pipe does not allow."""
+    """Copy a stream to a temporary file, since detecting a format means reading it twice."""
     if isinstance(stream, io.TextIOBase):
         raise TypeError(f"{name} is open in text mode; open it with 'rb', or pass its path")
     with writing_temporary():
@@ -125,24 +135,30 @@ def _copy(stream: Any, name: str, owned: ExitStack) -> File:
 
 
 class Match(NamedTuple):
+    """A file or folder that a walk has found."""
+
     info: fs.FileInfo
     below: str  # its path from where the walk began
 
 
 class Walk(NamedTuple):
-    """A filesystem, and the names that a walk through it passes over."""
+    """A filesystem to be searched, with a pattern for the names that the search passes over."""
 
     filesystem: fs.FileSystem
     hidden: re.Pattern[str]
 
 
 def _files_in(walk: Walk, folder: str, below: str = "") -> list[Match]:
-    """The files in a folder, at any depth."""
+    """Return the files in a folder, at any depth."""
     return [each for each in _matches(walk, folder, below, ["**"]) if each.info.is_file]
 
 
 def _files_matching(walk: Walk, path: str, pattern: str) -> list[Match]:
-    """The files that a glob matches. `path` is the `pattern` as the filesystem spells it."""
+    """Return the files that a glob matches. `path` is the `pattern` as the filesystem spells it.
+
+    A matched folder's files are included if it has a matched file's extension, if no file matches,
+    or if the pattern ends with a slash. Otherwise they are left out, with a warning.
+    """
     steps = path.rstrip("/").split("/")
     # Count from the end, since the working directory's name is no pattern.
     given = [step for step in pattern.split("/") if step not in ("", ".")]
@@ -173,7 +189,7 @@ def _files_matching(walk: Walk, path: str, pattern: str) -> list[Match]:
 
 
 def _matches(walk: Walk, folder: str, below: str, steps: list[str]) -> Iterator[Match]:
-    """The files and folders below `folder` that fit the steps of a glob."""
+    """Yield the files and folders below `folder` that fit `steps`, a glob split at its slashes."""
     listed = _listing(walk.filesystem, folder)
     while steps:
         step, *rest = steps

@@ -1,4 +1,4 @@
-"""Naming the binary formats that are not read, so that the refusal can give a remedy."""
+"""The recognition of binary formats that jaxcov does not read, so that errors give a remedy."""
 
 import re
 import zipfile
@@ -11,6 +11,7 @@ ZIP = b"PK\x03\x04"
 _UNPACK = "unpack it, and pass the files in it"
 _BY_PANDAS = "load it with pandas.{}, and pass the frame"
 _FROM_R = "in R, load it and save the table with arrow::write_parquet or write.csv"
+# For each pattern of a file's first bytes: what the file is, and what to do with it.
 _SIGNS = {
     rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1": (
         "an old Excel workbook (.xls), or one with a password",
@@ -38,6 +39,7 @@ _SIGNS = {
     rb".{257}ustar(\0|  \0)": ("a tar archive", _UNPACK),
 }
 _ANY = re.compile(b"|".join(_SIGNS), re.DOTALL)
+# The same, for the formats that are zip files, by the name of a member.
 _ZIP_MEMBERS = {
     "xl/workbook.bin": ("a binary Excel workbook (.xlsb)", "save it as .xlsx or CSV"),
     "content.xml": ("an OpenDocument file", "save it as .xlsx or CSV"),
@@ -46,7 +48,12 @@ _ZIP_MEMBERS = {
 
 
 def refuse(name: str, head: bytes, file: IO[bytes]) -> None:
-    """Refuse a format that is known and not read. `head` is how it begins, packed or not."""
+    """Raise `InputError` if a file is in a known format that jaxcov does not read.
+
+    Args:
+        head: The file's first bytes, before or after decompression.
+        file: The open file, from which the members of a zip file are listed.
+    """
     found = [_SIGNS[x] for x in _SIGNS if re.match(x, head, re.DOTALL)] if _ANY.match(head) else []
     if head.startswith(ZIP):
         try:

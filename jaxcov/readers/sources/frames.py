@@ -1,4 +1,4 @@
-"""The frames and series of pandas and Polars, and NumPy arrays that stand for tables."""
+"""The conversion to tables of pandas and Polars frames and series, and of 2-D NumPy arrays."""
 
 import json
 import sys
@@ -21,7 +21,10 @@ from jaxcov.sets.spool import Spool
 
 
 def pandas_rows(frame: Any) -> Table:
-    """Columns, and then the levels of any index but the default, as pyarrow lays them out."""
+    """Convert a pandas DataFrame or Series to a table.
+
+    The levels of any index but the default become the last columns, named as pyarrow names them.
+    """
     if frame.ndim == 1:
         frame = frame.to_frame(ELEMENTS)
     named = [(str(label), cells) for label, cells in frame.items()]
@@ -35,17 +38,22 @@ def pandas_rows(frame: Any) -> Table:
 
 
 def is_default_index(index: Any) -> bool:
+    """Return whether a pandas index is unnamed, and merely counts the rows from 0."""
     return index.name is None and bool(index.equals(sys.modules["pandas"].RangeIndex(len(index))))
 
 
 def loose_labels(frame: Any, schema: pa.Schema) -> Any:
-    """The frame's index, if it names the rows and no one column holds its labels as they are."""
+    """Return a frame's index if it names the rows and no one column holds it as it is, else None.
+
+    That is so of an index with several levels, with mixed types, or of the row numbers that a
+    filter leaves.
+    """
     is_in_column = naming_index(schema) and not frame.index.inferred_type.startswith("mixed")
     return None if is_default_index(frame.index) or is_in_column else frame.index
 
 
 def index_columns(schema: pa.Schema) -> list[str]:
-    """The columns that hold a pandas index. Arrow and Parquet list them in their metadata."""
+    """Return the columns that hold a pandas index, as the schema's metadata lists them."""
     try:
         listed = schema.pandas_metadata["index_columns"]
         return [name for name in listed if isinstance(name, str) and name in schema.names]
@@ -54,16 +62,21 @@ def index_columns(schema: pa.Schema) -> list[str]:
 
 
 def naming_index(schema: pa.Schema) -> str | None:
-    """The index, if it has one level, and is more than the row numbers that a filter leaves."""
+    """Return the column of a pandas index that names the rows, or None if there is no such column.
+
+    The index must have one level, and be more than the row numbers that a filter leaves.
+    """
     index = index_columns(schema)
     return index[0] if len(index) == 1 and not is_row_numbers(schema, index[0]) else None
 
 
 def is_row_numbers(schema: pa.Schema, name: str) -> bool:
+    """Return whether a column is an unnamed pandas index of integers."""
     return name.startswith("__index_level_") and pa.types.is_integer(schema.field(name).type)
 
 
 def polars_rows(frame: Any, spool: Spool) -> Table:
+    """Convert a Polars DataFrame or Series to a table. A LazyFrame is run once, into the spool."""
     if is_a(frame, "polars", "Series"):
         frame = frame.to_frame(ELEMENTS)
     if is_a(frame, "polars", "DataFrame"):
@@ -79,6 +92,7 @@ def polars_rows(frame: Any, spool: Spool) -> Table:
 
 
 def array_rows(array: np.ndarray) -> Table:
+    """Convert a 2-D NumPy array to a table whose columns are named "0", "1" and so on."""
     columns = (np.ascontiguousarray(column) for column in in_arrow_units(array).T)
     return _table([column_of(str(at), column) for at, column in enumerate(columns)])
 
@@ -108,7 +122,10 @@ def _table(columns: list[tuple[pa.Field, Any]], metadata: Any = None) -> Table:
 
 
 def _restore_integer_lists(values: Any) -> Any:
-    """One missing value turns a column of integers into floats, and so the lists made from it."""
+    """Convert lists of floats to lists of integers, if all the floats are whole.
+
+    One missing value turns a column of integers into floats, and so too the lists made from it.
+    """
     kind = plain_type(values.type)
     if not (is_list_type(kind) and pa.types.is_floating(kind.value_type)):
         return values
@@ -122,7 +139,7 @@ def _restore_integer_lists(values: Any) -> Any:
 
 
 def _pandas_metadata(frame: Any, columns: list[tuple[pa.Field, Any]], levels: list[str]) -> bytes:
-    """What `to_pandas` needs to restore the index and the types of rows that are taken."""
+    """Return the metadata with which `to_pandas` restores the index and types of taken rows."""
     as_objects = [
         {"name": f.name, "pandas_type": "object", "numpy_type": "object", "metadata": None}
         for f, _ in columns

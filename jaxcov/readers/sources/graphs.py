@@ -1,4 +1,4 @@
-"""networkx graphs. Each node is the set of its neighbours."""
+"""The conversion of networkx graphs to rows, in which each node is the set of its neighbours."""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -18,9 +18,10 @@ from jaxcov.sets.pieces import Stream
 
 
 def neighbour_rows(graph: Any, options: Options) -> tuple[Stream, list[Any], str]:
-    """A row of neighbours for each node, the nodes, and words for what an element is.
+    """Return a graph's rows of neighbours, each row's node, and words for what an element is.
 
-    A node can be any object, so the graph is rearranged here, where nodes are still whole.
+    `undirected`, `include_self` and `transpose` are applied here and not by a layout, because a
+    node can be any Python object, which Arrow may be unable to hold.
     """
     options.refuse("a graph", "column", "id_column", "columns", "separator", "ticked")
     options.refuse("a graph", "ngrams", *BOUNDS)
@@ -51,7 +52,10 @@ def neighbour_rows(graph: Any, options: Options) -> tuple[Stream, list[Any], str
 
 
 def _as_elements(nodes: list[Any]) -> tuple[pa.Array, str]:
-    """A distinct element for each node, and words for what that is."""
+    """Return a distinct element for each node, and words for what those elements are.
+
+    They are the nodes themselves if their keys differ, or else their text, or else their positions.
+    """
     spelled = list(map(str, nodes))
     for candidates, words in (nodes, "a neighbour"), (spelled, "a neighbour, as text"):
         try:

@@ -1,4 +1,4 @@
-"""Arrow IPC files (Feather) and streams, read through a memory map."""
+"""The reader of Arrow IPC files (Feather) and streams, which are memory-mapped if local."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ _END_OF_STREAM = STREAM_MAGIC + bytes(4)
 
 @dataclass
 class IpcPiece(FilePiece):
+    """A piece that is some record batches of an Arrow IPC file, or the whole of a stream."""
+
     record_batches: range | None  # None for a stream, which can only be read from its start
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
@@ -41,6 +43,7 @@ def _piece(file: File, sizes: Sequence[tuple[int, int]], span: range | None) -> 
 
 
 def open_ipc_file(file: File) -> Table:
+    """Open an Arrow IPC file as a table, whose pieces are runs of its record batches."""
     with file.open(mapped=True) as handle:
         reader = pa.ipc.open_file(handle)
         sizes = [_rows_and_load(reader.get_batch(i)) for i in range(reader.num_record_batches)]
@@ -50,6 +53,7 @@ def open_ipc_file(file: File) -> Table:
 
 
 def open_ipc_stream(file: File) -> Table:
+    """Open an Arrow IPC stream as a table of one piece, and refuse one that is truncated."""
     with file.open(mapped=True) as handle:
         reader = pa.ipc.open_stream(handle)
         sizes = [_rows_and_load(batch) for batch in reader]

@@ -1,9 +1,9 @@
-"""Recognising the objects of other libraries, without importing them."""
+"""The recognition of other libraries' objects, without importing those libraries."""
 
 import sys
 
 PLACE = "the data"
-"""What messages call an object."""
+"""What messages call a source that is an object, and so has no file name."""
 
 _LIBRARIES = {
     "pyarrow": "Arrow",
@@ -19,11 +19,15 @@ _LIBRARIES = {
 
 
 def is_a(source: object, module: str, *classes: str) -> bool:
+    """Return whether an object is an instance of one of a module's classes, given by name.
+
+    The module is not imported: if nothing has imported it, no such object can exist.
+    """
     return any(isinstance(source, getattr(sys.modules.get(module), name, ())) for name in classes)
 
 
 def format_of(source: object) -> str:
-    """The library and the class, such as "Polars DataFrame"."""
+    """Return the name of an object's library and class, such as "Polars DataFrame"."""
     kind = type(source)
     library = kind.__module__.partition(".")[0].strip("_")
     name = kind.__name__.removeprefix("DuckDBPy")

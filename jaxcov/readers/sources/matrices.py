@@ -1,4 +1,8 @@
-"""SciPy sparse matrices, NumPy arrays and lists of 0/1 rows. A row is a set of column numbers."""
+"""The conversion of SciPy matrices, NumPy arrays and lists of 0/1 rows to batches of sets.
+
+Each row is the set of its ticked columns, counted from 0. `Ticks` says which values are ticks, if
+the caller has said so.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any
@@ -20,6 +24,7 @@ _SAMPLED_CELLS = 64
 
 
 def sparse_batches(matrix: Any, ticks: Ticks | None) -> Iterator[pa.RecordBatch]:
+    """Yield the sets of a SciPy sparse matrix. Without `ticks`, any value but 0 is a tick."""
     if matrix.ndim != 2:
         raise InputError(f"the sparse array has {matrix.ndim} dimensions, but needs two")
     rows = matrix.tocsr()
@@ -40,6 +45,7 @@ def sparse_batches(matrix: Any, ticks: Ticks | None) -> Iterator[pa.RecordBatch]
 
 
 def dense_batches(matrix: np.ndarray, ticks: Ticks | None) -> Iterator[pa.RecordBatch]:
+    """Yield the sets of a 2-D array. Without `ticks`, it must hold only 0 and 1."""
     for start, stop in _row_ranges(*matrix.shape):
         yield _batch(matrix[start:stop], start, ticks)
 
@@ -47,6 +53,11 @@ def dense_batches(matrix: np.ndarray, ticks: Ticks | None) -> Iterator[pa.Record
 def row_batches(
     rows: Iterable[Any], ticks: Ticks | None, start: int = 0
 ) -> Iterator[pa.RecordBatch]:
+    """Yield the sets of a matrix that comes a row at a time, and refuse rows of unequal length.
+
+    Args:
+        start: The position of the first row, for errors.
+    """
     # Copied at once, since a generator may refill the row that it has just yielded.
     arrays = (np.array(x, object if isinstance(x, list | tuple) else None) for x in rows)
     width = None
@@ -62,7 +73,7 @@ def row_batches(
 
 
 def kind_of_row(row: Any) -> str:
-    """NumPy's letter for the type of a sequence that could begin a 0/1 matrix, or else ""."""
+    """Return the `dtype.kind` of a sequence that could be a row of a 0/1 matrix, or else ""."""
     if isinstance(row, Set | Mapping | range | str | bytes) or not hasattr(row, "__len__"):
         return ""
     try:
@@ -78,11 +89,13 @@ def kind_of_row(row: Any) -> str:
 
 
 def _row_ranges(height: int, width: int) -> Iterator[tuple[int, int]]:
+    """Yield the start and stop of each run of rows that has about `PIECE_LOAD` cells."""
     step = max(1, PIECE_LOAD // max(1, width))
     return ((start, start + step) for start in range(0, height, step))
 
 
 def _batch(part: np.ndarray, start: int, ticks: Ticks | None) -> pa.RecordBatch:
+    """Convert dense rows, of which the first is at `start`, to sets. A masked cell is no tick."""
     cells, present = np.asarray(np.ma.getdata(part)), ~np.ma.getmaskarray(part)
     if ticks:
         members = _tick_mask(cells, ticks) & present

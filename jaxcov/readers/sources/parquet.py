@@ -1,4 +1,4 @@
-"""Parquet files, a few row groups at a time."""
+"""The reader of Parquet files, whose pieces are runs of row groups."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,8 @@ from jaxcov.sets.pieces import Table, group, load_of
 
 MAGIC = b"PAR1"
 
-# Arrow keeps what a thread has freed, and decoding a batch frees several times its size.
+# After a batch of this size, freed memory is given back to the system. Arrow keeps what a thread
+# has freed, and decoding a batch frees several times its size.
 _LARGE_BYTES = 1 << 23
 # How much of a column is fetched at once: fewer reads, against memory for each column.
 _BUFFER_BYTES = 1 << 20
@@ -21,6 +22,12 @@ _EVEN_SPLIT_BATCHES = 8
 
 @dataclass
 class ParquetPiece(FilePiece):
+    """A piece that is some row groups of a Parquet file.
+
+    Attributes:
+        footer: The file's metadata, or None once the piece has been pickled.
+    """
+
     footer: pq.FileMetaData | None
     row_groups: Sequence[int]
 
@@ -51,6 +58,7 @@ class ParquetPiece(FilePiece):
 def _read_row_group(
     reader: pq.ParquetFile, row_group: int, columns: Sequence[str] | None, load: int
 ) -> Iterator[pa.RecordBatch]:
+    """Yield a row group in batches of about `load` words."""
     described = reader.metadata.row_group(row_group)
     if not described.num_rows:
         return
@@ -71,7 +79,7 @@ def _read_row_group(
 
 
 def _column_load(row_group: pq.RowGroupMetaData, columns: Sequence[str] | None) -> int:
-    """The size of some columns, before compression."""
+    """Return a row group's load, or the uncompressed words of some columns if those are more."""
     leaves = map(row_group.column, range(row_group.num_columns))
     prefixes = tuple(f"{name}." for name in columns or ())
     wanted = (x for x in leaves if columns is None or f"{x.path_in_schema}.".startswith(prefixes))
@@ -79,11 +87,13 @@ def _column_load(row_group: pq.RowGroupMetaData, columns: Sequence[str] | None) 
 
 
 def _load(row_group: pq.RowGroupMetaData) -> int:
+    """Return a row group's load: its rows, plus the values in the column that has the most."""
     leaves = (row_group.column(i).num_values for i in range(row_group.num_columns))
     return int(row_group.num_rows + max(leaves, default=0))
 
 
 def open_parquet(file: File, row_groups: Sequence[int] | None = None) -> Table:
+    """Open a Parquet file, or only some of its row groups, as a table. Only its footer is read."""
     with file.open() as handle:
         reader = pq.ParquetFile(handle)
         footer, schema = reader.metadata, reader.schema_arrow
@@ -95,6 +105,7 @@ def open_parquet(file: File, row_groups: Sequence[int] | None = None) -> Table:
 def _pieces(
     file: File, footer: pq.FileMetaData, row_groups: Sequence[int], loads: Sequence[int]
 ) -> list[ParquetPiece]:
+    """Gather consecutive row groups, which have these `loads`, into pieces."""
     return [
         ParquetPiece(
             sum(footer.row_group(row_groups[i]).num_rows for i in span),

@@ -1,4 +1,4 @@
-"""Python collections of sets, converted to Arrow a slice at a time."""
+"""The conversion to Arrow of Python collections of sets, documents or pairs, a batch at a time."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, count, islice
@@ -16,6 +16,7 @@ from jaxcov.sets.pieces import PIECE_LOAD
 
 T = TypeVar("T")
 
+# The types in these schemas are placeholders: each batch has those that its own values need.
 SETS_SCHEMA = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
 TEXT = "text"
 TEXT_SCHEMA = pa.schema({TEXT: pa.large_string()})
@@ -23,7 +24,11 @@ PAIRS_SCHEMA = pa.schema({ID: pa.int64(), ELEMENT: pa.int64()})
 
 
 def runs_of(items: Iterable[T], load_of: Callable[[T], int]) -> Iterator[tuple[int, list[T]]]:
-    """Gather items into lists of about `PIECE_LOAD` words, each with its first position."""
+    """Gather items into lists of about `PIECE_LOAD`, and yield (first position, list) pairs.
+
+    Args:
+        load_of: Estimates an item's size in 8-byte words.
+    """
     run, start, load = list[T](), 0, 0
     for item in items:
         run.append(item)
@@ -35,7 +40,7 @@ def runs_of(items: Iterable[T], load_of: Callable[[T], int]) -> Iterator[tuple[i
 
 
 def set_batches(sets: Iterable[Any]) -> Iterator[pa.RecordBatch]:
-    """Yield one-column batches. Each has the element type that its own values need."""
+    """Convert collections of elements to batches with the one list column `ELEMENTS`."""
     # Copied at once, since a generator may refill the collection that it has just yielded.
     for _, run in runs_of(map(_copy_members, sets, count()), len):
         offsets = offsets_of(np.array(list(map(len, run))))
@@ -44,6 +49,10 @@ def set_batches(sets: Iterable[Any]) -> Iterator[pa.RecordBatch]:
 
 
 def text_batches(documents: Iterable[Any]) -> Iterator[pa.RecordBatch]:
+    """Convert strings, bytes and Nones to batches with the one column `TEXT`.
+
+    A batch with any bytes in it is binary, and has not been checked to be UTF-8.
+    """
     for start, run in runs_of(documents, lambda each: length_hint(each) // 8):
         for position, document in enumerate(run, start):
             if not isinstance(document, str | bytes | None):
@@ -61,6 +70,7 @@ def text_batches(documents: Iterable[Any]) -> Iterator[pa.RecordBatch]:
 
 
 def pair_batches(pairs: Iterable[Any]) -> Iterator[pa.RecordBatch]:
+    """Convert (set, element) tuples to batches with the columns `ID` and `ELEMENT`."""
     remaining = iter(pairs)
     while rows := list(islice(remaining, PIECE_LOAD // 4)):
         for row in rows:
@@ -71,6 +81,7 @@ def pair_batches(pairs: Iterable[Any]) -> Iterator[pa.RecordBatch]:
 
 
 def _copy_members(members: Any, position: int) -> Sequence[Any]:
+    """Copy the elements of the set at `position`, and refuse what is no collection."""
     if type(members) in (list, set, tuple, frozenset, range):
         return tuple(members)
     if members is None:

@@ -1,4 +1,4 @@
-"""Splitting chunks of text into rows of cells."""
+"""The splitting of chunks of text into rows of cells, by array operations."""
 
 import codecs
 import re
@@ -20,16 +20,22 @@ from jaxcov.sets import strings
 from jaxcov.sets.batch import offsets_of, spans_to_indices
 from jaxcov.sets.columns import blank_to_null, list_array
 
+# The two special delimiters: any run of white space, and the only one of two characters.
 WHITE_SPACE = " "
 DOUBLE_COLON = "::"
 
+# A comment that follows a number on the same line.
 _LAST_COMMENT = re.compile(rb"(?<=\d)[ \t]+%b.*" % HASH_MARK.encode())
+# The one byte that stands for `::` while a chunk is split.
 _UNIT_SEPARATOR = b"\x1f"
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Rows of cells in CSR form. They are trimmed text, null if blank, or else all int64."""
+    """Rows of cells in CSR form: row i is `values[offsets[i] : offsets[i + 1]]`.
+
+    The values are trimmed text, and null where blank; or else they are all int64.
+    """
 
     offsets: Ints  # [rows + 1]
     values: pa.Array
@@ -40,10 +46,11 @@ class Cells:
 
     @cached_property
     def widths(self) -> Ints:
+        """The number of cells in each row."""
         return np.diff(self.offsets)
 
     def filled(self, after: int = 0) -> Ints:
-        """How many cells of each row are not blank, leaving out the first so many."""
+        """Count the cells of each row that are not blank, ignoring its first `after` cells."""
         starts = np.minimum(self.offsets[:-1] + after, self.offsets[1:])
         if not self.values.null_count:
             return self.offsets[1:] - starts
@@ -51,19 +58,23 @@ class Cells:
         return before[self.offsets[1:]] - before[starts]
 
     def column(self, index: int) -> pa.Array:
-        """Null where a row is too short."""
+        """Return the cell at `index` in each row, or null where a row is too short."""
         return self.values.take(pa.array(self.offsets[:-1] + index, mask=self.widths <= index))
 
     def value_lines(self) -> Ints:
+        """Return, for each value, the line on which its row begins."""
         return self.lines.repeat(self.widths)
 
     def value_columns(self) -> Ints:
+        """Return, for each value, its 0-based place in its row."""
         return np.arange(len(self.values)) - self.offsets[:-1].repeat(self.widths)
 
     def line_of_value(self, index: int | np.integer) -> int:
+        """Return the first line of the row that holds `values[index]`."""
         return int(self.lines[self.offsets.searchsorted(index, "right") - 1])
 
     def where(self, rows: Mask) -> "Cells":
+        """Return the rows that a mask selects."""
         if rows.all():
             return self
         widths = self.widths[rows]
@@ -71,7 +82,7 @@ class Cells:
         return Cells(offsets_of(widths), values, self.lines[rows])
 
     def lists(self, kept: Mask | None = None) -> pa.Array:
-        """The rows as lists, of only the `kept` cells."""
+        """Return the rows as an Arrow list array, of only the values that `kept` selects."""
         if kept is None:
             return list_array(self.offsets, self.values)
         return list_array(offsets_of(kept)[self.offsets], self.values.filter(kept))
@@ -79,13 +90,14 @@ class Cells:
 
 @dataclass(frozen=True)
 class Dialect:
-    """How a text file writes its cells and comments.
+    """The way in which a text file writes its cells and comments.
 
     Attributes:
-        comment: A pattern for the start of a line that is to be skipped.
-        markers: The bytes with which a comment can begin. They make the common case quick.
+        delimiter: One character, `DOUBLE_COLON`, or `WHITE_SPACE` for any run of white space.
+        comment: A regular expression for the start of a line that is to be skipped.
+        markers: The bytes with which a comment can begin. A chunk with none is not searched.
         numeric: Whether the data is numbers, so that a comment may also end a line.
-        quote: What may stand around a cell, or "".
+        quote: The character that may stand around a cell, or "" for none.
         quoted: Whether quotes can hold delimiters and line breaks.
         rewrite: Takes a format's own syntax out of a chunk, and leaves each line in its place.
     """
@@ -100,17 +112,21 @@ class Dialect:
 
     @property
     def byte(self) -> int:
-        """The delimiter, or else the byte that is put in its place."""
+        """The byte at which cells are split: the delimiter, or the stand-in for `::`."""
         return ord(_UNIT_SEPARATOR if self.delimiter == DOUBLE_COLON else self.delimiter)
 
     @property
     def marks(self) -> quotes.Marks | None:
-        """None unless quotes can hold delimiters."""
+        """The delimiter and the quote as bytes, or None if quotes cannot hold delimiters."""
         can_hold = self.quote and self.quoted and self.delimiter != WHITE_SPACE
         return quotes.Marks(self.byte, ord(self.quote)) if can_hold else None
 
 
 def split(file: File, chunks: Iterator[Chunk], dialect: Dialect, threaded: bool) -> Iterator[Cells]:
+    """Split each chunk of a file into `Cells`, in order. Comment lines are dropped.
+
+    With `threaded`, several chunks of a large file are split at once.
+    """
     if dialect.marks:
         chunks = quotes.whole_records(file, chunks, dialect.marks)
     threads = decode.threads_for(file) if threaded else 1
@@ -140,7 +156,10 @@ def _split(file: File, dialect: Dialect, chunk: Chunk) -> Cells:
 
 
 def _cut_long_lines(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
-    """Cut very long lines between two cells, since splitting needs many bytes for each byte."""
+    """Cut a very long chunk at delimiters, since splitting needs many bytes for each byte.
+
+    Each part but the last ends within a row, which `_rejoin` puts together again.
+    """
     data, line = chunk
     start, step = 0, decode.CHUNK_BYTES
     while len(data) - start > 4 * step:
@@ -159,7 +178,7 @@ def _cut_long_lines(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
 
 
 def _rejoin(parts: list[Cells]) -> Cells:
-    """The last row of each part goes on in the first row of the next."""
+    """Concatenate parts, joining the last row of each to the first row of the next."""
     if len(parts) == 1:
         return parts[0]
     values = [part.values for part in parts]
@@ -172,6 +191,7 @@ def _rejoin(parts: list[Cells]) -> Cells:
 
 
 def _split_at_white_space(chunk: Chunk) -> Cells:
+    """Split a chunk at runs of white space, into int64 if it is all canonical natural numbers."""
     padded = np.frombuffer(chunk.data + strings.PADDING, np.uint8)
     data = padded[: len(chunk.data)]
     ends = np.flatnonzero(data <= ord(" "))

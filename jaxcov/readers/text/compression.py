@@ -1,4 +1,4 @@
-"""Decompressing text as it is read."""
+"""Streaming decompression of gzip, bz2, xz, lz4 and zstd, which are told by their magic numbers."""
 
 import gzip
 import lzma
@@ -11,6 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
+# What the decompressors raise for data that is damaged or truncated.
 ERRORS = (pa.ArrowException, OSError, EOFError, lzma.LZMAError, zlib.error)
 
 _CODECS = {
@@ -22,13 +23,13 @@ _CODECS = {
     rb"\xfd7zXZ\0": "xz",
 }
 _MAGIC_BYTES = 16
-# What `zstd --long=31` needs. Arrow stops at 27.
+# The window that `zstd --long=31` needs. Arrow's own decoder stops at 27 bits.
 _WINDOW_BITS = 31
 _ZSTD_PACKAGE = "compression" if sys.version_info >= (3, 14) else "backports"
 
 
 def blocks(handle: pa.NativeFile, size: int) -> Iterator[bytes]:
-    """The file's content, in blocks that are not empty."""
+    """Yield a file's decompressed content, in non-empty blocks of up to `size` bytes."""
     head = handle.read(_MAGIC_BYTES)
     handle.seek(0)
     codec = next((name for sign, name in _CODECS.items() if re.match(sign, head)), None)
@@ -46,6 +47,7 @@ def blocks(handle: pa.NativeFile, size: int) -> Iterator[bytes]:
 
 
 def _zstd() -> Any:
+    """Return the standard library's zstd module or its backport, or None if neither is there."""
     try:
         return import_module(f"{_ZSTD_PACKAGE}.zstd")
     except ImportError:
@@ -53,7 +55,10 @@ def _zstd() -> Any:
 
 
 def _stream_by_stream(handle: pa.NativeFile, size: int, new: Callable[[], Any]) -> Iterator[bytes]:
-    """`lzma.open` would end quietly at a second stream that is damaged."""
+    """Decompress concatenated streams, each with a `new` decompressor.
+
+    `lzma.open` is not used, because it would end quietly at a second stream that is damaged.
+    """
     packed = handle.read(size)
     while packed:
         stream = new()

@@ -1,4 +1,4 @@
-"""From a file's bytes to chunks of whole lines, in UTF-8, each ended by a line feed."""
+"""The decoding of a file's bytes into chunks of UTF-8 lines, each ended by a line feed."""
 
 import codecs
 import re
@@ -18,8 +18,12 @@ from jaxcov.readers.text import compression
 
 LINE_FEED = ord("\n")
 
+# The bytes read at once. Larger chunks mean fewer array calls, but splitting one takes many times
+# its size in memory.
 CHUNK_BYTES = 1 << 20
+# A line is held whole, so this limit bounds the memory that a file with no line ends can take.
 LONGEST_LINE = 1 << 28
+# Each thread that parses holds a chunk and its working arrays.
 _MOST_THREADS = 4
 
 # UTF-32's little-endian mark begins with UTF-16's.
@@ -35,20 +39,24 @@ _WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byt
 
 
 class Chunk(NamedTuple):
+    """A stretch of a file's text, in UTF-8, with its place in the file."""
+
     data: bytes
     line: int  # the number of its first line, from 1
 
 
 def count_lines(data: bytes) -> int:
+    """Count the line feeds in some text."""
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == LINE_FEED))
 
 
 def threads_for(file: File) -> int:
-    """How many chunks of a file to parse side by side."""
+    """Return how many chunks of a file to parse at once: one, unless the file is large."""
     return min(int(pa.cpu_count()), _MOST_THREADS) if (file.size or 0) > CHUNK_BYTES else 1
 
 
 def too_long(file: File, line: int, remedy: str) -> InputError:
+    """Return the error for a line that is longer than `LONGEST_LINE`."""
     limit = f"the limit of {LONGEST_LINE >> 20} MiB"
     return file.error(line, f"the line is longer than {limit}; {remedy}")
 
@@ -56,9 +64,15 @@ def too_long(file: File, line: int, remedy: str) -> InputError:
 def chunks(
     file: File, options: Options, *, warn: bool = True, by_line: bool = True
 ) -> Generator[Chunk]:
-    """The file's text, below any lines that the caller skips.
+    """Yield a file's text in chunks: decompressed, in UTF-8, and with line feeds for line ends.
 
-    Unless it goes `by_line`, a chunk may end within a long line, and the last gets no line feed.
+    The first `options.skip_rows` lines are left out. A file that is not text, or is damaged, raises
+    `InputError`.
+
+    Args:
+        warn: Whether to warn if the text is not UTF-8, and is taken for Windows-1252.
+        by_line: Whether every chunk must end with a line feed. If not, a long line may be cut after
+            a comma or a space, and the file's last line is left as it is.
     """
     line, skip_lines, guess = 1, options.skip_rows or 0, _EncodingGuess(file, warn)
     with file.open() as handle:
@@ -103,7 +117,10 @@ def chunks(
 
 
 def _encoding(head: bytes, options: Options) -> str | None:
-    """What a byte-order mark, the caller or zero bytes say, in that order."""
+    """Return the encoding that a byte-order mark, the caller or zero bytes give, in that order.
+
+    None means that it is to be guessed from the text.
+    """
     marked, unmarked = _first_match(_BY_MARK, head), _first_match(_BY_ZEROS, head)
     # A guessed code page would change which characters of a document are letters.
     return marked or options.encoding or unmarked or ("utf-8" if options.ngrams else None)
@@ -122,7 +139,7 @@ def _recode_as_utf8(blocks: Iterable[bytes], encoding: str | None) -> Iterator[b
 
 
 def _cut_at_line_ends(blocks: Iterable[bytes], by_line: bool) -> Iterator[bytes | None]:
-    """Cut blocks at the ends of lines. None stands for a line that is too long."""
+    """Cut blocks at the ends of lines, and yield None on meeting a line that is too long."""
     waiting: list[bytes | memoryview] = []
     for block in blocks:
         # Carriage returns at the very end may belong to a line feed in the next block.
@@ -147,13 +164,18 @@ def _with_line_feeds(data: bytes) -> bytes:
 
 
 class _EncodingGuess:
-    """UTF-8, or else a Windows code page. Which one changes how ids look, but not the picks."""
+    """A decoder for a file of unknown encoding: UTF-8, or else Windows-1252.
+
+    The first text that is not ASCII decides. A wrong code page changes how ids look, but not the
+    picks.
+    """
 
     def __init__(self, file: File, warn: bool) -> None:
         self._file, self._warn = file, warn
         self._is_utf8: bool | None = None
 
     def to_utf8(self, data: bytes, line: int) -> bytes:
+        """Return a chunk that is not ASCII, and begins on `line`, as UTF-8."""
         if self._is_utf8 is not False:
             try:
                 data.decode()
@@ -165,6 +187,7 @@ class _EncodingGuess:
         return codecs.charmap_decode(data, "strict", _WINDOWS)[0].encode()
 
     def _fall_back(self, data: bytes, at: int, line: int) -> None:
+        """Switch to Windows-1252 because of the byte `data[at]`, unless earlier text was UTF-8."""
         problem = f"{self._file.name}, line {line:,}: byte 0x{data[at]:02X} is not UTF-8"
         if self._is_utf8 or not data[:at].isascii():
             raise InputError(f"{problem}, unlike the text before it; mend it, or pass encoding=")

@@ -1,6 +1,7 @@
-"""Cells that hold several elements: between separators, or in a collection as programs print it.
+"""The splitting of text cells that hold several elements each.
 
-Such collections are `['a', 'b']`, `{1, 2}`, `set()` and `[1 2 3]`.
+The elements stand between separators, or in a collection as programs print it: `['a', 'b']`, `{1,
+2}`, `set()` or `[1 2 3]`.
 """
 
 import ast
@@ -28,33 +29,43 @@ _LITERALS = rf"^{_OPEN}\s*(?:{_LITERAL}(?:(?:\s*,\s*|\s+){_LITERAL})*,?\s*)?{_CL
 # Java, Spark and PostgreSQL leave words unquoted.
 _WORD = rf"""\s*(?:{_QUOTED}\s*|[^\[\]{{}}('",\s][^\[\]{{}},]*)"""
 _WORDS = rf"^[\[{{]{_WORD}(?:,{_WORD})*[\]}}]$"
+# NumPy and pandas print `...` for the middle of a long collection.
 _ABRIDGED = r"[\s,]\.\.\.[\s,\]}]"
+# What is put after each item before a cell is split.
 _END = "\0"
 
+# A pattern for how a printed collection begins, and the message for one that cannot be read.
 OPENING = r"(?:[\[{(]|(?:frozenset|set|array)\()"
 PROBLEM = "is no flat, whole list or set; it is truncated, abridged with ..., or nested"
 
 
 def is_collection(cells: pa.Array) -> Mask:
-    """Which cells are flat collections."""
+    """Return a mask of the cells that are whole printed collections, with none nested in them."""
     found = matches(cells, _LITERALS)
     return found if found.all() else found | matches(cells, _WORDS) & ~matches(cells, _ABRIDGED)
 
 
 def _is_unmistakable(cells: pa.Array) -> Mask:
-    """Which cells can hardly be anything else, as `[deleted]`, `[1]` and `(2020)` can."""
+    """Return a mask of the cells that can hardly be anything but printed collections.
+
+    `[deleted]`, `[1]` and `(2020)` are not among them, since they may be ordinary text.
+    """
     literal = matches(cells, _LITERALS) & matches(cells, r"""[,'"]|\d\s+\d|^\{|set\(|^\[\]$""")
     return literal | matches(cells, r"^[\[{].*,") & is_collection(cells)
 
 
 def is_column(cells: pa.Array) -> bool:
-    """Whether these cells, nulls aside, are collections beyond doubt."""
+    """Return whether cells, nulls aside, are all printed collections, and one unmistakably so."""
     cells = cells.drop_null()
     return bool(_is_unmistakable(cells).any() and is_collection(cells).all())
 
 
 def split_cells(cells: pa.Array, separator: str, place: str) -> pa.Array:
-    """Each cell's parts between separators, or else the items of the collection printed in it."""
+    """Split text cells into lists: at the `separator`, or as printed collections if they are such.
+
+    Args:
+        place: What an error calls the column.
+    """
     if not (is_text_type(cells.type) or cells.type in (pa.int64(), pa.null())):
         raise InputError(f"{place} has type {cells.type}, but separator= splits text")
     cells = plain(cells).cast(pa.large_string())
@@ -77,11 +88,18 @@ def split_cells(cells: pa.Array, separator: str, place: str) -> pa.Array:
 
 
 def trimmed(cells: pa.Array) -> pa.Array:
+    """Strip the white space around each cell, and make blank cells null."""
     return blank_to_null(pc.utf8_trim_whitespace(cells))
 
 
 def items(cells: pa.Array, separator: str = ",", printed: Mask | None = None) -> pa.Array:
-    """The cells as lists. `separator` divides unquoted words, and cells that are not `printed`."""
+    """Parse printed collections into lists of their items, as text. Nulls are left out.
+
+    Args:
+        separator: What divides unquoted words, as in `[a, b]`.
+        printed: A mask of the cells that are collections, if not all are. The others are simply
+            split at the separator.
+    """
     inner = pc.replace_substring_regex(cells, f"^{_OPEN}|{_CLOSE}$", "")
     literal = matches(cells, _LITERALS)
     if not matches(inner, r"""['"(]""").any():
@@ -119,6 +137,7 @@ def _unquoted(parts: pa.Array) -> pa.Array:
 
 
 def _unescaped(literal: str) -> str:
+    """Return the text that a valid literal stands for, or else what is between its quotes."""
     try:
         value = ast.literal_eval(literal)
         # JSON writes a character past U+FFFF as two surrogates.

@@ -1,4 +1,4 @@
-"""CSV quoting, without a loop over cells.
+"""CSV quoting: finding which stretches of text are within quotes, without a loop over cells.
 
 pyarrow's CSV reader is of no use here: it refuses ragged rows, and accepts a quote left open.
 """
@@ -14,18 +14,23 @@ from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
 from jaxcov.readers.text.decode import LINE_FEED, Chunk, count_lines
 
+# How many bytes of padding are examined in one step: fewer steps, against a larger array.
 _SPACES_AT_ONCE = 16
 
 
 class Marks(NamedTuple):
-    """The bytes that divide and that quote cells."""
+    """The two bytes that matter to quoting: the one that divides cells, and the one around them."""
 
     delimiter: int
     quote: int
 
 
 def quote_edges(data: Bytes, marks: Marks) -> Ints:
-    """The offsets at which quoted text opens and closes, in turn."""
+    """Return the offsets at which quoted text opens and closes, alternately.
+
+    A byte is within quotes if an odd number of these come before it. The data must begin outside
+    quotes, and end with a line feed.
+    """
     quotes = np.flatnonzero(data == marks.quote)
     firsts = np.flatnonzero(np.diff(quotes, prepend=-2) > 1)
     lengths = np.diff(firsts, append=len(quotes))
@@ -40,14 +45,17 @@ def quote_edges(data: Bytes, marks: Marks) -> Ints:
 
 
 def last_unquoted_delimiter(text: bytes, marks: Marks) -> int:
-    """The offset of the last delimiter that is not within quotes, or -1."""
+    """Return the offset of the last delimiter that is not within quotes, or -1."""
     data = np.frombuffer(text + b"\n", np.uint8)
     found = np.flatnonzero(data == marks.delimiter)
     return int(found[quote_edges(data, marks).searchsorted(found) % 2 == 0].max(initial=-1))
 
 
 def _nearest_non_spaces(data: Bytes, offsets: Ints, step: int) -> Bytes:
-    """The nearest byte to one side that is not a space. The data ends with a line feed."""
+    """Return the nearest byte that is not a space, before (`step` -1) or after (1) each offset.
+
+    The data ends with a line feed, which a search off its start wraps round to.
+    """
     places = offsets + step
     waiting, stride = np.flatnonzero(data[places] == ord(" ")), np.arange(_SPACES_AT_ONCE) * step
     while len(waiting):
@@ -58,7 +66,10 @@ def _nearest_non_spaces(data: Bytes, offsets: Ints, step: int) -> Bytes:
 
 
 def check_quotes(file: File, chunk: Chunk, edges: Ints, marks: Marks) -> None:
-    """A stray quote swallows lines up to the next one, which then seldom ends a cell."""
+    """Refuse quoted text that spans lines, and whose closing quote does not end a cell.
+
+    That is the sign of a stray quote, which swallows lines up to the next quote, wherever that is.
+    """
     data = np.frombuffer(chunk.data, np.uint8)
     ends_cell = np.isin(_nearest_non_spaces(data, edges[1::2], 1), [marks.delimiter, LINE_FEED])
     if not ends_cell.all():
@@ -68,7 +79,7 @@ def check_quotes(file: File, chunk: Chunk, edges: Ints, marks: Marks) -> None:
 
 
 def whole_records(file: File, chunks: Iterable[Chunk], marks: Marks) -> Iterator[Chunk]:
-    """Cut chunks again, so that none ends within quotes."""
+    """Cut chunks again so that none ends within quotes, and refuse a quote that is never closed."""
     waiting: list[Chunk] = []
     for chunk in chunks:
         end = len(chunk.data)
@@ -87,7 +98,11 @@ def whole_records(file: File, chunks: Iterable[Chunk], marks: Marks) -> Iterator
 
 
 def _end_of_records(text: bytes, marks: Marks, is_open: bool) -> int:
-    """The offset after the last line feed outside quotes, or 0. A long line goes by in steps."""
+    """Return the offset after the last line feed outside quotes, or 0 if there is none.
+
+    `is_open` says whether the text begins within quotes. A long text is searched in steps, to bound
+    the memory.
+    """
     start = end = 0
     while start < len(text):
         stop = text.find(marks.delimiter, start + 4 * decode.CHUNK_BYTES) + 1 or len(text)

@@ -1,4 +1,4 @@
-"""A file as rows of cells, with its first rows at hand for working out what it holds."""
+"""`Sheet`, a file as rows of cells, and the previews from which a file's format is inferred."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -17,27 +17,34 @@ from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
 from jaxcov.readers.text.cells import WHITE_SPACE, Cells, Dialect, split
 
+# A preview is held as Python objects, so it is limited in bytes, in rows and in cells. A larger one
+# gives surer guesses, and makes every file slower to open.
 HEAD_BYTES = 1 << 16
 _HEAD_ROWS = 1000
 _HEAD_CELLS = 1 << 17
+# A table's preview keeps every cell of its rows, so their width needs a limit of its own.
 _MOST_COLUMNS = 1 << 22
+# A run of lines that are comments in some format: they begin with `@NAME`, `#`, `%` or `c`.
 _COMMENTS = re.compile(rb"(?:(?:@[A-Z_]+[= \n]|#[ \t#\n]|%|c[ \t\n])(?:(?<=\n)|.{0,4096}\n))*+")
 
 
 class Row(NamedTuple):
+    """One row of a sheet's preview, with the line on which it begins."""
+
     line: int
     cells: list[str]  # "" where blank
 
 
 @dataclass
 class Sheet:
-    """The rows of a text file or a worksheet.
+    """A text file or a worksheet as rows of cells, which can be read any number of times.
 
     Attributes:
-        read: Yields all rows but comments. Its argument says whether that is only for a is_preview.
-        delimiter: What divides the cells. A workbook has none.
-        is_table: Whether the `head` must have every cell of its rows, however long they are.
-        is_cut: Whether a row of the `head` has lost cells for that reason.
+        read: Yields all rows but comments. Its argument is True for a preview, which gives no
+            warnings and uses no threads.
+        delimiter: What divides the cells, or "" for a worksheet.
+        is_table: Whether `head` must keep every cell of its rows, however long they are.
+        is_cut: Whether `head` has shortened a very long row, as it may if `is_table` is false.
     """
 
     file: File
@@ -48,11 +55,12 @@ class Sheet:
 
     @property
     def spaced(self) -> bool:
+        """Whether the cells are divided by runs of white space."""
         return self.delimiter == WHITE_SPACE
 
     @cached_property
     def head(self) -> list[Row]:
-        """The first rows that are not blank."""
+        """The first rows that are not blank, as a preview from which to infer the header."""
         rows: list[Row] = []
         cells_left = _HEAD_CELLS
         for cells in self.read(True):
@@ -78,6 +86,7 @@ class Sheet:
         return [cell or "" for cell in cells.to_pylist()]
 
     def rows_from(self, line: int, blanks: bool = False) -> Iterator[Cells]:
+        """Yield the rows that begin on `line` or below, with blank rows only if `blanks`."""
         for cells in self.read(False):
             wanted = cells.lines >= line
             cells = cells.where(wanted if blanks else wanted & (cells.filled() > 0))
@@ -85,13 +94,15 @@ class Sheet:
                 yield cells
 
     def error(self, line: int | np.integer, problem: str) -> InputError:
+        """Return the error for a problem on a line of this sheet's file."""
         return self.file.error(line, problem)
 
 
 def first_text(file: File, options: Options) -> str:
-    """The first lines of a file, or the start of a very long one.
+    """Return about the first `HEAD_BYTES` of a file's text, or "" for a workbook.
 
-    Of a long run of comments at the top it keeps only the first, so as to reach the data.
+    Comments at the top do not count towards that size, so that the text reaches the data. Of a long
+    run of them, only about the first `HEAD_BYTES` are kept.
     """
     if file.is_workbook:
         return ""
@@ -116,7 +127,10 @@ def first_text(file: File, options: Options) -> str:
 
 
 def open_sheet(file: File, options: Options, dialect: Dialect, is_table: bool = False) -> Sheet:
-    """A text file in some dialect, with the caller's quote, and the caller's comments too."""
+    """Open a text file as a `Sheet`. `is_table` is as in that class.
+
+    The caller's `quote` replaces the dialect's, and the caller's `comment` adds to the dialect's.
+    """
     if options.quote and dialect.delimiter == WHITE_SPACE:
         options.refuse(f"{file.name}, whose cells are divided by white space", "quote")
     dialect = dialect if options.quote is None else replace(dialect, quote=options.quote)
