@@ -30,7 +30,7 @@ def as_pzstd(data):
 @pytest.mark.parametrize(
     "pack", [with_long_window, as_pzstd, lambda x: gzip.compress(x) + bytes(999)]
 )
-def test_it_is_read_whole_or_not_at_all(tmp_path, pack):
+def test_a_compressed_file_is_read_whole_or_not_at_all(tmp_path, pack):
     assert contents(read_sets(write(tmp_path / "a", pack(TEXT)))) == SETS
     with pytest.raises(InputError, match="truncated"):
         read_sets(write(tmp_path / "a", pack(TEXT)[:300]))

@@ -1,4 +1,7 @@
-"""`JAXCOV_DAMAGE_SECONDS=600` lengthens this test, and `JAXCOV_DAMAGE_SEED` varies it."""
+"""Randomly damaged text files, which must give sets or an `InputError`.
+
+`JAXCOV_DAMAGE_SECONDS=600` lengthens this test, and `JAXCOV_DAMAGE_SEED` varies it.
+"""
 
 import os
 import subprocess

@@ -1,3 +1,5 @@
+"""FASTA files, in which each record is a document whose tokens are its letters."""
+
 import pytest
 from contents import contents, ids_of
 from instances import miniature

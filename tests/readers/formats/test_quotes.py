@@ -25,7 +25,7 @@ def test_stray_quotes_merge_no_rows(tmp_path, sentences, delimiter):
     assert max_coverage(sets, 4).take(sets)["sentence"].to_pylist() == sentences
 
 
-def test_the_caller_can_say_that_they_are_quotes(tmp_path):
+def test_the_caller_can_say_that_stray_quotes_do_quote(tmp_path):
     assert len(read_sets(write(tmp_path / "a", table(SENTENCES)), quote='"', **CORPUS)) == 2
 
 
@@ -50,6 +50,6 @@ def test_another_quote(tmp_path):
             read_sets(path, quote=quote)
 
 
-def test_nor_is_one_that_looks_like_rows_among_others_that_need_their_quotes(tmp_path):
+def test_a_cell_that_looks_like_rows_is_no_doubt_if_others_need_their_quotes(tmp_path):
     text = table(['"a, b"'] * 3 + ['"so it\ngoes, too"'], ",")
     assert len(read_sets(write(tmp_path / "a.csv", text), **CORPUS)) == 4

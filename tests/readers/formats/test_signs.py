@@ -1,4 +1,4 @@
-"""Formats that are told by a sign, and text that only looks like one of them."""
+"""Formats that are recognised by their first lines, and text that only looks like them."""
 
 import gzip
 import io

@@ -1,3 +1,5 @@
+"""Text files in each encoding, compression and dialect, and the errors for broken ones."""
+
 import bz2
 import csv
 import gzip

@@ -1,3 +1,5 @@
+"""networkx graphs, in which each node is the set of its neighbours."""
+
 from itertools import product
 
 import networkx as nx

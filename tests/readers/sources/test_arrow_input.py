@@ -1,3 +1,5 @@
+"""Arrow tables, Parquet and IPC files and datasets as sources, whole, damaged or changing."""
+
 import os
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Finding files by globs, folders, URIs and open temporary files."""
+
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -36,7 +38,7 @@ def test_a_folder_among_a_globs_matches_is_read_once_in_its_place(pattern):
     assert numbers(pattern) == [0, 1, 2, 3]
 
 
-def test_its_sets_join_the_others():
+def test_a_matched_folders_sets_join_those_of_the_files():
     Path(NAMES[2]).unlink()
     assert contents(read_sets("mix/*.parquet")) == keyed([[0], [1], [3]])
 

@@ -1,3 +1,5 @@
+"""pandas and Polars as sources: indexes, columns of mixed types, and ids that round-trip."""
+
 from datetime import date, datetime
 from decimal import Decimal
 from uuid import UUID

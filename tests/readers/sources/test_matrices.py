@@ -1,3 +1,5 @@
+"""Matrices as sources: NumPy arrays, SciPy sparse matrices, and lists of 0/1 rows."""
+
 import io
 import json
 
@@ -37,7 +39,7 @@ def test_lists_of_zeros_and_ones_are_in_doubt(make):
 
 
 @pytest.mark.parametrize("sets", [[[0, 1], [1]], [[0, 1], [1, 2]], [{0, 1}, {0, 1}], [[0], [1]]])
-def test_other_lists_are_not(sets):
+def test_lists_unlike_a_matrix_give_no_warning(sets):
     assert contents(read_sets(sets)) == list(map(set, sets))
 
 
