@@ -12,7 +12,7 @@ from jaxcov.engine.numbering.bundles import BUNDLE_BITS
 from jaxcov.engine.numbering.numbered import numbering_of
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.hints import MemoryLimit, Source
-from jaxcov.readers.read import borrowed
+from jaxcov.readers.read import open_as_sets
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.source import Sets
 
@@ -56,7 +56,7 @@ def describe(data: Sets | Source, *, memory_limit: MemoryLimit = "256MiB") -> De
     2
     """
     memory = Memory(arguments.memory_limit(memory_limit))
-    with borrowed(data) as source:
+    with open_as_sets(data) as source:
         numbering = numbering_of(source, Valuation(), memory, progress=None)
     weights, elements, fills = (column.astype(np.int64) for column in numbering.bundles)
     # An id weighs the frequencies of its elements, so it weighs their number only if it is folded.

@@ -20,9 +20,9 @@ from jaxcov.engine.select.totals import elements_in
 from jaxcov.errors import InputError
 from jaxcov.polish.redundancy import losses
 from jaxcov.readers.values.per_element import Listed
-from jaxcov.sets.columns import ELEMENTS, flattened, stacked
+from jaxcov.sets.columns import ELEMENTS, concat_unified, flatten_lists
 from jaxcov.sets.distinct import first_occurrences
-from jaxcov.sets.keys import Signs, is_text_type, plain, spell_integers, to_keys
+from jaxcov.sets.keys import Signs, all_spell_integers, decode_array, is_text_type, to_keys
 from jaxcov.sets.picks import Picks
 from jaxcov.sets.source import Reopen, Sets
 from jaxcov.solving.element_terms import ElementTerms
@@ -86,13 +86,15 @@ class Inspector:
             for chunk in run.fetch(positions):
                 _mark(seen, chunk.batch.keys)
             are_integers = layout.from_text
-            for batch in layout.lists(plain):
-                _, values = flattened(batch[ELEMENTS])
-                are_integers = are_integers and spell_integers(values)
+            for batch in layout.lists(decode_array):
+                _, values = flatten_lists(batch[ELEMENTS])
+                are_integers = are_integers and all_spell_integers(values)
                 found.append(
                     pa.table({ELEMENTS: values.take(_newly_seen(seen, to_keys(values, Signs())))})
                 )
-        values = stacked(found)[ELEMENTS].combine_chunks() if found else pa.array([], pa.int64())
+        values = (
+            concat_unified(found)[ELEMENTS].combine_chunks() if found else pa.array([], pa.int64())
+        )
         if is_text_type(values.type):
             return values.cast(pa.int64() if are_integers else pa.string())
         return values

@@ -20,7 +20,7 @@ from jaxcov.hints import (
     Weights,
 )
 from jaxcov.methods.base import Method
-from jaxcov.readers.read import borrowed
+from jaxcov.readers.read import open_as_sets
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
 from jaxcov.solving.call import Call
@@ -188,7 +188,7 @@ def coverage(
     3
     """
     memory = Memory(arguments.memory_limit(memory_limit))
-    with borrowed(data) as sets:
+    with open_as_sets(data) as sets:
         positions = arguments.positions("indices", indices, len(sets))
         run = Run(Problem(), Scanner(sets, memory, devices=[None], progress=None))
         return int(run.count(positions)[0].sum())

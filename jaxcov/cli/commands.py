@@ -20,7 +20,7 @@ from jaxcov.cli.destination import open_output
 from jaxcov.cli.parquet_output import write_parquet, write_rows
 from jaxcov.cli.parser import METHODS
 from jaxcov.readers.options import Options
-from jaxcov.readers.read import borrowed, opened
+from jaxcov.readers.read import open_as_layout, open_as_sets
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import find_files
 from jaxcov.readers.values.labelled import is_file
@@ -132,7 +132,7 @@ def convert(arguments: Namespace) -> str:
     with _input_files(arguments) as files:
         if not arguments.force:
             overwriting.refuse_forgotten_output(arguments.output, files)
-        with open_output(arguments.output) as file, opened(files, options) as layout:
+        with open_output(arguments.output) as file, open_as_layout(files, options) as layout:
             return write_parquet(layout, file)
 
 
@@ -168,7 +168,7 @@ def _input_files(arguments: Namespace) -> Iterator[list[File]]:
 
 def _open_sets(files: list[File], arguments: Namespace) -> AbstractContextManager[Sets]:
     portable = getattr(arguments, "scheduler", None) is not None
-    return borrowed(files, _options(arguments), portable)
+    return open_as_sets(files, _options(arguments), portable)
 
 
 @contextmanager
@@ -176,7 +176,7 @@ def _open_other_sets(path: str, arguments: Namespace) -> Iterator[Sets]:
     """Open the sets of `--weights-from` or `--covered-from`, with the data's reading flags."""
     with ExitStack() as owned:
         files = find_files(path, None, owned, arguments.layout)
-        yield owned.enter_context(borrowed(files, _options(arguments)))
+        yield owned.enter_context(open_as_sets(files, _options(arguments)))
 
 
 def _client(arguments: Namespace) -> Any:

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import fields
 
 from jaxcov.readers.options import Options
-from jaxcov.sets.reading import escaped
+from jaxcov.sets.summary import escaped
 
 # The arguments of `max_coverage` that messages mention, and that are rewritten as flags.
 _SOLVING_ARGUMENTS = (

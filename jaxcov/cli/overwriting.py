@@ -124,7 +124,7 @@ def _looks_like_shard(inputs: Sequence[File], path: str, size: tuple[int, int]) 
     # Only a list that the shell expanded can end in a shard: not remote files, a folder, a quoted
     # glob or a pipe.
     if len(_local_files(inputs)) < len(inputs) or any(
-        file.below or file.is_copy for file in inputs
+        file.relative_path or file.is_copy for file in inputs
     ):
         return False
     sizes = [each for file in inputs if (each := converted_size(file.path)) is not None]

@@ -19,8 +19,8 @@ from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener
 from jaxcov.readers.sources.parquet import MAGIC
 from jaxcov.readers.sources.python import SETS_SCHEMA
-from jaxcov.sets.columns import COST, ELEMENTS, ID, stacked
-from jaxcov.sets.keys import is_text_type, plain, spell_integers
+from jaxcov.sets.columns import COST, ELEMENTS, ID, concat_unified
+from jaxcov.sets.keys import all_spell_integers, decode_array, is_text_type
 from jaxcov.sets.layout import Layout, chosen_rows, id_array, take_rows
 from jaxcov.sets.pieces import PIECE_LOAD, Table
 from jaxcov.sets.source import Sets
@@ -45,7 +45,7 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> str:
         for batch in _with_names_and_costs(layout):
             for name in integers.keys() & batch.schema.names:
                 values = batch[name].flatten() if name == ELEMENTS else batch[name]
-                integers[name] = integers[name] and spell_integers(values)
+                integers[name] = integers[name] and all_spell_integers(values)
             yield batch
 
     with closing(Spool()) as spool:
@@ -99,7 +99,7 @@ def _with_names_and_costs(layout: Layout) -> Iterator[pa.RecordBatch]:
     if layout.reading.has_costs:
         extra[COST] = pa.concat_arrays([pa.array([], pa.float64()), *layout.attribute(COST)])
     start = 0
-    for batch in layout.lists(plain):
+    for batch in layout.lists(decode_array):
         for name, values in extra.items():
             batch = batch.add_column(0, name, values[start : start + len(batch)])
         start += len(batch)
@@ -125,14 +125,16 @@ def _spool_batches(batches: Iterable[pa.RecordBatch], spool: Spool, if_empty: pa
         return batch
 
     table = spool.table("", map(noting_types, batches))
-    return replace(table, schema=stacked([*schemas.values()]).schema if schemas else if_empty)
+    return replace(
+        table, schema=concat_unified([*schemas.values()]).schema if schemas else if_empty
+    )
 
 
 def _write(table: Table, schema: pa.Schema, file: IO[bytes], **options: bool) -> None:
     with pq.ParquetWriter(file, schema, **options) as writer:
         for piece in filter(lambda piece: piece.rows, table.pieces):
             rows = pa.Table.from_batches(piece.read(None, PIECE_LOAD))
-            writer.write_table(stacked([table.schema.empty_table(), rows]).cast(schema))
+            writer.write_table(concat_unified([table.schema.empty_table(), rows]).cast(schema))
 
 
 def _rows_in_chunks(layout: Layout, positions: Ints, spool: Spool) -> Iterator[pa.Table]:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import pyarrow as pa
 
 from jaxcov.common.arrays import Ints
-from jaxcov.sets.reading import escaped
+from jaxcov.sets.summary import escaped
 
 # Long enough for most paths, and about the width of a terminal.
 _LONGEST_ID = 120

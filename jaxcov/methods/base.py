@@ -61,7 +61,7 @@ class Selection:
         guesses: The method's guesses at the optimum, for `stats`.
         ran_instead: The name of the method to which this one left the work, if any.
         lower_bound: A bound on the cost, or with no costs the size, of any answer on target.
-        is_widest: Whether exact arithmetic has shown that the answer meets `upper_bound`.
+        has_most_coverage: Whether exact arithmetic has shown that the answer meets `upper_bound`.
         is_cheapest: Whether exact arithmetic has shown that the answer meets `lower_bound`.
         alternatives: The next best answers.
     """
@@ -79,7 +79,7 @@ class Selection:
     guesses: Sequence[Guess] = ()
     ran_instead: str | None = None
     lower_bound: float | None = None
-    is_widest: bool = False
+    has_most_coverage: bool = False
     is_cheapest: bool = False
     alternatives: Sequence["Selection"] = ()
 

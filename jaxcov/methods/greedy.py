@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxcov.engine.problem.limits import LEAST_COST, Limits, rounded_up
+from jaxcov.engine.problem.knapsack import floor_bound
+from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.engine.select.greedy import GreedySearch
 from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
@@ -99,11 +100,11 @@ def greedy(
         passes=len(search.gains) + ran_out,
         stored_elements=search.covered,
     )
-    if start or search.opening is None:
+    if start or search.initial_prospects is None:
         return answer
     if exhausted:
         return replace(answer, upper_bound=sum(gains))
-    limits = limits.used_by(search.picks) if is_reached else limits
+    limits = limits.no_dearer_than(search.picks) if is_reached else limits
     if is_plain and limits.k is not None:
         answer = replace(answer, leaves_gain=search.look_ahead(limits.k))
     bound = _upper_bound(search, limits, per_cost)
@@ -112,7 +113,7 @@ def greedy(
         bound = min(bound, 2 * sum(gains))
     is_counting = run.problem.objective.counts_elements and is_plain
     if is_counting and sum(gains) < bound and run.universe.may_be_below(bound):
-        run.universe.note_count(search.universe())
+        run.universe.note_count(search.count_universe())
     return replace(answer, upper_bound=bound)
 
 
@@ -128,9 +129,13 @@ def _upper_bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
     At any step, no set adds more for its cost than greedy's next pick does. So the optimum is at
     most the coverage so far plus the whole allowance at that rate.
     """
-    assert search.opening is not None
+    assert search.initial_prospects is not None
     allowance = limits.allowance(per_cost)
-    bound = search.opening.most_for(allowance) if math.isinf(search.bound) else search.bound
+    bound = (
+        search.initial_prospects.bound_within(allowance)
+        if math.isinf(search.bound)
+        else search.bound
+    )
     picks, gains = np.array(search.picks, np.int64), np.array(search.gains, np.float64)
     # After the steps that count, a better set may have been passed over because it did not fit.
     steps = len(picks) if limits.groups is None else 1
@@ -144,7 +149,7 @@ def _upper_bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
     rates = gains / np.maximum(limits.charges_at(picks, per_cost), LEAST_COST)
     with np.errstate(over="ignore"):
         at_steps = gains.cumsum() - gains + allowance * rates
-    return min(search.bound, rounded_up(min(bound, at_steps.min(initial=math.inf))))
+    return min(search.bound, floor_bound(min(bound, at_steps.min(initial=math.inf))))
 
 
 def _best_answer(limits: Limits, *answers: Selection) -> Selection:

@@ -17,7 +17,7 @@ from jaxcov.engine.device.sampling import FIELDS, Hash
 from jaxcov.engine.select.growth import would_outgrow
 from jaxcov.engine.select.passes import Passes
 from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.sampled import Plan
+from jaxcov.engine.select.sampled import SamplingPlan
 from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
@@ -213,12 +213,12 @@ class Mach(Method):
         passes = max(guess.passes for guess in guesses)
         return replace(answer, passes=passes, stored_elements=stored, guesses=guesses)
 
-    def _first_scan_plan(self, run: Run, hashed_by: Hash, sample_size: float) -> Plan:
+    def _first_scan_plan(self, run: Run, hashed_by: Hash, sample_size: float) -> SamplingPlan:
         """Return what the first scan must keep to spare the passes a scan of their own."""
         lowest = make_guess(1, run.k, self.epsilon, 1, pass_count(self.epsilon)).thresholds[-1]
         min_largest = OVERSAMPLING * sample_size / run.k if self.refine else 0
         planned = first_scan_sample_size(sample_size)
-        return Plan(hashed_by, planned, lowest, lowest * sample_size, min_largest)
+        return SamplingPlan(hashed_by, planned, lowest, lowest * sample_size, min_largest)
 
     def _hash(self, run: Run, restart: int) -> Hash | None:
         if not self.subsample:

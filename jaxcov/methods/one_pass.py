@@ -10,7 +10,7 @@ from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.select.greedy import GreedySearch
 from jaxcov.engine.select.passes import Passes
 from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.sampled import Plan
+from jaxcov.engine.select.sampled import SamplingPlan
 from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, exact_gains_of
@@ -45,7 +45,7 @@ class OnePass(Method):
         sample_size = parameters.sample_size_for(run.sets, k, epsilon, c=1)
         gamma = parameters.coefficients(self.independence, run.sets, k, epsilon, c=1)
         hashed_by = Hash([run.seed, 0], gamma)
-        run.first_scan(Plan(hashed_by, sample_size, min_fraction=0, min_gain=0))
+        run.first_scan(SamplingPlan(hashed_by, sample_size, min_fraction=0, min_gain=0))
         if not (largest := run.largest.max):
             return Selection(exhausted=True)
         values = parameters.doubling(largest // 2, k * largest)

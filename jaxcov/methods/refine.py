@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from jaxcov.engine.device.sampling import Hash, sample_at
-from jaxcov.engine.problem.limits import rounded_up
+from jaxcov.engine.problem.knapsack import floor_bound
 from jaxcov.engine.select.greedy import GreedySearch
-from jaxcov.engine.select.prospects import count_with_prospects
+from jaxcov.engine.select.leftover_gains import count_with_prospects
 from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods.base import Selection, best_of, exact_gains_of
@@ -98,7 +98,7 @@ def refine_answer(run: Run, winner: Guess, hashed_by: Hash | None, sample_size: 
         gains, left = count_with_prospects(run, own.picks, published.picks)
         published = replace(published, gains=gains[1])
         # The optimum adds no more to an answer than the k highest gains that are left.
-        bound = sum(gains[0]) + rounded_up(left.most_for(run.k))
+        bound = sum(gains[0]) + floor_bound(left.bound_within(run.k))
         own = replace(own, gains=gains[0], upper_bound=bound, leaves_gain=bool(left.gains.any()))
     best = best_of(run, [own, published])
     if len(best.picks) < run.k and not best.exhausted:

@@ -10,9 +10,9 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.filter import Filter
-from jaxcov.engine.problem.amounts import BigInts, in_grains, whole_dot
+from jaxcov.engine.problem.amounts import BigInts, exact_dot, in_grains
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.select.best import Eligible, best_sets
+from jaxcov.engine.select.best_sets import Eligible, best_sets
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.run import Run
@@ -38,7 +38,7 @@ def core_pool(run: Run, limits: Limits, per_cost: bool, most: int = MOST_SETS) -
     Args:
         most: The most sets to keep, unless more of them fit in `SMALL_BYTES`.
     """
-    run.recall_sets()
+    run.hold_all_or_none()
     capacity = run.memory.pool_bytes // 2
     eligible = Eligible(limits, per_cost)
     pool = best_sets(run, eligible, Filter, capacity, TopK(MOST_SETS))
@@ -97,7 +97,7 @@ class Core:
 
     def value(self, rows: Ints) -> int:
         """Return the exact weight, in units, that the sets at `rows` earn together."""
-        return whole_dot(self.units, np.minimum(self.times_held(rows), self.demands))
+        return exact_dot(self.units, np.minimum(self.times_held(rows), self.demands))
 
     def reaches(self, rows: Ints, goal: float) -> bool:
         """Return whether the sets at `rows` earn `goal`, or if that is infinite, all there is."""

@@ -46,7 +46,7 @@ class Polish:
     deadline: float = math.inf
 
 
-def finished(run: Run, answer: Selection, polish: Polish, seeks_cheapest: bool) -> Selection:
+def polish_answer(run: Run, answer: Selection, polish: Polish, seeks_cheapest: bool) -> Selection:
     """Polish a method's answer, and return one that is no worse, with its bounds and alternatives.
 
     With a target, `min_cover` and `Exact` seek the least cost. Until some answer reaches the

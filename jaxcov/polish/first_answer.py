@@ -27,7 +27,9 @@ def first_answer(run: Run, method: Method) -> Selection:
         is_reached = goal is not None and goal <= 0
         if goal == math.inf:
             is_reached = not GreedySearch(run, Limits()).leaves_any_gain()
-        return Selection([], [], on_target=is_reached, upper_bound=0, is_widest=True, passes=0)
+        return Selection(
+            [], [], on_target=is_reached, upper_bound=0, has_most_coverage=True, passes=0
+        )
     answer = best_of(run, [method._select(run)])
     gains = answer.gains or ()
     if not all(gains):

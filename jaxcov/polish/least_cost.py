@@ -74,7 +74,7 @@ class LeastCost(Aim):
             picks=kept,
             gains=gains,
             exhausted=is_full_cover,
-            is_widest=False,
+            has_most_coverage=False,
             upper_bound=self.total if is_dearer and not is_full_cover else answer.upper_bound,
         )
 
@@ -86,7 +86,7 @@ class LeastCost(Aim):
 
     def coverage_aim_at_cost_of(self, run: Run, picks: Sequence[int]) -> MostCoverage:
         """Return the aim of covering the most for no more than these picks cost."""
-        limits = self.limits.used_by(picks)
+        limits = self.limits.no_dearer_than(picks)
         if limits.costs is not None:
             limits = replace(limits, exact_budget=self.exact_costs_at(picks).sum() * self.grain)
         return MostCoverage(limits, self.per_cost, run.problem.units_per_grain)

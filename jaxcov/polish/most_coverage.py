@@ -8,7 +8,8 @@ from fractions import Fraction
 import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints
-from jaxcov.engine.problem.limits import LEAST_COST, fill
+from jaxcov.engine.problem.knapsack import fractional_knapsack
+from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Selection
 from jaxcov.methods.greedy import greedy
@@ -35,7 +36,7 @@ class MostCoverage(Aim):
     def of(run: Run, answer: Selection) -> "MostCoverage":
         """Return the aim of bettering an answer: within what it has used, if it is on target."""
         limits, picks = run.problem.limits, answer.picks
-        limits = limits.used_by(picks) if answer.on_target else limits
+        limits = limits.no_dearer_than(picks) if answer.on_target else limits
         per_cost = math.isfinite(limits.budget) and (answer.on_target or len(picks) != limits.k)
         return MostCoverage(limits, per_cost, run.problem.units_per_grain)
 
@@ -67,7 +68,7 @@ class MostCoverage(Aim):
 
     def with_bound(self, answer: Selection, score: int, bound: float) -> Selection:
         in_units = min(answer.upper_bound, math.ceil(bound * self.grain))
-        return replace(answer, upper_bound=in_units, is_widest=score >= bound)
+        return replace(answer, upper_bound=in_units, has_most_coverage=score >= bound)
 
     def improve_by_swaps(
         self, core: Core, picks: Sequence[int], bound: float, steps: int, seed: int, deadline: float
@@ -109,8 +110,10 @@ class _KnapsackRelaxation:
     def solve(self, prices: Floats, values: Floats, rows: Ints) -> RelaxedSolution:
         costs, groups, offered = self._costs[rows], self._aim.limits.groups, values
         if groups is not None:
-            offered = values * (groups.places(values / costs, self._positions[rows]) <= 0)
-        taken, parts = fill(offered, costs if self._aim.per_cost else None, self._allowance)
+            offered = values * (groups.ranks_past_quota(values / costs, self._positions[rows]) <= 0)
+        taken, parts = fractional_knapsack(
+            offered, costs if self._aim.per_cost else None, self._allowance
+        )
         shares = np.zeros(len(rows))
         shares[taken] = parts * (offered[taken] > 0)
         is_full = len(taken) and costs[taken].sum() >= self._allowance
@@ -122,7 +125,7 @@ class _KnapsackRelaxation:
         if groups is not None:
             # A place in a group is worth the best reduced cost that its quota leaves out.
             numbers, fees = groups.of(self._positions[rows]), np.zeros(len(groups.quotas))
-            is_next = groups.places(reduced_costs, self._positions[rows]) == 1
+            is_next = groups.ranks_past_quota(reduced_costs, self._positions[rows]) == 1
             fees[numbers[is_next]] = np.maximum(reduced_costs[is_next], 0)
             reduced_costs, constant = (
                 reduced_costs - fees[numbers],

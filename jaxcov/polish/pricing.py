@@ -9,9 +9,10 @@ from jaxcov.common.arrays import Floats
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.problem.limits import Limits, most_for
+from jaxcov.engine.problem.knapsack import knapsack_bound
+from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.select.best import Eligible
+from jaxcov.engine.select.best_sets import Eligible
 from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import ANY_GAIN, TopK
 from jaxcov.engine.select.run import Run
@@ -110,7 +111,7 @@ def price_all(run: Run, aim: Aim, prices: Prices, slack: float, most_sets: int) 
     if aim.limits.k is not None:
         # No answer has more than k of the positive reduced costs.
         reduced_costs = np.maximum(priorities[rows] - slack, 0)
-        surplus = min(surplus, most_for(reduced_costs, None, max(left_out, 0), aim.limits.k))
+        surplus = min(surplus, knapsack_bound(reduced_costs, None, max(left_out, 0), aim.limits.k))
     pool.keep(rows)
     # The terms may be far larger than their sum, and so may their errors.
     dual_bound = (

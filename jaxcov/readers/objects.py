@@ -14,9 +14,9 @@ from jaxcov.errors import InputError
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.plan import MATRIX, Doubt, Format, Wording, rearrangement_suffix
 from jaxcov.readers.sources import arrow, frames, graphs, matrices, python
-from jaxcov.readers.sources.cells import record_rows
 from jaxcov.readers.sources.libraries import PLACE, format_of, is_a
 from jaxcov.readers.sources.python import SETS_SCHEMA
+from jaxcov.readers.sources.python_columns import record_rows
 from jaxcov.sets.pieces import Rows, Stream, Table
 from jaxcov.sets.spool import Spool
 
@@ -50,7 +50,11 @@ def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Form
         return _open_collection(source.values(), name, list(source), options, spool)
     if is_a(source, "pandas", "DataFrame", "Series"):
         table = frames.pandas_rows(source)
-        names = frames.loose_labels(source, table.schema) if options.id_column is None else None
+        names = (
+            frames.labels_outside_columns(source, table.schema)
+            if options.id_column is None
+            else None
+        )
         return table, Format(name, names=names, frame=source)
     if (columns := _table_rows(source, options, spool)) is not None:
         return columns, Format(name)
@@ -97,7 +101,7 @@ def _table_rows(source: Any, options: Options, spool: Spool) -> Rows | None:
     if (rows := arrow.arrow_rows(source, spool)) is not None:
         return rows
     if hasattr(source, "__arrow_c_stream__"):
-        pulled = arrow.pulled(pa.RecordBatchReader.from_stream(source), spool)
+        pulled = arrow.spool_stream(pa.RecordBatchReader.from_stream(source), spool)
         return _check_not_exhausted(pulled, isinstance(source, Iterable))
     return None
 

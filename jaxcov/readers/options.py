@@ -30,7 +30,7 @@ class Ticks:
     least: float = -math.inf
     most: float = math.inf
 
-    def admit(self, numbers: Floats) -> Mask:
+    def within_bounds(self, numbers: Floats) -> Mask:
         """Return a mask of the numbers that are within the bounds. NaN never is."""
         return (self.least <= numbers) & (numbers <= self.most)
 
@@ -92,7 +92,7 @@ class Options:
             arguments.integer("skip_rows", self.skip_rows, 0)
         if not isinstance(self.columns, list | tuple | range | None):
             raise TypeError(f"columns must be a list of names or positions, not {self.columns!r}")
-        for column in self.named:
+        for column in self.named_columns:
             if not isinstance(column, str):
                 arguments.integer("a column that is not given by name", column, 0)
         for name in "separator", "delimiter", "comment", "encoding", "quote":
@@ -136,7 +136,7 @@ class Options:
         return low, arguments.integer("the second of ngrams", pair[1], low, _LONGEST_NGRAM)
 
     @property
-    def named(self) -> list[Column]:
+    def named_columns(self) -> list[Column]:
         """Every column that the caller has given, by name or by position."""
         given = [self.column, self.id_column, self.value_column, *(self.columns or ())]
         return [column for column in given if column is not None]

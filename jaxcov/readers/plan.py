@@ -18,7 +18,7 @@ from jaxcov.readers.sources.files import File
 from jaxcov.readers.text.cells import Dialect
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.sets.pieces import Stream
-from jaxcov.sets.reading import Reading, shown, some_of
+from jaxcov.sets.summary import Reading, format_value, format_values
 
 
 class Doubt(NamedTuple):
@@ -184,16 +184,18 @@ class Plan:
         words = f"{layout}{marks}; a set is {a_set}, an element is {an_element}"
         if self.value_column is not None and (ticks := self.ticks):
             bounds = f"from {ticks.least:g} to {ticks.most:g}"
-            words += f"; rows count if {shown(self.value_column)} is {bounds}"
+            words += f"; rows count if {format_value(self.value_column)} is {bounds}"
         if self.format.files and (line := self.format.files[0].header.line):
             words += f"; the header is line {line:,}"
         if self.left_out:
-            words += f"; left out: {some_of(self.left_out)}"
+            words += f"; left out: {format_values(self.left_out)}"
         return Reading(self.format.name, words, self.format.from_text, self.format.has_costs)
 
     def _wording(self) -> Wording:
-        column = some_of(self.columns)
-        a_row = "a row" if self.id_column is None else f"a row named by {shown(self.id_column)}"
+        column = format_values(self.columns)
+        a_row = (
+            "a row" if self.id_column is None else f"a row named by {format_value(self.id_column)}"
+        )
         if self.survey is not None:
             a_row += " numbered from 0" if self.id_column is None else ""
             return Wording("matrix", f"a column ({column})", a_row)
@@ -201,10 +203,12 @@ class Plan:
             runs = self.ngrams.describe(of_items=self.holds_lists)
             return Wording("documents", a_row, f"{runs} of its {column}")
         if self.layout == "pairs":
-            return Wording("pairs", f"a value of {shown(self.id_column)}", f"a value of {column}")
+            return Wording(
+                "pairs", f"a value of {format_value(self.id_column)}", f"a value of {column}"
+            )
         if self.layout == "matrix":
             return Wording("matrix", a_row, f"the position of a tick in its {column}, from 0")
-        item = f"a part between {shown(self.separator)}" if self.separator else "an item"
+        item = f"a part between {format_value(self.separator)}" if self.separator else "an item"
         return Wording("lists", a_row, f"{item} of its {column}")
 
 

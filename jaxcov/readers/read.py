@@ -16,7 +16,7 @@ from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.plan import Format, warn_of
 from jaxcov.readers.sources import datasets
 from jaxcov.readers.sources.files import place_of
-from jaxcov.readers.sources.finding import find_files, names_files
+from jaxcov.readers.sources.finding import find_files, refers_to_files
 from jaxcov.readers.sources.parquet import MAGIC
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Rows, Table
@@ -160,8 +160,8 @@ def _are_files(source: Any, options: Options) -> bool:
     path or `column`, `layout` or `filesystem` is given.
     """
     is_text = isinstance(source, list | tuple) and all(isinstance(x, str) for x in source[:1])
-    if options.ngrams is None or not is_text or not names_files(source):
-        return names_files(source)
+    if options.ngrams is None or not is_text or not refers_to_files(source):
+        return refers_to_files(source)
     file_arguments = [options.column, options.layout, options.filesystem]
     return any(each is not None for each in file_arguments) or all(map(os.path.isfile, source))
 
@@ -180,11 +180,11 @@ class Reopener:
         if isinstance(source, Sets):
             source._check_open()
             return nullcontext(source._layout)
-        return opened(source, self._options_for(source))
+        return open_as_layout(source, self._options_for(source))
 
     def sets(self, source: Any) -> AbstractContextManager[Sets]:
         """Return a context manager that gives the source as `Sets`."""
-        return borrowed(source, self._options_for(source))
+        return open_as_sets(source, self._options_for(source))
 
     def _options_for(self, source: Any) -> Options:
         """Return the options, without those for files if the source is an object in memory."""
@@ -194,7 +194,7 @@ class Reopener:
 
 
 @contextmanager
-def opened(source: Any, options: Options) -> Iterator[Layout]:
+def open_as_layout(source: Any, options: Options) -> Iterator[Layout]:
     """Open a source as a `Layout` for the length of a `with` block.
 
     A layout has the source's own rows and elements, whereas `Sets` have only keys.
@@ -204,7 +204,9 @@ def opened(source: Any, options: Options) -> Iterator[Layout]:
 
 
 @contextmanager
-def borrowed(source: Any, options: Options | None = None, portable: bool = False) -> Iterator[Sets]:
+def open_as_sets(
+    source: Any, options: Options | None = None, portable: bool = False
+) -> Iterator[Sets]:
     """Give a source as `Sets` for the length of a `with` block.
 
     They are closed afterwards, unless the source was `Sets` already.

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.common.arrays import Floats, Mask
-from jaxcov.sets.keys import plain, plain_type
+from jaxcov.sets.keys import decode_array, decoded_type
 
 DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+|[dD][-+][0-9]+)?"
 """The pattern of a number as programs write it. Fortran marks its exponent with a D."""
@@ -51,15 +51,15 @@ def is_numeric(cells: Iterable[str]) -> bool:
     return bool(present) and all(map(_NUMBER.fullmatch, present))
 
 
-def is_tick(cell: object) -> bool:
+def is_yes_or_no(cell: object) -> bool:
     """Return whether a cell says either yes or no. A missing value says no."""
     return cell is None or str(cell).lower() in YES_OR_NO
 
 
-def are_ticks(rows: Sequence[Sequence[object]]) -> bool:
+def is_yes_no_table(rows: Sequence[Sequence[object]]) -> bool:
     """Return whether rows could be a 0/1 table: equally long, two or more wide, all yes or no."""
     is_even = len(set(map(len, rows))) == 1 and len(rows[0]) > 1
-    return is_even and all(is_tick(cell) for row in rows for cell in row)
+    return is_even and all(is_yes_or_no(cell) for row in rows for cell in row)
 
 
 def matches(cells: pa.Array, pattern: str) -> Mask:
@@ -70,9 +70,11 @@ def matches(cells: pa.Array, pattern: str) -> Mask:
 
 def as_text(cells: pa.Array) -> pa.Array:
     """Convert cells of any type to trimmed text. Nulls and nested values become blank."""
-    if not pa.types.is_nested(plain_type(cells.type)):
+    if not pa.types.is_nested(decoded_type(cells.type)):
         try:
-            return pc.utf8_trim_whitespace(plain(cells).cast(pa.large_string())).fill_null(BLANK)
+            return pc.utf8_trim_whitespace(decode_array(cells).cast(pa.large_string())).fill_null(
+                BLANK
+            )
         except pa.ArrowException:
             pass
     return pa.repeat(pa.scalar(BLANK, pa.large_string()), len(cells))
@@ -94,7 +96,7 @@ def as_numbers(cells: pa.Array) -> Floats:
     """
     with suppress(pa.ArrowException):
         return np.asarray(
-            plain(cells).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            decode_array(cells).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         )
     words = as_words(cells)
     is_clear = matches(words, f"^(?:{_NUMBER.pattern}|[-+]?inf(?:inity)?)$")

@@ -11,5 +11,5 @@ reads each part as `Batch`es. Sizes are given as a *load*: entries plus sets, or
 - Arrow: `columns` works on columns and tables; `elements` converts to and from Python values.
 - Temporary files: `spool` holds a reader's Arrow rows, `stored` the engine's NumPy arrays, and
   `scratch` removes the files that have names.
-- For the caller: `reading` words the summary of a source; `picks` finds chosen sets again.
+- For the caller: `summary` words the summary of a source; `picks` finds chosen sets again.
 """

@@ -128,7 +128,7 @@ def as_indices(keys: Keys) -> Ints:
     return keys.view(np.int64) if keys.itemsize == 8 else keys.astype(np.int64)
 
 
-def cuts(offsets: Ints, load: int) -> Iterator[tuple[int, int]]:
+def split_by_load(offsets: Ints, load: int) -> Iterator[tuple[int, int]]:
     """Yield `(start, stop)` ranges that split the rows into runs of about `load` each.
 
     A set is never split, so a large one can take its run far beyond `load`.
@@ -148,7 +148,7 @@ def rebatch(batches: Iterable[Batch], load: int) -> Iterator[Batch]:
     waiting: list[Batch] = []
     waiting_load = 0
     for batch in batches:
-        for start, stop in cuts(batch.offsets, load):
+        for start, stop in split_by_load(batch.offsets, load):
             waiting.append(batch if stop - start == len(batch) else batch.slice(start, stop))
             waiting_load += waiting[-1].load
             if 2 * waiting_load >= load:

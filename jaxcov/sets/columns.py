@@ -12,7 +12,7 @@ from jaxcov.common.arrays import Ints, as_numpy
 from jaxcov.errors import InputError, abridged
 from jaxcov.hints import Column
 from jaxcov.sets.batch import Batch, offsets_of
-from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, plain_type, to_keys
+from jaxcov.sets.keys import Signs, decode_array, decode_ids, decoded_type, is_element_type, to_keys
 from jaxcov.sets.tuples import in_field_order
 
 ELEMENTS, ELEMENT, ID, COST = "elements", "element", "id", "cost"
@@ -39,11 +39,11 @@ _ALLOWED_TYPES = (
 
 def is_list_type(kind: pa.DataType) -> bool:
     """Return whether a type is any of Arrow's list types, other than a map."""
-    kind = plain_type(kind)
+    kind = decoded_type(kind)
     return isinstance(kind, _LIST_TYPES) and not pa.types.is_map(kind)
 
 
-def listing(schema: pa.Schema, most: int = 12) -> str:
+def format_columns(schema: pa.Schema, most: int = 12) -> str:
     """Return the names and types of the first `most` columns, for a message."""
     shown = [
         f"{field.name!r:.40} ({abridged(str(field.type), 50)})" for field in list(schema)[:most]
@@ -51,7 +51,7 @@ def listing(schema: pa.Schema, most: int = 12) -> str:
     return ", ".join(shown + ["..."] * (len(schema) > most)) or "none"
 
 
-def folded(name: str) -> str:
+def normalise_name(name: str) -> str:
     """Return a name in a form for loose matching: case-folded, with its spaces normalised."""
     return " ".join(name.casefold().split())
 
@@ -64,12 +64,16 @@ def column_index(schema: pa.Schema, column: Column, place: str) -> int:
     name = str(column)
     matches = [] if isinstance(column, int) else schema.get_all_field_indices(name)
     if not matches and isinstance(column, str):
-        matches = [i for i, own in enumerate(schema.names) if folded(own) == folded(name)]
+        matches = [
+            i for i, own in enumerate(schema.names) if normalise_name(own) == normalise_name(name)
+        ]
     if not matches and name.isdecimal() and int(name) < len(schema):
         matches = [int(name)]
     if len(matches) != 1:
         problem = "more than one column" if matches else "no column"
-        raise InputError(f"{place} has {problem} named {name!r}; its columns: {listing(schema)}")
+        raise InputError(
+            f"{place} has {problem} named {name!r}; its columns: {format_columns(schema)}"
+        )
     return int(matches[0])
 
 
@@ -85,11 +89,11 @@ def only_list_column(schema: pa.Schema, place: str) -> str:
     lists = [field for field in schema if is_list_type(field.type)]
     if not lists:
         raise InputError(
-            f"{place} has no list column; its columns: {listing(schema)}. {TABLE_LAYOUTS}"
+            f"{place} has no list column; its columns: {format_columns(schema)}. {TABLE_LAYOUTS}"
         )
     if len(lists) > 1:
         raise InputError(
-            f"{place} has several list columns: {listing(pa.schema(lists))}; "
+            f"{place} has several list columns: {format_columns(pa.schema(lists))}; "
             "choose one with column="
         )
     return named_column(schema, lists[0].name, place)
@@ -99,7 +103,7 @@ def check_list_type(kind: pa.DataType, place: str) -> None:
     """Raise `InputError` unless a type is a list of values that can be elements."""
     if not is_list_type(kind):
         raise InputError(f"{place} has type {kind}, which is not a list. {TABLE_LAYOUTS}")
-    if not is_element_type(plain_type(kind).value_type):
+    if not is_element_type(decoded_type(kind).value_type):
         raise InputError(f"{place} has type {kind}, but elements {_ALLOWED_TYPES}")
 
 
@@ -109,21 +113,21 @@ def check_element_type(kind: pa.DataType, place: str) -> None:
         raise InputError(f"{place} has type {kind}, but ids and elements {_ALLOWED_TYPES}")
 
 
-def flattened(lists: pa.Array, kind: pa.DataType | None = None) -> tuple[Ints, pa.Array]:
-    """Return a list array's CSR offsets ([lists + 1]) and its elements, decoded by `plain`.
+def flatten_lists(lists: pa.Array, kind: pa.DataType | None = None) -> tuple[Ints, pa.Array]:
+    """Return a list array's CSR offsets ([lists + 1]) and its elements, decoded by `decode_array`.
 
     A null list is empty, and null elements are left out.
 
     Args:
         kind: The column's type in the table's schema, by which structs' fields are put in order.
     """
-    lists = plain(lists)
+    lists = decode_array(lists)
     # Of the ways into a list array, only this one is right for slices, nulls and views.
     sizes = pc.list_value_length(lists)
     offsets = offsets_of(as_numpy(sizes.fill_null(0) if sizes.null_count else sizes))
-    values = plain(lists.flatten())
+    values = decode_array(lists.flatten())
     if kind is not None and is_list_type(kind):
-        values = in_field_order(values, plain_type(kind).value_type)
+        values = in_field_order(values, decoded_type(kind).value_type)
     if values.null_count:
         present = np.flatnonzero(values.is_valid().to_numpy(zero_copy_only=False))
         offsets, values = np.searchsorted(present, offsets), values.drop_null()
@@ -131,8 +135,8 @@ def flattened(lists: pa.Array, kind: pa.DataType | None = None) -> tuple[Ints, p
 
 
 def to_batch(lists: pa.Array, signs: Signs, kind: pa.DataType | None = None) -> Batch:
-    """Convert a list array to a `Batch` of keys. `kind` is as in `flattened`."""
-    offsets, values = flattened(lists, kind)
+    """Convert a list array to a `Batch` of keys. `kind` is as in `flatten_lists`."""
+    offsets, values = flatten_lists(lists, kind)
     return Batch(offsets, to_keys(values, signs))
 
 
@@ -141,7 +145,7 @@ def list_array(offsets: Ints, values: object) -> pa.Array:
     return pa.LargeListArray.from_arrays(offsets, values)
 
 
-def stacked(tables: Sequence[pa.Table]) -> pa.Table:
+def concat_unified(tables: Sequence[pa.Table]) -> pa.Table:
     """Concatenate tables. A column whose types cannot be unified otherwise becomes text."""
     if all(table.schema == tables[0].schema for table in tables):
         # Type promotion would fail on a repeated column name.
@@ -157,10 +161,10 @@ def stacked(tables: Sequence[pa.Table]) -> pa.Table:
         return pa.concat_tables(cast, promote_options="permissive").combine_chunks()
 
 
-def joined(parts: Iterable[pa.Array]) -> pa.Array:
-    """Concatenate arrays, unifying their types as `stacked` does for tables."""
-    tables = [pa.table({ELEMENTS: plain(part)}) for part in parts if len(part)]
-    return stacked(tables)[ELEMENTS].combine_chunks() if tables else pa.array([], pa.int64())
+def concat_columns(parts: Iterable[pa.Array]) -> pa.Array:
+    """Concatenate arrays, unifying their types as `concat_unified` does for tables."""
+    tables = [pa.table({ELEMENTS: decode_array(part)}) for part in parts if len(part)]
+    return concat_unified(tables)[ELEMENTS].combine_chunks() if tables else pa.array([], pa.int64())
 
 
 def _with_text_column(table: pa.Table, name: str) -> pa.Table:
@@ -189,8 +193,8 @@ def blank_to_null(cells: pa.Array) -> pa.Array:
     return cells if filled.false_count == 0 else pc.if_else(filled, cells, None)
 
 
-def taken(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
-    """Return some rows of a batch, whatever its types, with columns decoded by `plain_ids`."""
+def take_decoded(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
+    """Return some rows of a batch, whatever its types, with columns decoded by `decode_ids`."""
     return pa.record_batch(
         [_take_values(column, rows) for column in batch.columns], batch.schema.names
     )
@@ -198,7 +202,7 @@ def taken(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
 
 def _take_values(values: pa.Array, rows: Ints) -> pa.Array:
     try:
-        return plain_ids(values).take(rows)
+        return decode_ids(values).take(rows)
     except pa.ArrowNotImplementedError:
         # Arrow's `take` fails on nested view types, but one-row slices can be joined.
         return pa.concat_arrays([values[:0], *(values[row : row + 1] for row in rows)])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, Mask
-from jaxcov.sets.batch import Batch, as_indices, cuts
+from jaxcov.sets.batch import Batch, as_indices, split_by_load
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 """2^64 divided by the golden ratio: an odd number whose multiples spread evenly."""
@@ -117,7 +117,7 @@ def in_rising_order(hashes: Keys, shared_bits: int = 0) -> tuple[Keys, Ints]:
     return rising, order
 
 
-def places_by_digit(digits: NDArray[Any], base: int) -> list[Ints]:
+def indices_by_value(digits: NDArray[Any], base: int) -> list[Ints]:
     """Group indices by value: item d of the result lists, rising, where `digits` equals d.
 
     All the digits must be below `base`, which is the length of the result.
@@ -130,7 +130,7 @@ def places_by_digit(digits: NDArray[Any], base: int) -> list[Ints]:
     )
 
 
-def changes(values: NDArray[Any]) -> Mask:
+def is_run_start(values: NDArray[Any]) -> Mask:
     """Return a mask of the values that differ from the one before, the first included."""
     differs = np.ones(len(values), np.bool_)
     np.not_equal(values[1:], values[:-1], out=differs[1:])
@@ -156,7 +156,7 @@ def distinct_keys(keys: Keys) -> Keys:
         is_present[as_indices(keys)] = True
         return np.flatnonzero(is_present).astype(keys.dtype)
     rising = np.sort(keys)
-    return rising.compress(changes(rising))
+    return rising.compress(is_run_start(rising))
 
 
 def distinct_entries(batch: Batch) -> Ints | None:
@@ -166,7 +166,7 @@ def distinct_entries(batch: Batch) -> Ints | None:
     """
     if is_sorted(batch):
         return None
-    parts = cuts(batch.offsets, _CACHED_KEYS)
+    parts = split_by_load(batch.offsets, _CACHED_KEYS)
     later = np.concatenate(
         [batch.offsets[a] + _repeated_entries(batch.slice(a, b)) for a, b in parts]
     )
@@ -215,8 +215,8 @@ def shuffled_without_repeats(batch: Batch, ignored: Ints) -> Batch:
     packed = packed[: len(packed) - len(ignored)]
     keys, offsets = batch.keys.take((packed & indices).view(np.int64)), packed.searchsorted(firsts)
     packed >>= np.uint64(index_bits)
-    is_first = changes(packed)
-    if (changes(keys) > is_first).any():
+    is_first = is_run_start(packed)
+    if (is_run_start(keys) > is_first).any():
         # Two keys of one set have the same hash, and so their repeats may lie apart.
         return without_repeats(Batch(offsets, keys))
     return Batch(offsets, keys).keep(is_first)

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.errors import InputError
-from jaxcov.sets.keys import plain, plain_type
+from jaxcov.sets.keys import decode_array, decoded_type
 from jaxcov.sets.tuples import LENGTH_FIELD_PREFIX
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
@@ -118,9 +118,9 @@ def without_floats(values: pa.Array, place: str) -> pa.Array:
 
     A column of any other type is returned as it is.
     """
-    if not pa.types.is_floating(plain_type(values.type)):
+    if not pa.types.is_floating(decoded_type(values.type)):
         return values
-    if (whole := whole_numbers(plain(values))) is None:
+    if (whole := whole_numbers(decode_array(values))) is None:
         raise InputError(
             f"{place} has type {values.type}, with fractions or with numbers so large that they "
             "may have been rounded; ids and elements must be integers, strings, bytes, dates or "

@@ -47,59 +47,59 @@ class Signs:
             )
 
 
-def plain_type(kind: pa.DataType) -> pa.DataType:
+def decoded_type(kind: pa.DataType) -> pa.DataType:
     """Return the type of the values behind a dictionary or an extension type."""
     if types.is_dictionary(kind):
-        return plain_type(kind.value_type)
-    return plain_type(kind.storage_type) if isinstance(kind, pa.BaseExtensionType) else kind
+        return decoded_type(kind.value_type)
+    return decoded_type(kind.storage_type) if isinstance(kind, pa.BaseExtensionType) else kind
 
 
-def plain(values: pa.Array) -> pa.Array:
+def decode_array(values: pa.Array) -> pa.Array:
     """Decode a dictionary, extension or string-view array to an ordinary one.
 
     Many of Arrow's kernels cannot take those three. Any other array is returned as it is.
     """
     if isinstance(values, pa.DictionaryArray):
-        return plain(values.dictionary).take(values.indices)
+        return decode_array(values.dictionary).take(values.indices)
     if isinstance(values, pa.ExtensionArray):
-        return plain(values.storage)
+        return decode_array(values.storage)
     if values.type in (pa.string_view(), pa.binary_view()):
         return values.cast(pa.large_string() if is_text_type(values.type) else pa.large_binary())
     return values
 
 
-def plain_ids(ids: pa.Array) -> pa.Array:
-    """Decode ids as `plain` does, but keep an extension type that is not text, such as UUID.
+def decode_ids(ids: pa.Array) -> pa.Array:
+    """Decode ids as `decode_array` does, but keep an extension type that is not text, such as UUID.
 
     Ids go back to the caller, who expects them in their own type.
     """
     if isinstance(ids, pa.DictionaryArray):
-        return plain_ids(ids.dictionary).take(ids.indices)
+        return decode_ids(ids.dictionary).take(ids.indices)
     is_kept = isinstance(ids, pa.ExtensionArray) and not is_text_type(ids.type)
-    return ids if is_kept else plain(ids)
+    return ids if is_kept else decode_array(ids)
 
 
 def is_text_type(kind: pa.DataType) -> bool:
     """Return whether a type holds strings, in any encoding."""
-    return plain_type(kind) in _TEXT_TYPES
+    return decoded_type(kind) in _TEXT_TYPES
 
 
-def is_spelled_type(kind: pa.DataType) -> bool:
+def is_string_or_binary_type(kind: pa.DataType) -> bool:
     """Return whether a type holds strings or bytes, in any encoding."""
-    kind = plain_type(kind)
+    kind = decoded_type(kind)
     return bool(kind in _TEXT_TYPES + _BINARY_TYPES or types.is_fixed_size_binary(kind))
 
 
 def is_element_type(kind: pa.DataType) -> bool:
     """Return whether values of a type can be elements, and so have keys."""
-    kind = plain_type(kind)
+    kind = decoded_type(kind)
     if types.is_struct(kind):
         return all(is_element_type(field.type) for field in kind)
     if types.is_decimal(kind):
         return bool(kind.scale == 0)
     if types.is_temporal(kind):
         return not types.is_interval(kind)
-    return bool(is_spelled_type(kind) or types.is_integer(kind) or types.is_null(kind))
+    return bool(is_string_or_binary_type(kind) or types.is_integer(kind) or types.is_null(kind))
 
 
 def to_keys(values: pa.Array, signs: Signs) -> Keys:
@@ -107,7 +107,7 @@ def to_keys(values: pa.Array, signs: Signs) -> Keys:
 
     No element may be null.
     """
-    values = plain(values)
+    values = decode_array(values)
     if not len(values):
         return np.empty(0, np.uint64)
     if types.is_integer(values.type):
@@ -149,7 +149,7 @@ def _integer_keys(values: pa.Array, signs: Signs) -> Keys:
 
 
 def _struct_keys(values: pa.StructArray, signs: Signs) -> Keys:
-    parts = [_part_keys(plain(part), signs) for part in values.flatten()]
+    parts = [_part_keys(decode_array(part), signs) for part in values.flatten()]
     if tuples.has_several_lengths(values.type):
         is_present = [part.is_valid().to_numpy(zero_copy_only=False) for part in values.flatten()]
         return np.select(is_present, parts, tuples.NULL_PART)
@@ -183,11 +183,11 @@ def _time_keys(values: pa.Array) -> Keys:
     return mix(mix(seconds.view(np.uint64) + GOLDEN) + nanoseconds.view(np.uint64))
 
 
-def spell_integers(values: pa.Array) -> bool:
+def all_spell_integers(values: pa.Array) -> bool:
     """Return whether every value that is not null is an int64, or its canonical spelling."""
     if not is_text_type(values.type):
         return bool(values.type in (pa.int64(), pa.null()))
-    present = plain(values).drop_null()
+    present = decode_array(values).drop_null()
     if not len(present):
         return True
     rows, numbers, negative = strings.parse_integers(*strings.spans_of(present))

@@ -16,13 +16,13 @@ from jaxcov.sets.columns import (
     ELEMENT,
     ELEMENTS,
     ID,
-    flattened,
+    concat_unified,
+    flatten_lists,
     rows_at,
-    stacked,
 )
-from jaxcov.sets.keys import is_element_type, plain
+from jaxcov.sets.keys import decode_array, is_element_type
 from jaxcov.sets.pieces import Rows, Stream, Table
-from jaxcov.sets.reading import Reading
+from jaxcov.sets.summary import Reading
 
 Encode: TypeAlias = Callable[[pa.Array], pa.Array]
 """A function that turns non-null elements into the form to be stored, such as keys."""
@@ -39,7 +39,7 @@ class InPlace(NamedTuple):
     id_column: str | None
 
 
-class MarkedBy(NamedTuple):
+class FingerprintColumns(NamedTuple):
     """The columns whose hash identifies a set when it is sought again; see `picks`.
 
     `as_column` combines a batch of those columns into the one array that is hashed.
@@ -130,13 +130,13 @@ class Layout(ABC):
         return None
 
     @property
-    def marked_by(self) -> MarkedBy | None:
+    def fingerprint_columns(self) -> FingerprintColumns | None:
         """The columns that identify a set more cheaply than its elements do, or None."""
         return None
 
-    def marked(self) -> Iterator[pa.RecordBatch]:
-        """Yield batches as `lists` does, but with any `marked_by` values as `ELEMENTS`."""
-        return self.lists(plain)
+    def fingerprint_batches(self) -> Iterator[pa.RecordBatch]:
+        """Yield batches as `lists` does, with any `fingerprint_columns` values as `ELEMENTS`."""
+        return self.lists(decode_array)
 
     def pair_rows(self) -> PairRows:
         """Return the sets as (id, element) pairs. A set with no id goes by its position."""
@@ -146,14 +146,14 @@ class Layout(ABC):
 
         def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
             start = 0
-            for batch in self.lists(plain):
+            for batch in self.lists(decode_array):
                 if names is not None:
                     ids = names[start : start + len(batch)]
                 elif ID in batch.schema.names:
                     ids = batch[ID]
                 else:
                     ids = pa.array(np.arange(start, start + len(batch)))
-                offsets, values = flattened(batch[ELEMENTS])
+                offsets, values = flatten_lists(batch[ELEMENTS])
                 sizes = np.diff(offsets)
                 repeats = np.maximum(sizes, 1)
                 places = spans_to_indices(offsets[:-1], repeats)
@@ -173,7 +173,7 @@ class Layout(ABC):
     def set_rows(self) -> Rows | None:
         """Return a row for each set, with all its columns, or None if a set spans many rows."""
         schema = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
-        return Stream(self.place, schema, lambda _: self.lists(plain))
+        return Stream(self.place, schema, lambda _: self.lists(decode_array))
 
     def take(self, positions: Ints) -> pa.Table:
         """Return the source's rows for the sets at `positions`, in that order."""
@@ -227,9 +227,9 @@ def take_rows(rows: Rows, positions: Ints, columns: Sequence[str] | None = None)
         empty = pa.Table.from_batches([], rows.schema)
         return empty if columns is None else empty.select(columns)
     rising = np.sort(positions)
-    table = stacked(list(map(pa.table, chosen_rows(rows, rising, columns))))
+    table = concat_unified(list(map(pa.table, chosen_rows(rows, rising, columns))))
     order = rising.searchsorted(positions)
     try:
         return table.take(order)
     except pa.ArrowNotImplementedError:
-        return stacked([table.slice(row, 1) for row in order])
+        return concat_unified([table.slice(row, 1) for row in order])

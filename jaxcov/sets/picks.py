@@ -1,7 +1,7 @@
 """Finding the chosen sets again, in a source whose rows may since have been reordered.
 
 A set is recognised by its fingerprint, or *mark*: a hash of its elements, or of the columns that
-its layout is `marked_by`.
+its layout is `fingerprint_columns`.
 """
 
 from collections.abc import Iterator
@@ -16,8 +16,8 @@ from jaxcov.errors import InputError
 from jaxcov.sets.columns import ELEMENTS, ID, is_list_type, list_array, rows_at, to_batch
 from jaxcov.sets.distinct import fingerprints, without_repeats
 from jaxcov.sets.elements import to_python
-from jaxcov.sets.keys import Signs, plain
-from jaxcov.sets.layout import Layout, MarkedBy
+from jaxcov.sets.keys import Signs, decode_array
+from jaxcov.sets.layout import FingerprintColumns, Layout
 from jaxcov.sets.pieces import MemoryPiece
 from jaxcov.sets.spool import SpoolPiece
 
@@ -65,7 +65,7 @@ class Picks:
         return np.array(found, np.int64)
 
 
-def fingerprints_at(marked_by: MarkedBy, positions: Ints) -> Keys | None:
+def fingerprints_at(marked_by: FingerprintColumns, positions: Ints) -> Keys | None:
     """Return the fingerprints of some sets, or None unless they are in memory or a spool."""
     table, columns, as_column = marked_by
     if not all(isinstance(piece, MemoryPiece | SpoolPiece) for piece in table.pieces):
@@ -82,14 +82,14 @@ def fingerprints_at(marked_by: MarkedBy, positions: Ints) -> Keys | None:
 def _fingerprints_of(lists: pa.Array) -> Keys:
     """Return a hash of each set that ignores the order and the repeats of its elements."""
     if not is_list_type(lists.type):
-        lists = list_array(np.arange(len(lists) + 1), plain(lists))
+        lists = list_array(np.arange(len(lists) + 1), decode_array(lists))
     return fingerprints(without_repeats(to_batch(lists, Signs())))
 
 
 def _matching_sets(layout: Layout, marks: Keys) -> Iterator[tuple[int, int, str | None]]:
     """Yield the position, fingerprint and id of each set that has one of these fingerprints."""
     start = 0
-    for batch in layout.marked() if len(marks) else ():
+    for batch in layout.fingerprint_batches() if len(marks) else ():
         own = _fingerprints_of(batch[ELEMENTS])
         rows = np.flatnonzero(np.isin(own, marks)).tolist()
         for row in rows:

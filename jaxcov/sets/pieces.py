@@ -229,7 +229,7 @@ def slices(batch: pa.RecordBatch, load: int) -> Iterator[pa.RecordBatch]:
         yield from slices(batch.slice(batch.num_rows // 2), load)
 
 
-def group(loads: Sequence[int]) -> Iterator[range]:
+def group_by_load(loads: Sequence[int]) -> Iterator[range]:
     """Split consecutive units, such as row groups, into ranges whose loads each make a piece."""
     start = total = 0
     for stop, load in enumerate(loads, start=1):
@@ -249,6 +249,6 @@ def in_memory(schema: pa.Schema, batches: Sequence[pa.RecordBatch]) -> Table:
             sum(loads[i] for i in span),
             [units[i] for i in span],
         )
-        for span in group(loads)
+        for span in group_by_load(loads)
     ]
     return Table("the data", schema, pieces)

@@ -14,15 +14,22 @@ from jaxcov.sets.columns import (
     ELEMENTS,
     ID,
     check_element_type,
-    flattened,
+    flatten_lists,
 )
 from jaxcov.sets.elements import to_arrow, to_python
-from jaxcov.sets.keys import Signs, is_element_type, plain, plain_ids, spell_integers, to_keys
-from jaxcov.sets.layout import InPlace, Layout, MarkedBy, take_rows
+from jaxcov.sets.keys import (
+    Signs,
+    all_spell_integers,
+    decode_array,
+    decode_ids,
+    is_element_type,
+    to_keys,
+)
+from jaxcov.sets.layout import FingerprintColumns, InPlace, Layout, take_rows
 from jaxcov.sets.part import Part
 from jaxcov.sets.picks import Picks, fingerprints_at
-from jaxcov.sets.reading import parse_if_integer, shown, some_of
 from jaxcov.sets.spool import Spool
+from jaxcov.sets.summary import format_value, format_values, parse_if_integer
 from jaxcov.sets.tuples import as_tuple
 
 # The summary looks this far into the first set for distinct elements to show.
@@ -141,16 +148,16 @@ class Sets:
             return text
         try:
             ids = self._ids(np.zeros(1, np.int64))
-            name = "" if ids is None else f", {shown(ids[0])},"
+            name = "" if ids is None else f", {format_value(ids[0])},"
             return f"{text}; the first set{name} holds {self._first_elements() or 'nothing'}"
         except InputError as error:
             return f"{text}; the first set cannot be read: {error}"
 
     def _first_elements(self) -> str:
         if (shown_instead := self._layout.first_elements()) is not None:
-            return some_of(shown_instead)
+            return format_values(shown_instead)
         lists = take_rows(self._table, np.zeros(1, np.int64), [self._column])[self._column]
-        _, values = flattened(lists.combine_chunks())
+        _, values = flatten_lists(lists.combine_chunks())
         first = list(dict.fromkeys(map(as_tuple, values[:_PREVIEW_ENTRIES].to_pylist())))
         known = (
             [self._preview_elements[key] for key in first if key in self._preview_elements]
@@ -158,13 +165,15 @@ class Sets:
             else first
         )
         known = list(map(parse_if_integer, known)) if self._layout.from_text else known
-        return some_of(known, has_more=len(known) < len(first) or len(values) > _PREVIEW_ENTRIES)
+        return format_values(
+            known, has_more=len(known) < len(first) or len(values) > _PREVIEW_ENTRIES
+        )
 
     def _find_ids(self, column: str, keys: list[int]) -> Iterator[tuple[int, int]]:
         """Yield the key and position of each set whose id has one of these keys."""
         start = 0
         for batch in self._table.batches([column]):
-            ids = plain(batch[column])
+            ids = decode_array(batch[column])
             check_element_type(ids.type, f"{self._table.place}, column {column!r},")
             rows = np.flatnonzero(ids.is_valid().to_numpy(zero_copy_only=False))
             own = to_keys(ids.drop_null(), Signs())
@@ -192,7 +201,7 @@ class Sets:
     def _has_integer_ids(self) -> bool:
         """Whether every id that was read from text spells an integer."""
         batches = self._table.batches([str(self._id_column)])
-        return all(spell_integers(batch[self._id_column]) for batch in batches)
+        return all(all_spell_integers(batch[self._id_column]) for batch in batches)
 
     @property
     def _is_portable(self) -> bool:
@@ -217,7 +226,7 @@ class Sets:
         ids = take_rows(self._table, positions, [self._id_column])[self._id_column]
         if self._layout.from_text:
             ids = ids.cast(pa.int64() if self._has_integer_ids else pa.large_string())
-        return [name for chunk in ids.chunks for name in to_python(plain_ids(chunk))]
+        return [name for chunk in ids.chunks for name in to_python(decode_ids(chunk))]
 
     def _all_ids(self) -> Sequence[Any] | None:
         """Return every set's id, or None. Unlike in `_ids`, ids from text stay text."""
@@ -227,11 +236,13 @@ class Sets:
 
     def _id_values(self, column: str) -> Iterator[Any]:
         for batch in self._table.batches([column]):
-            yield from to_python(plain_ids(batch[column]))
+            yield from to_python(decode_ids(batch[column]))
 
     def _picks(self, positions: Ints) -> Picks:
         """Record the sets at `positions`, so that they can be found in the source again."""
-        marked_by = self._layout.marked_by or MarkedBy(self._table, [self._column])
+        marked_by = self._layout.fingerprint_columns or FingerprintColumns(
+            self._table, [self._column]
+        )
         marks = None if self._layout.from_text else fingerprints_at(marked_by, positions)
         return Picks(positions, self._ids(positions), marks)
 

@@ -1,6 +1,6 @@
 """`Spool`: temporary storage for a reader's Arrow rows, so that a source is parsed only once.
 
-The engine's NumPy arrays go to a `stored.Store` instead, whose docstring compares the two.
+The engine's NumPy arrays go to a `stored.ArrayStore` instead, whose docstring compares the two.
 """
 
 import mmap

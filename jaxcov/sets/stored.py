@@ -1,4 +1,4 @@
-"""`Store`: temporary storage for the engine's NumPy arrays, such as tallies and the shelf."""
+"""`ArrayStore`: temporary storage for the engine's NumPy arrays, such as tallies and the shelf."""
 
 import os
 import tempfile
@@ -50,7 +50,7 @@ class _File:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Stored:
-    """A handle on a flat array in a `Store`. Any thread may read any part of it.
+    """A handle on a flat array in a `ArrayStore`. Any thread may read any part of it.
 
     Attributes:
         location: The array itself if it is in memory, or else its file and its offset there.
@@ -82,7 +82,7 @@ class Stored:
             file.read_into(values.view(np.uint8).data, first_byte + start * values.itemsize)
 
 
-class Store:
+class ArrayStore:
     """A temporary store of flat NumPy arrays, any slice of which can be read back.
 
     The first `HELD_BYTES` stay in memory, and the rest go to one file. Unlike a `Spool`, which

@@ -108,7 +108,7 @@ def _long_word_sums(data: Bytes, starts: Ints, sizes: Ints, place: int) -> Keys:
     return totals
 
 
-def decimals(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Keys, Mask]:
+def parse_decimals(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Keys, Mask]:
     """Parse spans as unsigned decimals, and return their values and a mask of the valid ones.
 
     A valid span spells a number below 2^64, with no sign or leading zero.
@@ -158,7 +158,7 @@ def parse_integers(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Ints, Keys, 
     negative = (first.take(rows) == ord("-")) & (sizes > 1)
     if not len(rows):
         return rows, np.empty(0, _u64), negative
-    values, valid = decimals(data, starts.take(rows) + negative, sizes - negative)
+    values, valid = parse_decimals(data, starts.take(rows) + negative, sizes - negative)
     valid &= ~negative | ((values > 0) & (values <= 2**63))
     values = np.where(negative, -values, values)
     return rows.compress(valid), values.compress(valid), negative.compress(valid)

@@ -30,9 +30,9 @@ from jaxcov.methods.base import Method
 from jaxcov.methods.exact import Exact
 from jaxcov.methods.greedy import Greedy
 from jaxcov.methods.mach import Mach
-from jaxcov.polish.finish import Polish, finished
+from jaxcov.polish.finish import Polish, polish_answer
 from jaxcov.readers.options import Options
-from jaxcov.readers.read import borrowed
+from jaxcov.readers.read import open_as_sets
 from jaxcov.readers.values.per_set import read_costs
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
@@ -90,7 +90,9 @@ class Call:
         columns = [name for name in named if isinstance(name, str)]
 
         with (
-            borrowed(self.data, Options(reserved=columns), portable=workers is not None) as sets,
+            open_as_sets(
+                self.data, Options(reserved=columns), portable=workers is not None
+            ) as sets,
             workers or nullcontext(),
             eager_context(),
         ):
@@ -107,7 +109,7 @@ class Call:
             groups = check_groups(sets, self.groups, self.per_group, include)
             terms = Terms(*limits, multicover, elements, costs, include, exclude, groups)
             terms, run, answer = run_method(method, sets, terms, scanner, seed)
-            answer = finished(run, answer, polish, self.seeks_cheapest)
+            answer = polish_answer(run, answer, polish, self.seeks_cheapest)
             result = build_result(answer, run, sets, terms, method, clock)
 
         if run.state_bytes > memory.limit and run.problem.numbering is None:

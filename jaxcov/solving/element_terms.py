@@ -14,11 +14,11 @@ from jaxcov.hints import Elements, Weights
 from jaxcov.readers.values.labelled import Labelled
 from jaxcov.readers.values.per_element import (
     Listed,
-    check_comparable,
     check_weights,
     means_frequency,
     read_covered,
     read_weights,
+    warn_if_tokenised_differently,
 )
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.source import Sets
@@ -114,7 +114,7 @@ class ElementArguments:
         weights, covered = self.weights, self.covered
 
         def tallied(name: str, others: Sets) -> Tallies:
-            check_comparable(name, others, sets)
+            warn_if_tokenised_differently(name, others, sets)
             tallies = scanner.tallies_of(others)
             self.signs.note(tallies.signs)
             return tallies

@@ -17,16 +17,16 @@ from jaxcov.engine.device.lookup import BundleLookup, Lookup
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.numbered import Numbering
-from jaxcov.engine.problem.amounts import whole_dot
+from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.engine.select.listed_elements import found_if_few
 from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.strays import found_if_few
 from jaxcov.engine.select.totals import coverable, elements_in, unit_exponent
 from jaxcov.errors import warn
-from jaxcov.sets.reading import shown
+from jaxcov.sets.summary import format_value
 from jaxcov.solving.element_terms import ElementTerms
 from jaxcov.solving.terms import Terms
 
@@ -37,7 +37,7 @@ def warn_of_unknown_elements(elements: ElementTerms, scanner: Scanner) -> None:
         if listed is None or listed.values is None or not len(listed.keys):
             continue
         if (is_found := found_if_few(Run(Problem(), scanner), listed.keys)) is not None:
-            example = shown(listed.values[int(is_found.argmin())].as_py())
+            example = format_value(listed.values[int(is_found.argmin())].as_py())
             warn(
                 f"{np.count_nonzero(~is_found):,} of the {len(is_found):,} elements in {name} are "
                 f"in no set, such as {example}; look for another case or spelling, swapped "
@@ -146,7 +146,7 @@ def _total(target: float | None, run: Run) -> float:
     objective, numbering = run.problem.objective, run.problem.numbering
     earns_all_once = objective.multicover == 1 and not len(objective.excluded.host)
     if numbering is not None and objective.weights is not None and earns_all_once:
-        return whole_dot(objective.weights.values, numbering.bundles.fills)
+        return exact_dot(objective.weights.values, numbering.bundles.fills)
     # Greedy finds the end of all gain by itself, so a full cover needs no count.
     return math.inf if target in (None, 1) else coverable(run)
 

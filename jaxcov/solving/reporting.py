@@ -71,7 +71,7 @@ def build_result(
 
 def _is_optimal(answer: Selection, problem: Problem, method: Method, coverage: float) -> bool:
     """Say whether it is proven that no answer within the limits covers more."""
-    if answer.exhausted or answer.is_widest:
+    if answer.exhausted or answer.has_most_coverage:
         return True
     if sum(answer.gains or ()) < answer.upper_bound:
         return False

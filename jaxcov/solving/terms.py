@@ -14,8 +14,8 @@ from jaxcov.engine.problem.groups import Groups
 from jaxcov.engine.problem.limits import with_tolerance
 from jaxcov.hints import Costs, GroupLabels, Quotas
 from jaxcov.readers.values.per_set import read_groups
-from jaxcov.sets.reading import shown
 from jaxcov.sets.source import Sets
+from jaxcov.sets.summary import format_value
 from jaxcov.solving.element_terms import ElementTerms
 
 
@@ -107,7 +107,6 @@ def check_groups(
     numbers, quotas, names = read_groups(labels, per_group, sets)
     groups = Groups(Resident(numbers), quotas)
     if len(over := np.flatnonzero(groups.after(include).quotas < 0)):
-        raise ValueError(
-            f"include has more sets of the group {shown(names[over[0]])} than per_group allows"
-        )
+        name = format_value(names[over[0]])
+        raise ValueError(f"include has more sets of the group {name} than per_group allows")
     return groups

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints
 from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.parts import HeldPart
-from jaxcov.engine.cluster.shuffle import Stack, transposed
+from jaxcov.engine.cluster.shuffle import Stack, start_transpose
 from jaxcov.engine.cluster.sizes import TaskSizes
 from jaxcov.engine.cluster.tallies import Chunk, HeldTallies
 from jaxcov.engine.cluster.workers import Workers
@@ -33,7 +33,7 @@ from jaxcov.engine.numbering.tallies import COUNT, InvertedBatch, Tallies
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch
-from jaxcov.sets.distinct import places_by_digit
+from jaxcov.sets.distinct import indices_by_value
 from jaxcov.sets.keys import Signs
 
 # NumPy copies records field by field, and plain bytes many times as fast.
@@ -60,7 +60,7 @@ def numbering_on(
         return Numbering([], space.joined())
     codes = _assign_all_codes(workers, chunks, valuation, space, memory, progress)
     shared_span, parts, start = space.span, [], 0
-    by_chunk = transposed(workers, codes, [chunk.batches for chunk in chunks])
+    by_chunk = start_transpose(workers, codes, [chunk.batches for chunk in chunks])
     tasks = zip(chunks, by_chunk, strict=True)
     results = workers.map(rebuild, ((chunk.inverted, each, shared_span) for chunk, each in tasks))
     rows = [chunk.sets for chunk in chunks]
@@ -147,7 +147,7 @@ def _shuffle_to_partitions(
     """
     if not chunks:
         return [_no_counts] * (1 << bits)
-    return transposed(
+    return start_transpose(
         workers, [partial(_cut_by_partition, each, bits) for each in chunks], [1] * (1 << bits)
     )
 
@@ -200,7 +200,7 @@ def _places_by_range(counts: NDArray[Any], shared_bits: int, bits: int) -> list[
     digits = np.empty(len(counts), np.min_scalar_type(1 << bits))
     np.right_shift(counts["hash"], np.uint64(64 - shared_bits - bits), out=digits, casting="unsafe")
     digits &= (1 << bits) - 1
-    return places_by_digit(digits, 1 << bits)
+    return indices_by_value(digits, 1 << bits)
 
 
 def _shifted_codes(held: Held[Batch], first_id: int, span: int) -> list[Batch]:

@@ -29,7 +29,7 @@ Stack: TypeAlias = OnWorker[Sequence[Batch]]
 """Blocks of consecutive rows with the same columns, which one task is to read."""
 
 
-def transposed(
+def start_transpose(
     workers: Workers, stacks: Sequence[Stack], widths: Sequence[int]
 ) -> list[OnWorker[Batch]]:
     """Start the shuffle that regroups a matrix from blocks of rows into blocks of columns.

@@ -50,7 +50,9 @@ def start_tallying(parts: Sequence[AnyPart], workers: Workers, memory: Memory) -
     return workers.map(tally, [(run, memory.tally_load) for run in runs])
 
 
-def awaited(chunks: Iterable[Chunk], sets: int, signs: Signs, progress: bool | None) -> list[Chunk]:
+def wait_for_chunks(
+    chunks: Iterable[Chunk], sets: int, signs: Signs, progress: bool | None
+) -> list[Chunk]:
     """Wait for all the chunks, with a progress bar over `sets` sets, and return them.
 
     Their signs are added to `signs`.
@@ -83,7 +85,7 @@ class HeldTallies(Tallies):
         self._parts = [replace(part, piece=copy.copy(part.piece)) for part in sets._parts()]
         self._memory, self.signs = memory, Signs()
         pending = start_tallying(self._parts, workers, memory)
-        self.chunks = awaited(pending, len(sets), self.signs, progress)
+        self.chunks = wait_for_chunks(pending, len(sets), self.signs, progress)
         self._entries = sum(chunk.entries for chunk in self.chunks)
 
     def __getstate__(self) -> dict[str, object]:

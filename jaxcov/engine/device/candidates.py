@@ -94,7 +94,7 @@ class Candidates:
         low, high = positions.searchsorted([first, first + len(self)])
         return np.asarray(positions[low:high] - first)
 
-    def total(self, is_open: Bytes) -> Ints:
+    def open_gains(self, is_open: Bytes) -> Ints:
         """Return each set's number of entries that are 1 in `is_open`, or their weight."""
         if self.weights is None:
             return self.batch.sums(is_open, np.uint32)
@@ -175,7 +175,7 @@ class Candidates:
         whole_cost = self.entries + _SET_COST * len(self)
         return self.where(passing) if 2 * kept_cost < whole_cost else self
 
-    def keep(self, entries: Ints) -> "Candidates":
+    def keep_entries(self, entries: Ints) -> "Candidates":
         """Return the same sets and bounds, with only the entries at these rising indices."""
         return self._map_arrays(
             self.batch.keep(entries), lambda a: a, lambda a: a.take(entries, -1)
@@ -202,7 +202,7 @@ class Candidates:
         if self.distinct:
             return self
         kept = distinct_entries(self.batch)
-        unique = self if kept is None else self.keep(kept).recounted(len(self.bounds))
+        unique = self if kept is None else self.keep_entries(kept).recounted(len(self.bounds))
         return replace(unique, distinct=True)
 
     def recounted(self, lanes: int, live: Mask | None = None) -> "Candidates":
@@ -216,7 +216,7 @@ class Candidates:
         bounds = np.zeros((lanes, len(self)), np.int64)
         for lane in range(lanes) if live is None else np.flatnonzero(live).tolist():
             byte, bit = divmod(lane, LANES)
-            bounds[lane] = self.total((self.bits[byte] >> bit if bit else self.bits[byte]) & 1)
+            bounds[lane] = self.open_gains((self.bits[byte] >> bit if bit else self.bits[byte]) & 1)
         return replace(self, bounds=bounds)
 
     def narrowed(self, min_gains: Floats) -> "Candidates":
@@ -234,7 +234,7 @@ class Candidates:
         else:
             wanted = np.bitwise_or.reduce(bits & live[:, None], axis=0) != 0
         if not wanted.all():
-            narrow = narrow.keep(np.flatnonzero(wanted))
+            narrow = narrow.keep_entries(np.flatnonzero(wanted))
         return narrow.where(narrow.reaching(min_gains)).without_repeats()
 
 

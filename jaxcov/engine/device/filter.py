@@ -57,7 +57,7 @@ class Filter:
         if rate > _MAX_PRESAMPLE_RATE:
             return sets
         members = Sample(sample.hash, [rate]).members(sets.batch.keys, device)
-        return sets.keep(members).recounted(1).pruned(self.min_gains)
+        return sets.keep_entries(members).recounted(1).pruned(self.min_gains)
 
     def measure(self, sets: Candidates, device: Device) -> Candidates:
         """Return the same sets, with `bits` and `bounds` measured against the filter's state."""

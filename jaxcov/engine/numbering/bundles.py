@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Bytes, Ints, narrowed
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.distinct import GOLDEN, changes, first_occurrences, in_rising_order
+from jaxcov.sets.distinct import GOLDEN, first_occurrences, in_rising_order, is_run_start
 
 BUNDLE_BITS = 6
 BUNDLE_IDS = 1 << BUNDLE_BITS
@@ -47,7 +47,7 @@ def assign_ids(weights: NDArray[Any], sizes: Ints | None = None) -> tuple[Ints, 
     if sizes is not None:
         kinds = (first_occurrences(kinds) << 32 | sizes).view(np.uint64)
     rising, order = in_rising_order(kinds * GOLDEN)
-    starts = np.flatnonzero(changes(rising))
+    starts = np.flatnonzero(is_run_start(rising))
     counts = np.diff(starts, append=len(order))
     bundle_counts = -(-counts // BUNDLE_IDS)
     first_bundles = offsets_of(bundle_counts)

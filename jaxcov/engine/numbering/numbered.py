@@ -21,7 +21,7 @@ from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart
 from jaxcov.sets.pieces import Wanted
 from jaxcov.sets.source import Sets
-from jaxcov.sets.stored import Store, Stored
+from jaxcov.sets.stored import ArrayStore, Stored
 
 # An entry is sorted as one integer: its row, and then its id in this many low bits.
 _ID_BITS = 40
@@ -97,7 +97,7 @@ def _number_tallies(
         rows, (counts, _), holders = tallies.batches[index]
         return rebuild_batch(rows, counts.read(), holders.read(), codes.read(index, counts.length))
 
-    store, parts, start = Store(), [], 0
+    store, parts, start = ArrayStore(), [], 0
     with (
         progress_bar(progress, "numbering", sum(each.sets for each in tallies.batches)) as advance,
         closing(each_in_order(rebuild_at, range(len(tallies.batches)), memory.threads)) as results,

@@ -23,8 +23,8 @@ from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
 from jaxcov.engine.numbering.tallies import BUCKET_BITS, COUNT, Tally, tally_arrays
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.distinct import changes, in_rising_order
-from jaxcov.sets.stored import Store, Stored
+from jaxcov.sets.distinct import in_rising_order, is_run_start
+from jaxcov.sets.stored import ArrayStore, Stored
 
 DROPPED, FOLDED = -1, -2
 
@@ -51,7 +51,7 @@ class Codes:
     def __init__(self) -> None:
         self.partitions: list[list[_CodeGroup]] = []
         self.dtype: np.dtype[Any] = np.dtype(np.int32)
-        self._store = Store()
+        self._store = ArrayStore()
 
     def write(self, first: int, lengths: Ints, codes: Ints) -> _CodeGroup:
         """Store a partition's codes for the tallies from `first` on, which have `lengths` each."""
@@ -129,7 +129,7 @@ class Merger:
         self, families: Families, bucket: int, shared_bits: int, into: Codes
     ) -> list[_CodeGroup]:
         """Code a bucket that outgrows memory, by merging it into tallies with finer buckets."""
-        store, shared_bits = Store(), shared_bits + BUCKET_BITS
+        store, shared_bits = ArrayStore(), shared_bits + BUCKET_BITS
         merged: list[list[Tally]] = [[] for _ in families]
         origins: list[tuple[int, Ints, Stored]] = []
         for family, tallies in enumerate(families):
@@ -189,7 +189,7 @@ def _merge_counts(
     hashes, order = in_rising_order(
         np.concatenate([each["hash"] for each in families]), shared_bits
     )
-    is_first = changes(hashes)
+    is_first = is_run_start(hashes)
     starts, places = np.flatnonzero(is_first), np.empty(len(order), np.int64)
     is_first[:1] = False
     places[order] = is_first.cumsum(dtype=np.int32)

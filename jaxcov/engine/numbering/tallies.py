@@ -14,11 +14,11 @@ from jaxcov.common.threads import in_order
 from jaxcov.engine.memory import Memory, hand_back
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch, rebatch
-from jaxcov.sets.distinct import GOLDEN, changes, distinct_keys, in_rising_order
+from jaxcov.sets.distinct import GOLDEN, distinct_keys, in_rising_order, is_run_start
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart
 from jaxcov.sets.source import Sets
-from jaxcov.sets.stored import Store, Stored
+from jaxcov.sets.stored import ArrayStore, Stored
 
 BUCKET_BITS = 10
 """The high bits of a hash that give its bucket. A tally can be read in any range of buckets.
@@ -118,7 +118,7 @@ def write_tallies(
     parts: Sequence[AnyPart], signs: Signs, memory: Memory, progress: bool | None
 ) -> Tallies:
     """Scan some parts into tallies in a temporary file. Their signs are added to `signs`."""
-    store, batches = Store(), []
+    store, batches = ArrayStore(), []
     jobs = (
         invert_parts(group, memory.tally_load) for group in _group_parts(parts, memory.tally_load)
     )
@@ -173,9 +173,9 @@ def _invert_batch(batch: Batch) -> tuple[tuple[NDArray[Any], ...], NDArray[Any]]
     """Return a batch's inverted index, as ((counts, edges), holders)."""
     hashes, order = in_rising_order(batch.keys * GOLDEN)
     holders = narrowed(np.arange(len(batch))).repeat(batch.sizes).take(order)
-    is_first = changes(hashes)
+    is_first = is_run_start(hashes)
     # The sort is stable, so an element's repeats within a set lie together.
-    if not (is_distinct := is_first | changes(holders)).all():
+    if not (is_distinct := is_first | is_run_start(holders)).all():
         kept = np.flatnonzero(is_distinct)
         hashes, holders, is_first = hashes.take(kept), holders.take(kept), is_first.take(kept)
     starts = np.flatnonzero(is_first)

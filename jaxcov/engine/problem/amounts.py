@@ -77,7 +77,7 @@ def exact_sum(amounts: Iterable[float]) -> Fraction:
     return total
 
 
-def whole_dot(units: NDArray[Any], times: NDArray[Any] | int = 1) -> int:
+def exact_dot(units: NDArray[Any], times: NDArray[Any] | int = 1) -> int:
     """Return the exact sum of `units * times`, even if it needs more than 64 bits."""
     high, low = np.divmod(units.astype(np.int64), 2**31)
     return (int((high * times).sum()) << 31) + int((low * times).sum())

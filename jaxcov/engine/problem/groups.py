@@ -30,7 +30,7 @@ class Groups:
         used = np.bincount(self.of(picks), minlength=len(self.quotas))
         return replace(self, quotas=self.quotas - used)
 
-    def places(self, values: Floats, positions: Ints) -> Ints:
+    def ranks_past_quota(self, values: Floats, positions: Ints) -> Ints:
         """Return each set's rank by falling value within its group, less the group's quota.
 
         Ranks count from 1, among these sets alone. So the result is 0 for the last set that fits in

@@ -44,10 +44,10 @@ class Objective:
         if len(rows := sets.rows_of(self.excluded.host)):
             shown = np.ones(len(sets), np.bool_)
             shown[rows] = False
-            sets = sets.keep(np.flatnonzero(shown.repeat(sets.sizes))).recounted(1)
+            sets = sets.keep_entries(np.flatnonzero(shown.repeat(sets.sizes))).recounted(1)
         if self.demands is not None:
             in_demand = self.demands(sets.batch.keys, device) > 0
-            sets = sets.keep(np.flatnonzero(in_demand)).recounted(1)
+            sets = sets.keep_entries(np.flatnonzero(in_demand)).recounted(1)
         if self.weights is None:
             return sets
         sets = sets.without_repeats()

@@ -14,7 +14,7 @@ from jaxcov.common.arrays import Ints
 from jaxcov.common.threads import in_order
 from jaxcov.engine.cluster.numbering import numbering_on
 from jaxcov.engine.cluster.parts import HeldDocuments
-from jaxcov.engine.cluster.tallies import HeldTallies, awaited, start_tallying
+from jaxcov.engine.cluster.tallies import HeldTallies, start_tallying, wait_for_chunks
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.memory import Memory
@@ -114,7 +114,7 @@ class Scanner:
             tallying = start_tallying(self._parts, self.workers, memory)
             # With no reference left to the documents' keys, Dask frees each once it is tallied.
             self._parts, self._documents, self._must_tokenise = (), None, False
-            chunks = awaited(tallying, self.sets, self.signs, progress)
+            chunks = wait_for_chunks(tallying, self.sets, self.signs, progress)
             numbering = numbering_on(self.workers, chunks, valuation, memory, progress)
         other = copy.copy(self)
         other._read_from(numbering.parts)

@@ -23,20 +23,20 @@ Exact greedy:
     greedy_cover     the elements that the picks cover
     growth           whether those elements would outgrow memory
     supply           fills the pool again, from one of these three:
-    best             a scan for the best sets
+    best_sets        a scan for the best sets
     shelf            all the candidates, on disk
     shards, shard    all the candidates, on a cluster: the driver's side, and the workers'
 
 Streaming methods:
     thresholds       a guess, and one threshold pass over some sets
     passes           many passes for few scans
-    lookahead        filtering for methods that swap sets out
+    swap_filter      filtering for methods that swap sets out
 
 Exact counting:
     slices           splits the universe by hash, so that a union fits in memory
     held_slices      the same on a cluster
     counting         an answer's gains in one slice
-    prospects        an answer's gains, with what other sets would add
+    leftover_gains   an answer's gains, with what other sets would add
     totals           the unit of weight, and the size of a union
-    strays           whether the elements that a caller lists are in the sets
+    listed_elements  whether the elements that a caller lists are in the sets
 """

@@ -18,7 +18,7 @@ from jaxcov.engine.select.first_scan_task import Findings, FirstScanTask
 from jaxcov.engine.select.outlines import Outlined, Outlines
 from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, TopK, contenders
-from jaxcov.engine.select.sampled import Plan, SampledSets
+from jaxcov.engine.select.sampled import SampledSets, SamplingPlan
 from jaxcov.engine.select.universe import Universe
 
 # Sets this many times smaller than the k-th largest are seldom picked.
@@ -44,7 +44,7 @@ class FirstScan:
         universe: What the scan has shown of the number of distinct elements.
     """
 
-    def __init__(self, k: int | None, scanner: Scanner, plan: Plan | None) -> None:
+    def __init__(self, k: int | None, scanner: Scanner, plan: SamplingPlan | None) -> None:
         self.whole, self.largest, self.universe = Pool(np.inf), TopK(k or 1), Universe(scanner.load)
         self._scanner, self._memory, self._plan = scanner, scanner.memory, plan
         self._k, self._likely = k, TopK(1) if k is None else contenders(k)

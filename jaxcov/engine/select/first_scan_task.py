@@ -9,7 +9,7 @@ from jaxcov.common.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.select.outlines import Outlined
-from jaxcov.engine.select.sampled import Plan
+from jaxcov.engine.select.sampled import SamplingPlan
 from jaxcov.engine.select.universe import KeySummary
 from jaxcov.sets.distinct import is_sorted
 
@@ -49,7 +49,7 @@ class FirstScanTask:
     sized_above: float = 0
     listed_above: float = 0
     summary_rate: float = 1
-    plan: Plan | None = None
+    plan: SamplingPlan | None = None
     rate: float = 0
     largest: int = 0
     outlines: bool = False

@@ -18,10 +18,11 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device, Resident
-from jaxcov.engine.problem.limits import Limits, Prospects, rounded_up
+from jaxcov.engine.problem.knapsack import Prospects, floor_bound
+from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.progress import progress_bar
 from jaxcov.engine.scan.tasks import Task, TaskSlot
-from jaxcov.engine.select.best import Eligible, OnEligible
+from jaxcov.engine.select.best_sets import Eligible, OnEligible
 from jaxcov.engine.select.greedy_cover import GreedyCover
 from jaxcov.engine.select.ledger import Ledger
 from jaxcov.engine.select.level import BLOCK_LOAD, Level
@@ -42,7 +43,7 @@ class GreedySearch:
     Attributes:
         picks: Positions in order of choice, beginning with those given as `start`.
         gains: The marginal gain of each pick after the `start`, within the sample if there is one.
-        opening: Bounds on what the sets could gain before the first of those picks.
+        initial_prospects: Bounds on what the sets could gain before the first of those picks.
         most_gain: The most that any one set could gain at that point; infinite if unknown.
         bound: The most that any k sets cover, as far as `look_ahead` has shown.
     """
@@ -57,7 +58,7 @@ class GreedySearch:
     ) -> None:
         self._ledger = Ledger(limits, run.k if limits.k is None else limits.k, start)
         self.picks, self.gains = self._ledger.picks, self._ledger.gains
-        self.opening: Prospects | None = None
+        self.initial_prospects: Prospects | None = None
         self.bound = self.most_gain = math.inf
         self._run, self._sample = run, sample
         self._cover = GreedyCover(run, may_outgrow=run.may_outgrow and sample is None)
@@ -81,7 +82,7 @@ class GreedySearch:
         if ledger.is_closed and self.picks:
             return
         supply.open()
-        self.opening = supply.prospects()
+        self.initial_prospects = supply.prospects()
         self.most_gain = supply.most_gain
         with progress_bar(self._run.scanner.progress, "choosing", ledger.left.k) as self._advance:
             if pause_at:
@@ -102,18 +103,18 @@ class GreedySearch:
         Returns:
             Whether the pool has a set that would add something.
         """
-        if math.isinf(self.bound) and self.opening is not None:
-            self.bound = rounded_up(self.opening.most_for(k))
+        if math.isinf(self.bound) and self.initial_prospects is not None:
+            self.bound = floor_bound(self.initial_prospects.bound_within(k))
         covered = sum(self.gains)
         if not self.gains or covered >= self.bound:
             return False
         # Finding the k highest gains takes time, which is lost unless they lower the bound.
         is_promising = covered + _TYPICAL_GAIN * k * self.gains[-1] < self.bound
         left = self._highest_gains(k if is_promising else 1)
-        most = left.most_for(k)
+        most = left.bound_within(k)
         if self._supply.has_stored_all:
-            most = min(most, self._supply.prospects().most_for(k))
-        self.bound = min(self.bound, covered + rounded_up(most))
+            most = min(most, self._supply.prospects().bound_within(k))
+        self.bound = min(self.bound, covered + floor_bound(most))
         return bool(left.gains.any())
 
     def _highest_gains(self, count: int) -> Prospects:
@@ -130,7 +131,7 @@ class GreedySearch:
                 return Prospects(pool.bounds[best], None, cutoff.priority)
             is_fresh[best], load = True, 2 * load
 
-    def universe(self) -> float:
+    def count_universe(self) -> float:
         """Return the number of distinct elements, or infinity if the pool cannot tell.
 
         It covers everything in the pool in order to count, so the search cannot go on afterwards.

@@ -11,14 +11,14 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints
 from jaxcov.engine.cluster.held import OnWorker
-from jaxcov.engine.cluster.shuffle import transposed
+from jaxcov.engine.cluster.shuffle import start_transpose
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.select.slices import CACHED_ENTRIES, Measure, slice_of, thin_slices
 from jaxcov.sets.batch import Batch
-from jaxcov.sets.distinct import places_by_digit
+from jaxcov.sets.distinct import indices_by_value
 
 # With fewer than this in each, the cells would take longer to move than their entries.
 _ENTRIES_PER_CELL = 16
@@ -55,7 +55,7 @@ def total_on_workers(
     thinnest = max(CACHED_ENTRIES, _ENTRIES_PER_CELL * len(positions.host))
     width = 1 + sum(entries) // tasks // thinnest
     runs = sizes.runs([each.sets for each in lists], entries, sizes.entries)
-    blocks = transposed(
+    blocks = start_transpose(
         workers, [partial(_by_slice, run, tasks * width) for run in runs], [width] * tasks
     )
     return sum(
@@ -69,7 +69,7 @@ def _by_slice(chunks: Sequence[OnWorker[Candidates]], count: int) -> list[Batch]
     """Split each chunk into a batch of cells: all its sets in one slice, then in the next."""
     blocks = []
     for sets in (chunk().batch for chunk in chunks):
-        places = places_by_digit(slice_of(sets.keys, count, 1), count)
+        places = indices_by_value(slice_of(sets.keys, count, 1), count)
         blocks.append(Batch.join(list(map(sets.keep, places))))
     return blocks
 

@@ -95,7 +95,7 @@ class _Block:
         self.picks += sets.positions[is_dominant].tolist()
         self.gains += sets.gains[is_dominant].tolist()
         stays_open = (~is_dominant)[order].take(best_holders)
-        self._sets = sets.keep(np.flatnonzero(stays_open)).recounted(1)
+        self._sets = sets.keep_entries(np.flatnonzero(stays_open)).recounted(1)
         self.bounds[sets.positions] = self._sets.priorities
 
     def _drop_outranked(self) -> None:

@@ -21,7 +21,7 @@ from jaxcov.engine.select.held_slices import SetsOnWorker, total_on_workers
 from jaxcov.engine.select.outlines import Outlined
 from jaxcov.engine.select.pool import CHEAP_BYTES
 from jaxcov.engine.select.ranks import TopK
-from jaxcov.engine.select.sampled import Plan
+from jaxcov.engine.select.sampled import SamplingPlan
 from jaxcov.engine.select.slices import Measure, Read, measure_slices
 from jaxcov.engine.select.universe import KeySummary, Universe
 from jaxcov.sets.distinct import distinct_keys
@@ -71,7 +71,7 @@ class Run:
         """Yield a task's results in stream order; with `positions`, only from parts with one."""
         return self.scanner.scan(self.problem.objective, slot, positions)
 
-    def first_scan(self, plan: Plan | None = None) -> FirstScan:
+    def first_scan(self, plan: SamplingPlan | None = None) -> FirstScan:
         """Return the first scan, which is carried out on the first call.
 
         A `plan` of the method's sampling can spare a second scan.
@@ -101,7 +101,7 @@ class Run:
             self.universe.note(KeySummary.of(sets.batch.keys, self.universe.rate))
             yield sets
 
-    def recall_sets(self) -> None:
+    def hold_all_or_none(self) -> None:
         """Hold either all the sets or none, for work that goes over them many times.
 
         Sets that all fitted in the first scan, but have since been freed, are read again.

@@ -25,7 +25,7 @@ _WIDEST_KEY_BYTES = 8
 
 
 @dataclass(frozen=True)
-class Plan:
+class SamplingPlan:
     """A method's notice to the first scan of how it is going to sample.
 
     The terms refer to its lowest guess v, which is half the largest set size.
@@ -65,7 +65,7 @@ class Plan:
 class SampledSets:
     """A `pool` of sets that are sampled at `rate` or more. The rate falls so that they fit."""
 
-    def __init__(self, plan: Plan, scanner: Scanner) -> None:
+    def __init__(self, plan: SamplingPlan, scanner: Scanner) -> None:
         self._capacity, self._device = scanner.memory.sampled_bytes, scanner.device
         self.plan, self.pool = plan, Pool(self._capacity, evicts=False)
         self.rate = _OPTIMISM * self._capacity / _WIDEST_KEY_BYTES / scanner.load

@@ -16,8 +16,8 @@ from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.scan.tasks import Task
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import Rank, falling_order
-from jaxcov.sets.batch import cuts, offsets_of
-from jaxcov.sets.distinct import changes
+from jaxcov.sets.batch import offsets_of, split_by_load
+from jaxcov.sets.distinct import is_run_start
 
 # The cutoff is read off so many sets of each shard, which are spread evenly over its bytes.
 _SAMPLED_SETS = 256
@@ -74,7 +74,7 @@ def in_stream_order(lists: Sequence[Candidates]) -> Iterator[Candidates]:
     owners = np.repeat(np.arange(len(lists)), list(map(len, lists)))
     positions = np.concatenate([np.empty(0, np.int64), *(sets.positions for sets in lists)])
     owners = owners[positions.argsort(kind="stable")]
-    starts, taken = np.flatnonzero(changes(owners)), [0] * len(lists)
+    starts, taken = np.flatnonzero(is_run_start(owners)), [0] * len(lists)
     for owner, count in zip(owners[starts], np.diff(starts, append=len(owners)), strict=True):
         yield lists[owner].slice(taken[owner], taken[owner] + count)
         taken[owner] += count
@@ -109,7 +109,7 @@ def _measure_in_chunks(
 ) -> Iterator[Candidates]:
     """Measure some of the sets, as many at a time as stay in the processor's cache."""
     [device] = choose_devices(None)
-    for start, stop in cuts(offsets_of(sets.sizes[rows]), CHUNK_ENTRIES):
+    for start, stop in split_by_load(offsets_of(sets.sizes[rows]), CHUNK_ENTRIES):
         first, last = (int(rows[start]), int(rows[stop - 1]) + 1) if len(rows) else (0, 0)
         yield measure(sets.slice(first, last).take(rows[start:stop] - first), device)
 

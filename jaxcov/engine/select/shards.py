@@ -18,7 +18,7 @@ import numpy as np
 from jaxcov.engine.cluster.workers import Tasks, Workers
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.problem.limits import Prospects
+from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.scan.tasks import Task
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import NOTHING, Rank
@@ -30,7 +30,7 @@ from jaxcov.engine.select.shard import (
     measure_shard,
     summarise_shard,
 )
-from jaxcov.sets.batch import cuts
+from jaxcov.sets.batch import split_by_load
 
 # A tier measures at least this share of itself in a round.
 _SHARE = 1 / 8
@@ -79,7 +79,7 @@ class Shards:
         return [
             sets.slice(*rows)
             for sets in fetched
-            for rows in cuts(sets.batch.offsets, CHUNK_ENTRIES)
+            for rows in split_by_load(sets.batch.offsets, CHUNK_ENTRIES)
         ]
 
     def prospects(self, measure: Task[Candidates]) -> Prospects:

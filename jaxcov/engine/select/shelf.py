@@ -15,11 +15,12 @@ import numpy as np
 
 from jaxcov.common.arrays import narrowed
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.problem.limits import LEAST_COST, Prospects
+from jaxcov.engine.problem.knapsack import Prospects
+from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import NOTHING, Rank, falling_order
-from jaxcov.sets.batch import Batch, cuts, offsets_of
-from jaxcov.sets.stored import Store, Stored
+from jaxcov.sets.batch import Batch, offsets_of, split_by_load
+from jaxcov.sets.stored import ArrayStore, Stored
 
 # Smaller pages would take more reads. Larger ones would bring in more sets that have no chance.
 _PAGES_IN_POOL = 512
@@ -75,7 +76,7 @@ class Shelf:
     """
 
     def __init__(self, pool_bytes: int) -> None:
-        self._pool_bytes, self._store, self._pages = pool_bytes, Store(), list[_Page]()
+        self._pool_bytes, self._store, self._pages = pool_bytes, ArrayStore(), list[_Page]()
         self._page_bytes, self.most_gain = 1 + pool_bytes // _PAGES_IN_POOL, 0
 
     @property
@@ -118,7 +119,7 @@ class Shelf:
         if not pages:
             return []
         sets = _join_and_clear(pages).in_stream_order()
-        return [sets.slice(*rows) for rows in cuts(sets.batch.offsets, CHUNK_ENTRIES)]
+        return [sets.slice(*rows) for rows in split_by_load(sets.batch.offsets, CHUNK_ENTRIES)]
 
     def _write(self, sets: Candidates) -> None:
         sets = sets.reordered(falling_order(sets.priorities))

@@ -12,10 +12,10 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device, Resident
-from jaxcov.engine.problem.limits import Prospects
+from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.tasks import LeaveOnWorker, Task, TaskSlot
-from jaxcov.engine.select.best import Eligible, OnEligible, best_sets
+from jaxcov.engine.select.best_sets import Eligible, OnEligible, best_sets
 from jaxcov.engine.select.greedy_cover import GreedyCover
 from jaxcov.engine.select.growth import OutgrownError, would_outgrow
 from jaxcov.engine.select.ledger import Ledger

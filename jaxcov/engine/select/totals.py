@@ -11,7 +11,7 @@ from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import BundleLookup, Lookup
 from jaxcov.engine.device.windows import Device, Resident
-from jaxcov.engine.problem.amounts import whole_dot
+from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.select.run import Run
@@ -72,7 +72,7 @@ def elements_in(run: Run, picks: Ints) -> int:
     held = Bitmap(numbering.span)
     for sets in run.fetch(picks):
         held.add(sets.batch.keys)
-    return whole_dot(numbering.bundles.sizes, held.counts())
+    return exact_dot(numbering.bundles.sizes, held.counts())
 
 
 def coverable(run: Run) -> int:
@@ -82,4 +82,4 @@ def coverable(run: Run) -> int:
 
 
 def _total_earned(objective: Objective, positions: Ints, batch: Batch) -> int:
-    return whole_dot(objective.earned(batch.keys))
+    return exact_dot(objective.earned(batch.keys))

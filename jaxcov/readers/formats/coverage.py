@@ -10,7 +10,7 @@ from jaxcov.errors import InputError
 from jaxcov.readers.formats import json_document
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
-from jaxcov.readers.sources.python import runs_of
+from jaxcov.readers.sources.python import in_batches
 from jaxcov.readers.text import decode
 from jaxcov.sets.columns import ELEMENT, ID
 from jaxcov.sets.pieces import Stream
@@ -30,7 +30,7 @@ def lcov_rows(plan: FilePlan, options: Options) -> Stream:
 
     A record with no test name, as coverage.py writes them, is named by the report's path.
     """
-    unnamed = plan.file.below[1:] or plan.file.name
+    unnamed = plan.file.relative_path[1:] or plan.file.name
 
     def all_hits() -> Iterator[Hits]:
         test, source = unnamed, None
@@ -102,7 +102,7 @@ def _batches(all_hits: Iterable[Hits]) -> Iterator[pa.RecordBatch]:
     Hits with no lines get one row with a null element, so that a test that ran nothing stays as an
     empty set.
     """
-    for _, some in runs_of(all_hits, _load):
+    for _, some in in_batches(all_hits, _load):
         tests, files, lines = zip(*some, strict=True)
         numbers = pa.array([own or [None] for own in lines], pa.list_(pa.int64()))
         rows, flat = numbers.value_parent_indices(), numbers.flatten()

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
-from jaxcov.readers.sources.python import TEXT, TEXT_SCHEMA, runs_of
+from jaxcov.readers.sources.python import TEXT, TEXT_SCHEMA, in_batches
 from jaxcov.readers.text import decode
 from jaxcov.sets.columns import ELEMENTS, ID
 from jaxcov.sets.pieces import Stream
@@ -57,7 +57,7 @@ def file_rows(plan: FilePlan, options: Options) -> Stream:
             text = cell.decode()
             text = text if separator is None or "\n" in separator else text.replace("\n", separator)
             cell = [item for part in text.split(separator) if (item := part.strip())]
-        yield pa.record_batch([[file.below[1:] or file.name], [cell]], schema)
+        yield pa.record_batch([[file.relative_path[1:] or file.name], [cell]], schema)
 
     schema = _FILE_ITEMS if options.ngrams is None else _FILE_TEXT
     return Stream(file.name, schema, batches)
@@ -91,7 +91,7 @@ def fasta_rows(plan: FilePlan, options: Options) -> Stream:
         texts = records()
         if _FASTA_COMMENT.sub(b"", next(texts)).strip():
             raise InputError(f"{plan.file.name} has letters above its first >, unlike FASTA")
-        for _, run in runs_of(map(row, texts), lambda cells: _HEADER_LOAD + len(cells[-1]) // 8):
+        for _, run in in_batches(map(row, texts), lambda cells: _HEADER_LOAD + len(cells[-1]) // 8):
             yield pa.record_batch(list(zip(*run, strict=True)), _FASTA)
 
     return Stream(plan.file.name, _FASTA, batches)

@@ -120,7 +120,7 @@ def _check_count(sheet: Sheet, line: int, seen: int, declared: int, may_be_doubl
         raise sheet.error(line, f"{seen:,} edges, which is more than the {declared:,} declared")
 
 
-def places_in(header: re.Match[str]) -> tuple[int, int]:
+def metis_line_layout(header: re.Match[str]) -> tuple[int, int]:
     """Return the layout of a METIS node's line, from a match of `METIS_HEADER`.
 
     The pair holds how many numbers come before the neighbours, and how many each neighbour takes:
@@ -140,7 +140,7 @@ def metis_rows(plan: FilePlan, options: Options) -> Stream:
     if not (header := METIS_HEADER.fullmatch(" ".join(cells))):
         raise sheet.error(line, f"expected the numbers of nodes and edges; {_METIS_REMEDY}")
     nodes, edges = int(header[1]), int(header[2])
-    lead, step = places_in(header)
+    lead, step = metis_line_layout(header)
     check_empty_sets(sheet, line, nodes, 2 * edges)
 
     def entries() -> Iterator[tuple[Ints, pa.Array]]:

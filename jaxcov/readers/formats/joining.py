@@ -9,7 +9,7 @@ from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Format
 from jaxcov.readers.sources.files import partitions
-from jaxcov.readers.sources.python import runs_of
+from jaxcov.readers.sources.python import in_batches
 from jaxcov.sets.pieces import Stream
 
 # The least load that a batch counts for when batches are merged. A look at the first merged batch
@@ -58,7 +58,7 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
     def merged_batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         """Merge the batches of small files, since each batch costs time in every later step."""
         for _, alike in groupby(batches(columns), lambda batch: batch.schema):
-            for _, run in runs_of(alike, lambda x: _LEAST_LOAD + x.get_total_buffer_size() // 8):
+            for _, run in in_batches(alike, lambda x: _LEAST_LOAD + x.get_total_buffer_size() // 8):
                 yield pa.concat_batches(run) if len(run) > 1 else run[0]
 
     def lines() -> Iterator[tuple[str, int]]:

@@ -37,7 +37,7 @@ def holds_only_lists(file: File, options: Options) -> bool:
         return not any(map(_NO_LIST.search, lines))
 
 
-def document_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
+def json_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
     """Parse a JSON file into a row for each member of its outermost array or object.
 
     With `is_object`, a member's key goes in the column `ID` and its list in `ELEMENTS`.

@@ -21,10 +21,10 @@ from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
 from jaxcov.readers.sources import python
-from jaxcov.readers.sources.cells import as_columns, column_of, has_fault
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.sources.python_columns import as_columns, column_of, has_fault
 from jaxcov.readers.text import decode
-from jaxcov.sets.columns import ELEMENTS, folded, is_list_type, with_absent
+from jaxcov.sets.columns import ELEMENTS, is_list_type, normalise_name, with_absent
 from jaxcov.sets.pieces import Stream
 
 MOST_DEPTH = 500
@@ -237,10 +237,10 @@ def _schema(tables: Iterator[pa.Table], options: Options) -> pa.Schema:
 
 def _has_needed_fields(types: dict[str, pa.DataType], options: Options) -> bool:
     """Return whether the fields seen so far are enough for the reading that the options ask for."""
-    known = [folded(name) for name, kind in types.items() if kind != pa.null()]
-    for column in options.named:
+    known = [normalise_name(name) for name, kind in types.items() if kind != pa.null()]
+    for column in options.named_columns:
         is_position = str(column).isdecimal() and int(column) < len(known)
-        if folded(str(column)) not in known and not is_position:
+        if normalise_name(str(column)) not in known and not is_position:
             return False
     layout = options.asked_layout
     if layout == "matrix":

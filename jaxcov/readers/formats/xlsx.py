@@ -18,8 +18,8 @@ from jaxcov.readers.spellings import FAILED_FORMULAS
 from jaxcov.readers.text.cells import Cells
 from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.columns import folded
-from jaxcov.sets.reading import shown
+from jaxcov.sets.columns import normalise_name
+from jaxcov.sets.summary import format_value
 
 # The rows in one `Cells`: fewer batches, against more cells held as Python objects.
 _ROWS_AT_ONCE = 1024
@@ -108,7 +108,7 @@ def _workbook(file: File) -> Iterator[Any]:
 def _find_sheet(file: File, sheets: list[Any], wanted: str | int | None) -> Any:
     """Return a sheet by its name, in any case, or else by its 0-based position."""
     name = str(wanted or 0)
-    found = [sheet for sheet in sheets if folded(sheet.title) == folded(name)]
+    found = [sheet for sheet in sheets if normalise_name(sheet.title) == normalise_name(name)]
     if found and isinstance(wanted, str):
         return found[0]
     if name.isdecimal() and int(name) < len(sheets):
@@ -117,7 +117,7 @@ def _find_sheet(file: File, sheets: list[Any], wanted: str | int | None) -> Any:
         raise InputError(
             f"{file.name} is in Strict Open XML, or has no sheets; save it as plain xlsx"
         )
-    listed = ", ".join(shown(sheet.title) for sheet in sheets)
+    listed = ", ".join(format_value(sheet.title) for sheet in sheets)
     raise InputError(f"{file.name} has no sheet {wanted or 0!r}; its sheets: {listed}")
 
 
@@ -129,10 +129,10 @@ def _used_cells(sheet: Any, options: Options) -> Callable[[str, int], bool]:
     """Return a test of whether a cell, given by its column's letters and its row, will be read."""
     from openpyxl.utils import column_index_from_string
 
-    names = {folded(str(column)) for column in [*options.named, *options.reserved]}
+    names = {normalise_name(str(column)) for column in [*options.named_columns, *options.reserved]}
     used = {int(name) for name in names if name.isdecimal()}
     for row in _first_rows(sheet) if names else ():
-        used |= {index for index, cell in enumerate(row) if cell and folded(cell) in names}
+        used |= {index for index, cell in enumerate(row) if cell and normalise_name(cell) in names}
     is_chosen = options.columns is not None or None not in (options.column, options.id_column)
 
     def is_used(letters: str, row: int) -> bool:

@@ -17,10 +17,10 @@ from jaxcov.readers.guess.table import OpenTable
 from jaxcov.readers.options import BOUNDS, Options
 from jaxcov.readers.plan import Doubt, Format, Plan
 from jaxcov.readers.sources.frames import index_columns, is_row_numbers
-from jaxcov.readers.spellings import are_ticks, as_text, matches
+from jaxcov.readers.spellings import as_text, is_yes_no_table, matches
 from jaxcov.readers.text import printed
-from jaxcov.sets.columns import check_list_type, is_list_type, joined, only_list_column
-from jaxcov.sets.keys import is_text_type, plain, plain_type
+from jaxcov.sets.columns import check_list_type, concat_columns, is_list_type, only_list_column
+from jaxcov.sets.keys import decode_array, decoded_type, is_text_type
 from jaxcov.sets.pieces import Rows
 
 # How much of a table is looked at. More would make a guess surer, and opening slower.
@@ -64,7 +64,7 @@ def is_survey(schema: pa.Schema, format: Format, options: Options) -> bool:
 def _position_doubts(table: OpenTable) -> Iterator[Doubt]:
     """Doubt a column that is given by a position which is also another column's pandas label."""
     labels = table.frame_labels
-    for at in map(table.resolve_label, table.options.named):
+    for at in map(table.resolve_label, table.options.named_columns):
         if not isinstance(at, str) and at in labels and at < len(labels) and labels[at] != at:
             yield Doubt(
                 f"column {at} is taken by its position, so it is the one labelled {labels[at]!r}",
@@ -109,7 +109,11 @@ def _first_texts(table: OpenTable) -> dict[str, pa.Array]:
     names = [name for name in names if names.count(name) == 1 and name != table.id_column]
     names = [name for name in names if is_text_type(schema.field(name).type)]
     batches = list(table.first_batches(names, _SAMPLED_ROWS)) if names else []
-    return {n: printed.trimmed(joined(as_text(b[n]) for b in batches)) for n in names if batches}
+    return {
+        n: printed.trim_cells(concat_columns(as_text(b[n]) for b in batches))
+        for n in names
+        if batches
+    }
 
 
 def _lists_plan(table: OpenTable, layout: str | None) -> Plan:
@@ -121,7 +125,7 @@ def _lists_plan(table: OpenTable, layout: str | None) -> Plan:
         column = table.usable_field(column or table.data_fields[0].name).name
         return table.plan("lists", [column], ids, separator=table.options.separator)
     field = table.usable_field(column or only_list_column(table.rows.schema, place))
-    item = plain_type(field.type).value_type if is_list_type(field.type) else None
+    item = decoded_type(field.type).value_type if is_list_type(field.type) else None
     # Booleans are no elements, so rows of them can only be a matrix.
     if item is not None and (layout == "matrix" or (layout is None and item == pa.bool_())):
         return table.plan("matrix", [field.name], ids, ticks=table.options.ticks)
@@ -141,10 +145,12 @@ def _holds_ticks(table: OpenTable, column: str) -> bool:
     frame = table.format.frame
     if getattr(frame, "ndim", 2) == 1 and len(frame) and isinstance(frame.iloc[0], Set):
         return False
-    cells = (x for b in table.first_batches([column], _SAMPLED_ROWS) for x in plain(b[column]))
+    cells = (
+        x for b in table.first_batches([column], _SAMPLED_ROWS) for x in decode_array(b[column])
+    )
     rows = ((cell.as_py() if is_list_type(cell.type) else None) or () for cell in cells)
     first = next(rows, ())
-    return are_ticks([first]) and all(are_ticks([first, row]) for row in rows)
+    return is_yes_no_table([first]) and all(is_yes_no_table([first, row]) for row in rows)
 
 
 def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
@@ -186,7 +192,7 @@ def _pairs_plan(table: OpenTable, texts: pa.Array | None) -> Plan:
 def _has_repeats(table: OpenTable, column: str) -> bool:
     """Return whether a value comes twice in the first rows of a column."""
     batches = table.first_batches([column], _SAMPLED_IDS)
-    ids = [str(each) for batch in batches for each in plain(batch[column]).to_pylist()]
+    ids = [str(each) for batch in batches for each in decode_array(batch[column]).to_pylist()]
     return len(set(ids)) < len(ids)
 
 

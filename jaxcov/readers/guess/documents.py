@@ -12,7 +12,7 @@ from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.texts import check_document_type, documents_in, holds_text
 from jaxcov.readers.tokens.tokeniser import Tokeniser
 from jaxcov.sets.columns import is_list_type
-from jaxcov.sets.keys import is_spelled_type
+from jaxcov.sets.keys import is_string_or_binary_type
 
 # How much of a corpus is looked at. This affects only warnings, so it is kept cheap.
 _SAMPLED_DOCUMENTS = 200
@@ -48,7 +48,9 @@ def documents_plan(table: OpenTable) -> Plan:
 def _document_column(table: OpenTable) -> str:
     """Return the one column that could hold the documents, or raise if there is no such one."""
     fields = table.data_fields
-    found = [f for f in fields if is_list_type(f.type) or is_spelled_type(f.type)] or fields
+    found = [
+        f for f in fields if is_list_type(f.type) or is_string_or_binary_type(f.type)
+    ] or fields
     # Beside a column of chats, plain text is an id, a source or the like.
     found = [f for f in found if is_list_type(f.type) and holds_text(f.type)] or found
     if len(found) != 1:
@@ -61,7 +63,7 @@ def _doubts(table: OpenTable, columns: list[str], ngrams: Ngrams) -> Iterator[Do
     documents: list[list[Any]] = []
     for batch in table.first_batches(columns, _SAMPLED_DOCUMENTS):
         found = documents_in(batch, columns, table.rows.place, len(documents))
-        documents += found.starts(_SAMPLED_CHARACTERS)
+        documents += found.prefixes(_SAMPLED_CHARACTERS)
     has_rows = documents or any(file.header.line for file in table.format.files)
     documents = [parts for parts in documents if any(parts)]
     if has_rows and not documents:

@@ -10,9 +10,9 @@ from jaxcov.errors import InputError
 from jaxcov.hints import Column
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, Format, Plan
-from jaxcov.readers.sources.cells import check_usable
 from jaxcov.readers.sources.frames import index_columns, naming_index
-from jaxcov.sets.columns import ID, listing, named_column
+from jaxcov.readers.sources.python_columns import check_usable
+from jaxcov.sets.columns import ID, format_columns, named_column
 from jaxcov.sets.pieces import Rows, Table
 
 # The 8-byte words to decode at a time: few, so that a look at a large row group costs little.
@@ -68,7 +68,7 @@ class OpenTable:
         too large for a position.
         """
         labels = self.frame_labels
-        numbers = [each for each in self.options.named if not isinstance(each, str)]
+        numbers = [each for each in self.options.named_columns if not isinstance(each, str)]
         are_labels = all(n in labels for n in numbers) and max(numbers, default=-1) >= len(labels)
         return str(labels[labels.index(column)]) if are_labels and column in numbers else column
 
@@ -95,7 +95,9 @@ class OpenTable:
 
     def error(self, problem: str) -> InputError:
         """Return an error that lists the columns. `problem` follows the source's name directly."""
-        return InputError(f"{self.rows.place}{problem}; its columns: {listing(self.rows.schema)}")
+        return InputError(
+            f"{self.rows.place}{problem}; its columns: {format_columns(self.rows.schema)}"
+        )
 
     def plan(self, layout: Any, columns: list[str], id_column: str | None, **fields: Any) -> Plan:
         """Return a `Plan` with these fields, which lists every other column as left out."""

@@ -14,8 +14,8 @@ from jaxcov.errors import InputError
 from jaxcov.readers.plan import Doubt
 from jaxcov.readers.sources.frames import is_default_index
 from jaxcov.readers.spellings import MISSING, is_number
-from jaxcov.sets.columns import folded, listing
-from jaxcov.sets.reading import shown
+from jaxcov.sets.columns import format_columns, normalise_name
+from jaxcov.sets.summary import format_value
 
 GROUP_NAME = re.compile(r"(\w+[ _])?(groups?|category|cluster|class)([ _](id|name))?")
 _AMOUNT_NAME = re.compile(r"(\w+[ _])?(weight|wt|wgt|cost|price)s?|w")
@@ -36,7 +36,7 @@ def is_json_mapping(table: pa.Table, noun: str) -> bool:
     kinds = int | float | str if is_group else int | float
     if len(table) != 1 or not all(isinstance(column[0].as_py(), kinds) for column in table.columns):
         return False
-    names = map(folded, table.column_names)
+    names = map(normalise_name, table.column_names)
     is_named = any(map((GROUP_NAME if is_group else _AMOUNT_NAME).fullmatch, names))
     return table.num_columns > 2 or not is_named
 
@@ -57,7 +57,7 @@ def label_and_value_columns(
         columns.pop()
     pattern = GROUP_NAME if is_group else _AMOUNT_NAME
     eligible = [at for at in columns if is_group or _has_numbers(table.column(at))]
-    named = [at for at in eligible if pattern.fullmatch(folded(names[at]))]
+    named = [at for at in eligible if pattern.fullmatch(normalise_name(names[at]))]
     found = columns[1:] if len(columns) == 2 else eligible
     labels = [at for at in columns if [at] != named]
     if is_group:
@@ -69,7 +69,7 @@ def label_and_value_columns(
     if not (labels and found) or (len(found) > 1 and not is_group):
         raise InputError(
             f"{noun}s must have two columns, a label and a {noun}, or one that is named {noun!r}; "
-            f"its columns: {listing(table.schema)}"
+            f"its columns: {format_columns(table.schema)}"
         )
     problem = f"the groups are taken from column {names[found[0]]!r}, and others could hold them"
     doubt = Doubt(problem, "to settle it, name the right one 'group'")
@@ -152,7 +152,7 @@ def set_rows_in_index(
     if ids is not None and not (is_numbered and len(index) == count):
         if (label_rows(index, ids) >= 0).any():
             return None, []
-        problem = f"the labels of {name}, such as {shown(index[0])}, are not the sets' ids"
+        problem = f"the labels of {name}, such as {format_value(index[0])}, are not the sets' ids"
         remedy = f"it goes by position, and if that is meant, pass {name}.to_numpy()"
         return by_position, [Doubt(problem, remedy)]
     problem = f"{name} goes by position, although its index is out of order"

@@ -26,8 +26,10 @@ def _base_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
     reading, id_column, frame = plan.reading(), plan.id_column, plan.format.frame
     index = None if frame is None else frame.index
     if plan.survey is not None:
-        keeps_idle = plan.transpose and not (plan.undirected or plan.include_self)
-        return Survey(rows, reading, plan.survey, keeps_idle, names=plan.columns, frame_index=index)
+        keeps_empty_rows = plan.transpose and not (plan.undirected or plan.include_self)
+        return Survey(
+            rows, reading, plan.survey, keeps_empty_rows, names=plan.columns, frame_index=index
+        )
     column = plan.columns[0]
     if plan.layout == "pairs":
         assert id_column is not None

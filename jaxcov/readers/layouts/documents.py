@@ -14,11 +14,11 @@ from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.pieces import KEYS, TOKENS, DocumentPiece, tokenised
 from jaxcov.readers.tokens.texts import documents_in
-from jaxcov.sets.columns import folded
-from jaxcov.sets.layout import Encode, InPlace, MarkedBy, take_rows
+from jaxcov.sets.columns import normalise_name
+from jaxcov.sets.layout import Encode, FingerprintColumns, InPlace, take_rows
 from jaxcov.sets.pieces import PIECE_LOAD, Table
-from jaxcov.sets.reading import SHOWN_VALUES
 from jaxcov.sets.spool import Spool
+from jaxcov.sets.summary import SHOWN_VALUES
 
 # How much of the first document is tokenised to show a few of its n-grams in a `repr`.
 _SHOWN_CHARACTERS = 2000
@@ -71,11 +71,11 @@ class Corpus(Lists):
         return InPlace(Table(self.place, schema, pieces), KEYS, self.id_column)
 
     @property
-    def marked_by(self) -> MarkedBy:
+    def marked_by(self) -> FingerprintColumns:
         """The columns of text, by which a document is recognised without tokenising it."""
-        return MarkedBy(self._table, self.columns, self._as_column)
+        return FingerprintColumns(self._table, self.columns, self._as_column)
 
-    def marked(self) -> Iterator[pa.RecordBatch]:
+    def fingerprint_batches(self) -> Iterator[pa.RecordBatch]:
         """Yield each document's text, and any id, in place of its n-grams."""
         return (
             self._with_ids(b, self._as_column(b)) for b in self.rows.batches(self._used_columns)
@@ -96,7 +96,9 @@ class Corpus(Lists):
 
     def counts_tokens(self, column: str) -> bool:
         """Return whether `column` is "tokens", and the source has no column of that name."""
-        return folded(column) == "tokens" and "tokens" not in map(folded, self.rows.schema.names)
+        return normalise_name(column) == "tokens" and "tokens" not in map(
+            normalise_name, self.rows.schema.names
+        )
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
         """Yield a column of the source, or for "tokens" the number of tokens in each document."""
@@ -108,8 +110,10 @@ class Corpus(Lists):
     def first_elements(self) -> list[object]:
         """Return the first document's first few n-grams, of the shortest length, as tokens."""
         (row,) = take_rows(self._table, np.zeros(1, np.int64), self.columns).to_batches()
-        (parts,) = documents_in(row, self.columns, self.place, 0).starts(_SHOWN_CHARACTERS)
-        texts = (x if isinstance(x, list) else self.ngrams.tokeniser.spelled(x) for x in parts)
+        (parts,) = documents_in(row, self.columns, self.place, 0).prefixes(_SHOWN_CHARACTERS)
+        texts = (
+            x if isinstance(x, list) else self.ngrams.tokeniser.token_strings(x) for x in parts
+        )
         length = self.ngrams.shortest
         runs = (tuple(x[at : at + length]) for x in texts for at in range(len(x) - length + 1))
         return [run[0] if length == 1 else run for run in islice(runs, SHOWN_VALUES + 1)]

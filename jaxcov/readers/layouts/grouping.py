@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Ints
-from jaxcov.sets.batch import cuts, offsets_of
-from jaxcov.sets.columns import ELEMENTS, ID, list_array, stacked
+from jaxcov.sets.batch import offsets_of, split_by_load
+from jaxcov.sets.columns import ELEMENTS, ID, concat_unified, list_array
 from jaxcov.sets.pieces import Piece, Stream
 from jaxcov.sets.spool import Spool
 
@@ -39,7 +39,7 @@ def group_by_set(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[pa.A
                 sizes[positions[0] : positions[-1] + 1] += np.bincount(positions - positions[0])
                 runs.append((positions[0], positions[-1], spool.piece([run])))
         offsets = offsets_of(sizes[:sets])
-        for start, stop in cuts(offsets, RUN_ENTRIES // 2):
+        for start, stop in split_by_load(offsets, RUN_ENTRIES // 2):
             holding = [piece for first, last, piece in runs if first < stop and last >= start]
             own = offsets[start : stop + 1] - offsets[start]
             yield list_array(own, _elements(holding, start, stop))
@@ -77,10 +77,10 @@ def _runs(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[tuple[pa.Ta
         waiting.append(pa.table({"set": positions, "element": elements}))
         count += len(positions)
         if count >= RUN_ENTRIES:
-            yield stacked(waiting), sets
+            yield concat_unified(waiting), sets
             waiting, count = [], 0
     if waiting:
-        yield stacked(waiting), sets
+        yield concat_unified(waiting), sets
 
 
 def _sort_by_set(table: pa.Table) -> pa.RecordBatch:
@@ -103,4 +103,4 @@ def _elements(runs: Sequence[Piece], start: int, stop: int) -> pa.Array:
             low, high = batch["set"].to_numpy().searchsorted([start, stop])
             # A copy, so that the run is unmapped at once.
             parts.append(pa.table(pa.concat_batches([batch[low:high]])))
-    return _sort_by_set(stacked(parts))["element"] if parts else pa.array([], pa.int64())
+    return _sort_by_set(concat_unified(parts))["element"] if parts else pa.array([], pa.int64())

@@ -8,8 +8,15 @@ import pyarrow as pa
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.sources.matrices import row_batches
 from jaxcov.readers.text.printed import split_cells
-from jaxcov.sets.columns import ELEMENTS, ID, check_list_type, flattened, list_array, named_column
-from jaxcov.sets.keys import plain, plain_ids
+from jaxcov.sets.columns import (
+    ELEMENTS,
+    ID,
+    check_list_type,
+    flatten_lists,
+    list_array,
+    named_column,
+)
+from jaxcov.sets.keys import decode_array, decode_ids
 from jaxcov.sets.layout import Encode, InPlace, Layout
 from jaxcov.sets.pieces import Rows, Table
 
@@ -36,7 +43,7 @@ class Lists(Layout):
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         start = 0
         for batch in self.rows.batches(self._used_columns):
-            offsets, values = flattened(self._sets(batch, start), self._column_type)
+            offsets, values = flatten_lists(self._sets(batch, start), self._column_type)
             yield self._with_ids(batch, list_array(offsets, encode(values)))
             start += len(batch)
 
@@ -65,7 +72,7 @@ class Lists(Layout):
 
     def _with_ids(self, batch: pa.RecordBatch, lists: pa.Array) -> pa.RecordBatch:
         """Return a batch of `lists`, with the ids that their rows have in `batch`, if any."""
-        ids = {} if self.id_column is None else {ID: plain_ids(batch[self.id_column])}
+        ids = {} if self.id_column is None else {ID: decode_ids(batch[self.id_column])}
         return pa.record_batch({**ids, ELEMENTS: lists})
 
 
@@ -80,6 +87,6 @@ class TickLists(Lists):
         return None
 
     def _sets(self, batch: pa.RecordBatch, start: int) -> pa.Array:
-        rows = row_batches(plain(batch[self.column]).to_pylist(), self.ticks, start)
+        rows = row_batches(decode_array(batch[self.column]).to_pylist(), self.ticks, start)
         none = pa.array([], pa.large_list(pa.int64()))
         return pa.concat_arrays([none, *(each[ELEMENTS] for each in rows)])

@@ -12,10 +12,17 @@ from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import group_by_set
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.spellings import as_numbers, as_words, matches
-from jaxcov.sets.columns import ELEMENTS, ID, check_element_type, named_column, stacked, taken
+from jaxcov.sets.columns import (
+    ELEMENTS,
+    ID,
+    check_element_type,
+    concat_unified,
+    named_column,
+    take_decoded,
+)
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.elements import without_floats
-from jaxcov.sets.keys import Signs, plain, plain_ids, plain_type, to_keys
+from jaxcov.sets.keys import Signs, decode_array, decode_ids, decoded_type, to_keys
 from jaxcov.sets.layout import IS_ENTRY, ElementRows, Encode, Layout, PairRows
 from jaxcov.sets.pieces import PIECE_LOAD, Rows, Stream, place_of_row
 from jaxcov.sets.spool import Spool
@@ -93,7 +100,7 @@ class Pairs(Layout):
                 for batch, positions, new_ids, sets in self._numbered_batches(columns):
                     id_pieces.append(spool.piece([pa.record_batch({ID: new_ids})]))
                     check_element_type(batch[self.column].type, self._place_of(self.column))
-                    elements = plain(batch[self.column])
+                    elements = decode_array(batch[self.column])
                     if IS_ENTRY in batch.schema.names:
                         is_entry = np.asarray(batch[IS_ENTRY])
                         positions, elements = positions[is_entry], elements.filter(is_entry)
@@ -116,20 +123,20 @@ class Pairs(Layout):
             rows = np.flatnonzero(np.isin(numbers, positions))
             if IS_ENTRY in batch.schema.names:
                 rows, batch = rows[np.asarray(batch[IS_ENTRY])[rows]], batch.drop_columns(IS_ENTRY)
-            found.append(pa.table(taken(batch, rows)))
+            found.append(pa.table(take_decoded(batch, rows)))
             ranks.append(order[positions.searchsorted(numbers[rows], sorter=order)])
         if not found:
             return pa.Table.from_batches([], self.rows.schema)
-        table = stacked(found)
+        table = concat_unified(found)
         by_rank = np.concatenate(ranks).argsort(kind="stable")
-        return pa.table(taken(table.to_batches()[0], by_rank)) if len(table) else table
+        return pa.table(take_decoded(table.to_batches()[0], by_rank)) if len(table) else table
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
         """Yield each set's value in a column, and refuse a set whose rows disagree on it."""
         name = named_column(self.rows.schema, column, self.place)
         signs, agreed = Signs(), np.empty(0, np.uint64)
         for batch, positions, _, _ in self._numbered_batches(list({self.id_column, name})):
-            values = plain(batch[name])
+            values = decode_array(batch[name])
             keys = to_keys(values.cast(pa.large_string()).fill_null(""), signs)
             new = np.flatnonzero(positions >= len(agreed))
             new = new[np.unique(positions[new], return_index=True)[1]]
@@ -148,8 +155,8 @@ class Pairs(Layout):
         numbering, signs, row = FirstSeenNumbers(), Signs(), 0
         for batch in self.rows.batches(columns):
             if self.skips_unnamed and batch[self.id_column].null_count:
-                batch = taken(batch, np.flatnonzero(batch[self.id_column].is_valid()))
-            ids = plain_ids(batch[self.id_column])
+                batch = take_decoded(batch, np.flatnonzero(batch[self.id_column].is_valid()))
+            ids = decode_ids(batch[self.id_column])
             check_element_type(ids.type, self._place_of(self.id_column))
             if ids.null_count:
                 row += ids.is_null().index(True).as_py()
@@ -186,14 +193,14 @@ def with_entry_mask(rows: Rows, column: str, ticks: Ticks) -> Rows:
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         start = 0
         for batch in rows.batches(None if columns is None else list({*columns, column})):
-            numbers = as_numbers(values := plain(batch[column]))
+            numbers = as_numbers(values := decode_array(batch[column]))
             unknown = np.flatnonzero(np.isnan(numbers))
             if len(odd := unknown[matches(as_words(values.take(unknown)), ".")]):
                 raise InputError(
                     f"{rows.place}, column {column!r}, has {values[odd[0]].as_py()!r:.40} in "
                     f"{place_of_row(rows, start + int(odd[0]))}, which is not clearly a number"
                 )
-            yield batch.append_column(IS_ENTRY, pa.array(ticks.admit(numbers)))
+            yield batch.append_column(IS_ENTRY, pa.array(ticks.within_bounds(numbers)))
             start += len(batch)
 
     return Stream(rows.place, rows.schema, batches)
@@ -205,7 +212,7 @@ def with_integer_columns(rows: Rows, names: Sequence[str]) -> Rows:
     A merge of data frames often leaves ids as floats.
     """
     schema = rows.schema
-    floats = [name for name in names if pa.types.is_floating(plain_type(schema.field(name).type))]
+    floats = [name for name in names if pa.types.is_floating(decoded_type(schema.field(name).type))]
     for name in floats:
         schema = schema.set(schema.get_field_index(name), pa.field(name, pa.int64()))
 

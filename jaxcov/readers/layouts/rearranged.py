@@ -11,8 +11,8 @@ from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.layouts.pairs import Pairs
-from jaxcov.sets.columns import ELEMENT, ELEMENTS, ID, stacked
-from jaxcov.sets.keys import plain, spell_integers
+from jaxcov.sets.columns import ELEMENT, ELEMENTS, ID, concat_unified
+from jaxcov.sets.keys import all_spell_integers, decode_array
 from jaxcov.sets.layout import IS_ENTRY, Layout
 from jaxcov.sets.pieces import Rows, Stream
 from jaxcov.sets.spool import Spool
@@ -62,8 +62,8 @@ def _edges(rows: Rows, id_column: str, column: str) -> Iterator[pa.RecordBatch]:
         if batch[id_column].null_count:
             raise InputError(f"{rows.place}, column {id_column!r}, has a row that names no node")
         if len(batch):
-            ends = [pa.table({ID: plain(batch[name])}) for name in (id_column, column)]
-            both = stacked(ends)[ID].combine_chunks()
+            ends = [pa.table({ID: decode_array(batch[name])}) for name in (id_column, column)]
+            both = concat_unified(ends)[ID].combine_chunks()
             edges = _pairs(both[: len(batch)], both[len(batch) :])
             yield _copy_entry_mask(batch, edges, 1)
 
@@ -94,7 +94,7 @@ def _by_position(
     for batch in batches:
         batch = batch.filter(batch[ELEMENT].is_valid())
         ids = batch[ID]
-        is_numbered = pa.types.is_integer(ids.type) or spell_integers(ids)
+        is_numbered = pa.types.is_integer(ids.type) or all_spell_integers(ids)
         positions = ids.cast(pa.int64(), safe=False).to_numpy() if is_numbered else np.array([-1])
         if ((positions < 0) | (positions >= sets)).any():
             raise InputError(

@@ -2,5 +2,5 @@
 
 For files, read `files.py` first; `finding.py` finds them, and `datasets.py` opens those in Parquet
 or Arrow IPC. Text is left to `text/` and `formats/`. For objects, `readers/objects.py` chooses
-among `arrow.py`, `frames.py`, `matrices.py`, `graphs.py`, `cells.py` and `python.py`.
+among `arrow.py`, `frames.py`, `matrices.py`, `graphs.py`, `python_columns.py` and `python.py`.
 """

@@ -8,9 +8,9 @@ from typing import Any
 import pyarrow as pa
 
 from jaxcov.errors import InputError
-from jaxcov.readers.sources.cells import column_rows
 from jaxcov.readers.sources.datasets import open_dataset
 from jaxcov.readers.sources.libraries import PLACE, is_a
+from jaxcov.readers.sources.python_columns import column_rows
 from jaxcov.sets.columns import ELEMENTS
 from jaxcov.sets.pieces import Rows, Stream, Table, in_memory
 from jaxcov.sets.spool import Spool
@@ -31,7 +31,7 @@ def arrow_rows(source: Any, spool: Spool) -> Rows | None:
     if is_a(source, "pyarrow.dataset", "Dataset"):
         return open_dataset(source)
     if is_a(source, "pyarrow.dataset", "Scanner"):
-        return pulled(source.to_reader(), spool)
+        return spool_stream(source.to_reader(), spool)
     if isinstance(source, pa.Array | pa.ChunkedArray):
         source = pa.table({ELEMENTS: source})
     if isinstance(source, pa.Table | pa.RecordBatch):
@@ -39,7 +39,7 @@ def arrow_rows(source: Any, spool: Spool) -> Rows | None:
     return None
 
 
-def pulled(reader: pa.RecordBatchReader, spool: Spool) -> Table:
+def spool_stream(reader: pa.RecordBatchReader, spool: Spool) -> Table:
     """Read a stream of record batches to its end, into a spooled table."""
     return replace(spool.table(PLACE, reader), schema=reader.schema)
 

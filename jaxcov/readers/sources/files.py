@@ -13,8 +13,8 @@ import pyarrow as pa
 from pyarrow import fs
 
 from jaxcov.errors import InputError
-from jaxcov.readers.sources import foreign
-from jaxcov.sets.keys import spell_integers
+from jaxcov.readers.sources import unsupported
+from jaxcov.sets.keys import all_spell_integers
 from jaxcov.sets.pieces import Piece
 
 _SECOND = 10**9
@@ -34,7 +34,7 @@ class File:
         size: Its size in bytes, if the filesystem knows that.
         modified: Its modification time in nanoseconds, if the filesystem knows that.
         name: What messages call it.
-        below: Its path below the folder or glob by which it was found, with a leading slash.
+        relative_path: Its path below the folder or glob that found it, with a leading slash.
         is_copy: Whether it is a temporary copy of a pipe or a file object.
     """
 
@@ -43,13 +43,17 @@ class File:
     size: int | None
     modified: int | None
     name: str
-    below: str = ""
+    relative_path: str = ""
     is_copy: bool = False
 
     @staticmethod
-    def of(filesystem: fs.FileSystem, info: fs.FileInfo, name: str = "", below: str = "") -> "File":
+    def of(
+        filesystem: fs.FileSystem, info: fs.FileInfo, name: str = "", relative_path: str = ""
+    ) -> "File":
         """Make a `File` from a filesystem's record of it. Its `name` defaults to its path."""
-        return File(filesystem, info.path, info.size, info.mtime_ns, name or info.path, below)
+        return File(
+            filesystem, info.path, info.size, info.mtime_ns, name or info.path, relative_path
+        )
 
     @property
     def suffix(self) -> str:
@@ -62,13 +66,13 @@ class File:
         with self.open() as handle:
             head = bytes(handle.read(_MAGIC_BYTES))
             more = handle.read(_SQLITE_PAGE_BYTES if b"SQLite" in head else 0)
-            foreign.refuse(self.name, head + more, handle)
+            unsupported.refuse(self.name, head + more, handle)
         return head
 
     @property
     def is_workbook(self) -> bool:
         """Whether the file is an xlsx workbook, the one kind of zip that `head` allows."""
-        return self.head.startswith(foreign.ZIP)
+        return self.head.startswith(unsupported.ZIP)
 
     @contextmanager
     def open(self, *, mapped: bool = False) -> Iterator[pa.NativeFile]:
@@ -182,11 +186,11 @@ def partitions(files: Sequence[File]) -> list[dict[str, pa.Scalar]]:
 
     A column holds integers if all its values spell them, and is null where a path lacks it.
     """
-    found = [dict(re.findall(r"([^/=]+)=([^/]*)/", file.below)) for file in files]
+    found = [dict(re.findall(r"([^/=]+)=([^/]*)/", file.relative_path)) for file in files]
     columns = {}
     for name in dict.fromkeys(name for own in found for name in own):
         texts = [own.get(name, _HIVE_NULL) for own in found]
         known = [None if text == _HIVE_NULL else unquote(text) for text in texts]
         values = pa.array(known, pa.string())
-        columns[unquote(name)] = values.cast(pa.int64()) if spell_integers(values) else values
+        columns[unquote(name)] = values.cast(pa.int64()) if all_spell_integers(values) else values
     return [{name: values[i] for name, values in columns.items()} for i in range(len(files))]

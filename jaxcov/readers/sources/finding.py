@@ -32,7 +32,7 @@ _HIDDEN_AMONG_DOCUMENTS = re.compile(r"\.|_SUCCESS$|__pycache__$|__MACOSX$")
 """The names passed over with `layout="files"`, where `__init__.py` is as good a set as any file."""
 
 
-def names_files(source: object) -> bool:
+def refers_to_files(source: object) -> bool:
     """Return whether a source is a path, an open file or a list of paths, as opposed to data."""
     if isinstance(source, list | tuple):
         return bool(source) and all(isinstance(each, str | os.PathLike | File) for each in source)
@@ -91,8 +91,10 @@ def find_files(
         found, problem = [], "no such file or folder"
     if not found:
         raise InputError(f"{name}: {problem}")
-    unique = sorted({each.below: each.info for each in found}.items())
-    return [File.of(filesystem, info, below=below) for below, info in unique]
+    unique = sorted({each.relative_path: each.info for each in found}.items())
+    return [
+        File.of(filesystem, info, relative_path=relative_path) for relative_path, info in unique
+    ]
 
 
 def _from_uri(uri: str) -> tuple[fs.FileSystem, str]:
@@ -138,7 +140,7 @@ class Match(NamedTuple):
     """A file or folder that a walk has found."""
 
     info: fs.FileInfo
-    below: str  # its path from where the walk began
+    relative_path: str  # its path from where the walk began
 
 
 class Walk(NamedTuple):
@@ -148,9 +150,9 @@ class Walk(NamedTuple):
     hidden: re.Pattern[str]
 
 
-def _files_in(walk: Walk, folder: str, below: str = "") -> list[Match]:
+def _files_in(walk: Walk, folder: str, relative_path: str = "") -> list[Match]:
     """Return the files in a folder, at any depth."""
-    return [each for each in _matches(walk, folder, below, ["**"]) if each.info.is_file]
+    return [each for each in _matches(walk, folder, relative_path, ["**"]) if each.info.is_file]
 
 
 def _files_matching(walk: Walk, path: str, pattern: str) -> list[Match]:
@@ -170,16 +172,16 @@ def _files_matching(walk: Walk, path: str, pattern: str) -> list[Match]:
         return files
     folders = [each for each in matches if not each.info.is_file]
     # Spark writes a table as a folder that is named like a file.
-    suffixes = {posixpath.splitext(each.below)[1] for each in files} - {""}
+    suffixes = {posixpath.splitext(each.relative_path)[1] for each in files} - {""}
     skipped, wants_folders = [], not files or (pattern.endswith("/") and bool(folders))
     for folder in folders:
-        inside = _files_in(walk, folder.info.path, folder.below)
-        if wants_folders or posixpath.splitext(folder.below)[1] in suffixes:
+        inside = _files_in(walk, folder.info.path, folder.relative_path)
+        if wants_folders or posixpath.splitext(folder.relative_path)[1] in suffixes:
             files += inside
         else:
             skipped += inside
-    read = {each.below for each in files}
-    if left_out := [each.info.path for each in skipped if each.below not in read]:
+    read = {each.relative_path for each in files}
+    if left_out := [each.info.path for each in skipped if each.relative_path not in read]:
         warn(
             f"{pattern} matches folders as well as files, and what they hold, such as "
             f"{left_out[0]}, is left out; to read it, name the folder that holds them all, and "
@@ -188,7 +190,7 @@ def _files_matching(walk: Walk, path: str, pattern: str) -> list[Match]:
     return files
 
 
-def _matches(walk: Walk, folder: str, below: str, steps: list[str]) -> Iterator[Match]:
+def _matches(walk: Walk, folder: str, relative_path: str, steps: list[str]) -> Iterator[Match]:
     """Yield the files and folders below `folder` that fit `steps`, a glob split at its slashes."""
     listed = _listing(walk.filesystem, folder)
     while steps:
@@ -197,7 +199,7 @@ def _matches(walk: Walk, folder: str, below: str, steps: list[str]) -> Iterator[
             hidden = walk.hidden.match(info.base_name) and info.base_name[0] != step[0]
             if hidden or (info.is_file and (rest or step == "**")):
                 continue
-            at = f"{below}/{info.base_name}"
+            at = f"{relative_path}/{info.base_name}"
             if step == "**" or (rest and fnmatchcase(info.base_name, step)):
                 yield from _matches(walk, info.path, at, steps if step == "**" else rest)
             elif fnmatchcase(info.base_name, step):

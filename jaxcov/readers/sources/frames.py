@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.readers.sources.cells import column_of
 from jaxcov.readers.sources.libraries import PLACE, is_a
+from jaxcov.readers.sources.python_columns import column_of
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import ELEMENTS, is_list_type, list_array
 from jaxcov.sets.elements import in_arrow_units, whole_numbers
-from jaxcov.sets.keys import plain_type
+from jaxcov.sets.keys import decoded_type
 from jaxcov.sets.pieces import Table, in_memory
 from jaxcov.sets.spool import Spool
 
@@ -42,7 +42,7 @@ def is_default_index(index: Any) -> bool:
     return index.name is None and bool(index.equals(sys.modules["pandas"].RangeIndex(len(index))))
 
 
-def loose_labels(frame: Any, schema: pa.Schema) -> Any:
+def labels_outside_columns(frame: Any, schema: pa.Schema) -> Any:
     """Return a frame's index if it names the rows and no one column holds it as it is, else None.
 
     That is so of an index with several levels, with mixed types, or of the row numbers that a
@@ -126,7 +126,7 @@ def _restore_integer_lists(values: Any) -> Any:
 
     One missing value turns a column of integers into floats, and so too the lists made from it.
     """
-    kind = plain_type(values.type)
+    kind = decoded_type(values.type)
     if not (is_list_type(kind) and pa.types.is_floating(kind.value_type)):
         return values
     chunks = []

@@ -11,7 +11,7 @@ from jaxcov.errors import InputError
 from jaxcov.readers.options import BOUNDS, Options
 from jaxcov.readers.sources import python
 from jaxcov.readers.sources.libraries import PLACE
-from jaxcov.sets.columns import ELEMENTS, flattened, list_array
+from jaxcov.sets.columns import ELEMENTS, flatten_lists, list_array
 from jaxcov.sets.elements import to_arrow
 from jaxcov.sets.keys import Signs, to_keys
 from jaxcov.sets.pieces import Stream
@@ -45,7 +45,7 @@ def neighbour_rows(graph: Any, options: Options) -> tuple[Stream, list[Any], str
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         sets = ([numbers[each] for each in neighbours(node, forward, backward)] for node in nodes)
         for batch in python.set_batches(sets):
-            offsets, members = flattened(batch[ELEMENTS])
+            offsets, members = flatten_lists(batch[ELEMENTS])
             yield pa.record_batch({ELEMENTS: list_array(offsets, values.take(members))})
 
     return Stream(PLACE, python.SETS_SCHEMA, batches), nodes, an_element

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.files import File, FilePiece
-from jaxcov.sets.pieces import Table, group, slices
+from jaxcov.sets.pieces import Table, group_by_load, slices
 
 FILE_MAGIC = b"ARROW1"
 STREAM_MAGIC = b"\xff\xff\xff\xff"
@@ -47,7 +47,7 @@ def open_ipc_file(file: File) -> Table:
     with file.open(mapped=True) as handle:
         reader = pa.ipc.open_file(handle)
         sizes = [_rows_and_load(reader.get_batch(i)) for i in range(reader.num_record_batches)]
-    spans = group([load for _, load in sizes])
+    spans = group_by_load([load for _, load in sizes])
     pieces = [_piece(file, sizes[span.start : span.stop], span) for span in spans]
     return Table(file.name, reader.schema, pieces)
 

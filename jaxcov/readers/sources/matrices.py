@@ -13,9 +13,9 @@ import pyarrow as pa
 from jaxcov.common.arrays import Mask
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Ticks
-from jaxcov.readers.sources.python import runs_of
-from jaxcov.readers.spellings import are_ticks
-from jaxcov.sets.batch import cuts, offsets_of
+from jaxcov.readers.sources.python import in_batches
+from jaxcov.readers.spellings import is_yes_no_table
+from jaxcov.sets.batch import offsets_of, split_by_load
 from jaxcov.sets.columns import ELEMENTS, list_array
 from jaxcov.sets.pieces import PIECE_LOAD
 
@@ -33,7 +33,7 @@ def sparse_batches(matrix: Any, ticks: Ticks | None) -> Iterator[pa.RecordBatch]
         for start, stop in _row_ranges(*rows.shape):
             yield _batch(rows[start:stop].toarray(), start, ticks)
         return
-    for start, stop in cuts(rows.indptr.astype(np.int64), PIECE_LOAD):
+    for start, stop in split_by_load(rows.indptr.astype(np.int64), PIECE_LOAD):
         part = rows[start:stop].copy()
         part.sum_duplicates()
         if ticks:
@@ -61,7 +61,7 @@ def row_batches(
     # Copied at once, since a generator may refill the row that it has just yielded.
     arrays = (np.array(x, object if isinstance(x, list | tuple) else None) for x in rows)
     width = None
-    for first, run in runs_of(arrays, np.size):
+    for first, run in in_batches(arrays, np.size):
         width = run[0].size if width is None else width
         for position, cells in enumerate(run, start + first):
             if cells.shape != (width,):
@@ -83,7 +83,7 @@ def kind_of_row(row: Any) -> str:
     is_row = (
         cells.ndim == 1
         and cells.dtype.kind in "biuf"
-        and are_ticks([cells[:_SAMPLED_CELLS].tolist()])
+        and is_yes_no_table([cells[:_SAMPLED_CELLS].tolist()])
     )
     return str(cells.dtype.kind) if is_row else ""
 
@@ -118,7 +118,7 @@ def _tick_mask(cells: np.ndarray, ticks: Ticks) -> Mask:
             numbers = cells if cells.dtype.kind in "biuf" else cells.astype(np.float64)
         except (TypeError, ValueError) as error:
             raise InputError(f"at_least= and at_most= need a matrix of numbers: {error}") from None
-        return ticks.admit(numbers)
+        return ticks.within_bounds(numbers)
     found = np.zeros(cells.shape, bool)
     for tick in ticks.values:
         if cells.dtype.kind in "biuf" and isinstance(tick, str):

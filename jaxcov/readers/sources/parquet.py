@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxcov.readers.sources.files import File, FilePiece
-from jaxcov.sets.pieces import Table, group, load_of
+from jaxcov.sets.pieces import Table, group_by_load, load_of
 
 MAGIC = b"PAR1"
 
@@ -114,5 +114,5 @@ def _pieces(
             footer,
             [row_groups[i] for i in span],
         )
-        for span in group(loads)
+        for span in group_by_load(loads)
     ]

@@ -23,7 +23,7 @@ TEXT_SCHEMA = pa.schema({TEXT: pa.large_string()})
 PAIRS_SCHEMA = pa.schema({ID: pa.int64(), ELEMENT: pa.int64()})
 
 
-def runs_of(items: Iterable[T], load_of: Callable[[T], int]) -> Iterator[tuple[int, list[T]]]:
+def in_batches(items: Iterable[T], load_of: Callable[[T], int]) -> Iterator[tuple[int, list[T]]]:
     """Gather items into lists of about `PIECE_LOAD`, and yield (first position, list) pairs.
 
     Args:
@@ -42,7 +42,7 @@ def runs_of(items: Iterable[T], load_of: Callable[[T], int]) -> Iterator[tuple[i
 def set_batches(sets: Iterable[Any]) -> Iterator[pa.RecordBatch]:
     """Convert collections of elements to batches with the one list column `ELEMENTS`."""
     # Copied at once, since a generator may refill the collection that it has just yielded.
-    for _, run in runs_of(map(_copy_members, sets, count()), len):
+    for _, run in in_batches(map(_copy_members, sets, count()), len):
         offsets = offsets_of(np.array(list(map(len, run))))
         elements = list(chain.from_iterable(run))
         yield pa.record_batch({ELEMENTS: list_array(offsets, to_arrow(elements))})
@@ -53,7 +53,7 @@ def text_batches(documents: Iterable[Any]) -> Iterator[pa.RecordBatch]:
 
     A batch with any bytes in it is binary, and has not been checked to be UTF-8.
     """
-    for start, run in runs_of(documents, lambda each: length_hint(each) // 8):
+    for start, run in in_batches(documents, lambda each: length_hint(each) // 8):
         for position, document in enumerate(run, start):
             if not isinstance(document, str | bytes | None):
                 raise InputError(

@@ -13,7 +13,7 @@ from jaxcov.errors import InputError
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.plan import SurveyHeader
 from jaxcov.readers.spellings import BLANK, as_numbers, as_text, as_words, matches
-from jaxcov.sets.keys import plain, plain_type
+from jaxcov.sets.keys import decode_array, decoded_type
 from jaxcov.sets.pieces import PIECE_LOAD, Rows, Table
 
 # A coding has few distinct answers. Counting stops at about this many, so that a column of ids or
@@ -39,7 +39,7 @@ class Answers:
     def ticked(self, ticks: Ticks) -> Mask:
         """Return a mask of the cells that are ticks. Any `ticks.values` must be normalised."""
         if ticks.values is None:
-            return ticks.admit(self.numbers)[self.cells]
+            return ticks.within_bounds(self.numbers)[self.cells]
         return np.asarray(pc.is_in(self.words, pa.array(ticks.values, self.words.type)))[self.cells]
 
 
@@ -94,7 +94,7 @@ class AnswerTally:
             self.first_word = self.first_row + self.rows + row, as_text(cells)[row].as_py()
         self.rows += len(cells)
         self.tick_count += 0 if stated is None else int(found.ticked(stated).sum())
-        self.is_nested |= pa.types.is_nested(plain_type(cells.type))
+        self.is_nested |= pa.types.is_nested(decoded_type(cells.type))
         self.total += sum((found.numbers[~is_not_number] * counts[~is_not_number]).tolist())
         if len(self.counts) < _MOST_ANSWERS:
             for word, count in zip(found.words[:_MOST_ANSWERS].to_pylist(), counts, strict=False):
@@ -164,8 +164,8 @@ def _without_row(row: Sequence[str], columns: list[pa.Array]) -> list[pa.Array]:
     """Return the columns without any row whose cells are those of `row`."""
     found = np.arange(len(columns[0]))
     for cell, column in zip(row, columns, strict=True):
-        found = found[np.asarray(pc.equal(as_header_text(plain(column).take(found)), cell))]
+        found = found[np.asarray(pc.equal(as_header_text(decode_array(column).take(found)), cell))]
         if not len(found):
             return columns
     kept = np.delete(np.arange(len(columns[0])), found)
-    return [plain(column).take(kept) for column in columns]
+    return [decode_array(column).take(kept) for column in columns]

@@ -14,7 +14,7 @@ from jaxcov.readers.plan import SurveyPlan
 from jaxcov.readers.surveys.answers import answer_batches, encode_answers
 from jaxcov.sets.columns import ELEMENT, ID, check_element_type
 from jaxcov.sets.elements import without_floats
-from jaxcov.sets.keys import plain
+from jaxcov.sets.keys import decode_array
 from jaxcov.sets.layout import ElementRows, Encode, Layout, PairRows
 from jaxcov.sets.pieces import Stream
 
@@ -24,12 +24,12 @@ class Survey(Layout):
     """The layout of a table of answers, with a set for each column in `plan.coding`.
 
     Attributes:
-        keeps_idle: Whether `pair_rows` lists respondents who ticked nothing, so that they become
-            empty sets when the survey is transposed.
+        keeps_empty_rows: Whether `pair_rows` lists respondents who ticked nothing, so that they
+            become empty sets when the survey is transposed.
     """
 
     plan: SurveyPlan
-    keeps_idle: bool = False
+    keeps_empty_rows: bool = False
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         def entries() -> Iterator[tuple[Ints, pa.Array]]:
@@ -51,9 +51,9 @@ class Survey(Layout):
         def batches(wanted: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
             for number, (columns, elements) in enumerate(self._batches()):
                 ticks = self._ticks(columns, len(elements))
-                is_idle = ~ticks.any(axis=0) & self.keeps_idle
+                is_idle = ~ticks.any(axis=0) & self.keeps_empty_rows
                 rows, positions = np.nonzero(np.vstack([ticks, is_idle]).T)
-                if not number and not self.keeps_idle:
+                if not number and not self.keeps_empty_rows:
                     # Each set is named first, so that all keep their order, even if empty.
                     rows = np.append(np.full(len(names), -1), rows)
                     positions = np.append(np.arange(len(names)), positions)
@@ -63,7 +63,9 @@ class Survey(Layout):
                     column: elements.take(at),
                 }
                 kept = [name for name in others if wanted is None or name in wanted]
-                yield pa.record_batch(pairs | {n: plain(columns[others[n]]).take(at) for n in kept})
+                yield pa.record_batch(
+                    pairs | {n: decode_array(columns[others[n]]).take(at) for n in kept}
+                )
 
         fields = [(set_column, pa.large_string()), (column, pa.int64()), *self._fields(others)]
         return PairRows(Stream(self.place, pa.schema(fields), batches), set_column, column)
@@ -97,7 +99,9 @@ class Survey(Layout):
             elements = pa.array(np.arange(start, start + len(columns[0])))
             if respondents is not None:
                 place = f"{self.place}, column {header.names[respondents]!r},"
-                elements = columns[respondents] = plain(without_floats(columns[respondents], place))
+                elements = columns[respondents] = decode_array(
+                    without_floats(columns[respondents], place)
+                )
                 check_element_type(elements.type, place)
             if elements.null_count:
                 row = start + elements.is_null().index(True).as_py()

@@ -116,7 +116,7 @@ class Dialect:
         return ord(_UNIT_SEPARATOR if self.delimiter == DOUBLE_COLON else self.delimiter)
 
     @property
-    def marks(self) -> quotes.Marks | None:
+    def quoting(self) -> quotes.Marks | None:
         """The delimiter and the quote as bytes, or None if quotes cannot hold delimiters."""
         can_hold = self.quote and self.quoted and self.delimiter != WHITE_SPACE
         return quotes.Marks(self.byte, ord(self.quote)) if can_hold else None
@@ -127,8 +127,8 @@ def split(file: File, chunks: Iterator[Chunk], dialect: Dialect, threaded: bool)
 
     With `threaded`, several chunks of a large file are split at once.
     """
-    if dialect.marks:
-        chunks = quotes.whole_records(file, chunks, dialect.marks)
+    if dialect.quoting:
+        chunks = quotes.whole_records(file, chunks, dialect.quoting)
     threads = decode.threads_for(file) if threaded else 1
     return each_in_order(partial(_split, file, dialect), chunks, threads)
 
@@ -167,8 +167,8 @@ def _cut_long_lines(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
             end = max(data.rfind(space, start, start + step) for space in b" \t")
         else:
             end = data.rfind(dialect.byte, start, start + step)
-            if dialect.marks and data.find(dialect.marks.quote, start, max(start, end)) >= 0:
-                end = start + quotes.last_unquoted_delimiter(data[start : end + 1], dialect.marks)
+            if dialect.quoting and data.find(dialect.quoting.quote, start, max(start, end)) >= 0:
+                end = start + quotes.last_unquoted_delimiter(data[start : end + 1], dialect.quoting)
         if end < start:
             step *= 2
             continue
@@ -203,7 +203,7 @@ def _split_at_white_space(chunk: Chunk) -> Cells:
         offsets, starts, sizes = tokens.searchsorted(offsets), starts[tokens], sizes[tokens]
     lines = chunk.line + np.arange(len(offsets) - 1)
     if data.max() <= ord("9"):
-        numbers, valid = strings.decimals(padded, starts, sizes)
+        numbers, valid = strings.parse_decimals(padded, starts, sizes)
         if valid.all() and numbers.max(initial=0) < 2**63:
             return Cells(offsets, pa.array(numbers.view(np.int64)), lines)
     return Cells(offsets, _strings(offsets_of(sizes), data[data > ord(" ")]), lines)
@@ -215,9 +215,9 @@ def _split_at_delimiter(file: File, dialect: Dialect, chunk: Chunk) -> Cells:
     feeds = data == LINE_FEED
     ends = np.flatnonzero(feeds | (data == delimiter))
     quoted = bool(dialect.quote) and ord(dialect.quote) in chunk.data
-    if quoted and dialect.marks:
-        edges = quotes.quote_edges(data, dialect.marks)
-        quotes.check_quotes(file, chunk, edges, dialect.marks)
+    if quoted and dialect.quoting:
+        edges = quotes.quote_edges(data, dialect.quoting)
+        quotes.check_quotes(file, chunk, edges, dialect.quoting)
         ends = ends[edges.searchsorted(ends) % 2 == 0]
     offsets = np.append(0, np.flatnonzero(feeds.take(ends)) + 1)
     bounds = np.append(0, ends + 1)

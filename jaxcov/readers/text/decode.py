@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.options import Options
-from jaxcov.readers.sources import foreign
+from jaxcov.readers.sources import unsupported
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import compression
 
@@ -79,7 +79,7 @@ def chunks(
         try:
             blocks = compression.blocks(handle, CHUNK_BYTES)
             first = next(blocks, b"")
-            foreign.refuse(file.name, first, handle)
+            unsupported.refuse(file.name, first, handle)
             encoding = _encoding(first, options)
             for data in _cut_at_line_ends(
                 _recode_as_utf8(chain([first], blocks), encoding), by_line

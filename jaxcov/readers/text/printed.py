@@ -15,8 +15,8 @@ import pyarrow.compute as pc
 from jaxcov.common.arrays import Mask
 from jaxcov.errors import InputError
 from jaxcov.readers.spellings import DECIMAL, matches
-from jaxcov.sets.columns import blank_to_null, flattened, list_array
-from jaxcov.sets.keys import is_text_type, plain
+from jaxcov.sets.columns import blank_to_null, flatten_lists, list_array
+from jaxcov.sets.keys import decode_array, is_text_type
 
 # Arrow runs these patterns, in linear time.
 _OPEN = r"(?:(?:frozenset|set|array)\([\[{]|(?:frozen)?set\(|[\[{(])"
@@ -68,10 +68,10 @@ def split_cells(cells: pa.Array, separator: str, place: str) -> pa.Array:
     """
     if not (is_text_type(cells.type) or cells.type in (pa.int64(), pa.null())):
         raise InputError(f"{place} has type {cells.type}, but separator= splits text")
-    cells = plain(cells).cast(pa.large_string())
+    cells = decode_array(cells).cast(pa.large_string())
     bracketed = matches(cells, rf"^\s*{OPENING}")
     if bracketed.any():
-        cells = trimmed(cells)
+        cells = trim_cells(cells)
         present = cells.is_valid().to_numpy(zero_copy_only=False)
         is_all = matches(cells, r"(?s)^(\[.*\]|\{.*\})$")[present].all()
         if is_all or _is_unmistakable(cells).any():
@@ -83,11 +83,11 @@ def split_cells(cells: pa.Array, separator: str, place: str) -> pa.Array:
                     "save the table as Parquet or JSON Lines"
                 )
             return items(cells, separator, whole)
-    offsets, parts = flattened(pc.split_pattern(cells, separator))
-    return list_array(offsets, trimmed(parts))
+    offsets, parts = flatten_lists(pc.split_pattern(cells, separator))
+    return list_array(offsets, trim_cells(parts))
 
 
-def trimmed(cells: pa.Array) -> pa.Array:
+def trim_cells(cells: pa.Array) -> pa.Array:
     """Strip the white space around each cell, and make blank cells null."""
     return blank_to_null(pc.utf8_trim_whitespace(cells))
 
@@ -114,10 +114,10 @@ def items(cells: pa.Array, separator: str = ",", printed: Mask | None = None) ->
         ended = pc.if_else(literal, ended, pc.replace_substring_regex(inner, word, rf"\1\2{_END}"))
     if printed is not None:
         ended = pc.if_else(printed, ended, pc.replace_substring(cells, separator, _END))
-    offsets, parts = flattened(pc.split_pattern(ended, _END))
-    parts = trimmed(parts)
+    offsets, parts = flatten_lists(pc.split_pattern(ended, _END))
+    parts = trim_cells(parts)
     parts = pc.if_else(pc.is_in(parts, pa.array(_NULLS, parts.type)), None, parts)
-    return list_array(*flattened(list_array(offsets, _unquoted(parts))))
+    return list_array(*flatten_lists(list_array(offsets, _unquoted(parts))))
 
 
 def _unquoted(parts: pa.Array) -> pa.Array:

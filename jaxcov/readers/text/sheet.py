@@ -54,7 +54,7 @@ class Sheet:
     is_cut: bool = field(default=False, init=False)
 
     @property
-    def spaced(self) -> bool:
+    def is_space_delimited(self) -> bool:
         """Whether the cells are divided by runs of white space."""
         return self.delimiter == WHITE_SPACE
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.readers.tokens.tokeniser import Tokeniser
-from jaxcov.sets.batch import Batch, cuts, spans_to_indices
-from jaxcov.sets.columns import flattened, is_list_type
+from jaxcov.sets.batch import Batch, spans_to_indices, split_by_load
+from jaxcov.sets.columns import flatten_lists, is_list_type
 from jaxcov.sets.distinct import distinct_keys, shuffled_without_repeats, without_repeats
 from jaxcov.sets.keys import Signs, to_keys
 from jaxcov.sets.strings import bytes_of
@@ -65,7 +65,7 @@ class Ngrams:
         """
         window = min(window, WINDOW_BYTES)
         if is_list := is_list_type(documents.type):
-            offsets, items = flattened(documents)
+            offsets, items = flatten_lists(documents)
         else:
             data, offsets = bytes_of(documents)
         if is_list or self.tokeniser.by_character:
@@ -148,6 +148,6 @@ class Ngrams:
 def _window_ranges(offsets: Ints, window: int) -> Iterator[tuple[int, int]]:
     """Split documents into `(start, stop)` ranges of about a window; a longer one is alone."""
     long = np.flatnonzero(np.diff(offsets) > window)
-    edges = {edge for pair in cuts(offsets, window) for edge in pair}
+    edges = {edge for pair in split_by_load(offsets, window) for edge in pair}
     ordered = sorted(edges.union(long.tolist(), (long + 1).tolist()))
     return pairwise(ordered)

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from jaxcov.common.arrays import Ints
 from jaxcov.errors import InputError
-from jaxcov.sets.columns import check_list_type, flattened, is_list_type, list_array
-from jaxcov.sets.keys import is_spelled_type, plain, plain_type
+from jaxcov.sets.columns import check_list_type, flatten_lists, is_list_type, list_array
+from jaxcov.sets.keys import decode_array, decoded_type, is_string_or_binary_type
 
 TEXT_FIELDS = ("content", "value", "text")
 """The names of the fields that hold text in a chat's turn, or in a part of a turn."""
@@ -32,7 +32,7 @@ class Documents(NamedTuple):
         """Return an array with one cell for each document."""
         return self.values if self.offsets is None else list_array(self.offsets, self.values)
 
-    def starts(self, length: int) -> list[list[Any]]:
+    def prefixes(self, length: int) -> list[list[Any]]:
         """Return, for each document, a list of the first `length` characters of each text.
 
         A list of tokens counts as one text, and gives its first `length` tokens.
@@ -53,13 +53,13 @@ def holds_text(kind: pa.DataType, in_turn: bool = False) -> bool:
 
     `in_turn` is for a type within a chat's turn, where a record or any list of texts will also do.
     """
-    kind = plain_type(kind)
+    kind = decoded_type(kind)
     if is_list_type(kind):
         is_fit = in_turn or pa.types.is_struct(kind.value_type)
         return is_fit and holds_text(kind.value_type, in_turn=True)
     if pa.types.is_struct(kind):
         return in_turn and any(f.name in TEXT_FIELDS and holds_text(f.type, True) for f in kind)
-    return is_spelled_type(kind) or pa.types.is_null(kind)
+    return is_string_or_binary_type(kind) or pa.types.is_null(kind)
 
 
 def check_document_type(kind: pa.DataType, place: str, is_alone: bool) -> None:
@@ -80,7 +80,7 @@ def documents_in(
     """
     found: list[tuple[Ints, pa.Array]] = []
     for name in columns:
-        cells, at = plain(batch[name]), f"{place}, column {name!r},"
+        cells, at = decode_array(batch[name]), f"{place}, column {name!r},"
         # A stretch of a text file in which every cell is a number is read as numbers.
         cells = cells.cast(pa.large_string()) if pa.types.is_integer(cells.type) else cells
         check_document_type(cells.type, at, is_alone=len(columns) == 1)
@@ -99,13 +99,15 @@ def documents_in(
 def _nested_texts(rows: Ints, cells: pa.Array) -> list[tuple[Ints, pa.Array]]:
     """Return the texts within cells, however deep, as a `(rows, texts)` pair for each field."""
     if is_list_type(cells.type):
-        offsets, items = flattened(cells)
+        offsets, items = flatten_lists(cells)
         return _nested_texts(rows.repeat(np.diff(offsets)), items)
     if not pa.types.is_struct(cells.type):
         return [(rows, cells)]
     fields = [f.name for f in cells.type if f.name in TEXT_FIELDS and holds_text(f.type, True)]
     return [
-        each for name in fields for each in _nested_texts(rows, plain(pc.struct_field(cells, name)))
+        each
+        for name in fields
+        for each in _nested_texts(rows, decode_array(pc.struct_field(cells, name)))
     ]
 
 

@@ -91,7 +91,7 @@ class Tokeniser:
             start, follows_word = stop, follows_word or len(tokens) > 0
             yield tokens
 
-    def spelled(self, text: str) -> list[str]:
+    def token_strings(self, text: str) -> list[str]:
         """Return the tokens of a short text as strings, to be shown to a person."""
         data = np.frombuffer((text.lower() if self.lowercase else text).encode(), np.uint8)
         data, _, is_word = _find_word_bytes(data, np.array([0, len(data)]))

@@ -18,11 +18,11 @@ from jaxcov.readers.guess.values import is_json_mapping, label_and_value_columns
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import warn_of
 from jaxcov.readers.read import open_rows
-from jaxcov.readers.sources.finding import find_files, names_files
+from jaxcov.readers.sources.finding import find_files, refers_to_files
 from jaxcov.readers.sources.libraries import is_a
 from jaxcov.readers.spellings import as_numbers, is_number, matches
-from jaxcov.sets.columns import stacked
-from jaxcov.sets.keys import is_text_type, plain
+from jaxcov.sets.columns import concat_unified
+from jaxcov.sets.keys import decode_array, is_text_type
 from jaxcov.sets.spool import Spool
 
 # Sums and ratios of larger amounts could overflow.
@@ -89,7 +89,7 @@ def read_labelled(given: Any, noun: str, ids: Callable[[], Any] = list) -> Label
         values = given.tolist() if noun == "group" else given.to_numpy()
         return Labelled(given.index, values, given.index.name)
     is_column = isinstance(given, pa.ChunkedArray) or hasattr(given, "dtype")
-    if not (names_files(given) or (hasattr(given, "__arrow_c_stream__") and not is_column)):
+    if not (refers_to_files(given) or (hasattr(given, "__arrow_c_stream__") and not is_column)):
         return None
     # A list of strings is taken for the groups themselves, unless those are files.
     if noun == "group" and isinstance(given, list | tuple) and not all(map(os.path.isfile, given)):
@@ -99,15 +99,15 @@ def read_labelled(given: Any, noun: str, ids: Callable[[], Any] = list) -> Label
         rows, format = open_rows(given, Options(layout="pairs", noun=noun), spool, owned)
         names, batches = rows.schema.names, filter(len, rows.batches(None))
         tables = [pa.table(b if b.schema.names == names else b.select(names)) for b in batches]
-    table = stacked(tables or [rows.schema.empty_table()])
-    if names_files(given) and not len(table):
+    table = concat_unified(tables or [rows.schema.empty_table()])
+    if refers_to_files(given) and not len(table):
         raise InputError(f"{given} lists no {noun}s")
     path = given if isinstance(given, str) else None
     if format.name.startswith("JSON") and is_json_mapping(table, noun):
         return Labelled(names, [column[0].as_py() for column in table.columns], path=path)
     columns, doubts = label_and_value_columns(table, noun, ids() if noun == "group" else ())
     warn_of(doubts)
-    labels, values = (plain(table.column(at).combine_chunks()) for at in columns)
+    labels, values = (decode_array(table.column(at).combine_chunks()) for at in columns)
     # A column with no name goes by its position, which means nothing in another table.
     name = None if names[columns[0]].isdecimal() else names[columns[0]]
     return Labelled(labels, values, name, format.from_text, path)
@@ -124,7 +124,7 @@ def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()
     if isinstance(values, pa.Array):
-        values = plain(values)
+        values = decode_array(values)
         if is_text_type(values.type):
             values = _parse_amounts(values, describe, from_text)
     if isinstance(values, np.ma.MaskedArray):

@@ -13,17 +13,23 @@ from jaxcov.errors import InputError, warn
 from jaxcov.readers.guess.values import label_rows, respondent_rows_in_index
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import warn_of
-from jaxcov.readers.read import opened
+from jaxcov.readers.read import open_as_layout
 from jaxcov.readers.sources import python
 from jaxcov.readers.surveys.layout import Survey
 from jaxcov.readers.values.labelled import Labelled, is_file, read_labelled
-from jaxcov.sets.columns import ELEMENTS, check_element_type, folded, joined, named_column
+from jaxcov.sets.columns import (
+    ELEMENTS,
+    check_element_type,
+    concat_columns,
+    named_column,
+    normalise_name,
+)
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.elements import to_arrow
-from jaxcov.sets.keys import Signs, plain, to_keys
+from jaxcov.sets.keys import Signs, decode_array, to_keys
 from jaxcov.sets.layout import ElementRows, Layout
-from jaxcov.sets.reading import shown
 from jaxcov.sets.source import Sets
+from jaxcov.sets.summary import format_value
 from jaxcov.sets.tuples import as_tuple
 
 
@@ -52,8 +58,10 @@ def read_covered(elements: Any, signs: Signs) -> Listed:
     if isinstance(elements, os.PathLike):
         # A tab alone divides cells, so that an element may have spaces and commas in it. A
         # header does no harm as an element, whereas an element taken for a header would.
-        with opened(elements, Options(layout="lines", delimiter="\t", header=False)) as layout:
-            parts = [batch[ELEMENTS].flatten() for batch in layout.lists(plain)]
+        with open_as_layout(
+            elements, Options(layout="lines", delimiter="\t", header=False)
+        ) as layout:
+            parts = [batch[ELEMENTS].flatten() for batch in layout.lists(decode_array)]
     elif isinstance(elements, str | bytes | Mapping) or not isinstance(elements, Iterable):
         raise TypeError(
             f"covered must be a collection of elements, Sets or a Path, not {elements!r:.60}"
@@ -64,11 +72,11 @@ def read_covered(elements: Any, signs: Signs) -> Listed:
         parts = pa.chunked_array(elements).chunks
     else:
         parts = [next(python.set_batches([elements]))[ELEMENTS].flatten()]
-    values = joined(parts).drop_null()
+    values = concat_columns(parts).drop_null()
     return _deduplicate("covered", values, np.zeros(len(values)), signs)
 
 
-def check_comparable(name: str, others: Sets, sets: Sets) -> None:
+def warn_if_tokenised_differently(name: str, others: Sets, sets: Sets) -> None:
     """Warn if two corpora were not split in the same way, and so share no n-grams."""
     own, other = (getattr(each._layout, "ngrams", None) for each in (sets, others))
     is_alike = own and other and own.tokeniser == other.tokeniser
@@ -135,7 +143,7 @@ def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Liste
 
 def _has_column(layout: Layout, name: str) -> bool:
     rows = layout.element_rows()
-    return rows is not None and folded(name) in map(folded, rows.rows.schema.names)
+    return rows is not None and normalise_name(name) in map(normalise_name, rows.rows.schema.names)
 
 
 def _align_with_respondents(weights: Labelled, survey: Survey) -> Labelled:
@@ -146,7 +154,11 @@ def _align_with_respondents(weights: Labelled, survey: Survey) -> Labelled:
     rows, has_ids = survey.element_rows(), survey.plan.respondents is not None
     elements = _whole_column(rows, rows.column)
     labels, amounts = weights.label_list(), weights.values
-    named = [n for n in rows.rows.schema.names if folded(n) == folded(str(weights.label_name))]
+    named = [
+        n
+        for n in rows.rows.schema.names
+        if normalise_name(n) == normalise_name(str(weights.label_name))
+    ]
     if len(named) == 1 and weights.label_name is not None:
         column = _whole_column(rows, named[0])
         if has_ids and column.equals(elements):
@@ -156,9 +168,9 @@ def _align_with_respondents(weights: Labelled, survey: Survey) -> Labelled:
             if (found < 0).any():
                 warn(
                     f"weights has no value for {np.count_nonzero(found < 0):,} of the "
-                    f"{len(found):,} rows, such as that whose {shown(named[0])} is "
-                    f"{shown(column[int(found.argmin())].as_py())}, so they weigh 1; list them, or "
-                    "name the column as id_column="
+                    f"{len(found):,} rows, such as that whose {format_value(named[0])} is "
+                    f"{format_value(column[int(found.argmin())].as_py())}, so they weigh 1; "
+                    "list them, or name the column as id_column="
                 )
             return Labelled(elements.filter(found >= 0), amounts[found[found >= 0]])
     ids = elements.to_pylist()
@@ -173,14 +185,15 @@ def _align_with_respondents(weights: Labelled, survey: Survey) -> Labelled:
         how = "go by id_column=" if has_ids else "are numbered from 0, as there is no id_column="
         warn(
             f"{len(unknown):,} of the {len(labels):,} labels of weights, such as "
-            f"{shown(labels[unknown[0]])}, name no respondent, since those {how}; give each its "
-            'weight under that name, or name a column of the survey, as in weights="w"'
+            f"{format_value(labels[unknown[0]])}, name no respondent, since those {how}; "
+            "give each its weight under that name, or name a column of the survey, as in "
+            'weights="w"'
         )
     return weights
 
 
 def _whole_column(rows: ElementRows, name: str) -> pa.Array:
-    return joined(batch[name] for batch in rows.rows.batches([name]))
+    return concat_columns(batch[name] for batch in rows.rows.batches([name]))
 
 
 def _is_arrow_column(elements: object) -> bool:

@@ -11,12 +11,12 @@ from jaxcov.common.arrays import Floats, Ints, as_numpy, narrowed
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.guess.values import label_rows, normalise_label, set_rows_in_index
 from jaxcov.readers.plan import warn_of
-from jaxcov.readers.sources.cells import is_missing
+from jaxcov.readers.sources.python_columns import is_missing
 from jaxcov.readers.values.labelled import Labelled, amounts, is_file, read_labelled
-from jaxcov.sets.columns import joined
-from jaxcov.sets.keys import plain
-from jaxcov.sets.reading import shown, some_of
+from jaxcov.sets.columns import concat_columns
+from jaxcov.sets.keys import decode_array
 from jaxcov.sets.source import Sets
+from jaxcov.sets.summary import format_value, format_values
 
 
 def read_costs(costs: Any, sets: Sets) -> Floats:
@@ -41,7 +41,9 @@ def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, li
     labels = given.values if isinstance(given, Labelled) else given
     codes: Any = slice(None)
     if isinstance(labels, pa.ChunkedArray | pa.Array):
-        encoded = plain(pa.chunked_array(labels).combine_chunks()).dictionary_encode("encode")
+        encoded = decode_array(pa.chunked_array(labels).combine_chunks()).dictionary_encode(
+            "encode"
+        )
         labels, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     own = [numbers.setdefault(_group_label(label), len(numbers)) for label in labels]
     by_set = np.array(own, np.int64)[codes]
@@ -55,14 +57,16 @@ def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, li
     else:
         unused = []
         for label, quota in per_group.items():
-            quota = arguments.integer(f"per_group for {shown(_group_label(label))}", quota, 0)
+            quota = arguments.integer(
+                f"per_group for {format_value(_group_label(label))}", quota, 0
+            )
             number = numbers.get(_group_label(label))
             if number is None or (number and not sizes[number]):
                 unused.append(_group_label(label))
             else:
                 quotas[number] = min(quota, len(sets))
         if unused:
-            warn(f"per_group lists groups that no set is in: {some_of(unused)}")
+            warn(f"per_group lists groups that no set is in: {format_values(unused)}")
     return by_set, np.minimum(quotas, sizes), list(numbers)
 
 
@@ -98,7 +102,9 @@ def _read_column(name: str, sets: Sets, are_amounts: bool) -> Any:
     ]
     if all(isinstance(part, np.ndarray) for part in parts):
         return np.concatenate([np.empty(0, np.uint8), *parts])
-    return joined(pa.array(part) if isinstance(part, np.ndarray) else part for part in parts)
+    return concat_columns(
+        pa.array(part) if isinstance(part, np.ndarray) else part for part in parts
+    )
 
 
 def _narrow_integers(values: pa.Array) -> Any:
@@ -126,9 +132,9 @@ def _rows_for_sets(name: str, given: Labelled, sets: Sets) -> Ints:
     rows = label_rows(labels, ids)
     if len(absent := np.flatnonzero(rows < 0)):
         remedy = ", which has no id; pass id_column=" if isinstance(ids, range) else ""
-        raise ValueError(f"{name} has no value for the set {shown(ids[absent[0]])}{remedy}")
+        raise ValueError(f"{name} has no value for the set {format_value(ids[absent[0]])}{remedy}")
     if len(repeated := np.flatnonzero(np.bincount(label_rows(labels, labels))[rows] > 1)):
-        raise ValueError(f"{name} lists the set {shown(ids[repeated[0]])} more than once")
+        raise ValueError(f"{name} lists the set {format_value(ids[repeated[0]])} more than once")
     return rows
 
 

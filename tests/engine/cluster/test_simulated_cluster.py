@@ -243,7 +243,7 @@ def test_a_shuffle_transposes(heights, widths):
 
     blocks = [batch(block(rows, range(sum(widths)))) for rows in ranges(heights)]
     with small_cluster() as (client, _), Workers(client, Memory(1 << 20)) as workers:
-        moved = shuffle.transposed(workers, [[each].copy for each in blocks], widths)
+        moved = shuffle.start_transpose(workers, [[each].copy for each in blocks], widths)
         found = list(workers.map(cells_of, [(each,) for each in moved]))
     assert found == [block(range(sum(heights)), columns) for columns in ranges(widths)]
     assert client.most_inputs <= 3

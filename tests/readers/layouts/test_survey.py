@@ -13,7 +13,7 @@ from contents import contents, ids_of, keyed
 
 from jaxcov import InputError, InputWarning, read_sets
 from jaxcov.readers.options import Options
-from jaxcov.readers.read import borrowed
+from jaxcov.readers.read import open_as_sets
 
 
 @pytest.fixture(params=["csv", "xlsx", "parquet", "pandas", "polars"])
@@ -130,7 +130,7 @@ def test_any_other_full_column_stays(read):
 
 def test_a_reserved_column_is_no_set(tmp_path):
     (tmp_path / "s.csv").write_text("size,a\n1,1\n1,0\n")
-    with borrowed(tmp_path / "s.csv", Options(layout="matrix", reserved=["Size"])) as sets:
+    with open_as_sets(tmp_path / "s.csv", Options(layout="matrix", reserved=["Size"])) as sets:
         check(sets, {"a": [0]})
 
 

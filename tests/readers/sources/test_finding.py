@@ -63,7 +63,7 @@ def test_globs_on_a_filesystem(tmp_path, kind):
     assert contents(read_sets("*.parquet", filesystem=filesystem)) == keyed([[4]])
     assert numbers("*/*.parquet", filesystem=filesystem) == [0, 1, 2, 3]
     assert numbers("mix/b*/", filesystem=filesystem) == [1, 2]
-    assert find_files("mix/b.parquet", filesystem, ExitStack())[1].below == "/y=1/0"
+    assert find_files("mix/b.parquet", filesystem, ExitStack())[1].relative_path == "/y=1/0"
 
 
 @pytest.mark.parametrize(("pattern", "found"), [("?op.parquet", [4]), ("mix/[ac].*", [0, 3])])

@@ -10,7 +10,7 @@ from typing import TypeAlias
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.spellings import BLANK, NO, UNMARKED, YES, YES_OR_NO
 from jaxcov.readers.surveys.answers import AnswerTally
-from jaxcov.sets.columns import folded
+from jaxcov.sets.columns import normalise_name
 
 # Words for no, each with its word for yes. On its own each could be a label, so it says no only in
 # a table that also has its opposite.
@@ -82,7 +82,11 @@ def inferred_coding(tallies: Mapping[int, AnswerTally]) -> Coding:
 
 def _repeats_its_name(tally: AnswerTally) -> bool:
     """Return whether a column holds its own name or a blank. Then even "No" is a tick."""
-    return tally.answers == {folded(tally.name)} and BLANK in tally.counts and not tally.is_numeric
+    return (
+        tally.answers == {normalise_name(tally.name)}
+        and BLANK in tally.counts
+        and not tally.is_numeric
+    )
 
 
 def share_a_scale(tallies: Sequence[AnswerTally], others: Sequence[AnswerTally]) -> bool:

@@ -14,9 +14,9 @@ from jaxcov.readers.options import Options, Ticks
 from jaxcov.readers.plan import Doubt
 from jaxcov.readers.spellings import BLANK, NO, YES, YES_OR_NO, is_number
 from jaxcov.readers.surveys.answers import AnswerTally
-from jaxcov.sets.columns import folded
+from jaxcov.sets.columns import normalise_name
 from jaxcov.sets.pieces import Rows, place_of_row
-from jaxcov.sets.reading import shown, some_of
+from jaxcov.sets.summary import format_value, format_values
 
 ID_NAME = re.compile(
     r"(.*[ _.])?id|(respondent|response|resp|user|case|record|row|sample|subject|participant)"
@@ -45,7 +45,7 @@ def choose_sets(
     is_absent = any(t.rows for t in everything) and not any(t.tick_count for t in everything)
     if listed is not None and is_absent:
         raise InputError(
-            f"{place}: no cell holds ticked={some_of(list(listed))}; the columns hold "
+            f"{place}: no cell holds ticked={format_values(list(listed))}; the columns hold "
             f"{_examples(rows, everything)}"
         )
     if options.columns is not None:
@@ -60,7 +60,7 @@ def choose_sets(
     coding = {index: ticks for index, ticks in coding.items() if index not in roles}
     labels = _constant_labels(tallies, coding) if stated is None else []
     if others or len(labels) < len(coding):
-        roles |= {i: f"is {some_of(list(tallies[i].answers))} throughout" for i in labels}
+        roles |= {i: f"is {format_values(list(tallies[i].answers))} throughout" for i in labels}
         coding = {index: ticks for index, ticks in coding.items() if index not in roles}
     kept = [tallies[index] for index in coding]
     if (tallies and not kept) or (stated is None and share_a_scale(kept, others)):
@@ -68,7 +68,7 @@ def choose_sets(
 
     doubts = [] if options.transpose else list(_doubtful_sets(tallies, coding, stated is not None))
     if roles or others:
-        reasons = [f"{shown(tallies[i].name)} {roles[i]}" for i in sorted(roles)[:3]]
+        reasons = [f"{format_value(tallies[i].name)} {roles[i]}" for i in sorted(roles)[:3]]
         reasons += [_why_not_sets(rows, others, options)] if others else []
         count = len(roles) + len(others)
         doubts.insert(0, f"{'; '.join(reasons)}. So {count} of the columns are left out")
@@ -79,7 +79,7 @@ def looks_like_ids(index: int, tally: AnswerTally) -> bool:
     """Return whether the column at `index` looks like the rows' ids."""
     if not tally.is_distinct or tally.answers <= YES_OR_NO:
         return False
-    if (is_named := ID_NAME.fullmatch(folded(tally.name))) or index > 0:
+    if (is_named := ID_NAME.fullmatch(normalise_name(tally.name))) or index > 0:
         return bool(is_named)
     words = list(tally.counts)
     counts_up = any(words == [str(i + first) for i in range(len(words))] for first in (0, 1))
@@ -91,7 +91,7 @@ def _other_role(index: int, tally: AnswerTally, is_coded: bool, stated: Ticks | 
 
     `is_coded` is whether its answers could be ticks.
     """
-    name = folded(tally.name)
+    name = normalise_name(tally.name)
     if looks_like_ids(index, tally) and (tally.rows > 1 or ID_NAME.fullmatch(name)):
         return _LIKE_IDS
     # "Lose weight" may well be an option, but then someone has not ticked it.
@@ -132,7 +132,7 @@ def _is_all_ticks(tally: AnswerTally, ticks: Ticks) -> bool:
 
 
 def _name_ends_with_label(tally: AnswerTally, ticks: Ticks) -> bool:
-    name = folded(tally.name.replace("_", " "))
+    name = normalise_name(tally.name.replace("_", " "))
     endings = (re.search(rf"(?<!\w){re.escape(word)}\W*$", name) for word in _labels(ticks))
     return not tally.is_numeric and all(endings)
 
@@ -152,7 +152,7 @@ def _doubtful_sets(
         _LIKE_A_WEIGHT: [
             tally.name
             for tally, _ in columns
-            if tally.is_numeric and _CLEAR_WEIGHT_NAME.fullmatch(folded(tally.name))
+            if tally.is_numeric and _CLEAR_WEIGHT_NAME.fullmatch(normalise_name(tally.name))
         ],
         "has one label in most rows, where other columns have yes or no": [
             tally.name
@@ -166,7 +166,7 @@ def _doubtful_sets(
     }
     for doubt, names in doubts.items():
         if names:
-            subject = some_of(names) if len(names) == 1 else f"each of {some_of(names)}"
+            subject = format_values(names) if len(names) == 1 else f"each of {format_values(names)}"
             yield f"{subject} is taken for a set, but {doubt}"
 
 
@@ -186,10 +186,16 @@ def _why_not_sets(rows: Rows, tallies: Sequence[AnswerTally], options: Options) 
 def _examples(rows: Rows, tallies: Sequence[AnswerTally], needs_numbers: bool = False) -> str:
     def example(tally: AnswerTally) -> str:
         if needs_numbers and tally.first_word is not None:
-            return f"{shown(tally.first_word[1])} in {place_of_row(rows, tally.first_word[0])}"
+            return (
+                f"{format_value(tally.first_word[1])} in {place_of_row(rows, tally.first_word[0])}"
+            )
         # Words come first, since a word among numbers is the likely fault.
         words = sorted(tally.answers, key=lambda word: (is_number(word), word))[:2]
-        return "nested values" if tally.is_nested else " and ".join(map(shown, words)) or "blanks"
+        return (
+            "nested values"
+            if tally.is_nested
+            else " and ".join(map(format_value, words)) or "blanks"
+        )
 
-    examples = [f"{shown(tally.name)} ({example(tally)})" for tally in tallies[:3]]
+    examples = [f"{format_value(tally.name)} ({example(tally)})" for tally in tallies[:3]]
     return ", ".join(examples) + (", ..." if len(tallies) > 3 else "")

@@ -25,9 +25,9 @@ from jaxcov.readers.surveys.answers import (
     as_header_text,
     normalise_answers,
 )
-from jaxcov.sets.columns import column_index, folded
+from jaxcov.sets.columns import column_index, normalise_name
 from jaxcov.sets.distinct import distinct_keys
-from jaxcov.sets.keys import Signs, is_element_type, plain, to_keys
+from jaxcov.sets.keys import Signs, decode_array, is_element_type, to_keys
 from jaxcov.sets.pieces import Rows
 
 # Enough to tell a second row of header from the answers below it.
@@ -39,15 +39,15 @@ def survey_plan(table: OpenTable) -> Plan:
     rows, options, label = table.rows, table.options, table.resolve_label
     options.refuse('layout="matrix", which takes columns=', "column", "separator", "value_column")
     id_column = _index_of_ids(rows, options) if options.id_column is None else options.id_column
-    named = [label(each) for each in [*options.named, id_column] if each is not None]
+    named = [label(each) for each in [*options.named_columns, id_column] if each is not None]
     header, doubts = _survey_header(rows, named, is_stated=options.header is not None)
     names = header.names
     respondents = None if id_column is None else _index_in_header(rows, header, label(id_column))
     candidates = [index for index in range(len(names)) if index != respondents]
     if options.columns is not None:
         candidates = [_index_in_header(rows, header, label(column)) for column in options.columns]
-    reserved = set(map(folded, options.reserved))
-    candidates = [index for index in candidates if folded(names[index]) not in reserved]
+    reserved = set(map(normalise_name, options.reserved))
+    candidates = [index for index in candidates if normalise_name(names[index]) not in reserved]
 
     ticks = _normalise_ticks(options.ticks)
     tallies, last_rows = _tallies(rows, header, candidates, ticks)
@@ -78,7 +78,7 @@ def _index_of_ids(rows: Rows, options: Options) -> str | None:
     name = index[0] if options.transpose and len(index) == 1 else naming_index(rows.schema)
     if name is None or not is_element_type(rows.schema.field(name).type):
         return None
-    ids = [plain(batch[name]) for batch in rows.batches([name])]
+    ids = [decode_array(batch[name]) for batch in rows.batches([name])]
     keys = [np.empty(0, np.uint64), *(to_keys(each.drop_null(), Signs()) for each in ids)]
     return name if len(distinct_keys(np.concatenate(keys))) == sum(map(len, ids)) else None
 

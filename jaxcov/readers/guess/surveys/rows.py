@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from jaxcov.errors import InputError
 from jaxcov.readers.plan import Doubt
-from jaxcov.readers.spellings import DECIMAL, NO, YES, YES_OR_NO, is_number, is_tick
+from jaxcov.readers.spellings import DECIMAL, NO, YES, YES_OR_NO, is_number, is_yes_or_no
 from jaxcov.readers.surveys.answers import AnswerTally
 
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
@@ -76,7 +76,7 @@ def are_import_ids(cells: Sequence[str]) -> bool:
 
 
 def _is_answer(cell: str) -> bool:
-    return is_tick(cell) and cell.lower() not in ("n/a", "na")
+    return is_yes_or_no(cell) and cell.lower() not in ("n/a", "na")
 
 
 def unnamed_columns(names: list[str]) -> set[int]:

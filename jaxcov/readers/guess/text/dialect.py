@@ -84,7 +84,7 @@ def has_stray_quotes(head: str, dialect: Dialect) -> bool:
     """Return whether a line leaves a quote open, while the rows have one width without quoting."""
     whole_lines = head[: head.rfind("\n")].rstrip("\n").split("\n")
     lines = list(dropwhile(lambda line: line[:1] in "#", whole_lines))
-    if not dialect.marks or not any(line.count(dialect.quote) % 2 for line in lines):
+    if not dialect.quoting or not any(line.count(dialect.quote) % 2 for line in lines):
         return False
     rows = [line.split(dialect.delimiter) for line in lines]
     opened = [cell for row in rows for cell in row if cell.lstrip().startswith(dialect.quote)]

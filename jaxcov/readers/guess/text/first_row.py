@@ -8,10 +8,10 @@ from enum import Enum, auto
 from jaxcov.readers.guess.surveys.columns import ID_NAME
 from jaxcov.readers.guess.values import GROUP_NAME, looks_like_amount
 from jaxcov.readers.options import Options
-from jaxcov.readers.spellings import MISSING, is_number, is_numeric, is_tick
+from jaxcov.readers.spellings import MISSING, is_number, is_numeric, is_yes_or_no
 from jaxcov.readers.surveys.answers import normalise_answers
 from jaxcov.readers.text.sheet import Sheet
-from jaxcov.sets.columns import folded
+from jaxcov.sets.columns import normalise_name
 
 _EDGE_HEADERS = (["source", "target"], ["from", "to"], ["src", "dst"], ["set", "element"])
 _PRINTED = re.compile(r"\[(['\"\d].*)?\]|\{.*\}|(frozen)?set\(.*\)", re.DOTALL)
@@ -45,8 +45,8 @@ def judge_first_row(sheet: Sheet, top: int, options: Options, layout: str) -> Ve
     if layout == "matrix":
         return _judge_survey_row(first, below, options)
     if layout == "lines":
-        return _judge_line([cell for cell in first if cell], below, sheet.spaced)
-    is_named = any(isinstance(name, str) and not name.isdecimal() for name in options.named)
+        return _judge_line([cell for cell in first if cell], below, sheet.is_space_delimited)
+    is_named = any(isinstance(name, str) and not name.isdecimal() for name in options.named_columns)
     if is_named or is_edge_list_header(first):
         return Verdict.HEADER
     return _judge_table_row(first, below, options)
@@ -73,13 +73,13 @@ def _judge_line(first: list[str], below: list[list[str]], is_spaced: bool) -> Ve
     """Judge the first line where each is a set. Any word could be an element, so little is sure."""
     others, stem = {cell for row in below for cell in row}, counted_stem(first) or ""
     is_counted = bool(below) and not any(cell.startswith(stem) for cell in others)
-    counts_items = is_counted and _COUNTED_NAME.fullmatch(folded(stem))
+    counts_items = is_counted and _COUNTED_NAME.fullmatch(normalise_name(stem))
     if counts_items and len(first) > 1 and not is_spaced:
         return Verdict.HEADER
     if is_numeric(others) and has_word(first) and not first[0].lstrip("+-").isdecimal():
-        is_sure = len(below) >= _CONVINCING_ROWS or list(map(folded, first)) == ["items"]
+        is_sure = len(below) >= _CONVINCING_ROWS or list(map(normalise_name, first)) == ["items"]
         return Verdict.HEADER if is_sure else Verdict.LIKELY_HEADER
-    are_names = bool(below) and all(_LIKE_A_NAME.fullmatch(folded(cell)) for cell in first)
+    are_names = bool(below) and all(_LIKE_A_NAME.fullmatch(normalise_name(cell)) for cell in first)
     if not (are_names or (is_counted and len(first) > 1)):
         return Verdict.LIKELY_DATA if counts_items else Verdict.DATA
     return Verdict.LIKELY_DATA if is_spaced or others & {*first} else Verdict.LIKELY_HEADER
@@ -100,7 +100,7 @@ def _judge_table_row(first: list[str], below: list[list[str]], options: Options)
         return Verdict.LIKELY_HEADER if (repeats and all(cells)) or is_missing else Verdict.HEADER
     if options.separator and options.separator.strip() and options.separator in "".join(cells):
         return Verdict.DATA
-    names = list(map(folded, cells[:2]))
+    names = list(map(normalise_name, cells[:2]))
     if all(map(_LIKE_A_NAME.fullmatch, names)):
         is_clear = all(map(_CLEARLY_A_NAME.fullmatch, names))
         verdict = Verdict.HEADER if is_clear else Verdict.LIKELY_HEADER
@@ -115,14 +115,15 @@ def _judge_table_row(first: list[str], below: list[list[str]], options: Options)
 def _judge_survey_row(first: list[str], below: list[list[str]], options: Options) -> Verdict:
     """Judge the first row of a survey, whose options may be called anything, but not twice."""
     name, *cells = first
-    if all(map(is_tick, cells)) and is_numeric(first):
+    if all(map(is_yes_or_no, cells)) and is_numeric(first):
         return Verdict.DATA
     given = [cell for cell in cells if cell]
-    if not given or not name or ID_NAME.fullmatch(folded(name)):
+    if not given or not name or ID_NAME.fullmatch(normalise_name(name)):
         return Verdict.HEADER
     is_on_scale = is_numeric(given) or {*given} <= {cell for row in below for cell in row[1:]}
     if not (
-        all(map(is_tick, normalise_answers(given))) or (options.ticks is not None and is_on_scale)
+        all(map(is_yes_or_no, normalise_answers(given)))
+        or (options.ticks is not None and is_on_scale)
     ):
         return Verdict.HEADER
     if len(set(given)) < len(given):
@@ -136,6 +137,8 @@ def _judge_values_row(first: list[str], noun: str) -> Verdict:
     is_worded = values and not looks_like_amount(values[0]) and not any(map(is_number, first))
     if noun == "group":
         # Above two columns, a header does no harm as a row, since it matches no set's id.
-        is_worded = len(values) > 1 and any(GROUP_NAME.fullmatch(folded(cell)) for cell in first)
+        is_worded = len(values) > 1 and any(
+            GROUP_NAME.fullmatch(normalise_name(cell)) for cell in first
+        )
     # pandas writes a Series that has no name under the header ",0".
     return Verdict.HEADER if is_worded or not label else Verdict.DATA

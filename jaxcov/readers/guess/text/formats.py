@@ -13,7 +13,7 @@ from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import BOUNDS, LAYOUTS, Options
 from jaxcov.readers.plan import Doubt, Format
 from jaxcov.readers.sources.files import File, place_of
-from jaxcov.sets.reading import shown, some_of
+from jaxcov.sets.summary import format_value, format_values
 
 
 class Rule(NamedTuple):
@@ -114,7 +114,7 @@ def infer_format(files: Sequence[File], options: Options) -> Format:
         # An empty file of weights, costs or groups has its own error, in `read_labelled`.
         if not (start.lines() or options.layout in ("lines", "files") or options.noun):
             problem = f"{place_of(files)} is empty, so there are no sets"
-            if any(not str(column).isdecimal() for column in options.named):
+            if any(not str(column).isdecimal() for column in options.named_columns):
                 raise InputError(f"{problem}, and no columns")
             doubts.append(Doubt(problem, 'if that is as meant, pass layout="lines"'))
     try:
@@ -149,8 +149,8 @@ def _workbook_doubts(file: File, start: TextStart) -> Iterator[Doubt]:
     rivals = {name: fills for name, fills in others if any(fills) and start.options.sheet is None}
     is_main = all(max(x) < max(own, default=0) and sum(x) < sum(own) for x in rivals.values())
     if rivals and (book.is_hidden or not is_main):
-        problem = f"the first sheet, {shown(title)}, is read, but the data may be in"
-        yield Doubt(f"{file.name}: {problem} {some_of(list(rivals))}", "choose with sheet=")
+        problem = f"the first sheet, {format_value(title)}, is read, but the data may be in"
+        yield Doubt(f"{file.name}: {problem} {format_values(list(rivals))}", "choose with sheet=")
     if book.has_only_zeros:
         problem = "every formula has 0 stored, as if none had been worked out"
         yield Doubt(f"{file.name}: {problem}", xlsx.FORMULA_REMEDY)

@@ -136,7 +136,7 @@ def is_whole_metis(start: TextStart) -> bool:
     top, *rows = [line.strip() for line in start.text.split("\n") if line[:1] != "%"] or [""]
     if not (header := graphs.METIS_HEADER.fullmatch(top)) or any(rows[int(header[1]) :]):
         return False
-    lead, step = graphs.places_in(header)
+    lead, step = graphs.metis_line_layout(header)
     edges = {(str(at), end) for at, row in enumerate(rows, 1) for end in row.split()[lead::step]}
     return len(edges) == 2 * int(header[2]) > 0 and all((b, a) in edges for a, b in edges)
 

@@ -15,7 +15,7 @@ from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, Header
 from jaxcov.readers.spellings import is_number, is_numeric
 from jaxcov.readers.text.sheet import Row, Sheet
-from jaxcov.sets.columns import folded
+from jaxcov.sets.columns import normalise_name
 
 _TEXT_NAMES = ("text", "sentence", "content")
 _TITLE = re.compile(r"(?i)export|report|generated|created|data|graph|survey|table|list|\d{4}")
@@ -75,8 +75,12 @@ def _known_header(rows: Sequence[Row], options: Options, layout: str) -> tuple[i
     They are shown by the names of the caller's columns, by a usual name for a column of documents,
     or by the rows of a Qualtrics export.
     """
-    names = {folded(c) for c in options.named if isinstance(c, str) and not c.isdecimal()}
-    leading = [set(map(folded, row.cells)) for row in rows[: 3 * MOST_TITLE_LINES if names else 3]]
+    names = {
+        normalise_name(c) for c in options.named_columns if isinstance(c, str) and not c.isdecimal()
+    }
+    leading = [
+        set(map(normalise_name, row.cells)) for row in rows[: 3 * MOST_TITLE_LINES if names else 3]
+    ]
     wanted = [names] if names else [{name} for name in _TEXT_NAMES if options.ngrams]
     top = next((i for i, cells in enumerate(leading) if any(x <= cells for x in wanted)), None)
     # Qualtrics has a row of codes, one of questions and one of import ids.
@@ -132,7 +136,9 @@ def _is_title(row: Row, sheet: Sheet) -> bool:
     """Return whether a row is one phrase, in words that titles have."""
     cells = [cell for cell in row.cells if cell]
     text = " ".join(cells)
-    is_phrase = (sheet.spaced or len(cells) == 1) and text.count(" ") > 1 and text[0].isupper()
+    is_phrase = (
+        (sheet.is_space_delimited or len(cells) == 1) and text.count(" ") > 1 and text[0].isupper()
+    )
     return is_phrase and bool(_TITLE.search(text))
 
 

@@ -13,7 +13,7 @@ from jaxcov.readers.plan import FilePlan, Format, Header, Wording
 from jaxcov.readers.sources.python import TEXT
 from jaxcov.sets.columns import ELEMENT, ELEMENTS
 from jaxcov.sets.pieces import Stream
-from jaxcov.sets.reading import shown
+from jaxcov.sets.summary import format_value
 
 _FASTA_SUFFIXES = (".fa", ".fasta", ".fna", ".faa", ".ffn")
 
@@ -33,7 +33,7 @@ def whole_files(start: TextStart) -> Format:
     """Return the format for `layout="files"`, in which each file is one set."""
     options, what = start.options, 'layout="files"'
     options.refuse(what, *_TABLE_ARGUMENTS, "comment")
-    between = "white space" if options.separator is None else shown(options.separator)
+    between = "white space" if options.separator is None else format_value(options.separator)
     an_element = "" if options.ngrams else f"an item between {between}"
     files, column = list(map(FilePlan, start.files)), TEXT if options.ngrams else ELEMENTS
     wording = Wording("files", "a file, named by its path", an_element)
@@ -49,7 +49,7 @@ def line_documents(start: TextStart) -> Format | None:
     options, suffix, are_several = start.options, start.file.suffix, len(start.files) > 1
     is_prose = are_several and suffix not in _TABLE_SUFFIXES and not _JSON_LINE.match(start.text)
     is_prose = is_prose or suffix == ".txt" or not start.text
-    is_plain = is_prose and options.layout is None and not options.named
+    is_plain = is_prose and options.layout is None and not options.named_columns
     if options.ngrams is None or not (options.layout == "lines" or is_plain):
         return None
     options.refuse("a document on each line", "column", "id_column", "columns", "delimiter")
@@ -107,10 +107,12 @@ def whole_json(start: TextStart) -> Format | None:
     is_object = bool(_OBJECT.match(start.text)) and may_be_whole
     if array and array[1][0] == "]" and not (may_be_whole and "null" not in array[0]):
         return None
-    if not ((array or (is_object and not options.named)) and _is_one_value(start, is_object)):
+    if not (
+        (array or (is_object and not options.named_columns)) and _is_one_value(start, is_object)
+    ):
         return None
     options.refuse("a JSON file", "delimiter", "header", "comment", "quote")
-    parse = partial(json_document.document_rows, is_object=is_object)
+    parse = partial(json_document.json_rows, is_object=is_object)
     format = partial(start.format, "JSON", from_text=False)
     if array and array[1][0] == "{":
         return format(parse)

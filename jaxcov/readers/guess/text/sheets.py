@@ -20,7 +20,7 @@ from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, FilePlan, Format, Wording
 from jaxcov.readers.sources.files import File
-from jaxcov.readers.spellings import are_ticks, is_number, is_numeric
+from jaxcov.readers.spellings import is_number, is_numeric, is_yes_no_table
 from jaxcov.readers.text import printed
 from jaxcov.readers.text.cells import Dialect
 from jaxcov.readers.text.sheet import Sheet, first_text
@@ -79,7 +79,7 @@ def sheet_format(
         doubts += islice(_cell_doubts(start.file.name, rows), 1)
     # Only the last row may lack SPMF's end mark, and then the file has been cut short.
     has_marks = any(row[-2:] == ["-1", "-2"] for row in rows)
-    is_spmf = sheet.spaced and has_marks and all(row[-1] == "-2" for row in rows[:-1])
+    is_spmf = sheet.is_space_delimited and has_marks and all(row[-1] == "-2" for row in rows[:-1])
     a_set = "a line" if options.id_column is None and name != "GMT" else "a line with its id"
     between = _DELIMITER_NAMES.get(sheet.delimiter)
     wording = Wording("lines", a_set, f"an item between {between}" if between else "a cell")
@@ -124,13 +124,15 @@ def _infer_layout(sheet: Sheet, header: list[str], rows: CellRows, options: Opti
     name = sheet.file.name
 
     top = header or (rows[0] if rows else [])
-    is_edges = width <= sum(map(bool, top)) and (is_even or width <= 2) and not options.named
+    is_edges = (
+        width <= sum(map(bool, top)) and (is_even or width <= 2) and not options.named_columns
+    )
     if options.header is not False and is_edge_list_header(top) and (is_edges or widths == {2}):
         return "pairs"
     if is_even and _has_printed_column(body[1:] or body):
         return "lists"
     # The first column may hold ids.
-    if width > 2 and not sheet.is_cut and are_ticks([row[1:] for row in body]):
+    if width > 2 and not sheet.is_cut and is_yes_no_table([row[1:] for row in body]):
         if len(header) == len(body[0]):
             return "matrix"
         if len(body) > 1:
@@ -156,7 +158,7 @@ def _infer_layout(sheet: Sheet, header: list[str], rows: CellRows, options: Opti
     is_named = is_even and len(header) == len(body[0]) > 1 and all(header)
     is_named = is_named and options.id_column is None and counted_stem(header) is None
     if (is_named and len(header) == 2 and not is_numbers) or (
-        is_table and (len(header) == width or not (is_numbers or sheet.spaced))
+        is_table and (len(header) == width or not (is_numbers or sheet.is_space_delimited))
     ):
         begins = ", ".join(header or rows[0])
         raise InputError(

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.libraries import PLACE, is_a
-from jaxcov.readers.sources.python import runs_of
+from jaxcov.readers.sources.python import in_batches
 from jaxcov.readers.tokens.texts import TEXT_FIELDS, holds_text
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import is_list_type, list_array, with_absent
@@ -126,7 +126,7 @@ def _text(value: object) -> str:
 
 def record_rows(records: Iterable[Any], spool: Spool) -> Stream:
     """Read dicts, one for each row, into a spooled table."""
-    runs = runs_of(
+    runs = in_batches(
         map(_copy_record, records, count()), lambda row: sum(map(_load_of, row.values()))
     )
     return column_rows((as_columns(run) for _, run in runs), spool)

@@ -37,7 +37,7 @@ class Reading:
     has_costs: bool = False
 
 
-def shown(value: object) -> str:
+def format_value(value: object) -> str:
     """Format a value for a message: escaped, cut short if long, and quoted if it is a string."""
     value = as_tuple(value)
     text = repr(value) if isinstance(value, str | bytes | tuple) else repr(str(value))[1:-1]
@@ -49,7 +49,7 @@ def parse_if_integer(value: object) -> object:
     return int(value) if isinstance(value, str) and _INTEGER.fullmatch(value) else value
 
 
-def some_of(values: Sequence[object], has_more: bool = False) -> str:
+def format_values(values: Sequence[object], has_more: bool = False) -> str:
     """Format the first few values for a message, with "..." if there are more or `has_more`."""
     more = ["..."] * (has_more or len(values) > SHOWN_VALUES)
-    return ", ".join([*map(shown, values[:SHOWN_VALUES]), *more])
+    return ", ".join([*map(format_value, values[:SHOWN_VALUES]), *more])

@@ -12,7 +12,7 @@ import numpy as np
 from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.problem.limits import Prospects
+from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.select.counting import first_gains, in_pick_order, split_by_answer
 from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch, as_indices
