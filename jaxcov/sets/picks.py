@@ -1,7 +1,7 @@
 """Finding the chosen sets again, in a source whose rows may since have been reordered.
 
 A set is recognised by its fingerprint, or *mark*: a hash of its elements, or of the columns that
-its layout is `fingerprint_columns`.
+its layout names in `fingerprint_columns`.
 """
 
 from collections.abc import Iterator
@@ -65,9 +65,9 @@ class Picks:
         return np.array(found, np.int64)
 
 
-def fingerprints_at(marked_by: FingerprintColumns, positions: Ints) -> Keys | None:
+def fingerprints_at(identifying: FingerprintColumns, positions: Ints) -> Keys | None:
     """Return the fingerprints of some sets, or None unless they are in memory or a spool."""
-    table, columns, as_column = marked_by
+    table, columns, as_column = identifying
     if not all(isinstance(piece, MemoryPiece | SpoolPiece) for piece in table.pieces):
         return None
     marks = np.zeros(len(positions), np.uint64)

@@ -240,10 +240,10 @@ class Sets:
 
     def _picks(self, positions: Ints) -> Picks:
         """Record the sets at `positions`, so that they can be found in the source again."""
-        marked_by = self._layout.fingerprint_columns or FingerprintColumns(
+        identifying = self._layout.fingerprint_columns or FingerprintColumns(
             self._table, [self._column]
         )
-        marks = None if self._layout.from_text else fingerprints_at(marked_by, positions)
+        marks = None if self._layout.from_text else fingerprints_at(identifying, positions)
         return Picks(positions, self._ids(positions), marks)
 
     def _check_open(self) -> None:

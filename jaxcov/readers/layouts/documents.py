@@ -71,7 +71,7 @@ class Corpus(Lists):
         return InPlace(Table(self.place, schema, pieces), KEYS, self.id_column)
 
     @property
-    def marked_by(self) -> FingerprintColumns:
+    def fingerprint_columns(self) -> FingerprintColumns:
         """The columns of text, by which a document is recognised without tokenising it."""
         return FingerprintColumns(self._table, self.columns, self._as_column)
 
