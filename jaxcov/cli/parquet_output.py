@@ -118,16 +118,17 @@ def write_rows(layout: Layout, positions: Ints, file: IO[bytes]) -> None:
 
 def _spool_batches(batches: Iterable[pa.RecordBatch], spool: Spool, if_empty: pa.Schema) -> Table:
     """Store batches as a table whose schema fits them all, which is known only at the end."""
-    schemas: dict[pa.Schema, pa.Table] = {}
+    # A list, since pyarrow 21 cannot hash a schema that has metadata.
+    schemas: list[pa.Schema] = []
 
     def noting_types(batch: pa.RecordBatch) -> pa.RecordBatch:
-        schemas[batch.schema] = batch.schema.empty_table()
+        if batch.schema not in schemas:
+            schemas.append(batch.schema)
         return batch
 
     table = spool.table("", map(noting_types, batches))
-    return replace(
-        table, schema=concat_unified([*schemas.values()]).schema if schemas else if_empty
-    )
+    empty_tables = [schema.empty_table() for schema in schemas]
+    return replace(table, schema=concat_unified(empty_tables).schema if schemas else if_empty)
 
 
 def _write(table: Table, schema: pa.Schema, file: IO[bytes], **options: bool) -> None:
