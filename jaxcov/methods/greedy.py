@@ -79,17 +79,19 @@ def greedy(
     gains = array("q", run.count(start)[0].tobytes())
     rest = limits if limits.goal is None else replace(limits, goal=limits.goal - sum(gains))
     search = GreedySearch(run, rest, start=start, per_cost=per_cost)
-    is_plain = limits.costs is None and limits.groups is None and not start
+    is_limited_only_by_k = limits.costs is None and limits.groups is None and not start
     # The gains that are left bound the optimum best at about the halfway mark.
-    search.run(pause_at=limits.k // 2 if is_plain and limits.k else None)
+    search.run(pause_at=limits.k // 2 if is_limited_only_by_k and limits.k else None)
     gains += search.gains
     is_reached = limits.goal is not None and sum(gains) >= limits.goal
     ran_out = not is_reached and len(gains) != limits.k
     # Running out of picks proves that nothing is left to gain, unless a limit kept sets out.
     # A full cover that stopped at k may have left nothing too, and needs the same check.
     exhausted = ran_out or (limits.goal == math.inf and not is_reached)
-    may_be_cut_short = math.isfinite(limits.budget) or limits.groups is not None or not ran_out
-    if exhausted and may_be_cut_short:
+    may_have_kept_sets_out = (
+        math.isfinite(limits.budget) or limits.groups is not None or not ran_out
+    )
+    if exhausted and may_have_kept_sets_out:
         exhausted = not _leaves_gain(run, search, sum(gains))
     answer = Selection(
         search.picks,
@@ -105,13 +107,13 @@ def greedy(
     if exhausted:
         return replace(answer, upper_bound=sum(gains))
     limits = limits.no_dearer_than(search.picks) if is_reached else limits
-    if is_plain and limits.k is not None:
+    if is_limited_only_by_k and limits.k is not None:
         answer = replace(answer, leaves_gain=search.look_ahead(limits.k))
     bound = _upper_bound(search, limits, per_cost)
     if limits.groups is not None and limits.costs is None:
         # Greedy gets half of the optimum under any matroid (Fisher, Nemhauser and Wolsey).
         bound = min(bound, 2 * sum(gains))
-    is_counting = run.problem.objective.counts_elements and is_plain
+    is_counting = run.problem.objective.counts_elements and is_limited_only_by_k
     if is_counting and sum(gains) < bound and run.universe.may_be_below(bound):
         run.universe.note_count(search.count_universe())
     return replace(answer, upper_bound=bound)
@@ -137,7 +139,7 @@ def _upper_bound(search: GreedySearch, limits: Limits, per_cost: bool) -> float:
         else search.bound
     )
     picks, gains = np.array(search.picks, np.int64), np.array(search.gains, np.float64)
-    # After the steps that count, a better set may have been passed over because it did not fit.
+    # Only the steps before a limit could first refuse a set give a valid bound.
     steps = len(picks) if limits.groups is None else 1
     if limits.costs is not None:
         costs = limits.costs.host

@@ -40,7 +40,7 @@ class Options:
     """The arguments of `read_sets`, checked, and two that only jaxcov itself passes.
 
     Attributes:
-        reserved: The columns named for weights, costs or groups, which are no sets of a survey.
+        reserved: The columns in use as weights, costs or groups, which are not read as sets.
         noun: "weight", "cost" or "group", if the source lists such values in place of sets.
     """
 

@@ -73,7 +73,7 @@ class Limits:
         return replace(self, exact_budget=cost, goal=None)
 
     def allowance(self, per_cost: bool) -> float:
-        """Return the knapsack's capacity: the budget if `per_cost`, or else the most sets."""
+        """Return the budget if `per_cost`, or else the most sets that k and the quotas allow."""
         if per_cost:
             return self.budget + _ROOM_FOR_FREE_SETS
         most = math.inf if self.groups is None else int(self.groups.quotas.sum())

@@ -84,12 +84,14 @@ class GreedySearch:
         supply.open()
         self.initial_prospects = supply.prospects()
         self.most_gain = supply.most_gain
-        with progress_bar(self._run.scanner.progress, "choosing", ledger.left.k) as self._advance:
+        with progress_bar(
+            self._run.scanner.progress, "choosing", ledger.remaining_limits.k
+        ) as self._advance:
             if pause_at:
                 ledger.pause_at = pause_at
                 self._search()
-                self.look_ahead(ledger.most)
-                ledger.pause_at = ledger.most
+                self.look_ahead(ledger.max_picks)
+                ledger.pause_at = ledger.max_picks
             self._search()
 
     def run_on(self, chunks: Iterable[Candidates]) -> None:
@@ -184,8 +186,8 @@ class GreedySearch:
 
     def _measure(self, level: Level, rows: Ints, cutoff: Rank) -> Level:
         """Renew the bounds of some rows, and return a level of the sets that reach `cutoff`."""
-        if self._ledger.can_refuse:
-            fits = Eligible(self._ledger.left).mask(level.positions[rows])
+        if self._ledger.has_side_constraints:
+            fits = Eligible(self._ledger.remaining_limits).mask(level.positions[rows])
             level.bounds[rows[~fits]], rows = 0, rows[fits]
         measure = self._cover.measuring_task(int(level.loads[rows].sum()), cutoff.min_gains)
         measured = list(self._run.map(partial(_measure_job, measure, cutoff), level.jobs(rows)))

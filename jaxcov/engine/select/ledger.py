@@ -22,15 +22,15 @@ class Ledger:
     Attributes:
         picks: Positions in order of choice, beginning with those given as `start`.
         gains: The marginal gain of each pick after the `start`.
-        most: The most picks that there may be.
-        pause_at: The number of picks at which the ledger closes: `most`, or fewer for a pause.
-        wanted: The gain that is still needed to reach the goal.
+        max_picks: The most picks that there may be.
+        pause_at: The number of picks at which the ledger closes: `max_picks`, or fewer to pause.
+        gain_to_goal: The gain that is still needed to reach the goal.
     """
 
-    def __init__(self, limits: Limits, most: int, start: Sequence[int]) -> None:
+    def __init__(self, limits: Limits, max_picks: int, start: Sequence[int]) -> None:
         self.picks, self.gains = array("q", start), array("q")
-        self.wanted = math.inf if limits.goal is None else limits.goal
-        self._limits, self.most, self.pause_at = limits, most, most
+        self.gain_to_goal = math.inf if limits.goal is None else limits.goal
+        self._limits, self.max_picks, self.pause_at = limits, max_picks, max_picks
         self._budget = limits.exact_budget
         if self._budget is not None:
             self._budget -= limits.cost_of(start)
@@ -41,17 +41,17 @@ class Ledger:
         return self.pause_at - len(self.picks)
 
     @property
-    def left(self) -> Limits:
+    def remaining_limits(self) -> Limits:
         """The limits, with the budget and the quotas reduced by the picks. k is unchanged."""
         return replace(self._limits, exact_budget=self._budget, groups=self._groups)
 
     @property
     def is_closed(self) -> bool:
         """Whether picking must stop, because there are enough picks or they reach the goal."""
-        return self.picks_left <= 0 or self.wanted <= 0
+        return self.picks_left <= 0 or self.gain_to_goal <= 0
 
     @property
-    def can_refuse(self) -> bool:
+    def has_side_constraints(self) -> bool:
         """Whether a budget or quotas may rule out some sets while others can still be picked."""
         return self._budget is not None or self._groups is not None
 
@@ -88,10 +88,10 @@ class Ledger:
     def record(self, picks: Ints, gains: Ints) -> int:
         """Append picks and their gains until the ledger closes, and return how many were taken."""
         taken = min(len(picks), self.picks_left)
-        if math.isfinite(self.wanted):
+        if math.isfinite(self.gain_to_goal):
             totals = [0, *accumulate(gains[:taken].tolist())]
-            taken = min(taken, bisect_left(totals, self.wanted))
-            self.wanted -= totals[taken]
+            taken = min(taken, bisect_left(totals, self.gain_to_goal))
+            self.gain_to_goal -= totals[taken]
         self.picks.frombytes(picks[:taken].tobytes())
         self.gains.frombytes(gains[:taken].tobytes())
         return taken

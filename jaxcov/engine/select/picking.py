@@ -41,7 +41,7 @@ def pick_from_block(
     all_fit = ledger.has_room_for_all(sets.positions)
     if unmet is None and all_fit:
         block.pick_in_rounds()
-    block.pick_from_heap(ledger, unmet, pays=not all_fit)
+    block.pick_from_heap(ledger, unmet, check_each=not all_fit)
     rows, gains = np.array(block.picks, np.int64), np.array(block.gains, np.int64)
     priorities = gains.astype(np.float64) if sets.costs is None else gains / sets.costs[rows]
     order = np.lexsort((rows, -priorities))
@@ -102,8 +102,11 @@ class _Block:
         sets = self._sets
         self._sets = sets.take(self._outside.rows_above(sets.priorities, sets.positions))
 
-    def pick_from_heap(self, ledger: Ledger, unmet: Ints | None, pays: bool) -> None:
-        """Finish the block by lazy greedy. If it `pays`, the ledger may refuse each pick."""
+    def pick_from_heap(self, ledger: Ledger, unmet: Ints | None, check_each: bool) -> None:
+        """Finish the block by lazy greedy.
+
+        With `check_each`, each pick is charged to the ledger, and skipped if it does not fit.
+        """
         sets, outside, bounds = self._sets, self._outside, self.bounds
         if not len(sets):
             return
@@ -116,7 +119,7 @@ class _Block:
         costs = [1.0] * len(sets) if sets.costs is None else sets.costs.tolist()
         in_play = outside.rows_above(sets.priorities, sets.positions)
         heap = sorted(zip((-sets.priorities[in_play]).tolist(), in_play.tolist(), strict=True))
-        picks_left, wanted = ledger.picks_left, ledger.wanted
+        picks_left, wanted = ledger.picks_left, ledger.gain_to_goal
         while heap and picks_left and wanted > 0:
             bound, at = heap[0]
             members = as_indices(names[offsets[at] : offsets[at + 1]])
@@ -133,7 +136,7 @@ class _Block:
             if priority < -bound:
                 continue
             bounds[rows[at]] = 0
-            if not pays or ledger.pay_for(self._positions[rows[at]]):
+            if not check_each or ledger.pay_for(self._positions[rows[at]]):
                 demands[members] = False if unmet is None else np.maximum(left - 1, 0)
                 self.picks.append(rows[at])
                 self.gains.append(gain)

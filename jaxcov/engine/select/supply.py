@@ -99,7 +99,10 @@ class Supply:
         if not self.has_stored_all and self._is_storing_due():
             self._store_all()
         if self._shelf is not None:
-            best, self.outside = self._shelf.take(self._ledger.left.budget), self._shelf.outside
+            best, self.outside = (
+                self._shelf.take(self._ledger.remaining_limits.budget),
+                self._shelf.outside,
+            )
         elif self._shards is not None:
             best, self.outside = self._shards.take(self._measuring_task), self._shards.outside
         else:
@@ -163,15 +166,15 @@ class Supply:
 
     def _scan(self) -> None:
         """Replace the pool by the best sets that a scan finds."""
-        limits, run = self._ledger.left, self._run
-        has_unseen_costs = limits.costs is not None and not self._per_cost
-        tells_copies_apart = has_unseen_costs or limits.groups is not None
+        limits, run = self._ledger.remaining_limits, self._run
+        ranking_ignores_costs = limits.costs is not None and not self._per_cost
+        tells_copies_apart = ranking_ignores_costs or limits.groups is not None
         pool = best_sets(
             run,
             self._eligible,
             partial(Filter, sample=self._sample, covered=self._cover.snapshot()),
             run.pool_capacity,
-            contenders(self._ledger.most - len(self._ledger.picks), self._scans),
+            contenders(self._ledger.max_picks - len(self._ledger.picks), self._scans),
             drops_copies=run.problem.objective.multicover == 1 and not tells_copies_apart,
         )
         self.pool, self.outside, self._scans = Level(pool.chunks), pool.outside, self._scans + 1
@@ -180,7 +183,7 @@ class Supply:
     def _eligible(self) -> Eligible:
         # Only where elements earn more than once can a set that was picked still gain.
         taken = Resident(self.taken) if self._run.problem.objective.multicover > 1 else None
-        return Eligible(self._ledger.left, self._per_cost, taken)
+        return Eligible(self._ledger.remaining_limits, self._per_cost, taken)
 
     def _drain(self, floor: Rank, may_stay_whole: bool) -> Iterator[Candidates]:
         """Empty the pool, and yield its sets with their gains as they now stand."""

@@ -130,7 +130,11 @@ def _lists_plan(table: OpenTable, layout: str | None) -> Plan:
     if item is not None and (layout == "matrix" or (layout is None and item == pa.bool_())):
         return table.plan("matrix", [field.name], ids, ticks=table.options.ticks)
     check_list_type(field.type, f"{place}, column {field.name!r},")
-    if not (layout is None and pa.types.is_integer(item) and _holds_ticks(table, field.name)):
+    if not (
+        layout is None
+        and pa.types.is_integer(item)
+        and _looks_like_binary_matrix(table, field.name)
+    ):
         return table.plan("lists", [field.name], ids)
     named = f", column={field.name!r}" if len(table.data_fields) > 1 else ""
     doubt = table.doubt(
@@ -140,7 +144,7 @@ def _lists_plan(table: OpenTable, layout: str | None) -> Plan:
     return table.plan("lists", [field.name], ids, doubts=[doubt])
 
 
-def _holds_ticks(table: OpenTable, column: str) -> bool:
+def _looks_like_binary_matrix(table: OpenTable, column: str) -> bool:
     """Return whether the first lists could be the rows of a 0/1 matrix. Python sets could not."""
     frame = table.format.frame
     if getattr(frame, "ndim", 2) == 1 and len(frame) and isinstance(frame.iloc[0], Set):

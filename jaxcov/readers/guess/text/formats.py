@@ -24,12 +24,12 @@ class Rule(NamedTuple):
             otherwise None.
         layouts: The values of `Options.asked_layout` under which the rule is tried. None stands for
             a layout that the caller has left open.
-        unless: The names of the arguments, any of which turns the rule off.
+        disabled_by: The names of the arguments, any of which turns the rule off.
     """
 
     recognise: Callable[[TextStart], Format | None]
     layouts: Sequence[str | None] = (None,)
-    unless: Sequence[str] = ()
+    disabled_by: Sequence[str] = ()
 
 
 class NearFormat(NamedTuple):
@@ -66,11 +66,11 @@ RULES = (
     Rule(records.json_lines, _TABLES),
     Rule(lines.gmt, _LINES),
     Rule(graphs.dimacs_or_pace, _PAIRS, _COLUMNS),
-    Rule(graphs.metis_graph, unless=(*_COLUMNS, "header")),
+    Rule(graphs.metis_graph, disabled_by=(*_COLUMNS, "header")),
     Rule(graphs.konect, _PAIRS),
     Rule(graphs.networkx_edges, _PAIRS, _COLUMNS),
     Rule(graphs.double_colons, _TABLES, ("ngrams",)),
-    Rule(lines.libsvm, unless=(*_COLUMNS, "header")),
+    Rule(lines.libsvm, disabled_by=(*_COLUMNS, "header")),
     Rule(lines.spmf_with_utilities, _LINES, (*_COLUMNS, "delimiter")),
     Rule(lines.prefixed, _LINES, ("delimiter", "column", "header")),
     Rule(graphs.or_library, (None, "scp", "rail")),
@@ -128,7 +128,7 @@ def infer_format(files: Sequence[File], options: Options) -> Format:
 def _recognise(start: TextStart) -> Format | None:
     """Return the format from the first rule that applies and matches, or None."""
     for rule in RULES:
-        is_overruled = any(getattr(start.options, name) is not None for name in rule.unless)
+        is_overruled = any(getattr(start.options, name) is not None for name in rule.disabled_by)
         if start.layout in rule.layouts and not is_overruled and (format := rule.recognise(start)):
             return format
     return None
