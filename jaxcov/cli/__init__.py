@@ -12,10 +12,12 @@ as `arguments.some_name`. Then, if it stands for:
   `messages._NEGATABLE`.
 - An argument of `max_coverage` and `min_cover`: add it to `commands._PASSED_UNCHANGED`, or convert
   and pass it in `commands._solve_and_write`. If messages mention `some_name=`, add it to
-  `messages._SOLVING_ARGUMENTS`. If it can name a file, add it to `commands._INPUT_FLAGS`, and if it
-  can name a column, reserve that in `commands._options`.
+  `messages._SOLVING_ARGUMENTS`, which rewrites that as `--some-name`. If it can name a file, add it
+  to `commands._INPUT_FLAGS`, and if it can name a column, reserve that in `commands._options`.
 - An argument of a method: `--setting some_name=VALUE` works already. For a flag of its own, add it
   to the names in `commands._method`.
+- A change to what is printed: pass it from `commands._solve_and_write` to `formats.write_result`,
+  which has a branch for each format. `cover` shares both, and lacks any flag that only `solve` has.
 - Another file to write: add it to `overwriting._SIDE_OUTPUTS`, and write `side_files[flag]` in
   `commands._solve_and_write`.
 

@@ -22,11 +22,15 @@ method, which takes the k largest sets:
     Passes(run, guesses).run()      threshold passes, after `run.first_scan()`; see `p_pass.py`
     GreedySearch(run, limits)       greedy, on the sets or on a sample; see `refine.py`
 
-It need only return the picks: `polish/` counts their gains, drops the picks that add nothing, and
-finds a bound. It takes any randomness from `run.seed`, and reports the size of state that it holds
-itself to `run.note_state`. It need not handle `include`, `exclude` or `covered`, which the engine
-has applied. `solving/call.py` refuses weights, costs, targets, groups and multicover for all
-methods but `Greedy` and `Exact`. The package's docstring lists where to register a new method.
+It must finish `run.stream()` or call `run.first_scan()`, even if it needs no sets, because the
+upper bound rests on the sizes seen there. Then it need only return the picks: `polish/` counts
+their gains, drops the picks that add nothing, and finds that bound. It takes any randomness from
+`run.seed`, and reports the size of state that it holds itself to `run.note_state`.
+
+The engine has applied `include`, `exclude` and `covered`: included and excluded sets keep their
+positions but arrive empty, and `run.k` is what `include` leaves. `solving/call.py` refuses weights,
+costs, targets, groups and multicover for all methods but `Greedy` and `Exact`. The package's
+docstring lists where to register a new method.
 """
 
 import math

@@ -9,15 +9,18 @@ Read `read.py` first. It goes through three stages:
 
 `values/` reads the arguments that go with the sets: costs, groups, weights and covered elements.
 
-To add a text format, with LIBSVM as the model:
+To add a text format:
 
-1. Write a parser in `formats/`, like `lines.libsvm_rows`. It takes one file's `FilePlan` and the
-   `Options`, and returns a `Stream` with a row for each set: a list in the column `ELEMENTS`, and
-   any id in `ID`.
+1. Write a parser in `formats/`, like `lines.prefixed_rows`, which reads lines with `open_sheet` and
+   reports a bad one with `sheet.error`. It takes one file's `FilePlan` and the `Options`, and
+   returns a `Stream` with a row for each set: a list in the column `ELEMENTS`, and any id in `ID`.
 2. Write a recogniser in `guess/text/`, like `lines.libsvm`. It takes a `TextStart`, and returns
    `start.format(name, parser, wording)` if the text can hardly be anything else, and otherwise
    None. Delimited cells need no parser: return `sheet_format(...)`, as `graphs.konect` does.
-3. Add a `Rule` for the recogniser to `RULES` in `guess/text/formats.py`. The first match wins.
+   Mind that `start.lines()` omits blank lines and comments, which `sheet.rows_from` counts.
+3. Add a `Rule` for the recogniser to `RULES` in `guess/text/formats.py`. The first match wins, so
+   put a format with a signature before looser ones. A rule is tried only if the caller gives no
+   layout, or one of its `layouts`. List the arguments that it cannot honour in `disabled_by`.
 4. Add samples to `tests/readers/formats/test_signs.py` and `tests/support/damage.py`, and name the
    format in `docs/inputs.md`.
 
