@@ -126,6 +126,15 @@ def test_out_of_time_it_returns_greedys_answer_or_better_and_no_proof(seconds):
     assert "optimal" not in repr(result)
 
 
+@pytest.fixture
+def heeding_ctrl_c():
+    """A shell starts its background jobs with SIGINT ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("heeding_ctrl_c")
 def test_ctrl_c_stops_the_solver(monkeypatch):
     start = threading.Thread.start
 
