@@ -18,7 +18,9 @@ seeds = st.integers(0, 2**64 - 1)
 
 
 @pytest.mark.parametrize("field", ["wrap64", "prime"])
-@pytest.mark.parametrize("independence", ["pairwise", "reduced", "full", 19])
+@pytest.mark.parametrize(
+    "independence", ["pairwise", "reduced", pytest.param("full", marks=pytest.mark.slow), 19]
+)
 @given(
     lists=families(),
     k=st.integers(1, 12),

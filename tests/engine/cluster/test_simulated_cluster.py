@@ -183,6 +183,7 @@ def test_each_document_is_tokenised_once_and_on_a_worker(tmp_path, terms):
     assert sorted(seen) == sorted(text.encode() for text in texts + texts[:previewed])
 
 
+@pytest.mark.slow
 def test_tasks_do_not_grow_as_the_square_of_the_data():
     tasks = []
     for sets in 400, 3200:
