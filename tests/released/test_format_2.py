@@ -55,6 +55,28 @@ STORED_KEYS = {
         "4e87128ab7a10084 6af136065c409cb4",
     ),
 }
+# A file of one record, its flags, and the keys that `convert` stored for it.
+_TWO_TEXTS = "2bcbcbe60b031814 6fd58fb8d6420d0f 9625ba70d27b8153"
+STORED_RECORDS = {
+    "chat.jsonl": (
+        '{"messages": [{"role": "user", "content": "the cat sat"}, '
+        '{"role": "assistant", "content": [{"type": "text", "text": "it did"}]}]}\n',
+        "--ngrams 2",
+        _TWO_TEXTS,
+    ),
+    "columns.csv": ("q,a\nthe cat sat,it did\n", "--ngrams 2 --columns q a", _TWO_TEXTS),
+    "genome.fasta": (
+        ">g one\nACGT\nAC\n",
+        "--ngrams 3",
+        "360ed1aaa1d4c542 666c68e33bb244e8 c1f841b8bf247def efe0468cadcb87db",
+    ),
+    "tokens.jsonl": (
+        '{"t": ["the", "Cat", 7]}\n',
+        "--ngrams 2",
+        "3b797fd3dbc85a3d d5c5d675d7335172",
+    ),
+    "ids.jsonl": ('{"t": [5, 300, 70000]}\n', "--ngrams 2", "72d303344615674c 7a4cae3c00413706"),
+}
 
 
 @pytest.fixture(autouse=True)
@@ -78,6 +100,15 @@ def test_convert_still_stores_those_keys(name, copies):
     stored = pq.read_table("out.parquet")
     assert stored.schema == pa.schema({"elements": pa.list_(pa.uint64())})
     assert list(map(sorted, stored["elements"].to_pylist())) == [keys_of(name)] * copies
+
+
+@pytest.mark.parametrize("name", STORED_RECORDS)
+def test_convert_still_stores_those_keys_of_records(tmp_path, name):
+    text, flags, keys = STORED_RECORDS[name]
+    (tmp_path / name).write_text(text)
+    assert main(["convert", name, "out.parquet", *flags.split()]) == 0
+    (stored,) = pq.read_table("out.parquet")["elements"].to_pylist()
+    assert sorted(stored) == [int(key, 16) for key in keys.split()]
 
 
 @pytest.mark.parametrize("name", STORED_KEYS)

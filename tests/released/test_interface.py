@@ -34,7 +34,8 @@ SIGNATURES = {
         "source, *, layout=None, column=None, id_column=None, columns=None, separator=None, "
         "delimiter=None, header=None, comment=None, encoding=None, skip_rows=None, "
         "filesystem=None, transpose=False, undirected=None, include_self=False, ticked=None, "
-        "at_least=None, sheet=None, ngrams=None, tokens='words', lowercase=True"
+        "at_least=None, sheet=None, ngrams=None, tokens='words', lowercase=True, quote=None, "
+        "at_most=None, value_column=None"
     ),
     "coverage": "data, indices, *, memory_limit='256MiB'",
     "describe": "data, *, memory_limit='256MiB'",
@@ -97,6 +98,10 @@ READING_FLAGS = {
     "--lowercase": True,
     "--tokens chars": "chars",
     "--no-lowercase": False,
+    "--layout files": "files",
+    "--quote '": "'",
+    "--at-most 2.5": 2.5,
+    "--value-column a": "a",
 }
 SOLVING_FLAGS = {
     "-k 3": 3,
@@ -135,6 +140,9 @@ SOLVING_FLAGS = {
     "--rows rows.parquet": "rows.parquet",
     "--explain why.csv": "why.csv",
     "--uncovered missed.csv": "missed.csv",
+    "--weights frequency": "frequency",
+    "--weights-from target/": "target/",
+    "--covered-from chosen/": "chosen/",
 }
 FLAGS = {
     "solve in.dat": READING_FLAGS | SOLVING_FLAGS | {"--budget 2.5": 2.5},
