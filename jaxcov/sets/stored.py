@@ -94,14 +94,19 @@ class ArrayStore:
     def __init__(self) -> None:
         self._file: _File | None = None
         self._room_in_memory: float = HELD_BYTES
+        self._lock = threading.Lock()
 
     def write(self, values: NDArray[Any]) -> Stored:
-        """Store a flat array, which must not be changed afterwards, and return its handle."""
+        """Store a flat array, which must not be changed afterwards, and return its handle.
+
+        Several threads may call this at once.
+        """
         self._room_in_memory -= values.nbytes
         if self._room_in_memory < 0:
             try:
                 with writing_temporary():
-                    self._file = self._file or _File()
+                    with self._lock:
+                        self._file = self._file or _File()
                     start = self._file.append(np.ascontiguousarray(values).view(np.uint8).data)
                 return Stored(values.dtype, len(values), (self._file, start))
             except OSError as error:
