@@ -74,6 +74,11 @@ class Memory:
         return min(self.limit // 32, 1 << 23)
 
     @property
+    def task_bytes(self) -> int:
+        """The bytes that an `Executor`'s task should read or leave. It holds a few times that."""
+        return self.limit // (4 * max(self.threads, 2))
+
+    @property
     def block_entries(self) -> int:
         """The most entries that the host may sort at once, at about 32 bytes of scratch each."""
         return self.limit // 128

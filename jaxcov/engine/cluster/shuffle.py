@@ -58,7 +58,7 @@ def _stage(
     pieces = workers.hold_pieces(split, [(stack, edges) for stack in stacks], len(ranges), depth)
     results = []
     for own_widths, own_pieces in zip(ranges, zip(*pieces, strict=True), strict=True):
-        taller = [partial(_held_blocks, run) for run in _runs(own_pieces, branches)]
+        taller = [partial(held_blocks, run) for run in _runs(own_pieces, branches)]
         results += _stage(workers, taller, own_widths, branches, depth + 1)
     return results
 
@@ -85,7 +85,8 @@ def _join_stack(stack: Stack, columns: int) -> Batch:
     return next(split(stack, [0, columns]))
 
 
-def _held_blocks(pieces: Sequence[Held[Batch]]) -> list[Batch]:
+def held_blocks(pieces: Sequence[Held[Batch]]) -> list[Batch]:
+    """Return the blocks that some tasks have left on the workers, as a `Stack` does."""
     return [piece.get() for piece in pieces]
 
 

@@ -53,6 +53,11 @@ class TaskSizes:
         """The most bytes of candidates for a task that measures their gains."""
         return _SHARD_BYTES_PER_ENTRY * self.entries
 
+    @property
+    def task_bytes(self) -> int:
+        """The bytes that a task of an `Executor` should read or leave."""
+        return 8 * self.entries
+
     def count(self, total: int, most: int) -> int:
         """Return the number of tasks among which to share `total` work, at up to `most` each.
 
