@@ -69,13 +69,13 @@ def cft(path, k, seconds):
     import pycft
 
     import jaxcov
-    from jaxcov.readers.values.per_set import read_costs
+    from jaxcov.readers.values.per_set import read_amounts
 
     solver = pycft.SetCoverSolver()
     with jaxcov.read_sets(path) as sets:
         rows = jaxcov.max_coverage(sets, len(sets), include=range(len(sets))).take(sets)
         for members, cost in zip(
-            rows["elements"].to_pylist(), read_costs("cost", sets), strict=True
+            rows["elements"].to_pylist(), read_amounts("cost", "cost", sets), strict=True
         ):
             solver.add_set(members, cost)
     solver.solve(time_limit=seconds, verbose=0)
@@ -116,9 +116,9 @@ def text_size(path, k):
 
 
 def count_tokens(path, k):
-    from jaxcov.readers.values.per_set import read_costs
+    from jaxcov.readers.values.per_set import read_amounts
 
-    return int(read_costs("tokens", _documents(path)).sum())
+    return int(read_amounts("tokens", "cost", _documents(path)).sum())
 
 
 def unseen_share(path, k, unseen, picks_from=None):
@@ -127,10 +127,10 @@ def unseen_share(path, k, unseen, picks_from=None):
     import pyarrow.parquet as pq
 
     import jaxcov
-    from jaxcov.readers.values.per_set import read_costs
+    from jaxcov.readers.values.per_set import read_amounts
 
     if picks_from is None:
-        tokens = read_costs("tokens", _documents(path))
+        tokens = read_amounts("tokens", "cost", _documents(path))
         order = np.random.default_rng(0).permutation(len(tokens))
         picks = order[tokens[order].cumsum() <= tokens.sum() // 10]
     else:

@@ -70,6 +70,7 @@ Collection: TypeAlias = Iterable[Any]
 Source: TypeAlias = Files | Table | SparseMatrix | Collection
 LayoutName: TypeAlias = Literal["lines", "pairs", "lists", "matrix", "files", "scp", "rail"]
 TokenName: TypeAlias = Literal["words", "chars"]
+Metric: TypeAlias = Literal["cosine", "euclidean"]
 Tick: TypeAlias = str | float
 
 Weights: TypeAlias = Mapping[Any, SupportsFloat] | ArrowStream | Files
@@ -79,5 +80,8 @@ Quotas: TypeAlias = int | Mapping[Any, int]
 Positions: TypeAlias = Iterable[SupportsIndex]
 Elements: TypeAlias = Iterable[Element | None] | ArrowStream
 Devices: TypeAlias = Device | str | Sequence[Device | str]
+Share: TypeAlias = str
+"""A percentage, such as "10%"."""
+
 MemoryLimit: TypeAlias = int | str
 """Bytes, or text such as "256MiB"."""

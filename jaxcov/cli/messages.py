@@ -12,7 +12,7 @@ from dataclasses import fields
 from jaxcov.readers.options import Options
 from jaxcov.sets.summary import escaped
 
-# The arguments of `max_coverage` that messages mention, and that are rewritten as flags.
+# The arguments of the solving functions that messages mention, and that are rewritten as flags.
 _SOLVING_ARGUMENTS = (
     "weights",
     "costs",
@@ -22,9 +22,10 @@ _SOLVING_ARGUMENTS = (
     "memory_limit",
     "groups",
     "per_group",
+    "metric",
 )
 # The fields of `Options` that have no flag. All its others are rewritten too.
-_NO_FLAG = ("filesystem", "reserved", "noun")
+_NO_FLAG = ("filesystem", "reserved", "noun", "vectors")
 _ARGUMENTS_WITH_FLAGS = [
     *(f.name for f in fields(Options) if f.name not in _NO_FLAG),
     *_SOLVING_ARGUMENTS,

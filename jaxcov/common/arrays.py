@@ -43,16 +43,17 @@ def off_heap(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def as_arrow(numbers: NDArray[Any]) -> pa.Array:
-    """View a NumPy array of integers as an Arrow array, with no copy."""
+    """View a flat NumPy array of numbers as an Arrow array, with no copy."""
     buffers = [None, pa.py_buffer(np.ascontiguousarray(numbers))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), buffers)
 
 
-def as_numpy(integers: pa.Array) -> NDArray[Any]:
-    """View an Arrow array of integers that has no nulls as a NumPy array, with no copy."""
-    values: NDArray[Any] = np.frombuffer(integers.buffers()[1] or b"", np.uint8)
-    width = integers.type.byte_width
-    return values[integers.offset * width :][: len(integers) * width].view(str(integers.type))
+def as_numpy(numbers: pa.Array) -> NDArray[Any]:
+    """View an Arrow array of numbers that has no nulls as a NumPy array, with no copy."""
+    values: NDArray[Any] = np.frombuffer(numbers.buffers()[1] or b"", np.uint8)
+    width = numbers.type.byte_width
+    dtype = f"f{width}" if pa.types.is_floating(numbers.type) else str(numbers.type)
+    return values[numbers.offset * width :][: len(numbers) * width].view(dtype)
 
 
 def gathered(integers: NDArray[Any], indices: NDArray[Any]) -> NDArray[Any]:

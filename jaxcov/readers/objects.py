@@ -13,7 +13,7 @@ import pyarrow as pa
 from jaxcov.errors import InputError
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.plan import MATRIX, Doubt, Format, Wording, rearrangement_suffix
-from jaxcov.readers.sources import arrow, frames, graphs, matrices, python
+from jaxcov.readers.sources import arrays, arrow, frames, graphs, matrices, python
 from jaxcov.readers.sources.libraries import PLACE, format_of, is_a
 from jaxcov.readers.sources.python import SETS_SCHEMA
 from jaxcov.readers.sources.python_columns import record_rows
@@ -32,8 +32,13 @@ def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Form
     options.refuse("data that is not in a text file", *TEXT_ONLY, "filesystem")
     arrow.refuse_splits(source)
     name = format_of(source)
+    if options.vectors is not False and _is_numeric_array(source):
+        options.refuse("an array", *_COLUMN_ARGUMENTS)
+        return arrays.array_table(source), Format(name)
     # Matrices and graphs come first, since they can pass for dicts or collections.
     if (matrix := _matrix_rows(source, options)) is not None:
+        if options.vectors is not False:
+            raise InputError("vectors cannot be sparse; pass matrix.toarray(), or use max_coverage")
         options.refuse("a matrix", *_COLUMN_ARGUMENTS, "ngrams")
         counts_zeros = options.at_least is None and (options.at_most or 0) > 0
         doubts = [_IMPLICIT_ZEROS] if counts_zeros and hasattr(source, "tocsr") else []
@@ -49,7 +54,7 @@ def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Form
         _check_mapping(source, options)
         return _open_collection(source.values(), name, list(source), options, spool)
     if is_a(source, "pandas", "DataFrame", "Series"):
-        table = frames.pandas_rows(source)
+        table = frames.pandas_rows(source, keeps_floats=options.vectors is not False)
         names = (
             frames.labels_outside_columns(source, table.schema)
             if options.id_column is None
@@ -78,6 +83,12 @@ def _is_2d_array(source: Any) -> bool:
     return (isinstance(source, np.ndarray) or is_a(source, "jax", "Array")) and source.ndim == 2
 
 
+def _is_numeric_array(source: Any) -> bool:
+    """Return whether a source is an array of NumPy, JAX or PyTorch, and not of text or objects."""
+    is_array = isinstance(source, np.ndarray) and source.dtype.kind not in "OSUT"
+    return is_array or is_a(source, "jax", "Array") or is_a(source, "torch", "Tensor")
+
+
 def _check_mapping(source: Mapping[Any, Any], options: Options) -> None:
     options.refuse("a dict of sets", *_COLUMN_ARGUMENTS)
     if options.layout not in (None, "lists", "matrix"):
@@ -95,7 +106,7 @@ def _table_rows(source: Any, options: Options, spool: Spool) -> Rows | None:
     if is_a(source, "datasets", "Dataset", "IterableDataset"):
         return arrow.hugging_face_rows(source, spool)
     if is_a(source, "polars", "DataFrame", "Series", "LazyFrame"):
-        return frames.polars_rows(source, spool)
+        return frames.polars_rows(source, spool, keeps_floats=options.vectors is not False)
     if _is_2d_array(source) and options.layout == "pairs":
         return frames.array_rows(np.asarray(source))
     if (rows := arrow.arrow_rows(source, spool)) is not None:
@@ -144,6 +155,8 @@ def _open_collection(
     if options.ngrams is not None and isinstance(first, str | bytes):
         format = Format(name, wording=documents, names=keys)
         return rows_from(python.text_batches, python.TEXT_SCHEMA), format
+    if options.vectors is not False and arrays.is_vector(first):
+        return spool.table(PLACE, arrays.vector_batches(items)), Format(name, names=keys)
     if options.layout == "pairs":
         return rows_from(python.pair_batches, python.PAIRS_SCHEMA), Format(name)
     # Booleans are no elements, so rows of them can only be a matrix.

@@ -3,7 +3,7 @@
 import codecs
 import math
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from jaxcov.common import arguments
@@ -37,11 +37,13 @@ class Ticks:
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `read_sets`, checked, and two that only jaxcov itself passes.
+    """The arguments of `read_sets`, checked, and three that only jaxcov itself passes.
 
     Attributes:
         reserved: The columns in use as weights, costs or groups, which are not read as sets.
         noun: "weight", "cost" or "group", if the source lists such values in place of sets.
+        vectors: Whether each row is a vector, in place of the document that `ngrams` makes it.
+            With None, that is inferred.
     """
 
     layout: str | None = None
@@ -69,6 +71,7 @@ class Options:
     value_column: Column | None = None
     reserved: Sequence[str] = ()
     noun: str | None = None
+    vectors: bool | None = False
 
     def __post_init__(self) -> None:
         if self.layout is not None:
@@ -168,6 +171,16 @@ class Options:
         if self.value_column is not None or None not in (self.column, self.id_column):
             return "pairs"
         return None if self.ticks is None else "matrix"
+
+    def for_representatives(self, metric: str | None) -> "Options":
+        """Return these options for rows that are documents or vectors, as the arguments allow."""
+        is_text = self.ngrams is not None or self.tokens != "words" or not self.lowercase
+        if is_text and metric is not None:
+            raise ValueError(
+                "metric= is for vectors, whereas ngrams=, tokens= and lowercase= are for text"
+            )
+        vectors = False if is_text else None if metric is None else True
+        return replace(self, ngrams=(1, 3) if self.ngrams is None else self.ngrams, vectors=vectors)
 
     def refuse(self, what: str, *names: str) -> None:
         """Raise `ValueError` if any of the named arguments is given, as not applying to `what`.

@@ -151,12 +151,14 @@ class Plan:
         left_out: The columns that are not used.
         separator: What divides the elements within a text cell.
         ticks: The values that count, in a matrix or in the `value_column` of pairs.
-        holds_lists: Whether the documents are lists of tokens, as opposed to text.
+        holds_lists: Whether the documents are lists of tokens, as opposed to text; or whether the
+            vectors are lists, as opposed to a number from each column.
+        dimensions: The length of the vectors.
         doubts: The warnings about these decisions, which are issued before the layout is built.
     """
 
     format: Format
-    layout: Literal["lists", "matrix", "pairs", "documents", "survey"]
+    layout: Literal["lists", "matrix", "pairs", "documents", "survey", "vectors"]
     columns: Sequence[str]
     id_column: str | None = None
     left_out: Sequence[str] = ()
@@ -165,6 +167,7 @@ class Plan:
     value_column: str | None = None
     ngrams: Ngrams | None = None
     holds_lists: bool = False
+    dimensions: int = 0
     survey: SurveyPlan | None = None
     undirected: bool = False
     include_self: bool = False
@@ -182,6 +185,8 @@ class Plan:
             a_set, an_element = an_element, a_set
         marks = rearrangement_suffix(self.undirected, self.include_self, self.transpose)
         words = f"{layout}{marks}; a set is {a_set}, an element is {an_element}"
+        if self.layout == "vectors":
+            words = f"vectors of {self.dimensions:,} numbers, from {format_values(self.columns)}"
         if self.value_column is not None and (ticks := self.ticks):
             bounds = f"from {ticks.least:g} to {ticks.most:g}"
             words += f"; rows count if {format_value(self.value_column)} is {bounds}"

@@ -14,7 +14,7 @@ from jaxcov.readers.layouts.build import build_layout
 from jaxcov.readers.objects import open_object
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.plan import Format, warn_of
-from jaxcov.readers.sources import datasets
+from jaxcov.readers.sources import arrays, datasets
 from jaxcov.readers.sources.files import place_of
 from jaxcov.readers.sources.finding import find_files, refers_to_files
 from jaxcov.readers.sources.parquet import MAGIC
@@ -130,6 +130,9 @@ def _open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) 
         rows = replace(stored, schema=rows.schema, lines=rows.lines)
     plan = infer_plan(rows, format, options)
     warn_of(plan.doubts)
+    if plan.layout == "vectors" and format.parse is not None and not options.vectors:
+        # A parser treats blank rows differently once it knows that they are missing vectors.
+        rows = joined_rows(rows.place, format, replace(options, vectors=True))
     return build_layout(rows, plan, spool)
 
 
@@ -141,6 +144,9 @@ def open_rows(source: Any, options: Options, spool: Spool, owned: ExitStack) -> 
     rows: Rows
     if _are_files(source, options):
         files = find_files(source, options.filesystem, owned, options.layout)
+        if options.vectors is not False and (table := arrays.open_npy(files)):
+            options.refuse("a .npy file", *TEXT_ONLY, "column", "columns", "id_column")
+            return table, Format("NumPy")
         if options.layout != "files" and (table := datasets.open_tables(files)):
             options.refuse("Parquet or Arrow files", *TEXT_ONLY)
             return table, Format("Parquet" if files[0].head.startswith(MAGIC) else "Arrow IPC")
@@ -185,6 +191,29 @@ class Reopener:
     def sets(self, source: Any) -> AbstractContextManager[Sets]:
         """Return a context manager that gives the source as `Sets`."""
         return open_as_sets(source, self._options_for(source))
+
+    @contextmanager
+    def others(self, source: Any) -> Iterator[Sets]:
+        """Give other rows of the same kind as `Sets`, which need not have the same columns.
+
+        They are read from the columns that the caller named if they have those, and otherwise from
+        the only ones that could be meant.
+        """
+        named = replace(self._options_for(source), id_column=None)
+        unnamed = replace(named, column=None, columns=None)
+        with ExitStack() as owned:
+            try:
+                # A stream could not be read a second time.
+                options = unnamed if isinstance(source, Iterator) else named
+                sets = owned.enter_context(open_as_sets(source, options))
+            except ValueError as error:
+                if options == unnamed:
+                    raise
+                try:
+                    sets = owned.enter_context(open_as_sets(source, unnamed))
+                except ValueError:
+                    raise error from None
+            yield sets
 
     def _options_for(self, source: Any) -> Options:
         """Return the options, without those for files if the source is an object in memory."""

@@ -3,19 +3,21 @@
 import json
 from collections.abc import Iterable, Sequence
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints, as_numpy
+from jaxcov.common.arrays import Ints, as_arrow, as_numpy
 from jaxcov.errors import InputError, abridged
 from jaxcov.hints import Column
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.keys import Signs, decode_array, decode_ids, decoded_type, is_element_type, to_keys
 from jaxcov.sets.tuples import in_field_order
 
-ELEMENTS, ELEMENT, ID, COST = "elements", "element", "id", "cost"
+ELEMENTS, ELEMENT, ID, COST, VECTOR = "elements", "element", "id", "cost", "vector"
 """The names of the columns that jaxcov makes."""
 
 TABLE_LAYOUTS = (
@@ -143,6 +145,11 @@ def to_batch(lists: pa.Array, signs: Signs, kind: pa.DataType | None = None) -> 
 def list_array(offsets: Ints, values: object) -> pa.Array:
     """Make an Arrow list array from CSR offsets and values."""
     return pa.LargeListArray.from_arrays(offsets, values)
+
+
+def vector_array(matrix: NDArray[Any]) -> pa.Array:
+    """Make an Arrow array with a list for each row of a matrix of numbers."""
+    return pa.FixedSizeListArray.from_arrays(as_arrow(matrix.ravel()), matrix.shape[1])
 
 
 def concat_unified(tables: Sequence[pa.Table]) -> pa.Table:

@@ -80,6 +80,7 @@ class Layout(ABC):
         names: The sets' ids, where they are not in a column.
         frame_index: The pandas index of the source's rows, by which a Series can be aligned.
         is_hashed: Whether the elements exist only as keys, as n-grams do.
+        noun: What each position holds: a "set", or a "row" that is no set.
     """
 
     rows: Rows
@@ -89,6 +90,7 @@ class Layout(ABC):
     frame_index: Any = None
 
     is_hashed: ClassVar[bool] = False
+    noun: ClassVar[str] = "set"
 
     @property
     def place(self) -> str:

@@ -6,7 +6,6 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from jaxcov.errors import InputError
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.columns import check_list_type, to_batch
 from jaxcov.sets.keys import Signs
@@ -106,8 +105,4 @@ class Part:
             # Strings take several times the room of their keys.
             del batch, lists
             yield keys
-        if rows != self.piece.rows:
-            raise InputError(
-                f"{self.piece.place} is damaged, or changed while it was in use: "
-                f"{rows:,} rows were read where {self.piece.rows:,} were expected"
-            )
+        self.piece.check_rows_read(rows)

@@ -51,6 +51,9 @@ class Picks:
         found = []
         for turn, (position, mark) in enumerate(zip(self.positions, marks.tolist(), strict=True)):
             name = None if self.ids is None else str(self.ids[turn])
+            if position in matches[mark] and name in (None, matches[mark][position]):
+                found.append(position)
+                continue
             named = [at for at, own in matches[mark].items() if name is not None and own == name]
             candidates = named or list(matches[mark])
             if position not in candidates and len(candidates) != 1:

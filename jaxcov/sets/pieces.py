@@ -15,6 +15,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Mask
+from jaxcov.errors import InputError
 from jaxcov.sets.batch import offsets_of
 
 PIECE_LOAD = 1 << 20
@@ -58,6 +59,14 @@ class Piece(ABC):
 
     def check_unchanged(self) -> None:  # noqa: B027
         """Raise `InputError` if the rows can be seen to have changed without reading them."""
+
+    def check_rows_read(self, count: int) -> None:
+        """Raise `InputError` unless a reading of the whole piece gave this many rows."""
+        if count != self.rows:
+            raise InputError(
+                f"{self.place} is damaged, or changed while it was in use: "
+                f"{count:,} rows were read where {self.rows:,} were expected"
+            )
 
 
 @dataclass

@@ -141,10 +141,11 @@ class Sets:
 
     def _summary(self) -> str:
         """Return one line that says how the source was read, and shows its first set."""
-        count = "1 set" if len(self) == 1 else f"{len(self):,} sets"
+        noun = self._layout.noun
+        count = f"1 {noun}" if len(self) == 1 else f"{len(self):,} {noun}s"
         place = repr(self._table.place)[1:-1]
         text = f"{count} from {place} ({self._layout.format}), as {self._layout.reading.words}"
-        if self._closed or not len(self):
+        if self._closed or not len(self) or noun != "set":
             return text
         try:
             ids = self._ids(np.zeros(1, np.int64))

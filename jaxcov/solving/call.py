@@ -33,7 +33,7 @@ from jaxcov.methods.mach import Mach
 from jaxcov.polish.finish import Polish, polish_answer
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import open_as_sets
-from jaxcov.readers.values.per_set import read_costs
+from jaxcov.readers.values.per_set import read_amounts
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
 from jaxcov.solving.element_terms import ElementArguments
@@ -100,7 +100,7 @@ class Call:
             if any(map(sets._layout.counts_tokens, columns)):
                 scanner.count_tokens()
             elements = element_arguments.aligned(sets, scanner)
-            costs = None if self.costs is None else read_costs(self.costs, sets)
+            costs = None if self.costs is None else read_amounts(self.costs, "cost", sets)
             include = arguments.positions("include", self.include, len(sets))
             exclude = arguments.positions("exclude", self.exclude, len(sets))
             if elements.weights is not None:

@@ -33,10 +33,15 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
     """
     sheet, names, width = sheet_of(plan, options), plan.header.names, len(plan.header.names)
 
+    def all_rows() -> Iterator[Cells]:
+        if options.vectors:
+            return _with_missing_rows(sheet.rows_from(plan.header.first_line, blanks=True), width)
+        return sheet.rows_from(plan.header.first_line)
+
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         wanted = [i for i, name in enumerate(names) if columns is None or name in columns]
         are_quotes_checked = options.quote is not None or width < 2 or not sheet.delimiter
-        for cells in sheet.rows_from(plan.header.first_line):
+        for cells in all_rows():
             are_quotes_checked = are_quotes_checked or _check_multiline_cells(sheet, cells, width)
             if len(odd := np.flatnonzero((cells.widths < width) | (cells.filled(width) > 0))):
                 raise sheet.error(
@@ -47,10 +52,26 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
             yield pa.record_batch([cells.column(i) for i in wanted], [names[i] for i in wanted])
 
     def lines() -> Iterator[tuple[str, int]]:
-        for cells in sheet.rows_from(plan.header.first_line):
+        for cells in all_rows():
             yield from ((plan.file.name, line) for line in cells.lines.tolist())
 
     return Stream(plan.file.name, pa.schema((n, pa.large_string()) for n in names), batches, lines)
+
+
+def _with_missing_rows(chunks: Iterator[Cells], width: int) -> Iterator[Cells]:
+    """Drop empty lines, and blank rows at the end, but keep any other row of `width` blank cells.
+
+    That is how a missing vector is written, and to drop it would move all the rows below.
+    """
+    waiting: list[Cells] = []
+    for cells in chunks:
+        is_filled = cells.filled() > 0
+        is_row = is_filled | (cells.widths == width)
+        is_last = np.arange(len(cells)) > np.flatnonzero(is_filled).max(initial=-1)
+        if is_filled.any():
+            yield from filter(len, [*waiting, cells.where(is_row & ~is_last)])
+            waiting = []
+        waiting.append(cells.where(is_row & is_last))
 
 
 def _check_multiline_cells(sheet: Sheet, cells: Cells, width: int) -> bool:

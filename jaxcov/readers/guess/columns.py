@@ -1,6 +1,7 @@
 """The inference of a `Plan` from any rows: their layout, and the columns that it uses.
 
-Lists, matrices and pairs are planned here; documents and surveys have modules of their own.
+Lists, matrices and pairs are planned here; documents, vectors and surveys have modules of their
+own.
 """
 
 from collections import Counter
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 from jaxcov.readers.guess.documents import documents_plan
 from jaxcov.readers.guess.surveys.plan import survey_plan
 from jaxcov.readers.guess.table import OpenTable
+from jaxcov.readers.guess.vectors import vectors_plan
 from jaxcov.readers.options import BOUNDS, Options
 from jaxcov.readers.plan import Doubt, Format, Plan
 from jaxcov.readers.sources.frames import index_columns, is_row_numbers
@@ -33,6 +35,8 @@ _SAMPLED_IDS = 1 << 16
 def infer_plan(rows: Rows, format: Format, options: Options) -> Plan:
     """Decide how rows become sets. The rows of a survey must be a `Table`."""
     table = OpenTable(rows, format, options)
+    if options.vectors is not False and (plan := vectors_plan(table)):
+        return plan
     if options.ngrams is not None:
         plan = documents_plan(table)
     else:

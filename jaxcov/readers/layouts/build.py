@@ -6,6 +6,7 @@ from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.layouts.lists import Lists, TickLists
 from jaxcov.readers.layouts.pairs import Pairs, with_entry_mask, with_integer_columns
 from jaxcov.readers.layouts.rearranged import as_graph, transpose
+from jaxcov.readers.layouts.vectors import VectorColumns, VectorRows
 from jaxcov.readers.plan import Plan
 from jaxcov.readers.surveys.layout import Survey
 from jaxcov.sets.layout import Layout
@@ -39,6 +40,9 @@ def _base_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
         return Pairs(rows, reading, column, id_column, frame_index=index)
     names = None if plan.format.names is None else list(plan.format.names)
     shared: dict[str, Any] = {"id_column": id_column, "names": names, "frame_index": index}
+    if plan.layout == "vectors":
+        vectors = VectorColumns(rows.place, plan.columns, not plan.holds_lists, plan.dimensions)
+        return VectorRows(rows, reading, column, vectors=vectors, spool=spool, **shared)
     if plan.ngrams is not None:
         shared |= {"columns": plan.columns, "ngrams": plan.ngrams, "spool": spool}
         return Corpus(rows, reading, column, **shared)

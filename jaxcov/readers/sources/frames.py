@@ -20,10 +20,11 @@ from jaxcov.sets.pieces import Table, in_memory
 from jaxcov.sets.spool import Spool
 
 
-def pandas_rows(frame: Any) -> Table:
+def pandas_rows(frame: Any, keeps_floats: bool) -> Table:
     """Convert a pandas DataFrame or Series to a table.
 
     The levels of any index but the default become the last columns, named as pyarrow names them.
+    Lists of whole floats become lists of integers, unless it `keeps_floats`.
     """
     if frame.ndim == 1:
         frame = frame.to_frame(ELEMENTS)
@@ -34,7 +35,7 @@ def pandas_rows(frame: Any) -> Table:
         levels.append(str(label) if is_free else f"__index_level_{level}__")
         named.append((levels[-1], frame.index.get_level_values(level)))
     columns = [column_of(name, _dense(cells)) for name, cells in named]
-    return _table(columns, {b"pandas": _pandas_metadata(frame, columns, levels)})
+    return _table(columns, keeps_floats, {b"pandas": _pandas_metadata(frame, columns, levels)})
 
 
 def is_default_index(index: Any) -> bool:
@@ -75,30 +76,30 @@ def is_row_numbers(schema: pa.Schema, name: str) -> bool:
     return name.startswith("__index_level_") and pa.types.is_integer(schema.field(name).type)
 
 
-def polars_rows(frame: Any, spool: Spool) -> Table:
+def polars_rows(frame: Any, spool: Spool, keeps_floats: bool) -> Table:
     """Convert a Polars DataFrame or Series to a table. A LazyFrame is run once, into the spool."""
     if is_a(frame, "polars", "Series"):
         frame = frame.to_frame(ELEMENTS)
     if is_a(frame, "polars", "DataFrame"):
-        return _polars_table(frame)
+        return _polars_table(frame, keeps_floats)
     empty = sys.modules["polars"].DataFrame(schema=frame.collect_schema())
 
     def batches() -> Iterator[pa.RecordBatch]:
         for part in frame.collect_batches():
-            yield from _polars_table(part).batches(None)
+            yield from _polars_table(part, keeps_floats).batches(None)
 
     rows = spool.table(PLACE, batches())
-    return rows if rows.pieces else _polars_table(empty)
+    return rows if rows.pieces else _polars_table(empty, keeps_floats)
 
 
 def array_rows(array: np.ndarray) -> Table:
     """Convert a 2-D NumPy array to a table whose columns are named "0", "1" and so on."""
     columns = (np.ascontiguousarray(column) for column in in_arrow_units(array).T)
-    return _table([column_of(str(at), column) for at, column in enumerate(columns)])
+    return _table([column_of(str(at), column) for at, column in enumerate(columns)], False)
 
 
-def _polars_table(frame: Any) -> Table:
-    return _table(list(map(_polars_column, frame.get_columns())))
+def _polars_table(frame: Any, keeps_floats: bool) -> Table:
+    return _table(list(map(_polars_column, frame.get_columns())), keeps_floats)
 
 
 def _polars_column(series: Any) -> tuple[pa.Field, Any]:
@@ -114,8 +115,8 @@ def _dense(cells: Any) -> Any:
     return np.asarray(cells) if is_a(cells.dtype, "pandas", "SparseDtype") else cells
 
 
-def _table(columns: list[tuple[pa.Field, Any]], metadata: Any = None) -> Table:
-    arrays = [_restore_integer_lists(values) for _, values in columns]
+def _table(columns: list[tuple[pa.Field, Any]], keeps_floats: bool, metadata: Any = None) -> Table:
+    arrays = [x if keeps_floats else _restore_integer_lists(x) for _, x in columns]
     fields = [field.with_type(a.type) for (field, _), a in zip(columns, arrays, strict=True)]
     table = pa.Table.from_arrays(arrays, schema=pa.schema(fields, metadata))
     return in_memory(table.schema, table.to_batches())

@@ -33,6 +33,15 @@ _WORDS = rf"^[\[{{]{_WORD}(?:,{_WORD})*[\]}}]$"
 _ABRIDGED = r"[\s,]\.\.\.[\s,\]}]"
 # What is put after each item before a cell is split.
 _END = "\0"
+# What NumPy, PyTorch and Python put around the numbers of a vector, and around each number.
+_VECTOR_WRAPPING = r"^(?:array|tensor|Array)\(|,\s*(?:dtype|device|shape)=.*$|np\.\w+\("
+_COMPONENT = rf"(?:np\.\w+\()?(?:{DECIMAL}|[-+]?(?i:nan|inf(?:inity)?)|None|null|\.\.\.)\)?"
+# Only the start is matched, so that a row with a fault further on is refused, and not taken for
+# text.
+_BRACKETED_VECTOR = (
+    rf"^(?:(?:array|tensor|Array)\()?[\[({{]\s*{_COMPONENT}(?:[\s,]+{_COMPONENT}|\]$)"
+)
+_BARE_VECTOR = rf"^{_COMPONENT}(?:[\s,]+{_COMPONENT})+$"
 
 # A pattern for how a printed collection begins, and the message for one that cannot be read.
 OPENING = r"(?:[\[{(]|(?:frozenset|set|array)\()"
@@ -85,6 +94,26 @@ def split_cells(cells: pa.Array, separator: str, place: str) -> pa.Array:
             return items(cells, separator, whole)
     offsets, parts = flatten_lists(pc.split_pattern(cells, separator))
     return list_array(offsets, trim_cells(parts))
+
+
+def is_vector(cells: pa.Array) -> Mask:
+    """Return a mask of the cells that are printed lists of numbers, or bare runs of decimals."""
+    is_bracketed = matches(cells, _BRACKETED_VECTOR) & matches(cells, r"[\])}]$")
+    return is_bracketed | matches(cells, _BARE_VECTOR) & matches(cells, r"\.")
+
+
+def vector_items(cells: pa.Array) -> pa.Array:
+    """Split printed vectors into lists of their numbers, as text. A blank cell gives a null.
+
+    Unlike `items`, it keeps what is missing, and a bracket whose partner has been cut off.
+    """
+    cells = trim_cells(cells.cast(pa.large_string()))
+    is_whole = pc.equal(*(pc.match_substring_regex(cells, x) for x in (r"^\w*[\[({]", r"[\])}]$")))
+    inner = cells
+    if pc.any(pc.match_substring(cells, "(")).as_py():
+        inner = pc.replace_substring_regex(inner, f"(?s){_VECTOR_WRAPPING}|\\)", "")
+    inner = pc.if_else(is_whole, pc.ascii_trim(inner, "[](){}"), cells)
+    return pc.ascii_split_whitespace(trim_cells(pc.replace_substring(inner, ",", " ")))
 
 
 def trim_cells(cells: pa.Array) -> pa.Array:

@@ -19,24 +19,23 @@ from jaxcov.sets.source import Sets
 from jaxcov.sets.summary import format_value, format_values
 
 
-def read_costs(costs: Any, sets: Sets) -> Floats:
-    """Return each set's cost, in the sets' order, from any form of the argument `costs`."""
+def read_amounts(argument: Any, noun: str, sets: Sets) -> Floats:
+    """Return each set's "cost" or "weight", in the sets' order, from any form of the argument."""
     sets._check_open()
-    given = _read_argument(costs, "cost", sets)
+    given = _read_argument(argument, f"{noun}s", noun, sets)
     if isinstance(given, Labelled):
-        return given.amounts("cost")[_rows_for_sets("costs", given, sets)]
-    found = amounts(given, lambda position: f"the cost of set {position}", sets._layout.from_text)
-    _check_count("costs", len(found), sets)
+        return given.amounts(noun)[_rows_for_sets(f"{noun}s", given, sets)]
+    found = amounts(given, lambda position: f"the {noun} of set {position}", sets._layout.from_text)
+    _check_count(f"{noun}s", len(found), sets)
     return found
 
 
-def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, list[Any]]:
-    """Return each set's group number, each group's quota, and each group's label.
+def read_group_numbers(name: str, groups: Any, sets: Sets) -> tuple[Ints, dict[Any, int]]:
+    """Return each set's group number, and the number of each label, from the argument `name`.
 
-    Group 0 has the label None, and holds the sets whose label is missing. It has no limit unless
-    `per_group` lists one. No quota is larger than its group.
+    Group 0 has the label None, and holds the sets whose label is missing.
     """
-    given = _read_argument(groups, "group", sets)
+    given = _read_argument(groups, name, "group", sets)
     numbers: dict[Any, int] = {None: 0}
     labels = given.values if isinstance(given, Labelled) else given
     codes: Any = slice(None)
@@ -48,8 +47,18 @@ def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, li
     own = [numbers.setdefault(_group_label(label), len(numbers)) for label in labels]
     by_set = np.array(own, np.int64)[codes]
     if isinstance(given, Labelled):
-        by_set = by_set[_rows_for_sets("groups", given, sets)]
-    _check_count("groups", len(by_set), sets)
+        by_set = by_set[_rows_for_sets(name, given, sets)]
+    _check_count(name, len(by_set), sets)
+    return by_set, numbers
+
+
+def read_groups(groups: Any, per_group: Any, sets: Sets) -> tuple[Ints, Ints, list[Any]]:
+    """Return each set's group number, each group's quota, and each group's label.
+
+    The group of the sets whose label is missing has no limit unless `per_group` lists one. No quota
+    is larger than its group.
+    """
+    by_set, numbers = read_group_numbers("groups", groups, sets)
     sizes = np.bincount(by_set, minlength=len(numbers))
     quotas = np.full(len(numbers), len(sets))
     if not hasattr(per_group, "items"):
@@ -74,11 +83,11 @@ def _group_label(value: Any) -> Any:
     return None if value is None or is_missing(value) else normalise_label(value)
 
 
-def _read_argument(given: Any, noun: str, sets: Sets) -> Any:
+def _read_argument(given: Any, name: str, noun: str, sets: Sets) -> Any:
     """Return `Labelled` values, or else a column or a sequence that is in the sets' order."""
     if isinstance(given, str):
         try:
-            return _read_column(given, sets, are_amounts=noun == "cost")
+            return _read_column(given, sets, are_amounts=noun != "group")
         except InputError:
             if not is_file(given):
                 raise
@@ -86,7 +95,7 @@ def _read_argument(given: Any, noun: str, sets: Sets) -> Any:
         return labelled
     if isinstance(given, set | frozenset | bytes) or not isinstance(given, Iterable):
         raise TypeError(
-            f"{noun}s must be a column name, a mapping from id to {noun}, or a sequence in the "
+            f"{name} must be a column name, a mapping from id to {noun}, or a sequence in the "
             f"sets' order, not {given!r:.60}"
         )
     return given

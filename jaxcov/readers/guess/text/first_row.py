@@ -14,7 +14,7 @@ from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.columns import normalise_name
 
 _EDGE_HEADERS = (["source", "target"], ["from", "to"], ["src", "dst"], ["set", "element"])
-_PRINTED = re.compile(r"\[(['\"\d].*)?\]|\{.*\}|(frozen)?set\(.*\)", re.DOTALL)
+_PRINTED = re.compile(r"\[(['\"\d].*|( *-?[.\d]|np\.).*)?\]|\{.*\}|(frozen)?set\(.*\)", re.DOTALL)
 _WORD = (
     "(?:id|name|set|element|item|member|source|target|src|dst|from|to|node|user|tag|basket|"
     "transaction|product|customer|order|word|token|doc|document)s?"
@@ -88,6 +88,10 @@ def _judge_line(first: list[str], below: list[list[str]], is_spaced: bool) -> Ve
 def _judge_table_row(first: list[str], below: list[list[str]], options: Options) -> Verdict:
     """Judge the first row of a table, by the column below each of its cells."""
     rows = [row for row in below if len(row) == len(first)]
+    if options.vectors is not False and counted_stem(first) == "":
+        # pandas numbers the columns of an array, in a row that only integers could be mistaken for.
+        has_decimals = any("." in cell or "," in cell for row in rows for cell in row)
+        return Verdict.HEADER if has_decimals or not first[0] else Verdict.LIKELY_HEADER
     if any(is_number(cell) or _PRINTED.fullmatch(cell) for cell in first):
         is_odd = not is_numeric(first[:1]) and is_numeric(cell for row in below for cell in row)
         return Verdict.LIKELY_HEADER if is_odd and not is_numeric(first) else Verdict.DATA
@@ -95,7 +99,7 @@ def _judge_table_row(first: list[str], below: list[list[str]], options: Options)
     filled = [column for column in zip(first, *rows, strict=True) if any(column)]
     cells, columns = [column[0] for column in filled], [column[1:] for column in filled if rows]
     repeats = any(cell in column for cell, column in zip(cells, columns, strict=False))
-    if any(is_numeric(column) or all(map(_PRINTED.fullmatch, column)) for column in columns):
+    if any(is_numeric(column) or _is_printed(column) for column in columns):
         is_missing = any(cell.lower() in MISSING for cell in filter(None, cells))
         return Verdict.LIKELY_HEADER if (repeats and all(cells)) or is_missing else Verdict.HEADER
     if options.separator and options.separator.strip() and options.separator in "".join(cells):
@@ -110,6 +114,11 @@ def _judge_table_row(first: list[str], below: list[list[str]], options: Options)
     # A value that stands alone, in a column where hardly any other does, is that column's name.
     lone = [sum(count == 1 for count in Counter(column).values()) for column in columns]
     return Verdict.HEADER if any(50 * (n + 1) < len(rows) for n in lone) else Verdict.UNCLEAR
+
+
+def _is_printed(column: Sequence[str]) -> bool:
+    """Return whether most cells are printed collections. The others may be blank, or cut short."""
+    return 2 * sum(bool(_PRINTED.fullmatch(cell)) for cell in column) > len(column)
 
 
 def _judge_survey_row(first: list[str], below: list[list[str]], options: Options) -> Verdict:

@@ -32,9 +32,9 @@ def find_header(
     """
     rows, is_lines = sheet.head, layout == "lines"
     if stated is not False and (known := _known_header(rows, options, layout)):
-        return _make_header(rows, *known), []
+        return _make_header(rows, *known, options), []
     if not rows or (is_lines and stated is False):
-        return _make_header(rows, None, 0), []
+        return _make_header(rows, None, 0, options), []
     top, drops_titles = _top_row(rows, is_lines)
     if stated is None and (is_lines or not drops_titles):
         verdict = judge_first_row(sheet, top, options, layout)
@@ -46,7 +46,7 @@ def find_header(
     is_header = verdict in (Verdict.HEADER, Verdict.LIKELY_HEADER)
     # With no header to mark the start, a short row may be faulty data, and must not go unnoticed.
     first = top + 1 if is_header else top if drops_titles else 0
-    header = _make_header(rows, top if is_header else None, first)
+    header = _make_header(rows, top if is_header else None, first, options)
     return header, list(islice(_doubts(sheet, top, first, verdict, is_lines), 1))
 
 
@@ -57,7 +57,7 @@ def printed_header(lines: Sequence[str], options: Options) -> str | None:
     return lines[0] if lines and is_header else None
 
 
-def _make_header(rows: Sequence[Row], top: int | None, first: int) -> Header:
+def _make_header(rows: Sequence[Row], top: int | None, first: int, options: Options) -> Header:
     """Return the header in the row `top`, or numbered columns, with data from the row `first`."""
     first_line = rows[first].line if first < len(rows) else rows[-1].line + 1 if rows else 0
     if top is None:
@@ -66,6 +66,9 @@ def _make_header(rows: Sequence[Row], top: int | None, first: int) -> Header:
     # Spreadsheets pad rows with empty columns, which are no part of the table.
     while not names[-1] and not any(any(row.cells[len(names) - 1 :]) for row in rows[top:]):
         names.pop()
+    # pandas gives its index no name, and those row numbers must not pass for part of a vector.
+    if options.vectors is not False and not names[0] and "index" not in names:
+        names[0] = "index"
     return Header([name or str(at) for at, name in enumerate(names)], rows[top].line, first_line)
 
 

@@ -1,0 +1,172 @@
+"""The readers of vectors that are in no table: 2-D arrays, `.npy` files and Python lists.
+
+Each gives a table with the one column `VECTOR`, and converts its rows only as they are read.
+"""
+
+import numbers
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from jaxcov.errors import InputError
+from jaxcov.readers.sources.files import File, FilePiece, place_of
+from jaxcov.readers.sources.libraries import PLACE
+from jaxcov.readers.sources.python import in_batches
+from jaxcov.sets.batch import offsets_of
+from jaxcov.sets.columns import VECTOR, list_array, vector_array
+from jaxcov.sets.pieces import PIECE_LOAD, Piece, Table
+
+_MAGIC = b"\x93NUMPY"
+
+
+@dataclass
+class ArrayPiece(Piece):
+    """A piece that is some rows of a 2-D array, which may be mapped from a file or on a device."""
+
+    rows: int
+    load: int
+    array: Any
+    start: int
+
+    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
+        for rows in _ranges(self.rows, self.array.shape[1], load):
+            yield _batch(self.array[self.start + rows.start : self.start + rows.stop])
+
+
+@dataclass
+class NpyPiece(FilePiece):
+    """A piece that is some rows of the array in a `.npy` file, from row `start` on.
+
+    Attributes:
+        offset: Where the array's values begin in the file.
+        by_column: Whether they are in Fortran's order.
+    """
+
+    start: int
+    offset: int
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    by_column: bool
+
+    def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
+        height, width = self.shape
+        with self.file.open() as handle:
+
+            def values(first: int, count: int) -> NDArray[Any]:
+                size = self.dtype.itemsize
+                handle.seek(self.offset + first * size)
+                return np.frombuffer(handle.read(count * size), self.dtype)
+
+            for rows in _ranges(self.rows, width, load):
+                first, count = self.start + rows.start, len(rows)
+                if self.by_column:
+                    stored = [values(column * height + first, count) for column in range(width)]
+                    yield _batch(np.stack(stored, axis=1))
+                else:
+                    yield _batch(values(first * width, count * width).reshape(count, width))
+
+
+def array_table(array: Any) -> Table:
+    """Return the rows of an array of NumPy or JAX, or of anything that NumPy can view."""
+    # Slicing a JAX array would compile a kernel for each shape.
+    array = np.asanyarray(array)
+    _check_array(PLACE, array.shape, array.dtype)
+    ranges = _ranges(len(array), array.shape[1], PIECE_LOAD)
+    pieces = [ArrayPiece(len(r), len(r) * array.shape[1], array, r.start) for r in ranges]
+    return Table(PLACE, _batch(array[:0]).schema, pieces)
+
+
+def open_npy(files: Sequence[File]) -> Table | None:
+    """Open `.npy` files as one table, or return None if the first file is of another kind."""
+    tables: list[Table] = []
+    for file in files:
+        with file.open() as handle:
+            is_npy = handle.read(len(_MAGIC)) == _MAGIC
+        if not (is_npy or tables):
+            return None
+        if not is_npy:
+            raise InputError(
+                f"{file.name} is no .npy file, unlike {files[0].name}; "
+                "choose the files with a glob or a list"
+            )
+        tables.append(_open_one(file))
+    return Table(place_of(files), tables[0].schema, [p for table in tables for p in table.pieces])
+
+
+def _open_one(file: File) -> Table:
+    with file.open() as handle:
+        try:
+            is_first_version = npy.read_magic(handle) == (1, 0)
+            read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+            shape, by_column, dtype = read(handle)
+        except Exception as error:
+            # NumPy evaluates the header as Python, which can fail in many ways.
+            raise InputError(f"{file.name} is damaged or truncated: {error}") from None
+        offset = handle.tell()
+    _check_array(file.name, shape, dtype)
+    if file.size is not None and (extra := file.size - offset - np.prod(shape) * dtype.itemsize):
+        problem = "is truncated" if extra < 0 else "holds more than one array, or is damaged"
+        raise InputError(f"{file.name} {problem}: its size does not fit the shape {shape}")
+    pieces = [
+        NpyPiece(len(rows), len(rows) * shape[1], file, rows.start, offset, shape, dtype, by_column)
+        for rows in _ranges(shape[0], shape[1], PIECE_LOAD)
+    ]
+    return Table(file.name, _batch(np.empty((0, shape[1]), dtype)).schema, pieces)
+
+
+def _check_array(place: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    if len(shape) != 2 or shape[1] < 1 or shape[0] < 0:
+        raise InputError(
+            f"{place} is an array of shape {shape}, but vectors must be the rows of a 2-D one; "
+            "reshape it, as array.reshape(len(array), -1) does"
+        )
+    # The floats that JAX adds to NumPy, such as bfloat16, are of no kind that NumPy knows.
+    if dtype.kind not in "biuf" and "float" not in dtype.name:
+        raise InputError(f"{place} is an array of {dtype}, but vectors must be of real numbers")
+
+
+def _ranges(rows: int, width: int, load: int) -> list[range]:
+    step = max(1, load // width)
+    return [range(start, min(start + step, rows)) for start in range(0, rows, step)]
+
+
+def _batch(matrix: NDArray[Any]) -> pa.RecordBatch:
+    """Convert rows of an array to Arrow, in their own type if it can, and with masks as NaN."""
+    kind, size = matrix.dtype.kind, matrix.dtype.itemsize
+    dtype = f"{kind}{min(size, 8)}" if kind in "iuf" and size > (kind == "f") else "f4"
+    if isinstance(matrix, np.ma.MaskedArray):
+        matrix, dtype = np.ma.filled(matrix.astype(np.float64), np.nan), "f8"
+    return pa.record_batch({VECTOR: vector_array(np.ascontiguousarray(matrix, dtype))})
+
+
+def is_vector(item: object) -> bool:
+    """Return whether an item of a collection is a flat sequence of numbers, not empty."""
+    if hasattr(item, "__array__") and not hasattr(item, "columns"):
+        array = np.asarray(item)
+        return array.ndim == 1 and array.size > 0 and array.dtype.kind not in "OSUmM"
+    items = item if isinstance(item, list | tuple) else ()
+    return bool(items) and all(isinstance(each, numbers.Real | None) for each in items)
+
+
+def vector_batches(vectors: Iterable[Any]) -> Iterator[pa.RecordBatch]:
+    """Convert sequences of numbers, of any lengths, to batches with the one column `VECTOR`."""
+    for _, run in in_batches(map(_as_numbers, enumerate(vectors)), len):
+        offsets = offsets_of(np.array(list(map(len, run))))
+        yield pa.record_batch({VECTOR: list_array(offsets, np.concatenate(run))})
+
+
+def _as_numbers(row: tuple[int, Any]) -> NDArray[Any]:
+    """Copy one vector, as a generator may refill it. None gives an empty one, and in one, NaN."""
+    position, vector = row
+    try:
+        array = np.array(() if vector is None else vector)
+        if array.ndim == 1 and array.dtype.kind not in "SUcmM":
+            return array if array.dtype in (np.float32, np.int64) else array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"row {position:,} is {vector!r:.60}, but the rows before it are vectors")
