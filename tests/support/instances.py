@@ -81,6 +81,9 @@ _MINIATURE = {
     "jaxcov.engine.memory.FEWEST_SORTED": 64,
     "jaxcov.engine.numbering.tallies.BUCKET_BITS": 2,
     "jaxcov.engine.numbering.partitions.BUCKET_BITS": 2,
+    "jaxcov.readers.sources.arrays.PIECE_LOAD": 400,
+    "jaxcov.neighbours.search.MOST_EXACT": 40,
+    "jaxcov.neighbours.tiles.TILE_ROWS": (16, 8),
 }
 
 

@@ -1,0 +1,11 @@
+"""The search for near neighbours among vectors, in bounded memory. Read `search` first.
+
+It finds the nearest *candidates* of each of some *points*. Distances are Euclidean: for cosine, the
+vectors are scaled to length 1, and the nearest by one measure is then the nearest by the other.
+
+- `vectors` reads some rows of a source, and `coding` puts them in the form that the kernel takes.
+- `tiles` calls the kernel, and picks the near pairs out of what it returns.
+- `search` compares all pairs if the candidates are few. Otherwise it goes by `inverted_lists`,
+  around the `centres` that k-means finds.
+- `assigning` finds the one nearest pick of each row, exactly.
+"""

@@ -1,0 +1,119 @@
+"""The centres of the inverted lists, which k-means finds in a sample of the candidates."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from jaxcov.common.arrays import Ints
+from jaxcov.common.sampling import position_hashes, sampled, shuffled
+from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.executor import Executor
+from jaxcov.engine.progress import progress_bar
+from jaxcov.kernels.distances import FEW_DIMENSIONS
+from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder, decoded, write_coded
+from jaxcov.neighbours.tiles import distances_of, nearest
+from jaxcov.neighbours.vectors import Vectors, squared_norms
+from jaxcov.sets.batch import offsets_of
+from jaxcov.sets.stored import ArrayStore
+
+# More rows or rounds make the lists hardly any better.
+_ROWS_PER_CENTRE, _ROUNDS = 24, 4
+# A centre that draws more than this many times its share of the rows is given several lists.
+_CROWDED = 8
+# Eight bits will do if they move a vector by no more than this share of the way to its nearest in
+# the sample. That leaves room for all the data to lie ten times as close together.
+_TOLERATED_ERROR = 1 / 40
+# So many rows of the sample are decoded at a time.
+_SUMMED_ROWS = 1 << 12
+
+
+@dataclass(frozen=True, eq=False)
+class Centres:
+    """The centres of some inverted lists, with the coder that their vectors are in.
+
+    A centre has one list, unless very many rows are nearest to it, as copies of one row are. Those
+    are dealt among several, each of which is then a sample of them.
+
+    Attributes:
+        first_lists: [centres + 1], the number of each centre's first list.
+    """
+
+    coder: Coder
+    coded: Resident[Coded]
+    first_lists: Ints
+
+    @property
+    def lists(self) -> int:
+        return int(self.first_lists[-1])
+
+    def probe(
+        self, rows: Coded, positions: Ints, count: int, device: Device
+    ) -> tuple[Ints, NDArray[np.float32]]:
+        """Return a list of each of the `count` nearest centres of each row, and the distances."""
+        centres, codes = nearest(rows, self.coded.host, count, device)
+        deals = (position_hashes(positions, 0, "lists") >> np.uint64(1)).view(np.int64)
+        lists = self.first_lists[centres] + deals[:, None] % np.diff(self.first_lists)[centres]
+        return lists, distances_of(codes)
+
+
+def find_centres(
+    candidates: Vectors, count: int, seed: int, executor: Executor, device: Device
+) -> Centres:
+    """Find up to `count` centres, each of which is the nearest of some candidate."""
+    rows = max(_ROWS_PER_CENTRE * count, SAMPLED_ROWS)
+    training = candidates.at(sampled(candidates.positions, rows, seed, "training"))
+    coder, sample = _coded_sample(training, executor, device)
+    centres = sample[shuffled(np.arange(len(sample)), seed, "centres")[:count]]
+    with progress_bar(executor.progress, "clustering", _ROUNDS + 1, "rounds") as advance:
+        for round in range(_ROUNDS + 1):
+            nearest_centres = nearest(sample, centres, 1, device).candidates[:, 0]
+            used, owners, sizes = np.unique(
+                nearest_centres, return_inverse=True, return_counts=True
+            )
+            centres = centres[used]
+            if round < _ROUNDS:
+                write_coded(_means(sample, owners, sizes), centres)
+            advance(1)
+    lists = np.where(sizes * count > _CROWDED * len(sample), sizes * count // len(sample) // 2, 1)
+    return Centres(coder, Resident(centres), offsets_of(lists))
+
+
+def _coded_sample(training: Vectors, executor: Executor, device: Device) -> tuple[Coder, Coded]:
+    """Read a sample, fit a coder to some of it, and return the coder and the coded sample."""
+    store, stored, few = ArrayStore(), [], []
+    start, step = 0, max(1, len(training) // SAMPLED_ROWS)
+    for matrix in training.fetch(executor):
+        stored.append(store.write(matrix.ravel()))
+        few.append(matrix[-start % step :: step].copy())
+        start += len(matrix)
+    coder = _narrowest_coder(np.concatenate(few), training, device)
+    matrices = (each.read().reshape(-1, training.dimensions) for each in stored)
+    return coder, np.concatenate(list(map(coder.code, matrices)))
+
+
+def _narrowest_coder(sample: NDArray[Any], vectors: Vectors, device: Device) -> Coder:
+    """Return a coder to int8 if that tells a sample's rows from their neighbours, or to float32.
+
+    It does for embeddings, and not for points that vary in only a few directions.
+    """
+    wide = Coder.fitted(sample, vectors.metric)
+    if vectors.dimensions <= FEW_DIMENSIONS:
+        return wide
+    narrow, exact = replace(wide, component=np.int8), wide.code(sample)
+    rounded = narrow.code(sample)
+    errors = np.sqrt(squared_norms(decoded(rounded) - decoded(exact)))
+    gaps = distances_of(nearest(rounded, rounded, 2, device).codes[:, 1])
+    return narrow if np.median(errors) < _TOLERATED_ERROR * np.median(gaps) else wide
+
+
+def _means(sample: Coded, owners: Ints, sizes: Ints) -> NDArray[np.float32]:
+    """Return the mean of the rows that each centre owns."""
+    sums = np.zeros((len(sizes), *sample.dtype["components"].shape), np.float32)
+    for start in range(0, len(sample), _SUMMED_ROWS):
+        own = sample[start : start + _SUMMED_ROWS]
+        places = owners[start : start + _SUMMED_ROWS], np.arange(len(own))
+        sums += csr_array((own["scale"], places), (len(sizes), len(own))) @ own["components"]
+    return np.asarray(sums / sizes[:, None], np.float32)

@@ -1,0 +1,262 @@
+"""The approximate search: each point is compared with the lists of its few nearest centres.
+
+It takes four stages, with a shuffle between each two:
+
+1. Every row is coded, and goes to its *own* list, that of its nearest centre.
+2. A list's points are compared with its candidates. That gives each point a *limit*, beyond which
+   no neighbour can lie. The points then go, with their limits, to the other lists that they probe.
+3. A list's visitors are compared with its candidates, and the few pairs within the limits are kept.
+4. Each point's pairs from both stages are merged.
+
+What a point finds depends on the centres alone, and not on how the work is split into tasks.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.common.arrays import Ints, Mask, among
+from jaxcov.engine.executor import Block, Executor, Output, Site
+from jaxcov.engine.progress import progress_bar
+from jaxcov.neighbours.centres import Centres
+from jaxcov.neighbours.coding import Coded
+from jaxcov.neighbours.tiles import (
+    NO_LIMIT,
+    PAIR_ROWS,
+    Nearest,
+    NearPairs,
+    codes_of,
+    joined,
+    near_pairs,
+    nearest,
+    nearest_of,
+)
+from jaxcov.neighbours.vectors import Vectors
+from jaxcov.sets.batch import Batch
+
+PROBES = 6
+"""The number of lists in which a point's neighbours are sought, its own among them."""
+
+# What a row's number is, as a point or as a candidate, if it is not one.
+_NONE = -1
+# The bytes that a pair takes until it has been left behind, with the scratch for sorting it.
+_PAIR_BYTES = 16
+
+
+class Thinning(NamedTuple):
+    """A request to search only the candidates that are most likely to be picked.
+
+    Attributes:
+        share: The share of each list that stays. It is that nearest to the centre, since in many
+            dimensions those rows are the neighbours of most others.
+        spared: A mask of the candidates that stay anyway.
+    """
+
+    share: float
+    spared: Mask
+
+
+class _Job(NamedTuple):
+    """What every task of a search needs to know."""
+
+    points: int
+    neighbours: int
+    probes: int
+    lists: int
+    share: float
+
+    @property
+    def fields(self) -> list[tuple[Any, ...]]:
+        """What a coded row carries with it.
+
+        `home` is its own list, and `to_centre` its distance from that centre, or -1 if it is
+        spared. For each of the `others` that it probes, it has the code of a distance within which
+        that list has no row.
+        """
+        return [
+            ("point", np.int32),
+            ("candidate", np.int32),
+            ("limit", np.int32),
+            ("home", np.int32),
+            ("to_centre", np.float32),
+            ("others", np.int32, (self.probes - 1,)),
+            ("margins", np.int32, (self.probes - 1,)),
+        ]
+
+    @property
+    def pair_columns(self) -> int:
+        return math.ceil(self.points / PAIR_ROWS)
+
+
+def search_lists(
+    points: Vectors,
+    candidates: Vectors,
+    count: int,
+    centres: Centres,
+    thinning: Thinning | None,
+    executor: Executor,
+) -> Iterator[Nearest]:
+    """Yield about the `count` nearest candidates of each point, for some points at a time."""
+    probes, share = min(PROBES, len(centres.coded.host)), thinning.share if thinning else 1
+    job = _Job(len(points), count, probes, centres.lists, share)
+    row_bytes = centres.coder.dtype(*job.fields).itemsize
+    growth = 1 + count * _PAIR_BYTES / row_bytes
+    spared = thinning.spared if thinning else np.zeros(len(candidates), np.bool_)
+
+    batch_rows = executor.task_bytes // (2 * row_bytes) + 1
+    runs = list(_runs(points, candidates, spared, batch_rows))
+    with progress_bar(executor.progress, "indexing", sum(len(r[0]) for r in runs), "rows") as bar:
+        filed = executor.map(_file_rows, [(job, centres, batch_rows, *run) for run in runs])
+        blocks = executor.regroup(_counted(filed, bar), probes + growth)
+    del runs
+
+    pairs: list[Output] = []
+    with progress_bar(executor.progress, "searching", probes * job.lists, "lists") as advance:
+
+        def visitors() -> Iterator[Output]:
+            for rows, own, lists in executor.map(_search_own, [(job, each) for each in blocks]):
+                pairs.append(own)
+                advance(lists)
+                yield rows
+
+        blocks = executor.regroup(visitors(), growth)
+        for found, lists in executor.map(_search_visitors, [(job, each) for each in blocks]):
+            pairs.append(found)
+            advance((probes - 1) * lists)
+    blocks = executor.regroup(pairs, growth=2)
+    pairs.clear()
+    yield from executor.map(_merge_pairs, [(job, each) for each in blocks])
+
+
+def _counted(
+    results: Iterable[tuple[Output, int]], advance: Callable[[int], object]
+) -> Iterator[Output]:
+    for output, rows in results:
+        advance(rows)
+        yield output
+
+
+def _runs(
+    points: Vectors, candidates: Vectors, spared: Mask, rows: int
+) -> Iterator[tuple[Vectors, NDArray[np.int32], NDArray[np.int32], Mask]]:
+    """Split all the vectors among tasks. A row that is both point and candidate is read once.
+
+    Yields:
+        Some vectors, their numbers as points and as candidates, and which of them are spared.
+    """
+    sources = [points, candidates]
+    if points.parts is candidates.parts:
+        extra = candidates.positions[~among(candidates.positions, points.positions)]
+        sources = [points.at(np.sort(np.append(points.positions, extra)))]
+    for source in sources:
+        for _, run in source.shares(rows):
+            in_source = source.at(run.positions)
+            as_candidates = candidates.numbers_of(in_source)
+            yield run, points.numbers_of(in_source), as_candidates, spared[as_candidates]
+
+
+def _file_rows(
+    site: Site,
+    job: _Job,
+    centres: Centres,
+    batch_rows: int,
+    vectors: Vectors,
+    points: NDArray[np.int32],
+    candidates: NDArray[np.int32],
+    spared: Mask,
+) -> Iterator[tuple[Output, int]]:
+    """Stage 1: leave each row in its own list. Yields the outputs, each with its number of rows."""
+    start = 0
+    for rows in centres.coder.batches(vectors, 2 * batch_rows, *job.fields):
+        span = slice(start, start := start + len(rows))
+        lists, distances = centres.probe(rows, vectors.positions[span], job.probes, site.device)
+        rows["point"], rows["candidate"], rows["limit"] = points[span], candidates[span], NO_LIMIT
+        rows["home"], rows["others"] = lists[:, 0], lists[:, 1:]
+        rows["to_centre"] = np.where(spared[span], -1, distances[:, 0])
+        # By the triangle inequality, no row that is nearer to the other centre is any closer.
+        rows["margins"] = codes_of((distances[:, 1:] - distances[:, :1]) / 2)
+        yield site.leave(rows, lists[:, 0], job.lists), len(rows)
+
+
+def _search_own(site: Site, job: _Job, block: Block) -> Iterator[tuple[Output, Output, int]]:
+    """Stage 2: search some lists for their own points, and send those on to other lists.
+
+    The candidates are left in their own lists again, for the visitors.
+
+    Yields:
+        The output of rows, the output of pairs, and the number of lists.
+    """
+    lists, found = block.read(), [_NO_PAIRS]
+    rows: Coded = lists.keys  # type: ignore[assignment]
+    for own in _each_list(lists):
+        _thin(own, job.share)
+        is_point, candidates = own["point"] != _NONE, _having(own, "candidate")
+        if len(candidates) and len(points := _having(own, "point")):
+            near = nearest(points, candidates, min(job.neighbours, len(candidates)), site.device)
+            if len(candidates) >= job.neighbours:
+                own["limit"][is_point] = near.codes[:, -1]
+            queries = points["point"].repeat(near.codes.shape[1]).astype(np.int64)
+            numbers = candidates["candidate"].take(near.candidates.ravel())
+            found.append(NearPairs(queries, near.codes.ravel(), numbers))
+    pairs = _leave_pairs(site, job, found)
+
+    staying = np.flatnonzero(rows["candidate"] != _NONE)
+    may_gain = (rows["margins"] < rows["limit"][:, None]) & (rows["point"] != _NONE)[:, None]
+    leaving, probes = may_gain.nonzero()
+    columns = np.append(rows["home"][staying], rows["others"][leaving, probes])
+    yield site.leave(rows, columns, job.lists, np.append(staying, leaving)), pairs, len(lists)
+
+
+def _search_visitors(site: Site, job: _Job, block: Block) -> Iterator[tuple[Output, int]]:
+    """Stage 3: search some lists for their visitors. Yields the pairs, and the number of lists."""
+    found = [_NO_PAIRS]
+    for number, rows in zip(block.columns, _each_list(block.read()), strict=True):
+        is_home = rows["home"] == number
+        candidates, visitors = rows.compress(is_home), rows.compress(~is_home)
+        points, numbers = visitors["point"].astype(np.int64), candidates["candidate"].copy()
+        for span, near in near_pairs(
+            visitors, candidates, job.neighbours, visitors["limit"], site.device
+        ):
+            queries = points[span].take(near.queries)
+            found.append(NearPairs(queries, near.codes, numbers.take(near.candidates)))
+    yield _leave_pairs(site, job, found), len(block.columns)
+
+
+def _merge_pairs(site: Site, job: _Job, block: Block) -> Iterator[Nearest]:
+    """Stage 4: yield the nearest candidates of the points of some columns of pairs."""
+    pairs = block.read()
+    for column, (start, stop) in zip(block.columns, pairwise(pairs.offsets), strict=True):
+        points = min(PAIR_ROWS, job.points - column * PAIR_ROWS)
+        yield nearest_of(pairs.keys[start:stop], points, job.neighbours)
+
+
+_NO_PAIRS = NearPairs(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.int32))
+
+
+def _leave_pairs(site: Site, job: _Job, found: list[NearPairs]) -> Output:
+    pairs = joined(found)
+    found.clear()
+    columns: Ints = pairs.queries // PAIR_ROWS
+    return site.leave(pairs.packed(), columns, job.pair_columns)
+
+
+def _each_list(lists: Batch) -> Iterator[Any]:
+    return (lists.keys[start:stop] for start, stop in pairwise(lists.offsets.tolist()))
+
+
+def _having(rows: Coded, role: str) -> Coded:
+    """Return the rows that are points, or those that are candidates."""
+    has_role = rows[role] != _NONE
+    return rows if has_role.all() else rows.compress(has_role)
+
+
+def _thin(rows: Coded, share: float) -> None:
+    """Let only the spared candidates of a list, and a `share` of the others, stay candidates."""
+    if share < 1:
+        others = np.flatnonzero((rows["candidate"] != _NONE) & (rows["to_centre"] >= 0))
+        outwards = others[rows["to_centre"][others].argsort(kind="stable")]
+        rows["candidate"][outwards[math.ceil(share * len(others)) :]] = _NONE

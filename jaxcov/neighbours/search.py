@@ -1,0 +1,97 @@
+"""The search for each point's nearest candidates: exact where that is cheap, or else in lists."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.executor import Executor, Site
+from jaxcov.engine.progress import progress_bar
+from jaxcov.neighbours.centres import find_centres
+from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder
+from jaxcov.neighbours.inverted_lists import Thinning, search_lists
+from jaxcov.neighbours.tiles import Nearest, distances_of, nearest
+from jaxcov.neighbours.vectors import Vectors
+
+MOST_EXACT = 1 << 14
+"""Up to so many candidates are compared with every point. Lists would save little time."""
+
+# So many pairs are compared between two results, which is when Ctrl-C and progress are heeded.
+_PAIRS_AT_ONCE = 1 << 25
+
+
+class Neighbours(NamedTuple):
+    """The nearest candidates of some consecutive points, nearest first, with ties to the lowest.
+
+    Points and candidates go by their numbers among their `Vectors`. A point for which too few
+    candidates were found repeats its last.
+
+    Attributes:
+        first: The number of the first point.
+        distances: Euclidean distances in the vectors' space, good to about four digits.
+    """
+
+    first: int
+    candidates: NDArray[np.int32]  # [points, count]
+    distances: NDArray[np.float64]  # [points, count]
+
+
+@dataclass(frozen=True)
+class Search:
+    """The means of a search: a seed for its centres, its executor, and the caller's own device."""
+
+    seed: int
+    executor: Executor
+    device: Device
+
+    def is_exact(self, candidates: Vectors) -> bool:
+        """Return whether so few candidates are compared with every point."""
+        return len(candidates) <= MOST_EXACT
+
+    def neighbours(
+        self, points: Vectors, candidates: Vectors, count: int, thinning: Thinning | None = None
+    ) -> Iterator[Neighbours]:
+        """Yield the `count` nearest candidates of all the points, in order.
+
+        An exact search ignores `thinning`.
+        """
+        if self.is_exact(candidates):
+            matrix = candidates.matrix(self.executor)
+            coder = Coder.fitted(matrix[:: len(matrix) // SAMPLED_ROWS + 1], candidates.metric)
+            found = self._compare_all(points, coder, coder.code(matrix), count)
+            del matrix
+        else:
+            searched = len(candidates) * (thinning.share if thinning else 1)
+            # More lists would take longer to choose among than they save. And a list should hold
+            # `count` candidates, or else it gives its points no limit.
+            lists = math.ceil(min(1.5 * math.sqrt(len(candidates)), searched / (1.5 * count)))
+            centres = find_centres(candidates, lists, self.seed, self.executor, self.device)
+            coder = centres.coder
+            found = search_lists(points, candidates, count, centres, thinning, self.executor)
+        first = 0
+        for numbers, codes in found:
+            yield Neighbours(first, numbers, distances_of(codes) * np.float64(coder.unit))
+            first += len(numbers)
+
+    def _compare_all(
+        self, points: Vectors, coder: Coder, candidates: Coded, count: int
+    ) -> Iterator[Nearest]:
+        row_bytes = candidates.itemsize + 32 * count
+        rows = min(_PAIRS_AT_ONCE // len(candidates), self.executor.task_bytes // row_bytes) + 1
+        shared = coder, Resident(candidates), count, rows
+        runs = [(run, *shared) for _, run in points.shares(rows)]
+        with progress_bar(self.executor.progress, "searching", len(points), "rows") as advance:
+            for found in self.executor.map(_compare_run, runs):
+                advance(len(found.codes))
+                yield found
+
+
+def _compare_run(
+    site: Site, points: Vectors, coder: Coder, candidates: Resident[Coded], count: int, rows: int
+) -> Iterator[Nearest]:
+    for queries in coder.batches(points, rows):
+        yield nearest(queries, candidates.host, count, site.device)

@@ -1,0 +1,119 @@
+"""`Vectors`: some rows of a source of vectors, which tasks read in batches."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.common.arrays import Ints, among
+from jaxcov.engine.executor import Executor, Site
+from jaxcov.engine.progress import progress_bar
+from jaxcov.hints import Metric
+from jaxcov.readers.layouts.vectors import VectorPart
+from jaxcov.sets.batch import offsets_of
+
+# Squared norms outside this range have lost digits, or are about to overflow.
+_LEAST_SQUARE, _MOST_SQUARE = 1e-20, 1e20
+
+
+@dataclass(frozen=True, eq=False)
+class Vectors:
+    """The vectors at some rising `positions` in the `parts` of a source.
+
+    Every reading checks all the rows of the parts, whether or not they are among the `positions`.
+    """
+
+    parts: Sequence[VectorPart]
+    positions: Ints
+    metric: Metric
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def dimensions(self) -> int:
+        return self.parts[0].dimensions
+
+    def at(self, positions: Ints) -> "Vectors":
+        """Return the vectors at other rising positions in the same source."""
+        return replace(self, positions=positions)
+
+    def numbers_of(self, others: "Vectors") -> NDArray[np.int32]:
+        """Return the number of each of some other vectors among these, or -1 if it is not one."""
+        is_one = among(others.positions, self.positions) & (others.parts is self.parts)
+        return np.where(is_one, self.positions.searchsorted(others.positions), -1).astype(np.int32)
+
+    def portable(self) -> "Vectors":
+        """Return the same vectors, with any that a cluster cannot read for itself in memory."""
+        return replace(self, parts=[each for part in self.parts for each in part.portable()])
+
+    def shares(self, rows: int) -> Iterator[tuple[slice, "Vectors"]]:
+        """Split the vectors among tasks, into runs of whole parts with about so many `rows` wanted.
+
+        Yields:
+            Each run's place among these vectors, and the run.
+        """
+        starts = offsets_of(np.array([part.rows for part in self.parts])) + self.parts[0].start
+        firsts = self.positions.searchsorted(starts)
+        # Rows that are not wanted take time to decode too, though less.
+        work = np.maximum(firsts, (starts - starts[0]) // 4)[:-1] // rows
+        for low, high in pairwise([0, *np.flatnonzero(np.diff(work)) + 1, len(self.parts)]):
+            span = slice(int(firsts[low]), int(firsts[high]))
+            yield span, Vectors(self.parts[low:high], self.positions[span], self.metric)
+
+    def read(self) -> Iterator[NDArray[Any]]:
+        """Yield the vectors in order, as the source has them, in matrices of a few megabytes."""
+        for part in self.parts:
+            for start, matrix in part.read(needs_direction=self.metric == "cosine"):
+                low, high = self.positions.searchsorted([start, start + len(matrix)])
+                if high - low == len(matrix):
+                    yield matrix
+                elif low < high:
+                    yield matrix.take(self.positions[low:high] - start, axis=0)
+
+    def fetch(self, executor: Executor) -> Iterator[NDArray[Any]]:
+        """Yield what `read` does, but have an executor do the reading."""
+        runs = [[run] for _, run in self.shares(executor.task_bytes // (8 * self.dimensions) + 1)]
+        with progress_bar(executor.progress, "reading", len(self), "rows") as advance:
+            for matrix in executor.map(_read_vectors, runs):
+                advance(len(matrix))
+                yield matrix
+
+    def matrix(self, executor: Executor) -> NDArray[Any]:
+        """Return all the vectors as one matrix in memory."""
+        return np.concatenate([np.empty((0, self.dimensions), np.float32), *self.fetch(executor)])
+
+
+def _read_vectors(site: Site, vectors: Vectors) -> Iterator[NDArray[Any]]:
+    return vectors.read()
+
+
+def in_space(vectors: NDArray[Any], metric: Metric) -> NDArray[Any]:
+    """Return vectors whose Euclidean distances stand in the same order as those by `metric`.
+
+    Values that float32 can hold give the same result whether they come as float32 or as float64.
+    """
+    if metric == "euclidean":
+        return vectors
+    with np.errstate(over="ignore", under="ignore"):
+        narrow = vectors.astype(np.float32, copy=False)
+        squares = squared_norms(narrow)
+        if len(extreme := np.flatnonzero((squares < _LEAST_SQUARE) | (squares > _MOST_SQUARE))):
+            narrow = narrow.copy()
+            narrow[extreme] = near_unit_length(vectors[extreme])
+            squares[extreme] = squared_norms(narrow[extreme])
+        return np.asarray(narrow * (1 / np.sqrt(squares))[:, None])
+
+
+def near_unit_length(vectors: NDArray[Any]) -> NDArray[Any]:
+    """Scale each vector by the power of two that brings its largest component just below 1."""
+    _, exponents = np.frexp(abs(vectors).max(axis=-1, keepdims=True))
+    return np.asarray(np.ldexp(vectors, -exponents))
+
+
+def squared_norms(vectors: NDArray[Any]) -> NDArray[Any]:
+    """Return the sum of the squares along the last axis."""
+    return np.asarray(np.einsum("...i,...i->...", vectors, vectors))
