@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from jaxcov.methods.sieve import Sieve
     from jaxcov.methods.swap import Swap
     from jaxcov.readers.read import read_sets
+    from jaxcov.represent import representatives
     from jaxcov.result import Guarantee, Result, Stats
     from jaxcov.sets.source import Sets
     from jaxcov.solve import coverage, max_coverage, min_cover
@@ -57,6 +58,7 @@ __all__ = [
     "max_coverage",
     "min_cover",
     "read_sets",
+    "representatives",
 ]
 
 # Names load on first use, because importing JAX takes a second and reading sets does not need it.
@@ -83,6 +85,7 @@ _HOMES = {
     "max_coverage": "solve",
     "min_cover": "solve",
     "read_sets": "readers.read",
+    "representatives": "represent",
 }
 
 if not TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """The work behind `Result.take`, `explain` and `uncovered`, which read the data again."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -98,6 +98,10 @@ class Inspector:
         if is_text_type(values.type):
             return values.cast(pa.int64() if are_integers else pa.string())
         return values
+
+    def assign(self, data: object) -> NoReturn:
+        """Refuse, since sets are at no distance from each other."""
+        raise ValueError("assign is for rows that representatives has chosen by their vectors")
 
     def _runs(self, sets: Sets) -> tuple[Run, Run, Ints]:
         """Make sure that the picks are in the sets, and prepare to measure them there.

@@ -1,4 +1,4 @@
-"""The `Result` that `max_coverage` and `min_cover` return, and its parts."""
+"""The `Result` that `max_coverage`, `min_cover` and `representatives` return, and its parts."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Protocol
@@ -81,14 +81,35 @@ class Stats:
     method: str
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """The rows that `representatives` chose, set beside a random choice of the same size.
+
+    Attributes:
+        measure: What is compared, in words.
+        chosen: Its value for the picks.
+        random: Its value for one random choice, which keeps to `include` and `exclude` too.
+        rows: The number of rows in the source.
+        is_estimate: Whether both values were measured on a sample of the rows.
+    """
+
+    measure: str
+    chosen: float
+    random: float
+    rows: int
+    is_estimate: bool
+
+
 class _Inspector(Protocol):
-    """What `Result` asks of `inspection.Inspector`, which lies in a higher layer."""
+    """What `Result` asks of an inspector, such as `inspection.Inspector` in a higher layer."""
 
     def take(self, data: object) -> pa.Table: ...
 
     def explain(self, data: object) -> tuple[Ints, NDArray[Any]]: ...
 
     def uncovered(self, data: object) -> pa.Array: ...
+
+    def assign(self, data: object) -> pa.Table: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -112,6 +133,10 @@ class Result:
         lower_bound: From `min_cover`: nothing that costs less, or if there are no costs, has fewer
             sets, reaches the target. Otherwise None.
         alternatives: The next best answers that `Exact` was asked for, best first.
+        comparison: From `representatives`: how the picks compare with random rows. Otherwise None.
+            Such a result claims no optimum, so its `upper_bound` is infinite. Among vectors, a gain
+            is how much nearer a pick brings the average row, counting only near neighbours, and
+            `count` is the number of rows that the picks stand for.
     """
 
     indices: Ints
@@ -126,6 +151,7 @@ class Result:
     stats: Stats
     lower_bound: float | None
     alternatives: tuple["Result", ...]
+    comparison: Comparison | None = None
     _inspector: _Inspector
 
     def to_arrow(self) -> pa.Table:
@@ -161,6 +187,17 @@ class Result:
             ValueError: The elements are n-grams, which are held only as hashes.
         """
         return self._inspector.uncovered(data)
+
+    def assign(self, data: Sets | Source) -> pa.Table:
+        """Return, for each vector in `data`, its nearest `pick` and the `distance` to that.
+
+        A pick is a position in the source that the rows were chosen from. `data` is that source, or
+        any other vectors of the same length. Every vector is compared with every pick.
+
+        Raises:
+            ValueError: The picks were not chosen among vectors.
+        """
+        return self._inspector.assign(data)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw coverage against the number of sets, with the upper bound. Returns the axes.

@@ -12,10 +12,12 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     "__main__",
     "cli",
+    "represent representing",
     "solve solving inspection description",
     "polish",
     "methods",
     "result display",
+    "neighbours",
     "engine.select",
     "engine.scan",
     "engine.problem",

@@ -63,6 +63,7 @@ def _as_dict(result: Result) -> dict[str, object]:
     """Convert a result's public fields to values that JSON can hold."""
     public = {name: value for name, value in vars(result).items() if not name.startswith("_")}
     public |= {"indices": result.indices.tolist(), "gains": result.gains.tolist()}
+    del public["comparison"]
     public |= {"stats": asdict(result.stats)}
     public |= {"guarantee": result.guarantee and asdict(result.guarantee)}
     return public | {"alternatives": list(map(_as_dict, result.alternatives))}

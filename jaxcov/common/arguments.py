@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,32 @@ def real(name: str, value: object, above: float, below: float = math.inf) -> flo
         limit = "finite" if below == math.inf else f"below {below:g}"
         raise ValueError(f"{name} must be above {above:g} and {limit}, not {value}")
     return float(value)
+
+
+def share(name: str, text: str) -> Fraction:
+    """Return the fraction that a percentage such as "10%" stands for."""
+    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*", text, re.ASCII)
+    if not match:
+        raise TypeError(f'{name} must be a number, or a share such as "10%", not {text!r}')
+    if not 0 < (fraction := Fraction(match[1]) / 100) <= 1:
+        raise ValueError(f"{name} must be above 0% and at most 100%, not {text}")
+    return fraction
+
+
+def count_or_share(name: str, value: object) -> int | Fraction:
+    """Check that an argument is a positive integer, or a percentage, which gives a fraction."""
+    if isinstance(value, float) and 0 < value < 1:
+        raise TypeError(
+            f'{name} must be an integer, not {value}; for a share, pass "{100 * value:g}%"'
+        )
+    return share(name, value) if isinstance(value, str) else integer(name, value, 1)
+
+
+def count_of(wanted: int | Fraction, total: int) -> int:
+    """Return a count as it is, or a share of the `total` to the nearest, and one at least."""
+    if isinstance(wanted, Fraction):
+        return max(1, math.floor(wanted * total + Fraction(1, 2)))
+    return wanted
 
 
 def flag(name: str, value: object) -> bool:

@@ -1,5 +1,6 @@
 """The plot of a result's coverage against its number of sets."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,9 +27,10 @@ def coverage_curve(gains: NDArray[Any], upper_bound: float, ax: "Axes | None") -
     marker = "o" if len(gains) <= _MOST_MARKERS else None
     ax.plot(np.cumsum([0, *gains]), marker=marker, markersize=4, label="coverage")
     label, top = "upper bound on the optimum", None
-    if upper_bound > _FAR_ABOVE * gains.sum() > 0:
+    if math.inf > upper_bound > _FAR_ABOVE * gains.sum() > 0:
         label, top = f"{label}: {upper_bound:,.10g}, off the chart", 1.1 * gains.sum()
-    ax.axhline(upper_bound, color="grey", linestyle="--", label=label)
+    if math.isfinite(upper_bound):
+        ax.axhline(upper_bound, color="grey", linestyle="--", label=label)
     ax.set(xlabel="sets", ylabel="coverage", xlim=(0, None), ylim=(0, top))
     ax.locator_params(axis="x", integer=True)
     ax.legend(loc="lower right")

@@ -16,6 +16,21 @@ _LONGEST_ID = 120
 _NEXT_TO_NOTHING = 1e-6
 
 
+class ComparisonLike(Protocol):
+    """The members of `Comparison`."""
+
+    @property
+    def measure(self) -> str: ...
+    @property
+    def chosen(self) -> float: ...
+    @property
+    def random(self) -> float: ...
+    @property
+    def rows(self) -> int: ...
+    @property
+    def is_estimate(self) -> bool: ...
+
+
 class ResultLike(Protocol):
     """The members of `Result` that are displayed. `Result` itself imports this module."""
 
@@ -37,11 +52,15 @@ class ResultLike(Protocol):
     def stop_reason(self) -> str: ...
     @property
     def alternatives(self) -> Sequence["ResultLike"]: ...
+    @property
+    def comparison(self) -> ComparisonLike | None: ...
     def to_arrow(self) -> pa.Table: ...
 
 
 def summary(result: ResultLike) -> str:
     """Say in one sentence what a result covers, and how near to optimal that is proven to be."""
+    if result.comparison is not None:
+        return _against_chance(result, result.comparison)
     sets = len(result.indices)
     text = (
         f"1 set covers {result.count:,}" if sets == 1 else f"{sets:,} sets cover {result.count:,}"
@@ -65,6 +84,16 @@ def summary(result: ResultLike) -> str:
         share = min(999, math.floor(1000 * result.coverage / result.upper_bound)) / 10
         text += f", at least {share}% of optimal"
     return text if reason == "k" else f"{text} (stopped: {reason})"
+
+
+def _against_chance(result: ResultLike, comparison: ComparisonLike) -> str:
+    """Say how many rows `representatives` chose, and how they compare with random ones."""
+    text = f"{len(result.indices):,} of {comparison.rows:,} row{'s' * (comparison.rows != 1)}"
+    if not len(result.indices):
+        return text
+    about = "about " * comparison.is_estimate
+    chosen, random = (_number(float(f"{x:.3g}")) for x in (comparison.chosen, comparison.random))
+    return f"{text}; the {comparison.measure} is {about}{chosen}, against {random} at random"
 
 
 def _against_the_cheapest(result: ResultLike, lower_bound: float) -> str:
@@ -110,7 +139,13 @@ def table_lines(result: ResultLike, most: int | None = None) -> list[str]:
     """Return the first `most` picks in aligned columns, and a line for each alternative."""
     if not len(result.indices):
         return []
-    return [*aligned_lines(result.to_arrow().slice(0, most)), *_footnotes(result, most)]
+    return [*aligned_lines(_shown(result, most)), *_footnotes(result, most)]
+
+
+def _shown(result: ResultLike, most: int | None) -> pa.Table:
+    """Return the first picks. The gains of a problem that the caller did not pose are left out."""
+    table = result.to_arrow().slice(0, most)
+    return table if result.comparison is None else table.drop_columns(["gain", "coverage"])
 
 
 def _footnotes(result: ResultLike, most: int | None) -> list[str]:
@@ -130,7 +165,7 @@ def html_of(result: ResultLike, most: int) -> str:
     def row(tag: str, cells: Iterable[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in cells) + "</tr>"
 
-    columns = _columns(result.to_arrow().slice(0, most))
+    columns = _columns(_shown(result, most))
     body = "".join(row("td", cells) for cells in zip(*columns.values(), strict=True))
     table = f"<table><thead>{row('th', columns)}</thead><tbody>{body}</tbody></table>"
     notes = "".join(f"<p>{html.escape(line)}</p>" for line in _footnotes(result, most))

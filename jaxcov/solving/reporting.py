@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jaxcov.common.arrays import Ints
+from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.select.run import Run
 from jaxcov.inspection import Inspector
@@ -111,16 +112,27 @@ def _stop_reason(answer: Selection, terms: Terms, chosen: int, is_optimal: bool)
 
 def _stats(run: Run, method: Method, answer: Selection, clock: Clock) -> Stats:
     guesses = (GuessStats(g.value, g.rate, len(g.picks), g.covered, g.fate) for g in answer.guesses)
-    return Stats(
-        scans=run.scanner.scans,
-        entries_read=run.scanner.entries_read,
+    return replace(
+        stats_of(run, run.scanner.workers, run.seed, clock),
         passes=answer.passes,
         stored_elements=answer.stored_elements,
-        state_bytes=run.state_bytes,
         guesses=tuple(guesses),
-        bytes_returned=run.scanner.workers.bytes_returned if run.scanner.workers else 0,
-        seed=run.seed,
+        method=answer.ran_instead or type(method).__name__,
+    )
+
+
+def stats_of(run: Run | None, workers: Workers | None, seed: int, clock: Clock) -> Stats:
+    """Return the statistics of a greedy run, if there was one, without those of its answer."""
+    return Stats(
+        scans=run.scanner.scans if run else 0,
+        entries_read=run.scanner.entries_read if run else 0,
+        passes=0,
+        stored_elements=0,
+        state_bytes=run.state_bytes if run else 0,
+        guesses=(),
+        bytes_returned=workers.bytes_returned if workers else 0,
+        seed=seed,
         seconds=time.perf_counter() - clock.wall,
         cpu_seconds=time.process_time() - clock.cpu,
-        method=answer.ran_instead or type(method).__name__,
+        method="Greedy",
     )

@@ -8,11 +8,13 @@ import signal
 from contextlib import nullcontext
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
 from clusters import Crash, loopback_client, resize, tasks_on, until
+from dense import clustered
 from distributed import get_client, worker_client
 from instances import miniature, random_lists
 from numbered_problems import always_numbered, hashed_lists
@@ -296,3 +298,15 @@ def test_the_command_line(client, folder, capsys):
     answer = json.loads(capsys.readouterr().out)
     assert answer["indices"] == max_coverage(folder, 4).indices.tolist()
     assert answer["stats"]["bytes_returned"] > 0
+
+
+@pytest.mark.slow
+def test_vectors_are_searched_on_the_workers(client, tmp_path):
+    vectors = clustered(0, 20_000, 24)
+    pq.write_table(pa.table({"v": list(vectors)}), tmp_path / "v.parquet", row_group_size=3000)
+    np.save(tmp_path / "v.npy", vectors)
+    for name, k in ("v.parquet", "10%"), ("v.npy", 20):
+        result = jaxcov.representatives(tmp_path / name, k, client=client, memory_limit="16MiB")
+        assert result.indices.tolist() == jaxcov.representatives(vectors, k).indices.tolist()
+        assert result.stats.bytes_returned
+    until(lambda: not tasks_on(client))

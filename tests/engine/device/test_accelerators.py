@@ -12,13 +12,14 @@ from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.device.windows import SHAPES
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.select.cover import Cover
-from jaxcov.kernels import gains, hashing, lookup
+from jaxcov.kernels import distances, gains, hashing, lookup
 from jaxcov.sets.batch import Batch
 
 ENTRIES, SETS = SHAPES[0]
 KEYS, BITS = np.zeros(ENTRIES, np.uint64), np.zeros(ENTRIES, np.uint8)
 WRAPPING, PRIME = (hashing.Polynomial(KEYS[:16], reduction) for reduction in (None, KEYS[0]))
 CUCKOO = lookup.Cuckoo(np.zeros((2, 64), np.int32), KEYS[:32], KEYS[0])
+FACTORS = np.zeros((2, 512), np.float32)
 CALLS = [
     (hashing.horner, (KEYS, WRAPPING, None)),
     (hashing.horner, (KEYS, PRIME, KEYS)),
@@ -28,12 +29,17 @@ CALLS = [
     (lookup.close_covered, (None, KEYS, None, BITS)),
     (lookup.close_covered, (BITS, KEYS, CUCKOO, BITS[:32])),
     (lookup.look_up, (KEYS, CUCKOO, np.zeros(32, np.int64))),
+    *(
+        (distances.distance_codes, [distances.Tile(np.zeros((512, width), kind), FACTORS)] * 2)
+        for width, kind in [(384, np.int8), (384, np.float32), (2, np.float32)]
+    ),
 ]
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 def test_every_kernel_lowers(platform):
-    members = [each for module in (gains, hashing, lookup) for each in vars(module).values()]
+    modules = distances, gains, hashing, lookup
+    members = [each for module in modules for each in vars(module).values()]
     assert {each for each in members if isinstance(each, jax.stages.Wrapped)} == {
         kernel for kernel, _ in CALLS
     }

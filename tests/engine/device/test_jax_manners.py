@@ -40,6 +40,19 @@ print(compilations([(10, 0)]), compilations([(3, 1), (20, 2), (11, 3)]))
     assert int(later) <= 4
 
 
+def test_compilations_for_vectors_do_not_grow_with_the_data():
+    counts = run_python("""
+import jax, jaxcov, numpy as np
+events = []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
+for rows, k in (17_000, "10%"), (40_000, "10%"), (61_001, 70), (29_999, 999):
+    jaxcov.representatives(np.random.default_rng(rows).standard_normal((rows, 16)), k)
+    print(events.count("/jax/core/compile/backend_compile_duration"))
+""")
+    # Two lengths of tile on each side, in int8 and in float32.
+    assert 0 < int(counts[0]) <= int(counts[-1]) <= 8
+
+
 def test_importing_starts_no_backend_and_changes_no_setting():
     assert run_python("""
 import jax

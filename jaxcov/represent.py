@@ -1,0 +1,113 @@
+"""`representatives`, which users call to choose rows that stand for the rest."""
+
+from collections.abc import Sequence
+
+from jaxcov.hints import (
+    Column,
+    Costs,
+    DaskClient,
+    Devices,
+    FileSystem,
+    GroupLabels,
+    MemoryLimit,
+    Metric,
+    Positions,
+    Share,
+    Source,
+)
+from jaxcov.readers.options import Options
+from jaxcov.representing.call import RepresentativesCall
+from jaxcov.result import Result
+from jaxcov.sets.source import Sets
+
+
+def representatives(
+    source: Sets | Source,
+    k: int | Share | None = None,
+    *,
+    column: Column | None = None,
+    columns: Sequence[Column] | None = None,
+    id_column: Column | None = None,
+    metric: Metric | None = None,
+    like: Sets | Source | None = None,
+    include: Positions = (),
+    exclude: Positions = (),
+    stratify: GroupLabels | None = None,
+    weights: Costs | None = None,
+    seed: int = 0,
+    memory_limit: MemoryLimit = "256MiB",
+    progress: bool | None = None,
+    device: Devices | None = None,
+    client: DaskClient | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    quote: str | None = None,
+    comment: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int | None = None,
+    sheet: str | int | None = None,
+    filesystem: FileSystem | None = None,
+) -> Result:
+    """Choose the rows that best stand for all the others, by their vectors.
+
+    The picks bring every row near to one of them. Exactly k distinct rows come back, or all that
+    there are, in order of choice. The arguments from `header` on are those of `read_sets`.
+
+    Args:
+        source: What `read_sets` takes as a table, a 2-D array, a list of vectors or a `.npy` file.
+        k: How many rows to choose, or a share of them such as "10%".
+        column: The column of vectors. It may be left out if only one could be meant.
+        columns: The columns of numbers that make up a vector.
+        id_column: The column that names the rows.
+        metric: "cosine", which is the default, or "euclidean".
+        like: Other rows of the same kind, for which the picks are to stand.
+        include: Positions of rows to choose first. They count towards k.
+        exclude: Positions of rows never to choose. The picks still stand for them.
+        stratify: A column, or a label for each row. Each label gets its share of k, and at least
+            one row if k allows.
+        weights: A column, or a number for each row, that says how much it matters that the row is
+            stood for. With `like`, they are for its rows.
+        seed: Fixes the samples. The same rows, arguments and seed give the same picks on one kind
+            of device.
+        memory_limit: Caps the vectors and neighbours that are in memory at once.
+        progress: As in `max_coverage`, as are `device` and `client`.
+
+    Raises:
+        InputError: A row is missing, is of another length, holds a NaN or an infinity, or is all
+            zeros under cosine; or several columns could be meant.
+
+    Example:
+        >>> vectors = [[1.0, 0.1], [1.0, 0.0], [1.0, -0.1], [1.0, 0.0], [0.0, 1.0]]
+        >>> representatives(vectors, k=2).indices.tolist()
+        [1, 4]
+    """
+    options = Options(
+        column=column,
+        columns=columns,
+        id_column=id_column,
+        header=header,
+        delimiter=delimiter,
+        quote=quote,
+        comment=comment,
+        encoding=encoding,
+        skip_rows=skip_rows,
+        sheet=sheet,
+        filesystem=filesystem,
+        reserved=[name for name in (stratify, weights) if isinstance(name, str)],
+    ).for_representatives(metric)
+    return RepresentativesCall(
+        source=source,
+        options=options,
+        k=k,
+        metric=metric,
+        like=like,
+        include=include,
+        exclude=exclude,
+        stratify=stratify,
+        weights=weights,
+        seed=seed,
+        memory_limit=memory_limit,
+        progress=progress,
+        device=device,
+        client=client,
+    ).choose()

@@ -1,0 +1,51 @@
+"""Running the engine's greedy for `representatives`, and what a choice of rows comes to."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.common.arrays import Ints
+from jaxcov.engine.device.lookup import BundleLookup
+from jaxcov.engine.numbering.numbered import Numbering
+from jaxcov.engine.problem.limits import Limits
+from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.engine.select.greedy import GreedySearch
+from jaxcov.engine.select.run import Run
+from jaxcov.representing.inspector import VectorInspector
+from jaxcov.result import Comparison
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Some chosen rows, with the fields of the `Result` that depend on the kind of row.
+
+    Attributes:
+        inspector: What finds the rows again. It has their positions.
+        run: The engine's run, if there was one, for the statistics.
+    """
+
+    inspector: VectorInspector
+    gains: NDArray[Any]
+    count: int
+    comparison: Comparison
+    run: Run | None
+
+
+def greedy_picks(
+    scanner: Scanner, numbering: Numbering, limits: Limits, start: Ints
+) -> tuple[Ints, Ints, Run]:
+    """Go on greedily from some picks, until a limit is reached or nothing is left to gain.
+
+    Returns:
+        All the picks, their gains in units, and the run.
+    """
+    objective = Objective(weights=BundleLookup(numbering.bundles.weights))
+    run = Run(Problem(objective, limits, numbering=numbering), scanner)
+    search = GreedySearch(run, limits, start=start.tolist())
+    search.run()
+    gains = np.append(run.count(start)[0], np.array(search.gains, np.int64))
+    return np.array(search.picks, np.int64), gains, run

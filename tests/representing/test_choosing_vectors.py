@@ -1,0 +1,293 @@
+"""The rows that `representatives` chooses among vectors, against greedy on all pairs."""
+
+import pickle
+import re
+import signal
+from unittest.mock import patch
+
+import jax
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from clusters import simulated_client
+from dense import clustered, distances, euclidean, metrics, share_of_greedys_gain, vector_sets
+from hypothesis import given
+from hypothesis import strategies as st
+from instances import memory_limits, miniature
+
+from jaxcov import InputError, max_coverage, representatives
+from jaxcov.neighbours import tiles
+
+VECTORS = clustered(0, 400, 24)
+
+
+def picks_of(*arguments, **keywords):
+    return representatives(*arguments, **keywords).indices.tolist()
+
+
+def stored(path, vectors, rows_per_group=37):
+    pq.write_table(pa.table({"v": list(vectors)}), path, row_group_size=rows_per_group)
+    return path
+
+
+@given(vector_sets(200), st.integers(12, 60), metrics, memory_limits, st.booleans())
+def test_picks_gain_most_of_what_dense_greedys_do(vectors, k, metric, limit, in_lists):
+    with miniature(in_lists):
+        picks = picks_of(vectors, k, metric=metric, memory_limit=limit)
+    assert len(set(picks)) == k
+    assert share_of_greedys_gain(euclidean(vectors, vectors, metric), picks) > 0.8
+
+
+@pytest.mark.parametrize(("dimensions", "k"), [(2, 1), (2, 4), (24, 1), (24, 20)])
+@pytest.mark.parametrize("in_lists", [False, True])
+def test_sampled_rows_and_thinned_candidates_do_as_well(dimensions, k, in_lists):
+    vectors = clustered(k, 3000, dimensions)
+    with patch("jaxcov.neighbours.search.MOST_EXACT", 40 if in_lists else 3000):
+        picks = picks_of(vectors, k, metric="euclidean")
+    assert share_of_greedys_gain(euclidean(vectors, vectors, "euclidean"), picks) > 0.85
+
+
+@st.composite
+def demands(draw):
+    vectors = draw(vector_sets(most=120))
+    rows = len(vectors)
+    vectors = vectors[np.arange(rows) % draw(st.sampled_from([1, 3, rows]))]
+    forced = draw(st.permutations(range(rows)))
+    k = draw(st.integers(1, rows + 3))
+    include = forced[: draw(st.integers(0, min(k, rows, 5)))]
+    exclude = forced[len(include) :][: draw(st.sampled_from([0, 2, rows // 2, rows]))]
+    labels = st.lists(st.sampled_from([*"aaaaabbc", None]), min_size=rows, max_size=rows)
+    weights = st.lists(st.sampled_from([0, 1, 1e9]), min_size=rows, max_size=rows).filter(any)
+    like = st.builds(clustered, st.just(1), st.integers(1, 50), st.just(vectors.shape[1]))
+    more = draw(
+        st.just({})
+        | st.fixed_dictionaries({"weights": weights})
+        | st.fixed_dictionaries({"like": like})
+    )
+    arguments = {"include": include, "exclude": exclude, "stratify": draw(st.none() | labels)}
+    return vectors, k, arguments | more
+
+
+@given(demands(), metrics, st.booleans())
+def test_exactly_what_is_asked_for_comes_back(demand, metric, in_lists):
+    vectors, k, arguments = demand
+    with miniature(in_lists):
+        result = representatives(vectors, k, metric=metric, **arguments)
+        assert picks_of(vectors, k, metric=metric, memory_limit=4096, **arguments) == list(
+            result.indices
+        )
+    picks, available = result.indices.tolist(), len(vectors) - len(arguments["exclude"])
+    assert len(set(picks)) == len(picks) == len(result.gains) == min(k, available)
+    assert result.stop_reason == ("k" if k <= available else "exhausted")
+    assert picks[: len(arguments["include"])] == arguments["include"]
+    assert not set(picks) & set(arguments["exclude"])
+    assert "optimal" not in repr(result) + result._repr_html_()
+
+
+@pytest.mark.parametrize("in_lists", [False, True])
+def test_the_picks_depend_on_neither_layout_nor_device_nor_workers(tmp_path, in_lists):
+    for vectors in VECTORS, VECTORS[:, :2], VECTORS[:, :2] @ VECTORS[:2]:
+        with miniature(in_lists):
+            expected = picks_of(vectors, 30)
+            assert picks_of(vectors.astype(np.float64), 30, device=jax.devices()[1:]) == expected
+            for rows in 7, 400:
+                path = stored(tmp_path / f"{rows}.parquet", vectors, rows)
+                assert picks_of(path, 30, memory_limit=32768) == expected
+                with simulated_client(3, losses=0.1) as client:
+                    assert picks_of(path, 30, client=client, memory_limit=2**17) == expected
+                assert client.tasks["search_visitors" if in_lists else "compare_run"]
+
+
+def test_like_may_be_in_memory_on_a_cluster_but_the_source_may_not(tmp_path):
+    path, like = stored(tmp_path / "v.parquet", VECTORS), clustered(1, 50, 24)
+    with miniature(), simulated_client() as client:
+        assert picks_of(path, 5, like=list(like), client=client) == picks_of(path, 5, like=like)
+        with pytest.raises(ValueError, match="workers can only read"):
+            representatives(VECTORS, 5, client=client)
+
+
+def test_the_work_is_done_on_the_device_asked_for():
+    used, kernel = set(), tiles.distance_codes
+
+    def noting(*arguments):
+        used.update((codes := kernel(*arguments)).devices())
+        return codes
+
+    with miniature(), patch.object(tiles, "distance_codes", noting):
+        representatives(VECTORS, 30, device=jax.devices()[2])
+    assert used == {jax.devices()[2]}
+
+
+@pytest.mark.parametrize("in_lists", [False, True])
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_crowd_of_copies_gets_one_pick(noise, in_lists):
+    vectors, rng = clustered(0, 900, 24, clusters=1, spread=3), np.random.default_rng(0)
+    copies = vectors[:5].repeat(40, axis=0) + noise * rng.standard_normal((200, 24))
+    with patch("jaxcov.neighbours.search.MOST_EXACT", 40 if in_lists else 2000):
+        picks = np.array(picks_of(np.vstack([copies, vectors[5:]]), 60))
+    assert sorted(picks[picks < 200] // 40) == [0, 1, 2, 3, 4]
+
+
+def test_a_large_cluster_is_not_passed_over_for_small_ones():
+    rng = np.random.default_rng(0)
+    labels = np.repeat(np.arange(22), [500, 300] + [10] * 20)
+    vectors = rng.standard_normal((22, 64))[labels] + 0.3 * rng.standard_normal((1000, 64))
+    assert labels[picks_of(vectors, 8)[:2]].tolist() == [0, 1]
+
+
+def test_every_distinct_row_comes_before_any_copy():
+    picks = np.array(picks_of(VECTORS[:30].repeat(np.arange(30) + 1, axis=0), 40))
+    assert len(set(np.arange(30).repeat(np.arange(30) + 1)[picks[:30]])) == 30
+
+
+def test_weights_draw_the_picks_to_heavy_rows():
+    weights = np.where(VECTORS[:, 0] > 0, 100.0, 0.5)
+    lengths = euclidean(VECTORS, VECTORS, "cosine")
+    assert share_of_greedys_gain(lengths, picks_of(VECTORS, 30, weights=weights), weights) > 0.9
+    table = pa.table({"v": list(VECTORS), "w": weights})
+    assert picks_of(table, 30, weights="w") == picks_of(VECTORS, 30, weights=weights)
+
+
+def test_a_heavy_row_an_included_one_and_a_rare_label_survive_the_sample():
+    vectors, weights, labels = clustered(0, 30_000, 2), np.ones(30_000), np.zeros(30_000, int)
+    vectors[123], weights[123], labels[456] = 9, 1e6, 1
+    picks = picks_of(
+        vectors, 4, metric="euclidean", weights=weights, stratify=labels, include=[789]
+    )
+    assert {123, 456, 789} < set(picks)
+
+
+def test_no_pick_is_spent_beside_an_included_row():
+    first = picks_of(VECTORS, 8)
+    centres = euclidean(VECTORS, VECTORS[first], "cosine").argmin(axis=1)
+    given = [int(np.flatnonzero(centres == cluster)[0]) for cluster in range(5)]
+    assert sorted(centres[picks_of(VECTORS, 8, include=given)]) == list(range(8))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "k", "expected"),
+    [
+        ([50, 30, 20], 10, [5, 3, 2]),
+        ([47, 28, 25], 10, [5, 3, 2]),
+        ([97, 2, 1], 10, [8, 1, 1]),
+        ([60, 30, 9, 1], 3, [2, 1, 0, 0]),
+    ],
+)
+def test_labels_get_their_shares(sizes, k, expected):
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    table = pa.table({"v": list(VECTORS[:100]), "label": labels})
+    picks = picks_of(table, k, stratify="label")
+    assert np.bincount(labels[picks], minlength=len(sizes)).tolist() == expected
+
+
+def test_labels_give_way_to_include_and_exclude():
+    labels = np.repeat([0, 1, 2], [50, 30, 20])
+    picks = picks_of(VECTORS[:100], 10, stratify=labels, include=range(80, 85), exclude=range(49))
+    assert np.bincount(labels[picks]).tolist() == [1, 4, 5]
+
+
+@pytest.mark.parametrize("in_lists", [False, True])
+def test_like_finds_its_own_corner_of_a_large_source(in_lists):
+    vectors = clustered(0, 5000, 24, clusters=20)
+    like = vectors[euclidean(vectors[:1], vectors, "cosine")[0].argsort()[:150]] + 0.01
+    with patch("jaxcov.neighbours.search.MOST_EXACT", 40 if in_lists else 5000):
+        assert sorted(picks_of(vectors, 2, like=vectors[[3, 4321]])) == [3, 4321]
+        picks = picks_of(vectors, 10, like=like)
+    assert share_of_greedys_gain(euclidean(like, vectors, "cosine"), picks) > 0.95
+
+
+@pytest.mark.parametrize("k", [20, 2500])
+def test_with_more_picks_than_rows_of_like_the_next_nearest_follow(k):
+    vectors = np.arange(6000.0)[:, None]
+    picks = np.array(picks_of(vectors, k, like=[[-1.0], [6000.0]], metric="euclidean"))
+    assert sorted(picks) == [*range(k // 2), *range(6000 - k // 2, 6000)]
+
+
+@given(vector_sets(), st.integers(1, 40), metrics)
+def test_assign_and_the_comparison_agree_with_all_pairs(vectors, k, metric):
+    result = pickle.loads(pickle.dumps(representatives(vectors, k, metric=metric)))
+    for data in vectors, clustered(1, 30, vectors.shape[1]):
+        table, lengths = result.assign(data).to_pydict(), distances(data, vectors, metric)
+        nearest = lengths[:, result.indices].min(axis=1)
+        assert set(table["pick"]) <= set(result.indices)
+        np.testing.assert_allclose(table["distance"], nearest, atol=1e-12)
+        np.testing.assert_allclose(lengths[range(len(data)), table["pick"]], nearest, atol=1e-12)
+    mean = distances(vectors, vectors[result.indices], metric).min(axis=1).mean()
+    assert result.comparison.chosen == pytest.approx(mean, abs=3e-3)
+
+
+def test_a_result_tells_how_it_compares_with_a_random_choice():
+    result = representatives(pa.table({"v": list(VECTORS), "id": range(400)}), "2%", id_column="id")
+    chosen, random = map(float, re.findall(r"0\.\d+", repr(result)))
+    assert chosen < 0.7 * random
+    assert repr(result).startswith("Result: 8 of 400 rows; the mean cosine distance from a row to")
+    assert result.ids == result.indices.tolist()
+    assert len(result.plot().lines) == 1
+    with pytest.raises(ValueError, match="assign gives"):
+        result.explain(VECTORS)
+    with pytest.raises(InputError, match=r"of 2 numbers, but .* have 24"):
+        result.assign(VECTORS[:, :2])
+    with pytest.raises(ValueError, match="by their vectors"):
+        max_coverage([[1]], 1).assign([[1]])
+
+
+def test_no_rows_give_no_picks():
+    result = representatives(np.empty((0, 3)), "10%")
+    assert (repr(result), result.stop_reason) == ("Result: 0 of 0 rows", "exhausted")
+    assert not len(result.take(np.empty((0, 3))))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ({"k": None}, TypeError, "needs k"),
+        ({"k": 0}, ValueError, "at least 1"),
+        ({"k": 0.1}, TypeError, 'pass "10%"'),
+        ({"k": "ten"}, TypeError, "a share"),
+        ({"k": "101%"}, ValueError, "at most 100%"),
+        ({"metric": "manhattan"}, ValueError, "'cosine', 'euclidean'"),
+        ({"include": [1, 2, 3, 4]}, ValueError, "count towards"),
+        ({"include": [1], "exclude": [1]}, ValueError, "in both"),
+        ({"stratify": "ab"}, InputError, "no column"),
+        ({"stratify": [1, 2]}, ValueError, "stratify has 2 values"),
+        ({"weights": [0] * 400}, ValueError, "all 0"),
+        ({"weights": [-1] * 400}, ValueError, "weight of .* 0 is -1"),
+        ({"like": VECTORS[:0]}, InputError, "like has no rows"),
+        ({"like": VECTORS[:, :3]}, InputError, "of 3 numbers"),
+        ({"like": ["some text"]}, InputError, "no vectors"),
+    ],
+)
+def test_bad_arguments(arguments, error, message):
+    with pytest.raises(error, match=message):
+        representatives(VECTORS, **{"k": 3, **arguments})
+
+
+def test_long_stages_show_progress(capsys):
+    with miniature():
+        representatives(VECTORS, 30, progress=True)
+    shown = capsys.readouterr().err
+    assert all(x in shown for x in ("reading", "clustering", "indexing", "searching", "choosing"))
+
+
+@pytest.mark.parametrize("calls", [1, 300, 900])
+def test_ctrl_c_stops_the_search(calls):
+    made, kernel = [], tiles.distance_codes
+
+    def interrupting(*arguments):
+        made.append(0)
+        if len(made) == calls:
+            signal.raise_signal(signal.SIGINT)
+        return kernel(*arguments)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with (
+            miniature(),
+            patch.object(tiles, "distance_codes", interrupting),
+            pytest.raises(KeyboardInterrupt),
+        ):
+            representatives(clustered(0, 1000, 24), 100, memory_limit=32768)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert len(made) < calls + 300
