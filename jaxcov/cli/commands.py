@@ -1,4 +1,4 @@
-"""The commands: `solve`, `cover`, `describe` and `convert`, which `main` looks up by name.
+"""The commands, each a function that `main` looks up by its name.
 
 Each takes the parsed flags, writes its output, and returns a line that says how its input was read.
 """
@@ -16,9 +16,10 @@ import pyarrow as pa
 
 import jaxcov
 from jaxcov.cli import formats, overwriting
-from jaxcov.cli.destination import open_output
+from jaxcov.cli.destination import is_standard_output, open_output
 from jaxcov.cli.parquet_output import write_parquet, write_rows
 from jaxcov.cli.parser import METHODS
+from jaxcov.display.text import summary, table_lines
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import open_as_layout, open_as_sets
 from jaxcov.readers.sources.files import File
@@ -34,7 +35,56 @@ _PASSED_UNCHANGED = (
     *("multicover", "improve", "certify", "groups"),
 )
 # Flags that may name a file to read, which no output may overwrite.
-_INPUT_FLAGS = "weights", "weights_from", "costs", "covered", "covered_from", "groups"
+_INPUT_FLAGS = (
+    *("weights", "weights_from", "costs", "covered", "covered_from", "groups"),
+    *("like", "stratify"),
+)
+
+
+def select(arguments: Namespace) -> str:
+    """Run `jaxcov select`, which calls `representatives`, and writes the chosen rows."""
+    if arguments.k is None:
+        raise ValueError("select needs -k, such as 1000 or 10%")
+    overwriting.refuse_shared_output(arguments)
+    assign_form = formats.choose_format(None, arguments.assign, "rename --assign's file")
+    options = _options(arguments).for_representatives(arguments.metric)
+    with ExitStack() as owned:
+        files = owned.enter_context(_input_files(arguments))
+        rows_file, assign_file = (
+            None if path is None else owned.enter_context(open_output(path))
+            for path in (arguments.output, arguments.assign)
+        )
+        client = owned.enter_context(_client(arguments))
+        sets = owned.enter_context(open_as_sets(files, options, portable=client is not None))
+        like = arguments.like and find_files(arguments.like, None, owned, arguments.layout)
+        passed = "k", "metric", "stratify", "weights", "seed", "memory_limit", "progress", "device"
+        result = jaxcov.representatives(
+            sets,
+            like=like,
+            client=client,
+            **_forced(arguments, sets),
+            **{name: getattr(arguments, name) for name in passed},
+        )
+        if assign_file is not None:
+            formats.write_table(result.assign(like or sets), assign_form, assign_file)
+        if rows_file is not None:
+            write_rows(sets._layout, result.indices, rows_file)
+        if not any(
+            path and is_standard_output(path) for path in (arguments.output, arguments.assign)
+        ):
+            listed = [] if rows_file else table_lines(result)
+            with open_output(None) as screen:
+                screen.write("\n".join([summary(result), *listed, ""]).encode())
+        return sets._summary()
+
+
+def _forced(arguments: Namespace, sets: Sets) -> dict[str, Any]:
+    """Return `include` and `exclude`, from the flags that give them by position and by id."""
+    given = vars(arguments)
+    return {
+        name: [*given[name], *sets.positions(given[f"{name}_id"])]
+        for name in ("include", "exclude")
+    }
 
 
 def solve(arguments: Namespace) -> str:
@@ -79,12 +129,11 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
         result = function(
             sets,
             method=method,
-            include=[*arguments.include, *sets.positions(arguments.include_id)],
-            exclude=[*arguments.exclude, *sets.positions(arguments.exclude_id)],
             weights=weights,
             covered=covered,
             per_group=_per_group(arguments.per_group),
             client=client,
+            **_forced(arguments, sets),
             **{name: getattr(arguments, name) for name in _PASSED_UNCHANGED},
         )
         if "--explain" in side_files:
@@ -193,8 +242,9 @@ def _client(arguments: Namespace) -> Any:
 def _options(arguments: Namespace) -> Options:
     """Build the reading options from every flag that is named after a field of `Options`."""
     given = vars(arguments)
-    weights, costs = given.get("weights"), given.get("costs")
-    columns = [None if weights is None or is_file(weights) else weights, costs, given.get("groups")]
+    weights = given.get("weights")
+    columns = [given.get(name) for name in ("costs", "groups", "stratify")]
+    columns.append(None if weights is None or is_file(weights) else weights)
     reading = {field.name: given[field.name] for field in fields(Options) if field.name in given}
     return Options(**reading, reserved=[name for name in columns if name is not None])
 

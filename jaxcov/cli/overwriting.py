@@ -23,7 +23,7 @@ from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import HIDDEN, find_files, is_stream
 
 # The flags, other than --output, that name a file to write. Each must be a single word.
-_SIDE_OUTPUTS = ("rows", "explain", "uncovered")
+_SIDE_OUTPUTS = ("rows", "explain", "uncovered", "assign")
 # The decimal or hexadecimal number by which the names of shards differ.
 _SERIAL_NUMBER = re.compile(r"[\da-f]*\d[\da-f]*")
 
@@ -54,8 +54,9 @@ def refuse_shared_output(arguments: Namespace) -> None:
         place = "standard output" if is_standard_output(path) else os.path.realpath(path)
         if places.setdefault(place, flag) != flag:
             raise ValueError(f"{places[place]} and {flag} both write to {place}")
-    if arguments.rows is not None and not arguments.rows.lower().endswith((".parquet", ".pq")):
-        raise ValueError(f"the name of --rows must end in .parquet, unlike {arguments.rows}")
+    flag = "output" if arguments.command == "select" else "rows"
+    if (path := getattr(arguments, flag)) and not path.lower().endswith((".parquet", ".pq")):
+        raise ValueError(f"the name of --{flag} must end in .parquet, unlike {path}")
 
 
 def refuse_input_as_output(path: str | None, inputs: Sequence[File]) -> None:

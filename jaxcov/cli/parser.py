@@ -2,9 +2,12 @@
 
 To add a flag, add one `add("--some-name", ..., help=...)` line to:
 
-- `_add_reading`, for an argument of `read_sets`. All four commands get it.
+- `_add_reading`, for an argument of `read_sets`. All the commands get it, unless it is one that
+  only sets can use, which `select` goes without.
 - `_add_terms`, for a weight, cost or constraint of the problem. `solve` and `cover` get it.
-- `_add_solving`, for the method, where it runs, or an output. `solve` and `cover` get it.
+- `_add_solving`, for the method or an output. `solve` and `cover` get it.
+- `_add_selecting`, for an argument of `representatives`, or an output of `select`.
+- `_add_running`, for where and how a choice runs. `select`, `solve` and `cover` get it.
 
 A flag of any other choice of commands goes in `make_parser`. Name a flag after its Python argument,
 with hyphens for underscores. Give it the same default, since argparse's is passed on when the flag
@@ -12,6 +15,7 @@ is left out. Then connect it, as the docstring of `jaxcov.cli` explains.
 """
 
 import argparse
+from collections.abc import Callable
 from typing import NoReturn
 
 from jaxcov import __version__
@@ -45,12 +49,17 @@ def _character(text: str) -> str:
     return "\t" if text in ("\\t", "tab") else text
 
 
-# argparse prints the names of the next three functions, as in "invalid quota value".
+# argparse prints the names of the next four functions, as in "invalid quota value".
 
 
 def positions(text: str) -> list[int]:
     """Parse a list of integers such as "0,4,7"."""
     return [int(position) for position in text.split(",")]
+
+
+def count(text: str) -> int | str:
+    """Parse `-k`: an integer, or a share such as "10%", which is checked later."""
+    return text if text.endswith("%") else int(text)
 
 
 def lengths(text: str) -> int | list[int]:
@@ -66,7 +75,7 @@ def quota(text: str) -> tuple[str | None, int]:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    """Build the parser of all four commands. It stores the command's name as `command`."""
+    """Build the parser of all the commands. It stores the command's name as `command`."""
     # Abbreviations would break as soon as a later flag shared their beginning.
     parser = _Parser(
         "jaxcov", description="Which k of these sets cover the most?", allow_abbrev=False
@@ -84,6 +93,8 @@ def make_parser() -> argparse.ArgumentParser:
         )
         return added
 
+    select = command("select", "choose the rows that best stand for all the others")
+    _add_selecting(select)
     solve = command("solve", "choose the sets that cover the most")
     cover = command("cover", "choose the cheapest or the fewest sets that cover everything")
     for each in solve, cover:
@@ -97,17 +108,50 @@ def make_parser() -> argparse.ArgumentParser:
     convert.add_argument(
         "--force", action="store_true", help="replace a file that convert did not write"
     )
-    for each in solve, cover, describe:
+    for each in select, solve, cover:
+        _add_running(each)
+    for each in select, solve, cover, describe:
         each.add_argument(
             "--memory-limit", default="256MiB", metavar="SIZE", help="default: 256MiB"
         )
-    for each in solve, cover, describe, convert:
-        _add_reading(each)
+    for each in select, solve, cover, describe, convert:
+        _add_reading(each, reads_sets=each is not select)
     return parser
 
 
+def _add_selecting(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `select` for what to choose, and for the outputs."""
+    add = parser.add_argument
+    add("-k", type=count, metavar="N|SHARE", help="how many rows to choose, such as 1000 or 10%%")
+    add("--metric", choices=["cosine", "euclidean"], help="for vectors; default: cosine")
+    add("--like", metavar="PATH", help="other rows of the same kind, for the picks to stand for")
+    add("--stratify", metavar="COLUMN|FILE", help="labels, each of which gets its share of k")
+    add("--weights", metavar="COLUMN|FILE", help="how much it matters that a vector is stood for")
+    _add_forcing(add, "row")
+    add("-o", "--output", metavar="FILE", help="write the chosen rows, with all their columns")
+    add("--assign", metavar="FILE", help="also write each vector's nearest pick and its distance")
+
+
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for the seed, the progress bar, and where the work is done."""
+    add = parser.add_argument
+    add("--seed", type=int, default=0)
+    add("--device", help="a JAX platform, such as cpu or gpu")
+    add("--scheduler", metavar="ADDRESS", help="work on the workers of this Dask scheduler")
+    add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+
+
+def _add_forcing(add: Callable[..., object], noun: str) -> None:
+    """Add the flags that include and exclude sets or rows."""
+    for name, verb in ("include", "choose first"), ("exclude", "never choose"):
+        purpose = f"{noun}s to {verb}, by 0-based position"
+        add(f"--{name}", type=positions, action="extend", default=[], metavar="N,N", help=purpose)
+        purpose = f"the same for one {noun}, by its id; may be repeated"
+        add(f"--{name}-id", action="append", default=[], metavar="ID", help=purpose)
+
+
 def _add_solving(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of `solve` and `cover` for k, the method, where it runs, and the outputs."""
+    """Add the flags of `solve` and `cover` for k, the method and the outputs."""
     add = parser.add_argument
     add("-k", type=int, help="the most sets to choose; optional with --budget or --target")
     add(
@@ -126,10 +170,6 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     )
     add("--seconds", type=float, help="when the exact method stops; default: 60")
     add("--alternatives", type=int, metavar="N", help="have the exact method find the N next best")
-    add("--seed", type=int, default=0)
-    add("--device", help="a JAX platform, such as cpu or gpu")
-    add("--scheduler", metavar="ADDRESS", help="scan on the workers of this Dask scheduler")
-    add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
     add("--format", choices=["table", "json", "csv", "parquet"], help="default: by --output's name")
     add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
     add("--rows", metavar="FILE.parquet", help="also write the chosen rows, with all their columns")
@@ -150,11 +190,7 @@ def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:
         add("--budget", type=float, help="the most that the chosen sets may cost")
     add("--target", type=float, metavar="FRACTION", help="stop at this share of all there is")
     add("--multicover", type=int, default=1, metavar="T", help="an element earns up to T times")
-    for name, verb in ("include", "choose first"), ("exclude", "never choose"):
-        purpose = f"sets to {verb}, by 0-based position"
-        add(f"--{name}", type=positions, action="extend", default=[], metavar="N,N", help=purpose)
-        purpose = "the same for one set, by its id; may be repeated"
-        add(f"--{name}-id", action="append", default=[], metavar="ID", help=purpose)
+    _add_forcing(add, "set")
     add("--groups", metavar="COLUMN|FILE", help="a column, or a table of ids and groups")
     purpose = "the most sets from each group, or from one; may be repeated; default: 1"
     add("--per-group", type=quota, action="append", default=[], metavar="[LABEL=]N", help=purpose)
@@ -166,16 +202,15 @@ def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:
     add("--certify", action="store_true", help="prove a tighter bound on the optimum")
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
+def _add_reading(parser: argparse.ArgumentParser, reads_sets: bool) -> None:
     """Add a flag for each argument of `read_sets`, other than `source` and `filesystem`."""
     add = parser.add_argument_group(
         "reading (worked out from the file where left out)"
     ).add_argument
     add("--layout", help="lines, pairs, lists, matrix, files, scp or rail")
-    add("--column", metavar="NAME", help="the column of elements, by name or 0-based position")
-    add("--id-column", metavar="NAME", help="the column that names the sets")
-    add("--columns", nargs="+", metavar="NAME", help="a survey's sets, or a document's texts")
-    add("--separator", type=_character, metavar="TEXT", help="divides the elements within a cell")
+    add("--column", metavar="NAME", help="the column to read, by name or 0-based position")
+    add("--id-column", metavar="NAME", help="the column that names the sets or rows")
+    add("--columns", nargs="+", metavar="NAME", help="several: texts, coordinates or options")
     add("--delimiter", type=_character, metavar="CHAR", help="divides the cells of a row")
     add("--quote", metavar="CHAR", help="quotes a cell; '' for none")
     add("--header", action=argparse.BooleanOptionalAction, help="whether there is a header row")
@@ -183,6 +218,12 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME")
     add("--skip-rows", type=int, metavar="N", help="ignore the first N lines")
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or 0-based position")
+    add("--ngrams", type=lengths, metavar="N|LOW,HIGH", help="a set is a document's runs of tokens")
+    add("--tokens", choices=["words", "chars"], default="words", help="default: words")
+    add("--lowercase", action=argparse.BooleanOptionalAction, default=True, help="default: yes")
+    if not reads_sets:
+        return
+    add("--separator", type=_character, metavar="TEXT", help="divides the elements within a cell")
     add("--ticked", nargs="+", metavar="VALUE", help="the values in a matrix that are ticks")
     add("--at-least", type=float, metavar="N", help="the least number that counts")
     add("--at-most", type=float, metavar="N", help="the greatest number that counts")
@@ -190,6 +231,3 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--transpose", action="store_true", help="make the elements the sets")
     add("--undirected", action=argparse.BooleanOptionalAction, help="an edge counts both ways")
     add("--include-self", action="store_true", help="a node covers itself")
-    add("--ngrams", type=lengths, metavar="N|LOW,HIGH", help="a set is a document's runs of tokens")
-    add("--tokens", choices=["words", "chars"], default="words", help="default: words")
-    add("--lowercase", action=argparse.BooleanOptionalAction, default=True, help="default: yes")
