@@ -118,8 +118,9 @@ class Threads(Executor):
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
     ) -> Iterator[T]:
-        site = self.site()
-        jobs = (task(site._replace(device=next(self._devices)), *each) for each in arguments)
+        # Writes to one file wait for each other, so tasks that run together have a file each.
+        sites = cycle([self.site() for _ in range(self._threads + 1)])
+        jobs = (task(next(sites), *each) for each in arguments)
         yield from in_order(jobs, self._threads)
         hand_back(self.task_bytes)
 

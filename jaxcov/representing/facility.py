@@ -34,8 +34,8 @@ from jaxcov.sets.spool import Spool
 from jaxcov.sets.summary import Reading
 
 # Among many points, the errors of rounding to a few steps cancel. Among few they do not, but more
-# steps are then cheap: there are as many as keep the product with the pairs of neighbours to this.
-_FEWEST_STEPS, _MOST_STEPS, _CHEAP_STEPS = 4, 14, 1 << 25
+# steps are then cheap: there are as many as give about so many elements in all.
+_FEWEST_STEPS, _MOST_STEPS, _CHEAP_ELEMENTS = 4, 14, 1 << 15
 
 MOST_ROWS = 1 << 30
 """An *edge* is one uint64: from the top, a candidate and a point in 30 bits each, and the steps."""
@@ -57,9 +57,8 @@ class FacilitySets:
         best_ranks: The best place that each candidate has among a point's neighbours, from 0.
     """
 
-    def __init__(self, shares: Floats, candidates: int, neighbours: int, threads: Threads) -> None:
-        cheap = _CHEAP_STEPS // (len(shares) * neighbours)
-        self._steps = min(max(cheap, _FEWEST_STEPS), _MOST_STEPS)
+    def __init__(self, shares: Floats, candidates: int, threads: Threads) -> None:
+        self._steps = min(max(_CHEAP_ELEMENTS // len(shares), _FEWEST_STEPS), _MOST_STEPS)
         self.alone = np.zeros(candidates)
         self.best_ranks: NDArray[Any] = np.full(candidates, np.iinfo(np.int32).max, np.int32)
         self._shares, self._threads, self._site = shares, threads, threads.site()

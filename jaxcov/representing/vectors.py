@@ -93,7 +93,7 @@ class VectorChoice:
         positions = candidates.positions
 
         count, thinning = self._reach(points, candidates, spared)
-        sets = FacilitySets(sample.shares, len(candidates), count, means.threads())
+        sets = FacilitySets(sample.shares, len(candidates), means.threads())
         islands = Islands(points, candidates)
         for neighbours in self.search.neighbours(points, candidates, count, thinning):
             sets.add(neighbours)
