@@ -23,7 +23,7 @@ class Measurement(NamedTuple):
     upper_bound: int | None = None
 
 
-def _run(command, patience=3600):
+def run_command(command, patience=3600):
     """The last line of output, the wall time and the peak resident memory of one process."""
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
@@ -44,12 +44,12 @@ def _run(command, patience=3600):
 
 def run_module(module, *arguments):
     """What a module prints as JSON, when it is run in a process of its own."""
-    return json.loads(_run([sys.executable, "-m", module, *arguments])[0])
+    return json.loads(run_command([sys.executable, "-m", module, *arguments])[0])
 
 
 def _call(program, calls, arguments):
     command = [sys.executable, "-m", "benchmarks.programs", program, str(calls)]
-    output, seconds, peak_mib = _run([*command, json.dumps(arguments, default=str)])
+    output, seconds, peak_mib = run_command([*command, json.dumps(arguments, default=str)])
     return json.loads(output), seconds, peak_mib
 
 
@@ -72,7 +72,7 @@ def authors(binary, patience, algorithm, path, k, *settings):
     """
     command = [binary, algorithm, f"{path.parent}/", path.name, str(k), *settings]
     try:
-        output, _, peak_mib = _run(command, patience)
+        output, _, peak_mib = run_command(command, patience)
     except TimeoutError:
         return Measurement(patience, 0, None)
     fields = output.split(",")

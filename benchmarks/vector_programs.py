@@ -1,0 +1,159 @@
+"""The programs that `benchmarks.vectors` times, each in a process of its own.
+
+Each takes a Parquet file and k, and returns the positions of its picks, or else some figures.
+"""
+
+import json
+import math
+import resource
+import sys
+import time
+
+import numpy as np
+import pyarrow.parquet as pq
+
+
+def load(path):
+    column = pq.read_table(path, columns=["embedding"])["embedding"].combine_chunks()
+    return column.flatten().to_numpy().reshape(len(column), -1)
+
+
+def jaxcov(path, k):
+    import jaxcov
+
+    return jaxcov.representatives(path, k, column="embedding").indices
+
+
+def faiss(path, k, kind="Flat", lists=4, probes=8, rounds=10, training=40, reach=2):
+    """Inverted lists, `lists` times √n of them, then greedy. The defaults are the baseline's."""
+    import faiss
+
+    from benchmarks.graph_greedy import choose
+
+    vectors = load(path)
+    rows, width = vectors.shape
+    recipe = f"IVF{int(lists * math.isqrt(rows))},{kind}"
+    index = faiss.index_factory(width, recipe, faiss.METRIC_INNER_PRODUCT)
+    index.nprobe, index.cp.niter = probes, rounds
+    index.cp.min_points_per_centroid, index.cp.max_points_per_centroid = 1, training
+    index.train(vectors)
+    index.add(vectors)
+    return choose(*index.search(vectors, max(16, int(reach * rows) // k)), k)
+
+
+def usearch(path, k, connectivity, expansion, dtype="i8"):
+    """An HNSW graph, and then greedy."""
+    from usearch.index import Index
+
+    from benchmarks.graph_greedy import choose
+
+    vectors = load(path)
+    settings = {"connectivity": connectivity, "expansion_add": expansion, "expansion_search": 16}
+    index = Index(ndim=vectors.shape[1], metric="cos", dtype=dtype, **settings)
+    index.add(np.arange(len(vectors)), vectors)
+    found = index.search(vectors, max(16, len(vectors) // k))
+    is_found = np.arange(found.keys.shape[1]) < found.counts[:, None]
+    return choose(1 - found.distances, np.where(is_found, found.keys.astype(np.int64), -1), k)
+
+
+def nearest_to_means(vectors, k, spherical=True):
+    """The row that is nearest to each centre of faiss's k-means, with its own defaults."""
+    import faiss
+
+    means = faiss.Kmeans(vectors.shape[1], k, spherical=spherical, min_points_per_centroid=1)
+    means.train(vectors)
+    return faiss.knn(means.centroids, vectors, 1)[1][:, 0]
+
+
+def k_means(path, k):
+    return nearest_to_means(load(path), k)
+
+
+def apricot(path, k):
+    from apricot import FacilityLocationSelection
+
+    selection = FacilityLocationSelection(k, metric="cosine", optimizer="lazy")
+    return selection.fit(load(path).astype(np.float64)).ranking
+
+
+def submodlib(path, k):
+    from submodlib import FacilityLocationFunction
+
+    vectors = load(path)
+    function = FacilityLocationFunction(len(vectors), "dense", data=vectors, metric="cosine")
+    picks = function.maximize(k, optimizer="LazyGreedy", show_progress=False)
+    return np.array([row for row, _ in picks])
+
+
+def at_random(path, k):
+    return np.random.default_rng(0).choice(pq.read_metadata(path).num_rows, k, replace=False)
+
+
+def write_first_rows(path, k, to):
+    pq.write_table(pq.read_table(path, columns=["embedding"])[:k], to)
+
+
+def similarity(path, k, picks):
+    """The mean cosine from a fixed sample of rows to the nearest of each of some files' picks."""
+    vectors = load(path)
+    sample = vectors[
+        np.random.default_rng(1).permutation(len(vectors))[: 10_000 if k > 20_000 else 40_000]
+    ]
+    parts, choices = np.array_split(sample, 40), [vectors[np.load(file)] for file in picks]
+    return [float(np.hstack([(x @ each.T).max(axis=1) for x in parts]).mean()) for each in choices]
+
+
+def kernel_time(path, k):
+    """The share of a call in which some thread is in a kernel, and GFLOP/s there and in bare ones.
+
+    Padding counts as time, and not as work.
+    """
+    import jax
+
+    from jaxcov.neighbours import tiles
+
+    spans, work, timed = [], [], tiles._codes
+
+    def timing(queries, *others):
+        started = time.perf_counter()
+        codes = timed(queries, *others)
+        spans.append((started, time.perf_counter()))
+        work.append(2 * codes.size * queries.components.shape[1])
+        return codes
+
+    tiles._codes, started = timing, time.perf_counter()
+    jaxcov(path, k)
+    seconds, busy, reached = time.perf_counter() - started, 0, 0
+    for start, stop in sorted(spans):
+        busy, reached = busy + max(0, stop - max(start, reached)), max(reached, stop)
+
+    def bare(dtype, total):
+        left, right = jax.device_put([np.ones((rows, 384), dtype) for rows in (1024, 4096)])
+        product = jax.jit(lambda a, b: jax.numpy.dot(a, b.T, preferred_element_type=total))
+        product(left, right).block_until_ready()
+        started = time.perf_counter()
+        for _ in range(200):
+            product(left, right).block_until_ready()
+        return 200 * 2 * 1024 * 4096 * 384 / (time.perf_counter() - started) / 1e9
+
+    return [
+        busy / seconds,
+        sum(work) / busy / 1e9,
+        bare("int8", "int32"),
+        bare("float32", "float32"),
+    ]
+
+
+PROGRAMS = (
+    *(jaxcov, faiss, usearch, k_means, apricot, submodlib, at_random),
+    *(write_first_rows, similarity, kernel_time),
+)
+
+if __name__ == "__main__":
+    name, output, arguments = sys.argv[1], sys.argv[2], json.loads(sys.argv[3])
+    if gibibytes := arguments.pop("most_gib", None):
+        resource.setrlimit(resource.RLIMIT_DATA, (gibibytes << 30,) * 2)
+    found = {each.__name__: each for each in PROGRAMS}[name](**arguments)
+    if isinstance(found, np.ndarray):
+        np.save(output, found)
+    print(json.dumps(found if isinstance(found, list) else None))
