@@ -68,7 +68,9 @@ Collection: TypeAlias = Iterable[Any]
 """Sets, pairs, the rows of a 0/1 array, or record batches; or a mapping from id to set."""
 
 Source: TypeAlias = Files | Table | SparseMatrix | Collection
-LayoutName: TypeAlias = Literal["lines", "pairs", "lists", "matrix", "files", "scp", "rail"]
+LayoutName: TypeAlias = Literal[
+    "lines", "pairs", "lists", "matrix", "files", "texts", "scp", "rail"
+]
 TokenName: TypeAlias = Literal["words", "chars"]
 Metric: TypeAlias = Literal["cosine", "euclidean"]
 Tick: TypeAlias = str | float

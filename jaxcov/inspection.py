@@ -57,7 +57,7 @@ class Inspector:
     def take(self, data: object) -> pa.Table:
         """Return the chosen rows of the data, with all their columns."""
         with self.reopen.layout(data) as layout:
-            return layout.take(self.picks.found_in(layout))
+            return self.picks.rows_in(layout)
 
     def explain(self, data: object) -> tuple[Ints, NDArray[Any]]:
         """Return the size of each pick, and the coverage that would be lost without it."""

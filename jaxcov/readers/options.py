@@ -3,7 +3,7 @@
 import codecs
 import math
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, get_args
 
 from jaxcov.common import arguments
@@ -17,6 +17,8 @@ BOUNDS = ("at_least", "at_most")
 
 # A sanity limit, since the work of hashing grows with the longest length.
 _LONGEST_NGRAM = 1000
+# Text that is chosen by its runs of 1 to 3 words trains a better model than by those of 3 alone.
+_DEFAULT_NGRAMS = 1, 3
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,15 @@ class Ticks:
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `read_sets`, checked, and three that only jaxcov itself passes.
+    """The arguments of `read_sets`, checked, and four that only jaxcov itself passes.
 
     Attributes:
         reserved: The columns in use as weights, costs or groups, which are not read as sets.
         noun: "weight", "cost" or "group", if the source lists such values in place of sets.
         vectors: Whether each row is a vector, in place of the document that `ngrams` makes it.
             With None, that is inferred.
+        seeks_prose: Whether the documents are known to be for a model to read, so that a column of
+            single words is not meant, and a list of phrases is a list of texts.
     """
 
     layout: str | None = None
@@ -72,6 +76,7 @@ class Options:
     reserved: Sequence[str] = ()
     noun: str | None = None
     vectors: bool | None = False
+    seeks_prose: bool = False
 
     def __post_init__(self) -> None:
         if self.layout is not None:
@@ -118,10 +123,14 @@ class Options:
         arguments.choice("tokens", self.tokens, get_args(TokenName))
         arguments.flag("lowercase", self.lowercase)
         if self.ngram_lengths is None:
+            if self.layout == "texts":
+                raise ValueError('layout="texts" has no effect without ngrams=')
             if self.tokens != "words" or not self.lowercase:
                 raise ValueError("tokens= and lowercase= have no effect without ngrams=")
             return
-        self.refuse("ngrams=", "separator", "ticked", *BOUNDS)
+        self.refuse("ngrams=", "ticked", *BOUNDS)
+        if self.tokens != "words":
+            self.refuse(f'tokens="{self.tokens}"', "separator")
         if self.columns is not None and (self.column is not None or not self.columns):
             raise ValueError("with ngrams=, pass either column=, or one or more columns=")
         if self.transpose or self.undirected or self.include_self:
@@ -163,7 +172,7 @@ class Options:
         An implied layout assumes a table with no list column, and the plan may overrule it.
         """
         if self.layout is not None:
-            return self.layout
+            return "lists" if self.layout == "texts" else self.layout
         if self.separator is not None or self.ngrams is not None:
             return "lists"
         if self.columns is not None or self.ticked is not None:
@@ -172,15 +181,16 @@ class Options:
             return "pairs"
         return None if self.ticks is None else "matrix"
 
-    def for_representatives(self, metric: str | None) -> "Options":
-        """Return these options for rows that are documents or vectors, as the arguments allow."""
-        is_text = self.ngrams is not None or self.tokens != "words" or not self.lowercase
-        if is_text and metric is not None:
-            raise ValueError(
-                "metric= is for vectors, whereas ngrams=, tokens= and lowercase= are for text"
-            )
-        vectors = False if is_text else None if metric is None else True
-        return replace(self, ngrams=(1, 3) if self.ngrams is None else self.ngrams, vectors=vectors)
+    @staticmethod
+    def for_representatives(metric: str | None, **given: Any) -> "Options":
+        """Return the options for rows that are documents or vectors, as the arguments allow."""
+        for_text = "ngrams", "tokens", "lowercase", "separator"
+        stated = [x for x in for_text if given.get(x, getattr(Options, x)) != getattr(Options, x)]
+        if stated and metric is not None:
+            raise ValueError(f"metric= is for vectors, and {stated[0]}= is for text")
+        vectors = False if stated else None if metric is None else True
+        given |= {} if "ngrams" in stated else {"ngrams": _DEFAULT_NGRAMS}
+        return Options(**given, vectors=vectors, seeks_prose=True)
 
     def refuse(self, what: str, *names: str) -> None:
         """Raise `ValueError` if any of the named arguments is given, as not applying to `what`.

@@ -67,11 +67,13 @@ def read_sets(
             NumPy 0/1 matrix; a dict from name to set; or a list or generator of sets.
         layout: "lines" (a line is a set), "pairs" (a row is a set and one of its elements),
             "lists" (a cell is a set), "matrix" (MatrixMarket, or a survey table in which a column
-            is a set), "files" (a file is a set), or OR-Library's "scp" or "rail".
+            is a set), "files" (a file is a set), "texts" (with `ngrams`, a list of strings is
+            several texts), or OR-Library's "scp" or "rail".
         column: The column of elements, by name or 0-based position.
         id_column: The column that names the sets; in a survey table, the respondents.
         columns: The columns of a survey that are sets; or with `ngrams`, a document's texts.
-        separator: What divides the elements within one text cell, or within a file.
+        separator: What divides the elements within one text cell, or within a file; or
+            with `ngrams`, the tokens.
         delimiter: What divides the cells of a text file. " " stands for any run of white space.
         quote: The character that quotes a cell of delimited text. "" stands for none.
         header: Whether a row of column names comes before the data.
@@ -89,7 +91,7 @@ def read_sets(
         value_column: In pairs, the column of distances or ratings, if there are several others.
         sheet: A workbook's sheet, by name or 0-based position.
         ngrams: Make each document the set of its runs of so many tokens, or of each length in a
-            `(low, high)` pair. A document is a text, a chat's turns, a list of tokens or a line.
+            `(low, high)` pair. A document is a text, a record's texts, a list of tokens or a line.
         tokens: What a text is split into: "words", which are runs of letters, marks, digits and
             underscores; or "chars", the characters of those words, with a space between each two.
         lowercase: Whether a text is put in lower case first. A list's tokens stay as they are.
@@ -200,7 +202,7 @@ class Reopener:
         the only ones that could be meant.
         """
         named = replace(self._options_for(source), id_column=None)
-        unnamed = replace(named, column=None, columns=None)
+        unnamed = replace(named, column=None, columns=None, layout=None)
         with ExitStack() as owned:
             try:
                 # A stream could not be read a second time.

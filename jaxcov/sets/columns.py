@@ -1,8 +1,7 @@
 """Arrow columns: finding them, checking their types, turning lists into CSR, and joining them."""
 
-import json
 from collections.abc import Iterable, Sequence
-from functools import partial, reduce
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,24 @@ from jaxcov.common.arrays import Ints, as_arrow, as_numpy
 from jaxcov.errors import InputError, abridged
 from jaxcov.hints import Column
 from jaxcov.sets.batch import Batch, offsets_of
+from jaxcov.sets.json_text import is_json_type, json_text, json_values
 from jaxcov.sets.keys import Signs, decode_array, decode_ids, decoded_type, is_element_type, to_keys
 from jaxcov.sets.tuples import in_field_order
 
 ELEMENTS, ELEMENT, ID, COST, VECTOR = "elements", "element", "id", "cost", "vector"
 """The names of the columns that jaxcov makes."""
 
+HELD_LISTS = b"jaxcov.held_lists"
+"""The key, in a field's metadata, that says that its JSON text stands for lists."""
+
 TABLE_LAYOUTS = (
     'Pass layout="pairs" if a row is a set and one of its elements, column= and separator= if a '
-    'cell lists a set, or layout="matrix" if a column is a set'
+    'cell lists a set, ngrams= if a cell is a document, or layout="matrix" if a column is a set'
 )
 """The advice that ends an error message about a table with no list column."""
+
+FOR_VECTORS = "To choose among vectors, such as embeddings, use representatives, or jaxcov select"
+"""The advice for someone who has given vectors where sets are needed."""
 
 _LIST_TYPES = (
     pa.ListType,
@@ -88,7 +94,11 @@ def named_column(schema: pa.Schema, column: Column, place: str) -> str:
 
 def only_list_column(schema: pa.Schema, place: str) -> str:
     """Return the name of the list column, or raise `InputError` unless there is just one."""
-    lists = [field for field in schema if is_list_type(field.type)]
+    lists = [
+        field
+        for field in schema
+        if is_list_type(field.type) or HELD_LISTS in (field.metadata or ())
+    ]
     if not lists:
         raise InputError(
             f"{place} has no list column; its columns: {format_columns(schema)}. {TABLE_LAYOUTS}"
@@ -106,6 +116,11 @@ def check_list_type(kind: pa.DataType, place: str) -> None:
     if not is_list_type(kind):
         raise InputError(f"{place} has type {kind}, which is not a list. {TABLE_LAYOUTS}")
     if not is_element_type(decoded_type(kind).value_type):
+        if pa.types.is_floating(decoded_type(kind).value_type):
+            raise InputError(
+                f"{place} has type {kind}, but floats are no elements; cast floats to integers. "
+                + FOR_VECTORS
+            )
         raise InputError(f"{place} has type {kind}, but elements {_ALLOWED_TYPES}")
 
 
@@ -153,7 +168,10 @@ def vector_array(matrix: NDArray[Any]) -> pa.Array:
 
 
 def concat_unified(tables: Sequence[pa.Table]) -> pa.Table:
-    """Concatenate tables. A column whose types cannot be unified otherwise becomes text."""
+    """Concatenate tables. A column whose types cannot be unified otherwise becomes text.
+
+    If it has records or lists of several shapes, that is JSON text.
+    """
     if all(table.schema == tables[0].schema for table in tables):
         # Type promotion would fail on a repeated column name.
         return pa.concat_tables(tables).combine_chunks()
@@ -163,9 +181,17 @@ def concat_unified(tables: Sequence[pa.Table]) -> pa.Table:
         kinds: dict[str, set[pa.DataType]] = {}
         for field in (field for table in tables for field in table.schema):
             kinds.setdefault(field.name, set()).add(field.type)
-        mixed = [name for name in kinds if len(kinds[name]) > 1]
-        cast = [reduce(_with_text_column, set(mixed) & set(t.column_names), t) for t in tables]
+        mixed = {name: own - {pa.null()} for name, own in kinds.items() if not _can_unify(own)}
+        cast = [_with_text_columns(table, mixed) for table in tables]
         return pa.concat_tables(cast, promote_options="permissive").combine_chunks()
+
+
+def _can_unify(kinds: set[pa.DataType]) -> bool:
+    """Return whether Arrow has one type for the values of all of these."""
+    with suppress(pa.ArrowException):
+        schemas = [pa.schema({ELEMENTS: kind}) for kind in kinds]
+        return bool(pa.unify_schemas(schemas, promote_options="permissive"))
+    return False
 
 
 def concat_columns(parts: Iterable[pa.Array]) -> pa.Array:
@@ -174,17 +200,22 @@ def concat_columns(parts: Iterable[pa.Array]) -> pa.Array:
     return concat_unified(tables)[ELEMENTS].combine_chunks() if tables else pa.array([], pa.int64())
 
 
-def _with_text_column(table: pa.Table, name: str) -> pa.Table:
-    """Cast one column of a table to text, or to lists of text. Records become JSON."""
-    column, text = table[name], pa.large_string()
-    is_list = is_list_type(column.type)
-    try:
-        column = column.cast(pa.large_list(text) if is_list else text)
-    except pa.ArrowNotImplementedError:
-        spell = partial(json.dumps, ensure_ascii=False, default=str)
-        cells = [x and (list(map(spell, x)) if is_list else spell(x)) for x in column.to_pylist()]
-        column = pa.array(cells, pa.large_list(text) if is_list else text)
-    return table.set_column(table.schema.get_field_index(name), name, column)
+def _with_text_columns(table: pa.Table, mixed: dict[str, set[pa.DataType]]) -> pa.Table:
+    """Cast columns that have several types to text, to lists of text, or else to JSON text."""
+
+    def is_plain(kind: pa.DataType) -> bool:
+        return not (is_json_type(kind) or pa.types.is_nested(decoded_type(kind)))
+
+    for name in mixed.keys() & table.column_names:
+        kinds, column, text = mixed[name], table[name], pa.large_string()
+        if all(map(is_plain, kinds)):
+            column = column.cast(text)
+        elif all(is_list_type(x) and is_plain(decoded_type(x).value_type) for x in kinds):
+            column = column.cast(pa.large_list(text))
+        else:
+            column = json_text(json_values(column))
+        table = table.set_column(table.schema.get_field_index(name), name, column)
+    return table
 
 
 def with_absent(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:

@@ -22,6 +22,7 @@ from jaxcov.sets.columns import (
 )
 from jaxcov.sets.keys import decode_array, is_element_type
 from jaxcov.sets.pieces import Rows, Stream, Table
+from jaxcov.sets.records import record_rows, record_tables
 from jaxcov.sets.summary import Reading
 
 Encode: TypeAlias = Callable[[pa.Array], pa.Array]
@@ -181,6 +182,9 @@ class Layout(ABC):
         """Return the source's rows for the sets at `positions`, in that order."""
         rows = self.set_rows()
         assert rows is not None
+        if len(positions) and (records := record_rows(rows)) is not None:
+            chosen = take_rows(records, positions)
+            return next(record_tables(lambda: [chosen], rows.schema))
         return self.with_names(take_rows(rows, positions), positions)
 
     def with_names(self, table: pa.Table, positions: Ints) -> pa.Table:

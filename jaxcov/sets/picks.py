@@ -19,6 +19,7 @@ from jaxcov.sets.elements import to_python
 from jaxcov.sets.keys import Signs, decode_array
 from jaxcov.sets.layout import FingerprintColumns, Layout
 from jaxcov.sets.pieces import MemoryPiece
+from jaxcov.sets.records import warn_of_json_text
 from jaxcov.sets.spool import SpoolPiece
 
 
@@ -42,6 +43,12 @@ class Picks:
         Raises `InputError` if a set is missing, or has moved and cannot be told from others.
         """
         return self.positions if self.marks is None else self._search(layout, self.marks)
+
+    def rows_in(self, layout: Layout) -> pa.Table:
+        """Return the chosen sets' rows in a source, and warn if any value has become JSON text."""
+        table = layout.take(self.found_in(layout))
+        warn_of_json_text(table.schema, layout.place)
+        return table
 
     def _search(self, layout: Layout, marks: Keys) -> Ints:
         # For each fingerprint, the position and id of every set in the source that has it.

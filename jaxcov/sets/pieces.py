@@ -153,12 +153,14 @@ class Stream:
         place: The name of the source in error messages.
         batches: Yields the rows, with at least the columns asked for. Their types may vary.
         lines: Yields the file and the line of each row, if it was read from lines of text.
+        records: Yields arrays with the JSON of each row on one line, if it was read from JSON.
     """
 
     place: str
     schema: pa.Schema
     batches: Callable[[Sequence[str] | None], Iterator[pa.RecordBatch]]
     lines: RowLines | None = None
+    records: Callable[[], Iterator[pa.Array]] | None = None
 
     def batches_holding(
         self, rows: Ints, columns: Sequence[str] | None

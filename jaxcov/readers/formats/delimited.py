@@ -1,6 +1,7 @@
 """The parsers of delimited text and worksheets, read as a table or with a set on each line."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -33,15 +34,21 @@ def table_rows(plan: FilePlan, options: Options) -> Stream:
     """
     sheet, names, width = sheet_of(plan, options), plan.header.names, len(plan.header.names)
 
-    def all_rows() -> Iterator[Cells]:
+    def all_rows(are_whole: bool = False) -> Iterator[Cells]:
+        own = sheet
+        if are_whole and options.ngrams is not None and plan.dialect is not None:
+            # Whole rows are asked for to be given back, and a document's indentation is part of it.
+            own = sheet_of(
+                plan._replace(dialect=replace(plan.dialect, keeps_padding=True)), options
+            )
         if options.vectors:
-            return _with_missing_rows(sheet.rows_from(plan.header.first_line, blanks=True), width)
-        return sheet.rows_from(plan.header.first_line)
+            return _with_missing_rows(own.rows_from(plan.header.first_line, blanks=True), width)
+        return own.rows_from(plan.header.first_line)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         wanted = [i for i, name in enumerate(names) if columns is None or name in columns]
         are_quotes_checked = options.quote is not None or width < 2 or not sheet.delimiter
-        for cells in all_rows():
+        for cells in all_rows(are_whole=columns is None):
             are_quotes_checked = are_quotes_checked or _check_multiline_cells(sheet, cells, width)
             if len(odd := np.flatnonzero((cells.widths < width) | (cells.filled(width) > 0))):
                 raise sheet.error(

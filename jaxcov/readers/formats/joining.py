@@ -1,5 +1,6 @@
 """The concatenation of several parsed files into one table."""
 
+import json
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
@@ -10,6 +11,8 @@ from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Format
 from jaxcov.readers.sources.files import partitions
 from jaxcov.readers.sources.python import in_batches
+from jaxcov.sets.columns import ELEMENTS
+from jaxcov.sets.json_text import dumps
 from jaxcov.sets.pieces import Stream
 
 # The least load that a batch counts for when batches are merged. A look at the first merged batch
@@ -64,6 +67,21 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
     def lines() -> Iterator[tuple[str, int]]:
         return (line for stream in streams() if stream.lines for line in stream.lines())
 
+    def records() -> Iterator[pa.Array]:
+        for stream, from_path in zip(streams(), from_paths, strict=True):
+            fields = {name: from_path[name].as_py() for name in added}
+            for texts in stream.records() if stream.records else ():
+                yield _with_fields(texts, fields) if fields else texts
+
     schema = pa.schema([*first.schema, *((name, from_paths[0][name].type) for name in added)])
     read = merged_batches if len(format.files) > 1 else batches
-    return Stream(place, schema, read, lines if first.lines else None)
+    return Stream(
+        place, schema, read, lines if first.lines else None, records if first.records else None
+    )
+
+
+def _with_fields(records: pa.Array, fields: dict[str, object]) -> pa.Array:
+    """Add some fields to the JSON text of each record."""
+    values = map(json.loads, records.to_pylist())
+    objects = ({ELEMENTS: each} if isinstance(each, list) else each or {} for each in values)
+    return pa.array([dumps(each | fields) for each in objects], pa.large_binary())

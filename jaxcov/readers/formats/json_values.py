@@ -25,6 +25,7 @@ from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.python_columns import as_columns, column_of, has_fault
 from jaxcov.readers.text import decode
 from jaxcov.sets.columns import ELEMENTS, is_list_type, normalise_name, with_absent
+from jaxcov.sets.json_text import MOST_TYPED_DEPTH, json_text
 from jaxcov.sets.pieces import Stream
 
 MOST_DEPTH = 500
@@ -33,8 +34,6 @@ MOST_DEPTH = 500
 ErrorAt: TypeAlias = Callable[[int, str], InputError]
 """A function that makes the error for a problem on a line of a chunk, counted from 0."""
 
-# Arrow's own files, and so a spool, cannot hold types nested much deeper.
-_MOST_TYPED_DEPTH = 32
 _DEPTH_CHANGES = np.zeros(256, np.int8)
 _DEPTH_CHANGES[list(b"[{")], _DEPTH_CHANGES[list(b"]}")] = 1, -1
 _NO_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\n'))
@@ -83,7 +82,7 @@ def _parse_chunk(data: bytes, error_at: ErrorAt) -> pa.Table:
 
     A bare list goes in the column `ELEMENTS`, and a null is a row with no fields.
     """
-    is_shallow = _checked_depth(data, error_at) <= _MOST_TYPED_DEPTH
+    is_shallow = _checked_depth(data, error_at) <= MOST_TYPED_DEPTH
     if _SURROGATE.search(data):
         # Half a pair is no character, so it stands for its own spelling.
         data = _ESCAPE.sub(lambda found: b"\\" + found[1].lower() if found[1] else found[0], data)
@@ -104,10 +103,26 @@ def _parse_chunk(data: bytes, error_at: ErrorAt) -> pa.Table:
     return _table(list(_parse_in_python(data, error_at)), is_shallow)
 
 
+def _structure(data: bytes) -> tuple[Bytes, Any]:
+    """Return a chunk's brackets, quotes and line feeds, and the depth of nesting after each."""
+    marks = np.frombuffer(without_escapes(data).translate(None, _NO_STRUCTURE), np.uint8)
+    return marks, nesting(marks)[1]
+
+
+def _records(data: bytes, error_at: ErrorAt) -> pa.Array:
+    """Return the text of each value in a chunk, on one line."""
+    lines = [line for each in data.split(b"\n") if (line := each.strip())]
+    marks, depths = _structure(data)
+    closed = np.count_nonzero(np.diff(depths, prepend=0)[depths == 0] < 0)
+    are_whole = closed == len(lines) and not depths[marks == ord("\n")].any()
+    if not (are_whole and all(line[0] in b"[{" and line[-1] in b"]}" for line in lines)):
+        lines = [text.replace("\n", " ").encode() for _, text, _ in _values(data, error_at)]
+    return pa.array(lines, pa.large_binary())
+
+
 def _checked_depth(data: bytes, error_at: ErrorAt) -> int:
     """Return the deepest nesting in a chunk, and refuse one that is deeper than `MOST_DEPTH`."""
-    marks = np.frombuffer(without_escapes(data).translate(None, _NO_STRUCTURE), np.uint8)
-    _, depths = nesting(marks)
+    marks, depths = _structure(data)
     if depths.max(initial=0) > MOST_DEPTH:
         line = np.count_nonzero(marks[: np.argmax(depths > MOST_DEPTH)] == ord("\n"))
         raise error_at(
@@ -134,8 +149,18 @@ def _may_be_mistyped(values: pa.Array) -> bool:
 
 def _parse_in_python(data: bytes, error_at: ErrorAt) -> Iterator[dict[str, Any]]:
     """Yield each value as a record. Unlike Arrow, this allows mixed types and locates errors."""
-    text, decoder, end = data.decode(errors="replace"), json.JSONDecoder(), 0
     kind, wanted = (list, "a list") if _first_bracket(data) == b"[" else (dict, "an object")
+    for value, _, start in _values(data, error_at):
+        if not isinstance(value, kind | None):
+            expected = wanted if _first_bracket(data) else "a list or an object"
+            line = data.decode(errors="replace").count("\n", 0, start)
+            raise error_at(line, f"expected {expected}, which is a set")
+        yield {ELEMENTS: value} if isinstance(value, list) else value or {}
+
+
+def _values(data: bytes, error_at: ErrorAt) -> Iterator[tuple[Any, str, int]]:
+    """Yield each JSON value in a chunk, with its text and the character at which that starts."""
+    text, decoder, end = data.decode(errors="replace"), json.JSONDecoder(), 0
     while (space := _SPACE.match(text, end)) and (start := space.end()) < len(text):
         try:
             value, end = decoder.raw_decode(text, start)
@@ -145,10 +170,7 @@ def _parse_in_python(data: bytes, error_at: ErrorAt) -> Iterator[dict[str, Any]]
                 f"not one whole JSON value ({getattr(error, 'msg', error)}); "
                 "the file is truncated or malformed",
             ) from None
-        if not isinstance(value, kind | None):
-            expected = wanted if _first_bracket(data) else "a list or an object"
-            raise error_at(text.count("\n", 0, start), f"expected {expected}, which is a set")
-        yield {ELEMENTS: value} if isinstance(value, list) else value or {}
+        yield value, text[start:end], start
 
 
 def _table(records: list[dict[str, Any]], is_shallow: bool) -> pa.Table:
@@ -161,11 +183,13 @@ def _column(cells: list[Any], is_shallow: bool) -> pa.Array:
     is_flat = all(set(map(type, x)) <= {int, str, type(None)} for x in cells if isinstance(x, list))
     if is_shallow or (is_flat and not any(isinstance(cell, dict) for cell in cells)):
         field, values = column_of("", cells)
-        # A survey may spell its ticks in several ways, which are then all text.
-        if not (has_fault(field) and is_nested):
+        if not has_fault(field):
             return values
-    # Such a column holds no sets, so it is either unused or about to be refused by its type.
-    return pa.array([{"mixed or deep values": json.dumps(cell)} for cell in cells])
+        if not is_nested:
+            # A survey may spell its ticks in several ways, which are then all text.
+            texts = (x if x is None else str(x).encode(errors="backslashreplace") for x in cells)
+            return pa.array(texts, pa.string())
+    return json_text(cells)
 
 
 def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
@@ -222,7 +246,10 @@ def value_rows(
         parsed = tables(warn=True, threads=decode.threads_for(file))
         return (with_absent(batch, schema) for table in parsed for batch in table.to_batches())
 
-    return Stream(file.name, schema, batches)
+    def records() -> Iterator[pa.Array]:
+        return (_records(*chunk) for chunk in chunks(False))
+
+    return Stream(file.name, schema, batches, records=records)
 
 
 def _schema(tables: Iterator[pa.Table], options: Options) -> pa.Schema:

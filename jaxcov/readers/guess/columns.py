@@ -15,13 +15,19 @@ import pyarrow.compute as pc
 from jaxcov.readers.guess.documents import documents_plan
 from jaxcov.readers.guess.surveys.plan import survey_plan
 from jaxcov.readers.guess.table import OpenTable
-from jaxcov.readers.guess.vectors import vectors_plan
+from jaxcov.readers.guess.vectors import vector_doubts, vectors_plan
 from jaxcov.readers.options import BOUNDS, Options
 from jaxcov.readers.plan import Doubt, Format, Plan
 from jaxcov.readers.sources.frames import index_columns, is_row_numbers
 from jaxcov.readers.spellings import as_text, is_yes_no_table, matches
 from jaxcov.readers.text import printed
-from jaxcov.sets.columns import check_list_type, concat_columns, is_list_type, only_list_column
+from jaxcov.sets.columns import (
+    check_list_type,
+    concat_columns,
+    is_list_type,
+    only_list_column,
+)
+from jaxcov.sets.json_text import JSON_TEXT
 from jaxcov.sets.keys import decode_array, decoded_type, is_text_type
 from jaxcov.sets.pieces import Rows
 
@@ -96,7 +102,8 @@ def _sets_plan(table: OpenTable) -> Plan:
     found = [name for name, cells in texts.items() if printed.is_column(cells)]
     # In pairs, a tuple may well be one element, as a point or an edge is.
     if len(found) == 1 and not (may_be_pairs and matches(texts[found[0]], r"^\(").any()):
-        return table.plan("lists", found, table.row_name_column, separator=",")
+        doubts = vector_doubts(texts[found[0]], table.rows.place, options, 'layout="lists"')
+        return table.plan("lists", found, table.row_name_column, separator=",", doubts=doubts)
     if layout == "pairs":
         return _pairs_plan(table, texts.get(column or ""))
     if layout not in (None, "lists", "matrix"):
@@ -111,7 +118,8 @@ def _first_texts(table: OpenTable) -> dict[str, pa.Array]:
         return {}
     names = [column] if column else schema.names
     names = [name for name in names if names.count(name) == 1 and name != table.id_column]
-    names = [name for name in names if is_text_type(schema.field(name).type)]
+    kinds = {name: schema.field(name).type for name in names}
+    names = [name for name in names if is_text_type(kinds[name]) and kinds[name] != JSON_TEXT]
     batches = list(table.first_batches(names, _SAMPLED_ROWS)) if names else []
     return {
         n: printed.trim_cells(concat_columns(as_text(b[n]) for b in batches))

@@ -2,17 +2,24 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+import pyarrow as pa
+
+from jaxcov.errors import InputError
 from jaxcov.readers.formats.documents import FASTA
 from jaxcov.readers.guess.table import OpenTable
+from jaxcov.readers.guess.text_columns import fields_left_out, is_prose, text_columns
 from jaxcov.readers.plan import Doubt, Plan
+from jaxcov.readers.tokens.fields import may_hold_strings
 from jaxcov.readers.tokens.ngrams import Ngrams
-from jaxcov.readers.tokens.texts import check_document_type, documents_in, holds_text
+from jaxcov.readers.tokens.texts import DocumentColumns, is_flat_list, is_nested
 from jaxcov.readers.tokens.tokeniser import Tokeniser
-from jaxcov.sets.columns import is_list_type
-from jaxcov.sets.keys import is_string_or_binary_type
+from jaxcov.sets.columns import check_list_type, is_list_type
+from jaxcov.sets.keys import decoded_type
+from jaxcov.sets.pieces import Table
 
 # How much of a corpus is looked at. This affects only warnings, so it is kept cheap.
 _SAMPLED_DOCUMENTS = 200
@@ -25,57 +32,76 @@ _MOST_LETTERS_PER_WORD = 4
 
 def documents_plan(table: OpenTable) -> Plan:
     """Plan a table that is read with `ngrams=`, in which each row is a document."""
-    options, place = table.options, table.rows.place
+    options = table.options
     assert options.ngram_lengths is not None
-    if options.layout not in (None, "lists", "lines", "files" if table.format.files else None):
+    layouts = None, "lists", "texts", "lines", "files" if table.format.files else None
+    if options.layout not in layouts:
         options.refuse(f'layout="{options.layout}"', "ngrams")
     named = filter(None, [table.column, *map(table.name_of, options.columns or ())])
-    columns = list(dict.fromkeys(named)) or [_document_column(table)]
-    for field in map(table.usable_field, columns):
-        check_document_type(field.type, f"{place}, column {field.name!r},", len(columns) == 1)
-    holds_lists = not holds_text(table.usable_field(columns[-1]).type)
-    if holds_lists and options.tokens != "words":
-        options.refuse("lists, whose items are the tokens", "tokens")
+    names = list(dict.fromkeys(named)) or text_columns(table)
+    columns = DocumentColumns(names, _holds_tokens(table, names))
     by_character = options.tokens == "chars" or table.format.name == FASTA
-    ngrams = Ngrams(*options.ngram_lengths, Tokeniser(by_character, options.lowercase))
+    tokeniser = Tokeniser(by_character, options.lowercase, options.separator)
+    ngrams = Ngrams(*options.ngram_lengths, tokeniser)
     doubts = list(islice(_doubts(table, columns, ngrams), 1))
-    ids = table.row_name_column
-    return table.plan(
-        "documents", columns, ids, ngrams=ngrams, holds_lists=holds_lists, doubts=doubts
+    ids, holds_lists = table.row_name_column, bool(columns.holds_tokens)
+    plan = table.plan(
+        "documents", names, ids, ngrams=ngrams, holds_lists=holds_lists, doubts=doubts
     )
+    inner = [] if holds_lists else fields_left_out(table, names)
+    return replace(plan, left_out=[*plan.left_out, *inner])
 
 
-def _document_column(table: OpenTable) -> str:
-    """Return the one column that could hold the documents, or raise if there is no such one."""
-    fields = table.data_fields
-    found = [
-        f for f in fields if is_list_type(f.type) or is_string_or_binary_type(f.type)
-    ] or fields
-    # Beside a column of chats, plain text is an id, a source or the like.
-    found = [f for f in found if is_list_type(f.type) and holds_text(f.type)] or found
-    if len(found) != 1:
-        raise table.error(": say which column= holds the documents, or which columns=")
-    return str(found[0].name)
+def _holds_tokens(table: OpenTable, names: list[str]) -> bool:
+    """Return whether the columns are one of lists of tokens. Refuse any that is no document."""
+    options = table.options
+    for field in map(table.document_field, names):
+        place, kind = f"{table.rows.place}, column {field.name!r},", decoded_type(field.type)
+        if may_hold_strings(kind) or pa.types.is_null(kind):
+            continue
+        if len(names) == 1 and is_list_type(kind):
+            check_list_type(kind, place)
+        elif len(names) == 1 or not (is_nested(kind) or _may_be_text(table, kind)):
+            needs = "text or lists of tokens" if len(names) == 1 else "text in each of columns="
+            raise InputError(f"{place} has type {kind}, but ngrams= needs {needs}")
+    if len(names) > 1 or not is_flat_list(field.type):
+        return False
+    is_split = options.layout == "texts" or options.tokens != "words" or options.separator
+    if not (may_hold_strings(kind) or pa.types.is_null(kind.value_type)):
+        options.refuse(
+            "lists, whose items are the tokens", "separator", *["tokens"] * bool(is_split)
+        )
+        return True
+    if options.seeks_prose and options.layout is None and not is_split:
+        return not is_prose(table, field.name)
+    return not is_split
 
 
-def _doubts(table: OpenTable, columns: list[str], ngrams: Ngrams) -> Iterator[Doubt]:
+def _may_be_text(table: OpenTable, kind: pa.DataType) -> bool:
+    """Return whether a column of numbers may hold text further on, as one of JSON may."""
+    return not isinstance(table.rows, Table) and not is_nested(kind)
+
+
+def _doubts(table: OpenTable, columns: DocumentColumns, ngrams: Ngrams) -> Iterator[Doubt]:
     """Yield doubts about how the first documents are tokenised, the most basic first."""
     documents: list[list[Any]] = []
-    for batch in table.first_batches(columns, _SAMPLED_DOCUMENTS):
-        found = documents_in(batch, columns, table.rows.place, len(documents))
+    for batch in table.first_batches(columns.names, _SAMPLED_DOCUMENTS):
+        found = columns.documents(batch, table.rows.place, len(documents))
         documents += found.prefixes(_SAMPLED_CHARACTERS)
     has_rows = documents or any(file.header.line for file in table.format.files)
     documents = [parts for parts in documents if any(parts)]
     if has_rows and not documents:
         yield table.doubt("it begins with no text, so the sets come out empty", "check the column")
     texts = [part for parts in documents for part in parts if isinstance(part, str) and part]
-    if not ngrams.tokeniser.by_character and 5 * sum(map(_is_unspaced, texts)) > len(texts):
+    if ngrams.tokeniser.separator is not None:
+        documents = [list(map(ngrams.tokeniser.token_strings, parts)) for parts in documents]
+    elif not ngrams.tokeniser.by_character and 5 * sum(map(_is_unspaced, texts)) > len(texts):
         problem = "the text has no spaces between its words, so a whole clause is taken for one"
         yield table.doubt(problem, 'pass tokens="chars"')
     items = [x for parts in documents for part in parts if isinstance(part, list) for x in part[:9]]
     phrases = sum(isinstance(item, str) and item.strip().count(" ") > 1 for item in items)
-    if table.options.layout is None and 2 * phrases > len(items):
-        remedy = 'if they are texts, make each a record {"text": ...}; or else pass layout="lists"'
+    if columns.holds_tokens and table.options.layout is None and 2 * phrases > len(items):
+        remedy = 'pass layout="texts" if they are texts, or else layout="lists"'
         yield table.doubt("the lists hold phrases, and each is taken for one token", remedy)
     if 2 * sum(any(_has_ngram(x, ngrams) for x in parts) for parts in documents) < len(documents):
         problem = f"most of the first documents have under {ngrams.shortest} tokens"

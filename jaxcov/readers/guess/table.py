@@ -13,6 +13,7 @@ from jaxcov.readers.plan import Doubt, Format, Plan
 from jaxcov.readers.sources.frames import index_columns, naming_index
 from jaxcov.readers.sources.python_columns import check_usable
 from jaxcov.sets.columns import ID, format_columns, named_column
+from jaxcov.sets.json_text import JSON_TEXT
 from jaxcov.sets.pieces import Rows, Table
 
 # The 8-byte words to decode at a time: few, so that a look at a large row group costs little.
@@ -77,6 +78,11 @@ class OpenTable:
         field = self.rows.schema.field(named_column(self.rows.schema, column, self.rows.place))
         check_usable(field, self.rows.place)
         return field
+
+    def document_field(self, column: str) -> pa.Field:
+        """Return a column's field as `usable_field` does, but allow values kept as JSON text."""
+        field = self.rows.schema.field(named_column(self.rows.schema, column, self.rows.place))
+        return field if field.type == JSON_TEXT else self.usable_field(column)
 
     def first_batches(self, columns: Sequence[str], count: int) -> Iterator[pa.RecordBatch]:
         """Yield the first `count` rows in batches, none empty. Of a `Stream`, yield one batch."""

@@ -9,11 +9,13 @@ import pyarrow.compute as pc
 
 from jaxcov.readers.guess.surveys.columns import ID_NAME
 from jaxcov.readers.guess.table import OpenTable
-from jaxcov.readers.plan import Plan
+from jaxcov.readers.guess.text_columns import is_prose
+from jaxcov.readers.options import Options
+from jaxcov.readers.plan import Doubt, Plan
 from jaxcov.readers.spellings import as_numbers, as_text, as_words, matches
 from jaxcov.readers.text.printed import is_vector, vector_items
-from jaxcov.readers.tokens.texts import holds_text
-from jaxcov.sets.columns import VECTOR, concat_columns, is_list_type, normalise_name
+from jaxcov.readers.tokens.fields import may_hold_strings
+from jaxcov.sets.columns import FOR_VECTORS, VECTOR, concat_columns, is_list_type, normalise_name
 from jaxcov.sets.keys import decoded_type, is_text_type
 from jaxcov.sets.summary import format_values
 
@@ -44,6 +46,10 @@ class _Column:
         return self._lists is not None
 
     @property
+    def may_be_text(self) -> bool:
+        return may_hold_strings(self._kind) and not (self.holds_lists or self.holds_numbers)
+
+    @property
     def is_even(self) -> bool:
         """Whether the lists all have one length."""
         return len(pc.list_value_length(self._lists).drop_null().unique()) <= 1
@@ -71,13 +77,6 @@ class _Column:
             return not matches(values, r"[.,]|\d[eE]").any()
         kind = self._kind.value_type if is_list_type(self._kind) else self._kind
         return not (pa.types.is_floating(kind) or pa.types.is_decimal(kind))
-
-    @property
-    def holds_prose(self) -> bool:
-        """Whether it holds chats, or text of several words, as opposed to ids or labels."""
-        if not holds_text(self._kind) or self.holds_lists:
-            return False
-        return is_list_type(self._kind) or bool(matches(as_text(self._present), r"\pL\S*\s").any())
 
 
 def _is_numeric_type(kind: pa.DataType) -> bool:
@@ -156,7 +155,7 @@ def _likely_vectors(table: OpenTable, columns: list[_Column]) -> list[_Column]:
     found = [each for each in found if not each.is_integral] or found
     if len(found) > 1:
         raise table.error(": say which column= holds the vectors")
-    has_prose = not is_stated and any(each.holds_prose for each in columns)
+    has_prose = not is_stated and any(is_prose(table, x.name) for x in columns if x.may_be_text)
     if found and has_prose:
         raise table.error(" has both text and vectors: say which column= to choose by")
     if found:
@@ -174,3 +173,14 @@ def _likely_vectors(table: OpenTable, columns: list[_Column]) -> list[_Column]:
     if is_mixed or any(_LABEL_NAME.fullmatch(normalise_name(each.name)) for each in found):
         raise table.error(" has numbers that may be labels: say which columns= make up a vector")
     return found
+
+
+def vector_doubts(cells: pa.Array, place: str, options: Options, settling: str) -> list[Doubt]:
+    """Doubt sets that are printed lists of decimals, all of one length, as embeddings are."""
+    cells = cells.drop_null()
+    if options.layout is not None or not (is_vector(cells) & matches(cells, r"\.")).all():
+        return []
+    if len(pc.list_value_length(vector_items(cells)).unique()) != 1:
+        return []
+    problem = f"{place}: each decimal in its lists is taken for an element"
+    return [Doubt(problem, f"pass {settling} if it is one. {FOR_VECTORS}")]

@@ -9,6 +9,7 @@ from jaxcov.readers.layouts.rearranged import as_graph, transpose
 from jaxcov.readers.layouts.vectors import VectorColumns, VectorRows
 from jaxcov.readers.plan import Plan
 from jaxcov.readers.surveys.layout import Survey
+from jaxcov.readers.tokens.texts import DocumentColumns
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Rows
 from jaxcov.sets.spool import Spool
@@ -44,7 +45,8 @@ def _base_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
         vectors = VectorColumns(rows.place, plan.columns, not plan.holds_lists, plan.dimensions)
         return VectorRows(rows, reading, column, vectors=vectors, spool=spool, **shared)
     if plan.ngrams is not None:
-        shared |= {"columns": plan.columns, "ngrams": plan.ngrams, "spool": spool}
+        columns = DocumentColumns(plan.columns, plan.holds_lists)
+        shared |= {"columns": columns, "ngrams": plan.ngrams, "spool": spool}
         return Corpus(rows, reading, column, **shared)
     if plan.layout == "matrix":
         return TickLists(rows, reading, column, ticks=plan.ticks, **shared)

@@ -1,6 +1,6 @@
 """The layout of a corpus: a row is a document, and its set is the n-grams of its tokens."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -13,7 +13,7 @@ from jaxcov.common.threads import in_order
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.pieces import KEYS, TOKENS, DocumentPiece, tokenised
-from jaxcov.readers.tokens.texts import documents_in
+from jaxcov.readers.tokens.texts import DocumentColumns
 from jaxcov.sets.columns import normalise_name
 from jaxcov.sets.layout import Encode, FingerprintColumns, InPlace, take_rows
 from jaxcov.sets.pieces import PIECE_LOAD, Table
@@ -35,7 +35,7 @@ class Corpus(Lists):
         spool: Where the keys are kept, and the text too if it can only be read from its start.
     """
 
-    columns: Sequence[str]
+    columns: DocumentColumns
     ngrams: Ngrams
     spool: Spool
 
@@ -43,13 +43,15 @@ class Corpus(Lists):
 
     @property
     def _used_columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.columns, *super()._used_columns]))
+        return list(dict.fromkeys([*self.columns.names, *super()._used_columns]))
 
     @cached_property
     def _table(self) -> Table:
         """The documents, as a table whose pieces can be read on their own."""
         if isinstance(self.rows, Table):
-            pieces = [part for each in self.rows.pieces for part in each.for_columns(self.columns)]
+            pieces = [
+                part for each in self.rows.pieces for part in each.for_columns(self.columns.names)
+            ]
             return replace(self.rows, pieces=pieces)
         batches = (
             batch.select(self._used_columns) for batch in self.rows.batches(self._used_columns)
@@ -73,7 +75,7 @@ class Corpus(Lists):
     @property
     def fingerprint_columns(self) -> FingerprintColumns:
         """The columns of text, by which a document is recognised without tokenising it."""
-        return FingerprintColumns(self._table, self.columns, self._as_column)
+        return FingerprintColumns(self._table, self.columns.names, self._as_column)
 
     def fingerprint_batches(self) -> Iterator[pa.RecordBatch]:
         """Yield each document's text, and any id, in place of its n-grams."""
@@ -82,14 +84,14 @@ class Corpus(Lists):
         )
 
     def _as_column(self, batch: pa.RecordBatch) -> pa.Array:
-        return documents_in(batch, self.columns, self.place, 0).as_column()
+        return self.columns.documents(batch, self.place, 0).as_column()
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         """Tokenise the documents, and yield their sets. Those are keys, so `encode` is not used."""
         start = 0
         for batch in self.rows.batches(self._used_columns):
             for sets in tokenised(
-                documents_in(batch, self.columns, self.place, start), self.ngrams, PIECE_LOAD
+                self.columns.documents(batch, self.place, start), self.ngrams, PIECE_LOAD
             ):
                 yield self._with_ids(batch[: len(sets)], sets[KEYS])
                 batch, start = batch[len(sets) :], start + len(sets)
@@ -102,15 +104,17 @@ class Corpus(Lists):
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
         """Yield a column of the source, or for "tokens" the number of tokens in each document."""
-        if not self.counts_tokens(column):
-            return super().attribute(column)
+        return self.token_counts() if self.counts_tokens(column) else super().attribute(column)
+
+    def token_counts(self) -> Iterator[pa.Array]:
+        """Yield the number of tokens in each document, in batches."""
         jobs = (piece.read([TOKENS], PIECE_LOAD) for piece in self.in_place.table.pieces)
         return (batch[TOKENS] for batch in in_order(jobs, min(pa.cpu_count(), _MOST_THREADS)))
 
     def first_elements(self) -> list[object]:
         """Return the first document's first few n-grams, of the shortest length, as tokens."""
-        (row,) = take_rows(self._table, np.zeros(1, np.int64), self.columns).to_batches()
-        (parts,) = documents_in(row, self.columns, self.place, 0).prefixes(_SHOWN_CHARACTERS)
+        (row,) = take_rows(self._table, np.zeros(1, np.int64), self.columns.names).to_batches()
+        (parts,) = self.columns.documents(row, self.place, 0).prefixes(_SHOWN_CHARACTERS)
         texts = (
             x if isinstance(x, list) else self.ngrams.tokeniser.token_strings(x) for x in parts
         )

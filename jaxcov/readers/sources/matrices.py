@@ -16,7 +16,7 @@ from jaxcov.readers.options import Ticks
 from jaxcov.readers.sources.python import in_batches
 from jaxcov.readers.spellings import is_yes_no_table
 from jaxcov.sets.batch import offsets_of, split_by_load
-from jaxcov.sets.columns import ELEMENTS, list_array
+from jaxcov.sets.columns import ELEMENTS, FOR_VECTORS, list_array
 from jaxcov.sets.pieces import PIECE_LOAD
 
 # Cells are checked in Python, so a row is judged by its start alone.
@@ -107,6 +107,7 @@ def _batch(part: np.ndarray, start: int, ticks: Ticks | None) -> pa.RecordBatch:
                 f"row {start + row} holds {cells[row, column]}, so the array is no 0/1 matrix; "
                 'pass layout="lists" if a row lists elements, layout="pairs" for (set, element) '
                 "rows, or at_least= or ticked= to say which values count"
+                + (f". {FOR_VECTORS}" if cells.dtype.kind == "f" else "")
             )
     columns = np.ascontiguousarray(members.nonzero()[1])
     return pa.record_batch({ELEMENTS: list_array(offsets_of(members.sum(axis=1)), columns)})

@@ -1,7 +1,6 @@
 """The conversion to Arrow of columns and records of Python values, which need not share a type."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from datetime import date, datetime
 from itertools import chain, count
 from typing import Any
@@ -12,10 +11,10 @@ import pyarrow as pa
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.libraries import PLACE, is_a
 from jaxcov.readers.sources.python import in_batches
-from jaxcov.readers.tokens.texts import TEXT_FIELDS, holds_text
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.columns import is_list_type, list_array, with_absent
+from jaxcov.sets.columns import HELD_LISTS, is_list_type, list_array, with_absent
 from jaxcov.sets.elements import to_arrow
+from jaxcov.sets.json_text import json_text
 from jaxcov.sets.pieces import Stream
 from jaxcov.sets.spool import Spool
 
@@ -28,18 +27,12 @@ _SETS = (list, set, frozenset, tuple, range)
 def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
     """Convert a list, a NumPy array or a pandas column to an Arrow field and its values.
 
-    A column that has no Arrow form is not refused here, since it may go unused. It is kept as text,
-    and its field carries the reason for `check_usable` to raise.
+    A column that has no Arrow form is not refused here, since it may go unused. It is kept as JSON
+    text, and its field carries the reason for `check_usable` to raise.
     """
     try:
         values = pa.array(cells, from_pandas=True)
     except _CONVERSION_ERRORS:
-        with suppress(*_CONVERSION_ERRORS, AttributeError):
-            chats = pa.array(
-                [None if is_missing(x) else x and list(map(_chat_turn, x)) for x in cells]
-            )
-            if is_list_type(chats.type) and holds_text(chats.type):
-                return pa.field(name, chats.type), chats
         return _mixed_column(name, cells)
     if _is_garbled(values.type, cells):
         return _mixed_column(name, cells)
@@ -55,15 +48,6 @@ def _is_garbled(kind: pa.DataType, cells: Any) -> bool:
     return pa.types.is_date(kind) and any(isinstance(cell, datetime) for cell in cells)
 
 
-def _chat_turn(turn: Any) -> dict[str, Any]:
-    """Give a turn of a chat its text as a list of parts, so that all turns have one Arrow type."""
-    fields: dict[str, Any] = {key: value for key, value in turn.items() if isinstance(value, str)}
-    for key in turn.keys() & TEXT_FIELDS:
-        parts = turn[key] if isinstance(turn[key], list) else [turn[key]]
-        fields[key] = [{"text": x.get("text") if isinstance(x, dict) else x} for x in parts]
-    return fields
-
-
 def check_usable(field: pa.Field, place: str) -> None:
     """Refuse a column that `column_of` could not convert."""
     if has_fault(field):
@@ -76,18 +60,27 @@ def has_fault(field: pa.Field) -> bool:
 
 
 def _mixed_column(name: str, column: Iterable[Any]) -> tuple[pa.Field, pa.Array]:
-    """Convert a column that Arrow cannot, by the rules for elements, or else keep it as text."""
+    """Convert a column that Arrow cannot, by the rules for elements, or else keep it as JSON."""
     cells = [None if is_missing(cell) else cell for cell in column]
     present = [cell for cell in cells if cell is not None]
     has_sets = 2 * sum(map(_is_collection, present)) >= len(present) > 0
     try:
         values = _lists(cells) if has_sets else to_arrow(list(map(_as_element, cells)))
     except InputError as error:
-        values = pa.array([None if cell is None else _text(cell) for cell in cells], pa.string())
-        # Still a list, so that no other column is taken for the only one that holds sets.
-        values = list_array(np.arange(len(cells) + 1), values) if has_sets else values
-        return pa.field(name, values.type, metadata={_FAULT: _text(error)}), values
+        values, notes = _as_json(cells), {_FAULT: _text(error)}
+        # No other column must be taken for the only one that holds sets.
+        return pa.field(
+            name, values.type, metadata=notes | {HELD_LISTS: ""} if has_sets else notes
+        ), values
     return pa.field(name, values.type), values
+
+
+def _as_json(cells: list[Any]) -> pa.Array:
+    try:
+        return json_text(cells)
+    except (TypeError, ValueError, RecursionError):
+        # JSON has no spelling for a key that is a tuple, or for a list that holds itself.
+        return json_text(None if cell is None else _text(cell) for cell in cells)
 
 
 def _lists(cells: list[Any]) -> pa.Array:

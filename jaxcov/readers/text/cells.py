@@ -100,6 +100,7 @@ class Dialect:
         quote: The character that may stand around a cell, or "" for none.
         quoted: Whether quotes can hold delimiters and line breaks.
         rewrite: Takes a format's own syntax out of a chunk, and leaves each line in its place.
+        keeps_padding: Whether a cell that is not blank keeps the white space around it.
     """
 
     delimiter: str
@@ -109,6 +110,7 @@ class Dialect:
     quote: str = '"'
     quoted: bool = True
     rewrite: Callable[[Chunk], bytes] | None = None
+    keeps_padding: bool = False
 
     @property
     def byte(self) -> int:
@@ -224,8 +226,15 @@ def _split_at_delimiter(file: File, dialect: Dialect, chunk: Chunk) -> Cells:
     lines = chunk.line + np.flatnonzero(feeds).searchsorted(bounds[offsets[:-1]])
     # As a space, a cell's delimiter goes with its padding.
     data[ends] = ord(" ")
-    values = pc.utf8_trim_whitespace(_strings(bounds, data))
-    values = _unquoted(values, dialect.quote) if quoted else values
+    padded = _strings(bounds, data)
+    trimmed = pc.utf8_trim_whitespace(padded)
+    values = pc.utf8_slice_codeunits(padded, 0, -1) if dialect.keeps_padding else trimmed
+    if quoted:
+        is_quoted, inner = _unquoted(trimmed, dialect.quote)
+        inner = inner if dialect.keeps_padding else pc.utf8_trim_whitespace(inner)
+        values = pc.replace_with_mask(values, is_quoted, inner)
+    if dialect.keeps_padding:
+        values = pc.if_else(pc.utf8_is_space(values), None, values)
     return Cells(offsets, blank_to_null(values), lines)
 
 
@@ -235,8 +244,8 @@ def _strings(offsets: Ints, data: Bytes) -> pa.Array:
     )
 
 
-def _unquoted(values: pa.Array, quote: str) -> pa.Array:
-    quoted = pc.and_(pc.starts_with(values, quote), pc.ends_with(values, quote))
-    inner = pc.utf8_slice_codeunits(values.filter(quoted), 1, -1)
-    inner = pc.utf8_trim_whitespace(pc.replace_substring(inner, 2 * quote, quote))
-    return pc.replace_with_mask(values, quoted, inner)
+def _unquoted(values: pa.Array, quote: str) -> tuple[pa.Array, pa.Array]:
+    """Return a mask of the cells that stand in quotes, and what those hold."""
+    is_quoted = pc.and_(pc.starts_with(values, quote), pc.ends_with(values, quote))
+    inner = pc.utf8_slice_codeunits(values.filter(is_quoted), 1, -1)
+    return is_quoted, pc.replace_substring(inner, 2 * quote, quote)

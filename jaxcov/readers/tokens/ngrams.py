@@ -14,6 +14,7 @@ from jaxcov.sets.columns import flatten_lists, is_list_type
 from jaxcov.sets.distinct import distinct_keys, shuffled_without_repeats, without_repeats
 from jaxcov.sets.keys import Signs, to_keys
 from jaxcov.sets.strings import bytes_of
+from jaxcov.sets.summary import format_value
 from jaxcov.sets.tuples import scramble, tuple_keys
 
 WINDOW_BYTES = 1 << 20
@@ -48,6 +49,8 @@ class Ngrams:
         """Say in words what an n-gram is. `of_items` is for documents that are lists of tokens."""
         counts = " to ".join(map(str, sorted({self.shortest, self.longest})))
         tokens = "characters" if self.tokeniser.by_character else "words"
+        if self.tokeniser.separator is not None:
+            tokens = f"items between {format_value(self.tokeniser.separator)}"
         tokens = f"lower-case {tokens}" if self.tokeniser.lowercase else tokens
         return f"a run of {counts} {'items' if of_items else tokens}"
 
@@ -64,6 +67,8 @@ class Ngrams:
             window: About how many bytes of text to work on at once, up to `WINDOW_BYTES`.
         """
         window = min(window, WINDOW_BYTES)
+        if self.tokeniser.separator is not None:
+            documents = self.tokeniser.split(documents)
         if is_list := is_list_type(documents.type):
             offsets, items = flatten_lists(documents)
         else:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Mask, as_arrow, as_numpy, narrowed
 from jaxcov.readers.tokens.ngrams import Ngrams
-from jaxcov.readers.tokens.texts import Documents, documents_in
+from jaxcov.readers.tokens.texts import DocumentColumns, Documents
 from jaxcov.sets.columns import is_list_type, list_array
 from jaxcov.sets.pieces import PIECE_LOAD, CostlyPiece, Piece, Wanted
 from jaxcov.sets.spool import Spool
@@ -35,7 +35,7 @@ class DocumentPiece(CostlyPiece):
         cached: The sets, once a reading has tokenised every document and the spool has had room.
     """
 
-    columns: Sequence[str]
+    columns: DocumentColumns
     start: int
     ngrams: Ngrams
     spool: Spool | None
@@ -44,6 +44,12 @@ class DocumentPiece(CostlyPiece):
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"spool": None, "cached": None, "token_counts": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Load a pickle. One from aabbc27 has only the names of the columns."""
+        if not isinstance(state["columns"], DocumentColumns):
+            state["columns"] = DocumentColumns(state["columns"], holds_tokens=None)
+        vars(self).update(state)
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         if columns is not None and {KEYS, TOKENS}.isdisjoint(columns):
@@ -61,8 +67,8 @@ class DocumentPiece(CostlyPiece):
         cached: list[Piece] = []
         waiting: list[pa.RecordBatch] = []
         counts: list[NDArray[Any]] = []
-        for batch in self.piece.read(self.columns, load):
-            documents = documents_in(batch, self.columns, self.place, start)
+        for batch in self.piece.read(self.columns.names, load):
+            documents = self.columns.documents(batch, self.place, start)
             if (is_wanted := self._wanted_documents(documents, start, wanted)) is not None:
                 documents = Documents(pc.if_else(is_wanted, documents.values, b""))
                 spool, are_all_read = None, False

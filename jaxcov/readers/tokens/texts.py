@@ -1,4 +1,4 @@
-"""Getting documents out of rows: from a column of text, several such columns, or a chat's turns."""
+"""Getting documents out of rows: from a column of text, several columns, or nested records."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -10,11 +10,10 @@ import pyarrow.compute as pc
 
 from jaxcov.common.arrays import Ints
 from jaxcov.errors import InputError
-from jaxcov.sets.columns import check_list_type, flatten_lists, is_list_type, list_array
+from jaxcov.readers.tokens.fields import may_hold_strings, strings_in
+from jaxcov.sets.columns import check_list_type, is_list_type, list_array
+from jaxcov.sets.json_text import is_json_type
 from jaxcov.sets.keys import decode_array, decoded_type, is_string_or_binary_type
-
-TEXT_FIELDS = ("content", "value", "text")
-"""The names of the fields that hold text in a chat's turn, or in a part of a turn."""
 
 
 class Documents(NamedTuple):
@@ -48,77 +47,62 @@ class Documents(NamedTuple):
         return [parts[start:stop] for start, stop in pairwise(offsets)]
 
 
-def holds_text(kind: pa.DataType, in_turn: bool = False) -> bool:
-    """Return whether a type is that of a text, or of a chat: a list of records with text.
+class DocumentColumns(NamedTuple):
+    """The columns that make up a document.
 
-    `in_turn` is for a type within a chat's turn, where a record or any list of texts will also do.
+    Attributes:
+        holds_tokens: Whether the one column has lists whose items are the tokens, and no texts.
+            With None, that is so of any list of plain values.
     """
-    kind = decoded_type(kind)
-    if is_list_type(kind):
-        is_fit = in_turn or pa.types.is_struct(kind.value_type)
-        return is_fit and holds_text(kind.value_type, in_turn=True)
-    if pa.types.is_struct(kind):
-        return in_turn and any(f.name in TEXT_FIELDS and holds_text(f.type, True) for f in kind)
-    return is_string_or_binary_type(kind) or pa.types.is_null(kind)
+
+    names: Sequence[str]
+    holds_tokens: bool | None
+
+    def documents(self, batch: pa.RecordBatch, place: str, start: int) -> Documents:
+        """Return the document in each row of a batch, whose first row is at position `start`."""
+        found: list[tuple[Ints, pa.Array]] = []
+        for name in self.names:
+            cells, at = batch[name], f"{place}, column {name!r},"
+            if self.holds_tokens or (self.holds_tokens is None and is_flat_list(cells.type)):
+                check_list_type(cells.type, at)
+                return Documents(decode_array(cells))
+            if is_nested(cells.type):
+                for strings in strings_in(cells, (name,), np.arange(len(cells))):
+                    # What stands straight in a column that has been chosen is text, by any name.
+                    is_text = strings.are_texts() | (len(strings.path) == 1)
+                    found.append((strings.rows[is_text], strings.values.filter(is_text)))
+                continue
+            cells = decode_array(cells)
+            # A stretch of a text file in which every cell is a number is read as numbers.
+            cells = cells if is_string_or_binary_type(cells.type) else cells.cast(pa.large_string())
+            found.append((np.arange(len(cells)), _as_valid_utf8(cells, at, start)))
+            if len(self.names) == 1:
+                return Documents(found[0][1])
+        rows = np.concatenate([np.empty(0, np.int64), *(rows for rows, _ in found)])
+        order = rows.argsort(kind="stable")
+        texts = pa.concat_arrays([pa.array([], pa.large_binary()), *(texts for _, texts in found)])
+        return Documents(texts.take(order), rows[order].searchsorted(np.arange(len(batch) + 1)))
 
 
-def check_document_type(kind: pa.DataType, place: str, is_alone: bool) -> None:
-    """Raise `InputError` unless a column holds text or chats, or if `is_alone`, token lists."""
-    if is_alone and is_list_type(kind) and not holds_text(kind):
-        check_list_type(kind, place)
-    elif not holds_text(kind):
-        needs = "text or lists of tokens" if is_alone else "text in each of columns="
-        raise InputError(f"{place} has type {kind}, but ngrams= needs {needs}")
+def is_flat_list(kind: pa.DataType) -> bool:
+    """Return whether a type is a list whose items could be tokens: no records or lists of text."""
+    item = decoded_type(kind).value_type if is_list_type(kind) else None
+    return item is not None and not (is_nested(item) and may_hold_strings(item))
 
 
-def documents_in(
-    batch: pa.RecordBatch, columns: Sequence[str], place: str, start: int
-) -> Documents:
-    """Return the document that `columns` make up in each row of a batch.
-
-    `start` is the position of the first row, for error messages.
-    """
-    found: list[tuple[Ints, pa.Array]] = []
-    for name in columns:
-        cells, at = decode_array(batch[name]), f"{place}, column {name!r},"
-        # A stretch of a text file in which every cell is a number is read as numbers.
-        cells = cells.cast(pa.large_string()) if pa.types.is_integer(cells.type) else cells
-        check_document_type(cells.type, at, is_alone=len(columns) == 1)
-        if not holds_text(cells.type):
-            return Documents(cells)
-        for rows, texts in _nested_texts(np.arange(len(cells)), cells):
-            found.append((rows, _as_valid_utf8(texts, at, rows + start)))
-    if len(columns) == 1 and not is_list_type(cells.type):
-        return Documents(found[0][1])
-    rows = np.concatenate([rows for rows, _ in found])
-    order = rows.argsort(kind="stable")
-    texts = pa.concat_arrays([texts for _, texts in found]).take(order)
-    return Documents(texts, rows[order].searchsorted(np.arange(len(batch) + 1)))
+def is_nested(kind: pa.DataType) -> bool:
+    """Return whether the cells of a type are lists, records or JSON, as opposed to plain values."""
+    return is_json_type(kind) or bool(pa.types.is_nested(decoded_type(kind)))
 
 
-def _nested_texts(rows: Ints, cells: pa.Array) -> list[tuple[Ints, pa.Array]]:
-    """Return the texts within cells, however deep, as a `(rows, texts)` pair for each field."""
-    if is_list_type(cells.type):
-        offsets, items = flatten_lists(cells)
-        return _nested_texts(rows.repeat(np.diff(offsets)), items)
-    if not pa.types.is_struct(cells.type):
-        return [(rows, cells)]
-    fields = [f.name for f in cells.type if f.name in TEXT_FIELDS and holds_text(f.type, True)]
-    return [
-        each
-        for name in fields
-        for each in _nested_texts(rows, decode_array(pc.struct_field(cells, name)))
-    ]
-
-
-def _as_valid_utf8(texts: pa.Array, place: str, positions: Ints) -> pa.Array:
+def _as_valid_utf8(texts: pa.Array, place: str, start: int) -> pa.Array:
     """Return texts as bytes, with nulls made empty. Raises `InputError` on invalid UTF-8."""
     texts = texts.cast(pa.large_binary())
     texts = texts.fill_null(b"") if texts.null_count else texts
     try:
         texts.cast(pa.large_string())
     except pa.ArrowInvalid:
-        for position, text in zip(positions, texts, strict=True):
+        for position, text in enumerate(texts, start):
             try:
                 text.as_py().decode()
             except UnicodeDecodeError as error:

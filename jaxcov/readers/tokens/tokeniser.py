@@ -10,9 +10,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from jaxcov.common.arrays import Bytes, Ints, Keys, Mask
 from jaxcov.sets.batch import Batch
+from jaxcov.sets.columns import blank_to_null, flatten_lists, list_array
 from jaxcov.sets.keys import Signs, span_keys
 from jaxcov.sets.strings import with_padding
 
@@ -45,10 +48,22 @@ class Tokeniser:
         by_character: Whether the tokens are the words' characters, with a space between each two
             words, in place of the words themselves.
         lowercase: Whether the text is put in lower case first.
+        separator: If given, the tokens are whatever stands between each two of these.
     """
 
     by_character: bool
     lowercase: bool
+    separator: str | None = None
+
+    def split(self, texts: pa.Array) -> pa.Array:
+        """Split texts at the separator and at line ends, into lists of tokens without padding."""
+        texts = texts.cast(pa.large_string())
+        if self.lowercase:
+            texts = pa.array([text.lower() for text in texts.to_pylist()], pa.large_string())
+        separator = str(self.separator).lower() if self.lowercase else self.separator
+        lists = pc.split_pattern(pc.replace_substring(texts, "\n", separator), separator)
+        offsets, tokens = flatten_lists(lists)
+        return list_array(offsets, blank_to_null(pc.utf8_trim_whitespace(tokens)))
 
     def most_tokens(self, sizes: Ints) -> Ints:
         """Return an upper bound on the number of tokens in documents of `sizes` bytes."""
@@ -93,6 +108,8 @@ class Tokeniser:
 
     def token_strings(self, text: str) -> list[str]:
         """Return the tokens of a short text as strings, to be shown to a person."""
+        if self.separator is not None:
+            return list(self.split(pa.array([text])).flatten().drop_null().to_pylist())
         data = np.frombuffer((text.lower() if self.lowercase else text).encode(), np.uint8)
         data, _, is_word = _find_word_bytes(data, np.array([0, len(data)]))
         words = np.where(is_word, data, np.uint8(0)).tobytes().decode().split("\0")

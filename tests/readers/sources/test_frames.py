@@ -120,6 +120,7 @@ def test_integers_are_positions_even_where_they_are_labels_too():
 @pytest.mark.parametrize(
     "notes", [[1, "x", 2.5], [object(), None, {}], [2**70, 1, 1], ["\ud800", "", ""], [1j, 2j, 3j]]
 )
+@pytest.mark.filterwarnings("ignore:.*kept as JSON text")
 def test_a_column_that_is_not_used_can_hold_anything(notes):
     frame = pd.DataFrame({"e": [[1], [2, 3], []], "notes": pd.Series(notes, dtype=object)})
     assert contents(read_sets(frame)) == [{1}, {2, 3}, set()]

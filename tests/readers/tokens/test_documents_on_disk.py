@@ -50,6 +50,7 @@ TURNS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*kept as JSON text")
 @pytest.mark.parametrize("turn", TURNS)
 @pytest.mark.parametrize("form", ["jsonl", "small chunks", "json", "records", "pandas"])
 def test_a_chat_is_the_texts_of_its_turns(tmp_path, turn, form):
@@ -98,8 +99,13 @@ def test_records_of_several_texts(tmp_path, name):
     frame.to_json(tmp_path / "a.jsonl", orient="records", lines=True)
     frame.to_csv(tmp_path / "a.csv", index=False)
     frame.to_parquet(tmp_path / "a.parquet")
-    with pytest.raises(InputError, match="which columns="):
-        read_sets(tmp_path / name, ngrams=2, header=True if name == "a.csv" else None)
+    if name == "a.jsonl":
+        assert contents(read_sets(tmp_path / name, ngrams=2)) == bigrams(
+            ["add these", "1 2"], ["say hi"]
+        )
+    else:
+        with pytest.raises(InputError, match="which columns="):
+            read_sets(tmp_path / name, ngrams=2, header=True if name == "a.csv" else None)
     sets = read_sets(tmp_path / name, columns=list(frame), ngrams=2)
     assert contents(sets) == bigrams(["add these", "1 2"], ["say hi"])
     flags = f"--ngrams 2 -k 1 --columns input output --rows {tmp_path}/b.parquet"

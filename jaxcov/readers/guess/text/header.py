@@ -42,7 +42,8 @@ def find_header(
         verdict = Verdict.HEADER if stated else Verdict.DATA
     if verdict is Verdict.UNCLEAR:
         problem = f"{', '.join(rows[top].cells)!r:.80} could be a header or data"
-        raise sheet.error(rows[top].line, f"{problem}; {_REMEDY}")
+        other = ', or layout="lines" if each line is a document' if options.ngrams else ""
+        raise sheet.error(rows[top].line, f"{problem}; {_REMEDY}{other}")
     is_header = verdict in (Verdict.HEADER, Verdict.LIKELY_HEADER)
     # With no header to mark the start, a short row may be faulty data, and must not go unnoticed.
     first = top + 1 if is_header else top if drops_titles else 0

@@ -12,6 +12,7 @@ from jaxcov.readers.formats.lines import LIBSVM_FEATURE, LIBSVM_LABEL, LIBSVM_NO
 from jaxcov.readers.guess.text.header import printed_header
 from jaxcov.readers.guess.text.sheets import sheet_format
 from jaxcov.readers.guess.text.start import TextStart
+from jaxcov.readers.guess.vectors import vector_doubts
 from jaxcov.readers.plan import Doubt, FilePlan, Format, Header, Wording
 from jaxcov.readers.spellings import DECIMAL, matches
 from jaxcov.readers.text import printed
@@ -153,7 +154,8 @@ def printed_collections(start: TextStart) -> Format | None:
     )
     wording = Wording("lines", "a line", "an item of the collection printed on it")
     is_doubtful = start.layout is None and are_pairs and name is None
-    return format(wording, doubts=[doubt] if is_doubtful else [])
+    of_vectors = vector_doubts(cells, start.file.name, options, 'layout="lines"')
+    return format(wording, doubts=[doubt] if is_doubtful else of_vectors)
 
 
 def _are_pairs(cells: pa.Array) -> bool:
