@@ -24,6 +24,7 @@ class Valuation:
         demand_of: A function from keys to demands, which are 0 for those listed as covered.
         folds: Whether to fold the elements that one set alone holds. The weights must then be whole
             numbers, so that adding them up in advance is exact.
+        discount: What is taken off each element's frequency.
     """
 
     weights_from: Tallies | None = None
@@ -31,16 +32,18 @@ class Valuation:
     weight_of: Callable[[Keys], NDArray[Any]] | None = None
     demand_of: Callable[[Keys], NDArray[Any]] | None = None
     folds: bool = True
+    discount: int = 0
 
     @property
     def is_default(self) -> bool:
-        return not (self.weights_from or self.covered_from or self.weight_of or self.demand_of)
+        others = self.weights_from, self.covered_from, self.weight_of, self.demand_of
+        return not (any(others) or self.discount)
 
     def weights(self, hashes: Keys, frequencies: Ints, other_frequencies: Ints) -> NDArray[Any]:
         """Return the weights of elements, given their frequencies here and in `weights_from`."""
         if self.weight_of is not None:
             return self.weight_of(keys_of(hashes)).astype(np.int64 if self.folds else np.float64)
-        return frequencies if self.weights_from is None else other_frequencies
+        return frequencies - self.discount if self.weights_from is None else other_frequencies
 
     def are_open(self, hashes: Keys, times_covered: Ints) -> Mask:
         """Return a mask of the elements that count, given their frequencies in `covered_from`."""

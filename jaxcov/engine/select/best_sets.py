@@ -34,7 +34,7 @@ class Eligible:
         if limits.costs is not None:
             mask &= limits.costs.host[positions] <= limits.budget
         if limits.groups is not None:
-            mask &= limits.groups.quotas[limits.groups.of(positions)] > 0
+            mask &= limits.groups.have_room_for(positions)
         if self.taken is not None:
             mask &= ~among(positions, self.taken.host)
         return mask

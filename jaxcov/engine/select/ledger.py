@@ -58,15 +58,20 @@ class Ledger:
     def has_room_for_all(self, positions: Ints) -> bool:
         """Return whether the budget and the quotas could take all of these sets together."""
         if self._groups is not None:
-            numbers, counts = np.unique(self._groups.of(positions), return_counts=True)
-            if (counts > self._groups.quotas[numbers]).any():
+            # There may be millions of groups, so only those of these sets are looked at.
+            numbers, places = np.unique(self._groups.of(positions), return_inverse=True)
+            left = self._groups.quotas[numbers]
+            np.subtract.at(left, places, self._groups.sizes_at(positions))
+            if (left < 0).any():
                 return False
         return self._budget is None or self._limits.cost_of(positions) <= self._budget
 
     def pay_for_all(self, positions: Ints) -> None:
         """Charge some sets to the budget and the quotas, which must have room for all of them."""
         if self._groups is not None:
-            np.subtract.at(self._groups.quotas, self._groups.of(positions), 1)
+            np.subtract.at(
+                self._groups.quotas, self._groups.of(positions), self._groups.sizes_at(positions)
+            )
         if self._budget is not None:
             self._budget -= self._limits.cost_of(positions)
 
@@ -79,9 +84,10 @@ class Ledger:
                 return False
         if self._groups is not None:
             group = self._groups.numbers.host[position]
-            if self._groups.quotas[group] <= 0:
+            size = 1 if self._groups.sizes is None else int(self._groups.sizes.host[position])
+            if self._groups.quotas[group] < size:
                 return False
-            self._groups.quotas[group] -= 1
+            self._groups.quotas[group] -= size
         self._budget = budget
         return True
 

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints
 from jaxcov.engine.device.bitmap import Bitmap
@@ -64,15 +66,22 @@ def elements_in(run: Run, picks: Ints) -> int:
     """Count the distinct elements in the sets at `picks`, in a run that has no weights."""
     if (numbering := run.problem.numbering) is None:
         return int(run.count(picks)[0].sum())
-    if run.scanner.workers is not None:
-        sizes = Objective(weights=BundleLookup(numbering.bundles.sizes))
+    return totals_in(run, picks, numbering.bundles.sizes)[0]
+
+
+def totals_in(run: Run, picks: Ints, *values: NDArray[Any]) -> list[int]:
+    """Add up some values of the bundles over the distinct ids in the numbered sets at `picks`."""
+    numbering = run.problem.numbering
+    assert numbering is not None
+    if run.scanner.workers is not None and len(picks):
         union = _Union(1, Resident(np.sort(picks)))
-        return int(run.total_of_scan(union, partial(_total_earned, sizes), picks))
+        measures = (partial(_total_earned, Objective(weights=BundleLookup(x))) for x in values)
+        return [int(run.total_of_scan(union, measure, picks)) for measure in measures]
     # On one machine a bitmap takes a single read, however many the sets are.
     held = Bitmap(numbering.span)
     for sets in run.fetch(picks):
         held.add(sets.batch.keys)
-    return exact_dot(numbering.bundles.sizes, held.counts())
+    return [exact_dot(each, held.counts()) for each in values]
 
 
 def coverable(run: Run) -> int:
