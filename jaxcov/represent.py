@@ -9,11 +9,13 @@ from jaxcov.hints import (
     Devices,
     FileSystem,
     GroupLabels,
+    LayoutName,
     MemoryLimit,
     Metric,
     Positions,
     Share,
     Source,
+    TokenName,
 )
 from jaxcov.readers.options import Options
 from jaxcov.representing.call import RepresentativesCall
@@ -25,6 +27,7 @@ def representatives(
     source: Sets | Source,
     k: int | Share | None = None,
     *,
+    budget: float | Share | None = None,
     column: Column | None = None,
     columns: Sequence[Column] | None = None,
     id_column: Column | None = None,
@@ -34,11 +37,16 @@ def representatives(
     exclude: Positions = (),
     stratify: GroupLabels | None = None,
     weights: Costs | None = None,
+    ngrams: int | tuple[int, int] | None = None,
+    tokens: TokenName = "words",
+    lowercase: bool = True,
     seed: int = 0,
     memory_limit: MemoryLimit = "256MiB",
     progress: bool | None = None,
     device: Devices | None = None,
     client: DaskClient | None = None,
+    layout: LayoutName | None = None,
+    separator: str | None = None,
     header: bool | None = None,
     delimiter: str | None = None,
     quote: str | None = None,
@@ -48,40 +56,54 @@ def representatives(
     sheet: str | int | None = None,
     filesystem: FileSystem | None = None,
 ) -> Result:
-    """Choose the rows that best stand for all the others, by their vectors.
+    """Choose the rows that best stand for all the others, by their text or by their vectors.
 
-    The picks bring every row near to one of them. Exactly k distinct rows come back, or all that
-    there are, in order of choice. The arguments from `header` on are those of `read_sets`.
+    Among vectors, the picks bring every row near to one of them. Among texts, they hold the most
+    of the n-grams that recur, for their length. Exactly k distinct rows come back, or all that
+    there are, in order of choice, and a budget is spent until no row fits. The arguments from
+    `layout` on are those of `read_sets`.
 
     Args:
-        source: What `read_sets` takes as a table, a 2-D array, a list of vectors or a `.npy` file.
+        source: What `read_sets` takes as a table or as documents, or the `Sets` of documents that
+            it has returned; or a 2-D array, a list of vectors or a `.npy` file.
         k: How many rows to choose, or a share of them such as "10%".
-        column: The column of vectors. It may be left out if only one could be meant.
-        columns: The columns of numbers that make up a vector.
+        budget: For text: how many tokens to choose, or a share of them.
+        column: The column of text or of vectors. It may be left out if only one could be meant.
+        columns: The columns of text that make up a document, or of numbers that make up a vector.
         id_column: The column that names the rows.
-        metric: "cosine", which is the default, or "euclidean".
+        metric: For vectors: "cosine", which is the default, or "euclidean".
         like: Other rows of the same kind, for which the picks are to stand.
         include: Positions of rows to choose first. They count towards k.
         exclude: Positions of rows never to choose. The picks still stand for them.
         stratify: A column, or a label for each row. Each label gets its share of k, and at least
-            one row if k allows.
-        weights: A column, or a number for each row, that says how much it matters that the row is
-            stood for. With `like`, they are for its rows.
+            one row if k allows; or with no k, its share of the budget.
+        weights: For vectors: a column, or a number for each row, that says how much it matters that
+            the row is stood for. With `like`, they are for its rows.
+        ngrams: For text, as in `read_sets`, as are `tokens` and `lowercase`. The default is (1, 3).
         seed: Fixes the samples. The same rows, arguments and seed give the same picks on one kind
             of device.
-        memory_limit: Caps the vectors and neighbours that are in memory at once.
+        memory_limit: Caps the vectors, neighbours or n-grams that are in memory at once.
         progress: As in `max_coverage`, as are `device` and `client`.
 
     Raises:
-        InputError: A row is missing, is of another length, holds a NaN or an infinity, or is all
+        InputError: A vector is missing, is of another length, holds a NaN or an infinity, or is all
             zeros under cosine; or several columns could be meant.
 
     Example:
         >>> vectors = [[1.0, 0.1], [1.0, 0.0], [1.0, -0.1], [1.0, 0.0], [0.0, 1.0]]
         >>> representatives(vectors, k=2).indices.tolist()
         [1, 4]
+        >>> texts = ["Zq xv kj.", "The cat sat.", "The cat sat down.", "The dog sat."]
+        >>> representatives(texts, budget="25%").indices.tolist()
+        [1]
     """
-    options = Options(
+    options = Options.for_representatives(
+        metric,
+        ngrams=ngrams,
+        tokens=tokens,
+        lowercase=lowercase,
+        layout=layout,
+        separator=separator,
         column=column,
         columns=columns,
         id_column=id_column,
@@ -94,11 +116,12 @@ def representatives(
         sheet=sheet,
         filesystem=filesystem,
         reserved=[name for name in (stratify, weights) if isinstance(name, str)],
-    ).for_representatives(metric)
+    )
     return RepresentativesCall(
         source=source,
         options=options,
         k=k,
+        budget=budget,
         metric=metric,
         like=like,
         include=include,

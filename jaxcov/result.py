@@ -136,7 +136,8 @@ class Result:
         comparison: From `representatives`: how the picks compare with random rows. Otherwise None.
             Such a result claims no optimum, so its `upper_bound` is infinite. Among vectors, a gain
             is how much nearer a pick brings the average row, counting only near neighbours, and
-            `count` is the number of rows that the picks stand for.
+            `count` is the number of rows that the picks stand for. For text, a gain is the weight
+            of the new n-grams, and `cost` is the number of tokens.
     """
 
     indices: Ints

@@ -16,6 +16,7 @@ from jaxcov.hints import (
     MemoryLimit,
     Positions,
     Quotas,
+    Share,
     Source,
     Weights,
 )
@@ -28,7 +29,7 @@ from jaxcov.solving.call import Call
 
 def max_coverage(
     data: Sets | Source,
-    k: int | None = None,
+    k: int | Share | None = None,
     *,
     method: Method | None = None,
     seed: int = 0,
@@ -37,7 +38,7 @@ def max_coverage(
     device: Devices | None = None,
     weights: Weights | Sets | None = None,
     costs: Costs | None = None,
-    budget: float | None = None,
+    budget: float | Share | None = None,
     target: float | None = None,
     multicover: int = 1,
     include: Positions = (),
@@ -53,7 +54,8 @@ def max_coverage(
 
     Args:
         data: `Sets`, or anything that `read_sets` takes with no other argument.
-        k: The most sets to choose. It may be left out if there is a budget, a target or groups.
+        k: The most sets to choose, or a share of them such as "10%". It may be left out if there is
+            a budget, a target or groups.
         method: The algorithm and its settings. The default is `Mach()`, or `Greedy()` if there are
             weights, costs, a target, multicover or groups, which only it and `Exact` take.
         seed: Fixes the hash functions. The same sets, arguments and seed give the same picks.
@@ -71,7 +73,7 @@ def max_coverage(
         costs: A cost for each set: the name of a column; a mapping, a labelled Series, or a
             two-column table or file, by id; or a sequence in the sets' order. For documents,
             "tokens" is their numbers of tokens, unless a column has that name.
-        budget: The most that the chosen sets may cost.
+        budget: The most that the chosen sets may cost, or a share of all the costs such as "10%".
         target: Stop at this fraction of all that can be covered. `min_cover` does it for less.
         multicover: How many times an element earns its weight.
         include: Positions of sets to choose first. They count towards k and the budget.
@@ -119,7 +121,7 @@ def min_cover(
     *,
     costs: Costs | None = None,
     target: float = 1.0,
-    k: int | None = None,
+    k: int | Share | None = None,
     method: Method | None = None,
     seed: int = 0,
     memory_limit: MemoryLimit = "256MiB",

@@ -1,8 +1,8 @@
 """The command line, a thin layer over jaxcov's public functions. Read `main` first.
 
 `main` parses the flags with `parser`, and calls the function in `commands` that has the command's
-name. `formats` and `parquet_output` write to the files that `destination` opens and `overwriting`
-has checked. `messages` writes to standard error, and `stopping` handles signals.
+name. `formats`, `rows_output` and `parquet_output` write to the files that `destination` opens and
+`overwriting` has checked. `messages` writes to standard error, and `stopping` handles signals.
 
 To add a flag `--some-name`, declare it in `parser`, whose docstring says where. Its value arrives
 as `arguments.some_name`. Then, if it stands for:

@@ -17,8 +17,9 @@ import pyarrow as pa
 import jaxcov
 from jaxcov.cli import formats, overwriting
 from jaxcov.cli.destination import is_standard_output, open_output
-from jaxcov.cli.parquet_output import write_parquet, write_rows
+from jaxcov.cli.parquet_output import write_parquet
 from jaxcov.cli.parser import METHODS
+from jaxcov.cli.rows_output import rows_format, write_rows
 from jaxcov.display.text import summary, table_lines
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import open_as_layout, open_as_sets
@@ -43,11 +44,12 @@ _INPUT_FLAGS = (
 
 def select(arguments: Namespace) -> str:
     """Run `jaxcov select`, which calls `representatives`, and writes the chosen rows."""
-    if arguments.k is None:
-        raise ValueError("select needs -k, such as 1000 or 10%")
+    if arguments.k is None and arguments.budget is None:
+        raise ValueError("select needs -k or --budget, such as 1000 or 10%")
     overwriting.refuse_shared_output(arguments)
     assign_form = formats.choose_format(None, arguments.assign, "rename --assign's file")
-    options = _options(arguments).for_representatives(arguments.metric)
+    rows_form = rows_format("--output", arguments.output or "-")
+    options = Options.for_representatives(arguments.metric, **_reading(arguments))
     with ExitStack() as owned:
         files = owned.enter_context(_input_files(arguments))
         rows_file, assign_file = (
@@ -57,7 +59,10 @@ def select(arguments: Namespace) -> str:
         client = owned.enter_context(_client(arguments))
         sets = owned.enter_context(open_as_sets(files, options, portable=client is not None))
         like = arguments.like and find_files(arguments.like, None, owned, arguments.layout)
-        passed = "k", "metric", "stratify", "weights", "seed", "memory_limit", "progress", "device"
+        passed = (
+            *("k", "budget", "metric", "stratify", "weights"),
+            *("seed", "memory_limit", "progress", "device"),
+        )
         result = jaxcov.representatives(
             sets,
             like=like,
@@ -67,8 +72,10 @@ def select(arguments: Namespace) -> str:
         )
         if assign_file is not None:
             formats.write_table(result.assign(like or sets), assign_form, assign_file)
+        # The numbering's files may have taken the room that the rows need.
+        sets._kept.clear()
         if rows_file is not None:
-            write_rows(sets._layout, result.indices, rows_file)
+            write_rows(sets._layout, result.indices, rows_form, rows_file)
         if not any(
             path and is_standard_output(path) for path in (arguments.output, arguments.assign)
         ):
@@ -108,9 +115,10 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
     overwriting.refuse_shared_output(arguments)
     paths = overwriting.side_outputs(arguments)
     side_forms = {
-        flag: formats.choose_format(None, path, f"rename {flag}'s file")
+        flag: rows_format(flag, path)
+        if flag == "--rows"
+        else formats.choose_format(None, path, f"rename {flag}'s file")
         for flag, path in paths.items()
-        if flag != "--rows"
     }
     if arguments.uncovered is not None and arguments.ngrams is not None:
         raise ValueError("--uncovered cannot list n-grams, which are held only as hashes")
@@ -146,7 +154,7 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
         # The numbering's files may have taken the room that the rows need.
         sets._kept.clear()
         if "--rows" in side_files:
-            write_rows(sets._layout, result.indices, side_files["--rows"])
+            write_rows(sets._layout, result.indices, side_forms["--rows"], side_files["--rows"])
         formats.write_result(result, form, file)
         return sets._summary()
 
@@ -240,13 +248,17 @@ def _client(arguments: Namespace) -> Any:
 
 
 def _options(arguments: Namespace) -> Options:
-    """Build the reading options from every flag that is named after a field of `Options`."""
+    return Options(**_reading(arguments))
+
+
+def _reading(arguments: Namespace) -> dict[str, Any]:
+    """Return the fields of `Options`: the flags named after one, and the columns in use."""
     given = vars(arguments)
     weights = given.get("weights")
     columns = [given.get(name) for name in ("costs", "groups", "stratify")]
     columns.append(None if weights is None or is_file(weights) else weights)
     reading = {field.name: given[field.name] for field in fields(Options) if field.name in given}
-    return Options(**reading, reserved=[name for name in columns if name is not None])
+    return reading | {"reserved": [name for name in columns if name is not None]}
 
 
 def _method(arguments: Namespace) -> Any:

@@ -25,7 +25,7 @@ _SOLVING_ARGUMENTS = (
     "metric",
 )
 # The fields of `Options` that have no flag. All its others are rewritten too.
-_NO_FLAG = ("filesystem", "reserved", "noun", "vectors")
+_NO_FLAG = ("filesystem", "reserved", "noun", "vectors", "seeks_prose")
 _ARGUMENTS_WITH_FLAGS = [
     *(f.name for f in fields(Options) if f.name not in _NO_FLAG),
     *_SOLVING_ARGUMENTS,

@@ -48,15 +48,12 @@ def side_outputs(arguments: Namespace) -> dict[str, str]:
 
 
 def refuse_shared_output(arguments: Namespace) -> None:
-    """Raise `ValueError` if two outputs go to one place, or `--rows` is not named as Parquet."""
+    """Raise `ValueError` if two outputs go to one place."""
     places: dict[str, str] = {}
     for flag, path in {"--output": arguments.output, **side_outputs(arguments)}.items():
         place = "standard output" if is_standard_output(path) else os.path.realpath(path)
         if places.setdefault(place, flag) != flag:
             raise ValueError(f"{places[place]} and {flag} both write to {place}")
-    flag = "output" if arguments.command == "select" else "rows"
-    if (path := getattr(arguments, flag)) and not path.lower().endswith((".parquet", ".pq")):
-        raise ValueError(f"the name of --{flag} must end in .parquet, unlike {path}")
 
 
 def refuse_input_as_output(path: str | None, inputs: Sequence[File]) -> None:

@@ -1,4 +1,4 @@
-"""Writing Parquet in bounded memory: all the sets for `convert`, or the chosen rows for `--rows`.
+"""Writing Parquet in bounded memory: all the sets for `convert`, or any spooled table.
 
 `convert` writes a list column `elements`, with `id` and `cost` if they exist.
 """
@@ -9,11 +9,9 @@ from contextlib import closing
 from dataclasses import replace
 from typing import IO
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jaxcov.common.arrays import Ints
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener
@@ -21,7 +19,7 @@ from jaxcov.readers.sources.parquet import MAGIC
 from jaxcov.readers.sources.python import SETS_SCHEMA
 from jaxcov.sets.columns import COST, ELEMENTS, ID, concat_unified
 from jaxcov.sets.keys import all_spell_integers, decode_array, is_text_type
-from jaxcov.sets.layout import Layout, chosen_rows, id_array, take_rows
+from jaxcov.sets.layout import Layout, id_array
 from jaxcov.sets.pieces import PIECE_LOAD, Table
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
@@ -30,10 +28,6 @@ from jaxcov.sets.spool import Spool
 _PAGE_WITH_CHECKSUM = re.compile(rb"(?:\x15[\x80-\xff]{0,4}[\x00-\x7f]){4}")
 # The columns that `convert` writes, apart from `COST`.
 _CONVERTED_COLUMNS = ([ELEMENTS], [ID, ELEMENTS], [ELEMENTS, ID])
-# `write_rows` takes about this many bytes of rows at a time: more is quicker, but takes memory.
-_CHUNK_BYTES = 1 << 25
-# The rows' size is unknown at first, so chunks start small and grow by at most this factor.
-_FIRST_CHUNK_ROWS, _CHUNK_GROWTH = 16, 8
 
 
 def write_parquet(layout: Layout, file: IO[bytes]) -> str:
@@ -49,11 +43,11 @@ def write_parquet(layout: Layout, file: IO[bytes]) -> str:
             yield batch
 
     with closing(Spool()) as spool:
-        table = _spool_batches(noting_types(), spool, SETS_SCHEMA)
+        table = spool_batches(noting_types(), spool, SETS_SCHEMA)
         schema = pa.schema(
             _output_field(field, integers.get(field.name, False)) for field in table.schema
         )
-        _write(table, schema, file, write_page_checksum=True)
+        write_table(table, schema, file, write_page_checksum=True)
         # The summary comes from the spool, so that nothing is parsed again.
         id_column = ID if ID in schema.names else None
         stored = Lists(replace(table, place=layout.place), layout.reading, ELEMENTS, id_column)
@@ -106,17 +100,7 @@ def _with_names_and_costs(layout: Layout) -> Iterator[pa.RecordBatch]:
         yield batch
 
 
-def write_rows(layout: Layout, positions: Ints, file: IO[bytes]) -> None:
-    """Write the rows that `Layout.take` would give for `positions`, as Parquet."""
-    with closing(Spool()) as spool:
-        batches = (
-            b for rows in _rows_in_chunks(layout, positions, spool) for b in rows.to_batches()
-        )
-        table = _spool_batches(batches, spool, layout.take(positions[:0]).schema)
-        _write(table, table.schema, file)
-
-
-def _spool_batches(batches: Iterable[pa.RecordBatch], spool: Spool, if_empty: pa.Schema) -> Table:
+def spool_batches(batches: Iterable[pa.RecordBatch], spool: Spool, if_empty: pa.Schema) -> Table:
     """Store batches as a table whose schema fits them all, which is known only at the end."""
     # A list, since pyarrow 21 cannot hash a schema that has metadata.
     schemas: list[pa.Schema] = []
@@ -131,24 +115,9 @@ def _spool_batches(batches: Iterable[pa.RecordBatch], spool: Spool, if_empty: pa
     return replace(table, schema=concat_unified(empty_tables).schema if schemas else if_empty)
 
 
-def _write(table: Table, schema: pa.Schema, file: IO[bytes], **options: bool) -> None:
+def write_table(table: Table, schema: pa.Schema, file: IO[bytes], **options: bool) -> None:
+    """Write what `spool_batches` has stored, in the types of `schema`."""
     with pq.ParquetWriter(file, schema, **options) as writer:
         for piece in filter(lambda piece: piece.rows, table.pieces):
             rows = pa.Table.from_batches(piece.read(None, PIECE_LOAD))
             writer.write_table(concat_unified([table.schema.empty_table(), rows]).cast(schema))
-
-
-def _rows_in_chunks(layout: Layout, positions: Ints, spool: Spool) -> Iterator[pa.Table]:
-    """Yield the source's rows for `positions`, in that order, about `_CHUNK_BYTES` at a time."""
-    rows, rising = layout.set_rows(), np.sort(positions)
-    # One reading of the source sets the chosen rows aside, where any of them is quick to reach.
-    spooled = None if rows is None else spool.table(layout.place, chosen_rows(rows, rising))
-    start, count = 0, _FIRST_CHUNK_ROWS
-    while len(chunk := positions[start : start + count]):
-        if spooled is None:
-            table = layout.take(chunk)
-        else:
-            table = layout.with_names(take_rows(spooled, rising.searchsorted(chunk)), chunk)
-        yield table
-        start += count
-        count = max(1, min(_CHUNK_GROWTH * count, count * _CHUNK_BYTES // max(table.nbytes, 1)))

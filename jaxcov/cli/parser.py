@@ -49,7 +49,7 @@ def _character(text: str) -> str:
     return "\t" if text in ("\\t", "tab") else text
 
 
-# argparse prints the names of the next four functions, as in "invalid quota value".
+# argparse prints the names of the next five functions, as in "invalid quota value".
 
 
 def positions(text: str) -> list[int]:
@@ -60,6 +60,11 @@ def positions(text: str) -> list[int]:
 def count(text: str) -> int | str:
     """Parse `-k`: an integer, or a share such as "10%", which is checked later."""
     return text if text.endswith("%") else int(text)
+
+
+def amount(text: str) -> float | str:
+    """Parse `--budget`: a number, or a share such as "10%", which is checked later."""
+    return text if text.endswith("%") else float(text)
 
 
 def lengths(text: str) -> int | list[int]:
@@ -123,12 +128,13 @@ def _add_selecting(parser: argparse.ArgumentParser) -> None:
     """Add the flags of `select` for what to choose, and for the outputs."""
     add = parser.add_argument
     add("-k", type=count, metavar="N|SHARE", help="how many rows to choose, such as 1000 or 10%%")
+    add("--budget", type=amount, metavar="N|SHARE", help="for text: how many tokens to choose")
     add("--metric", choices=["cosine", "euclidean"], help="for vectors; default: cosine")
     add("--like", metavar="PATH", help="other rows of the same kind, for the picks to stand for")
     add("--stratify", metavar="COLUMN|FILE", help="labels, each of which gets its share of k")
     add("--weights", metavar="COLUMN|FILE", help="how much it matters that a vector is stood for")
     _add_forcing(add, "row")
-    add("-o", "--output", metavar="FILE", help="write the chosen rows, with all their columns")
+    add("-o", "--output", metavar="FILE", help="write the rows, as .parquet, .jsonl or .csv")
     add("--assign", metavar="FILE", help="also write each vector's nearest pick and its distance")
 
 
@@ -153,7 +159,7 @@ def _add_forcing(add: Callable[..., object], noun: str) -> None:
 def _add_solving(parser: argparse.ArgumentParser) -> None:
     """Add the flags of `solve` and `cover` for k, the method and the outputs."""
     add = parser.add_argument
-    add("-k", type=int, help="the most sets to choose; optional with --budget or --target")
+    add("-k", type=count, metavar="N|SHARE", help="the most sets to choose, such as 10 or 1%%")
     add(
         "--method",
         type=str.lower,
@@ -172,7 +178,7 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     add("--alternatives", type=int, metavar="N", help="have the exact method find the N next best")
     add("--format", choices=["table", "json", "csv", "parquet"], help="default: by --output's name")
     add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
-    add("--rows", metavar="FILE.parquet", help="also write the chosen rows, with all their columns")
+    add("--rows", metavar="FILE", help="also write the chosen rows, as .parquet, .jsonl or .csv")
     add("--explain", metavar="FILE", help="also write each pick's size and what only it covers")
     add("--uncovered", metavar="FILE", help="also write the elements that no pick holds")
 
@@ -187,7 +193,12 @@ def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:
     weigh("--weights-from", metavar="PATH", help=purpose)
     add("--costs", metavar="COLUMN|FILE", help="a column, or a table of ids and costs")
     if has_budget:
-        add("--budget", type=float, help="the most that the chosen sets may cost")
+        add(
+            "--budget",
+            type=amount,
+            metavar="N|SHARE",
+            help="the most that the chosen sets may cost",
+        )
     add("--target", type=float, metavar="FRACTION", help="stop at this share of all there is")
     add("--multicover", type=int, default=1, metavar="T", help="an element earns up to T times")
     _add_forcing(add, "set")
@@ -207,10 +218,11 @@ def _add_reading(parser: argparse.ArgumentParser, reads_sets: bool) -> None:
     add = parser.add_argument_group(
         "reading (worked out from the file where left out)"
     ).add_argument
-    add("--layout", help="lines, pairs, lists, matrix, files, scp or rail")
+    add("--layout", help="lines, pairs, lists, matrix, files, texts, scp or rail")
     add("--column", metavar="NAME", help="the column to read, by name or 0-based position")
     add("--id-column", metavar="NAME", help="the column that names the sets or rows")
     add("--columns", nargs="+", metavar="NAME", help="several: texts, coordinates or options")
+    add("--separator", type=_character, metavar="TEXT", help="divides a cell's elements or tokens")
     add("--delimiter", type=_character, metavar="CHAR", help="divides the cells of a row")
     add("--quote", metavar="CHAR", help="quotes a cell; '' for none")
     add("--header", action=argparse.BooleanOptionalAction, help="whether there is a header row")
@@ -223,7 +235,6 @@ def _add_reading(parser: argparse.ArgumentParser, reads_sets: bool) -> None:
     add("--lowercase", action=argparse.BooleanOptionalAction, default=True, help="default: yes")
     if not reads_sets:
         return
-    add("--separator", type=_character, metavar="TEXT", help="divides the elements within a cell")
     add("--ticked", nargs="+", metavar="VALUE", help="the values in a matrix that are ticks")
     add("--at-least", type=float, metavar="N", help="the least number that counts")
     add("--at-most", type=float, metavar="N", help="the greatest number that counts")

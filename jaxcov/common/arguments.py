@@ -54,6 +54,15 @@ def count_or_share(name: str, value: object) -> int | Fraction:
     return share(name, value) if isinstance(value, str) else integer(name, value, 1)
 
 
+def amount_or_share(name: str, value: object) -> float | Fraction:
+    """Check that an argument is a number from 0 up, or a percentage, which gives a fraction."""
+    if isinstance(value, str):
+        return share(name, value)
+    if not 0 <= (amount := real(name, value, above=-math.inf)) <= 1e150:
+        raise ValueError(f"{name} must be from 0 to 1e+150, not {value}")
+    return amount
+
+
 def count_of(wanted: int | Fraction, total: int) -> int:
     """Return a count as it is, or a share of the `total` to the nearest, and one at least."""
     if isinstance(wanted, Fraction):

@@ -91,9 +91,11 @@ def _against_chance(result: ResultLike, comparison: ComparisonLike) -> str:
     text = f"{len(result.indices):,} of {comparison.rows:,} row{'s' * (comparison.rows != 1)}"
     if not len(result.indices):
         return text
+    tokens = "" if result.cost is None else f", with {_number(result.cost)} tokens"
+    chance = "at random" if result.cost is None else "for as many at random"
     about = "about " * comparison.is_estimate
     chosen, random = (_number(float(f"{x:.3g}")) for x in (comparison.chosen, comparison.random))
-    return f"{text}; the {comparison.measure} is {about}{chosen}, against {random} at random"
+    return f"{text}{tokens}; the {comparison.measure} is {about}{chosen}, against {random} {chance}"
 
 
 def _against_the_cheapest(result: ResultLike, lower_bound: float) -> str:

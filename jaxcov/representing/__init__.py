@@ -1,8 +1,8 @@
 """The steps of `representatives`, which poses a coverage problem for someone who wants fewer rows.
 
-Read `call` first. It checks the arguments into a `demand`, and hands the rows to `vectors`, which
-turns them into sets and has the engine's greedy choose, by way of `picking`.
+Read `call` first. It checks the arguments into a `demand`, and hands the rows to `text` or to
+`vectors`. Each turns them into sets and has the engine's greedy choose, by way of `picking`.
 
-- For vectors: `sample` says which rows take part, `facility` makes sets of their neighbours,
+For vectors, `sample` says which rows take part, `facility` makes sets of their neighbours,
   `islands` finds the clusters that those sets miss, and `chosen_vectors` measures the picks.
 """

@@ -1,8 +1,10 @@
 """The steps of one call of `representatives`, from its arguments to its `Result`."""
 
 import math
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import get_args
 
 from jaxcov.common import arguments
@@ -19,6 +21,7 @@ from jaxcov.hints import (
     Share,
     Source,
 )
+from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener, open_as_sets
 from jaxcov.readers.values.per_set import read_amounts
@@ -26,6 +29,7 @@ from jaxcov.representing.demand import Demand
 from jaxcov.representing.means import Means
 from jaxcov.representing.opening import vectors_in
 from jaxcov.representing.picking import Choice
+from jaxcov.representing.text import TextChoice
 from jaxcov.representing.vectors import VectorChoice
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
@@ -39,6 +43,7 @@ class RepresentativesCall:
     source: Sets | Source
     options: Options
     k: int | Share | None
+    budget: float | Share | None
     metric: Metric | None
     like: Sets | Source | None
     include: Positions
@@ -55,9 +60,14 @@ class RepresentativesCall:
         """Check the arguments, open the rows, choose among them, and report."""
         # Whatever can be checked without the data comes first, since a stream is read only once.
         clock = Clock()
-        if self.k is None:
-            raise TypeError('representatives needs k, such as 1000 or "10%"')
-        k = arguments.count_or_share("k", self.k)
+        if self.k is None and self.budget is None:
+            raise TypeError('representatives needs k or a budget, such as 1000 or "10%"')
+        k = None if self.k is None else arguments.count_or_share("k", self.k)
+        budget = None if self.budget is None else arguments.amount_or_share("budget", self.budget)
+        if isinstance(self.source, Sets) and self.options != self._no_options:
+            raise ValueError(
+                "the source has been read already; give read_sets the columns and n-grams"
+            )
         if self.metric is not None:
             arguments.choice("metric", self.metric, get_args(Metric))
         means = Means.checked(self.seed, self.memory_limit, self.progress, self.device, self.client)
@@ -67,19 +77,24 @@ class RepresentativesCall:
             means.workers or nullcontext(),
             eager_context(),
         ):
-            count = arguments.count_of(k, len(sets))
+            count = None if k is None else arguments.count_of(k, len(sets))
             demand = Demand.checked(sets, count, self.include, self.exclude, self.stratify)
-            choice = self._among_vectors(sets, demand, means)
+            if isinstance(sets._layout, Corpus):
+                choice = self._among_texts(sets, demand, budget, means)
+            else:
+                choice = self._among_vectors(sets, demand, means)
+            chosen = len(choice.gains)
+            is_all = budget is None or chosen == len(demand.allowed)
             return Result(
                 indices=choice.inspector.picks.positions,
                 ids=choice.inspector.picks.ids,
                 gains=choice.gains,
                 coverage=choice.gains.sum().item(),
                 count=choice.count,
-                cost=None,
+                cost=choice.tokens,
                 upper_bound=math.inf,
                 guarantee=None,
-                stop_reason="k" if demand.k == count else "exhausted",
+                stop_reason="k" if chosen == count else "exhausted" if is_all else "budget",
                 stats=stats_of(choice.run, means.workers, means.seed, clock),
                 lower_bound=None,
                 alternatives=(),
@@ -87,17 +102,50 @@ class RepresentativesCall:
                 _inspector=choice.inspector,
             )
 
+    @property
+    def _no_options(self) -> Options:
+        """The options of a call that says nothing about reading."""
+        return Options.for_representatives(self.metric, reserved=self.options.reserved)
+
+    def _among_texts(
+        self, sets: Sets, demand: Demand, budget: float | Fraction | None, means: Means
+    ) -> Choice:
+        for name in "metric", "weights":
+            if getattr(self, name) is not None:
+                raise ValueError(
+                    f"{name}= is for vectors, but {sets._layout.place} is read as text"
+                )
+        reopen = _reopener(sets, vectors=False)
+        with self._like(reopen) as like:
+            return TextChoice(sets, like, demand, budget, means).choose(reopen)
+
     def _among_vectors(self, sets: Sets, demand: Demand, means: Means) -> Choice:
-        assert isinstance(sets._reopen, Reopener)
-        reopen = Reopener(replace(sets._reopen.options, vectors=True))
         rows = targets = vectors_in(sets, self.metric or "cosine")
-        with nullcontext(sets) if self.like is None else reopen.others(self.like) as like:
-            if like is not sets:
-                if not len(like):
-                    raise InputError(f"like has no rows: {like._layout.place} is empty")
+        if self.budget is not None:
+            raise ValueError(
+                f"a budget is of tokens, but {sets._layout.place} is read as vectors; pass k"
+            )
+        reopen = _reopener(sets, vectors=True)
+        with self._like(reopen) as like:
+            if like is not None:
                 targets = vectors_in(like, rows.metric, rows.dimensions if len(rows) else None)
                 targets = targets if means.workers is None else targets.portable()
-            weights = None if self.weights is None else read_amounts(self.weights, "weight", like)
+            weights = (
+                None if self.weights is None else read_amounts(self.weights, "weight", like or sets)
+            )
             if weights is not None and len(weights) and not weights.any():
                 raise ValueError("the weights are all 0, so no row is to be stood for")
             return VectorChoice(rows, targets, weights, demand, means).choose(sets, reopen)
+
+    @contextmanager
+    def _like(self, reopen: Reopener) -> Iterator[Sets | None]:
+        with nullcontext() if self.like is None else reopen.others(self.like) as like:
+            if like is not None and not len(like):
+                raise InputError(f"like has no rows: {like._layout.place} is empty")
+            yield like
+
+
+def _reopener(sets: Sets, vectors: bool) -> Reopener:
+    """Return an opener of other data as the kind of rows that a source has turned out to be."""
+    assert isinstance(sets._reopen, Reopener)
+    return Reopener(replace(sets._reopen.options, vectors=vectors))

@@ -1,7 +1,7 @@
 """The work behind the methods of a `Result` that `representatives` has returned."""
 
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import pyarrow as pa
 
@@ -15,38 +15,41 @@ from jaxcov.representing.opening import vectors_in
 from jaxcov.sets.picks import Picks
 
 
-@dataclass(frozen=True, eq=False)
-class VectorInspector:
-    """What a `Result` needs to find its rows again, and to assign other vectors to them.
+class Assigning(NamedTuple):
+    """The picks' vectors, and the caller's arguments that apply in assigning others to them."""
 
-    Attributes:
-        platform: The kind of device that the caller asked for, if any.
-        progress: The caller's argument of that name.
-    """
-
-    reopen: Reopener
-    picks: Picks
     vectors: ChosenVectors
     memory: Memory
     platform: str | None
     progress: bool | None
 
+
+@dataclass(frozen=True, eq=False)
+class RowInspector:
+    """What a `Result` needs to find its rows again, and if they are vectors, to assign others."""
+
+    reopen: Reopener
+    picks: Picks
+    assigning: Assigning | None
+
     def take(self, data: object) -> pa.Table:
         with self.reopen.layout(data) as layout:
-            return layout.take(self.picks.found_in(layout))
+            return self.picks.rows_in(layout)
 
     def assign(self, data: object) -> pa.Table:
-        threads = Threads(self.memory, choose_devices(self.platform), self.progress)
+        if self.assigning is None:
+            raise ValueError("assign is for rows that were chosen by their vectors, not their text")
         if not len(self.picks.positions):
             raise ValueError("no row was chosen, so none is the nearest")
+        vectors, memory, platform, progress = self.assigning
         with self.reopen.others(data) as sets, eager_context():
-            rows = vectors_in(sets, self.vectors.metric, self.vectors.dimensions)
-            return self.vectors.assign(rows, threads)
+            rows = vectors_in(sets, vectors.metric, vectors.dimensions)
+            return vectors.assign(rows, Threads(memory, choose_devices(platform), progress))
 
     def explain(self, data: object) -> NoReturn:
-        raise ValueError(
-            "vectors have no elements to list or to count; "
-            "assign gives each row's nearest pick, and how far that is"
-        )
+        instead = "to_arrow gives what each row added"
+        if self.assigning is not None:
+            instead = "assign gives each row's nearest pick, and how far that is"
+        raise ValueError(f"explain and uncovered are for sets that the caller has posed; {instead}")
 
     uncovered = explain

@@ -14,7 +14,9 @@ def vectors_in(sets: Sets, metric: Metric, dimensions: int | None = None) -> Vec
     """Return all the vectors of a source, which must have so many `dimensions` if that is given."""
     layout = sets._layout
     if not isinstance(layout, VectorRows):
-        raise InputError(f"{layout.place} holds sets, where vectors are needed")
+        raise InputError(
+            f"{layout.place} holds neither vectors nor text; for sets, use max_coverage"
+        )
     if len(sets) and dimensions not in (None, layout.vectors.dimensions):
         raise InputError(
             f"{layout.place} has vectors of {layout.vectors.dimensions:,} numbers, "

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints
-from jaxcov.engine.device.lookup import BundleLookup
 from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
@@ -15,7 +14,7 @@ from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.greedy import GreedySearch
 from jaxcov.engine.select.run import Run
-from jaxcov.representing.inspector import VectorInspector
+from jaxcov.representing.inspector import RowInspector
 from jaxcov.result import Comparison
 
 
@@ -26,26 +25,27 @@ class Choice:
     Attributes:
         inspector: What finds the rows again. It has their positions.
         run: The engine's run, if there was one, for the statistics.
+        tokens: How many tokens the rows have, if they are text.
     """
 
-    inspector: VectorInspector
+    inspector: RowInspector
     gains: NDArray[Any]
     count: int
     comparison: Comparison
     run: Run | None
+    tokens: int | None = None
 
 
 def greedy_picks(
-    scanner: Scanner, numbering: Numbering, limits: Limits, start: Ints
+    scanner: Scanner, numbering: Numbering, objective: Objective, limits: Limits, start: Ints
 ) -> tuple[Ints, Ints, Run]:
     """Go on greedily from some picks, until a limit is reached or nothing is left to gain.
 
     Returns:
-        All the picks, their gains in units, and the run.
+        All the picks, the gains in units of those after the `start`, and the run.
     """
-    objective = Objective(weights=BundleLookup(numbering.bundles.weights))
     run = Run(Problem(objective, limits, numbering=numbering), scanner)
-    search = GreedySearch(run, limits, start=start.tolist())
-    search.run()
-    gains = np.append(run.count(start)[0], np.array(search.gains, np.int64))
-    return np.array(search.picks, np.int64), gains, run
+    search = GreedySearch(run, limits, start=start.tolist(), per_cost=limits.costs is not None)
+    if scanner.sets:
+        search.run()
+    return np.array(search.picks, np.int64), np.array(search.gains, np.int64), run

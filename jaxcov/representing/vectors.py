@@ -14,9 +14,11 @@ import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints, among
 from jaxcov.common.sampling import sampled, shuffled
+from jaxcov.engine.device.lookup import BundleLookup
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.groups import Groups
 from jaxcov.engine.problem.limits import Limits
+from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.select.run import Run
 from jaxcov.kernels.distances import FEW_DIMENSIONS
@@ -27,7 +29,7 @@ from jaxcov.readers.read import Reopener
 from jaxcov.representing.chosen_vectors import ChosenVectors, measure_choices
 from jaxcov.representing.demand import Demand
 from jaxcov.representing.facility import FacilitySets
-from jaxcov.representing.inspector import VectorInspector
+from jaxcov.representing.inspector import Assigning, RowInspector
 from jaxcov.representing.islands import Islands
 from jaxcov.representing.means import Means
 from jaxcov.representing.picking import Choice, greedy_picks
@@ -65,27 +67,29 @@ class VectorChoice:
     demand: Demand
     means: Means
 
+    @property
+    def k(self) -> int:
+        assert self.demand.k is not None
+        return self.demand.k
+
     @cached_property
     def search(self) -> Search:
         return Search(self.means.seed, self.means.executor(), self.means.devices[0])
 
     def choose(self, sets: Sets, reopen: Reopener) -> Choice:
         """Choose exactly as many rows as are demanded, from the source opened as `sets`."""
-        picks, gains, run = (
-            self._pick() if self.demand.k else (self.demand.include, np.empty(0), None)
-        )
+        picks, gains, run = self._pick() if self.k else (self.demand.include, np.empty(0), None)
         vectors, comparison = self._compare(picks)
         means = self.means
-        inspector = VectorInspector(
-            reopen, sets._picks(picks), vectors, means.memory, means.platform, means.progress
-        )
+        assigning = Assigning(vectors, means.memory, means.platform, means.progress)
+        inspector = RowInspector(reopen, sets._picks(picks), assigning)
         return Choice(inspector, gains, len(self.targets), comparison, run)
 
     def _pick(self) -> tuple[Ints, Floats, Run]:
         """Return the picks, how much nearer each brings the average point, and the engine's run."""
         demand, means = self.demand, self.means
         priorities = Priorities(len(self.targets), self.weights, self.search.seed, "sample")
-        sample, order = priorities.sample(sample_size(demand.k)), self._order(priorities)
+        sample, order = priorities.sample(sample_size(self.k)), self._order(priorities)
         del priorities
         points = self.targets.at(sample.positions)
         spared = np.sort(demand.extended(demand.include, order, _SPARED_PER_PICK))
@@ -99,14 +103,19 @@ class VectorChoice:
             sets.add(neighbours)
             islands.add(neighbours)
         included = positions.searchsorted(demand.include)
-        firsts = islands.first_picks(sample.shares, sets.alone, included, demand.k)
+        firsts = islands.first_picks(sample.shares, sets.alone, included, self.k)
         start = positions.searchsorted(demand.extended(demand.include, positions[firsts]))
         del islands
 
         with closing(Spool()) as spool:
             family, numbering, unit = sets.finish(spool)
             scanner = Scanner(family, means.memory, means.devices, means.progress)
-            numbers, gains, run = greedy_picks(scanner, numbering, self._limits(positions), start)
+            objective, limits = (
+                Objective(weights=BundleLookup(numbering.bundles.weights)),
+                self._limits(positions),
+            )
+            numbers, gains, run = greedy_picks(scanner, numbering, objective, limits, start)
+            gains = np.append(run.count(start)[0], gains)
         picks = self._topped_up(positions[numbers], candidates, sets.best_ranks, count, order)
         return picks, np.pad(gains * unit, (0, len(picks) - len(gains))), run
 
@@ -121,11 +130,11 @@ class VectorChoice:
 
         The rows of `like` may lie in any corner of the source, so it is searched for their nearest.
         """
-        enough = max(_CANDIDATES_PER_PICK * self.demand.k, _CHEAP_NEIGHBOURS)
+        enough = max(_CANDIDATES_PER_PICK * self.k, _CHEAP_NEIGHBOURS)
         if self.targets is self.rows:
             # In many dimensions, good picks are rare, and thinning finds them in a larger sample.
             is_flat = points.dimensions <= FEW_DIMENSIONS
-            return order[: enough if is_flat else sample_size(self.demand.k)]
+            return order[: enough if is_flat else sample_size(self.k)]
         if len(order) <= enough:
             return order
         allowed, is_near = self.rows.at(self.demand.allowed), np.zeros(len(order), np.bool_)
@@ -139,7 +148,7 @@ class VectorChoice:
         self, points: Vectors, candidates: Vectors, spared: Ints
     ) -> tuple[int, Thinning | None]:
         """Return how many neighbours each point is to have, and any thinning of the candidates."""
-        k, searched, thinning = self.demand.k, len(candidates), None
+        k, searched, thinning = self.k, len(candidates), None
         # The candidates for `like` are there because they are near to it, and must all stay.
         may_thin = self.targets is self.rows and not self.search.is_exact(candidates)
         if may_thin and points.dimensions > FEW_DIMENSIONS and searched > _CANDIDATES_PER_PICK * k:
@@ -158,7 +167,7 @@ class VectorChoice:
         """Return the demand as limits on the candidates at these positions."""
         strata = self.demand.strata
         groups = strata and Groups(Resident(strata.of(positions)), strata.quotas)
-        return Limits(self.demand.k, groups=groups)
+        return Limits(self.k, groups=groups)
 
     def _topped_up(
         self, picks: Ints, candidates: Vectors, best_ranks: Ints, count: int, order: Ints
@@ -168,15 +177,15 @@ class VectorChoice:
         First come the points' second nearest, then their third, and so on. After those come the
         rows that are nearest to any of `like`, or without that, random ones.
         """
-        if len(picks) < self.demand.k:
+        if len(picks) < self.k:
             listed = shuffled(np.flatnonzero(best_ranks < count), self.search.seed, "runners-up")
             listed = listed[best_ranks[listed].argsort(kind="stable")]
             picks = self.demand.extended(picks, candidates.positions[listed])
-        if len(picks) < self.demand.k and self.targets is not self.rows:
+        if len(picks) < self.k and self.targets is not self.rows:
             allowed, few = self.rows.at(self.demand.allowed), self._judges(_CHEAP_NEIGHBOURS)[0]
             distances = [each.distances[:, 0] for each in self.search.neighbours(allowed, few, 1)]
             order = allowed.positions[np.concatenate(distances).argsort(kind="stable")]
-        return self.demand.extended(picks, order) if len(picks) < self.demand.k else picks
+        return self.demand.extended(picks, order) if len(picks) < self.k else picks
 
     def _judges(self, count: int) -> tuple[Vectors, Floats]:
         """Return a sample of the targets that is independent of the points, and their shares."""

@@ -23,6 +23,7 @@ from jaxcov.hints import (
     MemoryLimit,
     Positions,
     Quotas,
+    Share,
     Source,
     Weights,
 )
@@ -39,7 +40,13 @@ from jaxcov.sets.source import Sets
 from jaxcov.solving.element_terms import ElementArguments
 from jaxcov.solving.reporting import Clock, build_result
 from jaxcov.solving.starting import run_method
-from jaxcov.solving.terms import Terms, check_groups, check_limits
+from jaxcov.solving.terms import (
+    Terms,
+    absolute_limits,
+    check_groups,
+    check_limits,
+    warn_if_nothing_fits,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +58,7 @@ class Call:
     """
 
     data: Sets | Source
-    k: int | None
+    k: int | Share | None
     method: Method | None
     seed: int
     memory_limit: MemoryLimit
@@ -59,7 +66,7 @@ class Call:
     device: Devices | None
     weights: Weights | Sets | None
     costs: Costs | None
-    budget: float | None
+    budget: float | Share | None
     target: float | None
     multicover: int
     include: Positions
@@ -76,7 +83,9 @@ class Call:
         """Check the arguments, open the data, run the method, polish its answer, and report."""
         # Whatever can be checked without the data comes first, since a stream is read only once.
         clock = Clock()
-        limits = check_limits(self.k, self.costs, self.budget, self.target, self.groups is not None)
+        k, budget, target = check_limits(
+            self.k, self.costs, self.budget, self.target, self.groups is not None
+        )
         seed = arguments.integer("seed", self.seed, 0, 2**64 - 1)
         memory = Memory(arguments.memory_limit(self.memory_limit))
         progress = None if self.progress is None else arguments.flag("progress", self.progress)
@@ -107,7 +116,13 @@ class Call:
                 # A survey's column of weights may have been read as a set.
                 exclude = np.union1d(exclude, elements.weights.column_sets)
             groups = check_groups(sets, self.groups, self.per_group, include)
-            terms = Terms(*limits, multicover, elements, costs, include, exclude, groups)
+            limits = absolute_limits(k, budget, len(sets), costs)
+            terms = Terms(*limits, target, multicover, elements, costs, include, exclude, groups)
+            if costs is not None and terms.budget_left is not None and not len(include):
+                # An empty document is free, but no use.
+                warn_if_nothing_fits(
+                    costs[costs > 0] if sets._layout.is_hashed else costs, float(terms.budget_left)
+                )
             terms, run, answer = run_method(method, sets, terms, scanner, seed)
             answer = polish_answer(run, answer, polish, self.seeks_cheapest)
             result = build_result(answer, run, sets, terms, method, clock)

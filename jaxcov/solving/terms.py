@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcov.common import arguments
 from jaxcov.common.arrays import Floats, Ints
@@ -12,7 +14,8 @@ from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.amounts import exact_sum
 from jaxcov.engine.problem.groups import Groups
 from jaxcov.engine.problem.limits import with_tolerance
-from jaxcov.hints import Costs, GroupLabels, Quotas
+from jaxcov.errors import warn
+from jaxcov.hints import Costs, GroupLabels, Quotas, Share
 from jaxcov.readers.values.per_set import read_groups
 from jaxcov.sets.source import Sets
 from jaxcov.sets.summary import format_value
@@ -74,26 +77,50 @@ class Terms:
 
 
 def check_limits(
-    k: int | None, costs: Costs | None, budget: float | None, target: float | None, has_groups: bool
-) -> tuple[int | None, float | None, float | None]:
-    """Check that the limits make sense together, and return k, the budget and the target."""
+    k: int | Share | None,
+    costs: Costs | None,
+    budget: float | Share | None,
+    target: float | None,
+    has_groups: bool,
+) -> tuple[int | Fraction | None, float | Fraction | None, float | None]:
+    """Check that the limits make sense together, and return k, the budget and the target.
+
+    A share is returned as a fraction, which `absolute_limits` converts once the sets are known.
+    """
     if k is None and budget is None and target is None and not has_groups:
         raise TypeError("max_coverage needs k, a budget, a target or groups")
     if budget is not None and costs is None:
         raise ValueError("a budget needs costs; to limit the number of sets, use k")
     if costs is not None and budget is None and target is None:
         raise ValueError("costs would have no effect without a budget or a target")
-    if budget is not None and not 0 <= arguments.real("budget", budget, above=-math.inf) <= 1e150:
-        raise ValueError(f"budget must be from 0 to 1e+150, not {budget}")
     if target is not None and arguments.real("target", target, above=0) > 1:
         raise ValueError(
             f"target is a fraction of all that can be covered, at most 1, not {target}"
         )
     return (
-        None if k is None else arguments.integer("k", k, 1),
-        None if budget is None else float(budget),
+        None if k is None else arguments.count_or_share("k", k),
+        None if budget is None else arguments.amount_or_share("budget", budget),
         None if target is None else float(target),
     )
+
+
+def absolute_limits(
+    k: int | Fraction | None, budget: float | Fraction | None, sets: int, costs: Floats | None
+) -> tuple[int | None, float | None]:
+    """Return k and the budget, with any share taken of the number of sets or of all their costs."""
+    if isinstance(budget, Fraction):
+        assert costs is not None
+        budget = float(budget * Fraction(math.fsum(costs)))
+    return None if k is None else arguments.count_of(k, sets), budget
+
+
+def warn_if_nothing_fits(costs: NDArray[Any], budget: float, noun: str = "set") -> None:
+    """Warn if a budget is below every one of some costs, as a share that is no percentage is."""
+    if len(costs) and budget < costs.min():
+        warn(
+            f"no {noun} fits the budget of {budget:g}, since the cheapest costs {costs.min():g}; "
+            'for a share of all the costs, pass a percentage, such as budget="10%"'
+        )
 
 
 def check_groups(

@@ -91,7 +91,7 @@ def test_convert_keeps_text_that_begins_as_numbers(run, tmp_path):
         ("solve in.csv -k 0", "k must be at least 1"),
         ("solve in.csv", "needs -k, --budget or --target"),
         ("solve in.csv -k 1 --include-id nobody", "no set has the id 'nobody'"),
-        ("solve in.csv -k many", "invalid int"),
+        ("solve in.csv -k many", "invalid count"),
         ("solve in.csv -k 1 --setting speed=9", "no setting 'speed'"),
         ("solve in.csv -k 1 -o in.csv", "is the input"),
         ("solve in.csv -k 1 -o nowhere/out.csv", "no folder"),

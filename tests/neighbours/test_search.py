@@ -22,7 +22,7 @@ from jaxcov.sets import stored
 
 
 def opened(matrix, metric):
-    with open_as_sets(matrix, Options().for_representatives(metric)) as sets:
+    with open_as_sets(matrix, Options.for_representatives(metric)) as sets:
         return vectors_in(sets, metric)
 
 

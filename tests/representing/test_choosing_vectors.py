@@ -246,6 +246,8 @@ def test_no_rows_give_no_picks():
         ({"k": 0.1}, TypeError, 'pass "10%"'),
         ({"k": "ten"}, TypeError, "a share"),
         ({"k": "101%"}, ValueError, "at most 100%"),
+        ({"budget": 9}, ValueError, "is of tokens"),
+        ({"metric": "cosine", "ngrams": 2}, ValueError, "ngrams= is for text"),
         ({"metric": "manhattan"}, ValueError, "'cosine', 'euclidean'"),
         ({"include": [1, 2, 3, 4]}, ValueError, "count towards"),
         ({"include": [1], "exclude": [1]}, ValueError, "in both"),

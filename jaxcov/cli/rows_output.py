@@ -1,0 +1,150 @@
+"""Writing the chosen rows in bounded memory, as Parquet, JSON Lines or CSV."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.cli.destination import is_standard_output
+from jaxcov.cli.parquet_output import spool_batches, write_table
+from jaxcov.common.arrays import Ints
+from jaxcov.errors import warn
+from jaxcov.sets.json_text import dumps, fits_parquet, is_json_type, json_text, json_values
+from jaxcov.sets.keys import decoded_type
+from jaxcov.sets.layout import Layout, chosen_rows, take_rows
+from jaxcov.sets.pieces import Rows, Table
+from jaxcov.sets.records import RECORD, record_rows, record_tables, warn_of_json_text
+from jaxcov.sets.spool import Spool
+from jaxcov.sets.summary import format_values
+
+_BY_SUFFIX = {
+    ".parquet": "parquet",
+    ".pq": "parquet",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".csv": "csv",
+}
+# About this many bytes of rows are taken at a time: more is quicker, but takes memory.
+_CHUNK_BYTES = 1 << 25
+# As Python values, they take many times that, and so are converted in smaller chunks.
+_CONVERTED_BYTES = 1 << 21
+# The rows' size is unknown at first, so chunks start small and grow by at most this factor.
+_FIRST_CHUNK_ROWS, _CHUNK_GROWTH = 16, 8
+# Besides what would end a cell, a reader may trim padding, and skip a line that is a comment.
+_NEEDS_QUOTES = re.compile(r'[,"\x00-\x1f\x85\u2028\u2029]|^[\s#]|\s$|^$')
+
+
+def rows_format(flag: str, path: str) -> str:
+    """Return the format that an output's name asks for. Standard output gets JSON Lines."""
+    form = (
+        "jsonl" if is_standard_output(path) else _BY_SUFFIX.get(os.path.splitext(path)[1].lower())
+    )
+    if form is None:
+        raise ValueError(f"the name of {flag} must end in .parquet, .jsonl or .csv, unlike {path}")
+    return form
+
+
+def write_rows(layout: Layout, positions: Ints, form: str, file: IO[bytes]) -> None:
+    """Write the rows that `Layout.take` would give for `positions`. JSON is copied as it stands."""
+    rows = layout.set_rows()
+    records = None if rows is None else record_rows(rows)
+    with closing(Spool()) as spool:
+        if rows is None or records is None:
+            tables = _in_chunks(_taker(layout, rows, positions, spool), positions)
+        else:
+            # Records are spooled again in the order of choice, to be read more than once.
+            chunks = _in_chunks(_taker(layout, records, positions, spool), positions)
+            ordered = spool.table("", (batch for each in chunks for batch in each.to_batches()))
+            if form == "jsonl":
+                for batch in ordered.batches(None):
+                    file.write(b"\n".join([*batch[RECORD].to_pylist(), b""]))
+                return
+            tables = record_tables(lambda: map(pa.table, _small_batches(ordered)), rows.schema)
+        batches = (batch for table in tables for batch in table.to_batches())
+        table = spool_batches(
+            map(_for_parquet, batches) if form == "parquet" else batches,
+            spool,
+            layout.take(positions[:0]).schema,
+        )
+        if form == "parquet":
+            warn_of_json_text(table.schema, layout.place)
+            write_table(table, table.schema, file)
+        else:
+            (_write_csv if form == "csv" else _write_json_lines)(table, file)
+
+
+def _taker(
+    layout: Layout, rows: Rows | None, positions: Ints, spool: Spool
+) -> Callable[[Ints], pa.Table]:
+    """Return a function that gives the rows at some of the `positions`."""
+    if rows is None:
+        return layout.take
+    # One reading of the source sets the chosen rows aside, where any of them is quick to reach.
+    rising = np.sort(positions)
+    take = partial(take_rows, spool.table(layout.place, chosen_rows(rows, rising)))
+    return lambda chunk: layout.with_names(take(rising.searchsorted(chunk)), chunk)
+
+
+def _in_chunks(take: Callable[[Ints], pa.Table], positions: Ints) -> Iterator[pa.Table]:
+    """Yield the rows for `positions`, in that order, about `_CHUNK_BYTES` at a time."""
+    start, count = 0, _FIRST_CHUNK_ROWS
+    while len(chunk := positions[start : start + count]):
+        yield (table := take(chunk))
+        start += count
+        count = max(1, min(_CHUNK_GROWTH * count, count * _CHUNK_BYTES // max(table.nbytes, 1)))
+
+
+def _small_batches(table: Table) -> Iterator[pa.RecordBatch]:
+    return (batch for piece in table.pieces for batch in piece.read(None, _CONVERTED_BYTES // 8))
+
+
+def _for_parquet(batch: pa.RecordBatch) -> pa.RecordBatch:
+    """Turn any column that Parquet cannot hold into JSON text."""
+    for at, field in enumerate(batch.schema):
+        if not fits_parquet(field.type):
+            batch = batch.set_column(at, field.name, json_text(json_values(batch[at])))
+    return batch
+
+
+def _write_json_lines(table: Table, file: IO[bytes]) -> None:
+    if len(set(names := table.schema.names)) < len(names):
+        raise ValueError("some columns have the same name, which JSON cannot hold; write .csv")
+    for batch in _small_batches(table):
+        rows = zip(*map(json_values, batch.columns), strict=True)
+        records = (dict(zip(batch.schema.names, row, strict=True)) for row in rows)
+        file.write("".join(dumps(record) + "\n" for record in records).encode())
+
+
+def _write_csv(table: Table, file: IO[bytes]) -> None:
+    """Write each cell as it is: unlike in a table of picks, none is kept from being a formula."""
+    kinds = {field.name: field.type for field in table.schema}
+    nested = [
+        x
+        for x, kind in kinds.items()
+        if is_json_type(kind) or pa.types.is_nested(decoded_type(kind))
+    ]
+    if nested:
+        warn(
+            f"a cell of CSV holds no list or record, so {format_values(nested)} is JSON text there"
+        )
+    file.write((",".join(map(_csv_cell, table.schema.names)) + "\n").encode())
+    for batch in _small_batches(table):
+        columns = [
+            [x if x is None or name not in nested else dumps(x) for x in json_values(values)]
+            for name, values in zip(batch.schema.names, batch.columns, strict=True)
+        ]
+        # An empty line would be no row.
+        lines = (",".join(map(_csv_cell, row)) or '""' for row in zip(*columns, strict=True))
+        file.write("".join(line + "\n" for line in lines).encode())
+
+
+def _csv_cell(value: object) -> str:
+    if value is None:
+        return ""
+    text = value if isinstance(value, str) else dumps(value).strip('"')
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
