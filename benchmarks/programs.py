@@ -101,6 +101,12 @@ def solve_text(path, k, tokens=None, picks_to=None, **options):
     return result.count, result.stats.scans, result.upper_bound
 
 
+def select_text(path, k):
+    import jaxcov
+
+    return jaxcov.representatives(path, budget="10%").count
+
+
 def text_baseline(path, k):
     from benchmarks.text_baseline import choose
 
@@ -213,6 +219,7 @@ PROGRAMS = {
         imports,
         solve,
         solve_text,
+        select_text,
         text_baseline,
         text_size,
         count_tokens,
