@@ -20,7 +20,7 @@ from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import NOTHING, Rank, falling_order
 from jaxcov.sets.batch import Batch, offsets_of, split_by_load
-from jaxcov.sets.stored import ArrayStore, Stored
+from jaxcov.sets.stored import ArrayStore, RecyclingStore, Stored
 
 # Smaller pages would take more reads. Larger ones would bring in more sets that have no chance.
 _PAGES_IN_POOL = 512
@@ -29,12 +29,11 @@ _PAGES_SORTED = 96
 
 
 class _Written(NamedTuple):
-    """The places on disk of the arrays of some `Candidates` that were written together."""
+    """The places on disk of what is known of each of some sets that were written together."""
 
     positions: Stored
     sizes: Stored
     gains: Stored
-    keys: Stored
 
 
 class _Page(NamedTuple):
@@ -46,7 +45,7 @@ class _Page(NamedTuple):
         minus_priority: Minus the priority of the best set, which is at `position`.
         charge: The sets' total cost, or their number if they are not ranked per cost.
         least_cost: The cost of the cheapest set, or 0 if they are not ranked per cost.
-        rows: The start and stop of the sets in `written`, as `entries` is of their keys.
+        rows: The start and stop of the sets in `written`.
     """
 
     minus_priority: float
@@ -56,11 +55,11 @@ class _Page(NamedTuple):
     least_cost: float
     written: _Written
     rows: tuple[int, int]
-    entries: tuple[int, int]
+    keys: Stored
 
-    def read(self) -> Candidates:
-        positions, sizes, gains = (each.read(*self.rows) for each in self.written[:3])
-        batch = Batch.of_sizes(sizes, self.written.keys.read(*self.entries))
+    def remove_from(self, key_store: RecyclingStore) -> Candidates:
+        positions, sizes, gains = (each.read(*self.rows) for each in self.written)
+        batch = Batch.of_sizes(sizes, key_store.remove(self.keys))
         bounds = gains.astype(np.int64)[None]
         return Candidates(positions.astype(np.int64), batch, bounds, distinct=True)
 
@@ -78,6 +77,8 @@ class Shelf:
     def __init__(self, pool_bytes: int) -> None:
         self._pool_bytes, self._store, self._pages = pool_bytes, ArrayStore(), list[_Page]()
         self._page_bytes, self.most_gain = 1 + pool_bytes // _PAGES_IN_POOL, 0
+        # A set may come back many times, and its keys are most of what is written.
+        self._key_store = RecyclingStore()
 
     @property
     def outside(self) -> Rank:
@@ -115,7 +116,8 @@ class Shelf:
                 best.append(page)
                 nbytes += page.nbytes
         # Pages that were written together lie near each other in the stream, which helps the cache.
-        pages = [page.read() for page in sorted(best, key=lambda page: id(page.written))]
+        best.sort(key=lambda page: id(page.written))
+        pages = [page.remove_from(self._key_store) for page in best]
         if not pages:
             return []
         sets = _join_and_clear(pages).in_stream_order()
@@ -124,17 +126,18 @@ class Shelf:
     def _write(self, sets: Candidates) -> None:
         sets = sets.reordered(falling_order(sets.priorities))
         by_set = map(narrowed, (sets.positions, sets.sizes, sets.gains))
-        written = _Written(*map(self._store.write, [*by_set, sets.batch.keys]))
+        written = _Written(*map(self._store.write, by_set))
         before = offsets_of(sets.set_bytes())
         steps = before.searchsorted(np.arange(0, before[-1], self._page_bytes))
         priorities, offsets = sets.priorities, sets.batch.offsets
         for start, stop in pairwise(np.unique(np.append(steps, len(sets))).tolist()):
             rank = -float(priorities[start]), int(sets.positions[start])
-            places = (start, stop), (int(offsets[start]), int(offsets[stop]))
+            keys = self._key_store.write(sets.batch.keys[offsets[start] : offsets[stop]])
             nbytes = int(before[stop] - before[start])
             costs = None if sets.costs is None else sets.costs[start:stop]
             charge, least = (stop - start, 0) if costs is None else (costs.sum(), costs.min())
-            heapq.heappush(self._pages, _Page(*rank, nbytes, charge, least, written, *places))
+            page = _Page(*rank, nbytes, charge, least, written, (start, stop), keys)
+            heapq.heappush(self._pages, page)
 
 
 def _join_and_clear(chunks: list[Candidates]) -> Candidates:
