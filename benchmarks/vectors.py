@@ -105,13 +105,13 @@ def libraries(given):
     with tempfile.TemporaryDirectory() as folder:
         for library in "apricot", "submodlib":
             rows, found = 10_000, None
-            programs = [partial(run, library, patience=300, most_gib=20), partial(run, "jaxcov")]
+            programs = [partial(run, library, patience=60, most_gib=20), partial(run, "jaxcov")]
             try:
                 while True:
                     path = first_rows(given.corpora / "wordnet.parquet", rows, folder)
                     found, rows = contest(path, rows // 10, 1, programs), 2 * rows
             except (TimeoutError, subprocess.CalledProcessError) as error:
-                fate = "over 300 s" if isinstance(error, TimeoutError) else "fails within 20 GiB"
+                fate = "over 60 s" if isinstance(error, TimeoutError) else "fails within 20 GiB"
             yield library, f"{rows // 2:,}", *cells(found[0]), *cells(found[1]), fate
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.sampling import position_hashes
 
-ROWS_PER_PICK = 256
+ROWS_PER_PICK = 384
 """With fewer sampled rows for each pick, the picks stand for the data less well than k-means'."""
 
 # For the smallest k, the sample grows until it has about so many pairs of neighbours.

@@ -42,10 +42,10 @@ _FEWEST_NEIGHBOURS = 16
 # A point's neighbours are this many times as many as the candidates for each pick. With the shorter
 # reach, picks in few dimensions crowd together, unaware of each other. In many dimensions it does
 # as well, and is used once the longer would make more than so many pairs.
-_SHORT_REACH, _LONG_REACH, _CHEAP_PAIRS = 1.25, 2, 1 << 21
+_SHORT_REACH, _LONG_REACH, _CHEAP_PAIRS = 1, 2, 1 << 21
 # More candidates than this for each pick make the sets larger, and the picks hardly better. So many
 # of them are a plain sample of each label, which no thinning removes.
-_CANDIDATES_PER_PICK, _SPARED_PER_PICK = 64, 12
+_CANDIDATES_PER_PICK, _SPARED_PER_PICK = 96, 12
 # However few the picks and the rows of `like`, it is cheap to look at so many of their neighbours.
 _CHEAP_NEIGHBOURS = 1024
 # The picks are set beside a random choice on a sample of rows that makes about so many pairs.
