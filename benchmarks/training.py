@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.corpora import paragraphs
 from benchmarks.language_models import kneser_ney, recurrent
 from benchmarks.measure import absolute_path, cold, in_turn, print_tables, table_parser
 
@@ -56,10 +57,8 @@ def change(ours, chance):
 
 @cache
 def linux(corpora):
-    """The paragraphs of disjoint samples of the source's files, by name."""
+    """Disjoint samples of the source's files, by name."""
     import pyarrow.parquet as pq
-
-    from benchmarks.corpora import paragraphs
 
     files, start = defaultdict(dict), 0
     for batch in pq.ParquetFile(corpora / "text.parquet").iter_batches(1024):
@@ -70,15 +69,22 @@ def linux(corpora):
             if name:
                 files[name][path] = text
         start += len(batch)
-    return {name: paragraphs(texts) for name, texts in files.items()}
+    return files
 
 
 def plain_corpora(given):
     def lines(name):
         return [x for x in (given.texts / name).read_text().splitlines() if re.search(r"\w", x)]
 
-    yield "WikiText-2", lines("test.txt"), lines("valid.txt")
-    yield "Linux source", linux(given.corpora)["pool"], linux(given.corpora)["unseen"]
+    def sentences(rows):
+        return [x for row in rows for x in row.split(" . ") if re.search(r"\w", x)]
+
+    prose = lines("test.txt"), lines("valid.txt")
+    files = [linux(given.corpora)[name] for name in ("pool", "unseen")]
+    yield "WikiText-2, by paragraph", *prose
+    yield "WikiText-2, by sentence", *map(sentences, prose)
+    yield "Linux, by file", *(list(each.values()) for each in files)
+    yield "Linux, by paragraph", *map(paragraphs, files)
 
 
 def speed(given):
@@ -115,7 +121,8 @@ def trigram_model(given):
 def neural_model(given):
     """The perplexity on unseen text of a small GRU that learns from a tenth, over three seeds"""
     yield "corpus", "steps", "at random", "chosen", "change"
-    for (name, texts, unseen), steps in zip(plain_corpora(given), (100, 600), strict=True):
+    corpora = [each for each in plain_corpora(given) if each[0].endswith("paragraph")]
+    for (name, texts, unseen), steps in zip(corpora, (100, 600), strict=True):
         rows, unseen_rows, words = numbered(texts, unseen)
         # The pool's commonest words keep an id of their own, and all others share the last.
         counts, ids = np.bincount(np.concatenate(rows), minlength=words), np.empty(words, np.int64)
@@ -203,7 +210,8 @@ def dsir_order(texts, like, shortest):
 def target(given):
     """A trigram model's perplexity on unseen files of net/, from 2% of the pool's tokens"""
     yield "choice", "perplexity", "time"
-    texts, like, unseen = (linux(given.corpora)[name] for name in ("pool", "like", "unseen like"))
+    names = "pool", "like", "unseen like"
+    texts, like, unseen = (paragraphs(linux(given.corpora)[name]) for name in names)
     rows, unseen_rows, words = numbered(texts, unseen)
     budget = sum(map(len, rows)) // 50
 
