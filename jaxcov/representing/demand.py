@@ -20,6 +20,9 @@ from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.source import Sets
 from jaxcov.solving.terms import warn_if_nothing_fits
 
+# Trying a row takes several temporary numbers, which for all the rows would set the call's peak.
+_ROWS_AT_ONCE = 1 << 18
+
 
 @dataclass(frozen=True, eq=False)
 class Demand:
@@ -124,7 +127,14 @@ class Demand:
         Args:
             times: How many times over to meet a demand for k rows.
         """
-        order = order[~np.isin(order, picks, kind="table")]
+        is_picked = np.zeros(self.rows, np.bool_)
+        is_picked[picks] = True
+        for start in range(0, len(order), _ROWS_AT_ONCE):
+            rows = order[start : start + _ROWS_AT_ONCE]
+            picks = self._extended_by(picks, rows[~is_picked[rows]], times)
+        return picks
+
+    def _extended_by(self, picks: Ints, order: Ints, times: int) -> Ints:
         strata = self.strata and replace(self.strata, quotas=times * self.strata.quotas)
         most_rows = self.rows if self.k is None else times * self.k
         while len(picks) < most_rows:

@@ -117,8 +117,10 @@ class TextChoice:
             if len(picks) == before and objective.multicover > before:
                 break
         assert demand.tokens is not None
-        order = shuffled(demand.allowed, self.means.seed, "leftovers")
-        picks = demand.filled(picks, order[(demand.tokens[order] == 0).argsort(kind="stable")])
+        for are_due in demand.tokens > 0, demand.tokens == 0:
+            are_due[demand.exclude] = False
+            order = shuffled(np.flatnonzero(are_due), self.means.seed, "leftovers")
+            picks = demand.filled(picks, order)
         return picks, np.append(run.count(demand.include)[0], gains), run
 
     def _objectives(self, numbering: Numbering, demand: Demand) -> Iterator[Objective]:
