@@ -1,4 +1,4 @@
-"""Which 10 documents of a Parquet dataset best cover its word trigrams? Which 1,000 words do?
+"""Which 10 documents of a Parquet dataset stand best for its text? Which tenth of its words does?
 
     python examples/ngrams.py [DATASET]
 
@@ -25,9 +25,8 @@ def sample_dataset(folder):
 
 with tempfile.TemporaryDirectory() as scratch:
     corpus = sys.argv[1] if len(sys.argv) > 1 else sample_dataset(scratch)
-    with jaxcov.read_sets(corpus, column="text", ngrams=3) as documents:
-        result = jaxcov.max_coverage(documents, k=10, weights="frequency")
-        print(result)
-        for text in result.take(documents)["text"].to_pylist():
-            print("-", " ".join(text.split())[:80])
-        print(jaxcov.max_coverage(documents, weights="frequency", costs="tokens", budget=1000))
+    result = jaxcov.representatives(corpus, k=10, column="text")
+    print(result)
+    for text in result.take(corpus)["text"].to_pylist():
+        print("-", " ".join(text.split())[:80])
+    print(jaxcov.representatives(corpus, budget="10%", column="text"))

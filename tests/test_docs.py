@@ -19,8 +19,22 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "pycon")], ids=lambda p: p.name)
+def skip_if_it_needs_a_missing_model(path):
+    if "hf_hub_download" in path.read_text("utf-8"):
+        for module in "onnxruntime", "tokenizers":
+            pytest.importorskip(module, reason="needs the extra test-embedding")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "embeddings"))
+        for page in PAGES
+        if blocks(page, "pycon")
+    ],
+)
 def test_python_sessions(page, tmp_path, monkeypatch):
+    skip_if_it_needs_a_missing_model(page)
     monkeypatch.chdir(tmp_path)
     text = "\n".join(blocks(page, "pycon"))
     session = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
@@ -48,6 +62,7 @@ def test_links_lead_somewhere_and_no_code_goes_untested(page):
 @pytest.mark.slow
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_example_scripts(script, tmp_path):
+    skip_if_it_needs_a_missing_model(script)
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Result:" in done.stdout
