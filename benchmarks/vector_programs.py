@@ -129,7 +129,11 @@ def kernel_time(path, k):
 
     def bare(dtype, total):
         left, right = jax.device_put([np.ones((rows, 384), dtype) for rows in (1024, 4096)])
-        product = jax.jit(lambda a, b: jax.numpy.dot(a, b.T, preferred_element_type=total))
+        # With an explicit transpose, XLA multiplies int8 at an eighth of the speed.
+        axes = ((1,), (1,)), ((), ())
+        product = jax.jit(
+            lambda a, b: jax.lax.dot_general(a, b, axes, preferred_element_type=total)
+        )
         product(left, right).block_until_ready()
         started = time.perf_counter()
         for _ in range(200):
