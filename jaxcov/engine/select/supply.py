@@ -99,17 +99,31 @@ class Supply:
         if not self.has_stored_all and self._is_storing_due():
             self._store_all()
         if self._shelf is not None:
-            best, self.outside = (
-                self._shelf.take(self._ledger.remaining_limits.budget),
-                self._shelf.outside,
-            )
+            self._take_from(self._shelf)
         elif self._shards is not None:
             best, self.outside = self._shards.take(self._measuring_task), self._shards.outside
+            task = partial(_restore_chunk, self._eligible, self._run.problem.objective)
+            self.pool = Level(list(self._run.map(task, best)))
         else:
             self._scan()
-            return
-        task = partial(_restore_chunk, self._eligible, self._run.problem.objective)
-        self.pool = Level(list(self._run.map(task, best)))
+
+    def _take_from(self, shelf: Shelf) -> None:
+        """Fill the pool from the shelf's best pages, and put the sets that fell behind back.
+
+        Where some elements weigh far more than others, most have, and are then measured only once.
+        """
+        best, self.outside = shelf.take(self._ledger.remaining_limits.budget), shelf.outside
+        measure = self._cover.measuring_task(sum(sets.entries for sets in best), NOTHING.min_gains)
+        restore = partial(_restore_chunk, self._eligible, self._run.problem.objective)
+        task, ahead = partial(_split_chunk, measure, restore, self.outside), list[Candidates]()
+
+        def behind() -> Iterator[Candidates]:
+            for kept, fallen in self._run.map(task, (best.pop(0) for _ in range(len(best)))):
+                ahead.append(kept)
+                yield fallen
+
+        shelf.put(behind())
+        self.pool = Level(ahead)
 
     def prospects(self) -> Prospects:
         """Return upper bounds on the gains of all the sets, in the pool and outside it."""
@@ -211,6 +225,20 @@ def _restore_chunk(
     if objective.weights is None:
         return sets
     return replace(sets, weights=objective.weights(sets.batch.keys, device))
+
+
+def _split_chunk(
+    measure: Task[Candidates],
+    restore: Task[Candidates],
+    cutoff: Rank,
+    sets: Candidates,
+    device: Device,
+) -> tuple[Candidates, Candidates]:
+    """Measure stored sets, and return those that reach `cutoff`, and the others that still gain."""
+    # Covered entries go first, so that their weights need not be looked up.
+    sets = restore(measure(sets, device).narrowed(NOTHING.min_gains), device).recounted(1)
+    reaches = sets.reaching(cutoff.min_gains)
+    return sets.where(reaches), replace(sets, weights=None).where(~reaches & (sets.gains > 0))
 
 
 def _refresh_chunk(
