@@ -41,7 +41,7 @@ class Means:
         progress = None if progress is None else arguments.flag("progress", progress)
         devices = choose_devices(device)
         platform = None if device is None else devices[0].platform
-        workers = None if client is None else Workers(client, memory)
+        workers = None if client is None else Workers(client, memory, platform)
         return Means(seed, memory, progress, devices, platform, workers)
 
     def threads(self) -> Threads:
@@ -52,4 +52,4 @@ class Means:
         """Return the executor on the cluster if there is one, or else on this machine."""
         if self.workers is None:
             return self.threads()
-        return Cluster(self.workers, self.platform, self.progress)
+        return Cluster(self.workers, self.progress)

@@ -91,8 +91,10 @@ class Call:
         progress = None if self.progress is None else arguments.flag("progress", self.progress)
         multicover = arguments.integer("multicover", self.multicover, 1, 2**30)
         method = self._method()
-        polish, workers = self._polish(method), self._workers(method, memory)
-        devices = choose_devices(self.device)
+        polish, devices = self._polish(method), choose_devices(self.device)
+        workers = self._workers(
+            method, memory, None if self.device is None else devices[0].platform
+        )
         element_arguments = ElementArguments.checked(self.weights, self.covered)
         # Columns that hold weights, costs or groups are not to be read as sets.
         named = element_arguments.weights, self.costs, self.groups
@@ -168,9 +170,9 @@ class Call:
         deadline = time.monotonic() + method.seconds
         return Polish(steps, certify, True, method.alternatives, deadline)
 
-    def _workers(self, method: Method, memory: Memory) -> Workers | None:
+    def _workers(self, method: Method, memory: Memory, platform: str | None) -> Workers | None:
         """Return the cluster's workers, or None for a call on one machine."""
-        workers = None if self.client is None else Workers(self.client, memory)
+        workers = None if self.client is None else Workers(self.client, memory, platform)
         if workers is not None and not method._filters_on_workers:
             raise ValueError(
                 f"{type(method).__name__} would have the workers send most of the data back; "

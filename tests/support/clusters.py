@@ -79,6 +79,9 @@ class _Future:
             self.pickled = pickle.dumps(self.function(*arguments))
         return pickle.loads(self.pickled)
 
+    def release(self):
+        self.function = self.pickled = None
+
 
 def _resolved(argument):
     if isinstance(argument, list):
@@ -130,10 +133,6 @@ class SimulatedClient:
 
     def gather(self, futures):
         return _resolved(futures)
-
-    def cancel(self, futures):
-        for future in futures:
-            future.function = future.pickled = None
 
 
 @contextmanager

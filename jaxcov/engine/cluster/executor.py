@@ -16,20 +16,16 @@ T = TypeVar("T")
 
 
 class Cluster(Executor):
-    """The executor on a Dask cluster.
+    """The executor on a Dask cluster."""
 
-    Args:
-        platform: The kind of JAX device that the workers are to use; None for their default.
-    """
-
-    def __init__(self, workers: Workers, platform: str | None, progress: bool | None) -> None:
+    def __init__(self, workers: Workers, progress: bool | None) -> None:
         self.task_bytes, self.progress = workers.task_sizes().task_bytes, progress
-        self._workers, self._platform = workers, platform
+        self._workers = workers
 
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
     ) -> Iterator[T]:
-        on_worker = _OnWorker(task, self._platform)
+        on_worker = _OnWorker(task)
         jobs = deque(
             self._workers.start(on_worker, *each, priority=-turn)
             for turn, each in enumerate(arguments)
@@ -48,11 +44,11 @@ class Cluster(Executor):
 class _OnWorker:
     """A task that makes its own `Site`. Dask's dashboard shows it under the task's name."""
 
-    def __init__(self, task: Callable[..., Iterator[Any]], platform: str | None) -> None:
-        self._task, self._platform, self.__name__ = task, platform, task.__name__.lstrip("_")
+    def __init__(self, task: Callable[..., Iterator[Any]]) -> None:
+        self._task, self.__name__ = task, task.__name__.lstrip("_")
 
     def __call__(self, *arguments: Any) -> Iterator[Any]:
-        return self._task(Site(choose_devices(self._platform)[0], Held), *arguments)
+        return self._task(Site(choose_devices(None)[0], Held), *arguments)
 
 
 def _join_cells(block: OnWorker[Batch], cells_per_column: int) -> Batch:

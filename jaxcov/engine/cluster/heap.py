@@ -6,13 +6,13 @@ the length of each task. In return, the heap is trimmed when the worker runs sho
 else spilling would free nothing, and Dask would pause the worker for good.
 """
 
-import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from jaxcov.common.environment import starting_environment
 from jaxcov.engine.memory import glibc, hand_back
 
 # The numbers by which `mallopt` knows glibc's trim threshold and its mmap threshold.
@@ -82,8 +82,9 @@ class Footprint:
 
 
 def _configure_allocator(settings: dict[int, int]) -> None:
-    """Apply `mallopt` settings, unless the environment has other `MALLOC_` ones than Dask's."""
-    given = {name: value for name, value in os.environ.items() if name.startswith("MALLOC_")}
+    """Apply `mallopt` settings, if the process began with Dask's `MALLOC_` one and no other."""
+    started_with = starting_environment() or {}
+    given = {name: value for name, value in started_with.items() if name.startswith("MALLOC_")}
     if given == {"MALLOC_TRIM_THRESHOLD_": str(_DASK_SETTINGS[_TRIM_THRESHOLD])} and (
         c_library := glibc()
     ):

@@ -7,9 +7,11 @@ of them.
 import pickle
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
+
+import jax
 
 from jaxcov.engine.cluster.heap import HEAP, Footprint
 from jaxcov.engine.cluster.held import Future, Held
@@ -17,7 +19,7 @@ from jaxcov.engine.cluster.installed import check_code, code_probe
 from jaxcov.engine.cluster.messages import pack, unpack
 from jaxcov.engine.cluster.shared import SharedState
 from jaxcov.engine.device.bitmap import Bitmap
-from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.device.windows import Resident, choose_devices
 
 T = TypeVar("T")
 
@@ -43,10 +45,12 @@ class Order:
     Attributes:
         message: The function and its arguments, packed.
         code: The driver's jaxcov as `code_probe` describes it, which the worker's must match.
+        platform: The kind of JAX device that the caller asked for; None for the worker's default.
     """
 
     message: bytes
     code: str
+    platform: str | None
 
     def __sizeof__(self) -> int:
         return len(self.message)
@@ -76,7 +80,11 @@ class SingleResult(Generic[T]):
 
 
 def pack_order(
-    function: Callable[..., Any], arguments: Sequence[Any], shared: SharedState, code: str
+    function: Callable[..., Any],
+    arguments: Sequence[Any],
+    shared: SharedState,
+    code: str,
+    platform: str | None,
 ) -> tuple[Order, list[Future]]:
     """Pack a call on the driver, with references in place of held values and large state.
 
@@ -97,7 +105,7 @@ def pack_order(
             near.append(worker)
         return Reference(inputs.setdefault(future, len(inputs)), place, is_held=held is value)
 
-    return Order(pack((function, arguments), reference_to), code), list(inputs)
+    return Order(pack((function, arguments), reference_to), code, platform), list(inputs)
 
 
 def run_and_hold(order: Order, inputs: Sequence[Outcome]) -> Outcome:
@@ -136,14 +144,16 @@ def messages_of(outcome: Outcome, start: int, count: int | None) -> Outcome:
 
 @contextmanager
 def _run(order: Order, inputs: Sequence[Outcome]) -> Iterator[Any]:
-    """Unpack an order and call its function, under the allocator's fast settings."""
+    """Unpack an order and call its function, on its device and with a fast allocator."""
     check_code(_worker().address, code_probe()(), order.code)
 
     def resolve(reference: Reference) -> object:
         value = inputs[reference.input].values[reference.place]
         return Held(value) if reference.is_held else value
 
-    with HEAP.for_task(_worker()):
+    # Asking for a device starts JAX, which many tasks never need.
+    device = None if order.platform is None else choose_devices(order.platform)[0]
+    with HEAP.for_task(_worker()), nullcontext() if device is None else jax.default_device(device):
         function, arguments = unpack(order.message, resolve)
         yield function(*arguments)
 

@@ -55,9 +55,12 @@ class Workers:
 
     Functions must be pure. Their arguments may contain `Held` values, and so become tasks that
     depend on each other in Dask's graph, where a lost worker only costs time.
+
+    Args:
+        platform: The kind of JAX device that the workers are to use; None for their default.
     """
 
-    def __init__(self, client: Any, memory: Memory) -> None:
+    def __init__(self, client: Any, memory: Memory, platform: str | None = None) -> None:
         distributed = sys.modules.get("distributed")
         if distributed is None or not isinstance(client, distributed.Client):
             raise TypeError(f"client must be a dask.distributed.Client, not {client!r}")
@@ -67,6 +70,7 @@ class Workers:
         self._client, self._code, self._checked = client, code_probe()(), set[str]()
         self._futures, self._context = WeakSet[Future](), ExitStack()
         self._shared = SharedState(self.hold)
+        self._platform = platform
 
     def __enter__(self) -> Self:
         distributed = sys.modules["distributed"]
@@ -76,11 +80,10 @@ class Workers:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """Cancel all the call's tasks, even those to which a traceback still refers."""
+        """Release all the call's tasks, even those to which a traceback still refers."""
         with self._context:
             self._shared = SharedState(self.hold)
-            if self._client.status == "running" and (futures := list(self._futures)):
-                self._client.cancel(futures)
+            _release(list(self._futures))
 
     def threads(self) -> int:
         """Return the workers' total number of threads, or 1 if there are no workers yet.
@@ -182,10 +185,9 @@ class Workers:
             taken += job.at_a_time
             [part] = self._submit_reports([job.outcome], taken, job.at_a_time)
 
-    def cancel(self, jobs: Iterable[Job[Any]]) -> None:
-        """Cancel the tasks of some jobs."""
-        if futures := [job.outcome for job in jobs]:
-            self._client.cancel(futures)
+    def abandon(self, jobs: Iterable[Job[Any]]) -> None:
+        """Give up some jobs, so that Dask drops those that it has not begun."""
+        _release([future for job in jobs for future in (job.report, job.outcome)])
 
     def _fetch(self, futures: list[Future]) -> list[orders.Outcome]:
         try:
@@ -214,7 +216,8 @@ class Workers:
     ) -> list[Future]:
         """Submit tasks that call `function` through one of the `run_and_` wrappers in `orders`."""
         packed = [
-            orders.pack_order(function, arguments, self._shared, self._code) for arguments in tasks
+            orders.pack_order(function, arguments, self._shared, self._code, self._platform)
+            for arguments in tasks
         ]
         return self._submit(function.__name__, wrapper, packed, **options)
 
@@ -227,3 +230,13 @@ class Workers:
         futures: list[Future] = self._client.map(function, *columns, key=keys, **options)
         self._futures.update(futures)
         return futures
+
+
+def _release(futures: Iterable[Future]) -> None:
+    """Tell Dask that some tasks are no longer wanted.
+
+    `Client.cancel` will not do. On tasks that depend on each other, it can trip an assertion in the
+    scheduler, which then drops the client's connection, and with it the caller's own futures.
+    """
+    for future in futures:
+        future.release()

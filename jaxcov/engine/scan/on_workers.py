@@ -59,7 +59,7 @@ def read_on_workers(
             yield from workers.results(running[0][0])
             done += running.popleft()[1]
     finally:
-        workers.cancel(job for job, _ in running)
+        workers.abandon(job for job, _ in running)
 
 
 def _next_load(left: int, done: int, sizes: TaskSizes, holds: bool) -> int:

@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 from unittest.mock import patch
 
+import jax
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -27,6 +28,7 @@ from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
+from jaxcov.engine.scan import on_workers
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.elements import to_arrow
@@ -282,3 +284,17 @@ def test_messages_keep_every_value_and_leave_others_out(array):
     np.testing.assert_array_equal(turned, array.T, strict=True)
     np.testing.assert_array_equal(small.host, array, strict=True)
     assert same is large
+
+
+def test_the_callers_kind_of_device_reaches_the_workers(tmp_path):
+    pq.write_table(pa.table({"e": [[1, 2], [3]]}), tmp_path / "a.parquet")
+    defaults, read_part = [], on_workers.read_part
+
+    def noting(*arguments):
+        defaults.append(jax.default_device.value)
+        return read_part(*arguments)
+
+    with simulated_client() as client, patch.object(on_workers, "read_part", noting):
+        for device in None, "cpu":
+            max_coverage(tmp_path / "a.parquet", 1, client=client, device=device)
+    assert (defaults[0], defaults[-1]) == (None, jax.devices("cpu")[0])
