@@ -16,8 +16,11 @@ from jaxcov.result import Result
 _BY_SUFFIX = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".txt": "table"}
 # How a formula begins. Spreadsheets skip leading blanks, and some accept full-width signs too.
 _FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[-=+@\t\r\uff0b\uff0d\uff1d\uff20]")
+# A spreadsheet that splits at semicolons or tabs ignores our quotes, so a cell begins after each of
+# those, and after each line end.
+_INNER_FORMULA = re.compile(r'(?<=[;\t\r\n])(?=[ "\ufeff]*[-=+@\uff0b\uff0d\uff1d\uff20])')
 # Cells are quoted here, since the csv module leaves a lone carriage return bare, which ends a row.
-_NEEDS_QUOTES = re.compile(r'[,"\x00-\x1f\x85\u2028\u2029]|;\s*[-=+@]')
+_NEEDS_QUOTES = re.compile(r'[,"\x00-\x1f\x85\u2028\u2029]')
 
 
 def choose_format(form: str | None, path: str | None, remedy: str = "pass --format") -> str:
@@ -81,4 +84,5 @@ def _csv_cell(value: object) -> str:
     text = "" if value is None else str(value)
     if isinstance(value, str) and _FORMULA.match(text):
         text = f"'{text}"
+    text = _INNER_FORMULA.sub("'", text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -21,11 +21,23 @@ def solve_named(run, ids, flags=""):
 
 
 def test_no_id_becomes_a_row_or_a_formula_in_csv(run):
-    plain = ["a\r=2+2", "a\n=2+2", "a\r\nb", 'say "x", y', "a-b", "a;=1", ""]
-    risky = ["=2+2", " @a", "\n+1", "\t1", "\r1", "\xa0-1", "\uff1d1"]
+    plain = ["a\r\nb", 'say "x", y', "a-b", "a;b=1", ""]
+    risky = ["=2+2", " @a", "\t1", "\r1", "\xa0-1", "\uff1d1"]
     out = solve_named(run, plain + risky, "--format csv")[1]
     rows = list(csv.DictReader(io.StringIO(out, newline="")))
     assert [row["id"] for row in rows] == plain + [f"'{each}" for each in risky]
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+def test_no_cell_is_a_formula_whatever_a_spreadsheet_splits_at(run, delimiter):
+    ids = ["a;=1+1;b", "a\t=1+1\tb", "a\r=2+2", "a\n=2+2", "\n+1", 'a;"=1";b', "a; @b"]
+    out = solve_named(run, ids, "--format csv")[1]
+    cells = [
+        x for row in csv.reader(io.StringIO(out, newline=""), delimiter=delimiter) for x in row
+    ]
+    assert not [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))]
+    read = [row["id"] for row in csv.DictReader(io.StringIO(out, newline=""))]
+    assert [each.replace("'", "") for each in read] == ids
 
 
 def test_the_table_escapes_and_cuts_ids(run):
