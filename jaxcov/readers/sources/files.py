@@ -75,17 +75,14 @@ class File:
         return self.head.startswith(unsupported.ZIP)
 
     @contextmanager
-    def open(self, *, mapped: bool = False) -> Iterator[pa.NativeFile]:
+    def open(self) -> Iterator[pa.NativeFile]:
         """Open the file, and turn any failure to fetch or decode it into an `InputError`.
 
-        The file is checked for changes before and after. With `mapped`, a local file is
-        memory-mapped.
+        The file is checked for changes before and after.
         """
         self.check_unchanged()
         is_local = isinstance(self.filesystem, fs.LocalFileSystem)
-        can_map = mapped and self.size and is_local
-        opener = pa.memory_map if can_map else self.filesystem.open_input_file
-        with opener(self.path) as handle:
+        with self.filesystem.open_input_file(self.path) as handle:
             transfer = _Transfer(handle, self.size or 0)
             try:
                 yield handle if is_local else pa.PythonFile(transfer, mode="r")

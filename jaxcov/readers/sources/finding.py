@@ -1,6 +1,7 @@
 """The search for the files that a path, folder, glob or open file stands for, on any filesystem."""
 
 import io
+import json
 import os
 import posixpath
 import re
@@ -85,6 +86,8 @@ def find_files(
     walk = Walk(filesystem, _HIDDEN_AMONG_DOCUMENTS if layout == "files" else HIDDEN)
     if info.type == fs.FileType.Directory:
         found, problem = _files_in(walk, info.path), "the folder holds no data files"
+        if layout != "files" and (saved := _saved_dataset(filesystem, found, name)) is not None:
+            return saved
     elif _WILDCARD.search(pattern):
         found, problem = _files_matching(walk, path, pattern), "no file matches"
     else:
@@ -95,6 +98,30 @@ def find_files(
     return [
         File.of(filesystem, info, relative_path=relative_path) for relative_path, info in unique
     ]
+
+
+def _saved_dataset(filesystem: fs.FileSystem, found: list["Match"], name: str) -> list[File] | None:
+    """Return the files of a folder that Hugging Face's `save_to_disk` wrote, or None for any other.
+
+    Its `state.json` lists them. The folder may also hold caches of the same rows, transformed.
+    """
+    files = {x.relative_path[1:]: x for x in found}
+    if "dataset_dict.json" in files:
+        splits = sorted(posixpath.dirname(path) for path in files if path.endswith("/state.json"))
+        raise InputError(
+            f"{name} has the splits {', '.join(splits)}; pass the folder of one of them"
+        )
+    if not {"state.json", "dataset_info.json"} <= files.keys():
+        return None
+    try:
+        with filesystem.open_input_stream(files["state.json"].info.path) as state:
+            listed = [files[each["filename"]] for each in json.load(state)["_data_files"]]
+    except (ValueError, LookupError, TypeError) as error:
+        problem = f"its state.json is damaged, or lists a file that has gone: {error}"
+        raise InputError(f"{name} is a saved dataset, but {problem}") from None
+    if not listed:
+        raise InputError(f"{name} is a saved dataset with no rows")
+    return [File.of(filesystem, each.info, relative_path=each.relative_path) for each in listed]
 
 
 def _from_uri(uri: str) -> tuple[fs.FileSystem, str]:

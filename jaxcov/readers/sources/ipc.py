@@ -1,4 +1,8 @@
-"""The reader of Arrow IPC files (Feather) and streams, which are memory-mapped if local."""
+"""The reader of Arrow IPC files (Feather) and streams.
+
+They are read, and not mapped: if another program cut a mapped file short, the process would be
+killed.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,12 +25,14 @@ class IpcPiece(FilePiece):
     record_batches: range | None  # None for a stream, which can only be read from its start
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
-        # Each read maps the file anew, so that the pages it touches leave the process with it.
-        with self.file.open(mapped=True) as handle:
+        with self.file.open() as handle:
             if self.record_batches is None:
                 batches = pa.ipc.open_stream(handle)
             else:
-                batches = map(pa.ipc.open_file(handle).get_batch, self.record_batches)
+                names = pa.ipc.open_file(handle).schema.names
+                fields = [at for at, name in enumerate(names) if name in (columns or ())]
+                only = pa.ipc.IpcReadOptions(included_fields=fields)
+                batches = map(pa.ipc.open_file(handle, options=only).get_batch, self.record_batches)
             for batch in batches:
                 wanted = batch if columns is None else batch.select(columns)
                 # The format has no checksums, and bad offsets would be followed out of bounds.
@@ -44,7 +50,7 @@ def _piece(file: File, sizes: Sequence[tuple[int, int]], span: range | None) -> 
 
 def open_ipc_file(file: File) -> Table:
     """Open an Arrow IPC file as a table, whose pieces are runs of its record batches."""
-    with file.open(mapped=True) as handle:
+    with file.open() as handle:
         reader = pa.ipc.open_file(handle)
         sizes = [_rows_and_load(reader.get_batch(i)) for i in range(reader.num_record_batches)]
     spans = group_by_load([load for _, load in sizes])
@@ -54,7 +60,7 @@ def open_ipc_file(file: File) -> Table:
 
 def open_ipc_stream(file: File) -> Table:
     """Open an Arrow IPC stream as a table of one piece, and refuse one that is truncated."""
-    with file.open(mapped=True) as handle:
+    with file.open() as handle:
         reader = pa.ipc.open_stream(handle)
         sizes = [_rows_and_load(batch) for batch in reader]
         # A stream that was cut between two batches reads without complaint.
