@@ -1,4 +1,4 @@
-"""Temporary files: removing them however a run ends, and explaining a failure to write them.
+"""Temporary files: removing them however a run ends, and explaining what goes wrong with them.
 
 The signal handler in `cli/stopping.py` looks this module up by its name.
 """
@@ -8,6 +8,12 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from jaxcov.errors import warn
+
+LARGE_FILE_BYTES = 1 << 27
+MOUNTS = "/proc/self/mountinfo"
 
 # The paths that `remove_all` removes.
 _in_use: set[str] = set()
@@ -51,3 +57,27 @@ def writing_temporary() -> Iterator[None]:
             f"cannot write to the temporary folder{folder}: {error.strerror or error}; "
             "set TMPDIR to a folder with more room",
         ) from None
+
+
+def note_growth(before: int, after: int) -> None:
+    """Warn if a temporary file is about to grow large in a folder that is kept in memory."""
+    if before < LARGE_FILE_BYTES <= after and _is_in_memory(folder := tempfile.gettempdir()):
+        warn(
+            f"the temporary folder {folder} is kept in memory, so the large files that are going "
+            "there come on top of memory_limit; set TMPDIR to a folder on a disk, such as /var/tmp",
+            RuntimeWarning,
+        )
+
+
+def _is_in_memory(folder: str) -> bool:
+    try:
+        device, lines = (
+            os.stat(folder).st_dev,
+            Path(MOUNTS).read_text(errors="replace").splitlines(),
+        )
+    except OSError:
+        return False
+    # The third field is the device's numbers, and the filesystem's type follows a lone hyphen.
+    own = f"{os.major(device)}:{os.minor(device)}"
+    kinds = (line.partition(" - ")[2].split()[:1] for line in lines if line.split()[2:3] == [own])
+    return any(kind in (["tmpfs"], ["ramfs"]) for kind in kinds)

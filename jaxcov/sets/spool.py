@@ -14,7 +14,7 @@ from typing import IO
 import pyarrow as pa
 
 from jaxcov.sets.pieces import PIECE_LOAD, MemoryPiece, Piece, Table, load_of, slices
-from jaxcov.sets.scratch import writing_temporary
+from jaxcov.sets.scratch import note_growth, writing_temporary
 
 HELD_BYTES = 1 << 23
 """A spool keeps its first bytes in memory, up to this many, so a small source needs no file."""
@@ -89,4 +89,5 @@ class Spool:
                 for batch in batches:
                     writer.write_batch(batch)
             self._file.flush()
+            note_growth(start, self._file.tell())
             return SpoolPiece(rows, load, self._file, start, self._file.tell() - start)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.errors import warn
-from jaxcov.sets.scratch import writing_temporary
+from jaxcov.sets.scratch import note_growth, writing_temporary
 
 HELD_BYTES = 1 << 22
 """A store keeps its first bytes in memory, up to this many, so a small problem needs no file."""
@@ -34,6 +34,7 @@ class _File:
                 start = self._vacant[room].pop()
             else:
                 start, self._size = self._size, self._size + room
+                note_growth(start, self._size)
             self._file.seek(start)
             while data:
                 data = data[self._file.write(data) :]
