@@ -7,6 +7,8 @@ from functools import cache
 
 import pyarrow as pa
 
+from jaxcov.common.environment import cpu_count
+
 FEWEST_SORTED = 1 << 12
 """Working on fewer keys than this at a time would save next to no memory."""
 
@@ -84,6 +86,11 @@ class Memory:
         return self.limit // 128
 
     @property
+    def document_entries(self) -> int:
+        """The most distinct n-grams of one document. A set is never split, and is copied often."""
+        return max(self.limit // 32, 1 << 23)
+
+    @property
     def small_keys(self) -> int:
         """The limit below which keys index an array of bytes, and need no hash table."""
         return max((1 << self.spare_bytes.bit_length() - 1) - 1, 1 << 16)
@@ -109,7 +116,7 @@ class Memory:
     @property
     def threads(self) -> int:
         """The number of threads: one for each 64 MiB and at least two, up to Arrow's CPU count."""
-        return min(int(pa.cpu_count()), max(2, self.limit >> 26))
+        return min(cpu_count(), max(2, self.limit >> 26))
 
 
 def hand_back(freed_bytes: int) -> None:

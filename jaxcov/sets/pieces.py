@@ -109,6 +109,10 @@ class CostlyPiece(OuterPiece):
         """Yield the column of sets in order. A set that `wanted` rejects may be left empty."""
 
     @abstractmethod
+    def limit_set_size(self, entries: int) -> None:
+        """From now on, raise `InputError` in place of making a set with more entries than this."""
+
+    @abstractmethod
     def read_once(self, load: int) -> Iterator[pa.RecordBatch]:
         """Yield the column of sets in order, without caching them or dropping their repeats."""
 

@@ -28,6 +28,7 @@ from jaxcov.engine.scan.preview import Preview, first_parts, preview
 from jaxcov.engine.scan.tasks import Report, TaskSlot, read_part
 from jaxcov.errors import InputError
 from jaxcov.sets.part import AnyPart
+from jaxcov.sets.pieces import CostlyPiece
 from jaxcov.sets.source import Sets
 
 T = TypeVar("T")
@@ -62,7 +63,10 @@ class Scanner:
         self.signs = replace(sets._signs)
         self.workers, self.progress, self._device_count = workers, progress, len(devices)
         self._source = sets
-        self._read_from(sets._parts())
+        self._read_from(parts := sets._parts())
+        for part in parts:
+            if isinstance(part.piece, CostlyPiece):
+                part.piece.limit_set_size(memory.document_entries)
         self._must_tokenise = workers is not None and self.may_skip
         self._documents: HeldDocuments | None = None
 

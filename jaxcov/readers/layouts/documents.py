@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.common.environment import cpu_count
 from jaxcov.common.threads import in_order
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.tokens.ngrams import Ngrams
@@ -91,7 +92,11 @@ class Corpus(Lists):
         start = 0
         for batch in self.rows.batches(self._used_columns):
             for sets in tokenised(
-                self.columns.documents(batch, self.place, start), self.ngrams, PIECE_LOAD
+                self.columns.documents(batch, self.place, start),
+                self.ngrams,
+                PIECE_LOAD,
+                self.place,
+                start,
             ):
                 yield self._with_ids(batch[: len(sets)], sets[KEYS])
                 batch, start = batch[len(sets) :], start + len(sets)
@@ -109,7 +114,7 @@ class Corpus(Lists):
     def token_counts(self) -> Iterator[pa.Array]:
         """Yield the number of tokens in each document, in batches."""
         jobs = (piece.read([TOKENS], PIECE_LOAD) for piece in self.in_place.table.pieces)
-        return (batch[TOKENS] for batch in in_order(jobs, min(pa.cpu_count(), _MOST_THREADS)))
+        return (batch[TOKENS] for batch in in_order(jobs, min(cpu_count(), _MOST_THREADS)))
 
     def first_elements(self) -> list[object]:
         """Return the first document's first few n-grams, of the shortest length, as tokens."""

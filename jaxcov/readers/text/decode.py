@@ -8,8 +8,8 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
+from jaxcov.common.environment import cpu_count
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources import unsupported
@@ -52,7 +52,7 @@ def count_lines(data: bytes) -> int:
 
 def threads_for(file: File) -> int:
     """Return how many chunks of a file to parse at once: one, unless the file is large."""
-    return min(int(pa.cpu_count()), _MOST_THREADS) if (file.size or 0) > CHUNK_BYTES else 1
+    return min(cpu_count(), _MOST_THREADS) if (file.size or 0) > CHUNK_BYTES else 1
 
 
 def too_long(file: File, line: int, remedy: str) -> InputError:

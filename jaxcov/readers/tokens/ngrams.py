@@ -1,5 +1,6 @@
 """Turning documents, as text or as lists of tokens, into the sets of their n-grams."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Ints, Keys
-from jaxcov.readers.tokens.tokeniser import Tokeniser
+from jaxcov.readers.tokens.tokeniser import Tokeniser, TooLargeError
 from jaxcov.sets.batch import Batch, spans_to_indices, split_by_load
 from jaxcov.sets.columns import flatten_lists, is_list_type
 from jaxcov.sets.distinct import distinct_keys, shuffled_without_repeats, without_repeats
@@ -33,12 +34,14 @@ class Ngrams:
 
     Attributes:
         drops_repeats: Whether a set is sure to hold each n-gram only once.
+        most_distinct: The most distinct n-grams that one document may have.
     """
 
     shortest: int
     longest: int
     tokeniser: Tokeniser
     drops_repeats: bool = True
+    most_distinct: float = math.inf
 
     @property
     def lengths(self) -> range:
@@ -144,10 +147,18 @@ class Ngrams:
             for _, keys in self._ngram_keys(tokens):
                 found.append(keys)
                 waiting += len(keys)
-            if waiting > len(found[0]) + WINDOW_BYTES:
-                found, waiting = [distinct_keys(np.concatenate(found))], 0
-        keys = distinct_keys(np.concatenate(found))
+            if waiting > min(len(found[0]), self.most_distinct / 4) + WINDOW_BYTES:
+                found, waiting = [self._merged(found)], 0
+        keys = self._merged(found)
         return Batch(np.array([0, len(keys)]), keys), np.array([count])
+
+    def _merged(self, found: list[Keys]) -> Keys:
+        if len(keys := distinct_keys(np.concatenate(found))) > self.most_distinct:
+            problem = (
+                f"over {self.most_distinct:,} distinct n-grams, which must fit in memory together"
+            )
+            raise TooLargeError(f"{problem}; split it, or raise memory_limit")
+        return keys
 
 
 def _window_ranges(offsets: Ints, window: int) -> Iterator[tuple[int, int]]:

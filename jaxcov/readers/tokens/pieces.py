@@ -11,8 +11,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Mask, as_arrow, as_numpy, narrowed
+from jaxcov.errors import InputError
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.texts import DocumentColumns, Documents
+from jaxcov.readers.tokens.tokeniser import TooLargeError
 from jaxcov.sets.columns import is_list_type, list_array
 from jaxcov.sets.pieces import PIECE_LOAD, CostlyPiece, Piece, Wanted
 from jaxcov.sets.spool import Spool
@@ -72,8 +74,9 @@ class DocumentPiece(CostlyPiece):
             if (is_wanted := self._wanted_documents(documents, start, wanted)) is not None:
                 documents = Documents(pc.if_else(is_wanted, documents.values, b""))
                 spool, are_all_read = None, False
+            found = tokenised(documents, self.ngrams, load, self.place, start)
             start += len(batch)
-            for sets in tokenised(documents, self.ngrams, load):
+            for sets in found:
                 if spool is not None:
                     waiting.append(sets)
                 # As in `Spool.table`, a piece is full at half a `PIECE_LOAD` of 8-byte words.
@@ -85,6 +88,9 @@ class DocumentPiece(CostlyPiece):
             self.token_counts = np.concatenate(counts)
         if _try_spooling(spool, waiting, cached) is not None:
             self.cached = cached
+
+    def limit_set_size(self, entries: int) -> None:
+        self.ngrams = replace(self.ngrams, most_distinct=entries)
 
     def read_once(self, load: int) -> Iterator[pa.RecordBatch]:
         once = replace(self, ngrams=replace(self.ngrams, drops_repeats=False), spool=None)
@@ -121,11 +127,20 @@ def _try_spooling(
     return spool
 
 
-def tokenised(documents: Documents, ngrams: Ngrams, load: int) -> Iterator[pa.RecordBatch]:
-    """Yield batches of the columns `KEYS` and `TOKENS`, for a few documents at a time."""
+def tokenised(
+    documents: Documents, ngrams: Ngrams, load: int, place: str, start: int
+) -> Iterator[pa.RecordBatch]:
+    """Yield batches of the columns `KEYS` and `TOKENS`, for a few documents at a time.
+
+    `start` is the position of the first document, for error messages.
+    """
     values, offsets = documents
     window = max(_SMALLEST_WINDOW, 2 * load)
     sets_of = ngrams.sets if offsets is None else partial(ngrams.union_sets, offsets=offsets)
-    for sets, tokens in sets_of(values, window):
-        lists = list_array(as_arrow(sets.offsets), as_arrow(sets.keys))
-        yield pa.record_batch({KEYS: lists, TOKENS: as_arrow(tokens)})
+    try:
+        for sets, tokens in sets_of(values, window):
+            lists = list_array(as_arrow(sets.offsets), as_arrow(sets.keys))
+            yield pa.record_batch({KEYS: lists, TOKENS: as_arrow(tokens)})
+            start += len(sets)
+    except TooLargeError as error:
+        raise InputError(f"{place}: document {start:,} has {error}") from None

@@ -19,6 +19,9 @@ from jaxcov.sets.columns import blank_to_null, flatten_lists, list_array
 from jaxcov.sets.keys import Signs, span_keys
 from jaxcov.sets.strings import with_padding
 
+LONGEST_WORD = 1 << 24
+"""A word is tokenised whole, which takes several times its bytes, so a longer one is refused."""
+
 # The end of a window is sought this many bytes at a time, since one is nearly always close by.
 _SEARCHED_BYTES = 1 << 12
 # The kinds of character. Their order matters: those above `_OTHER` can lie within a word.
@@ -29,6 +32,10 @@ _ZERO_WIDTH_SPACE = "\u200b"
 _KINDS = np.zeros(sys.maxunicode + 1, np.uint8)
 # Indexed by the top four bits of a byte of UTF-8.
 _LEADING_ONES = np.array([0] * 8 + [1] * 4 + [2, 2, 3, 4], np.uint8)
+
+
+class TooLargeError(Exception):
+    """The signal that a document is too large to tokenise. Its text has the cause and a remedy."""
 
 
 def _token_keys(data: Bytes, starts: Ints, sizes: Ints) -> Keys:
@@ -118,7 +125,10 @@ class Tokeniser:
 
     def _next_boundary(self, data: Bytes, at: int) -> int:
         """Return an offset from `at` on where a window can begin without changing any token."""
+        furthest = at + LONGEST_WORD
         while at + _SEARCHED_BYTES < len(data):
+            if at > furthest:
+                raise TooLargeError(f"a word of over {LONGEST_WORD >> 20} MiB; cut it out")
             ahead = data[at : at + _SEARCHED_BYTES]
             # White space is best, since no letter's lower case depends on what lies beyond it.
             if len(spaces := np.flatnonzero(ahead <= ord(" "))):

@@ -16,6 +16,7 @@ from instances import memory_limits, miniature
 
 from jaxcov import Greedy, InputError, InputWarning, describe, max_coverage, read_sets
 from jaxcov.cli.main import main
+from jaxcov.engine.memory import Memory
 from jaxcov.readers.tokens.ngrams import Ngrams
 
 PIECES = [
@@ -273,3 +274,19 @@ def test_rows_replaces_no_input_and_leaves_nothing_after_a_mistake(tmp_path, mon
         assert main(f"solve in.parquet --ngrams 2 -k {flags}".split()) == 1
     assert [path.name for path in tmp_path.iterdir()] == ["in.parquet"]
     assert pd.read_parquet("in.parquet").equals(FRAME)
+
+
+def test_a_document_or_a_word_that_is_too_large_is_refused_by_its_position():
+    many = " ".join(map(str, range(9000)))
+    with (
+        patch.object(Memory, "document_entries", 5000),
+        pytest.raises(InputError, match=r"document 2 has over 5,000 distinct.*memory_limit"),
+    ):
+        max_coverage(read_sets(["a b", "c d", many], ngrams=2), 1, memory_limit=1 << 20)
+    with patch.object(Memory, "document_entries", 5000):
+        assert (
+            max_coverage(read_sets(["a b " * 9000], ngrams=2), 1, memory_limit=1 << 20).coverage
+            == 2
+        )
+    with pytest.raises(InputError, match="document 1 has a word of over 16 MiB"):
+        max_coverage(read_sets(["a b", "x" * (18 << 20)], ngrams=1), 1)
