@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -45,7 +46,11 @@ def test_every_combination_is_feasible_exact_and_bounded(problem, improve, certi
     elif result.stop_reason == "exhausted":
         assert result.coverage == plain.coverable
     else:
-        assert result.stop_reason == ("groups" if plain.budget is None else "budget")
+        one_more = [[*picks, i] for i in range(len(lists)) if i not in picks]
+        too_dear = any(
+            replace(plain, budget=None).allows(x) and not plain.allows(x) for x in one_more
+        )
+        assert result.stop_reason == ("budget" if too_dear or not plain.groups else "groups")
         larger = [answer for answer in answers if set(picks) < set(answer)]
         assert plain.coverable > result.coverage >= max(map(plain.value, larger), default=0)
     best = max(map(plain.value, answers))
@@ -171,3 +176,9 @@ def test_bad_weights_are_refused_before_the_data_is_touched():
     with pytest.raises(ValueError, match="nan"):
         max_coverage(sets, 1, weights={1: math.nan})
     assert next(sets) == [1]
+
+
+@pytest.mark.parametrize(("groups", "reason"), [("aaa", "groups"), ("aab", "budget")])
+def test_the_limit_that_binds_is_the_reason_to_stop(groups, reason):
+    result = max_coverage([[1], [2], [3]], costs=[1, 1, 500], budget=100, groups=list(groups))
+    assert result.stop_reason == reason

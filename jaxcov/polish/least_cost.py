@@ -9,6 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints
+from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Selection
 from jaxcov.polish.aims import ROUNDING, Aim
@@ -56,7 +57,11 @@ class LeastCost(Aim):
             return 0
         goal = self.goal if math.isfinite(self.goal) else sum(gains)
         wanted = np.array([goal - before for before in accumulate([0, *gains[:-1]])], np.float64)
-        least = wanted * self.costs_at(np.array(answer.picks)) / np.array(gains, np.float64)
+        costs = self.costs_at(np.array(answer.picks))
+        # Greedy ranks a free set as if it cost a trifle, so a pick that costs as little may be
+        # worse.
+        costs = np.where(costs < LEAST_COST * 2**64, 0, costs)
+        least = wanted * costs / np.array(gains, np.float64)
         # After the first step, a better set may have been passed over for its group.
         return self.score_bound(-float(least.max() if limits.groups is None else least[0]))
 

@@ -120,10 +120,15 @@ def _gains_in_weight(run: Run, chosen: Ints, stated: Objective, exponent: int) -
     Whole units and their fractions are added apart, so that the order of adding does not show.
     """
     assert stated.weights is not None
-    fractions, units = np.modf(_scaled(stated.weights.values, exponent))
+    weights = stated.weights.values
+    # The fractions are not scaled, since that could take a tiny weight down to 0.
+    units, fractions = (
+        np.floor(_scaled(weights, exponent)),
+        np.fmod(weights, max(np.ldexp(1.0, exponent), math.ulp(0))),
+    )
     parts = (stated.weights.with_values(part) for part in (units.astype(np.int64), fractions))
     whole, rest = (run.count(chosen, objective=replace(stated, weights=part))[0] for part in parts)
-    return np.asarray(np.ldexp(whole + rest.astype(np.float64), exponent))
+    return np.asarray(np.ldexp(whole.astype(np.float64), exponent) + rest)
 
 
 def _demands(covered: Keys, held: Keys, multicover: int, memory: Memory) -> Lookup:

@@ -62,7 +62,7 @@ def build_result(
         if is_optimal
         else max(least_bound, problem.stated_bound(answer.upper_bound)),
         guarantee=answer.guarantee,
-        stop_reason=_stop_reason(answer, terms, len(indices), is_optimal),
+        stop_reason=_stop_reason(answer, terms, indices, is_optimal),
         stats=_stats(run, method, answer, clock),
         lower_bound=_lower_bound(answer, terms, indices),
         alternatives=alternatives,
@@ -96,18 +96,29 @@ def _lower_bound(answer: Selection, terms: Terms, indices: Ints) -> float | None
     return min(bound, math.nextafter(cost, 0)) if answer.on_target else bound
 
 
-def _stop_reason(answer: Selection, terms: Terms, chosen: int, is_optimal: bool) -> StopReason:
+def _stop_reason(answer: Selection, terms: Terms, chosen: Ints, is_optimal: bool) -> StopReason:
     if answer.on_target:
         return "target"
-    if chosen == terms.k:
+    if len(chosen) == terms.k:
         return "k"
     if answer.exhausted:
         return "exhausted"
-    if terms.budget is not None:
+    if _budget_bars_a_set(terms, chosen):
         return "budget"
     if terms.groups is not None:
         return "groups"
     return "exhausted" if is_optimal else "passes"
+
+
+def _budget_bars_a_set(terms: Terms, chosen: Ints) -> bool:
+    """Return whether the budget, and not only the groups, keeps some set from being picked."""
+    if terms.costs is None or terms.budget is None:
+        return False
+    if terms.groups is None:
+        return True
+    others = np.delete(np.arange(len(terms.costs)), np.append(chosen, terms.exclude))
+    others = others[terms.groups.after(chosen).have_room_for(others)]
+    return bool((terms.costs[others] > terms.budget - (terms.cost_of(chosen) or 0)).any())
 
 
 def _stats(run: Run, method: Method, answer: Selection, clock: Clock) -> Stats:

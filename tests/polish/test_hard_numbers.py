@@ -237,3 +237,16 @@ def test_numbers_that_allow_no_proof_get_a_valid_bound_and_no_claim():
         result = max_coverage(sets, 5, weights=weights, method=Exact(seconds=0.5))
     assert result.coverage < result.upper_bound
     assert "at least 99.9% of optimal" in repr(result)
+
+
+@pytest.mark.parametrize("method", [None, Exact()])
+def test_tiny_amounts_count_beside_zero_and_beside_huge_ones(method):
+    cover = min_cover([[1, 2], [1], [2]], costs=[1e-300, 0, 0], method=method)
+    assert cover.lower_bound == 0
+    assert method is None or cover.cost == 0
+    weights = {1: 1e-300, 2: 1e100, 3: 1e-300, 4: 3e-300}
+    result = max_coverage(
+        [[4], [2], [1, 3]], weights=weights, costs=[1, 5, 1], budget=1, method=method
+    )
+    assert result.coverage == {0: 3e-300, 2: 2e-300}[result.indices.item()]
+    assert result.upper_bound >= 3e-300
