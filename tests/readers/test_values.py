@@ -1,5 +1,7 @@
 """Weights, costs and covered elements, in every form."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -9,6 +11,7 @@ import pytest
 
 import jaxcov
 from jaxcov import max_coverage
+from jaxcov.readers.text import decode
 
 
 def test_every_form_of_weights(tmp_path):
@@ -278,3 +281,14 @@ def test_a_third_column_that_could_hold_the_groups_is_pointed_out(tmp_path):
 def test_an_id_matches_whether_or_not_its_accent_is_composed():
     for own, given in ("caf\u00e9", "cafe\u0301"), ("cafe\u0301", "caf\u00e9"):
         assert chosen({own: [1], "b": [2]}, costs={given: 1, "b": 9}, budget=1) == ([own], 1)
+
+
+@pytest.mark.parametrize("chunk_bytes", [16, 1 << 20])
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_indented_json_is_read_wherever_its_lines_are_cut(tmp_path, monkeypatch, chunk_bytes, end):
+    monkeypatch.setattr(decode, "CHUNK_BYTES", chunk_bytes)
+    (tmp_path / "w.json").write_text(json.dumps({"a": 1.5, "b": 2, "c": 4}, indent=2) + end)
+    assert max_coverage([["a", "b"], ["c"]], 2, weights=tmp_path / "w.json").gains.tolist() == [
+        4,
+        3.5,
+    ]

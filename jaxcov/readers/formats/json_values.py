@@ -205,13 +205,26 @@ def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
         return file.error(first + line, problem)
 
     def chunks(warn: bool) -> Generator[tuple[bytes, ErrorAt]]:
+        held, first = b"", 0
         for data, line in decode.chunks(file, options, warn=warn):
             for marker in map(str.encode, markers):
                 if data.startswith(marker) or b"\n" + marker in data:
                     data = re.sub(rb"\n%b.*" % re.escape(marker), b"\n", b"\n" + data)[1:]
-            yield data, partial(error_at, line)
+            held, first = held + data, first if held else line
+            if len(held) > decode.LONGEST_LINE or not _ends_within_a_value(held):
+                yield held, partial(error_at, first)
+                held = b""
+        if held:
+            yield held, partial(error_at, first)
 
     return value_rows(file, options, chunks)
+
+
+def _ends_within_a_value(data: bytes) -> bool:
+    """Return whether some lines stop in the middle of a value that is indented over several."""
+    last = data[data.rfind(b"\n", 0, -1) + 1 :].rstrip()
+    is_plainly_whole = last[:1] + last[-1:] in (b"{}", b"[]")
+    return not is_plainly_whole and bool((_structure(data)[1][-1:] > 0).any())
 
 
 def value_rows(
