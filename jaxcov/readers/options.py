@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
+import numpy as np
+
 from jaxcov.common import arguments
 from jaxcov.common.arrays import Floats, Mask
 from jaxcov.hints import Column, LayoutName, TokenName
@@ -33,8 +35,13 @@ class Ticks:
     most: float = math.inf
 
     def within_bounds(self, numbers: Floats) -> Mask:
-        """Return a mask of the numbers that are within the bounds. NaN never is."""
-        return (self.least <= numbers) & (numbers <= self.most)
+        """Return a mask of the numbers that are within the bounds. NaN never is.
+
+        The bounds are rounded as the numbers were, so that 0.2 in float32 is at most 0.2.
+        """
+        kind = numbers.dtype.type if numbers.dtype.kind == "f" else np.float64
+        with np.errstate(over="ignore"):
+            return np.asarray((kind(self.least) <= numbers) & (numbers <= kind(self.most)))
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,7 @@ class Options:
     quote: str | None = None
     at_most: float | None = None
     value_column: Column | None = None
+    branches: bool = False
     reserved: Sequence[str] = ()
     noun: str | None = None
     vectors: bool | None = False
@@ -84,7 +92,7 @@ class Options:
         for name in "header", "undirected":
             if getattr(self, name) is not None:
                 arguments.flag(name, getattr(self, name))
-        for name in "transpose", "include_self":
+        for name in "transpose", "include_self", "branches":
             arguments.flag(name, getattr(self, name))
         for name in BOUNDS:
             if getattr(self, name) is not None:

@@ -35,6 +35,9 @@ _TICK_WORDS = ("checked", "selected", "ticked", "chosen", "mentioned", "quoted",
 UNMARKED = frozenset(f"{no}{word}" for no in ("un", "not ", "not_") for word in _TICK_WORDS)
 """Words such as "not selected", which say no whatever label the column uses for yes."""
 
+LEFT_EMPTY = "-99"
+"""What Qualtrics writes for a box that was seen and left empty."""
+
 YES = frozenset(["1", "1.0", "1,0", "1.00", "true", "yes", "y", *_TICK_WORDS])
 NO = MISSING | UNMARKED | {"0", "0.0", "0,0", "0.00", "false", "no", "n"}
 YES_OR_NO = YES | NO

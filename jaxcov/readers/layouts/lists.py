@@ -87,6 +87,14 @@ class TickLists(Lists):
         return None
 
     def _sets(self, batch: pa.RecordBatch, start: int) -> pa.Array:
-        rows = row_batches(decode_array(batch[self.column]).to_pylist(), self.ticks, start)
+        lists = decode_array(batch[self.column])
+        # As Python's floats, narrow ones would lie a hair off a bound that they are meant to be on.
+        is_narrow = getattr(lists.type, "value_type", None) in (pa.float16(), pa.float32())
+        cells = (
+            [x.values and x.values.to_numpy(zero_copy_only=False) for x in lists]
+            if is_narrow and not lists.flatten().null_count
+            else lists.to_pylist()
+        )
+        rows = row_batches(cells, self.ticks, start)
         none = pa.array([], pa.large_list(pa.int64()))
         return pa.concat_arrays([none, *(each[ELEMENTS] for each in rows)])

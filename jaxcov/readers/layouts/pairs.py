@@ -200,6 +200,8 @@ def with_entry_mask(rows: Rows, column: str, ticks: Ticks) -> Rows:
                     f"{rows.place}, column {column!r}, has {values[odd[0]].as_py()!r:.40} in "
                     f"{place_of_row(rows, start + int(odd[0]))}, which is not clearly a number"
                 )
+            if pa.types.is_floating(values.type):
+                numbers = numbers.astype(f"f{values.type.byte_width}")
             yield batch.append_column(IS_ENTRY, pa.array(ticks.within_bounds(numbers)))
             start += len(batch)
 

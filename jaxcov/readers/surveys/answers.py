@@ -47,6 +47,9 @@ def encode_answers(cells: pa.Array) -> Answers:
     """Dictionary-encode a column of any type, and normalise its distinct values."""
     encoded = as_text(cells).dictionary_encode()
     words, numbers = as_words(encoded.dictionary), as_numbers(encoded.dictionary)
+    if cells.type == pa.float16():
+        # Arrow prints 0.2 as 0.199951171875, which would miss a bound of 0.2.
+        numbers = numbers.astype(np.float16).astype(str).astype(np.float64)
     words = pc.coalesce(pa.array(numbers, from_pandas=True).cast(words.type), words)
     numbers = np.select([matches(words, "^false$"), matches(words, "^true$")], [0, 1], numbers)
     return Answers(words, numbers, encoded.indices.to_numpy())

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.sparse
 from contents import contents, ids_of
@@ -91,3 +92,23 @@ def test_matrices_and_surveys():
 def test_marks_for_thousands(tmp_path, far):
     path = write(tmp_path / "a.csv", f"site;home;km\nA;1;{far}\nA;2;7\nA;3;1,000,000.0\n")
     assert contents(read_sets(path, value_column="km", at_least=1250.5, at_most=1250.5)) == [{1}]
+
+
+@pytest.mark.parametrize("kind", [np.float16, np.float32])
+@pytest.mark.parametrize("bound", [0.2, np.float64(0.2)])
+def test_a_narrow_float_on_the_bound_counts(kind, bound):
+    for values, name in (
+        (np.array([0.1, 0.2, 0.3], kind), "at_most"),
+        (np.array([0.3, 0.2, 0.1], kind), "at_least"),
+    ):
+        pairs = pa.table({"set": [0] * 3, "element": [0, 1, 2], "km": values})
+        forms = [
+            (pairs, {"value_column": "km"}),
+            (values[None], {}),
+            ([values], {}),
+            (pa.table({"row": [values]}), {}),
+            (pa.table({"a": values}), {"columns": ["a"]}),
+        ]
+        assert [contents(read_sets(x, **{name: bound}, **more)) for x, more in forms] == [
+            [{0, 1}]
+        ] * 5

@@ -223,3 +223,19 @@ def test_a_word_among_numbers_is_named_with_its_line(tmp_path, options):
     complains = pytest.raises if options else pytest.warns
     with complains(InputError if options else InputWarning, match=r"'x' .'1\+B9' in line 7"):
         read_sets(tmp_path / "s.csv", at_least=1, **options)
+
+
+def test_qualtrics_rows_of_header_and_its_mark_for_empty_need_no_layout(tmp_path):
+    imports = ",".join(f'"{{""ImportId"":""QID{i}""}}"' for i in range(3))
+    top, path = f"ResponseId,Q1,Q2\nResponse ID,Which?,Why?\n{imports}\n", tmp_path / "a.csv"
+    path.write_text(f"{top}a,1,-99\nb,-99,1\nc,1,1\n")
+    check(read_sets(path, id_column="ResponseId"), {"Q1": ["a", "c"], "Q2": ["b", "c"]})
+    path.write_text(f'{top}a,"lime,plum",x\nb,lime,y\n')
+    sets = read_sets(path, column="Q1", separator=",", transpose=True)
+    check(sets, {"lime": [0, 1], "plum": [0]})
+
+
+@pytest.mark.parametrize("missing", ["#NULL!", "-99"])
+def test_a_missing_answer_does_not_hide_a_survey(tmp_path, missing):
+    (tmp_path / "a.csv").write_text(f"id,lime,plum\n1,1,{missing}\n2,1,0\n3,0,1\n")
+    check(read_sets(tmp_path / "a.csv", id_column="id"), {"lime": [1, 2], "plum": [3]})

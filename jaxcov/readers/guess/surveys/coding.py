@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from jaxcov.readers.options import Ticks
-from jaxcov.readers.spellings import BLANK, NO, UNMARKED, YES, YES_OR_NO
+from jaxcov.readers.spellings import BLANK, LEFT_EMPTY, NO, UNMARKED, YES, YES_OR_NO
 from jaxcov.readers.surveys.answers import AnswerTally
 from jaxcov.sets.columns import normalise_name
 
@@ -31,8 +31,6 @@ _OPPOSITES = {
     "✘": "✔",
 }
 _YES_BESIDE_NO = frozenset(["sí", "si", "sì", "x"])
-# Qualtrics writes this for a box that was seen and left empty.
-_LEFT_EMPTY = "-99"
 _FAILED_FORMULA = re.compile(r"#[a-z/0]+[!?]")
 
 
@@ -61,9 +59,9 @@ def inferred_coding(tallies: Mapping[int, AnswerTally]) -> Coding:
     """Return the ticks of each column that holds yes or no, or else one label or a blank."""
     seen = {word for tally in tallies.values() for word in tally.answers}
     opposed = {no: yes for no, yes in _OPPOSITES.items() if yes in seen and no in seen}
-    yes, no = YES | set(opposed.values()), NO | set(opposed) | {_LEFT_EMPTY}
+    yes, no = YES | set(opposed.values()), NO | set(opposed) | {LEFT_EMPTY}
     # Where yes is the opposite of no, a third answer such as "Don't know" is no tick.
-    beside_label = UNMARKED | {"0", _LEFT_EMPTY} if seen & (yes - {"1"}) else no
+    beside_label = UNMARKED | {"0", LEFT_EMPTY} if seen & (yes - {"1"}) else no
     coding = {}
     for index, tally in tallies.items():
         labels = tally.answers - no

@@ -31,7 +31,7 @@ def find_header(
     without a doubt only if it could hardly be data.
     """
     rows, is_lines = sheet.head, layout == "lines"
-    if stated is not False and (known := _known_header(rows, options, layout)):
+    if stated is not False and (known := _known_header(rows, options)):
         return _make_header(rows, *known, options), []
     if not rows or (is_lines and stated is False):
         return _make_header(rows, None, 0, options), []
@@ -73,7 +73,7 @@ def _make_header(rows: Sequence[Row], top: int | None, first: int, options: Opti
     return Header([name or str(at) for at, name in enumerate(names)], rows[top].line, first_line)
 
 
-def _known_header(rows: Sequence[Row], options: Options, layout: str) -> tuple[int, int] | None:
+def _known_header(rows: Sequence[Row], options: Options) -> tuple[int, int] | None:
     """Return the indices of the header and of the first row of data, if they need no guess.
 
     They are shown by the names of the caller's columns, by a usual name for a column of documents,
@@ -88,8 +88,8 @@ def _known_header(rows: Sequence[Row], options: Options, layout: str) -> tuple[i
     wanted = [names] if names else [{name} for name in _TEXT_NAMES if options.ngrams]
     top = next((i for i, cells in enumerate(leading) if any(x <= cells for x in wanted)), None)
     # Qualtrics has a row of codes, one of questions and one of import ids.
-    for index, row in enumerate(rows[: MOST_TITLE_LINES + 3] if layout == "matrix" else ()):
-        if index and are_import_ids(row.cells):
+    for index, row in enumerate(rows[: MOST_TITLE_LINES + 3] if options.layout != "lines" else ()):
+        if index and any(row.cells) and are_import_ids(row.cells):
             return max(0, index - 2) if top is None or top >= index else top, index + 1
     return None if top is None else (top, top + 1)
 

@@ -20,7 +20,7 @@ from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, FilePlan, Format, Wording
 from jaxcov.readers.sources.files import File
-from jaxcov.readers.spellings import is_number, is_numeric, is_yes_no_table
+from jaxcov.readers.spellings import BLANK, LEFT_EMPTY, is_number, is_numeric, is_yes_no_table
 from jaxcov.readers.text import printed
 from jaxcov.readers.text.cells import Dialect
 from jaxcov.readers.text.sheet import Sheet, first_text
@@ -132,7 +132,10 @@ def _infer_layout(sheet: Sheet, header: list[str], rows: CellRows, options: Opti
     if is_even and _has_printed_column(body[1:] or body):
         return "lists"
     # The first column may hold ids.
-    if width > 2 and not sheet.is_cut and is_yes_no_table([row[1:] for row in body]):
+    answers = [row[1:] for row in body]
+    if body and len(header) == len(body[0]):
+        answers = [[BLANK if cell == LEFT_EMPTY else cell for cell in row] for row in answers]
+    if width > 2 and not sheet.is_cut and is_yes_no_table(answers):
         if len(header) == len(body[0]):
             return "matrix"
         if len(body) > 1:
