@@ -239,6 +239,7 @@ def _add_reading(parser: argparse.ArgumentParser, reads_sets: bool) -> None:
     add("--at-least", type=float, metavar="N", help="the least number that counts")
     add("--at-most", type=float, metavar="N", help="the greatest number that counts")
     add("--value-column", metavar="NAME", help="in pairs, the column that those two test")
+    add("--branches", action="store_true", help="in lcov, cover branches as well as lines")
     add("--transpose", action="store_true", help="make the elements the sets")
     add("--undirected", action=argparse.BooleanOptionalAction, help="an edge counts both ways")
     add("--include-self", action="store_true", help="a node covers itself")

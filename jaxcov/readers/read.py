@@ -55,6 +55,7 @@ def read_sets(
     quote: str | None = None,
     at_most: float | None = None,
     value_column: Column | None = None,
+    branches: bool = False,
 ) -> Sets:
     """Open a family of sets, without loading it.
 
@@ -89,6 +90,7 @@ def read_sets(
         at_least: The least number that counts, in a matrix or in the `value_column` of pairs.
         at_most: The greatest number that counts. A set in which none counts stays, empty.
         value_column: In pairs, the column of distances or ratings, if there are several others.
+        branches: In lcov, whether the branches that a test took are elements, beside its lines.
         sheet: A workbook's sheet, by name or 0-based position.
         ngrams: Make each document the set of its runs of so many tokens, or of each length in a
             `(low, high)` pair. A document is a text, a record's texts, a list of tokens or a line.
@@ -126,6 +128,8 @@ def _open_sets(source: Any, options: Options, spool: Spool) -> Sets:
 def _open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -> Layout:
     """Open the rows, infer a plan, warn of its doubts, and build the layout that it describes."""
     rows, format = open_rows(source, options, spool, owned)
+    if options.branches and format.name != "lcov":
+        raise ValueError(f"branches=True is for lcov reports, but {rows.place} is {format.name}")
     if is_survey(rows.schema, format, options) and not isinstance(rows, Table):
         # A survey's answers are tallied before they are read, and should be parsed only once.
         stored = spool.table(rows.place, rows.batches(None))

@@ -19,8 +19,14 @@ from jaxcov.sets.pieces import Stream
 FASTA, SEQUENCE = "FASTA", "sequence"
 _FASTA = pa.schema((name, pa.large_string()) for name in (ID, "description", SEQUENCE))
 _FASTA_COMMENT = re.compile(rb"(?m)^;.*")
-# White space, the gaps of an alignment, and the end of a protein.
-_NO_LETTERS = b" \t\n-.*"
+# White space, and the gaps of an alignment.
+_NO_LETTERS = b" \t\n-."
+_BASES = b"ACGTUNacgtun"
+# A sequence is of bases if so many of its letters are. The others are codes for several bases.
+_LEAST_SHARE_OF_BASES = 0.9
+# The stretches in which every letter is known: no code for several, and no end of a protein.
+_KNOWN_BASES, _KNOWN_ACIDS = re.compile(rb"[ACGTUacgtu]+"), re.compile(rb"[^*Xx]+")
+_STRETCHES = pa.large_list(pa.large_string())
 # An allowance, in 8-byte words, for a record's name and description.
 _HEADER_LOAD = 16
 _FILE_TEXT = pa.schema({ID: pa.large_string(), TEXT: pa.large_string()})
@@ -66,7 +72,8 @@ def file_rows(plan: FilePlan, options: Options) -> Stream:
 def fasta_rows(plan: FilePlan, options: Options) -> Stream:
     """Parse FASTA into a row for each record: its name, its description and its sequence.
 
-    The name is the header's first word, and the description is the rest of that line.
+    The name is the header's first word, and the description is the rest of that line. Where
+    the sequence is asked for by name, to be tokenised, it comes as a list of its known stretches.
     """
 
     def records() -> Iterator[bytes]:
@@ -92,6 +99,32 @@ def fasta_rows(plan: FilePlan, options: Options) -> Stream:
         if _FASTA_COMMENT.sub(b"", next(texts)).strip():
             raise InputError(f"{plan.file.name} has letters above its first >, unlike FASTA")
         for _, run in in_batches(map(row, texts), lambda cells: _HEADER_LOAD + len(cells[-1]) // 8):
-            yield pa.record_batch(list(zip(*run, strict=True)), _FASTA)
+            batch = pa.record_batch(list(zip(*run, strict=True)), _FASTA)
+            if columns is not None:
+                stretches = pa.array([_known_stretches(cells[-1]) for cells in run], _STRETCHES)
+                batch = batch.drop_columns([SEQUENCE]).append_column(SEQUENCE, stretches)
+            yield batch
 
     return Stream(plan.file.name, _FASTA, batches)
+
+
+def _known_stretches(sequence: bytes) -> list[bytes]:
+    """Split a sequence wherever a letter is unknown, or a protein ends, so that no run crosses."""
+    letters = sequence.replace(b"*", b"")
+    others = len(letters.translate(None, _BASES))
+    are_bases = others <= (1 - _LEAST_SHARE_OF_BASES) * len(letters)
+    return (_KNOWN_BASES if are_bases else _KNOWN_ACIDS).findall(sequence)
+
+
+def genome_rows(plan: FilePlan, options: Options) -> Stream:
+    """Parse a whole FASTA file into one row: its path, and a list of its records' sequences."""
+    file, schema = plan.file, pa.schema({ID: pa.large_string(), SEQUENCE: _STRETCHES})
+
+    def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
+        found = (batch[SEQUENCE] for batch in fasta_rows(plan, options).batches(columns))
+        parts = [each if columns is None else each.flatten() for each in found]
+        sequences = pa.concat_arrays([pa.array([], pa.large_string()), *parts])
+        lists = pa.LargeListArray.from_arrays([0, len(sequences)], sequences)
+        yield pa.record_batch([[file.relative_path[1:] or file.name], lists], schema)
+
+    return Stream(file.name, schema, batches)

@@ -66,7 +66,12 @@ def _holds_tokens(table: OpenTable, names: list[str]) -> bool:
             raise InputError(f"{place} has type {kind}, but ngrams= needs {needs}")
     if len(names) > 1 or not is_flat_list(field.type):
         return False
-    is_split = options.layout == "texts" or options.tokens != "words" or options.separator
+    is_split = (
+        table.format.name == FASTA
+        or options.layout == "texts"
+        or options.tokens != "words"
+        or options.separator
+    )
     if not (may_hold_strings(kind) or pa.types.is_null(kind.value_type)):
         options.refuse(
             "lists, whose items are the tokens", "separator", *["tokens"] * bool(is_split)

@@ -19,6 +19,7 @@ PROGRAM = "def sign(x):\n    if x:\n        return 1\n    return 0\n"
 MEASURE = """
 import coverage
 measured = coverage.Coverage(include="m.py")
+measured.set_option("run:core", "ctrace")
 measured.start()
 import m
 for context, x in ("one|setup", 1), ("one|run", 1), ("both|run", 1), ("both|teardown", 0):
@@ -103,3 +104,53 @@ def test_the_answer_leads_back_to_the_lines(reports, tmp_path):
 def test_other_files_name_the_command(reports, name):
     with pytest.raises(InputError, match="coverage json --show-contexts"):
         read_sets(reports / name)
+
+
+def test_gcovrs_reports_go_by_their_paths_and_one_other_name_for_all_is_pointed_out(tmp_path):
+    for name in "GCOVR_report", "unit":
+        (tmp_path / name).mkdir()
+        for line in 1, 2:
+            write(
+                tmp_path / name / f"{line}.info", f"TN:{name}\nSF:x.c\nDA:{line},1\nend_of_record\n"
+            )
+    assert named(read_sets(tmp_path / "GCOVR_report")) == lines(
+        "x.c", {"1.info": [1], "2.info": [2]}
+    )
+    with pytest.warns(InputWarning, match="TN:unit"):
+        read_sets(tmp_path / "unit")
+    assert len(read_sets(tmp_path / "unit", layout="pairs")) == 1
+
+
+def test_branches_are_left_out_unless_they_are_asked_for(tmp_path, capsys):
+    record = (
+        "TN:{}\nSF:x.c\nDA:1,1\nBRDA:1,0,0,{}\nBRDA:1,0,jump to line 3, or on,{}\nend_of_record\n"
+    )
+    path = write(tmp_path / "a.info", record.format("a", 10, 0) + record.format("b", "-", 1))
+    assert "branches are left out without branches=True" in repr(read_sets(path))
+    assert min_cover(path).ids == ["a"]
+    sets = read_sets(path, branches=True)
+    assert (min_cover(sets).ids, describe(sets).elements) == (["a", "b"], 3)
+    missed = {"file": "x.c", "line": 1, "branch": "0,jump to line 3, or on"}
+    assert max_coverage(sets, 1).uncovered(sets).to_pylist() == [missed]
+    assert status_of(f"cover {path} --branches") == 0
+    assert capsys.readouterr().out.startswith("2 sets")
+    with pytest.raises(ValueError, match="for lcov"):
+        read_sets([[1]], branches=True)
+
+
+def report_with(path, contexts):
+    files = {"m.py": {"executed_lines": [1], "contexts": dict(enumerate(contexts, 1))}}
+    return write(path, json.dumps({"meta": {"show_contexts": True}, "files": files}))
+
+
+def test_the_context_of_a_whole_run_is_no_test(tmp_path):
+    contexts = [["py311", "py312"], ["py311|t[a|b]|run", "py312|u"], ["py312|u"]]
+    sets = read_sets(report_with(tmp_path / "a.json", contexts))
+    assert named(sets) == lines("m.py", {"py311|t[a|b]": [2], "py312|u": [2, 3]})
+    with pytest.raises(InputError, match=r"which test.*core = ctrace"):
+        read_sets(report_with(tmp_path / "a.json", [["py311"], ["py311"]]))
+
+
+def test_lines_that_each_have_only_one_test_are_pointed_out(tmp_path):
+    with pytest.warns(InputWarning, match=r"no line has two tests.*core = ctrace"):
+        read_sets(report_with(tmp_path / "a.json", [[""], ["a|setup", "a|run"], ["b|run"]]))

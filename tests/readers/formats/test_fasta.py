@@ -38,3 +38,28 @@ def test_without_ngrams_a_warning_names_them(tmp_path):
 
 def test_quoted_prose_is_no_fasta(tmp_path):
     assert len(read_sets(write(tmp_path / "a.txt", "> so he said\nand I agree\n"), ngrams=2)) == 2
+
+
+@pytest.mark.parametrize(
+    ("sequence", "stretches"),
+    [
+        ("ACGTNACGA", ["acgt", "acga"]),
+        ("nnnnnACGTACGTAC\nRGGTnn", ["acgtacgtac", "ggt"]),
+        ("MKNV*LLNEXPQR", ["mknv", "llne", "pqr"]),
+    ],
+)
+def test_no_run_holds_an_unknown_letter_or_crosses_a_stop(tmp_path, sequence, stretches):
+    sets = read_sets(write(tmp_path / "a.fa", f">g\n{sequence}\n"), ngrams=3)
+    assert contents(sets) == [
+        set().union(*contents(read_sets(list(map(list, stretches)), ngrams=3)))
+    ]
+    assert max_coverage(sets, 1).take(sets)["sequence"].to_pylist() == [sequence.replace("\n", "")]
+
+
+def test_a_file_is_a_genome_of_its_records_runs(tmp_path):
+    write(tmp_path / "a.fa", FASTA), write(tmp_path / "b.fa", ">only\nACGTN\n")
+    genomes = read_sets(tmp_path, layout="files", ngrams=4)
+    records = [contents(read_sets(tmp_path / name, ngrams=4)) for name in ("a.fa", "b.fa")]
+    assert contents(genomes) == [set().union(*each) for each in records]
+    row = {"id": "a.fa", "sequence": ["ACGTACGTTTGA", "CCCCG"]}
+    assert max_coverage(genomes, 1).take(genomes).to_pylist() == [row]

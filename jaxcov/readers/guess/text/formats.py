@@ -55,6 +55,7 @@ _COLUMNS = ("column", "id_column")
 # The first that fits is taken. If none does, the text is a plain sheet of cells.
 RULES = (
     Rule(records.whole_files, ("files",)),
+    Rule(records.unread_format, _ANY, ("layout",)),
     Rule(records.fasta, ("lists",), ("layout",)),
     Rule(records.line_documents, _ANY),
     Rule(records.coverage_report, _PAIRS, (*_COLUMNS, "delimiter", "header", *BOUNDS)),

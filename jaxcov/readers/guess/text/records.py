@@ -1,6 +1,7 @@
 """The recognisers of JSON, of coverage reports, and of text that holds documents."""
 
 import re
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
@@ -9,8 +10,10 @@ from jaxcov.readers.formats import coverage, documents, json_document, json_valu
 from jaxcov.readers.formats.lines import as_pairs
 from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import Options
-from jaxcov.readers.plan import FilePlan, Format, Header, Wording
+from jaxcov.readers.plan import Doubt, FilePlan, Format, Header, Wording
+from jaxcov.readers.sources.files import place_of
 from jaxcov.readers.sources.python import TEXT
+from jaxcov.readers.text.sheet import first_text
 from jaxcov.sets.columns import ELEMENT, ELEMENTS
 from jaxcov.sets.pieces import Stream
 from jaxcov.sets.summary import format_value
@@ -27,6 +30,23 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".json", *_JSON_LINES_SUFFIXES)
 _ARRAY = re.compile(r"\s*\[\s*(?:null\s*,\s*)*+(\[|\{\s*[\"}]|\]\s*$)")
 _OBJECT = re.compile(r'\s*\{\s*"')
 _JSON_LINE = re.compile(r'\s*(null\s*\n\s*)*+(\{\s*"|\[\s*([]["\d{-]|null\b))')
+# For each format: how its text begins, and what to do with it.
+_UNREAD_FORMATS = {
+    "XML": (
+        re.compile(
+            r"(?s)\s*(<\?xml\s|<!DOCTYPE\s|<!--|<([\w:.-]+)(\s+[\w:.-]+=[\"'][^<>]*)?>(\s*\n\s*)?<[\w!])"
+        ),
+        "convert it to a table, as pandas.read_xml does, or a coverage report to lcov",
+    ),
+    "FASTQ": (
+        re.compile(r"@.*\n[A-Za-z.*-]+\n\+.*\n[!-~]+\n(@|\s*$)"),
+        "convert it to FASTA, as `seqtk seq -a` does",
+    ),
+    "CoNLL-U": (
+        re.compile(r"(#.*\n|\n)*+1(-\d+)?\t[^\t\n]+(\t[^\t\n]+){2}(?<=[A-Z_])(\t[^\t\n]+){6}\n"),
+        "put each sentence's words in a list, and pass those",
+    ),
+}
 
 
 def whole_files(start: TextStart) -> Format:
@@ -37,6 +57,15 @@ def whole_files(start: TextStart) -> Format:
     an_element = "" if options.ngrams else f"an item between {between}"
     files, column = list(map(FilePlan, start.files)), TEXT if options.ngrams else ELEMENTS
     wording = Wording("files", "a file, named by its path", an_element)
+    if options.ngrams is not None and options.separator is None and is_fasta(start):
+        return start.format(
+            documents.FASTA,
+            documents.genome_rows,
+            wording,
+            files=files,
+            column=documents.SEQUENCE,
+            from_text=False,
+        )
     parse = documents.file_rows
     return start.format("text", parse, wording, files=files, column=column, from_text=False)
 
@@ -61,6 +90,16 @@ def line_documents(start: TextStart) -> Format | None:
     return start.format("text", parse, wording, column=TEXT, files=files, doubts=doubts)
 
 
+def unread_format(start: TextStart) -> None:
+    """Refuse a format that would pass for lines of words, but whose lines are not its records."""
+    for name, (sign, remedy) in _UNREAD_FORMATS.items():
+        if sign.match(start.text):
+            raise InputError(
+                f"{start.file.name} is {name}, which jaxcov does not read; {remedy}, "
+                'or pass layout="lines" to take each line as it stands'
+            )
+
+
 def fasta(start: TextStart) -> Format | None:
     """Recognise FASTA sequences, if `ngrams=` is given."""
     if start.options.ngrams is None or not is_fasta(start):
@@ -80,14 +119,35 @@ def is_fasta(start: TextStart) -> bool:
 
 def coverage_report(start: TextStart) -> Format | None:
     """Recognise an lcov tracefile, or coverage.py's JSON report."""
+    an_element, doubts = "a (file, line) that it ran", []
     if _LCOV.match("\n".join(start.lines("#")[:9])):
-        name, parse = "lcov", coverage.lcov_rows
+        name, parse, doubts = "lcov", coverage.lcov_rows, list(_test_name_doubts(start))
+        if start.options.branches:
+            an_element += ", or a branch that it took there"
+        elif "\nBRDA:" in start.text:
+            an_element += "; branches are left out without branches=True"
     elif _COVERAGE_JSON.match(start.text):
         name, parse = "coverage.py JSON", coverage.context_rows
     else:
         return None
-    wording = Wording("pairs", "a test", "a (file, line) that it ran")
-    return start.format(name, parse, wording, layout="pairs", column=ELEMENT, from_text=False)
+    wording = Wording("pairs", "a test", an_element)
+    return start.format(
+        name, parse, wording, layout="pairs", column=ELEMENT, from_text=False, doubts=doubts
+    )
+
+
+def _test_name_doubts(start: TextStart) -> Iterator[Doubt]:
+    """Doubt several tracefiles that all begin with one and the same test."""
+    files, names = start.nonempty_files, set[str]()
+    for file in files:
+        names.update(map(str.strip, re.findall(r"(?m)^TN:(.*)", first_text(file, start.options))))
+        if len(names) != 1:
+            return
+    if len(files) > 1 and names.isdisjoint(coverage.NO_NAMES) and start.options.layout is None:
+        yield Doubt(
+            f"all of {place_of(files)} say TN:{min(names)}, so they are read as one test",
+            'if each is a test, leave its TN: blank or give it its own; or pass layout="pairs"',
+        )
 
 
 def json_lines(start: TextStart) -> Format | None:
