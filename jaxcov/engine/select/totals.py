@@ -81,7 +81,8 @@ def totals_in(run: Run, picks: Ints, *values: NDArray[Any]) -> list[int]:
     held = Bitmap(numbering.span)
     for sets in run.fetch(picks):
         held.add(sets.batch.keys)
-    return [exact_dot(each, held.counts()) for each in values]
+    counts = held.counts()
+    return [exact_dot(each, counts) for each in values]
 
 
 def coverable(run: Run) -> int:
