@@ -26,6 +26,8 @@ NO_NAMES = ("", "GCOVR_report")
 _LCOV_BRANCH = re.compile(r"\nBRDA:(\d{1,18}),(.*),0*[1-9]\d*(?=\s*(?:\n|$))")
 # What stands before a test's name and a bar is the context of a whole run, such as "py311".
 _STATIC_CONTEXT = re.compile(rb'"([^"|]*)\|(?!(?:setup|run|teardown)")')
+# pytest's ids have a double colon, and coverage.py names only functions that are called tests.
+_TEST_NAME = re.compile(r"(?i)::|test")
 _HOW_TO_MEASURE = (
     "measure with pytest's --cov-context=test or coverage.py's dynamic_context = test_function, "
     "and with core = ctrace under [run]; then write the report with `coverage json --show-contexts`"
@@ -104,8 +106,9 @@ def context_rows(plan: FilePlan, options: Options) -> Stream:
                             yield Hits(test, json.loads(key), lines)
                 except (ValueError, LookupError, TypeError, AttributeError) as error:
                     raise InputError(f"{plan.file.name} is malformed at {key!r:.60}") from error
-        # One context for every line, imports and all, is that of the whole run.
-        if not seen - no_tests or len(seen) == 1:
+        # One context for every line, imports and all, is that of the whole run or of a lone test.
+        is_static = len(seen) == 1 and not _TEST_NAME.search(min(seen))
+        if not seen - no_tests or is_static:
             raise InputError(
                 f"{plan.file.name} does not say which test ran each line; {_HOW_TO_MEASURE}"
             )

@@ -154,3 +154,9 @@ def test_the_context_of_a_whole_run_is_no_test(tmp_path):
 def test_lines_that_each_have_only_one_test_are_pointed_out(tmp_path):
     with pytest.warns(InputWarning, match=r"no line has two tests.*core = ctrace"):
         read_sets(report_with(tmp_path / "a.json", [[""], ["a|setup", "a|run"], ["b|run"]]))
+
+
+@pytest.mark.parametrize("context", ["check_m.py::it_works|run", "test_m.test_all"])
+def test_a_lone_test_that_ran_every_line_is_a_test(tmp_path, context):
+    sets = read_sets(report_with(tmp_path / "a.json", [[context], [context]]))
+    assert named(sets) == lines("m.py", {context.removesuffix("|run"): [1, 2]})
