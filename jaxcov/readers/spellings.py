@@ -91,6 +91,15 @@ def as_words(cells: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(words, pa.array(MISSING, words.type)), BLANK, words)
 
 
+def as_stored(numbers: Floats, kind: pa.DataType) -> Floats:
+    """Return numbers in the width of the floats that they were stored as, if they were.
+
+    A float32 of 0.2 is a hair above 0.2 once it is widened, and would miss a bound that it is on.
+    """
+    kind = decoded_type(kind)
+    return numbers.astype(f"f{kind.byte_width}") if pa.types.is_floating(kind) else numbers
+
+
 def as_numbers(cells: pa.Array) -> Floats:
     """Convert a column's cells to floats, with NaN for those that are not numbers.
 

@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.sources.matrices import row_batches
+from jaxcov.readers.spellings import as_stored
 from jaxcov.readers.text.printed import split_cells
 from jaxcov.sets.columns import (
     ELEMENTS,
     ID,
     check_list_type,
     flatten_lists,
+    is_list_type,
     list_array,
     named_column,
 )
@@ -88,13 +91,13 @@ class TickLists(Lists):
 
     def _sets(self, batch: pa.RecordBatch, start: int) -> pa.Array:
         lists = decode_array(batch[self.column])
-        # As Python's floats, narrow ones would lie a hair off a bound that they are meant to be on.
-        is_narrow = getattr(lists.type, "value_type", None) in (pa.float16(), pa.float32())
-        cells = (
-            [x.values and x.values.to_numpy(zero_copy_only=False) for x in lists]
-            if is_narrow and not lists.flatten().null_count
-            else lists.to_pylist()
-        )
+        cells = lists.to_pylist()
+        if (
+            self.ticks
+            and is_list_type(lists.type)
+            and pa.types.is_floating(kind := lists.type.value_type)
+        ):
+            cells = [row and as_stored(np.array(row, np.float64), kind) for row in cells]
         rows = row_batches(cells, self.ticks, start)
         none = pa.array([], pa.large_list(pa.int64()))
         return pa.concat_arrays([none, *(each[ELEMENTS] for each in rows)])

@@ -11,7 +11,7 @@ from jaxcov.common.arrays import Ints, Keys
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import group_by_set
 from jaxcov.readers.options import Ticks
-from jaxcov.readers.spellings import as_numbers, as_words, matches
+from jaxcov.readers.spellings import as_numbers, as_stored, as_words, matches
 from jaxcov.sets.columns import (
     ELEMENTS,
     ID,
@@ -200,9 +200,8 @@ def with_entry_mask(rows: Rows, column: str, ticks: Ticks) -> Rows:
                     f"{rows.place}, column {column!r}, has {values[odd[0]].as_py()!r:.40} in "
                     f"{place_of_row(rows, start + int(odd[0]))}, which is not clearly a number"
                 )
-            if pa.types.is_floating(values.type):
-                numbers = numbers.astype(f"f{values.type.byte_width}")
-            yield batch.append_column(IS_ENTRY, pa.array(ticks.within_bounds(numbers)))
+            is_entry = ticks.within_bounds(as_stored(numbers, values.type))
+            yield batch.append_column(IS_ENTRY, pa.array(is_entry))
             start += len(batch)
 
     return Stream(rows.place, rows.schema, batches)

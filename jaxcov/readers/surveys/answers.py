@@ -12,7 +12,7 @@ from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.plan import SurveyHeader
-from jaxcov.readers.spellings import BLANK, as_numbers, as_text, as_words, matches
+from jaxcov.readers.spellings import BLANK, as_numbers, as_stored, as_text, as_words, matches
 from jaxcov.sets.keys import decode_array, decoded_type
 from jaxcov.sets.pieces import PIECE_LOAD, Rows, Table
 
@@ -47,12 +47,9 @@ def encode_answers(cells: pa.Array) -> Answers:
     """Dictionary-encode a column of any type, and normalise its distinct values."""
     encoded = as_text(cells).dictionary_encode()
     words, numbers = as_words(encoded.dictionary), as_numbers(encoded.dictionary)
-    if cells.type == pa.float16():
-        # Arrow prints 0.2 as 0.199951171875, which would miss a bound of 0.2.
-        numbers = numbers.astype(np.float16).astype(str).astype(np.float64)
     words = pc.coalesce(pa.array(numbers, from_pandas=True).cast(words.type), words)
     numbers = np.select([matches(words, "^false$"), matches(words, "^true$")], [0, 1], numbers)
-    return Answers(words, numbers, encoded.indices.to_numpy())
+    return Answers(words, as_stored(numbers, cells.type), encoded.indices.to_numpy())
 
 
 def normalise_answers(values: Iterable[object]) -> list[str]:

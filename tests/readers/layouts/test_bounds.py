@@ -95,20 +95,23 @@ def test_marks_for_thousands(tmp_path, far):
 
 
 @pytest.mark.parametrize("kind", [np.float16, np.float32])
-@pytest.mark.parametrize("bound", [0.2, np.float64(0.2)])
-def test_a_narrow_float_on_the_bound_counts(kind, bound):
+@pytest.mark.parametrize("bound_kind", [float, np.float64, None])
+def test_a_narrow_float_on_the_bound_counts(kind, bound_kind):
+    bound = (bound_kind or kind)(0.2)
     for values, name in (
         (np.array([0.1, 0.2, 0.3], kind), "at_most"),
         (np.array([0.3, 0.2, 0.1], kind), "at_least"),
     ):
         pairs = pa.table({"set": [0] * 3, "element": [0, 1, 2], "km": values})
+        with_null = pa.array(values, mask=np.arange(3) == 2)
         forms = [
             (pairs, {"value_column": "km"}),
             (values[None], {}),
             ([values], {}),
             (pa.table({"row": [values]}), {}),
+            (pa.table({"row": pa.ListArray.from_arrays([0, 3], with_null)}), {}),
             (pa.table({"a": values}), {"columns": ["a"]}),
         ]
         assert [contents(read_sets(x, **{name: bound}, **more)) for x, more in forms] == [
             [{0, 1}]
-        ] * 5
+        ] * 6
