@@ -292,3 +292,17 @@ def test_indented_json_is_read_wherever_its_lines_are_cut(tmp_path, monkeypatch,
         4,
         3.5,
     ]
+
+
+@pytest.mark.parametrize("value", ["1.5", "n/a", None])
+@pytest.mark.parametrize("others", [{"b": 2}, {"b": "2"}, {"b": 2, "c": 3}])
+def test_a_faulty_weight_in_a_json_object_is_named(tmp_path, value, others):
+    (tmp_path / "w.json").write_text(json.dumps({"a": value, **others}))
+    with pytest.raises(ValueError, match=f"the weight of 'a' is {value!r}, which is not a number"):
+        max_coverage([["a"], ["b"]], 2, weights=tmp_path / "w.json")
+
+
+@pytest.mark.parametrize("record", [{"id": "7", "value": 2}, {"word": "7", "weight": 2}])
+def test_a_lone_json_record_is_a_label_and_its_weight(tmp_path, record):
+    (tmp_path / "w.jsonl").write_text(json.dumps(record) + "\n")
+    assert max_coverage([[7]], 1, weights=tmp_path / "w.jsonl").coverage == 2

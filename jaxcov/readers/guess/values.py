@@ -19,6 +19,7 @@ from jaxcov.sets.summary import format_value
 
 GROUP_NAME = re.compile(r"(\w+[ _])?(groups?|category|cluster|class)([ _](id|name))?")
 _AMOUNT_NAME = re.compile(r"(\w+[ _])?(weight|wt|wgt|cost|price)s?|w")
+_LABEL_NAME = re.compile(r"(\w+[ _])?(id|key|name|label|element|item|set)")
 # An amount with a currency or a unit, or one that is not known.
 _ROUGH_AMOUNT = re.compile(
     r"\W*([A-Z]{3} ?)?\d[\d\s.,']*\W*[^\W\d]{0,3}|(?i:none|-?inf|unknown|[-?.]+)"
@@ -32,13 +33,21 @@ def looks_like_amount(cell: str) -> bool:
 
 def is_json_mapping(table: pa.Table, noun: str) -> bool:
     """Return whether a table is one JSON object from labels to values, as opposed to a record."""
-    is_group = noun == "group"
-    kinds = int | float | str if is_group else int | float
-    if len(table) != 1 or not all(isinstance(column[0].as_py(), kinds) for column in table.columns):
+    if len(table) != 1:
         return False
-    names = map(normalise_name, table.column_names)
-    is_named = any(map((GROUP_NAME if is_group else _AMOUNT_NAME).fullmatch, names))
-    return table.num_columns > 2 or not is_named
+    names = [normalise_name(name) for name in table.column_names]
+    values = [column[0].as_py() for column in table.columns]
+    if noun == "group":
+        are_values = all(isinstance(value, int | float | str) for value in values)
+    else:
+        # A faulty amount gets its own error later. Under a key such as "id", it is a label.
+        are_values = all(
+            isinstance(value, int | float)
+            or (not _LABEL_NAME.fullmatch(name) and looks_like_amount(str(value)))
+            for name, value in zip(names, values, strict=True)
+        )
+    is_named = any(map((GROUP_NAME if noun == "group" else _AMOUNT_NAME).fullmatch, names))
+    return are_values and (table.num_columns > 2 or not is_named)
 
 
 def label_and_value_columns(
