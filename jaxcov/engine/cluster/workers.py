@@ -5,7 +5,7 @@ import sys
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from itertools import product
 from operator import getitem
@@ -76,7 +76,9 @@ class Workers:
         distributed = sys.modules["distributed"]
         # A call from within a task holds one of the threads that its own tasks will wait for.
         if hasattr(distributed.worker.thread_state, "execution_state"):
-            self._context.enter_context(distributed.worker_client())
+            # Older versions raise KeyError if the task has given up its thread already.
+            with suppress(KeyError):
+                self._context.enter_context(distributed.worker_client())
         return self
 
     def __exit__(self, *exception: object) -> None:
