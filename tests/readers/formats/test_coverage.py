@@ -30,8 +30,11 @@ measured.save()
 measured.json_report(outfile="bare.json")
 measured.json_report(outfile="report.json", show_contexts=True)
 measured.json_report(outfile="pretty.json", show_contexts=True, pretty_print=True)
-for test in "one", "both":
-    measured.lcov_report(outfile=f"lcov/{test}.lcov", contexts=[test])
+for test, values in ("one", [1]), ("both", [1, 0]):
+    alone = coverage.Coverage(data_file=None, include="m.py")
+    with alone.collect():
+        list(map(m.sign, values))
+    alone.lcov_report(outfile=f"lcov/{test}.lcov")
 """
 RAN = {"one": [2, 3], "both": [2, 3, 4]}
 
