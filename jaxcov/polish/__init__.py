@@ -17,7 +17,7 @@ The Lagrangian bound (`certify`)
     pricing         computes the reduced cost of every set, in one scan
 Local search (`improve`)
     improve         drives the search, for either aim
-    swaps           tabu search with element weighting
+    weighting       tabu search with element weighting
 Exact search (`Exact`)
     exact           reduced-cost fixing, and the choice between enumeration and the MIP
     listing         enumeration

@@ -12,7 +12,7 @@ from jaxcov.common.arrays import Ints
 from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import Core
-from jaxcov.polish.swaps import SwapSearch
+from jaxcov.polish.weighting import WeightingSearch
 
 # Each round gives up this share of the picks, from one to a few. With several elements uncovered,
 # the search has more to go by than with one.
@@ -28,7 +28,7 @@ def improve_coverage(
 
     The search stops early if its coverage, in units, reaches `bound`.
     """
-    search = SwapSearch(core, aim, core.rows_of(picks), steps, seed)
+    search = WeightingSearch(core, aim, core.rows_of(picks), steps, seed)
     return list(core.positions[search.run(aim.limits, bound, deadline, steps)].tolist())
 
 
@@ -52,7 +52,7 @@ def improve_cost(
         return math.fsum(aim.costs_at(np.array(picks, np.int64)))
 
     picks = list(picks)
-    search = SwapSearch(core, aim, core.rows_of(picks), steps, seed)
+    search = WeightingSearch(core, aim, core.rows_of(picks), steps, seed)
     while (cost := cost_of(picks)) > least_cost and search.steps_left:
         if time.monotonic() > deadline:
             break

@@ -30,7 +30,7 @@ _LONGEST_TENURE = 3
 _JITTER = 1e-6
 
 
-class SwapSearch:
+class WeightingSearch:
     """The state of a swap search: the chosen rows of a core, and the gain of every other row.
 
     Gains and losses go by the search's own weights, which rise. Solutions are compared by the true
