@@ -18,6 +18,7 @@ The Lagrangian bound (`certify`)
 Local search (`improve`)
     improve         drives the search, for either aim
     weighting       tabu search with element weighting
+    solution        the chosen sets of a search, with the count of coverage and every gain
 Exact search (`Exact`)
     exact           reduced-cost fixing, and the choice between enumeration and the MIP
     listing         enumeration

@@ -11,10 +11,11 @@ from collections import deque
 
 import numpy as np
 
-from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import Core
+from jaxcov.polish.solution import Solution
 
 # The most sets that a step weighs as swaps. More find better swaps, and make each step slower.
 _SHORTLIST = 48
@@ -31,7 +32,7 @@ _JITTER = 1e-6
 
 
 class WeightingSearch:
-    """The state of a swap search: the chosen rows of a core, and the gain of every other row.
+    """A tabu search from the rows of a core at `start`.
 
     Gains and losses go by the search's own weights, which rise. Solutions are compared by the true
     weights.
@@ -44,17 +45,12 @@ class WeightingSearch:
         self._core, self._limits = core, aim.limits
         self._steps = self.steps_left = steps
         self._random = np.random.Generator(np.random.PCG64([seed, 2]))
-        self._members = core.sets.keys.view(np.int64)
-        self._holders = core.holders.keys.view(np.int64)
-        self._chosen, self._value, self._tabu = list[int](), 0.0, deque[int]()
-        self._unmet, self._search_weights = core.needs.copy(), core.weights.copy()
-        self._gains = core.sets.sums(self._search_weights.take(self._members), np.float64)
+        self._solution, self._tabu = Solution(core, start), deque[int]()
         self._rates = 1 / np.maximum(aim.costs_at(core.positions), LEAST_COST)
         self._groups = None if aim.limits.groups is None else aim.limits.groups.of(core.positions)
         # Zero for sets that are chosen or tabu. Ties go by jitter, then to the longest unused.
         self._score_factors = self._rates * (1 + _JITTER * self._random.random(len(self._rates)))
-        for row in start.tolist():
-            self._take(row)
+        self._score_factors[start] = 0
 
     def run(self, limits: Limits, enough: float, deadline: float, steps: int) -> Ints:
         """Take up to `steps` steps within `limits`, and return the rows of the best solution seen.
@@ -65,21 +61,23 @@ class WeightingSearch:
         self._make_room()
         # Each run counts as a step at least, so that runs cannot follow each other for ever.
         self.steps_left = max(stop_at, self.steps_left - 1)
-        best, best_value = list(self._chosen), self._value
-        while len(uncovered := np.flatnonzero(self._unmet > 0)):
+        solution = self._solution
+        best, best_value = list(solution.rows), solution.value
+        while len(uncovered := np.flatnonzero(solution.unmet > 0)):
             if best_value >= enough or self.steps_left == stop_at or time.monotonic() > deadline:
                 return np.array(best, np.int64)
             self._step(uncovered)
-            if self._value > best_value:
-                best, best_value = list(self._chosen), self._value
-        return np.array(self._chosen, np.int64)
+            if solution.value > best_value:
+                best, best_value = list(solution.rows), solution.value
+        return np.array(solution.rows, np.int64)
 
     def _step(self, uncovered: Ints) -> None:
         row, is_stuck = self._best_swap()
         if is_stuck:
             self._raise_weights(uncovered)
         if row is not None:
-            self._take(row)
+            self._solution.take(row)
+            self._score_factors[row] = 0
             if len(mates := self._group_mates(row)):
                 self._tabu.append(self._drop_one(mates))
         self._make_room()
@@ -92,14 +90,14 @@ class WeightingSearch:
     def _make_room(self) -> None:
         """Drop sets, and make them tabu, until the chosen sets are within k and the budget."""
         # The last two stay if they can, or the search would only undo its last steps.
-        while self._chosen and self._exceeds_limits():
-            self._tabu.append(self._drop_one(np.array(self._chosen[:-2] or self._chosen[:1])))
+        while (chosen := self._solution.rows) and self._exceeds_limits():
+            self._tabu.append(self._drop_one(np.array(chosen[:-2] or chosen[:1])))
 
     def _group_mates(self, row: int) -> Ints:
         """Return the other chosen rows of a new row's group, if the group is over its quota."""
         if self._groups is None or self._limits.groups is None:
             return np.empty(0, np.int64)
-        others = np.array(self._chosen[:-1], np.int64)
+        others = np.array(self._solution.rows[:-1], np.int64)
         mates: Ints = others[self._groups[others] == self._groups[row]]
         return mates if len(mates) >= self._limits.groups.quotas[self._groups[row]] else mates[:0]
 
@@ -109,25 +107,26 @@ class WeightingSearch:
         Returns:
             That row, or None if no row gains; and whether the search is at a local optimum.
         """
-        scores = self._gains * self._score_factors
+        solution = self._solution
+        scores = solution.gains * self._score_factors
         if not (most := scores.max()) > 0:
             return None, True
         rows = np.flatnonzero(scores >= _NEAR_BEST * most)
         if len(rows) > _SHORTLIST:
             rows = rows[np.argpartition(-scores[rows], _SHORTLIST)[:_SHORTLIST]]
         # The newest set is not up for swapping, or the search would only undo its last step.
-        chosen = np.array(self._chosen[:-1], np.int64)
+        chosen = np.array(solution.rows[:-1], np.int64)
         if not len(chosen):
             return int(scores.argmax()), True
-        slots, held = self._entries(chosen)
-        at_stake = np.zeros(len(self._search_weights))
-        at_stake[held] = self._search_weights.take(held) * (self._unmet.take(held) >= 0)
+        slots, held = solution.entries_of(chosen)
+        at_stake = np.zeros(len(solution.unmet))
+        at_stake[held] = solution.at_stake(held)
         # With multicover a class has several owners. Crediting one of them only understates a swap.
-        owners = np.zeros(len(self._search_weights), np.int64)
+        owners = np.zeros(len(solution.unmet), np.int64)
         owners[held] = slots
         losses = np.bincount(slots, at_stake.take(held), len(chosen))
-        at_stake[self._unmet > 0] = 0  # These are in the newcomer's gain already.
-        newcomers, offered = self._entries(rows)
+        at_stake[solution.unmet > 0] = 0  # These are in the newcomer's gain already.
+        newcomers, offered = solution.entries_of(rows)
         pairs, shape = newcomers * len(chosen) + owners.take(offered), (len(rows), len(chosen))
         saved = np.bincount(pairs, at_stake.take(offered), math.prod(shape)).reshape(shape)
         net_losses = (losses - saved) * self._rates[chosen]
@@ -142,34 +141,18 @@ class WeightingSearch:
 
     def _exceeds_limits(self) -> bool:
         limits = self._limits
-        if limits.k is not None and len(self._chosen) > limits.k:
+        if limits.k is not None and len(self._solution.rows) > limits.k:
             return True
         return limits.exact_budget is not None and (
-            limits.cost_of(self._core.positions[self._chosen]) > limits.exact_budget
+            limits.cost_of(self._core.positions[self._solution.rows]) > limits.exact_budget
         )
-
-    def _take(self, row: int) -> None:
-        classes = self._classes(row)
-        self._unmet[classes] -= 1
-        left = self._unmet[classes]
-        self._value += self._core.weights[classes[left >= 0]].sum()
-        self._update_gains(classes[left == 0], -self._search_weights[classes[left == 0]])
-        self._chosen.append(row)
-        self._score_factors[row] = 0
 
     def _drop_one(self, rows: Ints) -> int:
         """Drop and return the one of `rows` with the least loss per cost, the oldest on ties."""
-        slots, held = self._entries(rows)
-        losses = np.bincount(
-            slots, self._search_weights.take(held) * (self._unmet.take(held) >= 0), len(rows)
-        )
+        slots, held = self._solution.entries_of(rows)
+        losses = np.bincount(slots, self._solution.at_stake(held), len(rows))
         row = int(rows[(losses * self._rates[rows]).argmin()])
-        self._chosen.remove(row)
-        classes = self._classes(row)
-        self._unmet[classes] += 1
-        left = self._unmet[classes]
-        self._value -= self._core.weights[classes[left > 0]].sum()
-        self._update_gains(classes[left == 1], self._search_weights[classes[left == 1]])
+        self._solution.drop(row)
         return row
 
     def _raise_weights(self, uncovered: Ints) -> None:
@@ -177,21 +160,4 @@ class WeightingSearch:
         raised, step = uncovered, _SHARED_STEP
         if len(uncovered) > _FEW_UNCOVERED:
             raised, step = uncovered[self._random.integers(len(uncovered), size=1)], _WEIGHT_STEP
-        extra = step * self._core.weights[raised]
-        self._search_weights[raised] += extra
-        self._update_gains(raised, extra)
-
-    def _update_gains(self, classes: Ints, change: Floats) -> None:
-        """Add each class's `change` to the gain of every set that holds the class."""
-        holders = self._core.holders
-        rows = holders.gather(self._holders, classes)
-        np.add.at(self._gains, rows, change.repeat(holders.sizes[classes]))
-
-    def _entries(self, rows: Ints) -> tuple[Ints, Ints]:
-        """Return two arrays over the entries of some sets: the index into `rows`, and the class."""
-        sets = self._core.sets
-        return np.arange(len(rows)).repeat(sets.sizes[rows]), sets.gather(self._members, rows)
-
-    def _classes(self, row: int) -> Ints:
-        offsets = self._core.sets.offsets
-        return self._members[offsets[row] : offsets[row + 1]]
+        self._solution.raise_weights(raised, step * self._core.weights[raised])
