@@ -16,7 +16,8 @@ The Lagrangian bound (`certify`)
     subgradient     optimises the prices on the core
     pricing         computes the reduced cost of every set, in one scan
 Local search (`improve`)
-    improve         drives the search, for either aim
+    improve         chooses and drives a search, for either aim
+    annealing       best swaps under noise that fades
     weighting       tabu search with element weighting
     solution        the chosen sets of a search, with the count of coverage and every gain
 Exact search (`Exact`)

@@ -1,4 +1,4 @@
-"""The two uses of the swap search: more coverage within the limits, or a cover that costs less."""
+"""The two uses of local search: more coverage within the limits, or a cover that costs less."""
 
 import math
 import time
@@ -11,6 +11,7 @@ import numpy as np
 from jaxcov.common.arrays import Ints
 from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.polish.aims import Aim
+from jaxcov.polish.annealing import AnnealingSearch
 from jaxcov.polish.core import Core
 from jaxcov.polish.weighting import WeightingSearch
 
@@ -19,6 +20,8 @@ from jaxcov.polish.weighting import WeightingSearch
 _DROPPED_SHARE, _MOST_DROPPED = 0.025, 4
 # Longer rounds search further at one cost, and leave fewer chances to repair and go lower.
 _STEPS_PER_ROUND = 1000
+# The trial of each search, as a share of the steps. A shorter one misjudges more often.
+_TRIAL_SHARE = 1 / 25
 
 
 def improve_coverage(
@@ -26,10 +29,28 @@ def improve_coverage(
 ) -> list[int]:
     """Return the picks that cover the most of those that a swap search from `picks` visits.
 
+    Element weighting is the better search close to a full cover, and on some sets with no
+    structure. Annealing is far better where sets overlap as discs do. So unless a full cover is
+    near, each gets a short trial, and the winner gets all the steps.
+
     The search stops early if its coverage, in units, reaches `bound`.
     """
-    search = WeightingSearch(core, aim, core.rows_of(picks), steps, seed)
-    return list(core.positions[search.run(aim.limits, bound, deadline, steps)].tolist())
+    start = core.rows_of(picks)
+
+    def by_weighting(steps: int) -> Ints:
+        return WeightingSearch(core, aim, start, steps, seed).run(
+            aim.limits, bound, deadline, steps
+        )
+
+    def by_annealing(steps: int) -> Ints:
+        return AnnealingSearch(core, aim, start, seed).run(bound, deadline, steps)
+
+    if np.count_nonzero(core.times_held(start) < core.needs) <= len(start):
+        return list(core.positions[by_weighting(steps)].tolist())
+    trial_steps = math.ceil(_TRIAL_SHARE * steps)
+    trials = {search: search(trial_steps) for search in (by_annealing, by_weighting)}
+    winner = max(trials, key=lambda search: core.value(trials[search]))
+    return list(core.positions[max(trials[winner], winner(steps), key=core.value)].tolist())
 
 
 def improve_cost(
