@@ -1,4 +1,4 @@
-"""The exact search: reduced-cost fixing, and then enumeration or a MIP on the sets that remain."""
+"""The exact search: swaps, reduced-cost fixing, and then enumeration or a MIP on what remains."""
 
 import math
 import time
@@ -28,6 +28,12 @@ QUICK_SECONDS = 1.0
 _HEAD_START = 1 / 4
 # The share of the time left that the Lagrangian bound may take. The rest is for the search.
 _BOUND_TIME_SHARE = 1 / 3
+# The share of the time left that swap searches may take, before the solver gets the rest.
+_SWAPS_TIME_SHARE = 1 / 2
+# The length of the first swap search, and how many times longer each is than the last.
+_FIRST_STEPS_PER_PICK, _STEPS_GROWTH = 25, 4
+# Within this share of the bound, longer swap searches have little to find, and the solver is quick.
+_CLOSE_GAP = 1e-3
 # A core that proves too small grows by this factor, so that few are solved, until it has this size.
 _GROWTH, _MOST_SETS = 4, 1 << 16
 # The first core must leave a choice: of sets for each pick, and in a cover, for each class too.
@@ -42,11 +48,12 @@ _FEWEST_ENTRIES = 1 << 16
 def find_optimum(reduction: Reduction, ranking: Ranking, deadline: float) -> None:
     """Search for the optimum, and record the answers and bounds that are found in `ranking`.
 
-    The search begins on the sets of highest reduced cost. It takes in more of them for as long as
-    each core is solved and the sets outside it are not ruled out.
+    After swap searches, it begins on the sets of highest reduced cost. It takes in more of them for
+    as long as each core is solved and the sets outside it are not ruled out.
     """
     if ranking.is_proven() or time.monotonic() > deadline:
         return
+    _search_by_swaps(reduction, ranking, deadline)
     most_sets = max(FIRST_SETS, _SETS_PER_PICK * len(ranking.incumbent.picks))
     if isinstance(reduction.aim, LeastCost):
         by_classes = min(_SETS_PER_CLASS * len(reduction.core.weights), 5 * FIRST_SETS)
@@ -60,6 +67,38 @@ def find_optimum(reduction: Reduction, ranking: Ranking, deadline: float) -> Non
         if inside > ranking.incumbent.score or not has_more:
             break
         most_sets *= _GROWTH
+
+
+def _search_by_swaps(reduction: Reduction, ranking: Ranking, deadline: float) -> None:
+    """Run ever longer swap searches, until one finds nothing better or the bound is close.
+
+    The solver may spend all its time without bettering the answer that it starts from. The searches
+    do not depend on the deadline, so a later one only adds to them.
+    """
+    if isinstance(reduction.aim, LeastCost) and reduction.aim.per_cost:
+        # Reduced costs lead the solver to cheap covers sooner than swaps find them.
+        return
+    steps = _FIRST_STEPS_PER_PICK * len(reduction.answer.picks)
+    swaps_deadline = partial_deadline(deadline, _SWAPS_TIME_SHARE)
+    while time.monotonic() < swaps_deadline:
+        before = ranking.incumbent.score
+        reduction.improve(ranking, steps, swaps_deadline)
+        score = ranking.incumbent.score
+        if score == before or ranking.is_proven() or _has_few_sets(reduction):
+            return
+        _tighten_bound(reduction, ranking, deadline)
+        if ranking.bound - score <= _CLOSE_GAP * abs(score):
+            return
+        steps *= _STEPS_GROWTH
+
+
+def _has_few_sets(reduction: Reduction) -> bool:
+    return reduction.is_whole and len(reduction.core.positions) <= FEW_SETS
+
+
+def _tighten_bound(reduction: Reduction, ranking: Ranking, deadline: float) -> None:
+    own_deadline = partial_deadline(deadline, _BOUND_TIME_SHARE)
+    ranking.note_bound(reduction.tighten_bound(ranking.incumbent.score, own_deadline))
 
 
 def find_alternatives(reduction: Reduction, ranking: Ranking, deadline: float) -> None:
@@ -104,13 +143,9 @@ def core_of_contenders(
         The core, and the most that an answer with any set outside it can score.
     """
     run, aim, all_sets = reduction.run, reduction.aim, reduction.core.positions
-    if reduction.is_whole and len(all_sets) <= FEW_SETS:
+    if _has_few_sets(reduction):
         return reduction.core, -math.inf
-    ranking.note_bound(
-        reduction.tighten_bound(
-            ranking.incumbent.score, partial_deadline(deadline, _BOUND_TIME_SHARE)
-        )
-    )
+    _tighten_bound(reduction, ranking, deadline)
     assert reduction.prices is not None
     dual_bound, floor = reduction.dual_bound, aim.objective_value(least)
     slack = max(dual_bound - floor, 0) + _TIE_SLACK * max(abs(dual_bound), abs(floor))

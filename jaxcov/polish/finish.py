@@ -82,7 +82,7 @@ def _polish_coverage(run: Run, answer: Selection, polish: Polish) -> Selection:
     if polish == Polish() or run.k == 0:
         return answer
     aim = MostCoverage.of(run, answer)
-    reduction = Reduction(run, aim, answer, starts_large=polish.improve > 0)
+    reduction = Reduction(run, aim, answer, starts_large=polish.improve > 0 or polish.exact)
     return _to_selection(reduction, _run_steps(reduction, aim.first_bound(run, answer), polish))
 
 
@@ -98,10 +98,7 @@ def _run_steps(reduction: Reduction, bound: float, polish: Polish) -> Ranking:
     if polish.certify and not ranking.is_proven():
         ranking.note_bound(reduction.tighten_bound(ranking.incumbent.score, deadline))
     if polish.improve and not ranking.is_proven():
-        core, steps = reduction.core, polish.improve
-        picks = aim.improve_by_swaps(core, answer.picks, ranking.bound, steps, run.seed, deadline)
-        if set(picks) != set(answer.picks):
-            ranking.offer(reduction.complete_and_score(picks))
+        reduction.improve(ranking, polish.improve, deadline)
     if polish.exact:
         find_optimum(reduction, ranking, deadline)
         find_alternatives(reduction, ranking, deadline)

@@ -19,7 +19,7 @@ from jaxcov.methods.base import Selection
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import MOST_SETS, Core, core_pool
 from jaxcov.polish.pricing import Prices, price_all
-from jaxcov.polish.ranking import ScoredPicks
+from jaxcov.polish.ranking import Ranking, ScoredPicks
 from jaxcov.polish.subgradient import RelaxedSolution, optimise_prices
 
 # The most rounds of pricing. Each takes a scan unless the sets are in memory, where more are cheap.
@@ -73,6 +73,13 @@ class Reduction:
     def core(self) -> Core:
         """The sets of `chunks` as a `Core`, which is built again after they change."""
         return Core(self.run, self.chunks)
+
+    def improve(self, ranking: Ranking, steps: int, deadline: float) -> None:
+        """Offer a ranking what a swap search from the method's answer finds."""
+        start, seed = self.answer.picks, self.run.seed
+        picks = self.aim.improve_by_swaps(self.core, start, ranking.bound, steps, seed, deadline)
+        if set(picks) != set(start):
+            ranking.offer(self.complete_and_score(picks))
 
     def tighten_bound(self, score: int, deadline: float) -> float:
         """Return the Lagrangian bound on the score, given the incumbent's `score`.
