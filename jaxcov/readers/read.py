@@ -126,8 +126,11 @@ def _open_sets(source: Any, options: Options, spool: Spool) -> Sets:
 
 
 def _open_layout(source: Any, options: Options, spool: Spool, owned: ExitStack) -> Layout:
-    """Open the rows, infer a plan, warn of its doubts, and build the layout that it describes."""
-    rows, format = open_rows(source, options, spool, owned)
+    return layout_of(*open_rows(source, options, spool, owned), options, spool)
+
+
+def layout_of(rows: Rows, format: Format, options: Options, spool: Spool) -> Layout:
+    """Infer a plan for some rows, warn of its doubts, and build the layout that it describes."""
     if options.branches and format.name != "lcov":
         raise ValueError(f"branches=True is for lcov reports, but {rows.place} is {format.name}")
     if is_survey(rows.schema, format, options) and not isinstance(rows, Table):
@@ -192,11 +195,11 @@ class Reopener:
         if isinstance(source, Sets):
             source._check_open()
             return nullcontext(source._layout)
-        return open_as_layout(source, self._options_for(source))
+        return open_as_layout(source, options_for(source, self.options))
 
     def sets(self, source: Any) -> AbstractContextManager[Sets]:
         """Return a context manager that gives the source as `Sets`."""
-        return open_as_sets(source, self._options_for(source))
+        return open_as_sets(source, options_for(source, self.options))
 
     @contextmanager
     def others(self, source: Any) -> Iterator[Sets]:
@@ -205,7 +208,7 @@ class Reopener:
         They are read from the columns that the caller named if they have those, and otherwise from
         the only ones that could be meant.
         """
-        named = replace(self._options_for(source), id_column=None)
+        named = replace(options_for(source, self.options), id_column=None)
         unnamed = replace(named, column=None, columns=None, layout=None)
         with ExitStack() as owned:
             try:
@@ -221,11 +224,12 @@ class Reopener:
                     raise error from None
             yield sets
 
-    def _options_for(self, source: Any) -> Options:
-        """Return the options, without those for files if the source is an object in memory."""
-        unset: dict[str, Any] = dict.fromkeys([*TEXT_ONLY, "filesystem"])
-        is_file = not isinstance(source, Sets) and _are_files(source, self.options)
-        return self.options if is_file else replace(self.options, **unset)
+
+def options_for(source: Any, options: Options) -> Options:
+    """Return the options, without those for files if the source is an object in memory."""
+    unset: dict[str, Any] = dict.fromkeys([*TEXT_ONLY, "filesystem"])
+    is_file = not isinstance(source, Sets) and _are_files(source, options)
+    return options if is_file else replace(options, **unset)
 
 
 @contextmanager
