@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from jaxcov.methods.p_pass import PPass
     from jaxcov.methods.sieve import Sieve
     from jaxcov.methods.swap import Swap
+    from jaxcov.reach import within
     from jaxcov.readers.read import read_sets
     from jaxcov.represent import representatives
     from jaxcov.result import Guarantee, Result, Stats
@@ -59,6 +60,7 @@ __all__ = [
     "min_cover",
     "read_sets",
     "representatives",
+    "within",
 ]
 
 # Names load on first use, because importing JAX takes a second and reading sets does not need it.
@@ -86,6 +88,7 @@ _HOMES = {
     "min_cover": "solve",
     "read_sets": "readers.read",
     "representatives": "represent",
+    "within": "reach",
 }
 
 if not TYPE_CHECKING:

@@ -73,6 +73,7 @@ LayoutName: TypeAlias = Literal[
 ]
 TokenName: TypeAlias = Literal["words", "chars"]
 Metric: TypeAlias = Literal["cosine", "euclidean"]
+SiteMetric: TypeAlias = Literal["euclidean", "cosine", "haversine"]
 Tick: TypeAlias = str | float
 
 Weights: TypeAlias = Mapping[Any, SupportsFloat] | ArrowStream | Files

@@ -101,7 +101,9 @@ class Inspector:
 
     def assign(self, data: object) -> NoReturn:
         """Refuse, since sets are at no distance from each other."""
-        raise ValueError("assign is for rows that representatives has chosen by their vectors")
+        raise ValueError(
+            "assign is for the sites of within, and for the vectors of representatives"
+        )
 
     def _runs(self, sets: Sets) -> tuple[Run, Run, Ints]:
         """Make sure that the picks are in the sets, and prepare to measure them there.

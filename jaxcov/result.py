@@ -1,7 +1,7 @@
 """The `Result` that `max_coverage`, `min_cover` and `representatives` return, and its parts."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints
 from jaxcov.display.plot import coverage_curve
+from jaxcov.display.site_map import SiteMap, draw_map
 from jaxcov.display.text import html_of, summary, table_lines
 from jaxcov.hints import Source
 from jaxcov.sets.layout import id_array
@@ -112,6 +113,13 @@ class _Inspector(Protocol):
     def assign(self, data: object) -> pa.Table: ...
 
 
+@runtime_checkable
+class _Mapper(Protocol):
+    """An inspector whose picks are sites."""
+
+    def site_map(self, data: object) -> SiteMap: ...
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The chosen sets, and how good they are.
@@ -173,7 +181,7 @@ class Result:
     def explain(self, data: Sets | Source) -> pa.Table:
         """Return `to_arrow()` with each pick's `size`, and `unique`, the coverage lost without it.
 
-        `data` is as for `take`.
+        `data` is as for `uncovered`.
         """
         sizes, unique = self._inspector.explain(data)
         table = self.to_arrow().append_column("size", pa.array(sizes))
@@ -182,7 +190,8 @@ class Result:
     def uncovered(self, data: Sets | Source) -> pa.Array:
         """Return the elements that no pick holds, in their own values, by first appearance.
 
-        Those given as `covered` are left out. `data` is as for `take`.
+        Those given as `covered` are left out. `data` is as for `take`; or for sites, the `Sets` or
+        the points, of which those that no site reaches are listed too.
 
         Raises:
             ValueError: The elements are n-grams, which are held only as hashes.
@@ -190,13 +199,14 @@ class Result:
         return self._inspector.uncovered(data)
 
     def assign(self, data: Sets | Source) -> pa.Table:
-        """Return, for each vector in `data`, its nearest `pick` and the `distance` to that.
+        """Return, for each point or vector in `data`, its nearest `pick` and the `distance`.
 
-        A pick is a position in the source that the rows were chosen from. `data` is that source, or
-        any other vectors of the same length. Every vector is compared with every pick.
+        A pick is a position in the source that the sites or the rows were chosen from. For sites,
+        `data` is the `Sets` of `within` or any points, and the distance may be beyond the radius.
+        For vectors, it is their source or any others of the same length.
 
         Raises:
-            ValueError: The picks were not chosen among vectors.
+            ValueError: The picks are neither sites nor vectors.
         """
         return self._inspector.assign(data)
 
@@ -207,6 +217,20 @@ class Result:
             ax: The matplotlib axes to draw on. By default there is a new figure.
         """
         return coverage_curve(self.gains, self.upper_bound, ax)
+
+    def plot_map(self, data: Sets | Source, ax: "Axes | None" = None) -> "Axes":
+        """Draw the points, covered and missed, and the sites with their radii. Returns the axes.
+
+        Args:
+            data: The `Sets` of `within`, or any points, in the plane or on the globe.
+            ax: The matplotlib axes to draw on. By default there is a new figure.
+
+        Raises:
+            ValueError: The picks are not sites with two coordinates.
+        """
+        if not isinstance(self._inspector, _Mapper):
+            raise ValueError("plot_map is for sites that were chosen from the sets of within")
+        return draw_map(self._inspector.site_map(data), ax)
 
     def __repr__(self) -> str:
         return "\n".join([f"Result: {summary(self)}", *table_lines(self, _ROWS_SHOWN)])

@@ -15,7 +15,7 @@ from typing import Any
 import pyarrow as pa
 
 import jaxcov
-from jaxcov.cli import formats, overwriting
+from jaxcov.cli import formats, overwriting, sites
 from jaxcov.cli.destination import is_standard_output, open_output
 from jaxcov.cli.parquet_output import write_parquet
 from jaxcov.cli.parser import METHODS
@@ -38,7 +38,7 @@ _PASSED_UNCHANGED = (
 # Flags that may name a file to read, which no output may overwrite.
 _INPUT_FLAGS = (
     *("weights", "weights_from", "costs", "covered", "covered_from", "groups"),
-    *("like", "stratify"),
+    *("like", "stratify", "points"),
 )
 
 
@@ -122,6 +122,8 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
     }
     if arguments.uncovered is not None and arguments.ngrams is not None:
         raise ValueError("--uncovered cannot list n-grams, which are held only as hashes")
+    if arguments.assign is not None and arguments.radius is None:
+        raise ValueError("--assign is for sites, and needs --radius")
     with ExitStack() as owned:
         files = owned.enter_context(_input_files(arguments))
         file = owned.enter_context(open_output(arguments.output))
@@ -151,6 +153,8 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
         if "--uncovered" in side_files:
             missed = pa.table({ELEMENT: result.uncovered(sets)})
             formats.write_table(missed, side_forms["--uncovered"], side_files["--uncovered"])
+        if "--assign" in side_files:
+            formats.write_table(result.assign(sets), side_forms["--assign"], side_files["--assign"])
         # The numbering's files may have taken the room that the rows need.
         sets._kept.clear()
         if "--rows" in side_files:
@@ -185,12 +189,16 @@ def convert(arguments: Namespace) -> str:
     # This also keeps `convert a.csv b.csv`, with the output forgotten, from overwriting b.csv.
     if not arguments.output.lower().endswith((".parquet", ".pq")):
         raise ValueError(f"the output's name must end in .parquet, unlike {arguments.output}")
-    options = _options(arguments)
+    options, has_sites = _options(arguments), sites.are_asked_for(arguments)
     with _input_files(arguments) as files:
         if not arguments.force:
             overwriting.refuse_forgotten_output(arguments.output, files)
-        with open_output(arguments.output) as file, open_as_layout(files, options) as layout:
-            return write_parquet(layout, file)
+        with open_output(arguments.output) as file:
+            if has_sites:
+                with _open_sets(files, arguments) as sets:
+                    return write_parquet(sets._layout, file)
+            with open_as_layout(files, options) as layout:
+                return write_parquet(layout, file)
 
 
 @dataclass(frozen=True)
@@ -224,6 +232,8 @@ def _input_files(arguments: Namespace) -> Iterator[list[File]]:
 
 
 def _open_sets(files: list[File], arguments: Namespace) -> AbstractContextManager[Sets]:
+    if sites.are_asked_for(arguments):
+        return sites.open_sites(files, arguments, _options(arguments))
     portable = getattr(arguments, "scheduler", None) is not None
     return open_as_sets(files, _options(arguments), portable)
 

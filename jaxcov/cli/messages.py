@@ -23,6 +23,9 @@ _SOLVING_ARGUMENTS = (
     "groups",
     "per_group",
     "metric",
+    "points",
+    "point_columns",
+    "point_id_column",
 )
 # The fields of `Options` that have no flag. All its others are rewritten too.
 _NO_FLAG = ("filesystem", "reserved", "noun", "vectors", "seeks_prose")

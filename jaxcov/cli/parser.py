@@ -6,6 +6,7 @@ To add a flag, add one `add("--some-name", ..., help=...)` line to:
   only sets can use, which `select` goes without.
 - `_add_terms`, for a weight, cost or constraint of the problem. `solve` and `cover` get it.
 - `_add_solving`, for the method or an output. `solve` and `cover` get it.
+- `_add_siting`, for an argument of `within`. All the commands but `select` get it.
 - `_add_selecting`, for an argument of `representatives`, or an output of `select`.
 - `_add_running`, for where and how a choice runs. `select`, `solve` and `cover` get it.
 
@@ -121,7 +122,20 @@ def make_parser() -> argparse.ArgumentParser:
         )
     for each in select, solve, cover, describe, convert:
         _add_reading(each, reads_sets=each is not select)
+    for each in solve, cover, describe, convert:
+        _add_siting(each)
     return parser
+
+
+def _add_siting(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `within`, other than those that it shares with `read_sets`."""
+    add = parser.add_argument_group("sites (the rows are coordinates, in --columns)").add_argument
+    add("--radius", type=float, metavar="R", help="a set is the points within R of a site")
+    add("--points", metavar="PATH", help="what is to be covered; default: the sites themselves")
+    purpose = "haversine is for latitude and longitude, and metres; default: euclidean"
+    add("--metric", choices=["euclidean", "haversine", "cosine"], help=purpose)
+    add("--point-columns", nargs="+", metavar="NAME", help="if they differ from --columns")
+    add("--point-id-column", metavar="NAME", help="if it differs from --id-column")
 
 
 def _add_selecting(parser: argparse.ArgumentParser) -> None:
@@ -181,6 +195,7 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     add("--rows", metavar="FILE", help="also write the chosen rows, as .parquet, .jsonl or .csv")
     add("--explain", metavar="FILE", help="also write each pick's size and what only it covers")
     add("--uncovered", metavar="FILE", help="also write the elements that no pick holds")
+    add("--assign", metavar="FILE", help="also write each point's nearest site and its distance")
 
 
 def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:

@@ -15,15 +15,18 @@ _MOST_MARKERS = 50
 _FAR_ABOVE = 1.75
 
 
-def coverage_curve(gains: NDArray[Any], upper_bound: float, ax: "Axes | None") -> "Axes":
-    """Draw the running sum of the gains under the upper bound, on new axes if `ax` is None."""
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    """Return the caller's axes, or else those of a new figure."""
     try:
         import matplotlib.pyplot as plt
     except ImportError:
-        raise ImportError("plot() needs matplotlib: pip install 'jaxcov[plot]'") from None
+        raise ImportError("plotting needs matplotlib: pip install 'jaxcov[plot]'") from None
+    return plt.subplots(layout="constrained")[1] if ax is None else ax
 
-    if ax is None:
-        _, ax = plt.subplots(layout="constrained")
+
+def coverage_curve(gains: NDArray[Any], upper_bound: float, ax: "Axes | None") -> "Axes":
+    """Draw the running sum of the gains under the upper bound, on new axes if `ax` is None."""
+    ax = axes_or_new(ax)
     marker = "o" if len(gains) <= _MOST_MARKERS else None
     ax.plot(np.cumsum([0, *gains]), marker=marker, markersize=4, label="coverage")
     label, top = "upper bound on the optimum", None

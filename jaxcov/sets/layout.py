@@ -52,10 +52,15 @@ class FingerprintColumns(NamedTuple):
 
 
 class ElementRows(NamedTuple):
-    """A table in which each row is about one element, which is in `column`."""
+    """A table in which each row is about one element, which is in `column`.
+
+    Attributes:
+        frame_index: The pandas index of the rows, if a Series that has it is to go by row.
+    """
 
     rows: Rows
     column: str
+    frame_index: Any = None
 
 
 class PairRows(NamedTuple):

@@ -15,6 +15,8 @@ from jaxcov.methods.base import Method, Selection
 from jaxcov.methods.exact import Exact
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.source import Sets
+from jaxcov.site_inspection import SiteInspector
+from jaxcov.siting.layout import Reach
 from jaxcov.solving.posing import stated_gains
 from jaxcov.solving.terms import Terms
 
@@ -66,7 +68,9 @@ def build_result(
         stats=_stats(run, method, answer, clock),
         lower_bound=_lower_bound(answer, terms, indices),
         alternatives=alternatives,
-        _inspector=inspector,
+        _inspector=SiteInspector.of(inspector, reach)
+        if isinstance(reach := sets._layout, Reach)
+        else inspector,
     )
 
 

@@ -39,7 +39,7 @@ class Listed:
 
     Attributes:
         keys: The elements' keys.
-        values: The same elements as the caller wrote them, if that is known.
+        values: The same elements as the caller wrote them, or None if they came from the source.
         amounts: The weight of each element, if the argument is `weights`.
         column_sets: The positions of a survey's sets that are really the column of weights.
     """
@@ -111,9 +111,9 @@ def check_weights(weights: Any) -> Labelled | str:
 def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Listed:
     """Return the elements and their weights, given the result of `check_weights`.
 
-    A string names a column of the source, which must be a survey or a table of pairs.
+    A string names a column of the source, which must be a survey, a table of pairs or points.
     """
-    rows, column_sets = layout.element_rows(), []
+    rows, column_sets, is_column = layout.element_rows(), [], isinstance(weights, str)
     if isinstance(weights, str):
         if rows is None:
             raise InputError(
@@ -121,7 +121,8 @@ def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Liste
                 'whose column it could name; the only other name that weights= takes is "frequency"'
             )
         name = named_column(rows.rows.schema, weights, f"{weights} is no file, and {layout.place}")
-        column_sets = [at for at, own in enumerate(layout.names or ()) if own == name]
+        if isinstance(layout, Survey):
+            column_sets = [at for at, own in enumerate(layout.names or ()) if own == name]
         elements, values = _whole_column(rows, rows.column), _whole_column(rows, name)
         values = values.filter(elements.is_valid())
         weights = Labelled(elements.drop_null(), values, from_text=layout.from_text)
@@ -133,12 +134,15 @@ def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Liste
             )
         if isinstance(layout, Survey):
             weights = _align_with_respondents(weights, layout)
+        elif rows and weights.index is not None and weights.index.equals(rows.frame_index):
+            weights = Labelled(_whole_column(rows, rows.column), weights.values)
     is_arrow = isinstance(weights.labels, pa.Array)
     labels = weights.labels if is_arrow else to_arrow(weights.label_list())
     if labels.null_count:
         raise ValueError("weights lists a null, which is not an element")
     listed = _deduplicate("weights", labels, weights.amounts("weight"), signs)
-    return replace(listed, column_sets=np.array(column_sets, np.int64))
+    values = None if is_column else listed.values
+    return replace(listed, values=values, column_sets=np.array(column_sets, np.int64))
 
 
 def _has_column(layout: Layout, name: str) -> bool:

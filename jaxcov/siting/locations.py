@@ -1,0 +1,202 @@
+"""`Locations`: the sites or the points of `within`, with their coordinates checked."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from jaxcov.common.arrays import Floats, Ints
+from jaxcov.errors import InputError, warn
+from jaxcov.hints import SiteMetric
+from jaxcov.kernels.distances import FEW_DIMENSIONS
+from jaxcov.readers.layouts.vectors import VectorRows
+from jaxcov.readers.options import Options
+from jaxcov.readers.read import layout_of, open_rows, options_for
+from jaxcov.readers.sources.arrays import is_vector
+from jaxcov.sets.columns import concat_columns, normalise_name
+from jaxcov.sets.distinct import first_occurrences
+from jaxcov.sets.keys import Signs, all_spell_integers, decode_ids, is_element_type, to_keys
+from jaxcov.sets.layout import id_array
+from jaxcov.sets.source import Sets
+from jaxcov.sets.spool import Spool
+from jaxcov.sets.summary import format_value, format_values
+
+_LATITUDE = re.compile(r"(.*[ _.-])?(lat|latitude|y)([ _.-].*|\d*)|.*latitude")
+_LONGITUDE = re.compile(r"(.*[ _.-])?(lon|lng|long|longitude|x)([ _.-].*|\d*)|.*longitude")
+# Squared distances between larger coordinates could overflow.
+_LARGEST_COORDINATE = 1e150
+# So many coordinates are read at a time, in a search for some rows.
+_BLOCK_VALUES = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Locations:
+    """The rows of a source, each of which has coordinates under a metric."""
+
+    layout: VectorRows
+    metric: SiteMetric
+
+    def __len__(self) -> int:
+        return sum(part.rows for part in self.layout.parts())
+
+    @property
+    def dimensions(self) -> int:
+        return self.layout.vectors.dimensions
+
+    def blocks(self, rows: int) -> Iterator[Floats]:
+        """Yield the coordinates in order, so many `rows` at a time.
+
+        Raises:
+            InputError: A coordinate is missing, or is none that the metric can use.
+        """
+        waiting, count = list[Floats](), 0
+        for part in self.layout.parts():
+            for start, matrix in part.read(needs_direction=self.metric == "cosine"):
+                self._check(matrix := matrix.astype(np.float64, copy=False), start)
+                while count + len(matrix) >= rows:
+                    block, matrix = (
+                        np.concatenate([*waiting, matrix[: rows - count]]),
+                        matrix[rows - count :],
+                    )
+                    waiting, count = [], 0
+                    yield block
+                waiting.append(matrix)
+                count += len(matrix)
+        if count:
+            yield np.concatenate(waiting)
+
+    def at(self, positions: Ints) -> Floats:
+        """Return the coordinates of the rows at some positions, in that order."""
+        found, start = np.empty((len(positions), self.dimensions)), 0
+        for block in self.blocks(_BLOCK_VALUES // max(self.dimensions, 1) + 1):
+            own = np.flatnonzero((start <= positions) & (positions < start + len(block)))
+            found[own], start = block[positions[own] - start], start + len(block)
+        return found
+
+    @cached_property
+    def ids(self) -> pa.Array | None:
+        """The ids of the rows, or None if they have none."""
+        table, _, column = self.layout.in_place
+        if column is None or not len(self):
+            return None if self.layout.names is None else id_array(self.layout.names)
+        return concat_columns(decode_ids(batch[column]) for batch in table.batches([column]))
+
+    @cached_property
+    def elements(self) -> pa.Array:
+        """What stands for each point in the sets: its id, or else its position.
+
+        Raises:
+            InputError: The ids do not tell the points apart.
+        """
+        if (ids := self.ids) is None:
+            return pa.array(np.arange(len(self)))
+        remedy = "give each point an id of its own, or leave out id_column= and any pandas index"
+        if ids.null_count:
+            raise self.layout.vectors.error(ids.is_null().index(True).as_py(), "has no id", remedy)
+        if self.layout.from_text and all_spell_integers(ids):
+            ids = ids.cast(pa.int64())
+        if not is_element_type(ids.type):
+            raise InputError(
+                f"{self.layout.place}: a point's id cannot be {ids.type}; use integers or text"
+            )
+        firsts = first_occurrences(to_keys(ids, Signs()))
+        if len(repeats := np.flatnonzero(firsts != np.arange(len(ids)))):
+            row = int(repeats[0])
+            problem = f"has the id {format_value(ids[row].as_py())}, as row {firsts[row]:,} has"
+            raise self.layout.vectors.error(row, problem, remedy)
+        return ids
+
+    def _check(self, matrix: Floats, start: int) -> None:
+        limits: list[tuple[Any, float, str, str]] = []
+        if self.metric == "euclidean":
+            limits = [(slice(None), _LARGEST_COORDINATE, "coordinate", "use a larger unit")]
+        elif self.metric == "haversine":
+            projected = 'for projected coordinates, pass metric="euclidean"'
+            swapped = f"the columns are probably swapped, as latitude comes first; {projected}"
+            limits = [([0], 90, "latitude", swapped), ([1], 360, "longitude", projected)]
+        for columns, most, noun, remedy in limits:
+            if (is_beyond := abs(own := matrix[:, columns]) > most).any():
+                row = start + int(is_beyond.any(axis=1).argmax())
+                problem = f"has the {noun} {own[is_beyond][0]:g}, which is beyond ±{most:g}"
+                raise self.layout.vectors.error(row, problem, remedy)
+
+
+@dataclass(frozen=True)
+class Opener:
+    """A way to open sources of coordinates.
+
+    Attributes:
+        is_lenient: Whether to use only those of the `options` that a source has a use for, since
+            they are shared with another source, which may be of another kind.
+        needs_ids: Whether a source must have the `id_column`, even so.
+    """
+
+    options: Options
+    metric: SiteMetric
+    is_lenient: bool = False
+    needs_ids: bool = True
+
+    def open(self, source: Any, spool: Spool, owned: ExitStack) -> Locations:
+        """Open a source. What must be closed afterwards is added to `owned`."""
+        if isinstance(source, Sets):
+            raise TypeError("within takes a table or an array of coordinates, not Sets")
+        options = self.options_for(source)
+        if self.needs_ids or not isinstance(name := options.id_column, str) or name.isdecimal():
+            rows, format = open_rows(source, options, spool, owned)
+        else:
+            rows, format = open_rows(source, replace(options, id_column=None), spool, owned)
+            if normalise_name(name) not in map(normalise_name, rows.schema.names):
+                options = replace(options, id_column=None)
+        return _located(layout_of(rows, format, options, spool), options, self.metric)
+
+    def options_for(self, source: Any) -> Options:
+        """Return the options with which a source is opened."""
+        if not self.is_lenient:
+            return self.options
+        options = options_for(source, self.options)
+        return (
+            replace(options, column=None, columns=None, id_column=None)
+            if _is_bare(source)
+            else options
+        )
+
+
+def _is_bare(source: Any) -> bool:
+    """Return whether a source is only coordinates, with no columns that could be named."""
+    if isinstance(source, list | tuple):
+        return not source or is_vector(source[0])
+    if isinstance(source, str | PathLike):
+        return str(source).endswith(".npy")
+    return isinstance(source, Mapping) or (hasattr(source, "dtype") and np.ndim(source) == 2)
+
+
+def _located(layout: object, options: Options, metric: SiteMetric) -> Locations:
+    """Check that the columns of a layout suit the metric, and warn if their names cast doubt."""
+    assert isinstance(layout, VectorRows)
+    locations, (place, names, are_components, dimensions) = (
+        Locations(layout, metric),
+        layout.vectors,
+    )
+    if metric == "haversine" and dimensions != 2 and len(locations):
+        raise InputError(
+            f"{place} has {dimensions:,} coordinates, in {format_values(names)}, but haversine "
+            "needs two; pass columns=[...] with the latitude and the longitude"
+        )
+    if are_components and metric == "haversine" and dimensions == 2:
+        first, second = map(normalise_name, names)
+        if _LONGITUDE.fullmatch(first) or _LATITUDE.fullmatch(second):
+            warn(
+                f"{place}: {names[0]!r} is taken for the latitude and {names[1]!r} for the "
+                f"longitude; if they are swapped, pass columns={[names[1], names[0]]!r}"
+            )
+    elif are_components and options.columns is None and 2 < dimensions <= FEW_DIMENSIONS:
+        warn(
+            f"{place}: all of {format_values(names)} are taken for coordinates; pass columns=[...]"
+        )
+    return locations
