@@ -11,6 +11,8 @@ from jaxcov.kernels.distances import FEW_DIMENSIONS
 from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder
 from jaxcov.neighbours.tiles import NO_LIMIT, codes_of, distances_of, joined, near_pairs, nearest
 
+# The queries of a chunk lie much further apart than the vectors, and so share less in a leaf.
+_LEAF_SIZE, _QUERY_LEAF_SIZE = 32, 4
 # The most that float32 errs in a squared distance, for each dimension, as a share of the two norms.
 _FLOAT32_ERROR = 2.0**-22
 # Coded squares below the first of these may have lost digits; above the second, been clipped.
@@ -50,17 +52,19 @@ def index_of(vectors: Floats, device: Device) -> Index:
 class _Tree:
     """An index by SciPy's k-d tree."""
 
-    def __init__(self, vectors: Floats) -> None:
+    def __init__(self, vectors: Floats, leaf_size: int = _LEAF_SIZE) -> None:
         # SciPy comes with JAX, but is slow to import.
         from scipy.spatial import KDTree
 
-        self._tree = KDTree(vectors, balanced_tree=False)
+        self._tree = KDTree(vectors, leaf_size, balanced_tree=False)
 
     def count(self, queries: Floats, reach: float) -> int:
-        return int(_Tree(queries)._tree.count_neighbors(self._tree, reach))
+        return int(_Tree(queries, _QUERY_LEAF_SIZE)._tree.count_neighbors(self._tree, reach))
 
     def pairs(self, queries: Floats, low: float, high: float) -> Pairs:
-        found = _Tree(queries)._tree.sparse_distance_matrix(self._tree, high, output_type="ndarray")
+        found = _Tree(queries, _QUERY_LEAF_SIZE)._tree.sparse_distance_matrix(
+            self._tree, high, output_type="ndarray"
+        )
         return Pairs(found["i"], found["j"], found["v"] >= low)
 
     def nearest(self, queries: Floats, count: int) -> Ints:
