@@ -20,14 +20,14 @@ from jaxcov.polish.core import Core
 from jaxcov.polish.solution import Solution
 
 # The first temperature, as a share of a pick's mean worth; and the share of that at which it ends.
-_HOTTEST, _COOLING = 0.035, 0.2
+_HOTTEST, _COOLING = 0.035, 0.15
 # With fewer steps than this for each pick, the full heat would undo more than there is time to
 # mend.
 _STEPS_TO_ANNEAL = 100
 # So many steps for each pick are left for the descent.
 _STEPS_TO_DESCEND = 2
 # Most turns leave their pick in place. A step ends with the first that does not, or after so many.
-_TURNS_PER_STEP = 3
+_TURNS_PER_STEP = 2
 # Noise all but never makes up for so many times the temperature, so sets that far behind get none.
 _REACH = 8
 # Under a budget, a turn drops from one to so many picks.

@@ -22,6 +22,8 @@ _DROPPED_SHARE, _MOST_DROPPED = 0.025, 4
 _STEPS_PER_ROUND = 1000
 # The trial of each search, as a share of the steps. A shorter one misjudges more often.
 _TRIAL_SHARE = 1 / 25
+# Weighting must win its trial by this share, since annealing gains more from a longer run.
+_CLEAR_LEAD = 1e-3
 
 
 def improve_coverage(
@@ -48,9 +50,10 @@ def improve_coverage(
     if np.count_nonzero(core.times_held(start) < core.needs) <= len(start):
         return list(core.positions[by_weighting(steps)].tolist())
     trial_steps = math.ceil(_TRIAL_SHARE * steps)
-    trials = {search: search(trial_steps) for search in (by_annealing, by_weighting)}
-    winner = max(trials, key=lambda search: core.value(trials[search]))
-    return list(core.positions[max(trials[winner], winner(steps), key=core.value)].tolist())
+    annealed, weighted = by_annealing(trial_steps), by_weighting(trial_steps)
+    is_weighting_better = core.value(weighted) > (1 + _CLEAR_LEAD) * core.value(annealed)
+    found = by_weighting(steps) if is_weighting_better else by_annealing(steps)
+    return list(core.positions[max(annealed, weighted, found, key=core.value)].tolist())
 
 
 def improve_cost(
