@@ -251,3 +251,11 @@ def test_rows_come_back_as_they_were_even_from_a_reordered_frame():
         np.stack(result.take(halves)["vector"].to_numpy()), halves[result.indices]
     )
     pq.write_table(result.take(halves), "taken.parquet")
+
+
+@pytest.mark.parametrize("form", ["\N{MINUS SIGN}{}", "({})", "{}-"])
+def test_a_column_of_oddly_written_negatives_is_not_left_out(tmp_path, form):
+    rows = (f"{i}.5,{i}.25,{form.format(i + 0.5)}\n" for i in range(4))
+    (tmp_path / "a.csv").write_text("x,y,z\n" + "".join(rows), "utf-8")
+    with pytest.raises(InputError, match="in column 'z', which is no finite number"):
+        representatives("a.csv", 2)

@@ -22,6 +22,8 @@ from jaxcov.sets.summary import format_values
 _SAMPLED_ROWS = 100
 # The usual names of what a model is to predict, which is no part of a vector.
 _LABEL_NAME = re.compile(r"(\w+[ _])?(label|target|class|category|cluster|split|fold)s?")
+# Such cells are not read as numbers, but their column must get an error, and not be left out.
+_ODD_NEGATIVE = r"^(?:[\x{2212}\x{2013}]\d[\d.,]*|\(\d[\d.,]*\)|\d[\d.,]*-)$"
 
 
 class _Column:
@@ -67,7 +69,8 @@ class _Column:
             return _is_numeric_type(self._kind)
         words = as_words(self._present)
         words = words.filter(pc.not_equal(words, ""))
-        return bool(len(words) and np.isnan(as_numbers(words)).mean() < 0.5)
+        is_word = np.isnan(as_numbers(words)) & ~matches(words, _ODD_NEGATIVE)
+        return bool(len(words) and is_word.mean() < 0.5)
 
     @property
     def is_integral(self) -> bool:
