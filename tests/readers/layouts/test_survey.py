@@ -239,3 +239,11 @@ def test_qualtrics_rows_of_header_and_its_mark_for_empty_need_no_layout(tmp_path
 def test_a_missing_answer_does_not_hide_a_survey(tmp_path, missing):
     (tmp_path / "a.csv").write_text(f"id,lime,plum\n1,1,{missing}\n2,1,0\n3,0,1\n")
     check(read_sets(tmp_path / "a.csv", id_column="id"), {"lime": [1, 2], "plum": [3]})
+
+
+def test_qualtrics_header_is_known_beside_a_column_that_was_added(tmp_path):
+    imports = '"{""ImportId"":""_recordId""}","{""ImportId"":""QID1""}"'
+    lines = ["ResponseId,Q1", "Response ID,Which fruit?", imports, 'R_1,"lime,plum"', "R_2,lime"]
+    (tmp_path / "a.csv").write_text("".join(f"{line},seen\n" for line in lines))
+    sets = read_sets(tmp_path / "a.csv", column="Q1", separator=",", transpose=True)
+    assert (len(sets), sets.positions(["lime", "plum"]).tolist()) == (2, [0, 1])

@@ -39,7 +39,7 @@ def find_extra_header_rows(
         The columns' final names, how many of the first rows belong to the header, and any doubts.
     """
     for row, cells in enumerate(zip(*(column[:2] for column in columns), strict=True)):
-        if are_import_ids(cells) and any(cells):
+        if are_import_ids(cells):
             return names, row + 1, []
     if is_stated or not columns or len(columns[0]) < 2:
         return names, 0, []
@@ -71,8 +71,8 @@ def find_extra_header_rows(
 
 
 def are_import_ids(cells: Sequence[str]) -> bool:
-    """Return whether each cell that is not blank begins as in Qualtrics' last row of header."""
-    return all(map(_IMPORT_ID.match, filter(None, cells)))
+    """Return whether a row is Qualtrics' last of header. A column may have been added since."""
+    return any(map(_IMPORT_ID.match, filter(None, cells)))
 
 
 def _is_answer(cell: str) -> bool:

@@ -89,7 +89,7 @@ def _known_header(rows: Sequence[Row], options: Options) -> tuple[int, int] | No
     top = next((i for i, cells in enumerate(leading) if any(x <= cells for x in wanted)), None)
     # Qualtrics has a row of codes, one of questions and one of import ids.
     for index, row in enumerate(rows[: MOST_TITLE_LINES + 3] if options.layout != "lines" else ()):
-        if index and any(row.cells) and are_import_ids(row.cells):
+        if index and are_import_ids(row.cells):
             return max(0, index - 2) if top is None or top >= index else top, index + 1
     return None if top is None else (top, top + 1)
 
