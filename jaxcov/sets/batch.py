@@ -17,8 +17,6 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 # To gather fewer entries than this, NumPy's indexing is quicker than the overhead of calling Arrow.
 _FEW_ENTRIES = 1 << 12
-# Up to so many sets are quicker still to slice one by one, if their mean size is at least this.
-_FEW_SETS, _ENTRIES_PER_SLICE = 192, 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +80,6 @@ class Batch:
         """Return the part of `values` ([..., entries]) that belongs to the sets at `rows`."""
         starts, sizes = self.offsets[rows], self.sizes[rows]
         entries = int(sizes.sum())
-        if 0 < len(rows) <= min(_FEW_SETS, entries // _ENTRIES_PER_SLICE):
-            spans = zip(starts.tolist(), (starts + sizes).tolist(), strict=True)
-            return cast(Array, np.concatenate([values[..., a:b] for a, b in spans], axis=-1))
         if entries < _FEW_ENTRIES + len(self) // 8:
             return cast(Array, values.take(spans_to_indices(starts, sizes), axis=-1))
         if values.ndim > 1:
