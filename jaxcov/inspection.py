@@ -101,9 +101,7 @@ class Inspector:
 
     def assign(self, data: object) -> NoReturn:
         """Refuse, since sets are at no distance from each other."""
-        raise ValueError(
-            "assign is for the sites of within, and for the vectors of representatives"
-        )
+        raise ValueError("assign is for sites, and for rows that were chosen by their vectors")
 
     def _runs(self, sets: Sets) -> tuple[Run, Run, Ints]:
         """Make sure that the picks are in the sets, and prepare to measure them there.
