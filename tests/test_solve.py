@@ -11,6 +11,7 @@ from instances import families, memory_limits, miniature, random_lists
 
 import jaxcov
 from jaxcov import Mach, coverage, max_coverage, read_sets
+from jaxcov.common.tuning import TUNING
 
 
 @pytest.mark.parametrize("refine", [True, False])
@@ -137,7 +138,7 @@ def test_a_warning_when_the_state_outgrows_the_limit():
 def test_progress_shows_when_asked_for_or_watched(monkeypatch, terminal, progress):
     stderr = type("Stream", (io.StringIO,), {"isatty": lambda self: terminal})()
     monkeypatch.setattr(sys, "stderr", stderr)
-    monkeypatch.setattr("jaxcov.engine.progress._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(TUNING, "progress_delay", 0)
     max_coverage([[1]], 1, progress=progress)
     assert ("scan 1" in stderr.getvalue()) == (terminal if progress is None else progress)
 

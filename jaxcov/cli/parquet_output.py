@@ -12,6 +12,7 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener
@@ -20,7 +21,7 @@ from jaxcov.readers.sources.python import SETS_SCHEMA
 from jaxcov.sets.columns import COST, ELEMENTS, ID, concat_unified
 from jaxcov.sets.keys import all_spell_integers, decode_array, is_text_type
 from jaxcov.sets.layout import Layout, id_array
-from jaxcov.sets.pieces import PIECE_LOAD, Table
+from jaxcov.sets.pieces import Table
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 
@@ -119,5 +120,5 @@ def write_table(table: Table, schema: pa.Schema, file: IO[bytes], **options: boo
     """Write what `spool_batches` has stored, in the types of `schema`."""
     with pq.ParquetWriter(file, schema, **options) as writer:
         for piece in filter(lambda piece: piece.rows, table.pieces):
-            rows = pa.Table.from_batches(piece.read(None, PIECE_LOAD))
+            rows = pa.Table.from_batches(piece.read(None, TUNING.piece_load))
             writer.write_table(concat_unified([table.schema.empty_table(), rows]).cast(schema))

@@ -8,9 +8,7 @@ from functools import cache
 import pyarrow as pa
 
 from jaxcov.common.environment import cpu_count
-
-FEWEST_SORTED = 1 << 12
-"""Working on fewer keys than this at a time would save next to no memory."""
+from jaxcov.common.tuning import TUNING
 
 # Trimming the allocators takes time, which is not worth spending on fewer bytes than this.
 _WORTH_HANDING_BACK = 1 << 24
@@ -98,12 +96,12 @@ class Memory:
     @property
     def hashed_keys(self) -> int:
         """The most keys that a hash table may hold. Each takes up to 75 bytes while it grows."""
-        return max(self.limit // 128, FEWEST_SORTED)
+        return max(self.limit // 128, TUNING.fewest_sorted)
 
     @property
     def tally_load(self) -> int:
         """The load that numbering sorts at once."""
-        return max(self.batch_load, FEWEST_SORTED)
+        return max(self.batch_load, TUNING.fewest_sorted)
 
     @property
     def partition_keys(self) -> int:
@@ -111,7 +109,7 @@ class Memory:
 
         More would mean fewer reads, but would miss the processor's cache.
         """
-        return max(min(self.limit // 512, 1 << 21), FEWEST_SORTED)
+        return max(min(self.limit // 512, 1 << 21), TUNING.fewest_sorted)
 
     @property
     def threads(self) -> int:

@@ -4,8 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-# A bar that nobody asked for appears only after this long, so that quick calls draw nothing.
-_PATIENCE_SECONDS = 1.0
+from jaxcov.common.tuning import TUNING
 
 
 @contextmanager
@@ -22,7 +21,7 @@ def progress_bar(
         return
     from tqdm import tqdm
 
-    delay = 0 if progress else _PATIENCE_SECONDS
+    delay = 0 if progress else TUNING.progress_delay
     with tqdm(
         desc=label, total=total, unit=f" {unit}", unit_scale=True, delay=delay, leave=False
     ) as bar:

@@ -13,6 +13,7 @@ from operator import truediv
 from typing import Literal
 
 from jaxcov.common import arguments
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.sampling import FIELDS, Hash
 from jaxcov.engine.select.growth import would_outgrow
 from jaxcov.engine.select.passes import Passes
@@ -24,7 +25,6 @@ from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
 from jaxcov.methods.greedy import greedy
 from jaxcov.methods.parameters import doubling, pass_count
 from jaxcov.methods.refine import (
-    OVERSAMPLING,
     first_scan_sample_size,
     large_sample_keys,
     refine_answer,
@@ -216,7 +216,7 @@ class Mach(Method):
     def _first_scan_plan(self, run: Run, hashed_by: Hash, sample_size: float) -> SamplingPlan:
         """Return what the first scan must keep to spare the passes a scan of their own."""
         lowest = make_guess(1, run.k, self.epsilon, 1, pass_count(self.epsilon)).thresholds[-1]
-        min_largest = OVERSAMPLING * sample_size / run.k if self.refine else 0
+        min_largest = TUNING.oversampling * sample_size / run.k if self.refine else 0
         planned = first_scan_sample_size(sample_size)
         return SamplingPlan(hashed_by, planned, lowest, lowest * sample_size, min_largest)
 

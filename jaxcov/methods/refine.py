@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.sampling import Hash, sample_at
 from jaxcov.engine.problem.knapsack import floor_bound
 from jaxcov.engine.select.greedy import GreedySearch
@@ -16,10 +17,6 @@ from jaxcov.engine.select.thresholds import Guess
 from jaxcov.methods.base import Selection, best_of, exact_gains_of
 from jaxcov.methods.greedy import greedy
 
-# The sample aims to keep this many times λ elements of the optimum, and never fewer than the floor,
-# below which it would be noisy and save nothing.
-OVERSAMPLING = 16
-SAMPLE_FLOOR = 1 << 16
 # A sample of so many keys takes some tens of MiB, which is not worth writing the data to disk for.
 _SMALL_SAMPLE_KEYS = 1 << 20
 # A sample on which greedy runs out of gains is followed by one this many times as dense.
@@ -33,12 +30,12 @@ _STANDARD_ERRORS = 6
 def saves_space(run: Run, sample_size: float, universe_size: int | None) -> bool:
     """Return whether refinement's sample is smaller than the coverage could be."""
     most = min(int(run.largest.values.sum()), run.universe.span, universe_size or math.inf)
-    return OVERSAMPLING * sample_size < most
+    return TUNING.oversampling * sample_size < most
 
 
 def large_sample_keys(sample_size: float) -> float:
     """Return the fewest keys in refinement's sample, or 0 if so few take little memory."""
-    keys = OVERSAMPLING * sample_size / 2
+    keys = TUNING.oversampling * sample_size / 2
     return keys if keys > _SMALL_SAMPLE_KEYS else 0
 
 
@@ -47,7 +44,7 @@ def first_scan_sample_size(sample_size: float) -> float:
 
     That sample falls short if one set covers much of the optimum.
     """
-    return max(sample_size, SAMPLE_FLOOR / 8)
+    return max(sample_size, TUNING.first_scan_sample_floor)
 
 
 def refining_rate(run: Run, sample_size: float, estimate: float) -> float:
@@ -55,8 +52,8 @@ def refining_rate(run: Run, sample_size: float, estimate: float) -> float:
     # Greedy on everything counts exactly as it goes, so where its state fits it is the faster.
     if estimate <= run.memory.block_entries:
         return 1.0
-    aim = max(OVERSAMPLING * sample_size, SAMPLE_FLOOR) / estimate
-    enough = max(OVERSAMPLING * sample_size / 2, SAMPLE_FLOOR) / estimate
+    aim = max(TUNING.oversampling * sample_size, TUNING.sample_floor) / estimate
+    enough = max(TUNING.oversampling * sample_size / 2, TUNING.sample_floor) / estimate
     first_scan_rate = first_scan_sample_size(sample_size) / max(1, run.largest.max // 2)
     rate = min(aim, max(enough, first_scan_rate))
     return rate if rate < _HIGHEST_RATE else 1.0

@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Mask, among
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.executor import Block, Executor, Output, Site
 from jaxcov.engine.progress import progress_bar
 from jaxcov.neighbours.centres import Centres
@@ -37,9 +38,6 @@ from jaxcov.neighbours.tiles import (
 )
 from jaxcov.neighbours.vectors import Vectors
 from jaxcov.sets.batch import Batch
-
-PROBES = 6
-"""The number of lists in which a point's neighbours are sought, its own among them."""
 
 # What a row's number is, as a point or as a candidate, if it is not one.
 _NONE = -1
@@ -101,7 +99,7 @@ def search_lists(
     executor: Executor,
 ) -> Iterator[Nearest]:
     """Yield about the `count` nearest candidates of each point, for some points at a time."""
-    probes, share = min(PROBES, len(centres.coded.host)), thinning.share if thinning else 1
+    probes, share = min(TUNING.probes, len(centres.coded.host)), thinning.share if thinning else 1
     job = _Job(len(points), count, probes, centres.lists, share)
     row_bytes = centres.coder.dtype(*job.fields).itemsize
     growth = 1 + count * _PAIR_BYTES / row_bytes

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.executor import Executor, Site
 from jaxcov.engine.progress import progress_bar
@@ -16,9 +17,6 @@ from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder
 from jaxcov.neighbours.inverted_lists import Thinning, search_lists
 from jaxcov.neighbours.tiles import Nearest, distances_of, nearest
 from jaxcov.neighbours.vectors import Vectors
-
-MOST_EXACT = 1 << 14
-"""Up to so many candidates are compared with every point. Lists would save little time."""
 
 # So many pairs are compared between two results, which is when Ctrl-C and progress are heeded.
 _PAIRS_AT_ONCE = 1 << 25
@@ -50,7 +48,7 @@ class Search:
 
     def is_exact(self, candidates: Vectors) -> bool:
         """Return whether so few candidates are compared with every point."""
-        return len(candidates) <= MOST_EXACT
+        return len(candidates) <= TUNING.most_exact_neighbours
 
     def neighbours(
         self, points: Vectors, candidates: Vectors, count: int, thinning: Thinning | None = None

@@ -13,13 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, aligned
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.context import device_context
 from jaxcov.engine.device.windows import Device
 from jaxcov.kernels.distances import DROPPED_BITS, Tile, distance_codes
 from jaxcov.neighbours.coding import Coded
-
-TILE_ROWS = (512, 128)
-"""The only lengths of a tile, the longer first. Each pair of them costs a compilation."""
 
 PAIR_ROWS = 1 << 12
 """The number of queries that pairs can tell apart."""
@@ -126,7 +124,7 @@ def joined(pairs: list[NearPairs]) -> NearPairs:
 
 def _tiles(coded: Coded) -> Iterator[tuple[slice, Tile]]:
     """Split coded vectors into padded tiles, and yield each with the rows that it holds."""
-    (long, short), start = TILE_ROWS, 0
+    (long, short), start = TUNING.tile_rows, 0
     while (left := len(coded) - start) > 0:
         length = long if left > long - short else short
         own = coded[start : start + length]

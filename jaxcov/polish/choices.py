@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints, Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.problem.amounts import BigInts
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.polish.core import Core, Matrix
@@ -25,8 +26,6 @@ STUCK = -1
 
 # A dense product is some twenty times as fast for each cell as a sparse one is for each entry.
 _SPARSEST_DENSE = 1 / 20
-# Dense copies take 8 bytes a cell, so this holds them to 16 MiB.
-_MOST_DENSE_CELLS = 1 << 21
 
 
 class Choices:
@@ -55,7 +54,7 @@ class Choices:
         self.costs, self.cost_digits = costs, Digits(costs, len(costs) + 1)
         self.total = self.weight_digits.to_integers(self.weight_earned(core.needs[None]))[0]
         cells = len(costs) * len(weights)
-        is_small = cells * len(self.weight_digits.values) <= _MOST_DENSE_CELLS
+        is_small = cells * len(self.weight_digits.values) <= TUNING.most_dense_cells
         self.is_dense = is_small and core.matrix.nnz >= _SPARSEST_DENSE * cells
 
     def mask_of(self, picks: Sequence[int]) -> Mask:

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.polish.core import Core
 from jaxcov.polish.dominance import find_dominated
 from jaxcov.polish.least_cost import LeastCost
@@ -18,8 +19,6 @@ from jaxcov.polish.reduction import Reduction, with_picks
 FIRST_SETS = 1000
 """The size of the first core. Its MIP is quick to solve, and its answer rules out more sets."""
 
-FEW_SETS = 100
-"""Up to this many sets, reduced costs would not rule out enough to repay optimising the prices."""
 
 QUICK_SECONDS = 1.0
 """A listing that would take longer lets the solver try first, in case that is far faster."""
@@ -93,7 +92,7 @@ def _search_by_swaps(reduction: Reduction, ranking: Ranking, deadline: float) ->
 
 
 def _has_few_sets(reduction: Reduction) -> bool:
-    return reduction.is_whole and len(reduction.core.positions) <= FEW_SETS
+    return reduction.is_whole and len(reduction.core.positions) <= TUNING.few_sets
 
 
 def _tighten_bound(reduction: Reduction, ranking: Ranking, deadline: float) -> None:

@@ -11,15 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints, Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.polish.choices import Choices
 from jaxcov.polish.ranking import Ranking, ScoredPicks
 
-# A batch has about so many cells in its widest array, which then stays in the processor's cache.
-_BATCH_CELLS = 1 << 18
 # More random walks steady the estimate of the listing's time, and take longer themselves.
 _WALKS = 64
-# The estimate stops at this many choices, which no deadline would allow.
-_HOPELESS = 1e14
 # Seconds, as measured: for each class and each set of a choice that is extended, for a cell of a
 # dense product, and for an entry of a sparse one.
 _PER_CLASS, _PER_SET, _PER_CELL, _PER_ENTRY = 1.5e-9, 2e-8, 1e-10, 1e-9
@@ -42,7 +39,7 @@ class Listing:
         self._sets, self._classes = choices.core.matrix.shape
         self._weight_places = len(choices.weight_digits.values)
         digits = max(self._weight_places, len(choices.cost_digits.values))
-        self._batch_size = max(1, _BATCH_CELLS // max(self._classes, digits * self._sets))
+        self._batch_size = max(1, TUNING.listing_cells // max(self._classes, digits * self._sets))
         # No choice that can be listed has 255 sets, since it would have 2^255 subsets.
         self._needs = choices.core.needs.clip(max=255).astype(np.uint8)
         members = choices.core.matrix.astype(np.uint8)
@@ -70,7 +67,7 @@ class Listing:
             size += 1
             alike *= fits.sum(axis=1) / size
             listed += float(alike.mean())
-            if listed > _HOPELESS:
+            if listed > TUNING.hopeless_listing:
                 return math.inf
             steps = (fits * random.random(fits.shape, np.float32)).argmax(axis=1)
             chosen[walks, steps] |= fits[walks, steps]

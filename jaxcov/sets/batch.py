@@ -12,11 +12,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, Mask, aligned, as_arrow
+from jaxcov.common.tuning import TUNING
 
 Array = TypeVar("Array", bound=NDArray[Any])
-
-# To gather fewer entries than this, NumPy's indexing is quicker than the overhead of calling Arrow.
-_FEW_ENTRIES = 1 << 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +78,7 @@ class Batch:
         """Return the part of `values` ([..., entries]) that belongs to the sets at `rows`."""
         starts, sizes = self.offsets[rows], self.sizes[rows]
         entries = int(sizes.sum())
-        if entries < _FEW_ENTRIES + len(self) // 8:
+        if entries < TUNING.few_gathered + len(self) // 8:
             return cast(Array, values.take(spans_to_indices(starts, sizes), axis=-1))
         if values.ndim > 1:
             return cast(Array, np.stack([self.gather(row, rows) for row in values]))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.sets.batch import Batch, as_indices, split_by_load
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -16,11 +17,6 @@ SPARSEST = 16
 
 A higher ratio spares more hashing, at the price of larger tables that are mostly empty.
 """
-
-# Up to this many keys are sorted: too few to repay hashing, and the end of its recursion.
-_FEW_KEYS = 256
-# Repeats are sought in about this many entries at a time, so that the hash table stays in cache.
-_CACHED_KEYS = 1 << 16
 
 
 def mix(keys: Keys) -> Keys:
@@ -52,7 +48,7 @@ def first_occurrences(keys: Keys, multiplier: int = int(GOLDEN)) -> Ints:
     Keys are hashed to slots, and each slot goes to its earliest key. The few keys that find another
     in their slot try again with a new hash. That is several times faster than sorting.
     """
-    if len(keys) <= _FEW_KEYS:
+    if len(keys) <= TUNING.few_keys:
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
         return np.asarray(first.take(group), np.int64)
     bits = (3 * len(keys) // 2).bit_length()
@@ -166,7 +162,7 @@ def distinct_entries(batch: Batch) -> Ints | None:
     """
     if is_sorted(batch):
         return None
-    parts = split_by_load(batch.offsets, _CACHED_KEYS)
+    parts = split_by_load(batch.offsets, TUNING.deduplicating_entries)
     later = np.concatenate(
         [batch.offsets[a] + _repeated_entries(batch.slice(a, b)) for a, b in parts]
     )

@@ -11,12 +11,11 @@ import pyarrow as pa
 from pyarrow import types
 
 from jaxcov.common.arrays import Bytes, Ints, Keys, as_numpy
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.sets import strings, tuples
 from jaxcov.sets.distinct import GOLDEN, mix
 
-# Strings are hashed this many at a time, so that the temporary arrays stay in cache.
-_CACHED_STRINGS = 1 << 16
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 _BINARY_TYPES = (pa.binary(), pa.large_binary(), pa.binary_view())
@@ -119,9 +118,9 @@ def to_keys(values: pa.Array, signs: Signs) -> Keys:
     if types.is_decimal(values.type):
         values = values.cast(pa.large_string())
     keys = np.empty(len(values), np.uint64)
-    for start in range(0, len(keys), _CACHED_STRINGS):
-        data, starts, sizes = strings.spans_of(values[start : start + _CACHED_STRINGS])
-        keys[start : start + _CACHED_STRINGS] = span_keys(data, starts, sizes, signs)
+    for start in range(0, len(keys), TUNING.strings_at_once):
+        data, starts, sizes = strings.spans_of(values[start : start + TUNING.strings_at_once])
+        keys[start : start + TUNING.strings_at_once] = span_keys(data, starts, sizes, signs)
     return keys
 
 

@@ -15,11 +15,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.sets.batch import offsets_of
-
-PIECE_LOAD = 1 << 20
-"""The load (entries plus rows) that a piece aims for: enough to repay handing it to a thread."""
 
 Wanted: TypeAlias = Callable[[Ints, Ints], Mask]
 """A filter that takes sets' positions and upper bounds on their sizes, and says which to make."""
@@ -136,7 +134,7 @@ class Table:
     def batches(self, columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         """Yield all the rows in order. `columns=None` asks for every column."""
         for piece in self.pieces:
-            yield from piece.read(columns, PIECE_LOAD)
+            yield from piece.read(columns, TUNING.piece_load)
 
     def batches_holding(
         self, rows: Ints, columns: Sequence[str] | None
@@ -145,7 +143,7 @@ class Table:
         starts = self.starts()
         for index in np.unique(starts.searchsorted(rows[rows < starts[-1]], side="right") - 1):
             yield from _with_start_rows(
-                self.pieces[index].read(columns, PIECE_LOAD), int(starts[index])
+                self.pieces[index].read(columns, TUNING.piece_load), int(starts[index])
             )
 
 
@@ -249,14 +247,14 @@ def group_by_load(loads: Sequence[int]) -> Iterator[range]:
     start = total = 0
     for stop, load in enumerate(loads, start=1):
         total += load
-        if 2 * total >= PIECE_LOAD or stop == len(loads):
+        if 2 * total >= TUNING.piece_load or stop == len(loads):
             yield range(start, stop)
             start, total = stop, 0
 
 
 def in_memory(schema: pa.Schema, batches: Sequence[pa.RecordBatch]) -> Table:
-    """Make a `Table` from record batches in memory, in pieces of about `PIECE_LOAD`."""
-    units = [unit for batch in batches for unit in slices(batch, PIECE_LOAD)]
+    """Make a `Table` from record batches in memory, in pieces of about `TUNING.piece_load`."""
+    units = [unit for batch in batches for unit in slices(batch, TUNING.piece_load)]
     loads = [load_of(unit) for unit in units]
     pieces = [
         MemoryPiece(

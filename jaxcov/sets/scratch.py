@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import warn
 
-LARGE_FILE_BYTES = 1 << 27
 MOUNTS = "/proc/self/mountinfo"
 
 # The paths that `remove_all` removes.
@@ -61,7 +61,7 @@ def writing_temporary() -> Iterator[None]:
 
 def note_growth(before: int, after: int) -> None:
     """Warn if a temporary file is about to grow large in a folder that is kept in memory."""
-    if before < LARGE_FILE_BYTES <= after and _is_in_memory(folder := tempfile.gettempdir()):
+    if before < TUNING.large_file_bytes <= after and _is_in_memory(folder := tempfile.gettempdir()):
         warn(
             f"the temporary folder {folder} is kept in memory, so the large files that are going "
             "there come on top of memory_limit; set TMPDIR to a folder on a disk, such as /var/tmp",

@@ -13,11 +13,9 @@ from typing import IO
 
 import pyarrow as pa
 
-from jaxcov.sets.pieces import PIECE_LOAD, MemoryPiece, Piece, Table, load_of, slices
+from jaxcov.common.tuning import TUNING
+from jaxcov.sets.pieces import MemoryPiece, Piece, Table, load_of, slices
 from jaxcov.sets.scratch import note_growth, writing_temporary
-
-HELD_BYTES = 1 << 23
-"""A spool keeps its first bytes in memory, up to this many, so a small source needs no file."""
 
 
 @dataclass
@@ -43,8 +41,8 @@ class SpoolPiece(Piece):
 class Spool:
     """A temporary store of record batches, which come back as pieces that can be read again.
 
-    The first `HELD_BYTES` stay in memory, and the rest go to one file. A full disk raises
-    `OSError`. The file has no name, so the system removes it however the process ends.
+    The first `TUNING.spool_memory_bytes` stay in memory, and the rest go to one file. A full disk
+    raises `OSError`. The file has no name, so the system removes it however the process ends.
     """
 
     def __init__(self) -> None:
@@ -65,8 +63,8 @@ class Spool:
         schema, pieces, waiting, load = None, [], list[pa.RecordBatch](), 0
         for batch in batches:
             schema = batch.schema if schema is None else schema
-            for part in slices(batch, PIECE_LOAD):
-                if waiting and (load >= PIECE_LOAD // 2 or part.schema != waiting[0].schema):
+            for part in slices(batch, TUNING.piece_load):
+                if waiting and (load >= TUNING.piece_load // 2 or part.schema != waiting[0].schema):
                     pieces.append(self.piece(waiting))
                     waiting, load = [], 0
                 waiting.append(part)
@@ -79,7 +77,7 @@ class Spool:
         """Store batches of one schema as one piece. Several threads may call this at once."""
         rows, load = sum(map(len, batches)), sum(map(load_of, batches))
         self._total_bytes += sum(batch.get_total_buffer_size() for batch in batches)
-        if self._total_bytes <= HELD_BYTES:
+        if self._total_bytes <= TUNING.spool_memory_bytes:
             return MemoryPiece(rows, load, batches)
         with self._lock, writing_temporary():
             if self._file is None:

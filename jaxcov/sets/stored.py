@@ -11,11 +11,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import warn
 from jaxcov.sets.scratch import note_growth, writing_temporary
-
-HELD_BYTES = 1 << 22
-"""A store keeps its first bytes in memory, up to this many, so a small problem needs no file."""
 
 
 class _File:
@@ -96,15 +94,15 @@ class Stored:
 class ArrayStore:
     """A temporary store of flat NumPy arrays, any slice of which can be read back.
 
-    The first `HELD_BYTES` stay in memory, and the rest go to one file. Unlike a `Spool`, which
-    holds Arrow rows, a store needs no closing: its file lasts while any of its arrays is referred
-    to. Reads are copied, not mapped, so the file adds nothing to the process's size. And if the
-    disk is full, it warns and goes on in memory.
+    The first `TUNING.file_memory_bytes` stay in memory, and the rest go to one file. Unlike a
+    `Spool`, which holds Arrow rows, a store needs no closing: its file lasts while any of its
+    arrays is referred to. Reads are copied, not mapped, so the file adds nothing to the process's
+    size. And if the disk is full, it warns and goes on in memory.
     """
 
     def __init__(self) -> None:
         self._file: _File | None = None
-        self._room_in_memory: float = HELD_BYTES
+        self._room_in_memory: float = TUNING.file_memory_bytes
         self._lock = threading.Lock()
 
     def write(self, values: NDArray[Any]) -> Stored:

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Bytes, Ints, Keys, Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import GOLDEN, mix
 
@@ -24,8 +25,6 @@ _SPARE_BITS = np.arange(64, -1, -8).astype(_u64)
 # One round of NumPy calls hashes the next word of every string, which is the quickest way while
 # there are many. So rounds go on for 4 words, and for up to 16 while 512 strings or more are left.
 _SHORT_WORDS, _LONG_WORDS, _FEW_STRINGS = 4, 16, 512
-# The rest is hashed this many words at a time, which bounds the memory for very long strings.
-_CACHED_WORDS = 1 << 16
 
 
 def spans_of(strings: pa.Array) -> tuple[Bytes, Ints, Ints]:
@@ -97,8 +96,8 @@ def _long_word_sums(data: Bytes, starts: Ints, sizes: Ints, place: int) -> Keys:
     """Return what `_word_sums` does, for long strings, in scratch space of a fixed size."""
     offsets = offsets_of((sizes + 7) >> 3)
     totals = np.zeros(len(starts), _u64)
-    for first in range(0, offsets[-1], _CACHED_WORDS):
-        counts = np.diff(offsets.clip(first, first + _CACHED_WORDS))
+    for first in range(0, offsets[-1], TUNING.words_at_once):
+        counts = np.diff(offsets.clip(first, first + TUNING.words_at_once))
         rows = np.repeat(np.arange(len(starts)), counts)
         places = np.arange(first, first + len(rows)) - offsets.take(rows)
         salts = (places + (place + 1)).view(_u64) * GOLDEN

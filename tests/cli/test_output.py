@@ -11,6 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 from command_line import run_after
 
+from jaxcov.common.tuning import TUNING
+
 LIMIT_FILES = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (40, 40))"
 needs_full_device = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 
@@ -91,7 +93,7 @@ def test_an_output_that_cannot_be_written_is_named(run, path):
 
 @needs_full_device
 def test_a_full_temporary_folder_names_tmpdir(run, monkeypatch):
-    monkeypatch.setattr("jaxcov.sets.spool.HELD_BYTES", 0)
+    monkeypatch.setattr(TUNING, "spool_memory_bytes", 0)
     with open("/dev/full", "wb") as full:
         monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: full)
         status, _, err = run("describe in.csv")

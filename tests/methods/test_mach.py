@@ -12,6 +12,7 @@ from instances import families, memory_limits, miniature, random_lists
 from public_data import expected_rows, plain_lists
 
 from jaxcov import Mach, max_coverage
+from jaxcov.common.tuning import tuned
 from jaxcov.methods.sketch import DistinctSketch, sketch_size
 
 seeds = st.integers(0, 2**64 - 1)
@@ -78,8 +79,8 @@ def test_refinement_on_a_sample_reaches_k_whatever_the_batch_size(lists, k, seed
     sets, method = reference.as_sets(lists), Mach(c=0.005)
     with (
         miniature(),
-        patch("jaxcov.methods.refine.SAMPLE_FLOOR", 1),
-        patch("jaxcov.methods.refine.OVERSAMPLING", oversampling),
+        tuned(sample_floor=1),
+        tuned(oversampling=oversampling),
     ):
         tight = max_coverage(lists, k, method=method, seed=seed, memory_limit=4096)
         with patch("jaxcov.engine.memory.Memory.batch_load", 10**6):

@@ -1,5 +1,6 @@
 """The neighbours that the search finds, against all pairs in float64."""
 
+import tempfile
 from unittest.mock import patch
 
 import jax
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 from instances import memory_limits, miniature
 
 from jaxcov.common import arguments
+from jaxcov.common.tuning import tuned
 from jaxcov.engine.executor import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.neighbours.centres import find_centres
@@ -18,7 +20,6 @@ from jaxcov.neighbours.search import Search
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import open_as_sets
 from jaxcov.representing.opening import vectors_in
-from jaxcov.sets import stored
 
 
 def opened(matrix, metric):
@@ -60,7 +61,7 @@ def test_the_exact_search_finds_the_nearest(vectors, others, count, metric, limi
 @given(vector_sets(60), st.none() | st.integers(1, 90), st.integers(1, 12), metrics, memory_limits)
 def test_lists_that_are_all_probed_give_the_nearest_too(vectors, others, count, metric, limit):
     points = vectors if others is None else clustered(others, others, vectors.shape[1])
-    with miniature(), patch("jaxcov.neighbours.inverted_lists.PROBES", 99):
+    with miniature(), tuned(probes=99):
         numbers, reported = search(points, vectors, count, metric, limit)
     lengths = euclidean(points, vectors, metric)
     check_nearest(numbers, reported, lengths, tolerance=1e-2 * lengths.max())
@@ -68,10 +69,9 @@ def test_lists_that_are_all_probed_give_the_nearest_too(vectors, others, count, 
 
 @given(vector_sets(200), metrics)
 def test_a_few_probes_find_most_and_the_same_whatever_the_memory(vectors, metric):
-    files, new_file = [], stored._File
-    with miniature(), patch.object(stored, "_File", lambda: files.append(0) or new_file()):
+    with miniature(), patch("tempfile.TemporaryFile", wraps=tempfile.TemporaryFile) as new_file:
         numbers, reported = search(vectors, vectors, 6, metric, 4096)
-        assert files
+        assert new_file.called
         again = search(vectors, vectors, 6, metric)
     np.testing.assert_array_equal(numbers, again[0])
     np.testing.assert_array_equal(reported, again[1])
@@ -86,7 +86,7 @@ def test_a_few_probes_find_most_and_the_same_whatever_the_memory(vectors, metric
 )
 def test_huge_tiny_and_far_off_vectors_have_the_same_neighbours(scale, shift, in_lists):
     vectors = clustered(0, 100, 24).astype(np.float64)
-    with miniature(in_lists), patch("jaxcov.neighbours.inverted_lists.PROBES", 99):
+    with miniature(in_lists), tuned(probes=99):
         for metric in ["euclidean"] + ["cosine"] * (not shift):
             moved = vectors * scale + shift
             numbers, reported = search(moved, moved, 5, metric)

@@ -11,7 +11,7 @@ import pytest
 
 import jaxcov
 from jaxcov import max_coverage
-from jaxcov.readers.text import decode
+from jaxcov.common.tuning import TUNING
 
 
 def test_every_form_of_weights(tmp_path):
@@ -286,7 +286,7 @@ def test_an_id_matches_whether_or_not_its_accent_is_composed():
 @pytest.mark.parametrize("chunk_bytes", [16, 1 << 20])
 @pytest.mark.parametrize("end", ["", "\n"])
 def test_indented_json_is_read_wherever_its_lines_are_cut(tmp_path, monkeypatch, chunk_bytes, end):
-    monkeypatch.setattr(decode, "CHUNK_BYTES", chunk_bytes)
+    monkeypatch.setattr(TUNING, "text_chunk_bytes", chunk_bytes)
     (tmp_path / "w.json").write_text(json.dumps({"a": 1.5, "b": 2, "c": 4}, indent=2) + end)
     assert max_coverage([["a", "b"], ["c"]], 2, weights=tmp_path / "w.json").gains.tolist() == [
         4,

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from instances import memory_limits, miniature
 
 from jaxcov import InputError, max_coverage, representatives
+from jaxcov.common.tuning import tuned
 from jaxcov.neighbours import tiles
 
 VECTORS = clustered(0, 400, 24)
@@ -43,7 +44,7 @@ def test_picks_gain_most_of_what_dense_greedys_do(vectors, k, metric, limit, in_
 @pytest.mark.parametrize("in_lists", [False, True])
 def test_sampled_rows_and_thinned_candidates_do_as_well(dimensions, k, in_lists):
     vectors = clustered(k, 3000, dimensions)
-    with patch("jaxcov.neighbours.search.MOST_EXACT", 40 if in_lists else 3000):
+    with tuned(most_exact_neighbours=40 if in_lists else 3000):
         picks = picks_of(vectors, k, metric="euclidean")
     assert share_of_greedys_gain(euclidean(vectors, vectors, "euclidean"), picks) > 0.85
 
@@ -124,7 +125,7 @@ def test_the_work_is_done_on_the_device_asked_for():
 def test_a_crowd_of_copies_gets_one_pick(noise, in_lists):
     vectors, rng = clustered(0, 900, 24, clusters=1, spread=3), np.random.default_rng(0)
     copies = vectors[:5].repeat(40, axis=0) + noise * rng.standard_normal((200, 24))
-    with patch("jaxcov.neighbours.search.MOST_EXACT", 40 if in_lists else 2000):
+    with tuned(most_exact_neighbours=40 if in_lists else 2000):
         picks = np.array(picks_of(np.vstack([copies, vectors[5:]]), 60))
     assert sorted(picks[picks < 200] // 40) == [0, 1, 2, 3, 4]
 
@@ -191,7 +192,7 @@ def test_labels_give_way_to_include_and_exclude():
 def test_like_finds_its_own_corner_of_a_large_source(in_lists):
     vectors = clustered(0, 5000, 24, clusters=20)
     like = vectors[euclidean(vectors[:1], vectors, "cosine")[0].argsort()[:150]] + 0.01
-    with patch("jaxcov.neighbours.search.MOST_EXACT", 40 if in_lists else 5000):
+    with tuned(most_exact_neighbours=40 if in_lists else 5000):
         assert sorted(picks_of(vectors, 2, like=vectors[[3, 4321]])) == [3, 4321]
         picks = picks_of(vectors, 10, like=like)
     assert share_of_greedys_gain(euclidean(like, vectors, "cosine"), picks) > 0.95

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.sets import scratch
 from jaxcov.sets import spool as spooling
 from jaxcov.sets.spool import Spool
@@ -17,7 +18,7 @@ from jaxcov.sets.stored import ArrayStore
 
 
 def test_a_piece_does_not_take_in_what_the_next_writer_has_begun(monkeypatch):
-    monkeypatch.setattr(spooling, "HELD_BYTES", 0)
+    monkeypatch.setattr(TUNING, "spool_memory_bytes", 0)
 
     class LockWithAWaitingWriter(threading.Semaphore):
         def __exit__(self, *error):
@@ -36,7 +37,7 @@ def test_a_large_file_in_a_folder_that_is_memory_is_warned_of(tmp_path, monkeypa
     own = f"40 1 {os.major(device)}:{os.minor(device)} / /tmp rw shared:1 - {kind} x rw\n"
     (tmp_path / "mounts").write_text(f"39 1 0:99999 / /run rw - tmpfs tmpfs rw\n{own}")
     monkeypatch.setattr(scratch, "MOUNTS", str(tmp_path / "mounts"))
-    monkeypatch.setattr(scratch, "LARGE_FILE_BYTES", 1 << 24)
+    monkeypatch.setattr(TUNING, "large_file_bytes", 1 << 24)
     values, store, spool = np.zeros(1 << 20), ArrayStore(), Spool()
     with warnings.catch_warnings(record=True, action="always") as caught:
         for _ in range(5):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.sets import stored
 
 
 def test_a_recycling_store_keeps_unread_arrays_whole_in_a_file_that_stops_growing(monkeypatch):
-    monkeypatch.setattr(stored, "HELD_BYTES", 0)
+    monkeypatch.setattr(TUNING, "file_memory_bytes", 0)
     store, rng, unread, ends = stored.RecyclingStore(), np.random.default_rng(0), [], []
     for _ in range(2000):
         values = rng.integers(1 << 30, size=rng.integers(1, 1000)).astype(np.uint32)

@@ -18,7 +18,7 @@ from pathlib import Path
 from contents import contents
 
 from jaxcov import InputError, read_sets
-from jaxcov.readers.text import decode
+from jaxcov.common.tuning import TUNING
 
 CASES_IN_A_ROUND = 12
 SECONDS_FOR_A_CASE = 120
@@ -111,8 +111,8 @@ def main(folder, seed, seconds):
     for turn in itertools.count():
         for name, text, options in SAMPLES * CASES_IN_A_ROUND:
             data = case(text, rng)
-            decode.CHUNK_BYTES = rng.choice([16, 1 << 20])
-            told = f"{name} {data!r} {options}, in chunks of {decode.CHUNK_BYTES}"
+            TUNING.text_chunk_bytes = rng.choice([16, 1 << 20])
+            told = f"{name} {data!r} {options}, in chunks of {TUNING.text_chunk_bytes}"
             (folder / name).write_bytes(data)
             (folder / "last").write_text(told)
             faulthandler.dump_traceback_later(SECONDS_FOR_A_CASE, exit=True)

@@ -1,12 +1,10 @@
 """Random instances, and ways to make the engine's machinery turn over on small ones."""
 
 import random
-from contextlib import ExitStack, contextmanager
-from unittest.mock import patch
 
 from hypothesis import strategies as st
 
-from jaxcov.engine.device.windows import Shape
+from jaxcov.common.tuning import tuned
 
 ID_PATTERNS = {
     "dense": lambda x: x,
@@ -48,49 +46,37 @@ def families(most_sets=60, largest=120):
 memory_limits = st.sampled_from([4096, 32768, "256MiB"])
 
 _MINIATURE = {
-    "jaxcov.sets.pieces.PIECE_LOAD": 400,
-    "jaxcov.sets.spool.PIECE_LOAD": 400,
-    "jaxcov.sets.spool.HELD_BYTES": 200,
-    "jaxcov.readers.sources.python.PIECE_LOAD": 200,
-    "jaxcov.readers.sources.matrices.PIECE_LOAD": 200,
-    "jaxcov.readers.layouts.grouping.RUN_ENTRIES": 100,
-    "jaxcov.sets.distinct._FEW_KEYS": 4,
-    "jaxcov.sets.keys._CACHED_STRINGS": 50,
-    "jaxcov.sets.strings._CACHED_WORDS": 3,
-    "jaxcov.readers.text.decode.CHUNK_BYTES": 256,
-    "jaxcov.engine.scan.scanner._THREADED_LOAD": 0,
-    "jaxcov.engine.device.windows.SHAPES": (Shape(64, 4), Shape(512, 16)),
-    "jaxcov.engine.device.key_table.FIRST_CAPACITY": 256,
-    "jaxcov.engine.select.cover.DEVICE_ENTRIES": 16,
-    "jaxcov.engine.select.pool.CHUNK_ENTRIES": 200,
-    "jaxcov.engine.select.shelf.CHUNK_ENTRIES": 200,
-    "jaxcov.engine.select.pool.CHEAP_BYTES": 500,
-    "jaxcov.engine.select.run.CHEAP_BYTES": 500,
-    "jaxcov.engine.select.slices._THINNEST_SLICE": 64,
-    "jaxcov.methods.mach.first_scan_sample_size": lambda sample_size: sample_size,
-    "jaxcov.engine.select.thresholds.BLOCK_SETS": 3,
-    "jaxcov.engine.select.first_scan.CHEAP_BYTES": 500,
-    "jaxcov.engine.select.level.BLOCK_LOAD": 40,
-    "jaxcov.engine.select.level._JOB_ENTRIES": 100,
-    "jaxcov.engine.select.ranks._SAMPLED_SETS": 8,
-    "jaxcov.engine.select.picking.ROUND_COST": 0,
-    "jaxcov.engine.select.passes._FEW_ENTRIES": 100,
-    "jaxcov.sets.distinct._CACHED_KEYS": 100,
-    "jaxcov.sets.batch._FEW_ENTRIES": 50,
-    "jaxcov.sets.stored.HELD_BYTES": 200,
-    "jaxcov.engine.memory.FEWEST_SORTED": 64,
-    "jaxcov.engine.numbering.tallies.BUCKET_BITS": 2,
-    "jaxcov.engine.numbering.partitions.BUCKET_BITS": 2,
-    "jaxcov.readers.sources.arrays.PIECE_LOAD": 400,
-    "jaxcov.neighbours.search.MOST_EXACT": 40,
-    "jaxcov.neighbours.tiles.TILE_ROWS": (16, 8),
+    "piece_load": 300,
+    "text_chunk_bytes": 256,
+    "grouping_run_entries": 100,
+    "strings_at_once": 50,
+    "words_at_once": 3,
+    "few_keys": 4,
+    "deduplicating_entries": 100,
+    "few_gathered": 50,
+    "spool_memory_bytes": 200,
+    "file_memory_bytes": 200,
+    "fewest_sorted": 64,
+    "bucket_bits": 2,
+    "threaded_load": 0,
+    "kernel_shapes": ((64, 4), (512, 16)),
+    "first_table_capacity": 256,
+    "device_entries": 16,
+    "smallest_partition": 64,
+    "cheap_pool_bytes": 500,
+    "chunk_entries": 200,
+    "cutoff_sample": 8,
+    "block_load": 40,
+    "job_entries": 100,
+    "round_cost": 0,
+    "threshold_block_sets": 3,
+    "entries_before_refresh": 100,
+    "first_scan_sample_floor": 0,
+    "most_exact_neighbours": 40,
+    "tile_rows": (16, 8),
 }
 
 
-@contextmanager
 def miniature(shrink=True):
     """Shrink every size in the engine, so that small data takes the paths that large data does."""
-    with ExitStack() as stack:
-        for name, value in _MINIATURE.items() if shrink else ():
-            stack.enter_context(patch(name, value))
-        yield
+    return tuned(**_MINIATURE if shrink else {})

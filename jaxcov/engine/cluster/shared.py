@@ -6,16 +6,11 @@ from weakref import WeakKeyDictionary
 
 import jax
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.held import Held
 from jaxcov.engine.cluster.messages import pack, unpack
 from jaxcov.engine.device.bitmap import Bitmap, Changes
 from jaxcov.engine.device.windows import Resident
-
-LARGE_BYTES = 1 << 16
-"""The size from which a `Resident` or a `Bitmap` is worth a task of its own, to send it once."""
-
-# State is uploaded in pieces of this size, because Dask warns of tasks with large arguments.
-_UPLOAD_BYTES = 1 << 22
 
 
 class SharedState:
@@ -37,13 +32,16 @@ class SharedState:
             near: The workers that have the task's other inputs. A bitmap goes to the first.
         """
         if isinstance(value, Bitmap):
-            if value.nbytes < LARGE_BYTES:
+            if value.nbytes < TUNING.shared_state_bytes:
                 return None
             if value not in self._replicas:
                 self._replicas[value] = _Replicas(value.span, self._hold)
             return self._replicas[value].copy_on(next(iter(near), None), value)
         if value not in self._uploads:
-            if sum(array.nbytes for array in jax.tree.leaves(value.host)) < LARGE_BYTES:
+            if (
+                sum(array.nbytes for array in jax.tree.leaves(value.host))
+                < TUNING.shared_state_bytes
+            ):
                 return None
             self._uploads[value] = self._upload(value)
         return self._uploads[value]
@@ -52,8 +50,8 @@ class SharedState:
         """Send a `Resident` to the workers in pieces, and start the task that joins them."""
         # A task can be run again, but what `scatter` sends is lost when its workers die.
         message = pack(resident)
-        starts = range(0, len(message), _UPLOAD_BYTES)
-        *first, last = (message[start : start + _UPLOAD_BYTES] for start in starts)
+        starts = range(0, len(message), TUNING.upload_bytes)
+        *first, last = (message[start : start + TUNING.upload_bytes] for start in starts)
         return self._hold(shared_state, [self._hold(bytes, piece) for piece in first], last)
 
 

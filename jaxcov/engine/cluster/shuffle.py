@@ -14,15 +14,12 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.sets.batch import Batch
 
 T = TypeVar("T")
-
-# The most inputs or outputs of a task. More would mean more tasks, and fewer would mean more
-# stages, each of which copies the data.
-MOST_BRANCHES = 16
 
 
 Stack: TypeAlias = OnWorker[Sequence[Batch]]
@@ -42,7 +39,7 @@ def start_transpose(
         A block for each of the `widths`, with all the rows.
     """
     most = max(len(stacks), len(widths), 2)
-    stages = math.ceil(math.log(most, MOST_BRANCHES))
+    stages = math.ceil(math.log(most, TUNING.shuffle_branches))
     return _stage(workers, stacks, widths, math.ceil(most ** (1 / stages)), 1)
 
 

@@ -6,13 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, aligned, gathered
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.windows import Resident
 from jaxcov.kernels.lookup import Cuckoo
 from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
-
-FIRST_CAPACITY = 1 << 16
-"""The columns of a new table. Fewer would save little memory, and add shapes to compile for."""
 
 Snapshot = Resident[tuple[Cuckoo | None, list[NDArray[Any]]]]
 """A `KeyTable` at one moment: its cuckoo table, if keys are hashed, and its rows of values."""
@@ -38,8 +36,10 @@ class KeyTable:
     """
 
     def __init__(self, rows: int, dtype: type, spare_bytes: int) -> None:
-        self.values: NDArray[Any] = np.zeros((rows, FIRST_CAPACITY), dtype)
-        self._most_columns = max(FIRST_CAPACITY, spare_bytes // self.values[:, 0].nbytes)
+        self.values: NDArray[Any] = np.zeros((rows, TUNING.first_table_capacity), dtype)
+        self._most_columns = max(
+            TUNING.first_table_capacity, spare_bytes // self.values[:, 0].nbytes
+        )
         self.cuckoo: Cuckoo | None = None
         self._count = 1  # hashed columns in use, with column 0 for absent keys
 
@@ -95,9 +95,11 @@ class KeyTable:
         """Move the keys that have any non-zero value into a new cuckoo table."""
         present = np.flatnonzero(self.values.any(axis=0))
         values = self.values[:, present]
-        self.values = np.zeros((len(values), FIRST_CAPACITY), values.dtype)
-        slots = aligned((2, 2 * FIRST_CAPACITY), np.int32, zeroed=True)
-        self.cuckoo = Cuckoo(slots, np.zeros(FIRST_CAPACITY, np.uint64), np.zeros((), np.uint64))
+        self.values = np.zeros((len(values), TUNING.first_table_capacity), values.dtype)
+        slots = aligned((2, 2 * TUNING.first_table_capacity), np.int32, zeroed=True)
+        self.cuckoo = Cuckoo(
+            slots, np.zeros(TUNING.first_table_capacity, np.uint64), np.zeros((), np.uint64)
+        )
         columns = self._append(present.view(np.uint64))
         self.values[:, columns] = values
 
@@ -172,7 +174,7 @@ def _place(table: Cuckoo, unplaced: NDArray[np.int32]) -> bool:
 
 
 def _capacity_for(columns: int) -> int:
-    capacity = FIRST_CAPACITY
+    capacity = TUNING.first_table_capacity
     while capacity < columns:
         capacity *= 4 if capacity < _LARGE_CAPACITY else 2
     return capacity

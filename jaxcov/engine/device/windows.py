@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, aligned
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.context import device_context
 
 Device: TypeAlias = Any  # jax.Device, which type checkers cannot see into
@@ -28,10 +29,6 @@ class Shape(NamedTuple):
     def cost(self) -> int:
         """The time of one call of a kernel on this shape, in units of one entry's time."""
         return _CALL_COST + self.entries + _SET_COST * self.sets
-
-
-SHAPES = (Shape(1 << 15, 1 << 11), Shape(1 << 18, 1 << 11), Shape(1 << 18, 1 << 15))
-"""The only shapes that kernels run on. More would spare padding, but each costs a compilation."""
 
 
 def choose_devices(device: object) -> list[Device]:
@@ -84,7 +81,7 @@ class Resident(Generic[Tree]):
 
 @dataclass(frozen=True)
 class Window:
-    """A stretch of a batch that fits one of the `SHAPES`. A large set spans several windows."""
+    """A stretch of a batch that fits a `Shape`. A large set spans several windows."""
 
     shape: Shape
     entries: slice
@@ -110,13 +107,14 @@ class Window:
 def windows(offsets: Ints) -> Iterator[Window]:
     """Yield windows that cover a batch's entries, each of the shape that does most for its cost."""
     start, sets = 0, len(offsets) - 1
+    shapes = list(map(Shape._make, TUNING.kernel_shapes))
     while start < offsets[-1]:
         first = int(offsets.searchsorted(start, side="right")) - 1
         stops = {
             shape: min(start + shape.entries, int(offsets[min(first + shape.sets, sets)]))
-            for shape in SHAPES
+            for shape in shapes
         }
-        speeds = {shape: (stops[shape] - start) / shape.cost for shape in SHAPES}
+        speeds = {shape: (stops[shape] - start) / shape.cost for shape in shapes}
         shape = max(speeds, key=speeds.__getitem__)
         stop = stops[shape]
         last = int(offsets.searchsorted(stop))

@@ -18,9 +18,10 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, narrowed
 from jaxcov.common.threads import each_in_order
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
-from jaxcov.engine.numbering.tallies import BUCKET_BITS, COUNT, Tally, tally_arrays
+from jaxcov.engine.numbering.tallies import COUNT, Tally, tally_arrays
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.distinct import in_rising_order, is_run_start
@@ -100,8 +101,10 @@ class Merger:
             shared_bits: How many high bits all the hashes share.
         """
         sizes = sum(np.diff(tally.edges).astype(np.int64) for each in families for tally in each)
-        ranges = list(_ranges_within(np.zeros(1 << BUCKET_BITS, np.int64) + sizes, self._capacity))
-        can_split = shared_bits + 2 * BUCKET_BITS <= 64
+        ranges = list(
+            _ranges_within(np.zeros(1 << TUNING.bucket_bits, np.int64) + sizes, self._capacity)
+        )
+        can_split = shared_bits + 2 * TUNING.bucket_bits <= 64
 
         def code_in_memory(buckets: tuple[int, int, int]) -> tuple[Ints, Bundles] | None:
             low, high, size = buckets
@@ -129,7 +132,7 @@ class Merger:
         self, families: Families, bucket: int, shared_bits: int, into: Codes
     ) -> list[_CodeGroup]:
         """Code a bucket that outgrows memory, by merging it into tallies with finer buckets."""
-        store, shared_bits = ArrayStore(), shared_bits + BUCKET_BITS
+        store, shared_bits = ArrayStore(), shared_bits + TUNING.bucket_bits
         merged: list[list[Tally]] = [[] for _ in families]
         origins: list[tuple[int, Ints, Stored]] = []
         for family, tallies in enumerate(families):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Keys, narrowed
 from jaxcov.common.threads import in_order
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.memory import Memory, hand_back
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch, rebatch
@@ -19,12 +20,6 @@ from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart
 from jaxcov.sets.source import Sets
 from jaxcov.sets.stored import ArrayStore, Stored
-
-BUCKET_BITS = 10
-"""The high bits of a hash that give its bucket. A tally can be read in any range of buckets.
-
-More bits would make finer partitions, but every tally keeps its buckets' edges in memory.
-"""
 
 COUNT = np.dtype([("hash", np.uint64), ("sets", np.uint32)])
 """A *count*: an element's hash and the number of sets that hold it, side by side for one read."""
@@ -59,7 +54,9 @@ def tally_arrays(hashes: Keys, sets: NDArray[Any], shared_bits: int) -> tuple[ND
     """
     counts = np.empty(len(hashes), COUNT)
     counts["hash"], counts["sets"] = hashes, sets
-    firsts = np.arange(1 << BUCKET_BITS, dtype=np.uint64) << np.uint64(64 - BUCKET_BITS)
+    firsts = np.arange(1 << TUNING.bucket_bits, dtype=np.uint64) << np.uint64(
+        64 - TUNING.bucket_bits
+    )
     edges = (hashes << np.uint64(shared_bits) if shared_bits else hashes).searchsorted(firsts)
     return counts, narrowed(np.append(edges, len(hashes)))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints
 from jaxcov.common.threads import in_order
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.numbering import numbering_on
 from jaxcov.engine.cluster.parts import HeldDocuments
 from jaxcov.engine.cluster.tallies import HeldTallies, start_tallying, wait_for_chunks
@@ -32,9 +33,6 @@ from jaxcov.sets.pieces import CostlyPiece
 from jaxcov.sets.source import Sets
 
 T = TypeVar("T")
-
-# A source of up to this load is read on one thread, as more would cost more than they save.
-_THREADED_LOAD = 1 << 18
 
 
 class Scanner:
@@ -73,7 +71,7 @@ class Scanner:
     def _read_from(self, parts: Sequence[AnyPart]) -> None:
         self._parts, self.load = parts, sum(part.load for part in parts)
         self.may_skip = any(part.is_distinct for part in parts)
-        is_large = self.load > _THREADED_LOAD
+        is_large = self.load > TUNING.threaded_load
         self.threads = max(self.memory.threads, self._device_count) if is_large else 1
         self._checksums: dict[int, tuple[int, int] | None] = {}
 

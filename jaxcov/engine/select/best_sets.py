@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints, Mask, among
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.engine.scan.tasks import Selective, Task, TaskSlot
-from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
+from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import ANY_GAIN, TopK
 from jaxcov.engine.select.run import Run
 
@@ -82,7 +83,7 @@ def best_sets(
         drops_copies: Whether the first of several equal sets can stand for all of them.
     """
     pool = Pool(capacity)
-    cheap_bytes = min(capacity / 2, CHEAP_BYTES if run.holds_all else run.cheap_bytes)
+    cheap_bytes = min(capacity / 2, TUNING.cheap_pool_bytes if run.holds_all else run.cheap_bytes)
     slot = TaskSlot(OnEligible(eligible, measure(np.array([ANY_GAIN]))))
     for sets in run.feed(slot):
         pool.add(sets)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from jaxcov.common.arrays import Bytes, Floats, Keys, Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
@@ -13,9 +14,6 @@ from jaxcov.engine.device.windows import Device
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.scan.tasks import Task
 from jaxcov.kernels.gains import LANES
-
-DEVICE_ENTRIES = 1 << 15
-"""For fewer entries than this, a call to the device takes longer than the host does."""
 
 # About this many bytes of a table are copied in the time that the host takes to measure an entry.
 _BYTES_PER_ENTRY = 32
@@ -99,7 +97,7 @@ class Cover:
         """
         # With one lane, and keys as their own columns, a CPU has nothing to gain by a kernel.
         is_trivial = device.platform == "cpu" and self.lanes == 1 and self._table.cuckoo is None
-        suits_device = entries >= DEVICE_ENTRIES and not is_trivial
+        suits_device = entries >= TUNING.device_entries and not is_trivial
         if suits_device:
             self.recent_snapshot(entries)
         if not self._stale and (self._snapshot is None or suits_device):

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.sampling import Hash
 from jaxcov.engine.memory import hand_back
@@ -16,7 +17,7 @@ from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.select.first_scan_task import Findings, FirstScanTask
 from jaxcov.engine.select.outlines import Outlined, Outlines
-from jaxcov.engine.select.pool import CHEAP_BYTES, Pool
+from jaxcov.engine.select.pool import Pool
 from jaxcov.engine.select.ranks import NOTHING, Rank, TopK, contenders
 from jaxcov.engine.select.sampled import SampledSets, SamplingPlan
 from jaxcov.engine.select.universe import Universe
@@ -128,7 +129,11 @@ class FirstScan:
         scanner, memory = self._scanner, self._memory
         expected = (scanner.load - scanner.sets) * key_bytes + scanner.sets * SET_BYTES
         # A cluster's workers send all the sets to the driver only if that costs next to nothing.
-        capacity = min(memory.pool_bytes, CHEAP_BYTES) if scanner.workers else memory.pool_bytes
+        capacity = (
+            min(memory.pool_bytes, TUNING.cheap_pool_bytes)
+            if scanner.workers
+            else memory.pool_bytes
+        )
         if not self._keeps_all or max(expected, self.whole.nbytes) <= capacity:
             return
         self._keeps_all = False
@@ -143,7 +148,7 @@ class FirstScan:
         self.whole.add(sets)
         if self._keeps_all:
             return
-        if self._k is not None and self.whole.nbytes > CHEAP_BYTES:
+        if self._k is not None and self.whole.nbytes > TUNING.cheap_pool_bytes:
             self.whole.refuse(max(self.largest.kth // _UNLIKELY_RATIO, self._likely.kth))
         if self._sampled is not None and self.largest.max < self._sampled.plan.min_largest:
             # Should a larger set turn up later, the samples will take a scan of their own.

@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints, Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
@@ -25,7 +26,7 @@ from jaxcov.engine.scan.tasks import Task, TaskSlot
 from jaxcov.engine.select.best_sets import Eligible, OnEligible
 from jaxcov.engine.select.greedy_cover import GreedyCover
 from jaxcov.engine.select.ledger import Ledger
-from jaxcov.engine.select.level import BLOCK_LOAD, Level
+from jaxcov.engine.select.level import Level
 from jaxcov.engine.select.picking import pick_from_block
 from jaxcov.engine.select.ranks import NOTHING, Rank
 from jaxcov.engine.select.run import Run
@@ -123,7 +124,7 @@ class GreedySearch:
         """Measure the pool's best sets until the `count` highest gains in it are known."""
         pool, outside = self._supply.pool, self._supply.outside
         is_fresh = np.zeros(len(pool.bounds), np.bool_)
-        load = max(BLOCK_LOAD, 4 * count * pool.load / max(len(pool.bounds), 1))
+        load = max(TUNING.block_load, 4 * count * pool.load / max(len(pool.bounds), 1))
         while True:
             rows, cutoff = pool.shortlist(outside, load)
             stale = rows[~is_fresh[rows]]

@@ -6,21 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.select.pool import split_rows
 from jaxcov.engine.select.ranks import Rank, best_rows
 from jaxcov.sets.distinct import SPARSEST
-
-BLOCK_LOAD = 1 << 17
-"""Sets of this load are decided on together. Their scratch space stays in the processor's cache."""
 
 # A level hands this share of itself to the next. A larger one would be measured in vain more
 # often, and a smaller one would mean going over all the bounds more often.
 _SHARE = 1 / 8
 # A level is worth measuring whole once this share of it has been read in vain.
 _MOST_WASTE = 0.25
-# A job has about this many entries: enough to repay a call, and few enough to share among threads.
-_JOB_ENTRIES = 1 << 19
 # Sets of this mean load are large enough to be measured one at a time.
 _LARGE_SET = 1 << 9
 
@@ -47,7 +43,7 @@ class Level:
     @property
     def is_block(self) -> bool:
         """Whether the sets can be decided on together, with no further shortlist."""
-        if len(self.positions) <= 1 or self.load <= 2 * BLOCK_LOAD:
+        if len(self.positions) <= 1 or self.load <= 2 * TUNING.block_load:
             return True
         # Large sets of small keys are measured one by one as fast as in bulk, and with no copies.
         spans = (sets.batch.keys.max() for sets in self.chunks)
@@ -63,7 +59,7 @@ class Level:
 
         The cutoff is `outside` or higher, and no other row ranks above it.
         """
-        load = max(BLOCK_LOAD, self.load * _SHARE) if load is None else load
+        load = max(TUNING.block_load, self.load * _SHARE) if load is None else load
         share = load / max(self.load, 1)
         return best_rows(self.bounds, self.positions, self.loads, outside, share, 2 * load)
 
@@ -72,10 +68,10 @@ class Level:
 
         A job is a list of chunks, each with the rows to take from it.
         """
-        jobs, entries = list[list[tuple[Candidates, Ints]]](), _JOB_ENTRIES
+        jobs, entries = list[list[tuple[Candidates, Ints]]](), TUNING.job_entries
         for chunk, group in zip(self.chunks, split_rows(self.chunks, rows), strict=True):
             if len(group):
-                if entries >= _JOB_ENTRIES:
+                if entries >= TUNING.job_entries:
                     jobs.append([])
                     entries = 0
                 jobs[-1].append((chunk, group))

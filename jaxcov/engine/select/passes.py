@@ -11,6 +11,7 @@ from itertools import compress
 import numpy as np
 
 from jaxcov.common.arrays import Floats
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Hash, sample_at
@@ -24,8 +25,6 @@ from jaxcov.engine.select.thresholds import Guess, current_thresholds, offer_set
 _FIRST_LANES = 4
 # A pool is measured whole once this share of it has been measured bit by bit.
 _REFRESH_SHARE = 0.15
-# So many more entries must be measured first, so that a small pool is not refreshed too often.
-_FEW_ENTRIES = 1 << 18
 
 
 class Passes:
@@ -97,7 +96,11 @@ class Passes:
             for index in range(len(chunks)):
                 sets = chunks[index]
                 measured += offer_sets(sets, self._guesses, served, self._cover, self._run.device)
-                if measured > _REFRESH_SHARE * sum(each.entries for each in chunks) + _FEW_ENTRIES:
+                if (
+                    measured
+                    > _REFRESH_SHARE * sum(each.entries for each in chunks)
+                    + TUNING.entries_before_refresh
+                ):
                     self._refresh(chunks, ceilings)
                     measured = 0
             self._end_pass(served)

@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.select.ledger import Ledger
 from jaxcov.engine.select.ranks import Rank
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
 
-# The fixed costs of a round and of one step on the heap, in units of an entry's time in a round.
-ROUND_COST = 1 << 13
-STEP_COST = 1 << 8
+# The fixed cost of one step on the heap, in units of an entry's time in a round.
+_STEP_COST = 1 << 8
 
 
 def pick_from_block(
@@ -74,7 +74,7 @@ class _Block:
     def pick_in_rounds(self) -> None:
         """Take the dominant sets, for as long as that settles sets faster than the heap would."""
         settled = len(self._sets) // 2
-        while min(settled, len(self._sets)) * STEP_COST > ROUND_COST + self._sets.entries:
+        while min(settled, len(self._sets)) * _STEP_COST > TUNING.round_cost + self._sets.entries:
             before = len(self._sets)
             self._drop_outranked()
             if len(self._sets):

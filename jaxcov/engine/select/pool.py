@@ -9,17 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints, Keys, among, off_heap
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import hand_back
 from jaxcov.engine.select.ranks import NOTHING, Rank, best_rows
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import fingerprints, first_occurrences, mix
 
-CHEAP_BYTES = 1 << 23
-"""A pool of this many bytes costs next to nothing, and may save a scan."""
-
-# Chunks aim at this many entries: enough to repay a visit, and few enough to stay in the cache.
-CHUNK_ENTRIES = 1 << 18
 # New chunks are joined once there are more than this many, since each has a fixed cost.
 _MOST_LOOSE = 64
 # A full pool is trimmed to this share of its capacity, so that the next sets need no trimming.
@@ -172,7 +168,7 @@ def _joinable_runs(chunks: list[Candidates]) -> Iterator[list[Candidates]]:
     while chunks:
         run = [chunks.pop(0)]
         entries = run[0].entries
-        while chunks and (entries := entries + chunks[0].entries) <= CHUNK_ENTRIES:
+        while chunks and (entries := entries + chunks[0].entries) <= TUNING.chunk_entries:
             if (chunks[0].bits is None) != (run[0].bits is None):
                 break
             run.append(chunks.pop(0))

@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.tuning import TUNING
 from jaxcov.sets.distinct import in_rising_order
 
 ANY_GAIN = 1e-250
 """A priority that every set reaches if it gains anything, whatever its cost."""
 
-# A cutoff is read off a sample of up to this many sets. More would be closer, but slower to sort.
-_SAMPLED_SETS = 1024
 # After a cutoff has let too much through, the next aims at this share of the most allowed.
 _RETRY_SHARE = 0.75
 # `TopK` lets its values grow to this many times its count, so that it partitions them seldom.
@@ -69,7 +68,7 @@ def best_rows(
     The cutoff is read off a sample. The rows have about this `share` of all `loads`, and never more
     than `most`, unless they are a single set.
     """
-    sample = np.arange(0, len(priorities), 1 + len(priorities) // _SAMPLED_SETS)
+    sample = np.arange(0, len(priorities), 1 + len(priorities) // TUNING.cutoff_sample)
     while True:
         cutoff = outside
         if share < 1 and len(sample) > 1:
@@ -80,7 +79,7 @@ def best_rows(
         rows = cutoff.rows_above(priorities, positions)
         if len(rows) <= 1 or (load := loads[rows].sum()) <= most:
             return rows, cutoff
-        sample, share = rows[:: 1 + len(rows) // _SAMPLED_SETS], _RETRY_SHARE * most / load
+        sample, share = rows[:: 1 + len(rows) // TUNING.cutoff_sample], _RETRY_SHARE * most / load
 
 
 class TopK:

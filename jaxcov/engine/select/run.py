@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.common.threads import in_order
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.objective import Objective
@@ -19,7 +20,6 @@ from jaxcov.engine.select.counting import gains_in_slice, split_by_answer
 from jaxcov.engine.select.first_scan import FirstScan
 from jaxcov.engine.select.held_slices import SetsOnWorker, total_on_workers
 from jaxcov.engine.select.outlines import Outlined
-from jaxcov.engine.select.pool import CHEAP_BYTES
 from jaxcov.engine.select.ranks import TopK
 from jaxcov.engine.select.sampled import SamplingPlan
 from jaxcov.engine.select.slices import Measure, Read, measure_slices
@@ -129,7 +129,7 @@ class Run:
     @property
     def cheap_bytes(self) -> float:
         """The bytes that a pool may hold on the mere chance that it spares a scan."""
-        return CHEAP_BYTES if self.scanner.workers else self.memory.pool_bytes
+        return TUNING.cheap_pool_bytes if self.scanner.workers else self.memory.pool_bytes
 
     @property
     def pool_capacity(self) -> int:

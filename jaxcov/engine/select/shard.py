@@ -10,17 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.held import Held
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.scan.tasks import Task
-from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import Rank, falling_order
 from jaxcov.sets.batch import offsets_of, split_by_load
 from jaxcov.sets.distinct import is_run_start
 
-# The cutoff is read off so many sets of each shard, which are spread evenly over its bytes.
-_SAMPLED_SETS = 256
 # For a bound on the optimum, a shard's sets are summed up in at most so many groups. The groups
 # grow geometrically, so the best sets, which matter most, are in the smallest.
 _GROUPS = 256
@@ -55,7 +53,9 @@ class Bounds(NamedTuple):
     @staticmethod
     def of(sets: Candidates, bounds: Floats) -> "Bounds":
         ends, best = sets.set_bytes().cumsum(), bounds.argmax()
-        rows = ends.searchsorted((np.arange(_SAMPLED_SETS) + 0.5) * (ends[-1] / _SAMPLED_SETS))
+        rows = ends.searchsorted(
+            (np.arange(TUNING.shard_sample) + 0.5) * (ends[-1] / TUNING.shard_sample)
+        )
         rank = Rank.of(bounds[best], sets.positions[best])
         return Bounds(Held(bounds), rank, bounds[rows], sets.positions[rows])
 
@@ -109,7 +109,7 @@ def _measure_in_chunks(
 ) -> Iterator[Candidates]:
     """Measure some of the sets, as many at a time as stay in the processor's cache."""
     [device] = choose_devices(None)
-    for start, stop in split_by_load(offsets_of(sets.sizes[rows]), CHUNK_ENTRIES):
+    for start, stop in split_by_load(offsets_of(sets.sizes[rows]), TUNING.chunk_entries):
         first, last = (int(rows[start]), int(rows[stop - 1]) + 1) if len(rows) else (0, 0)
         yield measure(sets.slice(first, last).take(rows[start:stop] - first), device)
 

@@ -15,12 +15,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.workers import Tasks, Workers
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.scan.tasks import Task
-from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import NOTHING, Rank
 from jaxcov.engine.select.shard import (
     HeldSets,
@@ -79,7 +79,7 @@ class Shards:
         return [
             sets.slice(*rows)
             for sets in fetched
-            for rows in split_by_load(sets.batch.offsets, CHUNK_ENTRIES)
+            for rows in split_by_load(sets.batch.offsets, TUNING.chunk_entries)
         ]
 
     def prospects(self, measure: Task[Candidates]) -> Prospects:

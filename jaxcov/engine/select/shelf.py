@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcov.common.arrays import narrowed
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.problem.limits import LEAST_COST
-from jaxcov.engine.select.pool import CHUNK_ENTRIES
 from jaxcov.engine.select.ranks import NOTHING, Rank, falling_order
 from jaxcov.sets.batch import Batch, offsets_of, split_by_load
 from jaxcov.sets.stored import ArrayStore, RecyclingStore, Stored
@@ -121,7 +121,9 @@ class Shelf:
         if not pages:
             return []
         sets = _join_and_clear(pages).in_stream_order()
-        return [sets.slice(*rows) for rows in split_by_load(sets.batch.offsets, CHUNK_ENTRIES)]
+        return [
+            sets.slice(*rows) for rows in split_by_load(sets.batch.offsets, TUNING.chunk_entries)
+        ]
 
     def _write(self, sets: Candidates) -> None:
         sets = sets.reordered(falling_order(sets.priorities))

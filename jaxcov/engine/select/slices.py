@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.common.threads import each_in_order
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import Batch
@@ -26,8 +27,6 @@ Measure: TypeAlias = Callable[[Ints, Batch], T]
 CACHED_ENTRIES = 1 << 18
 """A slice of this size is matched up within the processor's cache."""
 
-# Thinner slices would save next to no memory, and cost a scan each.
-_THINNEST_SLICE = 1 << 12
 # An entry's thin slice is noted in one byte.
 _MOST_THIN_SLICES = 256
 # A key takes up to 8 bytes, and the label of its thin slice takes one more.
@@ -56,7 +55,7 @@ def _measure_slice(measure: Measure[T], positions: Ints, cut: Callable[[], Batch
 
 def _slices(read: Read, entries: int) -> Iterator[list[Candidates]]:
     """Yield the sets in slices of about so many `entries`, at the cost of one `read` each."""
-    entries = max(entries, _THINNEST_SLICE)
+    entries = max(entries, TUNING.smallest_partition)
     # The total is not known yet, so the first slice starts as everything, and narrows as it fills.
     first, held, total, stop = list[Candidates](), 0, 0, _HASHES
     for sets in read():
@@ -85,7 +84,7 @@ def _within(sets: Candidates, start: int, stop: int) -> Candidates:
 
 def thin_slices(batches: Sequence[Batch], memory: Memory) -> list[Callable[[], Batch]]:
     """Split sets in memory into slices that fit the cache, and return a function to cut each."""
-    entries = max(_THINNEST_SLICE, min(CACHED_ENTRIES, memory.block_entries // 4))
+    entries = max(TUNING.smallest_partition, min(CACHED_ENTRIES, memory.block_entries // 4))
     count = min(1 + sum(len(batch.keys) for batch in batches) // entries, _MOST_THIN_SLICES)
     if count == 1:
         return [partial(Batch.join, batches)]

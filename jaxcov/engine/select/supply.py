@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints, among
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
@@ -26,9 +27,6 @@ from jaxcov.engine.select.run import Run
 from jaxcov.engine.select.shard import HeldSets
 from jaxcov.engine.select.shards import Shards
 from jaxcov.engine.select.shelf import Shelf
-
-# A few scans are cheaper than storing all the sets, and most searches need no more.
-_SCANS_BEFORE_STORING = 2
 
 
 class Supply:
@@ -150,7 +148,7 @@ class Supply:
         # A sample is small by design.
         if self._sample is not None:
             return False
-        if self._is_on_workers or self._scans >= _SCANS_BEFORE_STORING:
+        if self._is_on_workers or self._scans >= TUNING.scans_before_storing:
             return True
         # Sets are numbered because much will be covered. If any of them might be picked, and they
         # do not all fit, no single pool will last.

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxcov.common.arrays import Bytes, Floats, Ints
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.select.cover import Cover
@@ -16,9 +17,7 @@ from jaxcov.kernels.gains import LANES
 from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import dense_names
 
-# A block, which the host decides on at once, ends at this many sets or at about this many entries.
-# Larger blocks take fewer calls, but more of their bounds go stale as sets are admitted.
-BLOCK_SETS = 256
+# A block, which the host decides on at once, ends at about this many entries if its sets are large.
 BLOCK_ENTRIES = 1 << 17
 # At most this many blocks are measured at once. One admission can make all of them stale.
 _MOST_BLOCKS_AHEAD = 64
@@ -126,7 +125,7 @@ def offer_sets(
 
 def _count_fitting(sizes: Ints, blocks: int) -> int:
     """Return how many of the leading sets make up so many `blocks`."""
-    totals = sizes[: blocks * BLOCK_SETS].cumsum()
+    totals = sizes[: blocks * TUNING.threshold_block_sets].cumsum()
     return min(len(totals), int(totals.searchsorted(blocks * BLOCK_ENTRIES)) + 1)
 
 

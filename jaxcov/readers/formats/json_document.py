@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.formats import json_values
 from jaxcov.readers.options import Options
@@ -23,8 +24,6 @@ from jaxcov.sets.pieces import Stream
 # What `members` puts in place of the colon after a key. Text never has a zero byte.
 KEY_END = b"\0"
 _NO_LIST = re.compile(rb"\0 *+(?!\[|null)")
-# Tracking the nesting takes several bytes for each byte, so a long chunk goes by in slices.
-_SLICE_BYTES = 1 << 20
 
 
 class SeveralValuesError(InputError):
@@ -93,8 +92,8 @@ def members(file: File, options: Options, warn: bool, level: int = 1) -> Generat
             yield b"".join([*waiting, whole, feed])
             waiting = []
         waiting.append(part)
-        if sum(map(len, waiting)) > decode.LONGEST_LINE:
-            limit = f"the limit of {decode.LONGEST_LINE >> 20} MiB"
+        if sum(map(len, waiting)) > TUNING.longest_line:
+            limit = f"the limit of {TUNING.longest_line >> 20} MiB"
             raise InputError(f"{file.name} has an item longer than {limit}; store it in Parquet")
     if not is_closed:
         raise InputError(f"{file.name} is truncated or malformed: its JSON value is never closed")
@@ -104,5 +103,8 @@ def _slices(file: File, options: Options, warn: bool) -> Iterator[tuple[bytes, b
     """Yield each slice of the file's text twice: as it is, and with its escaped quotes masked."""
     for chunk in decode.chunks(file, options, warn=warn, by_line=False):
         unescaped = json_values.without_escapes(chunk.data)
-        for at in range(0, len(unescaped), _SLICE_BYTES):
-            yield chunk.data[at : at + _SLICE_BYTES], unescaped[at : at + _SLICE_BYTES]
+        for at in range(0, len(unescaped), TUNING.json_slice_bytes):
+            yield (
+                chunk.data[at : at + TUNING.json_slice_bytes],
+                unescaped[at : at + TUNING.json_slice_bytes],
+            )

@@ -17,6 +17,7 @@ import pyarrow.json
 
 from jaxcov.common.arrays import Bytes
 from jaxcov.common.threads import each_in_order
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import FilePlan
@@ -211,7 +212,7 @@ def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
                 if data.startswith(marker) or b"\n" + marker in data:
                     data = re.sub(rb"\n%b.*" % re.escape(marker), b"\n", b"\n" + data)[1:]
             held, first = held + data, first if held else line
-            if len(held) > decode.LONGEST_LINE or not _ends_within_a_value(held):
+            if len(held) > TUNING.longest_line or not _ends_within_a_value(held):
                 yield held, partial(error_at, first)
                 held = b""
         if held:

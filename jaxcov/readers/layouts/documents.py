@@ -11,13 +11,14 @@ import pyarrow as pa
 
 from jaxcov.common.environment import cpu_count
 from jaxcov.common.threads import in_order
+from jaxcov.common.tuning import TUNING
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.pieces import KEYS, TOKENS, DocumentPiece, tokenised
 from jaxcov.readers.tokens.texts import DocumentColumns
 from jaxcov.sets.columns import normalise_name
 from jaxcov.sets.layout import Encode, FingerprintColumns, InPlace, take_rows
-from jaxcov.sets.pieces import PIECE_LOAD, Table
+from jaxcov.sets.pieces import Table
 from jaxcov.sets.spool import Spool
 from jaxcov.sets.summary import SHOWN_VALUES
 
@@ -94,7 +95,7 @@ class Corpus(Lists):
             for sets in tokenised(
                 self.columns.documents(batch, self.place, start),
                 self.ngrams,
-                PIECE_LOAD,
+                TUNING.piece_load,
                 self.place,
                 start,
             ):
@@ -113,7 +114,7 @@ class Corpus(Lists):
 
     def token_counts(self) -> Iterator[pa.Array]:
         """Yield the number of tokens in each document, in batches."""
-        jobs = (piece.read([TOKENS], PIECE_LOAD) for piece in self.in_place.table.pieces)
+        jobs = (piece.read([TOKENS], TUNING.piece_load) for piece in self.in_place.table.pieces)
         return (batch[TOKENS] for batch in in_order(jobs, min(cpu_count(), _MOST_THREADS)))
 
     def first_elements(self) -> list[object]:

@@ -8,14 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Ints
+from jaxcov.common.tuning import TUNING
 from jaxcov.sets.batch import offsets_of, split_by_load
 from jaxcov.sets.columns import ELEMENTS, ID, concat_unified, list_array
 from jaxcov.sets.pieces import Piece, Stream
 from jaxcov.sets.spool import Spool
-
-# The entries that are sorted in memory at once. Longer runs take more memory, and leave fewer to
-# merge.
-RUN_ENTRIES = 1 << 21
 
 
 def group_by_set(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[pa.Array]:
@@ -39,7 +36,7 @@ def group_by_set(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[pa.A
                 sizes[positions[0] : positions[-1] + 1] += np.bincount(positions - positions[0])
                 runs.append((positions[0], positions[-1], spool.piece([run])))
         offsets = offsets_of(sizes[:sets])
-        for start, stop in split_by_load(offsets, RUN_ENTRIES // 2):
+        for start, stop in split_by_load(offsets, TUNING.grouping_run_entries // 2):
             holding = [piece for first, last, piece in runs if first < stop and last >= start]
             own = offsets[start : stop + 1] - offsets[start]
             yield list_array(own, _elements(holding, start, stop))
@@ -71,12 +68,12 @@ def numbered_rows(
 
 
 def _runs(entries: Iterable[tuple[Ints, pa.Array, int]]) -> Iterator[tuple[pa.Table, int]]:
-    """Yield tables of about `RUN_ENTRIES` entries, each with the number of sets known so far."""
+    """Yield tables that are each of a size to sort, with the number of sets known so far."""
     waiting, count, sets = [], 0, 0
     for positions, elements, sets in entries:
         waiting.append(pa.table({"set": positions, "element": elements}))
         count += len(positions)
-        if count >= RUN_ENTRIES:
+        if count >= TUNING.grouping_run_entries:
             yield concat_unified(waiting), sets
             waiting, count = [], 0
     if waiting:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Ints, Keys
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import group_by_set
 from jaxcov.readers.options import Ticks
@@ -24,7 +25,7 @@ from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.elements import without_floats
 from jaxcov.sets.keys import Signs, decode_array, decode_ids, decoded_type, to_keys
 from jaxcov.sets.layout import IS_ENTRY, ElementRows, Encode, Layout, PairRows
-from jaxcov.sets.pieces import PIECE_LOAD, Rows, Stream, place_of_row
+from jaxcov.sets.pieces import Rows, Stream, place_of_row
 from jaxcov.sets.spool import Spool
 
 # Each level of keys is more than so many times as large as the next. A higher ratio means fewer
@@ -109,7 +110,9 @@ class Pairs(Layout):
                     yield positions, encode(elements.drop_null()), sets
 
             # The first lists come only after the last entry, by when every id has been stored.
-            ids = (batch[ID] for piece in id_pieces for batch in piece.read(None, PIECE_LOAD))
+            ids = (
+                batch[ID] for piece in id_pieces for batch in piece.read(None, TUNING.piece_load)
+            )
             yield from _zip_with_ids(group_by_set(entries()), ids)
 
     def set_rows(self) -> None:

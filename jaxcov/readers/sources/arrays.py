@@ -13,13 +13,14 @@ import pyarrow as pa
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.files import File, FilePiece, place_of
 from jaxcov.readers.sources.libraries import PLACE
 from jaxcov.readers.sources.python import in_batches
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import VECTOR, list_array, vector_array
-from jaxcov.sets.pieces import PIECE_LOAD, Piece, Table
+from jaxcov.sets.pieces import Piece, Table
 
 _MAGIC = b"\x93NUMPY"
 
@@ -76,7 +77,7 @@ def array_table(array: Any) -> Table:
     # Slicing a JAX array would compile a kernel for each shape.
     array = np.asanyarray(array)
     _check_array(PLACE, array.shape, array.dtype)
-    ranges = _ranges(len(array), array.shape[1], PIECE_LOAD)
+    ranges = _ranges(len(array), array.shape[1], TUNING.piece_load)
     pieces = [ArrayPiece(len(r), len(r) * array.shape[1], array, r.start) for r in ranges]
     return Table(PLACE, _batch(array[:0]).schema, pieces)
 
@@ -114,7 +115,7 @@ def _open_one(file: File) -> Table:
         raise InputError(f"{file.name} {problem}: its size does not fit the shape {shape}")
     pieces = [
         NpyPiece(len(rows), len(rows) * shape[1], file, rows.start, offset, shape, dtype, by_column)
-        for rows in _ranges(shape[0], shape[1], PIECE_LOAD)
+        for rows in _ranges(shape[0], shape[1], TUNING.piece_load)
     ]
     return Table(file.name, _batch(np.empty((0, shape[1]), dtype)).schema, pieces)
 

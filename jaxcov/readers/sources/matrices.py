@@ -11,13 +11,13 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.sources.python import in_batches
 from jaxcov.readers.spellings import is_yes_no_table
 from jaxcov.sets.batch import offsets_of, split_by_load
 from jaxcov.sets.columns import ELEMENTS, FOR_VECTORS, list_array
-from jaxcov.sets.pieces import PIECE_LOAD
 
 # Cells are checked in Python, so a row is judged by its start alone.
 _SAMPLED_CELLS = 64
@@ -33,7 +33,7 @@ def sparse_batches(matrix: Any, ticks: Ticks | None) -> Iterator[pa.RecordBatch]
         for start, stop in _row_ranges(*rows.shape):
             yield _batch(rows[start:stop].toarray(), start, ticks)
         return
-    for start, stop in split_by_load(rows.indptr.astype(np.int64), PIECE_LOAD):
+    for start, stop in split_by_load(rows.indptr.astype(np.int64), TUNING.piece_load):
         part = rows[start:stop].copy()
         part.sum_duplicates()
         if ticks:
@@ -89,8 +89,8 @@ def kind_of_row(row: Any) -> str:
 
 
 def _row_ranges(height: int, width: int) -> Iterator[tuple[int, int]]:
-    """Yield the start and stop of each run of rows that has about `PIECE_LOAD` cells."""
-    step = max(1, PIECE_LOAD // max(1, width))
+    """Yield the start and stop of each run of rows that has about `TUNING.piece_load` cells."""
+    step = max(1, TUNING.piece_load // max(1, width))
     return ((start, start + step) for start in range(0, height, step))
 
 

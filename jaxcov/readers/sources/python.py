@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import ELEMENT, ELEMENTS, ID, list_array
 from jaxcov.sets.elements import to_arrow
-from jaxcov.sets.pieces import PIECE_LOAD
 
 T = TypeVar("T")
 
@@ -24,7 +24,7 @@ PAIRS_SCHEMA = pa.schema({ID: pa.int64(), ELEMENT: pa.int64()})
 
 
 def in_batches(items: Iterable[T], load_of: Callable[[T], int]) -> Iterator[tuple[int, list[T]]]:
-    """Gather items into lists of about `PIECE_LOAD`, and yield (first position, list) pairs.
+    """Gather items into lists of about a piece's load, and yield (first position, list) pairs.
 
     Args:
         load_of: Estimates an item's size in 8-byte words.
@@ -32,7 +32,7 @@ def in_batches(items: Iterable[T], load_of: Callable[[T], int]) -> Iterator[tupl
     run, start, load = list[T](), 0, 0
     for item in items:
         run.append(item)
-        if (load := load + 1 + load_of(item)) >= PIECE_LOAD:
+        if (load := load + 1 + load_of(item)) >= TUNING.piece_load:
             yield start, run
             run, start, load = [], start + len(run), 0
     if run:
@@ -72,7 +72,7 @@ def text_batches(documents: Iterable[Any]) -> Iterator[pa.RecordBatch]:
 def pair_batches(pairs: Iterable[Any]) -> Iterator[pa.RecordBatch]:
     """Convert (set, element) tuples to batches with the columns `ID` and `ELEMENT`."""
     remaining = iter(pairs)
-    while rows := list(islice(remaining, PIECE_LOAD // 4)):
+    while rows := list(islice(remaining, TUNING.piece_load // 4)):
         for row in rows:
             if not isinstance(row, tuple | list) or len(row) != 2:
                 raise InputError(f"each pair must be a (set, element) tuple, unlike {row!r:.60}")

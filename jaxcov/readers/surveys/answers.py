@@ -9,12 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.common.arrays import Floats, Ints, Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.plan import SurveyHeader
 from jaxcov.readers.spellings import BLANK, as_numbers, as_stored, as_text, as_words, matches
 from jaxcov.sets.keys import decode_array, decoded_type
-from jaxcov.sets.pieces import PIECE_LOAD, Rows, Table
+from jaxcov.sets.pieces import Rows, Table
 
 # A coding has few distinct answers. Counting stops at about this many, so that a column of ids or
 # of free text takes little memory.
@@ -128,7 +129,7 @@ def answer_batches(
     names = [table.schema.names[at] for at in header.table_indices]
     required = [names[index] for index in needed if index is not None]
     for piece in table.pieces:
-        for batch in piece.read(None, PIECE_LOAD):
+        for batch in piece.read(None, TUNING.piece_load):
             if batch.schema.names == table.schema.names:
                 columns = batch.select(header.table_indices).columns
             else:

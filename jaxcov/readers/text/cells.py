@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from jaxcov.common.arrays import Bytes, Ints, Mask
 from jaxcov.common.threads import each_in_order
+from jaxcov.common.tuning import TUNING
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.spellings import HASH_MARK
 from jaxcov.readers.text import decode, quotes
@@ -163,7 +164,7 @@ def _cut_long_lines(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
     Each part but the last ends within a row, which `_rejoin` puts together again.
     """
     data, line = chunk
-    start, step = 0, decode.CHUNK_BYTES
+    start, step = 0, TUNING.text_chunk_bytes
     while len(data) - start > 4 * step:
         if dialect.delimiter == WHITE_SPACE:
             end = max(data.rfind(space, start, start + step) for space in b" \t")
@@ -175,7 +176,7 @@ def _cut_long_lines(chunk: Chunk, dialect: Dialect) -> Iterator[Chunk]:
             step *= 2
             continue
         yield Chunk(data[start:end] + b"\n", line)
-        start, step, line = end + 1, decode.CHUNK_BYTES, line + data.count(b"\n", start, end)
+        start, step, line = end + 1, TUNING.text_chunk_bytes, line + data.count(b"\n", start, end)
     yield Chunk(data[start:], line)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcov.common.environment import cpu_count
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources import unsupported
@@ -18,11 +19,6 @@ from jaxcov.readers.text import compression
 
 LINE_FEED = ord("\n")
 
-# The bytes read at once. Larger chunks mean fewer array calls, but splitting one takes many times
-# its size in memory.
-CHUNK_BYTES = 1 << 20
-# A line is held whole, so this limit bounds the memory that a file with no line ends can take.
-LONGEST_LINE = 1 << 28
 # Each thread that parses holds a chunk and its working arrays.
 _MOST_THREADS = 4
 
@@ -52,12 +48,12 @@ def count_lines(data: bytes) -> int:
 
 def threads_for(file: File) -> int:
     """Return how many chunks of a file to parse at once: one, unless the file is large."""
-    return min(cpu_count(), _MOST_THREADS) if (file.size or 0) > CHUNK_BYTES else 1
+    return min(cpu_count(), _MOST_THREADS) if (file.size or 0) > TUNING.text_chunk_bytes else 1
 
 
 def too_long(file: File, line: int, remedy: str) -> InputError:
-    """Return the error for a line that is longer than `LONGEST_LINE`."""
-    limit = f"the limit of {LONGEST_LINE >> 20} MiB"
+    """Return the error for a line that is longer than `TUNING.longest_line`."""
+    limit = f"the limit of {TUNING.longest_line >> 20} MiB"
     return file.error(line, f"the line is longer than {limit}; {remedy}")
 
 
@@ -77,7 +73,7 @@ def chunks(
     line, skip_lines, guess = 1, options.skip_rows or 0, _EncodingGuess(file, warn)
     with file.open() as handle:
         try:
-            blocks = compression.blocks(handle, CHUNK_BYTES)
+            blocks = compression.blocks(handle, TUNING.text_chunk_bytes)
             first = next(blocks, b"")
             unsupported.refuse(file.name, first, handle)
             encoding = _encoding(first, options)
@@ -149,7 +145,7 @@ def _cut_at_line_ends(blocks: Iterable[bytes], by_line: bool) -> Iterator[bytes 
             yield _with_line_feeds(b"".join([*waiting, memoryview(block)[:end]]))
             waiting = []
         waiting.append(block[end:])
-        if sum(map(len, waiting)) > LONGEST_LINE:
+        if sum(map(len, waiting)) > TUNING.longest_line:
             yield None
     # DOS ends a file with Ctrl-Z.
     if rest := _with_line_feeds(b"".join(waiting).removesuffix(b"\x1a")):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcov.common.arrays import Bytes, Ints
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.text import decode
@@ -91,7 +92,7 @@ def whole_records(file: File, chunks: Iterable[Chunk], marks: Marks) -> Iterator
             waiting = []
         if end < len(chunk.data):
             waiting.append(Chunk(chunk.data[end:], chunk.line + count_lines(done)))
-        if sum(len(each.data) for each in waiting) > decode.LONGEST_LINE:
+        if sum(len(each.data) for each in waiting) > TUNING.longest_line:
             raise decode.too_long(file, waiting[0].line, "is a quote left open?")
     if waiting:
         raise _unclosed(file, waiting[0].line)
@@ -105,7 +106,7 @@ def _end_of_records(text: bytes, marks: Marks, is_open: bool) -> int:
     """
     start = end = 0
     while start < len(text):
-        stop = text.find(marks.delimiter, start + 4 * decode.CHUNK_BYTES) + 1 or len(text)
+        stop = text.find(marks.delimiter, start + 4 * TUNING.text_chunk_bytes) + 1 or len(text)
         lead = b"%c_" % marks.quote if is_open else b""
         data = np.frombuffer(lead + text[start:stop] + b"\n", np.uint8)
         edges, feeds = quote_edges(data, marks), np.flatnonzero(data[:-1] == LINE_FEED)

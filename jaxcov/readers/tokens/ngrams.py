@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Ints, Keys
+from jaxcov.common.tuning import TUNING
 from jaxcov.readers.tokens.tokeniser import Tokeniser, TooLargeError
 from jaxcov.sets.batch import Batch, spans_to_indices, split_by_load
 from jaxcov.sets.columns import flatten_lists, is_list_type
@@ -17,9 +18,6 @@ from jaxcov.sets.keys import Signs, to_keys
 from jaxcov.sets.strings import bytes_of
 from jaxcov.sets.summary import format_value
 from jaxcov.sets.tuples import scramble, tuple_keys
-
-WINDOW_BYTES = 1 << 20
-"""The most text that is tokenised at a time, so that the temporary arrays stay in cache."""
 
 # A word is taken to be this long. Where each character or list item is a token, windows are that
 # much shorter, so that they hold about as many tokens.
@@ -67,9 +65,10 @@ class Ngrams:
 
         Args:
             documents: Lists of tokens, or valid UTF-8 with no nulls.
-            window: About how many bytes of text to work on at once, up to `WINDOW_BYTES`.
+            window: About how many bytes of text to work on at once, up to
+                `TUNING.tokenising_bytes`.
         """
-        window = min(window, WINDOW_BYTES)
+        window = min(window, TUNING.tokenising_bytes)
         if self.tokeniser.separator is not None:
             documents = self.tokeniser.split(documents)
         if is_list := is_list_type(documents.type):
@@ -101,7 +100,9 @@ class Ngrams:
         Document i is `texts[offsets[i]:offsets[i + 1]]`. No n-gram crosses from one text to the
         next.
         """
-        for start, stop in _window_ranges(bytes_of(texts)[1][offsets], min(window, WINDOW_BYTES)):
+        for start, stop in _window_ranges(
+            bytes_of(texts)[1][offsets], min(window, TUNING.tokenising_bytes)
+        ):
             own = offsets[start : stop + 1] - offsets[start]
             found = list(self.sets(texts[offsets[start] : offsets[stop]], window))
             parts = Batch.join([sets for sets, _ in found])
@@ -147,7 +148,7 @@ class Ngrams:
             for _, keys in self._ngram_keys(tokens):
                 found.append(keys)
                 waiting += len(keys)
-            if waiting > min(len(found[0]), self.most_distinct / 4) + WINDOW_BYTES:
+            if waiting > min(len(found[0]), self.most_distinct / 4) + TUNING.tokenising_bytes:
                 found, waiting = [self._merged(found)], 0
         keys = self._merged(found)
         return Batch(np.array([0, len(keys)]), keys), np.array([count])

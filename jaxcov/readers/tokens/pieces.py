@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Mask, as_arrow, as_numpy, narrowed
+from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.texts import DocumentColumns, Documents
 from jaxcov.readers.tokens.tokeniser import TooLargeError
 from jaxcov.sets.columns import is_list_type, list_array
-from jaxcov.sets.pieces import PIECE_LOAD, CostlyPiece, Piece, Wanted
+from jaxcov.sets.pieces import CostlyPiece, Piece, Wanted
 from jaxcov.sets.spool import Spool
 
 KEYS, TOKENS = "jaxcov.keys", "jaxcov.tokens"
@@ -79,8 +80,9 @@ class DocumentPiece(CostlyPiece):
             for sets in found:
                 if spool is not None:
                     waiting.append(sets)
-                # As in `Spool.table`, a piece is full at half a `PIECE_LOAD` of 8-byte words.
-                if sum(each.get_total_buffer_size() for each in waiting) > 4 * PIECE_LOAD:
+                # As in `Spool.table`, a piece is full at half a `TUNING.piece_load` of 8-byte
+                # words.
+                if sum(each.get_total_buffer_size() for each in waiting) > 4 * TUNING.piece_load:
                     spool, waiting = _try_spooling(spool, waiting, cached), []
                 counts.append(narrowed(as_numpy(sets[TOKENS])).copy())
                 yield sets

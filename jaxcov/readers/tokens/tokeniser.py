@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.common.arrays import Bytes, Ints, Keys, Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.columns import blank_to_null, flatten_lists, list_array
 from jaxcov.sets.keys import Signs, span_keys
@@ -22,8 +23,6 @@ from jaxcov.sets.strings import with_padding
 LONGEST_WORD = 1 << 24
 """A word is tokenised whole, which takes several times its bytes, so a longer one is refused."""
 
-# The end of a window is sought this many bytes at a time, since one is nearly always close by.
-_SEARCHED_BYTES = 1 << 12
 # The kinds of character. Their order matters: those above `_OTHER` can lie within a word.
 _UNKNOWN, _OTHER, _LETTER, _MARK, _FORMAT = range(5)
 # Unicode calls this a format character, but it divides words.
@@ -126,10 +125,10 @@ class Tokeniser:
     def _next_boundary(self, data: Bytes, at: int) -> int:
         """Return an offset from `at` on where a window can begin without changing any token."""
         furthest = at + LONGEST_WORD
-        while at + _SEARCHED_BYTES < len(data):
+        while at + TUNING.boundary_search_bytes < len(data):
             if at > furthest:
                 raise TooLargeError(f"a word of over {LONGEST_WORD >> 20} MiB; cut it out")
-            ahead = data[at : at + _SEARCHED_BYTES]
+            ahead = data[at : at + TUNING.boundary_search_bytes]
             # White space is best, since no letter's lower case depends on what lies beyond it.
             if len(spaces := np.flatnonzero(ahead <= ord(" "))):
                 return at + int(spaces[0])

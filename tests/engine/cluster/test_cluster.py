@@ -32,7 +32,8 @@ from jaxcov import (
     read_sets,
 )
 from jaxcov.cli.main import main
-from jaxcov.engine.cluster import installed, messages, shared
+from jaxcov.common.tuning import TUNING
+from jaxcov.engine.cluster import installed, messages
 from jaxcov.engine.cluster import workers as driver
 
 LISTS = random_lists(0, sets=360, universe=3000, largest=150, pattern="around zero", untidy=True)
@@ -107,11 +108,11 @@ def on_report(monkeypatch, number, action):
 )
 def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name):
     resize(client, workers)
-    monkeypatch.setattr(shared, "LARGE_BYTES", 1000)
-    monkeypatch.setattr(shared, "_UPLOAD_BYTES", 4000)
+    monkeypatch.setattr(TUNING, "shared_state_bytes", 1000)
+    monkeypatch.setattr(TUNING, "upload_bytes", 4000)
     with read_sets(folder, id_column="name") as sets:
         expected = outcome(sets, **CALLS[name])
-        monkeypatch.setattr("jaxcov.engine.scan.scanner.Scanner._read_here", None)
+        monkeypatch.setattr("jaxcov.sets.part.Part.batches", None)
         assert outcome(sets, client=client, **CALLS[name]) == expected
 
 
@@ -125,10 +126,11 @@ def test_the_answer_is_the_local_one(client, folder, monkeypatch, workers, name)
 )
 def test_the_picks_from_numbered_sets_are_the_local_ones(client, folder, monkeypatch, name):
     resize(client, 2)
-    monkeypatch.setattr(shared, "LARGE_BYTES", 100)
+    monkeypatch.setattr(TUNING, "shared_state_bytes", 100)
     with read_sets(folder, id_column="name") as sets, always_numbered:
         *expected, _ = outcome(sets, **CALLS[name])
-        monkeypatch.setattr("jaxcov.sets.part.Part._decode", None)
+        for method in "batches", "batches_once":
+            monkeypatch.setattr(f"jaxcov.sets.part.Part.{method}", None)
         *found, bound = outcome(sets, client=client, **CALLS[name])
     assert found == expected
     assert bound >= sum(found[1])
@@ -161,7 +163,7 @@ def test_a_worker_that_is_killed_at_any_stage_changes_nothing(
     client, corpus, tmp_path, monkeypatch, task
 ):
     resize(client, 2)
-    monkeypatch.setattr(shared, "LARGE_BYTES", 100)
+    monkeypatch.setattr(TUNING, "shared_state_bytes", 100)
     before = set(client.run(os.getpid).values())
     client.register_plugin(Crash(task, 1 if task == "measure_block" else 2, tmp_path / "crashed"))
     try:
@@ -193,7 +195,7 @@ def test_losing_the_worker_that_holds_shared_state_changes_nothing(client, folde
     resize(client, 2)
     call = CALLS["forced"]
     expected, before = outcome(folder, **call), client.run(os.getpid)
-    monkeypatch.setattr(shared, "LARGE_BYTES", 1000)
+    monkeypatch.setattr(TUNING, "shared_state_bytes", 1000)
 
     def kill_the_holder_of_the_state():
         holders = [at for key, at in client.who_has().items() if key.startswith("shared_state")]

@@ -23,6 +23,7 @@ from numbered_problems import always_numbered, frequencies, hashed_lists, in_mem
 from problems import Plain, problems
 
 from jaxcov import Exact, Greedy, Mach, PPass, max_coverage, min_cover, read_sets
+from jaxcov.common.tuning import tuned
 from jaxcov.engine.cluster import messages, shuffle
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.bitmap import Bitmap
@@ -40,9 +41,9 @@ def small_cluster(workers=2, losses=0.0):
     with (
         tempfile.TemporaryDirectory() as folder,
         miniature(),
-        patch("jaxcov.engine.cluster.shuffle.MOST_BRANCHES", 3),
-        patch("jaxcov.engine.cluster.shared.LARGE_BYTES", 64),
-        patch("jaxcov.engine.select.shard._SAMPLED_SETS", 4),
+        tuned(shuffle_branches=3),
+        tuned(shared_state_bytes=64),
+        tuned(shard_sample=4),
         simulated_client(workers, losses) as client,
     ):
         paths = (Path(folder, f"{number}.parquet") for number in count())
@@ -69,7 +70,7 @@ def test_greedys_picks_are_the_plain_ones(problem, seed, memory_limit, workers):
     with (
         small_cluster(workers, losses=0.02) as (client, written),
         always_numbered if seed % 3 else nullcontext(),
-        patch("jaxcov.engine.select.supply._SCANS_BEFORE_STORING", seed % 2),
+        tuned(scans_before_storing=seed % 2),
     ):
         # Other sets that are in the driver's memory must be sent to the workers.
         read = written if seed % 5 else in_memory
@@ -120,7 +121,7 @@ def test_the_other_methods_give_their_local_picks(lists, k, method, memory_limit
 
 def test_a_sampled_answer_is_counted_and_bounded_with_no_whole_set_on_the_driver():
     lists = random_lists(1, sets=150, universe=60_000, largest=3000)
-    with small_cluster() as (client, written), patch("jaxcov.methods.refine.SAMPLE_FLOOR", 1):
+    with small_cluster() as (client, written), tuned(sample_floor=1):
         solve = partial(max_coverage, written(lists), 5, method=Mach(c=0.02), memory_limit=1 << 20)
         with patch(
             "jaxcov.engine.select.run.Run.fetch",

@@ -6,16 +6,16 @@ import pytest
 from instances import miniature, random_lists
 
 from jaxcov import Greedy, Mach, max_coverage
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Hash, Sample
-from jaxcov.engine.device.windows import SHAPES
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.select.cover import Cover
 from jaxcov.kernels import distances, gains, hashing, lookup
 from jaxcov.sets.batch import Batch
 
-ENTRIES, SETS = SHAPES[0]
+ENTRIES, SETS = TUNING.kernel_shapes[0]
 KEYS, BITS = np.zeros(ENTRIES, np.uint64), np.zeros(ENTRIES, np.uint8)
 WRAPPING, PRIME = (hashing.Polynomial(KEYS[:16], reduction) for reduction in (None, KEYS[0]))
 CUCKOO = lookup.Cuckoo(np.zeros((2, 64), np.int32), KEYS[:32], KEYS[0])

@@ -19,6 +19,7 @@ from problems import Plain, problems
 
 from jaxcov import Exact, Greedy, InputError, Mach, Sieve, max_coverage, min_cover, read_sets
 from jaxcov.cli.main import main
+from jaxcov.common.tuning import tuned
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering import numbered, tallies
 from jaxcov.engine.numbering.valuation import Valuation
@@ -105,7 +106,7 @@ def test_the_bounds_are_true(problem, seed, options, memory_limit):
 @pytest.mark.parametrize("terms", [{"k": 700}, {"target": 0.9}, {"k": 200, "multicover": 2}])
 def test_a_small_limit_is_kept_and_changes_no_pick(terms):
     lists = hashed_lists(3000)
-    with patch("jaxcov.engine.memory.FEWEST_SORTED", 1024):
+    with tuned(fewest_sorted=1024):
         small = max_coverage(lists, memory_limit="128KiB", method=Greedy(), **terms)
     large = max_coverage(lists, method=Greedy(), **terms)
     assert small.indices.tolist() == large.indices.tolist()

@@ -1,7 +1,6 @@
 """Greedy's shortcuts, on the shapes of data that call for each of them."""
 
 import random
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from hypothesis import strategies as st
 from instances import memory_limits, miniature
 
 from jaxcov import Greedy, Mach, PPass, Sieve, max_coverage
+from jaxcov.common.tuning import tuned
 from jaxcov.engine.select.ranks import NOTHING, Rank, best_rows
 
 SHAPES = {
@@ -37,7 +37,7 @@ def test_the_picks_are_plain_greedys(shape, seed, k, memory_limit, shrink):
 def test_a_shortlist_is_the_top_of_the_ranking(sets, share):
     priorities, loads = np.array(sets).T
     positions = 3 * np.arange(len(sets))
-    with patch("jaxcov.engine.select.ranks._SAMPLED_SETS", 3):
+    with tuned(cutoff_sample=3):
         rows, cutoff = best_rows(priorities * 1.0, positions, loads, NOTHING, share, 60)
     ranks = map(Rank.of, priorities, positions)
     assert rows.tolist() == [row for row, rank in enumerate(ranks) if rank > cutoff]

@@ -2,6 +2,7 @@
 
 import gzip
 import struct
+import sys
 
 import pytest
 from contents import contents
@@ -37,7 +38,8 @@ def test_a_compressed_file_is_read_whole_or_not_at_all(tmp_path, pack):
 
 
 def test_only_a_long_window_needs_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setattr(compression, "_zstd", lambda: None)
+    for name in "compression.zstd", "backports.zstd":
+        monkeypatch.setitem(sys.modules, name, None)
     assert contents(read_sets(write(tmp_path / "a", as_pzstd(TEXT)))) == SETS
     with pytest.raises(InputError, match=r"install jaxcov\[zstd\]"):
         read_sets(write(tmp_path / "a", with_long_window(TEXT)))

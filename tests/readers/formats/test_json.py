@@ -7,16 +7,15 @@ import pytest
 from contents import contents, ids_of, keyed
 
 from jaxcov import InputError, InputWarning, read_sets
-from jaxcov.readers.formats import json_document
+from jaxcov.common.tuning import TUNING
 from jaxcov.readers.formats.json_values import MOST_DEPTH
-from jaxcov.readers.text import decode
 
 
 @pytest.fixture(params=[7, 1 << 20])
 def read(request, tmp_path, monkeypatch):
     """In small chunks too, so that every line comes first in one."""
-    monkeypatch.setattr(decode, "CHUNK_BYTES", request.param)
-    monkeypatch.setattr(json_document, "_SLICE_BYTES", request.param)
+    monkeypatch.setattr(TUNING, "text_chunk_bytes", request.param)
+    monkeypatch.setattr(TUNING, "json_slice_bytes", request.param)
 
     def read(text, name="a.jsonl", **options):
         (tmp_path / name).write_text(text)

@@ -18,6 +18,7 @@ from pyarrow import fs
 from text_samples import FORMATS, LISTS, text_of, write
 
 from jaxcov import InputError, Mach, max_coverage, read_sets
+from jaxcov.common.tuning import TUNING
 
 CSV = ["baskets.csv", "pairs.csv", "cells.csv", "survey.csv", "labels.csv"]
 
@@ -212,7 +213,7 @@ def test_a_doubtful_or_broken_file_is_refused_with_its_place(tmp_path, text, opt
 
 @pytest.mark.parametrize("text", ["1,2\n" + "3," * 2000, '1,2\n"' + "3\n" * 2000])
 def test_a_line_past_the_limit(tmp_path, monkeypatch, text):
-    monkeypatch.setattr("jaxcov.readers.text.decode.LONGEST_LINE", 1000)
+    monkeypatch.setattr(TUNING, "longest_line", 1000)
     with miniature(), pytest.raises(InputError, match=r"line 2: .*longer than the limit"):
         read_sets(write(tmp_path / "long.csv", text))
 

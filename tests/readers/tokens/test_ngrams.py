@@ -16,6 +16,7 @@ from instances import memory_limits, miniature
 
 from jaxcov import Greedy, InputError, InputWarning, describe, max_coverage, read_sets
 from jaxcov.cli.main import main
+from jaxcov.common.tuning import tuned
 from jaxcov.engine.memory import Memory
 from jaxcov.readers.tokens.ngrams import Ngrams
 
@@ -73,8 +74,8 @@ def test_text_gives_the_plain_ngrams(documents, ngrams, tokens, lowercase, windo
     # A window is cut at white space where there is any, and only then is a final sigma safe.
     searched = 1 << 12 if lowercase and "Σ" in "".join(filter(None, documents)) else 12
     with (
-        patch("jaxcov.readers.tokens.ngrams.WINDOW_BYTES", window),
-        patch("jaxcov.readers.tokens.tokeniser._SEARCHED_BYTES", searched),
+        tuned(tokenising_bytes=window),
+        tuned(boundary_search_bytes=searched),
     ):
         sets = read_sets(column, ngrams=ngrams, tokens=tokens, lowercase=lowercase)
         assert_holds(sets, expected)
@@ -93,7 +94,7 @@ def test_text_gives_the_plain_ngrams(documents, ngrams, tokens, lowercase, windo
 )
 def test_lists_give_the_plain_ngrams(documents, ngrams, spelled, window, form):
     documents = [tokens and list(map(spelled, tokens)) for tokens in [*documents, [1]]]
-    with patch("jaxcov.readers.tokens.ngrams.WINDOW_BYTES", window):
+    with tuned(tokenising_bytes=window):
         sets = read_sets(form(documents), ngrams=ngrams)
         assert_holds(sets, [plain_ngrams(tokens or [], ngrams) for tokens in documents])
 
@@ -237,7 +238,7 @@ def test_numbered_text_is_not_tokenised_again_for_its_costs(tokenised_bytes):
 def test_short_documents_that_cannot_matter_are_not_tokenised(tokenised_bytes):
     documents = [words(900, seed) for seed in range(3)] + [words(9, seed) for seed in range(3000)]
     # With room for the covered keys, since numbering needs every document.
-    with miniature(), patch("jaxcov.engine.memory.FEWEST_SORTED", 4096):
+    with miniature(), tuned(fewest_sorted=4096):
         sets = read_sets(pa.array(documents), ngrams=3)
         result = max_coverage(sets, 2, method=Greedy(), memory_limit="64KiB")
     assert sum(tokenised_bytes) < sum(map(len, documents)) / 2
