@@ -14,9 +14,9 @@ from jaxcov.engine.device.lookup import BundleLookup, Lookup
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.runs.run import Run
+from jaxcov.engine.runs.totals import elements_in
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.totals import elements_in
 from jaxcov.errors import InputError
 from jaxcov.polish.redundancy import losses
 from jaxcov.readers.values.per_element import Listed

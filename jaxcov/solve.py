@@ -5,8 +5,8 @@ from pathlib import Path
 from jaxcov.common import arguments
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.select.run import Run
 from jaxcov.hints import (
     Costs,
     DaskClient,

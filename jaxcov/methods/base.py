@@ -39,8 +39,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.thresholds import Guess
+from jaxcov.engine.passes.thresholds import Guess
+from jaxcov.engine.runs.run import Run
 from jaxcov.result import Guarantee
 
 

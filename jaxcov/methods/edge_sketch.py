@@ -11,8 +11,8 @@ import numpy as np
 from jaxcov.common import arguments
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.sampling import Hash
-from jaxcov.engine.select.greedy import GreedySearch
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.greedy.search import GreedySearch
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.methods.parameters import check_epsilon
 from jaxcov.sets.batch import Batch

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from jaxcov.common import arguments
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.methods.greedy import Greedy
 

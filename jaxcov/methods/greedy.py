@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jaxcov.engine.greedy.search import GreedySearch
 from jaxcov.engine.problem.knapsack import floor_bound
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
-from jaxcov.engine.select.greedy import GreedySearch
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.result import Guarantee
 

@@ -15,11 +15,11 @@ from typing import Literal
 from jaxcov.common import arguments
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.sampling import FIELDS, Hash
-from jaxcov.engine.select.growth import would_outgrow
-from jaxcov.engine.select.passes import Passes
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.sampled import SamplingPlan
-from jaxcov.engine.select.thresholds import Guess
+from jaxcov.engine.first_scan.sampled import SamplingPlan
+from jaxcov.engine.passes.passes import Passes
+from jaxcov.engine.passes.thresholds import Guess
+from jaxcov.engine.runs.route import would_outgrow
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
 from jaxcov.methods.greedy import greedy

@@ -6,12 +6,12 @@ from typing import Literal
 
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.sampling import Hash
+from jaxcov.engine.first_scan.sampled import SamplingPlan
+from jaxcov.engine.greedy.search import GreedySearch
+from jaxcov.engine.passes.passes import Passes
+from jaxcov.engine.passes.thresholds import Guess
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.select.greedy import GreedySearch
-from jaxcov.engine.select.passes import Passes
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.sampled import SamplingPlan
-from jaxcov.engine.select.thresholds import Guess
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, exact_gains_of
 from jaxcov.methods.mach import find_guess, is_plausible, make_guess

@@ -8,9 +8,9 @@ from fractions import Fraction
 from itertools import count, takewhile
 
 from jaxcov.common import arguments
-from jaxcov.engine.select.passes import Passes
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.thresholds import Guess
+from jaxcov.engine.passes.passes import Passes
+from jaxcov.engine.passes.thresholds import Guess
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Method, Selection, best_guess
 from jaxcov.methods.parameters import check_epsilon
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.sampling import Hash, sample_at
+from jaxcov.engine.greedy.search import GreedySearch
+from jaxcov.engine.passes.thresholds import Guess
 from jaxcov.engine.problem.knapsack import floor_bound
-from jaxcov.engine.select.greedy import GreedySearch
-from jaxcov.engine.select.leftover_gains import count_with_prospects
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.thresholds import Guess
+from jaxcov.engine.runs.leftover_gains import count_with_prospects
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Selection, best_of, exact_gains_of
 from jaxcov.methods.greedy import greedy
 

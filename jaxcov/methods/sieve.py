@@ -12,9 +12,9 @@ import numpy as np
 
 from jaxcov.common import arguments
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.select.cover import Cover
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.thresholds import Guess, offer_sets
+from jaxcov.engine.passes.cover import Cover
+from jaxcov.engine.passes.thresholds import Guess, offer_sets
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Method, Selection, best_guess
 from jaxcov.methods.parameters import check_epsilon
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcov.common.arrays import Keys
 from jaxcov.engine.device.sampling import Hash
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 
 
 class DistinctSketch:

@@ -8,9 +8,9 @@ import numpy as np
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.key_table import KeyTable
-from jaxcov.engine.select.cover import Cover
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.swap_filter import offer_in_order
+from jaxcov.engine.passes.cover import Cover
+from jaxcov.engine.passes.swap_filter import offer_in_order
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.sets.batch import Batch
 

@@ -23,7 +23,7 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.problem.amounts import BigInts, grain_of, in_grains
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Selection
 from jaxcov.polish.choices import Choices
 from jaxcov.polish.core import Core

@@ -8,15 +8,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints, Keys
+from jaxcov.engine.counting.slices import measure_slices
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.pools.pool import Pool
+from jaxcov.engine.pools.ranks import TopK
 from jaxcov.engine.problem.amounts import BigInts, exact_dot, in_grains
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.select.best_sets import Eligible, best_sets
-from jaxcov.engine.select.pool import Pool
-from jaxcov.engine.select.ranks import TopK
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.slices import measure_slices
+from jaxcov.engine.runs.best_sets import Eligible, best_sets
+from jaxcov.engine.runs.run import Run
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Selection
 from jaxcov.polish.choices import turns_from_last
 from jaxcov.polish.core import Core

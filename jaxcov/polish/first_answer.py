@@ -5,10 +5,10 @@ from dataclasses import replace
 from itertools import compress
 
 from jaxcov.engine.device.sampling import Hash, sample_at
+from jaxcov.engine.greedy.search import GreedySearch
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.select.greedy import GreedySearch
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.totals import coverable
+from jaxcov.engine.runs.run import Run
+from jaxcov.engine.runs.totals import coverable
 from jaxcov.methods.base import Method, Selection, best_of
 
 # About how many covered elements to sample when looking for an uncovered one, before a full check.

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.problem.limits import LEAST_COST
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Selection
 from jaxcov.polish.aims import ROUNDING, Aim
 from jaxcov.polish.choices import Choices

@@ -10,7 +10,7 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.problem.knapsack import fractional_knapsack
 from jaxcov.engine.problem.limits import LEAST_COST
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Selection
 from jaxcov.methods.greedy import greedy
 from jaxcov.polish.aims import Aim

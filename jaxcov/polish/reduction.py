@@ -10,11 +10,11 @@ import numpy as np
 from jaxcov.common.arrays import Floats, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
+from jaxcov.engine.greedy.search import GreedySearch
+from jaxcov.engine.pools.pool import Pool
+from jaxcov.engine.pools.ranks import NOTHING
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.select.greedy import GreedySearch
-from jaxcov.engine.select.pool import Pool
-from jaxcov.engine.select.ranks import NOTHING
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Selection
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import MOST_SETS, Core, core_pool

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.problem.objective import Objective
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
 

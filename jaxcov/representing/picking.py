@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints
+from jaxcov.engine.greedy.search import GreedySearch
 from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.select.greedy import GreedySearch
-from jaxcov.engine.select.run import Run
 from jaxcov.representing.inspector import RowInspector
 from jaxcov.result import Comparison
 

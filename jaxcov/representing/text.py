@@ -23,9 +23,9 @@ from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.runs.run import Run
+from jaxcov.engine.runs.totals import totals_in
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.totals import totals_in
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.read import Reopener

@@ -19,8 +19,8 @@ from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.groups import Groups
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.select.run import Run
 from jaxcov.kernels.distances import FEW_DIMENSIONS
 from jaxcov.neighbours.inverted_lists import Thinning
 from jaxcov.neighbours.search import Search

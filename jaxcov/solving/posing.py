@@ -21,10 +21,10 @@ from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.runs.listed_elements import found_if_few
+from jaxcov.engine.runs.run import Run
+from jaxcov.engine.runs.totals import coverable, elements_in, unit_exponent
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.select.listed_elements import found_if_few
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.totals import coverable, elements_in, unit_exponent
 from jaxcov.errors import warn
 from jaxcov.sets.summary import format_value
 from jaxcov.solving.element_terms import ElementTerms

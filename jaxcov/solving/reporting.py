@@ -9,7 +9,7 @@ import numpy as np
 from jaxcov.common.arrays import Ints
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.problem.problem import Problem
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 from jaxcov.inspection import Inspector
 from jaxcov.methods.base import Method, Selection
 from jaxcov.methods.exact import Exact

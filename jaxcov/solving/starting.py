@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from jaxcov.engine.memory import hand_back
 from jaxcov.engine.numbering.numbered import Numbering
+from jaxcov.engine.runs.route import OutgrownError, would_outgrow
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.select.growth import OutgrownError, would_outgrow
-from jaxcov.engine.select.run import Run
 from jaxcov.methods.base import Method, Selection
 from jaxcov.polish.first_answer import first_answer
 from jaxcov.sets.source import Sets

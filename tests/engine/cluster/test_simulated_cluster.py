@@ -124,7 +124,7 @@ def test_a_sampled_answer_is_counted_and_bounded_with_no_whole_set_on_the_driver
     with small_cluster() as (client, written), tuned(sample_floor=1):
         solve = partial(max_coverage, written(lists), 5, method=Mach(c=0.02), memory_limit=1 << 20)
         with patch(
-            "jaxcov.engine.select.run.Run.fetch",
+            "jaxcov.engine.runs.run.Run.fetch",
             lambda _, picks: pytest.fail("fetched") if len(picks) else (),
         ):
             result = solve(client=client)

@@ -11,7 +11,7 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.select.cover import Cover
+from jaxcov.engine.passes.cover import Cover
 from jaxcov.kernels import distances, gains, hashing, lookup
 from jaxcov.sets.batch import Batch
 

@@ -12,7 +12,7 @@ from contents import contents
 from instances import miniature, random_lists
 
 from jaxcov import InputError, max_coverage, read_sets
-from jaxcov.engine.select.first_scan import FirstScan
+from jaxcov.engine.first_scan.scan import FirstScan
 
 LISTS = random_lists(3, sets=90, universe=120, largest=40, untidy=True)
 SETS = [set(members or ()) - {None} for members in LISTS]

@@ -12,7 +12,7 @@ from jaxcov.common.arrays import Bytes, Floats, Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.select.cover import Cover
+from jaxcov.engine.passes.cover import Cover
 from jaxcov.kernels.gains import LANES
 from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import dense_names

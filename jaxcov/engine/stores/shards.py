@@ -19,10 +19,10 @@ from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.workers import Tasks, Workers
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import Memory
+from jaxcov.engine.pools.ranks import NOTHING, Rank
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.scan.tasks import Task
-from jaxcov.engine.select.ranks import NOTHING, Rank
-from jaxcov.engine.select.shard import (
+from jaxcov.engine.stores.shard import (
     HeldSets,
     in_stream_order,
     join_shortlists,

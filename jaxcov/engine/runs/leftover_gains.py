@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 
 from jaxcov.common.arrays import Ints, Mask, among
+from jaxcov.engine.counting.gains import first_gains, in_pick_order, split_by_answer
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.knapsack import Prospects
-from jaxcov.engine.select.counting import first_gains, in_pick_order, split_by_answer
-from jaxcov.engine.select.run import Run
+from jaxcov.engine.runs.run import Run
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
 

@@ -11,7 +11,7 @@ from instances import memory_limits, miniature
 
 from jaxcov import Greedy, Mach, PPass, Sieve, max_coverage
 from jaxcov.common.tuning import tuned
-from jaxcov.engine.select.ranks import NOTHING, Rank, best_rows
+from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 
 SHAPES = {
     "mostly disjoint": lambda rng, i: rng.sample(range(3000), rng.randint(0, 6)),

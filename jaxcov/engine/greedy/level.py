@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.select.pool import split_rows
-from jaxcov.engine.select.ranks import Rank, best_rows
+from jaxcov.engine.pools.pool import split_rows
+from jaxcov.engine.pools.ranks import Rank, best_rows
 from jaxcov.sets.distinct import SPARSEST
 
 # A level hands this share of itself to the next. A larger one would be measured in vain more

@@ -16,9 +16,9 @@ import numpy as np
 from jaxcov.common.arrays import narrowed
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.pools.ranks import NOTHING, Rank, falling_order
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.problem.limits import LEAST_COST
-from jaxcov.engine.select.ranks import NOTHING, Rank, falling_order
 from jaxcov.sets.batch import Batch, offsets_of, split_by_load
 from jaxcov.sets.stored import ArrayStore, RecyclingStore, Stored
 

@@ -15,11 +15,11 @@ from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Hash, sample_at
+from jaxcov.engine.passes.cover import Cover
+from jaxcov.engine.passes.thresholds import Guess, current_thresholds, offer_sets
+from jaxcov.engine.pools.pool import Pool
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.select.cover import Cover
-from jaxcov.engine.select.pool import Pool
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.thresholds import Guess, current_thresholds, offer_sets
 
 # Where the last guesses may settle the matter, this many of them run before the others.
 _FIRST_LANES = 4

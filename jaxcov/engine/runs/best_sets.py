@@ -9,11 +9,11 @@ from jaxcov.common.arrays import Floats, Ints, Mask, among
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.pools.pool import Pool
+from jaxcov.engine.pools.ranks import ANY_GAIN, TopK
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import Selective, Task, TaskSlot
-from jaxcov.engine.select.pool import Pool
-from jaxcov.engine.select.ranks import ANY_GAIN, TopK
-from jaxcov.engine.select.run import Run
 
 
 @dataclass(frozen=True, eq=False)

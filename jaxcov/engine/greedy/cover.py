@@ -9,10 +9,10 @@ from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
+from jaxcov.engine.passes.cover import Cover
+from jaxcov.engine.runs.route import OutgrownError
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import Task
-from jaxcov.engine.select.cover import Cover
-from jaxcov.engine.select.growth import OutgrownError
-from jaxcov.engine.select.run import Run
 
 
 class GreedyCover:

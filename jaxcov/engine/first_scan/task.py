@@ -8,9 +8,9 @@ import numpy as np
 from jaxcov.common.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.select.outlines import Outlined
-from jaxcov.engine.select.sampled import SamplingPlan
-from jaxcov.engine.select.universe import KeySummary
+from jaxcov.engine.first_scan.outlines import Outlined
+from jaxcov.engine.first_scan.sampled import SamplingPlan
+from jaxcov.engine.first_scan.universe import KeySummary
 from jaxcov.sets.distinct import is_sorted
 
 

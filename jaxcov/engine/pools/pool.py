@@ -12,7 +12,7 @@ from jaxcov.common.arrays import Floats, Ints, Keys, among, off_heap
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import hand_back
-from jaxcov.engine.select.ranks import NOTHING, Rank, best_rows
+from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import fingerprints, first_occurrences, mix
 

@@ -19,18 +19,18 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.greedy.cover import GreedyCover
+from jaxcov.engine.greedy.ledger import Ledger
+from jaxcov.engine.greedy.level import Level
+from jaxcov.engine.greedy.picking import pick_from_block
+from jaxcov.engine.greedy.supply import Supply
+from jaxcov.engine.pools.ranks import NOTHING, Rank
 from jaxcov.engine.problem.knapsack import Prospects, floor_bound
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.progress import progress_bar
+from jaxcov.engine.runs.best_sets import Eligible, OnEligible
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import Task, TaskSlot
-from jaxcov.engine.select.best_sets import Eligible, OnEligible
-from jaxcov.engine.select.greedy_cover import GreedyCover
-from jaxcov.engine.select.ledger import Ledger
-from jaxcov.engine.select.level import Level
-from jaxcov.engine.select.picking import pick_from_block
-from jaxcov.engine.select.ranks import NOTHING, Rank
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.supply import Supply
 
 # The k highest gains that are left seldom average less than this share of the last pick's.
 _TYPICAL_GAIN = 0.7

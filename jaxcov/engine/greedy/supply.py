@@ -13,20 +13,20 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.greedy.cover import GreedyCover
+from jaxcov.engine.greedy.ledger import Ledger
+from jaxcov.engine.greedy.level import Level
+from jaxcov.engine.pools.pool import Pool
+from jaxcov.engine.pools.ranks import NOTHING, Rank, contenders
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.runs.best_sets import Eligible, OnEligible, best_sets
+from jaxcov.engine.runs.route import OutgrownError, would_outgrow
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import LeaveOnWorker, Task, TaskSlot
-from jaxcov.engine.select.best_sets import Eligible, OnEligible, best_sets
-from jaxcov.engine.select.greedy_cover import GreedyCover
-from jaxcov.engine.select.growth import OutgrownError, would_outgrow
-from jaxcov.engine.select.ledger import Ledger
-from jaxcov.engine.select.level import Level
-from jaxcov.engine.select.pool import Pool
-from jaxcov.engine.select.ranks import NOTHING, Rank, contenders
-from jaxcov.engine.select.run import Run
-from jaxcov.engine.select.shard import HeldSets
-from jaxcov.engine.select.shards import Shards
-from jaxcov.engine.select.shelf import Shelf
+from jaxcov.engine.stores.shard import HeldSets
+from jaxcov.engine.stores.shards import Shards
+from jaxcov.engine.stores.shelf import Shelf
 
 
 class Supply:

@@ -12,15 +12,15 @@ import numpy as np
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.sampling import Hash
+from jaxcov.engine.first_scan.outlines import Outlined, Outlines
+from jaxcov.engine.first_scan.sampled import SampledSets, SamplingPlan
+from jaxcov.engine.first_scan.task import Findings, FirstScanTask
+from jaxcov.engine.first_scan.universe import Universe
 from jaxcov.engine.memory import hand_back
+from jaxcov.engine.pools.pool import Pool
+from jaxcov.engine.pools.ranks import NOTHING, Rank, TopK, contenders
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.select.first_scan_task import Findings, FirstScanTask
-from jaxcov.engine.select.outlines import Outlined, Outlines
-from jaxcov.engine.select.pool import Pool
-from jaxcov.engine.select.ranks import NOTHING, Rank, TopK, contenders
-from jaxcov.engine.select.sampled import SampledSets, SamplingPlan
-from jaxcov.engine.select.universe import Universe
 
 # Sets this many times smaller than the k-th largest are seldom picked.
 _UNLIKELY_RATIO = 5

@@ -13,9 +13,9 @@ import numpy as np
 from jaxcov.common.arrays import Ints, among
 from jaxcov.engine.cluster.held import Future, Held
 from jaxcov.engine.cluster.workers import Workers
+from jaxcov.engine.counting.held_slices import SetsOnWorker
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.select.held_slices import SetsOnWorker
-from jaxcov.engine.select.pool import Pool
+from jaxcov.engine.pools.pool import Pool
 from jaxcov.sets.batch import Batch
 
 

@@ -13,10 +13,10 @@ from jaxcov.common.arrays import Ints
 from jaxcov.engine.cluster.held import OnWorker
 from jaxcov.engine.cluster.shuffle import start_transpose
 from jaxcov.engine.cluster.workers import Workers
+from jaxcov.engine.counting.slices import CACHED_ENTRIES, Measure, slice_of, thin_slices
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.select.slices import CACHED_ENTRIES, Measure, slice_of, thin_slices
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import indices_by_value
 

@@ -15,8 +15,8 @@ from jaxcov.engine.device.lookup import BundleLookup, Lookup
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.select.run import Run
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_keys, times_seen
 

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.select.ledger import Ledger
-from jaxcov.engine.select.ranks import Rank
+from jaxcov.engine.greedy.ledger import Ledger
+from jaxcov.engine.pools.ranks import Rank
 from jaxcov.sets.batch import Batch, as_indices
 from jaxcov.sets.distinct import dense_names
 

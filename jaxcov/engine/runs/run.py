@@ -10,20 +10,20 @@ import numpy as np
 from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.common.threads import in_order
 from jaxcov.common.tuning import TUNING
+from jaxcov.engine.counting.gains import gains_in_slice, split_by_answer
+from jaxcov.engine.counting.held_slices import SetsOnWorker, total_on_workers
+from jaxcov.engine.counting.slices import Measure, Read, measure_slices
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.first_scan.outlines import Outlined
+from jaxcov.engine.first_scan.sampled import SamplingPlan
+from jaxcov.engine.first_scan.scan import FirstScan
+from jaxcov.engine.first_scan.universe import KeySummary, Universe
+from jaxcov.engine.pools.ranks import TopK
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import LeaveOnWorker, Task, TaskSlot
-from jaxcov.engine.select.counting import gains_in_slice, split_by_answer
-from jaxcov.engine.select.first_scan import FirstScan
-from jaxcov.engine.select.held_slices import SetsOnWorker, total_on_workers
-from jaxcov.engine.select.outlines import Outlined
-from jaxcov.engine.select.ranks import TopK
-from jaxcov.engine.select.sampled import SamplingPlan
-from jaxcov.engine.select.slices import Measure, Read, measure_slices
-from jaxcov.engine.select.universe import KeySummary, Universe
 from jaxcov.sets.distinct import distinct_keys
 
 T = TypeVar("T")
