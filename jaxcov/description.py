@@ -7,8 +7,10 @@ import numpy as np
 
 from jaxcov.common import arguments
 from jaxcov.common.arrays import Ints
+from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import BUNDLE_BITS
+from jaxcov.engine.numbering.index import index_of
 from jaxcov.engine.numbering.numbered import numbering_of
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.hints import MemoryLimit, Source
@@ -57,13 +59,13 @@ def describe(data: Sets | Source, *, memory_limit: MemoryLimit = "256MiB") -> De
     """
     memory = Memory(arguments.memory_limit(memory_limit))
     with open_as_sets(data) as source:
-        numbering = numbering_of(source, Valuation(), memory, progress=None)
+        numbering = numbering_of(index_of(source, Threads(memory)), Valuation(), Threads(memory))
     weights, elements, fills = (column.astype(np.int64) for column in numbering.bundles)
     # An id weighs the frequencies of its elements, so it weighs their number only if it is folded.
     frequencies = _histogram(weights // elements, elements * fills)
     sizes = Counter[int]()
     for part in numbering.parts:
-        for batch in part.batches(memory.tally_load, Signs()):
+        for batch in part.batches(memory.sorting_load, Signs()):
             own = batch.sums(elements.take(batch.keys >> BUNDLE_BITS))
             sizes += _histogram(own, np.ones_like(own))
     entries = sum(size * times for size, times in sizes.items())

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from jaxcov.common import arguments
+from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.runs.run import Run
@@ -192,5 +193,5 @@ def coverage(
     memory = Memory(arguments.memory_limit(memory_limit))
     with open_as_sets(data) as sets:
         positions = arguments.positions("indices", indices, len(sets))
-        run = Run(Problem(), Scanner(sets, memory, devices=[None], progress=None))
+        run = Run(Problem(), Scanner(sets, Threads(memory)))
         return int(run.count(positions)[0].sum())

@@ -11,9 +11,9 @@ ROOT = Path(__file__).resolve().parents[1]
 # A module may import from its own layer and from later ones. It is in the one that names it best.
 LAYERS = [
     "__main__",
-    "cli",
+    "cli legacy",
     "represent representing reach",
-    "solve solving inspection site_inspection description",
+    "solve solving description",
     "polish",
     "methods",
     "result display",
@@ -30,6 +30,7 @@ LAYERS = [
     "engine.cluster",
     "engine.device",
     "engine.numbering",
+    "engine.executors",
     "engine",
     "kernels",
     "readers",

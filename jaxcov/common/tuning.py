@@ -50,8 +50,8 @@ class Tuning:
     """A temporary file of this size gets a warning, if its folder is kept in memory."""
     fewest_sorted: int = 1 << 12
     """Working on fewer keys than this at a time would save next to no memory."""
-    bucket_bits: int = 10
-    """The high bits of a hash by which numbering shuffles. More take a longer index on disk."""
+    bucket_bits: int = 12
+    """The high bits of a hash by which numbering shuffles. A bucket must fit in memory."""
 
     # Scans and the device.
     threaded_load: int = 1 << 18

@@ -99,7 +99,7 @@ class Memory:
         return max(self.limit // 128, TUNING.fewest_sorted)
 
     @property
-    def tally_load(self) -> int:
+    def sorting_load(self) -> int:
         """The load that numbering sorts at once."""
         return max(self.batch_load, TUNING.fewest_sorted)
 

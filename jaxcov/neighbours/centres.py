@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from jaxcov.common.arrays import Ints
 from jaxcov.common.sampling import position_hashes, sampled, shuffled
 from jaxcov.engine.device.windows import Device, Resident
-from jaxcov.engine.executor import Executor
+from jaxcov.engine.executors.base import Executor
 from jaxcov.engine.progress import progress_bar
 from jaxcov.kernels.distances import FEW_DIMENSIONS
 from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder, decoded, write_coded

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.executor import Block, Executor, Output, Site
+from jaxcov.engine.executors.base import Block, Executor, Output, Site
 from jaxcov.engine.progress import progress_bar
 from jaxcov.neighbours.centres import Centres
 from jaxcov.neighbours.coding import Coded

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.windows import Device, Resident
-from jaxcov.engine.executor import Executor, Site
+from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.engine.progress import progress_bar
 from jaxcov.neighbours.centres import find_centres
 from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder

@@ -23,16 +23,16 @@ from jaxcov.hints import (
 )
 from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.options import Options
-from jaxcov.readers.read import Reopener, open_as_sets
+from jaxcov.readers.read import Reopener
 from jaxcov.readers.values.per_set import read_amounts
 from jaxcov.representing.demand import Demand
-from jaxcov.representing.means import Means
 from jaxcov.representing.opening import vectors_in
 from jaxcov.representing.picking import Choice
 from jaxcov.representing.text import TextChoice
 from jaxcov.representing.vectors import VectorChoice
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
+from jaxcov.solving.means import Means
 from jaxcov.solving.reporting import Clock, stats_of
 
 
@@ -72,11 +72,7 @@ class RepresentativesCall:
             arguments.choice("metric", self.metric, get_args(Metric))
         means = Means.checked(self.seed, self.memory_limit, self.progress, self.device, self.client)
 
-        with (
-            open_as_sets(self.source, self.options, portable=means.workers is not None) as sets,
-            means.workers or nullcontext(),
-            eager_context(),
-        ):
+        with means.open(self.source, self.options) as sets, means.executor, eager_context():
             count = None if k is None else arguments.count_of(k, len(sets))
             demand = Demand.checked(sets, count, self.include, self.exclude, self.stratify)
             if isinstance(sets._layout, Corpus):
@@ -95,7 +91,7 @@ class RepresentativesCall:
                 upper_bound=math.inf,
                 guarantee=None,
                 stop_reason="k" if chosen == count else "exhausted" if is_all else "budget",
-                stats=stats_of(choice.run, means.workers, means.seed, clock),
+                stats=stats_of(choice.run, means.executor, means.seed, clock),
                 lower_bound=None,
                 alternatives=(),
                 comparison=choice.comparison,
@@ -129,7 +125,7 @@ class RepresentativesCall:
         with self._like(reopen) as like:
             if like is not None:
                 targets = vectors_in(like, rows.metric, rows.dimensions if len(rows) else None)
-                targets = targets if means.workers is None else targets.portable()
+                targets = means.readable(targets)
             weights = (
                 None if self.weights is None else read_amounts(self.weights, "weight", like or sets)
             )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints, among
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.executor import Executor, Site
+from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.engine.progress import progress_bar
 from jaxcov.hints import Metric
 from jaxcov.neighbours.assigning import Assigner
@@ -34,6 +34,13 @@ class ChosenVectors:
     matrices: Sequence[Stored]
     dimensions: int
     metric: Metric
+
+    def plain_fields(self) -> dict[str, Any]:
+        return vars(self) | {"matrices": [each.read() for each in self.matrices]}
+
+    @staticmethod
+    def from_plain_fields(matrices: Sequence[NDArray[Any]], **others: Any) -> "ChosenVectors":
+        return ChosenVectors(matrices=[Stored(x.dtype, len(x), x) for x in matrices], **others)
 
     def assign(self, rows: Vectors, executor: Executor) -> pa.Table:
         """Return the position of each row's nearest pick, and the distance to it."""

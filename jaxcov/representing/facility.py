@@ -19,7 +19,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, as_arrow
-from jaxcov.engine.executor import Block, Output, Site, Threads
+from jaxcov.engine.executors.base import Block, Output, Site
+from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.numbering.bundles import BUNDLE_IDS, Bundles
 from jaxcov.engine.numbering.numbered import Numbering, id_type
 from jaxcov.neighbours.search import Neighbours

@@ -1,13 +1,13 @@
 """The work behind the methods of a `Result` that `representatives` has returned."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 import pyarrow as pa
 
 from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.windows import choose_devices
-from jaxcov.engine.executor import Threads
+from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.readers.read import Reopener
 from jaxcov.representing.chosen_vectors import ChosenVectors
@@ -15,7 +15,8 @@ from jaxcov.representing.opening import vectors_in
 from jaxcov.sets.picks import Picks
 
 
-class Assigning(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Assigning:
     """The picks' vectors, and the caller's arguments that apply in assigning others to them."""
 
     vectors: ChosenVectors
@@ -41,10 +42,12 @@ class RowInspector:
             raise ValueError("assign is for rows that were chosen by their vectors, not their text")
         if not len(self.picks.positions):
             raise ValueError("no row was chosen, so none is the nearest")
-        vectors, memory, platform, progress = self.assigning
+        vectors, own = self.assigning.vectors, self.assigning
         with self.reopen.others(data) as sets, eager_context():
             rows = vectors_in(sets, vectors.metric, vectors.dimensions)
-            return vectors.assign(rows, Threads(memory, choose_devices(platform), progress))
+            return vectors.assign(
+                rows, Threads(own.memory, choose_devices(own.platform), own.progress)
+            )
 
     def explain(self, data: object) -> NoReturn:
         instead = "to_arrow gives what each row added"

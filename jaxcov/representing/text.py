@@ -18,6 +18,7 @@ from jaxcov.common.arrays import Ints, as_numpy, narrowed
 from jaxcov.common.sampling import shuffled
 from jaxcov.engine.device.lookup import BundleLookup
 from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.numbering.index import index_of
 from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.problem.amounts import exact_dot
@@ -32,10 +33,10 @@ from jaxcov.readers.read import Reopener
 from jaxcov.readers.values.per_element import warn_if_tokenised_differently
 from jaxcov.representing.demand import Demand
 from jaxcov.representing.inspector import RowInspector
-from jaxcov.representing.means import Means
 from jaxcov.representing.picking import Choice, greedy_picks
 from jaxcov.result import Comparison
 from jaxcov.sets.source import Sets
+from jaxcov.solving.means import Means
 
 # With less than this share of a budget left, another round of greedy is not worth its scans.
 _SPENT = Fraction(1, 1000)
@@ -87,15 +88,14 @@ class TextChoice:
     def _numbered(self) -> tuple[Scanner, Numbering, int]:
         """Count and number the n-grams. Returns their scanner, numbering and total weight."""
         means, others = self.means, None
-        scanner = Scanner(self.sets, means.memory, means.devices, means.progress, means.workers)
-        scanner.count_tokens()
+        scanner = Scanner(self.sets, means.executor)
         if self.like is not None:
             if not isinstance(self.like._layout, Corpus):
                 raise InputError(
                     f"like must be text, as the source is, but is {self.like._summary()}"
                 )
             warn_if_tokenised_differently("like", self.like, self.sets)
-            others = scanner.tallies_of(self.like)
+            others = index_of(self.like, means.executor)
         scanner, numbering = scanner.numbered(Valuation(others, discount=int(others is None)))
         weights, _, fills = numbering.bundles
         if others is not None and len(self.sets) and not weights.any():

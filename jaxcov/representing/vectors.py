@@ -31,12 +31,12 @@ from jaxcov.representing.demand import Demand
 from jaxcov.representing.facility import FacilitySets
 from jaxcov.representing.inspector import Assigning, RowInspector
 from jaxcov.representing.islands import Islands
-from jaxcov.representing.means import Means
 from jaxcov.representing.picking import Choice, greedy_picks
 from jaxcov.representing.sample import Priorities, sample_size
 from jaxcov.result import Comparison
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
+from jaxcov.solving.means import Means
 
 _FEWEST_NEIGHBOURS = 16
 # A point's neighbours are this many times as many as the candidates for each pick. With the shorter
@@ -74,14 +74,14 @@ class VectorChoice:
 
     @cached_property
     def search(self) -> Search:
-        return Search(self.means.seed, self.means.executor(), self.means.devices[0])
+        return Search(self.means.seed, self.means.executor, self.means.executor.devices[0])
 
     def choose(self, sets: Sets, reopen: Reopener) -> Choice:
         """Choose exactly as many rows as are demanded, from the source opened as `sets`."""
         picks, gains, run = self._pick() if self.k else (self.demand.include, np.empty(0), None)
         vectors, comparison = self._compare(picks)
         means = self.means
-        assigning = Assigning(vectors, means.memory, means.platform, means.progress)
+        assigning = Assigning(vectors, means.memory, means.platform, means.executor.progress)
         inspector = RowInspector(reopen, sets._picks(picks), assigning)
         return Choice(inspector, gains, len(self.targets), comparison, run)
 
@@ -97,7 +97,7 @@ class VectorChoice:
         positions = candidates.positions
 
         count, thinning = self._reach(points, candidates, spared)
-        sets = FacilitySets(sample.shares, len(candidates), means.threads())
+        sets = FacilitySets(sample.shares, len(candidates), means.threads)
         islands = Islands(points, candidates)
         for neighbours in self.search.neighbours(points, candidates, count, thinning):
             sets.add(neighbours)
@@ -109,7 +109,7 @@ class VectorChoice:
 
         with closing(Spool()) as spool:
             family, numbering, unit = sets.finish(spool)
-            scanner = Scanner(family, means.memory, means.devices, means.progress)
+            scanner = Scanner(family, means.threads)
             objective, limits = (
                 Objective(weights=BundleLookup(numbering.bundles.weights)),
                 self._limits(positions),

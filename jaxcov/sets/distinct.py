@@ -91,17 +91,14 @@ def is_sorted(batch: Batch) -> bool:
     return bool(rises.all())
 
 
-def in_rising_order(hashes: Keys, shared_bits: int = 0) -> tuple[Keys, Ints]:
+def in_rising_order(hashes: Keys) -> tuple[Keys, Ints]:
     """Sort uint64 hashes stably, and return the sorted hashes and their original indices.
 
     The index rides in each hash's low bits, since sorting values is many times as fast as
     `np.argsort`. The few hashes that differ in those bits alone are put right afterwards.
-
-    Args:
-        shared_bits: How many of the high bits are the same in all the hashes.
     """
     low_bits = np.uint64((1 << len(hashes).bit_length()) - 1)
-    packed = hashes << np.uint64(shared_bits) & ~low_bits if shared_bits else hashes & ~low_bits
+    packed = hashes & ~low_bits
     packed |= np.arange(len(hashes), dtype=np.uint64)
     packed.sort()
     packed &= low_bits

@@ -1,10 +1,13 @@
 """`Part`: the run of sets that one task of a scan reads, as batches of keys."""
 
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from operator import attrgetter
+from typing import Any, Protocol
 
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.columns import check_list_type, to_batch
@@ -106,3 +109,26 @@ class Part:
             del batch, lists
             yield keys
         self.piece.check_rows_read(rows)
+
+
+@dataclass(frozen=True)
+class TokenCounts:
+    """The counts of tokens that reading some documents has left in their pieces, by parts' starts.
+
+    A task on another machine has read copies of the pieces, and so must send the counts back.
+    """
+
+    by_start: dict[int, NDArray[Any] | None]
+
+    @staticmethod
+    def of(parts: Sequence[AnyPart]) -> "TokenCounts":
+        pieces = ((part.start, getattr(part, "piece", None)) for part in parts)
+        return TokenCounts({at: x.token_counts for at, x in pieces if isinstance(x, CostlyPiece)})
+
+    def note_in(self, parts: Sequence[AnyPart]) -> None:
+        """Put the counts into the pieces of the same parts, which are in order among these."""
+        for start, counts in self.by_start.items():
+            part = parts[bisect_left(parts, start, key=attrgetter("start"))]
+            assert isinstance(part, Part)
+            assert isinstance(part.piece, CostlyPiece)
+            part.piece.token_counts = counts

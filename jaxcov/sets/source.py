@@ -63,7 +63,7 @@ class Sets:
         self._layout, self._reopen = layout, reopen
         self._owned = ExitStack()
         self._closed = False
-        # The engine's cache between calls, by type: the sets' tallies and their numbering.
+        # The engine's cache between calls, by type: the sets' inverted index.
         self._kept: dict[type, object] = {}
         self._signs = Signs()
         # The first elements read, by key, since the summary cannot get them back from the spool.

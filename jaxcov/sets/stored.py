@@ -1,4 +1,4 @@
-"""`ArrayStore`: temporary storage for the engine's NumPy arrays, such as tallies and the shelf."""
+"""`ArrayStore`: temporary storage for the engine's NumPy arrays, such as the shelf."""
 
 import os
 import tempfile
@@ -68,11 +68,6 @@ class Stored:
     dtype: np.dtype[Any]
     length: int
     location: NDArray[Any] | tuple[_File, int]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A pickle holds the values, since the file is this process's own. Pickled results may name
-        # this class, so it must keep its module and name.
-        return Stored, (self.dtype, self.length, self.read())
 
     def read(self, start: int = 0, stop: int | None = None) -> NDArray[Any]:
         """Return a copy of the values from `start` to `stop`; by default, of them all."""

@@ -2,17 +2,13 @@
 
 import time
 import warnings
-from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from jaxcov.common import arguments
-from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.context import eager_context
-from jaxcov.engine.device.windows import choose_devices
-from jaxcov.engine.memory import Memory
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.hints import (
     Costs,
@@ -33,11 +29,11 @@ from jaxcov.methods.greedy import Greedy
 from jaxcov.methods.mach import Mach
 from jaxcov.polish.finish import Polish, polish_answer
 from jaxcov.readers.options import Options
-from jaxcov.readers.read import open_as_sets
 from jaxcov.readers.values.per_set import read_amounts
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
 from jaxcov.solving.element_terms import ElementArguments
+from jaxcov.solving.means import Means
 from jaxcov.solving.reporting import Clock, build_result
 from jaxcov.solving.starting import run_method
 from jaxcov.solving.terms import (
@@ -86,30 +82,24 @@ class Call:
         k, budget, target = check_limits(
             self.k, self.costs, self.budget, self.target, self.groups is not None
         )
-        seed = arguments.integer("seed", self.seed, 0, 2**64 - 1)
-        memory = Memory(arguments.memory_limit(self.memory_limit))
-        progress = None if self.progress is None else arguments.flag("progress", self.progress)
+        means = Means.checked(self.seed, self.memory_limit, self.progress, self.device, self.client)
         multicover = arguments.integer("multicover", self.multicover, 1, 2**30)
         method = self._method()
-        polish, devices = self._polish(method), choose_devices(self.device)
-        workers = self._workers(
-            method, memory, None if self.device is None else devices[0].platform
-        )
+        polish = self._polish(method)
+        means.check_suit(method)
         element_arguments = ElementArguments.checked(self.weights, self.covered)
         # Columns that hold weights, costs or groups are not to be read as sets.
         named = element_arguments.weights, self.costs, self.groups
         columns = [name for name in named if isinstance(name, str)]
 
         with (
-            open_as_sets(
-                self.data, Options(reserved=columns), portable=workers is not None
-            ) as sets,
-            workers or nullcontext(),
+            means.open(self.data, Options(reserved=columns)) as sets,
+            means.executor,
             eager_context(),
         ):
-            scanner = Scanner(sets, memory, devices, progress, workers)
+            scanner = Scanner(sets, means.executor)
             if any(map(sets._layout.counts_tokens, columns)):
-                scanner.count_tokens()
+                scanner.tokenise()
             elements = element_arguments.aligned(sets, scanner)
             costs = None if self.costs is None else read_amounts(self.costs, "cost", sets)
             include = arguments.positions("include", self.include, len(sets))
@@ -125,14 +115,14 @@ class Call:
                 warn_if_nothing_fits(
                     costs[costs > 0] if sets._layout.is_hashed else costs, float(terms.budget_left)
                 )
-            terms, run, answer = run_method(method, sets, terms, scanner, seed)
+            terms, run, answer = run_method(method, sets, terms, scanner, means.seed)
             answer = polish_answer(run, answer, polish, self.seeks_cheapest)
             result = build_result(answer, run, sets, terms, method, clock)
 
-        if run.state_bytes > memory.limit and run.problem.numbering is None:
+        if run.state_bytes > means.memory.limit and run.problem.numbering is None:
             warnings.warn(
                 f"the state of {type(method).__name__} took {run.state_bytes:,} bytes, which is "
-                f"more than memory_limit ({memory.limit:,}) and comes on top of it",
+                f"more than memory_limit ({means.memory.limit:,}) and comes on top of it",
                 RuntimeWarning,
                 stacklevel=3,
             )
@@ -169,13 +159,3 @@ class Call:
             return Polish(steps, certify)
         deadline = time.monotonic() + method.seconds
         return Polish(steps, certify, True, method.alternatives, deadline)
-
-    def _workers(self, method: Method, memory: Memory, platform: str | None) -> Workers | None:
-        """Return the cluster's workers, or None for a call on one machine."""
-        workers = None if self.client is None else Workers(self.client, memory, platform)
-        if workers is not None and not method._filters_on_workers:
-            raise ValueError(
-                f"{type(method).__name__} would have the workers send most of the data back; "
-                "leave the client out, or use Mach, Greedy or PPass; Exact works too"
-            )
-        return workers

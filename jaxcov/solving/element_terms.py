@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.numbering.tallies import Tallies
+from jaxcov.engine.numbering.index import InvertedIndex, index_of
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.hints import Elements, Weights
@@ -38,10 +38,10 @@ class ElementTerms:
     """
 
     covered: Listed
-    covered_from: Tallies | None = None
+    covered_from: InvertedIndex | None = None
     weights: Listed | None = None
     by_frequency: bool = False
-    weights_from: Tallies | None = None
+    weights_from: InvertedIndex | None = None
 
     @property
     def is_weighted(self) -> bool:
@@ -113,20 +113,20 @@ class ElementArguments:
         """Match the arguments to the sets: read a column of weights, and count any other `Sets`."""
         weights, covered = self.weights, self.covered
 
-        def tallied(name: str, others: Sets) -> Tallies:
+        def indexed(name: str, others: Sets) -> InvertedIndex:
             warn_if_tokenised_differently(name, others, sets)
-            tallies = scanner.tallies_of(others)
-            self.signs.note(tallies.signs)
-            return tallies
+            index = index_of(others, scanner.executor)
+            self.signs.note(index.signs)
+            return index
 
         if isinstance(covered, Sets):
-            terms = ElementTerms(read_covered((), self.signs), tallied("covered", covered))
+            terms = ElementTerms(read_covered((), self.signs), indexed("covered", covered))
         else:
             terms = ElementTerms(covered)
         if weights is sets or means_frequency(weights, sets._layout):
             terms = replace(terms, by_frequency=True)
         elif isinstance(weights, Sets):
-            terms = replace(terms, by_frequency=True, weights_from=tallied("weights", weights))
+            terms = replace(terms, by_frequency=True, weights_from=indexed("weights", weights))
         elif weights is not None:
             terms = replace(terms, weights=read_weights(weights, sets._layout, self.signs))
         scanner.signs.note(self.signs)

@@ -7,17 +7,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jaxcov.common.arrays import Ints
-from jaxcov.engine.cluster.workers import Workers
+from jaxcov.engine.executors.base import Executor
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.runs.run import Run
-from jaxcov.inspection import Inspector
 from jaxcov.methods.base import Method, Selection
 from jaxcov.methods.exact import Exact
 from jaxcov.result import GuessStats, Result, Stats, StopReason
 from jaxcov.sets.source import Sets
-from jaxcov.site_inspection import SiteInspector
 from jaxcov.siting.layout import Reach
+from jaxcov.solving.inspector import Inspector
 from jaxcov.solving.posing import stated_gains
+from jaxcov.solving.site_inspector import SiteInspector
 from jaxcov.solving.terms import Terms
 
 # A share of the coverage that is on the scale of the error in adding up floats.
@@ -128,7 +128,7 @@ def _budget_bars_a_set(terms: Terms, chosen: Ints) -> bool:
 def _stats(run: Run, method: Method, answer: Selection, clock: Clock) -> Stats:
     guesses = (GuessStats(g.value, g.rate, len(g.picks), g.covered, g.fate) for g in answer.guesses)
     return replace(
-        stats_of(run, run.scanner.workers, run.seed, clock),
+        stats_of(run, run.scanner.executor, run.seed, clock),
         passes=answer.passes,
         stored_elements=answer.stored_elements,
         guesses=tuple(guesses),
@@ -136,7 +136,7 @@ def _stats(run: Run, method: Method, answer: Selection, clock: Clock) -> Stats:
     )
 
 
-def stats_of(run: Run | None, workers: Workers | None, seed: int, clock: Clock) -> Stats:
+def stats_of(run: Run | None, executor: Executor, seed: int, clock: Clock) -> Stats:
     """Return the statistics of a greedy run, if there was one, without those of its answer."""
     return Stats(
         scans=run.scanner.scans if run else 0,
@@ -145,7 +145,7 @@ def stats_of(run: Run | None, workers: Workers | None, seed: int, clock: Clock) 
         stored_elements=0,
         state_bytes=run.state_bytes if run else 0,
         guesses=(),
-        bytes_returned=workers.bytes_returned if workers else 0,
+        bytes_returned=executor.bytes_returned,
         seed=seed,
         seconds=time.perf_counter() - clock.wall,
         cpu_seconds=time.process_time() - clock.cpu,

@@ -4,7 +4,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 from jaxcov.engine.memory import hand_back
-from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.runs.route import OutgrownError, would_outgrow
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
@@ -43,7 +42,7 @@ def _is_numbering_due(sets: Sets, terms: Terms, scanner: Scanner, most_keys: flo
     if terms.elements.needs_numbering:
         return True
     # A target has all the elements counted; and a numbering that is at hand costs nothing.
-    is_all = terms.target is not None or Numbering in sets._kept
+    is_all = terms.target is not None or scanner.has_index
     return would_outgrow(scanner, most_keys, 1 if is_all else terms.share_of_sets(scanner.sets))
 
 

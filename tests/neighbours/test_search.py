@@ -13,7 +13,7 @@ from instances import memory_limits, miniature
 
 from jaxcov.common import arguments
 from jaxcov.common.tuning import tuned
-from jaxcov.engine.executor import Threads
+from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.neighbours.centres import find_centres
 from jaxcov.neighbours.search import Search

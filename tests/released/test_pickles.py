@@ -1,5 +1,6 @@
 """Results, methods and descriptions that a release pickled still load, and still work."""
 
+import io
 import lzma
 import pickle
 from functools import cache
@@ -65,3 +66,21 @@ def test_stored_methods_solve(release):
 @pytest.mark.parametrize("release", HELD)
 def test_a_stored_description_is_like_a_new_one(release):
     assert stored_by(release)["description"] == jaxcov.describe(NUMBERS)
+
+
+def test_a_new_pickle_names_no_private_class():
+    named = set()
+
+    class Noting(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module)
+            return super().find_class(module, name)
+
+    results = [
+        jaxcov.max_coverage(data, 2, **terms) for data, terms in (x() for x in CALLS.values())
+    ]
+    places = [[0.0, 1.0], [0.5, 1.0], [4.0, 2.0]]
+    results += [jaxcov.representatives(rows, 1) for rows in (TEXTS, places)]
+    results.append(jaxcov.max_coverage(jaxcov.within(places, 1), 1))
+    Noting(io.BytesIO(pickle.dumps(results))).load()
+    assert {module for module in named if module.startswith("jaxcov")} == {"jaxcov.result"}

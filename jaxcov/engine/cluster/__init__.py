@@ -1,6 +1,6 @@
-"""Running the engine on a Dask cluster: tasks on its workers, and data that stays with them.
+"""The executor on a Dask cluster: tasks on its workers, and data that stays with them.
 
-Read `workers` first, which is the driver's whole interface to Dask, and then `held`. `orders` and
-`messages` carry a task there and back. `parts`, `tallies` and `numbering` tokenise and number sets
-on the workers, with the help of `shuffle`.
+Read `executor` first, and then `workers`, which is the driver's whole interface to Dask, and
+`held`. `orders` and `messages` carry a task there and back. `streaming` paces a scan, and `shuffle`
+moves data among the workers.
 """

@@ -1,44 +1,103 @@
 """The executor whose tasks run on a cluster's workers, which also hold what the tasks leave."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any, Self, TypeVar, cast
 
+import numpy as np
+
+from jaxcov.common.arrays import Ints
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.shuffle import held_blocks, start_transpose
-from jaxcov.engine.cluster.workers import Workers
-from jaxcov.engine.device.windows import choose_devices
-from jaxcov.engine.executor import Executor, Site
+from jaxcov.engine.cluster.streaming import stream_from
+from jaxcov.engine.cluster.workers import AWAITED_PRIORITY, Workers
+from jaxcov.engine.device.windows import Device, Resident, choose_devices
+from jaxcov.engine.executors.base import Block, Executor, Handle, Reader, Site, equal_runs
+from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import Batch
+from jaxcov.sets.part import AnyPart
 
 T = TypeVar("T")
 
 
 class Cluster(Executor):
-    """The executor on a Dask cluster."""
+    """The executor on the `workers` of a Dask cluster. Its handles are `Held` batches."""
 
-    def __init__(self, workers: Workers, progress: bool | None) -> None:
-        self.task_bytes, self.progress = workers.task_sizes().task_bytes, progress
-        self._workers = workers
+    is_remote = True
+
+    def __init__(
+        self, workers: Workers, memory: Memory, devices: Sequence[Device], progress: bool | None
+    ) -> None:
+        super().__init__(memory, devices, progress)
+        self.workers = workers
+
+    def __enter__(self) -> Self:
+        self.workers.__enter__()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.workers.__exit__(*exception)
+
+    @property
+    def bytes_returned(self) -> int:
+        return self.workers.bytes_returned
+
+    @cached_property
+    def task_bytes(self) -> int:
+        return self.workers.task_sizes().task_bytes
+
+    @property
+    def cheap_bytes(self) -> int:
+        return min(self.memory.pool_bytes, TUNING.cheap_pool_bytes)
 
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
     ) -> Iterator[T]:
-        on_worker = _OnWorker(task)
+        # All start at once, so that the caller can let go of their inputs before it waits.
         jobs = deque(
-            self._workers.start(on_worker, *each, priority=-turn)
+            self.workers.start(_OnWorker(task), *each, priority=AWAITED_PRIORITY - turn)
             for turn, each in enumerate(arguments)
         )
-        while jobs:
-            yield from self._workers.results(jobs.popleft())
+        return chain.from_iterable(self.workers.results(jobs.popleft()) for _ in range(len(jobs)))
 
-    def _gather(
-        self, handles: Sequence[Any], ranges: Sequence[range]
-    ) -> Sequence[Callable[[], Batch]]:
-        stacks = [partial(held_blocks, [handle]) for handle in handles]
-        blocks = start_transpose(self._workers, stacks, list(map(len, ranges)))
-        return [partial(_join_cells, block, len(handles)) for block in blocks]
+    def stream(self, read: Reader[T], parts: Sequence[AnyPart], holds: bool) -> Generator[T]:
+        return stream_from(self.workers, read, parts, holds, self.memory)
+
+    def share(self, arrays: Any) -> Any:
+        return Resident(arrays)
+
+    def runs(
+        self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False
+    ) -> list[range]:
+        most = self.workers.task_sizes()
+        return cast(
+            list[range],
+            most.runs(range(len(sizes)), sizes, most.load if are_loads else most.entries),
+        )
+
+    def together(self, handles: Sequence[Handle]) -> list[range]:
+        return equal_runs(np.array([id(cast(Held[Batch], each).origin.future) for each in handles]))
+
+    def gather(
+        self, handles: Sequence[Handle], ranges: Sequence[range], by_handle: bool = False
+    ) -> list[Block]:
+        runs = [handles[run.start : run.stop] for run in self.together(handles)]
+        if by_handle:
+            edges = np.array([0, *(each.stop for each in ranges)])
+            stacks = [partial(_with_joined_columns, run, edges) for run in runs]
+            return list(
+                map(Block, ranges, start_transpose(self.workers, stacks, [1] * len(ranges)))
+            )
+        blocks = start_transpose(
+            self.workers, [partial(held_blocks, run) for run in runs], list(map(len, ranges))
+        )
+        return [
+            Block(each, partial(_join_cells, block, len(handles)))
+            for each, block in zip(ranges, blocks, strict=True)
+        ]
 
 
 class _OnWorker:
@@ -48,7 +107,11 @@ class _OnWorker:
         self._task, self.__name__ = task, task.__name__.lstrip("_")
 
     def __call__(self, *arguments: Any) -> Iterator[Any]:
-        return self._task(Site(choose_devices(None)[0], Held), *arguments)
+        return self._task(Site(lambda: choose_devices(None)[0], Held), *arguments)
+
+
+def _with_joined_columns(handles: Sequence[Handle], edges: Ints) -> list[Batch]:
+    return [Batch(batch.offsets[edges], batch.keys) for batch in held_blocks(handles)]
 
 
 def _join_cells(block: OnWorker[Batch], cells_per_column: int) -> Batch:

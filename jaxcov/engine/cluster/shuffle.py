@@ -15,8 +15,9 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.cluster.held import Held, OnWorker
+from jaxcov.engine.cluster.held import OnWorker
 from jaxcov.engine.cluster.workers import Workers
+from jaxcov.engine.executors.base import Handle
 from jaxcov.sets.batch import Batch
 
 T = TypeVar("T")
@@ -82,7 +83,7 @@ def _join_stack(stack: Stack, columns: int) -> Batch:
     return next(split(stack, [0, columns]))
 
 
-def held_blocks(pieces: Sequence[Held[Batch]]) -> list[Batch]:
+def held_blocks(pieces: Sequence[Handle]) -> list[Batch]:
     """Return the blocks that some tasks have left on the workers, as a `Stack` does."""
     return [piece.get() for piece in pieces]
 

@@ -28,7 +28,7 @@ Tasks: TypeAlias = Iterable[Sequence[Any]]
 # Tasks that only take a result apart go first, since they let Dask free the whole result.
 _UNPACKING_PRIORITY = 1 << 30
 # Next come the tasks that the driver waits for, which also let Dask free their inputs.
-_AWAITED_PRIORITY = 1 << 20
+AWAITED_PRIORITY = 1 << 20
 # Fetching several results costs the scheduler no more than fetching one.
 _FETCHED_TOGETHER = 8
 # Dask knows tasks of this name to be trivial, and so leaves them with their input.
@@ -145,7 +145,7 @@ class Workers:
                 second task for each result.
         """
         outcomes = self._submit_orders(
-            orders.run_and_report, orders.SingleResult(function), tasks, priority=_AWAITED_PRIORITY
+            orders.run_and_report, orders.SingleResult(function), tasks, priority=AWAITED_PRIORITY
         )
         reports = self._submit_reports(outcomes, 0, None) if holds else outcomes
         return self._results_in_order(deque(map(Job, outcomes, reports)))

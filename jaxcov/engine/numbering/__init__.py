@@ -1,13 +1,13 @@
 """Numbering: giving the elements dense ids, out of core, so that a bitmap can say what is covered.
 
-It is a shuffle in three stages, which are best read in order:
+It has three stages, with a shuffle on an `Executor` between each two. Read them in order:
 
-1. `tallies` sorts each batch of sets by the hashes of its keys, and counts them.
-2. `partitions` merges one range of hashes from all the tallies, which gives each element's
-   frequency. Elements that are in several sets get ids.
+1. `index` inverts each batch of sets: it sorts the keys by hash, and counts the sets of each.
+2. `codes` merges one range of hashes from all the batches, which gives each element's frequency.
+   Elements that are in several sets get ids.
 3. `numbered` puts the ids back into the sets. The elements that one set alone holds are *folded*
    into a single id, which has their weight.
 
-`valuation` says what the elements weigh, and `bundles` how an id tells its weight. The entry point
-is `numbered.numbering_of`. Nothing here imports JAX.
+`valuation` says what the elements weigh, and `bundles` how an id tells its weight. The entry points
+are `index.index_of` and `numbered.numbering_of`. Nothing here imports JAX.
 """

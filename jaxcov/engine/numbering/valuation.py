@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, Mask
-from jaxcov.engine.numbering.tallies import Tallies, keys_of
+from jaxcov.engine.numbering.index import InvertedIndex, keys_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,8 @@ class Valuation:
         discount: What is taken off each element's frequency.
     """
 
-    weights_from: Tallies | None = None
-    covered_from: Tallies | None = None
+    weights_from: InvertedIndex | None = None
+    covered_from: InvertedIndex | None = None
     weight_of: Callable[[Keys], NDArray[Any]] | None = None
     demand_of: Callable[[Keys], NDArray[Any]] | None = None
     folds: bool = True
@@ -39,11 +39,11 @@ class Valuation:
         others = self.weights_from, self.covered_from, self.weight_of, self.demand_of
         return not (any(others) or self.discount)
 
-    def weights(self, hashes: Keys, frequencies: Ints, other_frequencies: Ints) -> NDArray[Any]:
-        """Return the weights of elements, given their frequencies here and in `weights_from`."""
+    def weights(self, hashes: Keys, frequencies: Ints) -> NDArray[Any]:
+        """Return the weights of elements with these frequencies, if there is no `weights_from`."""
         if self.weight_of is not None:
             return self.weight_of(keys_of(hashes)).astype(np.int64 if self.folds else np.float64)
-        return frequencies - self.discount if self.weights_from is None else other_frequencies
+        return frequencies - self.discount
 
     def are_open(self, hashes: Keys, times_covered: Ints) -> Mask:
         """Return a mask of the elements that count, given their frequencies in `covered_from`."""

@@ -1,5 +1,6 @@
 """Scans, which run a pure task on every batch of the source, on threads or on a cluster.
 
 Start with `tasks.py`, which says what a task is, and then `scanner.py`, which drives a scan.
-`on_workers.py` spreads a scan over a cluster, and `preview.py` reads only the first few sets.
+`documents.py` tokenises ahead of the scans on a cluster, and `preview.py` reads only the first few
+sets.
 """

@@ -1,11 +1,12 @@
 """A preview of the first sets of a source, from which to judge how many keys all of it has."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcov.common.arrays import Ints
+from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_keys
@@ -30,18 +31,20 @@ class Preview(NamedTuple):
     keys: int
 
 
-def first_parts(parts: Sequence[AnyPart], memory: Memory) -> Sequence[AnyPart]:
-    """Return the leading parts of a source, enough of them for `preview` to read."""
-    totals = np.cumsum([part.load for part in parts])
-    return parts[: 1 + int(totals.searchsorted(_MARGIN * _preview_entries(memory)))]
-
-
-def preview(parts: Sequence[AnyPart], memory: Memory) -> Preview | None:
+def preview_of(parts: Sequence[AnyPart], executor: Executor) -> Preview | None:
     """Summarise the first sets, or return None if their keys are small enough to index an array."""
+    totals, memory = np.cumsum([part.load for part in parts]), executor.memory
+    leading = parts[: 1 + int(totals.searchsorted(_MARGIN * _preview_entries(memory)))]
+    [found] = executor.map(preview, [(leading, memory)])
+    return found
+
+
+def preview(site: Site, parts: Sequence[AnyPart], memory: Memory) -> Iterator[Preview | None]:
     batches, entries, step = [], 0, memory.batch_load // _LOOKS_IN_BATCH
     for batch in (batch for part in parts for batch in part.batches(step, Signs())):
         if not entries and len(batch.keys) and batch.keys.max() < memory.small_keys:
-            return None
+            yield None
+            return
         batches.append(batch)
         if (entries := entries + len(batch.keys)) > _preview_entries(memory):
             break
@@ -50,8 +53,8 @@ def preview(parts: Sequence[AnyPart], memory: Memory) -> Preview | None:
     first = first.slice(
         0, min(len(first), int(first.offsets.searchsorted(_preview_entries(memory))))
     )
-    return Preview(np.sort(first.sizes)[::-1], len(distinct_keys(first.keys)))
+    yield Preview(np.sort(first.sizes)[::-1], len(distinct_keys(first.keys)))
 
 
 def _preview_entries(memory: Memory) -> int:
-    return memory.tally_load // 2
+    return memory.sorting_load // 2

@@ -1,7 +1,8 @@
 """Tasks, which are pure functions of a batch of sets, and running one on a part of the source."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
@@ -75,6 +76,17 @@ class Report(Generic[T]):
     entries: int
     checksum: tuple[int, int] | None
     signs: Signs
+
+
+def read_parts(
+    objective: Objective,
+    slot: TaskSlot[T],
+    parts: Sequence[AnyPart],
+    load: int,
+    devices: Iterator[Device],
+) -> Iterator[Report[T]]:
+    """Yield the reports of `read_part` for some parts in turn."""
+    return chain.from_iterable(read_part(part, objective, slot, load, devices) for part in parts)
 
 
 def read_part(

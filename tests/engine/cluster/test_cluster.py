@@ -157,7 +157,16 @@ def test_documents_are_tokenised_on_the_workers_and_nothing_is_left(client, corp
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "task", ["tokenise", "split", "code_partition", "rebuild", "measure_shard", "measure_block"]
+    "task",
+    [
+        "tokenise",
+        "invert_parts",
+        "split",
+        "code_partition",
+        "rebuild",
+        "measure_shard",
+        "measure_block",
+    ],
 )
 def test_a_worker_that_is_killed_at_any_stage_changes_nothing(
     client, corpus, tmp_path, monkeypatch, task

@@ -20,8 +20,9 @@ from problems import Plain, problems
 from jaxcov import Exact, Greedy, InputError, Mach, Sieve, max_coverage, min_cover, read_sets
 from jaxcov.cli.main import main
 from jaxcov.common.tuning import tuned
+from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.numbering import numbered, tallies
+from jaxcov.engine.numbering import codes, index, numbered
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.sets.distinct import in_rising_order
 from jaxcov.sets.keys import Signs
@@ -38,9 +39,9 @@ def test_sorting_is_stable_even_where_hashes_differ_in_their_low_bits(values):
 @given(families(), memory_limits.filter(lambda limit: isinstance(limit, int)), st.booleans())
 def test_ids_have_the_frequencies_and_the_holders_of_their_elements(lists, limit, shrink):
     with miniature(shrink):
-        numbering = numbered.numbering_of(
-            read_sets(lists, layout="lists"), Valuation(), Memory(limit), None
-        )
+        threads = Threads(Memory(limit))
+        inverted = index.index_of(read_sets(lists, layout="lists"), threads)
+        numbering = numbered.numbering_of(inverted, Valuation(), threads)
     holders = {}
     for part in numbering.parts:
         (batch,) = part.batches(2**30, Signs())
@@ -133,8 +134,8 @@ def test_scans_do_not_multiply_with_the_data():
 def test_a_second_call_starts_from_the_numbering():
     sets = read_sets(hashed_lists(2000))
     with (
-        patch.object(tallies, "_invert_batch", wraps=tallies._invert_batch) as sort,
-        patch.object(numbered, "_number_tallies", wraps=numbered._number_tallies) as number,
+        patch.object(index, "invert_batch", wraps=index.invert_batch) as sort,
+        patch.object(numbered, "code_all", wraps=codes.code_all) as number,
     ):
         max_coverage(sets, 50, weights="frequency")
         sorts = sort.call_count
@@ -156,7 +157,7 @@ def test_a_kept_numbering_does_not_hide_that_the_file_has_changed(tmp_path):
 
 def test_mach_numbers_nothing_while_its_sample_is_the_smaller():
     lists = random_lists(0, sets=60, universe=10**6, largest=30_000, pattern="multiples of 4096")
-    with patch.object(tallies, "_invert_batch", side_effect=AssertionError):
+    with patch.object(index, "invert_batch", side_effect=AssertionError):
         result = max_coverage(lists, 20, method=Mach(c=0.1), memory_limit="1MiB")
     assert result.stats.method == "Mach"
 
@@ -203,7 +204,7 @@ def test_a_full_disk_costs_only_memory(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "stage", ["tallies._invert_batch", "partitions.assign_codes", "numbered.rebuild_batch"]
+    "stage", ["index.invert_batch", "codes.assign_codes", "numbered.rebuild_batch"]
 )
 def test_an_interrupted_stage_leaves_the_sets_fit_for_another_call(stage):
     lists = hashed_lists(500)

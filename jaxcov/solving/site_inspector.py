@@ -14,7 +14,6 @@ from jaxcov.common.sampling import sampled
 from jaxcov.display.site_map import SiteMap
 from jaxcov.engine.device.windows import choose_devices
 from jaxcov.errors import InputError
-from jaxcov.inspection import Inspector
 from jaxcov.sets.keys import Signs, is_text_type, to_keys
 from jaxcov.sets.picks import Picks
 from jaxcov.sets.source import Sets
@@ -23,6 +22,7 @@ from jaxcov.siting.geometry import Geometry
 from jaxcov.siting.layout import Reach, find_reach
 from jaxcov.siting.locations import Locations, Opener
 from jaxcov.siting.search import Search
+from jaxcov.solving.inspector import Inspector
 
 # A map shows at most so many points, which is more than it has pixels to tell apart.
 _MOST_DRAWN = 200_000

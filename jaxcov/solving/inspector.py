@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.key_table import KeyTable
-from jaxcov.engine.device.lookup import BundleLookup, Lookup
+from jaxcov.engine.device.lookup import BundleLookup
+from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
@@ -19,7 +20,6 @@ from jaxcov.engine.runs.totals import elements_in
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.errors import InputError
 from jaxcov.polish.redundancy import losses
-from jaxcov.readers.values.per_element import Listed
 from jaxcov.sets.columns import ELEMENTS, concat_unified, flatten_lists
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.keys import Signs, all_spell_integers, decode_array, is_text_type, to_keys
@@ -46,13 +46,6 @@ class Inspector:
     is_numbered: bool
     count: int
     memory: Memory
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Load a pickle. One from a7c0d29 holds an `Objective` in place of the caller's terms."""
-        if (objective := state.pop("objective", None)) is not None:
-            state["elements"] = _terms_of(objective)
-            state |= {"multicover": objective.multicover, "is_numbered": False}
-        vars(self).update(state)
 
     def take(self, data: object) -> pa.Table:
         """Return the chosen rows of the data, with all their columns."""
@@ -110,7 +103,7 @@ class Inspector:
             A run on the elements' keys, a run under the caller's terms, and the picks' positions.
         """
         positions, memory = self.picks.found_in(sets._layout), self.memory
-        scanner, numbering = Scanner(sets, memory, devices=[None], progress=None), None
+        scanner, numbering = Scanner(sets, Threads(memory)), None
         by_keys = Run(Problem(), scanner)
         if self.is_numbered:
             scanner, numbering = scanner.numbered(self.elements.valuation(memory))
@@ -120,23 +113,6 @@ class Inspector:
         if positions.max(initial=-1) >= len(sets) or elements_in(stated, positions) != self.count:
             raise InputError(f"{sets._layout.place} is not the data that the sets were chosen from")
         return by_keys, stated, positions
-
-
-def _terms_of(objective: Objective) -> ElementTerms:
-    """Recover the listed weights and covered elements from an objective's tables."""
-
-    def listed(table: Lookup, default: float) -> Listed:
-        cuckoo, values = table._table.host
-        columns = np.flatnonzero(values != default)
-        keys = columns.astype(np.uint64) if cuckoo is None else cuckoo.keys[columns]
-        return Listed(keys, None, values[columns].astype(np.float64))
-
-    demands, weights = objective.demands, objective.weights
-    nothing = Listed(np.empty(0, np.uint64), None)
-    return ElementTerms(
-        covered=nothing if demands is None else listed(demands, objective.multicover),
-        weights=None if weights is None else listed(weights, default=1),
-    )
 
 
 def _newly_seen(seen: KeyTable, keys: Keys) -> Ints:

@@ -8,27 +8,22 @@ from typing import TypeVar
 from jaxcov.engine.cluster.sizes import TaskSizes
 from jaxcov.engine.cluster.workers import Job, Workers
 from jaxcov.engine.device.windows import choose_devices
+from jaxcov.engine.executors.base import Reader
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.problem.objective import Objective
-from jaxcov.engine.scan.tasks import Report, TaskSlot, read_part
 from jaxcov.sets.part import AnyPart
 
 T = TypeVar("T")
 
 
-def read_on_workers(
-    workers: Workers,
-    parts: Sequence[AnyPart],
-    objective: Objective,
-    slot: TaskSlot[T],
-    memory: Memory,
-) -> Generator[Report[T]]:
-    """Run a scan's task on a cluster, and yield each batch's report in stream order.
+def stream_from(
+    workers: Workers, read: Reader[T], parts: Sequence[AnyPart], holds: bool, memory: Memory
+) -> Generator[T]:
+    """Read some parts on a cluster, and yield each batch's report in stream order.
 
     The reports wait on the workers. A task that has read much hands them to the driver in
     instalments, each for a load of about `memory.task_load`.
     """
-    waiting, running = deque(parts), deque[tuple[Job[Report[T]], int]]()
+    waiting, running = deque(parts), deque[tuple[Job[T], int]]()
     total, most = sum(part.load for part in parts), memory.task_load
     # Each batch's report costs the driver some time, however small it is.
     sent, done, batch_load = 0, 0, 2 * memory.batch_load
@@ -37,21 +32,20 @@ def read_on_workers(
             sizes = workers.task_sizes()
             threads = sizes.threads
             while waiting and len(running) <= 2 * threads:
-                # The slot's task lets nearly everything through at first, and grows stricter with
+                # A scan's task lets nearly everything through at first, and grows stricter with
                 # each report. So never have much more under way than has been seen.
                 if len(running) > threads and sent - done > done + most:
                     break
-                run = _take_parts(waiting, _next_load(total - sent, done, sizes, slot.holds))
+                run = _take_parts(waiting, _next_load(total - sent, done, sizes, holds))
                 load = sum(part.load for part in run)
-                is_small = slot.holds or load <= 2 * most
+                is_small = holds or load <= 2 * most
                 job = workers.start(
                     scan_parts,
+                    read,
                     run,
-                    objective,
-                    slot,
                     batch_load,
                     priority=-run[0].start,
-                    holds=slot.holds,
+                    holds=holds,
                     at_a_time=None if is_small else max(1, most // batch_load),
                 )
                 running.append((job, load))
@@ -85,10 +79,6 @@ def _take_parts(waiting: deque[AnyPart], load: int) -> list[AnyPart]:
     return parts
 
 
-def scan_parts(
-    parts: Sequence[AnyPart], objective: Objective, slot: TaskSlot[T], load: int
-) -> Iterator[Report[T]]:
+def scan_parts(read: Reader[T], parts: Sequence[AnyPart], load: int) -> Iterator[T]:
     """Yield the reports of some parts, in batches of about `load`. This runs on a worker."""
-    devices = cycle(choose_devices(None))
-    for part in parts:
-        yield from read_part(part, objective, slot, load, devices)
+    return read(parts, load, cycle(choose_devices(None)))

@@ -1,0 +1,166 @@
+"""`Executor`, the interface to wherever tasks run.
+
+A *task* is a pure generator function, whose first argument is the `Site` where it runs. What it
+yields goes to the caller. It can also leave a batch behind, with a set for each of some numbered
+*columns*. `Executor.regroup` then gathers each column from all the tasks, for the next ones to
+read. That is the shuffle of MapReduce.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.common.arrays import Ints, narrowed
+from jaxcov.engine.memory import Memory
+from jaxcov.sets.batch import Batch, offsets_of
+from jaxcov.sets.part import AnyPart
+
+T = TypeVar("T")
+
+Reader: TypeAlias = Callable[[Sequence[AnyPart], int, Iterator[Any]], Iterator[T]]
+"""A task that reads some parts, in batches of about a load, with an endless supply of devices."""
+
+
+class Handle(Protocol):
+    """A reference to a batch that a task has left behind. Only a task may `get` it, to read it."""
+
+    def get(self) -> Batch: ...
+
+
+class Output(NamedTuple):
+    """A task's receipt for the batch that it has left behind, with the size of each column."""
+
+    handle: Handle
+    column_bytes: NDArray[Any]
+
+
+class Site(NamedTuple):
+    """The place where a task runs: its JAX device, and the means to `hold` a batch there."""
+
+    find_device: Callable[[], Any]
+    hold: Callable[[Batch], Handle]
+
+    @property
+    def device(self) -> Any:
+        """The device. Asking for it may start JAX, which many tasks never need."""
+        return self.find_device()
+
+    def leave(
+        self, values: NDArray[Any], columns: NDArray[Any], width: int, rows: Ints | None = None
+    ) -> Output:
+        """Leave each value behind in its one of `width` columns, in the order given.
+
+        With `rows`, it is `values[rows]` that are left, so that a value can go to several columns.
+        """
+        # NumPy sorts narrow integers by radix.
+        order = narrowed(columns).argsort(kind="stable")
+        sizes = np.bincount(columns, minlength=width)
+        batch = Batch.of_sizes(sizes, values.take(order if rows is None else rows[order]))
+        return Output(self.hold(batch), narrowed(sizes * values.itemsize))
+
+
+class Block(NamedTuple):
+    """Some consecutive columns of a shuffle. Only a task may `read` them."""
+
+    columns: range
+    read: Callable[[], Batch]
+
+
+class Executor(ABC):
+    """A runner of tasks, for the length of one call. It is a context manager.
+
+    Attributes:
+        devices: The JAX devices of this machine.
+        progress: The caller's argument of that name.
+        is_remote: Whether tasks run in other processes, where nothing outlasts the call.
+    """
+
+    is_remote: ClassVar[bool]
+
+    def __init__(self, memory: Memory, devices: Sequence[Any], progress: bool | None) -> None:
+        self.memory, self.devices, self.progress = memory, devices, progress
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:  # noqa: B027
+        """Give up whatever the tasks have left behind that cannot outlast the call."""
+
+    @property
+    def bytes_returned(self) -> int:
+        """What other processes have sent back so far."""
+        return 0
+
+    @property
+    def task_bytes(self) -> int:
+        """About how much one task should read or leave. It may hold a few times that."""
+        return self.memory.task_bytes
+
+    @property
+    def cheap_bytes(self) -> int:
+        """How much of the sets may come back on the mere chance that this spares a scan."""
+        return self.memory.pool_bytes
+
+    @abstractmethod
+    def map(
+        self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
+    ) -> Iterator[T]:
+        """Run `task(site, *each)` for each of the `arguments`, and yield all results in order."""
+
+    @abstractmethod
+    def stream(self, read: Reader[T], parts: Sequence[AnyPart], holds: bool) -> Generator[T]:
+        """Yield the results of reading some parts, in order, with little read ahead.
+
+        So `read` may change on the way. `holds` says whether its results have `Held` values.
+        """
+
+    @abstractmethod
+    def share(self, arrays: Any) -> Any:
+        """Return an object whose `host` is some large arrays, which is cheap to pass to tasks."""
+
+    @abstractmethod
+    def runs(
+        self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False
+    ) -> list[range]:
+        """Split consecutive items of these sizes into runs, each of which is work for one task.
+
+        Args:
+            enough: The size from which a task repays handing it to a thread.
+            are_loads: Whether the items are parts to read, and not entries to sort.
+        """
+
+    @abstractmethod
+    def together(self, handles: Sequence[Handle]) -> list[range]:
+        """Split consecutive handles into the runs that one task had best read."""
+
+    @abstractmethod
+    def gather(
+        self, handles: Sequence[Handle], ranges: Sequence[range], by_handle: bool = False
+    ) -> list[Block]:
+        """Return a block for each range of the columns of some batches. The ranges cover them all.
+
+        A block has a set for each column, whose values come in the order of the handles; or else,
+        `by_handle`, a set for each handle.
+        """
+
+    def regroup(self, outputs: Iterable[Output], growth: float = 1) -> list[Block]:
+        """Return all the columns of some outputs, in blocks that are each of a size for one task.
+
+        Args:
+            growth: How many times its block's size a task is going to make.
+        """
+        handles, sizes = [], np.zeros(1, np.int64)
+        for handle, column_bytes in outputs:
+            handles.append(handle)
+            sizes = sizes + column_bytes
+        return self.gather(handles, equal_runs(offsets_of(sizes)[:-1] * growth // self.task_bytes))
+
+
+def equal_runs(labels: NDArray[Any]) -> list[range]:
+    """Return the ranges over which some labels stay the same."""
+    edges = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]
+    return [range(*pair) for pair in pairwise(edges) if len(labels)]

@@ -1,0 +1,126 @@
+"""The executor on this machine, whose tasks run on threads and leave batches in temporary files."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from functools import lru_cache, partial
+from itertools import cycle, pairwise
+from types import SimpleNamespace
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from jaxcov.common.arrays import Ints, narrowed
+from jaxcov.common.threads import in_order
+from jaxcov.common.tuning import TUNING
+from jaxcov.engine.executors.base import Block, Executor, Handle, Reader, Site
+from jaxcov.engine.memory import Memory, hand_back
+from jaxcov.sets.batch import Batch, offsets_of
+from jaxcov.sets.part import AnyPart
+from jaxcov.sets.stored import ArrayStore, Stored
+
+T = TypeVar("T")
+
+# The offsets of so many columns are read at once, for all the blocks that lie among them.
+_COLUMNS_AT_ONCE = 256
+
+
+class StoredBatch(NamedTuple):
+    """The `Handle` of a batch in a temporary file."""
+
+    offsets: Stored
+    keys: Stored
+
+    def get(self) -> Batch:
+        return Batch(self.offsets.read().astype(np.int64), self.keys.read())
+
+
+class Threads(Executor):
+    """The executor on this machine. What its tasks leave lasts while anything refers to it."""
+
+    is_remote = False
+
+    def __init__(
+        self, memory: Memory, devices: Sequence[Any] = (None,), progress: bool | None = None
+    ) -> None:
+        super().__init__(memory, devices, progress)
+        self._turns, self._threads = cycle(devices), max(memory.threads, len(devices))
+
+    def site(self) -> Site:
+        """Return a site with a file of its own."""
+        device, store = next(self._turns), ArrayStore()
+        return Site(
+            lambda: device,
+            lambda batch: StoredBatch(
+                store.write(narrowed(batch.offsets)), store.write(batch.keys)
+            ),
+        )
+
+    def map(
+        self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
+    ) -> Iterator[T]:
+        # Writes to one file wait for each other, so tasks that run together have a file each.
+        sites, tasks = cycle([self.site() for _ in range(self._threads + 1)]), list(arguments)
+        jobs = (task(next(sites), *each) for each in tasks)
+        yield from in_order(jobs, self._threads if len(tasks) > 1 else 1)
+        hand_back(self.task_bytes * (len(tasks) > 1))
+
+    def stream(self, read: Reader[T], parts: Sequence[AnyPart], holds: bool) -> Generator[T]:
+        jobs = (read([part], self.memory.batch_load, self._turns) for part in parts)
+        is_large = sum(part.load for part in parts) > TUNING.threaded_load
+        return in_order(jobs, self._threads if is_large else 1)
+
+    def share(self, arrays: Any) -> Any:
+        return SimpleNamespace(host=arrays)
+
+    def runs(
+        self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False
+    ) -> list[range]:
+        found, start, total = [], 0, 0
+        for stop, size in enumerate(np.asarray(sizes).tolist(), start=1):
+            if (total := total + size) >= enough or stop == len(sizes):
+                found.append(range(start, stop))
+                start, total = stop, 0
+        return found
+
+    def together(self, handles: Sequence[Handle]) -> list[range]:
+        return [range(at, at + 1) for at in range(len(handles))]
+
+    def gather(
+        self, handles: Sequence[Handle], ranges: Sequence[range], by_handle: bool = False
+    ) -> list[Block]:
+        columns = _Columns(cast(Sequence[StoredBatch], handles))
+        return [Block(each, partial(columns.read, each, by_handle)) for each in ranges]
+
+
+class _Columns:
+    """A reader of ranges of columns from some stored batches."""
+
+    def __init__(self, batches: Sequence[StoredBatch]) -> None:
+        self._values = [batch.keys for batch in batches]
+        self._dtype = max(
+            (values.dtype for values in self._values), key=lambda x: x.itemsize, default=None
+        )
+        self._offsets = lru_cache(3)(partial(_read_offsets, [batch.offsets for batch in batches]))
+
+    def read(self, columns: range, by_handle: bool) -> Batch:
+        first, last = (end // _COLUMNS_AT_ONCE for end in (columns.start, columns.stop - 1))
+        offsets = self._offsets(first * _COLUMNS_AT_ONCE, (last + 1) * _COLUMNS_AT_ONCE)
+        edges = offsets[:, columns.start - first * _COLUMNS_AT_ONCE :][:, : len(columns) + 1]
+        starts = offsets_of(edges[:, -1] - edges[:, 0])
+        values = np.empty(starts[-1], self._dtype)
+        spans = pairwise(starts.tolist())
+        for stored, at, (start, stop) in zip(
+            self._values, edges[:, 0].tolist(), spans, strict=True
+        ):
+            stored.read_into(values[start:stop], at)
+        if by_handle:
+            return Batch(starts, values)
+        sizes = np.diff(edges)  # [batches, columns]
+        if len(columns) > 1:
+            by_column = np.arange(sizes.size).reshape(sizes.shape).T.ravel()
+            values = Batch.of_sizes(sizes.ravel(), values).gather(values, by_column)
+        return Batch.of_sizes(sizes.sum(axis=0), values)
+
+
+def _read_offsets(offsets: Sequence[Stored], start: int, stop: int) -> Ints:
+    """Return [batches, columns + 1]: the offsets of those columns that there are in a range."""
+    return np.array([each.read(start, min(stop + 1, each.length)) for each in offsets], np.int64)

@@ -1,0 +1,142 @@
+"""The second stage of numbering: merging the counts a range of hashes at a time, to give out ids.
+
+Such a range is a *partition*. Each count of each batch gets a *code*, which is one of:
+
+- its element's id, if that is in several sets, or if the valuation does not fold;
+- `DROPPED`, if it is already covered;
+- `FOLDED` minus its weight, if it is to be folded with the others that only its set holds.
+
+Every partition gives out ids from 0. The caller sees only their bundles, from which it works out
+the shift that keeps each partition's ids apart from the others'.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.common.arrays import Ints, Keys
+from jaxcov.engine.executors.base import Block, Executor, Handle, Site
+from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
+from jaxcov.engine.numbering.index import COUNT, InvertedIndex
+from jaxcov.engine.numbering.valuation import Valuation
+from jaxcov.engine.progress import progress_bar
+from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import in_rising_order, indices_by_value, is_run_start
+
+DROPPED, FOLDED = -1, -2
+
+
+def code_all(
+    index: InvertedIndex, valuation: Valuation, space: IdSpace, executor: Executor
+) -> tuple[list[Handle], Ints]:
+    """Give a code to every count of an index, and add the bundles of the ids to `space`.
+
+    Returns:
+        The codes of each partition, with a column for each batch; and the shift of each bucket.
+    """
+    others = valuation.weights_from, valuation.covered_from
+    indexes = [index, *(each and each.on(executor) for each in others)]
+    lengths = [each and len(each.batches) for each in indexes]
+    handles = [batch.counts for each in indexes if each for batch in each.batches]
+    sizes, capacity = (
+        np.sum([x.bucket_sizes for x in indexes if x], 0),
+        executor.memory.partition_keys,
+    )
+    partitions = executor.runs(sizes, capacity)
+    # The other sets' counts come by the shuffle.
+    rules = replace(valuation, weights_from=None, covered_from=None)
+    blocks = executor.gather(handles, partitions, by_handle=True)
+    results = executor.map(code_partition, [(each, lengths, rules, capacity) for each in blocks])
+    del indexes, handles, blocks
+    codes, shifts = [], np.zeros(len(sizes), np.int64)
+    with progress_bar(executor.progress, "counting", int(sizes.sum()), "elements") as advance:
+        for (handle, bundles), buckets in zip(results, partitions, strict=True):
+            codes.append(handle)
+            shifts[buckets.start : buckets.stop] = space.add(bundles)
+            advance(int(sizes[buckets.start : buckets.stop].sum()))
+    return codes, shifts
+
+
+def code_partition(
+    site: Site, block: Block, lengths: Sequence[int | None], valuation: Valuation, capacity: int
+) -> Iterator[tuple[Handle, Bundles]]:
+    """Yield the codes of one partition, with the bundles of their ids.
+
+    Args:
+        lengths: How many of the block's batches are of the sets to be numbered, of `weights_from`
+            and of `covered_from`; None for an argument that is not given.
+        capacity: About how many counts to merge at a time.
+    """
+    cells, space = block.read(), IdSpace()
+    stops = cells.offsets[list(accumulate(each or 0 for each in lengths))]
+    families, codes = np.split(cells.keys, stops[:-1]), np.empty(stops[0], np.int32)
+    for places in _split_by_hash(families, len(cells.keys) // capacity):
+        own = [
+            each if at is None else each.take(at) for each, at in zip(families, places, strict=True)
+        ]
+        found, bundles = assign_codes(
+            [x.view(COUNT) for x in own], lengths[1] is not None, valuation
+        )
+        if first := space.add(bundles):
+            found += (found >= 0) * first
+        if max(found.max(initial=0), -found.min(initial=0)) >= 2**31:
+            codes = codes.astype(np.int64, copy=False)
+        codes[slice(None) if places[0] is None else places[0]] = found
+    yield site.hold(Batch(cells.offsets[: (lengths[0] or 0) + 1], codes)), space.joined()
+
+
+def _split_by_hash(families: Sequence[NDArray[Any]], count: int) -> Iterator[Sequence[Ints | None]]:
+    """Yield, for each of `count` parts, the indices of its counts in each family; None for all."""
+    if count < 2:
+        return iter([[None] * len(families)])
+    by_family = []
+    for each in families:
+        # These bits lie below those of the bucket.
+        digits = (each.view(COUNT)["hash"] >> np.uint64(32)).astype(np.uint16)
+        by_family.append(indices_by_value(digits % min(count, 2**16 - 1), min(count, 2**16 - 1)))
+    return zip(*by_family, strict=True)
+
+
+def assign_codes(
+    families: Sequence[NDArray[Any]], weighs_by_others: bool, valuation: Valuation
+) -> tuple[Ints, Bundles]:
+    """Merge some counts in memory, and give each element its code, with ids from 0.
+
+    Args:
+        families: The `COUNT` arrays of the sets to be numbered, of `weights_from` and of
+            `covered_from`.
+
+    Returns:
+        A code for each count of the first family, and the bundles of the ids.
+    """
+    hashes, (frequencies, other_frequencies, times_covered), places = _merge_counts(families)
+    weights = other_frequencies if weighs_by_others else valuation.weights(hashes, frequencies)
+    is_open = valuation.are_open(hashes, times_covered)
+    codes = FOLDED - weights if valuation.folds else np.full(len(hashes), DROPPED)
+    if not is_open.all():
+        codes[~is_open] = DROPPED
+    shared = np.flatnonzero(is_open & (frequencies > int(valuation.folds)))
+    codes[shared], bundles = assign_ids(weights.take(shared))
+    return codes.take(places), bundles
+
+
+def _merge_counts(families: Sequence[NDArray[Any]]) -> tuple[Keys, list[Ints], Ints]:
+    """Add up the counts of equal hashes.
+
+    Returns:
+        The distinct hashes; their total counts in each family; and for each count of the first
+        family, the place of its hash among them.
+    """
+    hashes, order = in_rising_order(np.concatenate([each["hash"] for each in families]))
+    is_first = is_run_start(hashes)
+    starts, places = np.flatnonzero(is_first), np.empty(len(order), np.int64)
+    is_first[:1] = False
+    places[order] = is_first.cumsum(dtype=np.int32)
+    totals = [np.zeros(len(starts), np.int64) for _ in families]
+    for total, each, stop in zip(totals, families, accumulate(map(len, families)), strict=True):
+        np.add.at(total, places[stop - len(each) : stop], each["sets"].astype(np.int64))
+    return hashes.take(starts), totals, places[: len(families[0])]
