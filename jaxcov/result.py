@@ -68,6 +68,8 @@ class Stats:
         bytes_returned: What a cluster's workers sent back.
         method: The algorithm that ran. `Mach` leaves the work to "Greedy" where a sample would be
             no smaller than the coverage.
+        route: The way that the call took: on the elements' keys or on dense ids; whether the
+            paper's sample would fit; and where a long search stores its sets.
     """
 
     scans: int
@@ -81,6 +83,7 @@ class Stats:
     seconds: float
     cpu_seconds: float
     method: str
+    route: str = ""
 
 
 @dataclass(frozen=True)

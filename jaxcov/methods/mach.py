@@ -18,7 +18,6 @@ from jaxcov.engine.device.sampling import FIELDS, Hash
 from jaxcov.engine.first_scan.sampled import SamplingPlan
 from jaxcov.engine.passes.passes import Passes
 from jaxcov.engine.passes.thresholds import Guess
-from jaxcov.engine.runs.route import would_outgrow
 from jaxcov.engine.runs.run import Run
 from jaxcov.methods import parameters
 from jaxcov.methods.base import Method, Selection, best_of, exact_gains_of
@@ -177,10 +176,7 @@ class Mach(Method):
     def _select_by_passes(self, run: Run) -> Selection | None:
         """Return the best answer of all restarts, or None if exact greedy should run instead."""
         sample_size = self._sample_size(run.sets, run.k)
-        is_too_large = run.may_outgrow and would_outgrow(
-            run.scanner, large_sample_keys(sample_size)
-        )
-        if is_too_large or run.problem.numbering is not None:
+        if not run.route.may_sample:
             return None
         hashed_by = self._hash(run, restart=0)
         run.first_scan(

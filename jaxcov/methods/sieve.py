@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxcov.common import arguments
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.passes.cover import Cover
+from jaxcov.engine.device.cover import TableCover
 from jaxcov.engine.passes.thresholds import Guess, offer_sets
 from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Method, Selection, best_guess
@@ -62,7 +62,7 @@ class Sieve(Method):
     def _select(self, run: Run) -> Selection:
         lanes = 2 + math.floor(math.log(2 * run.k, 1 + self.epsilon))
         guesses: list[Guess] = [Guess(0, run.k, (), fate="spent") for _ in range(lanes)]
-        cover, everyone = Cover(lanes, run.memory), np.ones(lanes, np.bool_)
+        cover, everyone = TableCover(lanes, run.memory), np.ones(lanes, np.bool_)
         largest = 0
         for batch in run.stream():
             for sets, size in self._stretches(batch, largest):

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.cover import TableCover
 from jaxcov.engine.device.key_table import KeyTable
-from jaxcov.engine.passes.cover import Cover
 from jaxcov.engine.passes.swap_filter import offer_in_order
 from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Method, Selection
@@ -57,7 +57,7 @@ class Slots:
         # For each key, how many slots hold it and their sum, which names the slot if it is alone.
         self._holders = KeyTable(2, np.int32, run.memory.spare_bytes)
         # The device's view of that: lane 0 covers what is held, and lane 1 what is held twice.
-        self._cover = Cover(2, run.memory)
+        self._cover = TableCover(2, run.memory)
 
     @property
     def nbytes(self) -> int:

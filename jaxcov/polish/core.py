@@ -15,8 +15,8 @@ from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.pools.ranks import TopK
 from jaxcov.engine.problem.amounts import BigInts, exact_dot, in_grains
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.runs.best_sets import Eligible, best_sets
 from jaxcov.engine.runs.run import Run
+from jaxcov.engine.stores.best_sets import Eligible, best_sets
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 

@@ -13,9 +13,9 @@ from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.pools.ranks import ANY_GAIN, TopK
 from jaxcov.engine.problem.knapsack import knapsack_bound
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.runs.best_sets import Eligible
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
+from jaxcov.engine.stores.best_sets import Eligible
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.subgradient import top_rows
 

@@ -12,6 +12,9 @@ from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.problem.space import NumberedSpace
+from jaxcov.engine.runs.on_cluster import new_run
+from jaxcov.engine.runs.route import choose_route
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.representing.inspector import RowInspector
@@ -44,7 +47,8 @@ def greedy_picks(
     Returns:
         All the picks, the gains in units of those after the `start`, and the run.
     """
-    run = Run(Problem(objective, limits, numbering=numbering), scanner)
+    problem = Problem(objective, limits, space=NumberedSpace(numbering.bundles))
+    run = new_run(problem, scanner, choose_route(scanner, must_number=True))
     search = GreedySearch(run, limits, start=start.tolist(), per_cost=limits.costs is not None)
     if scanner.sets:
         search.run()

@@ -24,8 +24,8 @@ from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.runs.on_cluster import new_run
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.runs.totals import totals_in
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.layouts.documents import Corpus
@@ -72,9 +72,9 @@ class TextChoice:
         order = shuffled(demand.allowed, self.means.seed, "random")
         chance = replace(demand, k=None, budget=demand.tokens_in(picks), strata=None)
         weights, sizes = numbering.bundles.weights, numbering.bundles.sizes
-        plain = Run(Problem(numbering=numbering), scanner)
-        held, count = totals_in(plain, picks, weights, sizes)
-        (by_chance,) = totals_in(plain, chance.extended(demand.include, order), weights)
+        plain = new_run(Problem(), scanner)
+        held, count = plain.bundle_totals(picks, weights, sizes)
+        (by_chance,) = plain.bundle_totals(chance.extended(demand.include, order), weights)
         if gains.sum() < held:
             # Rows that only the last few tokens had room for may have gained too.
             gains = run.count(picks)[0]

@@ -35,7 +35,7 @@ from jaxcov.sets.source import Sets
 from jaxcov.solving.element_terms import ElementArguments
 from jaxcov.solving.means import Means
 from jaxcov.solving.reporting import Clock, build_result
-from jaxcov.solving.starting import run_method
+from jaxcov.solving.starting import count_tokens, run_method
 from jaxcov.solving.terms import (
     Terms,
     absolute_limits,
@@ -98,9 +98,9 @@ class Call:
             eager_context(),
         ):
             scanner = Scanner(sets, means.executor)
-            if any(map(sets._layout.counts_tokens, columns)):
-                scanner.tokenise()
             elements = element_arguments.aligned(sets, scanner)
+            if any(map(sets._layout.counts_tokens, columns)):
+                count_tokens(scanner, elements, budget)
             costs = None if self.costs is None else read_amounts(self.costs, "cost", sets)
             include = arguments.positions("include", self.include, len(sets))
             exclude = arguments.positions("exclude", self.exclude, len(sets))
@@ -115,11 +115,11 @@ class Call:
                 warn_if_nothing_fits(
                     costs[costs > 0] if sets._layout.is_hashed else costs, float(terms.budget_left)
                 )
-            terms, run, answer = run_method(method, sets, terms, scanner, means.seed)
+            terms, run, answer = run_method(method, terms, scanner, means.seed)
             answer = polish_answer(run, answer, polish, self.seeks_cheapest)
             result = build_result(answer, run, sets, terms, method, clock)
 
-        if run.state_bytes > means.memory.limit and run.problem.numbering is None:
+        if run.state_bytes > means.memory.limit and not run.route.numbers:
             warnings.warn(
                 f"the state of {type(method).__name__} took {run.state_bytes:,} bytes, which is "
                 f"more than memory_limit ({means.memory.limit:,}) and comes on top of it",

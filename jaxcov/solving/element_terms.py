@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.engine.device.lookup import Lookup
-from jaxcov.engine.memory import Memory
+from jaxcov.common.arrays import Keys
+from jaxcov.engine.device.lookup import BundleLookup, Lookup
 from jaxcov.engine.numbering.index import InvertedIndex, index_of
 from jaxcov.engine.numbering.valuation import Valuation
+from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.problem.space import KeySpace, NumberedSpace
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.hints import Elements, Weights
 from jaxcov.readers.values.labelled import Labelled
@@ -65,28 +68,45 @@ class ElementTerms:
             return self
         return replace(self, covered=Listed(self.covered_from.union(), None), covered_from=None)
 
-    def listed_weights(self, memory: Memory) -> Lookup | None:
-        """Return a table from key to weight, or None if no weights are listed."""
-        if self.weights is None:
-            return None
-        return Lookup(self.weights.keys, self.weights.amounts, 1.0, memory)
-
-    def listed_demands(self, multicover: int, memory: Memory) -> Lookup | None:
-        """Return a table from key to demand, which is 0 for covered elements; None if none is."""
-        if not len(keys := self.covered.keys):
-            return None
-        return Lookup(keys, np.zeros(len(keys), np.min_scalar_type(multicover)), multicover, memory)
-
-    def valuation(self, memory: Memory) -> Valuation:
-        """Return these terms in the form in which numbering applies them."""
-        weights, demands = self.listed_weights(memory), self.listed_demands(1, memory)
-        return Valuation(
+    def applied(self, scanner: Scanner, multicover: int, numbers: bool) -> "Valued":
+        """Say what a source's keys earn under these terms, after numbering them if need be."""
+        weights = demands = None
+        if self.weights is not None:
+            weights = Lookup(self.weights.keys, self.weights.amounts, 1.0, scanner.memory)
+        if len(keys := self.covered.keys):
+            nothing = np.zeros(len(keys), np.min_scalar_type(multicover))
+            demands = Lookup(keys, nothing, multicover, scanner.memory)
+        if not numbers:
+            return Valued(scanner, KeySpace(), Objective(multicover, demands, weights), keys)
+        valuation = Valuation(
             self.weights_from,
             self.covered_from,
             None if weights is None else weights.on_host,
             None if demands is None else demands.on_host,
             folds=self.has_whole_weights,
         )
+        scanner, numbering = scanner.numbered(valuation)
+        weights = BundleLookup(numbering.bundles.weights) if self.is_weighted else None
+        # Numbering has left the covered elements out.
+        return Valued(
+            scanner,
+            NumberedSpace(numbering.bundles),
+            Objective(multicover, weights=weights),
+            keys[:0],
+        )
+
+
+class Valued(NamedTuple):
+    """A `scanner` of sets whose keys lie in a `space`, and what those earn in the caller's weights.
+
+    Attributes:
+        covered: The keys that may be in the sets, and that the caller has listed as covered.
+    """
+
+    scanner: Scanner
+    space: KeySpace
+    stated: Objective
+    covered: Keys
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.key_table import KeyTable
-from jaxcov.engine.device.lookup import BundleLookup
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.runs.on_cluster import new_run
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.runs.totals import elements_in
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.errors import InputError
 from jaxcov.polish.redundancy import losses
@@ -26,7 +25,6 @@ from jaxcov.sets.keys import Signs, all_spell_integers, decode_array, is_text_ty
 from jaxcov.sets.picks import Picks
 from jaxcov.sets.source import Reopen, Sets
 from jaxcov.solving.element_terms import ElementTerms
-from jaxcov.solving.posing import stated_objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +57,8 @@ class Inspector:
             sizes, order = np.zeros(len(positions), np.int64), positions.argsort()
             for chunk in by_keys.fetch(positions):
                 sizes[order[positions.searchsorted(chunk.positions, sorter=order)]] = chunk.sizes
-            objective, numbering = stated.problem.stated, stated.problem.numbering
-            if numbering is not None and objective.weights is None:
-                objective = replace(objective, weights=BundleLookup(numbering.bundles.sizes))
+            objective = stated.problem.stated
+            objective = replace(objective, weights=objective.weights or stated.problem.space.sizes)
             return sizes, losses(stated, positions, objective)
 
     def uncovered(self, data: object) -> pa.Array:
@@ -102,15 +99,14 @@ class Inspector:
         Returns:
             A run on the elements' keys, a run under the caller's terms, and the picks' positions.
         """
-        positions, memory = self.picks.found_in(sets._layout), self.memory
-        scanner, numbering = Scanner(sets, Threads(memory)), None
-        by_keys = Run(Problem(), scanner)
-        if self.is_numbered:
-            scanner, numbering = scanner.numbered(self.elements.valuation(memory))
-        objective = stated_objective(self.elements, self.multicover, memory, numbering)
-        uncovered = Objective(demands=objective.demands)
-        stated = Run(Problem(uncovered, stated=objective, numbering=numbering), scanner)
-        if positions.max(initial=-1) >= len(sets) or elements_in(stated, positions) != self.count:
+        positions, scanner = self.picks.found_in(sets._layout), Scanner(sets, Threads(self.memory))
+        by_keys = new_run(Problem(), scanner)
+        valued = self.elements.applied(scanner, self.multicover, self.is_numbered)
+        uncovered = Objective(demands=valued.stated.demands)
+        stated = new_run(
+            Problem(uncovered, stated=valued.stated, space=valued.space), valued.scanner
+        )
+        if positions.max(initial=-1) >= len(sets) or stated.elements_in(positions) != self.count:
             raise InputError(f"{sets._layout.place} is not the data that the sets were chosen from")
         return by_keys, stated, positions
 

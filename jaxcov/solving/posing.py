@@ -13,21 +13,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints, Keys
-from jaxcov.engine.device.lookup import BundleLookup, Lookup
+from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.numbering.numbered import Numbering
-from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.runs.listed_elements import found_if_few
+from jaxcov.engine.runs.on_cluster import new_run
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.runs.totals import coverable, elements_in, unit_exponent
+from jaxcov.engine.runs.totals import coverable, unit_exponent
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.errors import warn
 from jaxcov.sets.summary import format_value
-from jaxcov.solving.element_terms import ElementTerms
+from jaxcov.solving.element_terms import ElementTerms, Valued
 from jaxcov.solving.terms import Terms
 
 
@@ -36,7 +35,7 @@ def warn_of_unknown_elements(elements: ElementTerms, scanner: Scanner) -> None:
     for name, listed in ("weights", elements.weights), ("covered", elements.covered):
         if listed is None or listed.values is None or not len(listed.keys):
             continue
-        if (is_found := found_if_few(Run(Problem(), scanner), listed.keys)) is not None:
+        if (is_found := found_if_few(new_run(Problem(), scanner), listed.keys)) is not None:
             example = format_value(listed.values[int(is_found.argmin())].as_py())
             warn(
                 f"{np.count_nonzero(~is_found):,} of the {len(is_found):,} elements in {name} are "
@@ -45,45 +44,28 @@ def warn_of_unknown_elements(elements: ElementTerms, scanner: Scanner) -> None:
             )
 
 
-def stated_objective(
-    elements: ElementTerms, multicover: int, memory: Memory, numbering: Numbering | None
-) -> Objective:
-    """Return what elements earn in the caller's own weights, by key or, if numbered, by id."""
-    if numbering is None:
-        demands = elements.listed_demands(multicover, memory)
-        return Objective(multicover, demands, elements.listed_weights(memory))
-    weights = BundleLookup(numbering.bundles.weights) if elements.is_weighted else None
-    return Objective(multicover, weights=weights)
-
-
-def pose(terms: Terms, scanner: Scanner, numbering: Numbering | None = None) -> Problem:
-    """Return the problem that is left once the included sets and covered elements are taken.
-
-    Args:
-        numbering: The ids of the elements, if the scanner reads numbered sets.
-    """
-    stated = stated_objective(terms.elements, terms.multicover, scanner.memory, numbering)
+def pose(terms: Terms, valued: Valued) -> Problem:
+    """Return the problem that is left once the included sets and covered elements are taken."""
+    scanner, space, stated, covered = valued
     weights, exponent = stated.weights, 0
     if weights is None:
-        weights = None if numbering is None else BundleLookup(numbering.bundles.sizes)
+        weights = space.sizes
     elif not terms.elements.has_whole_weights:
         allowed = replace(stated, weights=None, excluded=Resident(np.sort(terms.exclude)))
-        exponent = unit_exponent(Run(Problem(allowed), scanner), weights)
+        exponent = unit_exponent(new_run(Problem(allowed), scanner), weights)
     if weights is not None and weights.values.dtype.kind == "f":
         weights = weights.with_values(_in_units(weights.values, exponent))
 
     objective = replace(stated, weights=weights)
-    including = Run(Problem(objective), scanner)
+    including = new_run(Problem(objective), scanner)
     included = list(including.fetch(terms.include))
     included_gains = including.count(terms.include, held=included)[0].tolist()
     if any(sets.entries for sets in included):
-        # Numbering has left the covered elements out already.
-        covered = terms.elements.covered.keys if numbering is None else np.empty(0, np.uint64)
         held = np.concatenate([sets.batch.keys for sets in included], dtype=np.uint64)
         demands = _demands(covered, held, terms.multicover, scanner.memory)
         objective = replace(objective, demands=demands)
     objective = replace(objective, excluded=Resident(np.union1d(terms.include, terms.exclude)))
-    total = _total(terms.target, Run(Problem(objective, numbering=numbering), scanner))
+    total = _total(terms.target, new_run(Problem(objective, space=space), scanner))
     limits = Limits(
         k=None if terms.k is None else terms.k - len(terms.include),
         costs=None if terms.costs is None else Resident(terms.costs),
@@ -91,7 +73,7 @@ def pose(terms: Terms, scanner: Scanner, numbering: Numbering | None = None) -> 
         goal=_goal(terms.target, sum(included_gains), total),
         groups=terms.groups and terms.groups.after(terms.include),
     )
-    return Problem(objective, limits, stated, exponent, tuple(included_gains), total, numbering)
+    return Problem(objective, limits, stated, exponent, tuple(included_gains), total, space)
 
 
 def stated_gains(run: Run, chosen: Ints, gains: Sequence[int]) -> tuple[NDArray[Any], int]:
@@ -105,13 +87,13 @@ def stated_gains(run: Run, chosen: Ints, gains: Sequence[int]) -> tuple[NDArray[
     all_gains: NDArray[Any] = np.concatenate(parts)
     if stated.counts_elements:
         return all_gains, int(all_gains.sum())
-    plain = Problem(Objective(demands=stated.demands), numbering=problem.numbering)
-    counting = Run(plain, run.scanner)
+    plain = Problem(Objective(demands=stated.demands), space=problem.space)
+    counting = new_run(plain, run.scanner)
     if problem.unit_exponent:
         all_gains = _gains_in_weight(counting, chosen, stated, problem.unit_exponent)
     if stated.weights is not None:
         all_gains = all_gains.astype(np.float64)
-    return all_gains, elements_in(counting, chosen)
+    return all_gains, counting.elements_in(chosen)
 
 
 def _gains_in_weight(run: Run, chosen: Ints, stated: Objective, exponent: int) -> Floats:
@@ -148,10 +130,10 @@ def _demands(covered: Keys, held: Keys, multicover: int, memory: Memory) -> Look
 
 def _total(target: float | None, run: Run) -> float:
     """Return what all the sets together earn, or infinity if that is neither needed nor known."""
-    objective, numbering = run.problem.objective, run.problem.numbering
+    objective = run.problem.objective
     earns_all_once = objective.multicover == 1 and not len(objective.excluded.host)
-    if numbering is not None and objective.weights is not None and earns_all_once:
-        return exact_dot(objective.weights.values, numbering.bundles.fills)
+    if earns_all_once and math.isfinite(total := run.problem.space.total(objective.weights)):
+        return total
     # Greedy finds the end of all gain by itself, so a full cover needs no count.
     return math.inf if target in (None, 1) else coverable(run)
 

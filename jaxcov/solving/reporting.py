@@ -49,7 +49,7 @@ def build_result(
         picks=picks,
         elements=terms.elements,
         multicover=terms.multicover,
-        is_numbered=problem.numbering is not None,
+        is_numbered=run.route.numbers,
         count=count,
         memory=run.memory,
     )
@@ -150,4 +150,5 @@ def stats_of(run: Run | None, executor: Executor, seed: int, clock: Clock) -> St
         seconds=time.perf_counter() - clock.wall,
         cpu_seconds=time.process_time() - clock.cpu,
         method="Greedy",
+        route=str(run.route) if run else "",
     )

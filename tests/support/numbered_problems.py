@@ -8,8 +8,9 @@ import numpy as np
 import reference
 
 from jaxcov import read_sets
+from jaxcov.common.tuning import TUNING
 
-always_numbered = patch("jaxcov.solving.starting._is_numbering_due", lambda *_: True)
+always_numbered = patch.object(TUNING, "always_numbers", True)
 
 
 def frequencies(lists):

@@ -1,7 +1,9 @@
 """The filter, which measures the gains of a batch of sets, and drops those that gain too little."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -15,6 +17,11 @@ from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device, Resident, Window, windows
 from jaxcov.kernels.gains import LANES, count_open
 from jaxcov.kernels.lookup import close_covered
+
+T = TypeVar("T")
+
+Task: TypeAlias = Callable[[Candidates, Device], T]
+"""A pure function of a batch of sets."""
 
 # Dropping unsampled entries first costs a second hashing and a copy, so it must drop most of them.
 _MAX_PRESAMPLE_RATE = 1 / 4

@@ -1,12 +1,13 @@
-"""The first scan's pool on a cluster, where the workers keep the sets until they are needed.
+"""The first scan on a cluster, where the workers keep the sets until they are needed.
 
 The driver has only an *outline* of each set: its position and its size.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,7 +16,12 @@ from jaxcov.engine.cluster.held import Future, Held
 from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.counting.held_slices import SetsOnWorker
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.first_scan.sampled import SamplingPlan
+from jaxcov.engine.first_scan.scan import FirstScan
+from jaxcov.engine.first_scan.task import Findings, FirstScanTask
 from jaxcov.engine.pools.pool import Pool
+from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.sets.batch import Batch
 
 
@@ -94,6 +100,32 @@ class Outlines(Pool):
 
     def _nbytes(self, sets: Candidates) -> int:
         return int(self._set_bytes(sets).sum())
+
+
+class OutlinedScan(FirstScan):
+    """A first scan whose whole sets stay on the workers, unless all of them are cheap to send."""
+
+    def __init__(
+        self, k: int | None, scanner: Scanner, plan: SamplingPlan | None, workers: Workers
+    ) -> None:
+        super().__init__(k, scanner, plan)
+        self._workers = workers
+
+    def _begin(self) -> TaskSlot[Findings]:
+        if not self._keeps_all:
+            self.whole = Outlines(self._whole_bytes, self._workers)
+        return TaskSlot(self._task(), holds=not self._keeps_all)
+
+    def _task(self) -> FirstScanTask:
+        return replace(
+            super()._task(), hold=Outlined.of if isinstance(self.whole, Outlines) else None
+        )
+
+    def _arrived(self, kept: Any) -> Candidates:
+        if not isinstance(self.whole, Outlines):
+            return super()._arrived(kept)
+        self.whole.note(outlined := cast(Outlined, kept))
+        return outlined.outline
 
 
 def kept_sets(batches: list[tuple[Held[Candidates], Ints]]) -> list[Candidates]:

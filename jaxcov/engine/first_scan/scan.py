@@ -1,18 +1,18 @@
 """The first scan, which sizes the problem and keeps enough that a second is seldom needed.
 
 It keeps all the sets if they fit, and otherwise the largest. In that case, for a method that
-samples, it also keeps `SampledSets`. The work on each batch is in `first_scan_task.py`.
+samples, it also keeps `SampledSets`. The work on each batch is in `task.py`.
 """
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.sampling import Hash
-from jaxcov.engine.first_scan.outlines import Outlined, Outlines
 from jaxcov.engine.first_scan.sampled import SampledSets, SamplingPlan
 from jaxcov.engine.first_scan.task import Findings, FirstScanTask
 from jaxcov.engine.first_scan.universe import Universe
@@ -26,10 +26,6 @@ from jaxcov.engine.scan.tasks import TaskSlot
 _UNLIKELY_RATIO = 5
 # The *runners-up* are the largest sets, this many times k of them.
 _RUNNERS_UP = 2.5
-# A pick that is this many times smaller than the runners-up is rare, and can be read again.
-_BELOW_RUNNERS_UP = 1.5
-# The k largest sets seldom cover less than their sizes divided by this.
-_SURE_TO_SAMPLE = 2.5
 # Until a batch shows how wide the keys are, they are taken to be as narrow as they can be.
 _NARROWEST_KEY_BYTES = 2
 
@@ -39,7 +35,6 @@ class FirstScan:
 
     Attributes:
         whole: A pool of all the sets or the largest, unsampled, and perhaps with repeated entries.
-            On a cluster the workers hold them, unless they are few.
         was_complete: Whether all the sets fitted, even if they have since been released.
         largest: The k largest set sizes; only the one, if there is no k.
         universe: What the scan has shown of the number of distinct elements.
@@ -50,7 +45,6 @@ class FirstScan:
         self._scanner, self._memory, self._plan = scanner, scanner.memory, plan
         self._k, self._likely = k, TopK(1) if k is None else contenders(k)
         self._sampled: SampledSets | None = None
-        self._next_thinning = self._memory.whole_bytes // 2
         self._keeps_all, self.was_complete = True, False
 
     @property
@@ -61,11 +55,6 @@ class FirstScan:
     def is_complete(self) -> bool:
         """Whether every set that has an element is held whole."""
         return self.whole.outside == NOTHING
-
-    @property
-    def outlines(self) -> Outlines | None:
-        """The pool of whole sets if a cluster's workers hold their entries, or else None."""
-        return self.whole if isinstance(self.whole, Outlines) else None
 
     @property
     def size_of_runners_up(self) -> float:
@@ -90,18 +79,12 @@ class FirstScan:
         # What an earlier call has freed is of no use to other threads.
         hand_back(self._scanner.load)
         self._check_fit(_NARROWEST_KEY_BYTES)
-        if (workers := self._scanner.workers) is not None and not self._keeps_all:
-            self.whole = Outlines(self._whole_bytes, workers)
-        slot = TaskSlot(self._task(), holds=self.outlines is not None)
+        slot = self._begin()
         for found in scan(slot):
             self.largest.note(found.sizes)
             self._likely.note(found.lengths)
             self.universe.note(found.key_summary)
-            kept = found.kept
-            if isinstance(kept, Outlined):
-                assert self.outlines is not None
-                self.outlines.note(kept)
-                kept = kept.outline
+            kept = self._arrived(found.kept)
             self._check_fit(kept.batch.keys.itemsize)
             self._keep(kept, found.sampled)
             slot.task = self._task()
@@ -111,11 +94,18 @@ class FirstScan:
         self.whole.compact()
         hand_back(self.nbytes)
 
+    def _begin(self) -> TaskSlot[Findings]:
+        return TaskSlot(self._task())
+
+    def _arrived(self, kept: Any) -> Candidates:
+        """Return what the pool of whole sets is to hold of the sets that a task has kept."""
+        assert isinstance(kept, Candidates)
+        return kept
+
     def _task(self) -> FirstScanTask:
         largest, sampled = self.largest, self._sampled
         kept_above = self.whole.outside.priority
         task = FirstScanTask(kept_above, largest.kth, self._likely.kth, self.universe.rate)
-        task = replace(task, outlines=self.outlines is not None)
         if sampled is None:
             return task
         return replace(task, plan=sampled.plan, rate=sampled.rate, largest=largest.max)
@@ -126,15 +116,9 @@ class FirstScan:
 
     def _check_fit(self, key_bytes: int) -> None:
         """Stop keeping everything once it is plain that it will not fit."""
-        scanner, memory = self._scanner, self._memory
+        scanner = self._scanner
         expected = (scanner.load - scanner.sets) * key_bytes + scanner.sets * SET_BYTES
-        # A cluster's workers send all the sets to the driver only if that costs next to nothing.
-        capacity = (
-            min(memory.pool_bytes, TUNING.cheap_pool_bytes)
-            if scanner.workers
-            else memory.pool_bytes
-        )
-        if not self._keeps_all or max(expected, self.whole.nbytes) <= capacity:
+        if not self._keeps_all or max(expected, self.whole.nbytes) <= scanner.executor.cheap_bytes:
             return
         self._keeps_all = False
         if self._plan is not None:
@@ -155,19 +139,6 @@ class FirstScan:
             self.release_samples()
         if self._sampled is not None:
             self._sampled.add(sets, sampled, self.largest.max)
-            if self._sampled.plan.min_largest and self.whole.nbytes > self._next_thinning:
-                self._keep_only_runners_up()
-
-    def _keep_only_runners_up(self) -> None:
-        """Drop the whole sets far below the runners-up, if refinement is sure to use a sample.
-
-        Whole sets then serve only to count its answer.
-        """
-        if self.largest.values.sum() > _SURE_TO_SAMPLE * self._memory.block_entries:
-            self.whole.refuse(self.size_of_runners_up // _BELOW_RUNNERS_UP)
-            sizes = self.whole.column("priorities")
-            self.whole.keep(np.flatnonzero(sizes > self.whole.outside.priority))
-        self._next_thinning = self.whole.nbytes + self._memory.whole_bytes // 8
 
     def pool_for(self, hashed_by: Hash | None, rate: float) -> Pool:
         """Return the pool that best serves a sample with this hash and rate.

@@ -1,14 +1,14 @@
 """The task that the first scan runs on each batch, and what it reports."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcov.common.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.first_scan.outlines import Outlined
 from jaxcov.engine.first_scan.sampled import SamplingPlan
 from jaxcov.engine.first_scan.universe import KeySummary
 from jaxcov.sets.distinct import is_sorted
@@ -18,13 +18,13 @@ class Findings(NamedTuple):
     """What the first scan keeps and notes of one batch.
 
     Attributes:
-        kept: The sets that are large enough to keep whole.
+        kept: The sets that are large enough to keep whole, or what `hold` makes of them.
         sampled: The sampled part of the sets, if there is a plan for sampling.
         sizes: The number of distinct elements in each of the very largest sets.
         lengths: The number of entries, repeats included, in each of the fairly large sets.
     """
 
-    kept: Candidates | Outlined
+    kept: Any
     sampled: Candidates | None
     sizes: Ints
     lengths: Ints
@@ -42,7 +42,7 @@ class FirstScanTask:
         summary_rate: The share of the keys that the `KeySummary` samples.
         rate: The highest rate at which to sample for the `plan`.
         largest: The largest set size seen so far.
-        outlines: Whether the kept sets are to stay on the worker.
+        hold: What leaves the kept sets on a worker, if they are to stay there.
     """
 
     kept_above: float = 0
@@ -52,7 +52,7 @@ class FirstScanTask:
     plan: SamplingPlan | None = None
     rate: float = 0
     largest: int = 0
-    outlines: bool = False
+    hold: Callable[[Candidates], Any] | None = None
 
     def __call__(self, sets: Candidates, device: Device) -> Findings:
         kept = sets.where(sets.sizes > min(self.kept_above, self.sized_above))
@@ -69,7 +69,7 @@ class FirstScanTask:
         kept = distinct if large is kept else kept
         key_summary = KeySummary.of(sets.batch.keys, self.summary_rate)
         return Findings(
-            Outlined.of(kept) if self.outlines else kept, sampled, sizes, lengths, key_summary
+            kept if self.hold is None else self.hold(kept), sampled, sizes, lengths, key_summary
         )
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:

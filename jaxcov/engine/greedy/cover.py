@@ -4,60 +4,34 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jaxcov.common.arrays import Floats, Ints, Keys
-from jaxcov.engine.device.bitmap import Bitmap
+from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.filter import Filter
-from jaxcov.engine.device.key_table import KeyTable, Snapshot
-from jaxcov.engine.passes.cover import Cover
+from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.runs.route import OutgrownError
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.scan.tasks import Task
 
 
 class GreedyCover:
-    """The state against which greedy measures gains: the *closed* keys, which can earn no more.
-
-    With multicover, it also counts how often the other keys have earned. Numbered ids take a bit
-    each, and other keys go in a table.
+    """The state against which greedy measures gains.
 
     Args:
-        may_outgrow: Whether to raise `OutgrownError` before a hash table outgrows its share.
+        may_restart: Whether to raise `OutgrownError` before a hash table outgrows its share.
+
+    Attributes:
+        closed: The keys that can earn no more. With multicover, a table counts the others' times.
     """
 
-    def __init__(self, run: Run, may_outgrow: bool) -> None:
-        numbering, memory = run.problem.numbering, run.memory
-        self._run, self._objective = run, run.problem.objective
-        self._closed = Cover(1, memory) if numbering is None else Bitmap(numbering.span)
+    def __init__(self, run: Run, may_restart: bool) -> None:
+        space, self._memory, self._objective = run.problem.space, run.memory, run.problem.objective
+        self.closed = space.new_cover(run.memory)
         self._times: KeyTable | None = None
         if (most := self._objective.multicover) > 1:
-            dtype = np.uint8 if most < 256 else np.int32
-            self._times = KeyTable(1, dtype, memory.spare_bytes if numbering is None else 2**62)
-        self._may_outgrow, self._extent = may_outgrow, (0, 0)
+            self._times = space.new_table(np.uint8 if most < 256 else np.int32, run.memory)
+        self._may_restart, self._extent = may_restart, (0, 0)
 
     @property
     def nbytes(self) -> int:
-        return self._closed.nbytes + (0 if self._times is None else self._times.nbytes)
-
-    def count(self) -> int:
-        """Return the number of keys that can earn no more."""
-        closed = self._closed
-        return int(closed.counts().sum()) if isinstance(closed, Bitmap) else closed.count()
-
-    def snapshot(self) -> Snapshot | Bitmap | None:
-        """Return the closed keys for a `Filter`, or None if none are. `add` may change them."""
-        if isinstance(self._closed, Bitmap):
-            return None if self._closed.is_empty else self._closed
-        return self._closed.snapshot()
-
-    def measuring_task(self, entries: int, min_gains: Floats) -> Task[Candidates]:
-        """Return a task that brings the gains of sets up to date, for about so many `entries`.
-
-        The task may run on any thread, and is valid until the next `add`.
-        """
-        if isinstance(self._closed, Bitmap):
-            return Filter(min_gains, covered=self.snapshot()).measure
-        return self._closed.measuring_task(entries, min_gains, self._run.device)
+        return self.closed.nbytes + (0 if self._times is None else self._times.nbytes)
 
     def unmet(self, keys: Keys) -> Ints | None:
         """Return how many more times each of these open keys can earn; None without multicover."""
@@ -76,10 +50,7 @@ class GreedyCover:
             times = np.minimum(self._times.values[0].take(columns) + counts, demands)
             self._times.values[0][columns] = times
             keys = keys[times == demands]
-        if isinstance(self._closed, Bitmap):
-            self._closed.add(keys)
-        else:
-            self._closed.add(keys, np.ones((1, len(keys)), np.uint8), are_open)
+        self.closed.add(keys, are_new=are_open)
 
     def has_room_for(self, chunks: Sequence[Candidates]) -> bool:
         """Return whether all the keys of these sets could be added with no `OutgrownError`."""
@@ -88,10 +59,10 @@ class GreedyCover:
     def _extent_with(self, arrays: Iterable[Keys]) -> tuple[int, int]:
         """Return a bound on the number of keys once these are added, and the highest key."""
         count, highest = self._extent
-        for keys in arrays if self._may_outgrow else ():
+        for keys in arrays if self._may_restart else ():
             count, highest = count + len(keys), max(highest, int(keys.max(initial=0)))
         return count, highest
 
     def _has_room(self, extent: tuple[int, int]) -> bool:
         count, highest = extent
-        return count <= self._run.memory.hashed_keys or highest < self._run.memory.small_keys
+        return count <= self._memory.hashed_keys or highest < self._memory.small_keys

@@ -50,11 +50,6 @@ class Ledger:
         """Whether picking must stop, because there are enough picks or they reach the goal."""
         return self.picks_left <= 0 or self.gain_to_goal <= 0
 
-    @property
-    def has_side_constraints(self) -> bool:
-        """Whether a budget or quotas may rule out some sets while others can still be picked."""
-        return self._budget is not None or self._groups is not None
-
     def has_room_for_all(self, positions: Ints) -> bool:
         """Return whether the budget and the quotas could take all of these sets together."""
         if self._groups is not None:

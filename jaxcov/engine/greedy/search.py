@@ -1,9 +1,8 @@
 """Exact greedy, ties to the lowest position, on sets that need not fit in memory.
 
-Sets are held at nested levels: the source or a store, a pool, shortlists of shortlists, and at last
-a block. Each level is filled with the best of the one above, freshly measured and without their
-covered entries, and has an upper bound on the sets that it left *outside*. A pick is proven when it
-beats that bound. When no pick can be proven, the level is filled again.
+It is lazy greedy, a block of sets at a time. The pool's best sets by their bounds are measured
+again, and lose their covered entries. Those that still beat every other bound make a *block*,
+within which picks are proven. When the pool can prove none, it is filled again from a store.
 """
 
 import math
@@ -13,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxcov.common.arrays import Floats, Ints, Mask
+from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
@@ -21,16 +20,18 @@ from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.greedy.cover import GreedyCover
 from jaxcov.engine.greedy.ledger import Ledger
-from jaxcov.engine.greedy.level import Level
 from jaxcov.engine.greedy.picking import pick_from_block
-from jaxcov.engine.greedy.supply import Supply
+from jaxcov.engine.greedy.queue import Queue
+from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.pools.ranks import NOTHING, Rank
 from jaxcov.engine.problem.knapsack import Prospects, floor_bound
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.progress import progress_bar
-from jaxcov.engine.runs.best_sets import Eligible, OnEligible
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.scan.tasks import Task, TaskSlot
+from jaxcov.engine.scan.tasks import TaskSlot
+from jaxcov.engine.stores.base import Standing
+from jaxcov.engine.stores.best_sets import Eligible, OnEligible
+from jaxcov.engine.stores.rescanning import Rescanning
 
 # The k highest gains that are left seldom average less than this share of the last pick's.
 _TYPICAL_GAIN = 0.7
@@ -61,9 +62,11 @@ class GreedySearch:
         self.picks, self.gains = self._ledger.picks, self._ledger.gains
         self.initial_prospects: Prospects | None = None
         self.bound = self.most_gain = math.inf
-        self._run, self._sample = run, sample
-        self._cover = GreedyCover(run, may_outgrow=run.may_outgrow and sample is None)
-        self._supply = Supply(run, self._ledger, self._cover, sample, per_cost)
+        self._run, self._sample, self._per_cost = run, sample, per_cost
+        self._cover = GreedyCover(run, run.route.may_restart and sample is None)
+        # With no cycle of references, the pool is freed as soon as the search is.
+        standing = partial(_standing, run, self._cover, self._ledger, sample, per_cost)
+        self._queue = Queue(Rescanning(), standing)
         self._advance: Callable[[int], object] = lambda picks: None
         for sets in run.fetch(start):
             self._cover.add(Filter(NOTHING.min_gains, sample)(sets, run.device).batch.keys)
@@ -71,7 +74,7 @@ class GreedySearch:
     @property
     def covered(self) -> int:
         """The number of keys that can earn no more."""
-        return self._cover.count()
+        return self._cover.closed.count()
 
     def run(self, pause_at: int | None = None) -> None:
         """Pick until a limit is reached, or until no set that fits gains anything.
@@ -79,12 +82,12 @@ class GreedySearch:
         Args:
             pause_at: The number of picks after which to `look_ahead`.
         """
-        ledger, supply = self._ledger, self._supply
+        ledger = self._ledger
         if ledger.is_closed and self.picks:
             return
-        supply.open()
-        self.initial_prospects = supply.prospects()
-        self.most_gain = supply.most_gain
+        self._open()
+        self.initial_prospects = self._queue.prospects()
+        self.most_gain = self._queue.store.most_gain
         with progress_bar(
             self._run.scanner.progress, "choosing", ledger.remaining_limits.k
         ) as self._advance:
@@ -97,7 +100,7 @@ class GreedySearch:
 
     def run_on(self, chunks: Iterable[Candidates]) -> None:
         """Pick from these sets alone, with no scan. They must come in stream order."""
-        self._supply.open_with(chunks)
+        self._queue.hold(Pool.of(chunks).chunks, NOTHING)
         self._search()
 
     def look_ahead(self, k: int) -> bool:
@@ -115,23 +118,22 @@ class GreedySearch:
         is_promising = covered + _TYPICAL_GAIN * k * self.gains[-1] < self.bound
         left = self._highest_gains(k if is_promising else 1)
         most = left.bound_within(k)
-        if self._supply.has_stored_all:
-            most = min(most, self._supply.prospects().bound_within(k))
+        if self._queue.store.has_all:
+            most = min(most, self._queue.prospects().bound_within(k))
         self.bound = min(self.bound, covered + floor_bound(most))
         return bool(left.gains.any())
 
     def _highest_gains(self, count: int) -> Prospects:
         """Measure the pool's best sets until the `count` highest gains in it are known."""
-        pool, outside = self._supply.pool, self._supply.outside
-        is_fresh = np.zeros(len(pool.bounds), np.bool_)
-        load = max(TUNING.block_load, 4 * count * pool.load / max(len(pool.bounds), 1))
+        queue = self._queue
+        is_fresh = np.zeros(len(queue.bounds), np.bool_)
+        load = max(TUNING.block_load, 4 * count * queue.load / max(len(queue.bounds), 1))
         while True:
-            rows, cutoff = pool.shortlist(outside, load)
-            stale = rows[~is_fresh[rows]]
-            pool.update(stale, self._measure(pool, stale, cutoff))
-            best = rows[pool.bounds[rows] >= cutoff.priority]
-            if cutoff == outside or len(best) >= count:
-                return Prospects(pool.bounds[best], None, cutoff.priority)
+            rows, cutoff = queue.shortlist(load)
+            queue.measure(rows[~is_fresh[rows]], cutoff)
+            best = rows[queue.bounds[rows] >= cutoff.priority]
+            if cutoff == queue.outside or len(best) >= count:
+                return Prospects(queue.bounds[best], None, cutoff.priority)
             is_fresh[best], load = True, 2 * load
 
     def count_universe(self) -> float:
@@ -139,69 +141,68 @@ class GreedySearch:
 
         It covers everything in the pool in order to count, so the search cannot go on afterwards.
         """
-        supply = self._supply
-        if supply.outside != NOTHING or not self._cover.has_room_for(supply.pool.chunks):
+        queue = self._queue
+        if queue.outside != NOTHING or not self._cover.has_room_for(queue.chunks):
             return np.inf
-        for sets in supply.pool.chunks:
+        for sets in queue.chunks:
             self._cover.add(sets.batch.keys)
         return self.covered
 
     def leaves_any_gain(self) -> bool:
         """Scan for whether any set would add to the coverage, whatever its cost or group."""
-        others = Eligible(Limits(), taken=Resident(self._supply.taken))
-        gaining = Filter(NOTHING.min_gains, self._sample, self._cover.snapshot())
+        others = Eligible(Limits(), taken=Resident(np.sort(self.picks)))
+        gaining = Filter(NOTHING.min_gains, self._sample, self._cover.closed.snapshot())
         return any(self._run.scan(TaskSlot(_FindsAny(OnEligible(others, gaining)))))
+
+    def _open(self) -> None:
+        """Fill the first pool: from the first scan if size ranks the sets, or else the store."""
+        run, queue, sample = self._run, self._queue, self._sample
+        is_by_size = not self._per_cost and run.problem.objective.weights is None
+        if not is_by_size:
+            queue.refill()
+        elif sample is None:
+            first = run.first_scan().pool_for(None, 1.0)
+            # Greedy's picks seldom cover less than half of what the largest sets hold.
+            run.route.check_room(run.scanner, run.largest.values.sum() / 2)
+            queue.hold(first.chunks_with_entries(), first.outside)
+            queue.bounds[among(queue.positions, np.sort(self.picks))] = 0
+        else:
+            first = run.first_scan().pool_for(sample.hash, sample.rates[0])
+            sampler = Filter(first.outside.min_gains, sample)
+            pool = Pool.of(run.map(sampler, first.chunks_with_entries()), run.pool_capacity)
+            queue.hold(pool.chunks, max(first.outside, pool.outside))
 
     def _search(self) -> None:
         """Pick until the ledger closes or nothing gains, and renew the pool when it needs that."""
-        supply = self._supply
+        queue = self._queue
         while not self._ledger.is_closed:
-            if (unused := self._pick_from_shortlist(supply.pool, supply.outside)) is None:
-                if supply.outside == NOTHING:
-                    break
-                supply.refill()
+            queue.refresh_if_stale()
+            rows, cutoff = queue.shortlist(TUNING.block_load)
+            if len(rows):
+                self._pick_from_block(queue.measure(rows, cutoff), cutoff)
+            elif queue.outside == NOTHING:
+                break
             else:
-                supply.pool.wasted_load += unused
-                if supply.pool.is_worn_out and not self._ledger.is_closed:
-                    supply.refresh()
+                queue.refill()
         self._run.note_state(self._cover.nbytes)
 
-    def _pick_from_shortlist(self, level: Level, outside: Rank) -> int | None:
-        """Make all the picks that a level's best sets can prove.
-
-        Returns:
-            The load that was measured and then dropped, or None if no set ranks above `outside`.
-        """
-        rows, cutoff = level.shortlist(outside)
-        if not len(rows):
-            return None
-        inner = self._measure(level, rows, cutoff)
-        if not inner.is_block:
-            while not self._ledger.is_closed:
-                if self._pick_from_shortlist(inner, cutoff) is None:
-                    break
-        elif inner.chunks:
-            inner.bounds = self._pick_from_block(Candidates.join(inner.chunks), cutoff)
-        level.update(rows, inner)
-        return int(level.loads[rows].sum()) - inner.load
-
-    def _measure(self, level: Level, rows: Ints, cutoff: Rank) -> Level:
-        """Renew the bounds of some rows, and return a level of the sets that reach `cutoff`."""
-        if self._ledger.has_side_constraints:
-            fits = Eligible(self._ledger.remaining_limits).mask(level.positions[rows])
-            level.bounds[rows[~fits]], rows = 0, rows[fits]
-        measure = self._cover.measuring_task(int(level.loads[rows].sum()), cutoff.min_gains)
-        measured = list(self._run.map(partial(_measure_job, measure, cutoff), level.jobs(rows)))
-        level.bounds[rows] = np.concatenate([bounds for bounds, _ in measured] or [np.empty(0)])
-        return Level([sets for _, sets in measured])
-
-    def _pick_from_block(self, sets: Candidates, outside: Rank) -> Floats:
-        """Make the picks that rank above `outside`, and return new bounds for the block's sets."""
+    def _pick_from_block(self, chunks: list[Candidates], outside: Rank) -> None:
+        """Make the picks that rank above `outside`, and lower the bounds of the block's sets."""
+        if not chunks:
+            return
+        sets, queue = Candidates.join(chunks), self._queue
         keys = sets.batch.keys
         rows, bounds = pick_from_block(sets, outside, self._ledger, self._cover.unmet(keys))
+        queue.bounds[queue.positions.searchsorted(sets.positions)] = bounds
         self._cover.add(sets.batch.gather(keys, rows), are_open=True)
         self._advance(len(rows))
-        return bounds
+
+
+def _standing(
+    run: Run, cover: GreedyCover, ledger: Ledger, sample: Sample | None, per_cost: bool
+) -> Standing:
+    limits, picks_left = ledger.remaining_limits, ledger.max_picks - len(ledger.picks)
+    return Standing(run, cover.closed, limits, per_cost, sample, ledger.picks, picks_left)
 
 
 @dataclass(frozen=True)
@@ -215,11 +216,3 @@ class _FindsAny:
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:
         return self.task.wants(positions, most_entries)
-
-
-def _measure_job(
-    measure: Task[Candidates], cutoff: Rank, job: list[tuple[Candidates, Ints]], device: Device
-) -> tuple[Floats, Candidates]:
-    """Return the new priorities of a job's sets, and the sets that still reach `cutoff`."""
-    sets = measure(Candidates.join([chunk.take(rows) for chunk, rows in job]), device)
-    return sets.priorities, sets.narrowed(cutoff.min_gains)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints
 from jaxcov.engine.executors.base import Block, Executor, Handle, Site
 from jaxcov.engine.executors.parts import HeldPart
-from jaxcov.engine.numbering.bundles import BUNDLE_IDS, Bundles, IdSpace, assign_ids
+from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
 from jaxcov.engine.numbering.codes import FOLDED, code_all
 from jaxcov.engine.numbering.index import COUNT, InvertedBatch, InvertedIndex
 from jaxcov.engine.numbering.valuation import Valuation
@@ -30,11 +30,6 @@ class Numbering:
 
     parts: Sequence[AnyPart]
     bundles: Bundles
-
-    @property
-    def span(self) -> int:
-        """The size of the range of ids: every id is below it."""
-        return BUNDLE_IDS * len(self.bundles.fills)
 
 
 def numbering_of(index: InvertedIndex, valuation: Valuation, executor: Executor) -> Numbering:

@@ -13,9 +13,9 @@ import numpy as np
 from jaxcov.common.arrays import Floats
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.cover import TableCover
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Hash, sample_at
-from jaxcov.engine.passes.cover import Cover
 from jaxcov.engine.passes.thresholds import Guess, current_thresholds, offer_sets
 from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.runs.run import Run
@@ -36,7 +36,7 @@ class Passes:
 
     def __init__(self, run: Run, guesses: Sequence[Guess], hashed_by: Hash | None = None) -> None:
         self._run, self._guesses, self._hash = run, guesses, hashed_by
-        self._cover = Cover(len(guesses), run.memory)
+        self._cover = TableCover(len(guesses), run.memory)
         self._sample = sample_at(hashed_by, [guess.rate for guess in guesses])
         self._last_thresholds = np.array([guess.thresholds[-1] for guess in guesses])
 

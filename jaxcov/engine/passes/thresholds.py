@@ -11,8 +11,8 @@ import numpy as np
 from jaxcov.common.arrays import Bytes, Floats, Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
+from jaxcov.engine.device.cover import TableCover
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.passes.cover import Cover
 from jaxcov.kernels.gains import LANES
 from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import dense_names
@@ -91,7 +91,11 @@ def current_thresholds(guesses: Sequence[Guess], active: Sequence[bool] | np.nda
 
 
 def offer_sets(
-    sets: Candidates, guesses: Sequence[Guess], active: np.ndarray, cover: Cover, device: Device
+    sets: Candidates,
+    guesses: Sequence[Guess],
+    active: np.ndarray,
+    cover: TableCover,
+    device: Device,
 ) -> int:
     """Offer some sets in stream order to the `active` guesses, and add their picks to `cover`.
 
@@ -130,7 +134,7 @@ def _count_fitting(sizes: Ints, blocks: int) -> int:
 
 
 def _offer_block(
-    sets: Candidates, guesses: Sequence[Guess], min_gains: Floats, cover: Cover
+    sets: Candidates, guesses: Sequence[Guess], min_gains: Floats, cover: TableCover
 ) -> int | None:
     """Offer each set of a block to the guesses in whose lanes its bound reaches `min_gains`.
 
@@ -161,7 +165,7 @@ class _Block:
     and measured against `cover` as it stands.
     """
 
-    def __init__(self, sets: Candidates, cover: Cover) -> None:
+    def __init__(self, sets: Candidates, cover: TableCover) -> None:
         self._sets, self._cover = sets, cover
         self._offsets = sets.batch.offsets.tolist()
         names, span = dense_names(sets.batch.keys)

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.problem.amounts import grain_of
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
+from jaxcov.engine.problem.space import KeySpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Problem:
         unit_exponent: A unit is 2 to this power.
         included_gains: What the included sets earn in turn, in units.
         coverable: What all the other sets together earn; infinite if that has not been counted.
-        numbering: The numbering, if the sets hold ids in place of the elements' own keys.
+        space: What the keys in the sets are.
     """
 
     objective: Objective = field(default_factory=Objective)
@@ -34,7 +34,7 @@ class Problem:
     unit_exponent: int = 0
     included_gains: tuple[int, ...] = ()
     coverable: float = math.inf
-    numbering: Numbering | None = None
+    space: KeySpace = field(default_factory=KeySpace)
 
     @cached_property
     def weight_grain(self) -> Fraction:

@@ -1,5 +1,5 @@
-"""What a method sees of the engine. Read `run` first, and then `route`.
+"""What a method sees of the engine. Read `route` first, and then `run`.
 
-`best_sets` is the scan that fills a pool. `totals`, `leftover_gains` and `listed_elements` are
-counts that take a reading of their own.
+`on_cluster` has the run that counts on a cluster's workers. `totals`, `leftover_gains` and
+`listed_elements` are counts that take a reading of their own.
 """

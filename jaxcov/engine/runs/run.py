@@ -6,24 +6,27 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.common.threads import in_order
-from jaxcov.common.tuning import TUNING
 from jaxcov.engine.counting.gains import gains_in_slice, split_by_answer
-from jaxcov.engine.counting.held_slices import SetsOnWorker, total_on_workers
 from jaxcov.engine.counting.slices import Measure, Read, measure_slices
+from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Task
 from jaxcov.engine.device.windows import Device, Resident
-from jaxcov.engine.first_scan.outlines import Outlined
 from jaxcov.engine.first_scan.sampled import SamplingPlan
 from jaxcov.engine.first_scan.scan import FirstScan
 from jaxcov.engine.first_scan.universe import KeySummary, Universe
+from jaxcov.engine.numbering.bundles import BUNDLE_IDS
 from jaxcov.engine.pools.ranks import TopK
+from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.runs.route import Route
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.scan.tasks import LeaveOnWorker, Task, TaskSlot
+from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.sets.distinct import distinct_keys
 
 T = TypeVar("T")
@@ -31,7 +34,7 @@ U = TypeVar("U")
 
 
 @dataclass(frozen=True)
-class _SetsAt:
+class SetsAt:
     """A task that returns the sets at some rising positions, free of repeats."""
 
     positions: Resident[Ints]
@@ -56,15 +59,14 @@ class Run:
         largest: The k largest set sizes, complete after the first scan. The best is ‖S‖∞.
         universe: What the first scan has shown of the number of elements.
         state_bytes: The most memory that the method's own state has taken, with the problem's.
-        may_outgrow: Whether greedy raises `OutgrownError` when its covered keys outgrow the limit.
     """
 
-    def __init__(self, problem: Problem, scanner: Scanner, seed: int = 0) -> None:
-        self.problem, self.scanner, self.seed = problem, scanner, seed
+    def __init__(self, problem: Problem, scanner: Scanner, route: Route, seed: int) -> None:
+        self.problem, self.scanner, self.route, self.seed = problem, scanner, route, seed
         self.sets, self.memory, self.device = scanner.sets, scanner.memory, scanner.device
         self.k = self.sets + 1 if problem.limits.k is None else problem.limits.k
         self.largest, self.universe = TopK(self.k), Universe(scanner.load)
-        self.state_bytes, self.may_outgrow = 0, False
+        self.state_bytes = 0
         self._first_scan: FirstScan | None = None
 
     def scan(self, slot: TaskSlot[T], positions: Ints | None = None) -> Generator[T]:
@@ -77,12 +79,15 @@ class Run:
         A `plan` of the method's sampling can spare a second scan.
         """
         if self._first_scan is None:
-            self._first_scan = first = FirstScan(self.problem.limits.k, self.scanner, plan)
+            self._first_scan = first = self._new_first_scan(plan)
             first.carry_out(self.scan)
             self.largest = first.largest
             if first.is_complete or not self.scanner.may_skip:
                 self.universe = first.universe
         return self._first_scan
+
+    def _new_first_scan(self, plan: SamplingPlan | None) -> FirstScan:
+        return FirstScan(self.problem.limits.k, self.scanner, plan)
 
     def release_sets(self) -> None:
         """Free the sets that the first scan kept."""
@@ -107,7 +112,7 @@ class Run:
         Sets that all fitted in the first scan, but have since been freed, are read again.
         """
         if self._first_scan is not None and self._first_scan.was_complete and not self.holds_all:
-            self._first_scan = FirstScan(self.problem.limits.k, self.scanner, None)
+            self._first_scan = self._new_first_scan(None)
             self._first_scan.carry_out(self.scan)
         if not self.holds_all:
             self.release_sets()
@@ -127,15 +132,10 @@ class Run:
         return self._first_scan is not None and self._first_scan.is_complete
 
     @property
-    def cheap_bytes(self) -> float:
-        """The bytes that a pool may hold on the mere chance that it spares a scan."""
-        return TUNING.cheap_pool_bytes if self.scanner.workers else self.memory.pool_bytes
-
-    @property
     def pool_capacity(self) -> int:
         """The bytes left for a pool, beside the first scan's."""
         taken = self._first_scan.nbytes if self._first_scan else 0
-        if self.problem.numbering is not None:
+        if self.route.numbers:
             # Scanning numbered sets is quick, so a larger pool would save little time.
             return self.memory.pool_bytes // 2
         return max(self.memory.pool_bytes - taken, self.memory.limit // 8)
@@ -156,7 +156,7 @@ class Run:
         if self._first_scan is not None and len(held):
             yield from self.map(_without_repeats, self._first_scan.whole.sets_at(held))
         if len(missing):
-            yield from filter(len, self.scan(TaskSlot(_SetsAt(Resident(missing))), missing))
+            yield from filter(len, self.scan(TaskSlot(SetsAt(Resident(missing))), missing))
 
     def _held_and_missing(self, positions: Sequence[int] | Ints) -> tuple[Ints, Ints]:
         """Split positions into those that the first scan kept and the rest, both rising."""
@@ -193,39 +193,26 @@ class Run:
 
     def total_of(self, positions: Ints, measure: Measure[Any]) -> Any:
         """Sum a measure of the sets at `positions` over all the slices of the universe."""
-        read_here = partial(self.fetch, positions)
-        if self.scanner.workers is None:
-            return self._total_here(read_here, measure)
-        held, missing = self._held_and_missing(positions)
-        if self._first_scan is not None and self._first_scan.outlines is not None:
-            lists = list(self._first_scan.outlines.on_workers(held))
-        elif len(missing):
-            # The workers must have all the sets, so they also read those that the driver holds.
-            lists, missing = [], np.union1d(held, missing)
-        else:
-            return self._total_here(read_here, measure)
-        if len(missing):
-            lists += self._leave_on_workers(_SetsAt(Resident(missing)), missing)
-        return total_on_workers(self.scanner.workers, lists, measure, self.memory)
+        return self._total_here(partial(self.fetch, positions), measure)
 
-    def total_of_scan(
-        self, task: Task[Candidates], measure: Measure[Any], positions: Ints | None = None
-    ) -> Any:
-        """Sum a measure of the sets that a task returns over all the slices of the universe.
+    def total_of_scan(self, task: Task[Candidates], measure: Measure[Any]) -> Any:
+        """Sum a measure of the sets that a task returns over all the slices of the universe."""
+        return self._total_here(lambda: filter(len, self.feed(TaskSlot(task))), measure)
 
-        Args:
-            positions: If given, a cluster reads only the parts that hold one of these sets.
-        """
-        if self.scanner.workers is None:
-            return self._total_here(lambda: filter(len, self.feed(TaskSlot(task))), measure)
-        lists = self._leave_on_workers(task, positions)
-        return total_on_workers(self.scanner.workers, lists, measure, self.memory)
+    def elements_in(self, picks: Ints) -> int:
+        """Count the distinct elements in the sets at `picks`, in a run that has no weights."""
+        if (sizes := self.problem.space.sizes) is None:
+            return int(self.count(picks)[0].sum())
+        return self.bundle_totals(picks, sizes.values)[0]
+
+    def bundle_totals(self, picks: Ints, *values: NDArray[Any]) -> list[int]:
+        """Add up some values of the bundles over the distinct ids in the sets at `picks`."""
+        # A bitmap takes a single read, however many the sets are.
+        held = Bitmap(BUNDLE_IDS * len(values[0]))
+        for sets in self.fetch(picks):
+            held.add(sets.batch.keys)
+        counts = held.counts()
+        return [exact_dot(each, counts) for each in values]
 
     def _total_here(self, read: Read, measure: Measure[Any]) -> Any:
         return sum(measure_slices(read, measure, self.pool_capacity, self.memory))
-
-    def _leave_on_workers(
-        self, task: Task[Candidates], positions: Ints | None
-    ) -> list[SetsOnWorker]:
-        slot = TaskSlot(LeaveOnWorker(task, Outlined.of), holds=True)
-        return [each.on_worker() for each in self.scan(slot, positions) if len(each.outline)]

@@ -12,8 +12,6 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.cluster.executor import Cluster
-from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.executors.base import Executor
 from jaxcov.engine.numbering.index import InvertedIndex, index_of
 from jaxcov.engine.numbering.numbered import Numbering, numbering_of
@@ -63,10 +61,6 @@ class Scanner:
         is_large = self.load > TUNING.threaded_load
         self.threads = max(self.memory.threads, len(self.executor.devices)) if is_large else 1
         self._checksums: dict[int, tuple[int, int] | None] = {}
-
-    @property
-    def workers(self) -> Workers | None:
-        return self.executor.workers if isinstance(self.executor, Cluster) else None
 
     @cached_property
     def preview(self) -> Preview | None:

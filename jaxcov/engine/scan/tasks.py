@@ -3,20 +3,19 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
+from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
 from jaxcov.common.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Task
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart
 
 T = TypeVar("T")
-
-Task: TypeAlias = Callable[[Candidates, Device], T]
 
 
 @runtime_checkable

@@ -1,5 +1,6 @@
-"""Where greedy's candidates wait while they are outside its pool.
+"""Where greedy's candidates wait while they are outside its pool. Read `base` first.
 
-`shelf` keeps them on disk. `shards` keeps them on a cluster, whose workers run the tasks of
+A search begins with `rescanning`, which leaves them in the source and runs `best_sets`. A long one
+moves them to the `shelf` on disk, or on a cluster to `shards`, whose workers run the tasks of
 `shard`.
 """

@@ -13,9 +13,9 @@ from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.held import Held
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Task
 from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.pools.ranks import Rank, falling_order
-from jaxcov.engine.scan.tasks import Task
 from jaxcov.sets.batch import offsets_of, split_by_load
 from jaxcov.sets.distinct import is_run_start
 

@@ -9,8 +9,9 @@ that is too long stays on the workers, as a smaller *tier* of shards, which serv
 The tasks then grow with the data by no more than a logarithmic factor.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,10 +19,14 @@ import numpy as np
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.workers import Tasks, Workers
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Task
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.pools.ranks import NOTHING, Rank
 from jaxcov.engine.problem.knapsack import Prospects
-from jaxcov.engine.scan.tasks import Task
+from jaxcov.engine.runs.on_cluster import ClusterRun
+from jaxcov.engine.scan.tasks import LeaveOnWorker, TaskSlot
+from jaxcov.engine.stores.base import Standing, Store
+from jaxcov.engine.stores.best_sets import OnEligible
 from jaxcov.engine.stores.shard import (
     HeldSets,
     in_stream_order,
@@ -38,30 +43,29 @@ _SHARE = 1 / 8
 _MOST_GROWTH = 2
 
 
-class Shards:
-    """The sets that a scan has left on the workers, from which the driver takes the best.
+class Shards(Store):
+    """All the sets that would gain, which a scan leaves on the workers. The driver gets copies."""
 
-    Attributes:
-        most_gain: The highest gain of any set in that scan.
-    """
+    def __init__(self, standing: Standing) -> None:
+        run = standing.run
+        assert isinstance(run, ClusterRun)
+        task = LeaveOnWorker(OnEligible(standing.eligible, standing.gaining), HeldSets.of)
+        self._workers, self._memory, lists = (
+            run.workers,
+            run.memory,
+            list(run.scan(TaskSlot(task, holds=True))),
+        )
+        self.most_gain = (
+            math.inf if standing.picks else max((x.most_gain for x in lists), default=0)
+        )
+        self._tiers = [_Tier(self._workers, lists, NOTHING, self._memory)]
 
-    def __init__(self, workers: Workers, found: Iterable[HeldSets], memory: Memory) -> None:
-        self._workers, self._memory, lists = workers, memory, list(found)
-        self.most_gain = max((each.most_gain for each in lists), default=0)
-        self._tiers = [_Tier(workers, lists, NOTHING, memory)]
+    def best(self, standing: Standing) -> tuple[list[Candidates], Rank]:
+        best = self._take(OnEligible(standing.eligible, standing.gaining.measure))
+        return list(standing.run.map(standing.restored, best)), self._tiers[-1].cutoff
 
-    @property
-    def outside(self) -> Rank:
-        """An upper bound on the rank of every set that the last `take` left out."""
-        return self._tiers[-1].cutoff
-
-    def take(self, measure: Task[Candidates]) -> list[Candidates]:
-        """Return copies of the sets that rank best now, in stream order, with no weights or costs.
-
-        Args:
-            measure: A task that drops the sets that may not be picked, and gives the rest exact
-                gains.
-        """
+    def _take(self, measure: Task[Candidates]) -> list[Candidates]:
+        """Return the best sets by `measure`, in stream order, with no weights or costs."""
         while len(self._tiers) > 1 and self._tiers[-1].is_spent:
             self._tiers.pop()
         is_new, pool_bytes = False, self._memory.shortlist_bytes
@@ -82,8 +86,9 @@ class Shards:
             for rows in split_by_load(sets.batch.offsets, TUNING.chunk_entries)
         ]
 
-    def prospects(self, measure: Task[Candidates]) -> Prospects:
+    def prospects(self, standing: Standing, of_pool: Prospects) -> Prospects:
         """Measure all the sets, and bound their gains in groups, each by its best priority."""
+        measure = OnEligible(standing.eligible, standing.gaining.measure)
         tasks = [(shard.sets, measure) for shard in self._tiers[0].shards]
         found = [
             (np.empty(0), np.empty(0)),

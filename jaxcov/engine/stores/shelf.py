@@ -6,8 +6,10 @@ lower gains are written anew, as in the disk-friendly greedy of Cormode, Karloff
 """
 
 import heapq
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,9 +18,14 @@ import numpy as np
 from jaxcov.common.arrays import narrowed
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Task
+from jaxcov.engine.device.windows import Device
 from jaxcov.engine.pools.ranks import NOTHING, Rank, falling_order
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.problem.limits import LEAST_COST
+from jaxcov.engine.scan.tasks import TaskSlot
+from jaxcov.engine.stores.base import Standing, Store
+from jaxcov.engine.stores.best_sets import OnEligible
 from jaxcov.sets.batch import Batch, offsets_of, split_by_load
 from jaxcov.sets.stored import ArrayStore, RecyclingStore, Stored
 
@@ -64,39 +71,55 @@ class _Page(NamedTuple):
         return Candidates(positions.astype(np.int64), batch, bounds, distinct=True)
 
 
-class Shelf:
-    """A priority queue of sets on disk, which hands out about `pool_bytes` of them at a time.
+class Shelf(Store):
+    """A priority queue on disk of all the sets that would gain, which one scan fills.
 
-    The sets must be free of repeats. They come back without their weights and costs, which are
-    quicker to look up again than to keep.
-
-    Attributes:
-        most_gain: The highest gain of any set that has been put on the shelf.
+    It keeps neither their weights nor their costs, which are quicker to look up again.
     """
 
-    def __init__(self, pool_bytes: int) -> None:
-        self._pool_bytes, self._store, self._pages = pool_bytes, ArrayStore(), list[_Page]()
-        self._page_bytes, self.most_gain = 1 + pool_bytes // _PAGES_IN_POOL, 0
+    gives_away = True
+
+    def __init__(self, standing: Standing) -> None:
+        self._pool_bytes, self._pages = standing.run.memory.shelf_bytes, list[_Page]()
+        self._page_bytes, self._highest_gain = 1 + self._pool_bytes // _PAGES_IN_POOL, 0
         # A set may come back many times, and its keys are most of what is written.
-        self._key_store = RecyclingStore()
+        self._store, self._key_store = ArrayStore(), RecyclingStore()
+        self.put(standing.run.scan(TaskSlot(OnEligible(standing.eligible, standing.gaining))))
+        self.most_gain = math.inf if standing.picks else self._highest_gain
 
-    @property
-    def outside(self) -> Rank:
-        """The rank of the best set on the shelf."""
-        if not self._pages:
-            return NOTHING
-        return Rank.of(-self._pages[0].minus_priority, self._pages[0].position)
+    def best(self, standing: Standing) -> tuple[list[Candidates], Rank]:
+        """Take the best pages, and put back the sets that have fallen behind the next.
 
-    def prospects(self) -> Prospects:
+        Where some elements weigh far more than others, most have, and are then measured only once.
+        """
+        run, ahead = standing.run, list[Candidates]()
+        best, outside = self._take(standing.limits.budget), NOTHING
+        if self._pages:
+            outside = Rank.of(-self._pages[0].minus_priority, self._pages[0].position)
+        entries = sum(sets.entries for sets in best)
+        measure = standing.cover.measuring_task(entries, NOTHING.min_gains, run.device)
+
+        def behind() -> Iterator[Candidates]:
+            task = partial(_split_chunk, measure, standing.restored, outside)
+            for kept, fallen in run.map(task, (best.pop(0) for _ in range(len(best)))):
+                ahead.append(kept)
+                yield fallen
+
+        self.put(behind())
+        return ahead, outside
+
+    def prospects(self, standing: Standing, of_pool: Prospects) -> Prospects:
         """Bound the sets' gains by page, as if every set had the priority of its page's best."""
         charges = np.array([page.charge for page in self._pages], np.float64)
-        return Prospects(-charges * [page.minus_priority for page in self._pages], charges, 0.0)
+        gains = -charges * [page.minus_priority for page in self._pages]
+        own_charges = np.ones(len(of_pool.gains)) if of_pool.costs is None else of_pool.costs
+        return Prospects(np.append(of_pool.gains, gains), np.append(own_charges, charges), 0.0)
 
     def put(self, chunks: Iterable[Candidates]) -> None:
         """Write sets to the shelf. They must come in stream order."""
         waiting, nbytes = list[Candidates](), 0
         for sets in filter(len, chunks):
-            self.most_gain = max(self.most_gain, int(sets.gains.max()))
+            self._highest_gain = max(self._highest_gain, int(sets.gains.max()))
             waiting.append(replace(sets, weights=None))
             if (nbytes := nbytes + waiting[-1].nbytes) >= _PAGES_SORTED * self._page_bytes:
                 self._write(_join_and_clear(waiting))
@@ -104,7 +127,7 @@ class Shelf:
         if waiting:
             self._write(_join_and_clear(waiting))
 
-    def take(self, budget: float) -> list[Candidates]:
+    def _take(self, budget: float) -> list[Candidates]:
         """Remove the pages with the best sets, and return their sets in stream order.
 
         Args:
@@ -140,6 +163,20 @@ class Shelf:
             charge, least = (stop - start, 0) if costs is None else (costs.sum(), costs.min())
             page = _Page(*rank, nbytes, charge, least, written, (start, stop), keys)
             heapq.heappush(self._pages, page)
+
+
+def _split_chunk(
+    measure: Task[Candidates],
+    restore: Task[Candidates],
+    cutoff: Rank,
+    sets: Candidates,
+    device: Device,
+) -> tuple[Candidates, Candidates]:
+    """Measure stored sets, and return those that reach `cutoff`, and the others that still gain."""
+    # Covered entries go first, so that their weights need not be looked up.
+    sets = restore(measure(sets, device).narrowed(NOTHING.min_gains), device).recounted(1)
+    reaches = sets.reaching(cutoff.min_gains)
+    return sets.where(reaches), replace(sets, weights=None).where(~reaches & (sets.gains > 0))
 
 
 def _join_and_clear(chunks: list[Candidates]) -> Candidates:

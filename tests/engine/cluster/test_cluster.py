@@ -142,10 +142,14 @@ def corpus(tmp_path):
     texts = [" ".join(f"w{x >> 30}" for x in members) for members in hashed_lists(2000)]
     pq.write_table(pa.table({"text": texts}), tmp_path / "d.parquet", row_group_size=50)
     terms = {"costs": "tokens", "budget": 6000, "weights": "frequency"}
+
+    def call(task=None, **more):
+        # Only a small choice keeps the documents' keys, and does not number them at once.
+        own = {"k": 2, "method": Greedy()} if task == "tokenise" else terms
+        return outcome(read_sets(tmp_path / "d.parquet", ngrams=1), **own, **more)[:4]
+
     with miniature():
-        yield lambda **more: outcome(read_sets(tmp_path / "d.parquet", ngrams=1), **terms, **more)[
-            :4
-        ]
+        yield call
 
 
 def test_documents_are_tokenised_on_the_workers_and_nothing_is_left(client, corpus, monkeypatch):
@@ -176,7 +180,7 @@ def test_a_worker_that_is_killed_at_any_stage_changes_nothing(
     before = set(client.run(os.getpid).values())
     client.register_plugin(Crash(task, 1 if task == "measure_block" else 2, tmp_path / "crashed"))
     try:
-        assert corpus(client=client) == corpus()
+        assert corpus(task, client=client) == corpus(task)
     finally:
         until(lambda: len(client.nthreads()) == 2)
         client.unregister_worker_plugin(Crash.name)
@@ -194,7 +198,7 @@ def test_ctrl_c_at_any_stage_leaves_nothing(client, corpus, monkeypatch, task):
 
     monkeypatch.setattr(client, "gather", gather)
     with pytest.raises(KeyboardInterrupt) as traceback_that_holds_the_futures:
-        corpus(client=client)
+        corpus(task, client=client)
     until(lambda: not tasks_on(client))
     del traceback_that_holds_the_futures
 

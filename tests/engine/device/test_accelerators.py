@@ -8,10 +8,10 @@ from instances import miniature, random_lists
 from jaxcov import Greedy, Mach, max_coverage
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.cover import TableCover
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.passes.cover import Cover
 from jaxcov.kernels import distances, gains, hashing, lookup
 from jaxcov.sets.batch import Batch
 
@@ -52,7 +52,7 @@ def test_every_kernel_lowers(platform):
 
 def test_state_stays_on_the_device_and_a_batch_is_one_transfer(monkeypatch):
     keys, device = np.arange(5000, dtype=np.uint64), jax.devices()[1]
-    cover = Cover(3, Memory(2**28))
+    cover = TableCover(3, Memory(2**28))
     cover.add(keys[::2], np.full((1, 2500), 7, np.uint8))
     gauge = Filter(np.ones(3), Sample(Hash([0]), [1, 0.5, 0.1]), cover.snapshot())
     sets = Candidates.whole(np.arange(50), Batch.of_sizes(np.full(50, 100), keys))

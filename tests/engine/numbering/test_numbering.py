@@ -252,3 +252,10 @@ def test_other_sets_are_read_with_the_datas_flags(flags, pick, tmp_path, monkeyp
     assert main(command.split()) == 0
     assert capsys.readouterr().out.splitlines()[1] == pick
     assert "other" not in flags or main(f"{command} -o other.txt".split()) == 1
+
+
+def test_stats_show_the_route():
+    lists = hashed_lists(1500)
+    assert max_coverage(lists, 300).stats.route == "keys, with sampling allowed, shelf"
+    assert max_coverage(lists, 300, weights="frequency").stats.route.startswith("numbered")
+    assert max_coverage(lists, target=1.0, memory_limit="64KiB").stats.route.startswith("numbered")

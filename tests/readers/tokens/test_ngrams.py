@@ -235,6 +235,17 @@ def test_numbered_text_is_not_tokenised_again_for_its_costs(tokenised_bytes):
     assert sum(tokenised_bytes) == sum(map(len, documents))
 
 
+def test_text_that_is_numbered_for_a_budget_is_tokenised_once_and_its_keys_are_not_kept(
+    tokenised_bytes,
+):
+    documents = [words(100 + seed, seed) for seed in range(200)]
+    sets = read_sets(documents, ngrams=2)
+    result = max_coverage(sets, weights="frequency", costs="tokens", budget="30%")
+    assert result.cost == sum(100 + result.indices)
+    assert sum(tokenised_bytes) == sum(map(len, documents))
+    assert not any(part.piece.cached for part in sets._parts())
+
+
 def test_short_documents_that_cannot_matter_are_not_tokenised(tokenised_bytes):
     documents = [words(900, seed) for seed in range(3)] + [words(9, seed) for seed in range(3000)]
     # With room for the covered keys, since numbering needs every document.

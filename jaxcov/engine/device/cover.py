@@ -1,26 +1,72 @@
-"""The covered elements of several answers at once, each of which has a *lane*: one bit a key."""
+"""The cover, which says what elements are covered: a bitmap of dense ids, or a table of keys."""
 
 from dataclasses import replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from jaxcov.common.arrays import Bytes, Floats, Keys, Mask
 from jaxcov.common.tuning import TUNING
+from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
-from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.device.filter import Filter, Task
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.scan.tasks import Task
 from jaxcov.kernels.gains import LANES
 
 # About this many bytes of a table are copied in the time that the host takes to measure an entry.
 _BYTES_PER_ENTRY = 32
 
 
-class Cover:
-    """A table from each key to the lanes that cover it. The device works from snapshots of it."""
+class Cover(Protocol):
+    """The covered keys of one answer, against which sets are measured."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def add(self, keys: Keys, *, are_new: bool = False) -> None:
+        """Record that some keys are covered. Pass `are_new` only if none of them was."""
+
+    def count(self) -> int:
+        """Return the number of covered keys."""
+
+    def snapshot(self) -> Snapshot | Bitmap | None:
+        """Return the keys for a `Filter`, or None if there are none. `add` may change them."""
+
+    def measuring_task(self, entries: int, min_gains: Floats, device: Device) -> Task[Candidates]:
+        """Return a task that brings the gains of sets up to date, for about so many `entries`.
+
+        The task may run on any thread, and is valid until the next `add`.
+        """
+
+
+class BitmapCover:
+    """A `Cover` with a bit for each id below `span`, which is searched on the host."""
+
+    def __init__(self, span: int) -> None:
+        self.bitmap = Bitmap(span)
+        self.nbytes = self.bitmap.nbytes
+
+    def add(self, keys: Keys, *, are_new: bool = False) -> None:
+        self.bitmap.add(keys)
+
+    def count(self) -> int:
+        return int(self.bitmap.counts().sum())
+
+    def snapshot(self) -> Bitmap | None:
+        return None if self.bitmap.is_empty else self.bitmap
+
+    def measuring_task(self, entries: int, min_gains: Floats, device: Device) -> Task[Candidates]:
+        return Filter(min_gains, covered=self.snapshot()).measure
+
+
+class TableCover:
+    """A `Cover` of any keys, for several answers at once, each of which has a *lane*: a bit a key.
+
+    The device works from snapshots of its table.
+    """
 
     def __init__(self, lanes: int, memory: Memory) -> None:
         self.lanes = lanes
@@ -36,14 +82,15 @@ class Cover:
             keys.nbytes + bits.nbytes for keys, bits, _ in self._pending
         )
 
-    def add(self, keys: Keys, bits: Bytes, are_new: bool = False) -> None:
-        """Record that the lanes in `bits` (uint8[lane bytes, keys]) cover these keys.
+    def add(self, keys: Keys, bits: Bytes | None = None, *, are_new: bool = False) -> None:
+        """Record that the lanes in `bits` (uint8[lane bytes, keys]), or the only lane, cover keys.
 
         A key that is repeated must have the same bits each time. Pass `are_new` only if no lane has
         ever covered any of the keys.
         """
         # The table is updated only when it is next read, which after the last pick it may not be.
         if len(keys):
+            bits = np.ones((1, len(keys)), np.uint8) if bits is None else bits
             self._pending.append((keys, bits, are_new))
             self._stale = True
 

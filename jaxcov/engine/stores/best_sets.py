@@ -8,12 +8,13 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints, Mask, among
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Task
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.pools.ranks import ANY_GAIN, TopK
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.scan.tasks import Selective, Task, TaskSlot
+from jaxcov.engine.scan.tasks import Selective, TaskSlot
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,9 @@ def best_sets(
         drops_copies: Whether the first of several equal sets can stand for all of them.
     """
     pool = Pool(capacity)
-    cheap_bytes = min(capacity / 2, TUNING.cheap_pool_bytes if run.holds_all else run.cheap_bytes)
+    cheap_bytes = min(
+        capacity / 2, TUNING.cheap_pool_bytes if run.holds_all else run.scanner.executor.cheap_bytes
+    )
     slot = TaskSlot(OnEligible(eligible, measure(np.array([ANY_GAIN]))))
     for sets in run.feed(slot):
         pool.add(sets)

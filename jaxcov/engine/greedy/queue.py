@@ -1,0 +1,144 @@
+"""Lazy greedy's priority queue: a pool with a bound for each set, and a store for the others."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.tuning import TUNING
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Task
+from jaxcov.engine.device.windows import Device
+from jaxcov.engine.pools.pool import Pool, split_rows
+from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
+from jaxcov.engine.problem.knapsack import Prospects
+from jaxcov.engine.stores.base import Standing, Store
+from jaxcov.engine.stores.best_sets import Eligible
+
+# A pool is worth measuring whole once this share of it has been measured in vain.
+_MOST_WASTE = 0.25
+
+
+class Queue:
+    """The candidates of a search, of which the best are in memory, in stream order.
+
+    Args:
+        standing: Returns the present state of the search.
+
+    Attributes:
+        chunks: The pool. A *row* counts through all its chunks.
+        loads: int64[rows], each set's entries plus one. `load` is their sum.
+        bounds: float64[rows], upper bounds on the priorities, which fall as sets are measured.
+        outside: An upper bound on the rank of every set that is not in the pool.
+    """
+
+    def __init__(self, store: Store, standing: Callable[[], Standing]) -> None:
+        self.store, self._standing = store, standing
+        self.hold([], NOTHING)
+
+    def hold(self, chunks: Iterable[Candidates], outside: Rank) -> None:
+        """Make these sets the pool."""
+        self.chunks, self.outside = [sets for sets in chunks if len(sets)], outside
+        no_rows: list[NDArray[Any]] = [np.empty(0, np.int64)]
+        self.positions = np.concatenate([sets.positions for sets in self.chunks] or no_rows)
+        self.loads = np.concatenate([sets.sizes for sets in self.chunks] or no_rows) + 1
+        self.bounds: Floats = np.concatenate([sets.priorities for sets in self.chunks] or no_rows)
+        self.load, self._wasted_load = int(self.loads.sum()), 0
+
+    def shortlist(self, load: float) -> tuple[Ints, Rank]:
+        """Return the rows of the best sets, of about this `load`, and the cutoff that they beat.
+
+        The cutoff is `outside` or higher, and no other row ranks above it.
+        """
+        share = load / max(self.load, 1)
+        return best_rows(self.bounds, self.positions, self.loads, self.outside, share, 2 * load)
+
+    def measure(self, rows: Ints, cutoff: Rank) -> list[Candidates]:
+        """Renew the bounds of some rising rows, and return the sets that still reach `cutoff`."""
+        standing = self._standing()
+        fits = Eligible(standing.limits).mask(self.positions[rows])
+        self.bounds[rows[~fits]], rows = 0, rows[fits]
+        load = int(self.loads[rows].sum())
+        task = standing.cover.measuring_task(load, cutoff.min_gains, standing.run.device)
+        measured = list(standing.run.map(partial(_measure_job, task, cutoff), self._jobs(rows)))
+        self.bounds[rows] = np.concatenate([bounds for bounds, _ in measured] or [np.empty(0)])
+        self._wasted_load += load - sum(sets.batch.load for _, sets in measured)
+        return [sets for _, sets in measured if len(sets)]
+
+    def refresh_if_stale(self) -> None:
+        """Measure the whole pool, if much has been measured in vain since that was last done."""
+        if self._wasted_load > _MOST_WASTE * self.load:
+            # A store that still has the sets would find those below its bound again anyway.
+            floor = NOTHING if self.store.gives_away else self.outside
+            self.hold(Pool.of(self._drain(floor, may_stay_whole=True)).chunks, self.outside)
+
+    def refill(self) -> None:
+        """Replace the pool by the best sets as they now stand."""
+        self.store.put(self._drain(NOTHING, may_stay_whole=False))
+        self.store = self.store.successor(standing := self._standing())
+        self.hold(*self.store.best(standing))
+
+    def prospects(self) -> Prospects:
+        """Return upper bounds on the gains of all the sets, in the pool and outside it."""
+        standing = self._standing()
+        of_pool = Prospects.of(self.chunks, standing.per_cost, self.outside.priority)
+        if self.store.gives_away:
+            charges = 1 if of_pool.costs is None else of_pool.costs
+            of_pool = of_pool._replace(gains=self.bounds * charges)
+        return self.store.prospects(standing, of_pool)
+
+    def _jobs(self, rows: Ints) -> list[list[tuple[Candidates, Ints]]]:
+        """Group rising rows into jobs for a thread or device: chunks, with the rows of each."""
+        jobs, entries = list[list[tuple[Candidates, Ints]]](), TUNING.job_entries
+        for chunk, group in zip(self.chunks, split_rows(self.chunks, rows), strict=True):
+            if len(group):
+                if entries >= TUNING.job_entries:
+                    jobs.append([])
+                    entries = 0
+                jobs[-1].append((chunk, group))
+                entries += int(chunk.sizes[group].sum())
+        return jobs
+
+    def _drain(self, floor: Rank, may_stay_whole: bool) -> Iterator[Candidates]:
+        """Empty the pool, and yield its sets with their gains as they now stand."""
+        standing, chunks = self._standing(), self.chunks
+        measure = standing.cover.measuring_task(self.load, floor.min_gains, standing.run.device)
+        self.hold([], self.outside)
+        # Picks on a sample have yet to be counted, for which the first scan's sets spare a scan.
+        if standing.sample is None:
+            standing.run.make_room()
+        # Each chunk leaves the list as it is used, so that it can be freed.
+        one_by_one = (chunks.pop(0) for _ in range(len(chunks)))
+        task = partial(_refresh_chunk, measure, floor.min_gains, may_stay_whole)
+        return map(standing.eligible, standing.run.map(task, one_by_one))
+
+
+def _measure_job(
+    measure: Task[Candidates], cutoff: Rank, job: list[tuple[Candidates, Ints]], device: Device
+) -> tuple[Floats, Candidates]:
+    """Return the new priorities of a job's sets, and the sets that still reach `cutoff`."""
+    sets = measure(Candidates.join([chunk.take(rows) for chunk, rows in job]), device)
+    return sets.priorities, sets.narrowed(cutoff.min_gains)
+
+
+def _refresh_chunk(
+    measure: Task[Candidates],
+    min_gains: Floats,
+    may_stay_whole: bool,
+    sets: Candidates,
+    device: Device,
+) -> Candidates:
+    """Return the sets with exact gains and no repeats.
+
+    Covered entries, and sets below `min_gains`, are dropped. If the chunk `may_stay_whole` and is
+    mostly open, that copy is spared.
+    """
+    measured = measure(sets, device)
+    open_entries = sets.entries if measured.bits is None else np.count_nonzero(measured.bits[0] & 1)
+    if may_stay_whole and sets.distinct and 2 * open_entries > sets.entries:
+        return replace(measured, bits=None)
+    return measured.narrowed(min_gains)

@@ -1,0 +1,88 @@
+"""`Store`, from which greedy fills its pool, and the `Standing` of the search that it goes by."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.cover import Cover
+from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.device.sampling import Sample
+from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.pools.ranks import NOTHING, Rank
+from jaxcov.engine.problem.knapsack import Prospects
+from jaxcov.engine.problem.limits import Limits
+from jaxcov.engine.runs.run import Run
+from jaxcov.engine.stores.best_sets import Eligible
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """The state of a search, until its next pick.
+
+    Attributes:
+        limits: What the `picks` have left of the budget and the quotas.
+        per_cost: Whether sets rank by gain per cost.
+        sample: The sample of the elements on which the search runs, if any.
+    """
+
+    run: Run
+    cover: Cover
+    limits: Limits
+    per_cost: bool
+    sample: Sample | None
+    picks: Sequence[int]
+    picks_left: int
+
+    @cached_property
+    def eligible(self) -> Eligible:
+        """A filter for the sets that may still be picked."""
+        # Only where elements earn more than once can a set that was picked still gain.
+        is_multicover = self.run.problem.objective.multicover > 1
+        taken = Resident(np.sort(np.array(self.picks, np.int64))) if is_multicover else None
+        return Eligible(self.limits, self.per_cost, taken)
+
+    @property
+    def gaining(self) -> Filter:
+        """A filter for the sets that would gain anything, which can be sent to a worker."""
+        return Filter(NOTHING.min_gains, covered=self.cover.snapshot())
+
+    def restored(self, sets: Candidates, device: Device) -> Candidates:
+        """Return the stored sets that may still be picked, with their costs and weights."""
+        sets, weights = self.eligible(sets), self.run.problem.objective.weights
+        return sets if weights is None else replace(sets, weights=weights(sets.batch.keys, device))
+
+
+class Store(ABC):
+    """A holder of the candidates outside a pool, which hands out the best of them.
+
+    Attributes:
+        has_all: Whether it knows a bound for every set, and so has `prospects` of its own.
+        gives_away: Whether it forgets the sets that it hands out, so that they must be `put` back.
+        most_gain: The most that any set gained by itself before the first pick; infinite if
+            unknown.
+    """
+
+    has_all: ClassVar[bool] = True
+    gives_away: ClassVar[bool] = False
+    most_gain: float = math.inf
+
+    def successor(self, standing: Standing) -> "Store":
+        """Return the store from which to take the next pool."""
+        return self
+
+    @abstractmethod
+    def best(self, standing: Standing) -> tuple[list[Candidates], Rank]:
+        """Return the best sets as they now stand, in stream order, and a bound on the others."""
+
+    def put(self, chunks: Iterable[Candidates]) -> None:  # noqa: B027
+        """Take back what is left of a pool, in stream order, if that is needed."""
+
+    def prospects(self, standing: Standing, of_pool: Prospects) -> Prospects:
+        """Return upper bounds on the gains of all the sets, given those that the pool shows."""
+        return of_pool
