@@ -1,5 +1,6 @@
 """Lazy greedy's priority queue: a pool with a bound for each set, and a store for the others."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -18,9 +19,12 @@ from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.stores.base import Standing, Store
 from jaxcov.engine.stores.best_sets import Eligible
+from jaxcov.sets.distinct import SPARSEST
 
 # A pool is worth measuring whole once this share of it has been measured in vain.
 _MOST_WASTE = 0.25
+# Sets of this mean load are large enough to be measured one at a time.
+_LARGE_SET = 1 << 9
 
 
 class Queue:
@@ -48,6 +52,21 @@ class Queue:
         self.loads = np.concatenate([sets.sizes for sets in self.chunks] or no_rows) + 1
         self.bounds: Floats = np.concatenate([sets.priorities for sets in self.chunks] or no_rows)
         self.load, self._wasted_load = int(self.loads.sum()), 0
+
+    def of(self, chunks: Iterable[Candidates], outside: Rank) -> "Queue":
+        """Return a queue of some of these sets, which is not to be refilled."""
+        inner = copy.copy(self)
+        inner.hold(chunks, outside)
+        return inner
+
+    @property
+    def is_block(self) -> bool:
+        """Whether the sets can be decided on together, with no further shortlist."""
+        if len(self.positions) <= 1 or self.load <= 2 * TUNING.block_load:
+            return True
+        # Large sets of small keys are measured one by one as fast as in bulk, and with no copies.
+        spans = (sets.batch.keys.max() for sets in self.chunks)
+        return self.load >= _LARGE_SET * len(self.positions) and max(spans) < SPARSEST * self.load
 
     def shortlist(self, load: float) -> tuple[Ints, Rank]:
         """Return the rows of the best sets, of about this `load`, and the cutoff that they beat.

@@ -1,8 +1,9 @@
 """Exact greedy, ties to the lowest position, on sets that need not fit in memory.
 
-It is lazy greedy, a block of sets at a time. The pool's best sets by their bounds are measured
-again, and lose their covered entries. Those that still beat every other bound make a *block*,
-within which picks are proven. When the pool can prove none, it is filled again from a store.
+It is lazy greedy, many sets at a time. The pool's best sets by their bounds are measured again, and
+lose their covered entries. Those that still beat every other bound are a *shortlist*, which is
+treated like the pool until one is small enough for a *block*, within which picks are proven. When
+the pool can prove none, it is filled again from a store.
 """
 
 import math
@@ -23,7 +24,7 @@ from jaxcov.engine.greedy.ledger import Ledger
 from jaxcov.engine.greedy.picking import pick_from_block
 from jaxcov.engine.greedy.queue import Queue
 from jaxcov.engine.pools.pool import Pool
-from jaxcov.engine.pools.ranks import NOTHING, Rank
+from jaxcov.engine.pools.ranks import NOTHING
 from jaxcov.engine.problem.knapsack import Prospects, floor_bound
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.progress import progress_bar
@@ -35,6 +36,9 @@ from jaxcov.engine.stores.rescanning import Rescanning
 
 # The k highest gains that are left seldom average less than this share of the last pick's.
 _TYPICAL_GAIN = 0.7
+# A larger shortlist would be measured in vain more often. A smaller one would mean going over all
+# the bounds more often, and measuring on one thread.
+_SHORTLIST_SHARE = 1 / 8
 
 
 class GreedySearch:
@@ -177,25 +181,31 @@ class GreedySearch:
         queue = self._queue
         while not self._ledger.is_closed:
             queue.refresh_if_stale()
-            rows, cutoff = queue.shortlist(TUNING.block_load)
-            if len(rows):
-                self._pick_from_block(queue.measure(rows, cutoff), cutoff)
-            elif queue.outside == NOTHING:
-                break
-            else:
+            if not self._pick_from_shortlist(queue):
+                if queue.outside == NOTHING:
+                    break
                 queue.refill()
         self._run.note_state(self._cover.nbytes)
 
-    def _pick_from_block(self, chunks: list[Candidates], outside: Rank) -> None:
-        """Make the picks that rank above `outside`, and lower the bounds of the block's sets."""
-        if not chunks:
-            return
-        sets, queue = Candidates.join(chunks), self._queue
-        keys = sets.batch.keys
-        rows, bounds = pick_from_block(sets, outside, self._ledger, self._cover.unmet(keys))
-        queue.bounds[queue.positions.searchsorted(sets.positions)] = bounds
-        self._cover.add(sets.batch.gather(keys, rows), are_open=True)
-        self._advance(len(rows))
+    def _pick_from_shortlist(self, queue: Queue) -> bool:
+        """Make the picks that a queue's best sets can prove, and return whether it had any sets."""
+        rows, cutoff = queue.shortlist(max(TUNING.block_load, _SHORTLIST_SHARE * queue.load))
+        if not len(rows):
+            return False
+        inner = queue.of(queue.measure(rows, cutoff), cutoff)
+        if not inner.is_block:
+            while not self._ledger.is_closed and self._pick_from_shortlist(inner):
+                pass
+        elif inner.chunks:
+            sets = Candidates.join(inner.chunks)
+            keys = sets.batch.keys
+            rows, inner.bounds = pick_from_block(
+                sets, cutoff, self._ledger, self._cover.unmet(keys)
+            )
+            self._cover.add(sets.batch.gather(keys, rows), are_open=True)
+            self._advance(len(rows))
+        queue.bounds[queue.positions.searchsorted(inner.positions)] = inner.bounds
+        return True
 
 
 def _standing(
