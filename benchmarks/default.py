@@ -12,6 +12,18 @@ from benchmarks.variants import variant
 
 CORPORA = "docs", "words", "shingles", "postings", "windows", "includes", "sentences", "disks"
 K = 64
+# How tight the bound must stay, as coverage over bound, at k = 64, 2,000 and 10,000.
+TIGHTNESS = {
+    "docs": (0.877, 0.890, 0.905),
+    "words": (0.877, 0.890),
+    "shingles": (0.778, 0.833),
+    "postings": (0.999, 1),
+    "windows": (0.999, 0.785),
+    "includes": (0.810, 0.852),
+    "sentences": (0.729, 0.751),
+    "disks": (0.985, 0.886),
+}
+INTEGER_IDS = "docs", "windows", "includes", "sentences", "disks"
 
 
 def cases(given):
@@ -20,23 +32,26 @@ def cases(given):
         *("case", "scan", "baseline", "default call", "× baseline", "scans", "ran"),
         *("coverage / greedy's", "coverage / bound"),
     )
-    ratios = []
+    ratios, of_integers = [], []
     for name in CORPORA:
         ks = [K, 2000, *([10_000] if name == "docs" else []), None]
         arguments = {"path": given.corpora / f"{name}.parquet", "ks": ks, "rounds": given.rounds}
-        for case in run_module("benchmarks.baseline", json.dumps(arguments, default=str)):
+        found = run_module("benchmarks.baseline", json.dumps(arguments, default=str))
+        for case, pinned in zip(found, [*TIGHTNESS[name], 1], strict=True):
             limit = "`target=1.0`" if case["k"] is None else f"k = {case['k']:,}"
             times = (f"{case[column]:.2f} s" for column in ("scan", "baseline", "seconds"))
             ratios.append(case["seconds"] / case["baseline"])
+            of_integers += ratios[-1:] * (name in INTEGER_IDS)
             way = f"{ratios[-1]:.2f}", case["scans"], case["method"]
             yield (
                 f"{name}, {limit}",
                 *times,
                 *way,
                 f"{case['quality']:.4f}",
-                f"{case['proven']:.2f}",
+                f"{case['proven']:.2f}" + f", looser than {pinned}" * (case["proven"] < pinned),
             )
-    yield "geometric mean", *[""] * 3, f"{geometric_mean(ratios):.2f}", *[""] * 4
+    for label, own in ("geometric mean", ratios), (f"of {', '.join(INTEGER_IDS)}", of_integers):
+        yield label, *[""] * 3, f"{geometric_mean(own):.2f}", *[""] * 4
 
 
 def memory(given):

@@ -35,11 +35,13 @@ def imports(path, k):
     import pyarrow.parquet  # noqa: F401
 
 
-def solve(path, k, method=None, settings=None, **options):
+def solve(path, k, method=None, settings=None, tuning=None, **options):
     import jaxcov
+    from jaxcov.common.tuning import tuned
 
     method = method and getattr(jaxcov, method)(**settings or {})
-    result = jaxcov.max_coverage(path, k, method=method, **options)
+    with tuned(**tuning or {}):
+        result = jaxcov.max_coverage(path, k, method=method, **options)
     return result.coverage, result.stats.scans, result.upper_bound
 
 

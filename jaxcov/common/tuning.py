@@ -80,6 +80,8 @@ class Tuning:
     """The entries of a pool's chunk: enough to repay a visit, and few enough to stay in cache."""
     cutoff_sample: int = 1024
     """A cutoff is read off a sample of so many sets. More would be closer, but slower to sort."""
+    shortlist_share: float = 1 / 8
+    """Greedy measures this share of its pool at a time. More would often be measured in vain."""
     block_load: int = 1 << 17
     """Greedy decides on sets of this load together. Their scratch space stays in cache."""
     job_entries: int = 1 << 19

@@ -36,9 +36,6 @@ from jaxcov.engine.stores.rescanning import Rescanning
 
 # The k highest gains that are left seldom average less than this share of the last pick's.
 _TYPICAL_GAIN = 0.7
-# A larger shortlist would be measured in vain more often. A smaller one would mean going over all
-# the bounds more often, and measuring on one thread.
-_SHORTLIST_SHARE = 1 / 8
 
 
 class GreedySearch:
@@ -189,7 +186,7 @@ class GreedySearch:
 
     def _pick_from_shortlist(self, queue: Queue) -> bool:
         """Make the picks that a queue's best sets can prove, and return whether it had any sets."""
-        rows, cutoff = queue.shortlist(max(TUNING.block_load, _SHORTLIST_SHARE * queue.load))
+        rows, cutoff = queue.shortlist(max(TUNING.block_load, TUNING.shortlist_share * queue.load))
         if not len(rows):
             return False
         inner = queue.of(queue.measure(rows, cutoff), cutoff)

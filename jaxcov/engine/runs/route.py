@@ -38,11 +38,9 @@ class Route:
         # do not all fit, no single pool will last.
         is_long = contenders(picks).count >= scanner.sets and 8 * scanner.load > pool_bytes
         # On a cluster the workers hold them already, so storing them costs less than a scan.
-        return (
-            0
-            if self.numbers and (is_long or self.store == "shards")
-            else TUNING.scans_before_storing
-        )
+        is_due = self.numbers and (is_long or self.store == "shards")
+        scans = TUNING.scans_before_storing
+        return 0 if is_due and math.isfinite(scans) else scans
 
     def check_room(self, scanner: Scanner, keys: float) -> None:
         """Raise `OutgrownError` if a search that may restart is going to cover too many keys."""
