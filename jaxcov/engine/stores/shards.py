@@ -9,7 +9,6 @@ that is too long stays on the workers, as a smaller *tier* of shards, which serv
 The tasks then grow with the data by no more than a logarithmic factor.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -50,14 +49,10 @@ class Shards(Store):
         run = standing.run
         assert isinstance(run, ClusterRun)
         task = LeaveOnWorker(OnEligible(standing.eligible, standing.gaining), HeldSets.of)
-        self._workers, self._memory, lists = (
-            run.workers,
-            run.memory,
-            list(run.scan(TaskSlot(task, holds=True))),
-        )
-        self.most_gain = (
-            math.inf if standing.picks else max((x.most_gain for x in lists), default=0)
-        )
+        self._workers, self._memory = run.workers, run.memory
+        lists = list(run.scan(TaskSlot(task, holds=True)))
+        if not standing.picks:
+            self.most_gain = max((each.most_gain for each in lists), default=0)
         self._tiers = [_Tier(self._workers, lists, NOTHING, self._memory)]
 
     def best(self, standing: Standing) -> tuple[list[Candidates], Rank]:
