@@ -106,7 +106,7 @@ class Comparison:
 
 
 class _Inspector(Protocol):
-    """What `Result` asks of an inspector, such as `inspection.Inspector` in a higher layer."""
+    """What `Result` asks of an inspector, such as those of `solving`, a higher layer."""
 
     def take(self, data: object) -> pa.Table: ...
 

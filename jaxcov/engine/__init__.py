@@ -1,6 +1,12 @@
 """The engine that every method runs on, which filters sets on the device and decides on the host.
 
-Start with `select/run.py`, whose `Run` is all that a method sees. Imports point down this list:
-`select`, `scan`, `problem`, `cluster`, `device`, `numbering`. All of them may use `memory.py`,
-which divides up the memory limit, and `progress.py`.
+Start with `runs`, which is all that a method sees, and then `greedy` or `passes`, the two ways of
+picking. Those know nothing of disks, workers or numbering, which lie behind four seams:
+
+    route       `runs/route.py`         the one function that decides how a call works
+    cover       `device/cover.py`       what is covered: a bitmap, or a table of keys
+    store       `stores/base.py`        the sets outside greedy's pool: the source, disk or workers
+    executor    `executors/base.py`     where tasks run: threads, or a cluster
+
+All of them may use `memory.py`, which divides up the memory limit, and `progress.py`.
 """

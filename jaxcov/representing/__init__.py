@@ -4,5 +4,5 @@ Read `call` first. It checks the arguments into a `demand`, and hands the rows t
 `vectors`. Each turns them into sets and has the engine's greedy choose, by way of `picking`.
 
 For vectors, `sample` says which rows take part, `facility` makes sets of their neighbours,
-  `islands` finds the clusters that those sets miss, and `chosen_vectors` measures the picks.
+`islands` finds the clusters that those sets miss, and `chosen_vectors` measures the picks.
 """

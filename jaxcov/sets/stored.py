@@ -65,6 +65,7 @@ class Stored:
         location: The array itself if it is in memory, or else its file and its offset there.
     """
 
+    # Results that aabbc27 pickled name this class, and pass it these three fields.
     dtype: np.dtype[Any]
     length: int
     location: NDArray[Any] | tuple[_File, int]
