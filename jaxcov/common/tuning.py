@@ -126,7 +126,7 @@ class Tuning:
     """From this size on, state that many tasks read is worth a task of its own, to send it once."""
     upload_bytes: int = 1 << 22
     """State is uploaded in pieces of this size, as Dask warns of tasks with large arguments."""
-    shard_sample: int = 256
+    shard_sample: int = 64
     """A cutoff is read off so many sets of each shard, which are spread evenly over its bytes."""
 
 

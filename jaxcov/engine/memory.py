@@ -40,19 +40,8 @@ class Memory:
         return self.limit // 8
 
     @property
-    def shelf_bytes(self) -> int:
-        """The bytes of a pool that goes to or comes from a shelf on disk.
-
-        It is small because sorting the pool takes two more copies.
-        """
-        return self.pool_bytes // 5
-
-    @property
     def shortlist_bytes(self) -> int:
-        """The bytes of a pool that the driver takes from a cluster's workers.
-
-        A larger one would leave more of the work to the driver.
-        """
+        """The bytes of a pool that comes from shards. A larger one would leave them less to do."""
         return self.limit // 12
 
     @property
@@ -67,6 +56,11 @@ class Memory:
     def batch_load(self) -> int:
         """The load of one batch of a scan. Batches beyond the cap are no faster."""
         return min(self.limit // 256, 1 << 19)
+
+    @property
+    def shard_entries(self) -> int:
+        """The most entries of a shard. With far fewer, the fixed cost of each would dominate."""
+        return 3 * self.batch_load
 
     @property
     def task_load(self) -> int:

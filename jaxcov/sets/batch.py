@@ -45,6 +45,10 @@ class Batch:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # `sizes` is quicker to work out again than to store or send.
+        return Batch, (self.offsets, self.keys)
+
     @cached_property
     def sizes(self) -> Ints:
         """The number of entries in each set, repeats included."""

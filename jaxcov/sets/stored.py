@@ -1,10 +1,9 @@
-"""`ArrayStore`: temporary storage for the engine's NumPy arrays, such as the shelf."""
+"""`ArrayStore`: temporary storage for the engine's NumPy arrays."""
 
 import os
 import tempfile
 import threading
 import weakref
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -22,26 +21,17 @@ class _File:
     def __init__(self) -> None:
         self._file: IO[bytes] = tempfile.TemporaryFile(buffering=0, prefix="jaxcov-")  # noqa: SIM115
         self._size, self._lock = 0, threading.Lock()
-        self._vacant = defaultdict[int, list[int]](list)
         weakref.finalize(self, self._file.close)
 
-    def write(self, data: memoryview, room: int) -> int:
-        """Write data in a vacant stretch of `room` bytes or at the end, and return its offset."""
+    def write(self, data: memoryview) -> int:
+        """Append some bytes, and return their offset."""
         with self._lock:
-            if self._vacant.get(room):
-                start = self._vacant[room].pop()
-            else:
-                start, self._size = self._size, self._size + room
-                note_growth(start, self._size)
+            start, self._size = self._size, self._size + len(data)
+            note_growth(start, self._size)
             self._file.seek(start)
             while data:
                 data = data[self._file.write(data) :]
         return start
-
-    def vacate(self, start: int, room: int) -> None:
-        """Let a later write use this stretch of the file."""
-        with self._lock:
-            self._vacant[room].append(start)
 
     def read_into(self, buffer: memoryview, start: int) -> None:
         """Fill a buffer with the bytes from offset `start` on."""
@@ -113,28 +103,9 @@ class ArrayStore:
                     with self._lock:
                         self._file = self._file or _File()
                     data = np.ascontiguousarray(values).view(np.uint8).data
-                    start = self._file.write(data, self._room_for(len(data)))
+                    start = self._file.write(data)
                 return Stored(values.dtype, len(values), (self._file, start))
             except OSError as error:
                 self._room_in_memory = np.inf
                 warn(f"{error.strerror}. Going on in memory, beyond memory_limit", RuntimeWarning)
         return Stored(values.dtype, len(values), values)
-
-    def _room_for(self, nbytes: int) -> int:
-        return nbytes
-
-
-class RecyclingStore(ArrayStore):
-    """An `ArrayStore` for arrays that are read once, whose file grows only with those unread."""
-
-    def remove(self, stored: Stored) -> NDArray[Any]:
-        """Return the values of an array that this store wrote. Its handle is void afterwards."""
-        values = stored.read()
-        if isinstance(stored.location, tuple):
-            file, start = stored.location
-            file.vacate(start, self._room_for(values.nbytes))
-        return values
-
-    def _room_for(self, nbytes: int) -> int:
-        # With few sizes of room, a vacant one soon finds an array that fits.
-        return 1 << (nbytes - 1).bit_length()

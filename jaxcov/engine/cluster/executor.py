@@ -10,12 +10,12 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.cluster.held import Held, OnWorker
+from jaxcov.engine.cluster.held import WORKER, Held, OnWorker
 from jaxcov.engine.cluster.shuffle import held_blocks, start_transpose
 from jaxcov.engine.cluster.streaming import stream_from
 from jaxcov.engine.cluster.workers import AWAITED_PRIORITY, Workers
-from jaxcov.engine.device.windows import Device, Resident, choose_devices
-from jaxcov.engine.executors.base import Block, Executor, Handle, Reader, Site, equal_runs
+from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.executors.base import Block, Executor, Handle, Reader, equal_runs
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.part import AnyPart
@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 class Cluster(Executor):
-    """The executor on the `workers` of a Dask cluster. Its handles are `Held` batches."""
+    """The executor on the `workers` of a Dask cluster. Its handles are `Held` values."""
 
     is_remote = True
 
@@ -45,6 +45,11 @@ class Cluster(Executor):
     def bytes_returned(self) -> int:
         return self.workers.bytes_returned
 
+    @property
+    def batch_load(self) -> int:
+        # Each batch's report costs the driver some time, however small it is.
+        return 2 * self.memory.batch_load
+
     @cached_property
     def task_bytes(self) -> int:
         return self.workers.task_sizes().task_bytes
@@ -64,9 +69,9 @@ class Cluster(Executor):
         return chain.from_iterable(self.workers.results(jobs.popleft()) for _ in range(len(jobs)))
 
     def stream(self, read: Reader[T], parts: Sequence[AnyPart], holds: bool) -> Generator[T]:
-        return stream_from(self.workers, read, parts, holds, self.memory)
+        return stream_from(self.workers, read, parts, holds, self.memory, self.batch_load)
 
-    def share(self, arrays: Any) -> Any:
+    def share(self, arrays: T) -> Handle[T]:
         return Resident(arrays)
 
     def runs(
@@ -78,11 +83,11 @@ class Cluster(Executor):
             most.runs(range(len(sizes)), sizes, most.load if are_loads else most.entries),
         )
 
-    def together(self, handles: Sequence[Handle]) -> list[range]:
+    def together(self, handles: Sequence[Handle[Any]]) -> list[range]:
         return equal_runs(np.array([id(cast(Held[Batch], each).origin.future) for each in handles]))
 
     def gather(
-        self, handles: Sequence[Handle], ranges: Sequence[range], by_handle: bool = False
+        self, handles: Sequence[Handle[Batch]], ranges: Sequence[range], by_handle: bool = False
     ) -> list[Block]:
         runs = [handles[run.start : run.stop] for run in self.together(handles)]
         if by_handle:
@@ -101,16 +106,16 @@ class Cluster(Executor):
 
 
 class _OnWorker:
-    """A task that makes its own `Site`. Dask's dashboard shows it under the task's name."""
+    """A task that runs at a worker's `Site`. Dask's dashboard shows it under the task's name."""
 
     def __init__(self, task: Callable[..., Iterator[Any]]) -> None:
         self._task, self.__name__ = task, task.__name__.lstrip("_")
 
     def __call__(self, *arguments: Any) -> Iterator[Any]:
-        return self._task(Site(lambda: choose_devices(None)[0], Held), *arguments)
+        return self._task(WORKER, *arguments)
 
 
-def _with_joined_columns(handles: Sequence[Handle], edges: Ints) -> list[Batch]:
+def _with_joined_columns(handles: Sequence[Handle[Batch]], edges: Ints) -> list[Batch]:
     return [Batch(batch.offsets[edges], batch.keys) for batch in held_blocks(handles)]
 
 

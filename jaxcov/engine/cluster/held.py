@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
+from jaxcov.engine.device.windows import choose_devices
+from jaxcov.engine.executors.base import Site
+
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
@@ -48,3 +51,7 @@ class Held(Generic[T_co]):
     def get(self) -> T_co:
         """Return the value. This works only on a worker."""
         return self._value
+
+
+WORKER = Site(lambda: choose_devices(None)[0], Held)
+"""The site of a task on any worker."""

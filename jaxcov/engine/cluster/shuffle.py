@@ -83,7 +83,7 @@ def _join_stack(stack: Stack, columns: int) -> Batch:
     return next(split(stack, [0, columns]))
 
 
-def held_blocks(pieces: Sequence[Handle]) -> list[Batch]:
+def held_blocks(pieces: Sequence[Handle[Batch]]) -> list[Batch]:
     """Return the blocks that some tasks have left on the workers, as a `Stack` does."""
     return [piece.get() for piece in pieces]
 

@@ -2,12 +2,11 @@
 
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from itertools import cycle
 from typing import TypeVar
 
+from jaxcov.engine.cluster.held import WORKER
 from jaxcov.engine.cluster.sizes import TaskSizes
 from jaxcov.engine.cluster.workers import Job, Workers
-from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.executors.base import Reader
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.part import AnyPart
@@ -16,7 +15,12 @@ T = TypeVar("T")
 
 
 def stream_from(
-    workers: Workers, read: Reader[T], parts: Sequence[AnyPart], holds: bool, memory: Memory
+    workers: Workers,
+    read: Reader[T],
+    parts: Sequence[AnyPart],
+    holds: bool,
+    memory: Memory,
+    batch_load: int,
 ) -> Generator[T]:
     """Read some parts on a cluster, and yield each batch's report in stream order.
 
@@ -25,8 +29,7 @@ def stream_from(
     """
     waiting, running = deque(parts), deque[tuple[Job[T], int]]()
     total, most = sum(part.load for part in parts), memory.task_load
-    # Each batch's report costs the driver some time, however small it is.
-    sent, done, batch_load = 0, 0, 2 * memory.batch_load
+    sent = done = 0
     try:
         while waiting or running:
             sizes = workers.task_sizes()
@@ -81,4 +84,4 @@ def _take_parts(waiting: deque[AnyPart], load: int) -> list[AnyPart]:
 
 def scan_parts(read: Reader[T], parts: Sequence[AnyPart], load: int) -> Iterator[T]:
     """Yield the reports of some parts, in batches of about `load`. This runs on a worker."""
-    return read(parts, load, cycle(choose_devices(None)))
+    return read(WORKER, parts, load)

@@ -50,9 +50,9 @@ class Candidates:
     costs: Floats | None = None
 
     @staticmethod
-    def whole(positions: Ints, batch: Batch) -> "Candidates":
+    def whole(positions: Ints, batch: Batch, distinct: bool = False) -> "Candidates":
         """Return the sets of a batch as candidates, with their sizes as their bounds."""
-        return Candidates(positions, batch, batch.sizes[None])
+        return Candidates(positions, batch, batch.sizes[None], distinct=distinct)
 
     @staticmethod
     def join(chunks: Sequence["Candidates"]) -> "Candidates":
@@ -194,8 +194,7 @@ class Candidates:
         if self.bits is not None:
             byte, bit = divmod(lane, LANES)
             batch = batch.keep(self.bits[byte] & (1 << bit) != 0)
-        alone = replace(Candidates.whole(self.positions, batch), distinct=self.distinct)
-        return alone.where(batch.sizes > 0)
+        return Candidates.whole(self.positions, batch, self.distinct).where(batch.sizes > 0)
 
     def without_repeats(self) -> "Candidates":
         """Return the sets with each key once, and with bounds recounted if any were dropped."""

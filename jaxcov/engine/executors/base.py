@@ -1,9 +1,9 @@
 """`Executor`, the interface to wherever tasks run.
 
 A *task* is a pure generator function, whose first argument is the `Site` where it runs. What it
-yields goes to the caller. It can also leave a batch behind, with a set for each of some numbered
-*columns*. `Executor.regroup` then gathers each column from all the tasks, for the next ones to
-read. That is the shuffle of MapReduce.
+yields goes to the caller. It can also leave values behind, on disk or on its worker, for later
+tasks to read. If those are batches with a set for each of some numbered *columns*,
+`Executor.regroup` gathers each column from all the tasks. That is the shuffle of MapReduce.
 """
 
 from abc import ABC, abstractmethod
@@ -20,33 +20,34 @@ from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.part import AnyPart
 
 T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
 
-Reader: TypeAlias = Callable[[Sequence[AnyPart], int, Iterator[Any]], Iterator[T]]
-"""A task that reads some parts, in batches of about a load, with an endless supply of devices."""
+Reader: TypeAlias = Callable[["Site", Sequence[AnyPart], int], Iterator[T]]
+"""A task that reads some parts, in batches of about a load."""
 
 
-class Handle(Protocol):
-    """A reference to a batch that a task has left behind. Only a task may `get` it, to read it."""
+class Handle(Protocol[T_co]):
+    """A reference to a value that a task has left behind. Only a task may `get` it, to read it."""
 
-    def get(self) -> Batch: ...
+    def get(self) -> T_co: ...
 
 
 class Output(NamedTuple):
     """A task's receipt for the batch that it has left behind, with the size of each column."""
 
-    handle: Handle
+    handle: Handle[Batch]
     column_bytes: NDArray[Any]
 
 
 class Site(NamedTuple):
-    """The place where a task runs: its JAX device, and the means to `hold` a batch there."""
+    """The place where a task runs: its JAX device, and the means to `hold` a value there."""
 
     find_device: Callable[[], Any]
-    hold: Callable[[Batch], Handle]
+    hold: Callable[[Any], Handle[Any]]
 
     @property
     def device(self) -> Any:
-        """The device. Asking for it may start JAX, which many tasks never need."""
+        """A device; the next, if there are several. Asking may start JAX, which few tasks need."""
         return self.find_device()
 
     def leave(
@@ -96,6 +97,11 @@ class Executor(ABC):
         return 0
 
     @property
+    def batch_load(self) -> int:
+        """The load of one batch of a scan."""
+        return self.memory.batch_load
+
+    @property
     def task_bytes(self) -> int:
         """About how much one task should read or leave. It may hold a few times that."""
         return self.memory.task_bytes
@@ -115,12 +121,12 @@ class Executor(ABC):
     def stream(self, read: Reader[T], parts: Sequence[AnyPart], holds: bool) -> Generator[T]:
         """Yield the results of reading some parts, in order, with little read ahead.
 
-        So `read` may change on the way. `holds` says whether its results have `Held` values.
+        So `read` may change on the way. `holds` says whether its results have handles.
         """
 
     @abstractmethod
-    def share(self, arrays: Any) -> Any:
-        """Return an object whose `host` is some large arrays, which is cheap to pass to tasks."""
+    def share(self, arrays: T) -> Handle[T]:
+        """Return a handle on some large arrays of the caller's, which is cheap to pass to tasks."""
 
     @abstractmethod
     def runs(
@@ -134,12 +140,12 @@ class Executor(ABC):
         """
 
     @abstractmethod
-    def together(self, handles: Sequence[Handle]) -> list[range]:
+    def together(self, handles: Sequence[Handle[Any]]) -> list[range]:
         """Split consecutive handles into the runs that one task had best read."""
 
     @abstractmethod
     def gather(
-        self, handles: Sequence[Handle], ranges: Sequence[range], by_handle: bool = False
+        self, handles: Sequence[Handle[Batch]], ranges: Sequence[range], by_handle: bool = False
     ) -> list[Block]:
         """Return a block for each range of the columns of some batches. The ranges cover them all.
 

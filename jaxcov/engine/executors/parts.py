@@ -20,7 +20,7 @@ class HeldPart:
     start: int
     rows: int
     load: int
-    handles: Sequence[Handle]
+    handles: Sequence[Handle[Batch]]
     finish: Callable[[Batch], Batch] | None = None
 
     place = "the temporary data"

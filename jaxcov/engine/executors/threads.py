@@ -1,9 +1,9 @@
-"""The executor on this machine, whose tasks run on threads and leave batches in temporary files."""
+"""The executor on this machine, whose tasks run on threads and leave values in temporary files."""
 
+import pickle
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import cycle, pairwise
-from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -33,6 +33,32 @@ class StoredBatch(NamedTuple):
         return Batch(self.offsets.read().astype(np.int64), self.keys.read())
 
 
+class _StoredValue(NamedTuple):
+    """The `Handle` of any other value: a pickle of it, whose `arrays` are in a temporary file."""
+
+    pickled: bytes
+    arrays: list[Stored]
+
+    def get(self) -> Any:
+        return pickle.loads(self.pickled, buffers=[each.read() for each in self.arrays])
+
+
+class _InMemory(NamedTuple):
+    value: Any
+
+    def get(self) -> Any:
+        return self.value
+
+
+def _hold(store: ArrayStore, value: object) -> Handle[Any]:
+    if isinstance(value, Batch):
+        # A shuffle reads some of its columns at a time.
+        return StoredBatch(store.write(narrowed(value.offsets)), store.write(value.keys))
+    buffers: list[pickle.PickleBuffer] = []
+    pickled = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    return _StoredValue(pickled, [store.write(np.asarray(each.raw())) for each in buffers])
+
+
 class Threads(Executor):
     """The executor on this machine. What its tasks leave lasts while anything refers to it."""
 
@@ -46,30 +72,28 @@ class Threads(Executor):
 
     def site(self) -> Site:
         """Return a site with a file of its own."""
-        device, store = next(self._turns), ArrayStore()
-        return Site(
-            lambda: device,
-            lambda batch: StoredBatch(
-                store.write(narrowed(batch.offsets)), store.write(batch.keys)
-            ),
-        )
+        return Site(self._turns.__next__, partial(_hold, ArrayStore()))
+
+    def _sites(self) -> Iterator[Site]:
+        # Writes to one file wait for each other, so tasks that run together have a file each.
+        return cycle([self.site() for _ in range(self._threads + 1)])
 
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
     ) -> Iterator[T]:
-        # Writes to one file wait for each other, so tasks that run together have a file each.
-        sites, tasks = cycle([self.site() for _ in range(self._threads + 1)]), list(arguments)
+        sites, tasks = self._sites(), list(arguments)
         jobs = (task(next(sites), *each) for each in tasks)
         yield from in_order(jobs, self._threads if len(tasks) > 1 else 1)
         hand_back(self.task_bytes * (len(tasks) > 1))
 
     def stream(self, read: Reader[T], parts: Sequence[AnyPart], holds: bool) -> Generator[T]:
-        jobs = (read([part], self.memory.batch_load, self._turns) for part in parts)
+        sites = self._sites()
+        jobs = (read(next(sites), [part], self.memory.batch_load) for part in parts)
         is_large = sum(part.load for part in parts) > TUNING.threaded_load
         return in_order(jobs, self._threads if is_large else 1)
 
-    def share(self, arrays: Any) -> Any:
-        return SimpleNamespace(host=arrays)
+    def share(self, arrays: T) -> Handle[T]:
+        return _InMemory(arrays)
 
     def runs(
         self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False
@@ -81,11 +105,11 @@ class Threads(Executor):
                 start, total = stop, 0
         return found
 
-    def together(self, handles: Sequence[Handle]) -> list[range]:
+    def together(self, handles: Sequence[Handle[Any]]) -> list[range]:
         return [range(at, at + 1) for at in range(len(handles))]
 
     def gather(
-        self, handles: Sequence[Handle], ranges: Sequence[range], by_handle: bool = False
+        self, handles: Sequence[Handle[Batch]], ranges: Sequence[range], by_handle: bool = False
     ) -> list[Block]:
         columns = _Columns(cast(Sequence[StoredBatch], handles))
         return [Block(each, partial(columns.read, each, by_handle)) for each in ranges]

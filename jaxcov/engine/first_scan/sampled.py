@@ -6,14 +6,14 @@ least as high, and samples nest. If that is too much to keep, the rate is lowere
 lowest guesses, which seldom win.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.pools.pool import Pool
+from jaxcov.engine.pools.pool import Pool, drained
 from jaxcov.engine.pools.ranks import Rank
 from jaxcov.engine.scan.scanner import Scanner
 
@@ -57,8 +57,7 @@ class SamplingPlan:
         if rate < 1:
             sets = sets.pruned(min_gains)
             members = Sample(self.hash, [rate]).members(sets.batch.keys, device)
-            thinned = Candidates.whole(sets.positions, sets.batch.keep(members))
-            sets = replace(thinned, distinct=sets.distinct)
+            sets = Candidates.whole(sets.positions, sets.batch.keep(members), sets.distinct)
         return sets.narrowed(min_gains)
 
 
@@ -79,7 +78,7 @@ class SampledSets:
             # Often the rate has fallen enough by itself since the earlier sets were sampled.
             self.rate = self._thinned_at = min(self.rate, _THINNING * self._thinned_at)
             denser, self.pool = self.pool, Pool(self._capacity, evicts=False)
-            for chunk in denser.drain():
+            for chunk in drained(denser.chunks):
                 self.pool.add(self._sample(chunk, largest))
 
     def close(self, largest: int) -> None:

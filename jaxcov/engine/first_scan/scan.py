@@ -17,7 +17,7 @@ from jaxcov.engine.first_scan.sampled import SampledSets, SamplingPlan
 from jaxcov.engine.first_scan.task import Findings, FirstScanTask
 from jaxcov.engine.first_scan.universe import Universe
 from jaxcov.engine.memory import hand_back
-from jaxcov.engine.pools.pool import Pool
+from jaxcov.engine.pools.pool import Pool, drained
 from jaxcov.engine.pools.ranks import NOTHING, Rank, TopK, contenders
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import TaskSlot
@@ -124,7 +124,7 @@ class FirstScan:
         if self._plan is not None:
             self._sampled = SampledSets(self._plan, scanner)
         held, self.whole = self.whole, Pool(self._whole_bytes)
-        for sets in held.drain():
+        for sets in drained(held.chunks):
             self._keep(sets, None)
 
     def _keep(self, sets: Candidates, sampled: Candidates | None) -> None:

@@ -1,7 +1,7 @@
 """Lazy greedy's priority queue: a pool with a bound for each set, and a store for the others."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.pools.pool import Pool, split_rows
+from jaxcov.engine.pools.pool import Pool, drained, split_rows
 from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.stores.base import Standing, Store
@@ -90,24 +90,31 @@ class Queue:
 
     def refresh_if_stale(self) -> None:
         """Measure the whole pool, if much has been measured in vain since that was last done."""
-        if self._wasted_load > _MOST_WASTE * self.load:
-            # A store that still has the sets would find those below its bound again anyway.
-            floor = NOTHING if self.store.gives_away else self.outside
-            self.hold(Pool.of(self._drain(floor, may_stay_whole=True)).chunks, self.outside)
+        if self._wasted_load <= _MOST_WASTE * self.load:
+            return
+        standing, chunks, min_gains = self._standing(), self.chunks, self.outside.min_gains
+        measure = standing.cover.measuring_task(self.load, min_gains, standing.run.device)
+        self._make_room()
+        # The store would find the sets that have fallen below its bound again anyway.
+        fresh = standing.run.map(partial(_refresh_chunk, measure, min_gains), drained(chunks))
+        self.hold(Pool.of(map(standing.eligible, fresh)).chunks, self.outside)
 
     def refill(self) -> None:
         """Replace the pool by the best sets as they now stand."""
-        self.store.put(self._drain(NOTHING, may_stay_whole=False))
+        self._make_room()
         self.store = self.store.successor(standing := self._standing())
         self.hold(*self.store.best(standing))
+
+    def _make_room(self) -> None:
+        self.hold([], self.outside)
+        # Picks on a sample have yet to be counted, for which the first scan's sets spare a scan.
+        if (standing := self._standing()).sample is None:
+            standing.run.make_room()
 
     def prospects(self) -> Prospects:
         """Return upper bounds on the gains of all the sets, in the pool and outside it."""
         standing = self._standing()
         of_pool = Prospects.of(self.chunks, standing.per_cost, self.outside.priority)
-        if self.store.gives_away:
-            charges = 1 if of_pool.costs is None else of_pool.costs
-            of_pool = of_pool._replace(gains=self.bounds * charges)
         return self.store.prospects(standing, of_pool)
 
     def _jobs(self, rows: Ints) -> list[list[tuple[Candidates, Ints]]]:
@@ -122,19 +129,6 @@ class Queue:
                 entries += int(chunk.sizes[group].sum())
         return jobs
 
-    def _drain(self, floor: Rank, may_stay_whole: bool) -> Iterator[Candidates]:
-        """Empty the pool, and yield its sets with their gains as they now stand."""
-        standing, chunks = self._standing(), self.chunks
-        measure = standing.cover.measuring_task(self.load, floor.min_gains, standing.run.device)
-        self.hold([], self.outside)
-        # Picks on a sample have yet to be counted, for which the first scan's sets spare a scan.
-        if standing.sample is None:
-            standing.run.make_room()
-        # Each chunk leaves the list as it is used, so that it can be freed.
-        one_by_one = (chunks.pop(0) for _ in range(len(chunks)))
-        task = partial(_refresh_chunk, measure, floor.min_gains, may_stay_whole)
-        return map(standing.eligible, standing.run.map(task, one_by_one))
-
 
 def _measure_job(
     measure: Task[Candidates], cutoff: Rank, job: list[tuple[Candidates, Ints]], device: Device
@@ -145,19 +139,15 @@ def _measure_job(
 
 
 def _refresh_chunk(
-    measure: Task[Candidates],
-    min_gains: Floats,
-    may_stay_whole: bool,
-    sets: Candidates,
-    device: Device,
+    measure: Task[Candidates], min_gains: Floats, sets: Candidates, device: Device
 ) -> Candidates:
     """Return the sets with exact gains and no repeats.
 
-    Covered entries, and sets below `min_gains`, are dropped. If the chunk `may_stay_whole` and is
-    mostly open, that copy is spared.
+    Covered entries, and sets below `min_gains`, are dropped. If the chunk is mostly open, that copy
+    is spared.
     """
     measured = measure(sets, device)
     open_entries = sets.entries if measured.bits is None else np.count_nonzero(measured.bits[0] & 1)
-    if may_stay_whole and sets.distinct and 2 * open_entries > sets.entries:
+    if sets.distinct and 2 * open_entries > sets.entries:
         return replace(measured, bits=None)
     return measured.narrowed(min_gains)

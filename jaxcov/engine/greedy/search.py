@@ -118,9 +118,7 @@ class GreedySearch:
         # Finding the k highest gains takes time, which is lost unless they lower the bound.
         is_promising = covered + _TYPICAL_GAIN * k * self.gains[-1] < self.bound
         left = self._highest_gains(k if is_promising else 1)
-        most = left.bound_within(k)
-        if self._queue.store.has_all:
-            most = min(most, self._queue.prospects().bound_within(k))
+        most = min(left.bound_within(k), self._queue.prospects().bound_within(k))
         self.bound = min(self.bound, covered + floor_bound(most))
         return bool(left.gains.any())
 

@@ -32,7 +32,7 @@ DROPPED, FOLDED = -1, -2
 
 def code_all(
     index: InvertedIndex, valuation: Valuation, space: IdSpace, executor: Executor
-) -> tuple[list[Handle], Ints]:
+) -> tuple[list[Handle[Batch]], Ints]:
     """Give a code to every count of an index, and add the bundles of the ids to `space`.
 
     Returns:
@@ -63,7 +63,7 @@ def code_all(
 
 def code_partition(
     site: Site, block: Block, lengths: Sequence[int | None], valuation: Valuation, capacity: int
-) -> Iterator[tuple[Handle, Bundles]]:
+) -> Iterator[tuple[Handle[Batch], Bundles]]:
     """Yield the codes of one partition, with the bundles of their ids.
 
     Args:

@@ -50,8 +50,8 @@ class InvertedBatch(NamedTuple):
 
     sets: int
     entries: int
-    counts: Handle
-    holders: Handle | None = None
+    counts: Handle[Batch]
+    holders: Handle[Batch] | None = None
 
 
 class InvertedIndex:
@@ -217,9 +217,9 @@ def invert_batch(batch: Batch) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def _hold_counts(
-    site: Site, shared: Any, bucket_bits: int
+    site: Site, shared: Handle[list[NDArray[Any]]], bucket_bits: int
 ) -> Iterator[tuple[InvertedBatch, NDArray[Any]]]:
-    for counts in shared.host:
+    for counts in shared.get():
         by_bucket = _in_buckets(counts, bucket_bits)
         yield InvertedBatch(0, int(counts["sets"].sum()), site.hold(by_bucket)), by_bucket.sizes
 

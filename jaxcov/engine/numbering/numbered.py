@@ -72,7 +72,7 @@ def id_type(span: int) -> type:
 
 def rebuild(
     site: Site, batches: Sequence[InvertedBatch], block: Block, shifts: Ints, shared_span: int
-) -> Iterator[tuple[list[Handle], int, int, Bundles]]:
+) -> Iterator[tuple[list[Handle[Batch]], int, int, Bundles]]:
     """Turn some inverted batches back into sets, given a block with the codes of each.
 
     Folded elements get ids from `shared_span` on, as they do in every other task.

@@ -67,7 +67,7 @@ class Pool:
         self._append(sets.where(self._priority(sets) > self.outside.priority))
         if len(self.chunks) - self._first_loose > _MOST_LOOSE:
             self.chunks, loose = self.chunks[: self._first_loose], self.chunks[self._first_loose :]
-            self.chunks += map(self._move_off_heap, map(Candidates.join, _joinable_runs(loose)))
+            self.chunks += map(self._move_off_heap, joined(drained(loose)))
             self._first_loose = len(self.chunks)
         if self._evicts and self.nbytes > self._capacity:
             self.trim(self._capacity * _TRIMMED_SHARE)
@@ -103,14 +103,7 @@ class Pool:
 
     def compact(self) -> None:
         """Join small chunks, since visiting a chunk has a fixed cost."""
-        self.chunks = list(
-            map(self._move_off_heap, map(Candidates.join, _joinable_runs(self.chunks)))
-        )
-
-    def drain(self) -> Iterator[Candidates]:
-        """Remove and yield the chunks one by one, so that each is freed once it has been used."""
-        while self.chunks:
-            yield self.chunks.pop(0)
+        self.chunks = list(map(self._move_off_heap, joined(drained(self.chunks))))
 
     def chunks_with_entries(self) -> list[Candidates]:
         """Return the chunks of a filled pool. Unlike `chunks`, this also works for `Outlines`."""
@@ -163,13 +156,20 @@ def _fingerprints(sets: Candidates) -> Keys:
     return totals if sets.costs is None else totals + mix(sets.costs.view(np.uint64))
 
 
-def _joinable_runs(chunks: list[Candidates]) -> Iterator[list[Candidates]]:
-    """Empty a list of chunks, and yield them in consecutive runs that are worth joining."""
+def joined(chunks: Iterable[Candidates], most_entries: int = 0) -> Iterator[Candidates]:
+    """Yield the same sets, with consecutive chunks joined up to a size; by default, a pool's."""
+    run, entries, most = list[Candidates](), 0, most_entries or TUNING.chunk_entries
+    for sets in chunks:
+        entries += sets.entries
+        if run and (entries > most or (sets.bits is None) != (run[0].bits is None)):
+            yield Candidates.join(run)
+            run, entries = [], sets.entries
+        run.append(sets)
+    if run:
+        yield Candidates.join(run)
+
+
+def drained(chunks: list[Candidates]) -> Iterator[Candidates]:
+    """Empty a list of chunks one by one, so that each is freed once it has been used."""
     while chunks:
-        run = [chunks.pop(0)]
-        entries = run[0].entries
-        while chunks and (entries := entries + chunks[0].entries) <= TUNING.chunk_entries:
-            if (chunks[0].bits is None) != (run[0].bits is None):
-                break
-            run.append(chunks.pop(0))
-        yield run
+        yield chunks.pop(0)

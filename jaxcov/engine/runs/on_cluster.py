@@ -22,13 +22,16 @@ from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.runs.route import Route
 from jaxcov.engine.runs.run import Run, SetsAt
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.scan.tasks import LeaveOnWorker, TaskSlot
 
 
 def new_run(problem: Problem, scanner: Scanner, route: Route | None = None, seed: int = 0) -> Run:
     """Return the kind of run that suits the scanner's executor. Counting needs no route."""
     kind = ClusterRun if isinstance(scanner.executor, Cluster) else Run
     return kind(problem, scanner, route or Route(), seed)
+
+
+def _outlined(site: object, chunks: Any) -> Any:
+    return map(Outlined.of, chunks)
 
 
 class ClusterRun(Run):
@@ -70,5 +73,5 @@ class ClusterRun(Run):
     def _leave_on_workers(
         self, task: Task[Candidates], positions: Ints | None
     ) -> list[SetsOnWorker]:
-        slot = TaskSlot(LeaveOnWorker(task, Outlined.of), holds=True)
-        return [each.on_worker() for each in self.scan(slot, positions) if len(each.outline)]
+        left = self.leave(task, _outlined, positions)
+        return [each.on_worker() for each in left if len(each.outline)]

@@ -1,11 +1,9 @@
 """The route that a call takes to its picks, and `choose_route`, the one place that decides it."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.pools.ranks import contenders
 from jaxcov.engine.scan.scanner import Scanner
 
 # Where fewer of the first entries than this are new, the universe may well be small.
@@ -24,23 +22,13 @@ class Route:
         numbers: Whether the elements get dense ids first, so that a bitmap can cover them.
         may_restart: Whether a search on keys is given up if they outgrow `memory_limit`.
         may_sample: Whether the paper's sample would fit, so that `Mach` may run its passes.
-        store: Where a long search keeps the sets outside its pool: on disk, or on a cluster.
+        scans_before_storing: How many pools greedy fills by scans, before it makes shards.
     """
 
     numbers: bool = False
     may_restart: bool = False
     may_sample: bool = True
-    store: Literal["shelf", "shards"] = "shelf"
-
-    def scans_before_storing(self, scanner: Scanner, picks: int, pool_bytes: int) -> float:
-        """Return how many scans a search for so many picks tries before it stores the sets."""
-        # Sets are numbered because much will be covered. If any of them might be picked, and they
-        # do not all fit, no single pool will last.
-        is_long = contenders(picks).count >= scanner.sets and 8 * scanner.load > pool_bytes
-        # On a cluster the workers hold them already, so storing them costs less than a scan.
-        is_due = self.numbers and (is_long or self.store == "shards")
-        scans = TUNING.scans_before_storing
-        return 0 if is_due and math.isfinite(scans) else scans
+    scans_before_storing: float = 0
 
     def check_room(self, scanner: Scanner, keys: float) -> None:
         """Raise `OutgrownError` if a search that may restart is going to cover too many keys."""
@@ -49,7 +37,8 @@ class Route:
 
     def __str__(self) -> str:
         elements = "numbered elements" if self.numbers else "keys"
-        return f"{elements}, {'with' if self.may_sample else 'no'} sampling allowed, {self.store}"
+        storing = "if scans grow many" if self.scans_before_storing else "at once"
+        return f"{elements}, {'' if self.may_sample else 'no '}sampling allowed, shards {storing}"
 
 
 def choose_route(
@@ -68,14 +57,14 @@ def choose_route(
         most_keys: A bound on the keys that the method will cover; None if it cannot run on ids.
         share: The share of the sets that the limits leave room to choose.
     """
-    store: Literal["shelf", "shards"] = "shards" if scanner.executor.is_remote else "shelf"
+    on_keys = Route(scans_before_storing=TUNING.scans_before_storing)
     if most_keys is None:
-        return Route(store=store)
+        return on_keys
     # An index that is at hand leaves little to pay for numbering.
     share = 1 if scanner.has_index else share
     if must_number or TUNING.always_numbers or _would_outgrow(scanner, most_keys, share):
-        return Route(numbers=True, may_sample=False, store=store)
-    return Route(may_restart=True, may_sample=not _would_outgrow(scanner, most_keys), store=store)
+        return Route(numbers=True, may_sample=False)
+    return replace(on_keys, may_restart=True, may_sample=not _would_outgrow(scanner, most_keys))
 
 
 def _would_outgrow(scanner: Scanner, most_keys: float, share: float = 1) -> bool:

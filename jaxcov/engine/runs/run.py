@@ -26,7 +26,7 @@ from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.runs.route import Route
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.engine.scan.tasks import TaskSlot
+from jaxcov.engine.scan.tasks import Leave, TaskSlot
 from jaxcov.sets.distinct import distinct_keys
 
 T = TypeVar("T")
@@ -72,6 +72,12 @@ class Run:
     def scan(self, slot: TaskSlot[T], positions: Ints | None = None) -> Generator[T]:
         """Yield a task's results in stream order; with `positions`, only from parts with one."""
         return self.scanner.scan(self.problem.objective, slot, positions)
+
+    def leave(
+        self, task: Task[Candidates], leave: Leave[T], positions: Ints | None = None
+    ) -> Iterator[T]:
+        """Scan as `scan` does, but leave the task's sets where they were read, for later tasks."""
+        return self.scanner.leave(self.problem.objective, task, leave, positions)
 
     def first_scan(self, plan: SamplingPlan | None = None) -> FirstScan:
         """Return the first scan, which is carried out on the first call.

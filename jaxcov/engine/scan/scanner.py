@@ -1,8 +1,8 @@
 """The scanner, which runs a task on every batch of a source, and checks that it is unchanged."""
 
 import copy
-from collections.abc import Generator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import cycle
@@ -12,6 +12,8 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints
 from jaxcov.common.tuning import TUNING
+from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.filter import Task
 from jaxcov.engine.executors.base import Executor
 from jaxcov.engine.numbering.index import InvertedIndex, index_of
 from jaxcov.engine.numbering.numbered import Numbering, numbering_of
@@ -20,7 +22,7 @@ from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.progress import progress_bar
 from jaxcov.engine.scan.documents import tokenised
 from jaxcov.engine.scan.preview import Preview, preview_of
-from jaxcov.engine.scan.tasks import TaskSlot, read_parts
+from jaxcov.engine.scan.tasks import Leave, Report, TaskSlot, leave_parts, read_parts
 from jaxcov.errors import InputError
 from jaxcov.sets.part import AnyPart
 from jaxcov.sets.pieces import CostlyPiece
@@ -108,25 +110,50 @@ class Scanner:
         Raises:
             InputError: If a batch differs from what an earlier scan read.
         """
-        self.tokenise()
-        parts = self._parts if positions is None else self._parts_holding(positions)
-        self.scans += 1
-        total = sum(part.rows for part in parts)
+        read = partial(read_parts, objective, slot)
         with (
-            progress_bar(self.progress, f"scan {self.scans}", total) as advance,
-            closing(
-                self.executor.stream(partial(read_parts, objective, slot), parts, slot.holds)
-            ) as reports,
+            self._scanning(positions) as (parts, note),
+            closing(self.executor.stream(read, parts, slot.holds)) as reports,
         ):
             for report in reports:
-                self.signs.note(report.signs)
-                if self._checksums.setdefault(report.start, report.checksum) != report.checksum:
-                    raise InputError(f"{report.place} changed between two scans; read it again")
-                self.entries_read += report.entries
-                advance(report.sets)
+                note(report)
                 yield report.result
 
-    def _parts_holding(self, positions: Ints) -> list[AnyPart]:
-        starts = [part.start for part in self._parts]
-        holding = np.unique(np.searchsorted(starts, positions, side="right") - 1)
-        return [self._parts[index] for index in holding]
+    def leave(
+        self,
+        objective: Objective,
+        task: Task[Candidates],
+        leave: Leave[T],
+        positions: Ints | None = None,
+    ) -> Iterator[T]:
+        """Scan as `scan` does, but `leave` the task's sets behind, for later tasks."""
+        read, load = partial(read_parts, objective, TaskSlot(task)), self.executor.batch_load
+        with self._scanning(positions) as (parts, note):
+            runs = self.executor.runs([part.load for part in parts], 2 * load, are_loads=True)
+            tasks = [(read, leave, parts[run.start : run.stop], load) for run in runs]
+            for results, reports in self.executor.map(leave_parts, tasks):
+                for report in reports:
+                    note(report)
+                yield from results
+
+    @contextmanager
+    def _scanning(
+        self, positions: Ints | None
+    ) -> Iterator[tuple[Sequence[AnyPart], Callable[[Report], None]]]:
+        """Begin a scan, and yield the parts to read, with a function that takes in each report."""
+        self.tokenise()
+        parts, self.scans = self._parts, self.scans + 1
+        if positions is not None:
+            holding = np.searchsorted([part.start for part in parts], positions, side="right") - 1
+            parts = [parts[index] for index in np.unique(holding)]
+
+        def note(report: Report) -> None:
+            self.signs.note(report.signs)
+            if self._checksums.setdefault(report.start, report.checksum) != report.checksum:
+                raise InputError(f"{report.place} changed between two scans; read it again")
+            self.entries_read += report.entries
+            advance(report.sets)
+
+        total = sum(part.rows for part in parts)
+        with progress_bar(self.progress, f"scan {self.scans}", total) as advance:
+            yield parts, note

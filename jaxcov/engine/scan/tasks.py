@@ -1,21 +1,24 @@
 """Tasks, which are pure functions of a batch of sets, and running one on a part of the source."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
-from typing import Generic, Protocol, TypeVar, runtime_checkable
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
 
 from jaxcov.common.arrays import Ints, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
-from jaxcov.engine.device.windows import Device
+from jaxcov.engine.executors.base import Reader, Site
 from jaxcov.engine.problem.objective import Objective
+from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart
 
 T = TypeVar("T")
+
+Leave: TypeAlias = Callable[[Site, Iterable[Candidates]], Iterable[T]]
+"""A task that leaves some chunks of sets at its site, and yields what the caller is to know."""
 
 
 @runtime_checkable
@@ -27,21 +30,6 @@ class Selective(Protocol):
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:
         """Return a mask of the sets that the task needs, given a bound on the size of each."""
-
-
-@dataclass(frozen=True)
-class LeaveOnWorker(Generic[T]):
-    """A task that runs another, and leaves the resulting sets on the cluster's worker.
-
-    Attributes:
-        hold: Wraps the sets in `Held`, beside whatever the driver is to know of them.
-    """
-
-    task: Task[Candidates]
-    hold: Callable[[Candidates], T]
-
-    def __call__(self, sets: Candidates, device: Device) -> T:
-        return self.hold(self.task(sets, device))
 
 
 @dataclass
@@ -59,7 +47,7 @@ class TaskSlot(Generic[T]):
 
 
 @dataclass(frozen=True)
-class Report(Generic[T]):
+class Report:
     """A task's result for one batch, with the means to recognise that batch in a later scan.
 
     Attributes:
@@ -68,7 +56,7 @@ class Report(Generic[T]):
         checksum: The sums of its keys and of its offsets; None if a scan may skip some of its sets.
     """
 
-    result: T
+    result: Any
     place: str
     start: int
     sets: int
@@ -79,23 +67,15 @@ class Report(Generic[T]):
 
 def read_parts(
     objective: Objective,
-    slot: TaskSlot[T],
+    slot: TaskSlot[Any],
+    site: Site,
     parts: Sequence[AnyPart],
     load: int,
-    devices: Iterator[Device],
-) -> Iterator[Report[T]]:
-    """Yield the reports of `read_part` for some parts in turn."""
-    return chain.from_iterable(read_part(part, objective, slot, load, devices) for part in parts)
-
-
-def read_part(
-    part: AnyPart, objective: Objective, slot: TaskSlot[T], load: int, devices: Iterator[Device]
-) -> Iterator[Report[T]]:
-    """Run the slot's task on each batch of a part, and yield a report for each.
+) -> Iterator[Report]:
+    """Run the slot's task on each batch of some parts, and yield a report for each.
 
     A batch has about this `load`. The `objective` is applied to it before the task sees it.
     """
-    start, signs = part.start, Signs()
 
     def wanted(positions: Ints, most_entries: Ints) -> Mask:
         # With weights, a set's length says nothing of its gain.
@@ -103,19 +83,30 @@ def read_part(
             return slot.task.wants(positions, most_entries)
         return np.ones(len(positions), np.bool_)
 
-    for batch in part.batches(load, signs, wanted):
-        device = next(devices)
-        checksum = int(batch.keys.sum(dtype=batch.keys.dtype)), int(batch.offsets.sum())
-        sets = Candidates.whole(np.arange(start, start + len(batch)), batch)
-        sets = replace(sets, distinct=part.is_distinct)
-        result = slot.task(objective.apply(sets, device), device)
-        yield Report(
-            result,
-            part.place,
-            start,
-            len(batch),
-            len(batch.keys),
-            None if part.is_distinct else checksum,
-            signs,
-        )
-        start += len(batch)
+    for part in parts:
+        start, signs = part.start, Signs()
+        for batch in part.batches(load, signs, wanted):
+            device, keys, stop = site.device, batch.keys, start + len(batch)
+            sets = Candidates.whole(np.arange(start, stop), batch, part.is_distinct)
+            result = slot.task(objective.apply(sets, device), device)
+            checksum = None if part.is_distinct else _checksum(batch)
+            yield Report(result, part.place, start, len(batch), len(keys), checksum, signs)
+            start = stop
+
+
+def leave_parts(
+    site: Site, read: Reader[Report], leave: Leave[T], parts: Sequence[AnyPart], load: int
+) -> Iterator[tuple[list[T], list[Report]]]:
+    """Pass the sets that a reader returns to `leave`; yield its results, and the bare reports."""
+    reports = []
+
+    def results() -> Iterator[Candidates]:
+        for report in read(site, parts, load):
+            reports.append(replace(report, result=None))
+            yield report.result
+
+    yield list(leave(site, results())), reports
+
+
+def _checksum(batch: Batch) -> tuple[int, int]:
+    return int(batch.keys.sum(dtype=batch.keys.dtype)), int(batch.offsets.sum())

@@ -2,23 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.cover import Cover
-from jaxcov.engine.device.filter import Filter
+from jaxcov.engine.device.filter import Filter, Task
 from jaxcov.engine.device.sampling import Sample
-from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.pools.ranks import NOTHING, Rank
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.stores.best_sets import Eligible
+from jaxcov.engine.stores.best_sets import Eligible, OnEligible
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,24 +51,19 @@ class Standing:
         """A filter for the sets that would gain anything, which can be sent to a worker."""
         return Filter(NOTHING.min_gains, covered=self.cover.snapshot())
 
-    def restored(self, sets: Candidates, device: Device) -> Candidates:
-        """Return the stored sets that may still be picked, with their costs and weights."""
-        sets, weights = self.eligible(sets), self.run.problem.objective.weights
-        return sets if weights is None else replace(sets, weights=weights(sets.batch.keys, device))
+    def on_stored(self, task: Task[Candidates]) -> OnEligible:
+        """Return a task for stored sets, which runs another once they have weights and costs."""
+        return OnEligible(self.eligible, task, self.run.problem.objective.weights)
 
 
 class Store(ABC):
     """A holder of the candidates outside a pool, which hands out the best of them.
 
     Attributes:
-        has_all: Whether it knows a bound for every set, and so has `prospects` of its own.
-        gives_away: Whether it forgets the sets that it hands out, so that they must be `put` back.
         most_gain: The most that any set gained by itself before the first pick; infinite if
             unknown.
     """
 
-    has_all: ClassVar[bool] = True
-    gives_away: ClassVar[bool] = False
     most_gain: float = math.inf
 
     def successor(self, standing: Standing) -> "Store":
@@ -79,9 +73,6 @@ class Store(ABC):
     @abstractmethod
     def best(self, standing: Standing) -> tuple[list[Candidates], Rank]:
         """Return the best sets as they now stand, in stream order, and a bound on the others."""
-
-    def put(self, chunks: Iterable[Candidates]) -> None:  # noqa: B027
-        """Take back what is left of a pool, in stream order, if that is needed."""
 
     def prospects(self, standing: Standing, of_pool: Prospects) -> Prospects:
         """Return upper bounds on the gains of all the sets, given those that the pool shows."""

@@ -9,6 +9,7 @@ from jaxcov.common.arrays import Floats, Ints, Mask, among
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
+from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.pools.ranks import ANY_GAIN, TopK
@@ -50,13 +51,21 @@ class Eligible:
 
 @dataclass(frozen=True)
 class OnEligible:
-    """A task that runs another on the `eligible` sets alone."""
+    """A task that runs another on the `eligible` sets alone.
+
+    Attributes:
+        weights: The elements' weights, for sets that were stored without them.
+    """
 
     eligible: Eligible
     task: Task[Candidates]
+    weights: Lookup | None = None
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
-        return self.task(self.eligible(sets), device)
+        sets = self.eligible(sets)
+        if self.weights is not None:
+            sets = replace(sets, weights=self.weights(sets.batch.keys, device))
+        return self.task(sets, device)
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:
         is_wanted = self.eligible.mask(positions)

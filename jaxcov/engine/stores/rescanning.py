@@ -1,6 +1,5 @@
 """The store that keeps nothing, and scans the source for each pool."""
 
-from collections.abc import Callable
 from functools import partial
 
 from jaxcov.engine.device.candidates import Candidates
@@ -9,26 +8,18 @@ from jaxcov.engine.pools.ranks import Rank, contenders
 from jaxcov.engine.stores.base import Standing, Store
 from jaxcov.engine.stores.best_sets import best_sets
 from jaxcov.engine.stores.shards import Shards
-from jaxcov.engine.stores.shelf import Shelf
-
-_LASTING_STORES: dict[str, Callable[[Standing], Store]] = {"shelf": Shelf, "shards": Shards}
 
 
 class Rescanning(Store):
     """The source itself, whole or sampled. It hands over once scans have grown dear."""
 
-    has_all = False
-
     def __init__(self) -> None:
         self._scans = 0
 
     def successor(self, standing: Standing) -> Store:
-        run = standing.run
-        due = run.route.scans_before_storing(run.scanner, standing.picks_left, run.pool_capacity)
         # A sample is small by design.
-        if standing.sample is not None or self._scans < due:
-            return self
-        return _LASTING_STORES[run.route.store](standing)
+        is_due = standing.sample is None and self._scans >= standing.run.route.scans_before_storing
+        return Shards(standing) if is_due else self
 
     def best(self, standing: Standing) -> tuple[list[Candidates], Rank]:
         run, eligible = standing.run, standing.eligible

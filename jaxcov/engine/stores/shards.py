@@ -1,40 +1,37 @@
-"""Greedy's store on a cluster: the workers hold all the candidates, and hand the driver the best.
+"""The store of a long search: tasks hold all the candidates, and hand over the best.
 
-It is distributed lazy greedy. Each *shard* of sets has bounds on their priorities. In a round, the
-driver names a cutoff. Each shard measures its sets whose bounds rank above the cutoff, and
-shortlists the sets that still do.
+It is lazy greedy out of core, on disk or on a cluster's workers. Each shard of sets has bounds on
+their priorities. In a round, the search names a cutoff. Each shard measures its sets whose bounds
+rank above the cutoff, and shortlists the sets that still do.
 
-A round takes a task for each shard, and the driver can take only so much at a time. So a shortlist
-that is too long stays on the workers, as a smaller *tier* of shards, which serves the next rounds.
-The tasks then grow with the data by no more than a logarithmic factor.
+A round goes over every shard, and a pool can take only so much. So shortlists that are too long
+become a smaller *tier* of shards, which serves the next rounds. The work then grows with the data
+by no more than a logarithmic factor.
 """
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from jaxcov.common.tuning import TUNING
-from jaxcov.engine.cluster.workers import Tasks, Workers
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.filter import Task
-from jaxcov.engine.memory import Memory
-from jaxcov.engine.pools.ranks import NOTHING, Rank
+from jaxcov.engine.executors.base import Executor
+from jaxcov.engine.pools.ranks import NOTHING, Rank, falling_order
 from jaxcov.engine.problem.knapsack import Prospects
-from jaxcov.engine.runs.on_cluster import ClusterRun
-from jaxcov.engine.scan.tasks import LeaveOnWorker, TaskSlot
 from jaxcov.engine.stores.base import Standing, Store
 from jaxcov.engine.stores.best_sets import OnEligible
 from jaxcov.engine.stores.shard import (
-    HeldSets,
-    in_stream_order,
-    join_shortlists,
-    make_shard,
-    measure_shard,
-    summarise_shard,
+    Shard,
+    Shortlist,
+    fetch_sets,
+    make_shards,
+    measure_shards,
+    reshard,
+    summarise_shards,
 )
-from jaxcov.sets.batch import split_by_load
+
+T = TypeVar("T")
 
 # A tier measures at least this share of itself in a round.
 _SHARE = 1 / 8
@@ -43,52 +40,46 @@ _MOST_GROWTH = 2
 
 
 class Shards(Store):
-    """All the sets that would gain, which a scan leaves on the workers. The driver gets copies."""
+    """All the sets that would gain, which one scan leaves in shards. A pool gets copies."""
 
     def __init__(self, standing: Standing) -> None:
-        run = standing.run
-        assert isinstance(run, ClusterRun)
-        task = LeaveOnWorker(OnEligible(standing.eligible, standing.gaining), HeldSets.of)
-        self._workers, self._memory = run.workers, run.memory
-        lists = list(run.scan(TaskSlot(task, holds=True)))
+        self._executor, self._memory = standing.run.scanner.executor, standing.run.memory
+        task = OnEligible(standing.eligible, standing.gaining)
+        shards = standing.run.leave(task, partial(make_shards, self._memory.shard_entries))
+        self._tiers = [_Tier(self._executor, shards, NOTHING)]
         if not standing.picks:
-            self.most_gain = max((each.most_gain for each in lists), default=0)
-        self._tiers = [_Tier(self._workers, lists, NOTHING, self._memory)]
+            self.most_gain = max((shard.most_gain for shard in self._tiers[0].shards), default=0)
 
     def best(self, standing: Standing) -> tuple[list[Candidates], Rank]:
-        best = self._take(OnEligible(standing.eligible, standing.gaining.measure))
-        return list(standing.run.map(standing.restored, best)), self._tiers[-1].cutoff
-
-    def _take(self, measure: Task[Candidates]) -> list[Candidates]:
-        """Return the best sets by `measure`, in stream order, with no weights or costs."""
         while len(self._tiers) > 1 and self._tiers[-1].is_spent:
             self._tiers.pop()
-        is_new, pool_bytes = False, self._memory.shortlist_bytes
+        measure = standing.on_stored(standing.gaining.measure)
         while True:
             tier = self._tiers[-1]
-            lists = tier.shortlists(measure)
+            is_new, lists = not tier.has_listed, tier.shortlists(measure)
             nbytes = sum(each.nbytes for each in lists)
-            # A tier that is mostly one huge set cannot be cut down.
-            if nbytes <= 2 * pool_bytes or (is_new and 2 * nbytes > tier.nbytes):
+            # A tier whose first shortlists are most of it has a huge set, and cannot be cut down.
+            if nbytes <= 2 * self._memory.shortlist_bytes or (is_new and 2 * nbytes > tier.nbytes):
                 break
-            self._tiers.append(_Tier(self._workers, lists, tier.cutoff, self._memory))
-            is_new = True
-        tasks = _joining_tasks(lists, self._workers)
-        fetched = in_stream_order(list(self._workers.map(join_shortlists, tasks, holds=False)))
-        return [
-            sets.slice(*rows)
-            for sets in fetched
-            for rows in split_by_load(sets.batch.offsets, TUNING.chunk_entries)
-        ]
+            shards = self._map(reshard, lists, standing.eligible, self._memory.shard_entries)
+            self._tiers.append(_Tier(self._executor, shards, tier.cutoff))
+        best, restore = list(self._map(fetch_sets, lists)), standing.on_stored(lambda sets, _: sets)
+        return list(standing.run.map(restore, best)), tier.cutoff
+
+    def _map(
+        self, task: Callable[..., Iterator[T]], lists: Sequence[Shortlist], *arguments: object
+    ) -> Iterator[T]:
+        runs = self._executor.runs([each.entries for each in lists], 2 * self._memory.batch_load)
+        tasks = [([lists[at].sets for at in run], *arguments) for run in runs]
+        return self._executor.map(task, tasks)
 
     def prospects(self, standing: Standing, of_pool: Prospects) -> Prospects:
         """Measure all the sets, and bound their gains in groups, each by its best priority."""
-        measure = OnEligible(standing.eligible, standing.gaining.measure)
-        tasks = [(shard.sets, measure) for shard in self._tiers[0].shards]
-        found = [
-            (np.empty(0), np.empty(0)),
-            *self._workers.map(summarise_shard, tasks, holds=False),
-        ]
+        if not of_pool.others:
+            return of_pool
+        measure = standing.on_stored(standing.gaining.measure)
+        tasks = [([shard.sets for shard in run], measure) for run in self._tiers[0].runs]
+        found = [(np.empty(0), np.empty(0)), *self._executor.map(summarise_shards, tasks)]
         priorities, charges = map(np.concatenate, zip(*found, strict=True))
         return Prospects(priorities * charges, charges, 0.0)
 
@@ -97,36 +88,37 @@ class _Tier:
     """Shards of the sets that ranked above a `floor` when the tier was made.
 
     Attributes:
+        runs: The shards that each task works on.
         cutoff: The cutoff of the last round, whose shortlists had every set that ranked above it.
     """
 
-    def __init__(
-        self, workers: Workers, lists: list[HeldSets], floor: Rank, memory: Memory
-    ) -> None:
-        self.shards = list(workers.map(make_shard, _joining_tasks(lists, workers)))
-        self.nbytes = sum(shard.nbytes for shard in self.shards)
-        self._workers, self._floor, self.cutoff = workers, floor, Rank(np.inf, np.inf)
-        self._wanted = self._step = max(memory.shortlist_bytes, _SHARE * self.nbytes)
+    def __init__(self, executor: Executor, shards: Iterable[Shard], floor: Rank) -> None:
+        self.shards = list(shards)
+        runs = executor.together([shard.sets for shard in self.shards])
+        self.runs = [self.shards[run.start : run.stop] for run in runs]
+        self.nbytes, self.has_listed = sum(shard.nbytes for shard in self.shards), False
+        self._executor, self._floor, self.cutoff = executor, floor, Rank(np.inf, np.inf)
+        self._wanted = self._step = max(executor.memory.shortlist_bytes, _SHARE * self.nbytes)
 
     @property
     def is_spent(self) -> bool:
         return self.cutoff == self._floor
 
-    def shortlists(self, measure: Task[Candidates]) -> list[HeldSets]:
-        """Make a round at a lower cutoff, and return the shards' shortlists."""
+    def shortlists(self, measure: OnEligible) -> list[Shortlist]:
+        """Make a round at a lower cutoff, and return the shortlists that have any sets."""
         self.cutoff = cutoff = self._next_cutoff(self._step)
-        shards = [shard for shard in self.shards if shard.bounds.best > cutoff]
-        tasks = [(shard.sets, shard.bounds.all, cutoff, measure) for shard in shards]
-        lists = []
-        for shard, (bounds, best) in zip(
-            shards, self._workers.map(measure_shard, tasks), strict=True
-        ):
+        runs = [run for run in self.runs if any(shard.bounds.best > cutoff for shard in run)]
+        tasks = [([(x.sets, x.bounds.all) for x in run], cutoff, measure) for run in runs]
+        measured, lists = self._executor.map(measure_shards, tasks), []
+        shards = (shard for run in runs for shard in run)
+        for shard, (bounds, best) in zip(shards, measured, strict=True):
             shard.bounds = bounds
             lists.append(best)
         # Where most of the sets fall short, the next round measures more.
         shortfall = self._wanted / max(1, sum(each.nbytes for each in lists))
         self._step = max(self._wanted, self._step * min(shortfall, _MOST_GROWTH))
-        return lists
+        self.has_listed |= any(each.entries for each in lists)
+        return [each for each in lists if each.entries]
 
     def _next_cutoff(self, nbytes: float) -> Rank:
         """Estimate the rank that about `nbytes` of sets exceed.
@@ -139,23 +131,9 @@ class _Tier:
         positions = np.concatenate([shard.bounds.positions for shard in self.shards])
         count = len(bounds) // len(self.shards)
         shares = np.repeat([shard.nbytes / count for shard in self.shards], count)
-        order = np.lexsort((positions, -bounds))
-        order = order[len(self.cutoff.rows_above(bounds, positions)) :]
+        order = falling_order(bounds)[len(self.cutoff.rows_above(bounds, positions)) :]
         for row in order[shares[order].cumsum() > nbytes]:
             # A large set may be in the sample many times, and the cutoff must get past it.
             if (rank := Rank.of(bounds[row], positions[row])) < self.cutoff:
                 return max(rank, self._floor)
         return self._floor
-
-
-def _joining_tasks(lists: Sequence[HeldSets], workers: Workers) -> Tasks:
-    """Return the arguments of tasks that each join lists of one worker, so that none need move."""
-    by_worker, sizes = defaultdict[str | None, list[HeldSets]](list), workers.task_sizes()
-    for each in (each for each in lists if each.nbytes):
-        by_worker[each.sets.origin.worker].append(each)
-    sizes = replace(sizes, threads=max(1, sizes.threads // max(1, len(by_worker))))
-    return [
-        ([each.sets for each in run],)
-        for own in by_worker.values()
-        for run in sizes.runs(own, (each.nbytes for each in own), sizes.shard_bytes)
-    ]

@@ -168,7 +168,7 @@ def test_documents_are_tokenised_on_the_workers_and_nothing_is_left(client, corp
         "split",
         "code_partition",
         "rebuild",
-        "measure_shard",
+        "measure_shards",
         "measure_block",
     ],
 )
@@ -188,7 +188,7 @@ def test_a_worker_that_is_killed_at_any_stage_changes_nothing(
 
 
 @pytest.mark.parametrize(
-    "task", ["tokenise", pytest.param("code_partition", marks=pytest.mark.slow), "measure_shard"]
+    "task", ["tokenise", pytest.param("code_partition", marks=pytest.mark.slow), "measure_shards"]
 )
 def test_ctrl_c_at_any_stage_leaves_nothing(client, corpus, monkeypatch, task):
     def gather(futures, gather=client.gather):

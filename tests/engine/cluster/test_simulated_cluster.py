@@ -29,7 +29,7 @@ from jaxcov.engine.cluster.workers import Workers
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.scan import tasks as scan_tasks
+from jaxcov.engine.problem.objective import Objective
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.elements import to_arrow
@@ -199,7 +199,7 @@ def test_tasks_do_not_grow_as_the_square_of_the_data():
         tasks.append(client.tasks)
     small, large = tasks
     # For eight times the data, the square would be 64 times.
-    assert all(large[name] <= 24 * small[name] for name in ("split", "measure_shard"))
+    assert all(large[name] <= 24 * small[name] for name in ("split", "measure_shards"))
     assert large.total() <= 20 * small.total()
 
 
@@ -289,13 +289,13 @@ def test_messages_keep_every_value_and_leave_others_out(array):
 
 def test_the_callers_kind_of_device_reaches_the_workers(tmp_path):
     pq.write_table(pa.table({"e": [[1, 2], [3]]}), tmp_path / "a.parquet")
-    defaults, read_part = [], scan_tasks.read_part
+    defaults, apply = [], Objective.apply
 
     def noting(*arguments):
         defaults.append(jax.default_device.value)
-        return read_part(*arguments)
+        return apply(*arguments)
 
-    with simulated_client() as client, patch.object(scan_tasks, "read_part", noting):
+    with simulated_client() as client, patch.object(Objective, "apply", noting):
         for device in None, "cpu":
             max_coverage(tmp_path / "a.parquet", 1, client=client, device=device)
     assert (defaults[0], defaults[-1]) == (None, jax.devices("cpu")[0])

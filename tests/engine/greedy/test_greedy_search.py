@@ -103,3 +103,9 @@ def test_the_bound_counts_what_is_left_to_gain(memory_limit):
     result = max_coverage(lists, 4, memory_limit=memory_limit)
     assert result.coverage == 3040
     assert 3040 <= result.upper_bound <= 3080
+
+
+def test_shards_hand_over_a_best_set_that_is_larger_than_a_pool():
+    lists = [list(range(2000)), list(range(1900)), [5000], [5001, 5002]]
+    result = max_coverage(lists, 3, weights="frequency", memory_limit=4096)
+    assert result.indices.tolist() == [0, 3, 2]
