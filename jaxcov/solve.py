@@ -6,7 +6,7 @@ from jaxcov.common import arguments
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.problem import Problem
-from jaxcov.engine.runs.on_cluster import new_run
+from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.hints import (
     Costs,
@@ -193,5 +193,5 @@ def coverage(
     memory = Memory(arguments.memory_limit(memory_limit))
     with open_as_sets(data) as sets:
         positions = arguments.positions("indices", indices, len(sets))
-        run = new_run(Problem(), Scanner(sets, Threads(memory)))
+        run = Run(Problem(), Scanner(sets, Threads(memory)))
         return int(run.count(positions)[0].sum())

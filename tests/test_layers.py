@@ -24,7 +24,7 @@ LAYERS = [
     "engine.stores",
     "engine.runs",
     "engine.first_scan",
-    "engine.counting engine.pools",
+    "engine.pools",
     "engine.scan",
     "engine.problem",
     "engine.cluster",

@@ -68,8 +68,6 @@ class Tuning:
     """The columns of a new table of keys. Fewer would add shapes to compile for."""
     device_entries: int = 1 << 15
     """For fewer entries than this, a call to the device takes longer than the host does."""
-    smallest_partition: int = 1 << 12
-    """Counting fewer entries than this at a time would save next to no memory."""
 
     # Choosing.
     always_numbers: bool = False

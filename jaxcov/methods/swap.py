@@ -38,7 +38,8 @@ class Swap(Method):
             Candidates.whole(np.array([position]), Batch(np.array([0, len(keys)]), keys))
             for position, keys in zip(slots.positions, slots.members, strict=True)
         ]
-        gains = run.count(slots.positions, held=[Candidates.join(held)] if held else [])[0].tolist()
+        held = [Candidates.join(held).in_stream_order()] if held else []
+        gains = run.count(slots.positions, held=held)[0].tolist()
         return Selection(slots.positions, gains, stored_elements=sum(map(len, slots.members)))
 
 

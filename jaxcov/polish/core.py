@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints, Keys
-from jaxcov.engine.counting.slices import measure_slices
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.pools.pool import Pool
@@ -71,10 +70,10 @@ class Core:
     def __init__(self, run: Run, chunks: Sequence[Candidates]) -> None:
         self._problem = run.problem
         self.positions = np.concatenate([sets.positions for sets in chunks])
-        parts = list(
-            measure_slices(chunks.__iter__, partial(_merge_into_classes, run), 2**62, run.memory)
-        )
-        # Each slice numbers its classes from 0, so shift them past those of the earlier slices.
+        order = self.positions.argsort()
+        merge = partial(_merge_into_classes, run, self.positions, order)
+        parts = run.total_of(self.positions[order], merge, held=chunks)
+        # Each partition numbers its classes from 0, so shift them past those of the earlier ones.
         starts = np.cumsum([0, *(len(weights) for _, _, weights, *_ in parts)])
         for (entries, classes, *_), start in zip(parts, starts, strict=False):
             entries += start
@@ -151,20 +150,20 @@ class Core:
 
 
 def _merge_into_classes(
-    run: Run, positions: Ints, batch: Batch
-) -> tuple[Ints, Ints, Ints, Ints, Keys]:
-    """Merge the elements of one slice of the universe into classes.
+    run: Run, positions: Ints, order: Ints, entry_keys: Keys, ranks: Ints
+) -> list[tuple[Ints, Ints, Ints, Ints, Keys]]:
+    """Merge the elements of one partition into classes. An entry's row is `order[its rank]`.
 
     An element's signature is the sum of the hashed positions of its sets, plus its demand. Elements
     with equal signatures make one class.
 
     Returns:
-        The entries, each as row · 2^32 + class; the class of each element; the weight of each
-            class; the demand of each class; and the key of each element.
+        A list of one item: the entries, each as row · 2^32 + class; the class of each element; the
+            weight of each class; the demand of each class; and the key of each element.
     """
-    names, rows = first_occurrences(batch.keys), batch.entry_rows()
+    names, rows = first_occurrences(entry_keys), order.take(ranks)
     firsts = np.flatnonzero(names == np.arange(len(names)))
-    keys = batch.keys[firsts]
+    keys = entry_keys[firsts]
     objective = run.problem.objective
     demands = objective.demand(keys)
     signatures = np.zeros(len(names), np.uint64)
@@ -179,7 +178,7 @@ def _merge_into_classes(
     classes, weights = numbers[firsts[alike]], np.zeros(len(leaders), np.int64)
     np.add.at(weights, classes, objective.earned(keys))
     numbers = numbers.take(names)
-    return (rows << 32 | numbers)[numbers >= 0], classes, weights, demands[leaders], keys
+    return [((rows << 32 | numbers)[numbers >= 0], classes, weights, demands[leaders], keys)]
 
 
 def _unpack_entries(entries: Ints, rows: int) -> Batch:

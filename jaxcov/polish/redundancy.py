@@ -8,28 +8,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints, Keys
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.runs.run import Run
-from jaxcov.sets.batch import Batch, as_indices
+from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import dense_names
 
 
 def losses(run: Run, picks: Sequence[int] | Ints, objective: Objective) -> NDArray[Any]:
     """Return, for each pick, the weight that the answer would lose without it."""
-    positions = np.asarray(picks, np.int64)
-    totals = np.zeros(len(positions), np.int64) + run.total_of(
-        positions, partial(_losses, objective)
-    )
-    return np.asarray(totals[positions.argsort().argsort()])
+    rising, rows = np.unique(np.asarray(picks, np.int64), return_inverse=True)
+    totals = run.total_of(rising, partial(_losses, objective, len(rising)))
+    return np.asarray((np.zeros(len(rising), np.int64) + totals)[rows])
 
 
-def _losses(objective: Objective, positions: Ints, batch: Batch) -> NDArray[Any]:
-    """Return each set's loss within one slice of the universe, in rising order of position."""
-    names = as_indices(dense_names(batch.keys)[0])
-    lost = _at_stake(objective, batch.keys, np.bincount(names).take(names))
-    return batch.sums(lost, lost.dtype.type)[positions.argsort(kind="stable")]
+def _losses(objective: Objective, sets: int, keys: Keys, rows: Ints) -> NDArray[Any]:
+    """Return the loss of each of so many sets within one partition of the universe."""
+    names = as_indices(dense_names(keys)[0])
+    lost = _at_stake(objective, keys, np.bincount(names).take(names))
+    np.add.at(totals := np.zeros(sets, lost.dtype), rows, lost)
+    return totals
 
 
 def _at_stake(objective: Objective, keys: NDArray[Any], times_held: NDArray[Any]) -> NDArray[Any]:

@@ -13,7 +13,6 @@ from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.problem.space import NumberedSpace
-from jaxcov.engine.runs.on_cluster import new_run
 from jaxcov.engine.runs.route import choose_route
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
@@ -48,7 +47,7 @@ def greedy_picks(
         All the picks, the gains in units of those after the `start`, and the run.
     """
     problem = Problem(objective, limits, space=NumberedSpace(numbering.bundles))
-    run = new_run(problem, scanner, choose_route(scanner, must_number=True))
+    run = Run(problem, scanner, choose_route(scanner, must_number=True))
     search = GreedySearch(run, limits, start=start.tolist(), per_cost=limits.costs is not None)
     if scanner.sets:
         search.run()

@@ -24,7 +24,6 @@ from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
-from jaxcov.engine.runs.on_cluster import new_run
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.errors import InputError, warn
@@ -71,10 +70,10 @@ class TextChoice:
         # The random choice has as many tokens, whatever the number of rows that takes.
         order = shuffled(demand.allowed, self.means.seed, "random")
         chance = replace(demand, k=None, budget=demand.tokens_in(picks), strata=None)
-        weights, sizes = numbering.bundles.weights, numbering.bundles.sizes
-        plain = new_run(Problem(), scanner)
-        held, count = plain.bundle_totals(picks, weights, sizes)
-        (by_chance,) = plain.bundle_totals(chance.extended(demand.include, order), weights)
+        plain = Run(Problem(space=run.problem.space), scanner)
+        weight = Objective(weights=BundleLookup(numbering.bundles.weights)).total
+        held, count = plain.union_total(weight, picks), plain.elements_in(picks)
+        by_chance = plain.union_total(weight, chance.extended(demand.include, order))
         if gains.sum() < held:
             # Rows that only the last few tokens had room for may have gained too.
             gains = run.count(picks)[0]

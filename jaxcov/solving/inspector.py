@@ -14,7 +14,6 @@ from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
-from jaxcov.engine.runs.on_cluster import new_run
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.errors import InputError
@@ -100,12 +99,10 @@ class Inspector:
             A run on the elements' keys, a run under the caller's terms, and the picks' positions.
         """
         positions, scanner = self.picks.found_in(sets._layout), Scanner(sets, Threads(self.memory))
-        by_keys = new_run(Problem(), scanner)
+        by_keys = Run(Problem(), scanner)
         valued = self.elements.applied(scanner, self.multicover, self.is_numbered)
         uncovered = Objective(demands=valued.stated.demands)
-        stated = new_run(
-            Problem(uncovered, stated=valued.stated, space=valued.space), valued.scanner
-        )
+        stated = Run(Problem(uncovered, stated=valued.stated, space=valued.space), valued.scanner)
         if positions.max(initial=-1) >= len(sets) or stated.elements_in(positions) != self.count:
             raise InputError(f"{sets._layout.place} is not the data that the sets were chosen from")
         return by_keys, stated, positions

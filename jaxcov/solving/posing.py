@@ -20,7 +20,6 @@ from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.runs.listed_elements import found_if_few
-from jaxcov.engine.runs.on_cluster import new_run
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.runs.totals import coverable, unit_exponent
 from jaxcov.engine.scan.scanner import Scanner
@@ -35,7 +34,7 @@ def warn_of_unknown_elements(elements: ElementTerms, scanner: Scanner) -> None:
     for name, listed in ("weights", elements.weights), ("covered", elements.covered):
         if listed is None or listed.values is None or not len(listed.keys):
             continue
-        if (is_found := found_if_few(new_run(Problem(), scanner), listed.keys)) is not None:
+        if (is_found := found_if_few(Run(Problem(), scanner), listed.keys)) is not None:
             example = format_value(listed.values[int(is_found.argmin())].as_py())
             warn(
                 f"{np.count_nonzero(~is_found):,} of the {len(is_found):,} elements in {name} are "
@@ -52,12 +51,12 @@ def pose(terms: Terms, valued: Valued) -> Problem:
         weights = space.sizes
     elif not terms.elements.has_whole_weights:
         allowed = replace(stated, weights=None, excluded=Resident(np.sort(terms.exclude)))
-        exponent = unit_exponent(new_run(Problem(allowed), scanner), weights)
+        exponent = unit_exponent(Run(Problem(allowed), scanner), weights)
     if weights is not None and weights.values.dtype.kind == "f":
         weights = weights.with_values(_in_units(weights.values, exponent))
 
     objective = replace(stated, weights=weights)
-    including = new_run(Problem(objective), scanner)
+    including = Run(Problem(objective), scanner)
     included = list(including.fetch(terms.include))
     included_gains = including.count(terms.include, held=included)[0].tolist()
     if any(sets.entries for sets in included):
@@ -65,7 +64,7 @@ def pose(terms: Terms, valued: Valued) -> Problem:
         demands = _demands(covered, held, terms.multicover, scanner.memory)
         objective = replace(objective, demands=demands)
     objective = replace(objective, excluded=Resident(np.union1d(terms.include, terms.exclude)))
-    total = _total(terms.target, new_run(Problem(objective, space=space), scanner))
+    total = _total(terms.target, Run(Problem(objective, space=space), scanner))
     limits = Limits(
         k=None if terms.k is None else terms.k - len(terms.include),
         costs=None if terms.costs is None else Resident(terms.costs),
@@ -88,7 +87,7 @@ def stated_gains(run: Run, chosen: Ints, gains: Sequence[int]) -> tuple[NDArray[
     if stated.counts_elements:
         return all_gains, int(all_gains.sum())
     plain = Problem(Objective(demands=stated.demands), space=problem.space)
-    counting = new_run(plain, run.scanner)
+    counting = Run(plain, run.scanner)
     if problem.unit_exponent:
         all_gains = _gains_in_weight(counting, chosen, stated, problem.unit_exponent)
     if stated.weights is not None:

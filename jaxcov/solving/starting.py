@@ -5,7 +5,6 @@ from dataclasses import replace
 from fractions import Fraction
 
 from jaxcov.engine.memory import hand_back
-from jaxcov.engine.runs.on_cluster import new_run
 from jaxcov.engine.runs.route import OutgrownError, Route, choose_route
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
@@ -54,7 +53,7 @@ def _take(
     route: Route, method: Method, terms: Terms, scanner: Scanner, seed: int
 ) -> tuple[Run, Selection]:
     valued = terms.elements.applied(scanner, terms.multicover, route.numbers)
-    run = new_run(pose(terms, valued), valued.scanner, route, seed)
+    run = Run(pose(terms, valued), valued.scanner, route, seed)
     answer = first_answer(run, method)
     # What follows the method has its own limits on memory, and must not be lost to a new start.
     run.route = replace(route, may_restart=False)

@@ -62,7 +62,6 @@ _MINIATURE = {
     "kernel_shapes": ((64, 4), (512, 16)),
     "first_table_capacity": 256,
     "device_entries": 16,
-    "smallest_partition": 64,
     "cheap_pool_bytes": 500,
     "chunk_entries": 200,
     "cutoff_sample": 8,

@@ -16,6 +16,7 @@ from jaxcov.engine.cluster.streaming import stream_from
 from jaxcov.engine.cluster.workers import AWAITED_PRIORITY, Workers
 from jaxcov.engine.device.windows import Device, Resident
 from jaxcov.engine.executors.base import Block, Executor, Handle, Reader, equal_runs
+from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.part import AnyPart
@@ -40,6 +41,10 @@ class Cluster(Executor):
 
     def __exit__(self, *exception: object) -> None:
         self.workers.__exit__(*exception)
+
+    @cached_property
+    def local(self) -> Threads:
+        return Threads(self.memory, self.devices, self.progress)
 
     @property
     def bytes_returned(self) -> int:
@@ -68,8 +73,8 @@ class Cluster(Executor):
         )
         return chain.from_iterable(self.workers.results(jobs.popleft()) for _ in range(len(jobs)))
 
-    def stream(self, read: Reader[T], parts: Sequence[AnyPart], holds: bool) -> Generator[T]:
-        return stream_from(self.workers, read, parts, holds, self.memory, self.batch_load)
+    def stream(self, read: Reader[T], parts: Sequence[AnyPart]) -> Generator[T]:
+        return stream_from(self.workers, read, parts, self.memory, self.batch_load)
 
     def share(self, arrays: T) -> Handle[T]:
         return Resident(arrays)

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 
@@ -20,8 +20,6 @@ from jaxcov.engine.cluster.messages import pack, unpack
 from jaxcov.engine.cluster.shared import SharedState
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.windows import Resident, choose_devices
-
-T = TypeVar("T")
 
 
 class Reference(NamedTuple):
@@ -67,16 +65,6 @@ class Outcome:
     def __sizeof__(self) -> int:
         """Return the size by which Dask decides when to spill data, and which worker to use."""
         return self._footprint.nbytes
-
-
-class SingleResult(Generic[T]):
-    """A wrapper that returns a function's one result in a list, as `run_and_report` expects."""
-
-    def __init__(self, function: Callable[..., T]) -> None:
-        self._function, self.__name__ = function, function.__name__
-
-    def __call__(self, *arguments: Any) -> list[T]:
-        return [self._function(*arguments)]
 
 
 def pack_order(

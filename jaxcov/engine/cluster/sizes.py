@@ -20,8 +20,6 @@ _BYTES_PER_WORD = 256
 _SMALLEST_SHARE = 1 / 16
 # Reading the source takes less memory for each word than merging does, so such tasks are larger.
 _LOAD_PER_ENTRY = 7 / 4
-# Turns a task's limit in entries into one in bytes of candidates, as shards are sized in bytes.
-_SHARD_BYTES_PER_ENTRY = 12
 
 
 @dataclass(frozen=True)
@@ -47,11 +45,6 @@ class TaskSizes:
     def load(self) -> int:
         """The most load for a task that reads the source."""
         return int(self.entries * _LOAD_PER_ENTRY)
-
-    @property
-    def shard_bytes(self) -> int:
-        """The most bytes of candidates for a task that measures their gains."""
-        return _SHARD_BYTES_PER_ENTRY * self.entries
 
     @property
     def task_bytes(self) -> int:

@@ -18,7 +18,6 @@ def stream_from(
     workers: Workers,
     read: Reader[T],
     parts: Sequence[AnyPart],
-    holds: bool,
     memory: Memory,
     batch_load: int,
 ) -> Generator[T]:
@@ -39,16 +38,16 @@ def stream_from(
                 # each report. So never have much more under way than has been seen.
                 if len(running) > threads and sent - done > done + most:
                     break
-                run = _take_parts(waiting, _next_load(total - sent, done, sizes, holds))
+                run = _take_parts(waiting, _next_load(total - sent, done, sizes))
                 load = sum(part.load for part in run)
-                is_small = holds or load <= 2 * most
+                is_small = load <= 2 * most
                 job = workers.start(
                     scan_parts,
                     read,
                     run,
                     batch_load,
                     priority=-run[0].start,
-                    holds=holds,
+                    holds=False,
                     at_a_time=None if is_small else max(1, most // batch_load),
                 )
                 running.append((job, load))
@@ -59,7 +58,7 @@ def stream_from(
         workers.abandon(job for job, _ in running)
 
 
-def _next_load(left: int, done: int, sizes: TaskSizes, holds: bool) -> int:
+def _next_load(left: int, done: int, sizes: TaskSizes) -> int:
     """Return the load for the next task, given the load that is `left` to send and that is `done`.
 
     Tasks are small at first, while the filter is lax, and at the end, so that no thread is left
@@ -67,9 +66,6 @@ def _next_load(left: int, done: int, sizes: TaskSizes, holds: bool) -> int:
     """
     most, under_way = sizes.entries, 2 * sizes.threads
     share = max(left, min(left + done, most)) // under_way
-    if holds:
-        # Little comes back from these, and each task costs the driver some milliseconds.
-        return min(share, done + most, 3 * most)
     return min(share, (done + most) // under_way, most)
 
 

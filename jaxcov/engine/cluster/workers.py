@@ -3,7 +3,6 @@
 import math
 import sys
 import uuid
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -29,8 +28,6 @@ Tasks: TypeAlias = Iterable[Sequence[Any]]
 _UNPACKING_PRIORITY = 1 << 30
 # Next come the tasks that the driver waits for, which also let Dask free their inputs.
 AWAITED_PRIORITY = 1 << 20
-# Fetching several results costs the scheduler no more than fetching one.
-_FETCHED_TOGETHER = 8
 # Dask knows tasks of this name to be trivial, and so leaves them with their input.
 _TRIVIAL_TASK_NAME = "split-shuffle"
 
@@ -136,25 +133,6 @@ class Workers:
         )
         pieces = [Held.at(Origin(future, 0)) for future in parts]
         return [pieces[start : start + count] for start in range(0, len(pieces), count)]
-
-    def map(self, function: Callable[..., T], tasks: Tasks, holds: bool = True) -> Iterator[T]:
-        """Start some tasks, all at once, and return an iterator over their results, in order.
-
-        Args:
-            holds: Whether the results may contain `Held` values. Leaving those behind takes a
-                second task for each result.
-        """
-        outcomes = self._submit_orders(
-            orders.run_and_report, orders.SingleResult(function), tasks, priority=AWAITED_PRIORITY
-        )
-        reports = self._submit_reports(outcomes, 0, None) if holds else outcomes
-        return self._results_in_order(deque(map(Job, outcomes, reports)))
-
-    def _results_in_order(self, jobs: deque[Job[T]]) -> Iterator[T]:
-        while jobs:
-            some = [jobs.popleft() for _ in range(min(len(jobs), _FETCHED_TOGETHER))]
-            for job, report in zip(some, self._fetch([job.report for job in some]), strict=True):
-                yield from self._unpack_report(job, report)
 
     def start(
         self,

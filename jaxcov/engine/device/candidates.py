@@ -15,8 +15,6 @@ from jaxcov.sets.distinct import distinct_entries
 SET_BYTES = 32
 """The bytes that a set with one bound takes in a pool, besides its entries."""
 
-# From this mean size on, a view of each set is cheaper than one copy of them all.
-_LARGE_SET_ENTRIES = 1 << 15
 # The work that a set is taken to cost besides its entries, in units of one entry's.
 _SET_COST = 8
 # The fields whose last axis runs over the sets, and over the entries.
@@ -89,10 +87,12 @@ class Candidates:
         return self.gains.astype(np.float64) if self.costs is None else self.gains / self.costs
 
     def rows_of(self, positions: Ints) -> Ints:
-        """Return the rows that hold any of the rising `positions`, if the sets are consecutive."""
-        first = self.positions[0]
-        low, high = positions.searchsorted([first, first + len(self)])
-        return np.asarray(positions[low:high] - first)
+        """Return the rows that hold any of the rising `positions`. There must be some sets."""
+        near = positions[
+            slice(*positions.searchsorted([self.positions[0], self.positions[-1] + 1]))
+        ]
+        rows = self.positions.searchsorted(near)
+        return np.asarray(rows[self.positions[rows] == near])
 
     def open_gains(self, is_open: Bytes) -> Ints:
         """Return each set's number of entries that are 1 in `is_open`, or their weight."""
@@ -153,12 +153,6 @@ class Candidates:
         return self._map_arrays(
             self.batch.slice(start, stop), lambda a: a[..., rows], lambda a: a[..., entries]
         )
-
-    def views(self, rows: Ints) -> list["Candidates"]:
-        """Return the sets at rising `rows`: a view of each if they are large, or else one chunk."""
-        if self.batch.sizes[rows].sum() > _LARGE_SET_ENTRIES * len(rows):
-            return [self.slice(row, row + 1) for row in rows.tolist()]
-        return [self.take(rows)] if len(rows) else []
 
     def members(self, row: int) -> Keys:
         """Return the keys of the set at `row`."""

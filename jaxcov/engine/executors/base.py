@@ -92,6 +92,11 @@ class Executor(ABC):
         """Give up whatever the tasks have left behind that cannot outlast the call."""
 
     @property
+    @abstractmethod
+    def local(self) -> "Executor":
+        """The executor on this machine, for work on what is in its memory. It may be this one."""
+
+    @property
     def bytes_returned(self) -> int:
         """What other processes have sent back so far."""
         return 0
@@ -118,10 +123,10 @@ class Executor(ABC):
         """Run `task(site, *each)` for each of the `arguments`, and yield all results in order."""
 
     @abstractmethod
-    def stream(self, read: Reader[T], parts: Sequence[AnyPart], holds: bool) -> Generator[T]:
+    def stream(self, read: Reader[T], parts: Sequence[AnyPart]) -> Generator[T]:
         """Yield the results of reading some parts, in order, with little read ahead.
 
-        So `read` may change on the way. `holds` says whether its results have handles.
+        So `read` may change on the way. It may leave nothing behind.
         """
 
     @abstractmethod

@@ -70,25 +70,26 @@ class Threads(Executor):
         super().__init__(memory, devices, progress)
         self._turns, self._threads = cycle(devices), max(memory.threads, len(devices))
 
+    @property
+    def local(self) -> "Threads":
+        return self
+
     def site(self) -> Site:
         """Return a site with a file of its own."""
         return Site(self._turns.__next__, partial(_hold, ArrayStore()))
 
-    def _sites(self) -> Iterator[Site]:
-        # Writes to one file wait for each other, so tasks that run together have a file each.
-        return cycle([self.site() for _ in range(self._threads + 1)])
-
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
     ) -> Iterator[T]:
-        sites, tasks = self._sites(), list(arguments)
+        # Writes to one file wait for each other, so tasks that run together have a file each.
+        sites, tasks = cycle([self.site() for _ in range(self._threads + 1)]), list(arguments)
         jobs = (task(next(sites), *each) for each in tasks)
         yield from in_order(jobs, self._threads if len(tasks) > 1 else 1)
         hand_back(self.task_bytes * (len(tasks) > 1))
 
-    def stream(self, read: Reader[T], parts: Sequence[AnyPart], holds: bool) -> Generator[T]:
-        sites = self._sites()
-        jobs = (read(next(sites), [part], self.memory.batch_load) for part in parts)
+    def stream(self, read: Reader[T], parts: Sequence[AnyPart]) -> Generator[T]:
+        site = self.site()
+        jobs = (read(site, [part], self.memory.batch_load) for part in parts)
         is_large = sum(part.load for part in parts) > TUNING.threaded_load
         return in_order(jobs, self._threads if is_large else 1)
 

@@ -6,7 +6,6 @@ samples, it also keeps `SampledSets`. The work on each batch is in `task.py`.
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -24,8 +23,6 @@ from jaxcov.engine.scan.tasks import TaskSlot
 
 # Sets this many times smaller than the k-th largest are seldom picked.
 _UNLIKELY_RATIO = 5
-# The *runners-up* are the largest sets, this many times k of them.
-_RUNNERS_UP = 2.5
 # Until a batch shows how wide the keys are, they are taken to be as narrow as they can be.
 _NARROWEST_KEY_BYTES = 2
 
@@ -37,13 +34,14 @@ class FirstScan:
         whole: A pool of all the sets or the largest, unsampled, and perhaps with repeated entries.
         was_complete: Whether all the sets fitted, even if they have since been released.
         largest: The k largest set sizes; only the one, if there is no k.
+        longest: The most entries of any sets, repeats included, for all that are likely to matter.
         universe: What the scan has shown of the number of distinct elements.
     """
 
     def __init__(self, k: int | None, scanner: Scanner, plan: SamplingPlan | None) -> None:
         self.whole, self.largest, self.universe = Pool(np.inf), TopK(k or 1), Universe(scanner.load)
         self._scanner, self._memory, self._plan = scanner, scanner.memory, plan
-        self._k, self._likely = k, TopK(1) if k is None else contenders(k)
+        self._k, self.longest = k, TopK(1) if k is None else contenders(k)
         self._sampled: SampledSets | None = None
         self._keeps_all, self.was_complete = True, False
 
@@ -55,12 +53,6 @@ class FirstScan:
     def is_complete(self) -> bool:
         """Whether every set that has an element is held whole."""
         return self.whole.outside == NOTHING
-
-    @property
-    def size_of_runners_up(self) -> float:
-        """The number of entries in the smallest runner-up, or 0 if there are too few sets."""
-        lengths, count = np.sort(self._likely.values), round(_RUNNERS_UP * self.largest.count)
-        return float(lengths[-count]) if len(lengths) >= count else 0.0
 
     def release(self) -> None:
         """Free all the sets that were kept, whole or sampled."""
@@ -79,14 +71,13 @@ class FirstScan:
         # What an earlier call has freed is of no use to other threads.
         hand_back(self._scanner.load)
         self._check_fit(_NARROWEST_KEY_BYTES)
-        slot = self._begin()
+        slot = TaskSlot(self._task())
         for found in scan(slot):
             self.largest.note(found.sizes)
-            self._likely.note(found.lengths)
+            self.longest.note(*found.lengths)
             self.universe.note(found.key_summary)
-            kept = self._arrived(found.kept)
-            self._check_fit(kept.batch.keys.itemsize)
-            self._keep(kept, found.sampled)
+            self._check_fit(found.kept.batch.keys.itemsize)
+            self._keep(found.kept, found.sampled)
             slot.task = self._task()
         if self._sampled is not None:
             self._sampled.close(self.largest.max)
@@ -94,24 +85,19 @@ class FirstScan:
         self.whole.compact()
         hand_back(self.nbytes)
 
-    def _begin(self) -> TaskSlot[Findings]:
-        return TaskSlot(self._task())
-
-    def _arrived(self, kept: Any) -> Candidates:
-        """Return what the pool of whole sets is to hold of the sets that a task has kept."""
-        assert isinstance(kept, Candidates)
-        return kept
-
     def _task(self) -> FirstScanTask:
         largest, sampled = self.largest, self._sampled
         kept_above = self.whole.outside.priority
-        task = FirstScanTask(kept_above, largest.kth, self._likely.kth, self.universe.rate)
+        task = FirstScanTask(kept_above, largest.kth, self.longest.kth, self.universe.rate)
         if sampled is None:
             return task
         return replace(task, plan=sampled.plan, rate=sampled.rate, largest=largest.max)
 
     @property
     def _whole_bytes(self) -> int:
+        if self._sampled is not None:
+            # The samples may well settle the picks, so these sets are kept on a chance.
+            return min(self._memory.whole_bytes, self._scanner.executor.cheap_bytes)
         return self._memory.whole_bytes if self._plan else self._memory.pool_bytes
 
     def _check_fit(self, key_bytes: int) -> None:
@@ -133,10 +119,11 @@ class FirstScan:
         if self._keeps_all:
             return
         if self._k is not None and self.whole.nbytes > TUNING.cheap_pool_bytes:
-            self.whole.refuse(max(self.largest.kth // _UNLIKELY_RATIO, self._likely.kth))
+            self.whole.refuse(max(self.largest.kth // _UNLIKELY_RATIO, self.longest.kth))
         if self._sampled is not None and self.largest.max < self._sampled.plan.min_largest:
             # Should a larger set turn up later, the samples will take a scan of their own.
             self.release_samples()
+            self.whole.capacity = self._whole_bytes
         if self._sampled is not None:
             self._sampled.add(sets, sampled, self.largest.max)
 

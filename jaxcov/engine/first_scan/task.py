@@ -1,8 +1,7 @@
 """The task that the first scan runs on each batch, and what it reports."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +17,16 @@ class Findings(NamedTuple):
     """What the first scan keeps and notes of one batch.
 
     Attributes:
-        kept: The sets that are large enough to keep whole, or what `hold` makes of them.
+        kept: The sets that are large enough to keep whole.
         sampled: The sampled part of the sets, if there is a plan for sampling.
         sizes: The number of distinct elements in each of the very largest sets.
-        lengths: The number of entries, repeats included, in each of the fairly large sets.
+        lengths: The number of entries, repeats included, of the fairly large sets; their positions.
     """
 
-    kept: Any
+    kept: Candidates
     sampled: Candidates | None
     sizes: Ints
-    lengths: Ints
+    lengths: tuple[Ints, Ints]
     key_summary: KeySummary
 
 
@@ -42,7 +41,6 @@ class FirstScanTask:
         summary_rate: The share of the keys that the `KeySummary` samples.
         rate: The highest rate at which to sample for the `plan`.
         largest: The largest set size seen so far.
-        hold: What leaves the kept sets on a worker, if they are to stay there.
     """
 
     kept_above: float = 0
@@ -52,7 +50,6 @@ class FirstScanTask:
     plan: SamplingPlan | None = None
     rate: float = 0
     largest: int = 0
-    hold: Callable[[Candidates], Any] | None = None
 
     def __call__(self, sets: Candidates, device: Device) -> Findings:
         kept = sets.where(sets.sizes > min(self.kept_above, self.sized_above))
@@ -65,12 +62,11 @@ class FirstScanTask:
             rate = min(self.rate, self.plan.rate(largest))
             sampled = self.plan.sample(sets, rate, largest, device)
         sizes = distinct.sizes[distinct.sizes > self.sized_above]
-        lengths = sets.sizes[sets.sizes > self.listed_above]
+        listed = np.flatnonzero(sets.sizes > self.listed_above)
+        lengths = sets.sizes[listed], sets.positions[listed]
         kept = distinct if large is kept else kept
         key_summary = KeySummary.of(sets.batch.keys, self.summary_rate)
-        return Findings(
-            kept if self.hold is None else self.hold(kept), sampled, sizes, lengths, key_summary
-        )
+        return Findings(kept, sampled, sizes, lengths, key_summary)
 
     def wants(self, positions: Ints, most_entries: Ints) -> Mask:
         sampled_above = np.inf if self.plan is None else self.plan.useless_gain(self.largest)

@@ -163,12 +163,12 @@ class GreedySearch:
             first = run.first_scan().pool_for(None, 1.0)
             # Greedy's picks seldom cover less than half of what the largest sets hold.
             run.route.check_room(run.scanner, run.largest.values.sum() / 2)
-            queue.hold(first.chunks_with_entries(), first.outside)
+            queue.hold(first.chunks, first.outside)
             queue.bounds[among(queue.positions, np.sort(self.picks))] = 0
         else:
             first = run.first_scan().pool_for(sample.hash, sample.rates[0])
             sampler = Filter(first.outside.min_gains, sample)
-            pool = Pool.of(run.map(sampler, first.chunks_with_entries()), run.pool_capacity)
+            pool = Pool.of(run.map(sampler, first.chunks), run.pool_capacity)
             queue.hold(pool.chunks, max(first.outside, pool.outside))
 
     def _search(self) -> None:

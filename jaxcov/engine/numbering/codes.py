@@ -20,12 +20,13 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.executors.base import Block, Executor, Handle, Site
+from jaxcov.engine.executors.buckets import RECORD, split_by_hash
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
-from jaxcov.engine.numbering.index import COUNT, InvertedIndex
+from jaxcov.engine.numbering.index import InvertedIndex
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch
-from jaxcov.sets.distinct import in_rising_order, indices_by_value, is_run_start
+from jaxcov.sets.distinct import in_rising_order, is_run_start
 
 DROPPED, FOLDED = -1, -2
 
@@ -74,12 +75,12 @@ def code_partition(
     cells, space = block.read(), IdSpace()
     stops = cells.offsets[list(accumulate(each or 0 for each in lengths))]
     families, codes = np.split(cells.keys, stops[:-1]), np.empty(stops[0], np.int32)
-    for places in _split_by_hash(families, len(cells.keys) // capacity):
+    for places in split_by_hash(families, len(cells.keys) // capacity):
         own = [
             each if at is None else each.take(at) for each, at in zip(families, places, strict=True)
         ]
         found, bundles = assign_codes(
-            [x.view(COUNT) for x in own], lengths[1] is not None, valuation
+            [x.view(RECORD) for x in own], lengths[1] is not None, valuation
         )
         if first := space.add(bundles):
             found += (found >= 0) * first
@@ -89,25 +90,13 @@ def code_partition(
     yield site.hold(Batch(cells.offsets[: (lengths[0] or 0) + 1], codes)), space.joined()
 
 
-def _split_by_hash(families: Sequence[NDArray[Any]], count: int) -> Iterator[Sequence[Ints | None]]:
-    """Yield, for each of `count` parts, the indices of its counts in each family; None for all."""
-    if count < 2:
-        return iter([[None] * len(families)])
-    by_family = []
-    for each in families:
-        # These bits lie below those of the bucket.
-        digits = (each.view(COUNT)["hash"] >> np.uint64(32)).astype(np.uint16)
-        by_family.append(indices_by_value(digits % min(count, 2**16 - 1), min(count, 2**16 - 1)))
-    return zip(*by_family, strict=True)
-
-
 def assign_codes(
     families: Sequence[NDArray[Any]], weighs_by_others: bool, valuation: Valuation
 ) -> tuple[Ints, Bundles]:
     """Merge some counts in memory, and give each element its code, with ids from 0.
 
     Args:
-        families: The `COUNT` arrays of the sets to be numbered, of `weights_from` and of
+        families: The records of the sets to be numbered, of `weights_from` and of
             `covered_from`.
 
     Returns:
@@ -138,5 +127,5 @@ def _merge_counts(families: Sequence[NDArray[Any]]) -> tuple[Keys, list[Ints], I
     places[order] = is_first.cumsum(dtype=np.int32)
     totals = [np.zeros(len(starts), np.int64) for _ in families]
     for total, each, stop in zip(totals, families, accumulate(map(len, families)), strict=True):
-        np.add.at(total, places[stop - len(each) : stop], each["sets"].astype(np.int64))
+        np.add.at(total, places[stop - len(each) : stop], each["number"].astype(np.int64))
     return hashes.take(starts), totals, places[: len(families[0])]

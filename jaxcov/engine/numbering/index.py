@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Keys, narrowed
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.executors.base import Executor, Handle, Site
-from jaxcov.engine.executors.threads import StoredBatch, Threads
+from jaxcov.engine.executors.buckets import RECORD, in_buckets, keys_of
+from jaxcov.engine.executors.threads import StoredBatch
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.distinct import GOLDEN, distinct_keys, in_rising_order, is_run_start
@@ -22,28 +23,13 @@ from jaxcov.sets.part import AnyPart, Part, TokenCounts
 from jaxcov.sets.source import Sets
 from jaxcov.sets.stored import Stored
 
-COUNT = np.dtype([("hash", np.uint64), ("sets", np.uint32)])
-"""A *count*: an element's hash and the number of sets that hold it, side by side for one read."""
-
-# NumPy copies records field by field, and plain bytes many times as fast.
-_RAW_COUNT = np.dtype((np.void, COUNT.itemsize))
-_INVERSE_OF_GOLDEN = np.uint64(pow(int(GOLDEN), -1, 2**64))
-
-
-def keys_of(hashes: Keys) -> Keys:
-    """Return the keys that have these hashes.
-
-    A hash is a key times an odd number, modulo 2^64, so it can be inverted.
-    """
-    return hashes * _INVERSE_OF_GOLDEN
-
 
 class InvertedBatch(NamedTuple):
     """The inverted index of a batch of so many `sets`, with so many distinct `entries` in all.
 
     Attributes:
-        counts: A `COUNT` for each element, by rising hash, with a column for each *bucket*: a value
-            of the hashes' high bits.
+        counts: A record for each element, by rising hash and in buckets, whose number says how many
+            sets hold it.
         holders: For each of those elements in turn, the rising rows of the sets that hold it. An
             index that serves only for its counts may have none.
     """
@@ -51,7 +37,7 @@ class InvertedBatch(NamedTuple):
     sets: int
     entries: int
     counts: Handle[Batch]
-    holders: Handle[Batch] | None = None
+    holders: Handle[NDArray[Any]] | None = None
 
 
 class InvertedIndex:
@@ -76,9 +62,10 @@ class InvertedIndex:
         """Return an index that has only some arrays of counts, in memory."""
         index = InvertedIndex(1, Signs())
         for each in counts:
-            arrays = np.array([0, len(each)]), each.view(_RAW_COUNT)
+            arrays = np.array([0, len(each)]), each.view(RECORD)
             handle = StoredBatch(*(Stored(x.dtype, len(x), x) for x in arrays))
-            index.add(InvertedBatch(0, int(each["sets"].sum()), handle), np.array([len(each)]))
+            entries = int(each.view(RECORD)["number"].sum())
+            index.add(InvertedBatch(0, entries, handle), np.array([len(each)]))
         return index
 
     def add(self, batch: InvertedBatch, bucket_sizes: NDArray[Any]) -> None:
@@ -87,8 +74,8 @@ class InvertedIndex:
         self.bucket_sizes += bucket_sizes
 
     def counts(self) -> Iterator[NDArray[Any]]:
-        """Yield the `COUNT` array of each batch, on this machine."""
-        return (batch.counts.get().keys.view(COUNT) for batch in self.batches)
+        """Yield the records of each batch, on this machine."""
+        return (batch.counts.get().keys.view(RECORD) for batch in self.batches)
 
     def on(self, executor: Executor) -> "InvertedIndex":
         """Return an index with the same counts, which an executor's tasks can shuffle."""
@@ -129,7 +116,7 @@ class RemoteIndex(InvertedIndex):
 
     @cached_property
     def _here(self) -> InvertedIndex:
-        return invert(self._parts, Threads(self._executor.memory))
+        return invert(self._parts, self._executor.local)
 
     def counts(self) -> Iterator[NDArray[Any]]:
         return self._here.counts()
@@ -156,8 +143,7 @@ def index_of(
         for part in own:
             part.piece.check_unchanged()
         return kept
-    here = Threads(executor.memory, progress=executor.progress)
-    sets._kept[InvertedIndex] = index = invert(own, here, InvertedIndex(buckets, signs))
+    sets._kept[InvertedIndex] = index = invert(own, executor.local, InvertedIndex(buckets, signs))
     return index
 
 
@@ -191,17 +177,13 @@ def invert_parts(
     signs = Signs()
     batches = chain.from_iterable(part.batches_once(load, signs) for part in parts)
     for batch in rebatch(batches, load):
-        counts, holders = invert_batch(batch)
-        by_bucket, as_one = (
-            _in_buckets(counts, bucket_bits),
-            Batch(np.array([0, len(holders)]), holders),
-        )
-        inverted = InvertedBatch(len(batch), len(holders), site.hold(by_bucket), site.hold(as_one))
-        yield inverted, narrowed(by_bucket.sizes), signs
+        counts, holders = invert_batch(batch, bucket_bits)
+        inverted = InvertedBatch(len(batch), len(holders), site.hold(counts), site.hold(holders))
+        yield inverted, narrowed(counts.sizes), signs
     yield TokenCounts.of(parts)
 
 
-def invert_batch(batch: Batch) -> tuple[NDArray[Any], NDArray[Any]]:
+def invert_batch(batch: Batch, bucket_bits: int) -> tuple[Batch, NDArray[Any]]:
     """Return the counts and the holders of a batch of sets, which may have repeats."""
     hashes, order = in_rising_order(batch.keys * GOLDEN)
     holders = narrowed(np.arange(len(batch))).repeat(batch.sizes).take(order)
@@ -211,21 +193,14 @@ def invert_batch(batch: Batch) -> tuple[NDArray[Any], NDArray[Any]]:
         kept = np.flatnonzero(is_distinct)
         hashes, holders, is_first = hashes.take(kept), holders.take(kept), is_first.take(kept)
     starts = np.flatnonzero(is_first)
-    counts = np.empty(len(starts), COUNT)
-    counts["hash"], counts["sets"] = hashes.take(starts), np.diff(starts, append=len(hashes))
-    return counts, holders
+    return in_buckets(
+        hashes.take(starts), np.diff(starts, append=len(hashes)), bucket_bits
+    ), holders
 
 
 def _hold_counts(
     site: Site, shared: Handle[list[NDArray[Any]]], bucket_bits: int
 ) -> Iterator[tuple[InvertedBatch, NDArray[Any]]]:
     for counts in shared.get():
-        by_bucket = _in_buckets(counts, bucket_bits)
-        yield InvertedBatch(0, int(counts["sets"].sum()), site.hold(by_bucket)), by_bucket.sizes
-
-
-def _in_buckets(counts: NDArray[Any], bits: int) -> Batch:
-    firsts = np.arange(1 << bits, dtype=np.uint64) << np.uint64(64 - bits)
-    return Batch(
-        np.append(counts["hash"].searchsorted(firsts), len(counts)), counts.view(_RAW_COUNT)
-    )
+        by_bucket = in_buckets(counts["hash"], counts["number"], bucket_bits)
+        yield InvertedBatch(0, int(counts["number"].sum()), site.hold(by_bucket)), by_bucket.sizes

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints
 from jaxcov.engine.executors.base import Block, Executor, Handle, Site
+from jaxcov.engine.executors.buckets import RECORD
 from jaxcov.engine.executors.parts import HeldPart
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
 from jaxcov.engine.numbering.codes import FOLDED, code_all
-from jaxcov.engine.numbering.index import COUNT, InvertedBatch, InvertedIndex
+from jaxcov.engine.numbering.index import InvertedBatch, InvertedIndex
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch
@@ -21,7 +22,7 @@ from jaxcov.sets.part import AnyPart
 
 # An entry is sorted as one integer: its row, and then its id in this many low bits.
 _ID_BITS = 40
-_LAST_ID = (1 << _ID_BITS) - 1
+_ID_MASK = (1 << _ID_BITS) - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +87,8 @@ def rebuild(
         assert batch.holders is not None
         counts, own = batch.counts.get(), codes.slice(at, at + 1).keys
         shifted: NDArray[Any] = own + (own >= 0) * shifts.repeat(counts.sizes)
-        by_entry = shifted.repeat(counts.keys.view(COUNT)["sets"])
-        sets = rebuild_batch(batch.sets, batch.holders.get().keys, by_entry, space)
+        by_entry = shifted.repeat(counts.keys.view(RECORD)["number"])
+        sets = rebuild_batch(batch.sets, batch.holders.get(), by_entry, space)
         handles.append(site.hold(sets))
         load += sets.load
     yield handles, sum(batch.sets for batch in batches), load, space.joined()
@@ -107,7 +108,7 @@ def rebuild_batch(sets: int, rows: NDArray[Any], codes: NDArray[Any], space: IdS
     entries[len(shared) :] |= folded_ids + space.add(bundles)
     entries.sort()
     offsets = entries.searchsorted(np.arange(sets + 1) << _ID_BITS)
-    entries &= _LAST_ID
+    entries &= _ID_MASK
     return Batch(offsets, entries.astype(id_type(space.span)))
 
 

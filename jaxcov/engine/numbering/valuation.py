@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, Mask
-from jaxcov.engine.numbering.index import InvertedIndex, keys_of
+from jaxcov.engine.executors.buckets import keys_of
+from jaxcov.engine.numbering.index import InvertedIndex
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,9 +73,7 @@ class Passes:
         slot = TaskSlot(Filter(min_gains, self._sample))
         first_pool = run.first_scan().pool_for(self._hash, self._guesses[0].rate)
         is_complete = not first_pool.outside.priority
-        for sets in (
-            run.map(slot.task, first_pool.chunks_with_entries()) if is_complete else run.scan(slot)
-        ):
+        for sets in run.map(slot.task, first_pool.chunks) if is_complete else run.scan(slot):
             sets = replace(sets, bounds=sets.bounds.copy())
             offer_sets(sets, self._guesses, everyone, self._cover, run.device)
             min_gains = np.where(self._served_lanes(np.zeros(len(min_gains))), 1.0, np.inf)
@@ -131,7 +129,7 @@ class Passes:
         if served.any():
             min_gains = np.where(served, np.maximum(self._last_thresholds, ceilings), np.inf)
             task = Filter(min_gains, self._sample)
-            for sets in self._run.map(task, first_pool.chunks_with_entries()):
+            for sets in self._run.map(task, first_pool.chunks):
                 pool.add(replace(sets, bounds=sets.bounds.copy()))
         pool.compact()
         return pool.chunks, np.maximum(ceilings, _ceilings(pool, scales))

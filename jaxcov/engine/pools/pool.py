@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Floats, Ints, Keys, among, off_heap
+from jaxcov.common.arrays import Floats, Ints, Keys, off_heap
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import hand_back
@@ -49,7 +49,7 @@ class Pool:
         self.chunks: list[Candidates] = []
         self.outside = NOTHING
         self.nbytes, self._evicts = 0, evicts
-        self._capacity, self._priority, self._first_loose = capacity, priority, 0
+        self.capacity, self._priority, self._first_loose = capacity, priority, 0
 
     @staticmethod
     def of(chunks: Iterable[Candidates], capacity: float = np.inf) -> "Pool":
@@ -69,8 +69,8 @@ class Pool:
             self.chunks, loose = self.chunks[: self._first_loose], self.chunks[self._first_loose :]
             self.chunks += map(self._move_off_heap, joined(drained(loose)))
             self._first_loose = len(self.chunks)
-        if self._evicts and self.nbytes > self._capacity:
-            self.trim(self._capacity * _TRIMMED_SHARE)
+        if self._evicts and self.nbytes > self.capacity:
+            self.trim(self.capacity * _TRIMMED_SHARE)
 
     def refuse(self, priority: float) -> None:
         """Turn away later sets of this priority or less."""
@@ -80,7 +80,7 @@ class Pool:
     def trim(self, nbytes: float) -> None:
         """Evict the lowest ranks, so that the rest fit in `nbytes` with some room to spare."""
         priorities = np.concatenate([self._priority(chunk) for chunk in self.chunks])
-        sizes = np.concatenate([self._set_bytes(chunk) for chunk in self.chunks])
+        sizes = np.concatenate([chunk.set_bytes() for chunk in self.chunks])
         share = _SAFE_SHARE * nbytes / self.nbytes
         rows, cutoff = best_rows(priorities, self.positions(), sizes, NOTHING, share, nbytes)
         self.outside = max(self.outside, cutoff)
@@ -105,15 +105,6 @@ class Pool:
         """Join small chunks, since visiting a chunk has a fixed cost."""
         self.chunks = list(map(self._move_off_heap, joined(drained(self.chunks))))
 
-    def chunks_with_entries(self) -> list[Candidates]:
-        """Return the chunks of a filled pool. Unlike `chunks`, this also works for `Outlines`."""
-        return self.chunks
-
-    def sets_at(self, positions: Ints) -> Iterator[Candidates]:
-        """Yield the pool's sets at some rising positions, in chunks."""
-        for chunk in self.chunks:
-            yield from chunk.views(np.flatnonzero(among(chunk.positions, positions)))
-
     def positions(self) -> Ints:
         """Return the rising positions of all the sets in the pool."""
         return self.column("positions")
@@ -125,13 +116,7 @@ class Pool:
     def _append(self, sets: Candidates) -> None:
         if len(sets):
             self.chunks.append(self._move_off_heap(sets))
-            self.nbytes += self._nbytes(sets)
-
-    def _set_bytes(self, sets: Candidates) -> Ints:
-        return sets.set_bytes()
-
-    def _nbytes(self, sets: Candidates) -> int:
-        return sets.nbytes
+            self.nbytes += sets.nbytes
 
     def _move_off_heap(self, sets: Candidates) -> Candidates:
         """Return the same sets, with their keys in a memory mapping of their own if they are many.
@@ -139,7 +124,7 @@ class Pool:
         Sets that come and go would otherwise leave holes in each thread's heap, as large as the
         pool.
         """
-        if sets.batch.keys.nbytes < max(_FEWEST_MAPPED_BYTES, self._capacity / _MOST_MAPPINGS):
+        if sets.batch.keys.nbytes < max(_FEWEST_MAPPED_BYTES, self.capacity / _MOST_MAPPINGS):
             return sets
         return replace(sets, batch=Batch(sets.batch.offsets, off_heap(sets.batch.keys)))
 

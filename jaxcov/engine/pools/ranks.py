@@ -93,26 +93,36 @@ class TopK:
     def __init__(self, count: int) -> None:
         self.count, self.max = count, 0
         self.kth: float = 0
-        self._parts: list[NDArray[Any]] = [np.empty(0, np.int64)]
+        self._parts: list[tuple[NDArray[Any], Ints]] = [(np.empty(0, np.int64),) * 2]
         self._held = 0
 
     @property
     def values(self) -> NDArray[Any]:
         """The largest values, in no particular order. Reading them brings `kth` up to date."""
-        values = np.concatenate(self._parts)
-        if (surplus := len(values) - self.count) >= 0:
-            values = np.partition(values, surplus)[surplus:]
-            self.kth = values[0].item()
-        self._parts, self._held = [values], len(values)
-        return values
+        return self._trimmed()[0]
 
-    def note(self, values: NDArray[Any]) -> None:
+    @property
+    def positions(self) -> Ints:
+        """The positions that go with the `values`, if they were all noted with positions."""
+        return self._trimmed()[1]
+
+    def note(self, values: NDArray[Any], positions: Ints | None = None) -> None:
         """Offer more values."""
-        self._parts.append(values[values > self.kth])
-        self.max = max(self.max, int(self._parts[-1].max(initial=0)))
-        self._held += len(self._parts[-1])
+        rows = np.flatnonzero(values > self.kth)
+        self._parts.append((values[rows], rows[:0] if positions is None else positions[rows]))
+        self.max = max(self.max, int(self._parts[-1][0].max(initial=0)))
+        self._held += len(rows)
         if self._held > _TOP_SLACK * self.count:
-            self._parts = [self.values]
+            self._trimmed()
+
+    def _trimmed(self) -> tuple[NDArray[Any], Ints]:
+        values, positions = map(np.concatenate, zip(*self._parts, strict=True))
+        if (surplus := len(values) - self.count) > 0:
+            rows = values.argpartition(surplus)[surplus:]
+            values, positions = values[rows], positions[rows[: len(positions)]]
+        self.kth = values.min().item() if surplus >= 0 else 0
+        self._parts, self._held = [(values, positions)], len(values)
+        return values, positions
 
 
 def contenders(k: int, scans: int = 0) -> TopK:

@@ -10,6 +10,7 @@ from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.sets.distinct import times_seen
 
 
@@ -58,6 +59,10 @@ class Objective:
         if self.demands is None:
             return np.full(len(keys), self.multicover)
         return self.demands.on_host(keys).astype(np.int64)
+
+    def total(self, keys: Keys, rows: object = None) -> int:
+        """Return what some entries earn together, whichever `rows` hold them."""
+        return exact_dot(self.earned(keys))
 
     def earned(self, keys: Keys) -> NDArray[Any]:
         """Return what each entry earns, if the entries are covered in this order."""

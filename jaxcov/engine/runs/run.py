@@ -6,28 +6,26 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.common.threads import in_order
-from jaxcov.engine.counting.gains import gains_in_slice, split_by_answer
-from jaxcov.engine.counting.slices import Measure, Read, measure_slices
-from jaxcov.engine.device.bitmap import Bitmap
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
 from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.executors.base import Site
 from jaxcov.engine.first_scan.sampled import SamplingPlan
 from jaxcov.engine.first_scan.scan import FirstScan
 from jaxcov.engine.first_scan.universe import KeySummary, Universe
-from jaxcov.engine.numbering.bundles import BUNDLE_IDS
 from jaxcov.engine.pools.ranks import TopK
-from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.runs.counting import Entries, Gains, Measure, leave_entries, total
 from jaxcov.engine.runs.route import Route
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import Leave, TaskSlot
-from jaxcov.sets.distinct import distinct_keys
+from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import distinct_keys, times_seen
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -46,6 +44,24 @@ class SetsAt:
         return among(positions, self.positions.host)
 
 
+@dataclass(frozen=True)
+class _Union:
+    """A task that joins the sets at some rising positions, or all, into one set.
+
+    That set has each element up to `times` times.
+    """
+
+    times: int
+    positions: Resident[Ints] | None
+
+    def __call__(self, sets: Candidates, device: Device) -> Candidates:
+        first = sets.positions[:1]
+        sets = sets if self.positions is None else sets.take(sets.rows_of(self.positions.host))
+        keys = (sets if self.times == 1 else sets.without_repeats()).batch.keys
+        keys = distinct_keys(keys) if self.times == 1 else keys[times_seen(keys) < self.times]
+        return Candidates.whole(first, Batch(np.array([0, len(keys)]), keys))
+
+
 def _without_repeats(sets: Candidates, device: Device) -> Candidates:
     return sets.without_repeats()
 
@@ -61,8 +77,10 @@ class Run:
         state_bytes: The most memory that the method's own state has taken, with the problem's.
     """
 
-    def __init__(self, problem: Problem, scanner: Scanner, route: Route, seed: int) -> None:
-        self.problem, self.scanner, self.route, self.seed = problem, scanner, route, seed
+    def __init__(
+        self, problem: Problem, scanner: Scanner, route: Route | None = None, seed: int = 0
+    ) -> None:
+        self.problem, self.scanner, self.route, self.seed = problem, scanner, route or Route(), seed
         self.sets, self.memory, self.device = scanner.sets, scanner.memory, scanner.device
         self.k = self.sets + 1 if problem.limits.k is None else problem.limits.k
         self.largest, self.universe = TopK(self.k), Universe(scanner.load)
@@ -85,15 +103,12 @@ class Run:
         A `plan` of the method's sampling can spare a second scan.
         """
         if self._first_scan is None:
-            self._first_scan = first = self._new_first_scan(plan)
+            self._first_scan = first = FirstScan(self.problem.limits.k, self.scanner, plan)
             first.carry_out(self.scan)
             self.largest = first.largest
             if first.is_complete or not self.scanner.may_skip:
                 self.universe = first.universe
         return self._first_scan
-
-    def _new_first_scan(self, plan: SamplingPlan | None) -> FirstScan:
-        return FirstScan(self.problem.limits.k, self.scanner, plan)
 
     def release_sets(self) -> None:
         """Free the sets that the first scan kept."""
@@ -118,7 +133,7 @@ class Run:
         Sets that all fitted in the first scan, but have since been freed, are read again.
         """
         if self._first_scan is not None and self._first_scan.was_complete and not self.holds_all:
-            self._first_scan = self._new_first_scan(None)
+            self._first_scan = FirstScan(self.problem.limits.k, self.scanner, None)
             self._first_scan.carry_out(self.scan)
         if not self.holds_all:
             self.release_sets()
@@ -129,7 +144,7 @@ class Run:
             return self.scan(slot)
         return self.map(
             lambda sets, device: slot.task(sets, device),
-            self._first_scan.whole.chunks_with_entries(),
+            self._first_scan.whole.chunks,
         )
 
     @property
@@ -158,18 +173,15 @@ class Run:
 
     def fetch(self, positions: Sequence[int] | Ints) -> Iterator[Candidates]:
         """Yield these sets, whole and free of repeats, reading only those that are not held."""
-        held, missing = self._held_and_missing(positions)
-        if self._first_scan is not None and len(held):
-            yield from self.map(_without_repeats, self._first_scan.whole.sets_at(held))
-        if len(missing):
+        is_held = self._are_held(rising := _rising(positions))
+        if self._first_scan is not None and is_held.any():
+            held = self.map(SetsAt(Resident(rising)), self._first_scan.whole.chunks)
+            yield from filter(len, held)
+        if len(missing := rising[~is_held]):
             yield from filter(len, self.scan(TaskSlot(SetsAt(Resident(missing))), missing))
 
-    def _held_and_missing(self, positions: Sequence[int] | Ints) -> tuple[Ints, Ints]:
-        """Split positions into those that the first scan kept and the rest, both rising."""
-        rising = distinct_keys(np.asarray(positions, np.uint64)).view(np.int64)
-        kept = rising[:0] if self._first_scan is None else self._first_scan.whole.positions()
-        is_held = among(rising, kept)
-        return rising[is_held], rising[~is_held]
+    def _are_held(self, rising: Ints) -> Mask:
+        return among(rising, self._first_scan.whole.positions() if self._first_scan else rising[:0])
 
     def size_bound(self, picks: Sequence[int]) -> int:
         """Return an upper bound on what these sets cover, from their sizes in the first scan."""
@@ -182,43 +194,67 @@ class Run:
         *answers: Sequence[int] | Ints,
         held: Sequence[Candidates] | None = None,
         objective: Objective | None = None,
+        others: Ints | None = None,
     ) -> list[Ints]:
         """Return an array for each answer, with the exact marginal gain of each pick in turn.
 
         Args:
-            held: The answers' sets, if the caller has them, so that they need not be fetched.
+            held: The answers' sets, if the caller has them, so that they need not be read.
             objective: What entries earn, in place of the problem's own objective.
+            others: The positions of more sets. A last array then has the number of elements that
+                each of those and of the answers' sets, in stream order, adds to the first answer.
         """
         picks = [np.asarray(answer, np.int64) for answer in answers]
-        if not any(map(len, picks)):
+        if others is None and not any(map(len, picks)):
             return picks
-        measure = partial(gains_in_slice, picks, objective or self.problem.objective)
-        if held is not None:
-            return split_by_answer(self._total_here(held.__iter__, measure), picks)[:-1]
-        return split_by_answer(self.total_of(np.concatenate(picks), measure), picks)[:-1]
+        rising = _rising(np.concatenate(picks if others is None else [*picks, others]))
+        measure = Gains.of(picks, rising, objective or self.problem.objective, others is not None)
+        nothing = measure(np.empty(0, np.uint64), rising[:0])
+        totals = nothing + self.total_of(rising, measure, held)
+        return np.split(totals, np.cumsum(measure.lengths))[: len(picks) + measure.leftovers]
 
-    def total_of(self, positions: Ints, measure: Measure[Any]) -> Any:
-        """Sum a measure of the sets at `positions` over all the slices of the universe."""
-        return self._total_here(partial(self.fetch, positions), measure)
+    def total_of(
+        self, rising: Ints, measure: Measure, held: Sequence[Candidates] | None = None
+    ) -> Any:
+        """Sum a measure of the sets at some rising positions over all the partitions."""
+        return self._total(SetsAt(Resident(rising)), rising, measure, held)
 
-    def total_of_scan(self, task: Task[Candidates], measure: Measure[Any]) -> Any:
-        """Sum a measure of the sets that a task returns over all the slices of the universe."""
-        return self._total_here(lambda: filter(len, self.feed(TaskSlot(task))), measure)
+    def union_total(self, measure: Measure, picks: Ints | None = None) -> Any:
+        """Sum a measure that ignores rows, over the sets at `picks`, or over all the sets."""
+        rising = None if picks is None else _rising(picks)
+        task = _Union(
+            self.problem.objective.multicover, None if rising is None else Resident(rising)
+        )
+        return self._total(task, rising, measure)
+
+    def _total(
+        self,
+        task: Task[Candidates],
+        rising: Ints | None,
+        measure: Measure,
+        held: Sequence[Candidates] | None = None,
+    ) -> Any:
+        """Sum a measure of what a task returns: from memory if it can, or else by a scan."""
+        if rising is not None and not len(rising):
+            return 0
+        rows = Resident(np.empty(0, np.int64) if rising is None else rising)
+        leave, executor = partial(leave_entries, rows, TUNING.bucket_bits), self.scanner.executor
+        if held is None and (self.holds_all if rising is None else self._are_held(rising).all()):
+            held = self._first_scan.whole.chunks if self._first_scan else []
+        if held is None:
+            return total(executor, self.leave(task, leave, rising), measure)
+
+        def leave_held(site: Site, sets: Candidates) -> Iterator[Entries]:
+            return leave(site, [task(sets, site.device)])
+
+        return total(
+            executor.local, executor.local.map(leave_held, zip(filter(len, held))), measure
+        )
 
     def elements_in(self, picks: Ints) -> int:
         """Count the distinct elements in the sets at `picks`, in a run that has no weights."""
-        if (sizes := self.problem.space.sizes) is None:
-            return int(self.count(picks)[0].sum())
-        return self.bundle_totals(picks, sizes.values)[0]
+        return int(self.union_total(Objective(weights=self.problem.space.sizes).total, picks))
 
-    def bundle_totals(self, picks: Ints, *values: NDArray[Any]) -> list[int]:
-        """Add up some values of the bundles over the distinct ids in the sets at `picks`."""
-        # A bitmap takes a single read, however many the sets are.
-        held = Bitmap(BUNDLE_IDS * len(values[0]))
-        for sets in self.fetch(picks):
-            held.add(sets.batch.keys)
-        counts = held.counts()
-        return [exact_dot(each, counts) for each in values]
 
-    def _total_here(self, read: Read, measure: Measure[Any]) -> Any:
-        return sum(measure_slices(read, measure, self.pool_capacity, self.memory))
+def _rising(positions: Sequence[int] | Ints) -> Ints:
+    return distinct_keys(np.asarray(positions, np.uint64)).view(np.int64)

@@ -2,9 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
-from jaxcov.engine.counting.union import Union, total_earned
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Device
@@ -36,5 +34,4 @@ def unit_exponent(run: Run, weights: Lookup) -> int:
 
 def coverable(run: Run) -> int:
     """Return the coverage of all the sets together, under the run's objective."""
-    objective = run.problem.objective
-    return int(run.total_of_scan(Union(objective.multicover), partial(total_earned, objective)))
+    return int(run.union_total(run.problem.objective.total))

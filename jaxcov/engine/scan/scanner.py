@@ -113,7 +113,7 @@ class Scanner:
         read = partial(read_parts, objective, slot)
         with (
             self._scanning(positions) as (parts, note),
-            closing(self.executor.stream(read, parts, slot.holds)) as reports,
+            closing(self.executor.stream(read, parts)) as reports,
         ):
             for report in reports:
                 note(report)

@@ -37,13 +37,9 @@ class TaskSlot(Generic[T]):
     """A mutable holder of the task that a scan runs on the batches that it has yet to begin.
 
     Whoever reads the results may put in a stricter task as the scan goes on.
-
-    Attributes:
-        holds: Whether the task's results contain `Held` values, which stay on a cluster's workers.
     """
 
     task: Task[T]
-    holds: bool = False
 
 
 @dataclass(frozen=True)

@@ -169,7 +169,7 @@ def test_documents_are_tokenised_on_the_workers_and_nothing_is_left(client, corp
         "code_partition",
         "rebuild",
         "measure_shards",
-        "measure_block",
+        "measure_partition",
     ],
 )
 def test_a_worker_that_is_killed_at_any_stage_changes_nothing(
@@ -178,7 +178,9 @@ def test_a_worker_that_is_killed_at_any_stage_changes_nothing(
     resize(client, 2)
     monkeypatch.setattr(TUNING, "shared_state_bytes", 100)
     before = set(client.run(os.getpid).values())
-    client.register_plugin(Crash(task, 1 if task == "measure_block" else 2, tmp_path / "crashed"))
+    client.register_plugin(
+        Crash(task, 1 if task == "measure_partition" else 2, tmp_path / "crashed")
+    )
     try:
         assert corpus(task, client=client) == corpus(task)
     finally:

@@ -119,7 +119,7 @@ def test_the_other_methods_give_their_local_picks(lists, k, method, memory_limit
         assert answer(solve(client=client)) == answer(solve())
 
 
-def test_a_sampled_answer_is_counted_and_bounded_with_no_whole_set_on_the_driver():
+def test_a_sampled_answer_is_counted_and_bounded_on_the_workers():
     lists = random_lists(1, sets=150, universe=60_000, largest=3000)
     with small_cluster() as (client, written), tuned(sample_floor=1):
         solve = partial(max_coverage, written(lists), 5, method=Mach(c=0.02), memory_limit=1 << 20)
@@ -131,8 +131,8 @@ def test_a_sampled_answer_is_counted_and_bounded_with_no_whole_set_on_the_driver
         local = solve()
     assert (answer(result), result.upper_bound) == (answer(local), local.upper_bound)
     assert result.coverage == len(reference.union(reference.as_sets(lists), result.indices))
-    assert client.tasks["measure_block"]
-    assert not client.tasks["kept_sets"]
+    assert client.tasks["measure_partition"]
+    assert result.stats.scans == 2
 
 
 def test_an_early_small_pick_is_counted_after_far_larger_sets_have_come():
@@ -223,8 +223,13 @@ def test_a_result_outlives_the_cluster_and_the_other_sets(tmp_path):
     assert result.explain(path) == expected
 
 
+def result_of(workers, task, *arguments):
+    [result] = workers.results(workers.start(task, *arguments))
+    return result
+
+
 def cells_of(block):
-    return [block().slice(row, row + 1).keys.tolist() for row in range(len(block()))]
+    yield [block().slice(row, row + 1).keys.tolist() for row in range(len(block()))]
 
 
 @given(
@@ -248,13 +253,13 @@ def test_a_shuffle_transposes(heights, widths):
     blocks = [batch(block(rows, range(sum(widths)))) for rows in ranges(heights)]
     with small_cluster() as (client, _), Workers(client, Memory(1 << 20)) as workers:
         moved = shuffle.start_transpose(workers, [[each].copy for each in blocks], widths)
-        found = list(workers.map(cells_of, [(each,) for each in moved]))
+        found = [result_of(workers, cells_of, each) for each in moved]
     assert found == [block(range(sum(heights)), columns) for columns in ranges(widths)]
     assert client.most_inputs <= 3
 
 
 def lacks(_, bitmap, ids):
-    return bitmap.lacks(ids).tolist()
+    yield bitmap.lacks(ids).tolist()
 
 
 def test_workers_are_sent_only_the_changes_to_a_bitmap():
@@ -265,8 +270,8 @@ def test_workers_are_sent_only_the_changes_to_a_bitmap():
         for turn, added in enumerate(np.split(ids, [299_970, 299_980, 299_990])):
             bitmap.add(added)
             client.sent.clear()
-            tasks = [(anchor, bitmap, ids[-40:]) for anchor in anchors]
-            assert list(workers.map(lacks, tasks)) == [bitmap.lacks(ids[-40:]).tolist()] * 2
+            found = [result_of(workers, lacks, anchor, bitmap, ids[-40:]) for anchor in anchors]
+            assert found == [bitmap.lacks(ids[-40:]).tolist()] * 2
             assert client.sent.total() < bitmap.nbytes / 20 or not turn
     assert client.tasks["update_bitmap"] == 2 * 4
 
