@@ -2,6 +2,7 @@
 
 import math
 import mmap
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +20,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 # XLA's CPU backend copies any buffer that does not begin at a multiple of so many bytes.
 _ALIGNMENT = 64
+# A mapping costs a call to the system, which allows a process only some tens of thousands.
+_FEWEST_MAPPED_BYTES = 1 << 18
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zeroed: bool = False) -> NDArray[Any]:
@@ -29,14 +32,25 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zeroed: bool = False) -
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-def off_heap(values: NDArray[Any]) -> NDArray[Any]:
-    """Copy a flat array to pages of its own, which return to the system as soon as it is freed."""
-    if isinstance(values.base, mmap.mmap) or not hasattr(mmap, "MAP_PRIVATE"):
-        return values
-    pages = mmap.mmap(-1, values.nbytes, mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0))
-    copy: NDArray[Any] = np.ndarray(len(values), values.dtype, pages)
-    copy[:] = values
-    return copy
+class Arena:
+    """An allocator whose memory returns to the system once the arrays that share it are freed."""
+
+    def __init__(self) -> None:
+        self._free: Bytes = np.empty(0, np.uint8)
+
+    def empty(self, length: int, dtype: DTypeLike, mapping_bytes: int) -> NDArray[Any]:
+        """Allocate a flat array. If that takes a new mapping, it has `mapping_bytes` at least."""
+        nbytes = length * np.dtype(dtype).itemsize
+        if not hasattr(mmap, "MAP_PRIVATE") or max(nbytes, mapping_bytes) < _FEWEST_MAPPED_BYTES:
+            return aligned((length,), dtype)
+        if len(self._free) < nbytes:
+            pages = mmap.mmap(-1, max(nbytes, mapping_bytes), mmap.MAP_PRIVATE)
+            # Touching small pages for the first time takes longer than filling them.
+            with suppress(AttributeError, OSError):
+                pages.madvise(mmap.MADV_HUGEPAGE)
+            self._free = np.frombuffer(pages, np.uint8)
+        taken, self._free = self._free[:nbytes], self._free[nbytes + -nbytes % _ALIGNMENT :]
+        return taken.view(dtype)
 
 
 # pyarrow's own conversions import pandas, where it is installed, which takes half a second.

@@ -111,15 +111,15 @@ class Memory:
         return min(cpu_count(), max(2, self.limit >> 26))
 
 
-def hand_back(freed_bytes: int) -> None:
+def hand_back(freed_bytes: int, of_numpy: bool = True) -> None:
     """Return the allocators' free memory to the system, if `freed_bytes` makes that worthwhile.
 
     Allocators keep each thread's free memory apart, so the process would otherwise come to hold
-    room for a pool several times over.
+    room for a pool several times over. Arrow's always goes back. NumPy's takes time to get again.
     """
     if freed_bytes >= _WORTH_HANDING_BACK:
         pa.default_memory_pool().release_unused()
-        if (c_library := glibc()) is not None:
+        if of_numpy and (c_library := glibc()) is not None:
             c_library.malloc_trim(0)
 
 

@@ -105,6 +105,16 @@ class Batch:
         totals[filled] = np.add.reduceat(values, self.offsets[:-1][filled], dtype=dtype)
         return totals
 
+    def counts(self, marks: NDArray[Any]) -> Ints:
+        """Return how many of each set's `marks` ([entries], of one byte each) are not zero."""
+        # Packed into words, they are counted 64 at a time.
+        words, packed = np.zeros(len(marks) // 64 + 1, "<u8"), np.packbits(marks, bitorder="little")
+        words.view(np.uint8)[: len(packed)] = packed
+        places, below = self.offsets >> 6, ~(~np.uint64(0) << (self.offsets & 63).view(np.uint64))
+        before = offsets_of(np.bitwise_count(words)).take(places)
+        before += np.bitwise_count(words.take(places) & below)
+        return before[1:] - before[:-1]
+
     def entry_rows(self) -> Ints:
         """Return, for each entry, the row of its set."""
         return np.repeat(np.arange(len(self)), self.sizes)

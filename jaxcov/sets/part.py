@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.columns import check_list_type, to_batch
-from jaxcov.sets.keys import Signs
+from jaxcov.sets.keys import Signs, decoded_type, is_string_or_binary_type
 from jaxcov.sets.pieces import CostlyPiece, Piece, Wanted
 
 
@@ -85,7 +85,9 @@ class Part:
         if wanted is not None and isinstance(self.piece, CostlyPiece):
             read = self.piece.read_wanted(load, wanted)
         else:
-            read = self.piece.read([self.field.name], load)
+            # Strings take several times the room of their keys.
+            is_bulky = is_string_or_binary_type(decoded_type(self.field.type).value_type)
+            read = self.piece.read([self.field.name], max(1, load // 4) if is_bulky else load)
         return rebatch(self._decode(read, Signs() if self.holds_keys else signs), load)
 
     def batches_once(self, load: int, signs: Signs) -> Iterator[Batch]:
@@ -105,7 +107,6 @@ class Part:
             check_list_type(lists.type, f"{self.piece.place}, column {name!r},")
             rows += len(lists)
             keys = to_batch(lists, signs, self.field.type).packed()
-            # Strings take several times the room of their keys.
             del batch, lists
             yield keys
         self.piece.check_rows_read(rows)

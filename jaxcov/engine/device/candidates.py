@@ -97,7 +97,7 @@ class Candidates:
     def open_gains(self, is_open: Bytes) -> Ints:
         """Return each set's number of entries that are 1 in `is_open`, or their weight."""
         if self.weights is None:
-            return self.batch.sums(is_open, np.uint32)
+            return self.batch.counts(is_open)
         return self.batch.sums(self.weights * is_open)
 
     def set_bytes(self) -> Ints:

@@ -66,7 +66,7 @@ class SampledSets:
 
     def __init__(self, plan: SamplingPlan, scanner: Scanner) -> None:
         self._capacity, self._device = scanner.memory.sampled_bytes, scanner.device
-        self.plan, self.pool = plan, Pool(self._capacity, evicts=False)
+        self.plan, self.pool = plan, Pool(np.inf)
         self.rate = _OPTIMISM * self._capacity / _WIDEST_KEY_BYTES / scanner.load
         self._thinned_at = min(self.rate, 1.0)
 
@@ -77,14 +77,13 @@ class SampledSets:
         while self.pool.nbytes > self._capacity:
             # Often the rate has fallen enough by itself since the earlier sets were sampled.
             self.rate = self._thinned_at = min(self.rate, _THINNING * self._thinned_at)
-            denser, self.pool = self.pool, Pool(self._capacity, evicts=False)
+            denser, self.pool = self.pool, Pool(np.inf)
             for chunk in drained(denser.chunks):
                 self.pool.add(self._sample(chunk, largest))
 
     def close(self, largest: int) -> None:
         """Note the bound on the sets that were left out, now that the largest size is known."""
         self.pool.outside = Rank(self.plan.useless_gain(largest), np.inf)
-        self.pool.compact()
 
     def contains(self, hashed_by: Hash | None, rate: float) -> bool:
         """Return whether the pool's sets include the whole sample by this hash and rate."""

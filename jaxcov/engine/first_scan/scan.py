@@ -56,20 +56,15 @@ class FirstScan:
 
     def release(self) -> None:
         """Free all the sets that were kept, whole or sampled."""
-        freed, self.whole = self.nbytes, Pool(0)
+        self.whole, self._sampled = Pool(0), None
         self.whole.outside = Rank(self.largest.max, np.inf)
-        self._sampled = None
-        hand_back(freed)
 
     def release_samples(self) -> None:
         """Free the sampled sets, and keep the whole ones."""
-        freed, self._sampled = self.nbytes - self.whole.nbytes, None
-        hand_back(freed)
+        self._sampled = None
 
     def carry_out(self, scan: Callable[[TaskSlot[Findings]], Iterable[Findings]]) -> None:
         """Run the first scan by means of `scan`, and make its task stricter after each batch."""
-        # What an earlier call has freed is of no use to other threads.
-        hand_back(self._scanner.load)
         self._check_fit(_NARROWEST_KEY_BYTES)
         slot = TaskSlot(self._task())
         for found in scan(slot):
@@ -82,8 +77,7 @@ class FirstScan:
         if self._sampled is not None:
             self._sampled.close(self.largest.max)
         self.was_complete = self.is_complete
-        self.whole.compact()
-        hand_back(self.nbytes)
+        hand_back(self.nbytes, of_numpy=False)
 
     def _task(self) -> FirstScanTask:
         largest, sampled = self.largest, self._sampled

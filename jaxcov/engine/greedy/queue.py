@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,8 +20,10 @@ from jaxcov.engine.stores.base import Standing, Store
 from jaxcov.engine.stores.best_sets import Eligible
 from jaxcov.sets.distinct import SPARSEST
 
+# Each shortlist of a pool may be this many times as long as the last.
+_GROWTH = 4
 # A pool is worth measuring whole once this share of it has been measured in vain.
-_MOST_WASTE = 0.25
+_MOST_WASTE = 1 / 8
 # Sets of this mean load are large enough to be measured one at a time.
 _LARGE_SET = 1 << 9
 
@@ -52,6 +53,7 @@ class Queue:
         self.loads = np.concatenate([sets.sizes for sets in self.chunks] or no_rows) + 1
         self.bounds: Floats = np.concatenate([sets.priorities for sets in self.chunks] or no_rows)
         self.load, self._wasted_load = int(self.loads.sum()), 0
+        self._next_load: float = TUNING.block_load
 
     def of(self, chunks: Iterable[Candidates], outside: Rank) -> "Queue":
         """Return a queue of some of these sets, which is not to be refilled."""
@@ -68,11 +70,15 @@ class Queue:
         spans = (sets.batch.keys.max() for sets in self.chunks)
         return self.load >= _LARGE_SET * len(self.positions) and max(spans) < SPARSEST * self.load
 
-    def shortlist(self, load: float) -> tuple[Ints, Rank]:
+    def shortlist(self, load: float | None = None) -> tuple[Ints, Rank]:
         """Return the rows of the best sets, of about this `load`, and the cutoff that they beat.
 
-        The cutoff is `outside` or higher, and no other row ranks above it.
+        The cutoff is `outside` or higher, and no other row ranks above it. By default the load
+        starts small, in case few picks are left, and grows to a share of the pool.
         """
+        if load is None:
+            load = min(self._next_load, max(TUNING.block_load, TUNING.shortlist_share * self.load))
+            self._next_load = _GROWTH * load
         share = load / max(self.load, 1)
         return best_rows(self.bounds, self.positions, self.loads, self.outside, share, 2 * load)
 
@@ -89,33 +95,35 @@ class Queue:
         return [sets for _, sets in measured if len(sets)]
 
     def refresh_if_stale(self) -> None:
-        """Measure the whole pool, if much has been measured in vain since that was last done."""
-        if self._wasted_load <= _MOST_WASTE * self.load:
-            return
+        """Drop the covered entries, if much has been measured in vain and most picks are left."""
         standing, chunks, min_gains = self._standing(), self.chunks, self.outside.min_gains
-        measure = standing.cover.measuring_task(self.load, min_gains, standing.run.device)
-        self._make_room()
-        # The store would find the sets that have fallen below its bound again anyway.
-        fresh = standing.run.map(partial(_refresh_chunk, measure, min_gains), drained(chunks))
-        self.hold(Pool.of(map(standing.eligible, fresh)).chunks, self.outside)
+        if self._wasted_load > _MOST_WASTE * self.load and standing.picks_left > len(
+            standing.picks
+        ):
+            measure = standing.cover.measuring_task(self.load, min_gains, standing.run.device)
+            self._empty()
+            # The store would find the sets that have fallen below its bound again anyway.
+            fresh = standing.run.map(
+                lambda *job: measure(*job).narrowed(min_gains), drained(chunks)
+            )
+            self.hold(Pool.of(map(standing.eligible, fresh)).chunks, self.outside)
+            self._next_load = np.inf
 
     def refill(self) -> None:
         """Replace the pool by the best sets as they now stand."""
-        self._make_room()
+        self._empty()
         self.store = self.store.successor(standing := self._standing())
         self.hold(*self.store.best(standing))
 
-    def _make_room(self) -> None:
+    def _empty(self) -> None:
         self.hold([], self.outside)
         # Picks on a sample have yet to be counted, for which the first scan's sets spare a scan.
         if (standing := self._standing()).sample is None:
             standing.run.make_room()
 
-    def prospects(self) -> Prospects:
-        """Return upper bounds on the gains of all the sets, in the pool and outside it."""
-        standing = self._standing()
-        of_pool = Prospects.of(self.chunks, standing.per_cost, self.outside.priority)
-        return self.store.prospects(standing, of_pool)
+    def stored_prospects(self) -> Prospects | None:
+        """Return upper bounds on the gains of all the sets, if the store knows of any more."""
+        return None if self.outside == NOTHING else self.store.prospects(self._standing())
 
     def _jobs(self, rows: Ints) -> list[list[tuple[Candidates, Ints]]]:
         """Group rising rows into jobs for a thread or device: chunks, with the rows of each."""
@@ -136,18 +144,3 @@ def _measure_job(
     """Return the new priorities of a job's sets, and the sets that still reach `cutoff`."""
     sets = measure(Candidates.join([chunk.take(rows) for chunk, rows in job]), device)
     return sets.priorities, sets.narrowed(cutoff.min_gains)
-
-
-def _refresh_chunk(
-    measure: Task[Candidates], min_gains: Floats, sets: Candidates, device: Device
-) -> Candidates:
-    """Return the sets with exact gains and no repeats.
-
-    Covered entries, and sets below `min_gains`, are dropped. If the chunk is mostly open, that copy
-    is spared.
-    """
-    measured = measure(sets, device)
-    open_entries = sets.entries if measured.bits is None else np.count_nonzero(measured.bits[0] & 1)
-    if sets.distinct and 2 * open_entries > sets.entries:
-        return replace(measured, bits=None)
-    return measured.narrowed(min_gains)

@@ -87,8 +87,12 @@ class GreedySearch:
         if ledger.is_closed and self.picks:
             return
         self._open()
-        self.initial_prospects = self._queue.prospects()
-        self.most_gain = self._queue.store.most_gain
+        queue = self._queue
+        self.most_gain, self.initial_prospects = queue.store.most_gain, queue.stored_prospects()
+        if self.initial_prospects is None:
+            self.initial_prospects = Prospects.of(
+                queue.chunks, self._per_cost, queue.outside.priority
+            )
         with progress_bar(
             self._run.scanner.progress, "choosing", ledger.remaining_limits.k
         ) as self._advance:
@@ -118,7 +122,7 @@ class GreedySearch:
         # Finding the k highest gains takes time, which is lost unless they lower the bound.
         is_promising = covered + _TYPICAL_GAIN * k * self.gains[-1] < self.bound
         left = self._highest_gains(k if is_promising else 1)
-        most = min(left.bound_within(k), self._queue.prospects().bound_within(k))
+        most = min(each.bound_within(k) for each in (left, self._queue.stored_prospects()) if each)
         self.bound = min(self.bound, covered + floor_bound(most))
         return bool(left.gains.any())
 
@@ -184,7 +188,7 @@ class GreedySearch:
 
     def _pick_from_shortlist(self, queue: Queue) -> bool:
         """Make the picks that a queue's best sets can prove, and return whether it had any sets."""
-        rows, cutoff = queue.shortlist(max(TUNING.block_load, TUNING.shortlist_share * queue.load))
+        rows, cutoff = queue.shortlist()
         if not len(rows):
             return False
         inner = queue.of(queue.measure(rows, cutoff), cutoff)

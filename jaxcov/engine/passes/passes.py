@@ -131,7 +131,6 @@ class Passes:
             task = Filter(min_gains, self._sample)
             for sets in self._run.map(task, first_pool.chunks):
                 pool.add(replace(sets, bounds=sets.bounds.copy()))
-        pool.compact()
         return pool.chunks, np.maximum(ceilings, _ceilings(pool, scales))
 
     def _scan(self) -> tuple[list[Candidates], Floats]:
@@ -156,7 +155,6 @@ class Passes:
             entries_read = self._run.scanner.entries_read
             slot.task = Filter(min_gains, self._sample, covered)
         self._end_pass(active)
-        pool.compact()
         return pool.chunks, _ceilings(pool, scales)
 
     def _min_gains(self, active: np.ndarray, cut: float) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Floats, Ints, Keys, off_heap
+from jaxcov.common.arrays import Arena, Floats, Ints, Keys
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import hand_back
@@ -16,14 +16,14 @@ from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import fingerprints, first_occurrences, mix
 
-# New chunks are joined once there are more than this many, since each has a fixed cost.
-_MOST_LOOSE = 64
+# The fixed cost of a chunk, as a load.
+_CHUNK_LOAD = 1 << 12
 # A full pool is trimmed to this share of its capacity, so that the next sets need no trimming.
 _TRIMMED_SHARE = 7 / 8
 # A cutoff is read off a sample, so aim this far below a size that must not be exceeded.
 _SAFE_SHARE = 0.85
-# A mapping costs a call to the system, which allows a process only some tens of thousands.
-_FEWEST_MAPPED_BYTES, _MOST_MAPPINGS = 1 << 15, 1 << 13
+# Keys are kept in mappings of up to this size. Larger ones would take longer to be freed.
+_MAPPING_BYTES = 1 << 23
 
 
 class Pool:
@@ -33,10 +33,8 @@ class Pool:
 
     Args:
         priority: A function that gives the values by which sets are ranked.
-        evicts: Whether the pool keeps to its capacity by itself, or leaves that to its owner.
 
     Attributes:
-        chunks: The candidates. A *row* counts through all the chunks.
         outside: An upper bound on the rank of every set that was turned away or evicted.
     """
 
@@ -44,40 +42,37 @@ class Pool:
         self,
         capacity: float,
         priority: Callable[[Candidates], Floats] = attrgetter("priorities"),
-        evicts: bool = True,
     ) -> None:
-        self.chunks: list[Candidates] = []
-        self.outside = NOTHING
-        self.nbytes, self._evicts = 0, evicts
-        self.capacity, self._priority, self._first_loose = capacity, priority, 0
+        self.capacity, self.outside, self.nbytes = capacity, NOTHING, 0
+        self._priority, self._arena = priority, Arena()
+        self._chunks, self._loose, self._loose_load = list[Candidates](), list[Candidates](), 0
 
     @staticmethod
     def of(chunks: Iterable[Candidates], capacity: float = np.inf) -> "Pool":
-        """Return a compact pool of these chunks, which must come in stream order."""
+        """Return a pool of these chunks, which must come in stream order."""
         pool = Pool(capacity)
         for sets in chunks:
             pool.add(sets)
-        pool.compact()
         return pool
+
+    @property
+    def chunks(self) -> list[Candidates]:
+        """The candidates. A *row* counts through all the chunks."""
+        self._settle()
+        return self._chunks
 
     def add(self, sets: Candidates) -> None:
         """Offer sets that come later in the stream than all before them."""
-        if not len(sets):
-            return
         self._append(sets.where(self._priority(sets) > self.outside.priority))
-        if len(self.chunks) - self._first_loose > _MOST_LOOSE:
-            self.chunks, loose = self.chunks[: self._first_loose], self.chunks[self._first_loose :]
-            self.chunks += map(self._move_off_heap, joined(drained(loose)))
-            self._first_loose = len(self.chunks)
-        if self._evicts and self.nbytes > self.capacity:
-            self.trim(self.capacity * _TRIMMED_SHARE)
+        if self.nbytes > self.capacity:
+            self._trim(self.capacity * _TRIMMED_SHARE)
 
     def refuse(self, priority: float) -> None:
         """Turn away later sets of this priority or less."""
         if priority > 0:
             self.outside = max(self.outside, Rank(priority, np.inf))
 
-    def trim(self, nbytes: float) -> None:
+    def _trim(self, nbytes: float) -> None:
         """Evict the lowest ranks, so that the rest fit in `nbytes` with some room to spare."""
         priorities = np.concatenate([self._priority(chunk) for chunk in self.chunks])
         sizes = np.concatenate([chunk.set_bytes() for chunk in self.chunks])
@@ -85,6 +80,7 @@ class Pool:
         rows, cutoff = best_rows(priorities, self.positions(), sizes, NOTHING, share, nbytes)
         self.outside = max(self.outside, cutoff)
         self.keep(rows)
+        hand_back(self.nbytes)
 
     def drop_copies(self) -> None:
         """Keep only the first of sets with equal elements and cost. They must have no repeats."""
@@ -93,17 +89,9 @@ class Pool:
 
     def keep(self, rows: Ints) -> None:
         """Keep only the sets at these rising rows. It leaves `outside` as it is."""
-        groups = split_rows(self.chunks, rows)
-        old, before = self.chunks, self.nbytes
-        self.chunks, self.nbytes = [], 0
-        for group in groups:
+        old, self._chunks, self.nbytes = self.chunks, [], 0
+        for group in split_rows(old, rows):
             self._append(old.pop(0).take(group))
-        hand_back(before)
-        self._first_loose = len(self.chunks)
-
-    def compact(self) -> None:
-        """Join small chunks, since visiting a chunk has a fixed cost."""
-        self.chunks = list(map(self._move_off_heap, joined(drained(self.chunks))))
 
     def positions(self) -> Ints:
         """Return the rising positions of all the sets in the pool."""
@@ -115,18 +103,23 @@ class Pool:
 
     def _append(self, sets: Candidates) -> None:
         if len(sets):
-            self.chunks.append(self._move_off_heap(sets))
+            self._loose.append(sets)
             self.nbytes += sets.nbytes
+            self._loose_load += sets.batch.load + _CHUNK_LOAD
+        if self._loose_load >= TUNING.chunk_entries:
+            self._settle()
 
-    def _move_off_heap(self, sets: Candidates) -> Candidates:
-        """Return the same sets, with their keys in a memory mapping of their own if they are many.
+    def _settle(self) -> None:
+        """Join the latest chunks, since visiting one has a fixed cost, and move them off the heap.
 
-        Sets that come and go would otherwise leave holes in each thread's heap, as large as the
-        pool.
+        Sets that come and go would otherwise leave holes in each thread's heap, as large as a pool.
         """
-        if sets.batch.keys.nbytes < max(_FEWEST_MAPPED_BYTES, self.capacity / _MOST_MAPPINGS):
-            return sets
-        return replace(sets, batch=Batch(sets.batch.offsets, off_heap(sets.batch.keys)))
+        for sets in joined(drained(self._loose), 2 * TUNING.chunk_entries):
+            room = min(self.nbytes, _MAPPING_BYTES)
+            keys = self._arena.empty(sets.entries, sets.batch.keys.dtype, room)
+            keys[:] = sets.batch.keys
+            self._chunks.append(replace(sets, batch=Batch(sets.batch.offsets, keys)))
+        self._loose_load = 0
 
 
 def split_rows(chunks: list[Candidates], rows: Ints) -> list[Ints]:

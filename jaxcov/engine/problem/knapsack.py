@@ -45,6 +45,8 @@ def knapsack_bound(
         return 0.0
     if math.isinf(allowance):
         return math.inf if others else float(values.sum(dtype=np.float64))
+    if costs is None and allowance < len(values):
+        values = np.partition(values, -math.ceil(allowance))[-math.ceil(allowance) :]
     # The dual of the knapsack: any price for the allowance gives a bound, and this is the best.
     rows, _ = fractional_knapsack(values, costs, allowance)
     costs = np.ones(len(values)) if costs is None else costs

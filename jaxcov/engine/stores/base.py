@@ -74,6 +74,6 @@ class Store(ABC):
     def best(self, standing: Standing) -> tuple[list[Candidates], Rank]:
         """Return the best sets as they now stand, in stream order, and a bound on the others."""
 
-    def prospects(self, standing: Standing, of_pool: Prospects) -> Prospects:
-        """Return upper bounds on the gains of all the sets, given those that the pool shows."""
-        return of_pool
+    def prospects(self, standing: Standing) -> Prospects | None:
+        """Return upper bounds on the gains of all the sets, or None if that would take a scan."""
+        return None

@@ -109,5 +109,4 @@ def best_sets(
             pool.refuse(float(np.nextafter(likely.kth, 0)))
         min_priority = max(ANY_GAIN, np.nextafter(pool.outside.priority, np.inf))
         slot.task = OnEligible(eligible, measure(np.array([min_priority])))
-    pool.compact()
     return pool

@@ -73,10 +73,8 @@ class Shards(Store):
         tasks = [([lists[at].sets for at in run], *arguments) for run in runs]
         return self._executor.map(task, tasks)
 
-    def prospects(self, standing: Standing, of_pool: Prospects) -> Prospects:
+    def prospects(self, standing: Standing) -> Prospects:
         """Measure all the sets, and bound their gains in groups, each by its best priority."""
-        if not of_pool.others:
-            return of_pool
         measure = standing.on_stored(standing.gaining.measure)
         tasks = [([shard.sets for shard in run], measure) for run in self._tiers[0].runs]
         found = [(np.empty(0), np.empty(0)), *self._executor.map(summarise_shards, tasks)]
