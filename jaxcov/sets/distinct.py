@@ -28,9 +28,9 @@ def mix(keys: Keys) -> Keys:
     mixed = keys >> np.uint64(30)
     mixed ^= keys
     mixed *= np.uint64(0xBF58476D1CE4E5B9)
-    mixed ^= mixed >> np.uint64(27)
+    mixed ^= (shifted := mixed >> np.uint64(27))
     mixed *= np.uint64(0x94D049BB133111EB)
-    mixed ^= mixed >> np.uint64(31)
+    mixed ^= np.right_shift(mixed, np.uint64(31), out=shifted)
     return mixed
 
 

@@ -15,8 +15,8 @@ from jaxcov.common.tuning import TUNING
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import GOLDEN, mix
 
-PADDING = bytes(8)
-"""Bytes that must follow the data, so that an 8-byte word can be read from any offset in it."""
+PADDING = bytes(16)
+"""Bytes that must follow the data, so that two 8-byte words can be read at any offset in it."""
 
 _u64 = np.uint64
 _EACH_BYTE = 0x0101010101010101
@@ -54,8 +54,15 @@ def with_padding(data: Bytes) -> Bytes:
 
 def _words_at(data: Bytes, starts: Ints) -> Keys:
     """Read a little-endian word at each byte offset, aligned or not."""
-    overlapping: Keys = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
-    return overlapping[starts]
+    # Two aligned reads and a shift of each are quicker than one unaligned read.
+    words, places = data[: len(data) // 8 * 8].view("<u8"), starts >> 3
+    low, high = words.take(places), words[1:].take(places)
+    shifts = np.left_shift(starts & 7, 3, out=places).view(_u64)
+    low >>= shifts
+    # NumPy defines a shift by 64 as zero.
+    high <<= np.subtract(_u64(64), shifts, out=shifts)
+    low |= high
+    return low
 
 
 def hash_spans(data: Bytes, starts: Ints, sizes: Ints) -> Keys:

@@ -152,7 +152,9 @@ def _word_bounds(is_word: Mask, offsets: Ints) -> tuple[Ints, Ints]:
     edges = np.flatnonzero(is_edge)
     # Where a document ends in a word and the next begins with one, add a stop and a start.
     if len(seams := np.unique(offsets[bordered[offsets] & ~is_edge[offsets]])):
-        edges = np.insert(edges, edges.searchsorted(seams).repeat(2), seams.repeat(2))
+        # A stable sort merges two rising runs, in a fraction of the time of `np.insert`.
+        edges = np.concatenate([edges, seams.repeat(2)])
+        edges.sort(kind="stable")
     return edges[::2].copy(), edges[1::2]
 
 
