@@ -5,6 +5,7 @@ import platform
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.environment import cpu_count
@@ -12,6 +13,8 @@ from jaxcov.common.tuning import TUNING
 
 # Trimming the allocators takes time, which is not worth spending on fewer bytes than this.
 _WORTH_HANDING_BACK = 1 << 24
+# glibc learns nothing from a block of 32 MiB or more.
+_MOST_LEARNT_BYTES = 31 << 20
 
 
 @dataclass(frozen=True)
@@ -121,6 +124,14 @@ def hand_back(freed_bytes: int, of_numpy: bool = True) -> None:
         pa.default_memory_pool().release_unused()
         if of_numpy and (c_library := glibc()) is not None:
             c_library.malloc_trim(0)
+
+
+def keep_temporaries(nbytes: int) -> None:
+    """Have glibc reuse freed memory up to twice `nbytes`, where it would give it back each time.
+
+    It sets that threshold by the largest block that has been freed, which need never be touched.
+    """
+    np.empty(min(nbytes, _MOST_LEARNT_BYTES), np.uint8)
 
 
 @cache

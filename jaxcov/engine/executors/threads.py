@@ -12,7 +12,7 @@ from jaxcov.common.arrays import Ints, narrowed
 from jaxcov.common.threads import in_order
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.executors.base import Block, Executor, Handle, Reader, Site
-from jaxcov.engine.memory import Memory, hand_back
+from jaxcov.engine.memory import Memory, hand_back, keep_temporaries
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.part import AnyPart
 from jaxcov.sets.stored import ArrayStore, Stored
@@ -68,6 +68,7 @@ class Threads(Executor):
         self, memory: Memory, devices: Sequence[Any] = (None,), progress: bool | None = None
     ) -> None:
         super().__init__(memory, devices, progress)
+        keep_temporaries(memory.task_bytes)
         self._turns, self._threads = cycle(devices), max(memory.threads, len(devices))
 
     @property
