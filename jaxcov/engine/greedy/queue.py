@@ -121,9 +121,11 @@ class Queue:
         if (standing := self._standing()).sample is None:
             standing.run.make_room()
 
-    def stored_prospects(self) -> Prospects | None:
-        """Return upper bounds on the gains of all the sets, if the store knows of any more."""
-        return None if self.outside == NOTHING else self.store.prospects(self._standing())
+    def prospects(self, of_pool: Prospects, allowance: float) -> Prospects:
+        """Return the pool's prospects; or if it has too few sets for `allowance`, the store's."""
+        if self.outside == NOTHING or of_pool.fill(allowance):
+            return of_pool
+        return self.store.prospects(self._standing()) or of_pool
 
     def _jobs(self, rows: Ints) -> list[list[tuple[Candidates, Ints]]]:
         """Group rising rows into jobs for a thread or device: chunks, with the rows of each."""

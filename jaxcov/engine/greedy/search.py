@@ -87,12 +87,10 @@ class GreedySearch:
         if ledger.is_closed and self.picks:
             return
         self._open()
-        queue = self._queue
-        self.most_gain, self.initial_prospects = queue.store.most_gain, queue.stored_prospects()
-        if self.initial_prospects is None:
-            self.initial_prospects = Prospects.of(
-                queue.chunks, self._per_cost, queue.outside.priority
-            )
+        queue, allowance = self._queue, ledger.remaining_limits.allowance(self._per_cost)
+        of_pool = Prospects.of(queue.chunks, self._per_cost, queue.outside.priority)
+        self.initial_prospects = queue.prospects(of_pool, allowance)
+        self.most_gain = queue.store.most_gain
         with progress_bar(
             self._run.scanner.progress, "choosing", ledger.remaining_limits.k
         ) as self._advance:
@@ -121,8 +119,8 @@ class GreedySearch:
             return False
         # Finding the k highest gains takes time, which is lost unless they lower the bound.
         is_promising = covered + _TYPICAL_GAIN * k * self.gains[-1] < self.bound
-        left = self._highest_gains(k if is_promising else 1)
-        most = min(each.bound_within(k) for each in (left, self._queue.stored_prospects()) if each)
+        left = self._highest_gains(count := k if is_promising else 1)
+        most = self._queue.prospects(left, count).bound_within(k)
         self.bound = min(self.bound, covered + floor_bound(most))
         return bool(left.gains.any())
 

@@ -18,7 +18,7 @@ _RETRY_SHARE = 0.75
 _TOP_SLACK = 1.25
 # There are this many contenders for each pick, and never fewer than the floor. More take memory,
 # and fewer risk another scan. Each scan that has proved too narrow widens the next by a factor.
-_CONTENDERS_PER_PICK, _FEWEST_CONTENDERS = 32, 4096
+CONTENDERS_PER_PICK, _FEWEST_CONTENDERS = 32, 4096
 _WIDENING, _MOST_WIDENINGS = 8, 8
 
 
@@ -130,5 +130,5 @@ def contenders(k: int, scans: int = 0) -> TopK:
 
     The more `scans` a search has needed, the wider it is.
     """
-    count = max(_CONTENDERS_PER_PICK * k, _FEWEST_CONTENDERS)
+    count = max(CONTENDERS_PER_PICK * k, _FEWEST_CONTENDERS)
     return TopK(count * _WIDENING ** min(scans, _MOST_WIDENINGS))

@@ -76,6 +76,10 @@ class Prospects(NamedTuple):
         costs = [sets.costs for sets in chunks if sets.costs is not None]
         return Prospects(gains, np.concatenate([[], *costs]) if per_cost else None, others)
 
+    def fill(self, allowance: float) -> bool:
+        """Return whether the known sets use up `allowance`, so that the others cannot matter."""
+        return bool((len(self.gains) if self.costs is None else self.costs.sum()) >= allowance)
+
     def bound_within(self, allowance: float) -> float:
         """Return an upper bound on the total gain of any sets that fit in `allowance`."""
         return knapsack_bound(*self, allowance)

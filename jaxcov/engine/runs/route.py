@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 from jaxcov.common.tuning import TUNING
+from jaxcov.engine.pools.ranks import CONTENDERS_PER_PICK
 from jaxcov.engine.scan.scanner import Scanner
 
 # Where fewer of the first entries than this are new, the universe may well be small.
@@ -57,14 +59,16 @@ def choose_route(
         most_keys: A bound on the keys that the method will cover; None if it cannot run on ids.
         share: The share of the sets that the limits leave room to choose.
     """
-    on_keys = Route(scans_before_storing=TUNING.scans_before_storing)
+    route = Route(scans_before_storing=TUNING.scans_before_storing)
     if most_keys is None:
-        return on_keys
+        return route
     # An index that is at hand leaves little to pay for numbering.
-    share = 1 if scanner.has_index else share
-    if must_number or TUNING.always_numbers or _would_outgrow(scanner, most_keys, share):
-        return Route(numbers=True, may_sample=False)
-    return replace(on_keys, may_restart=True, may_sample=not _would_outgrow(scanner, most_keys))
+    is_large = partial(_would_outgrow, scanner, most_keys)
+    if must_number or TUNING.always_numbers or is_large(1 if scanner.has_index else share):
+        # Sets are numbered because much will be covered. If many may be picked, no pool will last.
+        scans = 0 if CONTENDERS_PER_PICK * share >= 1 else route.scans_before_storing
+        return Route(numbers=True, may_sample=False, scans_before_storing=scans)
+    return replace(route, may_restart=True, may_sample=not is_large())
 
 
 def _would_outgrow(scanner: Scanner, most_keys: float, share: float = 1) -> bool:
