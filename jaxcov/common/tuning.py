@@ -90,8 +90,6 @@ class Tuning:
     """So many scans are cheaper than storing all the sets, and most searches need no more."""
     threshold_block_sets: int = 256
     """A threshold pass decides on so many sets at once. With more, more bounds would go stale."""
-    entries_before_refresh: int = 1 << 18
-    """A pass measures at least so many entries before it measures its whole pool again."""
     oversampling: int = 16
     """Refinement's sample aims to keep this many times λ elements of the optimum."""
     sample_floor: int = 1 << 16

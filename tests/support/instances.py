@@ -69,7 +69,6 @@ _MINIATURE = {
     "job_entries": 100,
     "round_cost": 0,
     "threshold_block_sets": 3,
-    "entries_before_refresh": 100,
     "first_scan_sample_floor": 0,
     "most_exact_neighbours": 40,
     "tile_rows": (16, 8),

@@ -11,7 +11,6 @@ from itertools import compress
 import numpy as np
 
 from jaxcov.common.arrays import Floats
-from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.cover import TableCover
 from jaxcov.engine.device.filter import Filter
@@ -23,8 +22,6 @@ from jaxcov.engine.scan.tasks import TaskSlot
 
 # Where the last guesses may settle the matter, this many of them run before the others.
 _FIRST_LANES = 4
-# A pool is measured whole once this share of it has been measured bit by bit.
-_REFRESH_SHARE = 0.15
 
 
 class Passes:
@@ -89,28 +86,10 @@ class Passes:
 
     def _exhaust(self, chunks: list[Candidates], ceilings: Floats) -> None:
         """Take every pass that no set outside `chunks` could affect."""
-        measured = 0
         while (served := self._served_lanes(ceilings)).any():
-            for index in range(len(chunks)):
-                sets = chunks[index]
-                measured += offer_sets(sets, self._guesses, served, self._cover, self._run.device)
-                if (
-                    measured
-                    > _REFRESH_SHARE * sum(each.entries for each in chunks)
-                    + TUNING.entries_before_refresh
-                ):
-                    self._refresh(chunks, ceilings)
-                    measured = 0
+            for sets in chunks:
+                offer_sets(sets, self._guesses, served, self._cover, self._run.device)
             self._end_pass(served)
-
-    def _refresh(self, chunks: list[Candidates], ceilings: Floats) -> None:
-        """Measure all the sets in bulk, and drop what no guess that goes on can use."""
-        min_gains = np.where(
-            self._served_lanes(ceilings), np.maximum(self._last_thresholds, ceilings), np.inf
-        )
-        task = Filter(min_gains, covered=self._cover.snapshot())
-        for index, sets in enumerate(self._run.map(task, iter(chunks))):
-            chunks[index] = replace(sets, bounds=sets.bounds.copy())
 
     def _served_lanes(self, ceilings: Floats) -> np.ndarray:
         """Return a mask of the open guesses whose threshold no set outside the pool can meet."""

@@ -96,23 +96,19 @@ def offer_sets(
     active: np.ndarray,
     cover: TableCover,
     device: Device,
-) -> int:
+) -> None:
     """Offer some sets in stream order to the `active` guesses, and add their picks to `cover`.
 
     The sets' bounds are lowered in place to what was measured on the way.
-
-    Returns:
-        The number of entries that were measured.
     """
-    start, reach, entries = 0, 1, 0
+    start, reach = 0, 1
     while True:
         min_gains = current_thresholds(guesses, active)
         rows = start + np.flatnonzero(sets.reaching(min_gains)[start:])
         if not len(rows):
-            return entries
+            return
         rows = rows[: _count_fitting(sets.batch.sizes[rows], reach)]
         measured = cover.measure(sets.take(rows), min_gains, device)
-        entries += measured.entries
         live = np.flatnonzero(np.isfinite(min_gains))
         sets.bounds[live[:, None], rows] = measured.bounds[live]
         passing = np.flatnonzero(measured.reaching(min_gains))
