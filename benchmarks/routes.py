@@ -1,6 +1,5 @@
 """What each way of working is worth: `python -m benchmarks.routes CORPORA` prints Markdown."""
 
-import math
 from functools import partial
 
 from benchmarks.measure import in_turn, print_tables, table_parser, warm
@@ -10,7 +9,7 @@ FULL_COVER = {"k": None, "target": 1}
 CHANGES = [
     ("no shortlists within shortlists", "windows", FULL_COVER, {"tuning": {"shortlist_share": 0}}),
     ("no rounds of dominant picks", "windows", FULL_COVER, {"tuning": {"round_cost": 2**62}}),
-    ("no shelf", "shingles", FULL_COVER, {"tuning": {"scans_before_storing": math.inf}}),
+    ("shards at once", "postings", {"k": 2000}, {"tuning": {"always_stores": True}}),
     ("numbering always", "docs", {"k": 2000}, {"tuning": {"always_numbers": True}}),
     ("greedy in place of `Mach`", "shingles", {"k": 64}, {"method": "Greedy"}),
 ]

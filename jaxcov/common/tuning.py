@@ -72,6 +72,8 @@ class Tuning:
     # Choosing.
     always_numbers: bool = False
     """Whether to number the elements even where their keys would fit in memory."""
+    always_stores: bool = False
+    """Whether greedy leaves the sets in shards even where a scan might do."""
     cheap_pool_bytes: int = 1 << 23
     """A pool of this many bytes costs next to nothing, and may save a scan."""
     chunk_entries: int = 1 << 18
@@ -86,8 +88,6 @@ class Tuning:
     """The entries that one thread measures at a time: enough to repay the call."""
     round_cost: int = 1 << 13
     """The fixed cost of a round of dominant picks, in units of an entry's time in it."""
-    scans_before_storing: float = 2
-    """So many scans are cheaper than storing all the sets, and most searches need no more."""
     threshold_block_sets: int = 256
     """A threshold pass decides on so many sets at once. With more, more bounds would go stale."""
     oversampling: int = 16

@@ -119,7 +119,7 @@ class Call:
             answer = polish_answer(run, answer, polish, self.seeks_cheapest)
             result = build_result(answer, run, sets, terms, method, clock)
 
-        if run.state_bytes > means.memory.limit and not run.route.numbers:
+        if run.route.overran(run.state_bytes, means.memory):
             warnings.warn(
                 f"the state of {type(method).__name__} took {run.state_bytes:,} bytes, which is "
                 f"more than memory_limit ({means.memory.limit:,}) and comes on top of it",

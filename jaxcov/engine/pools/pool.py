@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Arena, Floats, Ints, Keys
+from jaxcov.common.arrays import Arena, Floats, Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.memory import hand_back
 from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 from jaxcov.sets.batch import Batch, offsets_of
-from jaxcov.sets.distinct import fingerprints, first_occurrences, mix
 
 # The fixed cost of a chunk, as a load.
 _CHUNK_LOAD = 1 << 12
@@ -82,11 +81,6 @@ class Pool:
         self.keep(rows)
         hand_back(self.nbytes)
 
-    def drop_copies(self) -> None:
-        """Keep only the first of sets with equal elements and cost. They must have no repeats."""
-        firsts = first_occurrences(np.concatenate(list(map(_fingerprints, self.chunks))))
-        self.keep(np.flatnonzero(firsts == np.arange(len(firsts))))
-
     def keep(self, rows: Ints) -> None:
         """Keep only the sets at these rising rows. It leaves `outside` as it is."""
         old, self._chunks, self.nbytes = self.chunks, [], 0
@@ -127,11 +121,6 @@ def split_rows(chunks: list[Candidates], rows: Ints) -> list[Ints]:
     starts = offsets_of(np.array([len(chunk) for chunk in chunks], np.int64))
     edges = rows.searchsorted(starts).tolist()
     return [rows[edges[i] : edges[i + 1]] - starts[i] for i in range(len(chunks))]
-
-
-def _fingerprints(sets: Candidates) -> Keys:
-    totals = fingerprints(sets.batch)
-    return totals if sets.costs is None else totals + mix(sets.costs.view(np.uint64))
 
 
 def joined(chunks: Iterable[Candidates], most_entries: int = 0) -> Iterator[Candidates]:

@@ -17,9 +17,8 @@ _RETRY_SHARE = 0.75
 # `TopK` lets its values grow to this many times its count, so that it partitions them seldom.
 _TOP_SLACK = 1.25
 # There are this many contenders for each pick, and never fewer than the floor. More take memory,
-# and fewer risk another scan. Each scan that has proved too narrow widens the next by a factor.
+# and fewer risk another scan.
 CONTENDERS_PER_PICK, _FEWEST_CONTENDERS = 32, 4096
-_WIDENING, _MOST_WIDENINGS = 8, 8
 
 
 class Rank(NamedTuple):
@@ -125,10 +124,6 @@ class TopK:
         return values, positions
 
 
-def contenders(k: int, scans: int = 0) -> TopK:
-    """Return an empty `TopK`, wide enough that greedy's k picks seldom come from below it.
-
-    The more `scans` a search has needed, the wider it is.
-    """
-    count = max(CONTENDERS_PER_PICK * k, _FEWEST_CONTENDERS)
-    return TopK(count * _WIDENING ** min(scans, _MOST_WIDENINGS))
+def contenders(k: int) -> TopK:
+    """Return an empty `TopK`, wide enough that greedy's k picks seldom come from below it."""
+    return TopK(max(CONTENDERS_PER_PICK * k, _FEWEST_CONTENDERS))

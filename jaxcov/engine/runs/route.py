@@ -1,10 +1,11 @@
 """The route that a call takes to its picks, and `choose_route`, the one place that decides it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from jaxcov.common.tuning import TUNING
+from jaxcov.engine.memory import Memory
 from jaxcov.engine.pools.ranks import CONTENDERS_PER_PICK
 from jaxcov.engine.scan.scanner import Scanner
 
@@ -24,23 +25,31 @@ class Route:
         numbers: Whether the elements get dense ids first, so that a bitmap can cover them.
         may_restart: Whether a search on keys is given up if they outgrow `memory_limit`.
         may_sample: Whether the paper's sample would fit, so that `Mach` may run its passes.
-        scans_before_storing: How many pools greedy fills by scans, before it makes shards.
+        stores_at_once: Whether greedy leaves the sets in shards without trying a scan first.
+        pool_share: The share of the pools' memory that one pool may take.
     """
 
     numbers: bool = False
     may_restart: bool = False
     may_sample: bool = True
-    scans_before_storing: float = 0
+    stores_at_once: bool = False
+    pool_share: float = 1
 
     def check_room(self, scanner: Scanner, keys: float) -> None:
         """Raise `OutgrownError` if a search that may restart is going to cover too many keys."""
         if self.may_restart and _would_outgrow(scanner, keys):
             raise OutgrownError
 
+    def overran(self, state_bytes: int, memory: Memory) -> bool:
+        """Return whether a method's state broke the limit, which a bit for each id is beyond."""
+        return state_bytes > memory.limit and not self.numbers
+
     def __str__(self) -> str:
         elements = "numbered elements" if self.numbers else "keys"
-        storing = "if scans grow many" if self.scans_before_storing else "at once"
-        return f"{elements}, {'' if self.may_sample else 'no '}sampling allowed, shards {storing}"
+        sampling = "sampling allowed" if self.may_sample else "no sampling"
+        return (
+            f"{elements}, {sampling}, shards {'at once' if self.stores_at_once else 'if need be'}"
+        )
 
 
 def choose_route(
@@ -59,16 +68,16 @@ def choose_route(
         most_keys: A bound on the keys that the method will cover; None if it cannot run on ids.
         share: The share of the sets that the limits leave room to choose.
     """
-    route = Route(scans_before_storing=TUNING.scans_before_storing)
     if most_keys is None:
-        return route
+        return Route()
+    is_large, at_once = partial(_would_outgrow, scanner, most_keys), TUNING.always_stores
     # An index that is at hand leaves little to pay for numbering.
-    is_large = partial(_would_outgrow, scanner, most_keys)
     if must_number or TUNING.always_numbers or is_large(1 if scanner.has_index else share):
-        # Sets are numbered because much will be covered. If many may be picked, no pool will last.
-        scans = 0 if CONTENDERS_PER_PICK * share >= 1 else route.scans_before_storing
-        return Route(numbers=True, may_sample=False, scans_before_storing=scans)
-    return replace(route, may_restart=True, may_sample=not is_large())
+        # Much will be covered, so if many sets may be picked, no one pool will last. Ids are quick
+        # to read, so a large pool would save little time.
+        at_once |= CONTENDERS_PER_PICK * share >= 1
+        return Route(numbers=True, may_sample=False, stores_at_once=at_once, pool_share=1 / 2)
+    return Route(may_restart=True, may_sample=not is_large(), stores_at_once=at_once)
 
 
 def _would_outgrow(scanner: Scanner, most_keys: float, share: float = 1) -> bool:

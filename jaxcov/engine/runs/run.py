@@ -156,10 +156,8 @@ class Run:
     def pool_capacity(self) -> int:
         """The bytes left for a pool, beside the first scan's."""
         taken = self._first_scan.nbytes if self._first_scan else 0
-        if self.route.numbers:
-            # Scanning numbered sets is quick, so a larger pool would save little time.
-            return self.memory.pool_bytes // 2
-        return max(self.memory.pool_bytes - taken, self.memory.limit // 8)
+        room = min(self.memory.pool_bytes - taken, self.route.pool_share * self.memory.pool_bytes)
+        return int(max(room, self.memory.limit // 8))
 
     def note_state(self, nbytes: int) -> None:
         """Record that the method's own state takes `nbytes`, for the peak in `state_bytes`."""

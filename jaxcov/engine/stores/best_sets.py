@@ -79,8 +79,7 @@ def best_sets(
     eligible: Eligible,
     measure: Callable[[Floats], Task[Candidates]],
     capacity: float,
-    likely: TopK | None = None,
-    drops_copies: bool = False,
+    likely: TopK,
 ) -> Pool:
     """Return a pool of the highest-ranking eligible sets, of at most `capacity` bytes.
 
@@ -90,7 +89,6 @@ def best_sets(
         measure: A function from a least priority, float64[1], to a task that returns the sets which
             reach it.
         likely: An empty `TopK`. Once the pool is large, it refuses sets that miss this top.
-        drops_copies: Whether the first of several equal sets can stand for all of them.
     """
     pool = Pool(capacity)
     cheap_bytes = min(
@@ -99,13 +97,8 @@ def best_sets(
     slot = TaskSlot(OnEligible(eligible, measure(np.array([ANY_GAIN]))))
     for sets in run.feed(slot):
         pool.add(sets)
-        if likely is not None:
-            likely.note(sets.priorities)
-        if drops_copies and pool.nbytes > cheap_bytes:
-            pool.drop_copies()
-            # Where copies are few, looking for them is not worth the time.
-            drops_copies = pool.nbytes < cheap_bytes / 2
-        if likely is not None and pool.nbytes > cheap_bytes:
+        likely.note(sets.priorities)
+        if pool.nbytes > cheap_bytes:
             pool.refuse(float(np.nextafter(likely.kth, 0)))
         min_priority = max(ANY_GAIN, np.nextafter(pool.outside.priority, np.inf))
         slot.task = OnEligible(eligible, measure(np.array([min_priority])))

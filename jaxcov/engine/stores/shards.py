@@ -10,6 +10,7 @@ by no more than a logarithmic factor.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -44,7 +45,7 @@ class Shards(Store):
 
     def __init__(self, standing: Standing) -> None:
         self._executor, self._memory = standing.run.scanner.executor, standing.run.memory
-        task = OnEligible(standing.eligible, standing.gaining)
+        task = OnEligible(standing.eligible, replace(standing.gaining, sample=standing.sample))
         shards = standing.run.leave(task, partial(make_shards, self._memory.shard_entries))
         self._tiers = [_Tier(self._executor, shards, NOTHING)]
         if not standing.picks:
