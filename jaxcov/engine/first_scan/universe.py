@@ -52,23 +52,20 @@ class Universe:
 
     Attributes:
         rate: The share of the elements that the estimate is made from.
+        count: The exact number, once a caller has counted it; infinite until then.
     """
 
     def __init__(self, load: int) -> None:
         self.rate = min(1.0, _SAMPLED_ENTRIES / max(load, 1))
         self._lowest, self._highest = math.inf, -math.inf
         self._samples: list[Keys] = []
-        self._count: float = math.inf
+        self.count: float = math.inf
 
     def note(self, key_summary: KeySummary) -> None:
         """Take in the summary of one batch's keys."""
         self._lowest = min(self._lowest, key_summary.lowest)
         self._highest = max(self._highest, key_summary.highest)
         self._samples.append(key_summary.sample)
-
-    def note_count(self, count: float) -> None:
-        """Record an exact count of the elements. Infinity stands for no count."""
-        self._count = min(self._count, count)
 
     @property
     def span(self) -> float:
@@ -82,11 +79,11 @@ class Universe:
     def at_most(self) -> float:
         """A certain upper bound on the number of distinct elements."""
         is_exact = self.rate == 1 and self._samples
-        return min(self.span, self._sample_size if is_exact else math.inf, self._count)
+        return min(self.span, self._sample_size if is_exact else math.inf, self.count)
 
     def may_be_below(self, count: float) -> bool:
         """Return whether an exact count might well be below both `at_most` and `count`."""
-        is_open = bool(self._samples) and self.rate < 1 and math.isinf(self._count)
+        is_open = bool(self._samples) and self.rate < 1 and math.isinf(self.count)
         return is_open and not self.exceeds(min(count, self.at_most))
 
     def seems_below(self, count: float) -> bool:
@@ -95,8 +92,8 @@ class Universe:
 
     def exceeds(self, count: float) -> bool:
         """Return whether there are more elements than `count`, beyond reasonable doubt."""
-        if math.isfinite(self._count):
-            return self._count > count
+        if math.isfinite(self.count):
+            return self.count > count
         expected = self.rate * count
         doubt = _STANDARD_ERRORS * math.sqrt((1 - self.rate) * (expected + 1))
         return bool(self._samples) and self._sample_size > expected + doubt

@@ -1,11 +1,8 @@
 """The elements that greedy's picks have covered, and how many times."""
 
-from collections.abc import Iterable, Sequence
-
 import numpy as np
 
 from jaxcov.common.arrays import Ints, Keys
-from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.runs.route import OutgrownError
 from jaxcov.engine.runs.run import Run
@@ -27,7 +24,7 @@ class GreedyCover:
         self._times: KeyTable | None = None
         if (most := self._objective.multicover) > 1:
             self._times = space.new_table(np.uint8 if most < 256 else np.int32, run.memory)
-        self._may_restart, self._extent = may_restart, (0, 0)
+        self._may_restart, self._count, self._highest = may_restart, 0, 0
 
     @property
     def nbytes(self) -> int:
@@ -39,30 +36,17 @@ class GreedyCover:
             return None
         return np.asarray(self._objective.demand(keys) - self._times.values_of(keys)[0])
 
-    def add(self, keys: Keys, are_open: bool = False) -> None:
-        """Record that each occurrence of a key has earned. Pass `are_open` if none is closed."""
-        self._extent = self._extent_with([keys])
-        if not self._has_room(self._extent):
-            raise OutgrownError
+    def add(self, keys: Keys) -> None:
+        """Record that each occurrence of a key has earned."""
+        if self._may_restart:
+            self._count += len(keys)
+            self._highest = max(self._highest, int(keys.max(initial=0)))
+            if self._count > self._memory.hashed_keys and self._highest >= self._memory.small_keys:
+                raise OutgrownError
         if self._times is not None:
             keys, counts = np.unique(keys, return_counts=True)
             columns, demands = self._times.add(keys), self._objective.demand(keys)
             times = np.minimum(self._times.values[0].take(columns) + counts, demands)
             self._times.values[0][columns] = times
             keys = keys[times == demands]
-        self.closed.add(keys, are_new=are_open)
-
-    def has_room_for(self, chunks: Sequence[Candidates]) -> bool:
-        """Return whether all the keys of these sets could be added with no `OutgrownError`."""
-        return self._has_room(self._extent_with(sets.batch.keys for sets in chunks))
-
-    def _extent_with(self, arrays: Iterable[Keys]) -> tuple[int, int]:
-        """Return a bound on the number of keys once these are added, and the highest key."""
-        count, highest = self._extent
-        for keys in arrays if self._may_restart else ():
-            count, highest = count + len(keys), max(highest, int(keys.max(initial=0)))
-        return count, highest
-
-    def _has_room(self, extent: tuple[int, int]) -> bool:
-        count, highest = extent
-        return count <= self._memory.hashed_keys or highest < self._memory.small_keys
+        self.closed.add(keys)

@@ -137,18 +137,6 @@ class GreedySearch:
                 return Prospects(queue.bounds[best], None, cutoff.priority)
             is_fresh[best], load = True, 2 * load
 
-    def count_universe(self) -> float:
-        """Return the number of distinct elements, or infinity if the pool cannot tell.
-
-        It covers everything in the pool in order to count, so the search cannot go on afterwards.
-        """
-        queue = self._queue
-        if queue.outside != NOTHING or not self._cover.has_room_for(queue.chunks):
-            return np.inf
-        for sets in queue.chunks:
-            self._cover.add(sets.batch.keys)
-        return self.covered
-
     def leaves_any_gain(self) -> bool:
         """Scan for whether any set would add to the coverage, whatever its cost or group."""
         others = Eligible(Limits(), taken=Resident(np.sort(self.picks)))
@@ -199,7 +187,7 @@ class GreedySearch:
             rows, inner.bounds = pick_from_block(
                 sets, cutoff, self._ledger, self._cover.unmet(keys)
             )
-            self._cover.add(sets.batch.gather(keys, rows), are_open=True)
+            self._cover.add(sets.batch.gather(keys, rows))
             self._advance(len(rows))
         queue.bounds[queue.positions.searchsorted(inner.positions)] = inner.bounds
         return True
