@@ -26,8 +26,8 @@ class Cover(Protocol):
     @property
     def nbytes(self) -> int: ...
 
-    def add(self, keys: Keys, *, are_new: bool = False) -> None:
-        """Record that some keys are covered. Pass `are_new` only if none of them was."""
+    def add(self, keys: Keys) -> None:
+        """Record that some keys are covered."""
 
     def count(self) -> int:
         """Return the number of covered keys."""
@@ -49,7 +49,7 @@ class BitmapCover:
         self.bitmap = Bitmap(span)
         self.nbytes = self.bitmap.nbytes
 
-    def add(self, keys: Keys, *, are_new: bool = False) -> None:
+    def add(self, keys: Keys) -> None:
         self.bitmap.add(keys)
 
     def count(self) -> int:
@@ -71,44 +71,36 @@ class TableCover:
     def __init__(self, lanes: int, memory: Memory) -> None:
         self.lanes = lanes
         self._table = KeyTable(lane_bytes(lanes), np.uint8, memory.spare_bytes)
-        self._pending: list[tuple[Keys, Bytes, bool]] = []
         self._snapshot: Snapshot | None = None
         self._stale = False
         self._entries_since_snapshot = 0
 
     @property
     def nbytes(self) -> int:
-        return self._table.nbytes + sum(
-            keys.nbytes + bits.nbytes for keys, bits, _ in self._pending
-        )
+        return self._table.nbytes
 
-    def add(self, keys: Keys, bits: Bytes | None = None, *, are_new: bool = False) -> None:
+    def add(self, keys: Keys, bits: Bytes | None = None) -> None:
         """Record that the lanes in `bits` (uint8[lane bytes, keys]), or the only lane, cover keys.
 
-        A key that is repeated must have the same bits each time. Pass `are_new` only if no lane has
-        ever covered any of the keys.
+        A key that is repeated must have the same bits each time.
         """
-        # The table is updated only when it is next read, which after the last pick it may not be.
         if len(keys):
-            bits = np.ones((1, len(keys)), np.uint8) if bits is None else bits
-            self._pending.append((keys, bits, are_new))
-            self._stale = True
+            columns, self._stale = self._table.add(keys), True
+            for byte, covered in enumerate(self._table.values):
+                covered[columns] = 1 if bits is None else covered.take(columns) | bits[byte]
 
     def count(self) -> int:
         """Return the number of keys that some lane covers."""
-        self._apply_pending()
         return int(np.count_nonzero(np.bitwise_or.reduce(self._table.values, axis=0)))
 
     def assign(self, keys: Keys, bits: Bytes) -> None:
         """Record that the lanes in `bits` cover these keys, and that no other lane does."""
-        self._apply_pending()
         columns = self._table.add(keys)
         self._table.values[:, columns] = bits
         self._stale = True
 
     def clear(self, lane: int) -> None:
         """Forget all that a lane covers, so that a new guess can use it."""
-        self._apply_pending()
         byte, bit = divmod(lane, LANES)
         self._table.values[byte] &= 0xFF ^ (1 << bit)
         self._stale = True
@@ -116,7 +108,6 @@ class TableCover:
     def snapshot(self) -> Snapshot | None:
         """Return a copy of the present table for a `Filter`, or None while nothing is covered."""
         if self._stale:
-            self._apply_pending()
             self._snapshot = None  # so that two copies are never held at once
             self._snapshot = self._table.snapshot()
             self._stale, self._entries_since_snapshot = False, 0
@@ -149,7 +140,6 @@ class TableCover:
             self.recent_snapshot(entries)
         if not self._stale and (self._snapshot is None or suits_device):
             return Filter(min_gains, covered=self._snapshot).measure
-        self._apply_pending()
         return partial(self._measure_on_host, np.isfinite(min_gains))
 
     def _measure_on_host(self, live: Mask, sets: Candidates, device: Device) -> Candidates:
@@ -157,10 +147,3 @@ class TableCover:
         if sets.bits is not None:
             bits &= sets.bits
         return replace(sets, bits=bits).recounted(self.lanes, live)
-
-    def _apply_pending(self) -> None:
-        while self._pending:
-            keys, bits, are_new = self._pending.pop(0)
-            columns = self._table.add(keys, are_new)
-            for covered, lanes in zip(self._table.values, bits, strict=True):
-                covered[columns] = lanes if self.lanes == 1 else covered.take(columns) | lanes

@@ -70,12 +70,8 @@ class KeyTable:
         rows = [gathered(row, columns) for row in self.values]
         return rows[0][None] if len(rows) == 1 else np.array(rows)
 
-    def add(self, keys: Keys, are_absent: bool = False) -> Ints:
-        """Add any keys that are new, and return the columns of all. Other keys' columns may move.
-
-        Args:
-            are_absent: Whether all the keys are known to be new, which spares a search.
-        """
+    def add(self, keys: Keys) -> Ints:
+        """Add any new keys, and return the columns of all. Other keys' columns may move."""
         if self.cuckoo is None:
             # The last column must stay free, as it stands for all the keys beyond it.
             capacity = _capacity_for(int(keys.max(initial=0)) + 2)
@@ -83,7 +79,7 @@ class KeyTable:
                 self.values = _grow(self.values, capacity)
                 return as_indices(keys)
             self._start_hashing()
-        columns = np.zeros(len(keys), np.int64) if are_absent else self.find(keys)
+        columns = self.find(keys)
         new = np.flatnonzero(columns == 0)
         first = first_occurrences(keys[new])
         leaders = new[first == np.arange(len(new))]
