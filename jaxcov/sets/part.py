@@ -9,10 +9,11 @@ from typing import Any, Protocol
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from jaxcov.common.arrays import Ints
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.columns import check_list_type, to_batch
 from jaxcov.sets.keys import Signs, decoded_type, is_string_or_binary_type
-from jaxcov.sets.pieces import CostlyPiece, Piece, Wanted
+from jaxcov.sets.pieces import CostlyPiece, Piece
 
 
 class AnyPart(Protocol):
@@ -36,7 +37,7 @@ class AnyPart(Protocol):
     @property
     def is_distinct(self) -> bool: ...
 
-    def batches(self, load: int, signs: Signs, wanted: Wanted | None = None) -> Iterator[Batch]: ...
+    def batches(self, load: int, signs: Signs, wanted: Ints | None = None) -> Iterator[Batch]: ...
 
     def batches_once(self, load: int, signs: Signs) -> Iterator[Batch]: ...
 
@@ -76,13 +77,13 @@ class Part:
         """Whether jaxcov makes the sets itself, so that `batches` yields no repeats in a set."""
         return isinstance(self.piece, CostlyPiece)
 
-    def batches(self, load: int, signs: Signs, wanted: Wanted | None = None) -> Iterator[Batch]:
+    def batches(self, load: int, signs: Signs, wanted: Ints | None = None) -> Iterator[Batch]:
         """Yield the sets in order, in batches of about `load`.
 
-        The range of integer elements is recorded in `signs`. A set that `wanted` rejects may come
-        out empty.
+        The range of integer elements is recorded in `signs`. Given rising `wanted` positions,
+        other sets may come out empty.
         """
-        if wanted is not None and isinstance(self.piece, CostlyPiece):
+        if isinstance(self.piece, CostlyPiece):
             read = self.piece.read_wanted(load, wanted)
         else:
             # Strings take several times the room of their keys.

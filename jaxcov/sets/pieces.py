@@ -14,13 +14,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints, Mask
+from jaxcov.common.arrays import Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.sets.batch import offsets_of
-
-Wanted: TypeAlias = Callable[[Ints, Ints], Mask]
-"""A filter that takes sets' positions and upper bounds on their sizes, and says which to make."""
 
 RowLines: TypeAlias = Callable[[], Iterator[tuple[str, int]]]
 """A function that yields the file name and line number of each row of a text source."""
@@ -103,8 +100,8 @@ class CostlyPiece(OuterPiece):
     token_counts: NDArray[Any] | None = None
 
     @abstractmethod
-    def read_wanted(self, load: int, wanted: Wanted) -> Iterator[pa.RecordBatch]:
-        """Yield the column of sets in order. A set that `wanted` rejects may be left empty."""
+    def read_wanted(self, load: int, wanted: Ints | None) -> Iterator[pa.RecordBatch]:
+        """Yield the column of sets in order. Those not at `wanted` positions may be empty."""
 
     @abstractmethod
     def limit_set_size(self, entries: int) -> None:

@@ -15,11 +15,14 @@ from jaxcov.engine.cluster.shuffle import held_blocks, start_transpose
 from jaxcov.engine.cluster.streaming import stream_from
 from jaxcov.engine.cluster.workers import AWAITED_PRIORITY, Workers
 from jaxcov.engine.device.windows import Device, Resident
-from jaxcov.engine.executors.base import Block, Executor, Handle, Reader, equal_runs
+from jaxcov.engine.executors.base import Block, Executor, Handle, Reader, Site, equal_runs
+from jaxcov.engine.executors.parts import HeldPart
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
+from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch
-from jaxcov.sets.part import AnyPart
+from jaxcov.sets.keys import Signs
+from jaxcov.sets.part import AnyPart, TokenCounts
 
 T = TypeVar("T")
 
@@ -63,6 +66,18 @@ class Cluster(Executor):
     def cheap_bytes(self) -> int:
         return min(self.memory.pool_bytes, TUNING.cheap_pool_bytes)
 
+    def rereadable(self, parts: Sequence[AnyPart]) -> Sequence[AnyPart]:
+        if not any(part.is_distinct for part in parts):
+            return parts
+        runs, held = self.runs([part.load for part in parts], 0, are_loads=True), []
+        tasks = [(parts[run.start : run.stop], self.memory.batch_load) for run in runs]
+        with progress_bar(self.progress, "tokenising", sum(x.rows for x in parts)) as advance:
+            for part, token_counts in self.map(tokenise, tasks):
+                token_counts.note_in(parts)
+                held.append(part)
+                advance(part.rows)
+        return held
+
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
     ) -> Iterator[T]:
@@ -83,10 +98,7 @@ class Cluster(Executor):
         self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False
     ) -> list[range]:
         most = self.workers.task_sizes()
-        return cast(
-            list[range],
-            most.runs(range(len(sizes)), sizes, most.load if are_loads else most.entries),
-        )
+        return most.runs(sizes, most.load if are_loads else most.entries)
 
     def together(self, handles: Sequence[Handle[Any]]) -> list[range]:
         return equal_runs(np.array([id(cast(Held[Batch], each).origin.future) for each in handles]))
@@ -118,6 +130,15 @@ class _OnWorker:
 
     def __call__(self, *arguments: Any) -> Iterator[Any]:
         return self._task(WORKER, *arguments)
+
+
+def tokenise(
+    site: Site, parts: Sequence[AnyPart], load: int
+) -> Iterator[tuple[HeldPart, TokenCounts]]:
+    """Turn the documents of some parts into sets, in batches of about `load`."""
+    handles = [site.hold(batch) for part in parts for batch in part.batches(load, Signs())]
+    rows, total = sum(part.rows for part in parts), sum(part.load for part in parts)
+    yield HeldPart(parts[0].start, rows, total, handles), TokenCounts.of(parts)
 
 
 def _with_joined_columns(handles: Sequence[Handle[Batch]], edges: Ints) -> list[Batch]:

@@ -1,17 +1,14 @@
 """The sizes of a cluster's tasks, and the division of work into tasks of those sizes."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TypeVar
 
 import numpy as np
 
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import offsets_of
-
-T = TypeVar("T")
 
 # A task peaks at about 40 bytes for each word of its load. Dask fetches the next one's inputs
 # meanwhile, and fills most of the memory with what it has yet to spill.
@@ -51,21 +48,16 @@ class TaskSizes:
         """The bytes that a task of an `Executor` should read or leave."""
         return 8 * self.entries
 
-    def count(self, total: int, most: int) -> int:
-        """Return the number of tasks among which to share `total` work, at up to `most` each.
+    def runs(self, sizes: Iterable[int], most: int) -> list[range]:
+        """Split items of these `sizes` into consecutive runs of about equal size, up to `most`.
 
-        It is a multiple of `threads`, unless that would make the tasks too small to be worthwhile.
-        """
-        even = self.threads * math.ceil(total / most / self.threads)
-        return max(1, min(even, math.ceil(total / most / _SMALLEST_SHARE)))
-
-    def runs(self, items: Sequence[T], sizes: Iterable[int], most: int) -> list[Sequence[T]]:
-        """Split items of these `sizes` into consecutive runs of about equal size, one for a task.
-
-        There are as many runs as `count` gives, or fewer if the items are few.
+        Their number is a multiple of `threads`, unless that would make them too small to repay.
         """
         offsets = offsets_of(np.fromiter(sizes, np.int64))
-        targets = np.linspace(0, offsets[-1], self.count(int(offsets[-1]), most) + 1)
-        edges = ((offsets[:-1] + offsets[1:]) / 2).searchsorted(targets)
-        edges[-1] = len(items)
-        return [items[start:stop] for start, stop in pairwise(np.unique(edges).tolist())]
+        even = self.threads * math.ceil(offsets[-1] / most / self.threads)
+        count = max(1, min(even, math.ceil(offsets[-1] / most / _SMALLEST_SHARE)))
+        edges = ((offsets[:-1] + offsets[1:]) / 2).searchsorted(
+            np.linspace(0, offsets[-1], count + 1)
+        )
+        edges[-1] = len(offsets) - 1
+        return [range(*pair) for pair in pairwise(np.unique(edges).tolist())]

@@ -8,7 +8,7 @@ from typing import TypeAlias, TypeVar
 import jax
 import numpy as np
 
-from jaxcov.common.arrays import Floats, Ints, Mask
+from jaxcov.common.arrays import Floats
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.context import device_context
@@ -50,10 +50,6 @@ class Filter:
         if self.sample is not None and sets.bits is None:
             sets = self._drop_unsampled(sets, self.sample, device)
         return self.measure(sets, device).narrowed(self.min_gains)
-
-    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
-        """Return a mask of the sets that could pass, given the most entries that each may have."""
-        return np.asarray(most_entries >= self.min_gains.min())
 
     def _drop_unsampled(self, sets: Candidates, sample: Sample, device: Device) -> Candidates:
         """Drop the entries that no unfinished lane samples, if those are most of the entries.

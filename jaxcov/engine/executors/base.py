@@ -116,6 +116,11 @@ class Executor(ABC):
         """How much of the sets may come back on the mere chance that this spares a scan."""
         return self.memory.pool_bytes
 
+    def rereadable(self, parts: Sequence[AnyPart]) -> Sequence[AnyPart]:
+        """Return the same sets, in parts that tasks can read again without tokenising again."""
+        # In this process, a piece of documents caches its own sets.
+        return parts
+
     @abstractmethod
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]

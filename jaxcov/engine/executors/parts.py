@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.executors.base import Handle
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.keys import Signs
-from jaxcov.sets.pieces import Wanted
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class HeldPart:
     place = "the temporary data"
     is_distinct = True
 
-    def batches(self, load: int, signs: Signs, wanted: Wanted | None = None) -> Iterator[Batch]:
+    def batches(self, load: int, signs: Signs, wanted: Ints | None = None) -> Iterator[Batch]:
         batches = (handle.get() for handle in self.handles)
         return rebatch(batches if self.finish is None else map(self.finish, batches), load)
 

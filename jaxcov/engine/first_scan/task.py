@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.common.arrays import Ints, Mask
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Device
 from jaxcov.engine.first_scan.sampled import SamplingPlan
@@ -67,7 +67,3 @@ class FirstScanTask:
         kept = distinct if large is kept else kept
         key_summary = KeySummary.of(sets.batch.keys, self.summary_rate)
         return Findings(kept, sampled, sizes, lengths, key_summary)
-
-    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
-        sampled_above = np.inf if self.plan is None else self.plan.useless_gain(self.largest)
-        return most_entries > min(self.kept_above, self.sized_above, sampled_above)

@@ -8,12 +8,11 @@ the pool can prove none, it is filled again from a store.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from jaxcov.common.arrays import Ints, Mask, among
+from jaxcov.common.arrays import among
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
@@ -141,7 +140,7 @@ class GreedySearch:
         """Scan for whether any set would add to the coverage, whatever its cost or group."""
         others = Eligible(Limits(), taken=Resident(np.sort(self.picks)))
         gaining = Filter(NOTHING.min_gains, self._sample, self._cover.closed.snapshot())
-        return any(self._run.scan(TaskSlot(_FindsAny(OnEligible(others, gaining)))))
+        return any(self._run.scan(TaskSlot(partial(_finds_any, OnEligible(others, gaining)))))
 
     def _open(self) -> None:
         """Fill the first pool: from the first scan if size ranks the sets, or else the store."""
@@ -200,14 +199,5 @@ def _standing(
     return Standing(run, cover.closed, limits, per_cost, sample, ledger.picks, picks_left)
 
 
-@dataclass(frozen=True)
-class _FindsAny:
-    """A task that says whether another task returns any set."""
-
-    task: OnEligible
-
-    def __call__(self, sets: Candidates, device: Device) -> bool:
-        return len(self.task(sets, device)) > 0
-
-    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
-        return self.task.wants(positions, most_entries)
+def _finds_any(task: OnEligible, sets: Candidates, device: Device) -> bool:
+    return len(task(sets, device)) > 0

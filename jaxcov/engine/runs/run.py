@@ -40,9 +40,6 @@ class SetsAt:
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
         return sets.take(sets.rows_of(self.positions.host)).without_repeats()
 
-    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
-        return among(positions, self.positions.host)
-
 
 @dataclass(frozen=True)
 class _Union:
@@ -88,7 +85,7 @@ class Run:
         self._first_scan: FirstScan | None = None
 
     def scan(self, slot: TaskSlot[T], positions: Ints | None = None) -> Generator[T]:
-        """Yield a task's results in stream order; with `positions`, only from parts with one."""
+        """Yield a task's results in stream order; it may miss sets not at `positions`."""
         return self.scanner.scan(self.problem.objective, slot, positions)
 
     def leave(
@@ -105,9 +102,7 @@ class Run:
         if self._first_scan is None:
             self._first_scan = first = FirstScan(self.problem.limits.k, self.scanner, plan)
             first.carry_out(self.scan)
-            self.largest = first.largest
-            if first.is_complete or not self.scanner.may_skip:
-                self.universe = first.universe
+            self.largest, self.universe = first.largest, first.universe
         return self._first_scan
 
     def release_sets(self) -> None:
@@ -142,10 +137,7 @@ class Run:
         """Yield a task's results for all the sets: from memory if all are held, or by a scan."""
         if self._first_scan is None or not self.holds_all:
             return self.scan(slot)
-        return self.map(
-            lambda sets, device: slot.task(sets, device),
-            self._first_scan.whole.chunks,
-        )
+        return self.map(lambda sets, device: slot.task(sets, device), self._first_scan.whole.chunks)
 
     @property
     def holds_all(self) -> bool:

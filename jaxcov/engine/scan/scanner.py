@@ -14,13 +14,13 @@ from jaxcov.common.arrays import Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
-from jaxcov.engine.executors.base import Executor
+from jaxcov.engine.device.windows import Resident
+from jaxcov.engine.executors.base import Executor, Reader
 from jaxcov.engine.numbering.index import InvertedIndex, index_of
 from jaxcov.engine.numbering.numbered import Numbering, numbering_of
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.progress import progress_bar
-from jaxcov.engine.scan.documents import tokenised
 from jaxcov.engine.scan.preview import Preview, preview_of
 from jaxcov.engine.scan.tasks import Leave, Report, TaskSlot, leave_parts, read_parts
 from jaxcov.errors import InputError
@@ -40,7 +40,6 @@ class Scanner:
         scans: The number of scans begun so far, which have read `entries_read` entries.
         devices: An endless iterator of the devices in turn, from which each batch takes one.
         device: The first device, for work that is not spread.
-        may_skip: Whether the sets that a `Selective` task does not want may reach it empty.
     """
 
     def __init__(self, sets: Sets, executor: Executor) -> None:
@@ -53,13 +52,11 @@ class Scanner:
         for part in parts:
             if isinstance(part.piece, CostlyPiece):
                 part.piece.limit_set_size(self.memory.document_entries)
-        # On this machine, a piece of documents caches its own sets.
-        self._must_tokenise = executor.is_remote and self.may_skip
+        self._is_prepared = False
         self._index: InvertedIndex | None = None
 
     def _read_from(self, parts: Sequence[AnyPart]) -> None:
         self._parts, self.load = parts, sum(part.load for part in parts)
-        self.may_skip = any(part.is_distinct for part in parts)
         is_large = self.load > TUNING.threaded_load
         self.threads = max(self.memory.threads, len(self.executor.devices)) if is_large else 1
         self._checksums: dict[int, tuple[int, int] | None] = {}
@@ -76,8 +73,8 @@ class Scanner:
 
     def tokenise(self) -> None:
         """Make sure that no document will be tokenised twice, for its tokens or in a scan."""
-        if self._must_tokenise:
-            self._parts, self._must_tokenise = tokenised(self._parts, self.executor), False
+        if not self._is_prepared:
+            self._parts, self._is_prepared = self.executor.rereadable(self._parts), True
 
     def invert(self) -> InvertedIndex:
         """Return the source's inverted index. Making it counts any documents' tokens too."""
@@ -96,7 +93,7 @@ class Scanner:
         self._parts = other._parts = self._source._parts()
         numbering = numbering_of(index, valuation, self.executor)
         other._read_from(numbering.parts)
-        other._must_tokenise = False
+        other._is_prepared = True
         return other, numbering
 
     def scan(
@@ -105,12 +102,12 @@ class Scanner:
         """Run the slot's task on every batch, and yield the results in stream order.
 
         Args:
-            positions: If given, only the parts that hold one of these sets are read.
+            positions: If given, only these sets, rising, are sure to be read.
 
         Raises:
             InputError: If a batch differs from what an earlier scan read.
         """
-        read = partial(read_parts, objective, slot)
+        read = _reader(objective, slot, positions)
         with (
             self._scanning(positions) as (parts, note),
             closing(self.executor.stream(read, parts)) as reports,
@@ -127,7 +124,7 @@ class Scanner:
         positions: Ints | None = None,
     ) -> Iterator[T]:
         """Scan as `scan` does, but `leave` the task's sets behind, for later tasks."""
-        read, load = partial(read_parts, objective, TaskSlot(task)), self.executor.batch_load
+        read, load = _reader(objective, TaskSlot(task), positions), self.executor.batch_load
         with self._scanning(positions) as (parts, note):
             runs = self.executor.runs([part.load for part in parts], 2 * load, are_loads=True)
             tasks = [(read, leave, parts[run.start : run.stop], load) for run in runs]
@@ -157,3 +154,7 @@ class Scanner:
         total = sum(part.rows for part in parts)
         with progress_bar(self.progress, f"scan {self.scans}", total) as advance:
             yield parts, note
+
+
+def _reader(objective: Objective, slot: TaskSlot[T], positions: Ints | None) -> Reader[Report]:
+    return partial(read_parts, objective, slot, None if positions is None else Resident(positions))

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from jaxcov.common.arrays import Ints, Mask
+from jaxcov.common.arrays import Ints
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
+from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Reader, Site
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.sets.batch import Batch
@@ -19,17 +20,6 @@ T = TypeVar("T")
 
 Leave: TypeAlias = Callable[[Site, Iterable[Candidates]], Iterable[T]]
 """A task that leaves some chunks of sets at its site, and yields what the caller is to know."""
-
-
-@runtime_checkable
-class Selective(Protocol):
-    """A task that can say in advance which sets it needs, so that a reader may skip the others.
-
-    That saves time where sets are costly to make, as when documents are tokenised.
-    """
-
-    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
-        """Return a mask of the sets that the task needs, given a bound on the size of each."""
 
 
 @dataclass
@@ -49,7 +39,7 @@ class Report:
     Attributes:
         place: The name of the batch's part, for messages.
         start: The position of the batch's first set.
-        checksum: The sums of its keys and of its offsets; None if a scan may skip some of its sets.
+        checksum: The sums of its keys and of its offsets; None for sets that jaxcov makes itself.
     """
 
     result: Any
@@ -64,21 +54,17 @@ class Report:
 def read_parts(
     objective: Objective,
     slot: TaskSlot[Any],
+    positions: Resident[Ints] | None,
     site: Site,
     parts: Sequence[AnyPart],
     load: int,
 ) -> Iterator[Report]:
     """Run the slot's task on each batch of some parts, and yield a report for each.
 
-    A batch has about this `load`. The `objective` is applied to it before the task sees it.
+    A batch has about this `load`. The `objective` is applied to it before the task sees it. Given
+    rising `positions`, other sets may come empty, which spares tokenising their documents.
     """
-
-    def wanted(positions: Ints, most_entries: Ints) -> Mask:
-        # With weights, a set's length says nothing of its gain.
-        if isinstance(slot.task, Selective) and objective.weights is None:
-            return slot.task.wants(positions, most_entries)
-        return np.ones(len(positions), np.bool_)
-
+    wanted = None if positions is None else positions.host
     for part in parts:
         start, signs = part.start, Signs()
         for batch in part.batches(load, signs, wanted):

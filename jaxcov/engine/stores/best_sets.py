@@ -15,7 +15,7 @@ from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.pools.ranks import ANY_GAIN, TopK
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.scan.tasks import Selective, TaskSlot
+from jaxcov.engine.scan.tasks import TaskSlot
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +66,6 @@ class OnEligible:
         if self.weights is not None:
             sets = replace(sets, weights=self.weights(sets.batch.keys, device))
         return self.task(sets, device)
-
-    def wants(self, positions: Ints, most_entries: Ints) -> Mask:
-        is_wanted = self.eligible.mask(positions)
-        if isinstance(self.task, Selective) and not self.eligible.per_cost:
-            is_wanted &= self.task.wants(positions, most_entries)
-        return is_wanted
 
 
 def best_sets(

@@ -55,11 +55,6 @@ class Ngrams:
         tokens = f"lower-case {tokens}" if self.tokeniser.lowercase else tokens
         return f"a run of {counts} {'items' if of_items else tokens}"
 
-    def most_entries(self, text: pa.Array) -> Ints:
-        """Return an upper bound on the size of each document's set, from its length alone."""
-        tokens = self.tokeniser.most_tokens(np.diff(bytes_of(text)[1]))
-        return np.maximum(tokens - self.shortest + 1, 0) * len(self.lengths)
-
     def sets(self, documents: pa.Array, window: int) -> Iterator[tuple[Batch, Ints]]:
         """Yield, for a few documents at a time, their sets and the number of tokens in each.
 

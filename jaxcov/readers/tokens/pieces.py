@@ -10,15 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Mask, as_arrow, as_numpy, narrowed
+from jaxcov.common.arrays import Ints, Mask, among, as_arrow, as_numpy, narrowed
 from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.texts import DocumentColumns, Documents
 from jaxcov.readers.tokens.tokeniser import TooLargeError
 from jaxcov.sets.columns import is_list_type, list_array
-from jaxcov.sets.pieces import CostlyPiece, Piece, Wanted
+from jaxcov.sets.pieces import CostlyPiece, Piece
 from jaxcov.sets.spool import Spool
+from jaxcov.sets.strings import bytes_of
 
 KEYS, TOKENS = "jaxcov.keys", "jaxcov.tokens"
 """The columns that tokenising adds: each document's set, and its number of tokens."""
@@ -61,7 +62,7 @@ class DocumentPiece(CostlyPiece):
             return iter([pa.record_batch({TOKENS: as_arrow(self.token_counts.astype(np.int64))})])
         return self.read_wanted(load, None)
 
-    def read_wanted(self, load: int, wanted: Wanted | None) -> Iterator[pa.RecordBatch]:
+    def read_wanted(self, load: int, wanted: Ints | None) -> Iterator[pa.RecordBatch]:
         if self.cached is not None:
             for piece in self.cached:
                 yield from piece.read(None, load)
@@ -100,7 +101,7 @@ class DocumentPiece(CostlyPiece):
         self.token_counts = once.token_counts
 
     def _wanted_documents(
-        self, documents: Documents, start: int, wanted: Wanted | None
+        self, documents: Documents, start: int, wanted: Ints | None
     ) -> Mask | None:
         """Return a mask of the documents to tokenise, or None to tokenise them all.
 
@@ -109,9 +110,9 @@ class DocumentPiece(CostlyPiece):
         """
         if wanted is None or documents.offsets is not None or is_list_type(documents.values.type):
             return None
-        most_entries = self.ngrams.most_entries(documents.values)
-        is_wanted = wanted(np.arange(start, start + len(most_entries)), most_entries)
-        return is_wanted if 2 * (most_entries @ is_wanted) < most_entries.sum() else None
+        sizes = np.diff(bytes_of(documents.values)[1])
+        is_wanted = among(np.arange(start, start + len(sizes)), wanted)
+        return is_wanted if 2 * (sizes @ is_wanted) < sizes.sum() else None
 
 
 def _try_spooling(

@@ -71,10 +71,6 @@ class Tokeniser:
         offsets, tokens = flatten_lists(lists)
         return list_array(offsets, blank_to_null(pc.utf8_trim_whitespace(tokens)))
 
-    def most_tokens(self, sizes: Ints) -> Ints:
-        """Return an upper bound on the number of tokens in documents of `sizes` bytes."""
-        return sizes if self.by_character else (sizes + 1) // 2
-
     def __call__(self, data: Bytes, offsets: Ints, follows_word: bool = False) -> Batch:
         """Return the keys of each document's tokens, in order and with repeats.
 

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from instances import memory_limits, miniature
 
-from jaxcov import Greedy, InputError, InputWarning, describe, max_coverage, read_sets
+from jaxcov import Greedy, InputError, InputWarning, coverage, describe, max_coverage, read_sets
 from jaxcov.cli.main import main
 from jaxcov.common.tuning import tuned
 from jaxcov.engine.memory import Memory
@@ -246,15 +246,12 @@ def test_text_that_is_numbered_for_a_budget_is_tokenised_once_and_its_keys_are_n
     assert not any(part.piece.cached for part in sets._parts())
 
 
-def test_short_documents_that_cannot_matter_are_not_tokenised(tokenised_bytes):
-    documents = [words(900, seed) for seed in range(3)] + [words(9, seed) for seed in range(3000)]
-    # With room for the covered keys, since numbering needs every document.
-    with miniature(), tuned(fewest_sorted=4096):
-        sets = read_sets(pa.array(documents), ngrams=3)
-        result = max_coverage(sets, 2, method=Greedy(), memory_limit="64KiB")
-    assert sum(tokenised_bytes) < sum(map(len, documents)) / 2
+def test_counting_a_few_documents_tokenises_no_others(tokenised_bytes):
+    documents = [words(20, seed) for seed in range(300)]
+    counted = coverage(read_sets(pa.array(documents), ngrams=3), [7, 250])
+    assert sum(tokenised_bytes) == len(documents[7]) + len(documents[250])
     expected = [plain_ngrams(plain_tokens(text), 3) for text in documents]
-    assert result.indices.tolist() == reference.greedy(expected, 2)
+    assert counted == len(reference.union(expected, [7, 250]))
 
 
 @pytest.mark.parametrize(
