@@ -8,9 +8,9 @@ import numpy as np
 from jaxcov.common import arguments
 from jaxcov.common.arrays import Ints
 from jaxcov.engine.device.key_table import KeyTable
-from jaxcov.engine.passes.swap_filter import offer_in_order
 from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Method, Selection
+from jaxcov.methods.swap_filter import offer_in_order
 from jaxcov.sets.batch import Batch
 
 

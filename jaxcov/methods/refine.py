@@ -12,10 +12,10 @@ from jaxcov.engine.device.sampling import Hash, sample_at
 from jaxcov.engine.greedy.search import GreedySearch
 from jaxcov.engine.passes.thresholds import Guess
 from jaxcov.engine.problem.knapsack import floor_bound
-from jaxcov.engine.runs.leftover_gains import count_with_prospects
 from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Selection, best_of, exact_gains_of
 from jaxcov.methods.greedy import greedy
+from jaxcov.methods.leftover_gains import count_with_prospects
 
 # A sample of so many keys takes some tens of MiB, which is not worth writing the data to disk for.
 _SMALL_SAMPLE_KEYS = 1 << 20

@@ -9,9 +9,9 @@ from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.cover import TableCover
 from jaxcov.engine.device.key_table import KeyTable
-from jaxcov.engine.passes.swap_filter import offer_in_order
 from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Method, Selection
+from jaxcov.methods.swap_filter import offer_in_order
 from jaxcov.sets.batch import Batch
 
 

@@ -8,7 +8,6 @@ from jaxcov.engine.device.sampling import Hash, sample_at
 from jaxcov.engine.greedy.search import GreedySearch
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.runs.totals import coverable
 from jaxcov.methods.base import Method, Selection, best_of
 
 # About how many covered elements to sample when looking for an uncovered one, before a full check.
@@ -56,7 +55,7 @@ def _universe_bound(run: Run, achieved: int, bound: float) -> float:
     bound = min(bound, universe.at_most)
     is_cheap = run.would_all_fit and universe.may_be_below(bound)
     if achieved < bound and (is_cheap or universe.seems_below(_WORTH_A_SCAN * bound)):
-        universe.count = coverable(run)
+        universe.count = run.coverable()
     return universe.at_most
 
 

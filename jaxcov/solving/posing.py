@@ -19,14 +19,14 @@ from jaxcov.engine.memory import Memory
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
-from jaxcov.engine.runs.listed_elements import found_if_few
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.runs.totals import coverable, unit_exponent
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.errors import warn
 from jaxcov.sets.summary import format_value
 from jaxcov.solving.element_terms import ElementTerms, Valued
+from jaxcov.solving.listed_elements import found_if_few
 from jaxcov.solving.terms import Terms
+from jaxcov.solving.unit import unit_exponent
 
 
 def warn_of_unknown_elements(elements: ElementTerms, scanner: Scanner) -> None:
@@ -134,7 +134,7 @@ def _total(target: float | None, run: Run) -> float:
     if earns_all_once and math.isfinite(total := run.problem.space.total(objective.weights)):
         return total
     # Greedy finds the end of all gain by itself, so a full cover needs no count.
-    return math.inf if target in (None, 1) else coverable(run)
+    return math.inf if target in (None, 1) else run.coverable()
 
 
 def _goal(target: float | None, included: int, total: float) -> float | None:

@@ -246,6 +246,10 @@ class Run:
             executor.local, executor.local.map(leave_held, zip(filter(len, held))), measure
         )
 
+    def coverable(self) -> int:
+        """Count what all the sets earn together."""
+        return int(self.union_total(self.problem.objective.total))
+
     def elements_in(self, picks: Ints) -> int:
         """Count the distinct elements in the sets at `picks`, in a run that has no weights."""
         return int(self.union_total(Objective(weights=self.problem.space.sizes).total, picks))

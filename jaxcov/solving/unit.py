@@ -1,4 +1,4 @@
-"""Totals that take a reading of their own: the unit of weight, and what all the sets cover."""
+"""The unit in which the engine counts weights that are not whole numbers."""
 
 import math
 from dataclasses import dataclass
@@ -30,8 +30,3 @@ def unit_exponent(run: Run, weights: Lookup) -> int:
     for size, weight in run.scan(TaskSlot(_Extremes(weights))):
         largest, heaviest = max(largest, size), max(heaviest, weight)
     return math.frexp(heaviest)[1] + largest.bit_length() - 62
-
-
-def coverable(run: Run) -> int:
-    """Return the coverage of all the sets together, under the run's objective."""
-    return int(run.union_total(run.problem.objective.total))
