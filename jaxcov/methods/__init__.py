@@ -2,8 +2,8 @@
 
 A method holds its rule and its state. It gets sets from a `Run`, and reads nothing itself. Read
 `base.py` first. `p_pass.py` is a short example, and `mach.py` is the default. `parameters.py`,
-`refine.py` and `sketch.py` are parts, not methods. "The paper" is "Maximum Coverage in Sublinear
-Space, Faster", by Jaud, Wirth and Choudhury.
+`refine.py`, `leftover_gains.py`, `sketch.py` and `swap_filter.py` are parts, not methods. "The
+paper" is "Maximum Coverage in Sublinear Space, Faster", by Jaud, Wirth and Choudhury.
 
 To add a method:
 

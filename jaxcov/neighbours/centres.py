@@ -17,7 +17,7 @@ from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder, decoded, write_
 from jaxcov.neighbours.tiles import distances_of, nearest
 from jaxcov.neighbours.vectors import Vectors, squared_norms
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.stored import ArrayStore
+from jaxcov.sets.stored import ArraySpool
 
 # More rows or rounds make the lists hardly any better.
 _ROWS_PER_CENTRE, _ROUNDS = 24, 4
@@ -83,10 +83,10 @@ def find_centres(
 
 def _coded_sample(training: Vectors, executor: Executor, device: Device) -> tuple[Coder, Coded]:
     """Read a sample, fit a coder to some of it, and return the coder and the coded sample."""
-    store, stored, few = ArrayStore(), [], []
+    spool, stored, few = ArraySpool(), [], []
     start, step = 0, max(1, len(training) // SAMPLED_ROWS)
     for matrix in training.fetch(executor):
-        stored.append(store.write(matrix.ravel()))
+        stored.append(spool.write(matrix.ravel()))
         few.append(matrix[-start % step :: step].copy())
         start += len(matrix)
     coder = _narrowest_coder(np.concatenate(few), training, device)

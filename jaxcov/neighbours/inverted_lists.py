@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.executors.base import Block, Executor, Output, Site
+from jaxcov.engine.executors.base import Executor, Output, Partition, Site
 from jaxcov.engine.progress import progress_bar
 from jaxcov.neighbours.centres import Centres
 from jaxcov.neighbours.coding import Coded
@@ -109,25 +109,25 @@ def search_lists(
     runs = list(_runs(points, candidates, spared, batch_rows))
     with progress_bar(executor.progress, "indexing", sum(len(r[0]) for r in runs), "rows") as bar:
         filed = executor.map(_file_rows, [(job, centres, batch_rows, *run) for run in runs])
-        blocks = executor.regroup(_counted(filed, bar), probes + growth)
+        partitions = executor.regroup(_counted(filed, bar), probes + growth)
     del runs
 
     pairs: list[Output] = []
     with progress_bar(executor.progress, "searching", probes * job.lists, "lists") as advance:
 
         def visitors() -> Iterator[Output]:
-            for rows, own, lists in executor.map(_search_own, [(job, each) for each in blocks]):
+            for rows, own, lists in executor.map(_search_own, [(job, each) for each in partitions]):
                 pairs.append(own)
                 advance(lists)
                 yield rows
 
-        blocks = executor.regroup(visitors(), growth)
-        for found, lists in executor.map(_search_visitors, [(job, each) for each in blocks]):
+        partitions = executor.regroup(visitors(), growth)
+        for found, lists in executor.map(_search_visitors, [(job, each) for each in partitions]):
             pairs.append(found)
             advance((probes - 1) * lists)
-    blocks = executor.regroup(pairs, growth=2)
+    partitions = executor.regroup(pairs, growth=2)
     pairs.clear()
-    yield from executor.map(_merge_pairs, [(job, each) for each in blocks])
+    yield from executor.map(_merge_pairs, [(job, each) for each in partitions])
 
 
 def _counted(
@@ -180,7 +180,9 @@ def _file_rows(
         yield site.leave(rows, lists[:, 0], job.lists), len(rows)
 
 
-def _search_own(site: Site, job: _Job, block: Block) -> Iterator[tuple[Output, Output, int]]:
+def _search_own(
+    site: Site, job: _Job, partition: Partition
+) -> Iterator[tuple[Output, Output, int]]:
     """Stage 2: search some lists for their own points, and send those on to other lists.
 
     The candidates are left in their own lists again, for the visitors.
@@ -188,7 +190,7 @@ def _search_own(site: Site, job: _Job, block: Block) -> Iterator[tuple[Output, O
     Yields:
         The output of rows, the output of pairs, and the number of lists.
     """
-    lists, found = block.read(), [_NO_PAIRS]
+    lists, found = partition.read(), [_NO_PAIRS]
     rows: Coded = lists.keys  # type: ignore[assignment]
     for own in _each_list(lists):
         _thin(own, job.share)
@@ -209,10 +211,10 @@ def _search_own(site: Site, job: _Job, block: Block) -> Iterator[tuple[Output, O
     yield site.leave(rows, columns, job.lists, np.append(staying, leaving)), pairs, len(lists)
 
 
-def _search_visitors(site: Site, job: _Job, block: Block) -> Iterator[tuple[Output, int]]:
+def _search_visitors(site: Site, job: _Job, partition: Partition) -> Iterator[tuple[Output, int]]:
     """Stage 3: search some lists for their visitors. Yields the pairs, and the number of lists."""
     found = [_NO_PAIRS]
-    for number, rows in zip(block.columns, _each_list(block.read()), strict=True):
+    for number, rows in zip(partition.columns, _each_list(partition.read()), strict=True):
         is_home = rows["home"] == number
         candidates, visitors = rows.compress(is_home), rows.compress(~is_home)
         points, numbers = visitors["point"].astype(np.int64), candidates["candidate"].copy()
@@ -221,13 +223,13 @@ def _search_visitors(site: Site, job: _Job, block: Block) -> Iterator[tuple[Outp
         ):
             queries = points[span].take(near.queries)
             found.append(NearPairs(queries, near.codes, numbers.take(near.candidates)))
-    yield _leave_pairs(site, job, found), len(block.columns)
+    yield _leave_pairs(site, job, found), len(partition.columns)
 
 
-def _merge_pairs(site: Site, job: _Job, block: Block) -> Iterator[Nearest]:
+def _merge_pairs(site: Site, job: _Job, partition: Partition) -> Iterator[Nearest]:
     """Stage 4: yield the nearest candidates of the points of some columns of pairs."""
-    pairs = block.read()
-    for column, (start, stop) in zip(block.columns, pairwise(pairs.offsets), strict=True):
+    pairs = partition.read()
+    for column, (start, stop) in zip(partition.columns, pairwise(pairs.offsets), strict=True):
         points = min(PAIR_ROWS, job.points - column * PAIR_ROWS)
         yield nearest_of(pairs.keys[start:stop], points, job.neighbours)
 

@@ -18,7 +18,7 @@ from jaxcov.neighbours.coding import Coder
 from jaxcov.neighbours.search import Search
 from jaxcov.neighbours.tiles import NO_LIMIT, distances_of, nearest
 from jaxcov.neighbours.vectors import Vectors
-from jaxcov.sets.stored import ArrayStore, Stored
+from jaxcov.sets.stored import ArraySpool, Stored
 
 # So many picks are compared with the sample at a time.
 _PICKS_AT_ONCE = 1 << 12
@@ -78,14 +78,14 @@ def measure_choices(
         The picks' vectors, and the distances from a sample of vectors to the nearest of each
         choice.
     """
-    choices, store, kept = (np.sort(picks), np.sort(random)), ArrayStore(), []
+    choices, spool, kept = (np.sort(picks), np.sort(random)), ArraySpool(), []
     both, start = rows.at(np.union1d(*choices)), 0
     coder = Coder.fitted(sample, rows.metric)
     gauges = [_Gauge(sample, coder, search.device) for _ in choices]
     for matrix in both.fetch(search.executor):
         positions = both.positions[start : (start := start + len(matrix))]
         chosen, by_chance = (matrix[among(positions, each)] for each in choices)
-        kept.append(store.write(chosen.ravel()))
+        kept.append(spool.write(chosen.ravel()))
         gauges[0].add(chosen)
         gauges[1].add(by_chance)
     vectors = ChosenVectors(choices[0], kept, rows.dimensions, rows.metric)

@@ -19,7 +19,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, as_arrow
-from jaxcov.engine.executors.base import Block, Output, Site
+from jaxcov.engine.executors.base import Output, Partition, Site
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.numbering.bundles import BUNDLE_IDS, Bundles
 from jaxcov.engine.numbering.numbered import Numbering, id_type
@@ -102,9 +102,9 @@ class FacilitySets:
         """Return the sets, the numbering that weighs their elements, and its unit of worth."""
         if self._waiting:
             self._leave_waiting()
-        blocks, self._outputs = self._threads.regroup(self._outputs, _GROWTH), []
+        partitions, self._outputs = self._threads.regroup(self._outputs, _GROWTH), []
         ids = id_type(2 * BUNDLE_IDS * len(self._shares))
-        tasks = [(block, len(self.alone), self._steps, ids, spool) for block in blocks]
+        tasks = [(partition, len(self.alone), self._steps, ids, spool) for partition in partitions]
         sets = _sets_of(self._threads.map(_spool_sets, tasks), ids, spool)
 
         positive = self._weights[self._weights > 0]
@@ -118,15 +118,17 @@ class FacilitySets:
 
 
 def _spool_sets(
-    site: Site, block: Block, candidates: int, most_steps: int, ids: type, spool: Spool
+    site: Site, partition: Partition, candidates: int, most_steps: int, ids: type, spool: Spool
 ) -> Iterator[Piece]:
     """Turn the edges of some candidates into their sets, and spool those.
 
     A point has two bundles of ids. Its steps are the last ids of the first, and the nearest
     candidate's own element comes straight after them, so that every edge is a run of ids.
     """
-    edges = np.sort(block.read().keys)
-    first, stop = (_COLUMN_CANDIDATES * end for end in (block.columns.start, block.columns.stop))
+    edges = np.sort(partition.read().keys)
+    first, stop = (
+        _COLUMN_CANDIDATES * end for end in (partition.columns.start, partition.columns.stop)
+    )
     numbers = np.arange(first, min(stop, candidates) + 1, dtype=np.uint64)
     steps = (edges & (1 << _POINT_SHIFT) - 1).view(np.int64)
     points = (edges >> _POINT_SHIFT & MOST_ROWS - 1).view(np.int64)

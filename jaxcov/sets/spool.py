@@ -1,6 +1,6 @@
 """`Spool`: temporary storage for a reader's Arrow rows, so that a source is parsed only once.
 
-The engine's NumPy arrays go to a `stored.ArrayStore` instead, whose docstring compares the two.
+The engine's NumPy arrays go to a `stored.ArraySpool` instead, whose docstring compares the two.
 """
 
 import mmap
@@ -39,7 +39,7 @@ class SpoolPiece(Piece):
 
 
 class Spool:
-    """A temporary store of record batches, which come back as pieces that can be read again.
+    """Temporary storage for record batches, which come back as pieces that can be read again.
 
     The first `TUNING.spool_memory_bytes` stay in memory, and the rest go to one file. A full disk
     raises `OSError`. The file has no name, so the system removes it however the process ends.

@@ -1,4 +1,4 @@
-"""`ArrayStore`: temporary storage for the engine's NumPy arrays."""
+"""`ArraySpool`: temporary storage for the engine's NumPy arrays."""
 
 import os
 import tempfile
@@ -49,7 +49,7 @@ class _File:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Stored:
-    """A handle on a flat array in a `ArrayStore`. Any thread may read any part of it.
+    """A handle on a flat array in an `ArraySpool`. Any thread may read any part of it.
 
     Attributes:
         location: The array itself if it is in memory, or else its file and its offset there.
@@ -77,11 +77,11 @@ class Stored:
             file.read_into(values.view(np.uint8).data, first_byte + start * values.itemsize)
 
 
-class ArrayStore:
-    """A temporary store of flat NumPy arrays, any slice of which can be read back.
+class ArraySpool:
+    """Temporary storage for flat NumPy arrays, any slice of which can be read back.
 
     The first `TUNING.file_memory_bytes` stay in memory, and the rest go to one file. Unlike a
-    `Spool`, which holds Arrow rows, a store needs no closing: its file lasts while any of its
+    `Spool`, which holds Arrow rows, it needs no closing: its file lasts while any of its
     arrays is referred to. Reads are copied, not mapped, so the file adds nothing to the process's
     size. And if the disk is full, it warns and goes on in memory.
     """

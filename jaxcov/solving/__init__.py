@@ -2,8 +2,9 @@
 
 Read `call` first, which takes them in that order. `terms` and `element_terms` hold the checked
 arguments, `posing` turns them into the engine's `Problem`, `starting` runs the method on it, and
-`reporting` builds the `Result`. `means` has the executor. `inspector` and `site_inspector` do the
-work of the `Result`'s methods that read the data again.
+`reporting` builds the `Result`. `means` has the executor. `unit` and `listed_elements` are scans
+that posing needs. `inspector` and `site_inspector` do the work of the `Result`'s methods that read
+the data again.
 
 To add a constraint, with `groups` as the model:
 
@@ -18,8 +19,7 @@ To add a constraint, with `groups` as the model:
      `allows` tests an answer, and whose `no_dearer_than` must pass it on. Go on to step 3.
 
 3. Make greedy keep to it, in `engine/`: `Ledger` tracks what the picks leave of the limits,
-   `Eligible` drops the sets that no longer fit, and `Rescanning.best` must not drop copies that the
-   constraint tells apart.
+   and `Eligible` drops the sets that no longer fit.
 4. Keep the proofs true. Greedy's bounds assume that no better set was passed over, so revisit each
    test of `limits.groups` in `methods/greedy.py` and `polish/least_cost.py`, or answers will be
    wrongly called optimal. The Lagrangian bounds may ignore the constraint. Give it a stop reason,

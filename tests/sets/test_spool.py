@@ -14,7 +14,7 @@ from jaxcov.common.tuning import TUNING
 from jaxcov.sets import scratch
 from jaxcov.sets import spool as spooling
 from jaxcov.sets.spool import Spool
-from jaxcov.sets.stored import ArrayStore
+from jaxcov.sets.stored import ArraySpool
 
 
 def test_a_piece_does_not_take_in_what_the_next_writer_has_begun(monkeypatch):
@@ -38,9 +38,9 @@ def test_a_large_file_in_a_folder_that_is_memory_is_warned_of(tmp_path, monkeypa
     (tmp_path / "mounts").write_text(f"39 1 0:99999 / /run rw - tmpfs tmpfs rw\n{own}")
     monkeypatch.setattr(scratch, "MOUNTS", str(tmp_path / "mounts"))
     monkeypatch.setattr(TUNING, "large_file_bytes", 1 << 24)
-    values, store, spool = np.zeros(1 << 20), ArrayStore(), Spool()
+    values, arrays, spool = np.zeros(1 << 20), ArraySpool(), Spool()
     with warnings.catch_warnings(record=True, action="always") as caught:
         for _ in range(5):
-            store.write(values)
+            arrays.write(values)
             spool.piece([pa.record_batch({"x": values})])
     assert ["TMPDIR" in str(each.message) for each in caught] == [True, True] * (kind == "tmpfs")

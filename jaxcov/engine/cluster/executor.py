@@ -11,11 +11,11 @@ import numpy as np
 from jaxcov.common.arrays import Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.held import WORKER, Held, OnWorker
-from jaxcov.engine.cluster.shuffle import held_blocks, start_transpose
+from jaxcov.engine.cluster.shuffle import held_strips, start_transpose
 from jaxcov.engine.cluster.streaming import stream_from
 from jaxcov.engine.cluster.workers import AWAITED_PRIORITY, Workers
 from jaxcov.engine.device.windows import Device, Resident
-from jaxcov.engine.executors.base import Block, Executor, Handle, Reader, Site, equal_runs
+from jaxcov.engine.executors.base import Executor, Handle, Partition, Reader, Site, equal_runs
 from jaxcov.engine.executors.parts import HeldPart
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
@@ -105,20 +105,20 @@ class Cluster(Executor):
 
     def gather(
         self, handles: Sequence[Handle[Batch]], ranges: Sequence[range], by_handle: bool = False
-    ) -> list[Block]:
+    ) -> list[Partition]:
         runs = [handles[run.start : run.stop] for run in self.together(handles)]
         if by_handle:
             edges = np.array([0, *(each.stop for each in ranges)])
             stacks = [partial(_with_joined_columns, run, edges) for run in runs]
             return list(
-                map(Block, ranges, start_transpose(self.workers, stacks, [1] * len(ranges)))
+                map(Partition, ranges, start_transpose(self.workers, stacks, [1] * len(ranges)))
             )
-        blocks = start_transpose(
-            self.workers, [partial(held_blocks, run) for run in runs], list(map(len, ranges))
+        strips = start_transpose(
+            self.workers, [partial(held_strips, run) for run in runs], list(map(len, ranges))
         )
         return [
-            Block(each, partial(_join_cells, block, len(handles)))
-            for each, block in zip(ranges, blocks, strict=True)
+            Partition(each, partial(_join_cells, strip, len(handles)))
+            for each, strip in zip(ranges, strips, strict=True)
         ]
 
 
@@ -142,9 +142,9 @@ def tokenise(
 
 
 def _with_joined_columns(handles: Sequence[Handle[Batch]], edges: Ints) -> list[Batch]:
-    return [Batch(batch.offsets[edges], batch.keys) for batch in held_blocks(handles)]
+    return [Batch(batch.offsets[edges], batch.keys) for batch in held_strips(handles)]
 
 
-def _join_cells(block: OnWorker[Batch], cells_per_column: int) -> Batch:
-    cells = block()
+def _join_cells(strip: OnWorker[Batch], cells_per_column: int) -> Batch:
+    cells = strip()
     return Batch(cells.offsets[::cells_per_column], cells.keys)

@@ -1,7 +1,7 @@
 """A shuffle on a cluster, as the transposition of a matrix whose cells are arrays.
 
-The matrix is held in *blocks* of whole rows, and is wanted in blocks of whole columns. A block is a
-`Batch` that has a set for each cell, column by column. To send a piece from every block to every
+The matrix is held in *strips* of whole rows, and is wanted in strips of whole columns. A strip is a
+`Batch` that has a set for each cell, column by column. To send a piece from every strip to every
 other would take tasks in proportion to the square of the data. So pieces travel in stages, in each
 of which a task has only a few inputs and outputs.
 """
@@ -24,20 +24,20 @@ T = TypeVar("T")
 
 
 Stack: TypeAlias = OnWorker[Sequence[Batch]]
-"""Blocks of consecutive rows with the same columns, which one task is to read."""
+"""Strips of consecutive rows with the same columns, which one task is to read."""
 
 
 def start_transpose(
     workers: Workers, stacks: Sequence[Stack], widths: Sequence[int]
 ) -> list[OnWorker[Batch]]:
-    """Start the shuffle that regroups a matrix from blocks of rows into blocks of columns.
+    """Start the shuffle that regroups a matrix from strips of rows into strips of columns.
 
     Args:
         stacks: All the matrix's rows, in order. There must be one stack at least.
-        widths: How many consecutive columns each resulting block is to have.
+        widths: How many consecutive columns each resulting strip is to have.
 
     Returns:
-        A block for each of the `widths`, with all the rows.
+        A strip for each of the `widths`, with all the rows.
     """
     most = max(len(stacks), len(widths), 2)
     stages = math.ceil(math.log(most, TUNING.shuffle_branches))
@@ -56,35 +56,35 @@ def _stage(
     pieces = workers.hold_pieces(split, [(stack, edges) for stack in stacks], len(ranges), depth)
     results = []
     for own_widths, own_pieces in zip(ranges, zip(*pieces, strict=True), strict=True):
-        taller = [partial(held_blocks, run) for run in _runs(own_pieces, branches)]
+        taller = [partial(held_strips, run) for run in _runs(own_pieces, branches)]
         results += _stage(workers, taller, own_widths, branches, depth + 1)
     return results
 
 
 def split(stack: Stack, edges: Sequence[int]) -> Iterator[Batch]:
-    """Yield a block of the stack's columns between each two `edges`. It runs on a worker.
+    """Yield a strip of the stack's columns between each two `edges`. It runs on a worker.
 
-    Each block is a copy, so that it does not keep the whole stack in memory.
+    Each strip is a copy, so that it does not keep the whole stack in memory.
     """
-    blocks = stack()
-    heights = [len(block) // edges[-1] for block in blocks]
+    strips = stack()
+    heights = [len(strip) // edges[-1] for strip in strips]
     for start, stop in pairwise(edges):
         parts = [
-            block.slice(column * rows, (column + 1) * rows)
+            strip.slice(column * rows, (column + 1) * rows)
             for column in range(start, stop)
-            for block, rows in zip(blocks, heights, strict=True)
+            for strip, rows in zip(strips, heights, strict=True)
         ]
         sizes, values = [part.sizes for part in parts], [part.keys for part in parts]
         yield Batch.of_sizes(np.concatenate(sizes), np.concatenate(values))
 
 
 def _join_stack(stack: Stack, columns: int) -> Batch:
-    """Join the blocks of a stack into one."""
+    """Join the strips of a stack into one."""
     return next(split(stack, [0, columns]))
 
 
-def held_blocks(pieces: Sequence[Handle[Batch]]) -> list[Batch]:
-    """Return the blocks that some tasks have left on the workers, as a `Stack` does."""
+def held_strips(pieces: Sequence[Handle[Batch]]) -> list[Batch]:
+    """Return the strips that some tasks have left on the workers, as a `Stack` does."""
     return [piece.get() for piece in pieces]
 
 

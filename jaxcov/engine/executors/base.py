@@ -64,8 +64,8 @@ class Site(NamedTuple):
         return Output(self.hold(batch), narrowed(sizes * values.itemsize))
 
 
-class Block(NamedTuple):
-    """Some consecutive columns of a shuffle. Only a task may `read` them."""
+class Partition(NamedTuple):
+    """Some consecutive columns of a shuffle, from all the tasks. Only a task may `read` them."""
 
     columns: range
     read: Callable[[], Batch]
@@ -156,18 +156,18 @@ class Executor(ABC):
     @abstractmethod
     def gather(
         self, handles: Sequence[Handle[Batch]], ranges: Sequence[range], by_handle: bool = False
-    ) -> list[Block]:
-        """Return a block for each range of the columns of some batches. The ranges cover them all.
+    ) -> list[Partition]:
+        """Return a partition for each range of some batches' columns. The ranges cover them all.
 
-        A block has a set for each column, whose values come in the order of the handles; or else,
-        `by_handle`, a set for each handle.
+        A partition has a set for each column, whose values come in the order of the handles; or
+        else, `by_handle`, a set for each handle.
         """
 
-    def regroup(self, outputs: Iterable[Output], growth: float = 1) -> list[Block]:
-        """Return all the columns of some outputs, in blocks that are each of a size for one task.
+    def regroup(self, outputs: Iterable[Output], growth: float = 1) -> list[Partition]:
+        """Return all the columns of some outputs, in partitions of a size for one task.
 
         Args:
-            growth: How many times its block's size a task is going to make.
+            growth: How many times its partition's size a task is going to make.
         """
         handles, sizes = [], np.zeros(1, np.int64)
         for handle, column_bytes in outputs:

@@ -11,15 +11,15 @@ import numpy as np
 from jaxcov.common.arrays import Ints, narrowed
 from jaxcov.common.threads import in_order
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.executors.base import Block, Executor, Handle, Reader, Site
+from jaxcov.engine.executors.base import Executor, Handle, Partition, Reader, Site
 from jaxcov.engine.memory import Memory, hand_back, keep_temporaries
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.part import AnyPart
-from jaxcov.sets.stored import ArrayStore, Stored
+from jaxcov.sets.stored import ArraySpool, Stored
 
 T = TypeVar("T")
 
-# The offsets of so many columns are read at once, for all the blocks that lie among them.
+# The offsets of so many columns are read at once, for all the partitions that lie among them.
 _COLUMNS_AT_ONCE = 256
 
 
@@ -50,13 +50,13 @@ class _InMemory(NamedTuple):
         return self.value
 
 
-def _hold(store: ArrayStore, value: object) -> Handle[Any]:
+def _hold(spool: ArraySpool, value: object) -> Handle[Any]:
     if isinstance(value, Batch):
         # A shuffle reads some of its columns at a time.
-        return StoredBatch(store.write(narrowed(value.offsets)), store.write(value.keys))
+        return StoredBatch(spool.write(narrowed(value.offsets)), spool.write(value.keys))
     buffers: list[pickle.PickleBuffer] = []
     pickled = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
-    return _StoredValue(pickled, [store.write(np.asarray(each.raw())) for each in buffers])
+    return _StoredValue(pickled, [spool.write(np.asarray(each.raw())) for each in buffers])
 
 
 class Threads(Executor):
@@ -77,7 +77,7 @@ class Threads(Executor):
 
     def site(self) -> Site:
         """Return a site with a file of its own."""
-        return Site(self._turns.__next__, partial(_hold, ArrayStore()))
+        return Site(self._turns.__next__, partial(_hold, ArraySpool()))
 
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
@@ -112,9 +112,9 @@ class Threads(Executor):
 
     def gather(
         self, handles: Sequence[Handle[Batch]], ranges: Sequence[range], by_handle: bool = False
-    ) -> list[Block]:
+    ) -> list[Partition]:
         columns = _Columns(cast(Sequence[StoredBatch], handles))
-        return [Block(each, partial(columns.read, each, by_handle)) for each in ranges]
+        return [Partition(each, partial(columns.read, each, by_handle)) for each in ranges]
 
 
 class _Columns:

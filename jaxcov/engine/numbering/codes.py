@@ -1,6 +1,6 @@
 """The second stage of numbering: merging the counts a range of hashes at a time, to give out ids.
 
-Such a range is a *partition*. Each count of each batch gets a *code*, which is one of:
+Such a range is a partition. Each count of each batch gets a *code*, which is one of:
 
 - its element's id, if that is in several sets, or if the valuation does not fold;
 - `DROPPED`, if it is already covered;
@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys
-from jaxcov.engine.executors.base import Block, Executor, Handle, Site
+from jaxcov.engine.executors.base import Executor, Handle, Partition, Site
 from jaxcov.engine.executors.buckets import RECORD, split_by_hash
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
 from jaxcov.engine.numbering.index import InvertedIndex
@@ -47,15 +47,17 @@ def code_all(
         np.sum([x.bucket_sizes for x in indexes if x], 0),
         executor.memory.partition_keys,
     )
-    partitions = executor.runs(sizes, capacity)
+    ranges = executor.runs(sizes, capacity)
     # The other sets' counts come by the shuffle.
     rules = replace(valuation, weights_from=None, covered_from=None)
-    blocks = executor.gather(handles, partitions, by_handle=True)
-    results = executor.map(code_partition, [(each, lengths, rules, capacity) for each in blocks])
-    del indexes, handles, blocks
+    partitions = executor.gather(handles, ranges, by_handle=True)
+    results = executor.map(
+        code_partition, [(each, lengths, rules, capacity) for each in partitions]
+    )
+    del indexes, handles, partitions
     codes, shifts = [], np.zeros(len(sizes), np.int64)
     with progress_bar(executor.progress, "counting", int(sizes.sum()), "elements") as advance:
-        for (handle, bundles), buckets in zip(results, partitions, strict=True):
+        for (handle, bundles), buckets in zip(results, ranges, strict=True):
             codes.append(handle)
             shifts[buckets.start : buckets.stop] = space.add(bundles)
             advance(int(sizes[buckets.start : buckets.stop].sum()))
@@ -63,16 +65,20 @@ def code_all(
 
 
 def code_partition(
-    site: Site, block: Block, lengths: Sequence[int | None], valuation: Valuation, capacity: int
+    site: Site,
+    partition: Partition,
+    lengths: Sequence[int | None],
+    valuation: Valuation,
+    capacity: int,
 ) -> Iterator[tuple[Handle[Batch], Bundles]]:
     """Yield the codes of one partition, with the bundles of their ids.
 
     Args:
-        lengths: How many of the block's batches are of the sets to be numbered, of `weights_from`
-            and of `covered_from`; None for an argument that is not given.
+        lengths: How many of its batches are of the sets to be numbered, of `weights_from` and
+            of `covered_from`; None for an argument that is not given.
         capacity: About how many counts to merge at a time.
     """
-    cells, space = block.read(), IdSpace()
+    cells, space = partition.read(), IdSpace()
     stops = cells.offsets[list(accumulate(each or 0 for each in lengths))]
     families, codes = np.split(cells.keys, stops[:-1]), np.empty(stops[0], np.int32)
     for places in split_by_hash(families, len(cells.keys) // capacity):

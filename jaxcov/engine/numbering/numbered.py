@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints
-from jaxcov.engine.executors.base import Block, Executor, Handle, Site
+from jaxcov.engine.executors.base import Executor, Handle, Partition, Site
 from jaxcov.engine.executors.buckets import RECORD
 from jaxcov.engine.executors.parts import HeldPart
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
@@ -48,13 +48,18 @@ def _number(index: InvertedIndex, valuation: Valuation, executor: Executor) -> N
         return Numbering([], space.joined())
     codes, shifts = code_all(index, valuation, space, executor)
     shared_span, rows = space.span, sum(batch.sets for batch in index.batches)
-    blocks = executor.gather(codes, executor.together([batch.counts for batch in index.batches]))
+    partitions = executor.gather(
+        codes, executor.together([batch.counts for batch in index.batches])
+    )
     results = executor.map(
         rebuild,
-        [(index.batches[x.columns.start : x.columns.stop], x, shifts, shared_span) for x in blocks],
+        [
+            (index.batches[x.columns.start : x.columns.stop], x, shifts, shared_span)
+            for x in partitions
+        ],
     )
     # With no reference left here, a cluster frees each value once the tasks that need it have run.
-    del codes, blocks
+    del codes, partitions
     index.release()
     with progress_bar(executor.progress, "numbering", rows) as advance:
         for handles, count, load, bundles in results:
@@ -72,16 +77,20 @@ def id_type(span: int) -> type:
 
 
 def rebuild(
-    site: Site, batches: Sequence[InvertedBatch], block: Block, shifts: Ints, shared_span: int
+    site: Site,
+    batches: Sequence[InvertedBatch],
+    partition: Partition,
+    shifts: Ints,
+    shared_span: int,
 ) -> Iterator[tuple[list[Handle[Batch]], int, int, Bundles]]:
-    """Turn some inverted batches back into sets, given a block with the codes of each.
+    """Turn some inverted batches back into sets, given a partition with the codes of each.
 
     Folded elements get ids from `shared_span` on, as they do in every other task.
 
     Yields:
         The batches of sets, their number of sets and their load, and the folded ids' bundles.
     """
-    codes, space, handles, load = block.read(), IdSpace(shared_span), [], 0
+    codes, space, handles, load = partition.read(), IdSpace(shared_span), [], 0
     shifts = shifts.astype(np.int32 if shared_span < 2**31 else np.int64)
     for at, batch in enumerate(batches):
         assert batch.holders is not None

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints, Keys, narrowed
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.executors.base import Block, Executor, Handle, Site
+from jaxcov.engine.executors.base import Executor, Handle, Partition, Site
 from jaxcov.engine.executors.buckets import RECORD, in_buckets, keys_of, split_by_hash
 from jaxcov.engine.pools.pool import joined
 from jaxcov.engine.problem.objective import Objective
@@ -48,13 +48,17 @@ def total(executor: Executor, entries: Iterable[Entries], measure: Measure) -> A
         sizes = sizes + bucket_sizes
     if not handles:
         return 0
-    blocks = executor.gather(handles, executor.runs(sizes, capacity), by_handle=True)
-    return reduce(add, executor.map(measure_partition, [(x, measure, capacity) for x in blocks]))
+    partitions = executor.gather(handles, executor.runs(sizes, capacity), by_handle=True)
+    return reduce(
+        add, executor.map(measure_partition, [(x, measure, capacity) for x in partitions])
+    )
 
 
-def measure_partition(site: Site, block: Block, measure: Measure, capacity: int) -> Iterator[Any]:
+def measure_partition(
+    site: Site, partition: Partition, measure: Measure, capacity: int
+) -> Iterator[Any]:
     """Yield the measure of a partition, of which about `capacity` entries are taken at a time."""
-    raw = block.read().keys
+    raw = partition.read().keys
     cuts = split_by_hash([raw], len(raw) // capacity)
     records = ((raw if at is None else raw.take(at)).view(RECORD) for [at] in cuts)
     yield reduce(add, (measure(keys_of(x["hash"]), x["number"].astype(np.int64)) for x in records))
