@@ -48,7 +48,7 @@ class HeldTallies:
         from jaxcov.engine.numbering.index import RemoteIndex
         from jaxcov.sets.keys import Signs
 
-        index = RemoteIndex(1, Signs(), state["_parts"], Threads(state["_memory"]))
+        index = RemoteIndex(Signs(), state["_parts"], Threads(state["_memory"]))
         index.entries = state["_entries"]
         _become(self, index)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,9 +49,9 @@ class InvertedIndex:
         numbering: The default numbering of the sets, once it has been made.
     """
 
-    def __init__(self, buckets: int, signs: Signs) -> None:
+    def __init__(self, signs: Signs, buckets: int | None = None) -> None:
         self.batches, self.entries, self.signs = list[InvertedBatch](), 0, signs
-        self.bucket_sizes = np.zeros(buckets, np.int64)
+        self.bucket_sizes = np.zeros(buckets or 1 << TUNING.bucket_bits, np.int64)
         self.numbering: object = None
 
     def plain_fields(self) -> dict[str, Any]:
@@ -60,13 +60,30 @@ class InvertedIndex:
     @staticmethod
     def from_plain_fields(counts: Iterable[NDArray[Any]]) -> "InvertedIndex":
         """Return an index that has only some arrays of counts, in memory."""
-        index = InvertedIndex(1, Signs())
+        index = InvertedIndex(Signs(), buckets=1)
         for each in counts:
             arrays = np.array([0, len(each)]), each.view(RECORD)
             handle = StoredBatch(*(Stored(x.dtype, len(x), x) for x in arrays))
             entries = int(each.view(RECORD)["number"].sum())
             index.add(InvertedBatch(0, entries, handle), np.array([len(each)]))
         return index
+
+    def fill(self, parts: Sequence[AnyPart], executor: Executor) -> Self:
+        """Read some parts into this index, and return it. Documents' tokens are counted too."""
+        load = executor.memory.sorting_load
+        # Small parts should share a batch, since each batch is read once for every partition.
+        runs = executor.runs([part.load for part in parts], load // 2, are_loads=True)
+        tasks = [(parts[run.start : run.stop], load, TUNING.bucket_bits) for run in runs]
+        with progress_bar(executor.progress, "sorting", sum(x.rows for x in parts)) as advance:
+            for found in executor.map(invert_parts, tasks):
+                if isinstance(found, TokenCounts):
+                    found.note_in(parts)
+                    continue
+                batch, bucket_sizes, signs = found
+                self.add(batch, bucket_sizes)
+                self.signs.note(signs)
+                advance(batch.sets)
+        return self
 
     def add(self, batch: InvertedBatch, bucket_sizes: NDArray[Any]) -> None:
         self.batches.append(batch)
@@ -81,7 +98,7 @@ class InvertedIndex:
         """Return an index with the same counts, which an executor's tasks can shuffle."""
         if not executor.is_remote and len(self.bucket_sizes) == 1 << TUNING.bucket_bits:
             return self
-        counts, index = list(self.counts()), InvertedIndex(1 << TUNING.bucket_bits, self.signs)
+        counts, index = list(self.counts()), InvertedIndex(self.signs)
         runs = executor.runs(list(map(len, counts)), executor.memory.sorting_load)
         tasks = [(executor.share(counts[x.start : x.stop]), TUNING.bucket_bits) for x in runs]
         for found in executor.map(_hold_counts, tasks):
@@ -106,17 +123,15 @@ class InvertedIndex:
 class RemoteIndex(InvertedIndex):
     """An index on a cluster. A `Result` outlasts it, and makes it again here if it needs it."""
 
-    def __init__(
-        self, buckets: int, signs: Signs, parts: Sequence[Part], executor: Executor
-    ) -> None:
-        super().__init__(buckets, signs)
+    def __init__(self, signs: Signs, parts: Sequence[Part], executor: Executor) -> None:
+        super().__init__(signs)
         # A copy of a piece refers only to its file, and so can be read once the sets are closed.
         self._parts = [replace(part, piece=copy.copy(part.piece)) for part in parts]
         self._executor = executor
 
     @cached_property
     def _here(self) -> InvertedIndex:
-        return invert(self._parts, self._executor.local)
+        return InvertedIndex(Signs()).fill(self._parts, self._executor.local)
 
     def counts(self) -> Iterator[NDArray[Any]]:
         return self._here.counts()
@@ -136,37 +151,14 @@ def index_of(
     Args:
         parts: Where to read the sets, if they are quicker to read there than from their source.
     """
-    own, signs, buckets = sets._parts(), replace(sets._signs), 1 << TUNING.bucket_bits
+    own, signs = sets._parts(), replace(sets._signs)
     if executor.is_remote and sets._is_portable:
-        return invert(parts or own, executor, RemoteIndex(buckets, signs, own, executor))
+        return RemoteIndex(signs, own, executor).fill(parts or own, executor)
     if isinstance(kept := sets._kept.get(InvertedIndex), InvertedIndex):
         for part in own:
             part.piece.check_unchanged()
         return kept
-    sets._kept[InvertedIndex] = index = invert(own, executor.local, InvertedIndex(buckets, signs))
-    return index
-
-
-def invert(
-    parts: Sequence[AnyPart], executor: Executor, index: InvertedIndex | None = None
-) -> InvertedIndex:
-    """Read some parts into an empty index, or a new one. Documents' tokens are counted too."""
-    index, load = (
-        index or InvertedIndex(1 << TUNING.bucket_bits, Signs()),
-        executor.memory.sorting_load,
-    )
-    # Small parts should share a batch, since each batch is read once for every partition.
-    runs = executor.runs([part.load for part in parts], load // 2, are_loads=True)
-    tasks = [(parts[run.start : run.stop], load, TUNING.bucket_bits) for run in runs]
-    with progress_bar(executor.progress, "sorting", sum(part.rows for part in parts)) as advance:
-        for found in executor.map(invert_parts, tasks):
-            if isinstance(found, TokenCounts):
-                found.note_in(parts)
-                continue
-            batch, bucket_sizes, signs = found
-            index.add(batch, bucket_sizes)
-            index.signs.note(signs)
-            advance(batch.sets)
+    sets._kept[InvertedIndex] = index = InvertedIndex(signs).fill(parts or own, executor.local)
     return index
 
 
