@@ -21,6 +21,7 @@ from typing import NoReturn
 
 from jaxcov import __version__
 
+DEFAULT_MEMORY_LIMIT = "256MiB"
 METHODS = {
     name.lower(): name
     for name in (
@@ -118,7 +119,10 @@ def make_parser() -> argparse.ArgumentParser:
         _add_running(each)
     for each in select, solve, cover, describe:
         each.add_argument(
-            "--memory-limit", default="256MiB", metavar="SIZE", help="default: 256MiB"
+            "--memory-limit",
+            default=DEFAULT_MEMORY_LIMIT,
+            metavar="SIZE",
+            help="default: %(default)s",
         )
     for each in select, solve, cover, describe, convert:
         _add_reading(each, reads_sets=each is not select)

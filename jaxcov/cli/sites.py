@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 
+from jaxcov.cli.parser import DEFAULT_MEMORY_LIMIT
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import find_files
@@ -51,7 +52,7 @@ def open_sites(files: list[File], arguments: Namespace, options: Options) -> Ite
                 metric=arguments.metric or "euclidean",
                 point_columns=arguments.point_columns,
                 point_id_column=arguments.point_id_column,
-                memory_limit=given.get("memory_limit", "256MiB"),
+                memory_limit=given.get("memory_limit", DEFAULT_MEMORY_LIMIT),
                 progress=given.get("progress"),
                 device=given.get("device"),
                 **{name: getattr(options, name) for name in _READING},
