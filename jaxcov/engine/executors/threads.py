@@ -68,7 +68,6 @@ class Threads(Executor):
         self, memory: Memory, devices: Sequence[Any] = (None,), progress: bool | None = None
     ) -> None:
         super().__init__(memory, devices, progress)
-        keep_temporaries(memory.task_bytes)
         self._turns, self._threads = cycle(devices), max(memory.threads, len(devices))
 
     @property
@@ -84,9 +83,11 @@ class Threads(Executor):
     ) -> Iterator[T]:
         # Writes to one file wait for each other, so tasks that run together have a file each.
         sites, tasks = cycle([self.site() for _ in range(self._threads + 1)]), list(arguments)
+        scratch_bytes = self.task_bytes * (len(tasks) > 1)
+        keep_temporaries(scratch_bytes)
         jobs = (task(next(sites), *each) for each in tasks)
         yield from in_order(jobs, self._threads if len(tasks) > 1 else 1)
-        hand_back(self.task_bytes * (len(tasks) > 1))
+        hand_back(scratch_bytes)
 
     def stream(self, read: Reader[T], parts: Sequence[AnyPart]) -> Generator[T]:
         site = self.site()
