@@ -88,7 +88,7 @@ class Part:
         else:
             # Strings take several times the room of their keys.
             is_bulky = is_string_or_binary_type(decoded_type(self.field.type).value_type)
-            read = self.piece.read([self.field.name], max(1, load // 4) if is_bulky else load)
+            read = self.piece.read([self.field.name], max(1, load // 8) if is_bulky else load)
         return rebatch(self._decode(read, Signs() if self.holds_keys else signs), load)
 
     def batches_once(self, load: int, signs: Signs) -> Iterator[Batch]:
