@@ -45,7 +45,7 @@ class Memory:
     @property
     def shortlist_bytes(self) -> int:
         """The bytes of a pool that comes from shards. A larger one would leave them less to do."""
-        return self.limit // 12
+        return self.limit // 16
 
     @property
     def spare_bytes(self) -> int:

@@ -13,7 +13,7 @@ from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
 from jaxcov.engine.device.windows import Device
-from jaxcov.engine.pools.pool import Pool, drained, split_rows
+from jaxcov.engine.pools.pool import drained, joined, split_rows
 from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.stores.base import Standing, Store
@@ -106,7 +106,7 @@ class Queue:
             fresh = standing.run.map(
                 lambda *job: measure(*job).narrowed(min_gains), drained(chunks)
             )
-            self.hold(Pool.of(map(standing.eligible, fresh)).chunks, self.outside)
+            self.hold(joined(map(standing.eligible, fresh)), self.outside)
             self._next_load = np.inf
 
     def refill(self) -> None:
