@@ -101,12 +101,11 @@ class Threads(Executor):
     def runs(
         self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False
     ) -> list[range]:
-        found, start, total = [], 0, 0
-        for stop, size in enumerate(np.asarray(sizes).tolist(), start=1):
-            if (total := total + size) >= enough or stop == len(sizes):
-                found.append(range(start, stop))
-                start, total = stop, 0
-        return found
+        offsets, edges = offsets_of(np.asarray(sizes, np.int64)), [0]
+        while (start := edges[-1]) < len(sizes):
+            stop = int(offsets.searchsorted(offsets[start] + enough))
+            edges.append(min(max(stop, start + 1), len(sizes)))
+        return [range(*pair) for pair in pairwise(edges)]
 
     def together(self, handles: Sequence[Handle[Any]]) -> list[range]:
         return [range(at, at + 1) for at in range(len(handles))]
