@@ -118,7 +118,7 @@ def hand_back(freed_bytes: int, of_numpy: bool = True) -> None:
     """Return the allocators' free memory to the system, if `freed_bytes` makes that worthwhile.
 
     Allocators keep each thread's free memory apart, so the process would otherwise come to hold
-    room for a pool several times over. Arrow's always goes back. NumPy's takes time to get again.
+    room for a pool several times over. NumPy's is slow to get again, so it may be kept.
     """
     if freed_bytes >= _WORTH_HANDING_BACK:
         pa.default_memory_pool().release_unused()

@@ -34,7 +34,7 @@ class FirstScan:
         whole: A pool of all the sets or the largest, unsampled, and perhaps with repeated entries.
         was_complete: Whether all the sets fitted, even if they have since been released.
         largest: The k largest set sizes; only the one, if there is no k.
-        longest: The most entries of any sets, repeats included, for all that are likely to matter.
+        longest: The lengths, with repeats, and positions of the sets that are likely to matter.
         universe: What the scan has shown of the number of distinct elements.
     """
 

@@ -97,17 +97,15 @@ class Queue:
     def refresh_if_stale(self) -> None:
         """Drop the covered entries, if much has been measured in vain and most picks are left."""
         standing, chunks, min_gains = self._standing(), self.chunks, self.outside.min_gains
-        if self._wasted_load > _MOST_WASTE * self.load and standing.picks_left > len(
-            standing.picks
-        ):
-            measure = standing.cover.measuring_task(self.load, min_gains, standing.run.device)
-            self._empty()
-            # The store would find the sets that have fallen below its bound again anyway.
-            fresh = standing.run.map(
-                lambda *job: measure(*job).narrowed(min_gains), drained(chunks)
-            )
-            self.hold(joined(map(standing.eligible, fresh)), self.outside)
-            self._next_load = np.inf
+        is_early = standing.picks_left > len(standing.picks)
+        if not is_early or self._wasted_load <= _MOST_WASTE * self.load:
+            return
+        measure = standing.cover.measuring_task(self.load, min_gains, standing.run.device)
+        self._empty()
+        # The store would find the sets that have fallen below its bound again anyway.
+        fresh = standing.run.map(lambda *job: measure(*job).narrowed(min_gains), drained(chunks))
+        self.hold(joined(map(standing.eligible, fresh)), self.outside)
+        self._next_load = np.inf
 
     def refill(self) -> None:
         """Replace the pool by the best sets as they now stand."""

@@ -41,15 +41,14 @@ class Route:
             raise OutgrownError
 
     def overran(self, state_bytes: int, memory: Memory) -> bool:
-        """Return whether a method's state broke the limit, which a bit for each id is beyond."""
+        """Return whether a method's state broke the limit. The bits for ids come on top of it."""
         return state_bytes > memory.limit and not self.numbers
 
     def __str__(self) -> str:
         elements = "numbered elements" if self.numbers else "keys"
         sampling = "sampling allowed" if self.may_sample else "no sampling"
-        return (
-            f"{elements}, {sampling}, shards {'at once' if self.stores_at_once else 'if need be'}"
-        )
+        when = "at once" if self.stores_at_once else "if need be"
+        return f"{elements}, {sampling}, shards {when}"
 
 
 def choose_route(
