@@ -97,3 +97,22 @@ def test_guesses_return_their_doubts_and_print_none():
     guesses = [FILES[module] for module in FILES if module.startswith("jaxcov.readers.guess")]
     assert guesses
     assert not [path for path in guesses if re.search(r"\bwarn(_of)?\(", path.read_text("utf-8"))]
+
+
+@pytest.mark.parametrize(
+    ("question", "askers"),
+    [
+        (
+            r"\.is_remote\b|isinstance\(.*\b(Cluster|Threads)\b",
+            "solving.means engine.numbering.index",
+        ),
+        (r"\broute\.numbers\b", "solving.starting solving.reporting"),
+        (
+            r"\bShards\b\(|\.stores_at_once\b",
+            "engine.stores.scanning engine.stores.shards engine.runs.route",
+        ),
+    ],
+)
+def test_few_modules_ask_what_lies_behind_a_seam(question, askers):
+    found = {name for name, path in FILES.items() if re.search(question, path.read_text("utf-8"))}
+    assert found == {f"jaxcov.{name}" for name in askers.split()}
