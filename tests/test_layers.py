@@ -36,7 +36,7 @@ LAYERS = [
     "readers",
     "readers.guess",
     "readers.formats",
-    "readers.layouts readers.surveys",
+    "readers.layouts",
     "readers.plan",
     "readers.text",
     "readers.sources",

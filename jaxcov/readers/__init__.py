@@ -5,7 +5,7 @@ Read `read.py` first. It goes through three stages:
 1. Open the source as rows with a `Format`. `sources/` and `objects.py` find files and wrap objects;
    `guess/text/` recognises a text format, and `text/` and `formats/` parse it.
 2. Infer a frozen `Plan` from the first rows and the caller's `Options`. That is done in `guess/`.
-3. Build the `Layout` that the plan describes, from `layouts/`, `surveys/` and `tokens/`.
+3. Build the `Layout` that the plan describes, from `layouts/` and `tokens/`.
 
 `values/` reads the arguments that go with the sets: costs, groups, weights and covered elements.
 

@@ -6,9 +6,9 @@ from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.layouts.lists import Lists, TickLists
 from jaxcov.readers.layouts.pairs import Pairs, with_entry_mask, with_integer_columns
 from jaxcov.readers.layouts.rearranged import as_graph, transpose
+from jaxcov.readers.layouts.survey import Survey
 from jaxcov.readers.layouts.vectors import VectorColumns, VectorRows
 from jaxcov.readers.plan import Plan
-from jaxcov.readers.surveys.layout import Survey
 from jaxcov.readers.tokens.texts import DocumentColumns
 from jaxcov.sets.layout import Layout
 from jaxcov.sets.pieces import Rows

@@ -11,11 +11,11 @@ import pyarrow as pa
 from jaxcov.common.arrays import Floats, Ints, Keys
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.guess.values import label_rows, respondent_rows_in_index
+from jaxcov.readers.layouts.survey import Survey
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import warn_of
 from jaxcov.readers.read import open_as_layout
 from jaxcov.readers.sources import python
-from jaxcov.readers.surveys.layout import Survey
 from jaxcov.readers.values.labelled import Labelled, is_file, read_labelled
 from jaxcov.sets.columns import (
     ELEMENTS,

@@ -7,9 +7,9 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
+from jaxcov.readers.layouts.answers import AnswerTally
 from jaxcov.readers.options import Ticks
 from jaxcov.readers.spellings import BLANK, LEFT_EMPTY, NO, UNMARKED, YES, YES_OR_NO
-from jaxcov.readers.surveys.answers import AnswerTally
 from jaxcov.sets.columns import normalise_name
 
 # Words for no, each with its word for yes. On its own each could be a label, so it says no only in

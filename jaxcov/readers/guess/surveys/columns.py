@@ -10,10 +10,10 @@ from jaxcov.readers.guess.surveys.coding import (
     share_a_scale,
     stated_coding,
 )
+from jaxcov.readers.layouts.answers import AnswerTally
 from jaxcov.readers.options import Options, Ticks
 from jaxcov.readers.plan import Doubt
 from jaxcov.readers.spellings import BLANK, NO, YES, YES_OR_NO, is_number
-from jaxcov.readers.surveys.answers import AnswerTally
 from jaxcov.sets.columns import normalise_name
 from jaxcov.sets.pieces import Rows, place_of_row
 from jaxcov.sets.summary import format_value, format_values

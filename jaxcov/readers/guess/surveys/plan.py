@@ -15,16 +15,16 @@ from jaxcov.readers.guess.surveys.rows import (
     unnamed_columns,
 )
 from jaxcov.readers.guess.table import OpenTable
-from jaxcov.readers.options import Options, Ticks
-from jaxcov.readers.plan import Doubt, Plan, SurveyHeader, SurveyPlan
-from jaxcov.readers.sources.frames import index_columns, naming_index
-from jaxcov.readers.spellings import as_text
-from jaxcov.readers.surveys.answers import (
+from jaxcov.readers.layouts.answers import (
     AnswerTally,
     answer_batches,
     as_header_text,
     normalise_answers,
 )
+from jaxcov.readers.options import Options, Ticks
+from jaxcov.readers.plan import Doubt, Plan, SurveyHeader, SurveyPlan
+from jaxcov.readers.sources.frames import index_columns, naming_index
+from jaxcov.readers.spellings import as_text
 from jaxcov.sets.columns import column_index, normalise_name
 from jaxcov.sets.distinct import distinct_keys
 from jaxcov.sets.keys import Signs, decode_array, is_element_type, to_keys

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from jaxcov.errors import InputError
+from jaxcov.readers.layouts.answers import AnswerTally
 from jaxcov.readers.plan import Doubt
 from jaxcov.readers.spellings import DECIMAL, NO, YES, YES_OR_NO, is_number, is_yes_or_no
-from jaxcov.readers.surveys.answers import AnswerTally
 
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
 # What pandas, Polars and R call a column that has no name of its own.

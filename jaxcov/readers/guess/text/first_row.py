@@ -7,9 +7,9 @@ from enum import Enum, auto
 
 from jaxcov.readers.guess.surveys.columns import ID_NAME
 from jaxcov.readers.guess.values import GROUP_NAME, looks_like_amount
+from jaxcov.readers.layouts.answers import normalise_answers
 from jaxcov.readers.options import Options
 from jaxcov.readers.spellings import MISSING, is_number, is_numeric, is_yes_or_no
-from jaxcov.readers.surveys.answers import normalise_answers
 from jaxcov.readers.text.sheet import Sheet
 from jaxcov.sets.columns import normalise_name
 

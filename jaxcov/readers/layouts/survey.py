@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from jaxcov.common.arrays import Ints, Mask
 from jaxcov.errors import InputError
+from jaxcov.readers.layouts.answers import answer_batches, encode_answers
 from jaxcov.readers.layouts.grouping import numbered_rows
 from jaxcov.readers.plan import SurveyPlan
-from jaxcov.readers.surveys.answers import answer_batches, encode_answers
 from jaxcov.sets.columns import ELEMENT, ID, check_element_type
 from jaxcov.sets.elements import without_floats
 from jaxcov.sets.keys import decode_array
