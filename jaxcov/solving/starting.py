@@ -46,9 +46,7 @@ def run_method(
         route = choose_route(scanner, most_keys, share, elements.needs_numbering)
         return terms, *_take(route, method, terms, scanner, seed)
     hand_back(memory.pool_bytes)
-    return terms, *_take(
-        choose_route(scanner, share=share, must_number=True), method, terms, scanner, seed
-    )
+    return terms, *_take(choose_route(scanner, must_number=True), method, terms, scanner, seed)
 
 
 def _take(

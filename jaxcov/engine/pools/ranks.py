@@ -18,7 +18,7 @@ _RETRY_SHARE = 0.75
 _TOP_SLACK = 1.25
 # There are this many contenders for each pick, and never fewer than the floor. More take memory,
 # and fewer risk another scan.
-CONTENDERS_PER_PICK, _FEWEST_CONTENDERS = 32, 4096
+_CONTENDERS_PER_PICK, _FEWEST_CONTENDERS = 32, 4096
 
 
 class Rank(NamedTuple):
@@ -126,4 +126,4 @@ class TopK:
 
 def contenders(k: int) -> TopK:
     """Return an empty `TopK`, wide enough that greedy's k picks seldom come from below it."""
-    return TopK(max(CONTENDERS_PER_PICK * k, _FEWEST_CONTENDERS))
+    return TopK(max(_CONTENDERS_PER_PICK * k, _FEWEST_CONTENDERS))

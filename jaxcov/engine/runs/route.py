@@ -6,7 +6,6 @@ from functools import partial
 
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.pools.ranks import CONTENDERS_PER_PICK
 from jaxcov.engine.scan.scanner import Scanner
 
 # Where fewer of the first entries than this are new, the universe may well be small.
@@ -26,14 +25,12 @@ class Route:
         may_restart: Whether a search on keys is given up if they outgrow `memory_limit`.
         may_sample: Whether the paper's sample would fit, so that `Mach` may run its passes.
         stores_at_once: Whether greedy leaves the sets in shards without trying a scan first.
-        pool_share: The share of the pools' memory that one pool may take.
     """
 
     numbers: bool = False
     may_restart: bool = False
     may_sample: bool = True
     stores_at_once: bool = False
-    pool_share: float = 1
 
     def check_room(self, scanner: Scanner, keys: float) -> None:
         """Raise `OutgrownError` if a search that may restart is going to cover too many keys."""
@@ -69,14 +66,12 @@ def choose_route(
     """
     if most_keys is None:
         return Route()
-    is_large, at_once = partial(_would_outgrow, scanner, most_keys), TUNING.always_stores
+    is_large = partial(_would_outgrow, scanner, most_keys)
     # An index that is at hand leaves little to pay for numbering.
     if must_number or TUNING.always_numbers or is_large(1 if scanner.has_index else share):
-        # Much will be covered, so if many sets may be picked, no one pool will last. Ids are quick
-        # to read, so a large pool would save little time.
-        at_once |= CONTENDERS_PER_PICK * share >= 1
-        return Route(numbers=True, may_sample=False, stores_at_once=at_once, pool_share=1 / 2)
-    return Route(may_restart=True, may_sample=not is_large(), stores_at_once=at_once)
+        # Much will be covered, so one pool would seldom last.
+        return Route(numbers=True, may_sample=False, stores_at_once=True)
+    return Route(may_restart=True, may_sample=not is_large(), stores_at_once=TUNING.always_stores)
 
 
 def _would_outgrow(scanner: Scanner, most_keys: float, share: float = 1) -> bool:

@@ -153,8 +153,7 @@ class Run:
     def pool_capacity(self) -> int:
         """The bytes left for a pool, beside the first scan's."""
         taken = self._first_scan.nbytes if self._first_scan else 0
-        room = min(self.memory.pool_bytes - taken, self.route.pool_share * self.memory.pool_bytes)
-        return int(max(room, self.memory.limit // 8))
+        return max(self.memory.pool_bytes - taken, self.memory.limit // 8)
 
     def note_state(self, nbytes: int) -> None:
         """Record that the method's own state takes `nbytes`, for the peak in `state_bytes`."""
