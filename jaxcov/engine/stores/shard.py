@@ -15,10 +15,6 @@ from jaxcov.engine.pools.pool import joined
 from jaxcov.engine.pools.ranks import NOTHING, Rank, falling_order
 from jaxcov.engine.stores.best_sets import Eligible, OnEligible
 
-# For a bound on the optimum, a shard's sets are summed up in at most so many groups. The groups
-# grow geometrically, so the best sets, which matter most, are in the smallest.
-_GROUPS = 256
-
 
 class Bounds(NamedTuple):
     """Upper bounds on the priorities of a shard's sets, and the summary that the caller gets.
@@ -104,9 +100,11 @@ def fetch_sets(site: Site, shortlists: Sequence[Handle[Candidates]]) -> Iterator
 
 
 def summarise_shards(
-    site: Site, shards: Sequence[Handle[Candidates]], measure: Task[Candidates]
+    site: Site, shards: Sequence[Handle[Candidates]], measure: Task[Candidates], groups: int
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Measure all of each shard's sets, and sum them up in groups of falling priority.
+    """Measure all of each shard's sets, and sum them up in `groups` of falling priority.
+
+    The groups grow geometrically, so the best sets, which matter most, are in the smallest.
 
     Yields:
         Each group's highest priority, and its total cost; with no costs, its number of sets.
@@ -114,5 +112,7 @@ def summarise_shards(
     for sets in filter(len, (measure(shard.get(), site.device) for shard in shards)):
         order = falling_order(priorities := sets.priorities)
         charges = np.ones(len(sets)) if sets.costs is None else sets.costs
-        starts = np.unique(np.geomspace(1, len(order), _GROUPS).astype(np.int64).clip(1) - 1)
+        starts = np.unique(
+            np.geomspace(1, len(order), min(groups, 16 * len(order))).astype(np.int64).clip(1) - 1
+        )
         yield priorities[order[starts]], np.add.reduceat(charges[order], starts)

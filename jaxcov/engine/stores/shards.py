@@ -38,6 +38,8 @@ T = TypeVar("T")
 _SHARE = 1 / 8
 # A round measures no more than this many times as much as the last, lest it list too much.
 _MOST_GROWTH = 2
+# For a bound on the optimum, the sets are summed up in about so many groups; or so many a shard.
+_GROUPS, _FEWEST_GROUPS = 1 << 16, 128
 
 
 class Shards(Store):
@@ -77,7 +79,9 @@ class Shards(Store):
     def prospects(self, standing: Standing) -> Prospects:
         """Measure all the sets, and bound their gains in groups, each by its best priority."""
         measure = standing.on_stored(standing.gaining.measure)
-        tasks = [([shard.sets for shard in run], measure) for run in self._tiers[0].runs]
+        tier = self._tiers[0]
+        groups = max(_GROUPS // max(len(tier.shards), 1), _FEWEST_GROUPS)
+        tasks = [([shard.sets for shard in run], measure, groups) for run in tier.runs]
         found = [(np.empty(0), np.empty(0)), *self._executor.map(summarise_shards, tasks)]
         priorities, charges = map(np.concatenate, zip(*found, strict=True))
         return Prospects(priorities * charges, charges, 0.0)
