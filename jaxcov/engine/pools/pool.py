@@ -21,8 +21,9 @@ _CHUNK_LOAD = 1 << 12
 _TRIMMED_SHARE = 7 / 8
 # A cutoff is read off a sample, so aim this far below a size that must not be exceeded.
 _SAFE_SHARE = 0.85
-# Keys are kept in mappings of up to this size. Larger ones would take longer to be freed.
-_MAPPING_BYTES = 1 << 23
+# A new mapping for keys is this many times smaller than the pool, up to a limit. Smaller ones would
+# waste more at their ends, and larger ones would be freed too late when the pool is trimmed.
+_MAPPINGS, _MAPPING_BYTES = 4, 1 << 25
 
 
 class Pool:
@@ -109,7 +110,7 @@ class Pool:
         Sets that come and go would otherwise leave holes in each thread's heap, as large as a pool.
         """
         for sets in joined(drained(self._loose), 2 * TUNING.chunk_entries):
-            room = min(self.nbytes, _MAPPING_BYTES)
+            room = min(self.nbytes // _MAPPINGS, _MAPPING_BYTES)
             keys = self._arena.empty(sets.entries, sets.batch.keys.dtype, room)
             keys[:] = sets.batch.keys
             self._chunks.append(replace(sets, batch=Batch(sets.batch.offsets, keys)))
