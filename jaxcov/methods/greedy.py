@@ -113,6 +113,9 @@ def greedy(
     if limits.groups is not None and limits.costs is None:
         # Greedy gets half of the optimum under any matroid (Fisher, Nemhauser and Wolsey).
         bound = min(bound, 2 * sum(gains))
+    is_counting = run.problem.objective.counts_elements and is_limited_only_by_k
+    if is_counting and sum(gains) < bound and run.universe.may_be_below(bound):
+        run.universe.count = search.count_universe()
     return replace(answer, upper_bound=bound)
 
 

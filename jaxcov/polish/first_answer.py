@@ -49,11 +49,11 @@ def first_answer(run: Run, method: Method) -> Selection:
 def _universe_bound(run: Run, achieved: int, bound: float) -> float:
     """Return a bound on the number of elements, counting them only where that may lower `bound`.
 
-    If the sets do not fit in memory, it must seem to lower the bound by much.
+    If the count takes a scan, it must seem to lower the bound by much.
     """
     universe = run.universe
     bound = min(bound, universe.at_most)
-    is_cheap = run.would_all_fit and universe.may_be_below(bound)
+    is_cheap = run.holds_all and universe.may_be_below(bound)
     if achieved < bound and (is_cheap or universe.seems_below(_WORTH_A_SCAN * bound)):
         universe.count = run.coverable()
     return universe.at_most

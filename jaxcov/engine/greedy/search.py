@@ -8,6 +8,7 @@ the pool can prove none, it is filled again from a store.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -27,6 +28,7 @@ from jaxcov.engine.pools.ranks import NOTHING
 from jaxcov.engine.problem.knapsack import Prospects, floor_bound
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.progress import progress_bar
+from jaxcov.engine.runs.route import OutgrownError
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.stores.base import Standing
@@ -135,6 +137,18 @@ class GreedySearch:
             if cutoff == queue.outside or len(best) >= count:
                 return Prospects(queue.bounds[best], None, cutoff.priority)
             is_fresh[best], load = True, 2 * load
+
+    def count_universe(self) -> float:
+        """Return the number of distinct elements, or infinity if the pool cannot tell.
+
+        It covers everything in the pool in order to count, so the search cannot go on afterwards.
+        """
+        if self._queue.outside == NOTHING:
+            with suppress(OutgrownError):
+                for sets in self._queue.chunks:
+                    self._cover.add(sets.batch.keys)
+                return self.covered
+        return math.inf
 
     def leaves_any_gain(self) -> bool:
         """Scan for whether any set would add to the coverage, whatever its cost or group."""

@@ -127,7 +127,7 @@ class Run:
 
         Sets that all fitted in the first scan, but have since been freed, are read again.
         """
-        if self.would_all_fit and not self.holds_all:
+        if self._first_scan is not None and self._first_scan.was_complete and not self.holds_all:
             self._first_scan = FirstScan(self.problem.limits.k, self.scanner, None)
             self._first_scan.carry_out(self.scan)
         if not self.holds_all:
@@ -143,11 +143,6 @@ class Run:
     def holds_all(self) -> bool:
         """Whether all the sets are in memory."""
         return self._first_scan is not None and self._first_scan.is_complete
-
-    @property
-    def would_all_fit(self) -> bool:
-        """Whether the first scan held all the sets, even if they have since been freed."""
-        return self._first_scan is not None and self._first_scan.was_complete
 
     @property
     def pool_capacity(self) -> int:
