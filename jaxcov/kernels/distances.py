@@ -1,23 +1,10 @@
 """Squared Euclidean distances between two tiles of vectors, by one matrix product."""
 
-from typing import Any, NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-DROPPED_BITS = 11
-"""The low bits of a float32 that a *code* leaves out. The 20 that remain are good to 1 in 4,096."""
-
-FEW_DIMENSIONS = 8
-"""In up to so many dimensions, subtracting is as quick as a product, and does not cancel digits."""
-
-
-class Tile(NamedTuple):
-    """Some vectors, each of which is its `components` times its scale."""
-
-    components: Any  # int8 or float32[rows, dimensions]
-    factors: Any  # float32[2, rows], the scales and the squared norms
+from jaxcov.kernels.inputs import DROPPED_BITS, FEW_DIMENSIONS, Tile
 
 
 @jax.jit

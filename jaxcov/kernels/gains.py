@@ -11,10 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcov.kernels.hashing import Polynomial, horner
-
-LANES = 8
-"""The number of lanes in one byte, and so in one call of a kernel."""
+from jaxcov.kernels.hashing import horner
+from jaxcov.kernels.inputs import Polynomial
 
 _u64 = np.uint64
 

@@ -1,13 +1,11 @@
 """Polynomial hashes by Horner's rule, modulo 2^64 or modulo the Mersenne prime 2^61 - 1."""
 
-from typing import Any, NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-PRIME = 2**61 - 1
+from jaxcov.kernels.inputs import PRIME, Polynomial
 
 _u64 = np.uint64
 
@@ -17,13 +15,6 @@ def mix(keys: Array) -> Array:
     keys = (keys ^ (keys >> _u64(30))) * _u64(0xBF58476D1CE4E5B9)
     keys = (keys ^ (keys >> _u64(27))) * _u64(0x94D049BB133111EB)
     return keys ^ (keys >> _u64(31))
-
-
-class Polynomial(NamedTuple):
-    """A stretch of a hash function's coefficients. A long polynomial has several stretches."""
-
-    coefficients: Any  # uint64[steps], highest degree first
-    reduction: Any  # uint64[] for the prime field, and None to let uint64 wrap around
 
 
 @jax.jit

@@ -1,24 +1,12 @@
 """Kernels that search the tables that `engine.device.key_table` builds."""
 
-from typing import Any, NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcov.kernels.hashing import mix
-
-
-class Cuckoo(NamedTuple):
-    """A cuckoo hash table from keys to the columns of an array of values.
-
-    A key's column is in one of two slots, one on each side. Column 0 stands for absent keys.
-    """
-
-    slots: Any  # int32[2, a power of two]: the column in each slot
-    keys: Any  # uint64[capacity]: the key in each column
-    salt: Any  # uint64[]
+from jaxcov.kernels.inputs import Cuckoo
 
 
 @jax.jit

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints
-from jaxcov.engine.device.windows import Device
 from jaxcov.hints import Metric
+from jaxcov.kernels.runtime import Device
 from jaxcov.neighbours.coding import SAMPLED_ROWS, Coder
 from jaxcov.neighbours.tiles import nearest
 from jaxcov.neighbours.vectors import near_unit_length, squared_norms

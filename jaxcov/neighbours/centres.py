@@ -9,10 +9,11 @@ from scipy.sparse import csr_array
 
 from jaxcov.common.arrays import Ints
 from jaxcov.common.sampling import position_hashes, sampled, shuffled
-from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor
 from jaxcov.engine.progress import progress_bar
-from jaxcov.kernels.distances import FEW_DIMENSIONS
+from jaxcov.kernels.inputs import FEW_DIMENSIONS
+from jaxcov.kernels.runtime import Device
 from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder, decoded, write_coded
 from jaxcov.neighbours.tiles import distances_of, nearest
 from jaxcov.neighbours.vectors import Vectors, squared_norms

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, aligned
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.device.context import device_context
-from jaxcov.engine.device.windows import Device
-from jaxcov.kernels.distances import DROPPED_BITS, Tile, distance_codes
+from jaxcov.kernels.distances import distance_codes
+from jaxcov.kernels.inputs import DROPPED_BITS, Tile
+from jaxcov.kernels.runtime import Device, device_context
 from jaxcov.neighbours.coding import Coded
 
 PAIR_ROWS = 1 << 12

@@ -8,7 +8,6 @@ import numpy as np
 from jaxcov.common.arrays import Floats
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
-from jaxcov.engine.device.windows import Device
 from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.pools.ranks import ANY_GAIN, TopK
 from jaxcov.engine.problem.knapsack import knapsack_bound
@@ -16,6 +15,7 @@ from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.stores.best_sets import Eligible
+from jaxcov.kernels.runtime import Device
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.subgradient import top_rows
 

@@ -8,7 +8,6 @@ from fractions import Fraction
 from typing import get_args
 
 from jaxcov.common import arguments
-from jaxcov.engine.device.context import eager_context
 from jaxcov.errors import InputError
 from jaxcov.hints import (
     Costs,
@@ -21,6 +20,7 @@ from jaxcov.hints import (
     Share,
     Source,
 )
+from jaxcov.kernels.runtime import eager_context
 from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener

@@ -9,10 +9,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints, among
-from jaxcov.engine.device.windows import Device
 from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.engine.progress import progress_bar
 from jaxcov.hints import Metric
+from jaxcov.kernels.runtime import Device
 from jaxcov.neighbours.assigning import Assigner
 from jaxcov.neighbours.coding import Coder
 from jaxcov.neighbours.search import Search

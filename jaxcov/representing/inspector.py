@@ -5,10 +5,9 @@ from typing import NoReturn
 
 import pyarrow as pa
 
-from jaxcov.engine.device.context import eager_context
-from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
+from jaxcov.kernels.runtime import choose_devices, eager_context
 from jaxcov.readers.read import Reopener
 from jaxcov.representing.chosen_vectors import ChosenVectors
 from jaxcov.representing.opening import vectors_in

@@ -21,7 +21,7 @@ from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
-from jaxcov.kernels.distances import FEW_DIMENSIONS
+from jaxcov.kernels.inputs import FEW_DIMENSIONS
 from jaxcov.neighbours.inverted_lists import Thinning
 from jaxcov.neighbours.search import Search
 from jaxcov.neighbours.vectors import Vectors

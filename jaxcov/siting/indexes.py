@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints, Mask
-from jaxcov.engine.device.windows import Device
-from jaxcov.kernels.distances import FEW_DIMENSIONS
+from jaxcov.kernels.inputs import FEW_DIMENSIONS
+from jaxcov.kernels.runtime import Device
 from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder
 from jaxcov.neighbours.tiles import NO_LIMIT, codes_of, distances_of, joined, near_pairs, nearest
 

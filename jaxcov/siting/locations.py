@@ -14,7 +14,7 @@ import pyarrow as pa
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.errors import InputError, warn
 from jaxcov.hints import SiteMetric
-from jaxcov.kernels.distances import FEW_DIMENSIONS
+from jaxcov.kernels.inputs import FEW_DIMENSIONS
 from jaxcov.readers.layouts.vectors import VectorRows
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import layout_of, open_rows, options_for

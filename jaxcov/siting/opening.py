@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from jaxcov.common import arguments
-from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.memory import Memory, hand_back
 from jaxcov.errors import warn
 from jaxcov.hints import Column, Devices, MemoryLimit, SiteMetric
+from jaxcov.kernels.runtime import choose_devices
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener
 from jaxcov.sets.source import Sets

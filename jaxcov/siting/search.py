@@ -14,10 +14,10 @@ import pyarrow as pa
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.sampling import sampled
 from jaxcov.common.threads import in_order
-from jaxcov.engine.device.windows import Device
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.progress import progress_bar
 from jaxcov.errors import InputError
+from jaxcov.kernels.runtime import Device
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.columns import ELEMENTS, flatten_lists, list_array
 from jaxcov.sets.spool import Spool

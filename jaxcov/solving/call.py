@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from jaxcov.common import arguments
-from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.hints import (
     Costs,
@@ -23,6 +22,7 @@ from jaxcov.hints import (
     Source,
     Weights,
 )
+from jaxcov.kernels.runtime import eager_context
 from jaxcov.methods.base import Method
 from jaxcov.methods.exact import Exact
 from jaxcov.methods.greedy import Greedy

@@ -8,7 +8,6 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys
-from jaxcov.engine.device.context import eager_context
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
@@ -17,6 +16,7 @@ from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.errors import InputError
+from jaxcov.kernels.runtime import eager_context
 from jaxcov.polish.redundancy import losses
 from jaxcov.sets.columns import ELEMENTS, concat_unified, flatten_lists
 from jaxcov.sets.distinct import first_occurrences

@@ -8,9 +8,9 @@ import numpy as np
 from jaxcov.common.arrays import Ints, Keys, Mask
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
-from jaxcov.engine.device.windows import Device
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
+from jaxcov.kernels.runtime import Device
 
 # A list is suspect only if neither the share of its keys that are found, nor the share of the
 # entries that they make up, exceeds this.

@@ -7,11 +7,11 @@ from typing import Any
 from jaxcov.common import arguments
 from jaxcov.engine.cluster.executor import Cluster
 from jaxcov.engine.cluster.workers import Workers
-from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.executors.base import Executor
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.hints import DaskClient, Devices, MemoryLimit
+from jaxcov.kernels.runtime import choose_devices
 from jaxcov.methods.base import Method
 from jaxcov.neighbours.vectors import Vectors
 from jaxcov.readers.options import Options

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.common.sampling import sampled
 from jaxcov.display.site_map import SiteMap
-from jaxcov.engine.device.windows import choose_devices
 from jaxcov.errors import InputError
+from jaxcov.kernels.runtime import choose_devices
 from jaxcov.sets.keys import Signs, is_text_type, to_keys
 from jaxcov.sets.picks import Picks
 from jaxcov.sets.source import Sets

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
-from jaxcov.engine.device.windows import Device
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
+from jaxcov.kernels.runtime import Device
 
 
 @dataclass(frozen=True)

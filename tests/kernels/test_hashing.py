@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Hash, Sample
-from jaxcov.engine.device.windows import choose_devices
+from jaxcov.kernels.runtime import choose_devices
 from jaxcov.sets.batch import Batch
 
 keys = st.lists(st.integers(0, 2**64 - 1) | st.sampled_from([0, 1, 2**61 - 1, 2**63, 2**64 - 1]))

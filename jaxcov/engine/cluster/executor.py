@@ -14,12 +14,13 @@ from jaxcov.engine.cluster.held import WORKER, Held, OnWorker
 from jaxcov.engine.cluster.shuffle import held_strips, start_transpose
 from jaxcov.engine.cluster.streaming import stream_from
 from jaxcov.engine.cluster.workers import AWAITED_PRIORITY, Workers
-from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor, Handle, Partition, Reader, Site, equal_runs
 from jaxcov.engine.executors.parts import HeldPart
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.progress import progress_bar
+from jaxcov.kernels.runtime import Device
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart, TokenCounts

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
-from jaxcov.engine.device.windows import choose_devices
 from jaxcov.engine.executors.base import Site
+from jaxcov.kernels.runtime import choose_devices
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)

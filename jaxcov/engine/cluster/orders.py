@@ -19,7 +19,8 @@ from jaxcov.engine.cluster.installed import check_code, code_probe
 from jaxcov.engine.cluster.messages import pack, unpack
 from jaxcov.engine.cluster.shared import SharedState
 from jaxcov.engine.device.bitmap import Bitmap
-from jaxcov.engine.device.windows import Resident, choose_devices
+from jaxcov.engine.device.windows import Resident
+from jaxcov.kernels.runtime import choose_devices
 
 
 class Reference(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxcov.common.arrays import Bytes, Floats, Ints, Keys, Mask
-from jaxcov.kernels.gains import LANES
+from jaxcov.kernels.inputs import LANES
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_entries
 

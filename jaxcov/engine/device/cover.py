@@ -12,9 +12,9 @@ from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.filter import Filter, Task
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
-from jaxcov.engine.device.windows import Device
 from jaxcov.engine.memory import Memory
-from jaxcov.kernels.gains import LANES
+from jaxcov.kernels.inputs import LANES
+from jaxcov.kernels.runtime import Device
 
 # About this many bytes of a table are copied in the time that the host takes to measure an entry.
 _BYTES_PER_ENTRY = 32

@@ -11,12 +11,13 @@ import numpy as np
 from jaxcov.common.arrays import Floats
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
-from jaxcov.engine.device.context import device_context
 from jaxcov.engine.device.key_table import Snapshot
 from jaxcov.engine.device.sampling import Sample
-from jaxcov.engine.device.windows import Device, Resident, Window, windows
-from jaxcov.kernels.gains import LANES, count_open
+from jaxcov.engine.device.windows import Resident, Window, windows
+from jaxcov.kernels.gains import count_open
+from jaxcov.kernels.inputs import LANES
 from jaxcov.kernels.lookup import close_covered
+from jaxcov.kernels.runtime import Device, device_context
 
 T = TypeVar("T")
 

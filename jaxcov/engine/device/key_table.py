@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints, Keys, aligned, gathered
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.windows import Resident
-from jaxcov.kernels.lookup import Cuckoo
+from jaxcov.kernels.inputs import Cuckoo
 from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 

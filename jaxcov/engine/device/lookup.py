@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Keys, gathered
 from jaxcov.engine.device.key_table import KeyTable, find_columns
-from jaxcov.engine.device.windows import Device, Resident, map_keys
+from jaxcov.engine.device.windows import Resident, map_keys
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import BUNDLE_BITS
-from jaxcov.kernels.lookup import Cuckoo, look_up
+from jaxcov.kernels.inputs import Cuckoo
+from jaxcov.kernels.lookup import look_up
+from jaxcov.kernels.runtime import Device
 
 
 class Lookup:

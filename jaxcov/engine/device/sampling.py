@@ -7,10 +7,11 @@ import jax
 import numpy as np
 
 from jaxcov.common.arrays import Ints, Keys
-from jaxcov.engine.device.windows import Device, Resident, map_keys
+from jaxcov.engine.device.windows import Resident, map_keys
 from jaxcov.kernels import gains
-from jaxcov.kernels.gains import LANES
-from jaxcov.kernels.hashing import PRIME, Polynomial, horner
+from jaxcov.kernels.hashing import horner
+from jaxcov.kernels.inputs import LANES, PRIME, Polynomial
+from jaxcov.kernels.runtime import Device
 
 FIELDS = ("wrap64", "prime")
 """The kinds of arithmetic that a `Hash` can use: modulo 2^64, or modulo `PRIME`."""

@@ -1,8 +1,8 @@
-"""Getting to the device: choosing it, keeping state on it, and padding batches to fixed shapes."""
+"""Getting to the device: keeping state on it, and padding batches to fixed shapes."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, aligned
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.device.context import device_context
+from jaxcov.kernels.runtime import Device, device_context
 
-Device: TypeAlias = Any  # jax.Device, which type checkers cannot see into
 Tree = TypeVar("Tree")
 
 # The times of a kernel's call and of one set, as measured on a CPU, in units of one entry's time.
@@ -29,33 +28,6 @@ class Shape(NamedTuple):
     def cost(self) -> int:
         """The time of one call of a kernel on this shape, in units of one entry's time."""
         return _CALL_COST + self.entries + _SET_COST * self.sets
-
-
-def choose_devices(device: object) -> list[Device]:
-    """Return the distinct JAX devices that the caller's `device` argument names.
-
-    Call it in the caller's thread, since JAX keeps a default device for each thread.
-    """
-    if not isinstance(device, list | tuple):
-        return [_choose_device(device)]
-    if not device:
-        raise ValueError("device is an empty list; leave it out for JAX's default")
-    return list(dict.fromkeys(map(_choose_device, device)))
-
-
-def _choose_device(device: object) -> Device:
-    if device is None:
-        device = jax.default_device.value or jax.default_backend()
-    if isinstance(device, str):
-        try:
-            return jax.local_devices(backend=device)[0]
-        except RuntimeError as error:
-            raise ValueError(f"device {device!r} is not available: {error}") from None
-    if not isinstance(device, jax.Device):
-        raise TypeError(
-            f"device must be a jax.Device, a name such as 'gpu' or a list of them, not {device!r}"
-        )
-    return device
 
 
 class Resident(Generic[Tree]):

@@ -12,10 +12,10 @@ import numpy as np
 
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.sampling import Hash, Sample
-from jaxcov.engine.device.windows import Device
 from jaxcov.engine.pools.pool import Pool, drained
 from jaxcov.engine.pools.ranks import Rank
 from jaxcov.engine.scan.scanner import Scanner
+from jaxcov.kernels.runtime import Device
 
 # Many sampled entries are in sets too small to keep, so start above a rate that is sure to fit.
 _OPTIMISM = 2.5

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.windows import Device
 from jaxcov.engine.first_scan.sampled import SamplingPlan
 from jaxcov.engine.first_scan.universe import KeySummary
+from jaxcov.kernels.runtime import Device
 from jaxcov.sets.distinct import is_sorted
 
 

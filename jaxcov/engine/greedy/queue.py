@@ -12,12 +12,12 @@ from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
-from jaxcov.engine.device.windows import Device
 from jaxcov.engine.pools.pool import drained, joined, split_rows
 from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 from jaxcov.engine.problem.knapsack import Prospects
 from jaxcov.engine.stores.base import Standing, Store
 from jaxcov.engine.stores.best_sets import Eligible
+from jaxcov.kernels.runtime import Device
 from jaxcov.sets.distinct import SPARSEST
 
 # Each shortlist of a pool may be this many times as long as the last.

@@ -18,7 +18,7 @@ from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.device.sampling import Sample
-from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.greedy.cover import GreedyCover
 from jaxcov.engine.greedy.ledger import Ledger
 from jaxcov.engine.greedy.picking import pick_from_block
@@ -34,6 +34,7 @@ from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.stores.base import Standing
 from jaxcov.engine.stores.best_sets import Eligible, OnEligible
 from jaxcov.engine.stores.scanning import Scanning
+from jaxcov.kernels.runtime import Device
 
 # The k highest gains that are left seldom average less than this share of the last pick's.
 _TYPICAL_GAIN = 0.7

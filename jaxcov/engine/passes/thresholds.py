@@ -12,8 +12,8 @@ from jaxcov.common.arrays import Bytes, Floats, Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.cover import TableCover
-from jaxcov.engine.device.windows import Device
-from jaxcov.kernels.gains import LANES
+from jaxcov.kernels.inputs import LANES
+from jaxcov.kernels.runtime import Device
 from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import dense_names
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
-from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.amounts import exact_dot
+from jaxcov.kernels.runtime import Device
 from jaxcov.sets.distinct import times_seen
 
 

@@ -12,7 +12,7 @@ from jaxcov.common.threads import in_order
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
-from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Site
 from jaxcov.engine.first_scan.sampled import SamplingPlan
 from jaxcov.engine.first_scan.scan import FirstScan
@@ -24,6 +24,7 @@ from jaxcov.engine.runs.counting import Entries, Gains, Measure, leave_entries, 
 from jaxcov.engine.runs.route import Route
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import Leave, TaskSlot
+from jaxcov.kernels.runtime import Device
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import distinct_keys, times_seen
 

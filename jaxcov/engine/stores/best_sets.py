@@ -10,12 +10,13 @@ from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
 from jaxcov.engine.device.lookup import Lookup
-from jaxcov.engine.device.windows import Device, Resident
+from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.pools.ranks import ANY_GAIN, TopK
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
+from jaxcov.kernels.runtime import Device
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from instances import miniature
 
 from jaxcov.engine.device.key_table import KeyTable
-from jaxcov.engine.device.windows import choose_devices
 from jaxcov.kernels.lookup import look_up
+from jaxcov.kernels.runtime import choose_devices
 
 keys = st.lists(st.integers(0, 2**64 - 1) | st.sampled_from([0, 1, 2**61 - 1, 2**63, 2**64 - 1]))
 
