@@ -83,9 +83,9 @@ def test_imports_point_down():
     assert len(list(TopologicalSorter(IMPORTS).static_order())) > len(FILES)
 
 
-def test_reading_needs_no_jax():
-    readers = [module for module in FILES if DEPTHS["jaxcov.readers"] <= depth(module)]
-    assert not [module for module in readers if "jax" in IMPORTS[module]]
+def test_only_the_kernels_import_jax():
+    importers = {module for module in FILES if "jax" in IMPORTS[module]}
+    assert {module.rpartition(".")[0] for module in importers} == {"jaxcov.kernels"}
 
 
 @pytest.mark.parametrize("module", [m for m in FILES if FILES[m].name == "__init__.py"])

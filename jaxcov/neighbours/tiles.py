@@ -8,15 +8,14 @@ candidate.
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcov import kernels
 from jaxcov.common.arrays import Ints, Keys, aligned
 from jaxcov.common.tuning import TUNING
-from jaxcov.kernels.distances import distance_codes
 from jaxcov.kernels.inputs import DROPPED_BITS, Tile
-from jaxcov.kernels.runtime import Device, device_context
+from jaxcov.kernels.runtime import Device, default_device, device_context
 from jaxcov.neighbours.coding import Coded
 
 PAIR_ROWS = 1 << 12
@@ -140,8 +139,10 @@ def _codes(
     queries: Tile, rows: int, band: list[tuple[slice, Tile]], device: Device
 ) -> NDArray[np.int32]:
     """Return the codes from the first `rows` queries of a tile to some tiles of candidates."""
-    with device_context(), jax.default_device(device):
-        pending = [(own.stop - own.start, distance_codes(queries, tile)) for own, tile in band]
+    with device_context(), default_device(device):
+        pending = [
+            (own.stop - own.start, kernels.distance_codes(queries, tile)) for own, tile in band
+        ]
     return np.hstack([np.asarray(codes)[:rows, :columns] for columns, codes in pending])
 
 

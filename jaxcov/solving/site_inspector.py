@@ -36,22 +36,21 @@ class SiteInspector:
 
     Attributes:
         coordinates: float64[picks, dimensions], in order of choice.
-        platform: The kind of device that searched.
+        platform: The kind of device that searched; None for JAX's default.
     """
 
     sets: Inspector
     coordinates: Floats
     geometry: Geometry
     opener: Opener
-    platform: str
+    platform: str | None
 
     @staticmethod
     def of(inspector: Inspector, reach: Reach) -> "SiteInspector":
         """Return the inspector of some picks among the sets of a layout."""
         coordinates, search = reach.sites.at(inspector.picks.positions), reach.search
-        return SiteInspector(
-            inspector, coordinates, search.geometry, reach.point_opener, search.device.platform
-        )
+        platform = None if search.device is None else search.device.platform
+        return SiteInspector(inspector, coordinates, search.geometry, reach.point_opener, platform)
 
     def take(self, data: object) -> pa.Table:
         return self.sets.take(data)

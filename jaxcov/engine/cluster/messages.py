@@ -90,3 +90,10 @@ def unpack(message: bytes, resolve: Callable[[Any], object] = lambda reference: 
     length = int.from_bytes(message[:_LENGTH_BYTES])
     pickled = pa.decompress(memoryview(message)[_LENGTH_BYTES:], length, "zstd", asbytes=True)
     return _Unpickler(io.BytesIO(pickled), resolve).load()
+
+
+def size_of(value: object) -> int:
+    """Return the size of a value that consists mostly of arrays, without copying them."""
+    arrays: list[pickle.PickleBuffer] = []
+    rest = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
+    return len(rest) + sum(memoryview(array).nbytes for array in arrays)

@@ -4,23 +4,20 @@ Dask runs every order through one of the `run_and_` functions. They are pure, so
 of them.
 """
 
-import pickle
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
-
 from jaxcov.engine.cluster.heap import HEAP, Footprint
 from jaxcov.engine.cluster.held import Future, Held
 from jaxcov.engine.cluster.installed import check_code, code_probe
-from jaxcov.engine.cluster.messages import pack, unpack
+from jaxcov.engine.cluster.messages import pack, size_of, unpack
 from jaxcov.engine.cluster.shared import SharedState
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.windows import Resident
-from jaxcov.kernels.runtime import choose_devices
+from jaxcov.kernels.runtime import default_device
 
 
 class Reference(NamedTuple):
@@ -61,7 +58,7 @@ class Outcome:
     def __init__(self, messages: list[bytes], values: list[Any]) -> None:
         self.messages, self.values, self.worker = messages, values, _worker().address
         # It comes last, so that it is freed after the values.
-        self._footprint = Footprint(sum(map(len, messages)) + _nbytes(values))
+        self._footprint = Footprint(sum(map(len, messages)) + size_of(values))
 
     def __sizeof__(self) -> int:
         """Return the size by which Dask decides when to spill data, and which worker to use."""
@@ -140,19 +137,11 @@ def _run(order: Order, inputs: Sequence[Outcome]) -> Iterator[Any]:
         value = inputs[reference.input].values[reference.place]
         return Held(value) if reference.is_held else value
 
-    # Asking for a device starts JAX, which many tasks never need.
-    device = None if order.platform is None else choose_devices(order.platform)[0]
-    with HEAP.for_task(_worker()), nullcontext() if device is None else jax.default_device(device):
+    on_device = nullcontext() if order.platform is None else default_device(order.platform)
+    with HEAP.for_task(_worker()), on_device:
         function, arguments = unpack(order.message, resolve)
         yield function(*arguments)
 
 
 def _worker() -> Any:
     return sys.modules["distributed"].get_worker()
-
-
-def _nbytes(value: object) -> int:
-    """Return the size of a value that consists mostly of arrays, without copying them."""
-    arrays: list[pickle.PickleBuffer] = []
-    rest = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
-    return len(rest) + sum(memoryview(array).nbytes for array in arrays)

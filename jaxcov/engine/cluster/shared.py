@@ -4,11 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import jax
-
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.held import Held
-from jaxcov.engine.cluster.messages import pack, unpack
+from jaxcov.engine.cluster.messages import pack, size_of, unpack
 from jaxcov.engine.device.bitmap import Bitmap, Changes
 from jaxcov.engine.device.windows import Resident
 
@@ -38,10 +36,7 @@ class SharedState:
                 self._replicas[value] = _Replicas(value.span, self._hold)
             return self._replicas[value].copy_on(next(iter(near), None), value)
         if value not in self._uploads:
-            if (
-                sum(array.nbytes for array in jax.tree.leaves(value.host))
-                < TUNING.shared_state_bytes
-            ):
+            if size_of(value) < TUNING.shared_state_bytes:
                 return None
             self._uploads[value] = self._upload(value)
         return self._uploads[value]

@@ -35,7 +35,7 @@ class Cover(Protocol):
     def snapshot(self) -> Snapshot | Bitmap | None:
         """Return the keys for a `Filter`, or None if there are none. `add` may change them."""
 
-    def measuring_task(self, entries: int, min_gains: Floats, device: Device) -> Task[Candidates]:
+    def measuring_task(self, entries: int, min_gains: Floats) -> Task[Candidates]:
         """Return a task that brings the gains of sets up to date, for about so many `entries`.
 
         The task may run on any thread, and is valid until the next `add`.
@@ -58,7 +58,7 @@ class BitmapCover:
     def snapshot(self) -> Bitmap | None:
         return None if self.bitmap.is_empty else self.bitmap
 
-    def measuring_task(self, entries: int, min_gains: Floats, device: Device) -> Task[Candidates]:
+    def measuring_task(self, entries: int, min_gains: Floats) -> Task[Candidates]:
         return Filter(min_gains, covered=self.snapshot()).measure
 
 
@@ -125,16 +125,16 @@ class TableCover:
 
     def measure(self, sets: Candidates, min_gains: Floats, device: Device) -> Candidates:
         """Return the same sets, with their open entries marked and their gains up to date."""
-        return self.measuring_task(sets.entries, min_gains, device)(sets, device)
+        return self.measuring_task(sets.entries, min_gains)(sets, device)
 
-    def measuring_task(self, entries: int, min_gains: Floats, device: Device) -> Task[Candidates]:
+    def measuring_task(self, entries: int, min_gains: Floats) -> Task[Candidates]:
         """Return a task that does what `measure` does, for about so many `entries` in all.
 
         The task works on the device or on the host, whichever suits. It may run on any thread, and
         is valid until the cover changes.
         """
-        # With one lane, and keys as their own columns, a CPU has nothing to gain by a kernel.
-        is_trivial = device.platform == "cpu" and self.lanes == 1 and self._table.cuckoo is None
+        # With one lane, and keys as their own columns, sending them would be most of the work.
+        is_trivial = self.lanes == 1 and self._table.cuckoo is None
         suits_device = entries >= TUNING.device_entries and not is_trivial
         if suits_device:
             self.recent_snapshot(entries)

@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 from itertools import compress
 from typing import TypeAlias, TypeVar
 
-import jax
 import numpy as np
 
+from jaxcov import kernels
 from jaxcov.common.arrays import Floats
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.key_table import Snapshot
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Resident, Window, windows
-from jaxcov.kernels.gains import count_open
 from jaxcov.kernels.inputs import LANES
-from jaxcov.kernels.lookup import close_covered
-from jaxcov.kernels.runtime import Device, device_context
+from jaxcov.kernels.runtime import Device, DeviceArray, device_context, put
 
 T = TypeVar("T")
 
@@ -95,7 +93,7 @@ class Filter:
 
     def _dispatch(
         self, sets: Candidates, window: Window, live_bytes: list[int], device: Device
-    ) -> list[tuple[jax.Array, jax.Array]]:
+    ) -> list[tuple[DeviceArray, DeviceArray]]:
         """Start the kernels on one window, without waiting for them.
 
         Returns:
@@ -103,12 +101,14 @@ class Filter:
         """
         known = [None if sets.bits is None else window.pad(sets.bits[byte]) for byte in live_bytes]
         window_in = window.pad(sets.batch.keys), window.offsets, known
-        keys, offsets, bits = jax.device_put(window_in, device)
+        keys, offsets, bits = put(window_in, device)
         if self.sample is not None and sets.bits is None:
             bits = self.sample.bits(keys, live_bytes, device)
         if isinstance(self.covered, Resident):
             cuckoo, covered = self.covered.on(device)
             pairs = zip(bits, live_bytes, strict=True)
-            bits = [close_covered(each, keys, cuckoo, covered[byte]) for each, byte in pairs]
+            bits = [
+                kernels.close_covered(each, keys, cuckoo, covered[byte]) for each, byte in pairs
+            ]
         width = 1 if len(self.min_gains) == 1 else LANES
-        return [(each, count_open(each, offsets, width)) for each in bits]
+        return [(each, kernels.count_open(each, offsets, width)) for each in bits]

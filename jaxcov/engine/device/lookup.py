@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcov import kernels
 from jaxcov.common.arrays import Keys, gathered
 from jaxcov.engine.device.key_table import KeyTable, find_columns
 from jaxcov.engine.device.windows import Resident, map_keys
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import BUNDLE_BITS
 from jaxcov.kernels.inputs import Cuckoo
-from jaxcov.kernels.lookup import look_up
 from jaxcov.kernels.runtime import Device
 
 
@@ -34,7 +34,7 @@ class Lookup:
     def __call__(self, keys: Keys, device: Device) -> NDArray[Any]:
         """Return the value of each key, searching on the device."""
         dtype = self.values.dtype.type
-        return map_keys(lambda k: look_up(k, *self._table.on(device)), keys, dtype, device)
+        return map_keys(lambda k: kernels.look_up(k, *self._table.on(device)), keys, dtype, device)
 
     def on_host(self, keys: Keys) -> NDArray[Any]:
         """Return the value of each key, searching with NumPy."""

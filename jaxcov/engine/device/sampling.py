@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
-import jax
 import numpy as np
 
+from jaxcov import kernels
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.windows import Resident, map_keys
-from jaxcov.kernels import gains
-from jaxcov.kernels.hashing import horner
 from jaxcov.kernels.inputs import LANES, PRIME, Polynomial
-from jaxcov.kernels.runtime import Device
+from jaxcov.kernels.runtime import Device, DeviceArray
 
 FIELDS = ("wrap64", "prime")
 """The kinds of arithmetic that a `Hash` can use: modulo 2^64, or modulo `PRIME`."""
@@ -39,24 +38,22 @@ class Hash:
         padded = np.concatenate([np.zeros(-independence % steps, np.uint64), draws[1:]])
         self._stretches = Resident([Polynomial(c, reduction) for c in padded.reshape(-1, steps)])
 
-    def all_but_last_stretch(
-        self, keys: jax.Array, device: Device
-    ) -> tuple[Polynomial, jax.Array | None]:
+    def operands(self, keys: DeviceArray, device: Device) -> tuple[Any, ...]:
         """Evaluate the hash up to its last stretch, which the next kernel can fuse with its work.
 
         Returns:
-            The last stretch, and the value so far, which is None if there is only one stretch.
+            The keys, the last stretch, and the value so far: None if there is only one stretch.
         """
         *stretches, last = self._stretches.on(device)
         partial = None
         for stretch in stretches:
-            partial = horner(keys, stretch, partial)
-        return last, partial
+            partial = kernels.horner(keys, stretch, partial)
+        return keys, last, partial
 
     def __call__(self, keys: Keys, device: Device) -> Keys:
         """Return the uint64 hash of each key."""
         return map_keys(
-            lambda k: horner(k, *self.all_but_last_stretch(k, device)), keys, np.uint64, device
+            lambda part: kernels.horner(*self.operands(part, device)), keys, np.uint64, device
         )
 
 
@@ -74,10 +71,12 @@ class Sample:
         cutoffs = [math.ceil(rate * 2**64) - 1 for rate in rates] + [0] * (-len(rates) % width)
         self._cutoffs = Resident(list(np.array(cutoffs, np.uint64).reshape(-1, width)))
 
-    def bits(self, keys: jax.Array, live_bytes: Sequence[int], device: Device) -> list[jax.Array]:
+    def bits(
+        self, keys: DeviceArray, live_bytes: Sequence[int], device: Device
+    ) -> list[DeviceArray]:
         """Return uint8[entries] for each of the `live_bytes`: the lanes that sample each key."""
-        remaining, cutoffs = self.hash.all_but_last_stretch(keys, device), self._cutoffs.on(device)
-        return [gains.sample(keys, *remaining, cutoffs[byte]) for byte in live_bytes]
+        operands, cutoffs = self.hash.operands(keys, device), self._cutoffs.on(device)
+        return [kernels.sample(*operands, cutoffs[byte]) for byte in live_bytes]
 
     def members(self, keys: Keys, device: Device) -> Ints:
         """Return the indices of the keys that are in the sample, which must have a single lane."""

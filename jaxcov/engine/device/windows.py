@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, aligned
 from jaxcov.common.tuning import TUNING
-from jaxcov.kernels.runtime import Device, device_context
+from jaxcov.kernels.runtime import Device, DeviceArray, device_context, put
 
 Tree = TypeVar("Tree")
 
@@ -48,7 +47,7 @@ class Resident(Generic[Tree]):
     def on(self, device: Device) -> Any:
         """Return the arrays' copy on a device, which is made on first use."""
         if device not in self._copies:
-            self._copies[device] = jax.device_put(self.host, device)
+            self._copies[device] = put(self.host, device)
         return self._copies[device]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -101,12 +100,12 @@ def windows(offsets: Ints) -> Iterator[Window]:
 
 
 def map_keys(
-    kernel: Callable[[jax.Array], jax.Array], keys: Keys, dtype: type, device: Device
+    kernel: Callable[[DeviceArray], DeviceArray], keys: Keys, dtype: type, device: Device
 ) -> NDArray[Any]:
     """Run an entry-by-entry kernel over any number of keys, and bring the results to the host."""
     with device_context():
         pending = [
-            (window.entries, kernel(jax.device_put(window.pad(keys), device)))
+            (window.entries, kernel(put(window.pad(keys), device)))
             for window in windows(np.array([0, len(keys)]))
         ]
     results: NDArray[Any] = np.empty(len(keys), dtype)

@@ -88,7 +88,7 @@ class Queue:
         fits = Eligible(standing.limits).mask(self.positions[rows])
         self.bounds[rows[~fits]], rows = 0, rows[fits]
         load = int(self.loads[rows].sum())
-        task = standing.cover.measuring_task(load, cutoff.min_gains, standing.run.device)
+        task = standing.cover.measuring_task(load, cutoff.min_gains)
         measured = list(standing.run.map(partial(_measure_job, task, cutoff), self._jobs(rows)))
         self.bounds[rows] = np.concatenate([bounds for bounds, _ in measured] or [np.empty(0)])
         self._wasted_load += load - sum(sets.batch.load for _, sets in measured)
@@ -100,7 +100,7 @@ class Queue:
         is_early = standing.picks_left > len(standing.picks)
         if not is_early or self._wasted_load <= _MOST_WASTE * self.load:
             return
-        measure = standing.cover.measuring_task(self.load, min_gains, standing.run.device)
+        measure = standing.cover.measuring_task(self.load, min_gains)
         self._empty()
         # The store would find the sets that have fallen below its bound again anyway.
         fresh = standing.run.map(lambda *job: measure(*job).narrowed(min_gains), drained(chunks))

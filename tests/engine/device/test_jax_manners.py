@@ -65,6 +65,18 @@ print(before == dict(jax.config.values))
 """) == ["False", "True"]
 
 
+def test_jax_is_imported_only_for_a_kernel_and_then_by_any_thread():
+    assert run_python("""
+import sys, jaxcov, numpy as np
+sets = np.random.default_rng(0).integers(0, 10**6, (2000, 600)).tolist()
+jaxcov.max_coverage(sets, 500)
+jaxcov.representatives(["a b c", "a b", "d"], 2)
+print("jax" in sys.modules)
+first, second = (jaxcov.max_coverage(sets, 9, weights={7: 2.5}).indices.tolist() for _ in "12")
+print("jax" in sys.modules, first == second)
+""") == ["False", "True", "True"]
+
+
 def test_each_thread_keeps_its_own_x64_setting():
     lists = random_lists(0, sets=200, universe=2000, largest=200, pattern="high bits only")
     expected = max_coverage(lists, 5, method=SAMPLING).indices.tolist()
