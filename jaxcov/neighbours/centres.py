@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from jaxcov.common.arrays import Ints
 from jaxcov.common.sampling import position_hashes, sampled, shuffled
@@ -112,6 +111,9 @@ def _narrowest_coder(sample: NDArray[Any], vectors: Vectors, device: Device) -> 
 
 def _means(sample: Coded, owners: Ints, sizes: Ints) -> NDArray[np.float32]:
     """Return the mean of the rows that each centre owns."""
+    # SciPy is slow to import, and a choice of text needs none of it.
+    from scipy.sparse import csr_array
+
     sums = np.zeros((len(sizes), *sample.dtype["components"].shape), np.float32)
     for start in range(0, len(sample), _SUMMED_ROWS):
         own = sample[start : start + _SUMMED_ROWS]

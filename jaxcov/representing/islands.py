@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.neighbours.search import Neighbours
@@ -76,6 +74,10 @@ class Islands:
         The core of an island is a strongly connected component that no link leaves. A point that
         leads there lies in it unless its neighbours reach further than any in the core do.
         """
+        # SciPy is slow to import, and a choice of text needs none of it.
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
         points, starts = len(targets), np.arange(0, targets.size + 1, targets.shape[1])
         edges = np.ones(targets.size), targets.ravel(), starts
         graph = csr_array(edges, (points, points), copy=True)
