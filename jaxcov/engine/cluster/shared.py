@@ -1,6 +1,7 @@
 """Large state that many tasks read, which goes to the workers once, or a change at a time."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -89,7 +90,7 @@ def update_bitmap(
     copy: Held[Bitmap] | None, span: int, changes: Sequence[Resident[Changes]]
 ) -> Bitmap:
     """Return a new bitmap: `copy`, or an empty one, with `changes` applied. It runs on a worker."""
-    bitmap = Bitmap(span) if copy is None else copy.get().copy()
+    bitmap = Bitmap(span) if copy is None else deepcopy(copy.get())
     for each in changes:
         bitmap.apply(each.host)
     return bitmap

@@ -1,6 +1,5 @@
 """A set of dense ids, stored as one bit for each id."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ class Changes(NamedTuple):
 
 
 class Bitmap:
-    """A set of ids below `span`, which is a multiple of 64.
+    """A `Cover` of the ids below `span`, which is a multiple of 64.
 
     Attributes:
         version: Rises whenever ids are added.
@@ -33,19 +32,15 @@ class Bitmap:
         self.span, self.version = span, 0
 
     @property
-    def is_empty(self) -> bool:
-        return not self.version
-
-    @property
     def nbytes(self) -> int:
         return self._words.nbytes
 
     def lacks(self, ids: Keys) -> Bytes:
-        """Return uint8[ids], with 1 for each id that is not in the set, and 0 for the others."""
+        """Return uint8[1, ids], with 1 for each id that is not in the set, and 0 for the others."""
         words = gathered(self._words, ids >> 5)
-        bits: Bytes = ~(words >> _low_bits(ids)).astype(np.uint8)
+        bits: Bytes = ~(words >> (ids.astype(np.uint32, copy=False) & 31)).astype(np.uint8)
         bits &= 1
-        return bits
+        return bits[None]
 
     def add(self, ids: Keys) -> None:
         """Add some ids to the set. They may have repeats."""
@@ -54,10 +49,16 @@ class Bitmap:
         while len(ids):
             places = (ids >> 3).astype(np.int64)
             self._words.view(np.uint8)[places] |= np.uint8(1) << (ids & 7).astype(np.uint8)
-            ids = ids.compress(self.lacks(ids).view(np.bool_))
+            ids = ids.compress(self.lacks(ids)[0].view(np.bool_))
 
-    def copy(self) -> "Bitmap":
-        return copy.deepcopy(self)
+    def count(self) -> int:
+        return int(np.bitwise_count(self._words).sum())
+
+    def snapshot(self) -> "Bitmap | None":
+        return self if self.version else None
+
+    def for_measuring(self, entries: int) -> "Bitmap | None":
+        return self.snapshot()
 
     def changes_from(self, earlier: "Bitmap") -> Changes:
         """Return the ids that have been added since the bitmap was equal to `earlier`."""
@@ -69,11 +70,3 @@ class Bitmap:
         """Add the ids that `changes_from` found in another bitmap."""
         self._words.view(np.uint64)[changes.places] |= changes.bits.view(np.uint64)
         self.version += 1
-
-    def counts(self) -> Bytes:
-        """Return uint8[span / 64]: how many ids of each consecutive 64 are in the set."""
-        return np.bitwise_count(self._words.view(np.uint64))
-
-
-def _low_bits(ids: Keys) -> NDArray[np.uint32]:
-    return ids.astype(np.uint32, copy=False) & np.uint32(31)

@@ -1,16 +1,13 @@
-"""The cover, which says what elements are covered: a bitmap of dense ids, or a table of keys."""
+"""The cover, which says what elements are covered: a `Bitmap` of ids, or a `TableCover`."""
 
-from dataclasses import replace
-from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from jaxcov.common.arrays import Bytes, Floats, Keys, Mask
+from jaxcov.common.arrays import Bytes, Floats, Keys
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
-from jaxcov.engine.device.filter import Filter, Task
+from jaxcov.engine.device.filter import Covered, Filter
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
 from jaxcov.engine.memory import Memory
 from jaxcov.kernels.inputs import LANES
@@ -32,34 +29,14 @@ class Cover(Protocol):
     def count(self) -> int:
         """Return the number of covered keys."""
 
-    def snapshot(self) -> Snapshot | Bitmap | None:
-        """Return the keys for a `Filter`, or None if there are none. `add` may change them."""
+    def snapshot(self) -> Covered:
+        """Return the keys for a scan's `Filter`, in a form that can be sent to a worker."""
 
-    def measuring_task(self, entries: int, min_gains: Floats) -> Task[Candidates]:
-        """Return a task that brings the gains of sets up to date, for about so many `entries`.
+    def for_measuring(self, entries: int) -> Covered:
+        """Return the keys in the form that is quickest for a `Filter` of so many `entries` in all.
 
-        The task may run on any thread, and is valid until the next `add`.
+        Like a snapshot, it serves any thread until the next `add`.
         """
-
-
-class BitmapCover:
-    """A `Cover` with a bit for each id below `span`, which is searched on the host."""
-
-    def __init__(self, span: int) -> None:
-        self.bitmap = Bitmap(span)
-        self.nbytes = self.bitmap.nbytes
-
-    def add(self, keys: Keys) -> None:
-        self.bitmap.add(keys)
-
-    def count(self) -> int:
-        return int(self.bitmap.counts().sum())
-
-    def snapshot(self) -> Bitmap | None:
-        return None if self.bitmap.is_empty else self.bitmap
-
-    def measuring_task(self, entries: int, min_gains: Floats) -> Task[Candidates]:
-        return Filter(min_gains, covered=self.snapshot()).measure
 
 
 class TableCover:
@@ -125,25 +102,13 @@ class TableCover:
 
     def measure(self, sets: Candidates, min_gains: Floats, device: Device) -> Candidates:
         """Return the same sets, with their open entries marked and their gains up to date."""
-        return self.measuring_task(sets.entries, min_gains)(sets, device)
+        return Filter(min_gains, covered=self.for_measuring(sets.entries)).measure(sets, device)
 
-    def measuring_task(self, entries: int, min_gains: Floats) -> Task[Candidates]:
-        """Return a task that does what `measure` does, for about so many `entries` in all.
-
-        The task works on the device or on the host, whichever suits. It may run on any thread, and
-        is valid until the cover changes.
-        """
+    def for_measuring(self, entries: int) -> Covered:
         # With one lane, and keys as their own columns, sending them would be most of the work.
         is_trivial = self.lanes == 1 and self._table.cuckoo is None
         suits_device = entries >= TUNING.device_entries and not is_trivial
         if suits_device:
             self.recent_snapshot(entries)
-        if not self._stale and (self._snapshot is None or suits_device):
-            return Filter(min_gains, covered=self._snapshot).measure
-        return partial(self._measure_on_host, np.isfinite(min_gains))
-
-    def _measure_on_host(self, live: Mask, sets: Candidates, device: Device) -> Candidates:
-        bits = ~self._table.values_of(sets.batch.keys)
-        if sets.bits is not None:
-            bits &= sets.bits
-        return replace(sets, bits=bits).recounted(self.lanes, live)
+        is_usable = not self._stale and (self._snapshot is None or suits_device)
+        return self._snapshot if is_usable else self._table

@@ -11,7 +11,7 @@ from jaxcov import kernels
 from jaxcov.common.arrays import Floats
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
-from jaxcov.engine.device.key_table import Snapshot
+from jaxcov.engine.device.key_table import KeyTable, Snapshot
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Resident, Window, windows
 from jaxcov.kernels.inputs import LANES
@@ -21,6 +21,9 @@ T = TypeVar("T")
 
 Task: TypeAlias = Callable[[Candidates, Device], T]
 """A pure function of a batch of sets."""
+
+Covered: TypeAlias = Snapshot | KeyTable | Bitmap | None
+"""What some lanes cover, if anything. The device searches a snapshot, and the host the others."""
 
 # Dropping unsampled entries first costs a second hashing and a copy, so it must drop most of them.
 _MAX_PRESAMPLE_RATE = 1 / 4
@@ -35,13 +38,12 @@ class Filter:
     Attributes:
         min_gains: float64[lanes], the smallest gain of interest; infinite for a finished lane.
         sample: The lanes' samples. Entries that already have `bits` are not hashed again.
-        covered: What the lanes had covered when the filter was made. A bitmap, for one lane, is
-            searched on the host.
+        covered: What the lanes had covered when the filter was made.
     """
 
     min_gains: Floats
     sample: Sample | None = None
-    covered: Snapshot | Bitmap | None = None
+    covered: Covered = None
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
         """Return the sets that reach `min_gains`, with their open entries and exact gains."""
@@ -63,17 +65,17 @@ class Filter:
 
     def measure(self, sets: Candidates, device: Device) -> Candidates:
         """Return the same sets, with `bits` and `bounds` measured against the filter's state."""
-        lanes = len(self.min_gains)
-        if isinstance(self.covered, Bitmap):
-            is_open = self.covered.lacks(sets.batch.keys)[None]
+        lanes, live = len(self.min_gains), np.isfinite(self.min_gains)
+        if isinstance(self.covered, KeyTable | Bitmap):
             if self.sample is not None:
                 sets = replace(self, covered=None).measure(sets, device)
+            is_open = self.covered.lacks(sets.batch.keys)
             if sets.bits is not None:
                 is_open &= sets.bits
-            return replace(sets, bits=is_open).recounted(1)
+            return replace(sets, bits=is_open).recounted(lanes, live)
         if self.covered is None and (self.sample is None or sets.bits is not None):
             return sets if len(sets.bounds) == lanes else sets.recounted(lanes)
-        live_bytes = np.flatnonzero(np.packbits(np.isfinite(self.min_gains))).tolist()
+        live_bytes = np.flatnonzero(np.packbits(live)).tolist()
         with device_context():
             # Start every window before waiting for one, so that the device never idles.
             pending = [

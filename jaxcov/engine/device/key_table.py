@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints, Keys, aligned, gathered
+from jaxcov.common.arrays import Bytes, Ints, Keys, aligned, gathered
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.windows import Resident
 from jaxcov.kernels.inputs import Cuckoo
@@ -69,6 +69,10 @@ class KeyTable:
         columns = keys if is_own_column else self.find(keys)
         rows = [gathered(row, columns) for row in self.values]
         return rows[0][None] if len(rows) == 1 else np.array(rows)
+
+    def lacks(self, keys: Keys) -> Bytes:
+        """Return uint8[rows, keys], with the bits that are not set in the keys' values."""
+        return ~self.values_of(keys)
 
     def add(self, keys: Keys) -> Ints:
         """Add any new keys, and return the columns of all. Other keys' columns may move."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
-from jaxcov.engine.device.filter import Task
+from jaxcov.engine.device.filter import Filter, Task
 from jaxcov.engine.pools.pool import drained, joined, split_rows
 from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 from jaxcov.engine.problem.knapsack import Prospects
@@ -88,7 +88,7 @@ class Queue:
         fits = Eligible(standing.limits).mask(self.positions[rows])
         self.bounds[rows[~fits]], rows = 0, rows[fits]
         load = int(self.loads[rows].sum())
-        task = standing.cover.measuring_task(load, cutoff.min_gains)
+        task = Filter(cutoff.min_gains, covered=standing.cover.for_measuring(load)).measure
         measured = list(standing.run.map(partial(_measure_job, task, cutoff), self._jobs(rows)))
         self.bounds[rows] = np.concatenate([bounds for bounds, _ in measured] or [np.empty(0)])
         self._wasted_load += load - sum(sets.batch.load for _, sets in measured)
@@ -100,7 +100,7 @@ class Queue:
         is_early = standing.picks_left > len(standing.picks)
         if not is_early or self._wasted_load <= _MOST_WASTE * self.load:
             return
-        measure = standing.cover.measuring_task(self.load, min_gains)
+        measure = Filter(min_gains, covered=standing.cover.for_measuring(self.load)).measure
         self._empty()
         # The store would find the sets that have fallen below its bound again anyway.
         fresh = standing.run.map(lambda *job: measure(*job).narrowed(min_gains), drained(chunks))

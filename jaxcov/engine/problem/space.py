@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from jaxcov.engine.device.cover import BitmapCover, Cover, TableCover
+from jaxcov.engine.device.bitmap import Bitmap
+from jaxcov.engine.device.cover import Cover, TableCover
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.device.lookup import BundleLookup, Lookup
 from jaxcov.engine.memory import Memory
@@ -46,8 +47,8 @@ class NumberedSpace(KeySpace):
     def total(self, weights: Lookup | None) -> float:
         return exact_dot((weights or self.sizes).values, self.bundles.fills)
 
-    def new_cover(self, memory: Memory) -> BitmapCover:
-        return BitmapCover(BUNDLE_IDS * len(self.bundles.fills))
+    def new_cover(self, memory: Memory) -> Bitmap:
+        return Bitmap(BUNDLE_IDS * len(self.bundles.fills))
 
     def new_table(self, dtype: type, memory: Memory) -> KeyTable:
         # Ids have few gaps, so each may be its own column, however many they are.
