@@ -6,6 +6,7 @@ is loaded. New pickles need none of this; see `common/pickling.py`.
 
 import sys
 from collections.abc import Sequence
+from functools import cache, partial
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -45,12 +46,11 @@ class Tallies:
 class HeldTallies:
     def __setstate__(self, state: dict[str, Any]) -> None:
         from jaxcov.engine.executors.threads import Threads
-        from jaxcov.engine.numbering.index import RemoteIndex
-        from jaxcov.sets.keys import Signs
+        from jaxcov.engine.numbering.index import InvertedIndex, invert
 
-        index = RemoteIndex(Signs(), state["_parts"], Threads(state["_memory"]))
-        index.entries = state["_entries"]
-        _become(self, index)
+        threads = Threads(state["_memory"])
+        remake = cache(partial(invert, state["_parts"], threads))
+        _become(self, InvertedIndex(threads, entries=state["_entries"], remake=remake))
 
 
 def _become(stand_in: object, value: object) -> None:

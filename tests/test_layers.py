@@ -103,8 +103,8 @@ def test_guesses_return_their_doubts_and_print_none():
     ("question", "askers"),
     [
         (
-            r"\.is_remote\b|isinstance\(.*\b(Cluster|Threads)\b",
-            "solving.means engine.numbering.index",
+            r"_has_client|executor is (not )?self.threads|isinstance\(.*\b(Cluster|Threads)\b",
+            "solving.means",
         ),
         (r"\broute\.numbers\b", "solving.starting solving.reporting"),
         (

@@ -1,5 +1,6 @@
 """Finding and removing equal keys, exactly, in ways that are quicker than `np.unique`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -150,6 +151,18 @@ def distinct_keys(keys: Keys) -> Keys:
         return np.flatnonzero(is_present).astype(keys.dtype)
     rising = np.sort(keys)
     return rising.compress(is_run_start(rising))
+
+
+def distinct_keys_in(arrays: Iterable[Keys]) -> Keys:
+    """Return the distinct keys of many arrays, rising, in memory for a few times that many."""
+    found, waiting = [np.empty(0, np.uint64)], 0
+    for keys in arrays:
+        found.append(keys)
+        waiting += len(keys)
+        # Merging only when the new keys outnumber the merged ones avoids many large sorts.
+        if waiting > len(found[0]):
+            found, waiting = [distinct_keys(np.concatenate(found))], 0
+    return distinct_keys(np.concatenate(found))
 
 
 def distinct_entries(batch: Batch) -> Ints | None:

@@ -64,7 +64,7 @@ class Sets:
         self._owned = ExitStack()
         self._closed = False
         # The engine's cache between calls, by type: the sets' inverted index.
-        self._kept: dict[type, object] = {}
+        self._kept: dict[object, Any] = {}
         self._signs = Signs()
         # The first elements read, by key, since the summary cannot get them back from the spool.
         self._preview_elements: dict[int, object] = {}

@@ -56,9 +56,13 @@ class Means:
     def memory(self) -> Memory:
         return self.executor.memory
 
+    @property
+    def _has_client(self) -> bool:
+        return self.executor is not self.threads
+
     def check_suit(self, method: Method) -> None:
         """Raise `ValueError` if a method cannot make use of the executor."""
-        if self.executor.is_remote and not method._filters_on_workers:
+        if self._has_client and not method._filters_on_workers:
             raise ValueError(
                 f"{type(method).__name__} would have the workers send most of the data back; "
                 "leave the client out, or use Mach, Greedy or PPass; Exact works too"
@@ -66,8 +70,8 @@ class Means:
 
     def open(self, source: Any, options: Options) -> AbstractContextManager[Sets]:
         """Open a source as `Sets`, and refuse it if the executor's tasks could not read it."""
-        return open_as_sets(source, options, portable=self.executor.is_remote)
+        return open_as_sets(source, options, portable=self._has_client)
 
     def readable(self, vectors: Vectors) -> Vectors:
         """Return the same vectors, in a form that the executor's tasks can read."""
-        return vectors.portable() if self.executor.is_remote else vectors
+        return vectors.portable() if self._has_client else vectors

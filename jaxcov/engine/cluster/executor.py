@@ -2,7 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from functools import cached_property, partial
+from copy import copy
+from dataclasses import replace
+from functools import cache, cached_property, partial
 from itertools import chain
 from typing import Any, Self, TypeVar, cast
 
@@ -14,8 +16,15 @@ from jaxcov.engine.cluster.held import WORKER, Held, OnWorker
 from jaxcov.engine.cluster.shuffle import held_strips, start_transpose
 from jaxcov.engine.cluster.streaming import stream_from
 from jaxcov.engine.cluster.workers import AWAITED_PRIORITY, Workers
-from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.executors.base import Executor, Handle, Partition, Reader, Site, equal_runs
+from jaxcov.engine.executors.base import (
+    Derivation,
+    Executor,
+    Handle,
+    Partition,
+    Reader,
+    Site,
+    equal_runs,
+)
 from jaxcov.engine.executors.parts import HeldPart
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
@@ -24,14 +33,13 @@ from jaxcov.kernels.runtime import Device
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs
 from jaxcov.sets.part import AnyPart, TokenCounts
+from jaxcov.sets.source import Sets
 
 T = TypeVar("T")
 
 
 class Cluster(Executor):
     """The executor on the `workers` of a Dask cluster. Its handles are `Held` values."""
-
-    is_remote = True
 
     def __init__(
         self, workers: Workers, memory: Memory, devices: Sequence[Device], progress: bool | None
@@ -79,6 +87,18 @@ class Cluster(Executor):
                 advance(part.rows)
         return held
 
+    def derive(
+        self, make: Derivation[T], sets: Sets, parts: Sequence[AnyPart]
+    ) -> tuple[T, Callable[[], T] | None]:
+        if not sets._is_portable:
+            return super().derive(make, sets, parts)
+        # A copy of a piece refers only to its file, and so can be read once the sets are closed.
+        copies = [replace(part, piece=copy(part.piece)) for part in sets._parts()]
+        return make(parts, self), cache(partial(make, copies, self.local))
+
+    def adopt(self, handles: Sequence[Handle[T]]) -> Sequence[Handle[T]]:
+        return [x if isinstance(x, Held) else self.workers.shared.upload(x.get()) for x in handles]
+
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
     ) -> Iterator[T]:
@@ -91,9 +111,6 @@ class Cluster(Executor):
 
     def stream(self, read: Reader[T], parts: Sequence[AnyPart]) -> Generator[T]:
         return stream_from(self.workers, read, parts, self.memory, self.batch_load)
-
-    def share(self, arrays: T) -> Handle[T]:
-        return Resident(arrays)
 
     def runs(
         self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False

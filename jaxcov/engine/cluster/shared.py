@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 from jaxcov.common.tuning import TUNING
@@ -10,6 +10,8 @@ from jaxcov.engine.cluster.held import Held
 from jaxcov.engine.cluster.messages import pack, size_of, unpack
 from jaxcov.engine.device.bitmap import Bitmap, Changes
 from jaxcov.engine.device.windows import Resident
+
+T = TypeVar("T")
 
 
 class SharedState:
@@ -39,25 +41,21 @@ class SharedState:
         if value not in self._uploads:
             if size_of(value) < TUNING.shared_state_bytes:
                 return None
-            self._uploads[value] = self._upload(value)
+            self._uploads[value] = self.upload(value)
         return self._uploads[value]
 
-    def _upload(self, resident: Resident[Any]) -> Held[Any]:
-        """Send a `Resident` to the workers in pieces, and start the task that joins them."""
+    def upload(self, value: T) -> Held[T]:
+        """Send a value to the workers in pieces, and start the task that joins them."""
         # A task can be run again, but what `scatter` sends is lost when its workers die.
-        message = pack(resident)
+        message = pack(value)
         starts = range(0, len(message), TUNING.upload_bytes)
         *first, last = (message[start : start + TUNING.upload_bytes] for start in starts)
         return self._hold(shared_state, [self._hold(bytes, piece) for piece in first], last)
 
 
-def shared_state(pieces: Sequence[Held[bytes]], last: bytes) -> Resident[Any]:
-    """Unpack an uploaded `Resident` from the pieces of its message. It runs on a worker.
-
-    Later tasks share the result, and so its copy on the device too.
-    """
-    resident: Resident[Any] = unpack(b"".join([*(piece.get() for piece in pieces), last]))
-    return resident
+def shared_state(pieces: Sequence[Held[bytes]], last: bytes) -> Any:
+    """Unpack an uploaded value on a worker. Later tasks share it, and its copy on the device."""
+    return unpack(b"".join([*(piece.get() for piece in pieces), last]))
 
 
 class _Replicas:

@@ -66,7 +66,7 @@ class Workers:
         self.bytes_returned, self._memory, self._bytes_per_thread = 0, memory, math.inf
         self._client, self._code, self._checked = client, code_probe()(), set[str]()
         self._futures, self._context = WeakSet[Future](), ExitStack()
-        self._shared = SharedState(self.hold)
+        self.shared = SharedState(self.hold)
         self._platform = platform
 
     def __enter__(self) -> Self:
@@ -81,7 +81,7 @@ class Workers:
     def __exit__(self, *exception: object) -> None:
         """Release all the call's tasks, even those to which a traceback still refers."""
         with self._context:
-            self._shared = SharedState(self.hold)
+            self.shared = SharedState(self.hold)
             _release(list(self._futures))
 
     def threads(self) -> int:
@@ -196,7 +196,7 @@ class Workers:
     ) -> list[Future]:
         """Submit tasks that call `function` through one of the `run_and_` wrappers in `orders`."""
         packed = [
-            orders.pack_order(function, arguments, self._shared, self._code, self._platform)
+            orders.pack_order(function, arguments, self.shared, self._code, self._platform)
             for arguments in tasks
         ]
         return self._submit(function.__name__, wrapper, packed, **options)

@@ -40,10 +40,6 @@ class Resident(Generic[Tree]):
         self.host = arrays
         self._copies: dict[Device, Any] = {}
 
-    def get(self) -> Tree:
-        """Return `host`, as the `Handle` of a value that is shared with tasks does."""
-        return self.host
-
     def on(self, device: Device) -> Any:
         """Return the arrays' copy on a device, which is made on first use."""
         if device not in self._copies:

@@ -9,7 +9,7 @@ tasks to read. If those are batches with a set for each of some numbered *column
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,12 +18,16 @@ from jaxcov.common.arrays import Ints, narrowed
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.part import AnyPart
+from jaxcov.sets.source import Sets
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
 Reader: TypeAlias = Callable[["Site", Sequence[AnyPart], int], Iterator[T]]
 """A task that reads some parts, in batches of about a load."""
+
+Derivation: TypeAlias = Callable[[Sequence[AnyPart], "Executor"], T]
+"""A function that has an executor's tasks read some parts, and leave something for later ones."""
 
 
 class Handle(Protocol[T_co]):
@@ -77,10 +81,7 @@ class Executor(ABC):
     Attributes:
         devices: The JAX devices of this machine.
         progress: The caller's argument of that name.
-        is_remote: Whether tasks run in other processes, where nothing outlasts the call.
     """
-
-    is_remote: ClassVar[bool]
 
     def __init__(self, memory: Memory, devices: Sequence[Any], progress: bool | None) -> None:
         self.memory, self.devices, self.progress = memory, devices, progress
@@ -121,6 +122,25 @@ class Executor(ABC):
         # In this process, a piece of documents caches its own sets.
         return parts
 
+    def derive(
+        self, make: Derivation[T], sets: Sets, parts: Sequence[AnyPart]
+    ) -> tuple[T, Callable[[], T] | None]:
+        """Return what `make` leaves from some parts of `sets`, and if need be, a way to remake it.
+
+        On this machine it is kept with the sets, and serves later calls. What a cluster holds ends
+        with the call, so it comes with a function that makes it here, for a `Result`.
+        """
+        if make in sets._kept:
+            for part in sets._parts():
+                part.piece.check_unchanged()
+        else:
+            sets._kept[make] = make(parts, self.local)
+        return sets._kept[make], None
+
+    def adopt(self, handles: Sequence[Handle[T]]) -> Sequence[Handle[T]]:
+        """Return handles that this executor's tasks can read, for its own values or `local`'s."""
+        return handles
+
     @abstractmethod
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
@@ -133,10 +153,6 @@ class Executor(ABC):
 
         So `read` may change on the way. It may leave nothing behind.
         """
-
-    @abstractmethod
-    def share(self, arrays: T) -> Handle[T]:
-        """Return a handle on some large arrays of the caller's, which is cheap to pass to tasks."""
 
     @abstractmethod
     def runs(

@@ -43,14 +43,8 @@ class _StoredValue(NamedTuple):
         return pickle.loads(self.pickled, buffers=[each.read() for each in self.arrays])
 
 
-class _InMemory(NamedTuple):
-    value: Any
-
-    def get(self) -> Any:
-        return self.value
-
-
-def _hold(spool: ArraySpool, value: object) -> Handle[Any]:
+def hold_in(spool: ArraySpool, value: object) -> Handle[Any]:
+    """Put a value in a spool, and return its handle."""
     if isinstance(value, Batch):
         # A shuffle reads some of its columns at a time.
         return StoredBatch(spool.write(narrowed(value.offsets)), spool.write(value.keys))
@@ -61,8 +55,6 @@ def _hold(spool: ArraySpool, value: object) -> Handle[Any]:
 
 class Threads(Executor):
     """The executor on this machine. What its tasks leave lasts while anything refers to it."""
-
-    is_remote = False
 
     def __init__(
         self, memory: Memory, devices: Sequence[Any] = (None,), progress: bool | None = None
@@ -76,7 +68,7 @@ class Threads(Executor):
 
     def site(self) -> Site:
         """Return a site with a file of its own."""
-        return Site(self._turns.__next__, partial(_hold, ArraySpool()))
+        return Site(self._turns.__next__, partial(hold_in, ArraySpool()))
 
     def map(
         self, task: Callable[..., Iterator[T]], arguments: Iterable[Sequence[Any]]
@@ -94,9 +86,6 @@ class Threads(Executor):
         jobs = (read(site, [part], self.memory.batch_load) for part in parts)
         is_large = sum(part.load for part in parts) > TUNING.threaded_load
         return in_order(jobs, self._threads if is_large else 1)
-
-    def share(self, arrays: T) -> Handle[T]:
-        return _InMemory(arrays)
 
     def runs(
         self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False

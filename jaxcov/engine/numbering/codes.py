@@ -42,11 +42,9 @@ def code_all(
     others = valuation.weights_from, valuation.covered_from
     indexes = [index, *(each and each.on(executor) for each in others)]
     lengths = [each and len(each.batches) for each in indexes]
-    handles = [batch.counts for each in indexes if each for batch in each.batches]
-    sizes, capacity = (
-        np.sum([x.bucket_sizes for x in indexes if x], 0),
-        executor.memory.partition_keys,
-    )
+    handles = executor.adopt([batch.counts for each in indexes if each for batch in each.batches])
+    sizes = np.sum([each.bucket_sizes for each in indexes if each], axis=0)
+    capacity = executor.memory.partition_keys
     ranges = executor.runs(sizes, capacity)
     # The other sets' counts come by the shuffle.
     rules = replace(valuation, weights_from=None, covered_from=None)

@@ -16,7 +16,7 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor, Reader
-from jaxcov.engine.numbering.index import InvertedIndex, index_of
+from jaxcov.engine.numbering.index import InvertedIndex, index_of, invert
 from jaxcov.engine.numbering.numbered import Numbering, numbering_of
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.problem.objective import Objective
@@ -69,7 +69,7 @@ class Scanner:
     @property
     def has_index(self) -> bool:
         """Whether the first stage of numbering is done, by this call or by an earlier one."""
-        return self._index is not None or InvertedIndex in self._source._kept
+        return self._index is not None or invert in self._source._kept
 
     def tokenise(self) -> None:
         """Make sure that no document will be tokenised twice, for its tokens or in a scan."""
