@@ -16,9 +16,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from instances import memory_limits, miniature
 
-from jaxcov import InputError, max_coverage, representatives
+from jaxcov import InputError, kernels, max_coverage, representatives
 from jaxcov.common.tuning import tuned
-from jaxcov.neighbours import tiles
 
 VECTORS = clustered(0, 400, 24)
 
@@ -109,13 +108,13 @@ def test_like_may_be_in_memory_on_a_cluster_but_the_source_may_not(tmp_path):
 
 
 def test_the_work_is_done_on_the_device_asked_for():
-    used, kernel = set(), tiles.distance_codes
+    used, kernel = set(), kernels.distance_codes
 
     def noting(*arguments):
         used.update((codes := kernel(*arguments)).devices())
         return codes
 
-    with miniature(), patch.object(tiles, "distance_codes", noting):
+    with miniature(), patch.object(kernels, "distance_codes", noting):
         representatives(VECTORS, 30, device=jax.devices()[2])
     assert used == {jax.devices()[2]}
 
@@ -275,7 +274,7 @@ def test_long_stages_show_progress(capsys):
 
 @pytest.mark.parametrize("calls", [1, 300, 900])
 def test_ctrl_c_stops_the_search(calls):
-    made, kernel = [], tiles.distance_codes
+    made, kernel = [], kernels.distance_codes
 
     def interrupting(*arguments):
         made.append(0)
@@ -287,7 +286,7 @@ def test_ctrl_c_stops_the_search(calls):
     try:
         with (
             miniature(),
-            patch.object(tiles, "distance_codes", interrupting),
+            patch.object(kernels, "distance_codes", interrupting),
             pytest.raises(KeyboardInterrupt),
         ):
             representatives(clustered(0, 1000, 24), 100, memory_limit=32768)
