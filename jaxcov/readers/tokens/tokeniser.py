@@ -17,6 +17,7 @@ from jaxcov.common.arrays import Bytes, Ints, Keys, Mask
 from jaxcov.common.tuning import TUNING
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.columns import blank_to_null, flatten_lists, list_array
+from jaxcov.sets.distinct import is_run_start
 from jaxcov.sets.keys import Signs, span_keys
 from jaxcov.sets.strings import with_padding
 
@@ -130,10 +131,11 @@ class Tokeniser:
                 return at + int(spaces[0])
             characters = np.flatnonzero(_starts_character(ahead))
             whole = ahead[characters[0] : characters[-1]]
-            kinds = _kinds_of(whole)[_starts_character(whole)]
-            is_safe = kinds == _OTHER
+            is_word, trailing, _ = _classify(whole)
+            is_safe = ~is_word[starts := characters[:-1] - characters[0]]
             if self.by_character:
-                is_safe[1:] |= (kinds[1:] == _LETTER) & (kinds[:-1] == _LETTER)
+                is_letter = ~is_safe & ~np.isin(starts, trailing)
+                is_safe[1:] |= is_letter[1:] & is_letter[:-1]
             if is_safe.any():
                 return at + int(characters[is_safe.argmax()])
             at += int(characters[-1])
@@ -147,29 +149,40 @@ def _word_bounds(is_word: Mask, offsets: Ints) -> tuple[Ints, Ints]:
     is_edge = bordered[1:] != bordered[:-1]
     edges = np.flatnonzero(is_edge)
     # Where a document ends in a word and the next begins with one, add a stop and a start.
-    if len(seams := np.unique(offsets[bordered[offsets] & ~is_edge[offsets]])):
+    if len(seams := offsets[bordered[offsets] & ~is_edge[offsets] & is_run_start(offsets)]):
         # A stable sort merges two rising runs, in a fraction of the time of `np.insert`.
         edges = np.concatenate([edges, seams.repeat(2)])
         edges.sort(kind="stable")
     return edges[::2].copy(), edges[1::2]
 
 
-def _kinds_of(data: Bytes) -> Bytes:
-    """Return the kind of each byte's character. Numbers and the underscore count as letters."""
-    is_letter: Mask = (data | np.uint8(32)) - np.uint8(ord("a")) < 26
-    is_letter |= data - np.uint8(ord("0")) < 10
-    is_letter |= data == ord("_")
-    kinds = is_letter.view(np.uint8)
-    kinds += np.uint8(_OTHER)
-    if data.max(initial=0) >= 128:
-        wide = np.flatnonzero(data >= 128)
-        points = np.frombuffer(data.take(wide).tobytes().decode().encode("utf-32-le"), np.uint32)
-        for point in np.unique(points[_KINDS.take(points) == _UNKNOWN]).tolist():
-            category = unicodedata.category(chr(point)) if chr(point) != _ZERO_WIDTH_SPACE else "Z"
-            kind = {"L": _LETTER, "N": _LETTER, "M": _MARK}.get(category[0], _OTHER)
-            _KINDS[point] = _FORMAT if category == "Cf" else kind
-        kinds[wide] = _KINDS.take(points).repeat(2 + (points >= 0x800) + (points >= 0x10000))
-    return kinds
+def _classify(data: Bytes) -> tuple[Mask, Ints, Bytes]:
+    """Classify bytes by their characters. Numbers and the underscore count as letters.
+
+    Returns:
+        A mask of the bytes that can lie within a word; and the offsets and the kinds of those that
+        belong to marks or format characters.
+    """
+    scratch = data | np.uint8(32)
+    scratch -= np.uint8(ord("a"))
+    is_word: Mask = scratch < 26
+    np.subtract(data, np.uint8(ord("0")), out=scratch)
+    is_word |= np.less(scratch, 10, out=scratch.view(np.bool_))
+    is_word |= np.equal(data, ord("_"), out=scratch.view(np.bool_))
+    wide = _wide_bytes(data)
+    points = np.frombuffer(data.take(wide).tobytes().decode().encode("utf-32-le"), np.uint32)
+    for point in set(points[_KINDS.take(points) == _UNKNOWN].tolist()):
+        category = unicodedata.category(chr(point)) if chr(point) != _ZERO_WIDTH_SPACE else "Z"
+        kind = {"L": _LETTER, "N": _LETTER, "M": _MARK}.get(category[0], _OTHER)
+        _KINDS[point] = _FORMAT if category == "Cf" else kind
+    kinds = _KINDS.take(points).repeat(2 + (points >= 0x800) + (points >= 0x10000))
+    is_word[wide] = kinds > _OTHER
+    return is_word, wide[kinds > _LETTER], kinds[kinds > _LETTER]
+
+
+def _wide_bytes(data: Bytes) -> Ints:
+    """Return the offsets of the bytes that are not ASCII."""
+    return np.flatnonzero(data >= 128) if data.max(initial=0) >= 128 else np.empty(0, np.int64)
 
 
 def _find_word_bytes(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints, Mask]:
@@ -178,17 +191,16 @@ def _find_word_bytes(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints, Mask]:
     As in Unicode's rules for words (UAX #29), a mark belongs to the character before it, and a
     format character, such as a soft hyphen, divides nothing.
     """
-    kinds = _kinds_of(data)
-    if kinds.max(initial=0) > _LETTER:
+    is_word, trailing, kinds = _classify(data)
+    if len(trailing):
         # Marks and format characters come in runs. A run is loose if it follows no letter.
-        trailing = np.flatnonzero(kinds > _LETTER)
         is_first = np.isin(trailing, offsets)
         begins = is_first | (np.diff(trailing, prepend=-2) > 1)
-        is_loose = (is_first | (kinds[trailing - 1] == _OTHER))[begins][begins.cumsum() - 1]
-        if len(ignored := trailing[is_loose | (kinds[trailing] == _FORMAT)]):
-            data, kinds = np.delete(data, ignored), np.delete(kinds, ignored)
+        is_loose = (is_first | ~is_word[trailing - 1])[begins][begins.cumsum() - 1]
+        if len(ignored := trailing[is_loose | (kinds == _FORMAT)]):
+            data, is_word = np.delete(data, ignored), np.delete(is_word, ignored)
             offsets = offsets - ignored.searchsorted(offsets)
-    return data, offsets, kinds > _OTHER
+    return data, offsets, is_word
 
 
 def _starts_character(data: Bytes) -> Mask:
@@ -197,7 +209,7 @@ def _starts_character(data: Bytes) -> Mask:
 
 def _to_lower_case(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints]:
     """Apply `str.lower` to each document, and return the new data and offsets."""
-    places = np.flatnonzero(data >= 128) if data.max(initial=0) >= 128 else np.empty(0, np.int64)
+    places = _wide_bytes(data)
     wide = data.take(places)
     text = wide.tobytes().decode()
     lower = np.frombuffer(text.lower().encode(), np.uint8)
