@@ -3,7 +3,7 @@
 import math
 import mmap
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +17,7 @@ Ints: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 Bytes: TypeAlias = NDArray[np.uint8]
 Mask: TypeAlias = NDArray[np.bool_]
+Array = TypeVar("Array", bound=NDArray[Any])
 
 # XLA's CPU backend copies any buffer that does not begin at a multiple of so many bytes.
 _ALIGNMENT = 64
@@ -70,13 +71,17 @@ def as_numpy(numbers: pa.Array) -> NDArray[Any]:
     return values[numbers.offset * width :][: len(numbers) * width].view(dtype)
 
 
-def gathered(integers: NDArray[Any], indices: NDArray[Any]) -> NDArray[Any]:
-    """Return `integers[indices]`, for indices that are known to be in range.
+def gathered(values: Array, indices: NDArray[Any]) -> Array:
+    """Return `values[indices]`, for indices that are known to be in range.
 
-    This is faster than NumPy's `take`, which first widens narrow indices and checks them all.
+    This is up to twice as fast as NumPy's plain `take`, which widens narrow indices and checks all.
+    No index may be negative.
     """
-    arrays = as_arrow(integers), as_arrow(indices)
-    return as_numpy(pc.take(*arrays, boundscheck=False, memory_pool=pa.system_memory_pool()))
+    if indices.dtype.kind == "i":
+        return cast(Array, values.take(indices, mode="clip"))
+    arrays = as_arrow(values), as_arrow(indices)
+    taken = pc.take(*arrays, boundscheck=False, memory_pool=pa.system_memory_pool())
+    return cast(Array, as_numpy(taken))
 
 
 def narrowed(counts: NDArray[Any]) -> NDArray[Any]:

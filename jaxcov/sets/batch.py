@@ -4,17 +4,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints, Keys, Mask, aligned, as_arrow
+from jaxcov.common.arrays import Array, Ints, Keys, Mask, aligned, as_arrow, gathered
 from jaxcov.common.tuning import TUNING
-
-Array = TypeVar("Array", bound=NDArray[Any])
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +94,7 @@ class Batch:
     def keep(self, entries: Mask | Ints) -> "Batch":
         """Return the same sets with only some entries, given as a mask or as rising indices."""
         kept = np.flatnonzero(entries) if entries.dtype == np.bool_ else entries
-        return Batch(np.searchsorted(kept, self.offsets), self.keys.take(kept))
+        return Batch(np.searchsorted(kept, self.offsets), gathered(self.keys, kept))
 
     def sums(self, values: NDArray[Any], dtype: type = np.int64) -> NDArray[Any]:
         """Return the sum of `values` ([entries]) over each set; 0 for an empty set."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints, Keys, Mask
+from jaxcov.common.arrays import Ints, Keys, Mask, gathered
 from jaxcov.common.tuning import TUNING
 from jaxcov.sets.batch import Batch, as_indices, split_by_load
 
@@ -40,7 +40,7 @@ def first_indices(numbers: Ints, span: int) -> NDArray[Any]:
     indices = np.arange(len(numbers), dtype=np.int32 if len(numbers) < 2**31 else np.int64)
     earliest = np.full(span, len(numbers), indices.dtype)
     np.minimum.at(earliest, numbers, indices)
-    return earliest.take(numbers)
+    return gathered(earliest, numbers)
 
 
 def first_occurrences(keys: Keys, multiplier: int = int(GOLDEN)) -> Ints:
@@ -56,9 +56,9 @@ def first_occurrences(keys: Keys, multiplier: int = int(GOLDEN)) -> Ints:
     slots = keys * np.uint64(multiplier)
     slots >>= np.uint64(64 - bits)
     firsts = first_indices(slots.view(np.int64), 1 << bits).astype(np.int64)
-    collided = np.flatnonzero(keys.take(firsts) != keys)
+    collided = np.flatnonzero(gathered(keys, firsts) != keys)
     next_multiplier = int(mix(np.array([multiplier], np.uint64))[0]) | 1
-    firsts[collided] = collided.take(first_occurrences(keys.take(collided), next_multiplier))
+    firsts[collided] = collided.take(first_occurrences(gathered(keys, collided), next_multiplier))
     return firsts
 
 
@@ -66,7 +66,7 @@ def _find_repeats(keys: Keys) -> tuple[Ints, Ints]:
     """Return the indices of the keys that occurred before, and where each first occurred."""
     firsts = first_occurrences(keys)
     later = np.flatnonzero(firsts != np.arange(len(keys)))
-    return later, firsts.take(later)
+    return later, gathered(firsts, later)
 
 
 def times_seen(keys: Keys) -> Ints:
@@ -104,10 +104,10 @@ def in_rising_order(hashes: Keys) -> tuple[Keys, Ints]:
     packed.sort()
     packed &= low_bits
     order = packed.view(np.int64)
-    rising = hashes.take(order)
+    rising = gathered(hashes, order)
     if (rising[1:] < rising[:-1]).any():
         second_order = rising.argsort(kind="stable")
-        rising, order = rising.take(second_order), order.take(second_order)
+        rising, order = gathered(rising, second_order), gathered(order, second_order)
     return rising, order
 
 
@@ -219,7 +219,7 @@ def shuffled_without_repeats(batch: Batch, ignored: Ints) -> Batch:
     packed[ignored] = np.iinfo(np.uint64).max
     packed.sort()
     packed = packed[: len(packed) - len(ignored)]
-    keys, offsets = batch.keys.take((packed & indices).view(np.int64)), packed.searchsorted(firsts)
+    keys, offsets = gathered(batch.keys, as_indices(packed & indices)), packed.searchsorted(firsts)
     packed >>= np.uint64(index_bits)
     is_first = is_run_start(packed)
     if (is_run_start(keys) > is_first).any():

@@ -10,7 +10,7 @@ Here a *word* is eight bytes, and its *place* is its index in its string. String
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.common.arrays import Bytes, Ints, Keys, Mask
+from jaxcov.common.arrays import Bytes, Ints, Keys, Mask, gathered
 from jaxcov.common.tuning import TUNING
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.distinct import GOLDEN, mix
@@ -56,7 +56,7 @@ def _words_at(data: Bytes, starts: Ints) -> Keys:
     """Read a little-endian word at each byte offset, aligned or not."""
     # Two aligned reads and a shift of each are quicker than one unaligned read.
     words, places = data[: len(data) // 8 * 8].view("<u8"), starts >> 3
-    low, high = words.take(places), words[1:].take(places)
+    low, high = gathered(words, places), gathered(words[1:], places)
     shifts = np.left_shift(starts & 7, 3, out=places).view(_u64)
     low >>= shifts
     # NumPy defines a shift by 64 as zero.
@@ -85,7 +85,7 @@ def _word_sums(data: Bytes, starts: Ints, left: Ints, place: int) -> Keys:
         return _long_word_sums(data, starts, left, place)
     totals = _mixed_words(data, starts, left, _u64((place + 1) * int(GOLDEN) % 2**64))
     if len(rows := np.flatnonzero(left > 8)):
-        later = _word_sums(data, starts.take(rows) + 8, left.take(rows) - 8, place + 1)
+        later = _word_sums(data, gathered(starts, rows) + 8, gathered(left, rows) - 8, place + 1)
         np.add.at(totals, rows, later)
     return totals
 
@@ -106,7 +106,7 @@ def _long_word_sums(data: Bytes, starts: Ints, sizes: Ints, place: int) -> Keys:
     for first in range(0, offsets[-1], TUNING.words_at_once):
         counts = np.diff(offsets.clip(first, first + TUNING.words_at_once))
         rows = np.repeat(np.arange(len(starts)), counts)
-        places = np.arange(first, first + len(rows)) - offsets.take(rows)
+        places = np.arange(first, first + len(rows)) - gathered(offsets, rows)
         salts = (places + (place + 1)).view(_u64) * GOLDEN
         places <<= 3
         mixed = _mixed_words(data, starts.take(rows) + places, sizes.take(rows) - places, salts)
@@ -120,7 +120,7 @@ def parse_decimals(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Keys, Mask]:
     A valid span spells a number below 2^64, with no sign or leading zero.
     """
     longest = min(int(sizes.max(initial=0)), 20)
-    valid = (sizes > 0) & (sizes <= 20) & ((data.take(starts) != ord("0")) | (sizes == 1))
+    valid = (sizes > 0) & (sizes <= 20) & ((gathered(data, starts) != ord("0")) | (sizes == 1))
     values = np.zeros(len(starts), _u64)
     for done in range(0, longest, 8):
         # Take up to eight digits from the right, shifted so that zeros lead.
@@ -155,16 +155,16 @@ def parse_integers(data: Bytes, starts: Ints, sizes: Ints) -> tuple[Ints, Keys, 
 
     Returns their indices, their values as uint64 bits, and a mask of which of them are negative.
     """
-    first = data.take(starts)
+    first = gathered(data, starts)
     rows = np.flatnonzero((first - np.uint8(ord("0")) < 10) | (first == ord("-")))
     # A look at the second byte turns away most words that only begin like a number, as 0x1F does.
-    second = data[1:].take(starts.take(rows))
-    rows = rows.compress((second - np.uint8(ord("0")) < 10) | (sizes.take(rows) == 1))
-    sizes = sizes.take(rows)
-    negative = (first.take(rows) == ord("-")) & (sizes > 1)
+    second = gathered(data[1:], gathered(starts, rows))
+    rows = rows.compress((second - np.uint8(ord("0")) < 10) | (gathered(sizes, rows) == 1))
+    sizes = gathered(sizes, rows)
+    negative = (gathered(first, rows) == ord("-")) & (sizes > 1)
     if not len(rows):
         return rows, np.empty(0, _u64), negative
-    values, valid = parse_decimals(data, starts.take(rows) + negative, sizes - negative)
+    values, valid = parse_decimals(data, gathered(starts, rows) + negative, sizes - negative)
     valid &= ~negative | ((values > 0) & (values <= 2**63))
     values = np.where(negative, -values, values)
     return rows.compress(valid), values.compress(valid), negative.compress(valid)

@@ -71,6 +71,4 @@ class BundleLookup(Lookup):
         return self.on_host(keys)
 
     def on_host(self, keys: Keys) -> NDArray[Any]:
-        bundles = keys >> BUNDLE_BITS
-        is_whole = self.values.dtype.kind != "f"
-        return gathered(self.values, bundles) if is_whole else self.values.take(bundles)
+        return gathered(self.values, keys >> BUNDLE_BITS)

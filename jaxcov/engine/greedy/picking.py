@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints, gathered
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.greedy.ledger import Ledger
@@ -90,11 +90,11 @@ class _Block:
         places[order] = np.arange(len(sets), dtype=np.int32)
         best_holders = np.full(self._span, len(sets), np.int32)
         np.minimum.at(best_holders, names, places.repeat(sets.sizes))
-        best_holders = best_holders.take(names)
+        best_holders = gathered(best_holders, names)
         is_dominant = np.minimum.reduceat(best_holders, sets.batch.offsets[:-1]) == places
         self.picks += sets.positions[is_dominant].tolist()
         self.gains += sets.gains[is_dominant].tolist()
-        stays_open = (~is_dominant)[order].take(best_holders)
+        stays_open = gathered((~is_dominant)[order], best_holders)
         self._sets = sets.keep_entries(np.flatnonzero(stays_open)).recounted(1)
         self.bounds[sets.positions] = self._sets.priorities
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints, Keys
+from jaxcov.common.arrays import Ints, Keys, gathered
 from jaxcov.engine.executors.base import Executor, Handle, Partition, Site
 from jaxcov.engine.executors.buckets import RECORD, split_by_hash
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
@@ -113,8 +113,8 @@ def assign_codes(
     if not is_open.all():
         codes[~is_open] = DROPPED
     shared = np.flatnonzero(is_open & (frequencies > int(valuation.folds)))
-    codes[shared], bundles = assign_ids(weights.take(shared))
-    return codes.take(places), bundles
+    codes[shared], bundles = assign_ids(gathered(weights, shared))
+    return gathered(codes, places), bundles
 
 
 def _merge_counts(families: Sequence[NDArray[Any]]) -> tuple[Keys, list[Ints], Ints]:
@@ -132,4 +132,4 @@ def _merge_counts(families: Sequence[NDArray[Any]]) -> tuple[Keys, list[Ints], I
     totals = [np.zeros(len(starts), np.int64) for _ in families]
     for total, each, stop in zip(totals, families, accumulate(map(len, families)), strict=True):
         np.add.at(total, places[stop - len(each) : stop], each["number"].astype(np.int64))
-    return hashes.take(starts), totals, places[: len(families[0])]
+    return gathered(hashes, starts), totals, places[: len(families[0])]

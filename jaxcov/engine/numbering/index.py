@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints, Keys, narrowed
+from jaxcov.common.arrays import Ints, Keys, gathered, narrowed
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.executors.base import Executor, Handle, Site
 from jaxcov.engine.executors.buckets import RECORD, in_buckets, keys_of
@@ -100,7 +100,8 @@ def index_of(
     Args:
         parts: Where to read the sets, if they are quicker to read there than from their source.
     """
-    index, index.remake = executor.derive(invert, sets, parts or sets._parts())
+    index, remake = executor.derive(invert, sets, parts or sets._parts())
+    index.remake = remake
     index.signs.note(sets._signs)
     return index
 
@@ -139,12 +140,12 @@ def invert_parts(
 def invert_batch(batch: Batch, bucket_bits: int) -> tuple[Batch, NDArray[Any]]:
     """Return the counts and the holders of a batch of sets, which may have repeats."""
     hashes, order = in_rising_order(batch.keys * GOLDEN)
-    holders = narrowed(np.arange(len(batch))).repeat(batch.sizes).take(order)
+    holders = gathered(narrowed(np.arange(len(batch))).repeat(batch.sizes), order)
     is_first = is_run_start(hashes)
+    starts = np.flatnonzero(is_first)
+    hashes = gathered(hashes, starts)
     # The sort is stable, so an element's repeats within a set lie together.
     if not (is_distinct := is_first | is_run_start(holders)).all():
         kept = np.flatnonzero(is_distinct)
-        hashes, holders, is_first = hashes.take(kept), holders.take(kept), is_first.take(kept)
-    starts = np.flatnonzero(is_first)
-    frequencies = np.diff(starts, append=len(hashes))
-    return in_buckets(hashes.take(starts), frequencies, bucket_bits), holders
+        holders, starts = gathered(holders, kept), np.flatnonzero(gathered(is_first, kept))
+    return in_buckets(hashes, np.diff(starts, append=len(holders)), bucket_bits), holders

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints
+from jaxcov.common.arrays import Ints, gathered
 from jaxcov.engine.executors.base import Executor, Handle, Partition, Site
 from jaxcov.engine.executors.buckets import RECORD
 from jaxcov.engine.executors.parts import HeldPart
@@ -109,11 +109,13 @@ def rebuild_batch(sets: int, rows: NDArray[Any], codes: NDArray[Any], space: IdS
     The folded elements of a set take the next id of `space`, which comes last in the set.
     """
     folded, shared = np.flatnonzero(codes <= FOLDED), np.flatnonzero(codes >= 0)
-    with_folded, sizes, weights = _fold_by_row(rows.take(folded), FOLDED - codes.take(folded))
+    with_folded, sizes, weights = _fold_by_row(
+        gathered(rows, folded), FOLDED - gathered(codes, folded)
+    )
     folded_ids, bundles = assign_ids(weights, sizes)
-    entries = np.concatenate([rows.take(shared), with_folded], dtype=np.int64)
+    entries = np.concatenate([gathered(rows, shared), with_folded], dtype=np.int64)
     entries <<= _ID_BITS
-    entries[: len(shared)] |= codes.take(shared)
+    entries[: len(shared)] |= gathered(codes, shared)
     entries[len(shared) :] |= folded_ids + space.add(bundles)
     entries.sort()
     offsets = entries.searchsorted(np.arange(sets + 1) << _ID_BITS)

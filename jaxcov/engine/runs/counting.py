@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints, Keys, narrowed
+from jaxcov.common.arrays import Ints, Keys, gathered, narrowed
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor, Handle, Partition, Site
@@ -36,7 +36,7 @@ def leave_entries(
     for sets in joined(filter(len, chunks)):
         hashes, order = in_rising_order(sets.batch.keys * GOLDEN)
         rows = positions.host.searchsorted(sets.positions).astype(np.uint32).repeat(sets.sizes)
-        batch = in_buckets(hashes, rows.take(order), bucket_bits)
+        batch = in_buckets(hashes, gathered(rows, order), bucket_bits)
         yield site.hold(batch), narrowed(batch.sizes)
 
 
@@ -91,16 +91,16 @@ class Gains:
         gains, left = [], list[Ints]()
         names = first_occurrences(keys) if self.objective.counts_elements else None
         for turn_of_row, length in zip(self.turns.host, self.lengths, strict=True):
-            turns = turn_of_row.take(rows)
+            turns = gathered(turn_of_row, rows)
             if names is None:
                 order = in_rising_order(turns.astype(np.uint64) << np.uint64(32))[1]
-                earned = self.objective.earned(keys.take(order))
-                np.add.at(totals := np.zeros(length + 1, earned.dtype), turns.take(order), earned)
+                earned = self.objective.earned(gathered(keys, order))
+                np.add.at(totals := np.zeros(length + 1, earned.dtype), turns[order], earned)
             else:
                 np.minimum.at(earliest := np.full(len(keys), length, np.int32), names, turns)
                 totals = np.bincount(earliest, minlength=length + 1)
                 if self.leftovers and not left:
-                    is_left = earliest.take(names) == length
+                    is_left = gathered(earliest, names) == length
                     left = [np.bincount(rows.compress(is_left), minlength=len(turn_of_row))]
             gains.append(totals[:length])
         return np.concatenate(gains + left)
