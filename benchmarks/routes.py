@@ -9,7 +9,6 @@ FULL_COVER = {"k": None, "target": 1}
 CHANGES = [
     ("no shortlists within shortlists", "windows", FULL_COVER, {"tuning": {"shortlist_share": 0}}),
     ("no rounds of dominant picks", "windows", FULL_COVER, {"tuning": {"round_cost": 2**62}}),
-    ("shards at once", "postings", {"k": 2000}, {"tuning": {"always_stores": True}}),
     ("numbering always", "docs", {"k": 2000}, {"tuning": {"always_numbers": True}}),
     ("greedy in place of `Mach`", "shingles", {"k": 64}, {"method": "Greedy"}),
 ]

@@ -107,10 +107,7 @@ def test_guesses_return_their_doubts_and_print_none():
             "solving.means",
         ),
         (r"\broute\.numbers\b", "solving.starting solving.reporting"),
-        (
-            r"\bShards\b\(|\.stores_at_once\b",
-            "engine.stores.scanning engine.stores.shards engine.runs.route",
-        ),
+        (r"import .*\bShard\b|\bmake_shards\b", "engine.stores.shard engine.stores.shards"),
     ],
 )
 def test_few_modules_ask_what_lies_behind_a_seam(question, askers):

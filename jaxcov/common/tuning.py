@@ -72,8 +72,6 @@ class Tuning:
     # Choosing.
     always_numbers: bool = False
     """Whether to number the elements even where their keys would fit in memory."""
-    always_stores: bool = False
-    """Whether greedy leaves the sets in shards even where a scan might do."""
     cheap_pool_bytes: int = 1 << 23
     """A pool of this many bytes costs next to nothing, and may save a scan."""
     chunk_entries: int = 1 << 18

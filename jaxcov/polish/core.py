@@ -8,14 +8,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints, Keys
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.pools.pool import Pool
-from jaxcov.engine.pools.ranks import TopK
+from jaxcov.engine.pools.ranks import ANY_GAIN, NOTHING, TopK
 from jaxcov.engine.problem.amounts import BigInts, exact_dot, in_grains
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.stores.best_sets import Eligible, best_sets
+from jaxcov.engine.scan.tasks import TaskSlot
+from jaxcov.engine.stores.best_sets import Eligible, OnEligible
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 
@@ -39,8 +41,7 @@ def core_pool(run: Run, limits: Limits, per_cost: bool, most: int = MOST_SETS) -
     """
     run.hold_all_or_none()
     capacity = run.memory.pool_bytes // 2
-    eligible = Eligible(limits, per_cost)
-    pool = best_sets(run, eligible, Filter, capacity, TopK(MOST_SETS))
+    pool = _best_sets(run, Eligible(limits, per_cost), capacity)
     order = np.argsort(-pool.column("priorities"), kind="stable")[:MOST_SETS]
     # As if every key were wide, since how they are packed depends on the batch.
     held = (8 * pool.column("sizes") + SET_BYTES)[order].cumsum()
@@ -50,6 +51,20 @@ def core_pool(run: Run, limits: Limits, per_cost: bool, most: int = MOST_SETS) -
         best_left = order[min(count, len(order) - 1)]
         pool.refuse(float(pool.column("priorities")[best_left]))
         pool.keep(np.sort(order[:count]))
+    return pool
+
+
+def _best_sets(run: Run, eligible: Eligible, capacity: int) -> Pool:
+    """Return a pool of the highest-ranking eligible sets, of at most `capacity` bytes."""
+    pool, top = Pool(capacity), TopK(MOST_SETS)
+    slot = TaskSlot(OnEligible(eligible, Filter(NOTHING.min_gains)))
+    for sets in run.feed(slot):
+        pool.add(sets)
+        top.note(sets.priorities)
+        if pool.nbytes > min(capacity / 2, TUNING.cheap_pool_bytes):
+            pool.refuse(float(np.nextafter(top.kth, 0)))
+        min_priority = max(ANY_GAIN, np.nextafter(pool.outside.priority, np.inf))
+        slot.task = OnEligible(eligible, Filter(np.array([min_priority])))
     return pool
 
 

@@ -15,8 +15,9 @@ from jaxcov.engine.device.filter import Filter, Task
 from jaxcov.engine.pools.pool import drained, joined, split_rows
 from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 from jaxcov.engine.problem.knapsack import Prospects
-from jaxcov.engine.stores.base import Standing, Store
+from jaxcov.engine.stores.base import Standing
 from jaxcov.engine.stores.best_sets import Eligible
+from jaxcov.engine.stores.shards import Store
 from jaxcov.kernels.runtime import Device
 from jaxcov.sets.distinct import SPARSEST
 
@@ -110,8 +111,7 @@ class Queue:
     def refill(self) -> None:
         """Replace the pool by the best sets as they now stand."""
         self._empty()
-        self.store = self.store.successor(standing := self._standing())
-        self.hold(*self.store.best(standing))
+        self.hold(*self.store.best(self._standing()))
 
     def _empty(self) -> None:
         self.hold([], self.outside)

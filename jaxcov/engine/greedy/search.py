@@ -33,7 +33,7 @@ from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.engine.stores.base import Standing
 from jaxcov.engine.stores.best_sets import Eligible, OnEligible
-from jaxcov.engine.stores.scanning import Scanning
+from jaxcov.engine.stores.shards import Store
 from jaxcov.kernels.runtime import Device
 
 # The k highest gains that are left seldom average less than this share of the last pick's.
@@ -69,7 +69,7 @@ class GreedySearch:
         self._cover = GreedyCover(run, run.route.may_restart and sample is None)
         # With no cycle of references, the pool is freed as soon as the search is.
         standing = partial(_standing, run, self._cover, self._ledger, sample, per_cost)
-        self._queue = Queue(Scanning(), standing)
+        self._queue = Queue(Store(run.scanner.executor), standing)
         self._advance: Callable[[int], object] = lambda picks: None
         for sets in run.fetch(start):
             self._cover.add(Filter(NOTHING.min_gains, sample)(sets, run.device).batch.keys)

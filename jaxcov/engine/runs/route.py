@@ -24,13 +24,11 @@ class Route:
         numbers: Whether the elements get dense ids first, so that a bitmap can cover them.
         may_restart: Whether a search on keys is given up if they outgrow `memory_limit`.
         may_sample: Whether the paper's sample would fit, so that `Mach` may run its passes.
-        stores_at_once: Whether greedy leaves the sets in shards without trying a scan first.
     """
 
     numbers: bool = False
     may_restart: bool = False
     may_sample: bool = True
-    stores_at_once: bool = False
 
     def check_room(self, scanner: Scanner, keys: float) -> None:
         """Raise `OutgrownError` if a search that may restart is going to cover too many keys."""
@@ -43,9 +41,7 @@ class Route:
 
     def __str__(self) -> str:
         elements = "numbered elements" if self.numbers else "keys"
-        sampling = "sampling allowed" if self.may_sample else "no sampling"
-        when = "at once" if self.stores_at_once else "if need be"
-        return f"{elements}, {sampling}, shards {when}"
+        return f"{elements}, {'sampling allowed' if self.may_sample else 'no sampling'}"
 
 
 def choose_route(
@@ -69,9 +65,8 @@ def choose_route(
     is_large = partial(_would_outgrow, scanner, most_keys)
     # An index that is at hand leaves little to pay for numbering.
     if must_number or TUNING.always_numbers or is_large(1 if scanner.has_index else share):
-        # Much will be covered, so one pool would seldom last.
-        return Route(numbers=True, may_sample=False, stores_at_once=True)
-    return Route(may_restart=True, may_sample=not is_large(), stores_at_once=TUNING.always_stores)
+        return Route(numbers=True, may_sample=False)
+    return Route(may_restart=True, may_sample=not is_large())
 
 
 def _would_outgrow(scanner: Scanner, most_keys: float, share: float = 1) -> bool:

@@ -1,5 +1,5 @@
-"""Where greedy's candidates wait while they are outside its pool. Read `base` first.
+"""Where greedy's candidates wait while they are outside its pool: on disk, or on the workers.
 
-A search begins with `scanning`, which leaves them in the source and runs `best_sets`. A long one
-moves them to `shards`, on disk or on a cluster's workers, where the tasks of `shard` measure them.
+Read `store` first, and then `shard`, which has its tasks. `standing` and `eligible` tell those
+tasks what is covered, and which sets may still be picked.
 """

@@ -1,7 +1,5 @@
-"""`Store`, from which greedy fills its pool, and the `Standing` of the search that it goes by."""
+"""`Standing`: the state of a search, by which a store measures its sets."""
 
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +11,7 @@ from jaxcov.engine.device.cover import Cover
 from jaxcov.engine.device.filter import Filter, Task
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.pools.ranks import NOTHING, Rank
-from jaxcov.engine.problem.knapsack import Prospects
+from jaxcov.engine.pools.ranks import NOTHING
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.stores.best_sets import Eligible, OnEligible
@@ -54,26 +51,3 @@ class Standing:
     def on_stored(self, task: Task[Candidates]) -> OnEligible:
         """Return a task for stored sets, which runs another once they have weights and costs."""
         return OnEligible(self.eligible, task, self.run.problem.objective.weights)
-
-
-class Store(ABC):
-    """A holder of the candidates outside a pool, which hands out the best of them.
-
-    Attributes:
-        most_gain: The most that any set gained by itself before the first pick; infinite if
-            unknown.
-    """
-
-    most_gain: float = math.inf
-
-    def successor(self, standing: Standing) -> "Store":
-        """Return the store from which to take the next pool."""
-        return self
-
-    @abstractmethod
-    def best(self, standing: Standing) -> tuple[list[Candidates], Rank]:
-        """Return the best sets as they now stand, in stream order, and a bound on the others."""
-
-    def prospects(self, standing: Standing) -> Prospects | None:
-        """Return upper bounds on the gains of all the sets, or None if that would take a scan."""
-        return None

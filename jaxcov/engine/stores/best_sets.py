@@ -1,21 +1,15 @@
-"""The scan that fills a pool with the best of the sets that may still be chosen."""
+"""Filters for the sets that the limits still allow to be chosen."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxcov.common.arrays import Floats, Ints, Mask, among
-from jaxcov.common.tuning import TUNING
+from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.pools.pool import Pool
-from jaxcov.engine.pools.ranks import ANY_GAIN, TopK
 from jaxcov.engine.problem.limits import LEAST_COST, Limits
-from jaxcov.engine.runs.run import Run
-from jaxcov.engine.scan.tasks import TaskSlot
 from jaxcov.kernels.runtime import Device
 
 
@@ -67,34 +61,3 @@ class OnEligible:
         if self.weights is not None:
             sets = replace(sets, weights=self.weights(sets.batch.keys, device))
         return self.task(sets, device)
-
-
-def best_sets(
-    run: Run,
-    eligible: Eligible,
-    measure: Callable[[Floats], Task[Candidates]],
-    capacity: float,
-    likely: TopK,
-) -> Pool:
-    """Return a pool of the highest-ranking eligible sets, of at most `capacity` bytes.
-
-    It takes a scan, unless the run holds all the sets in memory.
-
-    Args:
-        measure: A function from a least priority, float64[1], to a task that returns the sets which
-            reach it.
-        likely: An empty `TopK`. Once the pool is large, it refuses sets that miss this top.
-    """
-    pool = Pool(capacity)
-    cheap_bytes = min(
-        capacity / 2, TUNING.cheap_pool_bytes if run.holds_all else run.scanner.executor.cheap_bytes
-    )
-    slot = TaskSlot(OnEligible(eligible, measure(np.array([ANY_GAIN]))))
-    for sets in run.feed(slot):
-        pool.add(sets)
-        likely.note(sets.priorities)
-        if pool.nbytes > cheap_bytes:
-            pool.refuse(float(np.nextafter(likely.kth, 0)))
-        min_priority = max(ANY_GAIN, np.nextafter(pool.outside.priority, np.inf))
-        slot.task = OnEligible(eligible, measure(np.array([min_priority])))
-    return pool

@@ -1,4 +1,4 @@
-"""The store of a long search: tasks hold all the candidates, and hand over the best.
+"""`Store`, in which tasks hold all of greedy's candidates, and hand over the best.
 
 It is lazy greedy out of core, on disk or on a cluster's workers. Each shard of sets has bounds on
 their priorities. In a round, the search names a cutoff. Each shard measures its sets whose bounds
@@ -9,6 +9,7 @@ become a smaller *tier* of shards, which serves the next rounds. The work then g
 by no more than a logarithmic factor.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,7 +21,7 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.executors.base import Executor
 from jaxcov.engine.pools.ranks import NOTHING, Rank, falling_order
 from jaxcov.engine.problem.knapsack import Prospects
-from jaxcov.engine.stores.base import Standing, Store
+from jaxcov.engine.stores.base import Standing
 from jaxcov.engine.stores.best_sets import OnEligible
 from jaxcov.engine.stores.shard import (
     Shard,
@@ -42,11 +43,21 @@ _MOST_GROWTH = 2
 _GROUPS, _FEWEST_GROUPS = 1 << 16, 128
 
 
-class Shards(Store):
-    """All the sets that would gain, which one scan leaves in shards. A pool gets copies."""
+class Store:
+    """The holder of the candidates outside a pool, which hands out copies of the best.
 
-    def __init__(self, standing: Standing) -> None:
-        self._executor, self._memory = standing.run.scanner.executor, standing.run.memory
+    The sets stay in the source until the first are asked for. One scan then leaves all that would
+    gain in shards.
+
+    Attributes:
+        most_gain: The most that any set gained before the first pick; infinite if unknown.
+    """
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor, self._memory = executor, executor.memory
+        self._tiers, self.most_gain = list[_Tier](), math.inf
+
+    def _fill(self, standing: Standing) -> None:
         task = OnEligible(standing.eligible, replace(standing.gaining, sample=standing.sample))
         shards = standing.run.leave(task, partial(make_shards, self._memory.shard_entries))
         self._tiers = [_Tier(self._executor, shards, NOTHING)]
@@ -54,6 +65,9 @@ class Shards(Store):
             self.most_gain = max((shard.most_gain for shard in self._tiers[0].shards), default=0)
 
     def best(self, standing: Standing) -> tuple[list[Candidates], Rank]:
+        """Return the best sets as they now stand, in stream order, and a bound on the others."""
+        if not self._tiers:
+            self._fill(standing)
         while len(self._tiers) > 1 and self._tiers[-1].is_spent:
             self._tiers.pop()
         measure = standing.on_stored(standing.gaining.measure)
@@ -76,8 +90,13 @@ class Shards(Store):
         tasks = [([lists[at].sets for at in run], *arguments) for run in runs]
         return self._executor.map(task, tasks)
 
-    def prospects(self, standing: Standing) -> Prospects:
-        """Measure all the sets, and bound their gains in groups, each by its best priority."""
+    def prospects(self, standing: Standing) -> Prospects | None:
+        """Return upper bounds on the gains of all the sets, or None if that would take a scan.
+
+        The sets are measured, and bounded in groups, each by its best priority.
+        """
+        if not self._tiers:
+            return None
         measure = standing.on_stored(standing.gaining.measure)
         tier = self._tiers[0]
         groups = max(_GROUPS // max(len(tier.shards), 1), _FEWEST_GROUPS)

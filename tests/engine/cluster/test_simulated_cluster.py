@@ -70,7 +70,6 @@ def test_greedys_picks_are_the_plain_ones(problem, seed, memory_limit, workers):
     with (
         small_cluster(workers, losses=0.02) as (client, written),
         always_numbered if seed % 3 else nullcontext(),
-        tuned(always_stores=seed % 2 == 0),
     ):
         # Other sets that are in the driver's memory must be sent to the workers.
         read = written if seed % 5 else in_memory

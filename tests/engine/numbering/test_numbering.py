@@ -256,6 +256,6 @@ def test_other_sets_are_read_with_the_datas_flags(flags, pick, tmp_path, monkeyp
 
 def test_stats_show_the_route():
     lists = hashed_lists(1500)
-    assert max_coverage(lists, 300).stats.route == "keys, sampling allowed, shards if need be"
+    assert max_coverage(lists, 300).stats.route == "keys, sampling allowed"
     assert max_coverage(lists, 300, weights="frequency").stats.route.startswith("numbered")
     assert max_coverage(lists, target=1.0, memory_limit="64KiB").stats.route.startswith("numbered")
