@@ -21,7 +21,7 @@ LAYERS = [
     "neighbours",
     "engine.greedy",
     "engine.passes",
-    "engine.stores",
+    "engine.store",
     "engine.runs",
     "engine.first_scan",
     "engine.pools",
@@ -107,7 +107,7 @@ def test_guesses_return_their_doubts_and_print_none():
             "solving.means",
         ),
         (r"\broute\.numbers\b", "solving.starting solving.reporting"),
-        (r"import .*\bShard\b|\bmake_shards\b", "engine.stores.shard engine.stores.shards"),
+        (r"import .*\bShard\b|\bmake_shards\b", "engine.store.shard engine.store.store"),
     ],
 )
 def test_few_modules_ask_what_lies_behind_a_seam(question, askers):

@@ -5,7 +5,7 @@ picking. Those know nothing of disks, workers or numbering, which lie behind fou
 
     route       `runs/route.py`         the one function that decides how a call works
     cover       `device/cover.py`       what is covered: a bitmap, or a table of keys
-    store       `stores/shards.py`      the sets outside greedy's pool, on disk or on the workers
+    store       `store/store.py`        the sets outside greedy's pool, on disk or on the workers
     executor    `executors/base.py`     where tasks run: threads, or a cluster
 
 All of them may use `memory.py`, which divides up the memory limit, and `progress.py`.

@@ -17,7 +17,7 @@ from jaxcov.engine.problem.amounts import BigInts, exact_dot, in_grains
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.stores.best_sets import Eligible, OnEligible
+from jaxcov.engine.store.eligible import Eligible, OnEligible
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 

@@ -14,7 +14,7 @@ from jaxcov.engine.problem.knapsack import knapsack_bound
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.stores.best_sets import Eligible
+from jaxcov.engine.store.eligible import Eligible
 from jaxcov.kernels.runtime import Device
 from jaxcov.polish.aims import Aim
 from jaxcov.polish.subgradient import top_rows

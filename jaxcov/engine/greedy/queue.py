@@ -15,9 +15,9 @@ from jaxcov.engine.device.filter import Filter, Task
 from jaxcov.engine.pools.pool import drained, joined, split_rows
 from jaxcov.engine.pools.ranks import NOTHING, Rank, best_rows
 from jaxcov.engine.problem.knapsack import Prospects
-from jaxcov.engine.stores.base import Standing
-from jaxcov.engine.stores.best_sets import Eligible
-from jaxcov.engine.stores.shards import Store
+from jaxcov.engine.store.eligible import Eligible
+from jaxcov.engine.store.standing import Standing
+from jaxcov.engine.store.store import Store
 from jaxcov.kernels.runtime import Device
 from jaxcov.sets.distinct import SPARSEST
 

@@ -31,9 +31,9 @@ from jaxcov.engine.progress import progress_bar
 from jaxcov.engine.runs.route import OutgrownError
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot
-from jaxcov.engine.stores.base import Standing
-from jaxcov.engine.stores.best_sets import Eligible, OnEligible
-from jaxcov.engine.stores.shards import Store
+from jaxcov.engine.store.eligible import Eligible, OnEligible
+from jaxcov.engine.store.standing import Standing
+from jaxcov.engine.store.store import Store
 from jaxcov.kernels.runtime import Device
 
 # The k highest gains that are left seldom average less than this share of the last pick's.

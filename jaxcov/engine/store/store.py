@@ -21,9 +21,8 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.executors.base import Executor
 from jaxcov.engine.pools.ranks import NOTHING, Rank, falling_order
 from jaxcov.engine.problem.knapsack import Prospects
-from jaxcov.engine.stores.base import Standing
-from jaxcov.engine.stores.best_sets import OnEligible
-from jaxcov.engine.stores.shard import (
+from jaxcov.engine.store.eligible import OnEligible
+from jaxcov.engine.store.shard import (
     Shard,
     Shortlist,
     fetch_sets,
@@ -32,6 +31,7 @@ from jaxcov.engine.stores.shard import (
     reshard,
     summarise_shards,
 )
+from jaxcov.engine.store.standing import Standing
 
 T = TypeVar("T")
 

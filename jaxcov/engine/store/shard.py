@@ -13,7 +13,7 @@ from jaxcov.engine.device.filter import Task
 from jaxcov.engine.executors.base import Handle, Site
 from jaxcov.engine.pools.pool import joined
 from jaxcov.engine.pools.ranks import NOTHING, Rank, falling_order
-from jaxcov.engine.stores.best_sets import Eligible, OnEligible
+from jaxcov.engine.store.eligible import Eligible, OnEligible
 
 
 class Bounds(NamedTuple):

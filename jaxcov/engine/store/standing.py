@@ -14,7 +14,7 @@ from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.pools.ranks import NOTHING
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.runs.run import Run
-from jaxcov.engine.stores.best_sets import Eligible, OnEligible
+from jaxcov.engine.store.eligible import Eligible, OnEligible
 
 
 @dataclass(frozen=True, eq=False)
