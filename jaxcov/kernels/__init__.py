@@ -11,14 +11,13 @@ JAX takes a second and over 100 MiB to import, and many calls need no kernel.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["close_covered", "count_open", "distance_codes", "horner", "look_up", "sample"]
+__all__ = ["close_covered", "count_open", "distance_codes", "horner", "sample"]
 
 _HOMES = {
     "close_covered": "lookup",
     "count_open": "gains",
     "distance_codes": "distances",
     "horner": "hashing",
-    "look_up": "lookup",
     "sample": "gains",
 }
 
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
     from jaxcov.kernels.distances import distance_codes
     from jaxcov.kernels.gains import count_open, sample
     from jaxcov.kernels.hashing import horner
-    from jaxcov.kernels.lookup import close_covered, look_up
+    from jaxcov.kernels.lookup import close_covered
 else:
 
     def __getattr__(name: str) -> object:

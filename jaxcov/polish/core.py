@@ -131,7 +131,7 @@ class Core:
         problem = self._problem
         if problem.stated.weights is None or not problem.is_rounded:
             return np.asarray(self.units.astype(object) // problem.units_per_grain.numerator)
-        weights = problem.stated.weights.on_host(self.keys).astype(np.float64)
+        weights = problem.stated.weights(self.keys).astype(np.float64)
         by_key = in_grains(weights, problem.weight_grain)
         grains = np.zeros(len(self.units), object)
         np.add.at(grains, self.classes, by_key)

@@ -77,7 +77,7 @@ class _PricingTask:
     def __call__(self, sets: Candidates, device: Device) -> tuple[float, Candidates]:
         limits, prices = self.limits, self.prices
         sets = Eligible(limits)(sets.where(sets.sizes > 0)).without_repeats()
-        held = prices.multipliers(sets.batch.keys, device)
+        held = prices.multipliers(sets.batch.keys)
         if sets.weights is not None:
             held *= sets.weights
         values = sets.batch.sums(held, np.float64) * (1 + _SUMMING_ERROR)

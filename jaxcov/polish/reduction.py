@@ -124,7 +124,7 @@ class Reduction:
         relaxation = aim.relaxation(core)
         start = relaxation.start
         if last is not None:
-            start = core.weights * core.mean(last.multipliers.on_host(core.keys))
+            start = core.weights * core.mean(last.multipliers(core.keys))
         found, relaxed = optimise_prices(
             relaxation, start, incumbent_value, aim.effort(incumbent_value, deadline)
         )

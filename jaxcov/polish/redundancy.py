@@ -34,7 +34,7 @@ def _losses(objective: Objective, sets: int, keys: Keys, rows: Ints) -> NDArray[
 def _at_stake(objective: Objective, keys: NDArray[Any], times_held: NDArray[Any]) -> NDArray[Any]:
     """Return the weight that each entry's removal would lose: 0 if other sets meet its demand."""
     is_needed = (times_held <= objective.demand(keys)).astype(np.int64)
-    weights = 1 if objective.weights is None else objective.weights.on_host(keys)
+    weights = 1 if objective.weights is None else objective.weights(keys)
     return np.asarray(is_needed * weights)
 
 

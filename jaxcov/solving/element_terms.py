@@ -81,8 +81,8 @@ class ElementTerms:
         valuation = Valuation(
             self.weights_from,
             self.covered_from,
-            None if weights is None else weights.on_host,
-            None if demands is None else demands.on_host,
+            weights,
+            demands,
             folds=self.has_whole_weights,
         )
         scanner, numbering = scanner.numbered(valuation)

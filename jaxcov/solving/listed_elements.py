@@ -28,7 +28,7 @@ class _FindKeys:
     numbers: Lookup
 
     def __call__(self, sets: Candidates, device: Device) -> tuple[Ints, int, int]:
-        numbers = self.numbers.on_host(sets.batch.keys)
+        numbers = self.numbers(sets.batch.keys)
         found = numbers[numbers >= 0]
         return np.flatnonzero(np.bincount(found)), len(found), sets.entries
 

@@ -18,7 +18,7 @@ class _Extremes:
 
     def __call__(self, sets: Candidates, device: Device) -> tuple[int, float]:
         batch = sets.without_repeats().batch
-        return int(batch.sizes.max()), float(self.weights(batch.keys, device).max(initial=0))
+        return int(batch.sizes.max()), float(self.weights(batch.keys).max(initial=0))
 
 
 def unit_exponent(run: Run, weights: Lookup) -> int:

@@ -6,14 +6,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov import kernels
 from jaxcov.common.arrays import Keys, gathered
 from jaxcov.engine.device.key_table import KeyTable, find_columns
-from jaxcov.engine.device.windows import Resident, map_keys
+from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import BUNDLE_BITS
 from jaxcov.kernels.inputs import Cuckoo
-from jaxcov.kernels.runtime import Device
 
 
 class Lookup:
@@ -31,15 +29,10 @@ class Lookup:
         by_column[columns] = values
         self._table = Resident((table.cuckoo, by_column))
 
-    def __call__(self, keys: Keys, device: Device) -> NDArray[Any]:
-        """Return the value of each key, searching on the device."""
-        dtype = self.values.dtype.type
-        return map_keys(lambda k: kernels.look_up(k, *self._table.on(device)), keys, dtype, device)
-
-    def on_host(self, keys: Keys) -> NDArray[Any]:
-        """Return the value of each key, searching with NumPy."""
+    def __call__(self, keys: Keys) -> NDArray[Any]:
+        """Return the value of each key."""
         cuckoo, values = self._table.host
-        return values.take(find_columns(keys, cuckoo, len(values)))
+        return gathered(values, find_columns(keys, cuckoo, len(values)))
 
     @property
     def nbytes(self) -> int:
@@ -59,16 +52,10 @@ class Lookup:
 
 
 class BundleLookup(Lookup):
-    """A map from numbered ids to the `values` of their bundles, which is searched on the host.
-
-    The values may be of a narrow type.
-    """
+    """A map from numbered ids to the `values` of their bundles, which may be of a narrow type."""
 
     def __init__(self, values: NDArray[Any]) -> None:
         self._table = Resident((None, values))
 
-    def __call__(self, keys: Keys, device: Device) -> NDArray[Any]:
-        return self.on_host(keys)
-
-    def on_host(self, keys: Keys) -> NDArray[Any]:
+    def __call__(self, keys: Keys) -> NDArray[Any]:
         return gathered(self.values, keys >> BUNDLE_BITS)

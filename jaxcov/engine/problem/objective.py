@@ -11,7 +11,6 @@ from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.amounts import exact_dot
-from jaxcov.kernels.runtime import Device
 from jaxcov.sets.distinct import times_seen
 
 
@@ -38,7 +37,7 @@ class Objective:
         """Whether coverage is the plain number of elements."""
         return self.multicover == 1 and self.weights is None
 
-    def apply(self, sets: Candidates, device: Device) -> Candidates:
+    def apply(self, sets: Candidates) -> Candidates:
         """Return consecutive sets with only the entries that can earn, and with their weights.
 
         Every batch of a scan goes through this before a task sees it.
@@ -48,18 +47,18 @@ class Objective:
             shown[rows] = False
             sets = sets.keep_entries(np.flatnonzero(shown.repeat(sets.sizes))).recounted(1)
         if self.demands is not None:
-            in_demand = self.demands(sets.batch.keys, device) > 0
+            in_demand = self.demands(sets.batch.keys) > 0
             sets = sets.keep_entries(np.flatnonzero(in_demand)).recounted(1)
         if self.weights is None:
             return sets
         sets = sets.without_repeats()
-        return replace(sets, weights=self.weights(sets.batch.keys, device)).recounted(1)
+        return replace(sets, weights=self.weights(sets.batch.keys)).recounted(1)
 
     def demand(self, keys: Keys) -> Ints:
         """Return the demand of each key."""
         if self.demands is None:
             return np.full(len(keys), self.multicover)
-        return self.demands.on_host(keys).astype(np.int64)
+        return self.demands(keys).astype(np.int64)
 
     def total(self, keys: Keys, rows: object = None) -> int:
         """Return what some entries earn together, whichever `rows` hold them."""
@@ -68,4 +67,4 @@ class Objective:
     def earned(self, keys: Keys) -> NDArray[Any]:
         """Return what each entry earns, if the entries are covered in this order."""
         earns = (times_seen(keys) < self.demand(keys)).astype(np.int64)
-        return earns if self.weights is None else np.asarray(earns * self.weights.on_host(keys))
+        return earns if self.weights is None else np.asarray(earns * self.weights(keys))

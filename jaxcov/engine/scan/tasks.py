@@ -68,9 +68,9 @@ def read_parts(
     for part in parts:
         start, signs = part.start, Signs()
         for batch in part.batches(load, signs, wanted):
-            device, keys, stop = site.device, batch.keys, start + len(batch)
+            keys, stop = batch.keys, start + len(batch)
             sets = Candidates.whole(np.arange(start, stop), batch, part.is_distinct)
-            result = slot.task(objective.apply(sets, device), device)
+            result = slot.task(objective.apply(sets), site.device)
             checksum = None if part.is_distinct else _checksum(batch)
             yield Report(result, part.place, start, len(batch), len(keys), checksum, signs)
             start = stop

@@ -59,5 +59,5 @@ class OnEligible:
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
         sets = self.eligible(sets)
         if self.weights is not None:
-            sets = replace(sets, weights=self.weights(sets.batch.keys, device))
+            sets = replace(sets, weights=self.weights(sets.batch.keys))
         return self.task(sets, device)
