@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -25,9 +24,6 @@ Task: TypeAlias = Callable[[Candidates, Device], T]
 Covered: TypeAlias = Snapshot | KeyTable | Bitmap | None
 """What some lanes cover, if anything. The device searches a snapshot, and the host the others."""
 
-# Dropping unsampled entries first costs a second hashing and a copy, so it must drop most of them.
-_MAX_PRESAMPLE_RATE = 1 / 4
-
 
 @dataclass(frozen=True, eq=False)
 class Filter:
@@ -47,21 +43,7 @@ class Filter:
 
     def __call__(self, sets: Candidates, device: Device) -> Candidates:
         """Return the sets that reach `min_gains`, with their open entries and exact gains."""
-        sets = sets.pruned(self.min_gains)
-        if self.sample is not None and sets.bits is None:
-            sets = self._drop_unsampled(sets, self.sample, device)
-        return self.measure(sets, device).narrowed(self.min_gains)
-
-    def _drop_unsampled(self, sets: Candidates, sample: Sample, device: Device) -> Candidates:
-        """Drop the entries that no unfinished lane samples, if those are most of the entries.
-
-        Samples nest, so it is enough to test the largest.
-        """
-        rate = max(compress(sample.rates, np.isfinite(self.min_gains)), default=1)
-        if rate > _MAX_PRESAMPLE_RATE:
-            return sets
-        members = Sample(sample.hash, [rate]).members(sets.batch.keys, device)
-        return sets.keep_entries(members).recounted(1).pruned(self.min_gains)
+        return self.measure(sets.pruned(self.min_gains), device).narrowed(self.min_gains)
 
     def measure(self, sets: Candidates, device: Device) -> Candidates:
         """Return the same sets, with `bits` and `bounds` measured against the filter's state."""
