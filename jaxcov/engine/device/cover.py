@@ -50,7 +50,6 @@ class TableCover:
         self._table = KeyTable(lane_bytes(lanes), np.uint8, memory.spare_bytes)
         self._snapshot: Snapshot | None = None
         self._stale = False
-        self._entries_since_snapshot = 0
 
     @property
     def nbytes(self) -> int:
@@ -86,18 +85,7 @@ class TableCover:
         """Return a copy of the present table for a `Filter`, or None while nothing is covered."""
         if self._stale:
             self._snapshot = None  # so that two copies are never held at once
-            self._snapshot = self._table.snapshot()
-            self._stale, self._entries_since_snapshot = False, 0
-        return self._snapshot
-
-    def recent_snapshot(self, entries: int) -> Snapshot | None:
-        """Return a snapshot, perhaps out of date, by which to filter so many more `entries`.
-
-        It is renewed only once the entries filtered since the last have paid for the copy.
-        """
-        self._entries_since_snapshot += entries
-        if self._entries_since_snapshot * _BYTES_PER_ENTRY >= self._table.nbytes:
-            return self.snapshot()
+            self._snapshot, self._stale = self._table.snapshot(), False
         return self._snapshot
 
     def measure(self, sets: Candidates, min_gains: Floats, device: Device) -> Candidates:
@@ -107,8 +95,7 @@ class TableCover:
     def for_measuring(self, entries: int) -> Covered:
         # With one lane, and keys as their own columns, sending them would be most of the work.
         is_trivial = self.lanes == 1 and self._table.cuckoo is None
-        suits_device = entries >= TUNING.device_entries and not is_trivial
-        if suits_device:
-            self.recent_snapshot(entries)
-        is_usable = not self._stale and (self._snapshot is None or suits_device)
-        return self._snapshot if is_usable else self._table
+        repays_copy = not self._stale or entries * _BYTES_PER_ENTRY >= self._table.nbytes
+        suits_device = entries >= TUNING.device_entries and repays_copy and not is_trivial
+        is_empty = self._snapshot is None and not self._stale
+        return self.snapshot() if suits_device or is_empty else self._table

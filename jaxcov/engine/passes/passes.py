@@ -122,7 +122,6 @@ class Passes:
         scales = current_thresholds(self._guesses, active)
         pool = self._new_pool(scales)
         slot = TaskSlot(Filter(self._min_gains(active, 0.0), self._sample, self._cover.snapshot()))
-        entries_read = self._run.scanner.entries_read
         for sets in self._run.scan(slot):
             sets = replace(sets, bounds=sets.bounds.copy())
             offer_sets(sets, self._guesses, active, self._cover, self._run.device)
@@ -130,9 +129,7 @@ class Passes:
             if np.isinf(min_gains).all():
                 break
             pool.add(sets.narrowed(min_gains))
-            covered = self._cover.recent_snapshot(self._run.scanner.entries_read - entries_read)
-            entries_read = self._run.scanner.entries_read
-            slot.task = Filter(min_gains, self._sample, covered)
+            slot.task = Filter(min_gains, self._sample, self._cover.snapshot())
         self._end_pass(active)
         return pool.chunks, _ceilings(pool, scales)
 

@@ -19,8 +19,6 @@ from jaxcov.sets.distinct import dense_names
 
 # A block, which the host decides on at once, ends at about this many entries if its sets are large.
 BLOCK_ENTRIES = 1 << 17
-# At most this many blocks are measured at once. One admission can make all of them stale.
-_MOST_BLOCKS_AHEAD = 64
 
 
 @dataclass(eq=False)
@@ -101,32 +99,20 @@ def offer_sets(
 
     The sets' bounds are lowered in place to what was measured on the way.
     """
-    start, reach = 0, 1
+    start = 0
     while True:
         min_gains = current_thresholds(guesses, active)
         rows = start + np.flatnonzero(sets.reaching(min_gains)[start:])
         if not len(rows):
             return
-        rows = rows[: _count_fitting(sets.batch.sizes[rows], reach)]
+        totals = sets.sizes[rows[: TUNING.threshold_block_sets]].cumsum()
+        rows = rows[: min(len(totals), int(totals.searchsorted(BLOCK_ENTRIES)) + 1)]
         measured = cover.measure(sets.take(rows), min_gains, device)
         live = np.flatnonzero(np.isfinite(min_gains))
         sets.bounds[live[:, None], rows] = measured.bounds[live]
-        passing = np.flatnonzero(measured.reaching(min_gains))
-        fitting = _count_fitting(measured.batch.sizes[passing], 1)
-        done = fitting == len(passing)
-        start = rows[-1 if done else passing[fitting - 1]] + 1
-        if fitting:
-            block = measured.take(passing[:fitting]).narrowed(min_gains)
-            if (lowering := _offer_block(block, guesses, min_gains, cover)) is not None:
-                done, start = False, int(sets.positions.searchsorted(lowering)) + 1
-        # Look further ahead while little passes, since then little of what is measured goes stale.
-        reach = min(2 * reach, _MOST_BLOCKS_AHEAD) if done else 1
-
-
-def _count_fitting(sizes: Ints, blocks: int) -> int:
-    """Return how many of the leading sets make up so many `blocks`."""
-    totals = sizes[: blocks * TUNING.threshold_block_sets].cumsum()
-    return min(len(totals), int(totals.searchsorted(blocks * BLOCK_ENTRIES)) + 1)
+        start, block = rows[-1] + 1, measured.narrowed(min_gains)
+        if len(block) and (lowering := _offer_block(block, guesses, min_gains, cover)) is not None:
+            start = int(sets.positions.searchsorted(lowering)) + 1
 
 
 def _offer_block(
