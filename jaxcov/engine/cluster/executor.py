@@ -1,5 +1,6 @@
 """The executor whose tasks run on a cluster's workers, which also hold what the tasks leave."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from copy import copy
@@ -37,6 +38,11 @@ from jaxcov.sets.source import Sets
 
 T = TypeVar("T")
 
+# A task of less than this share of the full size is not worth its cost, even to an idle thread.
+_SMALLEST_SHARE = 1 / 16
+# Reading the source takes less memory for each word than merging does, so such tasks are larger.
+_LOAD_PER_ENTRY = 7 / 4
+
 
 class Cluster(Executor):
     """The executor on the `workers` of a Dask cluster. Its handles are `Held` values."""
@@ -69,7 +75,7 @@ class Cluster(Executor):
 
     @cached_property
     def task_bytes(self) -> int:
-        return self.workers.task_sizes().task_bytes
+        return 8 * self.workers.capacity()[1]
 
     @property
     def cheap_bytes(self) -> int:
@@ -112,11 +118,12 @@ class Cluster(Executor):
     def stream(self, read: Reader[T], parts: Sequence[AnyPart]) -> Generator[T]:
         return stream_from(self.workers, read, parts, self.memory, self.batch_load)
 
-    def runs(
-        self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False
-    ) -> list[range]:
-        most = self.workers.task_sizes()
-        return most.runs(sizes, most.load if are_loads else most.entries)
+    def _task_count(self, total: int, enough: int, are_loads: bool) -> int:
+        threads, entries = self.workers.capacity()
+        full_tasks = total / (entries * _LOAD_PER_ENTRY if are_loads else entries)
+        # A multiple of the threads leaves none of them idle.
+        even = threads * math.ceil(full_tasks / threads)
+        return min(even, math.ceil(full_tasks / _SMALLEST_SHARE))
 
     def together(self, handles: Sequence[Handle[Any]]) -> list[range]:
         return equal_runs(np.array([id(cast(Held[Batch], each).origin.future) for each in handles]))

@@ -5,7 +5,6 @@ from collections.abc import Generator, Iterator, Sequence
 from typing import TypeVar
 
 from jaxcov.engine.cluster.held import WORKER
-from jaxcov.engine.cluster.sizes import TaskSizes
 from jaxcov.engine.cluster.workers import Job, Workers
 from jaxcov.engine.executors.base import Reader
 from jaxcov.engine.memory import Memory
@@ -31,14 +30,13 @@ def stream_from(
     sent = done = 0
     try:
         while waiting or running:
-            sizes = workers.task_sizes()
-            threads = sizes.threads
+            threads, entries = workers.capacity()
             while waiting and len(running) <= 2 * threads:
                 # A scan's task lets nearly everything through at first, and grows stricter with
                 # each report. So never have much more under way than has been seen.
                 if len(running) > threads and sent - done > done + most:
                     break
-                run = _take_parts(waiting, _next_load(total - sent, done, sizes))
+                run = _take_parts(waiting, _next_load(total - sent, done, entries, 2 * threads))
                 load = sum(part.load for part in run)
                 is_small = load <= 2 * most
                 job = workers.start(
@@ -58,13 +56,12 @@ def stream_from(
         workers.abandon(job for job, _ in running)
 
 
-def _next_load(left: int, done: int, sizes: TaskSizes) -> int:
+def _next_load(left: int, done: int, most: int, under_way: int) -> int:
     """Return the load for the next task, given the load that is `left` to send and that is `done`.
 
     Tasks are small at first, while the filter is lax, and at the end, so that no thread is left
-    idle.
+    idle. There are to be so many `under_way` at once, each of at `most` this load.
     """
-    most, under_way = sizes.entries, 2 * sizes.threads
     share = max(left, min(left + done, most)) // under_way
     return min(share, (done + most) // under_way, most)
 

@@ -16,7 +16,6 @@ from jaxcov.engine.cluster.held import Future, Held, Origin
 from jaxcov.engine.cluster.installed import check_code, code_probe
 from jaxcov.engine.cluster.messages import unpack
 from jaxcov.engine.cluster.shared import SharedState
-from jaxcov.engine.cluster.sizes import TaskSizes
 from jaxcov.engine.memory import Memory
 
 T = TypeVar("T")
@@ -30,6 +29,9 @@ _UNPACKING_PRIORITY = 1 << 30
 AWAITED_PRIORITY = 1 << 20
 # Dask knows tasks of this name to be trivial, and so leaves them with their input.
 _TRIVIAL_TASK_NAME = "split-shuffle"
+# A task peaks at about 40 bytes for each entry. Dask fetches the next one's inputs meanwhile, and
+# fills most of the memory with what it has yet to spill.
+_BYTES_PER_ENTRY = 256
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Workers:
             raise TypeError(f"client must be a dask.distributed.Client, not {client!r}")
         if client.asynchronous or client.status != "running":
             raise ValueError("client must be open, and not asynchronous")
-        self.bytes_returned, self._memory, self._bytes_per_thread = 0, memory, math.inf
+        self.bytes_returned, self._task_entries = 0, memory.task_load
         self._client, self._code, self._checked = client, code_probe()(), set[str]()
         self._futures, self._context = WeakSet[Future](), ExitStack()
         self.shared = SharedState(self.hold)
@@ -84,10 +86,11 @@ class Workers:
             self.shared = SharedState(self.hold)
             _release(list(self._futures))
 
-    def threads(self) -> int:
-        """Return the workers' total number of threads, or 1 if there are no workers yet.
+    def capacity(self) -> tuple[int, int]:
+        """Return the workers' total of threads, at least 1, and the most entries for one task.
 
-        It also checks the code of any workers that have joined, and notes their memory.
+        Each task costs the driver some milliseconds, so tasks are as large as memory allows. This
+        also checks the code of any workers that have joined.
         """
         threads: dict[str, int] = self._client.nthreads()
         if joined := sorted(threads.keys() - self._checked):
@@ -98,13 +101,8 @@ class Workers:
             self._checked.update(joined)
             for worker in self._client.scheduler_info()["workers"].values():
                 room = (worker["memory_limit"] or math.inf) / worker["nthreads"]
-                self._bytes_per_thread = min(self._bytes_per_thread, room)
-        return max(1, sum(threads.values()))
-
-    def task_sizes(self) -> TaskSizes:
-        """Return the sizes of task that suit the present workers."""
-        threads = self.threads()
-        return TaskSizes.within(self._memory, threads, self._bytes_per_thread)
+                self._task_entries = int(min(self._task_entries, room / _BYTES_PER_ENTRY))
+        return max(1, sum(threads.values())), self._task_entries
 
     def hold(
         self,
@@ -174,7 +172,7 @@ class Workers:
             return list(self._client.gather(futures))
         except Exception:
             # A worker that has joined with other code may fail before it can say so.
-            self.threads()
+            self.capacity()
             raise
 
     def _unpack_report(self, job: Job[T], report: orders.Outcome) -> Iterator[T]:

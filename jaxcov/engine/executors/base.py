@@ -154,16 +154,22 @@ class Executor(ABC):
         So `read` may change on the way. It may leave nothing behind.
         """
 
-    @abstractmethod
     def runs(
         self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False
     ) -> list[range]:
-        """Split consecutive items of these sizes into runs, each of which is work for one task.
+        """Split consecutive items of these sizes into even runs, each of them work for one task.
 
         Args:
             enough: The size from which a task repays handing it to a thread.
             are_loads: Whether the items are parts to read, and not entries to sort.
         """
+        offsets = offsets_of(np.asarray(sizes, np.int64))
+        count, total = self._task_count(int(offsets[-1]), enough, are_loads), max(offsets[-1], 1)
+        middles = (offsets[:-1] + offsets[1:]) / 2
+        return equal_runs(np.minimum(middles * count // total, count - 1))
+
+    def _task_count(self, total: int, enough: int, are_loads: bool) -> int:
+        return total // max(enough, 1)
 
     @abstractmethod
     def together(self, handles: Sequence[Handle[Any]]) -> list[range]:

@@ -87,15 +87,6 @@ class Threads(Executor):
         is_large = sum(part.load for part in parts) > TUNING.threaded_load
         return in_order(jobs, self._threads if is_large else 1)
 
-    def runs(
-        self, sizes: Sequence[int] | Ints, enough: int, are_loads: bool = False
-    ) -> list[range]:
-        offsets, edges = offsets_of(np.asarray(sizes, np.int64)), [0]
-        while (start := edges[-1]) < len(sizes):
-            stop = int(offsets.searchsorted(offsets[start] + enough))
-            edges.append(min(max(stop, start + 1), len(sizes)))
-        return [range(*pair) for pair in pairwise(edges)]
-
     def together(self, handles: Sequence[Handle[Any]]) -> list[range]:
         return [range(at, at + 1) for at in range(len(handles))]
 
