@@ -28,20 +28,8 @@ class _Pickler(pickle.Pickler):
     def reducer_override(self, value: object) -> Any:
         if type(value) is not np.ndarray or value.size < _MIN_RECODED_SIZE:
             return NotImplemented
-        if value.dtype in (np.int64, np.uint64, np.uint32):
-            return _reduce_to_deltas(value)
-        return _reduce_to_integers(value) if value.dtype == np.float64 else NotImplemented
-
-
-def _reduce_to_integers(values: NDArray[Any]) -> Any:
-    """Pickle floats as narrow integers, or return `NotImplemented` if that would change them.
-
-    Costs are often small whole numbers, which are much quicker to compress as such.
-    """
-    if not 0 <= values.min() <= values.max() < 2**32:
-        return NotImplemented
-    integers = values.astype(np.min_scalar_type(int(values.max())))
-    return (np.asarray, (integers, values.dtype)) if (integers == values).all() else NotImplemented
+        is_wide = value.dtype in (np.int64, np.uint64, np.uint32)
+        return _reduce_to_deltas(value) if is_wide else NotImplemented
 
 
 def _reduce_to_deltas(values: NDArray[Any]) -> Any:
