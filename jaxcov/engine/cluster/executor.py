@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcov.common.arrays import Ints
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.cluster.held import WORKER, Held, OnWorker
+from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.shuffle import held_strips, start_transpose
 from jaxcov.engine.cluster.streaming import stream_from
 from jaxcov.engine.cluster.workers import AWAITED_PRIORITY, Workers
@@ -110,7 +110,7 @@ class Cluster(Executor):
     ) -> Iterator[T]:
         # All start at once, so that the caller can let go of their inputs before it waits.
         jobs = deque(
-            self.workers.start(_OnWorker(task), *each, priority=AWAITED_PRIORITY - turn)
+            self.workers.start(task, *each, priority=AWAITED_PRIORITY - turn)
             for turn, each in enumerate(arguments)
         )
         return chain.from_iterable(self.workers.results(jobs.popleft()) for _ in range(len(jobs)))
@@ -145,16 +145,6 @@ class Cluster(Executor):
             Partition(each, partial(_join_cells, strip, len(handles)))
             for each, strip in zip(ranges, strips, strict=True)
         ]
-
-
-class _OnWorker:
-    """A task that runs at a worker's `Site`. Dask's dashboard shows it under the task's name."""
-
-    def __init__(self, task: Callable[..., Iterator[Any]]) -> None:
-        self._task, self.__name__ = task, task.__name__.lstrip("_")
-
-    def __call__(self, *arguments: Any) -> Iterator[Any]:
-        return self._task(WORKER, *arguments)
 
 
 def tokenise(

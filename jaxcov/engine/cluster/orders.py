@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from jaxcov.engine.cluster.heap import HEAP, Footprint
-from jaxcov.engine.cluster.held import Future, Held
+from jaxcov.engine.cluster.held import WORKER, Future, Held
 from jaxcov.engine.cluster.installed import check_code, code_probe
 from jaxcov.engine.cluster.messages import pack, size_of, unpack
 from jaxcov.engine.cluster.shared import SharedState
@@ -107,7 +107,7 @@ def run_and_hold_each(order: Order, inputs: Sequence[Outcome]) -> tuple[Outcome,
 
 
 def run_and_report(order: Order, inputs: Sequence[Outcome]) -> Outcome:
-    """Carry out an order, and pack each of its results as a message for the driver.
+    """Run an executor's task at this site, and pack each result as a message for the driver.
 
     Any `Held` values in the results stay on the worker.
     """
@@ -119,7 +119,7 @@ def run_and_report(order: Order, inputs: Sequence[Outcome]) -> Outcome:
         values.append(value.get())
         return len(values) - 1
 
-    with _run(order, inputs) as results:
+    with _run(order, inputs, WORKER) as results:
         return Outcome([pack(result, reference_to) for result in results], values)
 
 
@@ -129,7 +129,7 @@ def messages_of(outcome: Outcome, start: int, count: int | None) -> Outcome:
 
 
 @contextmanager
-def _run(order: Order, inputs: Sequence[Outcome]) -> Iterator[Any]:
+def _run(order: Order, inputs: Sequence[Outcome], *first: object) -> Iterator[Any]:
     """Unpack an order and call its function, on its device and with a fast allocator."""
     check_code(_worker().address, code_probe()(), order.code)
 
@@ -140,7 +140,7 @@ def _run(order: Order, inputs: Sequence[Outcome]) -> Iterator[Any]:
     on_device = nullcontext() if order.platform is None else default_device(order.platform)
     with HEAP.for_task(_worker()), on_device:
         function, arguments = unpack(order.message, resolve)
-        yield function(*arguments)
+        yield function(*first, *arguments)
 
 
 def _worker() -> Any:

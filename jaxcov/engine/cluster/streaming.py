@@ -4,9 +4,8 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from typing import TypeVar
 
-from jaxcov.engine.cluster.held import WORKER
 from jaxcov.engine.cluster.workers import Job, Workers
-from jaxcov.engine.executors.base import Reader
+from jaxcov.engine.executors.base import Reader, Site
 from jaxcov.engine.memory import Memory
 from jaxcov.sets.part import AnyPart
 
@@ -75,6 +74,6 @@ def _take_parts(waiting: deque[AnyPart], load: int) -> list[AnyPart]:
     return parts
 
 
-def scan_parts(read: Reader[T], parts: Sequence[AnyPart], load: int) -> Iterator[T]:
-    """Yield the reports of some parts, in batches of about `load`. This runs on a worker."""
-    return read(WORKER, parts, load)
+def scan_parts(site: Site, read: Reader[T], parts: Sequence[AnyPart], load: int) -> Iterator[T]:
+    """Yield the reports of some parts, in batches of about `load`. Dask shows it by this name."""
+    return read(site, parts, load)

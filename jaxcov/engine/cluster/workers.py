@@ -140,7 +140,7 @@ class Workers:
         holds: bool = True,
         at_a_time: int | None = None,
     ) -> Job[T]:
-        """Start one task that yields many results, which `results` then fetches.
+        """Start an executor's task, `function(site, *arguments)`, for `results` to fetch.
 
         Args:
             holds: Whether the results may contain `Held` values.
@@ -197,7 +197,7 @@ class Workers:
             orders.pack_order(function, arguments, self.shared, self._code, self._platform)
             for arguments in tasks
         ]
-        return self._submit(function.__name__, wrapper, packed, **options)
+        return self._submit(function.__name__.lstrip("_"), wrapper, packed, **options)
 
     def _submit(self, name: str, function: Any, tasks: Tasks, **options: Any) -> list[Future]:
         if not (columns := list(zip(*tasks, strict=True))):
