@@ -52,6 +52,9 @@ class Cluster(Executor):
     ) -> None:
         super().__init__(memory, devices, progress)
         self.workers = workers
+        # Each batch's report costs the driver some time, however small it is.
+        self.batch_load *= 2
+        self.cheap_bytes = min(self.cheap_bytes, TUNING.cheap_pool_bytes)
 
     def __enter__(self) -> Self:
         self.workers.__enter__()
@@ -68,18 +71,9 @@ class Cluster(Executor):
     def bytes_returned(self) -> int:
         return self.workers.bytes_returned
 
-    @property
-    def batch_load(self) -> int:
-        # Each batch's report costs the driver some time, however small it is.
-        return 2 * self.memory.batch_load
-
     @cached_property
     def task_bytes(self) -> int:
         return 8 * self.workers.capacity()[1]
-
-    @property
-    def cheap_bytes(self) -> int:
-        return min(self.memory.pool_bytes, TUNING.cheap_pool_bytes)
 
     def rereadable(self, parts: Sequence[AnyPart]) -> Sequence[AnyPart]:
         if not any(part.is_distinct for part in parts):

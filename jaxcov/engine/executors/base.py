@@ -81,10 +81,13 @@ class Executor(ABC):
     Attributes:
         devices: The JAX devices of this machine.
         progress: The caller's argument of that name.
+        batch_load: The load of one batch of a scan.
+        cheap_bytes: How much of the sets may come back on the mere chance that this spares a scan.
     """
 
     def __init__(self, memory: Memory, devices: Sequence[Any], progress: bool | None) -> None:
         self.memory, self.devices, self.progress = memory, devices, progress
+        self.batch_load, self.cheap_bytes = memory.batch_load, memory.pool_bytes
 
     def __enter__(self) -> Self:
         return self
@@ -103,19 +106,9 @@ class Executor(ABC):
         return 0
 
     @property
-    def batch_load(self) -> int:
-        """The load of one batch of a scan."""
-        return self.memory.batch_load
-
-    @property
     def task_bytes(self) -> int:
         """About how much one task should read or leave. It may hold a few times that."""
         return self.memory.task_bytes
-
-    @property
-    def cheap_bytes(self) -> int:
-        """How much of the sets may come back on the mere chance that this spares a scan."""
-        return self.memory.pool_bytes
 
     def rereadable(self, parts: Sequence[AnyPart]) -> Sequence[AnyPart]:
         """Return the same sets, in parts that tasks can read again without tokenising again."""
