@@ -13,20 +13,12 @@ from jaxcov.kernels.runtime import Device, DeviceArray, device_context, put
 
 Tree = TypeVar("Tree")
 
-# The times of a kernel's call and of one set, as measured on a CPU, in units of one entry's time.
-_CALL_COST, _SET_COST = 1 << 15, 8
-
 
 class Shape(NamedTuple):
     """The padded size of a kernel's input: a number of entries, and a number of sets."""
 
     entries: int
     sets: int
-
-    @property
-    def cost(self) -> int:
-        """The time of one call of a kernel on this shape, in units of one entry's time."""
-        return _CALL_COST + self.entries + _SET_COST * self.sets
 
 
 class Resident(Generic[Tree]):
@@ -76,7 +68,7 @@ class Window:
 
 
 def windows(offsets: Ints) -> Iterator[Window]:
-    """Yield windows that cover a batch's entries, each of the shape that does most for its cost."""
+    """Yield windows that cover a batch's entries, each of the first shape that goes furthest."""
     start, sets = 0, len(offsets) - 1
     shapes = list(map(Shape._make, TUNING.kernel_shapes))
     while start < offsets[-1]:
@@ -85,8 +77,7 @@ def windows(offsets: Ints) -> Iterator[Window]:
             shape: min(start + shape.entries, int(offsets[min(first + shape.sets, sets)]))
             for shape in shapes
         }
-        speeds = {shape: (stops[shape] - start) / shape.cost for shape in shapes}
-        shape = max(speeds, key=speeds.__getitem__)
+        shape = max(stops, key=stops.__getitem__)
         stop = stops[shape]
         last = int(offsets.searchsorted(stop))
         padded = np.full(shape.sets + 1, stop - start, np.int32)
