@@ -112,7 +112,7 @@ class GreedySearch:
         """Lower `bound` to the coverage plus the k highest gains that are left.
 
         Returns:
-            Whether the pool has a set that would add something.
+            Whether a set was found that would add something.
         """
         if math.isinf(self.bound) and self.initial_prospects is not None:
             self.bound = floor_bound(self.initial_prospects.bound_within(k))
@@ -122,8 +122,8 @@ class GreedySearch:
         # Finding the k highest gains takes time, which is lost unless they lower the bound.
         is_promising = covered + _TYPICAL_GAIN * k * self.gains[-1] < self.bound
         left = self._highest_gains(count := k if is_promising else 1)
-        most = self._queue.prospects(left, count).bound_within(k)
-        self.bound = min(self.bound, covered + floor_bound(most))
+        left = self._queue.prospects(left, count)
+        self.bound = min(self.bound, covered + floor_bound(left.bound_within(k)))
         return bool(left.gains.any())
 
     def _highest_gains(self, count: int) -> Prospects:
