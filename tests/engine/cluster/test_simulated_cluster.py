@@ -227,7 +227,7 @@ def result_of(workers, task, *arguments):
     return result
 
 
-def cells_of(block):
+def cells_of(site, block):
     yield [block().slice(row, row + 1).keys.tolist() for row in range(len(block()))]
 
 
@@ -257,7 +257,7 @@ def test_a_shuffle_transposes(heights, widths):
     assert client.most_inputs <= 3
 
 
-def lacks(_, bitmap, ids):
+def lacks(site, anchor, bitmap, ids):
     yield bitmap.lacks(ids).tolist()
 
 
