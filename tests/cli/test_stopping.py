@@ -35,7 +35,7 @@ jaxcov.describe = describe
     ("moment", "command"),
     [
         (IN_AN_IMPORT.format("argparse"), "solve in.csv -k 1"),
-        (IN_AN_IMPORT.format("jaxlib"), "solve in.csv -k 1 -o out.csv"),
+        (IN_AN_IMPORT.format("jaxlib"), "solve in.csv -k 1 --method edgesketch -o out.csv"),
         (IN_THE_COLLECTOR_WITH_BOTH_TEMPORARY_FILES, "solve - -k 1 -o out.csv"),
         (AT_EXIT, "describe in.csv --quiet"),
     ],

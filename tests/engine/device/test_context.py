@@ -59,7 +59,7 @@ def solve_in_child():
         signal.alarm(60)
         import jaxcov
         try:
-            print(jaxcov.max_coverage([[1, 2], [3]], 1, weights={3: 5}).indices[0], flush=True)
+            print(jaxcov.max_coverage([[3], range(999)], 1, method=jaxcov.Mach(refine=False)).indices[0], flush=True)
         except RuntimeError as error:
             print("spawn" in str(error), flush=True)
         os._exit(0)
@@ -70,7 +70,7 @@ jax.numpy.arange(3).sum().block_until_ready()
 solve_in_child()
 import jaxcov
 solve_in_child()
-print(jaxcov.max_coverage([[1, 2], [3]], 1, weights={3: 5}).indices[0])
+print(jaxcov.max_coverage([[3], range(999)], 1, method=jaxcov.Mach(refine=False)).indices[0])
 """
 
 

@@ -72,7 +72,8 @@ sets = np.random.default_rng(0).integers(0, 10**6, (2000, 600)).tolist()
 jaxcov.max_coverage(sets, 500)
 jaxcov.representatives(["a b c", "a b", "d"], 2)
 print("jax" in sys.modules)
-first, second = (jaxcov.max_coverage(sets, 9, weights={7: 2.5}).indices.tolist() for _ in "12")
+paper = jaxcov.Mach(refine=False)
+first, second = (jaxcov.max_coverage(sets, 2, method=paper).indices.tolist() for _ in "12")
 print("jax" in sys.modules, first == second)
 """) == ["False", "True", "True"]
 
