@@ -139,11 +139,6 @@ def best_guess(guesses: Sequence[Guess], guarantee: float) -> Selection:
 
 def best_of(run: Run, answers: Sequence[Selection]) -> Selection:
     """Return the answer with the highest exact coverage, the first on ties, with its gains."""
-    known = max(sum(answer.gains or ()) for answer in answers)
-    # Counting may mean reading, so first see whether the sets' sizes leave an answer a chance.
-    hopeful = [
-        a for a in answers if a.gains is not None or not known or run.size_bound(a.picks) >= known
-    ]
-    counts = iter(run.count(*(answer.picks for answer in hopeful if answer.gains is None)))
-    counted = [replace(a, gains=next(counts).tolist()) if a.gains is None else a for a in hopeful]
+    counts = iter(run.count(*(answer.picks for answer in answers if answer.gains is None)))
+    counted = [replace(a, gains=next(counts).tolist()) if a.gains is None else a for a in answers]
     return max(counted, key=lambda answer: sum(answer.gains or ()))

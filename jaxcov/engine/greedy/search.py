@@ -165,8 +165,6 @@ class GreedySearch:
             queue.refill()
         elif sample is None:
             first = run.first_scan().pool_for(None, 1.0)
-            # Greedy's picks seldom cover less than half of what the largest sets hold.
-            run.route.check_room(run.scanner, run.largest.values.sum() / 2)
             queue.hold(first.chunks, first.outside)
             queue.bounds[among(queue.positions, np.sort(self.picks))] = 0
         else:

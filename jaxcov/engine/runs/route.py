@@ -30,11 +30,6 @@ class Route:
     may_restart: bool = False
     may_sample: bool = True
 
-    def check_room(self, scanner: Scanner, keys: float) -> None:
-        """Raise `OutgrownError` if a search that may restart is going to cover too many keys."""
-        if self.may_restart and _would_outgrow(scanner, keys):
-            raise OutgrownError
-
     def overran(self, state_bytes: int, memory: Memory) -> bool:
         """Return whether a method's state broke the limit. The bits for ids come on top of it."""
         return state_bytes > memory.limit and not self.numbers

@@ -173,12 +173,6 @@ class Run:
     def _are_held(self, rising: Ints) -> Mask:
         return among(rising, self._first_scan.whole.positions() if self._first_scan else rising[:0])
 
-    def size_bound(self, picks: Sequence[int]) -> int:
-        """Return an upper bound on what these sets cover, from their sizes in the first scan."""
-        pool = self.first_scan().whole
-        sizes = pool.column("gains")[among(pool.positions(), np.sort(picks))]
-        return int(sizes.sum()) + (len(picks) - len(sizes)) * int(pool.outside.priority)
-
     def count(
         self,
         *answers: Sequence[int] | Ints,
