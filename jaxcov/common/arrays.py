@@ -78,7 +78,7 @@ def gathered(values: Array, indices: NDArray[Any]) -> Array:
     No index may be negative.
     """
     if indices.dtype.kind == "i":
-        return cast(Array, values.take(indices, mode="clip"))
+        return cast(Array, values.take(indices, mode="wrap"))
     arrays = as_arrow(values), as_arrow(indices)
     taken = pc.take(*arrays, boundscheck=False, memory_pool=pa.system_memory_pool())
     return cast(Array, as_numpy(taken))
