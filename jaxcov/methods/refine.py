@@ -86,6 +86,7 @@ def refine_answer(run: Run, winner: Guess, hashed_by: Hash | None, sample_size: 
     estimate = winner.covered / winner.rate
     rate = refining_rate(run, sample_size, max(estimate, run.largest.max))
     if rate == 1:
+        run.first_scan().release_samples()
         own = greedy(run, run.problem.limits)
         # Exact greedy meets the guarantee by itself, so a plainly worse answer need not be counted.
         if _most_coverage_of(winner) < sum(own.gains or ()):
