@@ -8,5 +8,5 @@ picking. Those know nothing of disks, workers or numbering, which lie behind fou
     store       `store/store.py`        the sets outside greedy's pool, on disk or on the workers
     executor    `executors/base.py`     where tasks run: threads, or a cluster
 
-All of them may use `memory.py`, which divides up the memory limit, and `progress.py`.
+All of them may use `memory.py`, which divides up the memory limit.
 """

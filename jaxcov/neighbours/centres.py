@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints
+from jaxcov.common.progress import progress_bar
 from jaxcov.common.sampling import position_hashes, sampled, shuffled
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor
-from jaxcov.engine.progress import progress_bar
 from jaxcov.kernels.inputs import FEW_DIMENSIONS
 from jaxcov.kernels.runtime import Device
 from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder, decoded, write_coded

@@ -20,9 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Mask, among
+from jaxcov.common.progress import progress_bar
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.executors.base import Executor, Output, Partition, Site
-from jaxcov.engine.progress import progress_bar
 from jaxcov.neighbours.centres import Centres
 from jaxcov.neighbours.coding import Coded
 from jaxcov.neighbours.tiles import (

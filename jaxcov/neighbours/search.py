@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcov.common.progress import progress_bar
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor, Site
-from jaxcov.engine.progress import progress_bar
 from jaxcov.kernels.runtime import Device
 from jaxcov.neighbours.centres import find_centres
 from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder

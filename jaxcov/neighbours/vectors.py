@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, among
+from jaxcov.common.progress import progress_bar
 from jaxcov.engine.executors.base import Executor, Site
-from jaxcov.engine.progress import progress_bar
 from jaxcov.hints import Metric
 from jaxcov.readers.layouts.vectors import VectorPart
 from jaxcov.sets.batch import offsets_of

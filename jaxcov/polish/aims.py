@@ -20,8 +20,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from jaxcov.common.amounts import BigInts, grain_of, in_grains
 from jaxcov.common.arrays import Floats, Ints
-from jaxcov.engine.problem.amounts import BigInts, grain_of, in_grains
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Selection

@@ -14,9 +14,9 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxcov.common.amounts import BigInts
 from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.problem.amounts import BigInts
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.polish.core import Core, Matrix
 from jaxcov.polish.digits import Digits

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcov.common.amounts import BigInts
 from jaxcov.common.arrays import Floats
-from jaxcov.engine.problem.amounts import BigInts
 
 
 @dataclass(frozen=True)

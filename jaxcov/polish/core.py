@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from jaxcov.common.amounts import BigInts, exact_dot, in_grains
 from jaxcov.common.arrays import Floats, Ints, Keys
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import SET_BYTES, Candidates
 from jaxcov.engine.device.filter import Filter
 from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.pools.ranks import ANY_GAIN, NOTHING, TopK
-from jaxcov.engine.problem.amounts import BigInts, exact_dot, in_grains
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot

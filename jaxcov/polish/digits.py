@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from jaxcov.common.amounts import BigInts
 from jaxcov.common.arrays import Floats, Mask
-from jaxcov.engine.problem.amounts import BigInts
 
 # Of a float's 53 bits, two are kept for the difference of sums and for carrying.
 _EXACT_BITS = 51

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
+from jaxcov.common.amounts import BigInts
 from jaxcov.common.arrays import Floats, Ints, Mask
-from jaxcov.engine.problem.amounts import BigInts
 from jaxcov.polish.choices import STUCK, Choices, turns_from_last
 from jaxcov.polish.coarse import coarsen, coarsen_in_tiers
 from jaxcov.polish.highs import Solver

@@ -9,8 +9,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints, among
+from jaxcov.common.progress import progress_bar
 from jaxcov.engine.executors.base import Executor, Site
-from jaxcov.engine.progress import progress_bar
 from jaxcov.hints import Metric
 from jaxcov.kernels.runtime import Device
 from jaxcov.neighbours.assigning import Assigner

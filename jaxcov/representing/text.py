@@ -14,6 +14,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from jaxcov.common.amounts import exact_dot
 from jaxcov.common.arrays import Ints, as_numpy, narrowed
 from jaxcov.common.sampling import shuffled
 from jaxcov.engine.device.lookup import BundleLookup
@@ -21,7 +22,6 @@ from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.numbering.index import index_of
 from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.numbering.valuation import Valuation
-from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.runs.run import Run

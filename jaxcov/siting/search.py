@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.progress import progress_bar
 from jaxcov.common.sampling import sampled
 from jaxcov.common.threads import in_order
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.progress import progress_bar
 from jaxcov.errors import InputError
 from jaxcov.kernels.runtime import Device
 from jaxcov.sets.batch import Batch

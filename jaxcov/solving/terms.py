@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common import arguments
+from jaxcov.common.amounts import exact_sum
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.problem.amounts import exact_sum
 from jaxcov.engine.problem.groups import Groups
 from jaxcov.engine.problem.limits import with_tolerance
 from jaxcov.errors import warn

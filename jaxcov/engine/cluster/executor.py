@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar, cast
 import numpy as np
 
 from jaxcov.common.arrays import Ints
+from jaxcov.common.progress import progress_bar
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.cluster.held import Held, OnWorker
 from jaxcov.engine.cluster.shuffle import held_strips, start_transpose
@@ -29,7 +30,6 @@ from jaxcov.engine.executors.base import (
 from jaxcov.engine.executors.parts import HeldPart
 from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
-from jaxcov.engine.progress import progress_bar
 from jaxcov.kernels.runtime import Device
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.keys import Signs

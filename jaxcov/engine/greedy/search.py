@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from jaxcov.common.arrays import among
+from jaxcov.common.progress import progress_bar
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Filter
@@ -27,7 +28,6 @@ from jaxcov.engine.pools.pool import Pool
 from jaxcov.engine.pools.ranks import NOTHING
 from jaxcov.engine.problem.knapsack import Prospects, floor_bound
 from jaxcov.engine.problem.limits import Limits
-from jaxcov.engine.progress import progress_bar
 from jaxcov.engine.runs.route import OutgrownError
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.tasks import TaskSlot

@@ -19,12 +19,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, gathered
+from jaxcov.common.progress import progress_bar
 from jaxcov.engine.executors.base import Executor, Handle, Partition, Site
 from jaxcov.engine.executors.buckets import RECORD, split_by_hash
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
 from jaxcov.engine.numbering.index import InvertedIndex
 from jaxcov.engine.numbering.valuation import Valuation
-from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.distinct import in_rising_order, is_run_start
 

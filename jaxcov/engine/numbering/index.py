@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, gathered, narrowed
+from jaxcov.common.progress import progress_bar
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.executors.base import Executor, Handle, Site
 from jaxcov.engine.executors.buckets import RECORD, in_buckets, keys_of
 from jaxcov.engine.executors.threads import hold_in
-from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch, rebatch
 from jaxcov.sets.distinct import GOLDEN, distinct_keys_in, in_rising_order, is_run_start
 from jaxcov.sets.keys import Signs

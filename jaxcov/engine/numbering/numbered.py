@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, gathered
+from jaxcov.common.progress import progress_bar
 from jaxcov.engine.executors.base import Executor, Handle, Partition, Site
 from jaxcov.engine.executors.buckets import RECORD
 from jaxcov.engine.executors.parts import HeldPart
@@ -16,7 +17,6 @@ from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
 from jaxcov.engine.numbering.codes import FOLDED, code_all
 from jaxcov.engine.numbering.index import InvertedBatch, InvertedIndex
 from jaxcov.engine.numbering.valuation import Valuation
-from jaxcov.engine.progress import progress_bar
 from jaxcov.sets.batch import Batch
 from jaxcov.sets.part import AnyPart
 

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxcov.common.amounts import exact_sum, float_below
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.problem.amounts import exact_sum, float_below
 from jaxcov.engine.problem.groups import Groups
 
 # A free set is ranked as if it cost this, which keeps its gain per cost finite.

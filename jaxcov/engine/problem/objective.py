@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcov.common.amounts import exact_dot
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.problem.amounts import exact_dot
 from jaxcov.sets.distinct import times_seen
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcov.engine.problem.amounts import grain_of
+from jaxcov.common.amounts import grain_of
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.space import KeySpace

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from jaxcov.common.amounts import exact_dot
 from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.cover import Cover, TableCover
 from jaxcov.engine.device.key_table import KeyTable
 from jaxcov.engine.device.lookup import BundleLookup, Lookup
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import BUNDLE_IDS, Bundles
-from jaxcov.engine.problem.amounts import exact_dot
 
 
 class KeySpace:

@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from jaxcov.common.arrays import Ints
+from jaxcov.common.progress import progress_bar
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.filter import Task
@@ -20,7 +21,6 @@ from jaxcov.engine.numbering.index import InvertedIndex, index_of, invert
 from jaxcov.engine.numbering.numbered import Numbering, numbering_of
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.problem.objective import Objective
-from jaxcov.engine.progress import progress_bar
 from jaxcov.engine.scan.preview import Preview, preview_of
 from jaxcov.engine.scan.tasks import Leave, Report, TaskSlot, leave_parts, read_parts
 from jaxcov.errors import InputError

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxcov.engine.problem.amounts import exact_sum, float_below, grain_of, in_grains
+from jaxcov.common.amounts import exact_sum, float_below, grain_of, in_grains
 
 amounts = st.lists(st.floats(0, 1e100), min_size=1, max_size=6)
 
