@@ -19,9 +19,9 @@ from jaxcov.result import Guarantee
 class Greedy(Method):
     """Take the set that adds the most, k times over. Ties go to the lowest position.
 
-    It holds a pool of the best candidates, within `memory_limit`, and scans again only when the
-    pool cannot prove the next pick. Where the covered elements would outgrow that limit, it first
-    numbers the elements in temporary files, and then holds a bit for each.
+    It holds a pool of the best candidates, within `memory_limit`, and fills it again from
+    temporary files when it cannot prove the next pick. Where the covered elements would outgrow
+    that limit, it first numbers the elements in such files, and then holds a bit for each.
 
     Only it and `Exact` take weights, costs, a budget, a target, multicover and groups. With costs
     it goes by gain per cost. With a budget it also tries the best single set, and with k too, plain

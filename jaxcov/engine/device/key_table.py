@@ -122,7 +122,7 @@ class KeyTable:
 
 
 def find_columns(keys: Keys, cuckoo: Cuckoo | None, capacity: int) -> Ints:
-    """Return the column of each key, searching on the host as `kernels.lookup.look_up` does."""
+    """Return the column of each key, on the host; `kernels.lookup` does so on a device."""
     if cuckoo is None:
         return np.minimum(keys, np.uint64(capacity - 1)).view(np.int64)
     slots, stored, salt = cuckoo

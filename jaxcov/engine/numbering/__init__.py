@@ -9,5 +9,5 @@ It has three stages, with a shuffle on an `Executor` between each two. Read them
    into a single id, which has their weight.
 
 `valuation` says what the elements weigh, and `bundles` how an id tells its weight. The entry points
-are `index.index_of` and `numbered.numbering_of`. Nothing here imports JAX.
+are `index.index_of` and `numbered.numbering_of`.
 """
