@@ -54,12 +54,15 @@ def test_under_a_transfer_guard():
 FORKS = """
 import os, signal, jax
 
+def solve():
+    import jaxcov
+    return jaxcov.max_coverage([[3], range(999)], 1, method=jaxcov.Mach(refine=False)).indices[0]
+
 def solve_in_child():
     if not os.fork():
         signal.alarm(60)
-        import jaxcov
         try:
-            print(jaxcov.max_coverage([[3], range(999)], 1, method=jaxcov.Mach(refine=False)).indices[0], flush=True)
+            print(solve(), flush=True)
         except RuntimeError as error:
             print("spawn" in str(error), flush=True)
         os._exit(0)
@@ -70,7 +73,7 @@ jax.numpy.arange(3).sum().block_until_ready()
 solve_in_child()
 import jaxcov
 solve_in_child()
-print(jaxcov.max_coverage([[3], range(999)], 1, method=jaxcov.Mach(refine=False)).indices[0])
+print(solve())
 """
 
 
