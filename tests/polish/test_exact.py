@@ -134,6 +134,7 @@ def heeding_ctrl_c():
     signal.signal(signal.SIGINT, previous)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("heeding_ctrl_c")
 def test_ctrl_c_stops_the_solver(monkeypatch):
     start = threading.Thread.start

@@ -51,6 +51,7 @@ TERMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TERMS)
 def test_improve_finds_the_optimum_among_a_few_discs(name):
     (terms, is_allowed), beats_greedy = TERMS[name], False

@@ -31,6 +31,7 @@ def stored(path, vectors, rows_per_group=37):
     return path
 
 
+@pytest.mark.slow
 @given(vector_sets(200), st.integers(12, 60), metrics, memory_limits, st.booleans())
 def test_picks_gain_most_of_what_dense_greedys_do(vectors, k, metric, limit, in_lists):
     with miniature(in_lists):
@@ -39,6 +40,7 @@ def test_picks_gain_most_of_what_dense_greedys_do(vectors, k, metric, limit, in_
     assert share_of_greedys_gain(euclidean(vectors, vectors, metric), picks) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dimensions", "k"), [(2, 1), (2, 4), (24, 1), (24, 20)])
 @pytest.mark.parametrize("in_lists", [False, True])
 def test_sampled_rows_and_thinned_candidates_do_as_well(dimensions, k, in_lists):
@@ -85,6 +87,7 @@ def test_exactly_what_is_asked_for_comes_back(demand, metric, in_lists):
     assert "optimal" not in repr(result) + result._repr_html_()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_lists", [False, True])
 def test_the_picks_depend_on_neither_layout_nor_device_nor_workers(tmp_path, in_lists):
     for vectors in VECTORS, VECTORS[:, :2], VECTORS[:, :2] @ VECTORS[:2]:

@@ -40,6 +40,7 @@ print(compilations([(10, 0)]), compilations([(3, 1), (20, 2), (11, 3)]))
     assert int(later) <= 4
 
 
+@pytest.mark.slow
 def test_compilations_for_vectors_do_not_grow_with_the_data():
     counts = run_python("""
 import jax, jaxcov, numpy as np

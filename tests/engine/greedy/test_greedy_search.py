@@ -52,6 +52,7 @@ def test_sets_that_fit_as_narrow_keys_are_read_once():
     assert result.coverage == len(np.unique(lists))
 
 
+@pytest.mark.slow
 def test_many_copies_take_few_scans():
     rng = np.random.default_rng(0)
     kinds = [rng.choice(2000, 100 + i, replace=False).tolist() for i in range(60)]
