@@ -26,6 +26,9 @@ class _Pickler(pickle.Pickler):
         return self._reference_to(value)
 
     def reducer_override(self, value: object) -> Any:
+        if isinstance(value, np.dtype) and value.kind in "biuf":
+            # Pickle would make a copy of the dtype, with which `ufunc.at` is many times as slow.
+            return np.dtype, (value.str,)
         if type(value) is not np.ndarray or value.size < _MIN_RECODED_SIZE:
             return NotImplemented
         is_wide = value.dtype in (np.int64, np.uint64, np.uint32)

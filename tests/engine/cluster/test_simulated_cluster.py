@@ -289,6 +289,8 @@ def test_messages_keep_every_value_and_leave_others_out(array):
     np.testing.assert_array_equal(turned, array.T, strict=True)
     np.testing.assert_array_equal(small.host, array, strict=True)
     assert same is large
+    # NumPy's quick loops are for its own dtypes alone, and not for equal copies.
+    assert small.host.dtype is np.dtype(array.dtype.str)
 
 
 def test_the_callers_kind_of_device_reaches_the_workers(tmp_path):
