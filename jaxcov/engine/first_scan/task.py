@@ -36,7 +36,7 @@ class FirstScanTask:
 
     Attributes:
         kept_above: Sets with more entries than this are kept.
-        sized_above: Sets with more distinct elements than this are kept, and go in `sizes`.
+        sized_above: Sets with more distinct elements than this go in `sizes`.
         listed_above: Sets with more entries than this go in `lengths`.
         summary_rate: The share of the keys that the `KeySummary` samples.
         rate: The highest rate at which to sample for the `plan`.
@@ -65,5 +65,6 @@ class FirstScanTask:
         listed = np.flatnonzero(sets.sizes > self.listed_above)
         lengths = sets.sizes[listed], sets.positions[listed]
         kept = distinct if large is kept else kept
+        kept = kept.where(kept.sizes > self.kept_above)
         key_summary = KeySummary.of(sets.batch.keys, self.summary_rate)
         return Findings(kept, sampled, sizes, lengths, key_summary)
