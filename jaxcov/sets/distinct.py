@@ -13,6 +13,9 @@ from jaxcov.sets.batch import Batch, as_indices, split_by_load
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 """2^64 divided by the golden ratio: an odd number whose multiples spread evenly."""
 
+# The same for the silver ratio, for keys that a shuffle by `GOLDEN` may have brought together.
+_SILVER = 0x6A09E667F3BCC909
+
 SPARSEST = 16
 """Keys index a table directly if the largest is below this many times their number.
 
@@ -43,7 +46,7 @@ def first_indices(numbers: Ints, span: int) -> NDArray[Any]:
     return gathered(earliest, numbers)
 
 
-def first_occurrences(keys: Keys, multiplier: int = int(GOLDEN)) -> Ints:
+def first_occurrences(keys: Keys, multiplier: int = _SILVER) -> Ints:
     """Return, for each key, the index at which it first occurs.
 
     Keys are hashed to slots, and each slot goes to its earliest key. The few keys that find another
@@ -109,19 +112,6 @@ def in_rising_order(hashes: Keys) -> tuple[Keys, Ints]:
         second_order = rising.argsort(kind="stable")
         rising, order = gathered(rising, second_order), gathered(order, second_order)
     return rising, order
-
-
-def indices_by_value(digits: NDArray[Any], base: int) -> list[Ints]:
-    """Group indices by value: item d of the result lists, rising, where `digits` equals d.
-
-    All the digits must be below `base`, which is the length of the result.
-    """
-    # NumPy sorts narrow integers by radix, in linear time.
-    narrow = digits.astype(np.min_scalar_type(base), copy=False)
-    order = narrow.argsort(kind="stable")
-    return np.split(
-        order, narrow.searchsorted(np.arange(1, base, dtype=narrow.dtype), sorter=order)
-    )
 
 
 def is_run_start(values: NDArray[Any]) -> Mask:

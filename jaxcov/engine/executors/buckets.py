@@ -4,15 +4,16 @@ A task leaves *records*, each a key's hash and a number, with a column for each 
 the hashes' high bits. A later task reads a *partition*, a run of buckets, from all of them.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys
-from jaxcov.sets.batch import Batch
-from jaxcov.sets.distinct import GOLDEN, indices_by_value
+from jaxcov.sets.batch import Batch, spans_to_indices
+from jaxcov.sets.distinct import GOLDEN
 
 RECORD = np.dtype([("hash", np.uint64), ("number", np.uint32)])
 
@@ -34,13 +35,12 @@ def in_buckets(hashes: Keys, numbers: NDArray[Any], bits: int) -> Batch:
     return Batch(np.append(hashes.searchsorted(firsts), len(hashes)), records.view(_RAW_RECORD))
 
 
-def split_by_hash(families: Sequence[NDArray[Any]], count: int) -> Iterator[Sequence[Ints | None]]:
-    """Cut a partition in `count`, and yield each cut's indices in each family; None for all."""
+def split_by_hash(cells: Batch, count: int) -> Iterator[Ints | slice]:
+    """Cut a partition, with a set for each handle, into `count` ranges; yield their indices."""
     if count < 2:
-        return iter([[None] * len(families)])
-    by_family = []
-    for each in families:
-        # These bits lie below those of the bucket.
-        digits = (each.view(RECORD)["hash"] >> np.uint64(32)).astype(np.uint16)
-        by_family.append(indices_by_value(digits % min(count, 2**16 - 1), min(count, 2**16 - 1)))
-    return zip(*by_family, strict=True)
+        return iter([slice(None)])
+    hashes, spans = cells.keys.view(RECORD)["hash"], pairwise(cells.offsets)
+    lowest, highest = hashes.min(), hashes.max()
+    firsts = lowest + (highest - lowest) // count * np.arange(count, dtype=np.uint64)
+    edges = np.array([np.append(a + hashes[a:b].searchsorted(firsts), b) for a, b in spans])
+    return map(spans_to_indices, edges.T, np.diff(edges).T)

@@ -78,19 +78,16 @@ def code_partition(
     """
     cells, space = partition.read(), IdSpace()
     stops = cells.offsets[list(accumulate(each or 0 for each in lengths))]
-    families, codes = np.split(cells.keys, stops[:-1]), np.empty(stops[0], np.int32)
-    for places in split_by_hash(families, len(cells.keys) // capacity):
-        own = [
-            each if at is None else each.take(at) for each, at in zip(families, places, strict=True)
-        ]
-        found, bundles = assign_codes(
-            [x.view(RECORD) for x in own], lengths[1] is not None, valuation
-        )
+    codes = np.empty(stops[0], np.int32)
+    for places in split_by_hash(cells, len(cells.keys) // capacity):
+        ends = stops if isinstance(places, slice) else places.searchsorted(stops)
+        families = np.split(cells.keys[places].view(RECORD), ends[:-1])
+        found, bundles = assign_codes(families, lengths[1] is not None, valuation)
         if first := space.add(bundles):
             found += (found >= 0) * first
         if max(found.max(initial=0), -found.min(initial=0)) >= 2**31:
             codes = codes.astype(np.int64, copy=False)
-        codes[slice(None) if places[0] is None else places[0]] = found
+        codes[places if isinstance(places, slice) else places[: ends[0]]] = found
     yield site.hold(Batch(cells.offsets[: (lengths[0] or 0) + 1], codes)), space.joined()
 
 

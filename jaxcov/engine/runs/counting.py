@@ -58,9 +58,9 @@ def measure_partition(
     site: Site, partition: Partition, measure: Measure, capacity: int
 ) -> Iterator[Any]:
     """Yield the measure of a partition, of which about `capacity` entries are taken at a time."""
-    raw = partition.read().keys
-    cuts = split_by_hash([raw], len(raw) // capacity)
-    records = ((raw if at is None else raw.take(at)).view(RECORD) for [at] in cuts)
+    cells = partition.read()
+    cuts = split_by_hash(cells, len(cells.keys) // capacity)
+    records = (cells.keys[places].view(RECORD) for places in cuts)
     yield reduce(add, (measure(keys_of(x["hash"]), x["number"].astype(np.int64)) for x in records))
 
 
