@@ -61,8 +61,9 @@ class FirstScan:
 
     def release_samples(self) -> None:
         """Free the sampled sets, and keep the whole ones."""
-        self._sampled = None
-        hand_back(self.nbytes)
+        if self._sampled is not None:
+            self._sampled = None
+            hand_back(self.nbytes)
 
     def carry_out(self, scan: Callable[[TaskSlot[Findings]], Iterable[Findings]]) -> None:
         """Run the first scan by means of `scan`, and make its task stricter after each batch."""
