@@ -172,7 +172,7 @@ class Candidates:
     def keep_entries(self, entries: Ints) -> "Candidates":
         """Return the same sets and bounds, with only the entries at these rising indices."""
         return self._map_arrays(
-            self.batch.keep(entries), lambda a: a, lambda a: a.take(entries, -1, mode="clip")
+            self.batch.keep(entries), lambda a: a, lambda a: a.take(entries, -1, mode="wrap")
         )
 
     def _map_arrays(self, batch: Batch, of_sets: _Select, of_entries: _Select) -> "Candidates":
