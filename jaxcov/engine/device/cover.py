@@ -93,7 +93,7 @@ class TableCover:
         return Filter(min_gains, covered=self.for_measuring(sets.entries)).measure(sets, device)
 
     def for_measuring(self, entries: int) -> Covered:
-        # With one lane, and keys as their own columns, sending them would be most of the work.
+        # A `Filter` would search such a snapshot on the host too, so the copy can be spared.
         is_trivial = self.lanes == 1 and self._table.cuckoo is None
         repays_copy = not self._stale or entries * _BYTES_PER_ENTRY >= self._table.nbytes
         suits_device = entries >= TUNING.device_entries and repays_copy and not is_trivial

@@ -12,7 +12,7 @@ from jaxcov.engine.device.bitmap import Bitmap
 from jaxcov.engine.device.candidates import Candidates, lane_bytes
 from jaxcov.engine.device.key_table import KeyTable, Snapshot
 from jaxcov.engine.device.sampling import Sample
-from jaxcov.engine.device.windows import Resident, Window, windows
+from jaxcov.engine.device.windows import Window, windows
 from jaxcov.kernels.inputs import LANES
 from jaxcov.kernels.runtime import Device, DeviceArray, device_context, put
 
@@ -22,7 +22,7 @@ Task: TypeAlias = Callable[[Candidates, Device], T]
 """A pure function of a batch of sets."""
 
 Covered: TypeAlias = Snapshot | KeyTable | Bitmap | None
-"""What some lanes cover, if anything. The device searches a snapshot, and the host the others."""
+"""What some lanes cover, if anything. Of these, the device can search only a snapshot."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Filter:
     def measure(self, sets: Candidates, device: Device) -> Candidates:
         """Return the same sets, with `bits` and `bounds` measured against the filter's state."""
         lanes, live = len(self.min_gains), np.isfinite(self.min_gains)
-        if isinstance(self.covered, KeyTable | Bitmap):
+        if self.covered is not None and not self._searches_on_device:
             if self.sample is not None:
                 sets = replace(self, covered=None).measure(sets, device)
             is_open = self.covered.lacks(sets.batch.keys)
@@ -75,6 +75,12 @@ class Filter:
         measured = replace(sets, bits=bits, bounds=bounds)
         return measured if sets.weights is None else measured.recounted(lanes)
 
+    @property
+    def _searches_on_device(self) -> bool:
+        # With one lane, and keys as their own columns, sending them would be most of the work.
+        covered, lanes = self.covered, len(self.min_gains)
+        return isinstance(covered, Snapshot) and (lanes > 1 or covered.host[0] is not None)
+
     def _dispatch(
         self, sets: Candidates, window: Window, live_bytes: list[int], device: Device
     ) -> list[tuple[DeviceArray, DeviceArray]]:
@@ -88,7 +94,7 @@ class Filter:
         keys, offsets, bits = put(window_in, device)
         if self.sample is not None and sets.bits is None:
             bits = self.sample.bits(keys, live_bytes, device)
-        if isinstance(self.covered, Resident):
+        if isinstance(self.covered, Snapshot):
             cuckoo, covered = self.covered.on(device)
             pairs = zip(bits, live_bytes, strict=True)
             bits = [

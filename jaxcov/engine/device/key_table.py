@@ -12,15 +12,19 @@ from jaxcov.kernels.inputs import Cuckoo
 from jaxcov.sets.batch import as_indices
 from jaxcov.sets.distinct import GOLDEN, first_occurrences, mix
 
-Snapshot = Resident[tuple[Cuckoo | None, list[NDArray[Any]]]]
-"""A `KeyTable` at one moment: its cuckoo table, if keys are hashed, and its rows of values."""
-
 # Evictions that go on for longer are taken to be a cycle, and the table is rebuilt with a new salt.
 _MAX_EVICTION_ROUNDS = 200
 # Keys are handled this many at a time, so that the temporary arrays stay in the CPU's cache.
 _CACHED_KEYS = 1 << 15
 # Each capacity is a new shape to compile for, so tables below this one grow fourfold, not twofold.
 _LARGE_CAPACITY = 1 << 20
+
+
+class Snapshot(Resident[tuple[Cuckoo | None, list[NDArray[Any]]]]):
+    """A `KeyTable` at one moment: its cuckoo table, if keys are hashed, and its rows of values."""
+
+    def lacks(self, keys: Keys) -> Bytes:
+        return ~look_up(keys, *self.host)
 
 
 class KeyTable:
@@ -57,18 +61,15 @@ class KeyTable:
         """
         values = aligned(self.values.shape, self.values.dtype)
         values[:] = self.values
-        return Resident((self.cuckoo, list(values)))
+        return Snapshot((self.cuckoo, list(values)))
 
     def find(self, keys: Keys) -> Ints:
         """Return the column of each key, without adding any."""
-        return find_columns(keys, self.cuckoo, self.values.shape[1])
+        return _find_columns(keys, self.cuckoo, self.values.shape[1])
 
     def values_of(self, keys: Keys) -> NDArray[Any]:
-        """Return the values of some keys, as [rows, keys], faster than by way of `find`."""
-        is_own_column = self.cuckoo is None and keys.max(initial=0) < self.values.shape[1]
-        columns = keys if is_own_column else self.find(keys)
-        rows = [gathered(row, columns) for row in self.values]
-        return rows[0][None] if len(rows) == 1 else np.array(rows)
+        """Return the values of some keys, as [rows, keys]."""
+        return look_up(keys, self.cuckoo, list(self.values))
 
     def lacks(self, keys: Keys) -> Bytes:
         """Return uint8[rows, keys], with the bits that are not set in the keys' values."""
@@ -121,7 +122,15 @@ class KeyTable:
         return np.arange(start, self._count)
 
 
-def find_columns(keys: Keys, cuckoo: Cuckoo | None, capacity: int) -> Ints:
+def look_up(keys: Keys, cuckoo: Cuckoo | None, rows: list[NDArray[Any]]) -> NDArray[Any]:
+    """Return [rows, keys]: the keys' values in some rows of a table, on the host."""
+    is_own_column = cuckoo is None and keys.max(initial=0) < len(rows[0])
+    columns = keys if is_own_column else _find_columns(keys, cuckoo, len(rows[0]))
+    values = [gathered(row, columns) for row in rows]
+    return values[0][None] if len(values) == 1 else np.array(values)
+
+
+def _find_columns(keys: Keys, cuckoo: Cuckoo | None, capacity: int) -> Ints:
     """Return the column of each key, on the host; `kernels.lookup` does so on a device."""
     if cuckoo is None:
         return np.minimum(keys, np.uint64(capacity - 1)).view(np.int64)

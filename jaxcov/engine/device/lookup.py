@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Keys, gathered
-from jaxcov.engine.device.key_table import KeyTable, find_columns
+from jaxcov.engine.device.key_table import KeyTable, look_up
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.memory import Memory
 from jaxcov.engine.numbering.bundles import BUNDLE_BITS
@@ -32,7 +32,7 @@ class Lookup:
     def __call__(self, keys: Keys) -> NDArray[Any]:
         """Return the value of each key."""
         cuckoo, values = self._table.host
-        return gathered(values, find_columns(keys, cuckoo, len(values)))
+        return np.asarray(look_up(keys, cuckoo, [values])[0])
 
     @property
     def nbytes(self) -> int:

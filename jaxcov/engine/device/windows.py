@@ -39,7 +39,7 @@ class Resident(Generic[Tree]):
         return self._copies[device]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Resident, (self.host,)
+        return type(self), (self.host,)
 
 
 @dataclass(frozen=True)

@@ -71,17 +71,20 @@ def test_state_stays_on_the_device_and_a_batch_is_one_transfer(monkeypatch):
     [
         {"method": Mach(c=0.02, refine=False)},
         {"method": Mach(c=0.02), "exclude": [0], "covered": range(99), "certify": True},
-        {"method": Greedy(), "weights": {x: x / 7 for x in range(500)}, "multicover": 2},
+        {"method": Greedy(), "weights": {x << 40: x / 7 for x in range(500)}, "multicover": 2},
     ],
 )
 def test_other_devices_give_the_same_picks(monkeypatch, chosen, options):
     lists = random_lists(0, sets=200, universe=2000, largest=200)
+    limit = 32768
+    if "weights" in options:  # Greedy needs a device only for hashed keys that fit in memory.
+        lists, limit = [[x << 40 for x in each] for each in lists], 2**22
     devices = [jax.devices()[index] for index in chosen]
     with miniature():
-        expected = max_coverage(lists, 5, memory_limit=32768, **options)
+        expected = max_coverage(lists, 5, memory_limit=limit, **options)
         used, device_put = set(), jax.device_put
         monkeypatch.setattr(jax, "device_put", lambda x, to: used.add(to) or device_put(x, to))
         device = devices if len(devices) > 1 else devices[0]
-        result = max_coverage(lists, 5, memory_limit=32768, device=device, **options)
+        result = max_coverage(lists, 5, memory_limit=limit, device=device, **options)
     assert result.indices.tolist() == expected.indices.tolist()
     assert used == set(devices)

@@ -71,6 +71,9 @@ def test_jax_is_imported_only_for_a_kernel_and_then_by_any_thread():
 import sys, jaxcov, numpy as np
 sets = np.random.default_rng(0).integers(0, 10**6, (2000, 600)).tolist()
 jaxcov.max_coverage(sets, 500)
+small_ids = [[x % 50_000 for x in each] for each in sets]
+from_shards = jaxcov.max_coverage(small_ids, 500, method=jaxcov.Greedy(), memory_limit="1MiB")
+assert from_shards.stats.scans == 2
 jaxcov.representatives(["a b c", "a b", "d"], 2)
 print("jax" in sys.modules)
 paper = jaxcov.Mach(refine=False)
