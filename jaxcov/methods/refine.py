@@ -10,6 +10,7 @@ from dataclasses import replace
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.sampling import Hash, sample_at
 from jaxcov.engine.greedy.search import GreedySearch
+from jaxcov.engine.memory import hand_back
 from jaxcov.engine.passes.thresholds import Guess
 from jaxcov.engine.problem.knapsack import floor_bound
 from jaxcov.engine.runs.run import Run
@@ -87,6 +88,8 @@ def refine_answer(run: Run, winner: Guess, hashed_by: Hash | None, sample_size: 
     rate = refining_rate(run, sample_size, max(estimate, run.largest.max))
     if rate == 1:
         run.first_scan().release_samples()
+        # What the passes have freed is in other threads' heaps, where greedy cannot reuse it.
+        hand_back(run.first_scan().nbytes)
         own = greedy(run, run.problem.limits)
         # Exact greedy meets the guarantee by itself, so a plainly worse answer need not be counted.
         if _most_coverage_of(winner) < sum(own.gains or ()):

@@ -103,6 +103,8 @@ class FirstScan:
         if not self._keeps_all or max(expected, self.whole.nbytes) <= scanner.executor.cheap_bytes:
             return
         self._keeps_all = False
+        # The pools are going to fill, and what this thread has freed is of no use to the others.
+        hand_back(self._memory.pool_bytes)
         if self._plan is not None:
             self._sampled = SampledSets(self._plan, scanner)
         held, self.whole = self.whole, Pool(self._whole_bytes)
