@@ -61,7 +61,9 @@ class TableCover:
         A key that is repeated must have the same bits each time.
         """
         if len(keys):
-            columns, self._stale = self._table.add(keys), True
+            # The snapshot would keep alive the arrays that the table outgrows.
+            self._snapshot, self._stale = None, True
+            columns = self._table.add(keys)
             for byte, covered in enumerate(self._table.values):
                 covered[columns] = 1 if bits is None else covered.take(columns) | bits[byte]
 
