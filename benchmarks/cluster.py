@@ -154,7 +154,7 @@ def growth(given):
     def cells(figures):
         seconds = (figures[name] for name in names[:3])
         return (
-            *(f"{each:.1f} s" if each < 1000 else f"{each / 3600:.1f} h" for each in seconds),
+            *(f"{each:.1f} s" if each < 600 else f"{each / 3600:.1f} h" for each in seconds),
             *(
                 f"{figures['tasks']:,.0f}",
                 f"{figures['held'] / 1e9:,.1f}",

@@ -185,7 +185,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("tarball", help="the documented figures use the Linux 6.1.195 source")
+    parser.add_argument("tarball", help="the documented figures use the Linux 6.1.197 source")
     parser.add_argument("folder", type=Path, help="takes about 5 GB; keep it outside the project")
     given = parser.parse_args()
     build(given.tarball, given.folder)
