@@ -75,7 +75,7 @@ def members(file: File, options: Options, warn: bool, level: int = 1) -> Generat
     for data, unescaped in _slices(file, options, warn):
         codes, text = np.frombuffer(unescaped, np.uint8), np.frombuffer(data, np.uint8).copy()
         quoted, depths = json_values.nesting(codes, in_string, depth)
-        before = np.append(depth, depths[:-1])
+        before = np.insert(depths[:-1], 0, depth)
         ends = np.flatnonzero((before == 1) & (depths == 0))
         after_end = data[ends[0] + 1 :] if len(ends) else b""
         rest = data if is_closed else after_end
