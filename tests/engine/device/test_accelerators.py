@@ -88,3 +88,15 @@ def test_other_devices_give_the_same_picks(monkeypatch, chosen, options):
         result = max_coverage(lists, 5, memory_limit=limit, device=device, **options)
     assert result.indices.tolist() == expected.indices.tolist()
     assert used == set(devices)
+
+
+def test_greedy_on_small_keys_gives_the_same_picks_and_leaves_the_devices_idle(monkeypatch):
+    lists = random_lists(0, sets=200, universe=2000, largest=200)
+    options = {"method": Greedy(), "weights": {x: x / 7 for x in range(500)}, "multicover": 2}
+    with miniature():
+        expected = max_coverage(lists, 5, memory_limit=32768, **options)
+        used, device_put = set(), jax.device_put
+        monkeypatch.setattr(jax, "device_put", lambda x, to: used.add(to) or device_put(x, to))
+        result = max_coverage(lists, 5, memory_limit=32768, device=jax.devices(), **options)
+    assert result.indices.tolist() == expected.indices.tolist()
+    assert not used
