@@ -11,8 +11,6 @@ The names in `__all__` are the whole public interface. Every submodule is privat
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from jaxcov import legacy
-
 # Imported now, because it has to see any fork that comes before the first call.
 from jaxcov.common import forks  # noqa: F401
 
@@ -37,8 +35,6 @@ if TYPE_CHECKING:
     from jaxcov.solve import coverage, max_coverage, min_cover
 
 __version__ = "0.2.0"
-
-legacy.install()
 
 __all__ = [
     "Description",

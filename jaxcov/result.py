@@ -8,7 +8,6 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints
-from jaxcov.common.pickling import from_plain, to_plain
 from jaxcov.display.plot import coverage_curve
 from jaxcov.display.site_map import SiteMap, draw_map
 from jaxcov.display.text import html_of, summary, table_lines
@@ -235,12 +234,6 @@ class Result:
         if not isinstance(self._inspector, _Mapper):
             raise ValueError("plot_map is for sites that were chosen from the sets of within")
         return draw_map(self._inspector.site_map(data), ax)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_inspector": to_plain(self._inspector)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _inspector=from_plain(state["_inspector"]))
 
     def __repr__(self) -> str:
         return "\n".join([f"Result: {summary(self)}", *table_lines(self, _ROWS_SHOWN)])

@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # A module may import from its own layer and from later ones. It is in the one that names it best.
 LAYERS = [
     "__main__",
-    "cli legacy",
+    "cli",
     "represent representing reach",
     "solve solving description",
     "polish",

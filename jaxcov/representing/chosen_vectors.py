@@ -35,13 +35,6 @@ class ChosenVectors:
     dimensions: int
     metric: Metric
 
-    def plain_fields(self) -> dict[str, Any]:
-        return vars(self) | {"matrices": [each.read() for each in self.matrices]}
-
-    @staticmethod
-    def from_plain_fields(matrices: Sequence[NDArray[Any]], **others: Any) -> "ChosenVectors":
-        return ChosenVectors(matrices=[Stored(x.dtype, len(x), x) for x in matrices], **others)
-
     def assign(self, rows: Vectors, executor: Executor) -> pa.Table:
         """Return the position of each row's nearest pick, and the distance to it."""
         matrix = np.concatenate([each.read() for each in self.matrices]).reshape(

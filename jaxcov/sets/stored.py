@@ -55,10 +55,13 @@ class Stored:
         location: The array itself if it is in memory, or else its file and its offset there.
     """
 
-    # Results that aabbc27 pickled name this class, and pass it these three fields.
     dtype: np.dtype[Any]
     length: int
     location: NDArray[Any] | tuple[_File, int]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the values themselves, since the file lasts no longer than this process."""
+        return Stored, (self.dtype, self.length, self.read())
 
     def read(self, start: int = 0, stop: int | None = None) -> NDArray[Any]:
         """Return a copy of the values from `start` to `stop`; by default, of them all."""

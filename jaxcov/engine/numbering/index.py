@@ -57,11 +57,12 @@ class InvertedIndex:
     remake: "Callable[[], InvertedIndex] | None" = None
     numbering: object = None
 
-    def plain_fields(self) -> dict[str, Any]:
-        return {"counts": list(self._counts())}
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle only the counts, which are all that a `Result` needs of an index."""
+        return InvertedIndex.of_counts, (list(self._counts()),)
 
     @staticmethod
-    def from_plain_fields(counts: Iterable[NDArray[Any]]) -> "InvertedIndex":
+    def of_counts(counts: Iterable[NDArray[Any]]) -> "InvertedIndex":
         """Return an index that has only some arrays of counts."""
         index, spool = InvertedIndex(), ArraySpool()
         for records in (each.view(RECORD) for each in counts):

@@ -44,7 +44,7 @@ def documents_plan(table: OpenTable) -> Plan:
     tokeniser = Tokeniser(by_character, options.lowercase, options.separator)
     ngrams = Ngrams(*options.ngram_lengths, tokeniser)
     doubts = list(islice(_doubts(table, columns, ngrams), 1))
-    ids, holds_lists = table.row_name_column, bool(columns.holds_tokens)
+    ids, holds_lists = table.row_name_column, columns.holds_tokens
     plan = table.plan(
         "documents", names, ids, ngrams=ngrams, holds_lists=holds_lists, doubts=doubts
     )

@@ -49,12 +49,6 @@ class DocumentPiece(CostlyPiece):
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"spool": None, "cached": None, "token_counts": None}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Load a pickle. One from aabbc27 has only the names of the columns."""
-        if not isinstance(state["columns"], DocumentColumns):
-            state["columns"] = DocumentColumns(state["columns"], holds_tokens=None)
-        vars(self).update(state)
-
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         if columns is not None and {KEYS, TOKENS}.isdisjoint(columns):
             return self.piece.read(columns, load)

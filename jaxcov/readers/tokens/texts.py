@@ -52,18 +52,17 @@ class DocumentColumns(NamedTuple):
 
     Attributes:
         holds_tokens: Whether the one column has lists whose items are the tokens, and no texts.
-            With None, that is so of any list of plain values.
     """
 
     names: Sequence[str]
-    holds_tokens: bool | None
+    holds_tokens: bool
 
     def documents(self, batch: pa.RecordBatch, place: str, start: int) -> Documents:
         """Return the document in each row of a batch, whose first row is at position `start`."""
         found: list[tuple[Ints, pa.Array]] = []
         for name in self.names:
             cells, at = batch[name], f"{place}, column {name!r},"
-            if self.holds_tokens or (self.holds_tokens is None and is_flat_list(cells.type)):
+            if self.holds_tokens:
                 check_list_type(cells.type, at)
                 return Documents(decode_array(cells))
             if is_nested(cells.type):
