@@ -95,7 +95,8 @@ def read_sets(
         ngrams: Make each document the set of its runs of so many tokens, or of each length in a
             `(low, high)` pair. A document is a text, a record's texts, a list of tokens or a line.
         tokens: What a text is split into: "words", which are runs of letters, marks, digits and
-            underscores; or "chars", the characters of those words, with a space between each two.
+            underscores, or single letters of a script without spaces, such as Chinese; or "chars",
+            the characters of those words, with one space for whatever stands between two.
         lowercase: Whether a text is put in lower case first. A list's tokens stay as they are.
 
     Raises:

@@ -22,10 +22,10 @@ STORED_KEYS = {
         "3 7 1ecf333b6599452d 5320814dc4ebc221 5686b07b3a2611cc ee4109a554b780d8 ffffffffffffffff",
     ),
     "other scripts": (
-        "Élan ΟΔΟΣ İz привет 東京 नमस्ते ½",
+        "Élan ΟΔΟΣ İz привет 東 京 नमस्ते ½ 한국어",
         {"ngrams": 2},
-        "249e9c4a53bb32bd 3288c63d64fe1828 37791afd9615963e 61369d55bd1d0824 7ea6dbb4a08f133a "
-        "aecb6ad7cbfa985f",
+        "249e9c4a53bb32bd 3288c63d64fe1828 37791afd9615963e 4327bd3542bfe176 71ea494b2c63476b "
+        "760de3c816db23cb 7a0a0f9b538a622a 7ea6dbb4a08f133a",
     ),
     "runs of numbers": (
         "0 42 042 3.14 123456789012",
@@ -119,6 +119,18 @@ def test_a_stored_corpus_matches_fresh_text(name):
     fresh, stored = jaxcov.read_sets([text], **options), jaxcov.read_sets("stored.parquet")
     assert jaxcov.max_coverage(fresh, 1).coverage == len(keys_of(name))
     assert jaxcov.max_coverage(fresh, 1, covered=stored).coverage == 0
+
+
+def test_a_corpus_that_was_stored_with_runs_of_ideographs_for_words_still_opens():
+    keys = "249e9c4a53bb32bd 3288c63d64fe1828 37791afd9615963e 61369d55bd1d0824 7ea6dbb4a08f133a"
+    keys = [int(key, 16) for key in f"{keys} aecb6ad7cbfa985f".split()]
+    pq.write_table(pa.table({"elements": pa.array([keys], pa.list_(pa.uint64()))}), "old.parquet")
+    text, stored = "Élan ΟΔΟΣ İz привет 東京 नमस्ते ½", jaxcov.read_sets("old.parquet")
+    assert jaxcov.max_coverage(stored, 1).coverage == 6
+    by_letter = jaxcov.read_sets([text], ngrams=2)
+    assert jaxcov.max_coverage(stored, 1, covered=by_letter).coverage == 2
+    as_before = jaxcov.read_sets([text], ngrams=2, separator=" ")
+    assert jaxcov.max_coverage(stored, 1, covered=as_before).coverage == 0
 
 
 def test_the_files_about_an_answer_are_still_written_alike(tmp_path):

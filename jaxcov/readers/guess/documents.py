@@ -16,7 +16,7 @@ from jaxcov.readers.plan import Doubt, Plan
 from jaxcov.readers.tokens.fields import may_hold_strings
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.texts import DocumentColumns, is_flat_list, is_nested
-from jaxcov.readers.tokens.tokeniser import Tokeniser
+from jaxcov.readers.tokens.tokeniser import UNSPACED, Tokeniser
 from jaxcov.sets.columns import check_list_type, is_list_type
 from jaxcov.sets.keys import decoded_type
 from jaxcov.sets.pieces import Table
@@ -24,10 +24,8 @@ from jaxcov.sets.pieces import Table
 # How much of a corpus is looked at. This affects only warnings, so it is kept cheap.
 _SAMPLED_DOCUMENTS = 200
 _SAMPLED_CHARACTERS = 2000
-# Thai, Lao, Burmese, Khmer, kana and Han.
-_UNSPACED = re.compile(r"[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]+")
-# Text in those scripts that has been split into words has no more letters to each, on average.
-_MOST_LETTERS_PER_WORD = 4
+# Roughly a token of each kind, which is enough to count them for a warning.
+_WORD, _CHARACTER = re.compile(rf"[{UNSPACED}]|[^\W{UNSPACED}]+"), re.compile(r"\w|\b\W+\b")
 
 
 def documents_plan(table: OpenTable) -> Plan:
@@ -97,12 +95,8 @@ def _doubts(table: OpenTable, columns: DocumentColumns, ngrams: Ngrams) -> Itera
     documents = [parts for parts in documents if any(parts)]
     if has_rows and not documents:
         yield table.doubt("it begins with no text, so the sets come out empty", "check the column")
-    texts = [part for parts in documents for part in parts if isinstance(part, str) and part]
     if ngrams.tokeniser.separator is not None:
         documents = [list(map(ngrams.tokeniser.token_strings, parts)) for parts in documents]
-    elif not ngrams.tokeniser.by_character and 5 * sum(map(_is_unspaced, texts)) > len(texts):
-        problem = "the text has no spaces between its words, so a whole clause is taken for one"
-        yield table.doubt(problem, 'pass tokens="chars"')
     items = [x for parts in documents for part in parts if isinstance(part, list) for x in part[:9]]
     phrases = sum(isinstance(item, str) and item.strip().count(" ") > 1 for item in items)
     if columns.holds_tokens and table.options.layout is None and 2 * phrases > len(items):
@@ -118,11 +112,5 @@ def _has_ngram(start: str | list[object], ngrams: Ngrams) -> bool:
     """Return whether the start of a text, or of a list of tokens, is long enough for an n-gram."""
     if isinstance(start, list) or len(start) == _SAMPLED_CHARACTERS:
         return len(start) >= ngrams.shortest
-    tokens = re.finditer(r"\w|\b\W+\b" if ngrams.tokeniser.by_character else r"\w+", start)
+    tokens = (_CHARACTER if ngrams.tokeniser.by_character else _WORD).finditer(start)
     return any(islice(tokens, ngrams.shortest - 1, None))
-
-
-def _is_unspaced(text: str) -> bool:
-    """Return whether a text is mostly in a script without spaces, and is not split into words."""
-    letters = sum(map(len, _UNSPACED.findall(text)))
-    return 2 * letters > len(text) and letters > _MOST_LETTERS_PER_WORD * (text.count(" ") + 1)

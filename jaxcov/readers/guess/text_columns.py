@@ -9,12 +9,13 @@ from jaxcov.readers.guess.table import OpenTable
 from jaxcov.readers.spellings import matches
 from jaxcov.readers.tokens.fields import Strings, may_hold_strings, strings_in
 from jaxcov.readers.tokens.texts import is_flat_list, is_nested
+from jaxcov.readers.tokens.tokeniser import UNSPACED
 from jaxcov.sets.columns import is_list_type, normalise_name
 from jaxcov.sets.json_text import is_json_type
 
 _SAMPLED_ROWS = 200
 # Two words, or a run of a script that has no spaces between its words.
-_PHRASE = r"\pL\S*\s+\S|[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]{5}"
+_PHRASE = rf"\pL\S*\s+\S|[{UNSPACED}]{{5}}"
 # Labels and names have spaces too, but seldom in this share of a column.
 _LEAST_SHARE_OF_PHRASES = 0.2
 

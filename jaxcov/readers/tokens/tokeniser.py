@@ -4,6 +4,7 @@ It works on UTF-8 bytes, and decodes only the characters that are not ASCII. Doc
 in CSR form: document i is `data[offsets[i]:offsets[i + 1]]`.
 """
 
+import re
 import sys
 import unicodedata
 from collections.abc import Iterator
@@ -24,12 +25,23 @@ from jaxcov.sets.strings import with_padding
 LONGEST_WORD = 1 << 24
 """A word is tokenised whole, which takes several times its bytes, so a longer one is refused."""
 
-# The kinds of character. Their order matters: those above `_OTHER` can lie within a word.
-_UNKNOWN, _OTHER, _LETTER, _MARK, _FORMAT = range(5)
+UNSPACED = (
+    "\u0e00-\u109f"  # Thai, Lao, Tibetan, Burmese
+    "\u1780-\u17ff\u1950-\u1aaf"  # Khmer; Tai Le, New Tai Lue, Buginese, Tai Tham
+    "\u1b00-\u1b7f\ua980-\ua9ff\uaa60-\uaadf"  # Balinese; Javanese; more Burmese, Tai Viet
+    "\u3005-\u312f\u31a0-\u31ff\uff66-\uff9f"  # kana, Bopomofo, and signs of repetition
+    "\u3400-\ua4cf\uf900-\ufaff\U00020000-\U0003ffff"  # Han, Yi
+    "\U00011700-\U0001174f\U00016fe0-\U0001b2ff"  # Ahom; Tangut, Khitan, old kana, Nushu
+)
+"""The blocks of the scripts that put no spaces between words, as ranges for a regex's `[...]`."""
+
+# The kinds of character. Their order matters: those above `_OTHER` can lie within a word, and those
+# from `_MARK` on belong to the character before them.
+_OTHER, _LETTER, _UNSPACED_LETTER, _MARK, _FORMAT, _UNKNOWN = range(6)
 # Unicode calls this a format character, but it divides words.
 _ZERO_WIDTH_SPACE = "\u200b"
 # The kind of each code point, filled in as it is met, since a text uses few of the million.
-_KINDS = np.zeros(sys.maxunicode + 1, np.uint8)
+_KINDS = np.full(sys.maxunicode + 1, _UNKNOWN, np.uint8)
 # Indexed by the top four bits of a byte of UTF-8.
 _LEADING_ONES = np.array([0] * 8 + [1] * 4 + [2, 2, 3, 4], np.uint8)
 
@@ -49,11 +61,12 @@ _ASCII_KEYS = _token_keys(np.arange(128, dtype=np.uint8), np.arange(128), np.one
 class Tokeniser:
     """The rule that splits text into tokens.
 
-    A word is a run of letters, numbers and underscores, with the marks that follow them.
+    A word is a run of letters, numbers and underscores, with the marks that follow them. In a
+    script without spaces, each letter with its marks is a word of its own.
 
     Attributes:
-        by_character: Whether the tokens are the words' characters, with a space between each two
-            words, in place of the words themselves.
+        by_character: Whether the tokens are the words' characters, with one space wherever
+            something stands between two words, in place of the words themselves.
         lowercase: Whether the text is put in lower case first.
         separator: If given, the tokens are whatever stands between each two of these.
     """
@@ -81,10 +94,11 @@ class Tokeniser:
         """
         if self.lowercase:
             data, offsets = _to_lower_case(data, offsets)
-        data, offsets, is_word = _find_word_bytes(data, offsets)
-        starts, stops = _word_bounds(is_word, offsets)
+        data, offsets, kinds = _without_ignored(data, offsets)
         if not self.by_character:
+            starts, stops = _word_bounds(kinds, _word_breaks(data, offsets, kinds))
             return Batch(starts.searchsorted(offsets), _token_keys(data, starts, stops - starts))
+        is_word, (starts, _) = kinds != _OTHER, _word_bounds(kinds, offsets)
         # One byte before each word, except a document's first, becomes the token for a space.
         has_space = np.ones(len(starts) + 1, np.bool_)
         has_space[starts.searchsorted(offsets)] = False
@@ -114,9 +128,10 @@ class Tokeniser:
         if self.separator is not None:
             return list(self.split(pa.array([text])).flatten().drop_null().to_pylist())
         data = np.frombuffer((text.lower() if self.lowercase else text).encode(), np.uint8)
-        data, _, is_word = _find_word_bytes(data, np.array([0, len(data)]))
-        words = np.where(is_word, data, np.uint8(0)).tobytes().decode().split("\0")
-        words = list(filter(None, words))
+        data, offsets, kinds = _without_ignored(data, np.array([0, len(data)]))
+        breaks = offsets if self.by_character else _word_breaks(data, offsets, kinds)
+        bounds = zip(*_word_bounds(kinds, breaks), strict=True)
+        words = [data[start:stop].tobytes().decode() for start, stop in bounds]
         return list(" ".join(words)) if self.by_character else words
 
     def _next_boundary(self, data: Bytes, at: int) -> int:
@@ -131,53 +146,73 @@ class Tokeniser:
                 return at + int(spaces[0])
             characters = np.flatnonzero(_starts_character(ahead))
             whole = ahead[characters[0] : characters[-1]]
-            is_word, trailing, _ = _classify(whole)
-            is_safe = ~is_word[starts := characters[:-1] - characters[0]]
+            kinds = _classify(whole)[characters[:-1] - characters[0]]
+            is_safe = kinds == _OTHER
             if self.by_character:
-                is_letter = ~is_safe & ~np.isin(starts, trailing)
+                is_letter = ~is_safe & (kinds < _MARK)
                 is_safe[1:] |= is_letter[1:] & is_letter[:-1]
+            else:
+                is_safe |= kinds == _UNSPACED_LETTER
             if is_safe.any():
                 return at + int(characters[is_safe.argmax()])
             at += int(characters[-1])
         return len(data)
 
 
-def _word_bounds(is_word: Mask, offsets: Ints) -> tuple[Ints, Ints]:
-    """Return the offsets at which words start and stop. No word spans two documents."""
-    bordered = np.zeros(len(is_word) + 2, np.bool_)
-    bordered[1:-1] = is_word
+def _word_breaks(data: Bytes, offsets: Ints, kinds: Bytes) -> Ints:
+    """Return the rising offsets that no word spans: around documents, and unspaced letters."""
+    if kinds.max(initial=0) <= _LETTER:
+        return offsets
+    # Only the characters that are, or follow, an unspaced letter or a mark need be looked at.
+    is_near = kinds > _LETTER
+    is_near[1:] |= is_near[:-1]
+    characters = np.flatnonzero(is_near & _starts_character(data) & (kinds != _MARK))
+    is_break = kinds[characters] == _UNSPACED_LETTER
+    is_break[1:] |= is_break[:-1]
+    return np.sort(np.concatenate([offsets, characters[is_break]]), kind="stable")
+
+
+def _word_bounds(kinds: Bytes, breaks: Ints) -> tuple[Ints, Ints]:
+    """Return the offsets at which words start and stop. No word spans one of the `breaks`."""
+    bordered = np.zeros(len(kinds) + 2, np.bool_)
+    np.not_equal(kinds, _OTHER, out=bordered[1:-1])
     is_edge = bordered[1:] != bordered[:-1]
     edges = np.flatnonzero(is_edge)
-    # Where a document ends in a word and the next begins with one, add a stop and a start.
-    if len(seams := offsets[bordered[offsets] & ~is_edge[offsets] & is_run_start(offsets)]):
+    # Where a word ends at a break and another begins there, add a stop and a start.
+    if len(seams := breaks[bordered[breaks] & ~is_edge[breaks] & is_run_start(breaks)]):
         # A stable sort merges two rising runs, in a fraction of the time of `np.insert`.
         edges = np.concatenate([edges, seams.repeat(2)])
         edges.sort(kind="stable")
     return edges[::2].copy(), edges[1::2]
 
 
-def _classify(data: Bytes) -> tuple[Mask, Ints, Bytes]:
-    """Classify bytes by their characters. Numbers and the underscore count as letters.
+def _kind_of(character: str) -> int:
+    """Return a character's kind. Numbers count as letters, and digits join up in any script."""
+    category = unicodedata.category(character)
+    # A code point that is unassigned ("Cn") in such a block is most likely a newer ideograph.
+    if (category[0] == "L" or category in ("Nl", "Cn")) and re.match(f"[{UNSPACED}]", character):
+        return _UNSPACED_LETTER
+    if category == "Cf" and character != _ZERO_WIDTH_SPACE:
+        return _FORMAT
+    return {"L": _LETTER, "N": _LETTER, "M": _MARK}.get(category[0], _OTHER)
 
-    Returns:
-        A mask of the bytes that can lie within a word; and the offsets and the kinds of those that
-        belong to marks or format characters.
-    """
+
+def _classify(data: Bytes) -> Bytes:
+    """Return, for each byte, the kind of its character. The underscore counts as a letter."""
     scratch = data | np.uint8(32)
     scratch -= np.uint8(ord("a"))
-    is_word: Mask = scratch < 26
+    is_letter: Mask = scratch < 26
     np.subtract(data, np.uint8(ord("0")), out=scratch)
-    is_word |= np.less(scratch, 10, out=scratch.view(np.bool_))
-    is_word |= np.equal(data, ord("_"), out=scratch.view(np.bool_))
+    is_letter |= np.less(scratch, 10, out=scratch.view(np.bool_))
+    is_letter |= np.equal(data, ord("_"), out=scratch.view(np.bool_))
+    # False and True are the kinds `_OTHER` and `_LETTER`.
+    kinds = is_letter.view(np.uint8)
     wide = _wide_bytes(data)
     points = np.frombuffer(data.take(wide).tobytes().decode().encode("utf-32-le"), np.uint32)
     for point in set(points[_KINDS.take(points) == _UNKNOWN].tolist()):
-        category = unicodedata.category(chr(point)) if chr(point) != _ZERO_WIDTH_SPACE else "Z"
-        kind = {"L": _LETTER, "N": _LETTER, "M": _MARK}.get(category[0], _OTHER)
-        _KINDS[point] = _FORMAT if category == "Cf" else kind
-    kinds = _KINDS.take(points).repeat(2 + (points >= 0x800) + (points >= 0x10000))
-    is_word[wide] = kinds > _OTHER
-    return is_word, wide[kinds > _LETTER], kinds[kinds > _LETTER]
+        _KINDS[point] = _kind_of(chr(point))
+    kinds[wide] = _KINDS.take(points).repeat(2 + (points >= 0x800) + (points >= 0x10000))
+    return kinds
 
 
 def _wide_bytes(data: Bytes) -> Ints:
@@ -185,22 +220,23 @@ def _wide_bytes(data: Bytes) -> Ints:
     return np.flatnonzero(data >= 128) if data.max(initial=0) >= 128 else np.empty(0, np.int64)
 
 
-def _find_word_bytes(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints, Mask]:
-    """Drop ignored characters, and return the data, its offsets, and a mask of word bytes.
+def _without_ignored(data: Bytes, offsets: Ints) -> tuple[Bytes, Ints, Bytes]:
+    """Drop ignored characters, and return the data, its offsets, and the kind of each byte.
 
     As in Unicode's rules for words (UAX #29), a mark belongs to the character before it, and a
     format character, such as a soft hyphen, divides nothing.
     """
-    is_word, trailing, kinds = _classify(data)
-    if len(trailing):
+    kinds = _classify(data)
+    if kinds.max(initial=0) >= _MARK:
+        trailing = np.flatnonzero(kinds >= _MARK)
         # Marks and format characters come in runs. A run is loose if it follows no letter.
         is_first = np.isin(trailing, offsets)
         begins = is_first | (np.diff(trailing, prepend=-2) > 1)
-        is_loose = (is_first | ~is_word[trailing - 1])[begins][begins.cumsum() - 1]
-        if len(ignored := trailing[is_loose | (kinds == _FORMAT)]):
-            data, is_word = np.delete(data, ignored), np.delete(is_word, ignored)
+        is_loose = (is_first | (kinds[trailing - 1] == _OTHER))[begins][begins.cumsum() - 1]
+        if len(ignored := trailing[is_loose | (kinds[trailing] == _FORMAT)]):
+            data, kinds = np.delete(data, ignored), np.delete(kinds, ignored)
             offsets = offsets - ignored.searchsorted(offsets)
-    return data, offsets, is_word
+    return data, offsets, kinds
 
 
 def _starts_character(data: Bytes) -> Mask:

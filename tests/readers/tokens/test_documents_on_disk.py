@@ -120,19 +120,6 @@ def test_chats_are_found_again_in_a_frame_that_has_been_sorted():
     assert max_coverage(read_sets(frame, ngrams=2), 1).take(frame[::-1])["n"].to_pylist() == [0]
 
 
-@pytest.mark.parametrize(
-    "text", ["今天天气很好。我们去公园散步", "猫がマットの上に座った", "แมวนั่งบนเสื่อ"]
-)
-def test_a_script_with_no_spaces_is_pointed_out(text):
-    with pytest.warns(InputWarning, match='tokens="chars"'):
-        read_sets([text, "one more text"], ngrams=2)
-    assert len(contents(read_sets([text], ngrams=2, tokens="chars"))[0]) > 5
-
-
-def test_but_not_once_it_has_been_split():
-    assert len(contents(read_sets(["今天 天气 很 好"], ngrams=2))[0]) == 3
-
-
 @pytest.mark.parametrize("documents", [["yes", "no", "a cat"], [[1], [2], [1, 2]], ["...", "?"]])
 def test_documents_that_mostly_come_out_empty_are_pointed_out(documents):
     with pytest.warns(InputWarning, match="come out empty"):

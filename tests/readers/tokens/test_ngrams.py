@@ -1,5 +1,6 @@
 """N-grams against a plain tokeniser and Python's sets."""
 
+import re
 import unicodedata
 from unittest.mock import patch
 
@@ -14,22 +15,45 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from instances import memory_limits, miniature
 
-from jaxcov import Greedy, InputError, InputWarning, coverage, describe, max_coverage, read_sets
+from jaxcov import (
+    Greedy,
+    InputError,
+    InputWarning,
+    coverage,
+    describe,
+    max_coverage,
+    read_sets,
+    representatives,
+)
 from jaxcov.cli.main import main
 from jaxcov.common.tuning import tuned
 from jaxcov.engine.memory import Memory
 from jaxcov.readers.tokens.ngrams import Ngrams
+from jaxcov.readers.tokens.tokeniser import Tokeniser
 
 PIECES = [
     *("the", "The", "cat", "a", "7", "007", "x_1", "an_identifier_of_more_than_thirty_two_bytes"),
     *("Привет", "мир", "हिन्दी", "中", "文", "ΟΔΟΣ", "οδος", "İ", "ß", "e\u0301", "𝐀", "٣"),
+    *("𠮷", "の", "ー", "か\u3099", "นั่", "ง", "๑", "ខ្មែ", "မြ", "བོ", "་", "한", "글"),
     *("\u200c", "\u200d", "\u00ad", "\ufe0f", "\u200b", "\u0301"),
     *[" "] * 9,
     *(", ", "\n", "-", "。", "\u00a0", "😀", "\0", "'"),
 ]
-texts = st.lists(st.sampled_from(PIECES), max_size=70).map("".join) | st.text(max_size=9)
-any_documents = pytest.mark.filterwarnings("ignore:.*(come out empty|no spaces between)")
+ASSIGNED = st.characters(codec="utf-8", exclude_categories=["Cn"])
+texts = st.lists(st.sampled_from(PIECES), max_size=70).map("".join) | st.text(ASSIGNED, max_size=9)
+any_documents = pytest.mark.filterwarnings("ignore:.*come out empty")
 ranges = st.integers(1, 4) | st.tuples(st.integers(1, 2), st.integers(2, 4))
+
+
+def is_unspaced(character):
+    """By its name, and not its block. Unicode has no names for Tangut and for what is too new."""
+    scripts = (
+        "CJK|IDEOGRAPHIC|HIRAGANA|(HALFWIDTH )?KATAKANA|HENTAIGANA|VERTICAL (KANA|IDEOGRAPHIC)|MASU"
+        "|HANGZHOU|BOPOMOFO|YI|NUSHU|TANGUT|KHITAN|OLD CHINESE|THAI|LAO|KHMER|MYANMAR|TIBETAN"
+        "|(NEW )?TAI (LE|LUE|THAM|VIET)|AHOM|BALINESE|JAVANESE|BUGINESE"
+    )
+    name, kind = unicodedata.name(character, "TANGUT"), unicodedata.category(character)
+    return (kind[0] == "L" or kind == "Nl") and bool(re.match(rf"({scripts})\b", name))
 
 
 def plain_tokens(text, tokens="words", lowercase=True):
@@ -37,7 +61,11 @@ def plain_tokens(text, tokens="words", lowercase=True):
     words = [""]
     for character in text:
         kind = unicodedata.category(character)
-        if character == "_" or kind[0] in "LN" or (kind[0] == "M" and words[-1]):
+        if character == "_" or kind[0] in "LN":
+            if tokens == "words" and any(map(is_unspaced, words[-1][:1] + character)):
+                words.append("")
+            words[-1] += character
+        elif kind[0] == "M" and words[-1]:
             words[-1] += character
         elif kind != "Cf" or character == "\u200b":
             words.append("")
@@ -117,6 +145,56 @@ def test_format_characters_and_loose_marks_change_no_word(text):
     assert contents(read_sets([text], ngrams=(1, 2))) == contents(
         read_sets(["coop shop"], ngrams=(1, 2))
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "tokens"),
+    [
+        ("用Python写", "用 python 写"),
+        ("二〇二四年12月。", "二 〇 二 四 年 12 月"),
+        ("人々がコーヒーをﾉﾑ", "人 々 が コ ー ヒ ー を ﾉ ﾑ"),
+        ("𠮷野\U00031350葛\U000e0100x", "𠮷 野 \U00031350 葛\U000e0100 x"),
+        ("แมวนั่ง๑๒e\u0301e", "แ ม ว นั่ ง ๑๒e\u0301e"),
+        ("ລາວ ខ្មែរ မြန်မာ བོད་སྐད", "ລ າ ວ ខ្ មែ រ မြ န် မာ བོ ད སྐ ད"),
+        ("한국어 단어", "한국어 단어"),
+    ],
+)
+def test_each_letter_of_a_script_without_spaces_is_a_token(text, tokens):
+    tokens = tokens.split()
+    sets = read_sets([text], ngrams=len(tokens))
+    assert_holds(sets, [{tuple(tokens)}])
+    assert f"holds ({tokens[0]!r}, {tokens[1]!r}" in repr(sets)
+
+
+def test_every_letter_is_split_as_its_script_is():
+    letters = (chr(point) for point in range(0x32400))
+    text = " ".join(2 * each for each in letters if unicodedata.category(each)[0] in "LN")
+    assert Tokeniser(False, False).token_strings(text) == plain_tokens(text, lowercase=False)
+
+
+def test_a_long_text_without_spaces_is_no_long_word(monkeypatch):
+    monkeypatch.setattr("jaxcov.readers.tokens.tokeniser.LONGEST_WORD", 64)
+    text = "".join(np.random.default_rng(0).choice(["中", "𠮷", "นั่", "ง", "x"], 2000))
+    with tuned(tokenising_bytes=50, boundary_search_bytes=16):
+        assert_holds(read_sets([text], ngrams=3), [plain_ngrams(plain_tokens(text), 3)])
+
+
+def test_words_that_have_been_split_are_kept_by_a_separator():
+    assert_holds(read_sets(["今天 天气 好"], ngrams=1, separator=" "), [{"今天", "天气", "好"}])
+
+
+def test_english_and_chinese_rows_each_get_their_share():
+    random = np.random.default_rng(0)
+
+    def rows(count, words, space):
+        chances = 1 / np.arange(1, len(words) + 1)
+        drawn = random.choice(words, (count, 40), p=chances / chances.sum())
+        return [space.join(row[: random.integers(10, 40)]) for row in drawn]
+
+    english = rows(1100, [f"w{number}" for number in range(2000)], " ")
+    chinese = rows(2300, [chr(0x4E00 + number) for number in range(2000)], "")
+    picks = representatives(english + chinese, "10%").indices
+    assert np.mean(picks >= 1100) == pytest.approx(2300 / 3400, abs=0.1)
 
 
 DOCUMENTS = ["The cat sat.", "", "the cat sat on the MAT", "# A dog, at last"]
