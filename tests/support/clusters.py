@@ -111,8 +111,13 @@ class SimulatedClient:
     def nthreads(self):
         return dict.fromkeys(self.workers, 1)
 
-    def scheduler_info(self):
-        return {"workers": {each: {"memory_limit": 0, "nthreads": 1} for each in self.workers}}
+    @property
+    def scheduler(self):
+        workers = {each: {"memory_limit": 0, "nthreads": 1} for each in self.workers}
+        return SimpleNamespace(identity=lambda: {"workers": workers})
+
+    def sync(self, function):
+        return function()
 
     def run(self, function, workers, on_error):
         return {worker: function() for worker in workers}

@@ -99,7 +99,9 @@ class Workers:
             for worker, code in found.items():
                 check_code(worker, code, self._code)
             self._checked.update(joined)
-            for worker in self._client.scheduler_info()["workers"].values():
+            # Some versions of `Client.scheduler_info` list only five workers.
+            identity = self._client.sync(self._client.scheduler.identity)
+            for worker in identity["workers"].values():
                 room = (worker["memory_limit"] or math.inf) / worker["nthreads"]
                 self._task_entries = int(min(self._task_entries, room / _BYTES_PER_ENTRY))
         return max(1, sum(threads.values())), self._task_entries
