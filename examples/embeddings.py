@@ -30,10 +30,11 @@ def sample_texts():
 
 def embeddings(texts):
     tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
-    tokenizer.padding = None
+    if hasattr(tokenizer, "compile"):  # from tokenizers 1.0 on
+        tokenizer = tokenizer.compile()
     model = InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))
-    for encoding in map(tokenizer.compile().encode, texts):
-        ids = np.array([encoding.ids], np.int64)
+    for padded in map(tokenizer.encode, texts):
+        ids = np.array([padded.ids[: sum(padded.attention_mask)]], np.int64)
         inputs = {"input_ids": ids, "attention_mask": ids * 0 + 1, "token_type_ids": ids * 0}
         yield model.run(None, inputs)[0][0].mean(axis=0)
 
