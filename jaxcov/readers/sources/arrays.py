@@ -4,9 +4,11 @@ Each gives a table with the one column `VECTOR`, and converts its rows only as t
 """
 
 import numbers
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,8 +23,10 @@ from jaxcov.readers.sources.python import in_batches
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import VECTOR, list_array, vector_array
 from jaxcov.sets.pieces import Piece, Table
+from jaxcov.sets.scratch import note_growth, writing_temporary
 
 _MAGIC = b"\x93NUMPY"
+_COPIED_BYTES = 1 << 22
 
 
 @dataclass
@@ -46,6 +50,7 @@ class NpyPiece(FilePiece):
     Attributes:
         offset: Where the array's values begin in the file.
         by_column: Whether they are in Fortran's order.
+        copy: A temporary copy of the file, from which to read instead.
     """
 
     start: int
@@ -53,9 +58,19 @@ class NpyPiece(FilePiece):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     by_column: bool
+    copy: IO[bytes] | None
+
+    @property
+    def is_portable(self) -> bool:
+        return self.copy is None and super().is_portable
 
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         height, width = self.shape
+        if self.copy is not None:
+            # Each read has a mapping of its own, so its pages are released afterwards.
+            array = np.memmap(self.copy, self.dtype, "r", self.offset, self.shape, "F")
+            yield from ArrayPiece(self.rows, self.load, array, self.start).read(columns, load)
+            return
         with self.file.open() as handle:
 
             def values(first: int, count: int) -> NDArray[Any]:
@@ -82,8 +97,15 @@ def array_table(array: Any) -> Table:
     return Table(PLACE, _batch(array[:0]).schema, pieces)
 
 
-def open_npy(files: Sequence[File]) -> Table | None:
-    """Open `.npy` files as one table, or return None if the first file is of another kind."""
+def open_npy(files: Sequence[File], copies: ExitStack | None) -> Table | None:
+    """Open `.npy` files as one table, or return None if the first file is of another kind.
+
+    In Fortran's order, any run of rows takes a read for each column. So such a file is copied in
+    a few large reads, and mapped.
+
+    Args:
+        copies: The owner of those copies; or None to make none, since workers are to read the rows.
+    """
     tables: list[Table] = []
     for file in files:
         with file.open() as handle:
@@ -95,11 +117,11 @@ def open_npy(files: Sequence[File]) -> Table | None:
                 f"{file.name} is no .npy file, unlike {files[0].name}; "
                 "choose the files with a glob or a list"
             )
-        tables.append(_open_one(file))
+        tables.append(_open_one(file, copies))
     return Table(place_of(files), tables[0].schema, [p for table in tables for p in table.pieces])
 
 
-def _open_one(file: File) -> Table:
+def _open_one(file: File, copies: ExitStack | None) -> Table:
     with file.open() as handle:
         try:
             is_first_version = npy.read_magic(handle) == (1, 0)
@@ -113,11 +135,30 @@ def _open_one(file: File) -> Table:
     if file.size is not None and (extra := file.size - offset - np.prod(shape) * dtype.itemsize):
         problem = "is truncated" if extra < 0 else "holds more than one array, or is damaged"
         raise InputError(f"{file.name} {problem}: its size does not fit the shape {shape}")
+    copy = _copy_of(file, copies) if by_column and copies is not None else None
+    stored = offset, shape, dtype, by_column, copy
     pieces = [
-        NpyPiece(len(rows), len(rows) * shape[1], file, rows.start, offset, shape, dtype, by_column)
+        NpyPiece(len(rows), len(rows) * shape[1], file, rows.start, *stored)
         for rows in _ranges(shape[0], shape[1], TUNING.piece_load)
     ]
     return Table(file.name, _batch(np.empty((0, shape[1]), dtype)).schema, pieces)
+
+
+def _copy_of(file: File, owner: ExitStack) -> IO[bytes]:
+    note_growth(0, file.size or 0)
+    with writing_temporary():
+        copy = owner.enter_context(tempfile.TemporaryFile(prefix="jaxcov-"))  # noqa: SIM115
+        for block in _blocks(file):
+            copy.write(block)
+        copy.flush()
+    return copy
+
+
+def _blocks(file: File) -> Iterator[bytes]:
+    """Yield a file's bytes. As this is a generator, a full disk is not blamed on the file."""
+    with file.open() as handle:
+        while block := handle.read(_COPIED_BYTES):
+            yield block
 
 
 def _check_array(place: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:

@@ -22,7 +22,7 @@ from instances import families, memory_limits, miniature, random_lists
 from numbered_problems import always_numbered, frequencies, hashed_lists, in_memory, with_other_sets
 from problems import Plain, problems
 
-from jaxcov import Exact, Greedy, Mach, PPass, max_coverage, min_cover, read_sets
+from jaxcov import Exact, Greedy, Mach, PPass, max_coverage, min_cover, read_sets, representatives
 from jaxcov.common.tuning import tuned
 from jaxcov.engine.cluster import messages, shuffle
 from jaxcov.engine.cluster.workers import Workers
@@ -305,3 +305,11 @@ def test_the_callers_kind_of_device_reaches_the_workers(tmp_path):
         for device in None, "cpu":
             max_coverage(tmp_path / "a.parquet", 1, client=client, device=device)
     assert (defaults[0], defaults[-1]) == (None, jax.devices("cpu")[0])
+
+
+def test_workers_read_an_array_in_fortran_order_where_it_lies(tmp_path):
+    vectors = np.random.default_rng(0).normal(size=(60, 4))
+    np.save(tmp_path / "v.npy", np.asfortranarray(vectors))
+    with simulated_client() as client:
+        result = representatives(tmp_path / "v.npy", 5, client=client)
+    assert result.indices.tolist() == representatives(vectors, 5).indices.tolist()

@@ -4,13 +4,14 @@ import gzip
 import io
 import os
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from fsspec.implementations.local import LocalFileSystem
 from pyarrow import fs
 
-from jaxcov import InputError, max_coverage, read_sets
+from jaxcov import InputError, max_coverage, read_sets, representatives
 
 SETS = [[row, row + 1, 5000] for row in range(300)] + [[1000, 1001, 1002, 1003]]
 TEXT = "".join(" ".join(map(str, members)) + "\n" for members in SETS).encode()
@@ -132,3 +133,23 @@ def test_a_link_in_a_folder_is_read_as_on_disk(folder):
     (inner / "b.dat").symlink_to(folder / "sets.dat")
     (inner / "c.dat").symlink_to(folder / "nothing")
     assert best(inner, store()) == best(inner, None) == (302, [301])
+
+
+def test_an_array_in_fortran_order_takes_no_more_reads_than_in_c_order(tmp_path):
+    vectors = np.random.default_rng(0).normal(size=(300, 1000)).astype(np.float32)
+
+    def reads_and_picks(order):
+        def read(stream, size):
+            sizes.append(size)
+            return io.BytesIO.read(stream, size)
+
+        sizes = []
+        np.save(tmp_path / "v.npy", vectors.copy(order))
+        result = representatives(tmp_path / "v.npy", 5, filesystem=store(read=read))
+        taken = result.take(tmp_path / "v.npy").column(0).to_pylist()
+        assert taken == vectors[result.indices].tolist()
+        return len(sizes), result.indices.tolist()
+
+    (by_row, picks), (by_column, same_picks) = reads_and_picks("C"), reads_and_picks("F")
+    assert picks == same_picks == representatives(vectors, 5).indices.tolist()
+    assert by_column <= by_row
