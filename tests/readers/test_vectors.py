@@ -218,6 +218,23 @@ def test_what_is_unclear_or_damaged_is_refused(source, message):
         representatives(source(), 1)
 
 
+@pytest.mark.parametrize(
+    "form", [pd.DataFrame, pa.table, lambda x: csv(x, index=False), lambda x: x.to_dict("records")]
+)
+@pytest.mark.parametrize("other", ["some words", 0.5])
+def test_a_vector_beside_another_named_column_is_refused(form, other):
+    with pytest.raises(InputError, match="vectors in 'v'.*column='v'"):
+        representatives(form(pd.DataFrame({"t": other, "v": X.tolist()})), 1, columns=["t", "v"])
+
+
+@pytest.mark.parametrize("cell", [[0.5, 1.5], [1, 2], {"x": 0.5}, [[0.5], [1.5]]])
+@pytest.mark.parametrize("form", [pa.Table.from_pylist, json_lines])
+def test_nested_numbers_are_no_text_of_a_document(form, cell):
+    with pytest.raises(InputError, match="column 'v', has type .* needs text in each of columns="):
+        representatives(form([{"t": "a b", "v": cell}]), 1, columns=["t", "v"], ngrams=1)
+    assert representatives(form([{"t": "a b", "v": []}]), 1, columns=["t", "v"]).count == 3
+
+
 def test_named_columns_settle_which_are_meant(expected):
     table = pd.DataFrame(X, columns=NAMES).assign(text="a b", label=1, v=list(X))
     for arguments in {"column": "v"}, {"columns": NAMES}, {"metric": "cosine"}:

@@ -59,7 +59,7 @@ def _holds_tokens(table: OpenTable, names: list[str]) -> bool:
             continue
         if len(names) == 1 and is_list_type(kind):
             check_list_type(kind, place)
-        elif len(names) == 1 or not (is_nested(kind) or _may_be_text(table, kind)):
+        elif len(names) == 1 or not _may_be_text(table, kind):
             needs = "text or lists of tokens" if len(names) == 1 else "text in each of columns="
             raise InputError(f"{place} has type {kind}, but ngrams= needs {needs}")
     if len(names) > 1 or not is_flat_list(field.type):
@@ -81,8 +81,14 @@ def _holds_tokens(table: OpenTable, names: list[str]) -> bool:
 
 
 def _may_be_text(table: OpenTable, kind: pa.DataType) -> bool:
-    """Return whether a column of numbers may hold text further on, as one of JSON may."""
-    return not isinstance(table.rows, Table) and not is_nested(kind)
+    """Return whether a column that shows no strings may hold text further on.
+
+    Empty lists and records may. So may numbers in JSON, where an answer can be 4 or "four".
+    """
+    if is_nested(kind):
+        parts = (decoded_type(kind.field(at).type) for at in range(kind.num_fields))
+        return all(pa.types.is_null(x) or (is_nested(x) and _may_be_text(table, x)) for x in parts)
+    return not isinstance(table.rows, Table)
 
 
 def _doubts(table: OpenTable, columns: DocumentColumns, ngrams: Ngrams) -> Iterator[Doubt]:

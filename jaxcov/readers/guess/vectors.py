@@ -98,6 +98,12 @@ def vectors_plan(table: OpenTable) -> Plan | None:
     reserved = {normalise_name(name) for name in options.reserved}
     names = named or [f.name for f in table.data_fields if normalise_name(f.name) not in reserved]
     columns = _sampled(table, list(dict.fromkeys(names)))
+    for each in columns if named and len(columns) > 1 else ():
+        if each.holds_lists and each.is_even and not each.is_integral:
+            raise table.error(
+                f" has vectors in {each.name!r}, which cannot be chosen by together with other "
+                f"columns: pass column={each.name!r}, or leave it out of columns="
+            )
     if named or len(columns) == 1:
         found = columns if _are_vectors(columns, is_stated=bool(options.vectors)) else []
     else:
