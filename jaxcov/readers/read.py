@@ -155,7 +155,8 @@ def open_rows(source: Any, options: Options, spool: Spool, owned: ExitStack) -> 
     if _are_files(source, options):
         files = find_files(source, options.filesystem, owned, options.layout)
         copies = None if isinstance(spool, _NoSpool) else owned
-        if options.vectors is not False and (table := arrays.open_npy(files, copies)):
+        may_be_array = options.vectors is not False or (options.ngrams and not options.layout)
+        if may_be_array and (table := arrays.open_npy(files, copies)):
             options.refuse("a .npy file", *TEXT_ONLY, "column", "columns", "id_column")
             return table, Format("NumPy")
         if options.layout != "files" and (table := datasets.open_tables(files)):

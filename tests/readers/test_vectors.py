@@ -223,14 +223,14 @@ def test_what_is_unclear_or_damaged_is_refused(source, message):
 )
 @pytest.mark.parametrize("other", ["some words", 0.5])
 def test_a_vector_beside_another_named_column_is_refused(form, other):
-    with pytest.raises(InputError, match="vectors in 'v'.*column='v'"):
+    with pytest.raises(InputError, match=r"vectors in 'v'.*column='v'"):
         representatives(form(pd.DataFrame({"t": other, "v": X.tolist()})), 1, columns=["t", "v"])
 
 
 @pytest.mark.parametrize("cell", [[0.5, 1.5], [1, 2], {"x": 0.5}, [[0.5], [1.5]]])
 @pytest.mark.parametrize("form", [pa.Table.from_pylist, json_lines])
 def test_nested_numbers_are_no_text_of_a_document(form, cell):
-    with pytest.raises(InputError, match="column 'v', has type .* needs text in each of columns="):
+    with pytest.raises(InputError, match=r"column 'v', has type .* needs text in each of columns="):
         representatives(form([{"t": "a b", "v": cell}]), 1, columns=["t", "v"], ngrams=1)
     assert representatives(form([{"t": "a b", "v": []}]), 1, columns=["t", "v"]).count == 3
 
@@ -254,6 +254,60 @@ def test_integers_are_vectors_in_an_array_and_doubted_in_a_column(expected):
     assert list(representatives(frame(list(whole)), 9, metric="cosine").indices) == list(
         expected.indices
     )
+
+
+def token_ids(vocabulary, padding=None, width=24):
+    random = np.random.default_rng(0)
+    ids = random.integers(1, vocabulary, (60, width))
+    is_padding = np.arange(width) >= random.integers(2, width + 1, (60, 1))
+    return ids if padding is None else np.where(is_padding, padding, ids)
+
+
+TOKEN_IDS = {
+    "padded": token_ids(30_000, 0),
+    "short": token_ids(30_000, 0, width=5),
+    "letters": token_ids(30, 0),
+    "padded on the left": token_ids(30, 30)[:, ::-1],
+    "labels": token_ids(30, -100),
+    "begun and padded by one token": np.insert(token_ids(50_000, 50_256), 0, 50_256, axis=1),
+    "cut": token_ids(30_000),
+}
+INTEGER_FORMS = [
+    np.array,
+    np.ndarray.tolist,
+    npy,
+    lambda x: json_lines({"v": v} for v in x.tolist()),
+]
+
+
+@pytest.mark.parametrize("form", INTEGER_FORMS)
+@pytest.mark.parametrize("name", TOKEN_IDS)
+def test_token_ids_of_one_length_are_refused_until_it_is_said_what_they_are(form, name):
+    ids = TOKEN_IDS[name]
+    with pytest.raises(InputError, match=r"token ids.*ngrams=.*metric="):
+        representatives(form(ids), 3)
+    as_tokens = representatives(form(ids), 3, ngrams=1)
+    assert as_tokens.count == len(np.unique(ids[as_tokens.indices]))
+    as_vectors = representatives(form(ids), 3, metric="cosine")
+    assert as_vectors.indices.tolist() == representatives(ids.astype(float), 3).indices.tolist()
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda r, shape: r.integers(0, 256, shape) * (r.random(shape) < 0.5) * (X[0] != X[0, -1]),
+        lambda r, shape: r.integers(-128, 128, shape).astype(np.int8),
+        lambda r, shape: r.integers(-30_000, 30_000, shape),
+        lambda r, shape: r.poisson(1, shape),
+        lambda r, shape: r.poisson(r.uniform(0, 5000, shape[1]), shape),
+        lambda r, shape: r.zipf(1.5, shape),
+        lambda r, shape: r.integers(1, 10_000, (shape[0], 2)),
+    ],
+    ids=["pixels", "int8", "int16", "counts", "large counts", "skewed counts", "coordinates"],
+)
+def test_other_integers_are_vectors(draw):
+    x = draw(np.random.default_rng(0), X.shape)
+    assert list(representatives(x, 3).indices) == list(representatives(x.astype(float), 3).indices)
 
 
 def test_rows_come_back_as_they_were_even_from_a_reordered_frame():

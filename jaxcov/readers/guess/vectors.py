@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jaxcov.common.arrays import Floats
 from jaxcov.readers.guess.surveys.columns import ID_NAME
 from jaxcov.readers.guess.table import OpenTable
 from jaxcov.readers.guess.text_columns import is_prose
@@ -24,6 +25,8 @@ _SAMPLED_ROWS = 100
 _LABEL_NAME = re.compile(r"(\w+[ _])?(label|target|class|category|cluster|split|fold)s?")
 # Such cells are not read as numbers, but their column must get an error, and not be left out.
 _ODD_NEGATIVE = r"^(?:[\x{2212}\x{2013}]\d[\d.,]*|\(\d[\d.,]*\)|\d[\d.,]*-)$"
+# Shorter rows of large integers are more likely coordinates than unpadded token ids.
+_FEWEST_TOKENS = 8
 
 
 class _Column:
@@ -61,6 +64,13 @@ class _Column:
         """The length of the first list, or 0 if there is none."""
         assert self._lists is not None
         return len(self._lists[0].as_py() or ()) if len(self._lists) else 0
+
+    @property
+    def matrix(self) -> Floats:
+        """The first lists, which must have one length, as the rows of a matrix."""
+        assert self._lists is not None
+        lists = self._lists.drop_null()
+        return as_numbers(lists.flatten()).reshape(len(lists), -1 if len(lists) else 0)
 
     @property
     def holds_numbers(self) -> bool:
@@ -117,7 +127,13 @@ def vectors_plan(table: OpenTable) -> Plan | None:
     first, doubts = found[0], []
     are_components = not first.holds_lists
     is_array = first.name == VECTOR and len(table.rows.schema) == 1
-    if not (are_components or options.vectors or is_array) and first.is_integral:
+    may_be_tokens = not (are_components or options.vectors) and first.is_integral
+    if may_be_tokens and _look_like_token_ids(first.matrix):
+        raise table.error(
+            " has rows of integers that look like token ids, padded or cut to one length: pass "
+            'ngrams=(1, 3) if they are, or metric="cosine" or "euclidean" if they are vectors'
+        )
+    if may_be_tokens and not is_array:
         problem = (
             f"the lists of integers in {first.name!r} have one length, and are read as vectors"
         )
@@ -132,6 +148,29 @@ def vectors_plan(table: OpenTable) -> Plan | None:
         dimensions=len(found) if are_components else first.first_length,
         doubts=doubts,
     )
+
+
+def _look_like_token_ids(rows: Floats) -> bool:
+    """Return whether rows of integers are padded, or are as scattered as a vocabulary's ids."""
+    values, counts = np.unique(rows, return_counts=True)
+    # One negative number may be the padding, as -100 is.
+    if len(values) < 3 or values[1] < 0:
+        return False
+    if _are_padded(rows) or _are_padded(rows[:, ::-1]):
+        return True
+    # From one row to the next, a pixel or a count mostly changes by less than a byte can hold.
+    steps = np.diff(np.where(rows == values[counts.argmax()], np.nan, rows), axis=0)
+    steps = abs(steps[~np.isnan(steps)])
+    return rows.shape[1] >= _FEWEST_TOKENS and 2 * int((steps > 255).sum()) > len(steps)
+
+
+def _are_padded(rows: Floats) -> bool:
+    """Return whether rows end in runs, of several lengths, of a value that is nowhere else."""
+    values, counts = np.unique(rows[:, -1], return_counts=True)
+    is_padding = rows == values[counts.argmax()]
+    runs = is_padding.sum(axis=1)
+    is_only_at_the_end = (is_padding[:, :-1] <= is_padding[:, 1:]).all()
+    return bool(is_only_at_the_end and runs.min() < runs.max() > 1)
 
 
 def _sampled(table: OpenTable, names: list[str]) -> list[_Column]:
