@@ -18,6 +18,8 @@ class Tuning:
     # Reading.
     piece_load: int = 1 << 20
     """The load that a piece aims for: enough to repay handing it to a thread."""
+    marked_load: int = 1 << 21
+    """Files of up to this load are read again to fingerprint the picks, in some milliseconds."""
     text_chunk_bytes: int = 1 << 20
     """The text that is read at once. Splitting it takes many times its size in memory."""
     longest_line: int = 1 << 28

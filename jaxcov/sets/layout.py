@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple, TypeAlias
+from uuid import UUID, uuid4
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +20,7 @@ from jaxcov.sets.columns import (
     ID,
     concat_unified,
     flatten_lists,
+    list_array,
     rows_at,
 )
 from jaxcov.sets.keys import decode_array, is_element_type
@@ -43,7 +46,8 @@ class InPlace(NamedTuple):
 class FingerprintColumns(NamedTuple):
     """The columns whose hash identifies a set when it is sought again; see `picks`.
 
-    `as_column` combines a batch of those columns into the one array that is hashed.
+    `as_column` combines a batch of those columns into the one array that is hashed. A `Result`
+    may keep it, so it must be fit to pickle.
     """
 
     table: Table
@@ -85,6 +89,7 @@ class Layout(ABC):
         reading: How the source was read, for the summary.
         names: The sets' ids, where they are not in a column.
         frame_index: The pandas index of the source's rows, by which a Series can be aligned.
+        serial: What tells this opening of the source from any other.
         is_hashed: Whether the elements exist only as keys, as n-grams do.
         noun: What each position holds: a "set", or a "row" that is no set.
     """
@@ -94,6 +99,7 @@ class Layout(ABC):
     _: KW_ONLY
     names: Sequence[Any] | None = None
     frame_index: Any = None
+    serial: UUID = field(default_factory=uuid4, init=False)
 
     is_hashed: ClassVar[bool] = False
     noun: ClassVar[str] = "set"
@@ -139,8 +145,11 @@ class Layout(ABC):
 
     @property
     def fingerprint_columns(self) -> FingerprintColumns | None:
-        """The columns that identify a set more cheaply than its elements do, or None."""
-        return None
+        """The columns that identify a set where it lies, or None if its elements must be made."""
+        if self.in_place is None:
+            return None
+        table, column, _ = self.in_place
+        return FingerprintColumns(table, [column], partial(_sets, table.schema.field(column).type))
 
     def fingerprint_batches(self) -> Iterator[pa.RecordBatch]:
         """Yield batches as `lists` does, with any `fingerprint_columns` values as `ELEMENTS`."""
@@ -206,6 +215,11 @@ class Layout(ABC):
     def attribute(self, column: str) -> Iterator[pa.Array]:
         """Yield, in batches, a column that has a value for each set, such as its cost."""
         raise InputError(f"{self.place} has no column {column!r} with a value for each set")
+
+
+def _sets(kind: pa.DataType, batch: pa.RecordBatch) -> pa.Array:
+    """Return a batch's one column of sets, with any structs' fields in the order of `kind`."""
+    return list_array(*flatten_lists(batch[0], kind))
 
 
 def id_array(ids: Sequence[Any]) -> pa.Array:

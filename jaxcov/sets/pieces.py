@@ -44,6 +44,11 @@ class Piece(ABC):
         """Whether another machine that sees the same files could read the piece."""
         return False
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether the piece is in a lasting file, whose time shows any change to it."""
+        return False
+
     @abstractmethod
     def read(self, columns: Sequence[str] | None, load: int) -> Iterator[pa.RecordBatch]:
         """Yield the rows in order, decoding about `load` words at a time where that is possible."""
@@ -79,6 +84,10 @@ class OuterPiece(Piece):
     @property
     def is_portable(self) -> bool:
         return self.piece.is_portable
+
+    @property
+    def is_dated(self) -> bool:
+        return self.piece.is_dated
 
     def check_unchanged(self) -> None:
         self.piece.check_unchanged()

@@ -27,7 +27,7 @@ from jaxcov.sets.keys import (
 )
 from jaxcov.sets.layout import FingerprintColumns, InPlace, Layout, take_rows
 from jaxcov.sets.part import Part
-from jaxcov.sets.picks import Picks, fingerprints_at
+from jaxcov.sets.picks import Picks, marks_of
 from jaxcov.sets.spool import Spool
 from jaxcov.sets.summary import format_value, format_values, parse_if_integer
 from jaxcov.sets.tuples import as_tuple
@@ -241,11 +241,11 @@ class Sets:
 
     def _picks(self, positions: Ints) -> Picks:
         """Record the sets at `positions`, so that they can be found in the source again."""
-        identifying = self._layout.fingerprint_columns or FingerprintColumns(
-            self._table, [self._column]
-        )
-        marks = None if self._layout.from_text else fingerprints_at(identifying, positions)
-        return Picks(positions, self._ids(positions), marks)
+        layout = self._layout
+        identifying = layout.fingerprint_columns or FingerprintColumns(self._table, [self._column])
+        # Text is slow to search, and an open file refuses to be read once it has changed.
+        serial = layout.serial if layout.from_text else None
+        return Picks(positions, self._ids(positions), marks_of(identifying, positions), serial)
 
     def _check_open(self) -> None:
         if self._closed:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import ClassVar
 
@@ -77,16 +77,13 @@ class Corpus(Lists):
     @property
     def fingerprint_columns(self) -> FingerprintColumns:
         """The columns of text, by which a document is recognised without tokenising it."""
-        return FingerprintColumns(self._table, self.columns.names, self._as_column)
+        as_column = partial(_as_column, self.columns, self.place)
+        return FingerprintColumns(self._table, self.columns.names, as_column)
 
     def fingerprint_batches(self) -> Iterator[pa.RecordBatch]:
         """Yield each document's text, and any id, in place of its n-grams."""
-        return (
-            self._with_ids(b, self._as_column(b)) for b in self.rows.batches(self._used_columns)
-        )
-
-    def _as_column(self, batch: pa.RecordBatch) -> pa.Array:
-        return self.columns.documents(batch, self.place, 0).as_column()
+        for batch in self.rows.batches(self._used_columns):
+            yield self._with_ids(batch, _as_column(self.columns, self.place, batch))
 
     def lists(self, encode: Encode) -> Iterator[pa.RecordBatch]:
         """Tokenise the documents, and yield their sets. Those are keys, so `encode` is not used."""
@@ -127,3 +124,7 @@ class Corpus(Lists):
         length = self.ngrams.shortest
         runs = (tuple(x[at : at + length]) for x in texts for at in range(len(x) - length + 1))
         return [run[0] if length == 1 else run for run in islice(runs, SHOWN_VALUES + 1)]
+
+
+def _as_column(columns: DocumentColumns, place: str, batch: pa.RecordBatch) -> pa.Array:
+    return columns.documents(batch, place, 0).as_column()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -206,18 +206,18 @@ class VectorRows(Lists):
     def fingerprint_columns(self) -> FingerprintColumns:
         """The vectors, which are recognised by their bytes as float32."""
         table, columns = self._stored
-        return FingerprintColumns(table, columns.names, lambda b: _as_bytes(columns.matrix(b, 0)))
+        return FingerprintColumns(table, columns.names, partial(_as_bytes, columns))
 
     def fingerprint_batches(self) -> Iterator[pa.RecordBatch]:
         (table, columns), start = self._stored, 0
         for batch in table.batches([*{*columns.names, self.id_column or columns.names[0]}]):
-            yield self._with_ids(batch, _as_bytes(columns.matrix(batch, start)))
+            yield self._with_ids(batch, _as_bytes(columns, batch, start))
             start += len(batch)
 
 
-def _as_bytes(matrix: NDArray[Any]) -> pa.Array:
+def _as_bytes(columns: VectorColumns, batch: pa.RecordBatch, start: int = 0) -> pa.Array:
     with np.errstate(over="ignore"):
-        values = np.ascontiguousarray(matrix, np.float32)
+        values = np.ascontiguousarray(columns.matrix(batch, start), np.float32)
     kind = pa.binary(values.shape[1] * values.itemsize)
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)]).cast(
         "large_binary"

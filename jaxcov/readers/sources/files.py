@@ -169,6 +169,10 @@ class FilePiece(Piece):
     def is_portable(self) -> bool:
         return not self.file.is_copy
 
+    @property
+    def is_dated(self) -> bool:
+        return self.is_portable and self.file.modified is not None
+
     def check_unchanged(self) -> None:
         self.file.check_unchanged()
 

@@ -1,7 +1,7 @@
 """The reader of Parquet files, whose pieces are runs of row groups."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -28,7 +28,7 @@ class ParquetPiece(FilePiece):
         footer: The file's metadata, or None once the piece has been pickled.
     """
 
-    footer: pq.FileMetaData | None
+    footer: pq.FileMetaData | None = field(compare=False)
     row_groups: Sequence[int]
 
     def __getstate__(self) -> dict[str, object]:
