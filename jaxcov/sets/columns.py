@@ -39,6 +39,8 @@ _LIST_TYPES = (
     pa.ListViewType,
     pa.LargeListViewType,
 )
+# Rows that are too large for one chunk are put in order in so many parts, to copy little at once.
+_OVERFLOW_PARTS = 16
 _ALLOWED_TYPES = (
     "must be integers, strings, bytes, dates, times or structs of those; "
     "cast floats, and flatten nested data"
@@ -168,22 +170,27 @@ def vector_array(matrix: NDArray[Any]) -> pa.Array:
 
 
 def concat_unified(tables: Sequence[pa.Table]) -> pa.Table:
-    """Concatenate tables. A column whose types cannot be unified otherwise becomes text.
+    """Concatenate tables, as `chained` does, into as few chunks as can be."""
+    return chained(tables).combine_chunks()
+
+
+def chained(tables: Sequence[pa.Table]) -> pa.Table:
+    """Put tables end to end. A column whose types cannot be unified otherwise becomes text.
 
     If it has records or lists of several shapes, that is JSON text.
     """
     if all(table.schema == tables[0].schema for table in tables):
         # Type promotion would fail on a repeated column name.
-        return pa.concat_tables(tables).combine_chunks()
+        return pa.concat_tables(tables)
     try:
-        return pa.concat_tables(tables, promote_options="permissive").combine_chunks()
+        return pa.concat_tables(tables, promote_options="permissive")
     except (pa.ArrowTypeError, pa.ArrowInvalid):
         kinds: dict[str, set[pa.DataType]] = {}
         for field in (field for table in tables for field in table.schema):
             kinds.setdefault(field.name, set()).add(field.type)
         mixed = {name: own - {pa.null()} for name, own in kinds.items() if not _can_unify(own)}
         cast = [_with_text_columns(table, mixed) for table in tables]
-        return pa.concat_tables(cast, promote_options="permissive").combine_chunks()
+        return pa.concat_tables(cast, promote_options="permissive")
 
 
 def _can_unify(kinds: set[pa.DataType]) -> bool:
@@ -253,3 +260,25 @@ def rows_at(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
     except pa.ArrowNotImplementedError:
         # Slicing works on every type, and joining frees the rest of the batch.
         return pa.concat_batches([batch.slice(row, 1) for row in rows] or [batch.slice(0, 0)])
+
+
+def rows_in_order(table: pa.Table, order: Ints) -> pa.Table:
+    """Return the rows of a table at `order`, whatever its types and its size."""
+    try:
+        return table.take(order)
+    except pa.ArrowNotImplementedError:
+        return concat_unified([table.slice(row, 1) for row in order] or [table[:0]])
+    except (pa.ArrowInvalid, pa.ArrowCapacityError):
+        if len(order) <= 1:
+            raise
+    # `take` first joins a column's chunks, and most types cannot hold over 2 GiB in one.
+    batches = table.to_batches()
+    starts, parts = offsets_of(np.array(list(map(len, batches)))), []
+    for wanted in np.array_split(order, min(len(order), _OVERFLOW_PARTS)):
+        rising = np.sort(wanted)
+        spans = zip(
+            batches, starts, np.split(rising, rising.searchsorted(starts[1:-1])), strict=False
+        )
+        held = [rows_at(batch, rows - start) for batch, start, rows in spans if len(rows)]
+        parts.append(rows_in_order(pa.Table.from_batches(held), rising.searchsorted(wanted)))
+    return pa.concat_tables(parts)

@@ -18,13 +18,14 @@ from jaxcov.sets.columns import (
     ELEMENT,
     ELEMENTS,
     ID,
-    concat_unified,
+    chained,
     flatten_lists,
     list_array,
     rows_at,
+    rows_in_order,
 )
 from jaxcov.sets.keys import decode_array, is_element_type
-from jaxcov.sets.pieces import Rows, Stream, Table
+from jaxcov.sets.pieces import Rows, Stream, Table, slices
 from jaxcov.sets.records import record_rows, record_tables
 from jaxcov.sets.summary import Reading
 
@@ -33,6 +34,10 @@ Encode: TypeAlias = Callable[[pa.Array], pa.Array]
 
 IS_ENTRY = "jaxcov.is_entry"
 """The name of an optional boolean column of pairs; see `PairRows`."""
+
+
+# Records are parsed about so many words at a time, since a column's chunk holds at most 2 GiB.
+_PARSED_LOAD = 1 << 24
 
 
 class InPlace(NamedTuple):
@@ -198,7 +203,9 @@ class Layout(ABC):
         assert rows is not None
         if len(positions) and (records := record_rows(rows)) is not None:
             chosen = take_rows(records, positions)
-            return next(record_tables(lambda: [chosen], rows.schema))
+            runs = (run for batch in chosen.to_batches() for run in slices(batch, _PARSED_LOAD))
+            chunks = list(map(pa.table, runs))
+            return pa.concat_tables(record_tables(lambda: chunks, rows.schema))
         return self.with_names(take_rows(rows, positions), positions)
 
     def with_names(self, table: pa.Table, positions: Ints) -> pa.Table:
@@ -252,9 +259,5 @@ def take_rows(rows: Rows, positions: Ints, columns: Sequence[str] | None = None)
         empty = pa.Table.from_batches([], rows.schema)
         return empty if columns is None else empty.select(columns)
     rising = np.sort(positions)
-    table = concat_unified(list(map(pa.table, chosen_rows(rows, rising, columns))))
-    order = rising.searchsorted(positions)
-    try:
-        return table.take(order)
-    except pa.ArrowNotImplementedError:
-        return concat_unified([table.slice(row, 1) for row in order])
+    table = chained(list(map(pa.table, chosen_rows(rows, rising, columns))))
+    return rows_in_order(table, rising.searchsorted(positions))

@@ -16,9 +16,10 @@ from jaxcov.readers.spellings import as_numbers, as_stored, as_words, matches
 from jaxcov.sets.columns import (
     ELEMENTS,
     ID,
+    chained,
     check_element_type,
-    concat_unified,
     named_column,
+    rows_in_order,
     take_decoded,
 )
 from jaxcov.sets.distinct import first_occurrences
@@ -130,9 +131,7 @@ class Pairs(Layout):
             ranks.append(order[positions.searchsorted(numbers[rows], sorter=order)])
         if not found:
             return pa.Table.from_batches([], self.rows.schema)
-        table = concat_unified(found)
-        by_rank = np.concatenate(ranks).argsort(kind="stable")
-        return pa.table(take_decoded(table.to_batches()[0], by_rank)) if len(table) else table
+        return rows_in_order(chained(found), np.concatenate(ranks).argsort(kind="stable"))
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
         """Yield each set's value in a column, and refuse a set whose rows disagree on it."""
