@@ -8,7 +8,7 @@ import pyarrow as pa
 from jaxcov.readers.guess.table import OpenTable
 from jaxcov.readers.spellings import matches
 from jaxcov.readers.tokens.fields import Strings, may_hold_strings, strings_in
-from jaxcov.readers.tokens.texts import is_flat_list, is_nested
+from jaxcov.readers.tokens.texts import is_nested
 from jaxcov.readers.tokens.tokeniser import UNSPACED
 from jaxcov.sets.columns import is_list_type, normalise_name
 from jaxcov.sets.json_text import is_json_type
@@ -18,13 +18,14 @@ _SAMPLED_ROWS = 200
 _PHRASE = rf"\pL\S*\s+\S|[{UNSPACED}]{{5}}"
 # Labels and names have spaces too, but seldom in this share of a column.
 _LEAST_SHARE_OF_PHRASES = 0.2
+_KEYS_OF_A_TURN = ("role", "content"), ("from", "value")
 
 
 def text_columns(table: OpenTable) -> list[str]:
     """Return the columns that make up a document.
 
-    A JSON record or a dict is one whole, and all its texts count. The columns of a table are apart,
-    and only one may be left that could be meant.
+    A JSON record or a dict is one whole, and so is any row with a chat: all its texts count. The
+    columns of other tables are apart, and only one may be left that could be meant.
     """
     reserved = set(map(normalise_name, table.options.reserved))
     fields = [f for f in table.data_fields if normalise_name(f.name) not in reserved]
@@ -35,14 +36,14 @@ def text_columns(table: OpenTable) -> list[str]:
     if len(found) > 1 and table.options.seeks_prose:
         found = [f for f in found if is_prose(table, f.name)] or found
     plain = [f for f in found if is_list_type(f.type) or not is_nested(f.type)]
-    # Beside a chat, plain text is a source or the like. Beside plain text, so is a record.
+    # Beside a chat, prose is a prompt or a reply. Beside plain text, a record is metadata.
     if chats := [f for f in found if _holds_chats(table, f)]:
-        found = chats
+        found = [f for f in found if f in chats or is_prose(table, f.name)]
     elif len(plain) == 1 and (len(found) == 1 or _has_text_of_its_own(table, plain[0])):
         found = plain
-    are_records = table.format.name.startswith(("JSON", "Python"))
+    is_whole = bool(chats) or table.format.name.startswith(("JSON", "Python"))
     if len(found) != 1 and not (
-        are_records and found and all(may_hold_strings(f.type) for f in found)
+        is_whole and found and all(may_hold_strings(f.type) for f in found)
     ):
         raise table.error(": say which column= holds the documents, or which columns=")
     return [field.name for field in found]
@@ -81,10 +82,12 @@ def _has_text_of_its_own(table: OpenTable, field: pa.Field) -> bool:
 
 
 def _holds_chats(table: OpenTable, field: pa.Field) -> bool:
-    """Return whether a column's cells are lists of records with text."""
+    """Return whether a column's cells are lists of records with text, or single turns."""
+    paths = [each.path for each in _first_strings(table, field.name) if len(each.path) > 1]
+    if any({(field.name, key) for key in keys} <= set(paths) for keys in _KEYS_OF_A_TURN):
+        return True
     if is_json_type(field.type):
         batches = table.first_batches([field.name], _SAMPLED_ROWS)
         cells = (each[field.name] for each in batches)
         return any(matches(x.storage, r"^\[\s*\{").any() for x in cells if is_json_type(x.type))
-    is_of_records = is_list_type(field.type) and not is_flat_list(field.type)
-    return is_of_records and any(len(each.path) > 1 for each in _first_strings(table, field.name))
+    return is_list_type(field.type) and bool(paths)

@@ -101,6 +101,21 @@ RECORDS = {
         4,
     ),
     "Indonesian": ({"translation": {"en": "the cat sat", "id": "kucing itu duduk"}}, 4),
+    "a chat and two replies": (
+        {
+            "conversations": [{"from": "human", "value": "pick a fruit"}],
+            "chosen": {"from": "gpt", "value": "a ripe plum"},
+            "rejected": {"from": "gpt", "value": "no way"},
+        },
+        5,
+    ),
+    "a chat and plain replies": (
+        {"prompt": TURNS, "chosen": "a ripe plum", "rejected": "no way"},
+        8,
+    ),
+    "a plain prompt and two chats": ({"prompt": "pick one", "a": TURNS[:1], "b": TURNS[1:]}, 6),
+    "a plain prompt and two turns": ({"prompt": "pick one", "a": TURNS[0], "b": TURNS[1]}, 6),
+    "a chat beside its metadata": ({"chat": TURNS, "split": "a-b", "meta": {"set": "c-d"}}, 5),
     "a history": ({"history": [["the cat sat", "so it did"]]}, 4),
     "a text beside its metadata": ({"text": ASKED, "meta": {"from where": "the web"}}, 3),
 }
