@@ -99,7 +99,8 @@ def _doubts(table: OpenTable, columns: DocumentColumns, ngrams: Ngrams) -> Itera
         documents += found.prefixes(_SAMPLED_CHARACTERS)
     has_rows = documents or any(file.header.line for file in table.format.files)
     documents = [parts for parts in documents if any(parts)]
-    if has_rows and not documents:
+    # `representatives` refuses a source with no token at all, and is not harmed by a blank start.
+    if has_rows and not documents and not table.options.seeks_prose:
         yield table.doubt("it begins with no text, so the sets come out empty", "check the column")
     if ngrams.tokeniser.separator is not None:
         documents = [list(map(ngrams.tokeniser.token_strings, parts)) for parts in documents]
@@ -108,7 +109,9 @@ def _doubts(table: OpenTable, columns: DocumentColumns, ngrams: Ngrams) -> Itera
     if columns.holds_tokens and table.options.layout is None and 2 * phrases > len(items):
         remedy = 'pass layout="texts" if they are texts, or else layout="lists"'
         yield table.doubt("the lists hold phrases, and each is taken for one token", remedy)
-    if 2 * sum(any(_has_ngram(x, ngrams) for x in parts) for parts in documents) < len(documents):
+    long_enough = sum(any(_has_ngram(x, ngrams) for x in parts) for parts in documents)
+    has_no_token = not long_enough and ngrams.shortest == 1
+    if 2 * long_enough < len(documents) and not (has_no_token and table.options.seeks_prose):
         problem = f"most of the first documents have under {ngrams.shortest} tokens"
         remedy = "check the column, or pass a range that begins lower as ngrams="
         yield table.doubt(f"{problem}, so their sets come out empty", remedy)

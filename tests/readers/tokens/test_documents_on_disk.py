@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from instances import miniature
 from text_samples import write
 
-from jaxcov import InputError, InputWarning, max_coverage, read_sets
+from jaxcov import InputError, InputWarning, max_coverage, read_sets, representatives
 
 
 def bigrams(*documents):
@@ -148,3 +148,8 @@ def test_a_document_in_a_table_may_begin_like_a_comment(tmp_path, text):
 def test_a_corpus_with_no_text_is_pointed_out(tmp_path, text):
     with pytest.warns(InputWarning, match="no text.*empty"):
         read_sets(write(tmp_path / "a.csv", text), column="text", ngrams=2)
+
+
+@pytest.mark.parametrize("blank", ["", None, " ... "])
+def test_representatives_reads_on_past_a_blank_start_without_a_warning(blank):
+    assert representatives([blank] * 300 + ["a cat", "a cat"], 1).count == 3
