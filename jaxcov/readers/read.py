@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick, TokenName
 from jaxcov.readers.formats.joining import joined_rows
 from jaxcov.readers.guess.columns import infer_plan, is_survey
+from jaxcov.readers.guess.late_fields import refusing_late_fields
 from jaxcov.readers.guess.text.formats import infer_format
 from jaxcov.readers.layouts.build import build_layout
 from jaxcov.readers.objects import open_object
@@ -143,7 +144,7 @@ def layout_of(rows: Rows, format: Format, options: Options, spool: Spool) -> Lay
     if plan.layout == "vectors" and format.parse is not None and not options.vectors:
         # A parser treats blank rows differently once it knows that they are missing vectors.
         rows = joined_rows(rows.place, format, replace(options, vectors=True))
-    return build_layout(rows, plan, spool)
+    return build_layout(refusing_late_fields(rows, plan, options), plan, spool)
 
 
 def open_rows(source: Any, options: Options, spool: Spool, owned: ExitStack) -> tuple[Rows, Format]:

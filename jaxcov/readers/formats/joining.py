@@ -11,7 +11,7 @@ from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Format
 from jaxcov.readers.sources.files import partitions
 from jaxcov.readers.sources.python import in_batches
-from jaxcov.sets.columns import ELEMENTS
+from jaxcov.sets.columns import ELEMENTS, format_columns, normalise_name, with_absent
 from jaxcov.sets.json_text import dumps
 from jaxcov.sets.pieces import Stream
 
@@ -32,7 +32,16 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
     assert format.parse is not None
     parse = format.parse
     first = parse(format.files[0], options)
-    own = first.schema.names
+    fields, optional = list(first.schema), pa.schema([])
+    if first.records and options.ngrams is not None and options.columns:
+        # A JSON record may lack some of a document's fields, and so may a whole file.
+        named = {normalise_name(name) for name in options.columns if isinstance(name, str)}
+        for plan in format.files[1:]:
+            if unknown := named - {normalise_name(field.name) for field in fields}:
+                later = parse(plan, options).schema
+                fields += [field for field in later if normalise_name(field.name) in unknown]
+        optional = pa.schema(field for field in fields if normalise_name(field.name) in named)
+    own = [field.name for field in fields]
     from_paths = partitions([plan.file for plan in format.files])
     added = [name for name in from_paths[0] if name not in own]
     # In a survey every column is a set, so one that the first file lacks would be lost.
@@ -48,12 +57,23 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         wanted = [name for name in columns or own if name not in added]
+        known = {*own, *added}
         for stream, from_path in zip(streams(), from_paths, strict=True):
-            for batch in stream.batches(columns):
-                if missing := set(wanted) - set(batch.schema.names):
-                    problem = f"has no column {min(missing)!r}, unlike the first file"
-                    raise InputError(f"{stream.place} {problem}")
-                batch = batch if stream.schema.names == own else batch.select(wanted)
+            # Columns that the first file lacks come too, so that a guess can be checked by them.
+            more = [name for name in stream.schema.names if name not in known]
+            has_some = not set(optional.names).isdisjoint(stream.schema.names)
+            for batch in stream.batches(None if columns is None else [*columns, *more]):
+                batch = with_absent(batch, optional) if has_some else batch
+                names = batch.schema.names
+                if missing := set(wanted) - set(names):
+                    raise InputError(
+                        f"{stream.place} has no column {min(missing)!r}, unlike the first file; "
+                        f"its columns: {format_columns(stream.schema)}. Name the columns alike, "
+                        "or leave the file out"
+                    )
+                if stream.schema.names != own:
+                    kept = [at for at, name in enumerate(names) if name not in added]
+                    batch = batch.select(wanted if columns is None else kept)
                 for name in added:
                     batch = batch.append_column(name, pa.repeat(from_path[name], len(batch)))
                 yield batch
@@ -69,11 +89,11 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
 
     def records() -> Iterator[pa.Array]:
         for stream, from_path in zip(streams(), from_paths, strict=True):
-            fields = {name: from_path[name].as_py() for name in added}
+            values = {name: from_path[name].as_py() for name in added}
             for texts in stream.records() if stream.records else ():
-                yield _with_fields(texts, fields) if fields else texts
+                yield _with_fields(texts, values) if values else texts
 
-    schema = pa.schema([*first.schema, *((name, from_paths[0][name].type) for name in added)])
+    schema = pa.schema([*fields, *((name, from_paths[0][name].type) for name in added)])
     read = merged_batches if len(format.files) > 1 else batches
     return Stream(
         place, schema, read, lines if first.lines else None, records if first.records else None

@@ -242,13 +242,19 @@ def value_rows(
     """
 
     def checked_chunks(warn: bool) -> Iterator[tuple[bytes, ErrorAt]]:
-        bracket = b""
+        bracket, held = b"", list[tuple[bytes, ErrorAt]]()
         for data, error_at in chunks(warn):
             own = _first_bracket(data)
             if own and bracket and own != bracket:
                 raise error_at(0, "the file mixes objects and bare lists")
             bracket = bracket or own
-            yield data, error_at
+            # A file's last line may come by itself, but a small file should be judged as a whole.
+            held.append((data, error_at))
+            if 2 * sum(len(each) for each, _ in held) >= TUNING.text_chunk_bytes:
+                yield b"".join(each for each, _ in held), held[0][1]
+                held = []
+        if held:
+            yield b"".join(each for each, _ in held), held[0][1]
 
     def tables(warn: bool, threads: int) -> Generator[pa.Table]:
         return each_in_order(lambda chunk: _parse_chunk(*chunk), checked_chunks(warn), threads)

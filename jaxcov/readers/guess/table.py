@@ -1,23 +1,38 @@
 """The view of a table from which every kind of plan is inferred."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from jaxcov.common.arrays import Ints
 from jaxcov.errors import InputError
 from jaxcov.hints import Column
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, Format, Plan
 from jaxcov.readers.sources.frames import index_columns, naming_index
 from jaxcov.readers.sources.python_columns import check_usable
-from jaxcov.sets.columns import ID, format_columns, named_column
+from jaxcov.sets.columns import ID, format_columns, is_list_type, named_column, rows_at
 from jaxcov.sets.json_text import JSON_TEXT
+from jaxcov.sets.keys import decode_array, is_string_or_binary_type
 from jaxcov.sets.pieces import Rows, Table
 
 # The 8-byte words to decode at a time: few, so that a look at a large row group costs little.
 _SAMPLED_LOAD = 1 << 14
+
+
+def filled_rows(cells: pa.Array) -> Ints:
+    """Return the positions of the cells that are not blank: null, or an empty text or list."""
+    cells = decode_array(cells)
+    if is_list_type(cells.type):
+        return np.flatnonzero(pc.list_value_length(cells).fill_null(0))
+    if is_string_or_binary_type(cells.type):
+        return np.flatnonzero(pc.binary_length(cells.cast(pa.large_binary())).fill_null(0))
+    return np.flatnonzero(cells.is_valid())
 
 
 @dataclass(frozen=True)
@@ -93,6 +108,14 @@ class OpenTable:
         for batch in filter(len, batches):
             yield batch[:count]
             if (count := count - len(batch)) <= 0 or not isinstance(rows, Table):
+                return
+
+    def first_values(self, column: str, count: int) -> Iterator[pa.Array]:
+        """Yield a column's first `count` cells that are not blank, however far down a `Table`."""
+        for batch in self.first_batches([column], sys.maxsize):
+            if len(rows := filled_rows(batch[column])[:count]):
+                yield rows_at(batch.select([column]), rows)[column]
+            if (count := count - len(rows)) == 0:
                 return
 
     def doubt(self, problem: str, remedy: str) -> Doubt:

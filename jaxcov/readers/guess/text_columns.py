@@ -67,8 +67,9 @@ def fields_left_out(table: OpenTable, columns: list[str]) -> list[str]:
 
 
 def _first_strings(table: OpenTable, column: str) -> Iterator[Strings]:
-    for batch in table.first_batches([table.document_field(column).name], _SAMPLED_ROWS):
-        yield from strings_in(batch[column], (column,), np.arange(len(batch)))
+    if may_hold_strings(table.document_field(column).type):
+        for cells in table.first_values(column, _SAMPLED_ROWS):
+            yield from strings_in(cells, (column,), np.arange(len(cells)))
 
 
 def _is_all_left_out(table: OpenTable, column: str) -> bool:
@@ -87,7 +88,6 @@ def _holds_chats(table: OpenTable, field: pa.Field) -> bool:
     if any({(field.name, key) for key in keys} <= set(paths) for keys in _KEYS_OF_A_TURN):
         return True
     if is_json_type(field.type):
-        batches = table.first_batches([field.name], _SAMPLED_ROWS)
-        cells = (each[field.name] for each in batches)
+        cells = table.first_values(field.name, _SAMPLED_ROWS)
         return any(matches(x.storage, r"^\[\s*\{").any() for x in cells if is_json_type(x.type))
     return is_list_type(field.type) and bool(paths)
