@@ -30,7 +30,8 @@ def text_columns(table: OpenTable) -> list[str]:
     reserved = set(map(normalise_name, table.options.reserved))
     fields = [f for f in table.data_fields if normalise_name(f.name) not in reserved]
     fields = fields or table.data_fields
-    found = [f for f in fields if is_list_type(f.type) or may_hold_strings(f.type)] or fields
+    found = [f for f in fields if is_list_type(f.type) or may_hold_strings(f.type)]
+    found = found or [f for f in fields if pa.types.is_null(f.type)] or fields
     if len(found) > 1:
         found = [f for f in found if not _is_all_left_out(table, f.name)] or found
     if len(found) > 1 and table.options.seeks_prose:

@@ -60,6 +60,11 @@ class _Column:
         return len(pc.list_value_length(self._lists).drop_null().unique()) <= 1
 
     @property
+    def are_all_empty(self) -> bool:
+        """Whether there are rows, and not one number in them."""
+        return self._lists is not None and len(self._lists) > 0 and not len(self._lists.flatten())
+
+    @property
     def first_length(self) -> int:
         """The length of the first list, or 0 if there is none."""
         assert self._lists is not None
@@ -190,8 +195,9 @@ def _sampled(table: OpenTable, names: list[str]) -> list[_Column]:
 def _are_vectors(columns: list[_Column], is_stated: bool) -> bool:
     """Return whether these columns, all together, make a vector of each row."""
     if len(columns) == 1 and columns[0].holds_lists:
-        # Integers in lists of many lengths are the ids of tokens.
-        return is_stated or not columns[0].is_integral or columns[0].is_even
+        # Integers in lists of many lengths, or of none, are the ids of tokens.
+        (lists,) = columns
+        return is_stated or not lists.is_integral or (lists.is_even and not lists.are_all_empty)
     return all(column.holds_numbers for column in columns)
 
 

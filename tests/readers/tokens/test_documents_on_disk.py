@@ -15,6 +15,8 @@ from instances import miniature
 from text_samples import write
 
 from jaxcov import InputError, InputWarning, max_coverage, read_sets, representatives
+from jaxcov.readers.options import Options
+from jaxcov.readers.read import open_as_sets
 
 
 def bigrams(*documents):
@@ -153,3 +155,10 @@ def test_a_corpus_with_no_text_is_pointed_out(tmp_path, text):
 @pytest.mark.parametrize("blank", ["", None, " ... "])
 def test_representatives_reads_on_past_a_blank_start_without_a_warning(blank):
     assert representatives([blank] * 300 + ["a cat", "a cat"], 1).count == 3
+
+
+@pytest.mark.parametrize("source", [[None] * 3, pa.table({"id": [1, 2], "text": pa.nulls(2)})])
+def test_a_column_of_nothing_but_nulls_is_taken_for_text(source):
+    with open_as_sets(source, Options.for_representatives(None)) as sets:
+        assert "as documents" in repr(sets)
+        assert contents(sets) == [set()] * len(source)
