@@ -88,6 +88,10 @@ def test_only_the_kernels_import_jax():
     assert {module.rpartition(".")[0] for module in importers} == {"jaxcov.kernels"}
 
 
+def test_nothing_imports_pytorch():
+    assert not [used for used in set().union(*IMPORTS.values()) if used.split(".")[0] == "torch"]
+
+
 @pytest.mark.parametrize("module", [m for m in FILES if FILES[m].name == "__init__.py"])
 def test_a_package_says_what_belongs_in_it(module):
     assert ast.get_docstring(ast.parse(FILES[module].read_text("utf-8")))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxcov.common.arrays import Ints
+from jaxcov.common.nesting import plain
 
 # A smaller number is more likely a mistake of units than a limit in bytes.
 _SMALLEST_MEMORY_LIMIT = 4096
@@ -101,7 +102,7 @@ def positions(name: str, values: Any, sets: int) -> Ints:
     """Check 0-based positions among `sets` sets, and return them in order, without repeats."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise TypeError(f"{name} must be a sequence of set positions, not {values!r}")
-    array = np.asarray(values if hasattr(values, "__array__") else list(values))
+    array = np.asarray(plain(values if hasattr(values, "__array__") else list(values), name))
     if array.size and (array.ndim != 1 or array.dtype.kind not in "iu"):
         raise TypeError(f"{name} must be a flat sequence of integer set positions")
     outside = array[(array < 0) | (array >= sets)] if array.size else array

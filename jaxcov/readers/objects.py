@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.common.nesting import plain
 from jaxcov.errors import InputError
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.plan import MATRIX, Doubt, Format, Wording, rearrangement_suffix
@@ -137,6 +138,8 @@ def _open_collection(
             break
         peeked += more
     first, items = peeked[-1] if peeked else None, chain(peeked, rest)
+    # A record is looked through a column at a time, so that an error can name the column.
+    first = first if isinstance(first, Mapping) else plain(first, "the first item of the data")
 
     def rows_from(convert: Callable[[Any], Iterator[pa.RecordBatch]], schema: pa.Schema) -> Rows:
         """Convert a collection anew for each scan, but spool what may be iterable only once."""

@@ -11,7 +11,10 @@ from uuid import UUID
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.common.nesting import plain_with_depth
+from jaxcov.common.tensors import from_tensor, is_tensor_type
 from jaxcov.errors import InputError
+from jaxcov.sets.json_text import MOST_TYPED_DEPTH
 from jaxcov.sets.keys import decode_array, decoded_type
 from jaxcov.sets.tuples import LENGTH_FIELD_PREFIX
 
@@ -25,7 +28,11 @@ def to_arrow(elements: list[Any]) -> pa.Array:
     Arrow's own inference would round large integers that stand beside a float.
     """
     kinds = set(map(type, elements)) - {type(None)}
+    if any(map(is_tensor_type, kinds)):
+        return to_arrow(list(map(from_tensor, elements)))
     if any(issubclass(kind, tuple) for kind in kinds):
+        if plain_with_depth(elements, "an element")[1] > MOST_TYPED_DEPTH:
+            raise InputError(f"an element has tuples over {MOST_TYPED_DEPTH} deep; flatten them")
         return _tuple_array(elements)
     if kinds and all(issubclass(kind, _TIMES) for kind in kinds):
         return _time_array(elements, kinds)

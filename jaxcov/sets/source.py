@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Ints
+from jaxcov.common.nesting import plain
 from jaxcov.errors import InputError
 from jaxcov.sets.columns import (
     ELEMENTS,
@@ -99,7 +100,8 @@ class Sets:
         self._check_open()
         if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
             raise TypeError(f"ids must be a sequence of ids, not {ids!r}")
-        ids = to_python(ids) if isinstance(ids, pa.Array | pa.ChunkedArray) else list(ids)
+        is_arrow = isinstance(ids, pa.Array | pa.ChunkedArray)
+        ids = to_python(ids) if is_arrow else plain(list(ids), "ids")
         found: dict[Any, list[int]] = {}
         if (names := self._ids_without_keys()) is not None:
             keys = ids

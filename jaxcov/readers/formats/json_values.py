@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.json
 
 from jaxcov.common.arrays import Bytes
+from jaxcov.common.nesting import MOST_DEPTH
 from jaxcov.common.threads import each_in_order
 from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
@@ -28,9 +29,6 @@ from jaxcov.readers.text import decode
 from jaxcov.sets.columns import ELEMENTS, is_list_type, normalise_name, with_absent
 from jaxcov.sets.json_text import MOST_TYPED_DEPTH, json_text
 from jaxcov.sets.pieces import Stream
-
-MOST_DEPTH = 500
-"""The limit on nesting. Parsers recurse, so a much deeper value would overflow the stack."""
 
 ErrorAt: TypeAlias = Callable[[int, str], InputError]
 """A function that makes the error for a problem on a line of a chunk, counted from 0."""

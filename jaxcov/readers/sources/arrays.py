@@ -15,6 +15,7 @@ import pyarrow as pa
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from jaxcov.common.nesting import plain
 from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.files import File, FilePiece, place_of
@@ -178,16 +179,21 @@ def _ranges(rows: int, width: int, load: int) -> list[range]:
 
 
 def _batch(matrix: NDArray[Any]) -> pa.RecordBatch:
+    return pa.record_batch({VECTOR: vector_column(matrix)})
+
+
+def vector_column(matrix: NDArray[Any]) -> pa.Array:
     """Convert rows of an array to Arrow, in their own type if it can, and with masks as NaN."""
     kind, size = matrix.dtype.kind, matrix.dtype.itemsize
     dtype = f"{kind}{min(size, 8)}" if kind in "iuf" and size > (kind == "f") else "f4"
     if isinstance(matrix, np.ma.MaskedArray):
         matrix, dtype = np.ma.filled(matrix.astype(np.float64), np.nan), "f8"
-    return pa.record_batch({VECTOR: vector_array(np.ascontiguousarray(matrix, dtype))})
+    return vector_array(np.ascontiguousarray(matrix, dtype))
 
 
 def is_vector(item: object) -> bool:
     """Return whether an item of a collection is a flat sequence of numbers, not empty."""
+    item = plain(item, "row 0")
     if hasattr(item, "__array__") and not hasattr(item, "columns"):
         array = np.asarray(item)
         return array.ndim == 1 and array.size > 0 and array.dtype.kind not in "OSUmM"
@@ -205,10 +211,14 @@ def vector_batches(vectors: Iterable[Any]) -> Iterator[pa.RecordBatch]:
 def _as_numbers(row: tuple[int, Any]) -> NDArray[Any]:
     """Copy one vector, as a generator may refill it. None gives an empty one, and in one, NaN."""
     position, vector = row
+    vector = plain(vector, f"row {position}")
     try:
         array = np.array(() if vector is None else vector)
         if array.ndim == 1 and array.dtype.kind not in "SUcmM":
-            return array if array.dtype in (np.float32, np.int64) else array.astype(np.float64)
+            # Integers stay so, since they may be the ids of tokens.
+            if array.dtype.kind in "iu" and array.dtype != np.uint64:
+                return array.astype(np.int64, copy=False)
+            return array if array.dtype == np.float32 else array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"row {position:,} is {vector!r:.60}, but the rows before it are vectors")

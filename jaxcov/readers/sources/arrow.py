@@ -94,8 +94,4 @@ def _columns(transformed: Any) -> dict[Any, Any]:
             f"the dataset's transform gives a {type(transformed).__name__}, not a dict of columns; "
             "drop it with with_format(None), or apply it with map()"
         )
-    # A tensor has a row of its own for each of the dataset's.
-    return {
-        name: cells.tolist() if getattr(cells, "ndim", 1) > 1 else cells
-        for name, cells in transformed.items()
-    }
+    return dict(transformed.items())

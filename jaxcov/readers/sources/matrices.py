@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Mask
+from jaxcov.common.nesting import plain
 from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.options import Ticks
@@ -58,6 +59,7 @@ def row_batches(
     Args:
         start: The position of the first row, for errors.
     """
+    rows = (plain(row, f"row {position}") for position, row in enumerate(rows, start))
     # Copied at once, since a generator may refill the row that it has just yielded.
     arrays = (np.array(x, object if isinstance(x, list | tuple) else None) for x in rows)
     width = None

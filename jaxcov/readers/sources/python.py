@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.common.nesting import plain
+from jaxcov.common.tensors import from_tensor
 from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.sets.batch import offsets_of
@@ -18,6 +20,7 @@ T = TypeVar("T")
 
 # The types in these schemas are placeholders: each batch has those that its own values need.
 SETS_SCHEMA = pa.schema({ELEMENTS: pa.large_list(pa.int64())})
+WORDS_SCHEMA = pa.schema({ELEMENTS: pa.large_list(pa.large_string())})
 TEXT = "text"
 TEXT_SCHEMA = pa.schema({TEXT: pa.large_string()})
 PAIRS_SCHEMA = pa.schema({ID: pa.int64(), ELEMENT: pa.int64()})
@@ -75,7 +78,8 @@ def pair_batches(pairs: Iterable[Any]) -> Iterator[pa.RecordBatch]:
     while rows := list(islice(remaining, TUNING.piece_load // 4)):
         for row in rows:
             if not isinstance(row, tuple | list) or len(row) != 2:
-                raise InputError(f"each pair must be a (set, element) tuple, unlike {row!r:.60}")
+                shown = f"{plain(row, 'a pair')!r:.60}"
+                raise InputError(f"each pair must be a (set, element) tuple, unlike {shown}")
         cells = list(chain.from_iterable(rows))
         yield pa.record_batch([to_arrow(cells[::2]), to_arrow(cells[1::2])], PAIRS_SCHEMA.names)
 
@@ -86,6 +90,7 @@ def _copy_members(members: Any, position: int) -> Sequence[Any]:
         return tuple(members)
     if members is None:
         return ()
+    members = from_tensor(members)
     if isinstance(members, str | bytes | Mapping) or not isinstance(members, Iterable):
         raise InputError(
             f"set {position} is of type {type(members).__name__}, "

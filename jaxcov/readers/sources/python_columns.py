@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.common.nesting import plain_with_depth
+from jaxcov.common.tensors import from_tensor
 from jaxcov.errors import InputError
+from jaxcov.readers.sources.arrays import vector_column
 from jaxcov.readers.sources.libraries import PLACE, is_a
 from jaxcov.readers.sources.python import in_batches
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import HELD_LISTS, is_list_type, list_array, with_absent
 from jaxcov.sets.elements import to_arrow
-from jaxcov.sets.json_text import json_text
+from jaxcov.sets.json_text import MOST_TYPED_DEPTH, json_text
 from jaxcov.sets.pieces import Stream
 from jaxcov.sets.spool import Spool
 
@@ -25,11 +28,19 @@ _SETS = (list, set, frozenset, tuple, range)
 
 
 def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
-    """Convert a list, a NumPy array or a pandas column to an Arrow field and its values.
+    """Convert a list, an array or a pandas column to an Arrow field and its values.
 
     A column that has no Arrow form is not refused here, since it may go unused. It is kept as JSON
     text, and its field carries the reason for `check_usable` to raise.
     """
+    cells, depth = plain_with_depth(cells, f"a value in column {name!r} of {PLACE}")
+    if depth > MOST_TYPED_DEPTH:
+        return _mixed_column(name, cells)
+    if is_a(cells, "jax", "Array"):
+        cells = np.asarray(cells)
+    if isinstance(cells, np.ndarray) and cells.ndim > 1:
+        values = _rows_as_lists(name, cells)
+        return pa.field(name, values.type), values
     try:
         values = pa.array(cells, from_pandas=True)
     except _CONVERSION_ERRORS:
@@ -37,6 +48,15 @@ def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
     if _is_garbled(values.type, cells):
         return _mixed_column(name, cells)
     return pa.field(name, values.type), values
+
+
+def _rows_as_lists(name: str, array: np.ndarray) -> pa.Array:
+    """Convert an array of several dimensions to a column with a list for each of its rows."""
+    rows, width, *rest = array.shape
+    if width and not rest and "float" in array.dtype.name:
+        return vector_column(array)
+    _, items = column_of(name, array.reshape(rows * width, *rest))
+    return list_array(np.arange(rows + 1) * width, items)
 
 
 def _is_garbled(kind: pa.DataType, cells: Any) -> bool:
@@ -79,7 +99,7 @@ def _as_json(cells: list[Any]) -> pa.Array:
     try:
         return json_text(cells)
     except (TypeError, ValueError, RecursionError):
-        # JSON has no spelling for a key that is a tuple, or for a list that holds itself.
+        # JSON has no spelling for a key that is a tuple.
         return json_text(None if cell is None else _text(cell) for cell in cells)
 
 
@@ -125,6 +145,11 @@ def record_rows(records: Iterable[Any], spool: Spool) -> Stream:
     return column_rows((as_columns(run) for _, run in runs), spool)
 
 
+def batch_rows(batches: Iterable[Any], spool: Spool) -> Stream:
+    """Read dicts of columns, one for each run of rows, into a spooled table."""
+    return column_rows(map(_copy_record, batches, count()), spool)
+
+
 def as_columns(records: list[dict[Any, Any]]) -> dict[Any, list[Any]]:
     """Transpose records into a list for each key, with None where a record lacks that key.
 
@@ -166,10 +191,21 @@ def _copy_record(record: Any, position: int) -> dict[Any, Any]:
     """Copy a record and its collections, since a generator may refill what it has just yielded."""
     if not isinstance(record, Mapping | None):
         raise InputError(f"row {position} is a {type(record).__name__}, but others are dicts")
-    return {k: list(v) if isinstance(v, _SETS) else v for k, v in (record or {}).items()}
+    return {name: _copy_cell(cell) for name, cell in (record or {}).items()}
+
+
+def _copy_cell(cell: Any) -> Any:
+    if isinstance(cell, _SETS):
+        return list(cell)
+    if not hasattr(cell, "ndim"):
+        return cell
+    cell = from_tensor(cell)
+    return cell.copy() if isinstance(cell, np.ndarray) else cell
 
 
 def _load_of(cell: object) -> int:
     if isinstance(cell, list):
         return len(cell)
+    if isinstance(cell, np.ndarray):
+        return cell.size
     return len(cell) // 8 if isinstance(cell, str) else 1

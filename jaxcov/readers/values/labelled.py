@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Floats
+from jaxcov.common.nesting import plain
 from jaxcov.errors import InputError
 from jaxcov.readers.guess.values import is_json_mapping, label_and_value_columns
 from jaxcov.readers.options import Options
@@ -84,7 +85,7 @@ def read_labelled(given: Any, noun: str, ids: Callable[[], Any] = list) -> Label
     if is_a(given, "pandas", "DataFrame"):
         given = given.iloc[:, 0] if given.shape[1] == 1 else given.reset_index(drop=True)
     if isinstance(given, Mapping):
-        return Labelled(list(given), list(given.values()))
+        return Labelled(plain(list(given), f"the label of a {noun}"), list(given.values()))
     if is_a(given, "pandas", "Series"):
         values = given.tolist() if noun == "group" else given.to_numpy()
         return Labelled(given.index, values, given.index.name)
@@ -129,6 +130,7 @@ def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False
             values = _parse_amounts(values, describe, from_text)
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(np.float64), math.nan)
+    values = plain(values if hasattr(values, "__array__") else list(values), "a weight or a cost")
     array = np.asarray(values) if hasattr(values, "__array__") else np.fromiter(values, object)
     if array.ndim != 1:
         raise ValueError(f"{describe(0)} is not a single number")

@@ -1,6 +1,6 @@
 """The reading of `costs`, `groups` and `per_group`, and their alignment with the sets."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import pyarrow as pa
 
 from jaxcov.common import arguments
 from jaxcov.common.arrays import Floats, Ints, as_numpy, narrowed
+from jaxcov.common.nesting import plain
+from jaxcov.common.tensors import from_tensor
 from jaxcov.errors import InputError, warn
 from jaxcov.readers.guess.values import label_rows, normalise_label, set_rows_in_index
 from jaxcov.readers.plan import warn_of
@@ -44,6 +46,15 @@ def read_group_numbers(name: str, groups: Any, sets: Sets) -> tuple[Ints, dict[A
             "encode"
         )
         labels, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    labels = plain(labels if hasattr(labels, "dtype") else list(labels), name)
+    # NumPy's own scalars are not all taken for numbers, nor its narrow NaNs for missing.
+    if hasattr(labels, "tolist") and getattr(labels.dtype, "kind", "") in ("b", "f", "i", "u"):
+        labels = labels.tolist()
+    if odd := {kind for kind in set(map(type, labels)) if not issubclass(kind, Hashable)}:
+        raise TypeError(
+            f"{name} must have one label, such as a number or a string, for each row, but it holds "
+            f"a {odd.pop().__name__}; join any batches, or flatten it"
+        )
     own = [numbers.setdefault(_group_label(label), len(numbers)) for label in labels]
     by_set = np.array(own, np.int64)[codes]
     if isinstance(given, Labelled):
@@ -93,6 +104,7 @@ def _read_argument(given: Any, name: str, noun: str, sets: Sets) -> Any:
                 raise
     if (labelled := read_labelled(given, noun, lambda: _ids_or_positions(sets))) is not None:
         return labelled
+    given = from_tensor(given)
     if isinstance(given, set | frozenset | bytes) or not isinstance(given, Iterable):
         raise TypeError(
             f"{name} must be a column name, a mapping from id to {noun}, or a sequence in the "
