@@ -4,20 +4,21 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set, ValuesView
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.nesting import plain
+from jaxcov.common.tensors import from_tensor
 from jaxcov.errors import InputError
 from jaxcov.readers.options import TEXT_ONLY, Options
 from jaxcov.readers.plan import MATRIX, Doubt, Format, Wording, rearrangement_suffix
-from jaxcov.readers.sources import arrays, arrow, frames, graphs, matrices, python
+from jaxcov.readers.sources import arrays, arrow, column_dicts, frames, graphs, matrices, python
 from jaxcov.readers.sources.libraries import PLACE, format_of, is_a
-from jaxcov.readers.sources.python import SETS_SCHEMA
-from jaxcov.readers.sources.python_columns import record_rows
+from jaxcov.readers.sources.python import SETS_SCHEMA, WORDS_SCHEMA
+from jaxcov.readers.sources.python_columns import batch_rows, record_rows
 from jaxcov.sets.pieces import Rows, Stream, Table
 from jaxcov.sets.spool import Spool
 
@@ -33,13 +34,17 @@ def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Form
     options.refuse("data that is not in a text file", *TEXT_ONLY, "filesystem")
     arrow.refuse_splits(source)
     name = format_of(source)
+    source = from_tensor(source, keeps_sparse=True)
     if options.vectors is not False and _is_numeric_array(source):
         options.refuse("an array", *_COLUMN_ARGUMENTS)
         return arrays.array_table(source), Format(name)
     # Matrices and graphs come first, since they can pass for dicts or collections.
     if (matrix := _matrix_rows(source, options)) is not None:
         if options.vectors is not False:
-            raise InputError("vectors cannot be sparse; pass matrix.toarray(), or use max_coverage")
+            raise InputError(
+                "vectors cannot be sparse; pass matrix.toarray() or tensor.to_dense(), "
+                "or use max_coverage"
+            )
         options.refuse("a matrix", *_COLUMN_ARGUMENTS, "ngrams")
         counts_zeros = options.at_least is None and (options.at_most or 0) > 0
         doubts = [_IMPLICIT_ZEROS] if counts_zeros and hasattr(source, "tocsr") else []
@@ -52,6 +57,8 @@ def open_object(source: Any, options: Options, spool: Spool) -> tuple[Rows, Form
         return rows, Format(name, layout="lists", wording=wording, names=nodes, is_rearranged=True)
     # A graph's `edges` are also a mapping, from each edge to its attributes.
     if isinstance(source, Mapping) and not (isinstance(source, Set) and options.layout == "pairs"):
+        if options.named_columns:
+            return column_dicts.as_table(source, options), Format(name)
         _check_mapping(source, options)
         return _open_collection(source.values(), name, list(source), options, spool)
     if is_a(source, "pandas", "DataFrame", "Series"):
@@ -85,14 +92,16 @@ def _is_2d_array(source: Any) -> bool:
 
 
 def _is_numeric_array(source: Any) -> bool:
-    """Return whether a source is an array of NumPy, JAX or PyTorch, and not of text or objects."""
+    """Return whether a source is an array of NumPy or JAX, and not of text or objects."""
     is_array = isinstance(source, np.ndarray) and source.dtype.kind not in "OSUT"
-    return is_array or is_a(source, "jax", "Array") or is_a(source, "torch", "Tensor")
+    return is_array or is_a(source, "jax", "Array")
 
 
 def _check_mapping(source: Mapping[Any, Any], options: Options) -> None:
-    options.refuse("a dict of sets", *_COLUMN_ARGUMENTS)
-    if options.layout not in (None, "lists", "matrix"):
+    options.refuse("a dict of sets", "columns", "separator")
+    if options.seeks_prose and options.layout is None:
+        column_dicts.refuse_if_table(source, options)
+    if options.layout not in (None, "lists", "texts", "matrix"):
         options.refuse("a dict of sets; make a table of it", "layout")
     first = next(iter(source.values()), None)
     if isinstance(first, Mapping) or _is_table(first):
@@ -140,6 +149,10 @@ def _open_collection(
     first, items = peeked[-1] if peeked else None, chain(peeked, rest)
     # A record is looked through a column at a time, so that an error can name the column.
     first = first if isinstance(first, Mapping) else plain(first, "the first item of the data")
+    are_batches = _is_2d_array(first) and keys is None and not hasattr(source, "ndim")
+    if are_batches and options.ngrams is not None:
+        rows_in_batches = chain.from_iterable(map(_as_batch, items, count()))
+        return _open_collection(rows_in_batches, name, None, options, spool)
 
     def rows_from(convert: Callable[[Any], Iterator[pa.RecordBatch]], schema: pa.Schema) -> Rows:
         """Convert a collection anew for each scan, but spool what may be iterable only once."""
@@ -154,7 +167,13 @@ def _open_collection(
         batches = (batch for table in map(pa.table, items) for batch in table.to_batches())
         return spool.table(PLACE, batches), Format(name)
     if isinstance(first, Mapping):
-        return record_rows(items, spool), Format(name)
+        read = batch_rows if column_dicts.is_batch(first, options) else record_rows
+        return read(items, spool), Format(name)
+    if isinstance(first, list | tuple) and any(map(_is_2d_array, first)):
+        raise InputError(
+            f"item 0 of {PLACE} is a list of 2-D arrays, as a DataLoader gives; "
+            "pass one of each, as in (batch[0] for batch in loader)"
+        )
     if options.ngrams is not None and isinstance(first, str | bytes):
         format = Format(name, wording=documents, names=keys)
         return rows_from(python.text_batches, python.TEXT_SCHEMA), format
@@ -171,7 +190,22 @@ def _open_collection(
     wording = Wording("lists", a_set, "one of its members")
     format = Format(name, names=keys, wording=documents if options.ngrams else wording)
     layout = options.layout or (None if kind else "lists")
-    return rows_from(python.set_batches, SETS_SCHEMA), replace(format, layout=layout)
+    schema = WORDS_SCHEMA if options.ngrams and _holds_text(first) else SETS_SCHEMA
+    return rows_from(python.set_batches, schema), replace(format, layout=layout)
+
+
+def _as_batch(batch: Any, position: int) -> Any:
+    """Return a batch of vectors or of token ids as an array, whose rows are the source's."""
+    if not _is_2d_array(batch := from_tensor(batch)):
+        raise InputError(
+            f"item {position:,} of {PLACE} is no 2-D array, unlike the first; "
+            "give every batch two dimensions, even if it has one row"
+        )
+    return np.asarray(batch)
+
+
+def _holds_text(item: Any) -> bool:
+    return isinstance(item, list | tuple | np.ndarray) and any(isinstance(x, str) for x in item)
 
 
 def _check_not_exhausted(rows: Table, one_shot: bool) -> Table:

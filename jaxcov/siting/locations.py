@@ -19,6 +19,7 @@ from jaxcov.readers.layouts.vectors import VectorRows
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import layout_of, open_rows, options_for
 from jaxcov.readers.sources.arrays import is_vector
+from jaxcov.readers.sources.column_dicts import named_keys
 from jaxcov.sets.columns import concat_columns, normalise_name
 from jaxcov.sets.distinct import first_occurrences
 from jaxcov.sets.keys import Signs, all_spell_integers, decode_ids, is_element_type, to_keys
@@ -162,18 +163,20 @@ class Opener:
         options = options_for(source, self.options)
         return (
             replace(options, column=None, columns=None, id_column=None)
-            if _is_bare(source)
+            if _is_bare(source, options)
             else options
         )
 
 
-def _is_bare(source: Any) -> bool:
+def _is_bare(source: Any, options: Options) -> bool:
     """Return whether a source is only coordinates, with no columns that could be named."""
     if isinstance(source, list | tuple):
         return not source or is_vector(source[0])
     if isinstance(source, str | PathLike):
         return str(source).endswith(".npy")
-    return isinstance(source, Mapping) or (hasattr(source, "dtype") and np.ndim(source) == 2)
+    if isinstance(source, Mapping):
+        return not named_keys(source, options.named_columns)
+    return hasattr(source, "dtype") and np.ndim(source) == 2
 
 
 def _located(layout: object, options: Options, metric: SiteMetric) -> Locations:

@@ -44,6 +44,7 @@ PLACES = {
     "a record": lambda x: representatives([{"text": "a b"}, {"text": x}], 1),
     "an unused field": lambda x: representatives([{"text": "a b", "x": x}], 1, column="text"),
     "a frame": lambda x: representatives(pd.DataFrame({"text": objects("a b", x)}), 1),
+    "a dict of columns": lambda x: representatives({"text": ["a b", x]}, 1, column="text"),
     "the first set": lambda x: max_coverage([[x]], 1),
     "a later vector": lambda x: representatives([[0.5], x], 1),
     "a later row": lambda x: max_coverage(read_sets([[0, 1], x], layout="matrix"), 1),

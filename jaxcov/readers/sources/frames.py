@@ -35,7 +35,7 @@ def pandas_rows(frame: Any, keeps_floats: bool) -> Table:
         levels.append(str(label) if is_free else f"__index_level_{level}__")
         named.append((levels[-1], frame.index.get_level_values(level)))
     columns = [column_of(name, _dense(cells)) for name, cells in named]
-    return _table(columns, keeps_floats, {b"pandas": _pandas_metadata(frame, columns, levels)})
+    return table_of(columns, keeps_floats, {b"pandas": _pandas_metadata(frame, columns, levels)})
 
 
 def is_default_index(index: Any) -> bool:
@@ -95,11 +95,11 @@ def polars_rows(frame: Any, spool: Spool, keeps_floats: bool) -> Table:
 def array_rows(array: np.ndarray) -> Table:
     """Convert a 2-D NumPy array to a table whose columns are named "0", "1" and so on."""
     columns = (np.ascontiguousarray(column) for column in in_arrow_units(array).T)
-    return _table([column_of(str(at), column) for at, column in enumerate(columns)], False)
+    return table_of([column_of(str(at), column) for at, column in enumerate(columns)], False)
 
 
 def _polars_table(frame: Any, keeps_floats: bool) -> Table:
-    return _table(list(map(_polars_column, frame.get_columns())), keeps_floats)
+    return table_of(list(map(_polars_column, frame.get_columns())), keeps_floats)
 
 
 def _polars_column(series: Any) -> tuple[pa.Field, Any]:
@@ -115,7 +115,10 @@ def _dense(cells: Any) -> Any:
     return np.asarray(cells) if is_a(cells.dtype, "pandas", "SparseDtype") else cells
 
 
-def _table(columns: list[tuple[pa.Field, Any]], keeps_floats: bool, metadata: Any = None) -> Table:
+def table_of(
+    columns: list[tuple[pa.Field, Any]], keeps_floats: bool, metadata: Any = None
+) -> Table:
+    """Make a table of what `column_of` returns. `keeps_floats` is as for `pandas_rows`."""
     arrays = [x if keeps_floats else _restore_integer_lists(x) for _, x in columns]
     fields = [field.with_type(a.type) for (field, _), a in zip(columns, arrays, strict=True)]
     table = pa.Table.from_arrays(arrays, schema=pa.schema(fields, metadata))

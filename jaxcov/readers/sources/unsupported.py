@@ -62,6 +62,10 @@ def refuse(name: str, head: bytes, file: IO[bytes]) -> None:
             # It may be a workbook that is damaged.
             members = [] if name.lower().endswith(".zip") else ["xl/"]
         found = [_ZIP_MEMBERS[member] for member in members if member in _ZIP_MEMBERS]
+        if members and all(member.endswith(".npy") for member in members):
+            found.append(("a NumPy archive", "pass what numpy.load returns, with column="))
+        if any(member.endswith("/data.pkl") for member in members):
+            found.append(("a PyTorch file", "load it with torch.load, and pass the tensor"))
         if not any(member.startswith("xl/") for member in members):
             found.append(("a zip archive", _UNPACK))
     if found:
