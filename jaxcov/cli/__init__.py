@@ -2,7 +2,9 @@
 
 `main` parses the flags with `parser`, and calls the function in `commands` that has the command's
 name. `formats`, `rows_output` and `parquet_output` write to the files that `destination` opens and
-`overwriting` has checked. `messages` writes to standard error, and `stopping` handles signals.
+`overwriting` has checked. The first two write CSV and JSON through `text_output`, for which
+`spelling` turns values into text. `messages` writes to standard error, and `stopping` handles
+signals.
 
 To add a flag `--some-name`, declare it in `parser`, whose docstring says where. Its value arrives
 as `arguments.some_name`. Then, if it stands for:

@@ -71,11 +71,13 @@ def select(arguments: Namespace) -> str:
             **{name: getattr(arguments, name) for name in passed},
         )
         if assign_file is not None:
-            formats.write_table(result.assign(like or sets), assign_form, assign_file)
+            formats.write_table(
+                result.assign(like or sets), assign_form, assign_file, arguments.verbatim
+            )
         # The numbering's files may have taken the room that the rows need.
         sets._kept.clear()
         if rows_file is not None:
-            write_rows(sets._layout, result.indices, rows_form, rows_file)
+            write_rows(sets._layout, result.indices, rows_form, rows_file, arguments.verbatim)
         if not any(
             path and is_standard_output(path) for path in (arguments.output, arguments.assign)
         ):
@@ -146,20 +148,21 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
             **_forced(arguments, sets),
             **{name: getattr(arguments, name) for name in _PASSED_UNCHANGED},
         )
-        if "--explain" in side_files:
-            formats.write_table(
-                result.explain(sets), side_forms["--explain"], side_files["--explain"]
-            )
-        if "--uncovered" in side_files:
-            missed = pa.table({ELEMENT: result.uncovered(sets)})
-            formats.write_table(missed, side_forms["--uncovered"], side_files["--uncovered"])
-        if "--assign" in side_files:
-            formats.write_table(result.assign(sets), side_forms["--assign"], side_files["--assign"])
+        tables: dict[str, Callable[[Sets], pa.Table]] = {
+            "--explain": result.explain,
+            "--uncovered": lambda data: pa.table({ELEMENT: result.uncovered(data)}),
+            "--assign": result.assign,
+        }
+        verbatim = arguments.verbatim
+        for flag, table_of in tables.items():
+            if flag in side_files:
+                formats.write_table(table_of(sets), side_forms[flag], side_files[flag], verbatim)
         # The numbering's files may have taken the room that the rows need.
         sets._kept.clear()
         if "--rows" in side_files:
-            write_rows(sets._layout, result.indices, side_forms["--rows"], side_files["--rows"])
-        formats.write_result(result, form, file)
+            rows_form, rows_file = side_forms["--rows"], side_files["--rows"]
+            write_rows(sets._layout, result.indices, rows_form, rows_file, verbatim)
+        formats.write_result(result, form, file, verbatim)
         return sets._summary()
 
 

@@ -2,25 +2,19 @@
 
 import json
 import os
-import re
 import sys
 from dataclasses import asdict
+from itertools import chain
 from typing import IO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from jaxcov.cli.text_output import json_records, write_csv, write_lines
 from jaxcov.display.text import aligned_lines, summary, table_lines
 from jaxcov.result import Result
 
 _BY_SUFFIX = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".txt": "table"}
-# How a formula begins. Spreadsheets skip leading blanks, and some accept full-width signs too.
-_FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[-=+@\t\r\uff0b\uff0d\uff1d\uff20]")
-# A spreadsheet that splits at semicolons or tabs ignores our quotes, so a cell begins after each of
-# those, and after each line end.
-_INNER_FORMULA = re.compile(r'(?<=[;\t\r\n])(?=[ "\ufeff]*[-=+@\uff0b\uff0d\uff1d\uff20])')
-# Cells are quoted here, since the csv module leaves a lone carriage return bare, which ends a row.
-_NEEDS_QUOTES = re.compile(r'[,"\x00-\x1f\x85\u2028\u2029]')
 
 
 def choose_format(form: str | None, path: str | None, remedy: str = "pass --format") -> str:
@@ -38,28 +32,28 @@ def choose_format(form: str | None, path: str | None, remedy: str = "pass --form
     return form
 
 
-def write_result(result: Result, form: str, file: IO[bytes]) -> None:
-    """Write a `Result` in a format that `choose_format` returned."""
+def write_result(result: Result, form: str, file: IO[bytes], verbatim: bool) -> None:
+    """Write a `Result` in a format that `choose_format` returned. `verbatim` is for CSV."""
     if form == "table":
         heading = summary(result).replace("min_cover", "jaxcov cover")
-        file.write("\n".join([heading, *table_lines(result), ""]).encode())
+        write_lines([heading, *table_lines(result)], file)
     elif form == "json":
-        _write_json(_as_dict(result), file)
+        write_lines([json.dumps(_as_dict(result), default=str, ensure_ascii=False)], file)
     else:
-        write_table(result.to_arrow(), form, file)
+        write_table(result.to_arrow(), form, file, verbatim)
 
 
-def write_table(table: pa.Table, form: str, file: IO[bytes]) -> None:
-    """Write an Arrow table in a format that `choose_format` returned."""
+def write_table(table: pa.Table, form: str, file: IO[bytes], verbatim: bool) -> None:
+    """Write an Arrow table in a format that `choose_format` returned. `verbatim` is for CSV."""
     if form == "parquet":
         pq.write_table(table, file)
     elif form == "json":
-        _write_json(table.to_pylist(), file)
+        records = chain.from_iterable(json_records(table.to_batches()))
+        write_lines([f"[{', '.join(records)}]"], file)
     elif form == "table":
-        file.write("\n".join([*aligned_lines(table), ""]).encode())
+        write_lines(aligned_lines(table), file)
     else:
-        rows = [table.column_names, *(row.values() for row in table.to_pylist())]
-        file.write("".join(",".join(map(_csv_cell, row)) + "\n" for row in rows).encode())
+        write_csv(table.column_names, table.to_batches(), file, verbatim)
 
 
 def _as_dict(result: Result) -> dict[str, object]:
@@ -70,19 +64,3 @@ def _as_dict(result: Result) -> dict[str, object]:
     public |= {"stats": asdict(result.stats)}
     public |= {"guarantee": result.guarantee and asdict(result.guarantee)}
     return public | {"alternatives": list(map(_as_dict, result.alternatives))}
-
-
-def _write_json(value: object, file: IO[bytes]) -> None:
-    file.write((json.dumps(value, default=str, ensure_ascii=False) + "\n").encode())
-
-
-def _csv_cell(value: object) -> str:
-    """Format one cell of CSV, with an apostrophe before text that looks like a formula.
-
-    A spreadsheet would otherwise run it.
-    """
-    text = "" if value is None else str(value)
-    if isinstance(value, str) and _FORMULA.match(text):
-        text = f"'{text}"
-    text = _INNER_FORMULA.sub("'", text)
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -18,7 +18,7 @@ from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener
 from jaxcov.readers.sources.parquet import MAGIC
 from jaxcov.readers.sources.python import SETS_SCHEMA
-from jaxcov.sets.columns import COST, ELEMENTS, ID, concat_unified
+from jaxcov.sets.columns import COST, ELEMENTS, ID, chained
 from jaxcov.sets.keys import all_spell_integers, decode_array, is_text_type
 from jaxcov.sets.layout import Layout, id_array
 from jaxcov.sets.pieces import Table
@@ -112,8 +112,13 @@ def spool_batches(batches: Iterable[pa.RecordBatch], spool: Spool, if_empty: pa.
         return batch
 
     table = spool.table("", map(noting_types, batches))
-    empty_tables = [schema.empty_table() for schema in schemas]
-    return replace(table, schema=concat_unified(empty_tables).schema if schemas else if_empty)
+    empty_tables = [pa.Table.from_batches([], schema) for schema in schemas]
+    return replace(table, schema=chained(empty_tables).schema if schemas else if_empty)
+
+
+def widened(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Return rows that `spool_batches` has stored with all the columns of its schema, in order."""
+    return chained([pa.Table.from_batches([], schema), rows])
 
 
 def write_table(table: Table, schema: pa.Schema, file: IO[bytes], **options: bool) -> None:
@@ -121,4 +126,4 @@ def write_table(table: Table, schema: pa.Schema, file: IO[bytes], **options: boo
     with pq.ParquetWriter(file, schema, **options) as writer:
         for piece in filter(lambda piece: piece.rows, table.pieces):
             rows = pa.Table.from_batches(piece.read(None, TUNING.piece_load))
-            writer.write_table(concat_unified([table.schema.empty_table(), rows]).cast(schema))
+            writer.write_table(widened(rows, table.schema).combine_chunks().cast(schema))

@@ -117,6 +117,8 @@ def make_parser() -> argparse.ArgumentParser:
     )
     for each in select, solve, cover:
         _add_running(each)
+        purpose = "in CSV, put no apostrophe before text that a spreadsheet would run as a formula"
+        each.add_argument("--verbatim", action="store_true", help=purpose)
     for each in select, solve, cover, describe:
         each.add_argument(
             "--memory-limit",

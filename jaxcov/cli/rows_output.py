@@ -1,7 +1,6 @@
 """Writing the chosen rows in bounded memory, as Parquet, JSON Lines or CSV."""
 
 import os
-import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
@@ -11,16 +10,14 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.cli.destination import is_standard_output
-from jaxcov.cli.parquet_output import spool_batches, write_table
+from jaxcov.cli.parquet_output import spool_batches, widened, write_table
+from jaxcov.cli.text_output import json_records, write_csv, write_lines
 from jaxcov.common.arrays import Ints
-from jaxcov.errors import warn
-from jaxcov.sets.json_text import dumps, fits_parquet, is_json_type, json_text, json_values
-from jaxcov.sets.keys import decoded_type
+from jaxcov.sets.json_text import fits_parquet, json_text, json_values
 from jaxcov.sets.layout import Layout, chosen_rows, take_rows
-from jaxcov.sets.pieces import Rows, Table
+from jaxcov.sets.pieces import Rows, Table, load_of
 from jaxcov.sets.records import RECORD, record_rows, record_tables, warn_of_json_text
 from jaxcov.sets.spool import Spool
-from jaxcov.sets.summary import format_values
 
 _BY_SUFFIX = {
     ".parquet": "parquet",
@@ -35,8 +32,6 @@ _CHUNK_BYTES = 1 << 25
 _CONVERTED_BYTES = 1 << 21
 # The rows' size is unknown at first, so chunks start small and grow by at most this factor.
 _FIRST_CHUNK_ROWS, _CHUNK_GROWTH = 16, 8
-# Besides what would end a cell, a reader may trim padding, and skip a line that is a comment.
-_NEEDS_QUOTES = re.compile(r'[,"\x00-\x1f\x85\u2028\u2029]|^[\s#]|\s$|^$')
 
 
 def rows_format(flag: str, path: str) -> str:
@@ -49,7 +44,7 @@ def rows_format(flag: str, path: str) -> str:
     return form
 
 
-def write_rows(layout: Layout, positions: Ints, form: str, file: IO[bytes]) -> None:
+def write_rows(layout: Layout, positions: Ints, form: str, file: IO[bytes], verbatim: bool) -> None:
     """Write the rows that `Layout.take` would give for `positions`. JSON is copied as it stands."""
     rows = layout.set_rows()
     records = None if rows is None else record_rows(rows)
@@ -74,8 +69,14 @@ def write_rows(layout: Layout, positions: Ints, form: str, file: IO[bytes]) -> N
         if form == "parquet":
             warn_of_json_text(table.schema, layout.place)
             write_table(table, table.schema, file)
+        elif form == "csv":
+            # Files may differ in their columns, but one header stands over all the rows.
+            alike = (widened(pa.table(batch), table.schema) for batch in _small_batches(table))
+            batches = (batch for each in alike for batch in each.to_batches())
+            write_csv(table.schema.names, batches, file, verbatim)
         else:
-            (_write_csv if form == "csv" else _write_json_lines)(table, file)
+            for lines in json_records(_small_batches(table)):
+                write_lines(lines, file)
 
 
 def _taker(
@@ -96,7 +97,8 @@ def _in_chunks(take: Callable[[Ints], pa.Table], positions: Ints) -> Iterator[pa
     while len(chunk := positions[start : start + count]):
         yield (table := take(chunk))
         start += count
-        count = max(1, min(_CHUNK_GROWTH * count, count * _CHUNK_BYTES // max(table.nbytes, 1)))
+        size = 8 * sum(map(load_of, table.to_batches()))
+        count = max(1, min(_CHUNK_GROWTH * count, count * _CHUNK_BYTES // max(size, 1)))
 
 
 def _small_batches(table: Table) -> Iterator[pa.RecordBatch]:
@@ -109,42 +111,3 @@ def _for_parquet(batch: pa.RecordBatch) -> pa.RecordBatch:
         if not fits_parquet(field.type):
             batch = batch.set_column(at, field.name, json_text(json_values(batch[at])))
     return batch
-
-
-def _write_json_lines(table: Table, file: IO[bytes]) -> None:
-    if len(set(names := table.schema.names)) < len(names):
-        raise ValueError("some columns have the same name, which JSON cannot hold; write .csv")
-    for batch in _small_batches(table):
-        rows = zip(*map(json_values, batch.columns), strict=True)
-        records = (dict(zip(batch.schema.names, row, strict=True)) for row in rows)
-        file.write("".join(dumps(record) + "\n" for record in records).encode())
-
-
-def _write_csv(table: Table, file: IO[bytes]) -> None:
-    """Write each cell as it is: unlike in a table of picks, none is kept from being a formula."""
-    kinds = {field.name: field.type for field in table.schema}
-    nested = [
-        x
-        for x, kind in kinds.items()
-        if is_json_type(kind) or pa.types.is_nested(decoded_type(kind))
-    ]
-    if nested:
-        warn(
-            f"a cell of CSV holds no list or record, so {format_values(nested)} is JSON text there"
-        )
-    file.write((",".join(map(_csv_cell, table.schema.names)) + "\n").encode())
-    for batch in _small_batches(table):
-        columns = [
-            [x if x is None or name not in nested else dumps(x) for x in json_values(values)]
-            for name, values in zip(batch.schema.names, batch.columns, strict=True)
-        ]
-        # An empty line would be no row.
-        lines = (",".join(map(_csv_cell, row)) or '""' for row in zip(*columns, strict=True))
-        file.write("".join(line + "\n" for line in lines).encode())
-
-
-def _csv_cell(value: object) -> str:
-    if value is None:
-        return ""
-    text = value if isinstance(value, str) else dumps(value).strip('"')
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -16,7 +16,7 @@ from jaxcov.errors import InputError
 from jaxcov.sets import strings, tuples
 from jaxcov.sets.distinct import GOLDEN, mix
 
-_TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 _BINARY_TYPES = (pa.binary(), pa.large_binary(), pa.binary_view())
 
@@ -175,7 +175,7 @@ def _time_keys(values: pa.Array) -> Keys:
         values = values.cast(pa.date64()).view(pa.timestamp("ms"))
     kind = values.type
     ticks = values.view(pa.int32() if kind.bit_width == 32 else pa.int64()).to_numpy()
-    per_second = _TICKS_PER_SECOND[kind.unit]
+    per_second = TICKS_PER_SECOND[kind.unit]
     seconds, fraction = np.divmod(ticks.astype(np.int64), per_second)
     # An extra 10^9 keeps durations and times of day apart from timestamps of the same number.
     nanoseconds = fraction * (10**9 // per_second) + (not types.is_timestamp(kind)) * 10**9

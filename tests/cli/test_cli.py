@@ -20,7 +20,10 @@ def test_solve_in_every_format(run, tmp_path):
     ]
     answer = json.loads(run("solve in.csv -k 1 --format json --setting refine=false")[1])
     assert (answer["ids"], answer["coverage"], answer["stop_reason"]) == (["z"], 3, "k")
-    assert run("solve in.csv -k 2 -o out.csv --quiet") == (0, "", "")
+    status, out, err = run("solve in.csv -k 2 -o out.csv --quiet")
+    assert (status, out, err.count("\n")) == (0, "", 1)
+    assert err.startswith("jaxcov: warning: an apostrophe was put in 1 of the CSV's cells")
+    assert run("solve in.csv -k 2 -o exact.csv --quiet --verbatim") == (0, "", "")
     assert (tmp_path / "out.csv").read_text() == "index,id,gain,coverage\n1,z,3,3\n0,'=1+1,1,4\n"
     run("solve in.csv -k 2 -o out.parquet")
     assert pq.read_table("out.parquet")["id"].to_pylist() == ["z", "=1+1"]

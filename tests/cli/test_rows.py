@@ -138,7 +138,9 @@ def test_a_table_of_text_comes_back_cell_for_cell():
     ]
     with open("in.csv", "w", newline="") as file:
         csv.writer(file).writerows(rows)
-    assert status_of("select in.csv --column text -k 5 --include 0,1,2,3,4 -o out.csv") == 0
+    assert (
+        status_of("select in.csv --column text -k 5 --include 0,1,2,3,4 -o out.csv --verbatim") == 0
+    )
     with open("out.csv", newline="") as file:
         assert list(csv.reader(file)) == rows
     result = representatives("in.csv", 5, column="text", include=range(5))
