@@ -1,16 +1,21 @@
 """Opening outputs, so that every byte is written or else an error names the output."""
 
 import errno
+import gzip
 import io
+import lzma
 import os
 import select
 import shutil
 import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import IO, Any, cast
 
+import pyarrow as pa
+
+from jaxcov.readers.sources.files import suffix_and_codec
 from jaxcov.sets.scratch import removed_afterwards
 
 # The last two are links. Replacing the file behind them would defeat the shell's `>>`.
@@ -26,7 +31,8 @@ def is_standard_output(path: str | None) -> bool:
 def open_output(path: str | None) -> Iterator[IO[bytes]]:
     """Open a file, a device, a pipe or standard output for writing bytes.
 
-    A regular file appears under its name only once the block has ended without an error.
+    A regular file appears under its name only once the block has ended without an error. A name
+    that ends in `.gz` or the like has the bytes compressed.
     """
     if path is None or is_standard_output(path):
         with _errors_naming("standard output"):
@@ -38,11 +44,28 @@ def open_output(path: str | None) -> Iterator[IO[bytes]]:
         yield cast(IO[bytes], _FullWriter(unbuffered, "standard output"))
     elif os.path.exists(path) and not os.path.isfile(path):
         # A device or a pipe must be written to, not replaced.
-        with _open_unbuffered(path, "wb", path) as file:
-            yield file
+        with _open_unbuffered(path, "wb", path) as file, _compressing(file, path) as stream:
+            yield stream
     else:
-        with _atomic_write(path) as file:
-            yield file
+        with _atomic_write(path) as file, _compressing(file, path) as stream:
+            yield stream
+
+
+def refuse_compressed_parquet(form: str, path: str) -> None:
+    """Raise `ValueError` for a name such as `x.parquet.gz`, since no reader would open the file."""
+    if form == "parquet" and suffix_and_codec(path)[1]:
+        raise ValueError(f"Parquet compresses its own pages, so end {path} in .parquet")
+
+
+def _compressing(file: IO[bytes], path: str) -> AbstractContextManager[Any]:
+    """Wrap a file in the compression that its name asks for."""
+    codec = suffix_and_codec(path)[1]
+    if codec == "gzip":
+        # The level of the gzip program. Arrow's is several times slower, for next to no gain.
+        return gzip.GzipFile("", "wb", 6, file, mtime=0)
+    if codec == "xz":
+        return lzma.LZMAFile(file, "wb")
+    return pa.CompressedOutputStream(file, codec) if codec else nullcontext(file)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Writing results and small tables as aligned text, JSON, CSV or Parquet."""
 
 import json
-import os
 import sys
 from dataclasses import asdict
 from itertools import chain
@@ -10,8 +9,10 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from jaxcov.cli.destination import refuse_compressed_parquet
 from jaxcov.cli.text_output import json_records, write_csv, write_lines
 from jaxcov.display.text import aligned_lines, summary, table_lines
+from jaxcov.readers.sources.files import suffix_and_codec
 from jaxcov.result import Result
 
 _BY_SUFFIX = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".txt": "table"}
@@ -26,9 +27,10 @@ def choose_format(form: str | None, path: str | None, remedy: str = "pass --form
         if form == "parquet" and sys.stdout is not None and sys.stdout.isatty():
             raise ValueError("Parquet is not for a terminal; name a file with --output")
         return form or "table"
-    form = form or _BY_SUFFIX.get(os.path.splitext(path)[1].lower())
+    form = form or _BY_SUFFIX.get(suffix_and_codec(path)[0])
     if form is None:
         raise ValueError(f"{path} ends in none of {', '.join(_BY_SUFFIX)}; {remedy}")
+    refuse_compressed_parquet(form, path)
     return form
 
 

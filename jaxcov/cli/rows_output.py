@@ -1,6 +1,5 @@
 """Writing the chosen rows in bounded memory, as Parquet, JSON Lines or CSV."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
@@ -9,10 +8,11 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.cli.destination import is_standard_output
+from jaxcov.cli.destination import is_standard_output, refuse_compressed_parquet
 from jaxcov.cli.parquet_output import spool_batches, widened, write_table
 from jaxcov.cli.text_output import json_records, write_csv, write_lines
 from jaxcov.common.arrays import Ints
+from jaxcov.readers.sources.files import suffix_and_codec
 from jaxcov.sets.json_text import fits_parquet, json_text, json_values
 from jaxcov.sets.layout import Layout, chosen_rows, take_rows
 from jaxcov.sets.pieces import Rows, Table, load_of
@@ -36,11 +36,10 @@ _FIRST_CHUNK_ROWS, _CHUNK_GROWTH = 16, 8
 
 def rows_format(flag: str, path: str) -> str:
     """Return the format that an output's name asks for. Standard output gets JSON Lines."""
-    form = (
-        "jsonl" if is_standard_output(path) else _BY_SUFFIX.get(os.path.splitext(path)[1].lower())
-    )
+    form = "jsonl" if is_standard_output(path) else _BY_SUFFIX.get(suffix_and_codec(path)[0])
     if form is None:
         raise ValueError(f"the name of {flag} must end in .parquet, .jsonl or .csv, unlike {path}")
+    refuse_compressed_parquet(form, path)
     return form
 
 

@@ -1,6 +1,9 @@
+import bz2
 import csv
 import errno
+import gzip
 import io
+import lzma
 import os
 import sys
 import tempfile
@@ -40,6 +43,46 @@ def test_no_cell_is_a_formula_whatever_a_spreadsheet_splits_at(run, delimiter):
     assert not [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))]
     read = [row["id"] for row in csv.DictReader(io.StringIO(out, newline=""))]
     assert [each.replace("'", "") for each in read] == ids
+
+
+def unpacked_by_arrow(codec):
+    return lambda data: pa.input_stream(pa.py_buffer(data), compression=codec).read()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "unpack"),
+    [
+        (".gz", gzip.decompress),
+        (".BZ2", bz2.decompress),
+        (".xz", lzma.decompress),
+        (".zst", unpacked_by_arrow("zstd")),
+        (".zstd", unpacked_by_arrow("zstd")),
+        (".lz4", unpacked_by_arrow("lz4")),
+    ],
+)
+def test_every_text_output_can_be_compressed(run, suffix, unpack):
+    Path("in.jsonl").write_text('{"text": "a b"}\n{"text": "a b c"}\n')
+    for end in "", suffix:
+        sides = f"--rows r.csv{end} --explain e.txt{end} --uncovered u.json{end}"
+        assert run(f"solve in.csv -k 1 -o o.csv{end} {sides}")[0] == 0
+        assert run(f"select in.jsonl -k 2 -o s.jsonl{end}")[0] == 0
+    for name in "o.csv", "r.csv", "e.txt", "u.json", "s.jsonl":
+        assert unpack(Path(name + suffix).read_bytes()) == Path(name).read_bytes() != b""
+    assert run(f"select s.jsonl{suffix} -k 2")[1].startswith("2 of 2 rows")
+
+
+@pytest.mark.parametrize("flag", ["--rows", "--output"])
+def test_parquet_cannot(run, flag):
+    status, _, err = run(f"solve in.csv -k 1 {flag} o.parquet.gz")
+    assert (status, os.listdir()) == (1, ["in.csv"])
+    assert "end o.parquet.gz in .parquet" in err
+
+
+@pytest.mark.parametrize("name", ["o.json.gz", "o.json.xz", "o.json.zst"])
+def test_a_compressed_output_that_does_not_fit_is_named_and_leaves_nothing(run, name):
+    done = run_after(LIMIT_FILES, f"solve in.csv -k 2 -o {name}")
+    assert done.stderr == f"jaxcov: cannot write {name}: {os.strerror(errno.EFBIG)}\n"
+    assert (done.returncode, os.listdir()) == (1, ["in.csv"])
 
 
 def test_the_table_escapes_and_cuts_ids(run):

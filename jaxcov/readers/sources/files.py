@@ -23,6 +23,14 @@ _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _MAGIC_BYTES = 16
 # The first page of an SQLite database lists its tables, and so shows if it is coverage.py's.
 _SQLITE_PAGE_BYTES = 4096
+_CODECS = {
+    ".gz": "gzip",
+    ".bz2": "bz2",
+    ".xz": "xz",
+    ".lz4": "lz4",
+    ".zst": "zstd",
+    ".zstd": "zstd",
+}
 _DECODING_ERRORS = (pa.ArrowException, OSError, UnicodeDecodeError)
 
 
@@ -58,7 +66,7 @@ class File:
     @property
     def suffix(self) -> str:
         """The file's extension in lower case, ignoring any for compression: ".csv" for a.CSV.gz."""
-        return os.path.splitext(re.sub(r"\.(gz|bz2|zstd?|xz|lz4)$", "", self.name.lower()))[1]
+        return suffix_and_codec(self.name)[0]
 
     @cached_property
     def head(self) -> bytes:
@@ -175,6 +183,16 @@ class FilePiece(Piece):
 
     def check_unchanged(self) -> None:
         self.file.check_unchanged()
+
+
+def suffix_and_codec(name: str) -> tuple[str, str | None]:
+    """Return the extension that tells a file's format, and any compression that its name shows.
+
+    >>> suffix_and_codec("a.CSV.gz")
+    ('.csv', 'gzip')
+    """
+    stem, suffix = os.path.splitext(name.lower())
+    return (os.path.splitext(stem)[1], _CODECS[suffix]) if suffix in _CODECS else (suffix, None)
 
 
 def place_of(files: Sequence[File]) -> str:
