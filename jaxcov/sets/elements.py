@@ -147,7 +147,20 @@ def to_python(ids: pa.Array) -> list[Any]:
             x if valid else None
             for x, valid in zip(values, ids.is_valid().to_pylist(), strict=True)
         ]
-    return list(ids.to_pylist())
+    try:
+        return list(ids.to_pylist())
+    except (ValueError, OverflowError):
+        return list(map(_in_full, ids))
+
+
+def _in_full(value: pa.Scalar) -> Any:
+    """Convert a scalar. A time with nanoseconds, or beyond Python's years, becomes NumPy's."""
+    try:
+        return value.as_py()
+    except (ValueError, OverflowError):
+        if not pa.types.is_temporal(value.type):
+            raise
+        return pa.repeat(value, 1).to_numpy(zero_copy_only=False)[0]
 
 
 def _time_array(elements: list[Any], kinds: set[type]) -> pa.Array:

@@ -161,7 +161,7 @@ class Sets:
             return format_values(shown_instead)
         lists = take_rows(self._table, np.zeros(1, np.int64), [self._column])[self._column]
         _, values = flatten_lists(lists.combine_chunks())
-        first = list(dict.fromkeys(map(as_tuple, values[:_PREVIEW_ENTRIES].to_pylist())))
+        first = list(dict.fromkeys(map(as_tuple, to_python(values[:_PREVIEW_ENTRIES]))))
         known = (
             [self._preview_elements[key] for key in first if key in self._preview_elements]
             if self._holds_keys
@@ -195,7 +195,7 @@ class Sets:
         if self._preview_count < _PREVIEW_ENTRIES:
             first = elements[:_PREVIEW_ENTRIES]
             self._preview_elements |= zip(
-                keys[:_PREVIEW_ENTRIES].tolist(), first.to_pylist(), strict=True
+                keys[:_PREVIEW_ENTRIES].tolist(), to_python(first), strict=True
             )
             self._preview_count += len(first)
         return pa.array(keys.astype(np.uint32) if keys.max(initial=0) < 2**32 else keys)

@@ -90,6 +90,17 @@ def test_nanoseconds_need_no_pandas(run):
     assert Path("o.jsonl").read_text() == '{"e": [1], "at": "2023-11-14T22:13:20.123456789"}\n'
 
 
+def test_nor_do_ids_and_elements_that_python_has_no_type_for(run):
+    ids = pa.array([NANOSECONDS, 0], pa.timestamp("ns"))
+    days = pa.array([[YEAR_10000, 0], [YEAR_10000 + 1]], pa.list_(pa.date32()))
+    pq.write_table(pa.table({"e": days, "at": ids}), "in.parquet")
+    Path("pandas.py").write_text("raise ImportError")
+    command = "solve in.parquet --id-column at -k 1 --format csv --uncovered u.csv"
+    done = run_after("import sys; sys.path.insert(0, '.')", command)
+    assert done.stdout.splitlines()[1:] == ["0,2023-11-14T22:13:20.123456789,2,2"], done.stderr
+    assert read_csv("u.csv") == [{"element": "+10000-01-02"}]
+
+
 @given(st.integers(-(2**62), 2**62) | st.integers(-(2**38), 2**38))
 def test_any_timestamp_is_numpys(seconds):
     (text,) = JsonSpeller().values(pa.array([seconds], pa.timestamp("s"))).to_pylist()
