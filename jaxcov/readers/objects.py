@@ -167,8 +167,9 @@ def _open_collection(
         batches = (batch for table in map(pa.table, items) for batch in table.to_batches())
         return spool.table(PLACE, batches), Format(name)
     if isinstance(first, Mapping):
-        read = batch_rows if column_dicts.is_batch(first, options) else record_rows
-        return read(items, spool), Format(name)
+        if column_dicts.is_batch(first, options):
+            return batch_rows(items, spool), Format(name)
+        return record_rows(items, spool, options.needed_fields), Format(name)
     if isinstance(first, list | tuple) and any(map(_is_2d_array, first)):
         raise InputError(
             f"item 0 of {PLACE} is a list of 2-D arrays, as a DataLoader gives; "

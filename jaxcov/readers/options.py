@@ -11,6 +11,7 @@ import numpy as np
 from jaxcov.common import arguments
 from jaxcov.common.arrays import Floats, Mask
 from jaxcov.hints import Column, LayoutName, TokenName
+from jaxcov.sets.columns import normalise_name
 
 LAYOUTS = get_args(LayoutName)
 # The arguments that apply only to text files and workbooks.
@@ -160,6 +161,13 @@ class Options:
         """Every column that the caller has given, by name or by position."""
         given = [self.column, self.id_column, self.value_column, *(self.columns or ())]
         return [column for column in given if column is not None]
+
+    @property
+    def needed_fields(self) -> set[str] | None:
+        """The normalised names of the fields that must be columns; None for all, in a survey."""
+        if self.asked_layout == "matrix" and self.columns is None:
+            return None
+        return {normalise_name(str(name)) for name in (*self.named_columns, *self.reserved)}
 
     @property
     def ticks(self) -> Ticks | None:

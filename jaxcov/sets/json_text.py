@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,6 +14,12 @@ JSON_TEXT = pa.json_(pa.large_string())
 
 MOST_TYPED_DEPTH = 32
 """Arrow's own files, and so a spool, cannot hold types that are nested much deeper."""
+
+MOST_SLOTS_PER_VALUE = 64
+"""Arrow gives each record a slot for every key that any has. With more than this, it is sparse."""
+
+# So few slots cost little, however empty they are.
+_CHEAP_SLOTS = 1 << 20
 
 
 def is_json_type(kind: pa.DataType) -> bool:
@@ -78,11 +85,42 @@ def fits_parquet(kind: pa.DataType, depth: int = 0) -> bool:
     return all(fits_parquet(kind.field(at).type, depth + 1) for at in range(kind.num_fields))
 
 
+def is_sparse(cells: Any) -> bool:
+    """Return whether Python values hold records whose keys differ too much to be typed.
+
+    The time and memory for that would grow with the square of their number.
+    """
+    if hasattr(cells, "dtype") and str(cells.dtype) != "object":
+        return False
+    slots = filled = 0
+    waiting = [(cells, len(cells), 0)]
+    while waiting:
+        values, length, depth = waiting.pop()
+        slots, filled = slots + length, filled + len(values)
+        if depth > MOST_TYPED_DEPTH or not any(
+            issubclass(x, dict | list) for x in {*map(type, values)}
+        ):
+            continue
+        fields, items = defaultdict[object, list[object]](list), []
+        for value in values:
+            if isinstance(value, dict):
+                for key, item in value.items():
+                    fields[key].append(item)
+            elif isinstance(value, list) and value and isinstance(value[0], dict | list | None):
+                items += value
+        waiting += [(each, length, depth + 1) for each in fields.values()]
+        waiting.append((items, len(items), depth + 1))
+    return slots > max(_CHEAP_SLOTS, MOST_SLOTS_PER_VALUE * filled)
+
+
 def typed(values: Sequence[Any], kind: pa.DataType | None = None) -> pa.Array | None:
     """Convert parsed JSON values to an array, or return None if that would change one of them.
 
-    A record may gain a null for a field that others have, and 1 may become 1.0.
+    A record may gain a null for a field that others have, and 1 may become 1.0. Records that are
+    sparse give None too.
     """
+    if is_sparse(values):
+        return None
     with suppress(pa.ArrowException, OverflowError, TypeError, ValueError, RecursionError):
         array = pa.array(values, kind)
         if fits_parquet(array.type) and _is_kept(list(values), array.to_pylist()):

@@ -26,6 +26,7 @@ from jaxcov.sets.columns import (
 )
 from jaxcov.sets.keys import decode_array, is_element_type
 from jaxcov.sets.pieces import Rows, Stream, Table, slices
+from jaxcov.sets.rare_fields import with_own_fields
 from jaxcov.sets.records import record_rows, record_tables
 from jaxcov.sets.summary import Reading
 
@@ -206,7 +207,7 @@ class Layout(ABC):
             runs = (run for batch in chosen.to_batches() for run in slices(batch, _PARSED_LOAD))
             chunks = list(map(pa.table, runs))
             return pa.concat_tables(record_tables(lambda: chunks, rows.schema))
-        return self.with_names(take_rows(rows, positions), positions)
+        return self.with_names(with_own_fields(take_rows(rows, positions), rows.schema), positions)
 
     def with_names(self, table: pa.Table, positions: Ints) -> pa.Table:
         """Add any `names` as a first column to a table of the sets at `positions`."""

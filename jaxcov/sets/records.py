@@ -12,6 +12,7 @@ from jaxcov.errors import warn
 from jaxcov.sets.columns import ELEMENTS
 from jaxcov.sets.json_text import JSON_TEXT, json_text, typed
 from jaxcov.sets.pieces import Rows, Stream
+from jaxcov.sets.rare_fields import RARE_FIELDS
 from jaxcov.sets.summary import format_values
 
 RECORD = "record"
@@ -32,6 +33,7 @@ def record_tables(chunks: Callable[[], Iterable[pa.Table]], known: pa.Schema) ->
         chunks: Yields the chunks, and is called more than once.
         known: The source's columns. They come first, whether or not these records have them.
     """
+    known = pa.schema(field for field in known if field.name != RARE_FIELDS)
     kinds = dict.fromkeys(known.names, pa.null())
     for chunk in chunks():
         for name, values in _columns(chunk, ()).items():

@@ -6,9 +6,10 @@ chunk where it is safe and gives the right types; otherwise Python's does.
 
 import json
 import re
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import partial
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,8 +28,11 @@ from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.python_columns import as_columns, column_of, has_fault
 from jaxcov.readers.text import decode
 from jaxcov.sets.columns import ELEMENTS, is_list_type, normalise_name, with_absent
-from jaxcov.sets.json_text import MOST_TYPED_DEPTH, json_text
+from jaxcov.sets.distinct import distinct_keys
+from jaxcov.sets.json_text import MOST_SLOTS_PER_VALUE, MOST_TYPED_DEPTH, json_text
 from jaxcov.sets.pieces import Stream
+from jaxcov.sets.rare_fields import with_rare_fields_gathered
+from jaxcov.sets.strings import hash_spans, with_padding
 
 ErrorAt: TypeAlias = Callable[[int, str], InputError]
 """A function that makes the error for a problem on a line of a chunk, counted from 0."""
@@ -76,10 +80,11 @@ def nesting(codes: Bytes, in_string: bool = False, depth: int = 0) -> tuple[Any,
     return quoted, depth + np.cumsum(_DEPTH_CHANGES.take(codes) * ~quoted, dtype=np.int32)
 
 
-def _parse_chunk(data: bytes, error_at: ErrorAt) -> pa.Table:
+def _parse_chunk(data: bytes, error_at: ErrorAt, kept: Collection[str] | None) -> pa.Table:
     """Parse whole lines of JSON into a table with a row for each value.
 
-    A bare list goes in the column `ELEMENTS`, and a null is a row with no fields.
+    A bare list goes in the column `ELEMENTS`, and a null is a row with no fields. The fields
+    that are `kept` are columns however rare they are; with None, all are.
     """
     is_shallow = _checked_depth(data, error_at) <= MOST_TYPED_DEPTH
     if _SURROGATE.search(data):
@@ -89,7 +94,8 @@ def _parse_chunk(data: bytes, error_at: ErrorAt) -> pa.Table:
     if _first_bracket(data) == b"[":
         rows = re.sub(rb"(?m)^[ \t]*\S.*", rb'{"%b":\g<0>}' % ELEMENTS.encode(), data)
     has_nulls = b"null" in rows and (_NULL_ROW.search(rows) or _NULL_FIRST.search(rows))
-    if is_shallow and not has_nulls and rows.lstrip()[:1] == b"{":
+    suits_arrow = is_shallow and not has_nulls and rows.lstrip()[:1] == b"{"
+    if suits_arrow and (kept is None or not _has_many_keys(data)):
         try:
             whole = pyarrow.json.ReadOptions(use_threads=False, block_size=len(rows) + 1)
             table = pyarrow.json.read_json(pa.BufferReader(rows), whole).combine_chunks()
@@ -99,7 +105,20 @@ def _parse_chunk(data: bytes, error_at: ErrorAt) -> pa.Table:
                 return table
         except pa.ArrowException:
             pass
-    return _table(list(_parse_in_python(data, error_at)), is_shallow)
+    records = list(_parse_in_python(data, error_at))
+    return _table(with_rare_fields_gathered(records, kept), is_shallow)
+
+
+def _has_many_keys(data: bytes) -> bool:
+    """Return whether a chunk's objects have so many different keys that they may be sparse."""
+    codes = np.frombuffer(without_escapes(data), np.uint8)
+    quotes = np.flatnonzero(codes[:-1] == ord('"'))
+    starts, stops = quotes[:-1:2] + 1, quotes[1::2]
+    # The space may stand before a colon. To count some values as keys only costs time.
+    is_key = (codes[stops + 1] == ord(":")) | (codes[stops + 1] == ord(" "))
+    keys = hash_spans(with_padding(codes), starts[is_key], (stops - starts)[is_key])
+    objects = int(np.count_nonzero(codes == ord("{")))
+    return objects * len(distinct_keys(keys)) > MOST_SLOTS_PER_VALUE * (objects + len(keys))
 
 
 def _structure(data: bytes) -> tuple[Bytes, Any]:
@@ -254,14 +273,25 @@ def value_rows(
         if held:
             yield b"".join(each for each, _ in held), held[0][1]
 
-    def tables(warn: bool, threads: int) -> Generator[pa.Table]:
-        return each_in_order(lambda chunk: _parse_chunk(*chunk), checked_chunks(warn), threads)
+    # Each look at the first rows begins the file again, and need not parse its first chunk again.
+    known_start: dict[tuple[bytes, frozenset[str] | None], pa.Table] = {}
+
+    def tables(warn: bool, threads: int, columns: Sequence[str] = ()) -> Generator[pa.Table]:
+        needed, rest = options.needed_fields, checked_chunks(warn)
+        kept = None if needed is None else frozenset([*needed, *map(normalise_name, columns)])
+        for data, error_at in islice(rest, 1):
+            if (table := known_start.get((data, kept))) is None:
+                known_start.clear()
+                table = known_start[data, kept] = _parse_chunk(data, error_at, kept)
+            yield table
+        known_start.clear()
+        yield from each_in_order(lambda chunk: _parse_chunk(*chunk, kept), rest, threads)
 
     with closing(tables(warn=False, threads=1)) as preview:
         schema = _schema(preview, options)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
-        parsed = tables(warn=True, threads=decode.threads_for(file))
+        parsed = tables(True, decode.threads_for(file), [*schema.names, *(columns or ())])
         return (with_absent(batch, schema) for table in parsed for batch in table.to_batches())
 
     def records() -> Iterator[pa.Array]:

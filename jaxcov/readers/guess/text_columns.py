@@ -12,6 +12,7 @@ from jaxcov.readers.tokens.texts import is_nested
 from jaxcov.readers.tokens.tokeniser import UNSPACED
 from jaxcov.sets.columns import is_list_type, normalise_name
 from jaxcov.sets.json_text import is_json_type
+from jaxcov.sets.rare_fields import RARE_FIELDS
 
 _SAMPLED_ROWS = 200
 # Two words, or a run of a script that has no spaces between its words.
@@ -37,6 +38,7 @@ def text_columns(table: OpenTable) -> list[str]:
     if len(found) > 1 and table.options.seeks_prose:
         found = [f for f in found if is_prose(table, f.name)] or found
     plain = [f for f in found if is_list_type(f.type) or not is_nested(f.type)]
+    plain += [f for f in found if f.name == RARE_FIELDS]
     # Beside a chat, prose is a prompt or a reply. Beside plain text, a record is metadata.
     if chats := [f for f in found if _holds_chats(table, f)]:
         found = [f for f in found if f in chats or is_prose(table, f.name)]

@@ -17,8 +17,9 @@ from jaxcov.readers.sources.python import in_batches
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.columns import HELD_LISTS, is_list_type, list_array, with_absent
 from jaxcov.sets.elements import to_arrow
-from jaxcov.sets.json_text import MOST_TYPED_DEPTH, json_text
+from jaxcov.sets.json_text import MOST_TYPED_DEPTH, is_sparse, json_text
 from jaxcov.sets.pieces import Stream
+from jaxcov.sets.rare_fields import HELD_SPARSE, with_rare_fields_gathered
 from jaxcov.sets.spool import Spool
 
 _CONVERSION_ERRORS = (pa.ArrowException, OverflowError, TypeError, UnicodeError)
@@ -41,6 +42,10 @@ def column_of(name: str, cells: Any) -> tuple[pa.Field, pa.Array]:
     if isinstance(cells, np.ndarray) and cells.ndim > 1:
         values = _rows_as_lists(name, cells)
         return pa.field(name, values.type), values
+    if is_sparse(cells):
+        values = _as_json([None if is_missing(cell) else cell for cell in cells])
+        notes = {_FAULT: "its records have too many different keys to be elements", HELD_SPARSE: ""}
+        return pa.field(name, values.type, metadata=notes), values
     try:
         values = pa.array(cells, from_pandas=True)
     except _CONVERSION_ERRORS:
@@ -137,12 +142,12 @@ def _text(value: object) -> str:
     return str(value).encode(errors="backslashreplace").decode()
 
 
-def record_rows(records: Iterable[Any], spool: Spool) -> Stream:
-    """Read dicts, one for each row, into a spooled table."""
+def record_rows(records: Iterable[Any], spool: Spool, kept: set[str] | None) -> Stream:
+    """Read dicts, one for each row, into a spooled table. `kept` are fields to keep as columns."""
     runs = in_batches(
         map(_copy_record, records, count()), lambda row: sum(map(_load_of, row.values()))
     )
-    return column_rows((as_columns(run) for _, run in runs), spool)
+    return column_rows((as_columns(with_rare_fields_gathered(run, kept)) for _, run in runs), spool)
 
 
 def batch_rows(batches: Iterable[Any], spool: Spool) -> Stream:
