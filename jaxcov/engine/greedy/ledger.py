@@ -30,11 +30,16 @@ class Ledger:
     def __init__(self, limits: Limits, max_picks: int, start: Sequence[int]) -> None:
         self.picks, self.gains = array("q", start), array("q")
         self.gain_to_goal = math.inf if limits.goal is None else limits.goal
-        self._limits, self.max_picks, self.pause_at = limits, max_picks, max_picks
+        self.max_picks = self.pause_at = max_picks
         self._budget = limits.exact_budget
         if self._budget is not None:
             self._budget -= limits.cost_of(start)
-        self._groups = limits.groups and limits.groups.after(start)
+        # The quotas of these copies fall as sets are picked.
+        self._limits = replace(
+            limits,
+            groups=limits.groups and limits.groups.after(start),
+            further_groups=tuple(groups.after(start) for groups in limits.further_groups),
+        )
 
     @property
     def picks_left(self) -> int:
@@ -43,7 +48,7 @@ class Ledger:
     @property
     def remaining_limits(self) -> Limits:
         """The limits, with the budget and the quotas reduced by the picks. k is unchanged."""
-        return replace(self._limits, exact_budget=self._budget, groups=self._groups)
+        return replace(self._limits, exact_budget=self._budget)
 
     @property
     def is_closed(self) -> bool:
@@ -52,37 +57,38 @@ class Ledger:
 
     def has_room_for_all(self, positions: Ints) -> bool:
         """Return whether the budget and the quotas could take all of these sets together."""
-        if self._groups is not None:
+        for groups in self._limits.all_groups:
             # There may be millions of groups, so only those of these sets are looked at.
-            numbers, places = np.unique(self._groups.of(positions), return_inverse=True)
-            left = self._groups.quotas[numbers]
-            np.subtract.at(left, places, self._groups.sizes_at(positions))
+            numbers, places = np.unique(groups.of(positions), return_inverse=True)
+            left = groups.quotas[numbers]
+            np.subtract.at(left, places, groups.sizes_at(positions))
             if (left < 0).any():
                 return False
         return self._budget is None or self._limits.cost_of(positions) <= self._budget
 
     def pay_for_all(self, positions: Ints) -> None:
         """Charge some sets to the budget and the quotas, which must have room for all of them."""
-        if self._groups is not None:
-            np.subtract.at(
-                self._groups.quotas, self._groups.of(positions), self._groups.sizes_at(positions)
-            )
+        for groups in self._limits.all_groups:
+            np.subtract.at(groups.quotas, groups.of(positions), groups.sizes_at(positions))
         if self._budget is not None:
             self._budget -= self._limits.cost_of(positions)
 
     def pay_for(self, position: int) -> bool:
-        """Charge one set to the budget and its quota if it fits both, and return whether it did."""
+        """Charge one set to the budget and its quotas if it fits all, and return whether it did."""
         budget, costs = self._budget, self._limits.costs
         if budget is not None and costs is not None:
             budget -= Fraction(costs.host[position])
             if budget < 0:
                 return False
-        if self._groups is not None:
-            group = self._groups.numbers.host[position]
-            size = 1 if self._groups.sizes is None else int(self._groups.sizes.host[position])
-            if self._groups.quotas[group] < size:
+        charges = []
+        for groups in self._limits.all_groups:
+            group = groups.numbers.host[position]
+            size = 1 if groups.sizes is None else int(groups.sizes.host[position])
+            if groups.quotas[group] < size:
                 return False
-            self._groups.quotas[group] -= size
+            charges.append((groups.quotas, group, size))
+        for quotas, group, size in charges:
+            quotas[group] -= size
         self._budget = budget
         return True
 

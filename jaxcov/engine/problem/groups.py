@@ -16,13 +16,13 @@ class Groups:
     """A division of the sets into groups, each with a quota of sets that may be chosen.
 
     Attributes:
-        numbers: int64[sets], the group of each set.
+        numbers: integers[sets], the group of each set.
         quotas: int64[groups], how many of a group's sets may be chosen; no more than it has.
         sizes: How much of its group's quota each set takes, if that is not 1. Only greedy itself
             heeds this, and not the bounds or the searches that may follow it.
     """
 
-    numbers: Resident[Ints]
+    numbers: Resident[NDArray[Any]]
     quotas: Ints
     sizes: Resident[NDArray[Any]] | None = None
 

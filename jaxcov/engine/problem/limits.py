@@ -33,6 +33,8 @@ class Limits:
         exact_budget: The most that the chosen sets may cost together.
         goal: The coverage at which to stop.
         groups: The most sets to choose from each group.
+        further_groups: Other divisions of the same sets, whose quotas must hold as well. Only
+            greedy itself heeds these, and not the bounds or the searches that may follow it.
     """
 
     k: int | None = None
@@ -40,6 +42,11 @@ class Limits:
     exact_budget: Fraction | None = None
     goal: float | None = None
     groups: Groups | None = None
+    further_groups: tuple[Groups, ...] = ()
+
+    @property
+    def all_groups(self) -> tuple[Groups, ...]:
+        return self.further_groups if self.groups is None else (self.groups, *self.further_groups)
 
     @cached_property
     def budget(self) -> float:

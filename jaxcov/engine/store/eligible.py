@@ -31,8 +31,8 @@ class Eligible:
         mask, limits = np.ones(len(positions), np.bool_), self.limits
         if limits.costs is not None:
             mask &= limits.costs.host[positions] <= limits.budget
-        if limits.groups is not None:
-            mask &= limits.groups.have_room_for(positions)
+        for groups in limits.all_groups:
+            mask &= groups.have_room_for(positions)
         if self.taken is not None:
             mask &= ~among(positions, self.taken.host)
         return mask
