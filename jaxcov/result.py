@@ -93,6 +93,7 @@ class Comparison:
         measure: What is compared, in words.
         chosen: Its value for the picks.
         random: Its value for one random choice, which keeps to `include` and `exclude` too.
+        baseline: The size of that random choice: "as many rows", or for a budget, "as many tokens".
         rows: The number of rows in the source.
         is_estimate: Whether both values were measured on a sample of the rows.
     """
@@ -100,6 +101,7 @@ class Comparison:
     measure: str
     chosen: float
     random: float
+    baseline: str
     rows: int
     is_estimate: bool
 

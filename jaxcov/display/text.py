@@ -26,6 +26,8 @@ class ComparisonLike(Protocol):
     @property
     def random(self) -> float: ...
     @property
+    def baseline(self) -> str: ...
+    @property
     def rows(self) -> int: ...
     @property
     def is_estimate(self) -> bool: ...
@@ -92,7 +94,7 @@ def _against_chance(result: ResultLike, comparison: ComparisonLike) -> str:
     if not len(result.indices):
         return text
     tokens = "" if result.cost is None else f", with {_number(result.cost)} tokens"
-    chance = "at random" if result.cost is None else "for as many at random"
+    chance = "at random" if result.cost is None else f"for {comparison.baseline} at random"
     about = "about " * comparison.is_estimate
     chosen, random = (_number(float(f"{x:.3g}")) for x in (comparison.chosen, comparison.random))
     return f"{text}{tokens}; the {comparison.measure} is {about}{chosen}, against {random} {chance}"

@@ -74,7 +74,9 @@ class RepresentativesCall:
 
         with means.open(self.source, self.options) as sets, means.executor, eager_context():
             count = None if k is None else arguments.count_of(k, len(sets))
-            demand = Demand.checked(sets, count, self.include, self.exclude, self.stratify)
+            demand = Demand.checked(
+                sets, count, self.include, self.exclude, self.stratify, means.seed
+            )
             if isinstance(sets._layout, Corpus):
                 choice = self._among_texts(sets, demand, budget, means)
             else:

@@ -4,8 +4,7 @@ An n-gram weighs the number of documents that hold it, less one. That is how man
 too, and so how likely unseen text is to; one that only its own document holds says nothing of the
 rest. With `like`, it weighs the number of those other documents that hold it.
 
-Greedy goes by gain per token even for a number of rows. Otherwise long rows win, and they are
-unlike the rest: a classifier that learns from them does worse than one on random rows.
+Greedy goes by gain per token. For a number of rows, `lengths` keeps that from favouring fragments.
 """
 
 from collections.abc import Iterator
@@ -32,6 +31,7 @@ from jaxcov.readers.read import Reopener
 from jaxcov.readers.values.per_element import warn_if_tokenised_differently
 from jaxcov.representing.demand import Demand
 from jaxcov.representing.inspector import RowInspector
+from jaxcov.representing.lengths import limits_in_turn
 from jaxcov.representing.picking import Choice, greedy_picks
 from jaxcov.result import Comparison
 from jaxcov.sets.source import Sets
@@ -62,25 +62,32 @@ class TextChoice:
         scanner, numbering, total = self._numbered()
         corpus = self.sets._layout
         assert isinstance(corpus, Corpus)
-        counts = [narrowed(as_numpy(each)) for each in corpus.token_counts()]
-        demand = self.demand.within(self.budget, np.concatenate([np.empty(0, np.uint8), *counts]))
-        del counts
+        tokens = np.concatenate(
+            [np.empty(0, np.uint8), *(narrowed(as_numpy(each)) for each in corpus.token_counts())]
+        )
+        if len(tokens) and not tokens.any():
+            raise InputError(f"no row of {corpus.place} has any text; check column= or columns=")
+        demand = self.demand.within(self.budget, tokens)
         picks, gains, run = self._pick(scanner, numbering, demand)
 
-        # The random choice has as many tokens, whatever the number of rows that takes.
+        chance, baseline = replace(demand, k=len(picks), budget=None, strata=()), "as many rows"
+        if self.budget is not None:
+            chance = replace(chance, k=None, budget=demand.tokens_in(picks))
+            baseline = "as many tokens"
         order = shuffled(demand.allowed, self.means.seed, "random")
-        chance = replace(demand, k=None, budget=demand.tokens_in(picks), strata=None)
         plain = Run(Problem(space=run.problem.space), scanner)
         weight = Objective(weights=BundleLookup(numbering.bundles.weights)).total
         held, count = plain.union_total(weight, picks), plain.elements_in(picks)
         by_chance = plain.union_total(weight, chance.extended(demand.include, order))
         if gains.sum() < held:
-            # Rows that only the last few tokens had room for may have gained too.
+            # Rows that came after the first round of greedy have gained too.
             gains = run.count(picks)[0]
         gains = np.pad(gains, (0, len(picks) - len(gains)))
         whose = "recurring n-grams" if self.like is None else "like's n-grams"
         chosen, random = (each / max(total, 1) for each in (held, by_chance))
-        comparison = Comparison(f"share of {whose} held", chosen, random, demand.rows, False)
+        comparison = Comparison(
+            f"share of {whose} held", chosen, random, baseline, demand.rows, False
+        )
         inspector = RowInspector(reopen, self.sets._picks(picks), None)
         return Choice(inspector, gains, count, comparison, run, demand.tokens_in(picks))
 
@@ -105,22 +112,30 @@ class TextChoice:
         self, scanner: Scanner, numbering: Numbering, demand: Demand
     ) -> tuple[Ints, Ints, Run]:
         """Return the picks, the gains of those that the first round made, and the engine's run."""
-        limits, objectives = demand.limits(), self._objectives(numbering, demand)
-        first = next(objectives)
-        picks, gains, run = greedy_picks(scanner, numbering, first, limits, demand.include)
-        for objective in objectives:
-            if demand.is_met_by(picks, _SPENT):
-                break
-            before = len(picks)
-            picks = greedy_picks(scanner, numbering, objective, limits, picks)[0]
-            if len(picks) == before and objective.multicover > before:
-                break
+        picks, first = demand.include, None
+        for limits, filling in limits_in_turn(demand, follows_like=self.like is not None):
+            for objective in self._objectives(numbering, demand):
+                if first is not None and demand.is_met_by(picks, _SPENT):
+                    break
+                before = len(picks)
+                picks, gains, run = greedy_picks(scanner, numbering, objective, limits, picks)
+                first = first or (np.append(run.count(demand.include)[0], gains), run)
+                if len(picks) == before and objective.multicover > max(before, 1):
+                    break
+            if filling is not None:
+                picks = self._filled(filling, picks)
+        assert first is not None
+        return picks, *first
+
+    def _filled(self, demand: Demand, picks: Ints) -> Ints:
+        """Add random rows for as long as the demand has room for any, and empty ones last."""
         assert demand.tokens is not None
         for are_due in demand.tokens > 0, demand.tokens == 0:
-            are_due[demand.exclude] = False
-            order = shuffled(np.flatnonzero(are_due), self.means.seed, "leftovers")
-            picks = demand.filled(picks, order)
-        return picks, np.append(run.count(demand.include)[0], gains), run
+            if len(picks) != demand.k:
+                are_due[demand.exclude] = False
+                order = shuffled(np.flatnonzero(are_due), self.means.seed, "leftovers")
+                picks = demand.extended(picks, order)
+        return picks
 
     def _objectives(self, numbering: Numbering, demand: Demand) -> Iterator[Objective]:
         """Yield what greedy is to gain, and then what to go on with once nothing is left of that.

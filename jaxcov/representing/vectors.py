@@ -165,9 +165,8 @@ class VectorChoice:
 
     def _limits(self, positions: Ints) -> Limits:
         """Return the demand as limits on the candidates at these positions."""
-        strata = self.demand.strata
-        groups = strata and Groups(Resident(strata.of(positions)), strata.quotas)
-        return Limits(self.k, groups=groups)
+        strata = (Groups(Resident(each.of(positions)), each.quotas) for each in self.demand.strata)
+        return Limits(self.k, further_groups=tuple(strata))
 
     def _topped_up(
         self, picks: Ints, candidates: Vectors, best_ranks: Ints, count: int, order: Ints
@@ -202,7 +201,9 @@ class VectorChoice:
             f"mean {'cosine ' * (metric == 'cosine')}distance from {origin} to its nearest pick"
         )
         if not len(picks):
-            comparison = Comparison(measure, math.nan, math.nan, demand.rows, is_estimate=False)
+            comparison = Comparison(
+                measure, math.nan, math.nan, "as many rows", demand.rows, is_estimate=False
+            )
             return ChosenVectors(picks, [], 0, metric), comparison
         count = min(max(_COMPARED_PAIRS // len(picks), _FEWEST_COMPARED), _MOST_COMPARED)
         judges, shares = self._judges(count)
@@ -214,5 +215,5 @@ class VectorChoice:
         )
         chosen, by_chance = (float(each @ shares) for each in distances)
         return vectors, Comparison(
-            measure, chosen, by_chance, demand.rows, len(self.targets) > count
+            measure, chosen, by_chance, "as many rows", demand.rows, len(self.targets) > count
         )

@@ -2,8 +2,9 @@
 
 import pickle
 import random
+import re
 from collections import Counter
-from fractions import Fraction
+from pydoc_data.topics import topics
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 from clusters import simulated_client
 from command_line import status_of
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from instances import memory_limits, miniature
 
@@ -42,37 +43,58 @@ def tokens(texts, picks):
     return sum(len(texts[at].split()) for at in picks)
 
 
-def plain_greedy(texts, k, budget, like=None, include=(), exclude=()):
-    """Pick by gain per token while something fits and gains. Returns the picks and their gains."""
+def weights_of(texts, like=None):
     counts = Counter(each for text in like or texts for each in ngrams(text))
-    weights = {each: count - (like is None) for each, count in counts.items()}
-    picks, gains, forced = [], [], list(include)
+    return Counter({each: count - (like is None) for each, count in counts.items()})
+
+
+def marginal_gains(texts, picks, like=None):
+    weights = weights_of(texts, like)
+    return [sum(weights.pop(each, 0) for each in ngrams(texts[at])) for at in picks]
+
+
+def bands_and_costs(texts, k, budget, like):
+    """Each row's band and cost, and each band's quota."""
+    rows, lengths = len(texts), [len(text.split()) for text in texts]
+    if k is None:
+        return [0] * rows, lengths, [rows]
+    count, mean = min(10, k, rows // 20), sum(lengths) / rows
+    if like or count < 2 or budget < k * mean:
+        return [0] * rows, [max(x, min(mean, budget / k)) for x in lengths], [k]
+    ranks = {row: rank for rank, row in enumerate(sorted(range(rows), key=lengths.__getitem__))}
+    bands = [ranks[row] * k // rows * count // k for row in range(rows)]
+    means = [max(np.mean(lengths, where=np.equal(bands, band)), 1) for band in bands]
+    costs = np.maximum(np.divide(lengths, means), 1) ** 1.5 * means
+    return bands, costs, Counter(pick * count // k for pick in range(k))
+
+
+def plain_greedy(texts, k, budget, like=None, include=(), exclude=()):
+    """Pick by gain per cost while something fits and gains."""
+    bands, costs, quotas = bands_and_costs(texts, k, budget, like)
+    weights, picks, forced = weights_of(texts, like), [], list(include)
 
     def gain(row):
-        return sum(weights.get(each, 0) for each in ngrams(texts[row]))
+        return sum(weights[each] for each in ngrams(texts[row]))
 
-    while len(picks) < k:
+    while True:
         left = budget - tokens(texts, picks)
         rows = [
             x
             for x in range(len(texts))
-            if x not in exclude and gain(x) and tokens(texts, [x]) <= left
+            if x not in exclude and gain(x) and quotas[bands[x]] and tokens(texts, [x]) <= left
         ]
         if not (forced or rows):
-            break
-        best = (
-            forced.pop(0)
-            if forced
-            else max(rows, key=lambda x: Fraction(gain(x), tokens(texts, [x])))
-        )
+            return picks
+        best = forced.pop(0) if forced else max(rows, key=lambda x: gain(x) / costs[x])
         picks.append(best)
-        gains.append(gain(best))
-        weights |= dict.fromkeys(ngrams(texts[best]), 0)
-    return picks, gains
+        quotas[bands[best]] -= 1
+        for each in ngrams(texts[best]):
+            del weights[each]
 
 
 @given(corpora, st.data(), st.none() | corpora, memory_limits)
 def test_picks_begin_as_greedys_and_go_on_until_the_demand_is_met(texts, data, like, limit):
+    assume(any(texts))
     rows = data.draw(st.permutations(range(len(texts))))
     include = rows[: data.draw(st.integers(0, 2))]
     exclude = rows[2:][: data.draw(st.integers(0, 9))]
@@ -92,11 +114,12 @@ def test_picks_begin_as_greedys_and_go_on_until_the_demand_is_met(texts, data, l
     with miniature():
         result = representatives(texts, k, memory_limit=limit, **arguments)
     picks, left = result.indices.tolist(), set(range(len(texts))) - {*result.indices, *exclude}
-    expected, gains = plain_greedy(
-        texts, k or 999, 9999 if budget is None else budget, like, include, exclude
-    )
-    assert picks[: len(expected)] == expected
-    assert result.gains.tolist() == gains + [0] * (len(picks) - len(gains))
+    terms = k and min(k, len(texts) - len(exclude)), 9999 if budget is None else budget, like
+    # The reference does not share the bands out anew around the rows that are forced in or out.
+    if not (include or exclude) or not any(bands_and_costs(texts, *terms)[0]):
+        expected = plain_greedy(texts, *terms, include, exclude)
+        assert picks[: len(expected)] == expected
+    assert result.gains.tolist() == marginal_gains(texts, picks, like)
     assert picks == representatives(texts, k, **arguments).indices.tolist()
     assert len(set(picks) - set(exclude)) == len(picks) <= (k or 999)
     assert result.count == len(set().union(*(ngrams(texts[at]) for at in picks)))
@@ -110,10 +133,81 @@ def test_picks_begin_as_greedys_and_go_on_until_the_demand_is_met(texts, data, l
         assert not [at for at in left if 0 < tokens(texts, [at]) <= budget - result.cost]
 
 
-def test_a_number_of_rows_does_not_favour_long_ones():
-    picks = representatives(TEXTS, "10%").indices
-    assert len(picks) == 30
-    assert tokens(TEXTS, picks) < 1.3 * tokens(TEXTS, range(300)) / 10
+@pytest.mark.parametrize("k", [2, 7, 30, 200])
+def test_k_rows_are_greedys_in_bands_of_length(k):
+    with miniature():
+        picks = representatives(TEXTS, k, memory_limit=32768).indices.tolist()
+    expected = plain_greedy(TEXTS, k, 9999)
+    assert picks[: len(expected)] == expected
+
+
+PARAGRAPHS = [x.strip() for topic in topics.values() for x in topic.split("\n\n") if x.strip()]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"k": 20},
+        {"k": "10%"},
+        {"k": 20, "budget": "50%"},
+        {"k": 50, "stratify": np.arange(len(PARAGRAPHS)) % 50},
+        {"k": 20, "stratify": np.arange(len(PARAGRAPHS)) // 4},
+    ],
+)
+def test_k_rows_are_as_long_as_the_rest_and_hold_more_than_random_ones(arguments):
+    texts = [" ".join(re.findall("[a-z]+", each)) for each in PARAGRAPHS]
+    picks = representatives(texts, **arguments).indices
+    mean = tokens(texts, range(len(texts))) / len(texts)
+    assert tokens(texts, picks) / len(picks) == pytest.approx(mean, rel=0.15)
+    draws = (random.Random(seed).sample(range(len(texts)), len(picks)) for seed in range(5))
+    by_chance = np.mean([sum(marginal_gains(texts, each)) for each in draws])
+    assert sum(marginal_gains(texts, picks)) > by_chance
+
+
+def test_one_row_or_rows_that_are_like_others_are_no_fragments():
+    mean = representatives(PARAGRAPHS, "100%").cost / len(PARAGRAPHS)
+    assert representatives(PARAGRAPHS, 1).cost > 0.7 * mean
+    assert representatives(PARAGRAPHS[::2], 20, like=PARAGRAPHS[1::2]).cost > 0.7 * 20 * mean
+
+
+def test_rows_with_an_empty_answer_get_about_their_share():
+    rng, words = random.Random(0), " ".join(PARAGRAPHS).split()
+
+    def passage(length):
+        return " ".join(words[(start := rng.randrange(len(words))) : start + length])
+
+    rows = [
+        {
+            "instruction": f"Explain what is meant by {passage(rng.randint(3, 12))}",
+            "output": passage(rng.randint(10, 90)) if at % 20 else "",
+        }
+        for at in range(1000)
+    ]
+    assert np.count_nonzero(representatives(rows, "10%").indices % 20 == 0) <= 8
+
+
+def test_k_rows_are_compared_with_as_many_random_ones():
+    texts = [" ".join(re.findall("[a-z]+", each)) for each in PARAGRAPHS]
+    result, total = representatives(texts, 20), weights_of(texts).total()
+    draws = (random.Random(seed).sample(range(len(texts)), 20) for seed in range(9))
+    shares = [sum(marginal_gains(texts, each)) / total for each in draws]
+    assert result.comparison.chosen == sum(marginal_gains(texts, result.indices)) / total
+    assert abs(result.comparison.random - np.mean(shares)) < 3 * np.std(shares) < 0.1
+    assert "for as many rows at random" in repr(result)
+    assert "for as many tokens at random" in repr(representatives(texts, budget=500))
+
+
+@pytest.mark.parametrize("size", [{"k": 20}, {"budget": 200}])
+def test_many_labels_leave_the_choice_among_them_to_greedy(size):
+    texts = [" ".join(f"t{at // 200}w{(at + x) % 12}" for x in range(10)) for at in range(4000)]
+    picks = representatives(texts, stratify=np.arange(4000) // 4, **size).indices
+    assert sorted(picks // 200) == list(range(20))
+
+
+@pytest.mark.parametrize("texts", [["", " ", None], ["?", "--"]])
+def test_a_column_with_no_text_is_refused(texts):
+    with pytest.raises(InputError, match="has any text"):
+        representatives(pa.table({"text": texts, "n": range(len(texts))}), 1, column="text")
 
 
 def test_once_all_is_covered_new_rows_come_before_copies_and_empty_rows_last():
