@@ -127,3 +127,10 @@ def test_a_damaged_file_is_refused(read, text):
 def test_strings_within_records_are_not_taken_for_times(read):
     sets = read('{"s":[{"a":"2020-01-01"},{"a":"2020-01-01 00:00:00"}]}', column="s")
     assert contents(sets) == keyed([["2020-01-01", "2020-01-01 00:00:00"]])
+
+
+def test_an_array_below_a_comment_is_not_taken_for_one_line(read):
+    text = '// made today\n[{"e": [1]},\n {"e": [2]}]\n'
+    with pytest.raises(InputError, match=r"comment.*skip_rows=1"):
+        read(text, "a.json")
+    assert contents(read(text, "a.json", skip_rows=1)) == [{1}, {2}]

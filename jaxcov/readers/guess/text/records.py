@@ -28,6 +28,7 @@ _COVERAGE_JSON = re.compile(
 )
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".json", *_JSON_LINES_SUFFIXES)
 _ARRAY = re.compile(r"\s*\[\s*(?:null\s*,\s*)*+(\[|\{\s*[\"}]|\]\s*$)")
+_COMMENTS = re.compile(r"(?:\s*(?:#|//).*\n)+")
 _OBJECT = re.compile(r'\s*\{\s*"')
 _JSON_LINE = re.compile(r'\s*(null\s*\n\s*)*+(\{\s*"|\[\s*([]["\d{-]|null\b))')
 # For each format: how its text begins, and what to do with it.
@@ -163,6 +164,13 @@ def whole_json(start: TextStart) -> Format | None:
     Any other object is left to `json_lines`, which reads it as one record.
     """
     options, array = start.options, _ARRAY.match(start.text)
+    comments = _COMMENTS.match(start.text) if start.file.suffix == ".json" else None
+    if comments and _ARRAY.match(start.text, comments.end()) and options.comment is None:
+        lines = comments[0].count("\n")
+        raise InputError(
+            f"{start.file.name} begins with a comment, which JSON does not allow; pass "
+            f"skip_rows={(options.skip_rows or 0) + lines}, or name it .jsonl if it is JSON Lines"
+        )
     may_be_whole = start.file.suffix not in _JSON_LINES_SUFFIXES
     is_object = bool(_OBJECT.match(start.text)) and may_be_whole
     if array and array[1][0] == "]" and not (may_be_whole and "null" not in array[0]):
