@@ -69,7 +69,7 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
                     raise InputError(
                         f"{stream.place} has no column {min(missing)!r}, unlike the first file; "
                         f"its columns: {format_columns(stream.schema)}. Name the columns alike, "
-                        "or leave the file out"
+                        "leave the file out, or for documents in JSON list them all in columns="
                     )
                 if stream.schema.names != own:
                     kept = [at for at, name in enumerate(names) if name not in added]

@@ -3,7 +3,8 @@
 The functions here look at a source and the caller's `Options`, and return a `Format`, a `Plan` or a
 part of one. Start with `infer_format` in `text/formats.py`, for text files, and `infer_plan` in
 `columns.py`, for any rows. What counts as a number, a missing value or a tick is in
-`readers/spellings.py`, which the parsers share.
+`readers/spellings.py`, which the parsers share. `late_fields.py` checks a guess of the columns
+against the rest of a stream.
 
 Nothing here prints a warning. To add one, make a `Doubt(problem, remedy)` where the guess is made,
 and return it with the result; `read.py` prints it as an `InputWarning`.
