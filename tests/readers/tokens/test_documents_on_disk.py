@@ -15,8 +15,6 @@ from instances import miniature
 from text_samples import write
 
 from jaxcov import InputError, InputWarning, max_coverage, read_sets, representatives
-from jaxcov.readers.options import Options
-from jaxcov.readers.read import open_as_sets
 
 
 def bigrams(*documents):
@@ -158,7 +156,6 @@ def test_representatives_reads_on_past_a_blank_start_without_a_warning(blank):
 
 
 @pytest.mark.parametrize("source", [[None] * 3, pa.table({"id": [1, 2], "text": pa.nulls(2)})])
-def test_a_column_of_nothing_but_nulls_is_taken_for_text(source):
-    with open_as_sets(source, Options.for_representatives(None)) as sets:
-        assert "as documents" in repr(sets)
-        assert contents(sets) == [set()] * len(source)
+def test_a_column_of_nothing_but_nulls_is_refused_for_having_no_text(source):
+    with pytest.raises(InputError, match=r"no row .* has any text"):
+        representatives(source, 1)
