@@ -1,14 +1,14 @@
 """The `Result` that `max_coverage`, `min_cover` and `representatives` return, and its parts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints
-from jaxcov.display.plot import coverage_curve
+from jaxcov.common.arrays import Floats, Ints
+from jaxcov.display.plot import coverage_curve, distance_curves
 from jaxcov.display.site_map import SiteMap, draw_map
 from jaxcov.display.text import html_of, summary, table_lines
 from jaxcov.hints import Source
@@ -96,6 +96,7 @@ class Comparison:
         baseline: The size of that random choice: "as many rows", or for a budget, "as many tokens".
         rows: The number of rows in the source.
         is_estimate: Whether both values were measured on a sample of the rows.
+        curves: For vectors, [2, picks]: the measure after each pick, and after each random row.
     """
 
     measure: str
@@ -104,6 +105,7 @@ class Comparison:
     baseline: str
     rows: int
     is_estimate: bool
+    curves: Floats | None = field(default=None, repr=False, compare=False)
 
 
 class _Inspector(Protocol):
@@ -148,8 +150,9 @@ class Result:
         alternatives: The next best answers that `Exact` was asked for, best first.
         comparison: From `representatives`: how the picks compare with random rows. Otherwise None.
             Such a result claims no optimum, so its `upper_bound` is infinite. Among vectors, a gain
-            is how much nearer a pick brings the average row, counting only near neighbours, and
-            `count` is the number of rows that the picks stand for. For text, a gain is the weight
+            is how far a pick lowers the mean distance from a row to its nearest pick, or 0 for the
+            first, and `count` is the number of rows that the picks stand for.
+            For text, a gain is the weight
             of the new n-grams, and `cost` is the number of tokens.
     """
 
@@ -218,9 +221,14 @@ class Result:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw coverage against the number of sets, with the upper bound. Returns the axes.
 
+        For rows that were chosen by their vectors, it is the mean distance that is drawn, beside
+        that of random rows. Where it levels off, there are enough picks.
+
         Args:
             ax: The matplotlib axes to draw on. By default there is a new figure.
         """
+        if self.comparison is not None and self.comparison.curves is not None:
+            return distance_curves(self.comparison.curves, self.comparison.measure, ax)
         return coverage_curve(self.gains, self.upper_bound, ax)
 
     def plot_map(self, data: Sets | Source, ax: "Axes | None" = None) -> "Axes":

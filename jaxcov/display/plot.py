@@ -1,4 +1,4 @@
-"""The plot of a result's coverage against its number of sets."""
+"""The plot of a result's coverage, or its mean distance, against its number of picks."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -37,4 +37,16 @@ def coverage_curve(gains: NDArray[Any], upper_bound: float, ax: "Axes | None") -
     ax.set(xlabel="sets", ylabel="coverage", xlim=(0, None), ylim=(0, top))
     ax.locator_params(axis="x", integer=True)
     ax.legend(loc="lower right")
+    return ax
+
+
+def distance_curves(curves: NDArray[Any], measure: str, ax: "Axes | None") -> "Axes":
+    """Draw the mean distance after each pick, and after each of as many random rows."""
+    ax, rows = axes_or_new(ax), np.arange(curves.shape[1]) + 1
+    marker = "o" if len(rows) <= _MOST_MARKERS else None
+    ax.plot(rows, curves[0], marker=marker, markersize=4, label="chosen")
+    ax.plot(rows, curves[1], "--", marker=marker, markersize=4, color="grey", label="at random")
+    ax.set(xlabel="rows", ylabel=measure, xlim=(0, None), ylim=(0, None))
+    ax.locator_params(axis="x", integer=True)
+    ax.legend(loc="upper right")
     return ax

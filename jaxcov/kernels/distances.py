@@ -1,10 +1,13 @@
-"""Squared Euclidean distances between two tiles of vectors, by one matrix product."""
+"""Squared Euclidean distances between two tiles of vectors, by a product or by subtracting."""
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcov.kernels.inputs import DROPPED_BITS, FEW_DIMENSIONS, Tile
+from jaxcov.kernels.inputs import DROPPED_BITS, Tile
+
+# XLA fuses a written-out sum of so many columns, which is far quicker than a reduction.
+_COLUMNS_AT_ONCE = 16
 
 
 @jax.jit
@@ -13,21 +16,41 @@ def distance_codes(queries: Tile, candidates: Tile) -> Array:
 
     Such codes sort as the distances do, and leave room in 64 bits for the pair that has them.
     """
-    left, right = queries.components, candidates.components
-    if left.dtype == jnp.float32 and left.shape[1] <= FEW_DIMENSIONS:
-        differences = (left[:, at, None] - right[None, :, at] for at in range(left.shape[1]))
-        squares = sum(map(jnp.square, differences))
+    if queries.factors is None:
+        squares = _by_subtracting(queries.components, candidates.components)
     else:
-        # Without the highest precision, a TPU would multiply float32 as bfloat16.
-        products = lax.dot_general(
-            left,
-            right,
-            (((1,), (1,)), ((), ())),
-            precision=lax.Precision.HIGHEST,
-            preferred_element_type=jnp.int32 if left.dtype == jnp.int8 else jnp.float32,
-        ).astype(jnp.float32)
-        left_scales, left_norms = queries.factors[:, :, None]
-        right_scales, right_norms = candidates.factors[:, None, :]
-        squares = (left_norms + right_norms) - (2 * left_scales * right_scales) * products
+        squares = _by_product(queries, candidates)
+    bits = lax.bitcast_convert_type(squares.astype(jnp.float32), jnp.int32)
     # Rounding can leave a square just below zero, whose bits are then a negative integer.
-    return jnp.maximum(lax.bitcast_convert_type(squares, jnp.int32), 0) >> DROPPED_BITS
+    return jnp.maximum(bits, 0) >> DROPPED_BITS
+
+
+def _by_product(queries: Tile, candidates: Tile) -> Array:
+    left, right = queries.components, candidates.components
+    # Without the highest precision, a TPU would multiply float32 as bfloat16.
+    products = lax.dot_general(
+        left,
+        right,
+        (((1,), (1,)), ((), ())),
+        precision=lax.Precision.HIGHEST,
+        preferred_element_type=jnp.int32 if left.dtype == jnp.int8 else left.dtype,
+    ).astype(queries.factors.dtype)
+    left_scales, left_norms = queries.factors[:, :, None]
+    right_scales, right_norms = candidates.factors[:, None, :]
+    return jnp.asarray((left_norms + right_norms) - (2 * left_scales * right_scales) * products)
+
+
+def _by_subtracting(left: Array, right: Array) -> Array:
+    width = min(left.shape[1], _COLUMNS_AT_ONCE)
+
+    def in_groups(vectors: Array) -> Array:
+        padded = jnp.pad(vectors, ((0, 0), (0, -vectors.shape[1] % width)))
+        return padded.T.reshape(-1, width, len(vectors))
+
+    def add_group(squares: Array, columns: tuple[Array, Array]) -> tuple[Array, None]:
+        for own, others in zip(*columns, strict=True):
+            squares += jnp.square(own[:, None] - others[None, :])
+        return squares, None
+
+    zeros = jnp.zeros((len(left), len(right)), left.dtype)
+    return lax.scan(add_group, zeros, (in_groups(left), in_groups(right)))[0]

@@ -12,7 +12,7 @@ DROPPED_BITS = 11
 """The low bits of a float32 that a *code* leaves out. The 20 that remain are good to 1 in 4,096."""
 
 FEW_DIMENSIONS = 8
-"""In up to so many dimensions, subtracting is as quick as a product, and does not cancel digits."""
+"""In up to so many dimensions, subtracting is about as quick as a product."""
 
 
 class Polynomial(NamedTuple):
@@ -34,7 +34,10 @@ class Cuckoo(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """Some vectors, each of which is its `components` times its scale."""
+    """Some vectors, each of which is its `components` times its scale.
 
-    components: Any  # int8 or float32[rows, dimensions]
-    factors: Any  # float32[2, rows], the scales and the squared norms
+    Without `factors` they are subtracted, which is slower than a product, but cancels no digits.
+    """
+
+    components: Any  # int8, float32 or float64[rows, dimensions]
+    factors: Any  # float32 or float64[2, rows], the scales and the squared norms; or None

@@ -4,8 +4,9 @@ It finds the nearest *candidates* of each of some *points*. Distances are Euclid
 vectors are scaled to length 1, and the nearest by one measure is then the nearest by the other.
 
 - `vectors` reads some rows of a source, and `coding` puts them in the form that the kernel takes.
+- `precision` finds how narrow that form may be.
 - `tiles` calls the kernel, and picks the near pairs out of what it returns.
 - `search` compares all pairs if the candidates are few. Otherwise it goes by `inverted_lists`,
   around the `centres` that k-means finds.
-- `assigning` finds the one nearest pick of each row, exactly.
+- `ruler` finds near pairs and nearest vectors exactly, for what is reported to the caller.
 """

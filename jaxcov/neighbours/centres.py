@@ -1,6 +1,6 @@
 """The centres of the inverted lists, which k-means finds in a sample of the candidates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,21 +11,18 @@ from jaxcov.common.progress import progress_bar
 from jaxcov.common.sampling import position_hashes, sampled, shuffled
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor
-from jaxcov.kernels.inputs import FEW_DIMENSIONS
 from jaxcov.kernels.runtime import Device
-from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder, decoded, write_coded
+from jaxcov.neighbours.coding import Coded, Coder, has_scales, write_coded
+from jaxcov.neighbours.precision import SAMPLED_ROWS, narrowest_coder
 from jaxcov.neighbours.tiles import distances_of, nearest
-from jaxcov.neighbours.vectors import Vectors, squared_norms
+from jaxcov.neighbours.vectors import Vectors
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.stored import ArraySpool
 
 # More rows or rounds make the lists hardly any better.
-_ROWS_PER_CENTRE, _ROUNDS = 24, 4
+_ROWS_PER_CENTRE, _FEWEST_ROWS, _ROUNDS = 24, 1024, 4
 # A centre that draws more than this many times its share of the rows is given several lists.
 _CROWDED = 8
-# Eight bits will do if they move a vector by no more than this share of the way to its nearest in
-# the sample. That leaves room for all the data to lie ten times as close together.
-_TOLERATED_ERROR = 1 / 40
 # So many rows of the sample are decoded at a time.
 _SUMMED_ROWS = 1 << 12
 
@@ -63,7 +60,7 @@ def find_centres(
     candidates: Vectors, count: int, seed: int, executor: Executor, device: Device
 ) -> Centres:
     """Find up to `count` centres, each of which is the nearest of some candidate."""
-    rows = max(_ROWS_PER_CENTRE * count, SAMPLED_ROWS)
+    rows = max(_ROWS_PER_CENTRE * count, _FEWEST_ROWS)
     training = candidates.at(sampled(candidates.positions, rows, seed, "training"))
     coder, sample = _coded_sample(training, executor, device)
     centres = sample[shuffled(np.arange(len(sample)), seed, "centres")[:count]]
@@ -84,39 +81,25 @@ def find_centres(
 def _coded_sample(training: Vectors, executor: Executor, device: Device) -> tuple[Coder, Coded]:
     """Read a sample, fit a coder to some of it, and return the coder and the coded sample."""
     spool, stored, few = ArraySpool(), [], []
-    start, step = 0, max(1, len(training) // SAMPLED_ROWS)
+    start, step = 0, len(training) // SAMPLED_ROWS + 1
     for matrix in training.fetch(executor):
         stored.append(spool.write(matrix.ravel()))
         few.append(matrix[-start % step :: step].copy())
         start += len(matrix)
-    coder = _narrowest_coder(np.concatenate(few), training, device)
+    coder = narrowest_coder(np.concatenate(few), training.metric, device, np.int8)
     matrices = (each.read().reshape(-1, training.dimensions) for each in stored)
     return coder, np.concatenate(list(map(coder.code, matrices)))
 
 
-def _narrowest_coder(sample: NDArray[Any], vectors: Vectors, device: Device) -> Coder:
-    """Return a coder to int8 if that tells a sample's rows from their neighbours, or to float32.
-
-    It does for embeddings, and not for points that vary in only a few directions.
-    """
-    wide = Coder.fitted(sample, vectors.metric)
-    if vectors.dimensions <= FEW_DIMENSIONS:
-        return wide
-    narrow, exact = replace(wide, component=np.int8), wide.code(sample)
-    rounded = narrow.code(sample)
-    errors = np.sqrt(squared_norms(decoded(rounded) - decoded(exact)))
-    gaps = distances_of(nearest(rounded, rounded, 2, device).codes[:, 1])
-    return narrow if np.median(errors) < _TOLERATED_ERROR * np.median(gaps) else wide
-
-
-def _means(sample: Coded, owners: Ints, sizes: Ints) -> NDArray[np.float32]:
+def _means(sample: Coded, owners: Ints, sizes: Ints) -> NDArray[Any]:
     """Return the mean of the rows that each centre owns."""
     # SciPy is slow to import, and a choice of text needs none of it.
     from scipy.sparse import csr_array
 
-    sums = np.zeros((len(sizes), *sample.dtype["components"].shape), np.float32)
+    sums = np.zeros((len(sizes), *sample.dtype["components"].shape), sample.dtype["norm"])
     for start in range(0, len(sample), _SUMMED_ROWS):
         own = sample[start : start + _SUMMED_ROWS]
         places = owners[start : start + _SUMMED_ROWS], np.arange(len(own))
-        sums += csr_array((own["scale"], places), (len(sizes), len(own))) @ own["components"]
-    return np.asarray(sums / sizes[:, None], np.float32)
+        scales = own["scale"] if has_scales(own) else np.ones(len(own))
+        sums += csr_array((scales, places), (len(sizes), len(own))) @ own["components"]
+    return np.asarray(sums / sizes[:, None], sums.dtype)

@@ -1,7 +1,8 @@
-"""The form in which vectors are searched: centred, scaled, and in 8 bits where that is enough.
+"""The form in which vectors are searched: centred, scaled, and as narrow as will do.
 
 A *coded* vector is a record with the fields `components`, `scale` and `norm`. The vector is its
-components times its scale, and `norm` is its squared length.
+components times its scale, and `norm` is its squared length. One that is to be subtracted from
+others, and not multiplied with them, has no scale.
 """
 
 import math
@@ -16,9 +17,6 @@ from jaxcov.hints import Metric
 from jaxcov.neighbours.vectors import Vectors, in_space, squared_norms
 
 Coded: TypeAlias = NDArray[np.void]
-
-SAMPLED_ROWS = 1024
-"""How many vectors `Coder.fitted` needs to see."""
 
 # An outlier is brought in to so many typical distances, where its square still fits in float32.
 _FARTHEST = 1e15
@@ -35,28 +33,53 @@ class Coder:
 
     Attributes:
         unit: The length, in the vectors' space, that is 1 once coded. It is a power of two.
-        component: The type of the components, int8 or float32.
+        component: The type of the components, int8, float32 or float64.
+        subtracts: Whether distances are found by subtracting, which is slow, but cancels nothing.
     """
 
     metric: Metric
     origin: NDArray[Any]
     unit: float
-    component: type = np.float32
+    component: type
+    subtracts: bool = False
 
     @staticmethod
     def fitted(sample: NDArray[Any], metric: Metric) -> "Coder":
-        """Return a coder to float32 that suits a sample of the vectors, and ignores outliers."""
-        placed = in_space(sample, metric)
+        """Return the most precise coder for vectors like a sample of them, outliers aside."""
+        placed = in_space(sample, metric, np.float64)
         origin = np.quantile(placed, 0.5, axis=0, method="lower")
         # Halved first, since the difference of two huge floats may overflow.
         reaches = abs(placed.astype(np.float64) / 2 - origin / 2).max(axis=1)
         typical = np.median(reaches[reaches > 0]) if reaches.any() else 1
-        return Coder(metric, origin, math.ldexp(1, max(math.frexp(typical)[1], -1000)))
+        unit = math.ldexp(1, max(math.frexp(typical)[1], -1000))
+        return Coder(metric, origin, unit, np.float64, subtracts=True)
+
+    def multiplying(self, component: type) -> "Coder":
+        """Return a coder for products in some type."""
+        narrows = self.metric == "cosine" and component is not np.float64
+        origin = self.origin.astype(np.float32) if narrows else self.origin
+        return Coder(self.metric, origin, self.unit, component)
+
+    @property
+    def floats(self) -> type:
+        """The type in which the coder, and the kernel, do their arithmetic."""
+        return np.float64 if self.component is np.float64 else np.float32
+
+    @property
+    def error(self) -> float:
+        """The most that rounding floats can change a squared distance, as a share of both norms."""
+        return 2 * float(np.finfo(self.floats).eps) * (len(self.origin) + 16)
+
+    def drift(self, coded: Coded) -> NDArray[Any]:
+        """Return the most that rounding floats can have moved each coded vector."""
+        of_direction = 1 / self.unit if self.metric == "cosine" else 0
+        return np.asarray(self.error * (np.sqrt(coded["norm"]) + of_direction))
 
     def dtype(self, *fields: tuple[Any, ...]) -> np.dtype[np.void]:
         """Return the type of a coded vector that carries some more `fields`."""
         components = "components", self.component, (len(self.origin),)
-        return np.dtype([components, ("scale", np.float32), ("norm", np.float32), *fields])
+        factors = ["norm"] if self.subtracts else ["scale", "norm"]
+        return np.dtype([components, *((name, self.floats) for name in factors), *fields])
 
     def code(self, vectors: NDArray[Any]) -> Coded:
         """Code a matrix of the source's vectors."""
@@ -81,26 +104,28 @@ class Coder:
         step = _CACHED_VALUES // len(self.origin) + 1
         for start in range(0, len(vectors), step):
             rows = slice(start, start + step)
-            write_coded(self._centred(in_space(vectors[rows], self.metric)), coded[rows])
+            placed = in_space(vectors[rows], self.metric, self.floats)
+            write_coded(self._centred(placed), coded[rows])
 
-    def _centred(self, placed: NDArray[Any]) -> NDArray[np.float32]:
-        is_ordinary = 1 / _FARTHEST < self.unit < _FARTHEST
+    def _centred(self, placed: NDArray[Any]) -> NDArray[Any]:
+        is_narrow = self.floats is np.float32 and 1 / _FARTHEST < self.unit < _FARTHEST
         with np.errstate(over="ignore", under="ignore"):
-            centred = np.subtract(placed, self.origin, dtype=None if is_ordinary else np.float64)
+            centred = np.subtract(placed, self.origin, dtype=None if is_narrow else np.float64)
             centred *= 1 / self.unit
-            return np.asarray(centred.clip(-_FARTHEST, _FARTHEST, out=centred), np.float32)
+            return np.asarray(centred.clip(-_FARTHEST, _FARTHEST, out=centred), self.floats)
 
 
-def write_coded(centred: NDArray[np.float32], coded: Coded) -> None:
+def write_coded(centred: NDArray[Any], coded: Coded) -> None:
     """Fill in the coded form of vectors that are centred and scaled already."""
-    scales: Any = np.float32(1)
+    scales: Any = 1
     if coded["components"].dtype == np.int8:
         scales = np.maximum(abs(centred).max(axis=1), 1 / _FARTHEST) / 127
         centred = np.rint(centred * (1 / scales)[:, None])
-    coded["components"], coded["scale"] = centred, scales
-    coded["norm"] = squared_norms(centred) * scales * scales
+    coded["components"], coded["norm"] = centred, squared_norms(centred) * scales * scales
+    if has_scales(coded):
+        coded["scale"] = scales
 
 
-def decoded(coded: Coded) -> NDArray[np.float32]:
-    """Return coded vectors as a matrix, still centred and scaled."""
-    return np.asarray(coded["components"] * coded["scale"][:, None])
+def has_scales(coded: Coded) -> bool:
+    """Return whether some coded vectors are to be multiplied, and not subtracted."""
+    return "scale" in (coded.dtype.names or ())

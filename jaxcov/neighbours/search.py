@@ -14,8 +14,9 @@ from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.kernels.runtime import Device
 from jaxcov.neighbours.centres import find_centres
-from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder
+from jaxcov.neighbours.coding import Coded, Coder
 from jaxcov.neighbours.inverted_lists import Thinning, search_lists
+from jaxcov.neighbours.precision import narrowest_coder
 from jaxcov.neighbours.tiles import Nearest, distances_of, nearest
 from jaxcov.neighbours.vectors import Vectors
 
@@ -60,7 +61,7 @@ class Search:
         """
         if self.is_exact(candidates):
             matrix = candidates.matrix(self.executor)
-            coder = Coder.fitted(matrix[:: len(matrix) // SAMPLED_ROWS + 1], candidates.metric)
+            coder = narrowest_coder(matrix, candidates.metric, self.device)
             found = self._compare_all(points, coder, coder.code(matrix), count)
             del matrix
         else:

@@ -16,7 +16,7 @@ from jaxcov.common.arrays import Ints, Keys, aligned
 from jaxcov.common.tuning import TUNING
 from jaxcov.kernels.inputs import DROPPED_BITS, Tile
 from jaxcov.kernels.runtime import Device, default_device, device_context
-from jaxcov.neighbours.coding import Coded
+from jaxcov.neighbours.coding import Coded, has_scales
 
 PAIR_ROWS = 1 << 12
 """The number of queries that pairs can tell apart."""
@@ -63,6 +63,13 @@ def distances_of(codes: NDArray[np.int32]) -> NDArray[np.float32]:
 def codes_of(distances: NDArray[np.float32]) -> NDArray[np.int32]:
     """Return the codes of some distances, rounded down."""
     return np.square(distances).view(np.int32) >> DROPPED_BITS
+
+
+def all_distances(queries: Coded, candidates: Coded, device: Device) -> NDArray[np.float32]:
+    """Return [queries, candidates]: the distances of all pairs, in the coder's unit."""
+    tiles = list(_tiles(candidates))
+    codes = (_codes(tile, rows.stop - rows.start, tiles, device) for rows, tile in _tiles(queries))
+    return np.vstack(list(map(distances_of, codes)))
 
 
 def nearest(queries: Coded, candidates: Coded, count: int, device: Device) -> Nearest:
@@ -128,9 +135,10 @@ def _tiles(coded: Coded) -> Iterator[tuple[slice, Tile]]:
         length = long if left > long - short else short
         own = coded[start : start + length]
         components = aligned((length, *own.dtype["components"].shape), own["components"].dtype)
-        factors = aligned((2, length), np.float32, zeroed=True)
-        components[: len(own)], components[len(own) :] = own["components"], 0
-        factors[0, : len(own)], factors[1, : len(own)] = own["scale"], own["norm"]
+        components[: len(own)], components[len(own) :], factors = own["components"], 0, None
+        if has_scales(own):
+            factors = aligned((2, length), own["norm"].dtype, zeroed=True)
+            factors[0, : len(own)], factors[1, : len(own)] = own["scale"], own["norm"]
         yield slice(start, start + len(own)), Tile(components, factors)
         start += length
 

@@ -1,5 +1,6 @@
 """`Vectors`: some rows of a source of vectors, which tasks read in batches."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -76,9 +77,8 @@ class Vectors:
 
     def fetch(self, executor: Executor) -> Iterator[NDArray[Any]]:
         """Yield what `read` does, but have an executor do the reading."""
-        runs = [[run] for _, run in self.shares(executor.task_bytes // (8 * self.dimensions) + 1)]
         with progress_bar(executor.progress, "reading", len(self), "rows") as advance:
-            for matrix in executor.map(_read_vectors, runs):
+            for matrix in executor.map(_read_vectors, self._tasks(executor)):
                 advance(len(matrix))
                 yield matrix
 
@@ -86,26 +86,50 @@ class Vectors:
         """Return all the vectors as one matrix in memory."""
         return np.concatenate([np.empty((0, self.dimensions), np.float32), *self.fetch(executor)])
 
+    def diameter(self, executor: Executor) -> float:
+        """Return a distance, by the metric, that no two of the vectors are further apart than."""
+        if self.metric == "cosine":
+            return 2
+        corners = np.concatenate(list(executor.map(_box_around, self._tasks(executor))))
+        return math.dist(corners.min(axis=0), corners.max(axis=0))
+
+    def _tasks(self, executor: Executor) -> list[list["Vectors"]]:
+        return [[run] for _, run in self.shares(executor.task_bytes // (8 * self.dimensions) + 1)]
+
 
 def _read_vectors(site: Site, vectors: Vectors) -> Iterator[NDArray[Any]]:
     return vectors.read()
 
 
-def in_space(vectors: NDArray[Any], metric: Metric) -> NDArray[Any]:
+def _box_around(site: Site, vectors: Vectors) -> Iterator[NDArray[Any]]:
+    for matrix in vectors.read():
+        yield np.stack([matrix.min(axis=0), matrix.max(axis=0)])
+
+
+def in_space(vectors: NDArray[Any], metric: Metric, dtype: type = np.float32) -> NDArray[Any]:
     """Return vectors whose Euclidean distances stand in the same order as those by `metric`.
 
     Values that float32 can hold give the same result whether they come as float32 or as float64.
+
+    Args:
+        dtype: The precision in which vectors are scaled to length 1, for cosine.
     """
     if metric == "euclidean":
         return vectors
     with np.errstate(over="ignore", under="ignore"):
-        narrow = vectors.astype(np.float32, copy=False)
-        squares = squared_norms(narrow)
+        own: NDArray[Any] = vectors.astype(dtype, copy=False)
+        squares = squared_norms(own)
         if len(extreme := np.flatnonzero((squares < _LEAST_SQUARE) | (squares > _MOST_SQUARE))):
-            narrow = narrow.copy()
-            narrow[extreme] = near_unit_length(vectors[extreme])
-            squares[extreme] = squared_norms(narrow[extreme])
-        return np.asarray(narrow * (1 / np.sqrt(squares))[:, None])
+            own = own.copy()
+            own[extreme] = near_unit_length(vectors[extreme])
+            squares[extreme] = squared_norms(own[extreme])
+        return np.asarray(own * (1 / np.sqrt(squares))[:, None])
+
+
+def by_metric(lengths: NDArray[Any], metric: Metric) -> NDArray[Any]:
+    """Turn Euclidean distances in the vectors' space into distances by `metric`."""
+    # This is 1 - cos, without the loss of digits.
+    return lengths**2 / 2 if metric == "cosine" else lengths
 
 
 def near_unit_length(vectors: NDArray[Any]) -> NDArray[Any]:

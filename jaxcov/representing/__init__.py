@@ -3,6 +3,9 @@
 Read `call` first. It checks the arguments into a `demand`, and hands the rows to `text` or to
 `vectors`. Each turns them into sets and has the engine's greedy choose, by way of `picking`.
 
-For vectors, `sample` says which rows take part, `facility` makes sets of their neighbours,
-`islands` finds the clusters that those sets miss, and `chosen_vectors` measures the picks.
+`quotas` shares k among labels, and `lengths` keeps the picks of text as long as the rest.
+
+For vectors, `sample` says which rows take part, and `facility` makes sets of their neighbours.
+`judging` measures the picks' true distances, `swaps` mends the picks by those, and `ordering` puts
+the most useful first. `kept` holds their vectors.
 """

@@ -54,13 +54,12 @@ class FacilitySets:
     """The sets of some candidates, which are built from the points' neighbours as those are found.
 
     Attributes:
-        alone: What each candidate is worth by itself.
         best_ranks: The best place that each candidate has among a point's neighbours, from 0.
     """
 
     def __init__(self, shares: Floats, candidates: int, threads: Threads) -> None:
         self._steps = min(max(_CHEAP_ELEMENTS // len(shares), _FEWEST_STEPS), _MOST_STEPS)
-        self.alone = np.zeros(candidates)
+        self._horizons = np.empty(len(shares))
         self.best_ranks: NDArray[Any] = np.full(candidates, np.iinfo(np.int32).max, np.int32)
         self._shares, self._threads, self._site = shares, threads, threads.site()
         # For each point, the weight of a step and that of the nearest candidate's own element.
@@ -78,7 +77,7 @@ class FacilitySets:
         self._weights[points] = (
             np.stack([second / self._steps, worth[:, 0] - second], axis=1) * shares
         )
-        np.add.at(self.alone, candidates.ravel(), (worth * shares).ravel())
+        self._horizons[points] = distances[:, -1]
         ranks = np.tile(np.arange(count, dtype=np.int32), len(candidates))
         np.minimum.at(self.best_ranks, candidates.ravel(), ranks)
 
@@ -93,6 +92,11 @@ class FacilitySets:
         if 4 * sum(each.nbytes for each in self._waiting) >= self._threads.task_bytes:
             self._leave_waiting()
 
+    @property
+    def horizon(self) -> float:
+        """The mean distance from a point to its last neighbour, from which worth is measured."""
+        return float(self._shares @ self._horizons)
+
     def _leave_waiting(self) -> None:
         edges, self._waiting = np.concatenate(self._waiting), []
         columns = (edges >> _CANDIDATE_SHIFT).view(np.int64) // _COLUMN_CANDIDATES
@@ -104,7 +108,9 @@ class FacilitySets:
             self._leave_waiting()
         partitions, self._outputs = self._threads.regroup(self._outputs, _GROWTH), []
         ids = id_type(2 * BUNDLE_IDS * len(self._shares))
-        tasks = [(partition, len(self.alone), self._steps, ids, spool) for partition in partitions]
+        tasks = [
+            (partition, len(self.best_ranks), self._steps, ids, spool) for partition in partitions
+        ]
         sets = _sets_of(self._threads.map(_spool_sets, tasks), ids, spool)
 
         positive = self._weights[self._weights > 0]

@@ -9,7 +9,7 @@ from jaxcov.engine.executors.threads import Threads
 from jaxcov.engine.memory import Memory
 from jaxcov.kernels.runtime import choose_devices, eager_context
 from jaxcov.readers.read import Reopener
-from jaxcov.representing.chosen_vectors import ChosenVectors
+from jaxcov.representing.kept import KeptVectors
 from jaxcov.representing.opening import vectors_in
 from jaxcov.sets.picks import Picks
 
@@ -18,7 +18,7 @@ from jaxcov.sets.picks import Picks
 class Assigning:
     """The picks' vectors, and the caller's arguments that apply in assigning others to them."""
 
-    vectors: ChosenVectors
+    vectors: KeptVectors
     memory: Memory
     platform: str | None
     progress: bool | None

@@ -2,7 +2,8 @@
 
 That is facility location. *Points* are the rows to stand for, and *candidates* those that may be
 chosen. Each point is given its nearest candidates, `facility` makes sets of those, and greedy
-picks.
+picks. `judging` then measures the picks' true distances. If those are as greedy believed, nothing
+of weight lay beyond the neighbours. Otherwise `swaps` mends the picks.
 """
 
 import math
@@ -24,15 +25,16 @@ from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.kernels.inputs import FEW_DIMENSIONS
 from jaxcov.neighbours.inverted_lists import Thinning
 from jaxcov.neighbours.search import Search
-from jaxcov.neighbours.vectors import Vectors
+from jaxcov.neighbours.vectors import Vectors, by_metric
 from jaxcov.readers.read import Reopener
-from jaxcov.representing.chosen_vectors import ChosenVectors, measure_choices
 from jaxcov.representing.demand import Demand
 from jaxcov.representing.facility import FacilitySets
 from jaxcov.representing.inspector import Assigning, RowInspector
-from jaxcov.representing.islands import Islands
+from jaxcov.representing.judging import Judge, Verdict
+from jaxcov.representing.kept import KeptVectors
 from jaxcov.representing.picking import Choice, greedy_picks
 from jaxcov.representing.sample import Priorities, sample_size
+from jaxcov.representing.swaps import Swaps
 from jaxcov.result import Comparison
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
@@ -48,8 +50,8 @@ _SHORT_REACH, _LONG_REACH, _CHEAP_PAIRS = 1, 2, 1 << 21
 _CANDIDATES_PER_PICK, _SPARED_PER_PICK = 96, 12
 # However few the picks and the rows of `like`, it is cheap to look at so many of their neighbours.
 _CHEAP_NEIGHBOURS = 1024
-# The picks are set beside a random choice on a sample of rows that makes about so many pairs.
-_COMPARED_PAIRS, _FEWEST_COMPARED, _MOST_COMPARED = 1 << 24, 1 << 10, 1 << 13
+# Swaps are tried if this share of the mean distance is news to greedy, or is due to remote rows.
+_UNSEEN_SHARE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,17 +78,60 @@ class VectorChoice:
     def search(self) -> Search:
         return Search(self.means.seed, self.means.executor, self.means.executor.devices[0])
 
+    @cached_property
+    def judge(self) -> Judge:
+        return Judge(self.rows, self.targets, self.weights, self.demand, self.search)
+
     def choose(self, sets: Sets, reopen: Reopener) -> Choice:
         """Choose exactly as many rows as are demanded, from the source opened as `sets`."""
-        picks, gains, run = self._pick() if self.k else (self.demand.include, np.empty(0), None)
-        vectors, comparison = self._compare(picks)
-        means = self.means
-        assigning = Assigning(vectors, means.memory, means.platform, means.executor.progress)
-        inspector = RowInspector(reopen, sets._picks(picks), assigning)
+        means, metric, run = self.means, self.rows.metric, None
+        if self.k:
+            picks, believed, candidates, run = self._pick()
+            verdict = self._judged(picks, believed, candidates)
+        else:
+            none = self.demand.include
+            verdict = Verdict(none, KeptVectors(none, [], 0, metric), np.empty((2, 0)), 0, False, 0)
+        origin = "a row" if self.targets is self.rows else "a row of like"
+        kind = "cosine distance" if metric == "cosine" else "distance"
+        chosen, random = verdict.curves[:, -1].tolist() if self.k else (math.nan, math.nan)
+        comparison = Comparison(
+            f"mean {kind} from {origin} to its nearest pick",
+            chosen,
+            random,
+            "as many rows",
+            self.demand.rows,
+            verdict.is_estimate,
+            verdict.curves,
+        )
+        # Before the first pick there is no distance, so none can fall.
+        gains = np.append(0.0, verdict.curves[0, :-1] - verdict.curves[0, 1:])[: self.k]
+        assigning = Assigning(
+            verdict.vectors, means.memory, means.platform, means.executor.progress
+        )
+        inspector = RowInspector(reopen, sets._picks(verdict.picks), assigning)
         return Choice(inspector, gains, len(self.targets), comparison, run)
 
-    def _pick(self) -> tuple[Ints, Floats, Run]:
-        """Return the picks, how much nearer each brings the average point, and the engine's run."""
+    def _judged(self, picks: Ints, believed: float, candidates: Vectors) -> Verdict:
+        """Return the verdict on greedy's picks, or if it was misled, on better ones."""
+        for verdict in self.judge.verdicts(picks):
+            mean = verdict.curves[0, -1]
+            if max(abs(mean - believed), verdict.remote_share * mean) > _UNSEEN_SHARE * mean:
+                break
+        else:
+            return verdict
+        sample = self.judge.sample(max(sample_size(self.k), verdict.judges), "sample")
+        points = self.targets.at(sample.positions)
+        swaps = Swaps(points, sample.shares, candidates, self.demand, self.search)
+        *_, verdict = self.judge.verdicts(swaps.improved(verdict.picks), verdict.judges)
+        return verdict
+
+    def _pick(self) -> tuple[Ints, float, Vectors, Run]:
+        """Run greedy on near neighbours.
+
+        Returns:
+            The picks; their mean distance from the points, if none were beyond its last neighbour;
+            the candidates; and the engine's run.
+        """
         demand, means = self.demand, self.means
         priorities = Priorities(len(self.targets), self.weights, self.search.seed, "sample")
         sample, order = priorities.sample(sample_size(self.k)), self._order(priorities)
@@ -98,14 +143,10 @@ class VectorChoice:
 
         count, thinning = self._reach(points, candidates, spared)
         sets = FacilitySets(sample.shares, len(candidates), means.threads)
-        islands = Islands(points, candidates)
         for neighbours in self.search.neighbours(points, candidates, count, thinning):
-            sets.add(neighbours)
-            islands.add(neighbours)
-        included = positions.searchsorted(demand.include)
-        firsts = islands.first_picks(sample.shares, sets.alone, included, self.k)
-        start = positions.searchsorted(demand.extended(demand.include, positions[firsts]))
-        del islands
+            distances = by_metric(neighbours.distances, points.metric)
+            sets.add(neighbours._replace(distances=distances))
+        start = positions.searchsorted(demand.include)
 
         with closing(Spool()) as spool:
             family, numbering, unit = sets.finish(spool)
@@ -117,7 +158,7 @@ class VectorChoice:
             numbers, gains, run = greedy_picks(scanner, numbering, objective, limits, start)
             gains = np.append(run.count(start)[0], gains)
         picks = self._topped_up(positions[numbers], candidates, sets.best_ranks, count, order)
-        return picks, np.pad(gains * unit, (0, len(picks) - len(gains))), run
+        return picks, sets.horizon - gains.sum() * unit, candidates, run
 
     def _order(self, priorities: Priorities) -> Ints:
         """Return the rows that may be chosen, in a random order that begins with the points."""
@@ -181,39 +222,8 @@ class VectorChoice:
             listed = listed[best_ranks[listed].argsort(kind="stable")]
             picks = self.demand.extended(picks, candidates.positions[listed])
         if len(picks) < self.k and self.targets is not self.rows:
-            allowed, few = self.rows.at(self.demand.allowed), self._judges(_CHEAP_NEIGHBOURS)[0]
+            allowed = self.rows.at(self.demand.allowed)
+            few = self.targets.at(self.judge.sample(_CHEAP_NEIGHBOURS).positions)
             distances = [each.distances[:, 0] for each in self.search.neighbours(allowed, few, 1)]
             order = allowed.positions[np.concatenate(distances).argsort(kind="stable")]
         return self.demand.extended(picks, order) if len(picks) < self.k else picks
-
-    def _judges(self, count: int) -> tuple[Vectors, Floats]:
-        """Return a sample of the targets that is independent of the points, and their shares."""
-        sample = Priorities(len(self.targets), self.weights, self.search.seed, "judges").sample(
-            count
-        )
-        return self.targets.at(sample.positions), sample.shares
-
-    def _compare(self, picks: Ints) -> tuple[ChosenVectors, Comparison]:
-        """Read the picks' vectors, and set their distances beside those of a random choice."""
-        demand, metric = self.demand, self.rows.metric
-        origin = "a row" if self.targets is self.rows else "a row of like"
-        measure = (
-            f"mean {'cosine ' * (metric == 'cosine')}distance from {origin} to its nearest pick"
-        )
-        if not len(picks):
-            comparison = Comparison(
-                measure, math.nan, math.nan, "as many rows", demand.rows, is_estimate=False
-            )
-            return ChosenVectors(picks, [], 0, metric), comparison
-        count = min(max(_COMPARED_PAIRS // len(picks), _FEWEST_COMPARED), _MOST_COMPARED)
-        judges, shares = self._judges(count)
-        others = np.setdiff1d(demand.allowed, demand.include, assume_unique=True)
-        random = sampled(others, len(picks) - len(demand.include), self.search.seed, "random")
-        sample = judges.matrix(self.search.executor)
-        vectors, *distances = measure_choices(
-            self.rows, picks, np.append(demand.include, random), sample, self.search
-        )
-        chosen, by_chance = (float(each @ shares) for each in distances)
-        return vectors, Comparison(
-            measure, chosen, by_chance, "as many rows", demand.rows, len(self.targets) > count
-        )

@@ -1,20 +1,19 @@
 """Indexes of some vectors, which find those that are near others by Euclidean distance."""
 
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.kernels.inputs import FEW_DIMENSIONS
 from jaxcov.kernels.runtime import Device
-from jaxcov.neighbours.coding import SAMPLED_ROWS, Coded, Coder
-from jaxcov.neighbours.tiles import NO_LIMIT, codes_of, distances_of, joined, near_pairs, nearest
+from jaxcov.neighbours.coding import Coded
+from jaxcov.neighbours.ruler import Ruler
+from jaxcov.neighbours.tiles import NearPairs, distances_of, joined, near_pairs
 
 # The queries of a chunk lie much further apart than the vectors, and so share less in a leaf.
 _LEAF_SIZE, _QUERY_LEAF_SIZE = 32, 4
-# The most that float32 errs in a squared distance, for each dimension, as a share of the two norms.
-_FLOAT32_ERROR = 2.0**-22
 # Coded squares below the first of these may have lost digits; above the second, been clipped.
 _LEAST_SQUARE, _MOST_SQUARE = 1e-30, 1e29
 
@@ -41,7 +40,7 @@ class Index(Protocol):
         """Return all the pairs that are at most `high` apart. From `low` on, they are doubtful."""
 
     def nearest(self, queries: Floats, count: int) -> Ints:
-        """Return [queries, count]: the rows that are nearest to each query, to within rounding."""
+        """Return up to `count` rows for each query, among which is the nearest to it."""
 
 
 def index_of(vectors: Floats, device: Device) -> Index:
@@ -72,49 +71,30 @@ class _Tree:
 
 
 class _Tiles:
-    """An index that compares all pairs on a device, in float32."""
+    """An index that compares all pairs on a device."""
 
     def __init__(self, vectors: Floats, device: Device) -> None:
-        self._coder = Coder.fitted(vectors[:: len(vectors) // SAMPLED_ROWS + 1], "euclidean")
-        self._error, self._device = _FLOAT32_ERROR * (vectors.shape[1] + 16), device
-        self._coded = self._understating(vectors)
+        self._ruler = Ruler.suiting(vectors, "euclidean", device)
+        self._indexed = self._ruler.prepared(vectors)
 
     def count(self, queries: Floats, reach: float) -> int:
-        coded = self._understating(queries)
-        found = near_pairs(
-            coded, self._coded, len(self._coded), self._limits(coded, reach), self._device
-        )
+        found = self._near_pairs(self._ruler.prepared(queries).coded, reach)
         return sum(len(pairs.queries) for _, pairs in found)
 
     def pairs(self, queries: Floats, low: float, high: float) -> Pairs:
-        coded = self._understating(queries)
-        found = near_pairs(
-            coded, self._coded, len(self._coded), self._limits(coded, high), self._device
-        )
+        coded, coder = self._ruler.prepared(queries).coded, self._ruler.coder
         rows, codes, indexed = joined(
-            [x._replace(queries=x.queries + tile.start) for tile, x in found]
+            [x._replace(queries=x.queries + at.start) for at, x in self._near_pairs(coded, high)]
         )
-        norms = coded["norm"].take(rows).astype(np.float64) + self._coded["norm"].take(indexed)
-        squares = distances_of(codes + 2).astype(np.float64) ** 2 + 3 * self._error * norms
-        is_inside = np.sqrt(squares + _LEAST_SQUARE) < low / self._coder.unit
+        norms = coded["norm"].take(rows).astype(np.float64)
+        norms += self._indexed.coded["norm"].take(indexed)
+        squares = distances_of(codes + 2).astype(np.float64) ** 2 + 3 * coder.error * norms
+        is_inside = np.sqrt(squares + _LEAST_SQUARE) < low / coder.unit
         return Pairs(rows, indexed, ~is_inside | (norms > _MOST_SQUARE))
 
     def nearest(self, queries: Floats, count: int) -> Ints:
-        coded = self._understating(queries)
-        return nearest(coded, self._coded, count, self._device).candidates.astype(np.int64)
+        return self._ruler.nearest(self._ruler.prepared(queries), self._indexed)[0][:, None]
 
-    def _understating(self, vectors: Floats) -> Coded:
-        """Code vectors with norms that are a little low, so that no distance comes out too long."""
-        coded = self._coder.code(vectors)
-        coded["norm"] *= np.float32(1 - self._error)
-        return coded
-
-    def _limits(self, queries: Coded, reach: float) -> NDArray[np.int32]:
-        """Return, for each query, a code above that of any pair within `reach`."""
-        scaled = max(reach / self._coder.unit, _LEAST_SQUARE**0.5)
-        limit = (
-            codes_of(np.array([scaled], np.float32))[0] + 2
-            if scaled < _MOST_SQUARE**0.5
-            else NO_LIMIT
-        )
-        return np.full(len(queries), limit, np.int32)
+    def _near_pairs(self, queries: Coded, reach: float) -> Iterator[tuple[slice, NearPairs]]:
+        indexed, limits = self._indexed.coded, self._ruler.limits(queries, reach)
+        return near_pairs(queries, indexed, len(indexed), limits, self._ruler.device)

@@ -1,5 +1,6 @@
 """The rows that `representatives` chooses among vectors, against greedy on all pairs."""
 
+import math
 import pickle
 import re
 import signal
@@ -17,6 +18,7 @@ from hypothesis import strategies as st
 from instances import memory_limits, miniature
 
 from jaxcov import InputError, kernels, max_coverage, representatives
+from jaxcov.common.sampling import sampled
 from jaxcov.common.tuning import tuned
 
 VECTORS = clustered(0, 400, 24)
@@ -217,7 +219,165 @@ def test_assign_and_the_comparison_agree_with_all_pairs(vectors, k, metric):
         np.testing.assert_allclose(table["distance"], nearest, atol=1e-12)
         np.testing.assert_allclose(lengths[range(len(data)), table["pick"]], nearest, atol=1e-12)
     mean = distances(vectors, vectors[result.indices], metric).min(axis=1).mean()
-    assert result.comparison.chosen == pytest.approx(mean, abs=3e-3)
+    assert result.comparison.chosen == pytest.approx(mean, abs=1e-12)
+    curve = true_curve(vectors, result.indices, metric)
+    np.testing.assert_allclose(result.gains, [0, *-np.diff(curve)], atol=1e-12)
+
+
+def true_curve(vectors, picks, metric, weights=None):
+    """The mean distance after each pick."""
+    nearest = np.minimum.accumulate(distances(vectors[picks], vectors, metric), axis=0)
+    return np.average(nearest, axis=1, weights=weights)
+
+
+def random_rows(rows, k):
+    """The rows that a result is compared with."""
+    return sampled(np.arange(rows), k, 0, "random")
+
+
+def with_a_large_column(rng, rows, values):
+    return np.column_stack([rng.choice(values, rows), rng.normal(size=(rows, 11))])
+
+
+AWKWARD = {
+    "prices": lambda rng, n: with_a_large_column(rng, n, [0, 2e4, 5e4, 1e5]),
+    "nanoseconds": lambda rng, n: with_a_large_column(rng, n, [1.6e18, 1.7e18, 1.8e18]),
+    "far clusters": lambda rng, n: (
+        1e9 * rng.normal(size=(4, 20))[np.arange(n) % 4] + rng.normal(size=(n, 20))
+    ),
+    "offset": lambda rng, n: 1e6 + rng.normal(size=(n, 12)),
+    "few dimensions": lambda rng, n: with_a_large_column(rng, n, [0, 1e9, 2e9])[:, :3],
+}
+
+
+@pytest.mark.parametrize("in_lists", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "metric"), [*((shape, "euclidean") for shape in AWKWARD), ("offset", "cosine")]
+)
+def test_picks_and_reports_are_right_at_any_scale_and_offset(shape, metric, in_lists):
+    vectors = AWKWARD[shape](np.random.default_rng(0), 1200)
+    with tuned(most_exact_neighbours=300 if in_lists else 2000):
+        result = representatives(vectors, 40, metric=metric)
+    assert share_of_greedys_gain(distances(vectors, vectors, metric), result.indices) > 0.9
+    check_reports(result, vectors, metric, rel=1e-6)
+
+
+def check_reports(result, vectors, metric, rel):
+    picks, table = np.sort(result.indices), result.assign(vectors)
+    lengths = distances(vectors[picks], vectors, metric)
+    np.testing.assert_array_equal(table["pick"], picks[lengths.argmin(axis=0)])
+    np.testing.assert_allclose(table["distance"], lengths.min(axis=0), rtol=1e-6, atol=1e-30)
+    by_chance = true_curve(vectors, random_rows(len(vectors), len(picks)), metric)[-1]
+    reported = result.comparison.chosen, result.comparison.random
+    assert reported == pytest.approx((lengths.min(axis=0).mean(), by_chance), rel=rel, abs=0)
+    return reported
+
+
+@pytest.mark.slow
+def test_a_column_of_large_numbers_among_many_rows():
+    rng = np.random.default_rng(0)
+    vectors = rng.normal(size=(20000, 12))
+    vectors[:, 0] = rng.choice([0, 2e4, 5e4, 1e5], 20000)
+    result = representatives(vectors, 200, metric="euclidean")
+    chosen, random = check_reports(result, vectors, "euclidean", rel=0.03)
+    assert chosen < 0.95 * random
+
+
+def test_assign_is_exact_for_rows_that_are_unlike_the_picks():
+    """The picks are far apart, and call for little precision. These rows are all but midway."""
+    picks = 1e4 * np.eye(12)
+    rows = 5e3 + 1e-6 * np.random.default_rng(0).normal(size=(200, 12))
+    assigned = representatives(picks, 12, metric="euclidean").assign(rows)["pick"]
+    np.testing.assert_array_equal(assigned, rows.argmax(axis=1))
+
+
+@pytest.mark.slow
+def test_every_one_of_some_nested_and_unequal_clusters_gets_a_pick():
+    rng, rows = np.random.default_rng(0), 30000
+    top, sub = rng.choice(10, rows, p=[0.7] + [0.3 / 9] * 9), rng.integers(0, 12, rows)
+    centres = rng.normal(size=(10, 1, 64)) + 0.1 * rng.normal(size=(10, 12, 64))
+    vectors = centres[top, sub] + 0.02 * rng.normal(size=(rows, 64))
+    result = representatives(vectors, 20)
+    assert set(top[result.indices[:10]]) == set(range(10))
+    # The best that can be done is a row of each small cluster, and of 11 parts of the large one.
+    parts = [(0, each) for each in range(11)] + [(each, 0) for each in range(1, 10)]
+    by_design = [np.flatnonzero((top == x) & (sub == y))[0] for x, y in parts]
+    chosen, _ = check_reports(result, vectors, "cosine", rel=0.03)
+    assert chosen < true_curve(vectors, by_design, "cosine")[-1]
+
+
+@pytest.mark.parametrize("in_lists", [False, True])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {},
+        {"include": [0, 1], "exclude": range(2, 1500, 2)},
+        {"stratify": np.arange(1500) % 4},
+        {"stratify": np.arange(1500) % 500},
+        {"weights": np.arange(1500) % 3},
+        {"like": slice(0, None, 2)},
+    ],
+)
+def test_tight_clusters_get_picks_beside_a_loose_one(arguments, in_lists):
+    rng, clusters = (
+        np.random.default_rng(0),
+        np.append(np.zeros(500, int), np.arange(1000) // 250 + 1),
+    )
+    centres = 4 * rng.normal(size=(5, 12))[[0, 1, 1, 2, 2]] + 2 * rng.normal(size=(5, 12))
+    vectors = centres[clusters] + np.where(clusters, 1e-3, 1)[:, None] * rng.normal(size=(1500, 12))
+    if "like" in arguments:
+        arguments = {"like": vectors[arguments["like"]]}
+    with tuned(most_exact_neighbours=100 if in_lists else 2000):
+        picks = np.array(picks_of(vectors, 40, metric="euclidean", **arguments))
+    assert np.bincount(clusters[picks]).tolist() == [36, 1, 1, 1, 1]
+    assert not set(picks) & set(arguments.get("exclude", ()))
+    assert picks[:2].tolist() == [0, 1] or "include" not in arguments
+    if "stratify" in arguments:
+        labels = arguments["stratify"]
+        assert np.bincount(labels[picks]).max() == math.ceil(40 / len(set(labels)))
+
+
+def test_a_few_far_rows_are_neither_missed_by_the_samples_nor_by_the_report():
+    vectors = np.random.default_rng(0).normal(size=(60_000, 3))
+    vectors[[7, 30_000]] = [[1e6, 0, 0], [0, 1e6, 0]]
+    result = representatives(vectors, 4, metric="euclidean")
+    assert {7, 30_000} < set(result.indices)
+    check_reports(result, vectors, "euclidean", rel=0.03)
+
+
+def test_a_sample_of_the_rows_gives_the_curve_to_within_a_few_percent():
+    vectors, weights = clustered(0, 40_000, 24), 1.0 + np.arange(40_000) % 5
+    result = representatives(vectors, 12, weights=weights)
+    assert result.comparison.is_estimate
+    curve = true_curve(vectors, result.indices, "cosine", weights)
+    np.testing.assert_allclose(result.comparison.curves[0], curve, rtol=0.03)
+
+
+def test_the_gains_and_the_plot_show_how_many_rows_are_enough():
+    rng = np.random.default_rng(0)
+    vectors = rng.normal(size=(40, 16)).repeat(50, 0) + 0.3 * rng.normal(size=(2000, 16))
+    result = representatives(vectors, 400)
+    assert sorted(result.indices[:40] // 50) == list(range(40))
+    assert result.gains[:40].sum() > 0.9 * result.coverage
+    chosen, random = (line.get_xydata() for line in result.plot().lines)
+    curve = true_curve(vectors, result.indices, "cosine")
+    np.testing.assert_allclose(chosen, np.column_stack([np.arange(400) + 1, curve]))
+    assert random[-1, 1] == result.comparison.random
+    assert random[39, 1] > 2 * chosen[39, 1]
+
+
+def test_many_labels_leave_the_choice_among_them_to_greedy():
+    rng = np.random.default_rng(0)
+    vectors = rng.normal(size=(20, 16)).repeat(200, 0) + 0.1 * rng.normal(size=(4000, 16))
+    picks = representatives(vectors, 20, stratify=np.arange(4000) // 4).indices
+    assert sorted(picks // 200) == list(range(20))
+
+
+def test_equal_remainders_do_not_go_to_the_first_labels():
+    labels = np.arange(400) // 4
+    picks = picks_of(VECTORS, 60, stratify=labels)
+    assert len(set(labels[picks])) == 60
+    assert 20 < np.count_nonzero(labels[picks] >= 50) < 40
 
 
 def test_a_result_tells_how_it_compares_with_a_random_choice():
@@ -226,7 +386,7 @@ def test_a_result_tells_how_it_compares_with_a_random_choice():
     assert chosen < 0.7 * random
     assert repr(result).startswith("Result: 8 of 400 rows; the mean cosine distance from a row to")
     assert result.ids == result.indices.tolist()
-    assert len(result.plot().lines) == 1
+    assert [line.get_label() for line in result.plot().lines] == ["chosen", "at random"]
     with pytest.raises(ValueError, match="assign gives"):
         result.explain(VECTORS)
     with pytest.raises(InputError, match=r"of 2 numbers, but .* have 24"):

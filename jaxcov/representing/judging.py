@@ -1,0 +1,185 @@
+"""How near some picks truly bring the rows, pick by pick, beside a random choice.
+
+The distances are exact. They are measured from a sample of the rows, the *judges*, which is drawn
+independently of those that the choice was made by. It grows until its means can be believed, and so
+takes in all the rows where a few of them could outweigh the rest.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.progress import progress_bar
+from jaxcov.common.sampling import sampled, shuffled
+from jaxcov.neighbours.ruler import Prepared, Ruler
+from jaxcov.neighbours.search import Search
+from jaxcov.neighbours.vectors import Vectors, by_metric
+from jaxcov.representing.demand import Demand
+from jaxcov.representing.kept import KeptVectors, keep
+from jaxcov.representing.ordering import JURORS, in_order_of_use
+from jaxcov.representing.sample import Priorities, Sample
+
+# The first judges make about so many pairs with the picks, and all of them no more than so many.
+_CHEAP_PAIRS, _MOST_PAIRS = 1 << 24, 1 << 30
+_FEWEST_JUDGES, _CHEAP_JUDGES = 1 << 11, 1 << 13
+# The standard error to aim for, as a share of the mean.
+_STANDARD_ERROR = 0.008
+# A row that is as far away as any can be should add no more than this share to the mean. Otherwise
+# rows that matter might have been missed altogether.
+_MOST_SWAY = 1 / 200
+# A sample that falls so little short is not worth drawing again.
+_NEARLY = 0.8
+# A row is *remote* if it is this many times as far from a pick, in a straight line, as is usual.
+_REMOTE = 4
+# So many picks, and judges with so many numbers in all, are compared at a time.
+_PICKS_AT_ONCE, _VALUES_AT_ONCE = 1 << 12, 1 << 21
+
+
+class Verdict(NamedTuple):
+    """What has been found of some `picks`, which are now in the order of their use.
+
+    Attributes:
+        curves: [2, picks], the mean distance after each pick, and after each random row.
+        judges: How many rows that should be measured from, to be believed.
+        remote_share: The share of the picks' mean distance that is due to remote rows.
+    """
+
+    picks: Ints
+    vectors: KeptVectors
+    curves: Floats
+    judges: int
+    is_estimate: bool
+    remote_share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """A measurer of choices among some `rows`, which are to stand for the `targets`."""
+
+    rows: Vectors
+    targets: Vectors
+    weights: Floats | None
+    demand: Demand
+    search: Search
+
+    def sample(self, count: int, purpose: str = "judges") -> Sample:
+        """Return a sample of the targets."""
+        return Priorities(len(self.targets), self.weights, self.search.seed, purpose).sample(count)
+
+    def verdicts(self, picks: Ints, judges: int = 0) -> Iterator[Verdict]:
+        """Order some picks, and measure them by at least so many `judges`, and then by enough."""
+        executor, fixed = self.search.executor, len(self.demand.include)
+        random, count = self._random_rows(len(picks)), _CHEAP_PAIRS // len(picks)
+        count = max(min(count, _CHEAP_JUDGES), _FEWEST_JUDGES, judges)
+        sample, jury = self.sample(count), self.sample(JURORS, "jury")
+        wanted = [self.rows.at(np.sort(each)) for each in (picks, random)]
+        wanted += [self.targets.at(each.positions) for each in (sample, jury)]
+        chosen, by_chance, judging, jurors = keep(wanted, executor)
+
+        few = chosen.matrix(sampled(picks, JURORS, 0, "ruler")), jurors.matrix(jury.positions)
+        ruler = Ruler.suiting(np.concatenate(few), self.rows.metric, self.search.device)
+        is_whole = len(jury.positions) == self._weighty
+        picks = in_order_of_use(picks, fixed, chosen, few[1], jury.shares, is_whole, ruler)
+        choices = (picks, chosen), (random, by_chance)
+        while True:
+            curves, distances = self._measure(choices, judging, sample.shares, ruler)
+            enough = max(count, self._enough(distances, sample.shares, len(picks)))
+            remote = self._remote_share(distances[0], sample.shares)
+            yield Verdict(picks, chosen, curves, enough, count < self._weighty, remote)
+            if count >= _NEARLY * enough:
+                return
+            sample = self.sample(count := enough)
+            [judging] = keep([self.targets.at(sample.positions)], executor)
+
+    def _remote_share(self, distances: Floats, shares: Floats) -> float:
+        mean, times = shares @ distances, _REMOTE ** (2 if self.rows.metric == "cosine" else 1)
+        return float(mean and shares @ np.where(distances > times * mean, distances, 0) / mean)
+
+    def _random_rows(self, count: int) -> Ints:
+        include, seed = self.demand.include, self.search.seed
+        others = np.setdiff1d(self.demand.allowed, include, assume_unique=True)
+        others = sampled(others, count - len(include), seed, "random")
+        return np.append(include, shuffled(others, seed, "random"))
+
+    @cached_property
+    def _weighty(self) -> int:
+        """The number of targets that weigh anything."""
+        return len(self.targets) if self.weights is None else int(np.count_nonzero(self.weights))
+
+    @cached_property
+    def _diameter(self) -> float:
+        return self.targets.diameter(self.search.executor)
+
+    def _enough(self, distances: Floats, shares: Floats, picks: int) -> int:
+        """Return how many judges it takes for the means of their distances to be believed."""
+        most = min(self._weighty, _MOST_PAIRS // picks)
+        means = distances @ shares
+        if len(shares) >= most or not means.all():
+            return most
+        variance = ((distances / means[:, None] - 1) ** 2 @ shares).max()
+        # The error of a sample falls faster as it comes to hold much of the whole.
+        for_error = variance / (_STANDARD_ERROR**2 + variance / self._weighty)
+        return int(min(most, max(for_error, self._diameter / means.min() / _MOST_SWAY)))
+
+    def _measure(
+        self,
+        choices: tuple[tuple[Ints, KeptVectors], ...],
+        judges: KeptVectors,
+        shares: Floats,
+        ruler: Ruler,
+    ) -> tuple[Floats, Floats]:
+        """Return each choice's curve, and the distance from each judge to the whole of it."""
+        falls, distances = np.zeros((len(choices), len(choices[0][0]))), []
+        batches = judges.batches(judges.positions, _VALUES_AT_ONCE // judges.dimensions + 1)
+        with progress_bar(self.search.executor.progress, "judging", len(shares), "rows") as advance:
+            for positions, matrix in batches:
+                own = ruler.prepared(matrix), shares[judges.positions.searchsorted(positions)]
+                found = [_approach(*own, *choice, ruler) for choice in choices]
+                falls += [each for each, _ in found]
+                distances.append([each for _, each in found])
+                advance(len(matrix))
+        last = np.hstack(distances)
+        # Adding up from the end loses no digits, however far the distance has fallen.
+        falls = np.column_stack([falls[:, 1:], last @ shares])
+        return falls[:, ::-1].cumsum(axis=1)[:, ::-1], last
+
+
+def _approach(
+    judges: Prepared, shares: Floats, picks: Ints, vectors: KeptVectors, ruler: Ruler
+) -> tuple[Floats, Floats]:
+    """Return how much nearer each pick brings some judges, and their distances after all.
+
+    The picks are taken in stages that double. A judge is seldom nearer to more than a few picks of
+    a stage than to all before it, and only those pairs need be measured.
+    """
+    best, falls = np.full(len(shares), np.inf), np.zeros(len(picks))
+    for start, stop in pairwise([0, *(1 << np.arange((len(picks) - 1).bit_length() + 1))]):
+        stage, found = picks[start:stop], []
+        turns = start + stage.argsort()
+        # Nothing is nearer than 0, and the picks that tie with it may be very many.
+        open_rows = np.flatnonzero(best > 0)
+        still_open = judges if len(open_rows) == len(best) else judges.at(open_rows)
+        for positions, matrix in vectors.batches(stage, _PICKS_AT_ONCE):
+            own, turns = turns[: len(positions)], turns[len(positions) :]
+            pairs = ruler.pairs(still_open, ruler.prepared(matrix), best[open_rows])
+            found += [(open_rows[rows], own[at], lengths) for rows, at, lengths in pairs]
+        if not found:
+            break
+        rows, turns, lengths = map(np.concatenate, zip(*found, strict=True))
+        order = np.lexsort((turns, rows))
+        rows, turns, lengths = rows[order], turns[order], lengths[order]
+        # Each round takes every judge's first pair that beats its best so far.
+        while len(nearer := np.flatnonzero(lengths < best[rows])):
+            rows, turns, lengths = rows[nearer], turns[nearer], lengths[nearer]
+            firsts = np.flatnonzero(np.diff(rows, prepend=-1))
+            moved, metric = rows[firsts], vectors.metric
+            if start:
+                fall = by_metric(best[moved], metric) - by_metric(lengths[firsts], metric)
+                np.add.at(falls, turns[firsts], shares[moved] * fall)
+            best[moved] = lengths[firsts]
+    return falls, by_metric(best, vectors.metric)
