@@ -1,7 +1,10 @@
 """Two small language models, which learn from some rows and give their perplexity on others.
 
-A row is an array of word ids from 1 up. 0 stands before a row, and ends it.
+A row is an array of ids of words or subwords, from 1 up. 0 stands before a row, and ends it.
 """
+
+import io
+from functools import cache
 
 import numpy as np
 
@@ -38,49 +41,74 @@ def kneser_ney(training, unseen, words):
     return float(np.exp(-np.log(chances).mean()))
 
 
-def recurrent(training, unseen, words, seed, steps, width=128, batch=32, length=32):
-    """A GRU with tied embeddings, after so many steps of Adam on windows of the rows end to end."""
+def subwords(texts, size):
+    """Learn so many subwords from some texts by BPE, and return a function from texts to rows."""
+    import sentencepiece
+
+    model = io.BytesIO()
+    sentencepiece.SentencePieceTrainer.train(
+        sentence_iterator=(line for text in texts for line in text.splitlines()),
+        model_writer=model,
+        model_type="bpe",
+        vocab_size=size,
+        # With bytes to fall back on, id 0, for what is unknown, is never used.
+        byte_fallback=True,
+        minloglevel=2,
+    )
+    encoder = sentencepiece.SentencePieceProcessor(model_proto=model.getvalue())
+    return lambda others: [np.array(row, np.int64) for row in encoder.encode(others)]
+
+
+def lstm(training, unseen, words, seed, epochs=5, width=128, batch=16, length=32):
+    """An LSTM with tied embeddings, after some epochs of Adam on the rows end to end."""
+    rng, (loss, learn) = np.random.default_rng(seed), _lstm_steps()
+    shapes = {"words": (words, width), "gates": (2 * width, 4 * width)}
+    weights = {name: rng.normal(0, 0.05, shape).astype("f4") for name, shape in shapes.items()}
+    weights["bias"] = np.zeros(words, "f4")
+    zeros = {name: np.zeros_like(values) for name, values in weights.items()}
+
+    def batches(rows):
+        text = np.concatenate([np.append(rows[at], 0) for at in rng.permutation(len(rows))])
+        starts = rng.permutation(np.arange(0, len(text) - length, length))
+        starts = starts[: len(starts) // batch * batch].reshape(-1, batch, 1)
+        return list(text[starts + np.arange(length + 1)])
+
+    steps, state = [x for _ in range(epochs) for x in batches(training)], (weights, zeros, zeros)
+    for done, windows in enumerate(steps):
+        state = learn(*state, windows, done + 1, 0.01 * (1 - done / len(steps)))
+    # Every model is measured on the same windows.
+    rng = np.random.default_rng(0)
+    return float(np.exp(np.mean([loss(state[0], windows) for windows in batches(unseen)[:256]])))
+
+
+@cache
+def _lstm_steps():
+    """The compiled loss on a batch of windows, and a step of Adam."""
     import jax
     import jax.numpy as jnp
 
-    rng = np.random.default_rng(seed)
-
-    def stream(rows):
-        return np.concatenate([np.append(rows[at], 0) for at in rng.permutation(len(rows))])
-
     def loss(weights, windows):
         def step(state, embedded):
-            both = jnp.concatenate([embedded, state], axis=1)
-            reset, update = jnp.split(jax.nn.sigmoid(both @ weights["gates"]), 2, axis=1)
-            new = jnp.tanh(jnp.concatenate([embedded, reset * state], axis=1) @ weights["state"])
-            state = state + update * (new - state)
-            return state, state
+            output, cell = state
+            gates = jnp.concatenate([embedded, output], axis=1) @ weights["gates"]
+            new, admitted, kept, shown = jnp.split(gates, 4, axis=1)
+            cell = jax.nn.sigmoid(kept + 1) * cell + jax.nn.sigmoid(admitted) * jnp.tanh(new)
+            output = jax.nn.sigmoid(shown) * jnp.tanh(cell)
+            return (output, cell), output
 
         inputs, wanted = weights["words"][windows[:, :-1].T], windows[:, 1:].T
-        _, states = jax.lax.scan(step, jnp.zeros((len(windows), width)), inputs)
-        logs = jax.nn.log_softmax(states @ weights["words"].T + weights["bias"])
+        _, outputs = jax.lax.scan(step, (jnp.zeros_like(inputs[0]),) * 2, inputs)
+        logs = jax.nn.log_softmax(outputs @ weights["words"].T + weights["bias"])
         return -jnp.take_along_axis(logs, wanted[..., None], axis=2).mean()
 
-    @jax.jit
-    def learn(weights, means, squares, windows, done):
+    def learn(weights, means, squares, windows, turn, rate):
         slopes = jax.grad(loss)(weights, windows)
         means = jax.tree.map(lambda x, slope: 0.9 * x + 0.1 * slope, means, slopes)
         squares = jax.tree.map(lambda x, slope: 0.99 * x + 0.01 * slope**2, squares, slopes)
-        rate = 0.01 * (1 - done / steps) * (1 - 0.99 ** (done + 1)) ** 0.5 / (1 - 0.9 ** (done + 1))
+        rate *= (1 - 0.99**turn) ** 0.5 / (1 - 0.9**turn)
         moved = jax.tree.map(
             lambda x, m, s: x - rate * m / (s**0.5 + 1e-8), weights, means, squares
         )
         return moved, means, squares
 
-    shapes = {"words": (words, width), "gates": (2 * width, 2 * width), "state": (2 * width, width)}
-    weights = {x: rng.normal(0, 0.05, shapes[x]).astype("f4") for x in shapes}
-    weights["bias"] = np.zeros(words, "f4")
-    state = weights, *[jax.tree.map(np.zeros_like, weights)] * 2
-    text, places = stream(training), np.arange(length + 1)
-    for done in range(steps):
-        state = learn(
-            *state, text[rng.integers(len(text) - length, size=(batch, 1)) + places], done
-        )
-    text, measure = np.concatenate([np.append(row, 0) for row in unseen]), jax.jit(loss)
-    starts = np.linspace(0, len(text) - length - 1, 64 * batch).astype(int).reshape(64, batch, 1)
-    return float(np.exp(np.mean([measure(state[0], text[each + places]) for each in starts])))
+    return jax.jit(loss), jax.jit(learn)

@@ -2,7 +2,7 @@
 
 TEXTS holds WikiText-2's `test.txt` and `valid.txt`, and TREC and SST-2 as `TREC.train.all`,
 `TREC.test.all`, `stsa.binary.train` and `stsa.binary.test`, with a label before each line's text.
-The output is Markdown.
+It also holds the JSON files that `RECORDS` names. The output is Markdown.
 """
 
 import json
@@ -17,10 +17,17 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.corpora import paragraphs
-from benchmarks.language_models import kneser_ney, recurrent
+from benchmarks.language_models import kneser_ney, lstm, subwords
 from benchmarks.measure import absolute_path, cold, in_turn, print_tables, table_parser
 
-_NEURAL_WORDS = 4000
+_SUBWORDS = 1024
+RECORDS = {
+    "Code Alpaca, instructions": "new_codealpaca.json",
+    "Alpaca, instructions": "alpaca_en_demo.json",
+    "chats with tools": "glaive_toolcall_en_demo.json",
+    "chats with feedback": "kto_en_demo.json",
+    "C4, web pages": "c4_demo.jsonl",
+}
 
 
 def choose(texts, k=None, **arguments):
@@ -41,10 +48,10 @@ def first_within(order, rows, budget):
     return order[np.cumsum([len(rows[at]) for at in order]) <= budget]
 
 
-def at_random(rows, picks, seed):
-    """A random choice of as many tokens as some picks have."""
+def at_random(rows, picks, seed, times=1):
+    """A random choice of so many times as many tokens as some picks have."""
     order = np.random.default_rng(seed).permutation(len(rows))
-    return first_within(order, rows, sum(len(rows[at]) for at in picks))
+    return first_within(order, rows, times * sum(len(rows[at]) for at in picks))
 
 
 def spread(values, digits=0):
@@ -118,24 +125,54 @@ def trigram_model(given):
             yield name, tokens, spread(chance), f"{ours:,.0f}", change(ours, chance)
 
 
+def record_texts(path):
+    """What is said in each record of a JSON file, as one text."""
+
+    def said(record):
+        turns = record.get("conversations") or record.get("messages") or []
+        fields = "instruction", "input", "output", "text", "value", "content"
+        return [each[name] for each in (record, *turns) for name in fields if each.get(name)]
+
+    with open(path) as file:
+        records = list(map(json.loads, file)) if path.suffix == ".jsonl" else json.load(file)
+    return ["\n".join(said(record)) for record in records]
+
+
+def lengths(given):
+    """The length of a tenth of the rows, and the share of recurring n-grams that they hold"""
+    import jaxcov
+
+    yield "corpus", "rows", "mean tokens", "the picks', as a share", "held", "at random"
+    corpora = [(name, record_texts(given.texts / file)) for name, file in RECORDS.items()]
+    for name, texts, *_ in *corpora, *plain_corpora(given):
+        result = jaxcov.representatives(texts, "10%")
+        tokens = np.array([len(re.findall(r"\w+", text)) for text in texts])
+        ratio, found = tokens[result.indices].mean() / tokens.mean(), result.comparison
+        shares = (f"{each:.2f}" for each in (ratio, found.chosen, found.random))
+        yield name, f"{len(texts):,}", f"{tokens.mean():,.0f}", *shares
+
+
 def neural_model(given):
-    """The perplexity on unseen text of a small GRU that learns from a tenth, over three seeds"""
-    yield "corpus", "steps", "at random", "chosen", "change"
-    corpora = [each for each in plain_corpora(given) if each[0].endswith("paragraph")]
-    for (name, texts, unseen), steps in zip(corpora, (100, 600), strict=True):
-        rows, unseen_rows, words = numbered(texts, unseen)
-        # The pool's commonest words keep an id of their own, and all others share the last.
-        counts, ids = np.bincount(np.concatenate(rows), minlength=words), np.empty(words, np.int64)
-        ids[(-counts).argsort(kind="stable")] = np.arange(1, words + 1).clip(max=_NEURAL_WORDS - 1)
-        test, picks = [ids[row] for row in unseen_rows], choose(texts, budget="10%")
-        ours, chance = (
-            [
-                recurrent([ids[rows[x]] for x in each], test, _NEURAL_WORDS, seed, steps)
-                for seed, each in enumerate(choices)
-            ]
-            for choices in ([picks] * 3, [at_random(rows, picks, seed) for seed in range(3)])
+    """The perplexity on unseen text of a small LSTM that learns from a tenth, over three seeds"""
+    yield "corpus", "subwords", "chosen", "at random", "change", "half as much again, at random"
+    prose, _, _, (name, *_) = plain_corpora(given)
+    files = (linux(given.corpora)[each] for each in ("pool", "unseen"))
+    code, unseen_code = (paragraphs(dict(list(each.items())[::12])) for each in files)
+    tasks = record_texts(given.texts / RECORDS[label := "Code Alpaca, instructions"])
+    corpora = prose, (name, code, unseen_code), (label, tasks[500:], tasks[:500])
+    for name, texts, unseen in corpora:
+        encode, picks = subwords(texts, _SUBWORDS), choose(texts, budget="10%")
+        rows, test = encode(texts), encode(unseen)
+        choices = [
+            [picks] * 3,
+            *([at_random(rows, picks, seed, times) for seed in range(3)] for times in (1, 1.5)),
+        ]
+        ours, chance, more = (
+            [lstm([rows[x] for x in own], test, _SUBWORDS, seed) for seed, own in enumerate(each)]
+            for each in choices
         )
-        yield name, steps, spread(chance, 1), spread(ours, 1), change(np.mean(ours), chance)
+        size, ratio = f"{sum(len(rows[at]) for at in picks):,}", change(np.mean(ours), chance)
+        yield name, size, spread(ours, 1), spread(chance, 1), ratio, spread(more, 1)
 
 
 def labelled_sets(given):
@@ -235,7 +272,7 @@ def target(given):
 
 
 # The first times other processes, which would inherit the size that this one has afterwards.
-TABLES = speed, trigram_model, classifier, target, neural_model
+TABLES = speed, lengths, trigram_model, classifier, target, neural_model
 
 if __name__ == "__main__":
     parser = table_parser(__doc__, TABLES)
