@@ -36,7 +36,7 @@ from jaxcov.sets.summary import Reading
 
 # Among many points, the errors of rounding to a few steps cancel. Among few they do not, but more
 # steps are then cheap: there are as many as give about so many elements in all.
-_FEWEST_STEPS, _MOST_STEPS, _CHEAP_ELEMENTS = 4, 14, 1 << 15
+_FEWEST_STEPS, _MOST_STEPS, _CHEAP_ELEMENTS = 7, 14, 1 << 15
 
 MOST_ROWS = 1 << 30
 """An *edge* is one uint64: from the top, a candidate and a point in 30 bits each, and the steps."""
