@@ -89,7 +89,8 @@ class Gains:
 
     def __call__(self, keys: Keys, rows: Ints) -> NDArray[Any]:
         gains, left = [], list[Ints]()
-        names = first_occurrences(keys) if self.objective.counts_elements else None
+        names = first_occurrences(keys) if self.objective.multicover == 1 else None
+        weights = None if self.objective.weights is None else self.objective.weights(keys)
         for turn_of_row, length in zip(self.turns.host, self.lengths, strict=True):
             turns = gathered(turn_of_row, rows)
             if names is None:
@@ -98,8 +99,12 @@ class Gains:
                 np.add.at(totals := np.zeros(length + 1, earned.dtype), turns[order], earned)
             else:
                 np.minimum.at(earliest := np.full(len(keys), length, np.int32), names, turns)
-                totals = np.bincount(earliest, minlength=length + 1)
-                if self.leftovers and not left:
+                if weights is None:
+                    totals = np.bincount(earliest, minlength=length + 1)
+                else:
+                    totals = np.zeros(length + 1, np.result_type(weights, np.int64))
+                    np.add.at(totals, earliest, weights.astype(totals.dtype))
+                if self.leftovers and not left and weights is None:
                     is_left = gathered(earliest, names) == length
                     left = [np.bincount(rows.compress(is_left), minlength=len(turn_of_row))]
             gains.append(totals[:length])

@@ -70,10 +70,20 @@ def read_parts(
         for batch in part.batches(load, signs, wanted):
             keys, stop = batch.keys, start + len(batch)
             sets = Candidates.whole(np.arange(start, stop), batch, part.is_distinct)
+            if wanted is not None and (objective.demands or objective.weights) and len(sets):
+                sets = _emptied_but_for(sets, wanted)
             result = slot.task(objective.apply(sets), site.device)
             checksum = None if part.is_distinct else _checksum(batch)
             yield Report(result, part.place, start, len(batch), len(keys), checksum, signs)
             start = stop
+
+
+def _emptied_but_for(sets: Candidates, wanted: Ints) -> Candidates:
+    """Return the same sets with entries only in the `wanted` ones, so as to look up no others."""
+    rows, sizes = sets.rows_of(wanted), np.zeros(len(sets), np.int64)
+    sizes[rows] = sets.sizes[rows]
+    batch = Batch.of_sizes(sizes, sets.batch.gather(sets.batch.keys, rows))
+    return Candidates.whole(sets.positions, batch, sets.distinct)
 
 
 def leave_parts(
