@@ -1,8 +1,8 @@
 """`TUNING`: the sizes at which jaxcov changes its way of working, all in one value.
 
-They are set for speed on real data, and none of them changes what exact greedy picks. Tests shrink
-them, so that small data takes the paths that large data does. A cluster's workers keep the
-defaults. A *load* is the number of some sets plus the number of their entries.
+They are set for speed on real data, and none of them changes what exact greedy picks of given sets.
+Tests shrink them, so that small data takes the paths that large data does. A cluster's workers keep
+the defaults. A *load* is the number of some sets plus the number of their entries.
 """
 
 from collections.abc import Iterator
@@ -96,6 +96,9 @@ class Tuning:
     """It never aims at fewer than this, below which it would be noisy and save nothing."""
     first_scan_sample_floor: int = 1 << 13
     """The least λ at which the first scan samples, so that its sample can serve refinement too."""
+
+    few_tokens: int = 1 << 21
+    """Among up to so many tokens, `representatives` seeks every n-gram, as that is quick."""
 
     # Exact search.
     few_sets: int = 100

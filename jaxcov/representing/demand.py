@@ -100,6 +100,17 @@ class Demand:
         """The rising positions of the rows that may be chosen."""
         return np.delete(np.arange(self.rows), self.exclude)
 
+    @property
+    def all_tokens(self) -> int:
+        assert self.tokens is not None
+        return int(self.tokens.sum(dtype=np.int64))
+
+    @property
+    def share(self) -> float:
+        """About what share of some rows of text is to be chosen."""
+        by_rows = 1 if self.k is None else self.k / self.rows
+        return min(by_rows, 1 if self.budget is None else self.budget / self.all_tokens)
+
     def tokens_in(self, rows: Ints) -> int:
         """Return the number of tokens in some rows of text."""
         assert self.tokens is not None

@@ -5,6 +5,10 @@ too, and so how likely unseen text is to; one that only its own document holds s
 rest. With `like`, it weighs the number of those other documents that hold it.
 
 Greedy goes by gain per token. For a number of rows, `lengths` keeps that from favouring fragments.
+
+An n-gram is *common* if a random choice would hold it several times. Those are half of the entries,
+and most of greedy's work, since they make every gain fall many times over. So a large choice is
+made without them, and then takes in the few that it has missed.
 """
 
 from collections.abc import Iterator
@@ -16,11 +20,13 @@ import numpy as np
 from jaxcov.common.amounts import exact_dot
 from jaxcov.common.arrays import Ints, as_numpy, narrowed
 from jaxcov.common.sampling import shuffled
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.lookup import BundleLookup
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.numbering.index import index_of
 from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.numbering.valuation import Valuation
+from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
 from jaxcov.engine.runs.run import Run
@@ -39,6 +45,9 @@ from jaxcov.solving.means import Means
 
 # With less than this share of a budget left, another round of greedy is not worth its scans.
 _SPENT = Fraction(1, 1000)
+# An n-gram is common if a random choice would hold it this many times. So the common ones that are
+# missed can take up no more than one pick in this many.
+_COMMON = 5
 # Each round for `like` lets its n-grams earn this many times as often as the last.
 _MULTICOVER_GROWTH = 4
 
@@ -68,28 +77,25 @@ class TextChoice:
         if len(tokens) and not tokens.any():
             raise InputError(f"no row of {corpus.place} has any text; check column= or columns=")
         demand = self.demand.within(self.budget, tokens)
-        picks, gains, run = self._pick(scanner, numbering, demand)
+        picks, run = self._pick(scanner, numbering, demand)
 
+        spent = demand.tokens_in(picks)
         chance, baseline = replace(demand, k=len(picks), budget=None, strata=()), "as many rows"
         if self.budget is not None:
-            chance = replace(chance, k=None, budget=demand.tokens_in(picks))
+            chance = replace(chance, k=None, budget=spent)
             baseline = "as many tokens"
         order = shuffled(demand.allowed, self.means.seed, "random")
         plain = Run(Problem(space=run.problem.space), scanner)
-        weight = Objective(weights=BundleLookup(numbering.bundles.weights)).total
-        held, count = plain.union_total(weight, picks), plain.elements_in(picks)
-        by_chance = plain.union_total(weight, chance.extended(demand.include, order))
-        if gains.sum() < held:
-            # Rows that came after the first round of greedy have gained too.
-            gains = run.count(picks)[0]
-        gains = np.pad(gains, (0, len(picks) - len(gains)))
+        weighted = Objective(weights=BundleLookup(numbering.bundles.weights))
+        random_rows = chance.extended(demand.include, order)
+        gains, by_chance = plain.count(picks, random_rows, objective=weighted)
         whose = "recurring n-grams" if self.like is None else "like's n-grams"
-        chosen, random = (each / max(total, 1) for each in (held, by_chance))
+        chosen, random = (int(each.sum()) / max(total, 1) for each in (gains, by_chance))
         comparison = Comparison(
             f"share of {whose} held", chosen, random, baseline, demand.rows, False
         )
         inspector = RowInspector(reopen, self.sets._picks(picks), None)
-        return Choice(inspector, gains, count, comparison, run, demand.tokens_in(picks))
+        return Choice(inspector, gains, plain.elements_in(picks), comparison, run, spent)
 
     def _numbered(self) -> tuple[Scanner, Numbering, int]:
         """Count and number the n-grams. Returns their scanner, numbering and total weight."""
@@ -108,24 +114,43 @@ class TextChoice:
             warn("like has no n-gram in common with the source, so the choice is a random one")
         return scanner, numbering, exact_dot(weights, fills) if others is None else others.entries
 
-    def _pick(
-        self, scanner: Scanner, numbering: Numbering, demand: Demand
-    ) -> tuple[Ints, Ints, Run]:
-        """Return the picks, the gains of those that the first round made, and the engine's run."""
+    def _pick(self, scanner: Scanner, numbering: Numbering, demand: Demand) -> tuple[Ints, Run]:
+        """Return the picks, and the engine's first run."""
         picks, first = demand.include, None
         for limits, filling in limits_in_turn(demand, follows_like=self.like is not None):
+            if first is None and self.like is None and demand.all_tokens > TUNING.few_tokens:
+                picks, first = self._uncommon_first(scanner, numbering, demand, limits)
             for objective in self._objectives(numbering, demand):
                 if first is not None and demand.is_met_by(picks, _SPENT):
                     break
                 before = len(picks)
-                picks, gains, run = greedy_picks(scanner, numbering, objective, limits, picks)
-                first = first or (np.append(run.count(demand.include)[0], gains), run)
+                picks, _, run = greedy_picks(scanner, numbering, objective, limits, picks)
+                first = first or run
                 if len(picks) == before and objective.multicover > max(before, 1):
                     break
             if filling is not None:
                 picks = self._filled(filling, picks)
         assert first is not None
-        return picks, *first
+        return picks, first
+
+    def _uncommon_first(
+        self, scanner: Scanner, numbering: Numbering, demand: Demand, limits: Limits
+    ) -> tuple[Ints, Run]:
+        """Choose by the n-grams that are not common, and make room for any common ones missed."""
+        weights, whole = numbering.bundles.weights, next(self._objectives(numbering, demand))
+        is_common = (weights + 1.0) * demand.share >= _COMMON
+        uncommon, common = (
+            replace(whole, demands=BundleLookup((each & (weights > 0)).view(np.uint8)))
+            for each in (~is_common, is_common)
+        )
+        picks, _, run = greedy_picks(scanner, numbering, uncommon, limits, demand.include)
+        if not is_common.any():
+            return picks, run
+        kept = max(len(picks) - len(picks) // _COMMON, len(demand.include))
+        # The rows that hold a missed n-gram may all lie in a band that is full.
+        unbanded = replace(limits, groups=None)
+        mended, _, _ = greedy_picks(scanner, numbering, common, unbanded, picks[:kept])
+        return demand.extended(mended, picks[kept:]), run
 
     def _filled(self, demand: Demand, picks: Ints) -> Ints:
         """Add random rows for as long as the demand has room for any, and empty ones last."""

@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from instances import memory_limits, miniature
 
 from jaxcov import InputError, InputWarning, max_coverage, min_cover, read_sets, representatives
+from jaxcov.common.tuning import tuned
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*come out empty", "ignore:like has no n-gram")
 
@@ -208,6 +209,42 @@ def test_many_labels_leave_the_choice_among_them_to_greedy(size):
 def test_a_column_with_no_text_is_refused(texts):
     with pytest.raises(InputError, match="has any text"):
         representatives(pa.table({"text": texts, "n": range(len(texts))}), 1, column="text")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"k": "10%"},
+        {"budget": "10%"},
+        {"budget": "30%", "stratify": np.arange(len(PARAGRAPHS)) % 3},
+        {"k": 300, "include": [5, 1], "exclude": range(9, 99)},
+    ],
+)
+def test_leaving_out_common_ngrams_costs_next_to_nothing(arguments):
+    texts = [" ".join(re.findall("[a-z]+", each)) for each in PARAGRAPHS]
+    whole = representatives(texts, **arguments)
+    with tuned(few_tokens=0):
+        result = representatives(texts, **arguments)
+        assert (
+            representatives(texts, memory_limit=2**20, **arguments).to_arrow() == result.to_arrow()
+        )
+    picks, chance = result.indices.tolist(), whole.comparison.random
+    assert picks != whole.indices.tolist()
+    assert result.comparison.chosen - chance > 0.95 * (whole.comparison.chosen - chance)
+    assert result.gains.tolist() == marginal_gains(texts, picks)
+    assert len(set(picks)) == len(picks)
+    assert len(picks) == len(whole.indices) if "k" in arguments else result.cost == whole.cost
+    assert picks[:2] == [5, 1] or "include" not in arguments
+    assert not set(picks) & set(arguments.get("exclude", ()))
+
+
+@pytest.mark.parametrize("size", ["k", "budget"])
+def test_rows_that_have_only_common_ngrams_still_get_a_pick(size):
+    notices = [f"notice{at} applies{at} here{at}" for at in range(10)]
+    texts = [*notices * 100, *corpus(1, 1000, words=900)]
+    with tuned(few_tokens=0):
+        picks = representatives(texts, **{size: "10%"}).indices
+    assert sorted(picks[picks < 1000] % 10) == list(range(10))
 
 
 def test_once_all_is_covered_new_rows_come_before_copies_and_empty_rows_last():
