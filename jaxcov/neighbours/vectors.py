@@ -75,10 +75,26 @@ class Vectors:
                 elif low < high:
                     yield matrix.take(self.positions[low:high] - start, axis=0)
 
+    def batches(self, rows: int) -> Iterator[NDArray[Any]]:
+        """Yield the vectors in order, so many `rows` at a time."""
+        waiting, count = [], 0
+        for matrix in self.read():
+            waiting.append(matrix)
+            if (count := count + len(matrix)) >= rows:
+                joined = np.concatenate(waiting) if len(waiting) > 1 else matrix
+                *whole, rest = np.split(joined, range(rows, count + 1, rows))
+                yield from whole
+                waiting, count = [rest], len(rest)
+        if count:
+            yield np.concatenate(waiting)
+
     def fetch(self, executor: Executor) -> Iterator[NDArray[Any]]:
         """Yield what `read` does, but have an executor do the reading."""
+        # Only a few results of a task are read ahead, so small ones would leave a thread idle.
+        rows = executor.task_bytes // (32 * self.dimensions) + 1
+        tasks = [(run, rows) for run in self._runs(executor)]
         with progress_bar(executor.progress, "reading", len(self), "rows") as advance:
-            for matrix in executor.map(_read_vectors, self._tasks(executor)):
+            for matrix in executor.map(_read_vectors, tasks):
                 advance(len(matrix))
                 yield matrix
 
@@ -90,20 +106,23 @@ class Vectors:
         """Return a distance, by the metric, that no two of the vectors are further apart than."""
         if self.metric == "cosine":
             return 2
-        corners = np.concatenate(list(executor.map(_box_around, self._tasks(executor))))
+        corners = np.concatenate(list(executor.map(_box_around, zip(self._runs(executor)))))
         return math.dist(corners.min(axis=0), corners.max(axis=0))
 
-    def _tasks(self, executor: Executor) -> list[list["Vectors"]]:
-        return [[run] for _, run in self.shares(executor.task_bytes // (8 * self.dimensions) + 1)]
+    def _runs(self, executor: Executor) -> list["Vectors"]:
+        return [run for _, run in self.shares(executor.task_bytes // (16 * self.dimensions) + 1)]
 
 
-def _read_vectors(site: Site, vectors: Vectors) -> Iterator[NDArray[Any]]:
-    return vectors.read()
+def _read_vectors(site: Site, vectors: Vectors, rows: int) -> Iterator[NDArray[Any]]:
+    return vectors.batches(rows)
 
 
 def _box_around(site: Site, vectors: Vectors) -> Iterator[NDArray[Any]]:
+    corners = []
     for matrix in vectors.read():
-        yield np.stack([matrix.min(axis=0), matrix.max(axis=0)])
+        corners += [matrix.min(axis=0), matrix.max(axis=0)]
+    if corners:
+        yield np.stack([np.min(corners, axis=0), np.max(corners, axis=0)])
 
 
 def in_space(vectors: NDArray[Any], metric: Metric, dtype: type = np.float32) -> NDArray[Any]:
