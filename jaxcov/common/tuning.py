@@ -114,8 +114,12 @@ class Tuning:
     most_exact_neighbours: int = 1 << 14
     """Up to so many candidates are compared with every point. Lists would save little time."""
     tile_rows: tuple[int, int] = 512, 128
-    """The only lengths of a tile, the longer first. Each pair of them costs a compilation."""
-    probes: int = 6
+    """The lengths of a tile whose distances all come back. One of queries is half the first."""
+    stacks: tuple[int, int, int, int] = 4, 256, 64, 128
+    """The tiles in a stack of queries, and the rows of each; then the same for candidates."""
+    accelerator_stacks: tuple[int, int, int, int] = 128, 512, 256, 256
+    """The same on an accelerator, where a call costs more than much padding does."""
+    probes: int = 4
     """The number of lists in which a point's neighbours are sought, its own among them."""
 
     # Clusters.

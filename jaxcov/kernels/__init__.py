@@ -11,18 +11,19 @@ JAX takes a second and over 100 MiB to import, and many calls need no kernel.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["close_covered", "count_open", "distance_codes", "horner", "sample"]
+__all__ = ["close_covered", "count_open", "distance_codes", "horner", "keep_lowest", "sample"]
 
 _HOMES = {
     "close_covered": "lookup",
     "count_open": "gains",
     "distance_codes": "distances",
     "horner": "hashing",
+    "keep_lowest": "distances",
     "sample": "gains",
 }
 
 if TYPE_CHECKING:
-    from jaxcov.kernels.distances import distance_codes
+    from jaxcov.kernels.distances import distance_codes, keep_lowest
     from jaxcov.kernels.gains import count_open, sample
     from jaxcov.kernels.hashing import horner
     from jaxcov.kernels.lookup import close_covered

@@ -1,10 +1,12 @@
 """Squared Euclidean distances between two tiles of vectors, by a product or by subtracting."""
 
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcov.kernels.inputs import DROPPED_BITS, Tile
+from jaxcov.kernels.inputs import DROPPED_BITS, PADDING, Tile
 
 # XLA fuses a written-out sum of so many columns, which is far quicker than a reduction.
 _COLUMNS_AT_ONCE = 16
@@ -16,13 +18,50 @@ def distance_codes(queries: Tile, candidates: Tile) -> Array:
 
     Such codes sort as the distances do, and leave room in 64 bits for the pair that has them.
     """
+    return _bits(queries, candidates) >> DROPPED_BITS
+
+
+@jax.jit
+def keep_lowest(
+    lowest: Array, plan: Array, queries: Tile, candidates: Tile, columns: Array
+) -> tuple[Array, Array]:
+    """Compare each of a stack of tiles of queries with its next tile in a stack of candidates.
+
+    The candidates are dealt into bins, and a query keeps only its nearest two in each bin. That
+    costs next to nothing beside the product, whereas `lax.top_k` would double the time.
+
+    Args:
+        lowest: int32[tiles, queries, 2, bins], what has been kept so far. Each is a code with a
+            column in its dropped bits, or else `PADDING`.
+        plan: int32[2, tiles], the next tile of candidates for each, and that at which it stops.
+        columns: int32[tiles, candidates], the column of each, or else `PADDING`.
+
+    Returns:
+        What is now kept, and the plan for the next call.
+    """
+    turns, stops = plan
+    due = jnp.minimum(turns, stops - 1)
+    own, names = jax.tree.map(lambda x: x.take(due, axis=0, mode="clip"), (candidates, columns))
+    names = jnp.where((turns < stops)[:, None], names, PADDING)
+    packed = jax.vmap(_bits)(queries, own) >> DROPPED_BITS << DROPPED_BITS | names[:, None, :]
+    parts = jnp.split(packed, packed.shape[2] // lowest.shape[3], axis=2)
+    kept = reduce(_lowest_two, parts, (lowest[:, :, 0], lowest[:, :, 1]))
+    return jnp.stack(kept, axis=2), jnp.stack([turns + 1, stops])
+
+
+def _lowest_two(best: tuple[Array, Array], new: Array) -> tuple[Array, Array]:
+    first, second = best
+    return jnp.minimum(first, new), jnp.minimum(second, jnp.maximum(first, new))
+
+
+def _bits(queries: Tile, candidates: Tile) -> Array:
+    """Return the bits of each squared distance as a float32, which sort as the distances do."""
     if queries.factors is None:
         squares = _by_subtracting(queries.components, candidates.components)
     else:
         squares = _by_product(queries, candidates)
-    bits = lax.bitcast_convert_type(squares.astype(jnp.float32), jnp.int32)
     # Rounding can leave a square just below zero, whose bits are then a negative integer.
-    return jnp.maximum(bits, 0) >> DROPPED_BITS
+    return jnp.maximum(lax.bitcast_convert_type(squares.astype(jnp.float32), jnp.int32), 0)
 
 
 def _by_product(queries: Tile, candidates: Tile) -> Array:

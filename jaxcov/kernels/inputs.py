@@ -11,6 +11,9 @@ PRIME = 2**61 - 1
 DROPPED_BITS = 11
 """The low bits of a float32 that a *code* leaves out. The 20 that remain are good to 1 in 4,096."""
 
+PADDING = 2**31 - 1
+"""What stands for no candidate at all, among codes that have their columns in the dropped bits."""
+
 FEW_DIMENSIONS = 8
 """In up to so many dimensions, subtracting is about as quick as a product."""
 

@@ -55,6 +55,17 @@ def put(arrays: Any, device: Device) -> Any:
     return jax.device_put(arrays, _jax_device(device))
 
 
+def get(arrays: Any) -> Any:
+    """Return the host's copy of a device's array, or of a pytree of them."""
+    import jax
+
+    return jax.device_get(arrays)
+
+
+def is_accelerator(device: Device) -> bool:
+    return bool(_jax_device(device).platform != "cpu")
+
+
 @contextmanager
 def default_device(device: Device | str) -> Iterator[None]:
     """Make a device, or one of some platform, the default in this thread."""

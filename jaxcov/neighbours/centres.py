@@ -12,9 +12,10 @@ from jaxcov.common.sampling import position_hashes, sampled, shuffled
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor
 from jaxcov.kernels.runtime import Device
+from jaxcov.neighbours.bins import nearest_in_bins
 from jaxcov.neighbours.coding import Coded, Coder, has_scales, write_coded
 from jaxcov.neighbours.precision import SAMPLED_ROWS, narrowest_coder
-from jaxcov.neighbours.tiles import distances_of, nearest
+from jaxcov.neighbours.tiles import distances_of
 from jaxcov.neighbours.vectors import Vectors
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.stored import ArraySpool
@@ -50,7 +51,7 @@ class Centres:
         self, rows: Coded, positions: Ints, count: int, device: Device
     ) -> tuple[Ints, NDArray[np.float32]]:
         """Return a list of each of the `count` nearest centres of each row, and the distances."""
-        centres, codes = nearest(rows, self.coded.host, count, device)
+        centres, codes = nearest_in_bins(rows, self.coded.host, count, device)
         deals = (position_hashes(positions, 0, "lists") >> np.uint64(1)).view(np.int64)
         lists = self.first_lists[centres] + deals[:, None] % np.diff(self.first_lists)[centres]
         return lists, distances_of(codes)
@@ -66,7 +67,7 @@ def find_centres(
     centres = sample[shuffled(np.arange(len(sample)), seed, "centres")[:count]]
     with progress_bar(executor.progress, "clustering", _ROUNDS + 1, "rounds") as advance:
         for round in range(_ROUNDS + 1):
-            nearest_centres = nearest(sample, centres, 1, device).candidates[:, 0]
+            nearest_centres = nearest_in_bins(sample, centres, 1, device).candidates[:, 0]
             used, owners, sizes = np.unique(
                 nearest_centres, return_inverse=True, return_counts=True
             )

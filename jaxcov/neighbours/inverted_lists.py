@@ -6,6 +6,7 @@ It takes four stages, with a shuffle between each two:
 2. A list's points are compared with its candidates. That gives each point a *limit*, beyond which
    no neighbour can lie. The points then go, with their limits, to the other lists that they probe.
 3. A list's visitors are compared with its candidates, and the few pairs within the limits are kept.
+   Each pair serves both its rows, which finds more than two further probes would.
 4. Each point's pairs from both stages are merged.
 
 What a point finds depends on the centres alone, and not on how the work is split into tasks.
@@ -23,6 +24,7 @@ from jaxcov.common.arrays import Ints, Mask, among
 from jaxcov.common.progress import progress_bar
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.executors.base import Executor, Output, Partition, Site
+from jaxcov.neighbours.bins import Segment, most_pairs_below, nearest_in_bins
 from jaxcov.neighbours.centres import Centres
 from jaxcov.neighbours.coding import Coded
 from jaxcov.neighbours.tiles import (
@@ -32,8 +34,6 @@ from jaxcov.neighbours.tiles import (
     NearPairs,
     codes_of,
     joined,
-    near_pairs,
-    nearest,
     nearest_of,
 )
 from jaxcov.neighbours.vectors import Vectors
@@ -190,19 +190,17 @@ def _search_own(
     Yields:
         The output of rows, the output of pairs, and the number of lists.
     """
-    lists, found = partition.read(), [_NO_PAIRS]
+    lists = partition.read()
     rows: Coded = lists.keys  # type: ignore[assignment]
-    for own in _each_list(lists):
-        _thin(own, job.share)
-        is_point, candidates = own["point"] != _NONE, _having(own, "candidate")
-        if len(candidates) and len(points := _having(own, "point")):
-            near = nearest(points, candidates, min(job.neighbours, len(candidates)), site.device)
-            if len(candidates) >= job.neighbours:
-                own["limit"][is_point] = near.codes[:, -1]
-            queries = points["point"].repeat(near.codes.shape[1]).astype(np.int64)
-            numbers = candidates["candidate"].take(near.candidates.ravel())
-            found.append(NearPairs(queries, near.codes.ravel(), numbers))
-    pairs = _leave_pairs(site, job, found)
+    for start, stop in pairwise(lists.offsets.tolist() if job.share < 1 else ()):
+        _thin(rows[start:stop], job.share)
+    segments = _segments(lists, rows["point"] != _NONE, rows["candidate"] != _NONE)
+    near = nearest_in_bins(rows, rows, job.neighbours, site.device, segments)
+    is_found = np.diff(near.candidates, axis=1, prepend=_NONE) != 0
+    rows["limit"] = np.where(is_found[:, -1], near.codes[:, -1], NO_LIMIT)
+    hits = np.flatnonzero(is_found)
+    own = NearPairs(hits // job.neighbours, near.codes.take(hits), near.candidates.take(hits))
+    pairs = _leave_pairs(site, job, [_numbered(rows, own)])
 
     staying = np.flatnonzero(rows["candidate"] != _NONE)
     may_gain = (rows["margins"] < rows["limit"][:, None]) & (rows["point"] != _NONE)[:, None]
@@ -213,17 +211,24 @@ def _search_own(
 
 def _search_visitors(site: Site, job: _Job, partition: Partition) -> Iterator[tuple[Output, int]]:
     """Stage 3: search some lists for their visitors. Yields the pairs, and the number of lists."""
-    found = [_NO_PAIRS]
-    for number, rows in zip(partition.columns, _each_list(partition.read()), strict=True):
-        is_home = rows["home"] == number
-        candidates, visitors = rows.compress(is_home), rows.compress(~is_home)
-        points, numbers = visitors["point"].astype(np.int64), candidates["candidate"].copy()
-        for span, near in near_pairs(
-            visitors, candidates, job.neighbours, visitors["limit"], site.device
-        ):
-            queries = points[span].take(near.queries)
-            found.append(NearPairs(queries, near.codes, numbers.take(near.candidates)))
+    lists, found = partition.read(), [_NO_PAIRS]
+    rows: Coded = lists.keys  # type: ignore[assignment]
+    is_home = rows["home"] == np.repeat(partition.columns, lists.sizes)
+    segments, limits = _segments(lists, ~is_home, is_home), rows["limit"].copy()
+    found += most_pairs_below(rows, rows, limits, job.neighbours, site.device, segments)
+    near = joined(found)
+    found = [_numbered(rows, near), _numbered(rows, _reversed_if_new(rows, near))]
     yield _leave_pairs(site, job, found), len(partition.columns)
+
+
+def _reversed_if_new(rows: Coded, near: NearPairs) -> NearPairs:
+    """Return those pairs of a visitor and a candidate that the latter wants, and would not find."""
+    visitors, codes, hosts = near
+    is_new = codes < rows["limit"][hosts]
+    is_new &= (rows["point"][hosts] != _NONE) & (rows["candidate"][visitors] != _NONE)
+    visitors, codes, hosts = (each.compress(is_new) for each in near)
+    is_new = (rows["others"][hosts] != rows["home"][visitors, None]).all(axis=1)
+    return NearPairs(hosts[is_new], codes[is_new], visitors[is_new])
 
 
 def _merge_pairs(site: Site, job: _Job, partition: Partition) -> Iterator[Nearest]:
@@ -244,14 +249,16 @@ def _leave_pairs(site: Site, job: _Job, found: list[NearPairs]) -> Output:
     return site.leave(pairs.packed(), columns, job.pair_columns)
 
 
-def _each_list(lists: Batch) -> Iterator[Any]:
-    return (lists.keys[start:stop] for start, stop in pairwise(lists.offsets.tolist()))
+def _segments(lists: Batch, are_queries: Mask, are_candidates: Mask) -> list[Segment]:
+    """Return the rows of each list's queries and candidates."""
+    roles = map(np.flatnonzero, (are_queries, are_candidates))
+    return list(map(Segment, *(np.split(x, x.searchsorted(lists.offsets[1:-1])) for x in roles)))
 
 
-def _having(rows: Coded, role: str) -> Coded:
-    """Return the rows that are points, or those that are candidates."""
-    has_role = rows[role] != _NONE
-    return rows if has_role.all() else rows.compress(has_role)
+def _numbered(rows: Coded, near: NearPairs) -> NearPairs:
+    """Return pairs of rows by the numbers of those as a point and as a candidate."""
+    points = rows["point"].astype(np.int64).take(near.queries)
+    return NearPairs(points, near.codes, rows["candidate"].copy().take(near.candidates))
 
 
 def _thin(rows: Coded, share: float) -> None:

@@ -15,14 +15,13 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.hints import Metric
 from jaxcov.kernels.runtime import Device
+from jaxcov.neighbours.bins import all_pairs_below, nearest_in_bins
 from jaxcov.neighbours.coding import Coded, Coder
 from jaxcov.neighbours.precision import narrowest_coder
-from jaxcov.neighbours.tiles import NO_LIMIT, codes_of, near_pairs, nearest
+from jaxcov.neighbours.tiles import NO_LIMIT, codes_of
 
 # So many values are measured at a time, which keeps them in the processor's cache.
 _MEASURED_VALUES = 1 << 15
-# Even if all pairs tie, no more than about so many are held at once.
-_PAIRS_AT_ONCE = 1 << 21
 # Coded distances below the first of these may have lost digits; above the second, been clipped.
 _SHORTEST, _LONGEST = 1e-15, 1e14
 # The same for the squares of distances in float64.
@@ -80,33 +79,29 @@ class Ruler:
     def pairs(
         self, queries: Prepared, others: Prepared, reaches: Floats
     ) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Find all the pairs that are within their query's reach.
+        """Find all the pairs that are within their query's reach, some of them twice.
 
         Yields:
-            For some queries at a time, the row of each pair's query and other, and its distance.
+            For some pairs at a time, the row of each one's query and other, and its distance.
         """
-        limits, count = self.limits(queries.coded, reaches), len(others.coded)
-        step = max(_PAIRS_AT_ONCE // count, 1)
-        for start in range(0, len(limits), step):
-            own = slice(start, start + step)
-            found = near_pairs(queries.coded[own], others.coded, count, limits[own], self.device)
-            for tile, near in found:
-                rows, columns = near.queries + (start + tile.start), near.candidates
-                lengths = _measure(queries, rows, others, columns)
-                is_within = lengths <= reaches[rows]
-                yield rows[is_within], columns[is_within], lengths[is_within]
+        limits = self.limits(queries.coded, reaches)
+        for rows, _, columns in all_pairs_below(queries.coded, others.coded, limits, self.device):
+            lengths = _measure(queries, rows, others, columns)
+            is_within = lengths <= reaches[rows]
+            yield rows[is_within], columns[is_within], lengths[is_within]
 
     def nearest(self, queries: Prepared, others: Prepared) -> tuple[Ints, Floats]:
         """Return each query's nearest other, with ties to the first, and the distance to it."""
-        found = nearest(queries.coded, others.coded, min(2, len(others.coded)), self.device)
+        found = nearest_in_bins(queries.coded, others.coded, 2, self.device)
         best = found.candidates[:, 0].astype(np.int64)
         lengths = _measure(queries, np.arange(len(best)), others, best)
         doubtful = np.flatnonzero(found.codes[:, -1] < self.limits(queries.coded, lengths))
         for rows, columns, own in self.pairs(queries.at(doubtful), others, lengths[doubtful]):
             order = np.lexsort((columns, own, rows))
             firsts = order[np.unique(rows[order], return_index=True)[1]]
-            settled = doubtful[rows[firsts]]
-            best[settled], lengths[settled] = columns[firsts], own[firsts]
+            rows, columns, own = doubtful[rows[firsts]], columns[firsts], own[firsts]
+            beats = (own < lengths[rows]) | ((own == lengths[rows]) & (columns < best[rows]))
+            best[rows[beats]], lengths[rows[beats]] = columns[beats], own[beats]
         return best, lengths
 
 

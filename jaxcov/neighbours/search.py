@@ -8,16 +8,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcov.common.arrays import Ints
 from jaxcov.common.progress import progress_bar
+from jaxcov.common.sampling import shuffled
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.kernels.runtime import Device
+from jaxcov.neighbours.bins import nearest_in_bins, queries_at_once
 from jaxcov.neighbours.centres import find_centres
 from jaxcov.neighbours.coding import Coded, Coder
 from jaxcov.neighbours.inverted_lists import Thinning, search_lists
 from jaxcov.neighbours.precision import narrowest_coder
-from jaxcov.neighbours.tiles import Nearest, distances_of, nearest
+from jaxcov.neighbours.tiles import Nearest, distances_of
 from jaxcov.neighbours.vectors import Vectors
 
 # So many pairs are compared between two results, which is when Ctrl-C and progress are heeded.
@@ -82,7 +85,10 @@ class Search:
     ) -> Iterator[Nearest]:
         row_bytes = candidates.itemsize + 32 * count
         rows = min(_PAIRS_AT_ONCE // len(candidates), self.executor.task_bytes // row_bytes) + 1
-        shared = coder, Resident(candidates), count, rows
+        rows += -rows % queries_at_once(self.device)
+        # Near rows often lie together, and would then crowd each other out of the bins.
+        order = shuffled(np.arange(len(candidates)), self.seed, "bins")
+        shared = coder, Resident((candidates[order], order)), count, rows
         runs = [(run, *shared) for _, run in points.shares(rows)]
         with progress_bar(self.executor.progress, "searching", len(points), "rows") as advance:
             for found in self.executor.map(_compare_run, runs):
@@ -91,7 +97,14 @@ class Search:
 
 
 def _compare_run(
-    site: Site, points: Vectors, coder: Coder, candidates: Resident[Coded], count: int, rows: int
+    site: Site,
+    points: Vectors,
+    coder: Coder,
+    candidates: Resident[tuple[Coded, Ints]],
+    count: int,
+    rows: int,
 ) -> Iterator[Nearest]:
+    coded, numbers = candidates.host
     for queries in coder.batches(points, rows):
-        yield nearest(queries, candidates.host, count, site.device)
+        found = nearest_in_bins(queries, coded, count, site.device)
+        yield found._replace(candidates=numbers[found.candidates].astype(np.int32))

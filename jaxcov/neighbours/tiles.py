@@ -1,4 +1,6 @@
-"""Comparing coded vectors on the device, a tile at a time, and keeping the near pairs.
+"""Comparing coded vectors on the device, a tile at a time, and keeping the near pairs on the host.
+
+No pair is missed, but every distance comes back. Where the near pairs are few, `bins` is quicker.
 
 A *pair* is one uint64: from the top, the query's row in 12 bits, the code of the distance in 20,
 and the candidate in 32. So sorting pairs puts each query's nearest first, with ties to the lowest
@@ -15,7 +17,7 @@ from jaxcov import kernels
 from jaxcov.common.arrays import Ints, Keys, aligned
 from jaxcov.common.tuning import TUNING
 from jaxcov.kernels.inputs import DROPPED_BITS, Tile
-from jaxcov.kernels.runtime import Device, default_device, device_context
+from jaxcov.kernels.runtime import Device, device_context, get, put
 from jaxcov.neighbours.coding import Coded, has_scales
 
 PAIR_ROWS = 1 << 12
@@ -67,8 +69,8 @@ def codes_of(distances: NDArray[np.float32]) -> NDArray[np.int32]:
 
 def all_distances(queries: Coded, candidates: Coded, device: Device) -> NDArray[np.float32]:
     """Return [queries, candidates]: the distances of all pairs, in the coder's unit."""
-    tiles = list(_tiles(candidates))
-    codes = (_codes(tile, rows.stop - rows.start, tiles, device) for rows, tile in _tiles(queries))
+    tiles = list(_tiles(candidates, device))
+    codes = (_codes(tile, rows, tiles) for rows, tile in _tiles(queries, device, are_queries=True))
     return np.vstack(list(map(distances_of, codes)))
 
 
@@ -108,12 +110,12 @@ def near_pairs(
     Yields:
         The rows of a tile of queries, and their pairs, in which those rows count from 0.
     """
-    tiles = list(_tiles(candidates))
+    tiles = list(_tiles(candidates, device))
     bands = [tiles[at : at + _TILES_AT_ONCE] for at in range(0, len(tiles), _TILES_AT_ONCE)]
-    for rows, tile in _tiles(queries) if tiles else ():
+    for rows, tile in _tiles(queries, device, are_queries=True) if tiles else ():
         found = []
         for band in bands:
-            codes = _codes(tile, rows.stop - rows.start, band, device)
+            codes = _codes(tile, rows, band)
             hits = _select(codes, count, None if limits is None else limits[rows, None])
             own_rows = hits // codes.shape[1]
             columns = hits - own_rows * codes.shape[1] + band[0][0].start
@@ -128,30 +130,42 @@ def joined(pairs: list[NearPairs]) -> NearPairs:
     )
 
 
-def _tiles(coded: Coded) -> Iterator[tuple[slice, Tile]]:
-    """Split coded vectors into padded tiles, and yield each with the rows that it holds."""
+def stack_of(coded: Coded, rows: Ints, tiles: int, length: int) -> Tile:
+    """Return the coded vectors at some rows as a stack of tiles. Any more tiles are left unset."""
+    is_range = rows[0] >= 0 and (np.diff(rows) == 1).all()
+    own, vectors = (
+        coded[rows[0] : rows[-1] + 1] if is_range else coded.take(rows),
+        coded["components"],
+    )
+    components = aligned((tiles * length, vectors.shape[1]), vectors.dtype)
+    components[: len(own)], factors = own["components"], None
+    if has_scales(own):
+        flat = np.zeros((2, tiles * length), own["norm"].dtype)
+        flat[0, : len(own)], flat[1, : len(own)] = own["scale"], own["norm"]
+        factors = np.ascontiguousarray(flat.reshape(2, tiles, length).swapaxes(0, 1))
+    return Tile(components.reshape(tiles, length, -1), factors)
+
+
+def _tiles(coded: Coded, device: Device, are_queries: bool = False) -> Iterator[tuple[slice, Tile]]:
+    """Send coded vectors to a device as padded tiles, and yield each with its rows."""
     (long, short), start = TUNING.tile_rows, 0
     while (left := len(coded) - start) > 0:
-        length = long if left > long - short else short
-        own = coded[start : start + length]
-        components = aligned((length, *own.dtype["components"].shape), own["components"].dtype)
-        components[: len(own)], components[len(own) :], factors = own["components"], 0, None
-        if has_scales(own):
-            factors = aligned((2, length), own["norm"].dtype, zeroed=True)
-            factors[0, : len(own)], factors[1, : len(own)] = own["scale"], own["norm"]
-        yield slice(start, start + len(own)), Tile(components, factors)
+        length = long // 2 if are_queries else long if left > long - short else short
+        stack = stack_of(
+            coded, np.arange(start, start + length).clip(max=len(coded) - 1), 1, length
+        )
+        with device_context():
+            tile = put(Tile(*(each if each is None else each[0] for each in stack)), device)
+        yield slice(start, start + min(length, left)), tile
         start += length
 
 
-def _codes(
-    queries: Tile, rows: int, band: list[tuple[slice, Tile]], device: Device
-) -> NDArray[np.int32]:
-    """Return the codes from the first `rows` queries of a tile to some tiles of candidates."""
-    with device_context(), default_device(device):
-        pending = [
-            (own.stop - own.start, kernels.distance_codes(queries, tile)) for own, tile in band
-        ]
-    return np.hstack([np.asarray(codes)[:rows, :columns] for columns, codes in pending])
+def _codes(queries: Tile, rows: slice, band: list[tuple[slice, Tile]]) -> NDArray[np.int32]:
+    """Return the codes from a tile with some `rows` of queries to some tiles of candidates."""
+    with device_context():
+        pending = [kernels.distance_codes(queries, tile) for _, tile in band]
+    columns = band[-1][0].stop - band[0][0].start
+    return np.ascontiguousarray(np.hstack(get(pending))[: rows.stop - rows.start, :columns])
 
 
 def _select(codes: NDArray[np.int32], count: int, limits: NDArray[np.int32] | None) -> Ints:

@@ -16,6 +16,7 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.progress import progress_bar
 from jaxcov.common.sampling import sampled, shuffled
+from jaxcov.engine.executors.base import Site
 from jaxcov.neighbours.ruler import Prepared, Ruler
 from jaxcov.neighbours.search import Search
 from jaxcov.neighbours.vectors import Vectors, by_metric
@@ -24,9 +25,10 @@ from jaxcov.representing.kept import KeptVectors, keep
 from jaxcov.representing.ordering import JURORS, in_order_of_use
 from jaxcov.representing.sample import Priorities, Sample
 
-# The first judges make about so many pairs with the picks, and all of them no more than so many.
+# So many pairs of a judge and a pick cost next to nothing, and there are never more than so many.
 _CHEAP_PAIRS, _MOST_PAIRS = 1 << 24, 1 << 30
-_FEWEST_JUDGES, _CHEAP_JUDGES = 1 << 11, 1 << 13
+# So many judges are enough for most embeddings. A source of up to the second number has them all.
+_FEWEST_JUDGES, _CHEAP_JUDGES = 3 << 10, 1 << 13
 # The standard error to aim for, as a share of the mean.
 _STANDARD_ERROR = 0.008
 # A row that is as far away as any can be should add no more than this share to the mean. Otherwise
@@ -74,8 +76,9 @@ class Judge:
     def verdicts(self, picks: Ints, judges: int = 0) -> Iterator[Verdict]:
         """Order some picks, and measure them by at least so many `judges`, and then by enough."""
         executor, fixed = self.search.executor, len(self.demand.include)
-        random, count = self._random_rows(len(picks)), _CHEAP_PAIRS // len(picks)
-        count = max(min(count, _CHEAP_JUDGES), _FEWEST_JUDGES, judges)
+        is_cheap = self._weighty <= min(_CHEAP_JUDGES, _CHEAP_PAIRS // len(picks))
+        count = max(_CHEAP_JUDGES if is_cheap else _FEWEST_JUDGES, judges)
+        random = self._random_rows(len(picks))
         sample, jury = self.sample(count), self.sample(JURORS, "jury")
         wanted = [self.rows.at(np.sort(each)) for each in (picks, random)]
         wanted += [self.targets.at(each.positions) for each in (sample, jury)]
@@ -136,10 +139,11 @@ class Judge:
         """Return each choice's curve, and the distance from each judge to the whole of it."""
         falls, distances = np.zeros((len(choices), len(choices[0][0]))), []
         batches = judges.batches(judges.positions, _VALUES_AT_ONCE // judges.dimensions + 1)
-        with progress_bar(self.search.executor.progress, "judging", len(shares), "rows") as advance:
+        executor = self.search.executor.local
+        with progress_bar(executor.progress, "judging", len(shares), "rows") as advance:
             for positions, matrix in batches:
                 own = ruler.prepared(matrix), shares[judges.positions.searchsorted(positions)]
-                found = [_approach(*own, *choice, ruler) for choice in choices]
+                found = list(executor.map(_approach, [(*own, *each, ruler) for each in choices]))
                 falls += [each for each, _ in found]
                 distances.append([each for _, each in found])
                 advance(len(matrix))
@@ -150,9 +154,9 @@ class Judge:
 
 
 def _approach(
-    judges: Prepared, shares: Floats, picks: Ints, vectors: KeptVectors, ruler: Ruler
-) -> tuple[Floats, Floats]:
-    """Return how much nearer each pick brings some judges, and their distances after all.
+    site: Site, judges: Prepared, shares: Floats, picks: Ints, vectors: KeptVectors, ruler: Ruler
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield how much nearer each pick brings some judges, and their distances after all.
 
     The picks are taken in stages that double. A judge is seldom nearer to more than a few picks of
     a stage than to all before it, and only those pairs need be measured.
@@ -182,4 +186,4 @@ def _approach(
                 fall = by_metric(best[moved], metric) - by_metric(lengths[firsts], metric)
                 np.add.at(falls, turns[firsts], shares[moved] * fall)
             best[moved] = lengths[firsts]
-    return falls, by_metric(best, vectors.metric)
+    yield falls, by_metric(best, vectors.metric)

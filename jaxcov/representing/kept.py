@@ -12,12 +12,14 @@ from jaxcov.common.arrays import Floats, Ints, among
 from jaxcov.common.progress import progress_bar
 from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.hints import Metric
+from jaxcov.neighbours.bins import queries_at_once
 from jaxcov.neighbours.ruler import Prepared, Ruler
 from jaxcov.neighbours.vectors import Vectors, by_metric
 from jaxcov.sets.stored import ArraySpool, Stored
 
-# `assign` compares so many pairs between two results, which is when Ctrl-C is heeded.
-_PAIRS_AT_ONCE = 1 << 26
+# `assign` sends the picks to the device once for so many stacks of rows. With more, it would be
+# slow to heed Ctrl-C.
+_CALLS_AT_ONCE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class KeptVectors:
         """Return the position of the nearest of these to each row, and the distance to it."""
         matrix = self.matrix(self.positions)
         ruler = Ruler.suiting(matrix, self.metric, executor.devices[0])
-        step = max(_PAIRS_AT_ONCE // len(matrix), 512)
+        step = _CALLS_AT_ONCE * queries_at_once(ruler.device)
         shared = ruler, ruler.prepared(matrix), step
         tasks = [(run, *shared) for _, run in rows.shares(step)] if len(rows) else []
         picks, distances, start = np.empty(len(rows), np.int64), np.empty(len(rows)), 0
@@ -65,9 +67,8 @@ class KeptVectors:
 def _assign_run(
     site: Site, rows: Vectors, ruler: Ruler, picks: Prepared, step: int
 ) -> Iterator[tuple[Ints, Floats]]:
-    for matrix in rows.read():
-        for start in range(0, len(matrix), step):
-            yield ruler.nearest(ruler.prepared(matrix[start : start + step]), picks)
+    for matrix in rows.batches(step):
+        yield ruler.nearest(ruler.prepared(matrix), picks)
 
 
 def keep(wanted: Sequence[Vectors], executor: Executor) -> list[KeptVectors]:

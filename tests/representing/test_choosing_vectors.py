@@ -113,13 +113,13 @@ def test_like_may_be_in_memory_on_a_cluster_but_the_source_may_not(tmp_path):
 
 
 def test_the_work_is_done_on_the_device_asked_for():
-    used, kernel = set(), kernels.distance_codes
+    used, kernel = set(), kernels.keep_lowest
 
     def noting(*arguments):
-        used.update((codes := kernel(*arguments)).devices())
-        return codes
+        used.update((found := kernel(*arguments))[0].devices())
+        return found
 
-    with miniature(), patch.object(kernels, "distance_codes", noting):
+    with miniature(), patch.object(kernels, "keep_lowest", noting):
         representatives(VECTORS, 30, device=jax.devices()[2])
     assert used == {jax.devices()[2]}
 
@@ -437,7 +437,7 @@ def test_long_stages_show_progress(capsys):
 
 @pytest.mark.parametrize("calls", [1, 300, 900])
 def test_ctrl_c_stops_the_search(calls):
-    made, kernel = [], kernels.distance_codes
+    made, kernel = [], kernels.keep_lowest
 
     def interrupting(*arguments):
         made.append(0)
@@ -449,7 +449,7 @@ def test_ctrl_c_stops_the_search(calls):
     try:
         with (
             miniature(),
-            patch.object(kernels, "distance_codes", interrupting),
+            patch.object(kernels, "keep_lowest", interrupting),
             pytest.raises(KeyboardInterrupt),
         ):
             representatives(clustered(0, 1000, 24), 100, memory_limit=32768)

@@ -1,0 +1,75 @@
+"""Selection on the device, against all pairs in float64."""
+
+from unittest.mock import patch
+
+import jax
+import numpy as np
+import pytest
+from dense import clustered, euclidean
+from hypothesis import given
+from hypothesis import strategies as st
+from instances import miniature
+
+import jaxcov
+from jaxcov.common.tuning import TUNING, tuned
+from jaxcov.neighbours import bins
+from jaxcov.neighbours.ruler import Ruler
+
+
+def grid_points(seed, rows, dimensions):
+    """Small integers, so that many distances tie exactly."""
+    return np.random.default_rng(seed).integers(0, 4, (rows, dimensions)).astype(float)
+
+
+@given(st.integers(0, 99), st.integers(1, 90), st.integers(1, 300), st.sampled_from([2, 12]))
+def test_a_ruler_misses_no_pair_and_breaks_ties_by_position(seed, rows, others, dimensions):
+    left, right = grid_points(seed, rows, dimensions), grid_points(seed + 1, others, dimensions)
+    lengths = euclidean(left, right, "euclidean")
+    reaches = np.sort(lengths)[np.arange(rows), np.arange(rows) % min(others, 9)]
+    with miniature():
+        ruler = Ruler.suiting(right, "euclidean", jax.devices()[0])
+        prepared = ruler.prepared(left), ruler.prepared(right)
+        found = {x for each in ruler.pairs(*prepared, reaches) for x in zip(*each[:2], strict=True)}
+        nearest, _ = ruler.nearest(*prepared)
+    assert found == set(zip(*np.nonzero(lengths <= reaches[:, None]), strict=True))
+    np.testing.assert_array_equal(nearest, lengths.argmin(axis=1))
+
+
+@pytest.mark.parametrize("count", [2, 14, 60])
+def test_bins_keep_nearly_all_the_neighbours(count):
+    vectors, device = clustered(0, 5000, 24), jax.devices()[0]
+    coded = Ruler.suiting(vectors, "euclidean", device).coder.code(vectors)
+    found = bins.nearest_in_bins(coded[:200], coded, count, device).candidates
+    lengths = euclidean(vectors[:200], vectors, "euclidean")
+    is_near = np.take_along_axis(lengths, found, 1) <= 1.001 * np.sort(lengths)[:, count - 1, None]
+    assert all(len(set(row)) == count for row in found.tolist())
+    assert is_near[:, :2].all()
+    assert is_near.mean() > 0.97
+
+
+def test_the_picks_do_not_depend_on_how_many_tiles_a_call_takes():
+    vectors, (_, _, _, width) = clustered(0, 3000, 24), TUNING.stacks
+    with tuned(most_exact_neighbours=500):
+        expected = jaxcov.representatives(vectors, 200).indices
+        with tuned(stacks=(7, 64, 16, width)):
+            np.testing.assert_array_equal(jaxcov.representatives(vectors, 200).indices, expected)
+
+
+@pytest.mark.parametrize("in_lists", [False, True])
+def test_every_transfer_is_explicit_and_few_distances_come_back(in_lists):
+    vectors, returned, get = clustered(0, 6000, 24, clusters=1), [], jax.device_get
+
+    def counting(arrays):
+        returned.extend(each.nbytes for each in jax.tree.leaves(arrays))
+        return get(arrays)
+
+    # The setting that a `with` makes would not reach other threads.
+    jax.config.update("jax_transfer_guard", "disallow")
+    try:
+        with tuned(most_exact_neighbours=500 if in_lists else 6000):
+            result = jaxcov.representatives(vectors, 3000)
+        with patch.object(jax, "device_get", counting):
+            result.assign(vectors)
+    finally:
+        jax.config.update("jax_transfer_guard", "allow")
+    assert 0 < sum(returned) < 4 * 6000 * 3000 / 5
