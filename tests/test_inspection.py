@@ -120,3 +120,8 @@ def test_the_command_line_covers_and_explains(tmp_path, monkeypatch, capsys):
     answer = json.loads(capsys.readouterr().out)
     assert (answer["indices"], answer["lower_bound"]) == ([0], 1)
     assert [other["indices"] for other in answer["alternatives"]] == [[1, 2]]
+
+
+def test_an_id_beyond_pythons_years_is_printed():
+    table = pa.table({"id": pa.array([3_000_000, 2], pa.date32()), "elements": [[1, 2], [3]]})
+    assert "10183-09-21" in repr(max_coverage(read_sets(table, id_column="id"), 1))

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import pyarrow as pa
 
 from jaxcov.common.arrays import Ints
+from jaxcov.sets.elements import to_python
 from jaxcov.sets.summary import escaped
 
 # Long enough for most paths, and about the width of a terminal.
@@ -126,7 +127,7 @@ def _cell(name: str, value: Any) -> str:
 
 
 def _columns(table: pa.Table) -> dict[str, list[str]]:
-    return {name: [_cell(name, x) for x in values] for name, values in table.to_pydict().items()}
+    return {name: [_cell(name, x) for x in to_python(table[name])] for name in table.column_names}
 
 
 def aligned_lines(table: pa.Table) -> list[str]:
