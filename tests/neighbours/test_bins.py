@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from instances import miniature
 
 import jaxcov
+from jaxcov import kernels
 from jaxcov.common.tuning import TUNING, tuned
 from jaxcov.neighbours import bins
 from jaxcov.neighbours.ruler import Ruler
@@ -48,10 +49,11 @@ def test_bins_keep_nearly_all_the_neighbours(count):
 
 
 def test_the_picks_do_not_depend_on_how_many_tiles_a_call_takes():
-    vectors, (_, _, _, width) = clustered(0, 3000, 24), TUNING.stacks
+    vectors = clustered(0, 3000, 24)
+    width, wider = TUNING.stacks[-1], TUNING.accelerator_stacks[-1]
     with tuned(most_exact_neighbours=500):
         expected = jaxcov.representatives(vectors, 200).indices
-        with tuned(stacks=(7, 64, 16, width)):
+        with tuned(stacks=(7, 64, 16, width), accelerator_stacks=(7, 64, 16, wider)):
             np.testing.assert_array_equal(jaxcov.representatives(vectors, 200).indices, expected)
 
 
@@ -73,3 +75,15 @@ def test_every_transfer_is_explicit_and_few_distances_come_back(in_lists):
     finally:
         jax.config.update("jax_transfer_guard", "allow")
     assert 0 < sum(returned) < 4 * 6000 * 3000 / 5
+
+
+def test_the_work_is_done_on_the_device_asked_for():
+    used, kernel = set(), kernels.keep_lowest
+
+    def noting(*arguments):
+        used.update((found := kernel(*arguments))[0].devices())
+        return found
+
+    with miniature(), patch.object(kernels, "keep_lowest", noting):
+        jaxcov.representatives(clustered(0, 400, 24), 30, device=jax.devices()[-1])
+    assert used == {jax.devices()[-1]}

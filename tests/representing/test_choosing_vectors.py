@@ -95,7 +95,7 @@ def test_the_picks_depend_on_neither_layout_nor_device_nor_workers(tmp_path, in_
     for vectors in VECTORS, VECTORS[:, :2], VECTORS[:, :2] @ VECTORS[:2]:
         with miniature(in_lists):
             expected = picks_of(vectors, 30)
-            assert picks_of(vectors.astype(np.float64), 30, device=jax.devices()[1:]) == expected
+            assert picks_of(vectors.astype(np.float64), 30, device=jax.devices()[-3:]) == expected
             for rows in 7, 400:
                 path = stored(tmp_path / f"{rows}.parquet", vectors, rows)
                 assert picks_of(path, 30, memory_limit=32768) == expected
@@ -110,18 +110,6 @@ def test_like_may_be_in_memory_on_a_cluster_but_the_source_may_not(tmp_path):
         assert picks_of(path, 5, like=list(like), client=client) == picks_of(path, 5, like=like)
         with pytest.raises(ValueError, match="workers can only read"):
             representatives(VECTORS, 5, client=client)
-
-
-def test_the_work_is_done_on_the_device_asked_for():
-    used, kernel = set(), kernels.keep_lowest
-
-    def noting(*arguments):
-        used.update((found := kernel(*arguments))[0].devices())
-        return found
-
-    with miniature(), patch.object(kernels, "keep_lowest", noting):
-        representatives(VECTORS, 30, device=jax.devices()[2])
-    assert used == {jax.devices()[2]}
 
 
 @pytest.mark.parametrize("in_lists", [False, True])

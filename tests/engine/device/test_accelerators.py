@@ -4,9 +4,9 @@ import jax
 import numpy as np
 import pytest
 from instances import miniature, random_lists
+from kernel_calls import CALLS
 
 from jaxcov import Greedy, Mach, max_coverage
-from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.candidates import Candidates
 from jaxcov.engine.device.cover import TableCover
 from jaxcov.engine.device.filter import Filter
@@ -14,38 +14,6 @@ from jaxcov.engine.device.sampling import Hash, Sample
 from jaxcov.engine.memory import Memory
 from jaxcov.kernels import distances, gains, hashing, lookup
 from jaxcov.sets.batch import Batch
-
-ENTRIES, SETS = TUNING.kernel_shapes[0]
-KEYS, BITS = np.zeros(ENTRIES, np.uint64), np.zeros(ENTRIES, np.uint8)
-WRAPPING, PRIME = (hashing.Polynomial(KEYS[:16], reduction) for reduction in (None, KEYS[0]))
-CUCKOO = lookup.Cuckoo(np.zeros((2, 64), np.int32), KEYS[:32], KEYS[0])
-
-
-def stack(tiles, rows, width, kind, factors):
-    return distances.Tile(
-        np.zeros((*tiles, rows, width), kind), factors and np.zeros((*tiles, 2, rows), factors)
-    )
-
-
-def selecting(form, tiles, height, depth, width):
-    state = np.zeros((tiles, height, 2, width // 4), np.int32), np.zeros((2, tiles), np.int32)
-    stacks = stack([tiles], height, *form), stack([depth], width, *form)
-    return *state, *stacks, np.zeros((depth, width), np.int32)
-
-
-FORMS = (384, "i1", "f4"), (384, "f4", "f4"), (384, "f8", "f8"), (40, "f8", None), (2, "f8", None)
-CALLS = [
-    (hashing.horner, (KEYS, WRAPPING, None)),
-    (hashing.horner, (KEYS, PRIME, KEYS)),
-    (gains.sample, (KEYS, WRAPPING, KEYS, KEYS[:8])),
-    (gains.sample, (KEYS, PRIME, None, KEYS[:1])),
-    (gains.count_open, (BITS, np.zeros(SETS + 1, np.int32), 8)),
-    (lookup.close_covered, (None, KEYS, None, BITS)),
-    (lookup.close_covered, (BITS, KEYS, CUCKOO, BITS[:32])),
-    (lookup.look_up, (KEYS, CUCKOO, np.zeros(32, np.int64))),
-    *((distances.distance_codes, [stack([], 512, *form)] * 2) for form in FORMS),
-    *((distances.keep_lowest, selecting(form, *TUNING.accelerator_stacks)) for form in FORMS),
-]
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
@@ -63,7 +31,7 @@ def test_every_kernel_lowers(platform):
 
 
 def test_state_stays_on_the_device_and_a_batch_is_one_transfer(monkeypatch):
-    keys, device = np.arange(5000, dtype=np.uint64), jax.devices()[1]
+    keys, device = np.arange(5000, dtype=np.uint64), jax.devices()[-1]
     cover = TableCover(3, Memory(2**28))
     cover.add(keys[::2], np.full((1, 2500), 7, np.uint8))
     gauge = Filter(np.ones(3), Sample(Hash([0]), [1, 0.5, 0.1]), cover.snapshot())
@@ -91,7 +59,7 @@ def test_other_devices_give_the_same_picks(monkeypatch, chosen, options):
     limit = 32768
     if "weights" in options:  # Greedy needs a device only for hashed keys that fit in memory.
         lists, limit = [[x << 40 for x in each] for each in lists], 2**22
-    devices = [jax.devices()[index] for index in chosen]
+    devices = [jax.devices()[index % jax.device_count()] for index in chosen]
     with miniature():
         expected = max_coverage(lists, 5, memory_limit=limit, **options)
         used, device_put = set(), jax.device_put
