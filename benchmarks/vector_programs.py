@@ -7,7 +7,6 @@ import json
 import math
 import resource
 import sys
-import time
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -94,63 +93,16 @@ def write_first_rows(path, k, to):
 
 
 def similarity(path, k, picks):
-    """The mean cosine from a fixed sample of rows to the nearest of each of some files' picks."""
+    """The mean cosine from the rows, or a sample, to the nearest of each of some files' picks."""
     vectors = load(path)
-    sample = vectors[
-        np.random.default_rng(1).permutation(len(vectors))[: 10_000 if k > 20_000 else 40_000]
-    ]
-    parts, choices = np.array_split(sample, 40), [vectors[np.load(file)] for file in picks]
+    sample = vectors[np.random.default_rng(1).permutation(len(vectors))[: 2 * 10**9 // k]]
+    parts, choices = np.array_split(sample, 100), [vectors[np.load(file)] for file in picks]
     return [float(np.hstack([(x @ each.T).max(axis=1) for x in parts]).mean()) for each in choices]
-
-
-def kernel_time(path, k):
-    """The share of a call in which some thread is in a kernel, and GFLOP/s there and in bare ones.
-
-    Padding counts as time, and not as work.
-    """
-    import jax
-
-    from jaxcov.neighbours import tiles
-
-    spans, work, timed = [], [], tiles._codes
-
-    def timing(queries, *others):
-        started = time.perf_counter()
-        codes = timed(queries, *others)
-        spans.append((started, time.perf_counter()))
-        work.append(2 * codes.size * queries.components.shape[1])
-        return codes
-
-    tiles._codes, started = timing, time.perf_counter()
-    jaxcov(path, k)
-    seconds, busy, reached = time.perf_counter() - started, 0, 0
-    for start, stop in sorted(spans):
-        busy, reached = busy + max(0, stop - max(start, reached)), max(reached, stop)
-
-    def bare(dtype, total):
-        left, right = jax.device_put([np.ones((rows, 384), dtype) for rows in (1024, 4096)])
-        # With an explicit transpose, XLA multiplies int8 at an eighth of the speed.
-        axes = ((1,), (1,)), ((), ())
-        product = jax.jit(
-            lambda a, b: jax.lax.dot_general(a, b, axes, preferred_element_type=total)
-        )
-        product(left, right).block_until_ready()
-        started = time.perf_counter()
-        for _ in range(200):
-            product(left, right).block_until_ready()
-        return 200 * 2 * 1024 * 4096 * 384 / (time.perf_counter() - started) / 1e9
-
-    return [
-        busy / seconds,
-        sum(work) / busy / 1e9,
-        bare("int8", "int32"),
-        bare("float32", "float32"),
-    ]
 
 
 PROGRAMS = (
     *(jaxcov, faiss, usearch, k_means, apricot, submodlib, at_random),
-    *(write_first_rows, similarity, kernel_time),
+    *(write_first_rows, similarity),
 )
 
 if __name__ == "__main__":

@@ -115,14 +115,6 @@ def libraries(given):
             yield library, f"{rows // 2:,}", *cells(found[0]), *cells(found[1]), fate
 
 
-def kernels(given):
-    """Time in JAX's kernels, for a tenth"""
-    yield "corpus", "share of the call", "GFLOP/s", "bare int8 product", "bare float32 product"
-    for name in "wordnet", "wordnet10":
-        share, *rates = run("kernel_time", path=given.corpora / f"{name}.parquet", k="10%").coverage
-        yield name, f"{share:.0%}", *(f"{rate:.0f}" for rate in rates)
-
-
 def classifiers(given):
     """The accuracy, in %, of giving an unseen row the label of its nearest pick by cosine"""
     import jaxcov
@@ -167,7 +159,7 @@ def copies(given):
 
 
 # The last two run in this process, whose size the processes that it starts later would inherit.
-TABLES = speed, searches, libraries, kernels, classifiers, copies
+TABLES = speed, searches, libraries, classifiers, copies
 
 if __name__ == "__main__":
     parser = table_parser(__doc__, TABLES)
