@@ -55,11 +55,12 @@ def usearch(path, k, connectivity, expansion, dtype="i8"):
     return choose(1 - found.distances, np.where(is_found, found.keys.astype(np.int64), -1), k)
 
 
-def nearest_to_means(vectors, k, spherical=True):
+def nearest_to_means(vectors, k, seed=0):
     """The row that is nearest to each centre of faiss's k-means, with its own defaults."""
     import faiss
 
-    means = faiss.Kmeans(vectors.shape[1], k, spherical=spherical, min_points_per_centroid=1)
+    means = faiss.Kmeans(vectors.shape[1], k, spherical=True, min_points_per_centroid=1)
+    means.cp.seed += seed
     means.train(vectors)
     return faiss.knn(means.centroids, vectors, 1)[1][:, 0]
 

@@ -129,12 +129,17 @@ def classifiers(given):
         for k in sizes:
             draws = [np.random.default_rng(seed).permutation(len(pool))[:k] for seed in range(10)]
             chance = list(map(score, draws))
-            means, ours = (
-                score(nearest_to_means(pool, k)),
-                score(jaxcov.representatives(pool, k).indices),
-            )
-            spread = f"{np.mean(chance):.1f} ± {np.std(chance, ddof=1):.1f}"
-            yield name, f"{k:,}", spread, f"{means:.1f}", f"{ours:.1f}", f"{ours - means:+.1f}"
+            # With few picks, one run of either method can be several points from another.
+            seeds = range(5 if k <= 300 else 1)
+            means = [score(nearest_to_means(pool, k, seed)) for seed in seeds]
+            ours = [score(jaxcov.representatives(pool, k, seed=seed).indices) for seed in seeds]
+            difference = f"{np.mean(ours) - np.mean(means):+.1f}"
+            yield name, f"{k:,}", *map(spread, (chance, means, ours)), difference
+
+
+def spread(scores):
+    deviation = f" ± {np.std(scores, ddof=1):.1f}" if len(scores) > 1 else ""
+    return f"{np.mean(scores):.1f}{deviation}"
 
 
 def accuracy(vectors, labels, unseen, picks):

@@ -44,7 +44,7 @@ _FEWEST_NEIGHBOURS = 14
 # A point's neighbours are this many times as many as the candidates for each pick. With the shorter
 # reach, picks in few dimensions crowd together, unaware of each other. In many dimensions it does
 # as well, and is used once the longer would make more than so many pairs.
-_SHORT_REACH, _LONG_REACH, _CHEAP_PAIRS = 0.5, 2, 1 << 21
+_SHORT_REACH, _LONG_REACH, _CHEAP_PAIRS = 0.5, 2, 1 << 22
 # More candidates than this for each pick make the sets larger, and the picks hardly better. So many
 # of them are a plain sample of each label, which no thinning removes.
 _CANDIDATES_PER_PICK, _SPARED_PER_PICK = 96, 12
