@@ -146,11 +146,13 @@ class TextChoice:
         picks, _, run = greedy_picks(scanner, numbering, uncommon, limits, demand.include)
         if not is_common.any():
             return picks, run
-        kept = max(len(picks) - len(picks) // _COMMON, len(demand.include))
-        # The rows that hold a missed n-gram may all lie in a band that is full.
-        unbanded = replace(limits, groups=None)
-        mended, _, _ = greedy_picks(scanner, numbering, common, unbanded, picks[:kept])
-        return demand.extended(mended, picks[kept:]), run
+        budget = limits.exact_budget and limits.exact_budget * (1 + Fraction(1, _COMMON))
+        wider = Limits(len(picks) + len(picks) // _COMMON + 1, limits.costs, budget)
+        extra = greedy_picks(scanner, numbering, common, wider, picks)[0][len(picks) :]
+        # Each of those takes the place of the last picks of its own label and band.
+        quotas = replace(demand, strata=limits.all_groups)
+        kept = quotas.extended(demand.include, np.append(extra, picks))
+        return np.append(picks[np.isin(picks, kept)], extra[np.isin(extra, kept)]), run
 
     def _filled(self, demand: Demand, picks: Ints) -> Ints:
         """Add random rows for as long as the demand has room for any, and empty ones last."""

@@ -238,6 +238,14 @@ def test_leaving_out_common_ngrams_costs_next_to_nothing(arguments):
     assert not set(picks) & set(arguments.get("exclude", ()))
 
 
+def test_taking_in_missed_ngrams_leaves_the_long_rows_their_share():
+    texts = [" ".join(re.findall("[a-z]+", each)) for each in PARAGRAPHS]
+    texts = [" ".join(texts[at : at + (at % 10 == 0) * 20 + 1]) for at in range(len(texts))]
+    with tuned(few_tokens=0):
+        result = representatives(texts, "10%")
+    assert result.cost == pytest.approx(tokens(texts, range(len(texts))) / 10, rel=0.15)
+
+
 @pytest.mark.parametrize("size", ["k", "budget"])
 def test_rows_that_have_only_common_ngrams_still_get_a_pick(size):
     notices = [f"notice{at} applies{at} here{at}" for at in range(10)]
