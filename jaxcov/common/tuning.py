@@ -117,7 +117,7 @@ class Tuning:
     """The lengths of a tile whose distances all come back. One of queries is half the first."""
     stacks: tuple[int, int, int, int] = 4, 256, 64, 128
     """The tiles in a stack of queries, and the rows of each; then the same for candidates."""
-    accelerator_stacks: tuple[int, int, int, int] = 16, 256, 128, 256
+    accelerator_stacks: tuple[int, int, int, int] = 16, 256, 16, 256
     """The same on an accelerator, where a call costs more than much padding does."""
     probes: int = 4
     """The number of lists in which a point's neighbours are sought, its own among them."""
