@@ -58,10 +58,10 @@ def representatives(
 ) -> Result:
     """Choose the rows that best stand for all the others, by their text or by their vectors.
 
-    Among vectors, the picks bring every row near to one of them. Among texts, they hold the most
-    of the n-grams that recur, for their length. Exactly k distinct rows come back, or all that
-    there are, in order of choice, and a budget is spent until no row fits. The arguments from
-    `layout` on are those of `read_sets`.
+    Among vectors, the picks bring every row near to one of them. Among texts, they hold the most of
+    the n-grams that recur, and k of them are as long as the rest. Exactly k distinct rows come
+    back, or all that there are, in order of choice, and a budget is spent until no row fits. The
+    arguments from `layout` on are those of `read_sets`.
 
     Args:
         source: What `read_sets` takes as a table or as documents, or the `Sets` of documents that
