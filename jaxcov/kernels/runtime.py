@@ -17,12 +17,17 @@ DeviceArray: TypeAlias = Any
 """A `jax.Array`."""
 
 
+def is_started() -> bool:
+    """Return whether JAX has been imported, which with a first compilation takes a second."""
+    return "jax" in sys.modules
+
+
 def choose_devices(device: object) -> list[Device]:
     """Return the distinct devices that the caller's `device` argument names.
 
     Call it in the caller's thread, since JAX keeps a default device for each thread.
     """
-    if device is None and "jax" not in sys.modules:
+    if device is None and not is_started():
         return [None]
     if not isinstance(device, list | tuple):
         return [_jax_device(device)]
@@ -92,7 +97,7 @@ def device_context() -> Iterator[None]:
 @contextmanager
 def eager_context() -> Iterator[None]:
     """Set aside the caller's mesh, and any function that is being traced in this thread."""
-    if "jax" not in sys.modules:
+    if not is_started():
         yield
         return
     import jax

@@ -14,7 +14,7 @@ from jaxcov.engine.device.key_table import KeyTable, Snapshot
 from jaxcov.engine.device.sampling import Sample
 from jaxcov.engine.device.windows import Window, windows
 from jaxcov.kernels.inputs import LANES
-from jaxcov.kernels.runtime import Device, DeviceArray, device_context, put
+from jaxcov.kernels.runtime import Device, DeviceArray, device_context, is_started, put
 
 T = TypeVar("T")
 
@@ -77,9 +77,12 @@ class Filter:
 
     @property
     def _searches_on_device(self) -> bool:
+        if not isinstance(self.covered, Snapshot):
+            return False
         # With one lane, and keys as their own columns, sending them would be most of the work.
-        covered, lanes = self.covered, len(self.min_gains)
-        return isinstance(covered, Snapshot) and (lanes > 1 or covered.host[0] is not None)
+        # Hashed keys are found sooner on the device, but not by enough to repay importing JAX.
+        is_hashed = self.covered.host[0] is not None
+        return len(self.min_gains) > 1 or (is_hashed and is_started())
 
     def _dispatch(
         self, sets: Candidates, window: Window, live_bytes: list[int], device: Device

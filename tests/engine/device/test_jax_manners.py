@@ -75,11 +75,15 @@ small_ids = [[x % 50_000 for x in each] for each in sets]
 from_shards = jaxcov.max_coverage(small_ids, 500, method=jaxcov.Greedy(), memory_limit="1MiB")
 assert from_shards.stats.scans == 2
 jaxcov.representatives(["a b c", "a b", "d"], 2)
+words = [[f"w{x}" for x in each[:100]] for each in small_ids]
+limits = "1MiB", "256MiB"
+on_host = [jaxcov.max_coverage(words, 50, memory_limit=x).indices.tolist() for x in limits]
 print("jax" in sys.modules)
 paper = jaxcov.Mach(refine=False)
 first, second = (jaxcov.max_coverage(sets, 2, method=paper).indices.tolist() for _ in "12")
 print("jax" in sys.modules, first == second)
-""") == ["False", "True", "True"]
+print(on_host == [jaxcov.max_coverage(words, 50).indices.tolist()] * 2)
+""") == ["False", "True", "True", "True"]
 
 
 def test_each_thread_keeps_its_own_x64_setting():
