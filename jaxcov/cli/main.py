@@ -1,11 +1,23 @@
 """The entry point, which runs a command and reports a user's mistake on one line."""
 
+import sys
 from collections.abc import Sequence
 
 from jaxcov.cli.stopping import ExitOnSignal
 
 # By the shell's convention, these are 128 plus the numbers of SIGINT and SIGPIPE.
 _INTERRUPTED_STATUS, _BROKEN_PIPE_STATUS = 130, 141
+
+
+class _WithoutPandas:
+    """An import hook that hides pandas, for a process that runs one command and no cluster.
+
+    pyarrow would import it only to ask if a value is of pandas, which doubles a small call's time.
+    """
+
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("the command line does not use pandas", name=name)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,6 +37,8 @@ def _run(argv: Sequence[str] | None) -> int:
     from jaxcov.cli.parser import make_parser
 
     arguments = make_parser().parse_args(argv)
+    if argv is None and getattr(arguments, "scheduler", None) is None:
+        sys.meta_path.insert(0, _WithoutPandas())
     from jaxcov.cli import commands, messages
 
     try:

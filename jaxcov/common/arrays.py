@@ -2,6 +2,7 @@
 
 import math
 import mmap
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -58,13 +59,36 @@ class Arena:
 
 
 def as_arrow(numbers: NDArray[Any]) -> pa.Array:
-    """View a flat NumPy array of numbers as an Arrow array, with no copy."""
+    """View a flat NumPy array of numbers as an Arrow array, with no copy. A mask is copied."""
+    if numbers.dtype == np.bool_:
+        return as_arrow(numbers.view(np.uint8)).cast(pa.bool_())
     buffers = [None, pa.py_buffer(np.ascontiguousarray(numbers))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), buffers)
 
 
+def text_array(texts: Iterable[str]) -> pa.Array:
+    """Make an Arrow array of a few strings."""
+    encoded = [text.encode() for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.large_string(), len(encoded), buffers)
+
+
+def as_mask(values: pa.Array) -> Mask:
+    """Mark the booleans or numbers in an Arrow array that are neither null nor zero."""
+    is_set = pc.and_kleene(values.cast(pa.bool_()), values.is_valid())
+    return as_numpy(is_set.cast(pa.uint8())).view(np.bool_)
+
+
+def as_floats(numbers: pa.Array) -> Floats:
+    """Convert an Arrow array to float64, with NaN for its nulls."""
+    floats = numbers.cast(pa.float64(), safe=False)
+    return as_numpy(floats.fill_null(as_arrow(np.array([np.nan]))[0]))
+
+
 def as_numpy(numbers: pa.Array) -> NDArray[Any]:
     """View an Arrow array of numbers that has no nulls as a NumPy array, with no copy."""
+    numbers = numbers.combine_chunks() if isinstance(numbers, pa.ChunkedArray) else numbers
     values: NDArray[Any] = np.frombuffer(numbers.buffers()[1] or b"", np.uint8)
     width = numbers.type.byte_width
     dtype = f"f{width}" if pa.types.is_floating(numbers.type) else str(numbers.type)

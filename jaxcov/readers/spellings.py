@@ -7,11 +7,10 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.common.arrays import Floats, Mask
+from jaxcov.common.arrays import Floats, Mask, as_arrow, as_floats, as_mask, text_array
 from jaxcov.sets.keys import decode_array, decoded_type
 
 DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+|[dD][-+][0-9]+)?"
@@ -26,6 +25,7 @@ _AMBIGUOUS_MARK = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _FULL_WIDTH = r"^[\x{FF01}-\x{FF5E}]+$"
 
 BLANK = ""
+_BLANK_TEXT = text_array([BLANK])[0]
 FAILED_FORMULAS = ("#n/a", "#null!", "#div/0!", "#value!", "#num!", "#name?", "#spill!", "#calc!")
 MISSING = frozenset([BLANK, "na", "n/a", "nan", "null", "<na>", "-", *FAILED_FORMULAS])
 HASH_MARK = rf"(?!(?i:{'|'.join(map(re.escape, FAILED_FORMULAS))}|#ref!))#"
@@ -67,28 +67,24 @@ def is_yes_no_table(rows: Sequence[Sequence[object]]) -> bool:
 
 def matches(cells: pa.Array, pattern: str) -> Mask:
     """Return a mask of the cells in which a regular expression is found. Nulls never match."""
-    found = pc.match_substring_regex(cells, pattern).fill_null(False)
-    return np.asarray(found.to_numpy(zero_copy_only=False))
+    return as_mask(pc.match_substring_regex(cells, pattern))
 
 
 def as_text(cells: pa.Array) -> pa.Array:
     """Convert cells of any type to trimmed text. Nulls and nested values become blank."""
     if not pa.types.is_nested(decoded_type(cells.type)):
-        try:
-            return pc.utf8_trim_whitespace(decode_array(cells).cast(pa.large_string())).fill_null(
-                BLANK
-            )
-        except pa.ArrowException:
-            pass
-    return pa.repeat(pa.scalar(BLANK, pa.large_string()), len(cells))
+        with suppress(pa.ArrowException):
+            texts = decode_array(cells).cast(pa.large_string())
+            return pc.utf8_trim_whitespace(texts).fill_null(_BLANK_TEXT)
+    return pa.repeat(_BLANK_TEXT, len(cells))
 
 
 def as_words(cells: pa.Array) -> pa.Array:
     """Convert cells to text in lower case, in which every missing value is blank."""
     words = pc.utf8_lower(as_text(cells))
     if (is_wide := matches(words, _FULL_WIDTH)).any():
-        words = pc.if_else(is_wide, pc.utf8_normalize(words, "NFKD"), words)
-    return pc.if_else(pc.is_in(words, pa.array(MISSING, words.type)), BLANK, words)
+        words = pc.if_else(as_arrow(is_wide), pc.utf8_normalize(words, "NFKD"), words)
+    return pc.if_else(pc.is_in(words, text_array(MISSING)), _BLANK_TEXT, words)
 
 
 def as_stored(numbers: Floats, kind: pa.DataType) -> Floats:
@@ -107,18 +103,15 @@ def as_numbers(cells: pa.Array) -> Floats:
     `1.250` is not.
     """
     with suppress(pa.ArrowException):
-        return np.asarray(
-            decode_array(cells).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        )
+        return as_floats(decode_array(cells))
     words = as_words(cells)
     is_clear = matches(words, f"^(?:{_NUMBER.pattern}|[-+]?inf(?:inity)?)$")
     is_unclear = matches(words, _AMBIGUOUS_MARK)
     if (is_grouped := matches(words, f"^{_GROUPED}$")).any():
         ungrouped = pc.replace_substring_regex(words, "([.,][0-9]+$)|[^-+0-9]", r"\1")
-        words = pc.if_else(is_grouped, ungrouped, words)
+        words = pc.if_else(as_arrow(is_grouped), ungrouped, words)
     has_comma = is_clear & matches(words, ",")
     comma_is_decimal = (has_comma & ~is_unclear).any()
     is_clear = is_clear & ~(is_unclear & (has_comma != comma_is_decimal))
     words = pc.replace_substring(pc.replace_substring(words, ",", "."), "d", "e")
-    floats = pc.if_else(is_clear, words, None).cast(pa.float64())
-    return np.asarray(floats.to_numpy(zero_copy_only=False))
+    return as_floats(pc.if_else(as_arrow(is_clear), words, pa.nulls(len(words), words.type)))

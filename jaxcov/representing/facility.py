@@ -142,7 +142,7 @@ def _spool_sets(
     entries: NDArray[Any] = spans_to_indices(
         (2 * points + 1) * BUNDLE_IDS - most_steps, steps
     ).astype(ids)
-    lists = list_array(as_arrow(offsets), as_arrow(entries))
+    lists = list_array(offsets, as_arrow(entries))
     yield spool.piece([pa.record_batch([lists], [ELEMENTS])])
 
 

@@ -161,7 +161,7 @@ def to_batch(lists: pa.Array, signs: Signs, kind: pa.DataType | None = None) -> 
 
 def list_array(offsets: Ints, values: object) -> pa.Array:
     """Make an Arrow list array from CSR offsets and values."""
-    return pa.LargeListArray.from_arrays(offsets, values)
+    return pa.LargeListArray.from_arrays(as_arrow(offsets), values)
 
 
 def vector_array(matrix: NDArray[Any]) -> pa.Array:
@@ -234,7 +234,7 @@ def with_absent(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
 
 def blank_to_null(cells: pa.Array) -> pa.Array:
     """Replace empty strings with nulls."""
-    filled = pc.not_equal(pc.binary_length(cells), 0)
+    filled = pc.binary_length(cells).cast(pa.bool_())
     return cells if filled.false_count == 0 else pc.if_else(filled, cells, None)
 
 
@@ -256,7 +256,7 @@ def _take_values(values: pa.Array, rows: Ints) -> pa.Array:
 def rows_at(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
     """Return some rows of a batch, whatever its types, with every column in its own type."""
     try:
-        return batch.take(rows)
+        return batch.take(as_arrow(rows))
     except pa.ArrowNotImplementedError:
         # Slicing works on every type, and joining frees the rest of the batch.
         return pa.concat_batches([batch.slice(row, 1) for row in rows] or [batch.slice(0, 0)])
@@ -265,7 +265,7 @@ def rows_at(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
 def rows_in_order(table: pa.Table, order: Ints) -> pa.Table:
     """Return the rows of a table at `order`, whatever its types and its size."""
     try:
-        return table.take(order)
+        return table.take(as_arrow(order))
     except pa.ArrowNotImplementedError:
         return concat_unified([table.slice(row, 1) for row in order] or [table[:0]])
     except (pa.ArrowInvalid, pa.ArrowCapacityError):

@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.common.arrays import Ints
+from jaxcov.common.arrays import Ints, as_arrow
 from jaxcov.common.nesting import plain
 from jaxcov.errors import InputError
 from jaxcov.sets.columns import (
@@ -198,7 +198,7 @@ class Sets:
                 keys[:_PREVIEW_ENTRIES].tolist(), to_python(first), strict=True
             )
             self._preview_count += len(first)
-        return pa.array(keys.astype(np.uint32) if keys.max(initial=0) < 2**32 else keys)
+        return as_arrow(keys.astype(np.uint32) if keys.max(initial=0) < 2**32 else keys)
 
     @cached_property
     def _has_integer_ids(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.common.arrays import Ints
+from jaxcov.common.arrays import Ints, as_mask
 from jaxcov.errors import InputError
 from jaxcov.hints import Column
 from jaxcov.readers.options import Options
@@ -29,9 +29,9 @@ def filled_rows(cells: pa.Array) -> Ints:
     """Return the positions of the cells that are not blank: null, or an empty text or list."""
     cells = decode_array(cells)
     if is_list_type(cells.type):
-        return np.flatnonzero(pc.list_value_length(cells).fill_null(0))
+        return np.flatnonzero(as_mask(pc.list_value_length(cells)))
     if is_string_or_binary_type(cells.type):
-        return np.flatnonzero(pc.binary_length(cells.cast(pa.large_binary())).fill_null(0))
+        return np.flatnonzero(as_mask(pc.binary_length(cells.cast(pa.large_binary()))))
     return np.flatnonzero(cells.is_valid())
 
 

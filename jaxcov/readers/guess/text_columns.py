@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.common.arrays import as_arrow
 from jaxcov.readers.guess.table import OpenTable
 from jaxcov.readers.spellings import matches
 from jaxcov.readers.tokens.fields import Strings, may_hold_strings, strings_in
@@ -55,7 +56,7 @@ def text_columns(table: OpenTable) -> list[str]:
 def is_prose(table: OpenTable, column: str) -> bool:
     """Return whether a column's first texts are phrases, as opposed to ids, labels or tokens."""
     are_phrases = [
-        matches(each.values.filter(each.are_texts()).cast(pa.large_string()), _PHRASE)
+        matches(each.values.filter(as_arrow(each.are_texts())).cast(pa.large_string()), _PHRASE)
         for each in _first_strings(table, column)
     ]
     return any(len(each) and each.mean() >= _LEAST_SHARE_OF_PHRASES for each in are_phrases)

@@ -83,7 +83,7 @@ class _Column:
         if not is_text_type(self._kind):
             return _is_numeric_type(self._kind)
         words = as_words(self._present)
-        words = words.filter(pc.not_equal(words, ""))
+        words = words.filter(pc.binary_length(words).cast(pa.bool_()))
         is_word = np.isnan(as_numbers(words)) & ~matches(words, _ODD_NEGATIVE)
         return bool(len(words) and is_word.mean() < 0.5)
 

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcov.common.arrays import Ints, Mask, as_numpy
+from jaxcov.common.arrays import Ints, Mask, as_mask, as_numpy
 from jaxcov.readers.spellings import matches
 from jaxcov.sets.columns import is_list_type
 from jaxcov.sets.json_text import is_json_type, json_values
@@ -88,7 +88,7 @@ def strings_in(cells: pa.Array, path: tuple[str, ...], rows: Ints) -> Iterator[S
         for field, values in zip(cells.type, cells.flatten(), strict=True):
             yield from strings_in(values, (*path, field.name), rows)
     elif is_string_or_binary_type(cells.type):
-        is_present = cells.is_valid().to_numpy(zero_copy_only=False)
+        is_present = as_mask(cells.is_valid())
         yield Strings(path, rows[is_present], cells.drop_null().cast(pa.large_binary()))
 
 

@@ -136,7 +136,7 @@ def tokenised(
     sets_of = ngrams.sets if offsets is None else partial(ngrams.union_sets, offsets=offsets)
     try:
         for sets, tokens in sets_of(values, window):
-            lists = list_array(as_arrow(sets.offsets), as_arrow(sets.keys))
+            lists = list_array(sets.offsets, as_arrow(sets.keys))
             yield pa.record_batch({KEYS: lists, TOKENS: as_arrow(tokens)})
             start += len(sets)
     except TooLargeError as error:
