@@ -220,11 +220,15 @@ def _split_at_delimiter(file: File, dialect: Dialect, chunk: Chunk) -> Cells:
     quoted = bool(dialect.quote) and ord(dialect.quote) in chunk.data
     if quoted and dialect.quoting:
         edges = quotes.quote_edges(data, dialect.quoting)
-        quotes.check_quotes(file, chunk, edges, dialect.quoting)
-        ends = ends[edges.searchsorted(ends) % 2 == 0]
+        ends = quotes.outside(ends, edges, len(data))
+        if quotes.check_quotes(file, chunk, edges, dialect.quoting) and not dialect.keeps_padding:
+            # As spaces, the quotes go with the cells' padding.
+            data[edges], quoted = ord(" "), False
     offsets = np.append(0, np.flatnonzero(feeds.take(ends)) + 1)
     bounds = np.append(0, ends + 1)
-    lines = chunk.line + np.flatnonzero(feeds).searchsorted(bounds[offsets[:-1]])
+    lines = chunk.line + np.arange(len(offsets) - 1)
+    if np.count_nonzero(feeds) > len(lines):
+        lines = chunk.line + np.flatnonzero(feeds).searchsorted(bounds[offsets[:-1]])
     # As a space, a cell's delimiter goes with its padding.
     data[ends] = ord(" ")
     padded = _strings(bounds, data)

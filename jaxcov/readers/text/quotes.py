@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcov.common.arrays import Bytes, Ints
+from jaxcov.common.arrays import Bytes, Ints, Mask
 from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.sources.files import File
@@ -33,50 +33,69 @@ def quote_edges(data: Bytes, marks: Marks) -> Ints:
     quotes, and end with a line feed.
     """
     quotes = np.flatnonzero(data == marks.quote)
-    firsts = np.flatnonzero(np.diff(quotes, prepend=-2) > 1)
+    is_first = np.diff(quotes, prepend=-2) > 1
+    # Most often no quote is doubled, and every other one starts a cell.
+    if is_first.all() and _are_beside_cell_ends(data, quotes[::2], -1, marks).all():
+        return quotes
+    firsts = np.flatnonzero(is_first)
     lengths = np.diff(firsts, append=len(quotes))
     # An even run of quotes changes nothing. An odd one closes an open cell; failing that, it opens
     # one if it starts a cell, and is otherwise plain text, as in: 12" pizza.
     odd = lengths % 2 == 1
     starts, ends = quotes[firsts[odd]], quotes[(firsts + lengths - 1)[odd]]
-    toggles = np.isin(_nearest_non_spaces(data, starts, -1), [marks.delimiter, LINE_FEED])
+    toggles = _are_beside_cell_ends(data, starts, -1, marks)
     count = np.cumsum(toggles)
     inside = (count - np.maximum.accumulate(np.where(toggles, 0, count))) % 2 == 1
     return np.asarray(np.where(inside, starts, ends)[np.diff(inside, prepend=False)])
+
+
+def outside(offsets: Ints, edges: Ints, length: int) -> Ints:
+    """Return those of some offsets, in data of that `length`, that are not within quotes."""
+    is_outside = np.arange(len(edges) + 1) & 1 == 0
+    by_byte = is_outside.repeat(np.diff(edges, prepend=0, append=length))
+    return offsets.compress(by_byte.take(offsets))
 
 
 def last_unquoted_delimiter(text: bytes, marks: Marks) -> int:
     """Return the offset of the last delimiter that is not within quotes, or -1."""
     data = np.frombuffer(text + b"\n", np.uint8)
     found = np.flatnonzero(data == marks.delimiter)
-    return int(found[quote_edges(data, marks).searchsorted(found) % 2 == 0].max(initial=-1))
+    return int(outside(found, quote_edges(data, marks), len(data)).max(initial=-1))
 
 
-def _nearest_non_spaces(data: Bytes, offsets: Ints, step: int) -> Bytes:
-    """Return the nearest byte that is not a space, before (`step` -1) or after (1) each offset.
+def _are_beside_cell_ends(data: Bytes, offsets: Ints, step: int, marks: Marks) -> Mask:
+    """Mark the offsets that have a cell's end before (`step` -1) or after (1) them, spaces aside.
 
     The data ends with a line feed, which a search off its start wraps round to.
     """
     places = offsets + step
-    waiting, stride = np.flatnonzero(data[places] == ord(" ")), np.arange(_SPACES_AT_ONCE) * step
+    waiting, stride = (
+        np.flatnonzero(data.take(places) == ord(" ")),
+        np.arange(_SPACES_AT_ONCE) * step,
+    )
     while len(waiting):
         is_space = data.take(places[waiting, None] + stride, mode="wrap") == ord(" ")
         places[waiting] += step * is_space.cumprod(axis=1).sum(axis=1)
         waiting = waiting[is_space.all(axis=1)]
-    return np.asarray(data[places])
+    nearest = data.take(places)
+    return np.asarray((nearest == marks.delimiter) | (nearest == LINE_FEED))
 
 
-def check_quotes(file: File, chunk: Chunk, edges: Ints, marks: Marks) -> None:
+def check_quotes(file: File, chunk: Chunk, edges: Ints, marks: Marks) -> bool:
     """Refuse quoted text that spans lines, and whose closing quote does not end a cell.
 
     That is the sign of a stray quote, which swallows lines up to the next quote, wherever that is.
+
+    Returns:
+        Whether every quote opens or closes a whole cell, so that none is text.
     """
     data = np.frombuffer(chunk.data, np.uint8)
-    ends_cell = np.isin(_nearest_non_spaces(data, edges[1::2], 1), [marks.delimiter, LINE_FEED])
+    ends_cell = _are_beside_cell_ends(data, edges[1::2], 1, marks)
     if not ends_cell.all():
         lines = np.flatnonzero(data == LINE_FEED).searchsorted(edges.reshape(-1, 2)[~ends_cell])
         if len(runaway := lines[lines[:, 0] != lines[:, 1], 0]):
             raise _unclosed(file, chunk.line + runaway[0])
+    return bool(ends_cell.all() and np.count_nonzero(data == marks.quote) == len(edges))
 
 
 def whole_records(file: File, chunks: Iterable[Chunk], marks: Marks) -> Iterator[Chunk]:
@@ -110,8 +129,10 @@ def _end_of_records(text: bytes, marks: Marks, is_open: bool) -> int:
         lead = b"%c_" % marks.quote if is_open else b""
         data = np.frombuffer(lead + text[start:stop] + b"\n", np.uint8)
         edges, feeds = quote_edges(data, marks), np.flatnonzero(data[:-1] == LINE_FEED)
-        if len(outside := feeds[edges.searchsorted(feeds) % 2 == 0]):
-            end = start + int(outside[-1]) + 1 - len(lead)
+        if len(feeds) and edges.searchsorted(feeds[-1]) % 2:
+            feeds = outside(feeds, edges, len(data))
+        if len(feeds):
+            end = start + int(feeds[-1]) + 1 - len(lead)
         start, is_open = stop, len(edges) % 2 == 1
     return end
 

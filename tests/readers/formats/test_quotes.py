@@ -1,10 +1,14 @@
 """Quotes that are only text, as in a corpus that was written with tabs and no quoting."""
 
+import csv
+import random
+
 import pytest
 from contents import contents, keyed
 from text_samples import write
 
 from jaxcov import InputError, InputWarning, max_coverage, read_sets
+from jaxcov.common.tuning import tuned
 
 SENTENCES = ['"Stay here.', "blue bird", 'Go home."', "pink pig"]
 CORPUS = {"column": "sentence", "ngrams": 2}
@@ -53,3 +57,17 @@ def test_another_quote(tmp_path):
 def test_a_cell_that_looks_like_rows_is_no_doubt_if_others_need_their_quotes(tmp_path):
     text = table(['"a, b"'] * 3 + ['"so it\ngoes, too"'], ",")
     assert len(read_sets(write(tmp_path / "a.csv", text), **CORPUS)) == 4
+
+
+@pytest.mark.parametrize("quoting", [csv.QUOTE_ALL, csv.QUOTE_MINIMAL])
+@pytest.mark.parametrize("rare", [[], [""], ['a "b"', '"']], ids=["plain", "empty", "doubled"])
+def test_what_the_csv_module_writes_is_read_back_wherever_chunks_end(tmp_path, quoting, rare):
+    draw, cells = random.Random(0), ["a", " b ", "c,d", "e\nf", "é", ",", " "] * 4 + rare
+    rows = [["g", *draw.choices(cells, k=draw.randrange(4))] for _ in range(200)]
+    with open(tmp_path / "a.csv", "w", newline="", encoding="utf-8") as file:
+        csv.writer(file, quoting=quoting).writerows(rows)
+    expected = keyed([{cell.strip() for cell in row} - {""} for row in rows])
+    for size in 61, 1 << 20:
+        with tuned(text_chunk_bytes=size):
+            sets = read_sets(tmp_path / "a.csv", layout="lines", delimiter=",", header=False)
+            assert contents(sets) == expected
