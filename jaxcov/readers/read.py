@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick, TokenName
-from jaxcov.readers.formats.joining import joined_rows
+from jaxcov.readers.formats.joining import joined_rows, merged
 from jaxcov.readers.guess.columns import infer_plan, is_survey
 from jaxcov.readers.guess.late_fields import refusing_late_fields
 from jaxcov.readers.guess.text.formats import infer_format
@@ -137,7 +137,7 @@ def layout_of(rows: Rows, format: Format, options: Options, spool: Spool) -> Lay
         raise ValueError(f"branches=True is for lcov reports, but {rows.place} is {format.name}")
     if is_survey(rows.schema, format, options) and not isinstance(rows, Table):
         # A survey's answers are tallied before they are read, and should be parsed only once.
-        stored = spool.table(rows.place, rows.batches(None))
+        stored = spool.table(rows.place, merged(rows.batches(None)))
         rows = replace(stored, schema=rows.schema, lines=rows.lines)
     plan = infer_plan(rows, format, options)
     warn_of(plan.doubts)

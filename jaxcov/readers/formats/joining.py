@@ -78,12 +78,6 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
                     batch = batch.append_column(name, pa.repeat(from_path[name], len(batch)))
                 yield batch
 
-    def merged_batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
-        """Merge the batches of small files, since each batch costs time in every later step."""
-        for _, alike in groupby(batches(columns), lambda batch: batch.schema):
-            for _, run in in_batches(alike, lambda x: _LEAST_LOAD + x.get_total_buffer_size() // 8):
-                yield pa.concat_batches(run) if len(run) > 1 else run[0]
-
     def lines() -> Iterator[tuple[str, int]]:
         return (line for stream in streams() if stream.lines for line in stream.lines())
 
@@ -94,10 +88,17 @@ def joined_rows(place: str, format: Format, options: Options) -> Stream:
                 yield _with_fields(texts, values) if values else texts
 
     schema = pa.schema([*fields, *((name, from_paths[0][name].type) for name in added)])
-    read = merged_batches if len(format.files) > 1 else batches
+    read = (lambda columns: merged(batches(columns))) if len(format.files) > 1 else batches
     return Stream(
         place, schema, read, lines if first.lines else None, records if first.records else None
     )
+
+
+def merged(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Merge small batches, since each costs time in every later step."""
+    for _, alike in groupby(batches, lambda batch: batch.schema):
+        for _, run in in_batches(alike, lambda x: _LEAST_LOAD + x.get_total_buffer_size() // 8):
+            yield pa.concat_batches(run) if len(run) > 1 else run[0]
 
 
 def _with_fields(records: pa.Array, fields: dict[str, object]) -> pa.Array:
