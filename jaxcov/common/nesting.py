@@ -43,10 +43,13 @@ def plain_with_depth(value: Any, name: str) -> tuple[Any, int]:
         if not (members := list(islice(levels[-1], _AT_ONCE))):
             levels.pop()
             continue
-        kinds = set(map(type, members)) - _SCALARS
-        has_tensors = has_tensors or any(map(is_tensor_type, kinds))
-        found = (_members(each) for each in members if type(each) in kinds)
-        if inner := [each for each in found if each is not None]:
+        inner = members
+        if not (kinds := set(map(type, members))).issubset(_COLLECTIONS):
+            kinds -= _SCALARS
+            has_tensors = has_tensors or any(map(is_tensor_type, kinds))
+            found = (_members(each) for each in members if type(each) in kinds)
+            inner = [each for each in found if each is not None]
+        if inner:
             if (depth := max(depth, len(levels))) > MOST_DEPTH:
                 raise InputError(
                     f"{name} is nested deeper than the limit of {MOST_DEPTH} levels, or holds "
