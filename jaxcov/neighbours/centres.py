@@ -24,8 +24,6 @@ from jaxcov.sets.stored import ArraySpool
 _ROWS_PER_CENTRE, _FEWEST_ROWS, _ROUNDS = 24, 1024, 4
 # A centre that draws more than this many times its share of the rows is given several lists.
 _CROWDED = 8
-# So many rows of the sample are decoded at a time.
-_SUMMED_ROWS = 1 << 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +92,9 @@ def _coded_sample(training: Vectors, executor: Executor, device: Device) -> tupl
 
 def _means(sample: Coded, owners: Ints, sizes: Ints) -> NDArray[Any]:
     """Return the mean of the rows that each centre owns."""
-    # SciPy is slow to import, and a choice of text needs none of it.
-    from scipy.sparse import csr_array
-
-    sums = np.zeros((len(sizes), *sample.dtype["components"].shape), sample.dtype["norm"])
-    for start in range(0, len(sample), _SUMMED_ROWS):
-        own = sample[start : start + _SUMMED_ROWS]
-        places = owners[start : start + _SUMMED_ROWS], np.arange(len(own))
-        scales = own["scale"] if has_scales(own) else np.ones(len(own))
-        sums += csr_array((scales, places), (len(sizes), len(own))) @ own["components"]
-    return np.asarray(sums / sizes[:, None], sums.dtype)
+    components, floats = sample["components"], sample.dtype["norm"]
+    scales = sample["scale"] if has_scales(sample) else np.ones(len(sample), floats)
+    sums, order = np.zeros((len(sizes), components.shape[1]), floats), owners.argsort(kind="stable")
+    for centre, rows in enumerate(np.split(order, sizes.cumsum()[:-1])):
+        sums[centre] = np.einsum("i,ij->j", scales[rows], components[rows])
+    return np.asarray(sums / sizes[:, None], floats)
