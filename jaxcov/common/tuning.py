@@ -113,9 +113,11 @@ class Tuning:
     # Neighbours.
     most_exact_neighbours: int = 1 << 14
     """Up to so many candidates are compared with every point. Lists would save little time."""
-    tile_rows: tuple[int, int] = 512, 128
-    """The lengths of a tile whose distances all come back. One of queries is half the first."""
-    stacks: tuple[int, int, int, int] = 4, 256, 64, 128
+    most_unrounded: int = 1 << 11
+    """Among up to so many candidates, products in 8 bits would not repay the rounding."""
+    tile_rows: tuple[int, int] = 512, 256
+    """The queries and the candidates of tiles that are not stacked. The latter come in eights."""
+    stacks: tuple[int, int, int, int] = 8, 256, 64, 128
     """The tiles in a stack of queries, and the rows of each; then the same for candidates."""
     accelerator_stacks: tuple[int, int, int, int] = 16, 256, 16, 256
     """The same on an accelerator, where a call costs more than much padding does."""

@@ -11,7 +11,15 @@ JAX takes a second and over 100 MiB to import, and many calls need no kernel.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["close_covered", "count_open", "distance_codes", "horner", "keep_lowest", "sample"]
+__all__ = [
+    "close_covered",
+    "count_open",
+    "distance_codes",
+    "horner",
+    "keep_lowest",
+    "mark_below",
+    "sample",
+]
 
 _HOMES = {
     "close_covered": "lookup",
@@ -19,11 +27,12 @@ _HOMES = {
     "distance_codes": "distances",
     "horner": "hashing",
     "keep_lowest": "distances",
+    "mark_below": "distances",
     "sample": "gains",
 }
 
 if TYPE_CHECKING:
-    from jaxcov.kernels.distances import distance_codes, keep_lowest
+    from jaxcov.kernels.distances import distance_codes, keep_lowest, mark_below
     from jaxcov.kernels.gains import count_open, sample
     from jaxcov.kernels.hashing import horner
     from jaxcov.kernels.lookup import close_covered

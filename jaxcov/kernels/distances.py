@@ -22,6 +22,20 @@ def distance_codes(queries: Tile, candidates: Tile) -> Array:
 
 
 @jax.jit
+def mark_below(queries: Tile, candidates: Tile, limits: Array) -> Array:
+    """Return uint8[kinds, queries, candidates / 8]: a bit for each code that is below a limit.
+
+    The first eighth of the candidates have the lowest bit of each byte, and so on.
+
+    Args:
+        limits: int32[kinds, queries], some limits for each query.
+    """
+    parts = jnp.split(distance_codes(queries, candidates)[None], 8, axis=2)
+    bits = ((part < limits[:, :, None]).astype(jnp.uint8) << at for at, part in enumerate(parts))
+    return reduce(jnp.bitwise_or, bits)
+
+
+@jax.jit
 def keep_lowest(
     lowest: Array, plan: Array, queries: Tile, candidates: Tile, columns: Array
 ) -> tuple[Array, Array]:

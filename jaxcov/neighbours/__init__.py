@@ -5,8 +5,8 @@ vectors are scaled to length 1, and the nearest by one measure is then the neare
 
 - `vectors` reads some rows of a source, and `coding` puts them in the form that the kernel takes.
 - `precision` finds how narrow that form may be.
-- `bins` has the device pick out the near pairs. `tiles` brings back all the distances, for where
-  many are wanted.
+- `bins` has the device pick out the near pairs. `tiles` misses none: it brings back all the
+  distances, or a bit for each.
 - `search` compares all pairs if the candidates are few. Otherwise it goes by `inverted_lists`,
   around the `centres` that k-means finds.
 - `ruler` finds near pairs and nearest vectors exactly, for what is reported to the caller.

@@ -22,14 +22,12 @@ from jaxcov.common.tuning import TUNING
 from jaxcov.kernels.inputs import DROPPED_BITS, PADDING
 from jaxcov.kernels.runtime import Device, device_context, get, is_accelerator, put
 from jaxcov.neighbours.coding import Coded
-from jaxcov.neighbours.tiles import Nearest, NearPairs, near_pairs, nearest, stack_of
+from jaxcov.neighbours.tiles import Nearest, NearPairs, nearest, stack_of
 
 # A candidate's column in its block takes the bits that a code leaves out.
 _BLOCK = 1 << DROPPED_BITS
 # The device works on so many calls while the host selects from those before.
 _CALLS_AHEAD = 2
-# Even if all pairs tie, no more than about so many are held at once.
-_PAIRS_AT_ONCE = 1 << 21
 # With fewer candidates than this for each neighbour, bins would spare little.
 _SPARSE = 64
 _NOT_FOUND = np.iinfo(np.int64).max
@@ -95,14 +93,22 @@ def nearest_in_bins(
             return nearest(queries, candidates, count, device)
     best = np.full((len(queries), count), _NOT_FOUND)
     for kept in _compared(queries, candidates, segments, count, device):
-        values = np.sort(kept.values, axis=1)[:, :count]
-        rows = kept.rows.take(kept.starts[:, None] + (values & _BLOCK - 1), mode="clip")
-        keys = (values >> DROPPED_BITS).astype(np.int64) << 32 | rows
-        keys[values == PADDING] = _NOT_FOUND
-        best[kept.queries] = np.sort(np.hstack([best[kept.queries], keys]), axis=1)[:, :count]
-    if len(short := np.flatnonzero(best[:, -1] == _NOT_FOUND)):
-        best[short] = np.maximum.accumulate(np.where(best[short] < _NOT_FOUND, best[short], -1), 1)
-    return Nearest(best.astype(np.int32), (best >> 32).astype(np.int32))
+        _merge(best, kept)
+    return _as_nearest(best)
+
+
+def nearest_and_floors(
+    queries: Coded, candidates: Coded, count: int, device: Device
+) -> tuple[Nearest, Ints]:
+    """Return what `nearest_in_bins` does, and for each query a code that no other is below."""
+    best, floors = np.full((len(queries), count + 1), _NOT_FOUND), np.full(len(queries), PADDING)
+    segments = [Segment(np.arange(len(queries)), np.arange(len(candidates)))]
+    for kept in _compared(queries, candidates, segments, count, device):
+        _merge(best, kept)
+        # What a bin has lost is no nearer than its second.
+        seconds = kept.values[:, kept.values.shape[1] // 2 :].min(axis=1)
+        floors[kept.queries] = np.minimum(floors[kept.queries], seconds)
+    return _as_nearest(best[:, :-1]), np.minimum(floors >> DROPPED_BITS, best[:, -1] >> 32)
 
 
 def most_pairs_below(
@@ -125,27 +131,19 @@ def most_pairs_below(
         yield kept.pairs(np.flatnonzero(is_hit))
 
 
-def all_pairs_below(
-    queries: Coded, candidates: Coded, limits: NDArray[np.int32], device: Device
-) -> Iterator[NearPairs]:
-    """Yield all the pairs whose codes are below their queries' limits, some of them twice.
+def _merge(best: Ints, kept: _Kept) -> None:
+    """Update the queries' `best` keys, each a code above a candidate, by what a block has kept."""
+    values = np.sort(kept.values, axis=1)[:, : best.shape[1]]
+    rows = kept.rows.take(kept.starts[:, None] + (values & _BLOCK - 1), mode="clip")
+    keys = (values >> DROPPED_BITS).astype(np.int64) << 32 | rows
+    keys[values == PADDING] = _NOT_FOUND
+    best[kept.queries] = np.sort(np.hstack([best[kept.queries], keys]), axis=1)[:, : best.shape[1]]
 
-    It is quickest if those are few. A query that has filled a bin is compared again without bins.
-    """
-    # A few queries would leave most of a stack empty.
-    is_crowded = np.full(len(queries), 2 * len(queries) < queries_at_once(device))
-    segments = [Segment(np.flatnonzero(~is_crowded), np.arange(len(candidates)))]
-    for kept in _compared(queries, candidates, segments, 1, device):
-        is_hit = kept.below(limits)
-        if len(candidates) > is_hit.shape[1]:
-            is_crowded[kept.queries] |= is_hit[:, is_hit.shape[1] // 2 :].any(axis=1)
-            is_hit[is_crowded[kept.queries]] = False
-        yield kept.pairs(np.flatnonzero(is_hit))
-    crowded, count = np.flatnonzero(is_crowded), len(candidates)
-    step = _PAIRS_AT_ONCE // count + 1
-    for own in (crowded[at : at + step] for at in range(0, len(crowded), step)):
-        for rows, pairs in near_pairs(queries[own], candidates, count, limits[own], device):
-            yield pairs._replace(queries=own[rows][pairs.queries])
+
+def _as_nearest(best: Ints) -> Nearest:
+    if len(short := np.flatnonzero(best[:, -1] == _NOT_FOUND)):
+        best[short] = np.maximum.accumulate(np.where(best[short] < _NOT_FOUND, best[short], -1), 1)
+    return Nearest(best.astype(np.int32), (best >> 32).astype(np.int32))
 
 
 def _stacks(device: Device) -> tuple[int, int, int, int]:
@@ -158,7 +156,7 @@ def _compared(
     """Compare some segments, in bins that are enough for so many neighbours of a query."""
     tiles, height, depth, width = _stacks(device)
     # A tile that has half as many bins as rows loses none of them.
-    bins, waiting = width // 4 if 8 * wanted <= width else width // 2, deque[_Kept]()
+    bins, waiting = width // 4 if 6 * wanted <= width else width // 2, deque[_Kept]()
     with device_context():
         unfilled = put(np.full((tiles, height, 2, bins), PADDING, np.int32), device)
     for blocks in _packed(segments, bins / 2 / max(wanted, 1), depth, width):

@@ -73,7 +73,7 @@ class Coder:
     def drift(self, coded: Coded) -> NDArray[Any]:
         """Return the most that rounding floats can have moved each coded vector."""
         of_direction = 1 / self.unit if self.metric == "cosine" else 0
-        return np.asarray(self.error * (np.sqrt(coded["norm"]) + of_direction))
+        return np.asarray(self.error * (np.sqrt(abs(coded["norm"])) + of_direction))
 
     def dtype(self, *fields: tuple[Any, ...]) -> np.dtype[np.void]:
         """Return the type of a coded vector that carries some more `fields`."""

@@ -105,7 +105,7 @@ def search_lists(
     growth = 1 + count * _PAIR_BYTES / row_bytes
     spared = thinning.spared if thinning else np.zeros(len(candidates), np.bool_)
 
-    batch_rows = executor.task_bytes // (2 * row_bytes) + 1
+    batch_rows = executor.task_bytes // (4 * row_bytes) + 1
     runs = list(_runs(points, candidates, spared, batch_rows))
     with progress_bar(executor.progress, "indexing", sum(len(r[0]) for r in runs), "rows") as bar:
         filed = executor.map(_file_rows, [(job, centres, batch_rows, *run) for run in runs])

@@ -15,16 +15,15 @@ from jaxcov.common.sampling import sampled
 from jaxcov.hints import Metric
 from jaxcov.kernels.inputs import FEW_DIMENSIONS
 from jaxcov.kernels.runtime import Device
-from jaxcov.neighbours.bins import nearest_in_bins
-from jaxcov.neighbours.coding import Coded, Coder
-from jaxcov.neighbours.tiles import distances_of
+from jaxcov.neighbours.coding import Coder
+from jaxcov.neighbours.tiles import distances_of, nearest
 
 SAMPLED_ROWS = 8192
 """The most vectors that `narrowest_coder` looks at."""
 
 _COMPONENTS = np.int8, np.float32, np.float64
 # The origin is the middle of so many vectors, and so many have their neighbours looked up.
-_FITTED_ROWS, _TESTED_ROWS = 1024, 1024
+_FITTED_ROWS, _TESTED_ROWS = 1024, 512
 # A vector's *gap* is the distance to its neighbour of this rank, itself being the first.
 _GAP_RANK = 3
 # A gap must be this many times its error, for all but a few vectors. That leaves room for the whole
@@ -42,15 +41,16 @@ def narrowest_coder(
         sample = _distinct(sample)
         for component in _COMPONENTS[_COMPONENTS.index(narrowest) :]:
             coder = precise.multiplying(component)
-            if _tells_apart(coder, coder.code(sample), device):
+            if _tells_apart(coder, sample, device):
                 return coder
     return precise
 
 
-def _tells_apart(coder: Coder, sample: Coded, device: Device) -> bool:
-    tested = _spread(sample, _TESTED_ROWS)
-    found = nearest_in_bins(tested, sample, _GAP_RANK, device)
-    gaps = distances_of(found.codes[:, -1])
+def _tells_apart(coder: Coder, sample: NDArray[Any], device: Device) -> bool:
+    # Gaps for 8 bits are measured in floats, which spares compiling a kernel for nothing else.
+    measuring, rows = coder.multiplying(coder.floats), _spread(np.arange(len(sample)), _TESTED_ROWS)
+    coded, tested = measuring.code(sample), coder.code(sample[rows])
+    gaps = distances_of(nearest(coded[rows], coded, _GAP_RANK, device).codes[:, -1])
     if coder.component is np.int8:
         # Rounding to whole numbers errs by a twelfth in the square, for each component.
         least_gaps = _MARGIN * tested["scale"] * math.sqrt(len(coder.origin) / 12)

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common.arrays import Floats, Ints, Mask
+from jaxcov.common.tuning import TUNING
 from jaxcov.hints import Metric
 from jaxcov.kernels.runtime import Device
-from jaxcov.neighbours.bins import all_pairs_below, nearest_in_bins
+from jaxcov.neighbours.bins import nearest_and_floors
 from jaxcov.neighbours.coding import Coded, Coder
 from jaxcov.neighbours.precision import narrowest_coder
-from jaxcov.neighbours.tiles import NO_LIMIT, codes_of
+from jaxcov.neighbours.tiles import NO_LIMIT, codes_of, pairs_below
 
 # So many values are measured at a time, which keeps them in the processor's cache.
 _MEASURED_VALUES = 1 << 15
@@ -26,6 +27,13 @@ _MEASURED_VALUES = 1 << 15
 _SHORTEST, _LONGEST = 1e-15, 1e14
 # The same for the squares of distances in float64.
 _LEAST_SQUARE, _MOST_SQUARE = 1e-280, 1e280
+# Rounding two vectors to 8 bits moves them by some e and f, which brings the square of their
+# distance d to at most (1 + t)·d² + 2·(1 + 1/t)·(e² + f²), for any t. This t makes that tight.
+_STRETCH = 1 / 32
+# In more dimensions, a product in 8 bits could overflow.
+_MOST_ROUNDED_DIMENSIONS = 1 << 17
+# A guess at the nearest is made among so many, and 8 bits are given up if this share is in doubt.
+_GUESSES, _MOST_DOUBTED = 6, 1 / 4
 
 
 class Prepared(NamedTuple):
@@ -66,43 +74,106 @@ class Ruler:
     def prepared(self, matrix: NDArray[Any]) -> Prepared:
         coded = self.coder.code(matrix)
         coded["norm"] *= 1 - self.coder.error
+        if self.coder.component is np.int8:
+            # A component has moved by half of its scale at most. The 1 is for floats' own rounding.
+            coded["norm"] -= (
+                (2 * (1 + 1 / _STRETCH) + 1) * matrix.shape[1] / 4 * coded["scale"] ** 2
+            )
         divisors = _lengths_of(matrix) if self.coder.metric == "cosine" else None
         return Prepared(matrix, divisors, coded)
 
-    def limits(self, queries: Coded, reaches: Floats | float) -> NDArray[np.int32]:
+    def _outer_limits(self, queries: Coded, reaches: Floats | float) -> NDArray[np.int32]:
         """Return, for each query, a code above that of any pair within its reach."""
         with np.errstate(over="ignore"):
             scaled = np.divide(reaches, self.coder.unit) + 2 * self.coder.drift(queries)
+            scaled *= (1 + _STRETCH) ** 0.5 if self.coder.component is np.int8 else 1
         codes = codes_of(scaled.clip(_SHORTEST, _LONGEST).astype(np.float32)) + 2
         return np.where(scaled < _LONGEST, codes, np.int32(NO_LIMIT))
+
+    def _inner_limits(self, queries: Coded, reach: float) -> NDArray[np.int32]:
+        """Return, for each query, a code below which every pair is nearer than a reach."""
+        error, norms = self.coder.error, queries["norm"].astype(np.float64)
+        scaled = np.maximum(
+            min(reach / self.coder.unit, _LONGEST) - 2 * self.coder.drift(queries), 0
+        )
+        # A square is short by at most 3 errors of both norms, and the other's norm is at most twice
+        # the sum of that square and the query's norm.
+        squares = (
+            scaled.astype(np.float64) ** 2 * (1 - 6 * error) - 9 * error * norms - _SHORTEST**2
+        )
+        squares[(squares < 0) | (norms > _LONGEST**2)] = 0
+        return codes_of(np.sqrt(squares).astype(np.float32)) - 1
+
+    def near(
+        self, queries: Prepared, others: Prepared, low: float, high: Floats | float
+    ) -> Iterator[tuple[Ints, Ints, Mask]]:
+        """Find all the pairs that are at most `high` apart, and a few more, without measuring them.
+
+        Yields:
+            For some pairs at a time, their rows, and which are certain to be nearer than `low`.
+        """
+        limits = self._outer_limits(queries.coded, high), self._inner_limits(queries.coded, low)
+        return pairs_below(queries.coded, others.coded, np.stack(limits), self.device)
 
     def pairs(
         self, queries: Prepared, others: Prepared, reaches: Floats
     ) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Find all the pairs that are within their query's reach, some of them twice.
+        """Find all the pairs that are within their query's reach.
 
         Yields:
             For some pairs at a time, the row of each one's query and other, and its distance.
         """
-        limits = self.limits(queries.coded, reaches)
-        for rows, _, columns in all_pairs_below(queries.coded, others.coded, limits, self.device):
+        for rows, columns, _ in self.near(queries, others, 0, reaches):
             lengths = _measure(queries, rows, others, columns)
             is_within = lengths <= reaches[rows]
             yield rows[is_within], columns[is_within], lengths[is_within]
 
-    def nearest(self, queries: Prepared, others: Prepared) -> tuple[Ints, Floats]:
-        """Return each query's nearest other, with ties to the first, and the distance to it."""
-        found = nearest_in_bins(queries.coded, others.coded, 2, self.device)
+    def guess(self, queries: Prepared, others: Prepared) -> tuple[Ints, Floats, Ints]:
+        """Return a near other for each query, its distance, and those that may have a nearer."""
+        found, floors = nearest_and_floors(queries.coded, others.coded, _GUESSES, self.device)
         best = found.candidates[:, 0].astype(np.int64)
         lengths = _measure(queries, np.arange(len(best)), others, best)
-        doubtful = np.flatnonzero(found.codes[:, -1] < self.limits(queries.coded, lengths))
-        for rows, columns, own in self.pairs(queries.at(doubtful), others, lengths[doubtful]):
-            order = np.lexsort((columns, own, rows))
+        for columns, codes in zip(found.candidates.T[1:], found.codes.T[1:], strict=True):
+            rows = np.flatnonzero(codes < self._outer_limits(queries.coded, lengths))
+            own = columns[rows].astype(np.int64)
+            _challenge(best, lengths, rows, own, _measure(queries, rows, others, own))
+        return best, lengths, np.flatnonzero(floors < self._outer_limits(queries.coded, lengths))
+
+
+class Finder:
+    """A finder of the nearest among some `others`. Several threads may use it at once.
+
+    It guesses in 8 bits, for as long as that leaves few queries to be compared again.
+    """
+
+    def __init__(self, ruler: Ruler, others: Prepared) -> None:
+        self._precise = self._rough = ruler, others
+        rows, dimensions = others.matrix.shape
+        is_worthwhile = ruler.coder.component is np.float32 and rows > TUNING.most_unrounded
+        if is_worthwhile and dimensions <= _MOST_ROUNDED_DIMENSIONS:
+            rough = Ruler(ruler.coder.multiplying(np.int8), ruler.device)
+            self._rough = rough, rough.prepared(others.matrix)
+
+    def nearest(self, queries: NDArray[Any]) -> tuple[Ints, Floats]:
+        """Return each query's nearest other, with ties to the first, and the distance to it."""
+        ruler, others = self._rough
+        best, lengths, doubted = ruler.guess(ruler.prepared(queries), others)
+        if len(doubted) > _MOST_DOUBTED * len(queries):
+            self._rough = self._precise
+        ruler, others = self._precise
+        for rows, at, own in ruler.pairs(
+            ruler.prepared(queries[doubted]), others, lengths[doubted]
+        ):
+            order = np.lexsort((at, own, rows))
             firsts = order[np.unique(rows[order], return_index=True)[1]]
-            rows, columns, own = doubtful[rows[firsts]], columns[firsts], own[firsts]
-            beats = (own < lengths[rows]) | ((own == lengths[rows]) & (columns < best[rows]))
-            best[rows[beats]], lengths[rows[beats]] = columns[beats], own[beats]
+            _challenge(best, lengths, doubted[rows[firsts]], at[firsts], own[firsts])
         return best, lengths
+
+
+def _challenge(best: Ints, lengths: Floats, rows: Ints, rivals: Ints, own: Floats) -> None:
+    """Replace the best at some distinct rows by rivals that are nearer, or as near and earlier."""
+    beats = (own < lengths[rows]) | ((own == lengths[rows]) & (rivals < best[rows]))
+    best[rows[beats]], lengths[rows[beats]] = rivals[beats], own[beats]
 
 
 def _measure(left: Prepared, rows: Ints, right: Prepared, columns: Ints) -> Floats:

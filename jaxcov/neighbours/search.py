@@ -25,6 +25,8 @@ from jaxcov.neighbours.vectors import Vectors
 
 # So many pairs are compared between two results, which is when Ctrl-C and progress are heeded.
 _PAIRS_AT_ONCE = 1 << 25
+# Up to so many candidates, the search is too short for 8 bits to be worth their slight errors.
+_MOST_IN_FLOATS = 1 << 13
 
 
 class Neighbours(NamedTuple):
@@ -64,7 +66,8 @@ class Search:
         """
         if self.is_exact(candidates):
             matrix = candidates.matrix(self.executor)
-            coder = narrowest_coder(matrix, candidates.metric, self.device)
+            narrowest = np.int8 if len(matrix) > _MOST_IN_FLOATS else np.float32
+            coder = narrowest_coder(matrix, candidates.metric, self.device, narrowest)
             found = self._compare_all(points, coder, coder.code(matrix), count)
             del matrix
         else:

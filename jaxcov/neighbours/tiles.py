@@ -1,6 +1,7 @@
-"""Comparing coded vectors on the device, a tile at a time, and keeping the near pairs on the host.
+"""Comparing coded vectors on the device, a tile at a time, so that no pair is missed.
 
-No pair is missed, but every distance comes back. Where the near pairs are few, `bins` is quicker.
+Either all the distances come back, or a bit for each that says whether it is below a limit. For a
+query's nearest few among many candidates, `bins` is quicker.
 
 A *pair* is one uint64: from the top, the query's row in 12 bits, the code of the distance in 20,
 and the candidate in 32. So sorting pairs puts each query's nearest first, with ties to the lowest
@@ -8,13 +9,14 @@ candidate.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov import kernels
-from jaxcov.common.arrays import Ints, Keys, aligned
+from jaxcov.common.arrays import Ints, Keys, Mask, aligned
 from jaxcov.common.tuning import TUNING
 from jaxcov.kernels.inputs import DROPPED_BITS, Tile
 from jaxcov.kernels.runtime import Device, device_context, get, put
@@ -69,19 +71,57 @@ def codes_of(distances: NDArray[np.float32]) -> NDArray[np.int32]:
 
 def all_distances(queries: Coded, candidates: Coded, device: Device) -> NDArray[np.float32]:
     """Return [queries, candidates]: the distances of all pairs, in the coder's unit."""
-    tiles = list(_tiles(candidates, device))
-    codes = (_codes(tile, rows, tiles) for rows, tile in _tiles(queries, device, are_queries=True))
-    return np.vstack(list(map(distances_of, codes)))
+    distances = np.empty((len(queries), len(candidates)), np.float32)
+    for rows, tile, bands in _bands(queries, candidates, device):
+        for columns, band in bands:
+            distances[rows, columns] = distances_of(_codes(tile, rows, band, columns))
+    return distances
 
 
 def nearest(queries: Coded, candidates: Coded, count: int, device: Device) -> Nearest:
     """Return the `count` nearest candidates of each query, by comparing all pairs."""
     found = Nearest(*np.empty((2, len(queries), count), np.int32))
-    for rows, pairs in near_pairs(queries, candidates, count, None, device):
+    for rows, tile, bands in _bands(queries, candidates, device):
+        pairs = []
+        for columns, band in bands:
+            codes = _codes(tile, rows, band, columns)
+            hits = _select(codes, count)
+            own, places = np.divmod(hits, codes.shape[1])
+            pairs.append(NearPairs(own, codes.take(hits), places + columns.start).packed())
         found.candidates[rows], found.codes[rows] = nearest_of(
-            pairs.packed(), rows.stop - rows.start, count
+            np.concatenate(pairs), _length(rows), count
         )
     return found
+
+
+def pairs_below(
+    queries: Coded, candidates: Coded, limits: NDArray[np.int32], device: Device
+) -> Iterator[tuple[Ints, Ints, Mask]]:
+    """Find all the pairs whose codes are below their queries' outer limits.
+
+    Args:
+        limits: [2, queries], the outer limit of each, and an inner one.
+
+    Yields:
+        For some pairs at a time, their queries and candidates, and which are below both limits.
+    """
+    height, width = TUNING.tile_rows
+    limits = np.pad(limits, ((0, 0), (0, height)))
+    for rows, tile, bands in _bands(queries, candidates, device):
+        with device_context():
+            own_limits = put(limits[:, rows.start : rows.start + height], device)
+        for columns, band in bands:
+            with device_context():
+                pending = [kernels.mark_below(tile, each, own_limits) for each in band]
+            outer, inner = np.stack(get(pending), axis=2)  # [queries, tiles, width / 8] each
+            is_real = np.arange(len(band) * width).reshape(-1, 8, width // 8) < _length(columns)
+            outer &= np.packbits(is_real, axis=1, bitorder="little")[:, 0]
+            marked = np.flatnonzero(outer != 0)
+            hits = np.flatnonzero(np.unpackbits(outer.take(marked), bitorder="little").view(bool))
+            is_inner = np.unpackbits(inner.take(marked), bitorder="little").view(bool).take(hits)
+            own, tiles, places = np.unravel_index(marked.take(hits >> 3), outer.shape)
+            others = columns.start + width * tiles + width // 8 * (hits & 7) + places
+            yield own + rows.start, others, is_inner
 
 
 def nearest_of(pairs: Keys, queries: int, count: int) -> Nearest:
@@ -97,30 +137,6 @@ def nearest_of(pairs: Keys, queries: int, count: int) -> Nearest:
         best = pairs.take(np.minimum(starts[:, None] + np.arange(count), stops[:, None] - 1))
         best[starts == stops] = 0
     return Nearest(best.astype(np.int32), (best >> _CODE_SHIFT).astype(np.int32) & NO_LIMIT - 1)
-
-
-def near_pairs(
-    queries: Coded, candidates: Coded, count: int, limits: NDArray[np.int32] | None, device: Device
-) -> Iterator[tuple[slice, NearPairs]]:
-    """Find pairs among which are each query's `count` nearest candidates, and few others.
-
-    Args:
-        limits: For each query, the code from which on a candidate is of no interest.
-
-    Yields:
-        The rows of a tile of queries, and their pairs, in which those rows count from 0.
-    """
-    tiles = list(_tiles(candidates, device))
-    bands = [tiles[at : at + _TILES_AT_ONCE] for at in range(0, len(tiles), _TILES_AT_ONCE)]
-    for rows, tile in _tiles(queries, device, are_queries=True) if tiles else ():
-        found = []
-        for band in bands:
-            codes = _codes(tile, rows, band)
-            hits = _select(codes, count, None if limits is None else limits[rows, None])
-            own_rows = hits // codes.shape[1]
-            columns = hits - own_rows * codes.shape[1] + band[0][0].start
-            found.append(NearPairs(own_rows, codes.take(hits), columns))
-        yield rows, joined(found)
 
 
 def joined(pairs: list[NearPairs]) -> NearPairs:
@@ -146,37 +162,45 @@ def stack_of(coded: Coded, rows: Ints, tiles: int, length: int) -> Tile:
     return Tile(components.reshape(tiles, length, -1), factors)
 
 
-def _tiles(coded: Coded, device: Device, are_queries: bool = False) -> Iterator[tuple[slice, Tile]]:
-    """Send coded vectors to a device as padded tiles, and yield each with its rows."""
-    (long, short), start = TUNING.tile_rows, 0
-    while (left := len(coded) - start) > 0:
-        length = long // 2 if are_queries else long if left > long - short else short
+def _tiles(coded: Coded, length: int, device: Device) -> Iterator[Tile]:
+    """Send coded vectors to a device as tiles, of which the last is padded."""
+    for start in range(0, len(coded), length):
         stack = stack_of(
             coded, np.arange(start, start + length).clip(max=len(coded) - 1), 1, length
         )
         with device_context():
             tile = put(Tile(*(each if each is None else each[0] for each in stack)), device)
-        yield slice(start, start + min(length, left)), tile
-        start += length
+        yield tile
 
 
-def _codes(queries: Tile, rows: slice, band: list[tuple[slice, Tile]]) -> NDArray[np.int32]:
-    """Return the codes from a tile with some `rows` of queries to some tiles of candidates."""
+def _bands(
+    queries: Coded, candidates: Coded, device: Device
+) -> Iterator[tuple[slice, Tile, list[tuple[slice, list[Tile]]]]]:
+    """Yield each tile of queries after its rows, with the like for *bands* of candidates' tiles."""
+    height, width = TUNING.tile_rows
+    tiles, step = _tiles(candidates, width, device), width * _TILES_AT_ONCE
+    bands = [
+        (slice(start, min(start + step, len(candidates))), list(islice(tiles, _TILES_AT_ONCE)))
+        for start in range(0, len(candidates) if len(queries) else 0, step)
+    ]
+    for at, tile in enumerate(_tiles(queries, height, device)):
+        yield slice(at * height, min((at + 1) * height, len(queries))), tile, bands
+
+
+def _codes(queries: Tile, rows: slice, band: list[Tile], columns: slice) -> NDArray[np.int32]:
+    """Return the codes from a tile with some `rows` of queries to a band with some `columns`."""
     with device_context():
-        pending = [kernels.distance_codes(queries, tile) for _, tile in band]
-    columns = band[-1][0].stop - band[0][0].start
-    return np.ascontiguousarray(np.hstack(get(pending))[: rows.stop - rows.start, :columns])
+        pending = [kernels.distance_codes(queries, tile) for tile in band]
+    return np.ascontiguousarray(np.hstack(get(pending))[: _length(rows), : _length(columns)])
 
 
-def _select(codes: NDArray[np.int32], count: int, limits: NDArray[np.int32] | None) -> Ints:
-    """Return the flat indices of the codes below their rows' limits, thinned if they are many.
+def _length(span: slice) -> int:
+    return int(span.stop - span.start)
 
-    Each row's `count` lowest of them are always kept.
-    """
+
+def _select(codes: NDArray[np.int32], count: int) -> Ints:
+    """Return the flat indices of each row's `count` lowest codes, and of few others."""
     rows, columns = codes.shape
-    most = 2 * count * rows
-    if limits is not None and np.count_nonzero(is_hit := codes < limits) <= most:
-        return np.flatnonzero(is_hit)
     if columns <= count:
         return np.arange(codes.size)
     # The lowest code of each of some groups is in the row, so the `count`-th lowest of those bounds
@@ -185,9 +209,8 @@ def _select(codes: NDArray[np.int32], count: int, limits: NDArray[np.int32] | No
     depth = columns // groups
     lowest = codes[:, : depth * groups].reshape(rows, depth, -1).min(axis=1) if depth > 1 else codes
     bounds = np.partition(lowest, count - 1, axis=1)[:, count - 1, None]
-    bounds = bounds if limits is None else np.minimum(bounds, limits - 1)
     is_hit = codes <= bounds
-    if np.count_nonzero(is_hit) > most:
+    if np.count_nonzero(is_hit) > 2 * count * rows:
         # Copies of one vector all tie.
         is_tied = codes == bounds
         is_hit &= ~is_tied | (is_tied.cumsum(axis=1, dtype=np.int16) <= count)

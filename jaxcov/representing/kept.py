@@ -13,7 +13,7 @@ from jaxcov.common.progress import progress_bar
 from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.hints import Metric
 from jaxcov.neighbours.bins import queries_at_once
-from jaxcov.neighbours.ruler import Prepared, Ruler
+from jaxcov.neighbours.ruler import Finder, Ruler
 from jaxcov.neighbours.vectors import Vectors, by_metric
 from jaxcov.sets.stored import ArraySpool, Stored
 
@@ -53,7 +53,7 @@ class KeptVectors:
         matrix = self.matrix(self.positions)
         ruler = Ruler.suiting(matrix, self.metric, executor.devices[0])
         step = _CALLS_AT_ONCE * queries_at_once(ruler.device)
-        shared = ruler, ruler.prepared(matrix), step
+        shared = Finder(ruler, ruler.prepared(matrix)), step
         tasks = [(run, *shared) for _, run in rows.shares(step)] if len(rows) else []
         picks, distances, start = np.empty(len(rows), np.int64), np.empty(len(rows)), 0
         with progress_bar(executor.progress, "assigning", len(rows), "rows") as advance:
@@ -65,10 +65,9 @@ class KeptVectors:
 
 
 def _assign_run(
-    site: Site, rows: Vectors, ruler: Ruler, picks: Prepared, step: int
+    site: Site, rows: Vectors, finder: Finder, step: int
 ) -> Iterator[tuple[Ints, Floats]]:
-    for matrix in rows.batches(step):
-        yield ruler.nearest(ruler.prepared(matrix), picks)
+    return map(finder.nearest, rows.batches(step))
 
 
 def keep(wanted: Sequence[Vectors], executor: Executor) -> list[KeptVectors]:

@@ -1,6 +1,6 @@
 """Indexes of some vectors, which find those that are near others by Euclidean distance."""
 
-from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,14 +8,12 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.kernels.inputs import FEW_DIMENSIONS
 from jaxcov.kernels.runtime import Device
-from jaxcov.neighbours.coding import Coded
-from jaxcov.neighbours.ruler import Ruler
-from jaxcov.neighbours.tiles import NearPairs, distances_of, joined, near_pairs
+from jaxcov.neighbours.ruler import Finder, Ruler
 
 # The queries of a chunk lie much further apart than the vectors, and so share less in a leaf.
 _LEAF_SIZE, _QUERY_LEAF_SIZE = 32, 4
-# Coded squares below the first of these may have lost digits; above the second, been clipped.
-_LEAST_SQUARE, _MOST_SQUARE = 1e-30, 1e29
+# A tree's rounding may misplace vectors that all but tie as the nearest, so it gives this many.
+_RUNNERS_UP = 8
 
 
 class Pairs(NamedTuple):
@@ -39,8 +37,8 @@ class Index(Protocol):
     def pairs(self, queries: Floats, low: float, high: float) -> Pairs:
         """Return all the pairs that are at most `high` apart. From `low` on, they are doubtful."""
 
-    def nearest(self, queries: Floats, count: int) -> Ints:
-        """Return up to `count` rows for each query, among which is the nearest to it."""
+    def nearest(self, queries: Floats) -> Ints:
+        """Return a few rows for each query, among which is the nearest to it."""
 
 
 def index_of(vectors: Floats, device: Device) -> Index:
@@ -66,8 +64,9 @@ class _Tree:
         )
         return Pairs(found["i"], found["j"], found["v"] >= low)
 
-    def nearest(self, queries: Floats, count: int) -> Ints:
-        return np.asarray(self._tree.query(queries, range(1, count + 1))[1])
+    def nearest(self, queries: Floats) -> Ints:
+        ranks = range(1, min(_RUNNERS_UP, self._tree.n) + 1)
+        return np.asarray(self._tree.query(queries, ranks)[1])
 
 
 class _Tiles:
@@ -78,23 +77,17 @@ class _Tiles:
         self._indexed = self._ruler.prepared(vectors)
 
     def count(self, queries: Floats, reach: float) -> int:
-        found = self._near_pairs(self._ruler.prepared(queries).coded, reach)
-        return sum(len(pairs.queries) for _, pairs in found)
+        found = self._ruler.near(self._ruler.prepared(queries), self._indexed, 0, reach)
+        return sum(len(rows) for rows, _, _ in found)
 
     def pairs(self, queries: Floats, low: float, high: float) -> Pairs:
-        coded, coder = self._ruler.prepared(queries).coded, self._ruler.coder
-        rows, codes, indexed = joined(
-            [x._replace(queries=x.queries + at.start) for at, x in self._near_pairs(coded, high)]
-        )
-        norms = coded["norm"].take(rows).astype(np.float64)
-        norms += self._indexed.coded["norm"].take(indexed)
-        squares = distances_of(codes + 2).astype(np.float64) ** 2 + 3 * coder.error * norms
-        is_inside = np.sqrt(squares + _LEAST_SQUARE) < low / coder.unit
-        return Pairs(rows, indexed, ~is_inside | (norms > _MOST_SQUARE))
+        found = self._ruler.near(self._ruler.prepared(queries), self._indexed, low, high)
+        rows, indexed, is_inside = map(np.concatenate, zip(*found, strict=True))
+        return Pairs(rows, indexed, ~is_inside)
 
-    def nearest(self, queries: Floats, count: int) -> Ints:
-        return self._ruler.nearest(self._ruler.prepared(queries), self._indexed)[0][:, None]
+    def nearest(self, queries: Floats) -> Ints:
+        return self._finder.nearest(queries)[0][:, None]
 
-    def _near_pairs(self, queries: Coded, reach: float) -> Iterator[tuple[slice, NearPairs]]:
-        indexed, limits = self._indexed.coded, self._ruler.limits(queries, reach)
-        return near_pairs(queries, indexed, len(indexed), limits, self._ruler.device)
+    @cached_property
+    def _finder(self) -> Finder:
+        return Finder(self._ruler, self._indexed)

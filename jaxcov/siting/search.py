@@ -35,8 +35,6 @@ _POINTS_PER_SAMPLED = 64
 _PAIR_BYTES, _POINT_BYTES = 128, 24
 # So many float64 values are measured at a time.
 _MEASURED_VALUES = 1 << 18
-# Rounding may misplace sites that all but tie as the nearest, so this many are measured again.
-_RUNNERS_UP = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,16 +76,16 @@ class Search:
     def nearest(self, sites: Floats, points: Locations) -> tuple[Ints, Floats]:
         """Return the row of each point's nearest site, with ties to the first, and the distance."""
         _check_dimensions(sites.shape[1], points)
-        geometry, count = self.geometry, min(_RUNNERS_UP, len(sites))
+        geometry = self.geometry
         index = index_of(geometry.in_space(sites), self.device)
 
         def measure(block: Floats) -> Iterator[tuple[Ints, Floats]]:
-            rows = np.sort(index.nearest(geometry.in_space(block), count), axis=1)
+            rows = np.sort(index.nearest(geometry.in_space(block)), axis=1)
             distances = geometry.distances(sites[rows], block[:, None])
             best = np.arange(len(block)), distances.argmin(axis=1)
             yield rows[best], distances[best]
 
-        blocks = points.blocks(max(_MEASURED_VALUES // sites[:count].size, 512))
+        blocks = points.blocks(max(_MEASURED_VALUES // sites.shape[1] // 8, 2048))
         parts = [
             (np.empty(0, np.int64), np.empty(0)),
             *in_order(map(measure, blocks), self.memory.threads),

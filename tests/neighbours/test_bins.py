@@ -5,7 +5,7 @@ from unittest.mock import patch
 import jax
 import numpy as np
 import pytest
-from dense import clustered, euclidean
+from dense import clustered, euclidean, metrics
 from hypothesis import given
 from hypothesis import strategies as st
 from instances import miniature
@@ -14,7 +14,8 @@ import jaxcov
 from jaxcov import kernels
 from jaxcov.common.tuning import TUNING, tuned
 from jaxcov.neighbours import bins
-from jaxcov.neighbours.ruler import Ruler
+from jaxcov.neighbours.coding import Coder
+from jaxcov.neighbours.ruler import Finder, Ruler
 
 
 def grid_points(seed, rows, dimensions):
@@ -31,9 +32,39 @@ def test_a_ruler_misses_no_pair_and_breaks_ties_by_position(seed, rows, others, 
         ruler = Ruler.suiting(right, "euclidean", jax.devices()[0])
         prepared = ruler.prepared(left), ruler.prepared(right)
         found = {x for each in ruler.pairs(*prepared, reaches) for x in zip(*each[:2], strict=True)}
-        nearest, _ = ruler.nearest(*prepared)
+        nearest, _ = Finder(ruler, prepared[1]).nearest(left)
     assert found == set(zip(*np.nonzero(lengths <= reaches[:, None]), strict=True))
     np.testing.assert_array_equal(nearest, lengths.argmin(axis=1))
+
+
+@given(st.integers(0, 99), st.sampled_from([9, 40]), metrics, st.sampled_from([1e-3, 0.1, 1, 1e3]))
+def test_a_guess_in_eight_bits_is_right_unless_it_is_doubted(seed, dimensions, metric, spread):
+    others = clustered(seed, 150, dimensions).astype(np.float64)
+    others[:20] = others[20:40] + 0.01 * others[40:60]
+    others[seed] *= 1e4
+    queries = others[:100] + spread * np.random.default_rng(seed).normal(size=(100, dimensions))
+    with miniature():
+        coder = Coder.fitted(others, metric).multiplying(np.int8)
+        ruler = Ruler(coder, jax.devices()[0])
+        best, _, doubted = ruler.guess(ruler.prepared(queries), ruler.prepared(others))
+    nearest = euclidean(queries, others, metric).argmin(axis=1)
+    np.testing.assert_array_equal(np.delete(best, doubted), np.delete(nearest, doubted))
+    assert spread > 0.1 or len(doubted) < 100
+
+
+@given(st.integers(0, 99), st.sampled_from([0, 1e3]), st.integers(1, 30))
+def test_pairs_that_are_certain_to_be_near_are_so_and_are_nearly_all(seed, shift, square):
+    left, right = grid_points(seed, 40, 12), grid_points(seed + 1, 200, 12)
+    left[:9] += shift
+    right[:9] += shift
+    lengths, reach = euclidean(left, right, "euclidean"), np.sqrt(square)
+    with miniature():
+        ruler = Ruler.suiting(right, "euclidean", jax.devices()[0])
+        found = ruler.near(ruler.prepared(left), ruler.prepared(right), reach, reach)
+        rows, columns, is_certain = map(np.concatenate, zip(*found, strict=True))
+    assert (lengths[rows, columns] <= reach).sum() == (lengths <= reach).sum()
+    assert (lengths[rows, columns][is_certain] < reach).all()
+    assert is_certain[(lengths[rows, columns] < reach) & (rows >= 9)].all()
 
 
 @pytest.mark.parametrize("count", [2, 14, 60])

@@ -71,6 +71,7 @@ _MINIATURE = {
     "threshold_block_sets": 3,
     "first_scan_sample_floor": 0,
     "most_exact_neighbours": 40,
+    "most_unrounded": 40,
     "tile_rows": (16, 8),
     "stacks": (3, 8, 4, 16),
 }

@@ -9,6 +9,7 @@ ENTRIES, SETS = TUNING.kernel_shapes[0]
 KEYS, BITS = np.zeros(ENTRIES, np.uint64), np.zeros(ENTRIES, np.uint8)
 WRAPPING, PRIME = (hashing.Polynomial(KEYS[:16], reduction) for reduction in (None, KEYS[0]))
 CUCKOO = lookup.Cuckoo(np.zeros((2, 64), np.int32), KEYS[:32], KEYS[0])
+LIMITS = np.zeros((2, 512), np.int32)
 
 
 def stack(tiles, rows, width, kind, factors):
@@ -34,5 +35,6 @@ CALLS = [
     (lookup.close_covered, (BITS, KEYS, CUCKOO, BITS[:32])),
     (lookup.look_up, (KEYS, CUCKOO, np.zeros(32, np.int64))),
     *((distances.distance_codes, [stack([], 512, *form)] * 2) for form in FORMS),
+    *((distances.mark_below, [*[stack([], 512, *form)] * 2, LIMITS]) for form in FORMS),
     *((distances.keep_lowest, selecting(form, *TUNING.accelerator_stacks)) for form in FORMS),
 ]
