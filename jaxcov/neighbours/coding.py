@@ -70,10 +70,10 @@ class Coder:
         """The most that rounding floats can change a squared distance, as a share of both norms."""
         return 2 * float(np.finfo(self.floats).eps) * (len(self.origin) + 16)
 
-    def drift(self, coded: Coded) -> NDArray[Any]:
-        """Return the most that rounding floats can have moved each coded vector."""
+    def drift(self, norms: NDArray[Any]) -> NDArray[Any]:
+        """Return the most that rounding floats can have moved coded vectors with these norms."""
         of_direction = 1 / self.unit if self.metric == "cosine" else 0
-        return np.asarray(self.error * (np.sqrt(abs(coded["norm"])) + of_direction))
+        return np.asarray(self.error * (np.sqrt(abs(norms)) + of_direction))
 
     def dtype(self, *fields: tuple[Any, ...]) -> np.dtype[np.void]:
         """Return the type of a coded vector that carries some more `fields`."""

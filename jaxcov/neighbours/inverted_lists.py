@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints, Mask, among
+from jaxcov.common.arrays import Ints, Mask
 from jaxcov.common.progress import progress_bar
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.executors.base import Executor, Output, Partition, Site
@@ -36,7 +36,7 @@ from jaxcov.neighbours.tiles import (
     joined,
     nearest_of,
 )
-from jaxcov.neighbours.vectors import Vectors
+from jaxcov.neighbours.vectors import Vectors, union_of
 from jaxcov.sets.batch import Batch
 
 # What a row's number is, as a point or as a candidate, if it is not one.
@@ -148,8 +148,7 @@ def _runs(
     """
     sources = [points, candidates]
     if points.parts is candidates.parts:
-        extra = candidates.positions[~among(candidates.positions, points.positions)]
-        sources = [points.at(np.sort(np.append(points.positions, extra)))]
+        sources = [points.at(union_of(points.positions, candidates.positions))]
     for source in sources:
         for _, run in source.shares(rows):
             in_source = source.at(run.positions)

@@ -56,7 +56,7 @@ def _tells_apart(coder: Coder, sample: NDArray[Any], device: Device) -> bool:
         least_gaps = _MARGIN * tested["scale"] * math.sqrt(len(coder.origin) / 12)
     else:
         least_gaps = np.sqrt(_MARGIN * 2 * coder.error * tested["norm"])
-    least_gaps = np.maximum(least_gaps, _MARGIN * coder.drift(tested))
+    least_gaps = np.maximum(least_gaps, _MARGIN * coder.drift(tested["norm"]))
     # Where rows lie far closer together than most do, it matters little which of them is nearest.
     is_blurred = np.maximum(gaps, np.median(gaps)) < least_gaps
     return len(sample) == 1 or bool(is_blurred.mean() <= _MOST_BLURRED)

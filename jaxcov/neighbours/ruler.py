@@ -19,10 +19,12 @@ from jaxcov.kernels.runtime import Device
 from jaxcov.neighbours.bins import nearest_and_floors
 from jaxcov.neighbours.coding import Coded, Coder
 from jaxcov.neighbours.precision import narrowest_coder
-from jaxcov.neighbours.tiles import NO_LIMIT, codes_of, pairs_below
+from jaxcov.neighbours.tiles import NO_LIMIT, all_codes, codes_of, pairs_below
 
 # So many values are measured at a time, which keeps them in the processor's cache.
 _MEASURED_VALUES = 1 << 15
+# Records are sought among so many pairs at a time.
+_RECORD_PAIRS = 1 << 18
 # Coded distances below the first of these may have lost digits; above the second, been clipped.
 _SHORTEST, _LONGEST = 1e-15, 1e14
 # The same for the squares of distances in float64.
@@ -47,7 +49,11 @@ class Prepared(NamedTuple):
     divisors: Floats | None
     coded: Coded
 
-    def at(self, rows: Ints) -> "Prepared":
+    @property
+    def norms(self) -> NDArray[Any]:
+        return self.coded["norm"]
+
+    def at(self, rows: Ints | slice) -> "Prepared":
         divisors = None if self.divisors is None else self.divisors[rows]
         return Prepared(self.matrix[rows], divisors, self.coded[rows])
 
@@ -82,20 +88,18 @@ class Ruler:
         divisors = _lengths_of(matrix) if self.coder.metric == "cosine" else None
         return Prepared(matrix, divisors, coded)
 
-    def _outer_limits(self, queries: Coded, reaches: Floats | float) -> NDArray[np.int32]:
+    def _outer_limits(self, norms: NDArray[Any], reaches: Floats | float) -> NDArray[np.int32]:
         """Return, for each query, a code above that of any pair within its reach."""
         with np.errstate(over="ignore"):
-            scaled = np.divide(reaches, self.coder.unit) + 2 * self.coder.drift(queries)
+            scaled = np.divide(reaches, self.coder.unit) + 2 * self.coder.drift(norms)
             scaled *= (1 + _STRETCH) ** 0.5 if self.coder.component is np.int8 else 1
         codes = codes_of(scaled.clip(_SHORTEST, _LONGEST).astype(np.float32)) + 2
         return np.where(scaled < _LONGEST, codes, np.int32(NO_LIMIT))
 
-    def _inner_limits(self, queries: Coded, reach: float) -> NDArray[np.int32]:
+    def _inner_limits(self, norms: NDArray[Any], reach: float) -> NDArray[np.int32]:
         """Return, for each query, a code below which every pair is nearer than a reach."""
-        error, norms = self.coder.error, queries["norm"].astype(np.float64)
-        scaled = np.maximum(
-            min(reach / self.coder.unit, _LONGEST) - 2 * self.coder.drift(queries), 0
-        )
+        error, norms = self.coder.error, norms.astype(np.float64)
+        scaled = np.maximum(min(reach / self.coder.unit, _LONGEST) - 2 * self.coder.drift(norms), 0)
         # A square is short by at most 3 errors of both norms, and the other's norm is at most twice
         # the sum of that square and the query's norm.
         squares = (
@@ -112,7 +116,7 @@ class Ruler:
         Yields:
             For some pairs at a time, their rows, and which are certain to be nearer than `low`.
         """
-        limits = self._outer_limits(queries.coded, high), self._inner_limits(queries.coded, low)
+        limits = self._outer_limits(queries.norms, high), self._inner_limits(queries.norms, low)
         return pairs_below(queries.coded, others.coded, np.stack(limits), self.device)
 
     def pairs(
@@ -128,16 +132,37 @@ class Ruler:
             is_within = lengths <= reaches[rows]
             yield rows[is_within], columns[is_within], lengths[is_within]
 
+    def records(self, queries: Prepared, others: Prepared) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Yield, as `pairs` does, each of a few others that is nearer than all before it.
+
+        Some that are not may come as well.
+        """
+        step = max(_RECORD_PAIRS // len(others.matrix), 1)
+        for start in range(0, len(queries.matrix), step):
+            own = queries.at(slice(start, start + step))
+            codes = all_codes(own.coded, others.coded, self.device)
+            is_lowest = (
+                np.diff(np.minimum.accumulate(codes, axis=1), prepend=np.int32(NO_LIMIT)) < 0
+            )
+            rows, columns = np.divmod(np.flatnonzero(is_lowest), codes.shape[1])
+            yield rows + start, columns, (lengths := _measure(own, rows, others, columns))
+            # Those are the records by the kernel's distances. Rounding may have hidden others.
+            limits = np.full_like(codes, NO_LIMIT)
+            limits[rows, columns] = self._outer_limits(own.norms[rows], lengths)
+            is_close = (codes < np.minimum.accumulate(limits, axis=1)) & ~is_lowest
+            rows, columns = np.divmod(np.flatnonzero(is_close), codes.shape[1])
+            yield rows + start, columns, _measure(own, rows, others, columns)
+
     def guess(self, queries: Prepared, others: Prepared) -> tuple[Ints, Floats, Ints]:
         """Return a near other for each query, its distance, and those that may have a nearer."""
         found, floors = nearest_and_floors(queries.coded, others.coded, _GUESSES, self.device)
         best = found.candidates[:, 0].astype(np.int64)
         lengths = _measure(queries, np.arange(len(best)), others, best)
         for columns, codes in zip(found.candidates.T[1:], found.codes.T[1:], strict=True):
-            rows = np.flatnonzero(codes < self._outer_limits(queries.coded, lengths))
+            rows = np.flatnonzero(codes < self._outer_limits(queries.norms, lengths))
             own = columns[rows].astype(np.int64)
             _challenge(best, lengths, rows, own, _measure(queries, rows, others, own))
-        return best, lengths, np.flatnonzero(floors < self._outer_limits(queries.coded, lengths))
+        return best, lengths, np.flatnonzero(floors < self._outer_limits(queries.norms, lengths))
 
 
 class Finder:

@@ -69,13 +69,13 @@ def codes_of(distances: NDArray[np.float32]) -> NDArray[np.int32]:
     return np.square(distances).view(np.int32) >> DROPPED_BITS
 
 
-def all_distances(queries: Coded, candidates: Coded, device: Device) -> NDArray[np.float32]:
-    """Return [queries, candidates]: the distances of all pairs, in the coder's unit."""
-    distances = np.empty((len(queries), len(candidates)), np.float32)
+def all_codes(queries: Coded, candidates: Coded, device: Device) -> NDArray[np.int32]:
+    """Return [queries, candidates]: the codes of all pairs."""
+    codes = np.empty((len(queries), len(candidates)), np.int32)
     for rows, tile, bands in _bands(queries, candidates, device):
         for columns, band in bands:
-            distances[rows, columns] = distances_of(_codes(tile, rows, band, columns))
-    return distances
+            codes[rows, columns] = _codes(tile, rows, band, columns)
+    return codes
 
 
 def nearest(queries: Coded, candidates: Coded, count: int, device: Device) -> Nearest:

@@ -16,6 +16,7 @@ import numpy as np
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.progress import progress_bar
 from jaxcov.common.sampling import sampled, shuffled
+from jaxcov.common.tuning import TUNING
 from jaxcov.engine.executors.base import Site
 from jaxcov.neighbours.ruler import Prepared, Ruler
 from jaxcov.neighbours.search import Search
@@ -158,21 +159,29 @@ def _approach(
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield how much nearer each pick brings some judges, and their distances after all.
 
-    The picks are taken in stages that double. A judge is seldom nearer to more than a few picks of
-    a stage than to all before it, and only those pairs need be measured.
+    After the first few, the picks are taken in stages that double. A judge is seldom nearer to more
+    than a few picks of a stage than to all before it, and only those pairs need be measured.
     """
     best, falls = np.full(len(shares), np.inf), np.zeros(len(picks))
-    for start, stop in pairwise([0, *(1 << np.arange((len(picks) - 1).bit_length() + 1))]):
-        stage, found = picks[start:stop], []
-        turns = start + stage.argsort()
+
+    def nearer_pairs(start: int, stop: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+        stage = picks[start:stop]
+        if not start:
+            yield from ruler.records(judges, ruler.prepared(vectors.matrix(stage)))
+            return
         # Nothing is nearer than 0, and the picks that tie with it may be very many.
-        open_rows = np.flatnonzero(best > 0)
+        turns, open_rows = start + stage.argsort(), np.flatnonzero(best > 0)
         still_open = judges if len(open_rows) == len(best) else judges.at(open_rows)
         for positions, matrix in vectors.batches(stage, _PICKS_AT_ONCE):
             own, turns = turns[: len(positions)], turns[len(positions) :]
-            pairs = ruler.pairs(still_open, ruler.prepared(matrix), best[open_rows])
-            found += [(open_rows[rows], own[at], lengths) for rows, at, lengths in pairs]
-        if not found:
+            for rows, at, lengths in ruler.pairs(
+                still_open, ruler.prepared(matrix), best[open_rows]
+            ):
+                yield open_rows[rows], own[at], lengths
+
+    first = TUNING.tile_rows[1]
+    for stage in pairwise([0, *(first << np.arange(((len(picks) - 1) // first).bit_length() + 1))]):
+        if not (found := list(nearer_pairs(*stage))):
             break
         rows, turns, lengths = map(np.concatenate, zip(*found, strict=True))
         order = np.lexsort((turns, rows))
@@ -182,8 +191,7 @@ def _approach(
             rows, turns, lengths = rows[nearer], turns[nearer], lengths[nearer]
             firsts = np.flatnonzero(np.diff(rows, prepend=-1))
             moved, metric = rows[firsts], vectors.metric
-            if start:
-                fall = by_metric(best[moved], metric) - by_metric(lengths[firsts], metric)
-                np.add.at(falls, turns[firsts], shares[moved] * fall)
+            fall = by_metric(best[moved], metric) - by_metric(lengths[firsts], metric)
+            np.add.at(falls, turns[firsts], shares[moved] * fall)
             best[moved] = lengths[firsts]
     yield falls, by_metric(best, vectors.metric)

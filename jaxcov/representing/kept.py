@@ -14,7 +14,7 @@ from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.hints import Metric
 from jaxcov.neighbours.bins import queries_at_once
 from jaxcov.neighbours.ruler import Finder, Ruler
-from jaxcov.neighbours.vectors import Vectors, by_metric
+from jaxcov.neighbours.vectors import Vectors, by_metric, union_of
 from jaxcov.sets.stored import ArraySpool, Stored
 
 # `assign` sends the picks to the device once for so many stacks of rows. With more, it would be
@@ -75,7 +75,7 @@ def keep(wanted: Sequence[Vectors], executor: Executor) -> list[KeptVectors]:
     spools, stored = [ArraySpool() for _ in wanted], [list[Stored]() for _ in wanted]
     for source in {id(each.parts): each for each in wanted}.values():
         own = [at for at, each in enumerate(wanted) if each.parts is source.parts]
-        union, start = np.unique(np.concatenate([wanted[at].positions for at in own])), 0
+        union, start = union_of(*(wanted[at].positions for at in own)), 0
         for matrix in source.at(union).fetch(executor):
             positions = union[start : (start := start + len(matrix))]
             for at in own:

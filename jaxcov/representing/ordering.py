@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.sampling import sampled
 from jaxcov.neighbours.ruler import Ruler
-from jaxcov.neighbours.tiles import all_distances
+from jaxcov.neighbours.tiles import all_codes, distances_of
 from jaxcov.neighbours.vectors import by_metric
 from jaxcov.representing.kept import KeptVectors
 
@@ -45,9 +45,8 @@ def in_order_of_use(
     coded, best = ruler.coder.code(jurors), np.full(len(jurors), np.inf)
 
     def distances_to(matrix: NDArray[Any]) -> NDArray[np.float32]:
-        return by_metric(
-            all_distances(coded, ruler.coder.code(matrix), ruler.device), vectors.metric
-        )
+        codes = all_codes(coded, ruler.coder.code(matrix), ruler.device)
+        return by_metric(distances_of(codes), vectors.metric)
 
     for _, matrix in vectors.batches(picks[:fixed], JURORS):
         best = np.minimum(best, distances_to(matrix).min(axis=1))

@@ -25,7 +25,7 @@ from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.kernels.inputs import FEW_DIMENSIONS
 from jaxcov.neighbours.inverted_lists import Thinning
 from jaxcov.neighbours.search import Search
-from jaxcov.neighbours.vectors import Vectors, by_metric
+from jaxcov.neighbours.vectors import Vectors, by_metric, union_of
 from jaxcov.readers.read import Reopener
 from jaxcov.representing.demand import Demand
 from jaxcov.representing.facility import FacilitySets
@@ -138,8 +138,8 @@ class VectorChoice:
         del priorities
         points = self.targets.at(sample.positions)
         spared = np.sort(demand.extended(demand.include, order, _SPARED_PER_PICK))
-        candidates = self.rows.at(np.union1d(self._contenders(points, order), spared))
-        positions = candidates.positions
+        positions = union_of(self._contenders(points, order), spared)
+        candidates = self.rows.at(positions)
 
         count, thinning = self._reach(points, candidates, spared)
         sets = FacilitySets(sample.shares, len(candidates), means.threads)

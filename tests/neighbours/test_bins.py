@@ -32,8 +32,11 @@ def test_a_ruler_misses_no_pair_and_breaks_ties_by_position(seed, rows, others, 
         ruler = Ruler.suiting(right, "euclidean", jax.devices()[0])
         prepared = ruler.prepared(left), ruler.prepared(right)
         found = {x for each in ruler.pairs(*prepared, reaches) for x in zip(*each[:2], strict=True)}
+        records = {x for each in ruler.records(*prepared) for x in zip(*each[:2], strict=True)}
         nearest, _ = Finder(ruler, prepared[1]).nearest(left)
     assert found == set(zip(*np.nonzero(lengths <= reaches[:, None]), strict=True))
+    is_record = np.diff(np.minimum.accumulate(lengths, axis=1), prepend=np.inf) < 0
+    assert records >= set(zip(*is_record.nonzero(), strict=True))
     np.testing.assert_array_equal(nearest, lengths.argmin(axis=1))
 
 
