@@ -18,7 +18,11 @@ def position_hashes(positions: Ints, seed: int, purpose: str) -> Keys:
 
 def shuffled(positions: Ints, seed: int, purpose: str) -> Ints:
     """Return positions in the order of their hashes."""
-    return positions[position_hashes(positions, seed, purpose).argsort()]
+    # Sorting values is many times as fast as `argsort`, so each index rides in its hash's low bits.
+    low_bits = _u64((1 << len(positions).bit_length()) - 1)
+    packed = position_hashes(positions, seed, purpose) & ~low_bits
+    packed |= np.arange(len(positions), dtype=_u64)
+    return positions.take((np.sort(packed) & low_bits).view(np.int64))
 
 
 def sampled(positions: Ints, count: int, seed: int, purpose: str) -> Ints:

@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Array, Ints, Keys, Mask, aligned, as_arrow, gathered
 from jaxcov.common.tuning import TUNING
 
+# Up to this mean size, a running sum of the entries is quicker than a sum for each set.
+_SHORT_SET = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -98,6 +101,11 @@ class Batch:
 
     def sums(self, values: NDArray[Any], dtype: type = np.int64) -> NDArray[Any]:
         """Return the sum of `values` ([entries]) over each set; 0 for an empty set."""
+        if np.dtype(dtype).kind != "f" and len(values) < _SHORT_SET * len(self):
+            # This is exact even if it wraps around, and unlike `reduceat`, lets other threads run.
+            before: NDArray[Any] = np.zeros(len(values) + 1, dtype)
+            before[1:] = values
+            return np.diff(before.cumsum().take(self.offsets))
         totals: NDArray[Any] = np.zeros(len(self), dtype)
         filled = self.sizes > 0
         totals[filled] = np.add.reduceat(values, self.offsets[:-1][filled], dtype=dtype)
