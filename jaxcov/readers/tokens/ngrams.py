@@ -128,7 +128,8 @@ class Ngrams:
             return shuffled_without_repeats(sets, np.concatenate(crossing)), tokens.sizes
         is_inside = np.ones(len(sets.keys), np.bool_)
         is_inside[np.concatenate(crossing)] = False
-        return sets.keep(is_inside), tokens.sizes
+        sizes = sum(np.maximum(tokens.sizes - length + 1, 0) for length in self.lengths)
+        return Batch.of_sizes(np.asarray(sizes), sets.keys[is_inside]), tokens.sizes
 
     def _set_of_one(self, windows: Iterable[Keys]) -> tuple[Batch, Ints]:
         """Return the set and token count of one document, given its tokens a window at a time.
