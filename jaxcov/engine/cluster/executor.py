@@ -119,7 +119,7 @@ class Cluster(Executor):
         even = threads * math.ceil(full_tasks / threads)
         return min(even, math.ceil(full_tasks / _SMALLEST_SHARE))
 
-    def together(self, handles: Sequence[Handle[Any]]) -> list[range]:
+    def together(self, handles: Sequence[Handle[Any]], length: int = 1) -> list[range]:
         return equal_runs(np.array([id(cast(Held[Batch], each).origin.future) for each in handles]))
 
     def gather(

@@ -165,8 +165,11 @@ class Executor(ABC):
         return total // max(enough, 1)
 
     @abstractmethod
-    def together(self, handles: Sequence[Handle[Any]]) -> list[range]:
-        """Split consecutive handles into the runs that one task had best read."""
+    def together(self, handles: Sequence[Handle[Any]], length: int = 1) -> list[range]:
+        """Split consecutive handles into the runs that one task had best read.
+
+        The runs have up to this `length`, unless it matters where the values are.
+        """
 
     @abstractmethod
     def gather(

@@ -11,7 +11,7 @@ import numpy as np
 from jaxcov.common.arrays import Ints, narrowed
 from jaxcov.common.threads import in_order
 from jaxcov.common.tuning import TUNING
-from jaxcov.engine.executors.base import Executor, Handle, Partition, Reader, Site
+from jaxcov.engine.executors.base import Executor, Handle, Partition, Reader, Site, equal_runs
 from jaxcov.engine.memory import Memory, hand_back, keep_temporaries
 from jaxcov.sets.batch import Batch, offsets_of
 from jaxcov.sets.part import AnyPart
@@ -87,8 +87,9 @@ class Threads(Executor):
         is_large = sum(part.load for part in parts) > TUNING.threaded_load
         return in_order(jobs, self._threads if is_large else 1)
 
-    def together(self, handles: Sequence[Handle[Any]]) -> list[range]:
-        return [range(at, at + 1) for at in range(len(handles))]
+    def together(self, handles: Sequence[Handle[Any]], length: int = 1) -> list[range]:
+        length = min(length, max(len(handles) // self._threads, 1))
+        return equal_runs(np.arange(len(handles)) // length)
 
     def gather(
         self, handles: Sequence[Handle[Batch]], ranges: Sequence[range], by_handle: bool = False

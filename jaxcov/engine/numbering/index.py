@@ -28,14 +28,15 @@ class InvertedBatch(NamedTuple):
     Attributes:
         counts: A record for each element, by rising hash and in buckets, whose number says how many
             sets hold it.
-        holders: For each of those elements in turn, the rising rows of the sets that hold it. An
-            index that serves only for its counts may have none.
+        holders: For each of those elements in turn, the sets that hold it, in the same buckets.
+            Each is twice its row, plus 1 if it is the element's first. An index that serves only
+            for its counts may have none.
     """
 
     sets: int
     entries: int
     counts: Handle[Batch]
-    holders: Handle[NDArray[Any]] | None = None
+    holders: Handle[Batch] | None = None
 
 
 @dataclass(eq=False)
@@ -114,39 +115,44 @@ def invert(parts: Sequence[AnyPart], executor: Executor) -> InvertedIndex:
     runs = executor.runs([part.load for part in parts], load // 2, are_loads=True)
     tasks = [(parts[run.start : run.stop], load, TUNING.bucket_bits) for run in runs]
     with progress_bar(executor.progress, "sorting", sum(x.rows for x in parts)) as advance:
-        for found in executor.map(invert_parts, tasks):
-            if isinstance(found, TokenCounts):
-                found.note_in(parts)
-                continue
-            batch, bucket_sizes, signs = found
-            index.add(batch, bucket_sizes)
+        for inverted, signs, token_counts in executor.map(invert_parts, tasks):
+            token_counts.note_in(parts)
             index.signs.note(signs)
-            advance(batch.sets)
+            for batch, bucket_sizes in inverted:
+                index.add(batch, bucket_sizes)
+                advance(batch.sets)
     return index
 
 
 def invert_parts(
     site: Site, parts: Sequence[AnyPart], load: int, bucket_bits: int
-) -> Iterator[tuple[InvertedBatch, NDArray[Any], Signs] | TokenCounts]:
-    """Yield the index of each batch of about `load`, with its buckets' sizes; then the tokens."""
-    signs = Signs()
+) -> Iterator[tuple[list[tuple[InvertedBatch, NDArray[Any]]], Signs, TokenCounts]]:
+    """Invert each batch of about `load`, and list it with its buckets' sizes.
+
+    All are yielded together, since a thread that is some results ahead of another waits for it.
+    """
+    signs, inverted = Signs(), []
     batches = chain.from_iterable(part.batches_once(load, signs) for part in parts)
     for batch in rebatch(batches, load):
         counts, holders = invert_batch(batch, bucket_bits)
-        inverted = InvertedBatch(len(batch), len(holders), site.hold(counts), site.hold(holders))
-        yield inverted, narrowed(counts.sizes), signs
-    yield TokenCounts.of(parts)
+        held = InvertedBatch(len(batch), len(holders.keys), site.hold(counts), site.hold(holders))
+        inverted.append((held, narrowed(counts.sizes)))
+    yield inverted, signs, TokenCounts.of(parts)
 
 
-def invert_batch(batch: Batch, bucket_bits: int) -> tuple[Batch, NDArray[Any]]:
+def invert_batch(batch: Batch, bucket_bits: int) -> tuple[Batch, Batch]:
     """Return the counts and the holders of a batch of sets, which may have repeats."""
     hashes, order = in_rising_order(batch.keys * GOLDEN)
-    holders = gathered(narrowed(np.arange(len(batch))).repeat(batch.sizes), order)
+    holders = gathered(narrowed(2 * np.arange(len(batch))).repeat(batch.sizes), order)
     is_first = is_run_start(hashes)
     starts = np.flatnonzero(is_first)
     hashes = gathered(hashes, starts)
     # The sort is stable, so an element's repeats within a set lie together.
-    if not (is_distinct := is_first | is_run_start(holders)).all():
-        kept = np.flatnonzero(is_distinct)
-        holders, starts = gathered(holders, kept), np.flatnonzero(gathered(is_first, kept))
-    return in_buckets(hashes, np.diff(starts, append=len(holders)), bucket_bits), holders
+    is_distinct = is_first | is_run_start(holders)
+    holders |= is_first
+    if not is_distinct.all():
+        holders = holders.compress(is_distinct)
+        starts = np.flatnonzero((holders & 1).astype(np.bool_))
+    offsets = np.append(starts, len(holders))
+    counts = in_buckets(hashes, np.diff(offsets), bucket_bits)
+    return counts, Batch(offsets[counts.offsets], holders)

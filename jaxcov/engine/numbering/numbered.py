@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints, gathered
 from jaxcov.common.progress import progress_bar
 from jaxcov.engine.executors.base import Executor, Handle, Partition, Site
-from jaxcov.engine.executors.buckets import RECORD
 from jaxcov.engine.executors.parts import HeldPart
 from jaxcov.engine.numbering.bundles import Bundles, IdSpace, assign_ids
 from jaxcov.engine.numbering.codes import FOLDED, code_all
@@ -23,6 +22,8 @@ from jaxcov.sets.part import AnyPart
 # An entry is sorted as one integer: its row, and then its id in this many low bits.
 _ID_BITS = 40
 _ID_MASK = (1 << _ID_BITS) - 1
+# A task reads from every partition's codes, and one batch's share of those is too small a read.
+_BATCHES_AT_ONCE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,8 @@ def _number(index: InvertedIndex, valuation: Valuation, executor: Executor) -> N
         return Numbering([], space.joined())
     codes, shifts = code_all(index, valuation, space, executor)
     shared_span, rows = space.span, sum(batch.sets for batch in index.batches)
-    partitions = executor.gather(
-        codes, executor.together([batch.counts for batch in index.batches])
-    )
+    runs = executor.together([batch.counts for batch in index.batches], _BATCHES_AT_ONCE)
+    partitions = executor.gather(codes, runs)
     results = executor.map(
         rebuild,
         [
@@ -94,10 +94,12 @@ def rebuild(
     shifts = shifts.astype(np.int32 if shared_span < 2**31 else np.int64)
     for at, batch in enumerate(batches):
         assert batch.holders is not None
-        counts, own = batch.counts.get(), codes.slice(at, at + 1).keys
-        shifted: NDArray[Any] = own + (own >= 0) * shifts.repeat(counts.sizes)
-        by_entry = shifted.repeat(counts.keys.view(RECORD)["number"])
-        sets = rebuild_batch(batch.sets, batch.holders.get(), by_entry, space)
+        holders = batch.holders.get()
+        elements = (holders.keys & 1).astype(np.int64).cumsum()
+        elements -= 1
+        by_entry: NDArray[Any] = gathered(codes.slice(at, at + 1).keys, elements)
+        by_entry = by_entry + (by_entry >= 0) * shifts.repeat(holders.sizes)
+        sets = rebuild_batch(batch.sets, holders.keys >> 1, by_entry, space)
         handles.append(site.hold(sets))
         load += sets.load
     yield handles, sum(batch.sets for batch in batches), load, space.joined()
