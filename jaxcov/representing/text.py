@@ -47,7 +47,7 @@ from jaxcov.solving.means import Means
 _SPENT = Fraction(1, 1000)
 # An n-gram is common if a random choice would hold it this many times. So the common ones that are
 # missed can take up no more than one pick in this many.
-_COMMON = 5
+_COMMON = 3
 # Each round for `like` lets its n-grams earn this many times as often as the last.
 _MULTICOVER_GROWTH = 4
 
@@ -88,14 +88,16 @@ class TextChoice:
         plain = Run(Problem(space=run.problem.space), scanner)
         weighted = Objective(weights=BundleLookup(numbering.bundles.weights))
         random_rows = chance.extended(demand.include, order)
-        gains, by_chance = plain.count(picks, random_rows, objective=weighted)
+        gains, by_chance, count = plain.count(
+            picks, random_rows, objective=weighted, with_elements=True
+        )
         whose = "recurring n-grams" if self.like is None else "like's n-grams"
         chosen, random = (int(each.sum()) / max(total, 1) for each in (gains, by_chance))
         comparison = Comparison(
             f"share of {whose} held", chosen, random, baseline, demand.rows, False
         )
         inspector = RowInspector(reopen, self.sets._picks(picks), None)
-        return Choice(inspector, gains, plain.elements_in(picks), comparison, run, spent)
+        return Choice(inspector, gains, count.item(), comparison, run, spent)
 
     def _numbered(self) -> tuple[Scanner, Numbering, int]:
         """Count and number the n-grams. Returns their scanner, numbering and total weight."""

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints, Keys, gathered, narrowed
 from jaxcov.engine.device.candidates import Candidates
+from jaxcov.engine.device.lookup import Lookup
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor, Handle, Partition, Site
 from jaxcov.engine.executors.buckets import RECORD, in_buckets, keys_of, split_by_hash
@@ -70,42 +71,55 @@ class Gains:
 
     Attributes:
         turns: [answers, sets]: when each answer picks each set, or its length if it does not.
-        leftovers: Whether the result ends with the elements that each set adds to the first answer.
+        leftovers: Whether the result goes on with the elements that each set adds to the first
+            answer.
+        sizes: How many elements each key stands for, if the result is to end with the number that
+            the first answer covers. Both of these are for objectives without multicover.
     """
 
     turns: Resident[NDArray[np.int32]]
     lengths: Sequence[int]
     objective: Objective
-    leftovers: bool
+    leftovers: bool = False
+    sizes: Lookup | None = None
 
     @staticmethod
-    def of(answers: Sequence[Ints], rising: Ints, objective: Objective, leftovers: bool) -> "Gains":
+    def of(answers: Sequence[Ints], rising: Ints, objective: Objective) -> "Gains":
         """Return the measure of some answers, among the sets at some `rising` positions."""
         lengths = list(map(len, answers))
         turns = np.array(lengths, np.int32)[:, None].repeat(len(rising), axis=1)
         for own, picks in zip(turns, answers, strict=True):
             np.minimum.at(own, rising.searchsorted(picks), np.arange(len(picks), dtype=np.int32))
-        return Gains(Resident(turns), lengths, objective, leftovers)
+        return Gains(Resident(turns), lengths, objective)
 
     def __call__(self, keys: Keys, rows: Ints) -> NDArray[Any]:
-        gains, left = [], list[Ints]()
+        gains, extras = [], list[Ints]()
         names = first_occurrences(keys) if self.objective.multicover == 1 else None
-        weights = None if self.objective.weights is None else self.objective.weights(keys)
-        for turn_of_row, length in zip(self.turns.host, self.lengths, strict=True):
-            turns = gathered(turn_of_row, rows)
+        for answer, length in enumerate(self.lengths):
+            turns = gathered(self.turns.host[answer], rows)
             if names is None:
                 order = in_rising_order(turns.astype(np.uint64) << np.uint64(32))[1]
-                earned = self.objective.earned(gathered(keys, order))
-                np.add.at(totals := np.zeros(length + 1, earned.dtype), turns[order], earned)
-            else:
-                np.minimum.at(earliest := np.full(len(keys), length, np.int32), names, turns)
-                if weights is None:
-                    totals = np.bincount(earliest, minlength=length + 1)
-                else:
-                    totals = np.zeros(length + 1, np.result_type(weights, np.int64))
-                    np.add.at(totals, earliest, weights.astype(totals.dtype))
-                if self.leftovers and not left and weights is None:
-                    is_left = gathered(earliest, names) == length
-                    left = [np.bincount(rows.compress(is_left), minlength=len(turn_of_row))]
-            gains.append(totals[:length])
-        return np.concatenate(gains + left)
+                gains.append(self._by_turn(turns[order], gathered(keys, order), length))
+                continue
+            np.minimum.at(earliest := np.full(len(keys), length, np.int32), names, turns)
+            covered = np.flatnonzero(earliest < length)
+            own = gathered(keys, covered)
+            gains.append(self._by_turn(gathered(earliest, covered), own, length))
+            if answer == 0 and self.leftovers:
+                is_left = gathered(earliest, names) == length
+                extras += [np.bincount(rows.compress(is_left), minlength=self.turns.host.shape[1])]
+            if answer == 0 and self.sizes is not None:
+                extras += [self.sizes(own).sum(dtype=np.int64, keepdims=True)]
+        return np.concatenate(gains + extras)
+
+    def _by_turn(self, turns: NDArray[Any], keys: Keys, length: int) -> NDArray[Any]:
+        """Add up what some entries earn at each turn. Without multicover, no key may repeat."""
+        objective = self.objective
+        if objective.counts_elements:
+            return np.bincount(turns, minlength=length)
+        weigh = objective.earned if objective.multicover > 1 else objective.weights
+        assert weigh is not None
+        earned = weigh(keys)
+        totals = np.zeros(length + 1, np.result_type(earned, np.int64))
+        np.add.at(totals, turns, earned.astype(totals.dtype))
+        return totals[:length]

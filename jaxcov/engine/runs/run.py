@@ -1,7 +1,7 @@
 """`Run`, through which a method scans the source, fetches sets and counts answers."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -179,6 +179,7 @@ class Run:
         held: Sequence[Candidates] | None = None,
         objective: Objective | None = None,
         others: Ints | None = None,
+        with_elements: bool = False,
     ) -> list[Ints]:
         """Return an array for each answer, with the exact marginal gain of each pick in turn.
 
@@ -187,15 +188,22 @@ class Run:
             objective: What entries earn, in place of the problem's own objective.
             others: The positions of more sets. A last array then has the number of elements that
                 each of those and of the answers' sets, in stream order, adds to the first answer.
+            with_elements: Whether to end with an array of one number instead: how many elements
+                the first answer covers. They must be numbered.
         """
         picks = [np.asarray(answer, np.int64) for answer in answers]
-        if others is None and not any(map(len, picks)):
+        if others is None and not with_elements and not any(map(len, picks)):
             return picks
         rising = _rising(np.concatenate(picks if others is None else [*picks, others]))
-        measure = Gains.of(picks, rising, objective or self.problem.objective, others is not None)
+        measure = replace(
+            Gains.of(picks, rising, objective or self.problem.objective),
+            leftovers=others is not None,
+            sizes=self.problem.space.sizes if with_elements else None,
+        )
         nothing = measure(np.empty(0, np.uint64), rising[:0])
         totals = nothing + self.total_of(rising, measure, held)
-        return np.split(totals, np.cumsum(measure.lengths))[: len(picks) + measure.leftovers]
+        has_extra = measure.leftovers or with_elements
+        return np.split(totals, np.cumsum(measure.lengths))[: len(picks) + has_extra]
 
     def total_of(
         self, rising: Ints, measure: Measure, held: Sequence[Candidates] | None = None
