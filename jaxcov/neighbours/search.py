@@ -25,8 +25,6 @@ from jaxcov.neighbours.vectors import Vectors
 
 # So many pairs are compared between two results, which is when Ctrl-C and progress are heeded.
 _PAIRS_AT_ONCE = 1 << 25
-# Up to so many candidates, the search is too short for 8 bits to be worth their slight errors.
-_MOST_IN_FLOATS = 1 << 13
 
 
 class Neighbours(NamedTuple):
@@ -66,8 +64,7 @@ class Search:
         """
         if self.is_exact(candidates):
             matrix = candidates.matrix(self.executor)
-            narrowest = np.int8 if len(matrix) > _MOST_IN_FLOATS else np.float32
-            coder = narrowest_coder(matrix, candidates.metric, self.device, narrowest)
+            coder = narrowest_coder(matrix, candidates.metric, self.device)
             found = self._compare_all(points, coder, coder.code(matrix), count)
             del matrix
         else:
