@@ -32,7 +32,11 @@ def representatives(
     columns: Sequence[Column] | None = None,
     id_column: Column | None = None,
     metric: Metric | None = None,
+    scores: Costs | None = None,
     like: Sets | Source | None = None,
+    have: Sets | Source | None = None,
+    avoid: Sets | Source | None = None,
+    radius: float | None = None,
     include: Positions = (),
     exclude: Positions = (),
     stratify: GroupLabels | None = None,
@@ -60,8 +64,8 @@ def representatives(
 
     Among vectors, the picks bring every row near to one of them. Among texts, they hold the most of
     the n-grams that recur, and k of them are as long as the rest. Exactly k distinct rows come
-    back, or all that there are, in order of choice, and a budget is spent until no row fits. The
-    arguments from `layout` on are those of `read_sets`.
+    back, or all that may be chosen, in order of choice, and a budget is spent until no row fits.
+    The arguments from `layout` on are those of `read_sets`.
 
     Args:
         source: What `read_sets` takes as a table or as documents, or the `Sets` of documents that
@@ -72,9 +76,17 @@ def representatives(
         columns: The columns of text that make up a document, or of numbers that make up a vector.
         id_column: The column that names the rows.
         metric: For vectors: "cosine", which is the default, or "euclidean".
+        scores: A column, or a number for each row. Higher is better, and only the order counts.
+            Good rows are preferred, and the picks still spread.
         like: Other rows of the same kind, for which the picks are to stand.
-        include: Positions of rows to choose first. They count towards k.
-        exclude: Positions of rows never to choose. The picks still stand for them.
+        have: Other rows that the caller has already. They stand for their neighbours as picks do,
+            but are not returned, and do not count towards k.
+        avoid: Other rows that must not leak into the choice, such as a test set. For vectors it
+            needs a `radius`.
+        radius: For vectors: rows at this distance or less are copies, of which one at most is
+            chosen. With no k, every other row has a copy among the picks, `have` or `avoid`.
+        include: Positions of rows to choose first, or a mask of them. They count towards k.
+        exclude: Positions or a mask of rows never to choose. The picks still stand for them.
         stratify: A column, or a label for each row. Each label gets its share of k, and at least
             one row if k allows; or with no k, its share of the budget.
         weights: For vectors: a column, or a number for each row, that says how much it matters that
@@ -115,7 +127,7 @@ def representatives(
         skip_rows=skip_rows,
         sheet=sheet,
         filesystem=filesystem,
-        reserved=[name for name in (stratify, weights) if isinstance(name, str)],
+        reserved=[name for name in (scores, stratify, weights) if isinstance(name, str)],
     )
     return RepresentativesCall(
         source=source,
@@ -123,7 +135,11 @@ def representatives(
         k=k,
         budget=budget,
         metric=metric,
+        scores=scores,
         like=like,
+        have=have,
+        avoid=avoid,
+        radius=radius,
         include=include,
         exclude=exclude,
         stratify=stratify,

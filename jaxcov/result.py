@@ -97,6 +97,9 @@ class Comparison:
         rows: The number of rows in the source.
         is_estimate: Whether both values were measured on a sample of the rows.
         curves: For vectors, [2, picks]: the measure after each pick, and after each random row.
+        leaks: With `avoid`, the number of rows that were left out because they leak.
+        copies: With `radius`, the number of other rows that were left out as copies.
+        mean_scores: With `scores`, the picks' mean score, and that of all the rows.
     """
 
     measure: str
@@ -106,6 +109,9 @@ class Comparison:
     rows: int
     is_estimate: bool
     curves: Floats | None = field(default=None, repr=False, compare=False)
+    leaks: int | None = None
+    copies: int | None = None
+    mean_scores: tuple[float, float] | None = None
 
 
 class _Inspector(Protocol):

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import get_args
 
 from jaxcov.common import arguments
+from jaxcov.common.arrays import Floats
 from jaxcov.errors import InputError
 from jaxcov.hints import (
     Costs,
@@ -24,13 +25,13 @@ from jaxcov.kernels.runtime import eager_context
 from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener
-from jaxcov.readers.values.per_set import read_amounts
+from jaxcov.readers.values.per_set import read_amounts, read_scores
 from jaxcov.representing.demand import Demand
 from jaxcov.representing.opening import vectors_in
 from jaxcov.representing.picking import Choice
 from jaxcov.representing.text import TextChoice
 from jaxcov.representing.vectors import VectorChoice
-from jaxcov.result import Result
+from jaxcov.result import Comparison, Result
 from jaxcov.sets.source import Sets
 from jaxcov.solving.means import Means
 from jaxcov.solving.reporting import Clock, stats_of
@@ -45,7 +46,11 @@ class RepresentativesCall:
     k: int | Share | None
     budget: float | Share | None
     metric: Metric | None
+    scores: Costs | None
     like: Sets | Source | None
+    have: Sets | Source | None
+    avoid: Sets | Source | None
+    radius: float | None
     include: Positions
     exclude: Positions
     stratify: GroupLabels | None
@@ -60,7 +65,7 @@ class RepresentativesCall:
         """Check the arguments, open the rows, choose among them, and report."""
         # Whatever can be checked without the data comes first, since a stream is read only once.
         clock = Clock()
-        if self.k is None and self.budget is None:
+        if self.k is None and self.budget is None and self.radius is None:
             raise TypeError('representatives needs k or a budget, such as 1000 or "10%"')
         k = None if self.k is None else arguments.count_or_share("k", self.k)
         budget = None if self.budget is None else arguments.amount_or_share("budget", self.budget)
@@ -74,15 +79,16 @@ class RepresentativesCall:
 
         with means.open(self.source, self.options) as sets, means.executor, eager_context():
             count = None if k is None else arguments.count_of(k, len(sets))
+            scores = None if self.scores is None else read_scores(self.scores, sets)
             demand = Demand.checked(
-                sets, count, self.include, self.exclude, self.stratify, means.seed
+                sets, count, self.include, self.exclude, self.stratify, scores, means.seed
             )
             if isinstance(sets._layout, Corpus):
                 choice = self._among_texts(sets, demand, budget, means)
             else:
                 choice = self._among_vectors(sets, demand, means)
             chosen = len(choice.gains)
-            is_all = budget is None or chosen == len(demand.allowed)
+            is_all = budget is None or chosen == len(demand.allowed) - choice.leaks
             return Result(
                 indices=choice.inspector.picks.positions,
                 ids=choice.inspector.picks.ids,
@@ -96,9 +102,21 @@ class RepresentativesCall:
                 stats=stats_of(choice.run, means.executor, means.seed, clock),
                 lower_bound=None,
                 alternatives=(),
-                comparison=choice.comparison,
+                comparison=self._with_notes(choice, scores),
                 _inspector=choice.inspector,
             )
+
+    def _with_notes(self, choice: Choice, scores: Floats | None) -> Comparison:
+        """Return a choice's comparison, with what `avoid`, `radius` and `scores` have done."""
+        picks, means = choice.inspector.picks.positions, None
+        if scores is not None and len(picks):
+            means = float(scores[picks].mean()), float(scores.mean())
+        return replace(
+            choice.comparison,
+            leaks=None if self.avoid is None else choice.leaks,
+            copies=None if self.radius is None else choice.copies,
+            mean_scores=means,
+        )
 
     @property
     def _no_options(self) -> Options:
@@ -108,39 +126,47 @@ class RepresentativesCall:
     def _among_texts(
         self, sets: Sets, demand: Demand, budget: float | Fraction | None, means: Means
     ) -> Choice:
-        for name in "metric", "weights":
+        for name in "metric", "weights", "radius":
             if getattr(self, name) is not None:
                 raise ValueError(
                     f"{name}= is for vectors, but {sets._layout.place} is read as text"
                 )
         reopen = _reopener(sets, vectors=False)
-        with self._like(reopen) as like:
-            return TextChoice(sets, like, demand, budget, means).choose(reopen)
+        with self._others(reopen) as (like, have, avoid):
+            return TextChoice(sets, like, have, avoid, demand, budget, means).choose(reopen)
 
     def _among_vectors(self, sets: Sets, demand: Demand, means: Means) -> Choice:
-        rows = targets = vectors_in(sets, self.metric or "cosine")
+        rows = vectors_in(sets, self.metric or "cosine")
         if self.budget is not None:
             raise ValueError(
                 f"a budget is of tokens, but {sets._layout.place} is read as vectors; pass k"
             )
         reopen = _reopener(sets, vectors=True)
-        with self._like(reopen) as like:
-            if like is not None:
-                targets = vectors_in(like, rows.metric, rows.dimensions if len(rows) else None)
-                targets = means.readable(targets)
+        with self._others(reopen) as (like, *others):
+            width = rows.dimensions if len(rows) else None
+            liked, have, _ = (
+                None if each is None else means.readable(vectors_in(each, rows.metric, width))
+                for each in (like, *others)
+            )
+            targets = rows if liked is None else liked
             weights = (
                 None if self.weights is None else read_amounts(self.weights, "weight", like or sets)
             )
             if weights is not None and len(weights) and not weights.any():
                 raise ValueError("the weights are all 0, so no row is to be stood for")
-            return VectorChoice(rows, targets, weights, demand, means).choose(sets, reopen)
+            return VectorChoice(rows, targets, weights, have, demand, means).choose(sets, reopen)
 
     @contextmanager
-    def _like(self, reopen: Reopener) -> Iterator[Sets | None]:
-        with nullcontext() if self.like is None else reopen.others(self.like) as like:
+    def _others(self, reopen: Reopener) -> Iterator[tuple[Sets | None, Sets | None, Sets | None]]:
+        """Open `like`, `have` and `avoid`. The last two are None if they have no rows."""
+        with ExitStack() as owned:
+            like, have, avoid = (
+                None if rows is None else owned.enter_context(reopen.others(rows))
+                for rows in (self.like, self.have, self.avoid)
+            )
             if like is not None and not len(like):
                 raise InputError(f"like has no rows: {like._layout.place} is empty")
-            yield like
+            yield like, have or None, avoid or None
 
 
 def _reopener(sets: Sets, vectors: bool) -> Reopener:

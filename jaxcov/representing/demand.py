@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcov.common import arguments
-from jaxcov.common.arrays import Ints, Mask
+from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.groups import Groups
 from jaxcov.hints import GroupLabels, Positions
@@ -31,6 +31,8 @@ class Demand:
         rows: The number of rows in the source.
         k: How many are to be chosen, with those in `include`. So many can be. With None,
             only the budget limits them.
+        ranks: Each row's rank by score, as a share above 0 and up to 1, if there are scores.
+        labels: The rows by label, if they have any, with no quotas.
         strata: The divisions of the rows by label, if there are any. The quotas of the first add
             up to k, or without a k, to the budget.
         tokens: The number of tokens in each row, if the rows are text.
@@ -42,6 +44,8 @@ class Demand:
     include: Ints
     exclude: Ints
     seed: int
+    ranks: Floats | None = None
+    labels: Groups | None = None
     strata: tuple[Groups, ...] = ()
     tokens: NDArray[Any] | None = None
     budget: int | None = None
@@ -53,6 +57,7 @@ class Demand:
         include: Positions,
         exclude: Positions,
         stratify: GroupLabels | None,
+        scores: Floats | None,
         seed: int,
     ) -> "Demand":
         """Check the arguments against each other and the source, and lower k to what there is."""
@@ -63,14 +68,24 @@ class Demand:
             raise ValueError(f"row {both[0]} is in both include and exclude")
         if k is not None and len(include) > k:
             raise ValueError(f"include has {len(include):,} rows, which count towards a k of {k:,}")
-        demand = Demand(rows, k and min(k, rows - len(exclude)), include, exclude, seed)
-        if stratify is None:
-            return demand
-        labels, names = read_group_numbers("stratify", stratify, sets)
-        groups = Groups(Resident(labels), np.zeros(len(names), np.int64))
-        if demand.k is None:
-            return replace(demand, strata=(groups,))
-        return replace(demand, strata=row_quotas(groups, demand.k, include, exclude, seed))
+        demand = Demand(rows, k, include, exclude[:0], seed)
+        if scores is not None:
+            demand = replace(demand, ranks=_ranks(scores))
+        if stratify is not None:
+            labels, names = read_group_numbers("stratify", stratify, sets)
+            demand = replace(
+                demand, labels=Groups(Resident(labels), np.zeros(len(names), np.int64))
+            )
+        return demand.without(exclude)
+
+    def without(self, rows: Ints) -> "Demand":
+        """Return the demand with more rows excluded, and with k and the quotas made to suit."""
+        exclude = np.union1d(self.exclude, rows)
+        k, labels = self.k and min(self.k, self.rows - len(exclude)), self.labels
+        if labels is None:
+            return replace(self, k=k, exclude=exclude)
+        strata = (labels,) if k is None else row_quotas(labels, k, self.include, exclude, self.seed)
+        return replace(self, k=k, exclude=exclude, strata=strata)
 
     def within(self, budget: float | Fraction | None, tokens: NDArray[Any]) -> "Demand":
         """Return the demand for rows with so many tokens each. A fraction is a share of all."""
@@ -157,6 +172,12 @@ class Demand:
 
     def _tokens_left(self, picks: Ints) -> float:
         return math.inf if self.budget is None else self.budget - self.tokens_in(picks)
+
+
+def _ranks(scores: Floats) -> Floats:
+    """Return each score's place from the lowest, over their number. Equal ones share their mean."""
+    _, levels, counts = np.unique(scores, return_inverse=True, return_counts=True)
+    return np.asarray((counts.cumsum() - (counts - 1) / 2)[levels] / len(scores))
 
 
 def _fit_in_turn(strata: Groups, order: Ints) -> Mask:

@@ -28,6 +28,8 @@ class Choice:
         inspector: What finds the rows again. It has their positions.
         run: The engine's run, if there was one, for the statistics.
         tokens: How many tokens the rows have, if they are text.
+        leaks: How many rows were left out because of `avoid`.
+        copies: How many others were left out because of `radius`.
     """
 
     inspector: RowInspector
@@ -36,6 +38,8 @@ class Choice:
     comparison: Comparison
     run: Run | None
     tokens: int | None = None
+    leaks: int = 0
+    copies: int = 0
 
 
 def greedy_picks(

@@ -62,6 +62,8 @@ class TextChoice:
 
     sets: Sets
     like: Sets | None
+    have: Sets | None
+    avoid: Sets | None
     demand: Demand
     budget: float | Fraction | None
     means: Means

@@ -66,6 +66,7 @@ class VectorChoice:
     rows: Vectors
     targets: Vectors
     weights: Floats | None
+    have: Vectors | None
     demand: Demand
     means: Means
 

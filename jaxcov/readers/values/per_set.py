@@ -32,6 +32,11 @@ def read_amounts(argument: Any, noun: str, sets: Sets) -> Floats:
     return found
 
 
+def read_scores(argument: Any, sets: Sets) -> Floats:
+    """Return each row's score."""
+    return read_amounts(argument, "score", sets)
+
+
 def read_group_numbers(name: str, groups: Any, sets: Sets) -> tuple[Ints, dict[Any, int]]:
     """Return each set's group number, and the number of each label, from the argument `name`.
 
