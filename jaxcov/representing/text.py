@@ -47,7 +47,7 @@ from jaxcov.solving.means import Means
 _SPENT = Fraction(1, 1000)
 # An n-gram is common if a random choice would hold it this many times. So the common ones that are
 # missed can take up no more than one pick in this many.
-_COMMON = 3
+_COMMON = 5
 # Each round for `like` lets its n-grams earn this many times as often as the last.
 _MULTICOVER_GROWTH = 4
 
