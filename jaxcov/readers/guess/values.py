@@ -19,6 +19,7 @@ from jaxcov.sets.summary import format_value
 
 GROUP_NAME = re.compile(r"(\w+[ _])?(groups?|category|cluster|class)([ _](id|name))?")
 _AMOUNT_NAME = re.compile(r"(\w+[ _])?(weight|wt|wgt|cost|price)s?|w")
+_VALUE_NAMES = {"group": GROUP_NAME, "score": re.compile(r"(\w+[ _])?(score|reward)s?")}
 _LABEL_NAME = re.compile(r"(\w+[ _])?(id|key|name|label|element|item|set)")
 # An amount with a currency or a unit, or one that is not known.
 _ROUGH_AMOUNT = re.compile(
@@ -46,7 +47,7 @@ def is_json_mapping(table: pa.Table, noun: str) -> bool:
             or (not _LABEL_NAME.fullmatch(name) and looks_like_amount(str(value)))
             for name, value in zip(names, values, strict=True)
         )
-    is_named = any(map((GROUP_NAME if noun == "group" else _AMOUNT_NAME).fullmatch, names))
+    is_named = any(map(_VALUE_NAMES.get(noun, _AMOUNT_NAME).fullmatch, names))
     return are_values and (table.num_columns > 2 or not is_named)
 
 
@@ -64,9 +65,11 @@ def label_and_value_columns(
         del columns[0]  # A first column with no name numbers the rows.
     while len(columns) > 2 and table.column(columns[-1]).null_count == len(table):
         columns.pop()
-    pattern = GROUP_NAME if is_group else _AMOUNT_NAME
+    pattern = _VALUE_NAMES.get(noun, _AMOUNT_NAME)
     eligible = [at for at in columns if is_group or _has_numbers(table.column(at))]
-    named = [at for at in eligible if pattern.fullmatch(normalise_name(names[at]))]
+    # A column of scores may hold booleans.
+    may_be_named = columns if noun == "score" else eligible
+    named = [at for at in may_be_named if pattern.fullmatch(normalise_name(names[at]))]
     found = columns[1:] if len(columns) == 2 else eligible
     labels = [at for at in columns if [at] != named]
     if is_group:

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Floats
+from jaxcov.common.arrays import Floats, as_floats, as_numpy
 from jaxcov.common.nesting import plain
 from jaxcov.errors import InputError
 from jaxcov.readers.guess.values import is_json_mapping, label_and_value_columns
@@ -79,7 +80,7 @@ def read_labelled(given: Any, noun: str, ids: Callable[[], Any] = list) -> Label
 
     Args:
         given: The caller's argument.
-        noun: "weight", "cost" or "group".
+        noun: "weight", "cost", "score" or "group".
         ids: Returns the sets' ids, by which the column of labels is found in a table of groups.
     """
     if is_a(given, "pandas", "DataFrame"):
@@ -122,13 +123,26 @@ def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False
         describe: Names the value at an index, for an error message.
         from_text: Whether the values come from a text file, and so may have decimal commas.
     """
+    floats = real_numbers(values, describe, from_text).astype(np.float64)
+    if len(bad := np.flatnonzero(~((floats >= 0) & (floats <= LARGEST_AMOUNT)))):
+        raise ValueError(
+            f"{describe(int(bad[0]))} is {floats[bad[0]]}, "
+            f"but it must be a finite number from 0 to {LARGEST_AMOUNT:g}"
+        )
+    return floats
+
+
+def real_numbers(values: Any, describe: Callable[[int], str], from_text: bool) -> NDArray[Any]:
+    """Return a flat array of numbers, which may be Python's own. See `amounts` for the rest."""
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()
     if isinstance(values, pa.Array):
         values = decode_array(values)
         if is_text_type(values.type):
             values = _parse_amounts(values, describe, from_text)
-    if isinstance(values, np.ma.MaskedArray):
+        elif pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
+            values = as_floats(values) if values.null_count else as_numpy(values)
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         values = np.ma.filled(values.astype(np.float64), math.nan)
     values = plain(values if hasattr(values, "__array__") else list(values), "a weight or a cost")
     array = np.asarray(values) if hasattr(values, "__array__") else np.fromiter(values, object)
@@ -139,13 +153,7 @@ def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False
         if others:
             row = next(row for row, value in enumerate(array) if type(value) in others)
             raise ValueError(f"{describe(row)} is {array[row]!r:.60}, which is not a number")
-    floats = array.astype(np.float64)
-    if len(bad := np.flatnonzero(~((floats >= 0) & (floats <= LARGEST_AMOUNT)))):
-        raise ValueError(
-            f"{describe(int(bad[0]))} is {floats[bad[0]]}, "
-            f"but it must be a finite number from 0 to {LARGEST_AMOUNT:g}"
-        )
-    return floats
+    return array
 
 
 def _parse_amounts(cells: pa.Array, describe: Callable[[int], str], from_text: bool) -> Floats:

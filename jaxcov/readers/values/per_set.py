@@ -1,13 +1,14 @@
-"""The reading of `costs`, `groups` and `per_group`, and their alignment with the sets."""
+"""The reading of `costs`, `scores`, `groups` and the like, and their alignment with the sets."""
 
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from jaxcov.common import arguments
-from jaxcov.common.arrays import Floats, Ints, as_numpy, narrowed
+from jaxcov.common.arrays import Floats, Ints, as_arrow, as_numpy, narrowed
 from jaxcov.common.nesting import plain
 from jaxcov.common.tensors import from_tensor
 from jaxcov.errors import InputError, warn
@@ -15,6 +16,7 @@ from jaxcov.readers.guess.values import label_rows, normalise_label, set_rows_in
 from jaxcov.readers.plan import warn_of
 from jaxcov.readers.sources.python_columns import is_missing
 from jaxcov.readers.values.labelled import Labelled, amounts, is_file, read_labelled
+from jaxcov.readers.values.scores import checked_scores
 from jaxcov.sets.columns import concat_columns
 from jaxcov.sets.keys import decode_array
 from jaxcov.sets.source import Sets
@@ -32,9 +34,16 @@ def read_amounts(argument: Any, noun: str, sets: Sets) -> Floats:
     return found
 
 
-def read_scores(argument: Any, sets: Sets) -> Floats:
-    """Return each row's score."""
-    return read_amounts(argument, "score", sets)
+def read_scores(argument: Any, sets: Sets) -> NDArray[Any]:
+    """Return each row's score, from any form of the argument, as `checked_scores` gives them."""
+    sets._check_open()
+    given = _read_argument(argument, "scores", "score", sets)
+    if isinstance(given, Labelled):
+        rows = _rows_for_sets("scores", given, sets)
+        return checked_scores(given.values, given.from_text, rows)
+    found = checked_scores(given, sets._layout.from_text)
+    _check_count("scores", len(found), sets)
+    return found
 
 
 def read_group_numbers(name: str, groups: Any, sets: Sets) -> tuple[Ints, dict[Any, int]]:
@@ -113,7 +122,7 @@ def _read_argument(given: Any, name: str, noun: str, sets: Sets) -> Any:
     if isinstance(given, set | frozenset | bytes) or not isinstance(given, Iterable):
         raise TypeError(
             f"{name} must be a column name, a mapping from id to {noun}, or a sequence in the "
-            f"sets' order, not {given!r:.60}"
+            f"{_owner(name)}s' order, not {given!r:.60}"
         )
     return given
 
@@ -129,7 +138,7 @@ def _read_column(name: str, sets: Sets, are_amounts: bool) -> Any:
     if all(isinstance(part, np.ndarray) for part in parts):
         return np.concatenate([np.empty(0, np.uint8), *parts])
     return concat_columns(
-        pa.array(part) if isinstance(part, np.ndarray) else part for part in parts
+        as_arrow(part) if isinstance(part, np.ndarray) else part for part in parts
     )
 
 
@@ -158,12 +167,23 @@ def _rows_for_sets(name: str, given: Labelled, sets: Sets) -> Ints:
     rows = label_rows(labels, ids)
     if len(absent := np.flatnonzero(rows < 0)):
         remedy = ", which has no id; pass id_column=" if isinstance(ids, range) else ""
-        raise ValueError(f"{name} has no value for the set {format_value(ids[absent[0]])}{remedy}")
+        raise InputError(
+            f"{name} has no value for the {_owner(name)} {format_value(ids[absent[0]])}{remedy}"
+        )
     if len(repeated := np.flatnonzero(np.bincount(label_rows(labels, labels))[rows] > 1)):
-        raise ValueError(f"{name} lists the set {format_value(ids[repeated[0]])} more than once")
+        raise ValueError(
+            f"{name} lists the {_owner(name)} {format_value(ids[repeated[0]])} more than once"
+        )
     return rows
 
 
 def _check_count(name: str, count: int, sets: Sets) -> None:
     if count != len(sets):
-        raise ValueError(f"{name} has {count:,} values, but there are {len(sets):,} sets")
+        raise ValueError(
+            f"{name} has {count:,} values, but there are {len(sets):,} {_owner(name)}s"
+        )
+
+
+def _owner(name: str) -> str:
+    """Return what messages call the thing that each value of an argument is for."""
+    return "set" if name in ("costs", "groups") else "row"
