@@ -68,8 +68,15 @@ class FacilitySets:
         self._outputs, self._waiting = list[Output](), list[NDArray[Any]]()
 
     def add(self, neighbours: Neighbours) -> None:
-        """Add the edges from some points to their neighbours."""
+        """Add the edges from some points to their neighbours.
+
+        Neighbours that are numbered after the candidates are in hand. Nothing beyond one has worth.
+        """
         first, candidates, distances = neighbours
+        is_open = candidates < len(self.best_ranks)
+        if not is_open.all():
+            caps = np.where(is_open, np.inf, distances).min(axis=1, keepdims=True)
+            distances = np.minimum(distances, caps)
         points, count = slice(first, first + len(candidates)), candidates.shape[1]
         worth = distances[:, -1:] - distances
         second = worth[:, min(1, count - 1)]
@@ -79,13 +86,13 @@ class FacilitySets:
         )
         self._horizons[points] = distances[:, -1]
         ranks = np.tile(np.arange(count, dtype=np.int32), len(candidates))
-        np.minimum.at(self.best_ranks, candidates.ravel(), ranks)
+        np.minimum.at(self.best_ranks, candidates[is_open], ranks[is_open.ravel()])
 
         worth[:, 0] = 0
         steps = (worth / np.where(second > 0, second, 1)[:, None] * self._steps + 0.5).astype(
             np.uint8
         )
-        steps[:, 0] = self._steps + 1
+        steps[:, 0] = (self._steps + 1) * is_open[:, 0]
         edges = candidates.astype(np.uint64) << _CANDIDATE_SHIFT | steps
         edges |= np.arange(points.start, points.stop, dtype=np.uint64)[:, None] << _POINT_SHIFT
         self._waiting.append(edges.ravel().compress(steps.ravel()))

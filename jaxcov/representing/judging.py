@@ -9,16 +9,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Floats, Ints
 from jaxcov.common.progress import progress_bar
 from jaxcov.common.sampling import sampled, shuffled
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.executors.base import Site
-from jaxcov.neighbours.ruler import Prepared, Ruler
+from jaxcov.neighbours.ruler import Finder, Prepared, Ruler
 from jaxcov.neighbours.search import Search
 from jaxcov.neighbours.vectors import Vectors, by_metric
 from jaxcov.representing.demand import Demand
@@ -30,6 +31,8 @@ from jaxcov.representing.sample import Priorities, Sample
 _CHEAP_PAIRS, _MOST_PAIRS = 1 << 24, 1 << 30
 # So many judges are enough for most embeddings. A source of up to the second number has them all.
 _FEWEST_JUDGES, _CHEAP_JUDGES = 3 << 10, 1 << 13
+# Where nearly all rows are picks, so many of those are judges, and as many of the others.
+_FEW_JUDGES = 1 << 9
 # The standard error to aim for, as a share of the mean.
 _STANDARD_ERROR = 0.008
 # A row that is as far away as any can be should add no more than this share to the mean. Otherwise
@@ -47,7 +50,7 @@ class Verdict(NamedTuple):
     """What has been found of some `picks`, which are now in the order of their use.
 
     Attributes:
-        curves: [2, picks], the mean distance after each pick, and after each random row.
+        curves: [2, 1 + picks], the mean distance at first, and after each pick or random row.
         judges: How many rows that should be measured from, to be believed.
         remote_share: The share of the picks' mean distance that is due to remote rows.
     """
@@ -62,11 +65,18 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Judge:
-    """A measurer of choices among some `rows`, which are to stand for the `targets`."""
+    """A measurer of choices among some `rows`, which are to stand for the `targets`.
+
+    Attributes:
+        have: The rows from which every choice starts. Without any, the first distance is infinite.
+        merits: What each row's gain is multiplied by, if the rows differ in that.
+    """
 
     rows: Vectors
     targets: Vectors
     weights: Floats | None
+    have: Vectors | None
+    merits: Floats | None
     demand: Demand
     search: Search
 
@@ -77,7 +87,7 @@ class Judge:
     def verdicts(self, picks: Ints, judges: int = 0) -> Iterator[Verdict]:
         """Order some picks, and measure them by at least so many `judges`, and then by enough."""
         executor, fixed = self.search.executor, len(self.demand.include)
-        is_cheap = self._weighty <= min(_CHEAP_JUDGES, _CHEAP_PAIRS // len(picks))
+        is_cheap = self._weighty <= min(_CHEAP_JUDGES, _CHEAP_PAIRS // (len(picks) + self._had))
         count = max(_CHEAP_JUDGES if is_cheap else _FEWEST_JUDGES, judges)
         random = self._random_rows(len(picks))
         sample, jury = self.sample(count), self.sample(JURORS, "jury")
@@ -85,10 +95,14 @@ class Judge:
         wanted += [self.targets.at(each.positions) for each in (sample, jury)]
         chosen, by_chance, judging, jurors = keep(wanted, executor)
 
-        few = chosen.matrix(sampled(picks, JURORS, 0, "ruler")), jurors.matrix(jury.positions)
-        ruler = Ruler.suiting(np.concatenate(few), self.rows.metric, self.search.device)
+        matrix = jurors.matrix(jury.positions)
+        ruler = self._ruler(picks, chosen, matrix)
+        merits = np.ones(len(picks)) if self.merits is None else self.merits[picks]
+        caps = self._caps(matrix, ruler)
         is_whole = len(jury.positions) == self._weighty
-        picks = in_order_of_use(picks, fixed, chosen, few[1], jury.shares, is_whole, ruler)
+        picks = in_order_of_use(
+            picks, fixed, merits, chosen, matrix, jury.shares, caps, is_whole, ruler
+        )
         choices = (picks, chosen), (random, by_chance)
         while True:
             curves, distances = self._measure(choices, judging, sample.shares, ruler)
@@ -99,6 +113,49 @@ class Judge:
                 return
             sample = self.sample(count := enough)
             [judging] = keep([self.targets.at(sample.positions)], executor)
+
+    def glance(self, picks: Ints) -> Verdict:
+        """Measure picks that are all the allowed rows, in their given order, by few judges."""
+        sample = self.sample(_CHEAP_JUDGES)
+        if self._weighty > min(_CHEAP_JUDGES, _CHEAP_PAIRS // (len(picks) + self._had)):
+            sample = self._few_judges()
+        wanted = self.rows.at(np.sort(picks)), self.targets.at(sample.positions)
+        chosen, judging = keep(wanted, self.search.executor)
+        ruler = self._ruler(picks, chosen, judging.matrix(sample.positions[:JURORS]))
+        choices = (picks, chosen), (self._random_rows(len(picks)), chosen)
+        curves, _ = self._measure(choices, judging, sample.shares, ruler)
+        count = len(sample.positions)
+        return Verdict(picks, chosen, curves, count, count < self._weighty, 0)
+
+    def _few_judges(self) -> Sample:
+        """Sample the excluded rows apart from the others, which end at a distance of 0."""
+        if self.targets is not self.rows:
+            return self.sample(2 * _FEW_JUDGES)
+        weights = np.ones(len(self.rows)) if self.weights is None else self.weights
+        weights, shares = weights / weights.max(), np.zeros(len(weights))
+        for rows in self.demand.allowed, self.demand.exclude:
+            if total := (own := weights[rows]).sum():
+                drawn = Priorities(len(rows), own, self.search.seed, "judges").sample(_FEW_JUDGES)
+                shares[rows[drawn.positions]] = total * drawn.shares
+        return Sample(np.flatnonzero(shares), shares[shares > 0] / shares.sum())
+
+    def _ruler(self, picks: Ints, chosen: KeptVectors, targets: NDArray[Any]) -> Ruler:
+        few = chosen.matrix(sampled(picks, JURORS, 0, "ruler")), targets
+        return Ruler.suiting(np.concatenate(few), self.rows.metric, self.search.device)
+
+    @property
+    def _had(self) -> int:
+        return 0 if self.have is None else len(self.have)
+
+    def _caps(self, targets: NDArray[Any], ruler: Ruler) -> Floats:
+        """Return the length from each of some targets to the nearest row of `have`."""
+        caps = np.full(len(targets), np.inf)
+        if self.have is not None:
+            executor = self.search.executor.local
+            tasks = [(run, targets, ruler) for _, run in self.have.shares(_PICKS_AT_ONCE)]
+            for lengths in executor.map(_nearest_lengths, tasks):
+                np.minimum(caps, lengths, out=caps)
+        return caps
 
     def _remote_share(self, distances: Floats, shares: Floats) -> float:
         mean, times = shares @ distances, _REMOTE ** (2 if self.rows.metric == "cosine" else 1)
@@ -121,7 +178,7 @@ class Judge:
 
     def _enough(self, distances: Floats, shares: Floats, picks: int) -> int:
         """Return how many judges it takes for the means of their distances to be believed."""
-        most = min(self._weighty, _MOST_PAIRS // picks)
+        most = min(self._weighty, _MOST_PAIRS // (picks + self._had))
         means = distances @ shares
         if len(shares) >= most or not means.all():
             return most
@@ -143,26 +200,43 @@ class Judge:
         executor = self.search.executor.local
         with progress_bar(executor.progress, "judging", len(shares), "rows") as advance:
             for positions, matrix in batches:
-                own = ruler.prepared(matrix), shares[judges.positions.searchsorted(positions)]
-                found = list(executor.map(_approach, [(*own, *each, ruler) for each in choices]))
+                own, caps = (
+                    shares[judges.positions.searchsorted(positions)],
+                    self._caps(matrix, ruler),
+                )
+                shared = ruler.prepared(matrix), own, caps, ruler
+                found = list(executor.map(_approach, [(*shared, *each) for each in choices]))
                 falls += [each for each, _ in found]
                 distances.append([each for _, each in found])
                 advance(len(matrix))
         last = np.hstack(distances)
         # Adding up from the end loses no digits, however far the distance has fallen.
-        falls = np.column_stack([falls[:, 1:], last @ shares])
+        falls = np.column_stack([falls, last @ shares])
         return falls[:, ::-1].cumsum(axis=1)[:, ::-1], last
 
 
+def _nearest_lengths(
+    site: Site, have: Vectors, targets: NDArray[Any], ruler: Ruler
+) -> Iterator[Floats]:
+    for matrix in have.batches(_PICKS_AT_ONCE):
+        yield Finder(ruler, ruler.prepared(matrix)).nearest(targets)[1]
+
+
 def _approach(
-    site: Site, judges: Prepared, shares: Floats, picks: Ints, vectors: KeptVectors, ruler: Ruler
+    site: Site,
+    judges: Prepared,
+    shares: Floats,
+    caps: Floats,
+    ruler: Ruler,
+    picks: Ints,
+    vectors: KeptVectors,
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield how much nearer each pick brings some judges, and their distances after all.
 
     After the first few, the picks are taken in stages that double. A judge is seldom nearer to more
     than a few picks of a stage than to all before it, and only those pairs need be measured.
     """
-    best, falls = np.full(len(shares), np.inf), np.zeros(len(picks))
+    best, falls = caps.copy(), np.zeros(len(picks))
 
     def nearer_pairs(start: int, stop: int) -> Iterator[tuple[Ints, Ints, Floats]]:
         stage = picks[start:stop]
@@ -182,7 +256,7 @@ def _approach(
     first = TUNING.tile_rows[1]
     for stage in pairwise([0, *(first << np.arange(((len(picks) - 1) // first).bit_length() + 1))]):
         if not (found := list(nearer_pairs(*stage))):
-            break
+            continue
         rows, turns, lengths = map(np.concatenate, zip(*found, strict=True))
         order = np.lexsort((turns, rows))
         rows, turns, lengths = rows[order], turns[order], lengths[order]

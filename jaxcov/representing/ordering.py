@@ -2,7 +2,8 @@
 
 Greedy on near neighbours begins wherever a pick beats those by most, and may give one cluster many
 picks before another has any. So the first picks are put in the order of greedy on all the distances
-from a sample of rows, the *jurors*. The rest keep theirs.
+from a sample of rows, the *jurors*. The rest keep theirs. Here too, a gain is
+multiplied by the pick's merit.
 """
 
 from typing import Any
@@ -29,20 +30,23 @@ _JURORS_AT_ONCE = 32
 def in_order_of_use(
     picks: Ints,
     fixed: int,
+    merits: Floats,
     vectors: KeptVectors,
     jurors: NDArray[Any],
     shares: Floats,
+    caps: Floats,
     is_whole: bool,
     ruler: Ruler,
 ) -> Ints:
     """Return the picks in a new order, but for the first few, which are `fixed`.
 
     Args:
+        caps: The length from each juror to the nearest row that the caller has, or infinity.
         is_whole: Whether the jurors are all the rows, and no sample of them.
     """
     if len(picks) - fixed < 2:
         return picks
-    coded, best = ruler.coder.code(jurors), np.full(len(jurors), np.inf)
+    coded, best = ruler.coder.code(jurors), by_metric(caps / ruler.coder.unit, vectors.metric)
 
     def distances_to(matrix: NDArray[Any]) -> NDArray[np.float32]:
         codes = all_codes(coded, ruler.coder.code(matrix), ruler.device)
@@ -52,20 +56,26 @@ def in_order_of_use(
         best = np.minimum(best, distances_to(matrix).min(axis=1))
     turns = sampled(np.arange(fixed, len(picks)), JURORS, 0, "ordering")
     distances = distances_to(vectors.matrix(picks[turns]))
-    head = turns[_greedy(distances, shares, best, 0 if is_whole else _FEWEST_SWAYED / len(jurors))]
+    least = 0 if is_whole else _FEWEST_SWAYED / len(jurors)
+    head = turns[_greedy(distances, merits[turns], shares, best, least)]
     return np.concatenate([picks[:fixed], picks[head], np.delete(picks, head)[fixed:]])
 
 
-def _greedy(distances: NDArray[np.float32], shares: Floats, best: Floats, least: float) -> Ints:
+def _greedy(
+    distances: NDArray[np.float32], merits: Floats, shares: Floats, best: Floats, least: float
+) -> Ints:
     """Pick columns, each of which brings the rows nearest, until that is by the `least` share."""
     picks = []
     if np.isinf(best).all():
-        picks.append(np.einsum("i,ij->j", shares, distances).argmin())
+        # With no distance yet to fall from, the first gain is from each row's furthest column.
+        gains = shares @ distances.max(axis=1) - np.einsum("i,ij->j", shares, distances)
+        picks.append((gains * merits).argmax())
         best = distances[:, picks[0]].astype(np.float64)
     gains = _worth(distances, shares, np.zeros(len(best)), best)
     while True:
-        gains[picks[-1:]] = -np.inf
-        if gains[pick := gains.argmax()] <= least * (shares @ best):
+        gains[picks[-1:]] = 0
+        pick = (gains * merits).argmax()
+        if gains[pick] * merits[pick] <= least * (shares @ best):
             return np.array(picks, np.int64)
         picks.append(pick)
         nearer = np.minimum(best, distances[:, pick])

@@ -7,11 +7,15 @@ often, and each replaces the least useful pick if that brings the points nearer.
 
 A point heeds only a few picks and nominees, so its distance is never understated, and every swap is
 a true gain. Rounds go on until they gain next to nothing.
+
+With scores, a swap must also be one that greedy would make: without the old pick, the new one's
+gain times its rank is the higher.
 """
 
 import heapq
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,12 +43,14 @@ _TRIES_PER_PICK, _MOST_TRIES = 16, 1024
 class Swaps:
     """A search for better picks among some `candidates`, for `points` with their `shares`.
 
-    A point that is itself a row of the source, and is allowed, is a candidate as well.
+    A point that is itself a row of the source, and is allowed, is a candidate as well. No point is
+    further away than the nearest row that the caller may `have`.
     """
 
     points: Vectors
     shares: Floats
     candidates: Vectors
+    have: Vectors | None
     demand: Demand
     search: Search
 
@@ -65,8 +71,9 @@ class Swaps:
                 options = np.hstack([served, offered + len(picks)])
                 distances = np.hstack([distances, others]) / mean
                 rows = np.append(picks, nominees)
-                table = _Table(options, distances, self.shares, len(rows), len(picks))
-                _swap(table, rows, fixed, self.demand.strata)
+                caps = self._caps / mean
+                table = _Table(options, distances, caps, self.shares, len(rows), len(picks))
+                _swap(table, rows, self._ranks_at(rows), fixed, self.demand.strata)
                 is_kept, is_new = np.split(table.is_open, [len(picks)])
                 dropped, kept = picks[~is_kept], picks[is_kept]
                 picks = np.concatenate([kept[:fixed], nominees[is_new], kept[fixed:]])
@@ -75,6 +82,16 @@ class Swaps:
                     break
         return picks
 
+    @cached_property
+    def _caps(self) -> Floats:
+        if self.have is None:
+            return np.full(len(self.points), np.inf)
+        found = self.search.neighbours(self.points, self.have, 1)
+        return by_metric(np.concatenate([each.distances[:, 0] for each in found]), self.have.metric)
+
+    def _ranks_at(self, rows: Ints) -> Floats:
+        return np.ones(len(rows)) if self.demand.ranks is None else self.demand.ranks[rows]
+
     def _nearest(self, rows: Ints, count: int) -> tuple[NDArray[np.int32], Floats]:
         """Return the indices of each point's nearest few among some rows, and the distances."""
         order = rows.argsort().astype(np.int32)
@@ -82,10 +99,12 @@ class Swaps:
         found = list(self.search.neighbours(self.points, others, min(count, len(rows))))
         lengths = np.concatenate([each.distances for each in found])
         numbers = np.concatenate([each.candidates for each in found])
-        return order[numbers], by_metric(lengths, others.metric)
+        return order[numbers], np.minimum(by_metric(lengths, others.metric), self._caps[:, None])
 
     def _nominees(self, needs: Floats, k: int, round: int) -> Ints:
         """Draw points by their `needs`, and return for each the nearest row that may be chosen."""
+        if self.points.parts is self.candidates.parts:
+            needs = needs * self._ranks_at(self.points.positions)
         priorities = Priorities(len(needs), self.shares * needs, self.search.seed, f"round {round}")
         drawn = priorities.sample(max(_NOMINEES_PER_PICK * k, _FEWEST_NOMINEES)).positions
         drawn = self.points.positions[drawn]
@@ -106,11 +125,18 @@ class _Table:
     """
 
     def __init__(
-        self, options: NDArray[np.int32], distances: Floats, shares: Floats, count: int, picks: int
+        self,
+        options: NDArray[np.int32],
+        distances: Floats,
+        caps: Floats,
+        shares: Floats,
+        count: int,
+        picks: int,
     ) -> None:
         # A point for which too few were found repeats its last.
         distances[:, 1:][options[:, 1:] == options[:, :-1]] = np.inf
         self._options, self._distances, self._shares = options, distances, shares
+        self._caps = caps
         self._cells = options.ravel().argsort(kind="stable")
         self._starts = offsets_of(np.bincount(options.ravel(), minlength=count))
         self.is_open, self.best = np.arange(count) < picks, distances[:, 0].copy()
@@ -120,7 +146,7 @@ class _Table:
         falls = np.maximum(self.best[:, None] - self._distances, 0) * self._shares[:, None]
         changes = np.zeros(len(self.is_open))
         np.add.at(changes, self._options.ravel(), falls.ravel())
-        seconds = np.where(self.is_open[self._options[:, 1]], self._distances[:, 1], np.inf)
+        seconds = np.where(self.is_open[self._options[:, 1]], self._distances[:, 1], self._caps)
         np.add.at(changes, self._options[:, 0], self._shares * (seconds - self.best))
         return changes
 
@@ -158,17 +184,19 @@ class _Table:
         points = points[distances <= self.best[points]]
         options = self._options[points]
         is_other = self.is_open[options] & (options != option)
-        return points, np.where(is_other, self._distances[points], np.inf).min(axis=1)
+        others = np.where(is_other, self._distances[points], np.inf).min(axis=1)
+        return points, np.minimum(others, self._caps[points])
 
 
-def _swap(table: _Table, rows: Ints, fixed: int, strata: tuple[Groups, ...]) -> None:
+def _swap(table: _Table, rows: Ints, ranks: Floats, fixed: int, strata: tuple[Groups, ...]) -> None:
     """Try the closed options in turn, each in place of the least useful pick or the one beside it.
 
     Args:
         rows: The position of each option. The first few are `fixed`, and stay open.
+        ranks: Each option's rank by score, by which its gain or loss is multiplied.
         strata: The divisions whose quotas must hold. Those of the first are all used up.
     """
-    k, changes = int(table.is_open.sum()), table.first_changes()
+    k, changes = int(table.is_open.sum()), table.first_changes() * ranks
     rooms = [(groups.after(rows[:k]).quotas, groups.of(rows)) for groups in strata]
     labels = strata[0].of(rows).tolist() if strata else [0] * len(rows)
     heaps = defaultdict[int, list[tuple[float, int]]](list)
@@ -178,29 +206,39 @@ def _swap(table: _Table, rows: Ints, fixed: int, strata: tuple[Groups, ...]) -> 
     def may_replace(new: int, old: int) -> bool:
         return old >= fixed and all(left[of[new]] or of[new] == of[old] for left, of in rooms)
 
+    def is_fair(new: int, old: int, fall: float) -> bool:
+        """Return whether so much of a fall in the distance makes up for any fall in rank."""
+        if fall <= 0 or ranks[new] >= ranks[old]:
+            return True
+        table.close(new)
+        worth = table.loss(old)
+        table.open(new)
+        return bool((worth + fall) * ranks[new] > worth * ranks[old])
+
     for turn, new in enumerate(k + (-changes[k:]).argsort(kind="stable")):
         heap, is_hopeless = heaps[labels[new]], turn >= min(_TRIES_PER_PICK * k, _MOST_TRIES)
         if not heap or (is_hopeless and changes[new] <= heap[0][0]):
             continue
         rivals, gain = table.beside(new), table.open(new)
-        rivals += _least_useful(heap, table)
+        rivals += _least_useful(heap, table, ranks)
         losses = [(table.loss(old), old) for old in rivals if may_replace(new, old)]
+        losses = [(loss, old) for loss, old in losses if is_fair(new, old, gain - loss)]
         loss, old = min(losses, default=(np.inf, new))
         table.close(old if loss < gain else new)
         if loss < gain:
-            heapq.heappush(heap, (gain, new))
+            heapq.heappush(heap, (gain * ranks[new], new))
             for left, of in rooms:
                 left[of[old]] += 1
                 left[of[new]] -= 1
 
 
-def _least_useful(heap: list[tuple[float, int]], table: _Table) -> list[int]:
+def _least_useful(heap: list[tuple[float, int]], table: _Table, ranks: Floats) -> list[int]:
     """Bring the top of a heap of losses up to date, and return its option, if it has one."""
     while heap:
         known, option = heap[0]
         if not table.is_open[option]:
             heapq.heappop(heap)
-        elif (loss := table.loss(option)) > known:
+        elif (loss := table.loss(option) * ranks[option]) > known:
             heapq.heapreplace(heap, (loss, option))
         else:
             return [option]
