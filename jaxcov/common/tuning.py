@@ -115,6 +115,8 @@ class Tuning:
     """Up to so many candidates are compared with every point. Lists would save little time."""
     most_unrounded: int = 1 << 11
     """Among up to so many candidates, products in 8 bits would not repay the rounding."""
+    most_compared_in_turn: int = 1 << 11
+    """Copies among up to so many rows are found from a matrix of all their distances."""
     tile_rows: tuple[int, int] = 512, 256
     """The queries and the candidates of tiles that are not stacked. The latter come in eights."""
     stacks: tuple[int, int, int, int] = 8, 256, 64, 128

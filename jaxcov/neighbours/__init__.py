@@ -10,4 +10,5 @@ vectors are scaled to length 1, and the nearest by one measure is then the neare
 - `search` compares all pairs if the candidates are few. Otherwise it goes by `inverted_lists`,
   around the `centres` that k-means finds.
 - `ruler` finds near pairs and nearest vectors exactly, for what is reported to the caller.
+- `copies` finds the rows within a reach of others, and keeps those in question on a `shelf`.
 """

@@ -22,6 +22,9 @@ Coded: TypeAlias = NDArray[np.void]
 _FARTHEST = 1e15
 # So many values are coded at a time, which keeps each step's result in the processor's cache.
 _CACHED_VALUES = 1 << 16
+# Rounding two vectors to 8 bits moves them by some e and f, which brings the square of their
+# distance d to at most (1 + t)·d² + 2·(1 + 1/t)·(e² + f²), for any t. This t makes that tight.
+_STRETCH = 1 / 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,8 @@ class Coder:
         unit: The length, in the vectors' space, that is 1 once coded. It is a power of two.
         component: The type of the components, int8, float32 or float64.
         subtracts: Whether distances are found by subtracting, which is slow, but cancels nothing.
+        errs_short: Whether norms are a little low, so that no distance comes out too long, beyond
+            the `stretch` and the `drift`.
     """
 
     metric: Metric
@@ -42,6 +47,7 @@ class Coder:
     unit: float
     component: type
     subtracts: bool = False
+    errs_short: bool = False
 
     @staticmethod
     def fitted(sample: NDArray[Any], metric: Metric) -> "Coder":
@@ -69,6 +75,11 @@ class Coder:
     def error(self) -> float:
         """The most that rounding floats can change a squared distance, as a share of both norms."""
         return 2 * float(np.finfo(self.floats).eps) * (len(self.origin) + 16)
+
+    @property
+    def stretch(self) -> float:
+        """The factor by which a distance may be too long, although the coder errs short."""
+        return math.sqrt(1 + _STRETCH) if self.component is np.int8 else 1
 
     def drift(self, norms: NDArray[Any]) -> NDArray[Any]:
         """Return the most that rounding floats can have moved coded vectors with these norms."""
@@ -106,6 +117,12 @@ class Coder:
             rows = slice(start, start + step)
             placed = in_space(vectors[rows], self.metric, self.floats)
             write_coded(self._centred(placed), coded[rows])
+        if self.errs_short:
+            coded["norm"] *= 1 - self.error
+        if self.errs_short and self.component is np.int8:
+            # A component has moved by half of its scale at most. The 1 is for floats' own rounding.
+            moves = len(self.origin) / 4 * coded["scale"] ** 2
+            coded["norm"] -= (2 * (1 + 1 / _STRETCH) + 1) * moves
 
     def _centred(self, placed: NDArray[Any]) -> NDArray[Any]:
         is_narrow = self.floats is np.float32 and 1 / _FARTHEST < self.unit < _FARTHEST

@@ -6,7 +6,7 @@ float64. So the coder's precision decides how long that takes, but never what is
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.common.tuning import TUNING
 from jaxcov.hints import Metric
 from jaxcov.kernels.runtime import Device
-from jaxcov.neighbours.bins import nearest_and_floors
+from jaxcov.neighbours.bins import nearest_and_floors, nearest_in_bins
 from jaxcov.neighbours.coding import Coded, Coder
 from jaxcov.neighbours.precision import narrowest_coder
 from jaxcov.neighbours.tiles import NO_LIMIT, all_codes, codes_of, pairs_below
@@ -29,9 +29,6 @@ _RECORD_PAIRS = 1 << 18
 _SHORTEST, _LONGEST = 1e-15, 1e14
 # The same for the squares of distances in float64.
 _LEAST_SQUARE, _MOST_SQUARE = 1e-280, 1e280
-# Rounding two vectors to 8 bits moves them by some e and f, which brings the square of their
-# distance d to at most (1 + t)·d² + 2·(1 + 1/t)·(e² + f²), for any t. This t makes that tight.
-_STRETCH = 1 / 32
 # In more dimensions, a product in 8 bits could overflow.
 _MOST_ROUNDED_DIMENSIONS = 1 << 17
 # A guess at the nearest is made among so many, and 8 bits are given up if this share is in doubt.
@@ -78,21 +75,15 @@ class Ruler:
         return Ruler(narrowest_coder(vectors, metric, device), device)
 
     def prepared(self, matrix: NDArray[Any]) -> Prepared:
-        coded = self.coder.code(matrix)
-        coded["norm"] *= 1 - self.coder.error
-        if self.coder.component is np.int8:
-            # A component has moved by half of its scale at most. The 1 is for floats' own rounding.
-            coded["norm"] -= (
-                (2 * (1 + 1 / _STRETCH) + 1) * matrix.shape[1] / 4 * coded["scale"] ** 2
-            )
+        coded = replace(self.coder, errs_short=True).code(matrix)
         divisors = _lengths_of(matrix) if self.coder.metric == "cosine" else None
         return Prepared(matrix, divisors, coded)
 
-    def _outer_limits(self, norms: NDArray[Any], reaches: Floats | float) -> NDArray[np.int32]:
+    def outer_limits(self, norms: NDArray[Any], reaches: Floats | float) -> NDArray[np.int32]:
         """Return, for each query, a code above that of any pair within its reach."""
         with np.errstate(over="ignore"):
             scaled = np.divide(reaches, self.coder.unit) + 2 * self.coder.drift(norms)
-            scaled *= (1 + _STRETCH) ** 0.5 if self.coder.component is np.int8 else 1
+            scaled *= self.coder.stretch
         codes = codes_of(scaled.clip(_SHORTEST, _LONGEST).astype(np.float32)) + 2
         return np.where(scaled < _LONGEST, codes, np.int32(NO_LIMIT))
 
@@ -116,7 +107,7 @@ class Ruler:
         Yields:
             For some pairs at a time, their rows, and which are certain to be nearer than `low`.
         """
-        limits = self._outer_limits(queries.norms, high), self._inner_limits(queries.norms, low)
+        limits = self.outer_limits(queries.norms, high), self._inner_limits(queries.norms, low)
         return pairs_below(queries.coded, others.coded, np.stack(limits), self.device)
 
     def pairs(
@@ -131,6 +122,11 @@ class Ruler:
             lengths = _measure(queries, rows, others, columns)
             is_within = lengths <= reaches[rows]
             yield rows[is_within], columns[is_within], lengths[is_within]
+
+    def may_be_within(self, vectors: Prepared, reach: float) -> Mask:
+        """Return a mask of all pairs of a few vectors that are within a reach, and a few more."""
+        codes = all_codes(vectors.coded, vectors.coded, self.device)
+        return codes < self.outer_limits(vectors.norms, reach)[:, None]
 
     def records(self, queries: Prepared, others: Prepared) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Yield, as `pairs` does, each of a few others that is nearer than all before it.
@@ -148,7 +144,7 @@ class Ruler:
             yield rows + start, columns, (lengths := _measure(own, rows, others, columns))
             # Those are the records by the kernel's distances. Rounding may have hidden others.
             limits = np.full_like(codes, NO_LIMIT)
-            limits[rows, columns] = self._outer_limits(own.norms[rows], lengths)
+            limits[rows, columns] = self.outer_limits(own.norms[rows], lengths)
             is_close = (codes < np.minimum.accumulate(limits, axis=1)) & ~is_lowest
             rows, columns = np.divmod(np.flatnonzero(is_close), codes.shape[1])
             yield rows + start, columns, _measure(own, rows, others, columns)
@@ -159,10 +155,10 @@ class Ruler:
         best = found.candidates[:, 0].astype(np.int64)
         lengths = _measure(queries, np.arange(len(best)), others, best)
         for columns, codes in zip(found.candidates.T[1:], found.codes.T[1:], strict=True):
-            rows = np.flatnonzero(codes < self._outer_limits(queries.norms, lengths))
+            rows = np.flatnonzero(codes < self.outer_limits(queries.norms, lengths))
             own = columns[rows].astype(np.int64)
             _challenge(best, lengths, rows, own, _measure(queries, rows, others, own))
-        return best, lengths, np.flatnonzero(floors < self._outer_limits(queries.norms, lengths))
+        return best, lengths, np.flatnonzero(floors < self.outer_limits(queries.norms, lengths))
 
 
 class Finder:
@@ -193,6 +189,27 @@ class Finder:
             firsts = order[np.unique(rows[order], return_index=True)[1]]
             _challenge(best, lengths, doubted[rows[firsts]], at[firsts], own[firsts])
         return best, lengths
+
+    def are_within(self, queries: NDArray[Any], reach: float, device: Device) -> Mask:
+        """Return a mask of the queries that have another within a reach, as found on a device."""
+        ruler, others = self._rough
+        own, is_within = ruler.prepared(queries), np.zeros(len(queries), np.bool_)
+        guesses, codes = nearest_in_bins(own.coded, others.coded, 1, device)
+        close = np.flatnonzero(codes[:, 0] < ruler.outer_limits(own.norms, reach))
+        is_within[close] = _measure(own, close, others, guesses[close, 0].astype(np.int64)) <= reach
+        (ruler, others), doubted = self._precise, close[~is_within[close]]
+        ruler, reaches = replace(ruler, device=device), np.full(len(doubted), reach)
+        for rows, _, _ in ruler.pairs(ruler.prepared(queries[doubted]), others, reaches):
+            is_within[doubted[rows]] = True
+        return is_within
+
+
+def lengths_between(left: NDArray[Any], right: NDArray[Any], metric: Metric) -> Floats:
+    """Return the exact distance, in their space, from each vector to its own other, or to one."""
+    if metric == "cosine":
+        left, right = (each / _lengths_of(each)[:, None] for each in (left, right))
+    with np.errstate(over="ignore"):
+        return _lengths_of(np.subtract(left, right, dtype=np.float64))
 
 
 def _challenge(best: Ints, lengths: Floats, rows: Ints, rivals: Ints, own: Floats) -> None:

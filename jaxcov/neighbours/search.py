@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,11 @@ from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.kernels.runtime import Device
 from jaxcov.neighbours.bins import nearest_in_bins, queries_at_once
-from jaxcov.neighbours.centres import find_centres
+from jaxcov.neighbours.centres import Centres, find_centres
 from jaxcov.neighbours.coding import Coded, Coder
 from jaxcov.neighbours.inverted_lists import Thinning, search_lists
 from jaxcov.neighbours.precision import narrowest_coder
+from jaxcov.neighbours.ruler import Ruler
 from jaxcov.neighbours.tiles import Nearest, distances_of
 from jaxcov.neighbours.vectors import Vectors
 
@@ -68,17 +69,33 @@ class Search:
             found = self._compare_all(points, coder, coder.code(matrix), count)
             del matrix
         else:
-            searched = len(candidates) * (thinning.share if thinning else 1)
-            # More lists would take longer to choose among than they save. And a list should hold
-            # `count` candidates, or else it gives its points no limit.
-            lists = math.ceil(min(1.5 * math.sqrt(len(candidates)), searched / (1.5 * count)))
-            centres = find_centres(candidates, lists, self.seed, self.executor, self.device)
+            centres = self._centres(candidates, count, thinning.share if thinning else 1)
             coder = centres.coder
             found = search_lists(points, candidates, count, centres, thinning, self.executor)
         first = 0
         for numbers, codes in found:
             yield Neighbours(first, numbers, distances_of(codes) * np.float64(coder.unit))
             first += len(numbers)
+
+    def within(
+        self, points: Vectors, candidates: Vectors, count: int, reach: float
+    ) -> Iterator[NDArray[np.int32]]:
+        """Yield the candidates that lists give as `neighbours`, with -1 for any beyond a reach.
+
+        Rounding lets a few more count as within it, but none fewer.
+        """
+        centres = self._centres(candidates, count)
+        centres = replace(centres, coder=replace(centres.coder, errs_short=True))
+        limit = Ruler(centres.coder, self.device).outer_limits(np.zeros(1), reach)
+        for numbers, codes in search_lists(points, candidates, count, centres, None, self.executor):
+            yield np.where(codes < limit, numbers, np.int32(-1))
+
+    def _centres(self, candidates: Vectors, count: int, share: float = 1) -> Centres:
+        searched = len(candidates) * share
+        # More lists would take longer to choose among than they save. And a list should hold
+        # `count` candidates, or else it gives its points no limit.
+        lists = math.ceil(min(1.5 * math.sqrt(len(candidates)), searched / (1.5 * count)))
+        return find_centres(candidates, lists, self.seed, self.executor, self.device)
 
     def _compare_all(
         self, points: Vectors, coder: Coder, candidates: Coded, count: int

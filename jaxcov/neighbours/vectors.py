@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,23 @@ from jaxcov.common.arrays import Ints, among
 from jaxcov.common.progress import progress_bar
 from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.hints import Metric
-from jaxcov.readers.layouts.vectors import VectorPart
 from jaxcov.sets.batch import offsets_of
 
 # Squared norms outside this range have lost digits, or are about to overflow.
 _LEAST_SQUARE, _MOST_SQUARE = 1e-20, 1e20
+
+
+class Part(Protocol):
+    """Some consecutive vectors of a source. `VectorPart` says what each member is for."""
+
+    @property
+    def start(self) -> int: ...
+    @property
+    def rows(self) -> int: ...
+    @property
+    def dimensions(self) -> int: ...
+    def portable(self) -> Iterator["Part"]: ...
+    def read(self, needs_direction: bool) -> Iterator[tuple[int, NDArray[Any]]]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +39,7 @@ class Vectors:
     Every reading checks all the rows of the parts, whether or not they are among the `positions`.
     """
 
-    parts: Sequence[VectorPart]
+    parts: Sequence[Part]
     positions: Ints
     metric: Metric
 

@@ -29,6 +29,7 @@ from jaxcov.readers.values.per_set import read_amounts, read_scores
 from jaxcov.representing.demand import Demand
 from jaxcov.representing.opening import vectors_in
 from jaxcov.representing.picking import Choice
+from jaxcov.representing.screening import ScreenedChoice
 from jaxcov.representing.text import TextChoice
 from jaxcov.representing.vectors import VectorChoice
 from jaxcov.result import Comparison, Result
@@ -67,6 +68,8 @@ class RepresentativesCall:
         clock = Clock()
         if self.k is None and self.budget is None and self.radius is None:
             raise TypeError('representatives needs k or a budget, such as 1000 or "10%"')
+        if self.radius is not None and arguments.real("radius", self.radius, -math.inf) < 0:
+            raise ValueError(f"radius must not be negative, but is {self.radius}")
         k = None if self.k is None else arguments.count_or_share("k", self.k)
         budget = None if self.budget is None else arguments.amount_or_share("budget", self.budget)
         if isinstance(self.source, Sets) and self.options != self._no_options:
@@ -126,6 +129,11 @@ class RepresentativesCall:
     def _among_texts(
         self, sets: Sets, demand: Demand, budget: float | Fraction | None, means: Means
     ) -> Choice:
+        if self.k is None and budget is None:
+            raise ValueError(
+                f"radius= is for vectors, but {sets._layout.place} is read as text; "
+                'pass a column of vectors, or else k or a budget, such as 1000 or "10%"'
+            )
         for name in "metric", "weights", "radius":
             if getattr(self, name) is not None:
                 raise ValueError(
@@ -141,10 +149,15 @@ class RepresentativesCall:
             raise ValueError(
                 f"a budget is of tokens, but {sets._layout.place} is read as vectors; pass k"
             )
+        if self.avoid is not None and self.radius is None:
+            raise ValueError(
+                "for vectors, avoid needs a radius: the distance up to which a row counts as a "
+                "leak, such as 0.1 for cosine, or 0 for exact copies"
+            )
         reopen = _reopener(sets, vectors=True)
         with self._others(reopen) as (like, *others):
             width = rows.dimensions if len(rows) else None
-            liked, have, _ = (
+            liked, have, avoid = (
                 None if each is None else means.readable(vectors_in(each, rows.metric, width))
                 for each in (like, *others)
             )
@@ -154,7 +167,10 @@ class RepresentativesCall:
             )
             if weights is not None and len(weights) and not weights.any():
                 raise ValueError("the weights are all 0, so no row is to be stood for")
-            return VectorChoice(rows, targets, weights, have, demand, means).choose(sets, reopen)
+            plain = VectorChoice(rows, targets, weights, have, demand, means)
+            if self.radius is None:
+                return plain.choose(sets, reopen)
+            return ScreenedChoice(plain, avoid, float(self.radius)).choose(sets, reopen)
 
     @contextmanager
     def _others(self, reopen: Reopener) -> Iterator[tuple[Sets | None, Sets | None, Sets | None]]:

@@ -72,6 +72,7 @@ _MINIATURE = {
     "first_scan_sample_floor": 0,
     "most_exact_neighbours": 40,
     "most_unrounded": 40,
+    "most_compared_in_turn": 30,
     "tile_rows": (16, 8),
     "stacks": (3, 8, 4, 16),
 }
