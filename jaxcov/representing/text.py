@@ -14,8 +14,10 @@ made without them, and then takes in the few that it has missed.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcov.common.amounts import exact_dot
 from jaxcov.common.arrays import Ints, as_numpy, narrowed
@@ -36,6 +38,7 @@ from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.read import Reopener
 from jaxcov.readers.values.per_element import warn_if_tokenised_differently
 from jaxcov.representing.demand import Demand
+from jaxcov.representing.duplicates import better_copies, fingerprints_in
 from jaxcov.representing.inspector import RowInspector
 from jaxcov.representing.lengths import limits_in_turn
 from jaxcov.representing.picking import Choice, greedy_picks
@@ -70,7 +73,8 @@ class TextChoice:
 
     def choose(self, reopen: Reopener) -> Choice:
         """Choose until the demand is met, or no row fits the budget."""
-        scanner, numbering, total = self._numbered()
+        scanner = Scanner(self.sets, self.means.executor)
+        index = scanner.invert()
         corpus = self.sets._layout
         assert isinstance(corpus, Corpus)
         tokens = np.concatenate(
@@ -79,7 +83,13 @@ class TextChoice:
         if len(tokens) and not tokens.any():
             raise InputError(f"no row of {corpus.place} has any text; check column= or columns=")
         demand = self.demand.within(self.budget, tokens)
-        picks, run = self._pick(scanner, numbering, demand)
+        turns = np.zeros(demand.rows, np.uint8)
+        if demand.ranks is not None and (demand.ranks == demand.ranks[:1]).all():
+            demand = replace(demand, ranks=None)
+        if demand.ranks is not None:
+            turns = better_copies(fingerprints_in(index, tokens, self.means.executor), demand)
+        scanner, numbering, total = self._numbered(scanner)
+        picks, run = self._pick(scanner, numbering, demand, turns)
 
         spent = demand.tokens_in(picks)
         chance, baseline = replace(demand, k=len(picks), budget=None, strata=()), "as many rows"
@@ -101,10 +111,9 @@ class TextChoice:
         inspector = RowInspector(reopen, self.sets._picks(picks), None)
         return Choice(inspector, gains, count.item(), comparison, run, spent)
 
-    def _numbered(self) -> tuple[Scanner, Numbering, int]:
+    def _numbered(self, scanner: Scanner) -> tuple[Scanner, Numbering, int]:
         """Count and number the n-grams. Returns their scanner, numbering and total weight."""
         means, others = self.means, None
-        scanner = Scanner(self.sets, means.executor)
         if self.like is not None:
             if not isinstance(self.like._layout, Corpus):
                 raise InputError(
@@ -118,13 +127,21 @@ class TextChoice:
             warn("like has no n-gram in common with the source, so the choice is a random one")
         return scanner, numbering, exact_dot(weights, fills) if others is None else others.entries
 
-    def _pick(self, scanner: Scanner, numbering: Numbering, demand: Demand) -> tuple[Ints, Run]:
-        """Return the picks, and the engine's first run."""
+    def _pick(
+        self, scanner: Scanner, numbering: Numbering, demand: Demand, turns: NDArray[Any]
+    ) -> tuple[Ints, Run]:
+        """Return the picks, and the engine's first run. Greedy sees only the rows of turn 0."""
+        barred = np.setdiff1d(np.union1d(demand.exclude, np.flatnonzero(turns)), demand.include)
+        objectives = list(self._objectives(numbering, barred))
+        merits = None if demand.ranks is None else Resident(demand.ranks)
         picks, first = demand.include, None
         for limits, filling in limits_in_turn(demand, follows_like=self.like is not None):
+            limits = replace(limits, merits=merits)
             if first is None and self.like is None and demand.all_tokens > TUNING.few_tokens:
-                picks, first = self._uncommon_first(scanner, numbering, demand, limits)
-            for objective in self._objectives(numbering, demand):
+                picks, first = self._uncommon_first(
+                    scanner, numbering, demand, objectives[0], limits
+                )
+            for objective in objectives:
                 if first is not None and demand.is_met_by(picks, _SPENT):
                     break
                 before = len(picks)
@@ -133,15 +150,20 @@ class TextChoice:
                 if len(picks) == before and objective.multicover > max(before, 1):
                     break
             if filling is not None:
-                picks = self._filled(filling, picks)
+                picks = self._filled(filling, picks, turns)
         assert first is not None
         return picks, first
 
     def _uncommon_first(
-        self, scanner: Scanner, numbering: Numbering, demand: Demand, limits: Limits
+        self,
+        scanner: Scanner,
+        numbering: Numbering,
+        demand: Demand,
+        whole: Objective,
+        limits: Limits,
     ) -> tuple[Ints, Run]:
         """Choose by the n-grams that are not common, and make room for any common ones missed."""
-        weights, whole = numbering.bundles.weights, next(self._objectives(numbering, demand))
+        weights = numbering.bundles.weights
         is_common = (weights + 1.0) * demand.share >= _COMMON
         uncommon, common = (
             replace(whole, demands=BundleLookup((each & (weights > 0)).view(np.uint8)))
@@ -151,36 +173,40 @@ class TextChoice:
         if not is_common.any():
             return picks, run
         budget = limits.exact_budget and limits.exact_budget * (1 + Fraction(1, _COMMON))
-        wider = Limits(len(picks) + len(picks) // _COMMON + 1, limits.costs, budget)
+        wider = Limits(
+            len(picks) + len(picks) // _COMMON + 1, limits.costs, budget, merits=limits.merits
+        )
         extra = greedy_picks(scanner, numbering, common, wider, picks)[0][len(picks) :]
         # Each of those takes the place of the last picks of its own label and band.
         quotas = replace(demand, strata=limits.all_groups)
         kept = quotas.extended(demand.include, np.append(extra, picks))
         return np.append(picks[np.isin(picks, kept)], extra[np.isin(extra, kept)]), run
 
-    def _filled(self, demand: Demand, picks: Ints) -> Ints:
-        """Add random rows for as long as the demand has room for any, and empty ones last."""
+    def _filled(self, demand: Demand, picks: Ints, turns: NDArray[Any]) -> Ints:
+        """Add rows while any has room: by turn, then by score, then at random; empty ones last."""
         assert demand.tokens is not None
         for are_due in demand.tokens > 0, demand.tokens == 0:
             if len(picks) != demand.k:
                 are_due[demand.exclude] = False
                 order = shuffled(np.flatnonzero(are_due), self.means.seed, "leftovers")
-                picks = demand.extended(picks, order)
+                if demand.ranks is not None:
+                    order = order[np.argsort(-demand.ranks[order], kind="stable")]
+                picks = demand.extended(picks, order[turns[order].argsort(kind="stable")])
         return picks
 
-    def _objectives(self, numbering: Numbering, demand: Demand) -> Iterator[Objective]:
+    def _objectives(self, numbering: Numbering, barred: Ints) -> Iterator[Objective]:
         """Yield what greedy is to gain, and then what to go on with once nothing is left of that.
 
         For `like`, that is its n-grams again and again. Otherwise it is any n-gram that is new, so
         that every distinct row comes before a copy.
         """
-        weights, excluded = numbering.bundles.weights, Resident(np.sort(demand.exclude))
+        weights, excluded = numbering.bundles.weights, Resident(barred)
         objective = Objective(weights=BundleLookup(weights), excluded=excluded)
         yield objective
         if self.like is None:
             yield replace(objective, weights=BundleLookup(numbering.bundles.sizes))
             return
-        while objective.multicover < demand.rows:
+        while objective.multicover < self.demand.rows:
             yield (
                 objective := replace(
                     objective, multicover=_MULTICOVER_GROWTH * objective.multicover

@@ -35,6 +35,8 @@ class Limits:
         groups: The most sets to choose from each group.
         further_groups: Other divisions of the same sets, whose quotas must hold as well. Only
             greedy itself heeds these, and not the bounds or the searches that may follow it.
+        merits: float64[sets], positive factors on the gain per cost by which greedy ranks the sets.
+            The budget is still charged the costs alone. Only greedy itself heeds these too.
     """
 
     k: int | None = None
@@ -43,6 +45,7 @@ class Limits:
     goal: float | None = None
     groups: Groups | None = None
     further_groups: tuple[Groups, ...] = ()
+    merits: Resident[Floats] | None = None
 
     @property
     def all_groups(self) -> tuple[Groups, ...]:

@@ -40,6 +40,8 @@ class Eligible:
     def __call__(self, sets: Candidates) -> Candidates:
         sets = sets.where(self.mask(sets.positions))
         if self.per_cost and (costs := self.limits.costs_at(sets.positions)) is not None:
+            if self.limits.merits is not None:
+                costs = costs / self.limits.merits.host[sets.positions]
             sets = replace(sets, costs=np.maximum(costs, LEAST_COST))
         return sets
 
