@@ -13,6 +13,8 @@ from typing import (
     TypeAlias,
 )
 
+import numpy as np
+
 
 class ArrowStream(Protocol):
     """A table or column of pyarrow, pandas, Polars or DuckDB."""
@@ -81,6 +83,7 @@ Costs: TypeAlias = Weights | Iterable[SupportsFloat]
 GroupLabels: TypeAlias = Mapping[Any, Hashable] | ArrowStream | Files | Iterable[Hashable]
 Quotas: TypeAlias = int | Mapping[Any, int]
 Positions: TypeAlias = Iterable[SupportsIndex]
+PositionsOrMask: TypeAlias = Positions | Iterable[bool | np.bool_] | ArrowStream
 Elements: TypeAlias = Iterable[Element | None] | ArrowStream
 Devices: TypeAlias = Device | str | Sequence[Device | str]
 Share: TypeAlias = str

@@ -16,6 +16,7 @@ from jaxcov.hints import (
     GroupLabels,
     MemoryLimit,
     Positions,
+    PositionsOrMask,
     Quotas,
     Share,
     Source,
@@ -42,8 +43,8 @@ def max_coverage(
     budget: float | Share | None = None,
     target: float | None = None,
     multicover: int = 1,
-    include: Positions = (),
-    exclude: Positions = (),
+    include: PositionsOrMask = (),
+    exclude: PositionsOrMask = (),
     covered: Elements | Sets | Path = (),
     improve: int = 0,
     certify: bool = False,
@@ -77,8 +78,8 @@ def max_coverage(
         budget: The most that the chosen sets may cost, or a share of all the costs such as "10%".
         target: Stop at this fraction of all that can be covered. `min_cover` does it for less.
         multicover: How many times an element earns its weight.
-        include: Positions of sets to choose first. They count towards k and the budget.
-        exclude: Positions of sets never to choose.
+        include: Positions or a mask of sets to choose first. They count towards k and the budget.
+        exclude: Positions or a mask of sets never to choose.
         covered: Elements that are covered already, and earn nothing; `Sets`, for all that they
             hold; or the `Path` of a file that has an element on each line.
         improve: Steps of swap search to try afterwards. The answer never gets worse.
@@ -130,8 +131,8 @@ def min_cover(
     device: Devices | None = None,
     weights: Weights | Sets | None = None,
     multicover: int = 1,
-    include: Positions = (),
-    exclude: Positions = (),
+    include: PositionsOrMask = (),
+    exclude: PositionsOrMask = (),
     covered: Elements | Sets | Path = (),
     improve: int = 0,
     certify: bool = False,

@@ -17,7 +17,7 @@ from jaxcov.hints import (
     GroupLabels,
     MemoryLimit,
     Metric,
-    Positions,
+    PositionsOrMask,
     Share,
     Source,
 )
@@ -52,8 +52,8 @@ class RepresentativesCall:
     have: Sets | Source | None
     avoid: Sets | Source | None
     radius: float | None
-    include: Positions
-    exclude: Positions
+    include: PositionsOrMask
+    exclude: PositionsOrMask
     stratify: GroupLabels | None
     weights: Costs | None
     seed: int

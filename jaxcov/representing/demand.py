@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common import arguments
 from jaxcov.common.arrays import Floats, Ints, Mask
 from jaxcov.engine.device.windows import Resident
 from jaxcov.engine.problem.groups import Groups
-from jaxcov.hints import GroupLabels, Positions
-from jaxcov.readers.values.per_set import read_group_numbers
+from jaxcov.hints import GroupLabels, PositionsOrMask
+from jaxcov.readers.values.per_set import read_group_numbers, read_positions
 from jaxcov.representing.quotas import row_quotas, shared_out
 from jaxcov.sets.batch import offsets_of
 from jaxcov.sets.source import Sets
@@ -54,16 +53,16 @@ class Demand:
     def checked(
         sets: Sets,
         k: int | None,
-        include: Positions,
-        exclude: Positions,
+        include: PositionsOrMask,
+        exclude: PositionsOrMask,
         stratify: GroupLabels | None,
         scores: Floats | None,
         seed: int,
     ) -> "Demand":
         """Check the arguments against each other and the source, and lower k to what there is."""
         rows = len(sets)
-        include = arguments.positions("include", include, rows)
-        exclude = arguments.positions("exclude", exclude, rows)
+        include = read_positions("include", include, sets)
+        exclude = read_positions("exclude", exclude, sets)
         if len(both := np.intersect1d(include, exclude)):
             raise ValueError(f"row {both[0]} is in both include and exclude")
         if k is not None and len(include) > k:

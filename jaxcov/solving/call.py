@@ -16,7 +16,7 @@ from jaxcov.hints import (
     Elements,
     GroupLabels,
     MemoryLimit,
-    Positions,
+    PositionsOrMask,
     Quotas,
     Share,
     Source,
@@ -29,7 +29,7 @@ from jaxcov.methods.greedy import Greedy
 from jaxcov.methods.mach import Mach
 from jaxcov.polish.finish import Polish, polish_answer
 from jaxcov.readers.options import Options
-from jaxcov.readers.values.per_set import read_amounts
+from jaxcov.readers.values.per_set import read_amounts, read_positions
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
 from jaxcov.solving.element_terms import ElementArguments
@@ -65,8 +65,8 @@ class Call:
     budget: float | Share | None
     target: float | None
     multicover: int
-    include: Positions
-    exclude: Positions
+    include: PositionsOrMask
+    exclude: PositionsOrMask
     covered: Elements | Sets | Path
     improve: int
     certify: bool
@@ -102,8 +102,8 @@ class Call:
             if any(map(sets._layout.counts_tokens, columns)):
                 count_tokens(scanner, elements, budget)
             costs = None if self.costs is None else read_amounts(self.costs, "cost", sets)
-            include = arguments.positions("include", self.include, len(sets))
-            exclude = arguments.positions("exclude", self.exclude, len(sets))
+            include = read_positions("include", self.include, sets)
+            exclude = read_positions("exclude", self.exclude, sets)
             if elements.weights is not None:
                 # A survey's column of weights may have been read as a set.
                 exclude = np.union1d(exclude, elements.weights.column_sets)

@@ -128,6 +128,14 @@ def _rows_if_all_found(index: Any, wanted: Iterable[Any] | None) -> Ints | None:
     return None if rows is None or (rows < 0).any() else rows
 
 
+def rows_in_reordered(index: Any, frame: Any) -> Ints | None:
+    """Return the row in an index of each of a frame's labels, if it has just those, each once."""
+    if frame is None or len(frame) != len(index) or not (index.is_unique and frame.is_unique):
+        return None
+    rows: Ints = index.get_indexer(frame)
+    return None if (rows < 0).any() else rows
+
+
 def set_rows_in_index(
     name: str, index: Any, ids: Sequence[Any] | None, frame: Any, count: int
 ) -> tuple[Ints | None, list[Doubt]]:

@@ -1,6 +1,6 @@
 """The reading of `costs`, `scores`, `groups` and the like, and their alignment with the sets."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,17 @@ from jaxcov.common.arrays import Floats, Ints, as_arrow, as_numpy, narrowed
 from jaxcov.common.nesting import plain
 from jaxcov.common.tensors import from_tensor
 from jaxcov.errors import InputError, warn
-from jaxcov.readers.guess.values import label_rows, normalise_label, set_rows_in_index
+from jaxcov.readers.guess.values import (
+    label_rows,
+    normalise_label,
+    rows_in_reordered,
+    set_rows_in_index,
+)
 from jaxcov.readers.plan import warn_of
+from jaxcov.readers.sources.libraries import is_a
 from jaxcov.readers.sources.python_columns import is_missing
 from jaxcov.readers.values.labelled import Labelled, amounts, is_file, read_labelled
+from jaxcov.readers.values.masks import checked_mask
 from jaxcov.readers.values.scores import checked_scores
 from jaxcov.sets.columns import concat_columns
 from jaxcov.sets.keys import decode_array
@@ -44,6 +51,27 @@ def read_scores(argument: Any, sets: Sets) -> NDArray[Any]:
     found = checked_scores(given, sets._layout.from_text)
     _check_count("scores", len(found), sets)
     return found
+
+
+def read_positions(name: str, given: Any, sets: Sets) -> Ints:
+    """Return the distinct positions that `include` or `exclude` lists, or marks in a mask.
+
+    A pandas mask that has the row labels of the source's frame goes by them, as in `frame[mask]`.
+    """
+    given = plain(list(given) if isinstance(given, Iterator) else given, name)
+    if (mask := checked_mask(name, given, len(sets))) is None:
+        return arguments.positions(name, given, len(sets))
+    if len(mask) != len(sets):
+        raise ValueError(
+            f"the mask for {name} has {len(mask):,} values, but it needs {len(sets):,}, "
+            "one for each position"
+        )
+    if is_a(given, "pandas", "Series"):
+        rows = rows_in_reordered(given.index, sets._layout.frame_index)
+        mask = mask[
+            _rows_for_sets(name, Labelled(given.index, mask), sets) if rows is None else rows
+        ]
+    return np.flatnonzero(mask)
 
 
 def read_group_numbers(name: str, groups: Any, sets: Sets) -> tuple[Ints, dict[Any, int]]:
