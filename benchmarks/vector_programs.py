@@ -1,14 +1,16 @@
-"""The programs that `benchmarks.vectors` times, each in a process of its own.
+"""The programs that `benchmarks.vectors` and `benchmarks.copies` run, each in its own process.
 
-Each takes a Parquet file and k, and returns the positions of its picks, or else some figures.
+Each takes a Parquet file and k or a radius, and returns the positions of its picks, or figures.
 """
 
 import json
 import math
 import resource
 import sys
+from types import SimpleNamespace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 
@@ -17,10 +19,20 @@ def load(path):
     return column.flatten().to_numpy().reshape(len(column), -1)
 
 
-def jaxcov(path, k):
+def jaxcov(path, k=None, radius=None):
     import jaxcov
 
-    return jaxcov.representatives(path, k, column="embedding").indices
+    return jaxcov.representatives(path, k, column="embedding", radius=radius).indices
+
+
+def semhash(path, radius):
+    """Its records are the rows' positions, which its encoder looks up."""
+    from semhash import SemHash
+
+    vectors = load(path)
+    encoder = SimpleNamespace(encode=lambda rows, **_: vectors[list(map(int, rows))])
+    index = SemHash.from_records(list(map(str, range(len(vectors)))), model=encoder)
+    return np.array(index.self_deduplicate(threshold=1 - radius).selected, np.int64)
 
 
 def faiss(path, k, kind="Flat", lists=4, probes=8, rounds=10, training=40, reach=2):
@@ -93,6 +105,32 @@ def write_first_rows(path, k, to):
     pq.write_table(pq.read_table(path, columns=["embedding"])[:k], to)
 
 
+def write_with_crowd(path, copies, to):
+    """The rows of a file, and so many more copies of its first, in a random order."""
+    table = pq.read_table(path, columns=["embedding"]).combine_chunks()
+    rows = np.random.default_rng(0).permutation(np.r_[: len(table), np.zeros(copies, int)])
+    with pq.ParquetWriter(to, table.schema, use_dictionary=False, compression="none") as writer:
+        for group in np.split(rows, range(8192, len(rows), 8192)):
+            writer.write_table(table.take(pa.array(group)))
+
+
+def check_copies(path, radius, picks):
+    """The number of picks; then the faults and the rows checked, among the rest and the picks."""
+    vectors, picks, rng = load(path), np.load(picks), np.random.default_rng(0)
+    most = len(vectors) if len(vectors) <= 200_000 else 5000
+    kept = vectors[picks]
+    kept /= np.linalg.norm(kept, axis=1, keepdims=True)
+
+    def copies_kept(rows):
+        own = vectors[rng.permutation(rows)[:most]]
+        own /= np.linalg.norm(own, axis=1, keepdims=True)
+        blocks = np.split(own, range(500, len(own), 500))
+        return np.hstack([np.count_nonzero(x @ kept.T >= 1 - radius, axis=1) for x in blocks])
+
+    of_rest, of_picks = copies_kept(np.delete(np.arange(len(vectors)), picks)), copies_kept(picks)
+    return [len(picks), *([int(x.sum()), len(x)] for x in (of_rest == 0, of_picks > 1))]
+
+
 def similarity(path, k, picks):
     """The mean cosine from the rows, or a sample, to the nearest of each of some files' picks."""
     vectors = load(path)
@@ -102,8 +140,8 @@ def similarity(path, k, picks):
 
 
 PROGRAMS = (
-    *(jaxcov, faiss, usearch, k_means, apricot, submodlib, at_random),
-    *(write_first_rows, similarity),
+    *(jaxcov, faiss, usearch, k_means, apricot, submodlib, at_random, semhash),
+    *(write_first_rows, write_with_crowd, similarity, check_copies),
 )
 
 if __name__ == "__main__":
