@@ -43,7 +43,7 @@ class Copies:
     reach: float
     search: Search
 
-    def have_copies(self, rows: Vectors, others: Vectors, effort: int = 1) -> Mask:
+    def have_copies(self, rows: Vectors, others: Vectors, effort: float = 1) -> Mask:
         """Return a mask of the rows that have a copy among some others.
 
         Args:

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcov.common.arrays import Ints, among
+from jaxcov.common.arrays import Floats, Ints, among
 from jaxcov.neighbours.copies import Copies
 from jaxcov.neighbours.vectors import Vectors, union_of
 from jaxcov.readers.read import Reopener
-from jaxcov.representing.demand import Demand
 from jaxcov.representing.picking import Choice
 from jaxcov.representing.vectors import VectorChoice
 from jaxcov.sets.source import Sets
@@ -38,46 +37,65 @@ class ScreenedChoice:
 
     def choose(self, sets: Sets, reopen: Reopener) -> Choice:
         """Choose k of the rows that screening leaves, or with no k, all of them."""
-        asked, search = self.plain.demand, self.plain.search
-        leaks, copies = self._ruled_out(asked.allowed)
-        is_settled = asked.k is None or search.is_exact(self.plain.rows)
+        asked, rows, search = self.plain.demand, self.plain.rows, self.plain.search
+        if asked.k is None:
+            asked = replace(asked, k=asked.rows, labels=None, strata=())
+
+        def choose_without(*ruled_out: Ints) -> Choice:
+            demand = asked.without(union_of(*ruled_out))
+            return replace(self.plain, demand=demand).choose(sets, reopen)
+
+        leaks, copies, left = self._barred(asked.allowed)
+        choice, merits, has_k = None, asked.ranks, self.plain.demand.k is not None
+        if has_k and merits is None:
+            # The first row of a group of copies stands for the rest less well than a pick does.
+            choice, merits = choose_without(leaks, copies), np.zeros(asked.rows)
+            merits[_picks_of(choice)] = np.arange(len(choice.gains), 0, -1)
+        copies = union_of(copies, self._followers(left, merits))
         while True:
-            demand = self._without(union_of(leaks, copies))
-            choice = replace(self.plain, demand=demand).choose(sets, reopen)
-            picks = np.sort(choice.inspector.picks.positions)
-            if is_settled or not search.is_exact(self.plain.rows.at(picks)):
+            if choice is None or among(_picks_of(choice), union_of(leaks, copies)).any():
+                choice = choose_without(leaks, copies)
+            picks = np.sort(_picks_of(choice))
+            if not has_k or search.is_exact(rows) or not search.is_exact(rows.at(picks)):
                 break
             # The lists may have missed a pair. Few picks can be screened again, and exactly.
-            more_leaks, more_copies = self._ruled_out(picks)
+            more_leaks, more_copies, left = self._barred(picks)
+            more_copies = union_of(more_copies, self._followers(left, merits))
             if not len(more_leaks) and not len(more_copies):
                 break
             leaks, copies = union_of(leaks, more_leaks), union_of(copies, more_copies)
         return replace(choice, leaks=len(leaks), copies=len(copies))
 
-    def _without(self, rows: Ints) -> Demand:
-        demand = self.plain.demand
-        if demand.k is None:
-            demand = replace(demand, k=demand.rows, labels=None, strata=())
-        return demand.without(rows)
+    def _barred(self, positions: Ints) -> tuple[Ints, Ints, Ints]:
+        """Divide some rising positions, but for the included ones, into three kinds.
 
-    def _ruled_out(self, positions: Ints) -> tuple[Ints, Ints]:
-        """Return those of some rising positions that leak, and the others that are copies."""
-        rows, demand, leaks = self.plain.rows, self.plain.demand, positions[:0]
-        included = rows.at(np.sort(demand.include))
+        Returns:
+            Those that leak, the copies of `have` or of included rows, and those that are left.
+        """
+        rows, include, leaks = self.plain.rows, np.sort(self.plain.demand.include), positions[:0]
+        included, positions = rows.at(include), positions[~among(positions, include)]
         if self.avoid is not None:
-            if (is_leak := self._copies.have_copies(included, self.avoid, len(included))).any():
+            if (is_leak := self._copies.have_copies(included, self.avoid, math.inf)).any():
                 raise ValueError(
-                    f"row {included.positions[is_leak][0]} is in include, but within the radius of "
+                    f"row {include[is_leak][0]} is in include, but within the radius of "
                     "a row of avoid; take it out of one of them"
                 )
             is_leak = self._copies.have_copies(rows.at(positions), self.avoid, _EFFORT_FOR_LEAKS)
-            leaks = positions[is_leak]
-        free = left = positions[~among(positions, union_of(leaks, demand.include))]
+            leaks, positions = positions[is_leak], positions[~is_leak]
+        left = positions
         for others in filter(None, [self.plain.have, included]):
             left = left[~self._copies.have_copies(rows.at(left), others)]
-        order = np.arange(len(left))
-        if demand.ranks is not None:
-            order = (-demand.ranks[left]).argsort(kind="stable")
-        if len(left):
-            left = left[self._copies.leaders(rows.at(left), order)]
-        return leaks, free[~among(free, left)]
+        return leaks, positions[~among(positions, left)], left
+
+    def _followers(self, positions: Ints, merits: Floats | None) -> Ints:
+        """Return those of some rising positions that give way to a better or an earlier copy."""
+        if not len(positions):
+            return positions
+        order = np.arange(len(positions))
+        if merits is not None:
+            order = (-merits[positions]).argsort(kind="stable")
+        return positions[~self._copies.leaders(self.plain.rows.at(positions), order)]
+
+
+def _picks_of(choice: Choice) -> Ints:
+    return choice.inspector.picks.positions

@@ -143,6 +143,14 @@ def test_a_radius_of_0_finds_exact_copies_among_rows_that_rounding_blurs(metric)
     assert sorted(picks) == list(range(230))
 
 
+def test_a_radius_changes_no_choice_that_has_no_copies():
+    plain = representatives(VECTORS, 6).indices
+    gaps = distances(VECTORS[plain], VECTORS[plain], "cosine") + np.eye(6) * 2
+    result = representatives(VECTORS, 6, radius=0.9 * gaps.min())
+    assert result.indices.tolist() == plain.tolist()
+    assert result.comparison.copies > 100
+
+
 def test_nothing_may_be_left():
     for k in None, 5:
         result = representatives(VECTORS, k, radius=0, avoid=VECTORS)
