@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ _LEAST_SQUARE, _MOST_SQUARE = 1e-20, 1e20
 
 class Part(Protocol):
     """Some consecutive vectors of a source. `VectorPart` says what each member is for."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @property
     def start(self) -> int: ...

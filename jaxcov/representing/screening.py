@@ -51,7 +51,13 @@ class ScreenedChoice:
             # The first row of a group of copies stands for the rest less well than a pick does.
             choice, merits = choose_without(leaks, copies), np.zeros(asked.rows)
             merits[_picks_of(choice)] = np.arange(len(choice.gains), 0, -1)
-        copies = union_of(copies, self._followers(left, merits))
+        followers = self._followers(left, merits)
+        if choice is not None and len(asked.include) + len(left) - len(followers) < len(
+            choice.gains
+        ):
+            # But picks are central, so each rules out many rows, and another order may leave more.
+            followers = min(followers, self._followers(left, None), key=len)
+        copies = union_of(copies, followers)
         while True:
             if choice is None or among(_picks_of(choice), union_of(leaks, copies)).any():
                 choice = choose_without(leaks, copies)

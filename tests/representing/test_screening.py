@@ -151,6 +151,12 @@ def test_a_radius_changes_no_choice_that_has_no_copies():
     assert result.comparison.copies > 100
 
 
+def test_a_central_pick_gives_way_if_it_would_leave_too_few():
+    star = [[1, 0], [-1, 0], [0, 1], [0, -1], [0, 0]]
+    assert representatives(star, 1, radius=1, metric="euclidean").indices.tolist() == [4]
+    assert sorted(representatives(star, 4, radius=1, metric="euclidean").indices) == [0, 1, 2, 3]
+
+
 def test_nothing_may_be_left():
     for k in None, 5:
         result = representatives(VECTORS, k, radius=0, avoid=VECTORS)
