@@ -86,6 +86,11 @@ class Memory:
         return max(self.limit // 32, 1 << 23)
 
     @property
+    def avoided_marks(self) -> int:
+        """The most hashes of avoided text, up to two a token. Sorting each takes 100 bytes."""
+        return max(self.limit // 100, 1 << 20)
+
+    @property
     def small_keys(self) -> int:
         """The limit below which keys index an array of bytes, and need no hash table."""
         return max((1 << self.spare_bytes.bit_length() - 1) - 1, 1 << 16)

@@ -56,7 +56,12 @@ class Ngrams:
         return f"a run of {counts} {'items' if of_items else tokens}"
 
     def sets(self, documents: pa.Array, window: int) -> Iterator[tuple[Batch, Ints]]:
-        """Yield, for a few documents at a time, their sets and the number of tokens in each.
+        """Yield, for a few documents at a time, their sets and the number of tokens in each."""
+        for each in self.tokens(documents, window):
+            yield self._sets_of_several(each) if isinstance(each, Batch) else self._set_of_one(each)
+
+    def tokens(self, documents: pa.Array, window: int) -> Iterator[Batch | Iterator[Keys]]:
+        """Yield the tokens of a few documents at a time, or those of one, a window at a time.
 
         Args:
             documents: Lists of tokens, or valid UTF-8 with no nulls.
@@ -77,15 +82,13 @@ class Ngrams:
             own = offsets[start : stop + 1] - first
             if stop - start == 1 and is_list:
                 firsts = range(first, last, window)
-                yield self._set_of_one(
-                    to_keys(items[i : min(i + window, last)], Signs()) for i in firsts
-                )
+                yield (to_keys(items[i : min(i + window, last)], Signs()) for i in firsts)
             elif stop - start == 1:
-                yield self._set_of_one(self.tokeniser.windows(data[first:last], window))
+                yield self.tokeniser.windows(data[first:last], window)
             elif is_list:
-                yield self._sets_of_several(Batch(own, to_keys(items[first:last], Signs())))
+                yield Batch(own, to_keys(items[first:last], Signs()))
             else:
-                yield self._sets_of_several(self.tokeniser(data[first:last], own))
+                yield self.tokeniser(data[first:last], own)
 
     def union_sets(
         self, texts: pa.Array, window: int, offsets: Ints

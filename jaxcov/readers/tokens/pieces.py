@@ -124,6 +124,11 @@ def _try_spooling(
     return spool
 
 
+def window_for(load: int) -> int:
+    """Return how many bytes of text to tokenise at once, for batches of about a load."""
+    return max(_SMALLEST_WINDOW, 2 * load)
+
+
 def tokenised(
     documents: Documents, ngrams: Ngrams, load: int, place: str, start: int
 ) -> Iterator[pa.RecordBatch]:
@@ -132,10 +137,9 @@ def tokenised(
     `start` is the position of the first document, for error messages.
     """
     values, offsets = documents
-    window = max(_SMALLEST_WINDOW, 2 * load)
     sets_of = ngrams.sets if offsets is None else partial(ngrams.union_sets, offsets=offsets)
     try:
-        for sets, tokens in sets_of(values, window):
+        for sets, tokens in sets_of(values, window_for(load)):
             lists = list_array(sets.offsets, as_arrow(sets.keys))
             yield pa.record_batch({KEYS: lists, TOKENS: as_arrow(tokens)})
             start += len(sets)
