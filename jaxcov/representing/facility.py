@@ -126,7 +126,9 @@ class FacilitySets:
         # Even a point whose neighbours all tie would rather have one of them than none.
         weights[:, 1] = np.maximum(weights[:, 1], 1)
         fills = np.tile(np.array([self._steps, 1], np.uint8), len(weights))
-        bundles = Bundles(weights.ravel(), np.ones(len(fills), np.uint8), fills)
+        bundles = Bundles(
+            weights.ravel(), np.ones(len(fills), np.uint8), fills, np.zeros_like(fills)
+        )
         return sets, Numbering(sets._parts(), bundles), unit
 
 

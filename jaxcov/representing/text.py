@@ -9,6 +9,9 @@ Greedy goes by gain per token. For a number of rows, `lengths` keeps that from f
 An n-gram is *common* if a random choice would hold it several times. Those are half of the entries,
 and most of greedy's work, since they make every gain fall many times over. So a large choice is
 made without them, and then takes in the few that it has missed.
+
+With scores, a row's gain is multiplied by its rank. The rows of `have` cover their n-grams as picks
+do, but add to no weight. Greedy never sees their copies, nor a row that has a better scored copy.
 """
 
 from collections.abc import Iterator
@@ -17,6 +20,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxcov.common.amounts import exact_dot
@@ -25,12 +29,13 @@ from jaxcov.common.sampling import shuffled
 from jaxcov.common.tuning import TUNING
 from jaxcov.engine.device.lookup import BundleLookup
 from jaxcov.engine.device.windows import Resident
-from jaxcov.engine.numbering.index import index_of
+from jaxcov.engine.numbering.index import InvertedIndex, index_of
 from jaxcov.engine.numbering.numbered import Numbering
 from jaxcov.engine.numbering.valuation import Valuation
 from jaxcov.engine.problem.limits import Limits
 from jaxcov.engine.problem.objective import Objective
 from jaxcov.engine.problem.problem import Problem
+from jaxcov.engine.problem.space import NumberedSpace
 from jaxcov.engine.runs.run import Run
 from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.errors import InputError, warn
@@ -38,11 +43,14 @@ from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.read import Reopener
 from jaxcov.readers.values.per_element import warn_if_tokenised_differently
 from jaxcov.representing.demand import Demand
-from jaxcov.representing.duplicates import better_copies, fingerprints_in
+from jaxcov.representing.duplicates import fingerprints_in, turns_of
 from jaxcov.representing.inspector import RowInspector
+from jaxcov.representing.leaks import leaking_rows
 from jaxcov.representing.lengths import limits_in_turn
 from jaxcov.representing.picking import Choice, greedy_picks
 from jaxcov.result import Comparison
+from jaxcov.sets.columns import is_list_type
+from jaxcov.sets.keys import decoded_type
 from jaxcov.sets.source import Sets
 from jaxcov.solving.means import Means
 
@@ -73,22 +81,20 @@ class TextChoice:
 
     def choose(self, reopen: Reopener) -> Choice:
         """Choose until the demand is met, or no row fits the budget."""
-        scanner = Scanner(self.sets, self.means.executor)
-        index = scanner.invert()
-        corpus = self.sets._layout
-        assert isinstance(corpus, Corpus)
-        tokens = np.concatenate(
-            [np.empty(0, np.uint8), *(narrowed(as_numpy(each)) for each in corpus.token_counts())]
-        )
-        if len(tokens) and not tokens.any():
-            raise InputError(f"no row of {corpus.place} has any text; check column= or columns=")
-        demand = self.demand.within(self.budget, tokens)
-        turns = np.zeros(demand.rows, np.uint8)
+        self._check_others()
+        demand = self._without_leaks()
+        leaks = len(demand.exclude) - len(self.demand.exclude)
         if demand.ranks is not None and (demand.ranks == demand.ranks[:1]).all():
             demand = replace(demand, ranks=None)
-        if demand.ranks is not None:
-            turns = better_copies(fingerprints_in(index, tokens, self.means.executor), demand)
-        scanner, numbering, total = self._numbered(scanner)
+        scanner = Scanner(self.sets, self.means.executor)
+        index, tokens = scanner.invert(), _token_counts(self.sets)
+        if len(tokens) and not tokens.any():
+            place = self.sets._layout.place
+            raise InputError(f"no row of {place} has any text; check column= or columns=")
+        demand = demand.within(self.budget, tokens)
+        held = None if self.have is None else index_of(self.have, self.means.executor)
+        turns = self._turns(index, held, demand)
+        scanner, numbering, total = self._numbered(scanner, held)
         picks, run = self._pick(scanner, numbering, demand, turns)
 
         spent = demand.tokens_in(picks)
@@ -96,33 +102,72 @@ class TextChoice:
         if self.budget is not None:
             chance = replace(chance, k=None, budget=spent)
             baseline = "as many tokens"
-        order = shuffled(demand.allowed, self.means.seed, "random")
-        plain = Run(Problem(space=run.problem.space), scanner)
-        weighted = Objective(weights=BundleLookup(numbering.bundles.weights))
-        random_rows = chance.extended(demand.include, order)
+        random_rows = chance.extended(
+            demand.include, shuffled(demand.allowed, self.means.seed, "random")
+        )
+        weights, sizes, fills, times_covered = bundles = numbering.bundles
+        is_new = times_covered == 0
+        plain = Run(Problem(space=NumberedSpace(bundles._replace(sizes=sizes * is_new))), scanner)
+        weighted = Objective(weights=BundleLookup(weights * is_new))
         gains, by_chance, count = plain.count(
             picks, random_rows, objective=weighted, with_elements=True
         )
+        at_start = exact_dot(weights * ~is_new, fills)
+        chosen, random = ((at_start + int(x.sum())) / max(total, 1) for x in (gains, by_chance))
         whose = "recurring n-grams" if self.like is None else "like's n-grams"
-        chosen, random = (int(each.sum()) / max(total, 1) for each in (gains, by_chance))
-        comparison = Comparison(
-            f"share of {whose} held", chosen, random, baseline, demand.rows, False
-        )
+        measure = f"share of {whose} held" + ("" if held is None else " together with have")
+        comparison = Comparison(measure, chosen, random, baseline, demand.rows, False)
         inspector = RowInspector(reopen, self.sets._picks(picks), None)
-        return Choice(inspector, gains, count.item(), comparison, run, spent)
+        return Choice(inspector, gains, count.item(), comparison, run, spent, leaks)
 
-    def _numbered(self, scanner: Scanner) -> tuple[Scanner, Numbering, int]:
-        """Count and number the n-grams. Returns their scanner, numbering and total weight."""
-        means, others = self.means, None
-        if self.like is not None:
-            if not isinstance(self.like._layout, Corpus):
+    def _check_others(self) -> None:
+        """Check that `like`, `have` and `avoid` are text that can be compared with the source's."""
+        for name, others in ("like", self.like), ("have", self.have), ("avoid", self.avoid):
+            if others is None:
+                continue
+            if not isinstance(others._layout, Corpus):
                 raise InputError(
-                    f"like must be text, as the source is, but is {self.like._summary()}"
+                    f"{name} must be text, as the source is, but is {others._summary()}"
                 )
-            warn_if_tokenised_differently("like", self.like, self.sets)
-            others = index_of(self.like, means.executor)
-        scanner, numbering = scanner.numbered(Valuation(others, discount=int(others is None)))
-        weights, _, fills = numbering.bundles
+            if len(self.sets) and _holds_ids(others) != _holds_ids(self.sets):
+                raise InputError(
+                    f"only one of {name} and the source holds token ids; give both in the same form"
+                )
+            # The texts of `avoid` are split by the source's rule, however they were read.
+            if name != "avoid":
+                warn_if_tokenised_differently(name, others, self.sets)
+
+    def _without_leaks(self) -> Demand:
+        if self.avoid is None:
+            return self.demand
+        leaks = leaking_rows(self.sets, self.avoid, self.means.executor)
+        if len(forced := np.intersect1d(leaks, self.demand.include)):
+            raise ValueError(
+                f"row {forced[0]} is in include, but leaks a row of avoid; take it out of include"
+            )
+        return self.demand.without(leaks)
+
+    def _turns(
+        self, index: InvertedIndex, held: InvertedIndex | None, demand: Demand
+    ) -> NDArray[Any]:
+        """Return each row's turn, given the indexes of the source and of `have`."""
+        if held is None and demand.ranks is None:
+            return np.zeros(demand.rows, np.uint8)
+        assert demand.tokens is not None
+        executor, of_have = self.means.executor, np.empty(0, np.uint64)
+        if self.have is not None and held is not None:
+            of_have = fingerprints_in(held, _token_counts(self.have), executor)
+        return turns_of(fingerprints_in(index, demand.tokens, executor), of_have, demand)
+
+    def _numbered(
+        self, scanner: Scanner, held: InvertedIndex | None
+    ) -> tuple[Scanner, Numbering, int]:
+        """Number the n-grams. Returns their scanner, numbering and total weight."""
+        others = None if self.like is None else index_of(self.like, self.means.executor)
+        scanner, numbering = scanner.numbered(
+            Valuation(others, held, discount=int(others is None), keeps_covered=held is not None)
+        )
+        weights, _, fills, _ = numbering.bundles
         if others is not None and len(self.sets) and not weights.any():
             warn("like has no n-gram in common with the source, so the choice is a random one")
         return scanner, numbering, exact_dot(weights, fills) if others is None else others.entries
@@ -147,7 +192,9 @@ class TextChoice:
                 before = len(picks)
                 picks, _, run = greedy_picks(scanner, numbering, objective, limits, picks)
                 first = first or run
-                if len(picks) == before and objective.multicover > max(before, 1):
+                if len(picks) == before and objective.multicover > max(
+                    before + self._rows_in_hand, 1
+                ):
                     break
             if filling is not None:
                 picks = self._filled(filling, picks, turns)
@@ -163,10 +210,11 @@ class TextChoice:
         limits: Limits,
     ) -> tuple[Ints, Run]:
         """Choose by the n-grams that are not common, and make room for any common ones missed."""
-        weights = numbering.bundles.weights
+        weights, _, _, times_covered = numbering.bundles
+        can_earn = (weights > 0) & (times_covered == 0)
         is_common = (weights + 1.0) * demand.share >= _COMMON
         uncommon, common = (
-            replace(whole, demands=BundleLookup((each & (weights > 0)).view(np.uint8)))
+            replace(whole, demands=BundleLookup((each & can_earn).view(np.uint8)))
             for each in (~is_common, is_common)
         )
         picks, _, run = greedy_picks(scanner, numbering, uncommon, limits, demand.include)
@@ -200,15 +248,38 @@ class TextChoice:
         For `like`, that is its n-grams again and again. Otherwise it is any n-gram that is new, so
         that every distinct row comes before a copy.
         """
-        weights, excluded = numbering.bundles.weights, Resident(barred)
-        objective = Objective(weights=BundleLookup(weights), excluded=excluded)
-        yield objective
-        if self.like is None:
-            yield replace(objective, weights=BundleLookup(numbering.bundles.sizes))
-            return
-        while objective.multicover < self.demand.rows:
-            yield (
-                objective := replace(
-                    objective, multicover=_MULTICOVER_GROWTH * objective.multicover
-                )
-            )
+        weights, sizes, _, times_covered = numbering.bundles
+        objective = Objective(weights=BundleLookup(weights), excluded=Resident(barred))
+        times = 1
+        while True:
+            if self.have is not None:
+                unmet = narrowed(np.maximum(times - times_covered.astype(np.int64), 0))
+                objective = replace(objective, demands=BundleLookup(unmet))
+            yield replace(objective, multicover=times)
+            if self.like is None:
+                yield replace(objective, weights=BundleLookup(sizes))
+            if self.like is None or times >= self.demand.rows + self._rows_in_hand:
+                return
+            times *= _MULTICOVER_GROWTH
+
+    @property
+    def _rows_in_hand(self) -> int:
+        return 0 if self.have is None else len(self.have)
+
+
+def _token_counts(sets: Sets) -> NDArray[Any]:
+    assert isinstance(sets._layout, Corpus)
+    counts = (narrowed(as_numpy(each)) for each in sets._layout.token_counts())
+    return np.concatenate([np.empty(0, np.uint8), *counts])
+
+
+def _holds_ids(sets: Sets) -> bool:
+    """Return whether some documents are lists of integers."""
+    corpus = sets._layout
+    assert isinstance(corpus, Corpus)
+    kind = decoded_type(corpus.rows.schema.field(corpus.columns.names[0]).type)
+    return (
+        corpus.columns.holds_tokens
+        and is_list_type(kind)
+        and pa.types.is_integer(decoded_type(kind.value_type))
+    )

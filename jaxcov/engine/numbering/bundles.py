@@ -25,27 +25,33 @@ class Bundles(NamedTuple):
         weights: What each id of a bundle weighs.
         sizes: How many elements each id of a bundle stands for.
         fills: How many of a bundle's ids are in use.
+        times_covered: How many other sets cover each id of a bundle from the start.
     """
 
     weights: NDArray[Any]
     sizes: NDArray[Any]
     fills: Bytes
+    times_covered: NDArray[Any]
 
 
-def assign_ids(weights: NDArray[Any], sizes: Ints | None = None) -> tuple[Ints, Bundles]:
-    """Give ids from 0 to some items, so that those in one bundle have the same weight and size.
+def assign_ids(
+    weights: NDArray[Any], sizes: Ints | None = None, times_covered: Ints | None = None
+) -> tuple[Ints, Bundles]:
+    """Give ids from 0 to some items, so that those in one bundle are alike in all of these.
 
     Args:
         weights: int64 or float64[items].
         sizes: int64[items], how many elements each stands for; by default 1.
+        times_covered: int64[items]; by default 0.
 
     Returns:
         The id of each item, and the bundles.
     """
-    # Items are of one kind if they have the same weight and size. Sorting brings each together.
+    # Items are of one kind if they are alike. Sorting brings each kind together.
     kinds = weights.view(np.uint64)
-    if sizes is not None:
-        kinds = (first_occurrences(kinds) << 32 | sizes).view(np.uint64)
+    for numbers in sizes, times_covered:
+        if numbers is not None:
+            kinds = (first_occurrences(kinds) << 32 | numbers).view(np.uint64)
     rising, order = in_rising_order(kinds * GOLDEN)
     starts = np.flatnonzero(is_run_start(rising))
     counts = np.diff(starts, append=len(order))
@@ -60,6 +66,7 @@ def assign_ids(weights: NDArray[Any], sizes: Ints | None = None) -> tuple[Ints, 
         weights[examples] if weights.dtype.kind == "f" else narrowed(weights[examples]),
         np.ones(len(fills), np.uint8) if sizes is None else narrowed(sizes[examples]),
         fills,
+        np.zeros_like(fills) if times_covered is None else narrowed(times_covered[examples]),
     )
 
 
@@ -72,7 +79,7 @@ class IdSpace:
 
     def __init__(self, first: int = 0) -> None:
         self.span = first
-        self._parts = [Bundles(*np.empty((3, 0), np.uint8))]
+        self._parts = [Bundles(*np.empty((4, 0), np.uint8))]
 
     def add(self, bundles: Bundles) -> int:
         """Append some bundles, and return the number to add to their ids."""

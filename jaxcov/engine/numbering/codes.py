@@ -3,7 +3,7 @@
 Such a range is a partition. Each count of each batch gets a *code*, which is one of:
 
 - its element's id, if that is in several sets, or if the valuation does not fold;
-- `DROPPED`, if it is already covered;
+- `DROPPED`, if it is already covered, unless the valuation keeps such elements;
 - `FOLDED` minus its weight, if it is to be folded with the others that only its set holds.
 
 Every partition gives out ids from 0. The caller sees only their bundles, from which it works out
@@ -109,8 +109,12 @@ def assign_codes(
     codes = FOLDED - weights if valuation.folds else np.full(len(hashes), DROPPED)
     if not is_open.all():
         codes[~is_open] = DROPPED
-    shared = np.flatnonzero(is_open & (frequencies > int(valuation.folds)))
-    codes[shared], bundles = assign_ids(gathered(weights, shared))
+    has_id = is_open & (frequencies > int(valuation.folds))
+    if valuation.keeps_covered:
+        has_id |= (times_covered > 0) & ((frequencies > 0) | (weights > 0))
+    shared = np.flatnonzero(has_id)
+    times = gathered(times_covered, shared) if valuation.keeps_covered else None
+    codes[shared], bundles = assign_ids(gathered(weights, shared), times_covered=times)
     return gathered(codes, places), bundles
 
 

@@ -26,6 +26,8 @@ class Valuation:
         folds: Whether to fold the elements that one set alone holds. The weights must then be whole
             numbers, so that adding them up in advance is exact.
         discount: What is taken off each element's frequency.
+        keeps_covered: Whether the elements of `covered_from` get ids after all, in bundles that say
+            how often they are covered. So do those that weigh something but are in no set.
     """
 
     weights_from: InvertedIndex | None = None
@@ -34,6 +36,7 @@ class Valuation:
     demand_of: Callable[[Keys], NDArray[Any]] | None = None
     folds: bool = True
     discount: int = 0
+    keeps_covered: bool = False
 
     @property
     def is_default(self) -> bool:
@@ -48,7 +51,7 @@ class Valuation:
 
     def are_open(self, hashes: Keys, times_covered: Ints) -> Mask:
         """Return a mask of the elements that count, given their frequencies in `covered_from`."""
-        is_open: Mask = times_covered == 0
+        is_open: Mask = (times_covered == 0) | self.keeps_covered
         if self.demand_of is None:
             return is_open
         return is_open & (self.demand_of(keys_of(hashes)) > 0)

@@ -47,7 +47,7 @@ def test_ids_have_the_frequencies_and_the_holders_of_their_elements(lists, limit
         (batch,) = part.batches(2**30, Signs())
         for row, key in zip(batch.entry_rows().tolist(), batch.keys.tolist(), strict=True):
             holders.setdefault(key, []).append(part.start + row)
-    found, (weights, sizes, _) = Counter(), numbering.bundles
+    found, (weights, sizes, *_) = Counter(), numbering.bundles
     for key, rows in holders.items():
         assert int(weights[key // 64]) == int(sizes[key // 64]) * len(rows)
         found[tuple(rows)] += int(sizes[key // 64])
