@@ -26,6 +26,7 @@ class Repeats:
 
     Attributes:
         have: The distinct ones among the caller's rows.
+        is_had: A mask of the rows that are copies of those.
         is_spare: A mask of the rows that may be chosen, but only when no other is left.
     """
 
@@ -33,18 +34,18 @@ class Repeats:
         self, rows: Vectors, have: Vectors | None, demand: Demand, executor: Executor
     ) -> None:
         self._demand, self._hashes = demand, _hashes(rows, executor)
-        self.have, self._is_had = have, np.zeros(len(rows), np.bool_)
+        self.have, self.is_had = have, np.zeros(len(rows), np.bool_)
         if have is not None:
             had = _hashes(have, executor)
             self.have = have.at(have.positions[_are_first(had)])
-            self._is_had = np.isin(self._hashes, had)
+            self.is_had = np.isin(self._hashes, had)
         self._order = order = best_first(demand)
         labelled = self._hashes[order]
         if demand.labels is not None:
             labelled += position_hashes(demand.labels.of(order), 0, "labels")
         self._is_later = np.zeros(len(rows), np.bool_)
         self._is_later[order] = ~_are_first(labelled)
-        self.is_spare = self._is_later | self._is_had
+        self.is_spare = self._is_later | self.is_had
         self.is_spare[demand.include] = self.is_spare[demand.exclude] = False
 
     def completed(self, picks: Ints) -> Ints:
@@ -61,7 +62,7 @@ class Repeats:
             if len(more := demand.extended(picks, fresh)) == len(picks):
                 break
             picks = more
-        lateness = np.lexsort((self._is_later[order], self._is_had[order]))
+        lateness = np.lexsort((self._is_later[order], self.is_had[order]))
         return demand.extended(picks, order[lateness])
 
 

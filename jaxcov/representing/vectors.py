@@ -95,7 +95,8 @@ class VectorChoice:
                 repeats.have,
                 np.where(repeats.is_spare, 0, 1 if merits is None else merits),
             )
-        return Judge(self.rows, self.targets, self.weights, have, merits, self.demand, self.search)
+        weights = self._unserved[0]
+        return Judge(self.rows, self.targets, weights, have, merits, self.demand, self.search)
 
     @cached_property
     def _ranks(self) -> Floats | None:
@@ -116,6 +117,20 @@ class VectorChoice:
             return replace(self.demand, ranks=None)
         exclude = union_of(self.demand.exclude, np.flatnonzero(self._repeats.is_spare))
         return replace(self.demand, exclude=exclude, ranks=self._ranks)
+
+    @cached_property
+    def _unserved(self) -> tuple[Floats | None, float]:
+        """The weights without the copies of `have`, and the share of the whole that is left.
+
+        Those stay at a distance of 0 whatever is picked, so a place in a sample is lost on them.
+        """
+        if self.have is None or self._repeats is None or self.targets is not self.rows:
+            return self.weights, 1
+        whole = (
+            np.ones(len(self.rows)) if self.weights is None else self.weights / self.weights.max()
+        )
+        left = np.where(self._repeats.is_had, 0, whole)
+        return (left, left.sum() / whole.sum()) if left.any() else (self.weights, 1)
 
     @property
     def _crowd(self) -> int:
@@ -138,7 +153,8 @@ class VectorChoice:
             verdict = self._judged(self._completed(picks), believed, candidates)
         origin = "a row" if self.targets is self.rows else "a row of like"
         kind = "cosine distance" if metric == "cosine" else "distance"
-        chosen, random = verdict.curves[:, -1].tolist()
+        curves = verdict.curves * self._unserved[1] if self.k else verdict.curves
+        chosen, random = curves[:, -1].tolist()
         nearest = "pick" if self.have is None else "pick or row of have"
         comparison = Comparison(
             f"mean {kind} from {origin} to its nearest {nearest}",
@@ -147,9 +163,9 @@ class VectorChoice:
             "as many rows",
             self.demand.rows,
             verdict.is_estimate,
-            verdict.curves[:, 1:],
+            curves[:, 1:],
         )
-        gains = verdict.curves[0, :-1] - verdict.curves[0, 1:]
+        gains = curves[0, :-1] - curves[0, 1:]
         if self.have is None:
             # Before the first pick there is no distance, so none can fall.
             gains[:1] = 0
@@ -185,7 +201,7 @@ class VectorChoice:
             the candidates; and the engine's run.
         """
         demand, means = self._fresh, self.means
-        priorities = Priorities(len(self.targets), self.weights, self.search.seed, "sample")
+        priorities = Priorities(len(self.targets), self.judge.weights, self.search.seed, "sample")
         sample, order = priorities.sample(sample_size(self._crowd)), self._order(priorities)
         del priorities
         points = self.targets.at(sample.positions)
