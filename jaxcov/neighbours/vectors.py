@@ -34,6 +34,32 @@ class Part(Protocol):
     def read(self, needs_direction: bool) -> Iterator[tuple[int, NDArray[Any]]]: ...
 
 
+@dataclass(frozen=True)
+class _Moved:
+    """A part whose positions are higher by some `offset`."""
+
+    part: Part
+    offset: int
+
+    @property
+    def start(self) -> int:
+        return self.part.start + self.offset
+
+    @property
+    def rows(self) -> int:
+        return self.part.rows
+
+    @property
+    def dimensions(self) -> int:
+        return self.part.dimensions
+
+    def portable(self) -> Iterator[Part]:
+        return (_Moved(each, self.offset) for each in self.part.portable())
+
+    def read(self, needs_direction: bool) -> Iterator[tuple[int, NDArray[Any]]]:
+        return ((start + self.offset, each) for start, each in self.part.read(needs_direction))
+
+
 @dataclass(frozen=True, eq=False)
 class Vectors:
     """The vectors at some rising `positions` in the `parts` of a source.
@@ -55,6 +81,12 @@ class Vectors:
     def at(self, positions: Ints) -> "Vectors":
         """Return the vectors at other rising positions in the same source."""
         return replace(self, positions=positions)
+
+    def followed_by(self, others: "Vectors") -> "Vectors":
+        """Return these and some others, as if the source of those came after the end of this."""
+        end = self.parts[-1].start + self.parts[-1].rows
+        parts = [*self.parts, *(_Moved(part, end) for part in others.parts)]
+        return Vectors(parts, np.append(self.positions, others.positions + end), self.metric)
 
     def numbers_of(self, others: "Vectors") -> NDArray[np.int32]:
         """Return the number of each of some other vectors among these, or -1 if it is not one."""

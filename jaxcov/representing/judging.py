@@ -31,7 +31,7 @@ from jaxcov.representing.sample import Priorities, Sample
 _CHEAP_PAIRS, _MOST_PAIRS = 1 << 24, 1 << 30
 # So many judges are enough for most embeddings. A source of up to the second number has them all.
 _FEWEST_JUDGES, _CHEAP_JUDGES = 3 << 10, 1 << 13
-# Where nearly all rows are picks, so many of those are judges, and as many of the others.
+# Where nearly all rows are picks, at least so many of those are judges, and as many others.
 _FEW_JUDGES = 1 << 9
 # The standard error to aim for, as a share of the mean.
 _STANDARD_ERROR = 0.008
@@ -116,9 +116,8 @@ class Judge:
 
     def glance(self, picks: Ints) -> Verdict:
         """Measure picks that are all the allowed rows, in their given order, by few judges."""
-        sample = self.sample(_CHEAP_JUDGES)
-        if self._weighty > min(_CHEAP_JUDGES, _CHEAP_PAIRS // (len(picks) + self._had)):
-            sample = self._few_judges()
+        cheap = _CHEAP_PAIRS // (len(picks) + self._had)
+        sample = self._apart(min(max(cheap, _FEW_JUDGES), _CHEAP_JUDGES))
         wanted = self.rows.at(np.sort(picks)), self.targets.at(sample.positions)
         chosen, judging = keep(wanted, self.search.executor)
         ruler = self._ruler(picks, chosen, judging.matrix(sample.positions[:JURORS]))
@@ -127,15 +126,15 @@ class Judge:
         count = len(sample.positions)
         return Verdict(picks, chosen, curves, count, count < self._weighty, 0)
 
-    def _few_judges(self) -> Sample:
-        """Sample the excluded rows apart from the others, which end at a distance of 0."""
+    def _apart(self, count: int) -> Sample:
+        """Sample so many excluded rows, and as many allowed ones, which end at a distance of 0."""
         if self.targets is not self.rows:
-            return self.sample(2 * _FEW_JUDGES)
+            return self.sample(2 * count)
         weights = np.ones(len(self.rows)) if self.weights is None else self.weights
         weights, shares = weights / weights.max(), np.zeros(len(weights))
         for rows in self.demand.allowed, self.demand.exclude:
             if total := (own := weights[rows]).sum():
-                drawn = Priorities(len(rows), own, self.search.seed, "judges").sample(_FEW_JUDGES)
+                drawn = Priorities(len(rows), own, self.search.seed, "judges").sample(count)
                 shares[rows[drawn.positions]] = total * drawn.shares
         return Sample(np.flatnonzero(shares), shares[shares > 0] / shares.sum())
 

@@ -16,6 +16,7 @@ from jaxcov.common.sampling import position_hashes
 from jaxcov.engine.executors.base import Executor, Site
 from jaxcov.neighbours.vectors import Vectors
 from jaxcov.representing.demand import Demand
+from jaxcov.sets.distinct import first_occurrences
 
 # So many values are hashed at a time, which keeps them in the processor's cache.
 _HASHED_VALUES = 1 << 16
@@ -76,11 +77,7 @@ def best_first(demand: Demand) -> Ints:
 
 def _are_first(hashes: Keys) -> Mask:
     """Return a mask of the hashes that equal none before them."""
-    order = hashes.argsort()
-    ordered, is_first = hashes[order], np.zeros(len(hashes), np.bool_)
-    starts = np.flatnonzero(ordered != np.append(~ordered[:1], ordered[:-1]))
-    is_first[np.minimum.reduceat(order, starts)] = True
-    return is_first
+    return np.asarray(first_occurrences(hashes) == np.arange(len(hashes)))
 
 
 def _hashes(vectors: Vectors, executor: Executor) -> Keys:

@@ -39,7 +39,8 @@ class ScreenedChoice:
         """Choose k of the rows that screening leaves, or with no k, all of them."""
         asked, rows, search = self.plain.demand, self.plain.rows, self.plain.search
         if asked.k is None:
-            asked = replace(asked, k=asked.rows, labels=None, strata=())
+            # With k left as None, `VectorChoice` takes all the allowed rows, and does not search.
+            asked = replace(asked, labels=None, strata=())
 
         def choose_without(*ruled_out: Ints) -> Choice:
             demand = asked.without(union_of(*ruled_out))

@@ -211,7 +211,7 @@ class VectorChoice:
 
         searched = candidates
         if (have := self.judge.have) is not None:
-            searched = _joined(candidates, have, demand.rows)
+            searched = candidates.followed_by(have)
             points = searched.at(points.positions) if self.targets is self.rows else points
         count, thinning = self._reach(points, searched, spared)
         sets = FacilitySets(sample.shares, len(candidates), means.threads)
@@ -320,9 +320,3 @@ class VectorChoice:
     def _by_place(self, rows: Ints, places: Ints) -> Ints:
         ranks = 1 if self._ranks is None else self._ranks[rows]
         return rows[((places + 1) / ranks).argsort(kind="stable")]
-
-
-def _joined(vectors: Vectors, others: Vectors, rows: int) -> Vectors:
-    """Return the vectors of two sources as if the second followed the first, of so many `rows`."""
-    parts = [*vectors.parts, *(replace(part, start=part.start + rows) for part in others.parts)]
-    return Vectors(parts, np.append(vectors.positions, others.positions + rows), vectors.metric)

@@ -153,3 +153,19 @@ def test_a_cluster_gives_the_same_picks(tmp_path):
 def test_a_bad_row_of_have_is_named_by_its_own_position():
     with pytest.raises(InputError, match=r"row 1\b.*all zeros"):
         representatives(clustered(0, 50, 2), 3, have=np.array([[1.0, 2], [0, 0]]))
+
+
+@pytest.mark.parametrize("rows", [300, 6000])
+def test_with_no_k_the_kept_rows_come_best_first_and_are_truly_reported(rows):
+    rng = np.random.default_rng(0)
+    vectors, scores, weights = rng.random((rows, 2)), rng.random(rows), rng.integers(3, size=rows)
+    arguments = {"scores": scores, "weights": weights, "include": [5], "have": vectors[:3]}
+    result = representatives(vectors, metric="euclidean", radius=0.2 / rows**0.5, **arguments)
+    picks = result.indices
+    assert picks[0] == 5
+    assert (np.diff(scores[picks[1:]]) < 0).all()
+    assert result.comparison.is_estimate == (rows > 300)
+    lengths = distances(vectors[[0, 1, 2, *picks]], vectors, "euclidean")
+    curve = np.average(np.minimum.accumulate(lengths)[3:], axis=1, weights=weights)
+    rtol = 0.2 if result.comparison.is_estimate else 1e-9
+    np.testing.assert_allclose(result.comparison.curves[0], curve, rtol=rtol)
