@@ -7,13 +7,15 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Floats, Ints
+from jaxcov.common import arguments
+from jaxcov.common.arrays import Floats, Ints, as_numpy
 from jaxcov.display.plot import coverage_curve, distance_curves
 from jaxcov.display.site_map import SiteMap, draw_map
-from jaxcov.display.text import html_of, summary, table_lines
+from jaxcov.display.text import html_of, summary_lines, table_lines
 from jaxcov.hints import Source
 from jaxcov.sets.layout import id_array
-from jaxcov.sets.source import Sets
+from jaxcov.sets.picks import Picks
+from jaxcov.sets.source import Reopen, Sets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,6 +101,7 @@ class Comparison:
         curves: For vectors, [2, picks]: the measure after each pick, and after each random row.
         leaks: With `avoid`, the number of rows that were left out because they leak.
         copies: With `radius`, the number of other rows that were left out as copies.
+        k: The number of rows that were asked for, if any.
         mean_scores: With `scores`, the picks' mean score, and that of all the rows.
     """
 
@@ -111,19 +114,24 @@ class Comparison:
     curves: Floats | None = field(default=None, repr=False, compare=False)
     leaks: int | None = None
     copies: int | None = None
+    k: int | None = None
     mean_scores: tuple[float, float] | None = None
 
 
 class _Inspector(Protocol):
     """What `Result` asks of an inspector, such as those of `solving`, a higher layer."""
 
-    def take(self, data: object) -> pa.Table: ...
+    @property
+    def reopen(self) -> Reopen: ...
+
+    @property
+    def picks(self) -> Picks: ...
 
     def explain(self, data: object) -> tuple[Ints, NDArray[Any]]: ...
 
     def uncovered(self, data: object) -> pa.Array: ...
 
-    def assign(self, data: object) -> pa.Table: ...
+    def assign(self, data: object, exact: bool) -> pa.Table: ...
 
 
 @runtime_checkable
@@ -179,7 +187,11 @@ class Result:
 
     def to_arrow(self) -> pa.Table:
         """Return the picks as a table: `index`, any `id`, `gain` and the running `coverage`."""
-        names = {} if self.ids is None else {"id": id_array(self.ids)}
+        ids = self._inspector.picks.id_column
+        # Without pandas, no Python value holds both nanoseconds and a time zone.
+        if ids is None or not pa.types.is_timestamp(ids.type):
+            ids = None if self.ids is None else id_array(self.ids)
+        names = {} if ids is None else {"id": ids}
         running = np.cumsum(self.gains)
         return pa.table({"index": self.indices, **names, "gain": self.gains, "coverage": running})
 
@@ -190,16 +202,39 @@ class Result:
         has all the rows of the chosen sets. If the rows of a frame or a query have changed places,
         the chosen ones are found by their elements, or else `InputError` is raised.
         """
-        return self._inspector.take(data)
+        with self._inspector.reopen.layout(data) as layout:
+            return self._inspector.picks.rows_in(layout)
 
-    def explain(self, data: Sets | Source) -> pa.Table:
+    def rest(self, data: Sets | Source) -> pa.Table:
+        """Return the rows that were not chosen, with all their columns, in the order of `data`.
+
+        `data` is as for `take`, and the two tables together have each of its rows once.
+        """
+        with self._inspector.reopen.layout(data) as layout:
+            return self._inspector.picks.rest_in(layout)
+
+    def explain(self, data: Sets | Source, *, exact: bool = True) -> pa.Table:
         """Return `to_arrow()` with each pick's `size`, and `unique`, the coverage lost without it.
 
-        `data` is as for `uncovered`.
+        `data` is as for `uncovered`. But for rows that were chosen by their vectors, `data` and
+        `exact` are as for `assign`. Then `size` is the number of rows whose nearest pick it is, and
+        in place of `unique` is their mean `distance`, which is null if there are none.
         """
+        if self.comparison is not None:
+            return self._with_members(self.assign(data, exact=exact))
         sizes, unique = self._inspector.explain(data)
         table = self.to_arrow().append_column("size", pa.array(sizes))
         return table.append_column("unique", pa.array(unique.astype(self.gains.dtype)))
+
+    def _with_members(self, assigned: pa.Table) -> pa.Table:
+        """Return `to_arrow()` with what a table from `assign` says of each pick."""
+        picks, bins = as_numpy(assigned["pick"]), self.indices.max() + 1
+        sizes = np.bincount(picks, minlength=bins)[self.indices]
+        sums = np.bincount(picks, as_numpy(assigned["distance"]), bins)[self.indices]
+        means = pa.array(sums / np.maximum(sizes, 1), mask=sizes == 0)
+        return (
+            self.to_arrow().append_column("size", pa.array(sizes)).append_column("distance", means)
+        )
 
     def uncovered(self, data: Sets | Source) -> pa.Array:
         """Return the elements that no pick holds, in their own values, by first appearance.
@@ -212,17 +247,23 @@ class Result:
         """
         return self._inspector.uncovered(data)
 
-    def assign(self, data: Sets | Source) -> pa.Table:
+    def assign(self, data: Sets | Source, *, exact: bool = True) -> pa.Table:
         """Return, for each point or vector in `data`, its nearest `pick` and the `distance`.
 
         A pick is a position in the source that the sites or the rows were chosen from. For sites,
         `data` is the `Sets` of `within` or any points, and the distance may be beyond the radius.
-        For vectors, it is their source or any others of the same length.
+        For vectors, it is their source or any others of the same length; and the table also has
+        `id` if `data` has ids, and `pick_id` if the picks have.
+
+        Args:
+            exact: With False, a vector is compared only with the picks that lie near it, which is
+                far quicker where there are many, but may miss the nearest. The distance is still
+                the true one to the pick that is named. Sites are always exact.
 
         Raises:
             ValueError: The picks are neither sites nor vectors.
         """
-        return self._inspector.assign(data)
+        return self._inspector.assign(data, arguments.flag("exact", exact))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw coverage against the number of sets, with the upper bound. Returns the axes.
@@ -252,7 +293,7 @@ class Result:
         return draw_map(self._inspector.site_map(data), ax)
 
     def __repr__(self) -> str:
-        return "\n".join([f"Result: {summary(self)}", *table_lines(self, _ROWS_SHOWN)])
+        return "Result: " + "\n".join([*summary_lines(self), *table_lines(self, _ROWS_SHOWN)])
 
     def _repr_html_(self) -> str:
         return html_of(self, _ROWS_SHOWN)

@@ -1,4 +1,4 @@
-"""A result as text: a summary in one sentence, and its picks in columns or as HTML."""
+"""A result as text: a short summary, and its picks in columns or as HTML."""
 
 import html
 import math
@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import pyarrow as pa
 
 from jaxcov.common.arrays import Ints
-from jaxcov.sets.elements import to_python
+from jaxcov.sets.elements import to_shown
 from jaxcov.sets.summary import escaped
 
 # Long enough for most paths, and about the width of a terminal.
@@ -32,6 +32,14 @@ class ComparisonLike(Protocol):
     def rows(self) -> int: ...
     @property
     def is_estimate(self) -> bool: ...
+    @property
+    def leaks(self) -> int | None: ...
+    @property
+    def copies(self) -> int | None: ...
+    @property
+    def k(self) -> int | None: ...
+    @property
+    def mean_scores(self) -> tuple[float, float] | None: ...
 
 
 class ResultLike(Protocol):
@@ -58,6 +66,50 @@ class ResultLike(Protocol):
     @property
     def comparison(self) -> ComparisonLike | None: ...
     def to_arrow(self) -> pa.Table: ...
+
+
+def summary_lines(result: ResultLike, flag_prefix: str = "") -> list[str]:
+    """Return the `summary`, and a line for each further thing that `representatives` has to say.
+
+    Args:
+        flag_prefix: What stands before the name of an argument.
+    """
+    if (comparison := result.comparison) is None:
+        return [summary(result)]
+    lines = [summary(result)]
+    if comparison.mean_scores is not None:
+        chosen, overall = _told_apart(*comparison.mean_scores)
+        lines.append(f"The picks' mean score is {chosen}, against {overall} for all rows.")
+    counts = {
+        f"that would leak (too like a row of {flag_prefix}avoid)": comparison.leaks,
+        f"that would repeat another (within the {flag_prefix}radius of it)": comparison.copies,
+    }
+    if left_out := [f"{_rows(count)} {why}" for why, count in counts.items() if count is not None]:
+        lines.append(f"Left out: {', and '.join(left_out)}.")
+    if comparison.k is not None and len(result.indices) < comparison.k:
+        reason = _why_fewer(result, comparison)
+        lines.append(f"There are fewer picks than the {comparison.k:,} asked for, since {reason}.")
+    return lines
+
+
+def _why_fewer(result: ResultLike, comparison: ComparisonLike) -> str:
+    if result.stop_reason == "budget":
+        return "no other row fits the budget"
+    leaks, copies = comparison.leaks or 0, comparison.copies or 0
+    excluded = comparison.rows - len(result.indices) - leaks - copies
+    counts = {"a leak": leaks, "a near-copy": copies, "excluded": excluded}
+    causes = " or ".join(cause for cause, count in counts.items() if count)
+    return f"every other row is {causes}" if causes else "there are no more rows"
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"
+
+
+def _told_apart(first: float, second: float) -> list[str]:
+    """Spell two numbers in three digits, or in as many more as show that they differ."""
+    digits = next((n for n in range(3, 11) if f"{first:.{n}g}" != f"{second:.{n}g}"), 3)
+    return [_number(float(f"{each:.{digits}g}")) for each in (first, second)]
 
 
 def summary(result: ResultLike) -> str:
@@ -91,7 +143,7 @@ def summary(result: ResultLike) -> str:
 
 def _against_chance(result: ResultLike, comparison: ComparisonLike) -> str:
     """Say how many rows `representatives` chose, and how they compare with random ones."""
-    text = f"{len(result.indices):,} of {comparison.rows:,} row{'s' * (comparison.rows != 1)}"
+    text = f"{len(result.indices):,} of {_rows(comparison.rows)}"
     if not len(result.indices):
         return text
     tokens = "" if result.cost is None else f", with {_number(result.cost)} tokens"
@@ -127,7 +179,7 @@ def _cell(name: str, value: Any) -> str:
 
 
 def _columns(table: pa.Table) -> dict[str, list[str]]:
-    return {name: [_cell(name, x) for x in to_python(table[name])] for name in table.column_names}
+    return {name: [_cell(name, x) for x in to_shown(table[name])] for name in table.column_names}
 
 
 def aligned_lines(table: pa.Table) -> list[str]:
@@ -153,11 +205,17 @@ def _shown(result: ResultLike, most: int | None) -> pa.Table:
     return table if result.comparison is None else table.drop_columns(["gain", "coverage"])
 
 
+def shown_ids(result: ResultLike) -> list[Any] | None:
+    """Return a result's ids as they are printed, in which a time keeps its zone."""
+    ids = None if result.ids is None else result.to_arrow()["id"]
+    return to_shown(ids) if ids is not None and pa.types.is_timestamp(ids.type) else result.ids
+
+
 def _footnotes(result: ResultLike, most: int | None) -> list[str]:
     hidden = 0 if most is None else len(result.indices) - most
     lines = [f"... and {hidden:,} more"] if hidden > 0 else []
     for other in result.alternatives[:most]:
-        names = [_cell("id", name) for name in (other.ids or other.indices.tolist())]
+        names = [_cell("id", name) for name in shown_ids(other) or other.indices.tolist()]
         shown = ", ".join(names[:most] + ["..."] * (names[:most] != names))
         cost = "" if other.cost is None else f" at a cost of {_number(other.cost)}"
         lines.append(f"or {_number(other.coverage)}{cost} with {shown}")
@@ -174,4 +232,5 @@ def html_of(result: ResultLike, most: int) -> str:
     body = "".join(row("td", cells) for cells in zip(*columns.values(), strict=True))
     table = f"<table><thead>{row('th', columns)}</thead><tbody>{body}</tbody></table>"
     notes = "".join(f"<p>{html.escape(line)}</p>" for line in _footnotes(result, most))
-    return f"<div><p>{html.escape(summary(result))}</p>{table}{notes}</div>"
+    heading = "<br>".join(map(html.escape, summary_lines(result)))
+    return f"<div><p>{heading}</p>{table}{notes}</div>"

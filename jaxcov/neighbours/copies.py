@@ -55,7 +55,7 @@ class Copies:
         found = np.concatenate(list(self.search.within(rows, others, _NEIGHBOURS, self.reach)))
         has_copy, suspects = np.zeros(len(rows), np.bool_), np.flatnonzero(found[:, 0] >= 0)
         named, start = union_of(found.ravel()), 0
-        shelf = Shelf(others.at(others.positions[named]), self.search.executor)
+        shelf = Shelf.of(others.at(others.positions[named]), self.search.executor)
         for matrix in rows.at(rows.positions[suspects]).fetch(self.search.executor):
             own = suspects[start : (start := start + len(matrix))]
             for numbers in found[own].T:
@@ -73,7 +73,7 @@ class Copies:
         """Return a mask of the leaders among some rows, whose numbers are given in an `order`."""
         executor, is_suspect = self.search.executor, self._suspects(rows)
         suspects, is_leader = np.flatnonzero(is_suspect), ~is_suspect
-        shelf = Shelf(rows.at(rows.positions[suspects]), executor)
+        shelf = Shelf.of(rows.at(rows.positions[suspects]), executor)
         order = suspects.searchsorted(order[is_suspect[order]])
         # The steps are many and short, so they have no progress bars of their own.
         quiet = Threads(executor.memory, executor.devices, progress=False)

@@ -1,6 +1,6 @@
 """`Shelf`: some vectors in a temporary file, from which any can be read without the others."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from jaxcov.common.arrays import Ints
 from jaxcov.engine.executors.base import Executor, equal_runs
+from jaxcov.hints import Metric
 from jaxcov.neighbours.vectors import Vectors
 from jaxcov.sets.batch import offsets_of
-from jaxcov.sets.stored import ArraySpool
+from jaxcov.sets.stored import ArraySpool, Stored
 
 # A part has about so many values, as a source's own batches have.
 _PART_VALUES = 1 << 18
@@ -20,11 +21,16 @@ _PART_VALUES = 1 << 18
 class Shelf:
     """A copy of some vectors, which go by their numbers among those. It stays on this machine."""
 
-    def __init__(self, vectors: Vectors, executor: Executor) -> None:
-        spool, self.dimensions, self.metric = ArraySpool(), vectors.dimensions, vectors.metric
-        self._matrices = [spool.write(each.ravel()) for each in vectors.fetch(executor)]
+    def __init__(self, matrices: Sequence[Stored], dimensions: int, metric: Metric) -> None:
+        self._matrices, self.dimensions, self.metric = matrices, dimensions, metric
         self._starts = offsets_of(np.array([each.length for each in self._matrices], np.int64))
         self._dtype = np.result_type(np.float32, *{each.dtype for each in self._matrices})
+
+    @staticmethod
+    def of(vectors: Vectors, executor: Executor) -> "Shelf":
+        spool = ArraySpool()
+        matrices = [spool.write(each.ravel()) for each in vectors.fetch(executor)]
+        return Shelf(matrices, vectors.dimensions, vectors.metric)
 
     def matrix(self, numbers: Ints) -> NDArray[Any]:
         """Return the vectors with some numbers, in that order."""

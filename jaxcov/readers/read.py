@@ -212,7 +212,10 @@ class Reopener:
         They are read from the columns that the caller named if they have those, and otherwise from
         the only ones that could be meant.
         """
-        named = replace(options_for(source, self.options), id_column=None)
+        # They need have no ids, but any that they have are no part of a row.
+        ids = [] if self.options.id_column is None else [str(self.options.id_column)]
+        reserved = [*self.options.reserved, *ids]
+        named = replace(options_for(source, self.options), id_column=None, reserved=reserved)
         unnamed = replace(named, column=None, columns=None, layout=None)
         with ExitStack() as owned:
             try:

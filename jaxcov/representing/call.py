@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import get_args
 
+import numpy as np
+
 from jaxcov.common import arguments
 from jaxcov.common.arrays import Floats
 from jaxcov.errors import InputError
@@ -23,6 +25,7 @@ from jaxcov.hints import (
 )
 from jaxcov.kernels.runtime import eager_context
 from jaxcov.readers.layouts.documents import Corpus
+from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import Reopener
 from jaxcov.readers.values.per_set import read_amounts, read_scores
@@ -105,7 +108,7 @@ class RepresentativesCall:
                 stats=stats_of(choice.run, means.executor, means.seed, clock),
                 lower_bound=None,
                 alternatives=(),
-                comparison=self._with_notes(choice, scores),
+                comparison=replace(self._with_notes(choice, scores), k=count),
                 _inspector=choice.inspector,
             )
 
@@ -113,7 +116,8 @@ class RepresentativesCall:
         """Return a choice's comparison, with what `avoid`, `radius` and `scores` have done."""
         picks, means = choice.inspector.picks.positions, None
         if scores is not None and len(picks):
-            means = float(scores[picks].mean()), float(scores.mean())
+            with np.errstate(over="ignore", invalid="ignore"):
+                means = float(scores[picks].mean()), float(scores.mean())
         return replace(
             choice.comparison,
             leaks=None if self.avoid is None else choice.leaks,
@@ -151,7 +155,7 @@ class RepresentativesCall:
             )
         if self.avoid is not None and self.radius is None:
             raise ValueError(
-                "for vectors, avoid needs a radius: the distance up to which a row counts as a "
+                "for vectors, avoid= needs radius=, the distance up to which a row counts as a "
                 "leak, such as 0.1 for cosine, or 0 for exact copies"
             )
         reopen = _reopener(sets, vectors=True)
@@ -188,4 +192,8 @@ class RepresentativesCall:
 def _reopener(sets: Sets, vectors: bool) -> Reopener:
     """Return an opener of other data as the kind of rows that a source has turned out to be."""
     assert isinstance(sets._reopen, Reopener)
-    return Reopener(replace(sets._reopen.options, vectors=vectors))
+    options = replace(sets._reopen.options, vectors=vectors)
+    if options.id_column is not None and isinstance(sets._layout, Lists):
+        # A position means nothing in other data.
+        options = replace(options, id_column=sets._layout.id_column or options.id_column)
+    return Reopener(options)

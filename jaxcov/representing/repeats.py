@@ -34,10 +34,10 @@ class Repeats:
     def __init__(
         self, rows: Vectors, have: Vectors | None, demand: Demand, executor: Executor
     ) -> None:
-        self._demand, self._hashes = demand, _hashes(rows, executor)
+        self._demand, self._hashes = demand, vector_hashes(rows, executor)
         self.have, self.is_had = have, np.zeros(len(rows), np.bool_)
         if have is not None:
-            had = _hashes(have, executor)
+            had = vector_hashes(have, executor)
             self.have = have.at(have.positions[_are_first(had)])
             self.is_had = np.isin(self._hashes, had)
         self._order = order = best_first(demand)
@@ -80,7 +80,8 @@ def _are_first(hashes: Keys) -> Mask:
     return np.asarray(first_occurrences(hashes) == np.arange(len(hashes)))
 
 
-def _hashes(vectors: Vectors, executor: Executor) -> Keys:
+def vector_hashes(vectors: Vectors, executor: Executor) -> Keys:
+    """Return a hash of each of some vectors, of which there is one at least."""
     runs, found = vectors.shares(executor.task_bytes // (16 * vectors.dimensions) + 1), []
     with progress_bar(executor.progress, "finding copies", len(vectors), "rows") as advance:
         for hashes in executor.map(_hash_run, [(run,) for _, run in runs]):

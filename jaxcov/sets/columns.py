@@ -259,7 +259,8 @@ def rows_at(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
         return batch.take(as_arrow(rows))
     except pa.ArrowNotImplementedError:
         # Slicing works on every type, and joining frees the rest of the batch.
-        return pa.concat_batches([batch.slice(row, 1) for row in rows] or [batch.slice(0, 0)])
+        runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1) if len(rows) else []
+        return pa.concat_batches([batch.slice(run[0], len(run)) for run in runs] or [batch[:0]])
 
 
 def rows_in_order(table: pa.Table, order: Ints) -> pa.Table:

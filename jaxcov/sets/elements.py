@@ -153,6 +153,17 @@ def to_python(ids: pa.Array) -> list[Any]:
         return list(map(_in_full, ids))
 
 
+def to_shown(ids: pa.Array) -> list[Any]:
+    """Do as `to_python` does, for printing. A time that would lose its zone becomes text."""
+    values = to_python(ids)
+    if getattr(ids.type, "tz", None) is None:
+        return values
+    return [
+        ids[at].cast(pa.string()).as_py() if isinstance(value, np.datetime64) else value
+        for at, value in enumerate(values)
+    ]
+
+
 def _in_full(value: pa.Scalar) -> Any:
     """Convert a scalar. A time with nanoseconds, or beyond Python's years, becomes NumPy's."""
     try:

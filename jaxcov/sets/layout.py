@@ -11,7 +11,7 @@ from uuid import UUID, uuid4
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.common.arrays import Ints
+from jaxcov.common.arrays import Ints, among
 from jaxcov.errors import InputError
 from jaxcov.sets.batch import spans_to_indices
 from jaxcov.sets.columns import (
@@ -39,6 +39,8 @@ IS_ENTRY = "jaxcov.is_entry"
 
 # Records are parsed about so many words at a time, since a column's chunk holds at most 2 GiB.
 _PARSED_LOAD = 1 << 24
+# Rows that are streamed come so many words at a time. As Python values, they take far more.
+_RUN_LOAD = 1 << 18
 
 
 class InPlace(NamedTuple):
@@ -209,6 +211,14 @@ class Layout(ABC):
             return pa.concat_tables(record_tables(lambda: chunks, rows.schema))
         return self.with_names(with_own_fields(take_rows(rows, positions), rows.schema), positions)
 
+    def rest(self, rising: Ints) -> Iterator[pa.Table]:
+        """Yield the rows of all the sets but those at some rising positions, a few at a time."""
+        rows = self.set_rows()
+        assert rows is not None
+        if (records := record_rows(rows)) is None:
+            return (self.with_names(table, own) for own, table in other_rows(rows, rising))
+        return record_tables(lambda: map(itemgetter(1), other_rows(records, rising)), rows.schema)
+
     def with_names(self, table: pa.Table, positions: Ints) -> pa.Table:
         """Add any `names` as a first column to a table of the sets at `positions`."""
         # The rows of a pandas frame already have their index as a column.
@@ -252,6 +262,16 @@ def chosen_rows(
             return
     if len(rising):
         raise ValueError(f"{rows.place} has no set at position {rising[-1]:,}")
+
+
+def other_rows(rows: Rows, rising: Ints) -> Iterator[tuple[Ints, pa.Table]]:
+    """Yield all the rows but those at some rising positions, in small runs with their positions."""
+    start = 0
+    for batch in (run for each in rows.batches(None) for run in slices(each, _RUN_LOAD)):
+        kept = np.flatnonzero(~among(np.arange(start, start + len(batch)), rising))
+        if len(kept):
+            yield start + kept, pa.Table.from_batches([rows_at(batch, kept)])
+        start += len(batch)
 
 
 def take_rows(rows: Rows, positions: Ints, columns: Sequence[str] | None = None) -> pa.Table:

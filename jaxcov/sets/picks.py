@@ -16,12 +16,13 @@ import pyarrow as pa
 from jaxcov.common.arrays import Ints, Keys
 from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
-from jaxcov.sets.columns import ELEMENTS, ID, is_list_type, list_array, rows_at, to_batch
+from jaxcov.sets.columns import ELEMENTS, ID, chained, is_list_type, list_array, rows_at, to_batch
 from jaxcov.sets.distinct import fingerprints, without_repeats
 from jaxcov.sets.elements import to_python
 from jaxcov.sets.keys import Signs, decode_array
 from jaxcov.sets.layout import FingerprintColumns, Layout
 from jaxcov.sets.pieces import Table
+from jaxcov.sets.rare_fields import with_own_fields
 from jaxcov.sets.records import warn_of_json_text
 
 _REMEDY = "pass the data that the choice was made from, or choose again"
@@ -36,12 +37,14 @@ class Picks:
         ids: Their ids, if they have any.
         marks: What `marks_of` gave for them, or None if the positions need no check.
         serial: That of a layout in which the sets cannot have moved, if there is one.
+        id_column: The ids in their own type, if they come from a column.
     """
 
     positions: Ints
     ids: list[Any] | None = None
     marks: Keys | FingerprintColumns | None = None
     serial: UUID | None = None
+    id_column: pa.ChunkedArray | None = None
 
     def found_in(self, layout: Layout) -> Ints:
         """Return the chosen sets' positions in a source, which may have been reordered.
@@ -66,6 +69,14 @@ class Picks:
     def rows_in(self, layout: Layout) -> pa.Table:
         """Return the chosen sets' rows in a source, and warn if any value has become JSON text."""
         table = layout.take(self.found_in(layout))
+        warn_of_json_text(table.schema, layout.place)
+        return table
+
+    def rest_in(self, layout: Layout) -> pa.Table:
+        """Return the rows of all the other sets in a source, in its order."""
+        tables = list(layout.rest(np.sort(self.found_in(layout))))
+        table = chained(tables) if tables else layout.take(self.positions[:0])
+        table = with_own_fields(table, layout.rows.schema)
         warn_of_json_text(table.schema, layout.place)
         return table
 

@@ -17,7 +17,7 @@ from jaxcov.sets.columns import (
     check_element_type,
     flatten_lists,
 )
-from jaxcov.sets.elements import to_arrow, to_python
+from jaxcov.sets.elements import to_arrow, to_python, to_shown
 from jaxcov.sets.keys import (
     Signs,
     all_spell_integers,
@@ -150,7 +150,8 @@ class Sets:
         if self._closed or not len(self) or noun != "set":
             return text
         try:
-            ids = self._ids(np.zeros(1, np.int64))
+            column = self._id_array(np.zeros(1, np.int64))
+            ids = self._layout.names if column is None else to_shown(column)
             name = "" if ids is None else f", {format_value(ids[0])},"
             return f"{text}; the first set{name} holds {self._first_elements() or 'nothing'}"
         except InputError as error:
@@ -220,19 +221,21 @@ class Sets:
             Part(p, schema.field(self._column), start, holds_keys) for p, start in pieces if p.rows
         ]
 
-    def _ids(self, positions: Ints) -> list[Any] | None:
-        """Return the ids of some sets, or None. Ids from text are integers if all spell one."""
-        if self._layout.names is not None:
-            return [self._layout.names[position] for position in positions]
-        if self._id_column is None:
+    def _id_array(self, positions: Ints | None = None) -> pa.ChunkedArray | None:
+        """Return the ids of some sets or of all, or None if they are not in a column.
+
+        Ids from text are integers if all spell one.
+        """
+        if self._layout.names is not None or (column := self._id_column) is None:
             return None
-        ids = take_rows(self._table, positions, [self._id_column])[self._id_column]
+        positions = np.arange(len(self)) if positions is None else positions
+        ids = take_rows(self._table, positions, [column])[column]
         if self._layout.from_text:
             ids = ids.cast(pa.int64() if self._has_integer_ids else pa.large_string())
-        return [name for chunk in ids.chunks for name in to_python(decode_ids(chunk))]
+        return pa.chunked_array(list(map(decode_ids, ids.chunks))) if ids.num_chunks else ids
 
     def _all_ids(self) -> Sequence[Any] | None:
-        """Return every set's id, or None. Unlike in `_ids`, ids from text stay text."""
+        """Return every set's id, or None. Unlike in `_id_array`, ids from text stay text."""
         if self._layout.names is not None or self._id_column is None:
             return self._layout.names
         return list(self._id_values(self._id_column))
@@ -247,7 +250,10 @@ class Sets:
         identifying = layout.fingerprint_columns or FingerprintColumns(self._table, [self._column])
         # Text is slow to search, and an open file refuses to be read once it has changed.
         serial = layout.serial if layout.from_text else None
-        return Picks(positions, self._ids(positions), marks_of(identifying, positions), serial)
+        ids = None if layout.names is None else [layout.names[at] for at in positions]
+        if (column := self._id_array(positions)) is not None:
+            ids = [name for chunk in column.chunks for name in to_python(chunk)]
+        return Picks(positions, ids, marks_of(identifying, positions), serial, column)
 
     def _check_open(self) -> None:
         if self._closed:

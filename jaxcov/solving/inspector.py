@@ -1,4 +1,4 @@
-"""The work behind `Result.take`, `explain` and `uncovered`, which read the data again."""
+"""The work behind `Result.explain` and `uncovered`, which read the data again."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
@@ -44,11 +44,6 @@ class Inspector:
     count: int
     memory: Memory
 
-    def take(self, data: object) -> pa.Table:
-        """Return the chosen rows of the data, with all their columns."""
-        with self.reopen.layout(data) as layout:
-            return self.picks.rows_in(layout)
-
     def explain(self, data: object) -> tuple[Ints, NDArray[Any]]:
         """Return the size of each pick, and the coverage that would be lost without it."""
         with self.reopen.sets(data) as sets, eager_context():
@@ -88,7 +83,7 @@ class Inspector:
             return values.cast(pa.int64() if are_integers else pa.string())
         return values
 
-    def assign(self, data: object) -> NoReturn:
+    def assign(self, data: object, exact: bool) -> NoReturn:
         """Refuse, since sets are at no distance from each other."""
         raise ValueError("assign is for sites, and for rows that were chosen by their vectors")
 

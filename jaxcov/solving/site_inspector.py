@@ -16,7 +16,7 @@ from jaxcov.errors import InputError
 from jaxcov.kernels.runtime import choose_devices
 from jaxcov.sets.keys import Signs, is_text_type, to_keys
 from jaxcov.sets.picks import Picks
-from jaxcov.sets.source import Sets
+from jaxcov.sets.source import Reopen, Sets
 from jaxcov.sets.spool import Spool
 from jaxcov.siting.geometry import Geometry
 from jaxcov.siting.layout import Reach, find_reach
@@ -52,8 +52,13 @@ class SiteInspector:
         platform = None if search.device is None else search.device.platform
         return SiteInspector(inspector, coordinates, search.geometry, reach.point_opener, platform)
 
-    def take(self, data: object) -> pa.Table:
-        return self.sets.take(data)
+    @property
+    def reopen(self) -> Reopen:
+        return self.sets.reopen
+
+    @property
+    def picks(self) -> Picks:
+        return self.sets.picks
 
     def explain(self, data: object) -> tuple[Ints, NDArray[Any]]:
         if isinstance(data, Sets):
@@ -75,7 +80,7 @@ class SiteInspector:
             missed = points.elements.filter(~(is_reached | is_given))
         return missed.cast(pa.string()) if is_text_type(missed.type) else missed
 
-    def assign(self, data: object) -> pa.Table:
+    def assign(self, data: object, exact: bool) -> pa.Table:
         positions = self.sets.picks.positions
         if not len(positions):
             raise ValueError("no site was chosen, so none is the nearest")

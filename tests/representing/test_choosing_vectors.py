@@ -376,7 +376,7 @@ def test_a_result_tells_how_it_compares_with_a_random_choice():
     assert result.ids == result.indices.tolist()
     assert [line.get_label() for line in result.plot().lines] == ["chosen", "at random"]
     with pytest.raises(ValueError, match="assign gives"):
-        result.explain(VECTORS)
+        result.uncovered(VECTORS)
     with pytest.raises(InputError, match=r"of 2 numbers, but .* have 24"):
         result.assign(VECTORS[:, :2])
     with pytest.raises(ValueError, match="by their vectors"):

@@ -177,7 +177,7 @@ def test_included_rows_stay_although_they_are_copies():
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        ({"k": 3, "avoid": VECTORS}, ValueError, "avoid needs a radius"),
+        ({"k": 3, "avoid": VECTORS}, ValueError, "avoid= needs radius="),
         ({"radius": -0.1}, ValueError, "must not be negative"),
         ({"radius": math.inf}, ValueError, "finite"),
         ({"radius": math.nan}, ValueError, "finite"),

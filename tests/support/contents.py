@@ -16,4 +16,4 @@ def keyed(lists):
 
 
 def ids_of(sets):
-    return sets._ids(np.arange(len(sets)))
+    return sets._picks(np.arange(len(sets))).ids

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from jaxcov.common.arrays import Ints, Keys
+from jaxcov.common.arrays import Ints, Keys, among
 from jaxcov.common.tuning import TUNING
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.grouping import group_by_set
@@ -123,15 +123,23 @@ class Pairs(Layout):
         """Return the rows of the sets at `positions`, set by set in that order."""
         order = positions.argsort()
         found, ranks = [], []
-        for batch, numbers, _, _ in self._numbered_batches(None) if len(positions) else ():
-            rows = np.flatnonzero(np.isin(numbers, positions))
-            if IS_ENTRY in batch.schema.names:
-                rows, batch = rows[np.asarray(batch[IS_ENTRY])[rows]], batch.drop_columns(IS_ENTRY)
-            found.append(pa.table(take_decoded(batch, rows)))
-            ranks.append(order[positions.searchsorted(numbers[rows], sorter=order)])
+        for table, numbers in self._entries(np.sort(positions), True) if len(positions) else ():
+            found.append(table)
+            ranks.append(order[positions.searchsorted(numbers, sorter=order)])
         if not found:
             return pa.Table.from_batches([], self.rows.schema)
         return rows_in_order(chained(found), np.concatenate(ranks).argsort(kind="stable"))
+
+    def rest(self, rising: Ints) -> Iterator[pa.Table]:
+        return (table for table, _ in self._entries(rising, False))
+
+    def _entries(self, rising: Ints, are_wanted: bool) -> Iterator[tuple[pa.Table, Ints]]:
+        """Yield the rows of the sets at some positions, or of all others, with their positions."""
+        for batch, numbers, _, _ in self._numbered_batches(None):
+            rows = np.flatnonzero(among(numbers, rising) == are_wanted)
+            if IS_ENTRY in batch.schema.names:
+                rows, batch = rows[np.asarray(batch[IS_ENTRY])[rows]], batch.drop_columns(IS_ENTRY)
+            yield pa.table(take_decoded(batch, rows)), numbers[rows]
 
     def attribute(self, column: str) -> Iterator[pa.Array]:
         """Yield each set's value in a column, and refuse a set whose rows disagree on it."""
