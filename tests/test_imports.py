@@ -28,13 +28,18 @@ def test_choosing_rows_of_parquet_does_not_import_pandas(tmp_path):
 import jaxcov
 assert len(jaxcov.representatives("texts.parquet", "10%").take("texts.parquet")) == 6
 jaxcov.representatives("both.parquet", budget="10%", column="text")
-jaxcov.representatives("both.parquet", "10%", column="embedding")
+result = jaxcov.representatives("both.parquet", "10%", column="embedding", id_column="text")
+assert result.assign("both.parquet").num_columns == 4
+result.assign("both.parquet", exact=False), result.rest("both.parquet")
 """
     assert "pandas" not in modules_after(tmp_path, program)
 
 
-def test_a_command_does_without_pandas_even_for_times_in_nanoseconds(tmp_path):
-    times = pa.array([10**18 + 1, 10**18 + 2], pa.timestamp("ns"))
+@pytest.mark.parametrize(
+    ("zone", "time"), [(None, "01:46:40.000000002"), ("+02:00", "03:46:40.000000002+02")]
+)
+def test_a_command_does_without_pandas_even_for_times_in_nanoseconds(tmp_path, zone, time):
+    times = pa.array([10**18 + 1, 10**18 + 2], pa.timestamp("ns", zone))
     table = pa.table({"when": times, "items": [["a"], ["b", "c"]]})
     pq.write_table(table, tmp_path / "sets.parquet")
     program = """
@@ -47,4 +52,4 @@ for form in "table", "json", "csv":
 """
     assert not {"pandas", "jax", "scipy"} & modules_after(tmp_path, program)
     for name in "picks.table", "picks.json", "picks.csv", "rows.jsonl":
-        assert "01:46:40.000000002" in (tmp_path / name).read_text(), name
+        assert time in (tmp_path / name).read_text(), name

@@ -20,8 +20,8 @@ as `arguments.some_name`. Then, if it stands for:
   to the names in `commands._method`.
 - A change to what is printed: pass it from `commands._solve_and_write` to `formats.write_result`,
   which has a branch for each format. `cover` shares both, and lacks any flag that only `solve` has.
-- Another file to write: add it to `overwriting._SIDE_OUTPUTS`, and write `side_files[flag]` in
-  `commands._solve_and_write`.
+- Another file to write: add it to `overwriting._SIDE_OUTPUTS`, and to the command's `tables` or
+  to `commands._ROW_WRITERS`.
 
 Last, describe the flag in docs/command-line.md, and test it in tests/cli/. Once released, it is
 listed in tests/released/test_interface.py, and must keep working.

@@ -6,11 +6,11 @@ Each takes the parsed flags, writes its output, and returns a line that says how
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, fields
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import IO, Any
 
 import pyarrow as pa
 
@@ -19,8 +19,9 @@ from jaxcov.cli import formats, overwriting, sites
 from jaxcov.cli.destination import is_standard_output, open_output
 from jaxcov.cli.parquet_output import write_parquet
 from jaxcov.cli.parser import METHODS
-from jaxcov.cli.rows_output import rows_format, write_rows
-from jaxcov.display.text import summary, table_lines
+from jaxcov.cli.rows_output import rows_format, write_rest, write_rows
+from jaxcov.cli.text_output import write_lines
+from jaxcov.display.text import summary_lines, table_lines
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import open_as_layout, open_as_sets
 from jaxcov.readers.sources.files import File
@@ -35,56 +36,91 @@ _PASSED_UNCHANGED = (
     *("k", "seed", "memory_limit", "progress", "device", "costs", "target"),
     *("multicover", "improve", "certify", "groups"),
 )
+# The flags of `select` that name other rows of the same kind.
+_OTHER_ROWS = ("like", "have", "avoid")
 # Flags that may name a file to read, which no output may overwrite.
 _INPUT_FLAGS = (
     *("weights", "weights_from", "costs", "covered", "covered_from", "groups"),
-    *("like", "stratify", "points"),
+    *("scores", "stratify", "points", *_OTHER_ROWS),
 )
+# The outputs that get rows of the source. `--output` is one only in `select`.
+_ROW_WRITERS = {"--output": write_rows, "--rows": write_rows, "--rest": write_rest}
 
 
 def select(arguments: Namespace) -> str:
     """Run `jaxcov select`, which calls `representatives`, and writes the chosen rows."""
-    if arguments.k is None and arguments.budget is None:
-        raise ValueError("select needs -k or --budget, such as 1000 or 10%")
+    if arguments.k is None and arguments.budget is None and arguments.radius is None:
+        raise ValueError("select needs -k or --budget, such as 1000 or 10%, or else --radius")
     overwriting.refuse_shared_output(arguments)
-    assign_form = formats.choose_format(None, arguments.assign, "rename --assign's file")
-    rows_form = rows_format("--output", arguments.output or "-")
+    paths = overwriting.side_outputs(arguments)
+    paths |= {} if arguments.output is None else {"--output": arguments.output}
+    forms, for_vectors = _formats(paths), paths.keys() & {"--assign", "--explain"}
+    if not (arguments.exact or for_vectors):
+        raise ValueError("--no-exact would have no effect without --assign or --explain")
     options = Options.for_representatives(arguments.metric, **_reading(arguments))
     with ExitStack() as owned:
         files = owned.enter_context(_input_files(arguments))
-        rows_file, assign_file = (
-            None if path is None else owned.enter_context(open_output(path))
-            for path in (arguments.output, arguments.assign)
-        )
+        outputs = {flag: owned.enter_context(open_output(path)) for flag, path in paths.items()}
         client = owned.enter_context(_client(arguments))
+        others: dict[str, Any] = {
+            name: find_files(path, None, owned, arguments.layout)
+            for name in _OTHER_ROWS
+            if (path := getattr(arguments, name)) is not None
+        }
         sets = owned.enter_context(open_as_sets(files, options, portable=client is not None))
-        like = arguments.like and find_files(arguments.like, None, owned, arguments.layout)
+        if for_vectors and sets._layout.is_hashed:
+            place = sets._layout.place
+            raise ValueError(f"{min(for_vectors)} is for vectors, but {place} is read as text")
         passed = (
-            *("k", "budget", "metric", "stratify", "weights"),
+            *("k", "budget", "metric", "scores", "radius", "stratify", "weights"),
             *("seed", "memory_limit", "progress", "device"),
         )
         result = jaxcov.representatives(
             sets,
-            like=like,
             client=client,
+            **others,
             **_forced(arguments, sets),
             **{name: getattr(arguments, name) for name in passed},
         )
-        if assign_file is not None:
-            formats.write_table(
-                result.assign(like or sets), assign_form, assign_file, arguments.verbatim
-            )
-        # The numbering's files may have taken the room that the rows need.
-        sets._kept.clear()
-        if rows_file is not None:
-            write_rows(sets._layout, result.indices, rows_form, rows_file, arguments.verbatim)
-        if not any(
-            path and is_standard_output(path) for path in (arguments.output, arguments.assign)
-        ):
-            listed = [] if rows_file else table_lines(result)
+        # With --like, it is those rows that the picks stand for.
+        assigned = cache(lambda: result.assign(others.get("like", sets), exact=arguments.exact))
+        tables: dict[str, Callable[[], pa.Table]] = {
+            "--assign": assigned,
+            "--explain": lambda: result._with_members(assigned()),
+        }
+        _write_outputs(outputs, forms, tables, result, sets, arguments.verbatim)
+        if not any(map(is_standard_output, paths.values())):
+            listed = [] if "--output" in paths else table_lines(result)
             with open_output(None) as screen:
-                screen.write("\n".join([summary(result), *listed, ""]).encode())
+                write_lines([*summary_lines(result, flag_prefix="--"), *listed], screen)
         return sets._summary()
+
+
+def _formats(paths: dict[str, str]) -> dict[str, str]:
+    """Return the format that the name of each output of rows or of a table asks for."""
+    return {
+        flag: rows_format(flag, path)
+        if flag in _ROW_WRITERS
+        else formats.choose_format(None, path, f"rename {flag}'s file")
+        for flag, path in paths.items()
+    }
+
+
+def _write_outputs(
+    files: dict[str, IO[bytes]],
+    forms: dict[str, str],
+    tables: Mapping[str, Callable[[], pa.Table]],
+    result: Result,
+    sets: Sets,
+    verbatim: bool,
+) -> None:
+    """Write those of the tables, and then of the outputs of rows, that have a file. All by flag."""
+    for flag in filter(files.__contains__, tables):
+        formats.write_table(tables[flag](), forms[flag], files[flag], verbatim)
+    # The numbering's files may have taken the room that the rows need.
+    sets._kept.clear()
+    for flag in filter(files.__contains__, _ROW_WRITERS):
+        _ROW_WRITERS[flag](sets._layout, result.indices, forms[flag], files[flag], verbatim)
 
 
 def _forced(arguments: Namespace, sets: Sets) -> dict[str, Any]:
@@ -116,12 +152,7 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
     form, method = formats.choose_format(arguments.format, arguments.output), _method(arguments)
     overwriting.refuse_shared_output(arguments)
     paths = overwriting.side_outputs(arguments)
-    side_forms = {
-        flag: rows_format(flag, path)
-        if flag == "--rows"
-        else formats.choose_format(None, path, f"rename {flag}'s file")
-        for flag, path in paths.items()
-    }
+    side_forms = _formats(paths)
     if arguments.uncovered is not None and arguments.ngrams is not None:
         raise ValueError("--uncovered cannot list n-grams, which are held only as hashes")
     if arguments.assign is not None and arguments.radius is None:
@@ -148,21 +179,13 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
             **_forced(arguments, sets),
             **{name: getattr(arguments, name) for name in _PASSED_UNCHANGED},
         )
-        tables: dict[str, Callable[[Sets], pa.Table]] = {
-            "--explain": result.explain,
-            "--uncovered": lambda data: pa.table({ELEMENT: result.uncovered(data)}),
-            "--assign": result.assign,
+        tables = {
+            "--explain": lambda: result.explain(sets),
+            "--uncovered": lambda: pa.table({ELEMENT: result.uncovered(sets)}),
+            "--assign": lambda: result.assign(sets),
         }
-        verbatim = arguments.verbatim
-        for flag, table_of in tables.items():
-            if flag in side_files:
-                formats.write_table(table_of(sets), side_forms[flag], side_files[flag], verbatim)
-        # The numbering's files may have taken the room that the rows need.
-        sets._kept.clear()
-        if "--rows" in side_files:
-            rows_form, rows_file = side_forms["--rows"], side_files["--rows"]
-            write_rows(sets._layout, result.indices, rows_form, rows_file, verbatim)
-        formats.write_result(result, form, file, verbatim)
+        _write_outputs(side_files, side_forms, tables, result, sets, arguments.verbatim)
+        formats.write_result(result, form, file, arguments.verbatim)
         return sets._summary()
 
 
@@ -268,7 +291,7 @@ def _reading(arguments: Namespace) -> dict[str, Any]:
     """Return the fields of `Options`: the flags named after one, and the columns in use."""
     given = vars(arguments)
     weights = given.get("weights")
-    columns = [given.get(name) for name in ("costs", "groups", "stratify")]
+    columns = [given.get(name) for name in ("costs", "groups", "scores", "stratify")]
     columns.append(None if weights is None or is_file(weights) else weights)
     reading = {field.name: given[field.name] for field in fields(Options) if field.name in given}
     return reading | {"reserved": [name for name in columns if name is not None]}

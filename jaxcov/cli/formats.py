@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from jaxcov.cli.destination import refuse_compressed_parquet
 from jaxcov.cli.text_output import json_records, write_csv, write_lines
-from jaxcov.display.text import aligned_lines, summary, table_lines
+from jaxcov.display.text import aligned_lines, shown_ids, summary, table_lines
 from jaxcov.readers.sources.files import suffix_and_codec
 from jaxcov.result import Result
 
@@ -62,6 +62,7 @@ def _as_dict(result: Result) -> dict[str, object]:
     """Convert a result's public fields to values that JSON can hold."""
     public = {name: value for name, value in vars(result).items() if not name.startswith("_")}
     public |= {"indices": result.indices.tolist(), "gains": result.gains.tolist()}
+    public |= {"ids": shown_ids(result)}
     del public["comparison"]
     public |= {"stats": asdict(result.stats)}
     public |= {"guarantee": result.guarantee and asdict(result.guarantee)}

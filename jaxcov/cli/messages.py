@@ -23,6 +23,13 @@ _SOLVING_ARGUMENTS = (
     "groups",
     "per_group",
     "metric",
+    "scores",
+    "stratify",
+    "like",
+    "have",
+    "avoid",
+    "radius",
+    "exact",
     "points",
     "point_columns",
     "point_id_column",
@@ -34,7 +41,7 @@ _ARGUMENTS_WITH_FLAGS = [
     *_SOLVING_ARGUMENTS,
 ]
 # The arguments for which False is spelled `--no-NAME`.
-_NEGATABLE = ("header", "undirected", "lowercase")
+_NEGATABLE = ("header", "undirected", "lowercase", "exact")
 _LITERAL = r"""True|False|None|-?\d+(?:\.\d+)?|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 # This matches `name=` with any value (groups 1 and 2), or a bare name that has an underscore (3).
 # It must stand alone, unlike the same letters in a path or in a quoted value.

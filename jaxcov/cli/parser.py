@@ -150,12 +150,21 @@ def _add_selecting(parser: argparse.ArgumentParser) -> None:
     add("-k", type=count, metavar="N|SHARE", help="how many rows to choose, such as 1000 or 10%%")
     add("--budget", type=amount, metavar="N|SHARE", help="for text: how many tokens to choose")
     add("--metric", choices=["cosine", "euclidean"], help="for vectors; default: cosine")
+    add("--scores", metavar="COLUMN|FILE", help="a number for each row; higher ones are preferred")
     add("--like", metavar="PATH", help="other rows of the same kind, for the picks to stand for")
+    add("--have", metavar="PATH", help="rows that you have already, for the picks to add to")
+    add("--avoid", metavar="PATH", help="rows that must not leak into the picks, as a test set")
+    purpose = "for vectors: rows this near are copies, of which one at most is chosen; needs no -k"
+    add("--radius", type=float, metavar="R", help=purpose)
     add("--stratify", metavar="COLUMN|FILE", help="labels, each of which gets its share of k")
     add("--weights", metavar="COLUMN|FILE", help="how much it matters that a vector is stood for")
     _add_forcing(add, "row")
     add("-o", "--output", metavar="FILE", help="write the rows, as .parquet, .jsonl or .csv")
+    add("--rest", metavar="FILE", help="also write the rows that were not chosen, likewise")
     add("--assign", metavar="FILE", help="also write each vector's nearest pick and its distance")
+    add("--explain", metavar="FILE", help="also write how many vectors are nearest to each pick")
+    purpose = "whether those two compare all pairs, which is slow with many picks; default: yes"
+    add("--exact", action=argparse.BooleanOptionalAction, default=True, help=purpose)
 
 
 def _add_running(parser: argparse.ArgumentParser) -> None:
@@ -199,6 +208,7 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=["table", "json", "csv", "parquet"], help="default: by --output's name")
     add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
     add("--rows", metavar="FILE", help="also write the chosen rows, as .parquet, .jsonl or .csv")
+    add("--rest", metavar="FILE", help="also write the rows that were not chosen, likewise")
     add("--explain", metavar="FILE", help="also write each pick's size and what only it covers")
     add("--uncovered", metavar="FILE", help="also write the elements that no pick holds")
     add("--assign", metavar="FILE", help="also write each point's nearest site and its distance")

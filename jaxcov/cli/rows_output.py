@@ -1,6 +1,6 @@
-"""Writing the chosen rows in bounded memory, as Parquet, JSON Lines or CSV."""
+"""Writing the chosen rows, or the rest, in bounded memory, as Parquet, JSON Lines or CSV."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from typing import IO
@@ -14,8 +14,8 @@ from jaxcov.cli.text_output import json_records, write_csv, write_lines
 from jaxcov.common.arrays import Ints
 from jaxcov.readers.sources.files import suffix_and_codec
 from jaxcov.sets.json_text import fits_parquet, json_text, json_values
-from jaxcov.sets.layout import Layout, chosen_rows, take_rows
-from jaxcov.sets.pieces import Rows, Table, load_of
+from jaxcov.sets.layout import Layout, chosen_rows, other_rows, take_rows
+from jaxcov.sets.pieces import Rows, Table, load_of, slices
 from jaxcov.sets.records import RECORD, record_rows, record_tables, warn_of_json_text
 from jaxcov.sets.spool import Spool
 
@@ -55,27 +55,50 @@ def write_rows(layout: Layout, positions: Ints, form: str, file: IO[bytes], verb
             chunks = _in_chunks(_taker(layout, records, positions, spool), positions)
             ordered = spool.table("", (batch for each in chunks for batch in each.to_batches()))
             if form == "jsonl":
-                for batch in ordered.batches(None):
-                    file.write(b"\n".join([*batch[RECORD].to_pylist(), b""]))
+                _write_records(ordered.batches(None), file)
                 return
             tables = record_tables(lambda: map(pa.table, _small_batches(ordered)), rows.schema)
-        batches = (batch for table in tables for batch in table.to_batches())
+        _write_tables(layout, tables, form, file, verbatim)
+
+
+def write_rest(layout: Layout, positions: Ints, form: str, file: IO[bytes], verbatim: bool) -> None:
+    """Write, as `write_rows` would, all the rows but those for `positions`, in their own order."""
+    rows, rising = layout.set_rows(), np.sort(positions)
+    if form == "jsonl" and rows is not None and (records := record_rows(rows)) is not None:
+        _write_records((table for _, table in other_rows(records, rising)), file)
+    else:
+        _write_tables(layout, layout.rest(rising), form, file, verbatim)
+
+
+def _write_records(chunks: Iterable[pa.Table | pa.RecordBatch], file: IO[bytes]) -> None:
+    for chunk in chunks:
+        file.write(b"\n".join([*chunk[RECORD].to_pylist(), b""]))
+
+
+def _write_tables(
+    layout: Layout, tables: Iterable[pa.Table], form: str, file: IO[bytes], verbatim: bool
+) -> None:
+    """Write some of a layout's rows, which may differ in their columns, as one table."""
+    batches = (batch for table in tables for batch in table.to_batches())
+    if form == "jsonl":
+        small = (run for batch in batches for run in slices(batch, _CONVERTED_BYTES // 8))
+        for lines in json_records(small):
+            write_lines(lines, file)
+        return
+    with closing(Spool()) as spool:
         table = spool_batches(
             map(_for_parquet, batches) if form == "parquet" else batches,
             spool,
-            layout.take(positions[:0]).schema,
+            layout.take(np.empty(0, np.int64)).schema,
         )
         if form == "parquet":
             warn_of_json_text(table.schema, layout.place)
             write_table(table, table.schema, file)
-        elif form == "csv":
+        else:
             # Files may differ in their columns, but one header stands over all the rows.
             alike = (widened(pa.table(batch), table.schema) for batch in _small_batches(table))
             batches = (batch for each in alike for batch in each.to_batches())
             write_csv(table.schema.names, batches, file, verbatim)
-        else:
-            for lines in json_records(_small_batches(table)):
-                write_lines(lines, file)
 
 
 def _taker(

@@ -31,17 +31,22 @@ def _files(tmp_path, monkeypatch):
         ("-k 7 --column v --like like.npy", {"k": 7, "like": X[:40]}),
         (
             "-k 7 --id-column name --include 5 --include-id r9 --exclude 0,1",
-            {"k": 7, "include": [5, 9], "exclude": [0, 1]},
+            {"k": 7, "id_column": "name", "include": [5, 9], "exclude": [0, 1]},
         ),
+        ("-k 7 --scores w --have like.npy", {"k": 7, "scores": "w", "have": X[:40]}),
+        ("--radius 0.02 --avoid like.npy", {"radius": 0.02, "avoid": X[:40]}),
     ],
 )
 def test_the_output_has_the_chosen_rows(flags, arguments, capsys):
-    assert status_of(f"select in.parquet {flags} -o out.parquet --assign near.parquet") == 0
+    outputs = "-o out.parquet --rest rest.parquet --assign near.parquet --explain why.parquet"
+    assert status_of(f"select in.parquet {flags} {outputs}") == 0
     result = representatives(TABLE, **arguments)
     assert pq.read_table("out.parquet") == TABLE.take(result.indices)
     assert pq.read_table("near.parquet") == result.assign(arguments.get("like", TABLE))
+    assert pq.read_table("why.parquet") == result.explain(arguments.get("like", TABLE))
+    assert pq.read_table("rest.parquet") == TABLE.take(np.delete(np.arange(200), result.indices))
     printed = capsys.readouterr()
-    assert f"Result: {printed.out}" == repr(result).splitlines(keepends=True)[0]
+    assert f"Result: {printed.out.replace('--', '')}" == repr(result).partition("index")[0]
     assert (
         "read 200 rows from in.parquet (Parquet), as vectors of 6 numbers, from 'v'" in printed.err
     )
@@ -63,6 +68,17 @@ def test_with_no_output_the_picks_are_listed(capsys):
         ("-k 3 --like like.parquet --assign like.parquet", "is the input"),
         ("-k 3 -o out.parquet --assign out.parquet", "both write"),
         ("-k 3 -o out.xlsx", "must end in"),
+        ("-k 3 --rest in.parquet", "is the input"),
+        ("-k 3 --explain in.parquet", "is the input"),
+        ("-k 3 --have like.parquet --rest like.parquet", "is the input"),
+        ("--radius 0 --avoid like.parquet -o like.parquet", "is the input"),
+        ("-k 3 --scores like.parquet --explain like.parquet", "is the input"),
+        ("-k 3 -o out.csv --rest out.csv", "--output and --rest both write"),
+        ("-k 3 --rest out.xlsx", "the name of --rest must end in"),
+        ("-k 3 --avoid like.parquet", "--avoid needs --radius"),
+        ("-k 3 --column name --radius 0.1", "--radius is for vectors"),
+        ("-k 3 --column name --explain out.csv", "--explain is for vectors"),
+        ("-k 3 --no-exact", "without --assign"),
     ],
 )
 def test_mistakes(flags, message, capsys):
