@@ -52,7 +52,7 @@ class Copies:
         """
         if min(len(rows), len(others)) <= effort * TUNING.most_exact_neighbours:
             return self._by_all_pairs(rows, others)
-        found = np.concatenate(list(self.search.within(rows, others, _NEIGHBOURS, self.reach)))
+        found, is_crowded = self.search.within(rows, others, _NEIGHBOURS, self.reach)
         has_copy, suspects = np.zeros(len(rows), np.bool_), np.flatnonzero(found[:, 0] >= 0)
         named, start = union_of(found.ravel()), 0
         shelf = Shelf.of(others.at(others.positions[named]), self.search.executor)
@@ -64,8 +64,8 @@ class Copies:
                     has_copy[own[at]] = (
                         lengths_between(matrix[at], partners, rows.metric) <= self.reach
                     )
-        # Rows that only seemed to be copies may have crowded out a true one.
-        doubted = (found[:, -1] >= 0) & ~has_copy
+        # Rows that only seemed to be copies may have displaced a true one.
+        doubted = (is_crowded | (found[:, -1] >= 0)) & ~has_copy
         has_copy[doubted] = self._by_all_pairs(rows.at(rows.positions[doubted]), others)
         return has_copy
 
@@ -84,12 +84,11 @@ class Copies:
 
     def _suspects(self, rows: Vectors) -> Mask:
         """Return a mask of the rows that may have a copy among the others."""
-        is_suspect, start = np.full(len(rows), self.search.is_exact(rows)), 0
-        if not self.search.is_exact(rows):
-            for found in self.search.within(rows, rows, _NEIGHBOURS, self.reach):
-                own = np.arange(start, start := start + len(found))
-                is_other = (found >= 0) & (found != own[:, None])
-                is_suspect[own[is_other.any(axis=1)]] = is_suspect[found[is_other]] = True
+        if self.search.is_exact(rows):
+            return np.ones(len(rows), np.bool_)
+        found, is_suspect = self.search.within(rows, rows, _NEIGHBOURS, self.reach)
+        is_other = (found >= 0) & (found != np.arange(len(rows))[:, None])
+        is_suspect[is_other.any(axis=1)] = is_suspect[found[is_other]] = True
         return is_suspect
 
     def _by_halves(self, shelf: Shelf, order: Ints, advance: Callable[[int], object]) -> Ints:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcov.common.arrays import Ints
+from jaxcov.common.arrays import Ints, Mask
 from jaxcov.common.progress import progress_bar
 from jaxcov.common.sampling import shuffled
 from jaxcov.common.tuning import TUNING
@@ -79,16 +79,23 @@ class Search:
 
     def within(
         self, points: Vectors, candidates: Vectors, count: int, reach: float
-    ) -> Iterator[NDArray[np.int32]]:
-        """Yield the candidates that lists give as `neighbours`, with -1 for any beyond a reach.
+    ) -> tuple[NDArray[np.int32], Mask]:
+        """Search lists for candidates within a reach. Rounding may add a few, but loses none.
 
-        Rounding lets a few more count as within it, but none fewer.
+        Returns:
+            The `count` nearest of each point, with -1 for any that is beyond the reach; and a mask
+            of the points beside a crowd, which have met only a sample of their list.
         """
         centres = self._centres(candidates, count)
-        centres = replace(centres, coder=replace(centres.coder, errs_short=True))
-        limit = Ruler(centres.coder, self.device).outer_limits(np.zeros(1), reach)
-        for numbers, codes in search_lists(points, candidates, count, centres, None, self.executor):
-            yield np.where(codes < limit, numbers, np.int32(-1))
+        coder, coded = replace(centres.coder, errs_short=True), centres.coded.host
+        centres, is_split = replace(centres, coder=coder), np.diff(centres.first_lists) > 1
+        limit = Ruler(coder, self.device).outer_limits(np.zeros(1), reach)
+        found = search_lists(points, candidates, count, centres, None, self.executor)
+        near = np.concatenate([np.where(codes < limit, own, np.int32(-1)) for own, codes in found])
+        if not is_split.any():
+            return near, np.zeros(len(points), np.bool_)
+        homes = self._compare_all(points, coder, coded, 1)
+        return near, np.concatenate([is_split[each.candidates[:, 0]] for each in homes])
 
     def _centres(self, candidates: Vectors, count: int, share: float = 1) -> Centres:
         searched = len(candidates) * share

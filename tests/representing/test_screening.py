@@ -126,6 +126,18 @@ def test_of_a_crowd_of_copies_only_the_best_stays(noise):
     assert sorted(picks) == sorted([*range(1, 200), crowd[scores[crowd].argmax()]])
 
 
+@pytest.mark.parametrize("is_held", [False, True])
+def test_copies_beside_a_crowd_are_found_although_its_list_is_split(is_held):
+    crowd = VECTORS[:1].repeat(3000, axis=0)
+    beside = VECTORS[0] + 0.1 * np.random.default_rng(0).standard_normal((20, 24))
+    first, second = np.vstack([VECTORS, beside, crowd]), np.vstack([beside[::-1], VECTORS])
+    with tuned(most_exact_neighbours=100, most_compared_in_turn=100):
+        if is_held:
+            assert not len(representatives(second, radius=0, have=first).indices)
+        else:
+            assert len(representatives(np.vstack([first, second]), radius=0).indices) == 220
+
+
 def test_every_other_row_of_a_chain_stays_and_the_radius_itself_counts():
     chain = np.arange(3000.0)[:, None] * [3, 4]
     picks = representatives(chain, radius=5, metric="euclidean").indices
