@@ -54,7 +54,7 @@ class Copies:
             return self._by_all_pairs(rows, others)
         found, is_crowded = self.search.within(rows, others, _NEIGHBOURS, self.reach)
         has_copy, suspects = np.zeros(len(rows), np.bool_), np.flatnonzero(found[:, 0] >= 0)
-        named, start = union_of(found.ravel()), 0
+        named, start = union_of(found[found >= 0].astype(np.int64)), 0
         shelf = Shelf.of(others.at(others.positions[named]), self.search.executor)
         for matrix in rows.at(rows.positions[suspects]).fetch(self.search.executor):
             own = suspects[start : (start := start + len(matrix))]
