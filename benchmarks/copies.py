@@ -1,8 +1,8 @@
 """Dropping near-copies among vectors: `python -m benchmarks.copies VECTORS`.
 
 Every timed run is a whole process, at the default `memory_limit`, with a cosine distance of 0.1 as
-the radius. Brute force then checks the rows that are kept and those that are dropped, or a sample
-of 5,000 of each where there are over 200,000 rows. The output is Markdown.
+the radius. Brute force then checks the rows that are kept and those that are dropped, or a random
+sample of each, against all the kept ones. The output is Markdown.
 """
 
 import tempfile
@@ -38,10 +38,11 @@ def semhash(given):
 
 def beside_wordnet(given, label, path):
     yield "corpus", *HEADER, "× wordnet's time"
-    small, cells = screened("jaxcov", given.corpora / "wordnet.parquet", given.rounds)
-    yield "wordnet", *cells, 1
+    with tempfile.TemporaryDirectory() as folder:
+        picks, wordnet = Path(folder, "picks.npy"), given.corpora / "wordnet.parquet"
+        [small] = in_turn(given.rounds, partial(run, "jaxcov", picks, path=wordnet, radius=RADIUS))
     large, cells = screened("jaxcov", path, 1)
-    yield label, *cells, f"{large / small:.1f}"
+    yield label, *cells, f"{large / small.seconds:.1f}"
 
 
 def growth(given):

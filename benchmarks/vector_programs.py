@@ -117,7 +117,7 @@ def write_with_crowd(path, copies, to):
 def check_copies(path, radius, picks):
     """The number of picks; then the faults and the rows checked, among the rest and the picks."""
     vectors, picks, rng = load(path), np.load(picks), np.random.default_rng(0)
-    most = len(vectors) if len(vectors) <= 200_000 else 5000
+    most = 4 * 10**9 // len(picks)
     kept = vectors[picks]
     kept /= np.linalg.norm(kept, axis=1, keepdims=True)
 
