@@ -144,6 +144,17 @@ def test_with_like_have_counts_as_included_rows_do_in_every_round(seed):
     )
 
 
+def test_a_large_choice_makes_no_room_for_common_ngrams_that_have_holds():
+    texts = [f"ours{at // 2} too{at // 2}" for at in range(100)] + ["seen before now"] * 30
+    texts += ["seen before"] * 30
+    with tuned(few_tokens=0):
+        without, picks = (
+            representatives(texts, budget=60, have=have).indices
+            for have in (None, ["it was seen before now"])
+        )
+    assert picks.max() < 100 <= without.max()
+
+
 def plain_leaks(source, avoid):
     """The positions of the rows that leak. A row is a list of texts."""
 
@@ -250,6 +261,19 @@ def test_a_short_question_leaks_but_its_label_and_its_template_do_not():
         "a": ["Lima", "A", "B"],
     }
     assert left_out(pa.table(rows), 3, columns=["q", "a"], avoid=pa.table(avoid)) == [0]
+
+
+@pytest.mark.parametrize("tests", [2, 5, 30])
+def test_chats_leak_by_their_questions_and_not_by_their_system_prompt(tests):
+    def chat(question, answer):
+        turns = {"system": PROMPT, "user": question, "assistant": answer}
+        return {"messages": [{"role": role, "content": text} for role, text in turns.items()]}
+
+    rng = random.Random(0)
+    questions = [sentence(rng, rng.randrange(4, 30), words=10**6) for _ in range(60)]
+    avoid = [chat(each, "yes") for each in questions[:tests] + questions[:1] * 20]
+    assert left_out([chat(x, "yes") for x in questions], 60, avoid=avoid) == list(range(tests))
+    assert left_out([chat(x, "no") for x in questions], 60, avoid=avoid) == list(range(tests))
 
 
 def test_leaks_are_counted_apart_from_exclude_and_cannot_be_included():
