@@ -60,7 +60,7 @@ def describe(data: Sets | Source, *, memory_limit: MemoryLimit = "256MiB") -> De
     memory = Memory(arguments.memory_limit(memory_limit))
     with open_as_sets(data) as source:
         numbering = numbering_of(index_of(source, Threads(memory)), Valuation(), Threads(memory))
-    weights, elements, fills, _ = (column.astype(np.int64) for column in numbering.bundles[:3])
+    weights, elements, fills = (column.astype(np.int64) for column in numbering.bundles[:3])
     # An id weighs the frequencies of its elements, so it weighs their number only if it is folded.
     frequencies = _histogram(weights // elements, elements * fills)
     sizes = Counter[int]()
