@@ -12,7 +12,7 @@ from jaxcov.hints import Column
 from jaxcov.kernels.runtime import choose_devices, eager_context
 from jaxcov.neighbours.vectors import by_metric
 from jaxcov.readers.read import Reopener
-from jaxcov.representing.assigning import near_picks, nearest_picks
+from jaxcov.representing.assigning import nearest_picks
 from jaxcov.representing.kept import KeptVectors
 from jaxcov.representing.opening import vectors_in
 from jaxcov.sets.columns import ID, chained, normalise_name
@@ -51,7 +51,7 @@ class RowInspector:
         executor = Threads(own.memory, choose_devices(own.platform), own.progress)
         with self.reopen.others(data) as sets, executor, eager_context():
             rows = vectors_in(sets, vectors.metric, vectors.dimensions)
-            numbers, lengths = (nearest_picks if exact else near_picks)(rows, vectors, executor)
+            numbers, lengths = nearest_picks(rows, vectors, exact, executor)
             ids = _ids_in(sets, self.reopen.options.id_column)
         pick_ids = self.picks.id_column
         if pick_ids is None and self.picks.ids is not None:

@@ -106,6 +106,18 @@ def test_lists_give_true_distances_and_keep_each_pick(metric, most_exact):
     assert np.isclose(lengths, true[:, result.indices].min(axis=1)).mean() > 0.95
 
 
+@pytest.mark.parametrize("metric", ["cosine", "euclidean"])
+def test_many_picks_are_compared_exactly_a_few_at_a_time(metric):
+    rows = np.concatenate([X, X[:50]])
+    result = representatives(rows, 300, metric=metric, include=[0, 600], memory_limit="16KiB")
+    picks = np.sort(result.indices)
+    true = distances(rows, rows[picks], metric)
+    with tuned(most_exact_neighbours=16):
+        table = result.assign(rows)
+    assert table["pick"].to_pylist() == picks[true.argmin(axis=1)].tolist()
+    assert np.allclose(table["distance"], true.min(axis=1), rtol=1e-9)
+
+
 @pytest.mark.parametrize("id_column", ["key", 0])
 def test_assign_has_the_ids_of_rows_and_picks(id_column, tmp_path):
     frame = pd.DataFrame({"key": np.arange(600) * 7, "x": X[:, 0], "y": X[:, 1]})
