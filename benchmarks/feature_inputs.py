@@ -53,7 +53,8 @@ def write_records(table, path):
 def texts(folder, rng, scale):
     rows = 600 * scale
     table = pa.table({"text": prose(rng, rows + 200, 60), "topic": labels(rng, rows + 200)})
-    pq.write_table(table[:rows], folder / "texts.parquet", row_group_size=10_000)
+    scored = table.append_column("reward", [np.random.default_rng(1).normal(size=len(table))])
+    pq.write_table(scored[:rows], folder / "texts.parquet", row_group_size=10_000)
     pyarrow.csv.write_csv(table[:rows], folder / "texts.csv")
     write_records(table[:rows], folder / "texts.jsonl")
     write_records(table[rows:], folder / "wanted.jsonl")
