@@ -98,7 +98,7 @@ class Judge:
         matrix = jurors.matrix(jury.positions)
         ruler = self._ruler(picks, chosen, matrix)
         merits = np.ones(len(picks)) if self.merits is None else self.merits[picks]
-        caps = self._caps(matrix, ruler)
+        caps = self._lengths_to(self.have, matrix, ruler)
         is_whole = len(jury.positions) == self._weighty
         picks = in_order_of_use(
             picks, fixed, merits, chosen, matrix, jury.shares, caps, is_whole, ruler
@@ -126,6 +126,19 @@ class Judge:
         count = len(sample.positions)
         return Verdict(picks, chosen, curves, count, count < self._weighty, 0)
 
+    def worth_of_have(self, k: int) -> int:
+        """Return about how many random rows would serve the targets as well as `have` does.
+
+        Of h + k random rows, a target's nearest is among the h at odds of h to k.
+        """
+        sample = self.sample(2 * _FEW_JUDGES, "pilot")
+        matrix = self.targets.at(sample.positions).matrix(self.search.executor)
+        ruler = Ruler.suiting(matrix, self.rows.metric, self.search.device)
+        rivals = self.rows.at(np.sort(self._random_rows(k)))
+        had, drawn = (self._lengths_to(each, matrix, ruler) for each in (self.have, rivals))
+        won, lost = sample.shares @ (had <= drawn), sample.shares @ (had > drawn)
+        return self._had if k * won >= self._had * lost else int(k * won / lost)
+
     def _apart(self, count: int) -> Sample:
         """Sample so many excluded rows, and as many allowed ones, which end at a distance of 0."""
         if self.targets is not self.rows:
@@ -146,12 +159,12 @@ class Judge:
     def _had(self) -> int:
         return 0 if self.have is None else len(self.have)
 
-    def _caps(self, targets: NDArray[Any], ruler: Ruler) -> Floats:
-        """Return the length from each of some targets to the nearest row of `have`."""
+    def _lengths_to(self, others: Vectors | None, targets: NDArray[Any], ruler: Ruler) -> Floats:
+        """Return the length from each of some targets to the nearest of any `others`."""
         caps = np.full(len(targets), np.inf)
-        if self.have is not None:
+        if others is not None:
             executor = self.search.executor.local
-            tasks = [(run, targets, ruler) for _, run in self.have.shares(_PICKS_AT_ONCE)]
+            tasks = [(run, targets, ruler) for _, run in others.shares(_PICKS_AT_ONCE)]
             for lengths in executor.map(_nearest_lengths, tasks):
                 np.minimum(caps, lengths, out=caps)
         return caps
@@ -201,7 +214,7 @@ class Judge:
             for positions, matrix in batches:
                 own, caps = (
                     shares[judges.positions.searchsorted(positions)],
-                    self._caps(matrix, ruler),
+                    self._lengths_to(self.have, matrix, ruler),
                 )
                 shared = ruler.prepared(matrix), own, caps, ruler
                 found = list(executor.map(_approach, [(*shared, *each) for each in choices]))
@@ -215,9 +228,9 @@ class Judge:
 
 
 def _nearest_lengths(
-    site: Site, have: Vectors, targets: NDArray[Any], ruler: Ruler
+    site: Site, others: Vectors, targets: NDArray[Any], ruler: Ruler
 ) -> Iterator[Floats]:
-    for matrix in have.batches(_PICKS_AT_ONCE):
+    for matrix in others.batches(_PICKS_AT_ONCE):
         yield Finder(ruler, ruler.prepared(matrix)).nearest(targets)[1]
 
 

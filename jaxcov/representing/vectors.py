@@ -132,10 +132,11 @@ class VectorChoice:
         left = np.where(self._repeats.is_had, 0, whole)
         return (left, left.sum() / whole.sum()) if left.any() else (self.weights, 1)
 
-    @property
+    @cached_property
     def _crowd(self) -> int:
         """The number of picks for which to sample. Among many rows in hand, gaps are small."""
-        return max(self.k, len(self.judge.have or ()))
+        is_large = len(self.judge.have or ()) > 2 * self.k
+        return max(self.k, self.judge.worth_of_have(self.k)) if is_large else self.k
 
     def choose(self, sets: Sets, reopen: Reopener) -> Choice:
         """Choose exactly as many rows as are demanded, from the source opened as `sets`."""
@@ -284,7 +285,7 @@ class VectorChoice:
         # If there are more picks than points, each point needs runners-up.
         runners_up = min(4 * k // len(points), _CHEAP_NEIGHBOURS)
         reach = _SHORT_REACH if points.dimensions > FEW_DIMENSIONS else _LONG_REACH
-        # The rows in hand may all lie elsewhere, so the cheap reach does not count on them.
+        # The rows in hand may lie unevenly, so the cheap reach does not count on them.
         cheap = min(math.ceil(_LONG_REACH * searched / k), _CHEAP_PAIRS // len(points))
         count = max(_FEWEST_NEIGHBOURS, math.ceil(reach * searched / crowd), cheap, runners_up)
         return min(count, searched + had), thinning

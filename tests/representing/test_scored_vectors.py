@@ -169,3 +169,14 @@ def test_with_no_k_the_kept_rows_come_best_first_and_are_truly_reported(rows):
     curve = np.average(np.minimum.accumulate(lengths)[3:], axis=1, weights=weights)
     rtol = 0.2 if result.comparison.is_estimate else 1e-9
     np.testing.assert_allclose(result.comparison.curves[0], curve, rtol=rtol)
+
+
+@pytest.mark.parametrize("dimensions", [2, 24])
+def test_sampled_picks_are_among_the_best_of_each_cluster_even_of_a_poor_one(dimensions):
+    rng, clusters = np.random.default_rng(0), np.arange(20_000) % 4
+    vectors = 30 * np.eye(4, dimensions)[clusters] + rng.normal(size=(20_000, dimensions))
+    vectors[clusters == 3] -= 30
+    within = rng.random(20_000)
+    picks = picks_of(vectors, 4, metric="euclidean", scores=within + (clusters > 0))
+    assert sorted(clusters[picks]) == [0, 1, 2, 3]
+    assert within[picks].mean() > 0.75
