@@ -125,6 +125,10 @@ class Demand:
         by_rows = 1 if self.k is None else self.k / self.rows
         return min(by_rows, 1 if self.budget is None else self.budget / self.all_tokens)
 
+    def ranks_at(self, rows: Ints) -> Floats:
+        """Return the ranks of some rows, which are all 1 if there are no scores."""
+        return np.ones(len(rows)) if self.ranks is None else self.ranks[rows]
+
     def tokens_in(self, rows: Ints) -> int:
         """Return the number of tokens in some rows of text."""
         assert self.tokens is not None

@@ -25,6 +25,7 @@ from jaxcov.neighbours.vectors import Vectors, by_metric
 from jaxcov.representing.demand import Demand
 from jaxcov.representing.kept import KeptVectors, keep
 from jaxcov.representing.ordering import JURORS, in_order_of_use
+from jaxcov.representing.repeats import Repeats
 from jaxcov.representing.sample import Priorities, Sample
 
 # So many pairs of a judge and a pick cost next to nothing, and there are never more than so many.
@@ -69,14 +70,14 @@ class Judge:
 
     Attributes:
         have: The rows from which every choice starts. Without any, the first distance is infinite.
-        merits: What each row's gain is multiplied by, if the rows differ in that.
+        repeats: The copies among the rows, if those are known.
     """
 
     rows: Vectors
     targets: Vectors
     weights: Floats | None
     have: Vectors | None
-    merits: Floats | None
+    repeats: Repeats | None
     demand: Demand
     search: Search
 
@@ -97,7 +98,9 @@ class Judge:
 
         matrix = jurors.matrix(jury.positions)
         ruler = self._ruler(picks, chosen, matrix)
-        merits = np.ones(len(picks)) if self.merits is None else self.merits[picks]
+        merits = self.demand.ranks_at(picks)
+        if self.repeats is not None:
+            merits[self.repeats.among(picks)] = 0
         caps = self._lengths_to(self.have, matrix, ruler)
         is_whole = len(jury.positions) == self._weighty
         picks = in_order_of_use(

@@ -49,13 +49,17 @@ class Repeats:
         self.is_spare = self._is_later | self.is_had
         self.is_spare[demand.include] = self.is_spare[demand.exclude] = False
 
+    def among(self, picks: Ints) -> Mask:
+        """Return a mask of the picks that repeat an earlier one, or a row that the caller has."""
+        return self.is_had[picks] | ~_are_first(self._hashes[picks])
+
     def completed(self, picks: Ints) -> Ints:
         """Return as many picks as are demanded. Any repeats come last, and for want of others."""
         demand, hashes, order = self._demand, self._hashes, self._order
         picks, fresh = picks[~self.is_spare[picks]], order[~self.is_spare[order]]
         # Copies that differ in their labels have all taken part.
         while True:
-            is_kept = _are_first(hashes[picks])
+            is_kept = ~self.among(picks)
             is_kept[: len(demand.include)] = True
             if len(picks := picks[is_kept]) == demand.k:
                 return picks

@@ -73,7 +73,7 @@ class Swaps:
                 rows = np.append(picks, nominees)
                 caps = self._caps / mean
                 table = _Table(options, distances, caps, self.shares, len(rows), len(picks))
-                _swap(table, rows, self._ranks_at(rows), fixed, self.demand.strata)
+                _swap(table, rows, self.demand.ranks_at(rows), fixed, self.demand.strata)
                 is_kept, is_new = np.split(table.is_open, [len(picks)])
                 dropped, kept = picks[~is_kept], picks[is_kept]
                 picks = np.concatenate([kept[:fixed], nominees[is_new], kept[fixed:]])
@@ -89,9 +89,6 @@ class Swaps:
         found = self.search.neighbours(self.points, self.have, 1)
         return by_metric(np.concatenate([each.distances[:, 0] for each in found]), self.have.metric)
 
-    def _ranks_at(self, rows: Ints) -> Floats:
-        return np.ones(len(rows)) if self.demand.ranks is None else self.demand.ranks[rows]
-
     def _nearest(self, rows: Ints, count: int) -> tuple[NDArray[np.int32], Floats]:
         """Return the indices of each point's nearest few among some rows, and the distances."""
         order = rows.argsort().astype(np.int32)
@@ -104,7 +101,7 @@ class Swaps:
     def _nominees(self, needs: Floats, k: int, round: int) -> Ints:
         """Draw points by their `needs`, and return for each the nearest row that may be chosen."""
         if self.points.parts is self.candidates.parts:
-            needs = needs * self._ranks_at(self.points.positions)
+            needs = needs * self.demand.ranks_at(self.points.positions)
         priorities = Priorities(len(needs), self.shares * needs, self.search.seed, f"round {round}")
         drawn = priorities.sample(max(_NOMINEES_PER_PICK * k, _FEWEST_NOMINEES)).positions
         drawn = self.points.positions[drawn]

@@ -89,14 +89,9 @@ class VectorChoice:
 
     @cached_property
     def judge(self) -> Judge:
-        have, merits = self.have, self._ranks
-        if (repeats := self._repeats) is not None:
-            have, merits = (
-                repeats.have,
-                np.where(repeats.is_spare, 0, 1 if merits is None else merits),
-            )
-        weights = self._unserved[0]
-        return Judge(self.rows, self.targets, weights, have, merits, self.demand, self.search)
+        have = self.have if self._repeats is None else self._repeats.have
+        demand, weights = replace(self.demand, ranks=self._ranks), self._unserved[0]
+        return Judge(self.rows, self.targets, weights, have, self._repeats, demand, self.search)
 
     @cached_property
     def _ranks(self) -> Floats | None:
@@ -319,5 +314,4 @@ class VectorChoice:
         return picks
 
     def _by_place(self, rows: Ints, places: Ints) -> Ints:
-        ranks = 1 if self._ranks is None else self._ranks[rows]
-        return rows[((places + 1) / ranks).argsort(kind="stable")]
+        return rows[((places + 1) / self._fresh.ranks_at(rows)).argsort(kind="stable")]

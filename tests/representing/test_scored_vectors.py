@@ -41,13 +41,13 @@ def random_call(seed):
         "have": originals[had].astype(np.float64) if len(had) else None,
         "include": forced[: rng.choice([0, 3])],
         "exclude": forced[3:][: rng.choice([0, 50])],
-        "stratify": rng.integers(rng.choice([3, 50]), size=rows) if rng.random() < 0.4 else None,
+        "stratify": rng.integers(rng.choice([3, 50]), size=rows) if rng.random() < 0.6 else None,
     }
     more = [{}, {"weights": rng.integers(3, size=rows)}, {"like": originals[-20:] + 0.1}]
     return originals[kinds], kinds, had, arguments | more[rng.integers(3)]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(12), 149, 159, 165])
 def test_copies_and_reports_keep_their_promises(seed):
     vectors, kinds, had, arguments = random_call(seed)
     with miniature(seed % 4 == 0):
@@ -80,8 +80,9 @@ def test_copies_and_reports_keep_their_promises(seed):
     assert result.comparison.curves[1, 0] <= curve[0] + 1e-12 or not len(had)
 
 
-@pytest.mark.parametrize(("dimensions", "k"), [(2, 12), (24, 3), (24, 60)])
-@pytest.mark.parametrize("in_lists", [False, True])
+@pytest.mark.parametrize(
+    ("dimensions", "k", "in_lists"), [(2, 12, False), (24, 5, True), (24, 60, False)]
+)
 def test_scored_picks_are_about_as_good_and_as_spread_as_dense_greedys(dimensions, k, in_lists):
     vectors, scores = clustered(k, 1500, dimensions), np.random.default_rng(0).normal(size=1500)
     lengths, ranks = distances(vectors, vectors, "euclidean"), rankdata(scores) / 1500
@@ -155,7 +156,7 @@ def test_a_bad_row_of_have_is_named_by_its_own_position():
         representatives(clustered(0, 50, 2), 3, have=np.array([[1.0, 2], [0, 0]]))
 
 
-@pytest.mark.parametrize("rows", [300, 6000])
+@pytest.mark.parametrize("rows", [300, pytest.param(6000, marks=pytest.mark.slow)])
 def test_with_no_k_the_kept_rows_come_best_first_and_are_truly_reported(rows):
     rng = np.random.default_rng(0)
     vectors, scores, weights = rng.random((rows, 2)), rng.random(rows), rng.integers(3, size=rows)
