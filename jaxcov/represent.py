@@ -18,6 +18,7 @@ from jaxcov.hints import (
     TokenName,
 )
 from jaxcov.readers.options import Options
+from jaxcov.readers.values.scores import own_column
 from jaxcov.representing.call import RepresentativesCall
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
@@ -127,7 +128,11 @@ def representatives(
         skip_rows=skip_rows,
         sheet=sheet,
         filesystem=filesystem,
-        reserved=[name for name in (scores, stratify, weights) if isinstance(name, str)],
+        reserved=[
+            name
+            for name in (own_column(scores, source), stratify, weights)
+            if isinstance(name, str)
+        ],
     )
     return RepresentativesCall(
         source=source,

@@ -106,3 +106,10 @@ def test_a_column_of_scores_is_no_part_of_any_row(kind, suffix, tmp_path):
                     assert list(
                         (layout.columns if kind == "text" else layout.vectors).names
                     ) == list(rows)
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_nor_is_a_frames_own_series(library):
+    frame = library.DataFrame({"x": [1.5, 0.5, 3.5], "y": [1.5, 2.5, 0.5], "s": [0.1, 9.5, -4.0]})
+    by_name, own = (jaxcov.representatives(frame, 1, scores=x) for x in ("s", frame["s"]))
+    assert own.assign(frame) == by_name.assign(frame)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints, as_arrow, as_mask, text_array
 from jaxcov.common.nesting import plain
 from jaxcov.errors import InputError
+from jaxcov.readers.sources.libraries import is_a
 from jaxcov.readers.sources.python_columns import is_missing
 from jaxcov.readers.spellings import as_words, matches
 from jaxcov.readers.values.labelled import real_numbers
@@ -21,6 +22,16 @@ from jaxcov.sets.keys import decode_array, is_text_type
 # From here on, floats no longer tell all integers apart.
 _FIRST_ROUNDED = 2.0**53
 _BOOLEANS = {"false": "0", "true": "1"}
+
+
+def own_column(scores: Any, source: Any) -> Any:
+    """Return the name of the source's column if the scores are that Series, or else the scores."""
+    is_framed = any(
+        is_a(scores, library, "Series") and is_a(source, library, "DataFrame")
+        for library in ("pandas", "polars")
+    )
+    is_own = is_framed and scores.name in source.columns and scores.equals(source[scores.name])
+    return str(scores.name) if is_own else scores
 
 
 def checked_scores(values: Any, from_text: bool, places: Ints | None = None) -> NDArray[Any]:
