@@ -1,5 +1,6 @@
 """The `Result` that `max_coverage`, `min_cover` and `representatives` return, and its parts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
@@ -221,16 +222,19 @@ class Result:
         in place of `unique` is their mean `distance`, which is null if there are none.
         """
         if self.comparison is not None:
-            return self._with_members(self.assign(data, exact=exact))
+            return self._with_members(lambda: self.assign(data, exact=exact))
         sizes, unique = self._inspector.explain(data)
         table = self.to_arrow().append_column("size", pa.array(sizes))
         return table.append_column("unique", pa.array(unique.astype(self.gains.dtype)))
 
-    def _with_members(self, assigned: pa.Table) -> pa.Table:
-        """Return `to_arrow()` with what a table from `assign` says of each pick."""
-        picks, bins = as_numpy(assigned["pick"]), self.indices.max() + 1
-        sizes = np.bincount(picks, minlength=bins)[self.indices]
-        sums = np.bincount(picks, as_numpy(assigned["distance"]), bins)[self.indices]
+    def _with_members(self, assign: Callable[[], pa.Table]) -> pa.Table:
+        """Return `to_arrow()` with what the table that `assign` gives says of each pick."""
+        sizes, sums = np.zeros(0, np.int64), np.zeros(0)
+        if len(self.indices):
+            assigned, bins = assign(), self.indices.max() + 1
+            picks, distances = as_numpy(assigned["pick"]), as_numpy(assigned["distance"])
+            sizes = np.bincount(picks, minlength=bins)[self.indices]
+            sums = np.bincount(picks, distances, bins)[self.indices].astype(np.float64)
         means = pa.array(sums / np.maximum(sizes, 1), mask=sizes == 0)
         return (
             self.to_arrow().append_column("size", pa.array(sizes)).append_column("distance", means)

@@ -86,7 +86,7 @@ def select(arguments: Namespace) -> str:
         assigned = cache(lambda: result.assign(others.get("like", sets), exact=arguments.exact))
         tables: dict[str, Callable[[], pa.Table]] = {
             "--assign": assigned,
-            "--explain": lambda: result._with_members(assigned()),
+            "--explain": lambda: result._with_members(assigned),
         }
         _write_outputs(outputs, forms, tables, result, sets, arguments.verbatim)
         if not any(map(is_standard_output, paths.values())):

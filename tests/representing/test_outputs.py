@@ -132,6 +132,11 @@ def test_assign_has_the_ids_of_rows_and_picks(id_column, tmp_path):
     assert result.assign(new[["x", "y"]]).column_names == ["pick", "pick_id", "distance"]
 
 
+def test_with_no_picks_there_is_nothing_to_explain_and_all_is_the_rest():
+    result = representatives(X, radius=0.1, have=X)
+    assert (len(result.explain(X)), len(result.rest(X))) == (0, 600)
+
+
 def test_the_keys_of_a_dict_are_ids():
     named = dict(zip(IDS, X, strict=True))
     table = representatives(named, 9).assign(named).to_pydict()
