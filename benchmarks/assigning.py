@@ -35,7 +35,12 @@ def main():
         print_row(
             name,
             f"{len(result.indices):,}",
-            *(f"{slow:.1f} s", f"{quick:.1f} s", f"{share:.1%}", f"{found.mean() / true.mean():.3f}"),
+            *(
+                f"{slow:.1f} s",
+                f"{quick:.1f} s",
+                f"{share:.1%}",
+                f"{found.mean() / true.mean():.3f}",
+            ),
         )
 
 
