@@ -103,10 +103,13 @@ def solve_text(path, k, tokens=None, picks_to=None, **options):
     return result.count, result.stats.scans, result.upper_bound
 
 
-def select_text(path, k):
+def select(path, k, scores=None, **options):
+    """Choose representatives. `scores` is a `.npy` file."""
+    import numpy as np
+
     import jaxcov
 
-    return jaxcov.representatives(path, budget="10%").count
+    return jaxcov.representatives(path, k, scores=scores and np.load(scores), **options).count
 
 
 def text_baseline(path, k):
@@ -221,7 +224,7 @@ PROGRAMS = {
         imports,
         solve,
         solve_text,
-        select_text,
+        select,
         text_baseline,
         text_size,
         count_tokens,

@@ -102,7 +102,7 @@ def speed(given):
         "`max_coverage`, trigrams by frequency": partial(
             cold, "solve_text", path, None, tokens="10%", weights="frequency"
         ),
-        "`representatives`": partial(cold, "select_text", path, None),
+        "`representatives`": partial(cold, "select", path, None, budget="10%"),
     }
     found = in_turn(given.rounds, *calls.values())
     for label, each in zip(calls, found, strict=True):
