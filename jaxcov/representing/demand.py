@@ -20,6 +20,9 @@ from jaxcov.solving.terms import warn_if_nothing_fits
 
 # Trying a row takes several temporary numbers, which for all the rows would set the call's peak.
 _ROWS_AT_ONCE = 1 << 18
+# A large choice uses up the good rows' gains, and would go on with bad ones for the sake of very
+# little. So ranks are raised to a power, which grows from 1 with the share of the rows that k is.
+_POWER_PER_SHARE, _HIGHEST_POWER = 10, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,8 @@ class Demand:
         rows: The number of rows in the source.
         k: How many are to be chosen, with those in `include`. So many can be. With None,
             only the budget limits them.
-        ranks: Each row's rank by score, as a share above 0 and up to 1, if there are scores.
+        ranks: If there are scores, what each row's gain is multiplied by: its rank, as a share
+            above 0 and up to 1, or a power of that.
         labels: The rows by label, if they have any, with no quotas.
         strata: The divisions of the rows by label, if there are any. The quotas of the first add
             up to k, or without a k, to the budget.
@@ -69,7 +73,8 @@ class Demand:
             raise ValueError(f"include has {len(include):,} rows, which count towards a k of {k:,}")
         demand = Demand(rows, k, include, exclude[:0], seed)
         if scores is not None:
-            demand = replace(demand, ranks=_ranks(scores))
+            power = min(1 + _POWER_PER_SHARE * (k or 0) / max(rows, 1), _HIGHEST_POWER)
+            demand = replace(demand, ranks=_ranks(scores) ** power)
         if stratify is not None:
             labels, names = read_group_numbers("stratify", stratify, sets)
             demand = replace(
