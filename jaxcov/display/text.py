@@ -86,7 +86,7 @@ def summary_lines(result: ResultLike, flag_prefix: str = "") -> list[str]:
     }
     if left_out := [f"{_rows(count)} {why}" for why, count in counts.items() if count is not None]:
         lines.append(f"Left out: {', and '.join(left_out)}.")
-    if comparison.k is not None and len(result.indices) < comparison.k:
+    if comparison.rows and comparison.k is not None and len(result.indices) < comparison.k:
         reason = _why_fewer(result, comparison)
         lines.append(f"There are fewer picks than the {comparison.k:,} asked for, since {reason}.")
     return lines
@@ -150,7 +150,10 @@ def _against_chance(result: ResultLike, comparison: ComparisonLike) -> str:
     chance = "at random" if result.cost is None else f"for {comparison.baseline} at random"
     about = "about " * comparison.is_estimate
     chosen, random = (_number(float(f"{x:.3g}")) for x in (comparison.chosen, comparison.random))
-    return f"{text}{tokens}; the {comparison.measure} is {about}{chosen}, against {random} {chance}"
+    text = f"{text}{tokens}; the {comparison.measure} is {about}{chosen}"
+    # A radius with no k leaves nothing to choose, so the random rows are the picks themselves.
+    is_all = comparison.k is None and comparison.copies is not None
+    return text if is_all else f"{text}, against {random} {chance}"
 
 
 def _against_the_cheapest(result: ResultLike, lower_bound: float) -> str:
