@@ -1,4 +1,4 @@
-"""The aim of reaching the target at the least cost (set cover), and its Lagrangian relaxation."""
+"""The aim of reaching the target at the least cost (set cover)."""
 
 import math
 from collections.abc import Sequence
@@ -8,20 +8,17 @@ from itertools import accumulate
 
 import numpy as np
 
-from jaxcov.common.arrays import Floats, Ints
 from jaxcov.engine.problem.limits import LEAST_COST
 from jaxcov.engine.runs.run import Run
 from jaxcov.methods.base import Selection
 from jaxcov.polish.aims import ROUNDING, Aim
 from jaxcov.polish.choices import Choices
 from jaxcov.polish.core import Core
+from jaxcov.polish.covering import Covering
 from jaxcov.polish.improve import improve_cost
 from jaxcov.polish.most_coverage import MostCoverage
 from jaxcov.polish.redundancy import without_redundant
-from jaxcov.polish.subgradient import Effort, Relaxation, RelaxedSolution, top_rows
-
-# The size of the working set. A larger one stays right for longer, and makes each step slower.
-_WORKING_SETS, _WORKING_SETS_PER_CLASS = 200, 3
+from jaxcov.polish.subgradient import Effort
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,69 +110,15 @@ class LeastCost(Aim):
         costs = self.exact_costs_at(core.positions)
         return Choices(core, self.limits, weights, costs, self.budget_in_grains, int(goal))
 
-    def relaxation(self, core: Core) -> Relaxation:
-        return _CoveringRelaxation(core, self)
+    def relaxation(self, core: Core) -> Covering:
+        costs, needs = self.costs_at(core.positions), core.needs.astype(np.float64)
+        if math.isinf(self.goal):
+            return Covering(core.matrix, costs, needs, np.ones(len(needs)), 0)
+        # Weight that is in no set of the core counts as covered for free.
+        spare = self.total - self.goal + ROUNDING * self.total
+        return Covering(core.matrix, costs, needs, core.weights, spare)
 
     def effort(self, incumbent_value: float, deadline: float) -> Effort:
         # Costs are whole grains, so a gap of less than one proves the incumbent optimal.
         close_enough = 0.99 * self.objective_value(1)
         return Effort(steps=1200, patience=40, close_enough=close_enough, deadline=deadline)
-
-
-class _CoveringRelaxation:
-    """The Lagrangian relaxation of set cover, and of partial cover.
-
-    A cover costs at least the prices of the elements that it needs, less its sets' positive reduced
-    costs. The limits on k and on groups are left out, which can only lower the bound on cost.
-    """
-
-    def __init__(self, core: Core, aim: LeastCost) -> None:
-        self.matrix, self._core = core.matrix, core
-        self._costs, self._needs = aim.costs_at(core.positions), core.needs.astype(np.float64)
-        self.max_prices = np.where(core.needs > 0, np.inf, 0)
-        self._worth = core.weights * self._needs
-        # Weight that is in no set of the core counts as covered for free.
-        self._wanted = None
-        if math.isfinite(aim.goal):
-            outside = aim.total - self._worth.sum()
-            self._wanted = aim.goal - outside - ROUNDING * aim.total
-        sizes = np.ones(len(core.weights)) if self._wanted is None else core.weights
-        self.scales = sizes
-        rates = self._costs / np.maximum(self.matrix @ sizes, 1)
-        self.start = np.minimum(
-            sizes * self._best_among_holders(rates, np.minimum), self.max_prices
-        )
-
-    def solve(self, prices: Floats, values: Floats, rows: Ints) -> RelaxedSolution:
-        reduced_costs, needs = values - self._costs[rows], self._needs
-        if self._wanted is not None:
-            # A partial cover needs only the classes of lowest price for their weight.
-            order = np.argsort(prices / np.maximum(self._core.weights, 1))
-            before = self._worth[order].cumsum() - self._worth[order]
-            needs = np.empty(len(order))
-            needs[order] = np.clip(self._wanted - before, 0, self._worth[order])
-            needs /= np.maximum(self._core.weights, 1)
-        return RelaxedSolution(
-            -float(needs @ prices),
-            reduced_costs,
-            (reduced_costs > 0).astype(np.float64),
-            needs,
-            1.0,
-        )
-
-    def working_set(self, relaxed: RelaxedSolution) -> Ints:
-        """Return the best sets overall, and the best for each class, so that none goes without."""
-        reduced_costs, holders = relaxed.reduced_costs, self._core.holders
-        rows = holders.keys.view(np.int64)
-        is_best = reduced_costs.take(rows) == self._best_among_holders(
-            reduced_costs, np.maximum
-        ).repeat(holders.sizes)
-        count = _WORKING_SETS + _WORKING_SETS_PER_CLASS * len(holders)
-        return np.union1d(rows[is_best], top_rows(reduced_costs, count))
-
-    def _best_among_holders(self, values: Floats, best: np.ufunc) -> Floats:
-        """Return, for each class, the minimum or maximum of the `values` of its sets."""
-        holders = self._core.holders
-        return np.asarray(
-            best.reduceat(values.take(holders.keys.view(np.int64)), holders.offsets[:-1])
-        )
