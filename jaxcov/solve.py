@@ -46,7 +46,7 @@ def max_coverage(
     include: PositionsOrMask = (),
     exclude: PositionsOrMask = (),
     covered: Elements | Sets | Path = (),
-    improve: int = 0,
+    improve: int | None = None,
     certify: bool = False,
     client: DaskClient | None = None,
     groups: GroupLabels | None = None,
@@ -82,7 +82,8 @@ def max_coverage(
         exclude: Positions or a mask of sets never to choose.
         covered: Elements that are covered already, and earn nothing; `Sets`, for all that they
             hold; or the `Path` of a file that has an element on each line.
-        improve: Steps of swap search to try afterwards. The answer never gets worse.
+        improve: Steps of swap search to try afterwards. The answer never gets worse. By default,
+            sets from `within` get a quick search, unless a `method` is named; 0 turns that off.
         certify: Tighten `upper_bound`, for up to five more scans.
         client: A `dask.distributed.Client`, whose workers are to read and hold the data. It must
             be Parquet or Arrow IPC files that they can reach. The picks stay the same.
@@ -134,7 +135,7 @@ def min_cover(
     include: PositionsOrMask = (),
     exclude: PositionsOrMask = (),
     covered: Elements | Sets | Path = (),
-    improve: int = 0,
+    improve: int | None = None,
     certify: bool = False,
     client: DaskClient | None = None,
     groups: GroupLabels | None = None,
@@ -142,14 +143,15 @@ def min_cover(
 ) -> Result:
     """Choose the cheapest sets, or with no costs the fewest, that reach the target.
 
-    By default that is greedy, and then the removal of picks that are not needed. The result's
-    `lower_bound` says how much less might do. If k or the groups keep the target out of reach,
-    `stop_reason` says so. The arguments that are not listed here are `max_coverage`'s.
+    By default that is greedy, and then, unless the problem is large, a quick search for a cheaper
+    cover. The result's `lower_bound` says how much less might do. If k or the groups keep the
+    target out of reach, `stop_reason` says so. The arguments that are not listed here are
+    `max_coverage`'s.
 
     Args:
         target: The fraction to cover, of all that can be covered.
-        method: `Greedy()`, or `Exact()` for the optimum.
-        improve: Steps of swap search to lower the cost with.
+        method: `Greedy()` for no search, or `Exact()` for the optimum.
+        improve: Steps of swap search to follow the quick one; or 0 for no search at all.
         certify: Tighten `lower_bound`, for up to five more scans.
 
     Example:

@@ -240,7 +240,7 @@ def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:
     cover("--covered", metavar="FILE", help="elements that earn nothing, one to a line")
     purpose = "the elements of these sets earn nothing; they are read as the data is"
     cover("--covered-from", metavar="PATH", help=purpose)
-    add("--improve", type=int, default=0, metavar="STEPS", help="try a swap search afterwards")
+    add("--improve", type=int, metavar="STEPS", help="steps of swap search; 0 for no search")
     add("--certify", action="store_true", help="prove a tighter bound on the optimum")
 
 

@@ -5,6 +5,7 @@ Read `finish.py` first, and then `aims.py`, which defines scores, prices and red
 Entry points
     first_answer    runs the method, and adds exact gains and the cheap bounds
     finish          runs the steps that the caller asked for
+    quick           the search that `min_cover` and sites get by default
 What is optimised
     aims            the interface of an objective, with `most_coverage` and `least_cost` behind it
     redundancy      drops the sets that a cover does not need
@@ -14,9 +15,11 @@ The core problem, which the three steps below share
     reduction       builds the core, and adds the sets that pricing finds it lacks
 The Lagrangian bound (`certify`)
     subgradient     optimises the prices on the core
+    covering        the relaxation of set cover
     pricing         computes the reduced cost of every set, in one scan
 Local search (`improve`)
     improve         chooses and drives a search, for either aim
+    diving          greedy by reduced costs, which fixes a cover's sets in stages
     annealing       best swaps under noise that fades
     weighting       tabu search with element weighting
     solution        the chosen sets of a search, with the count of coverage and every gain

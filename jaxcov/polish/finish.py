@@ -1,4 +1,4 @@
-"""The steps from a method's answer to the final one: certify, improve, and search exactly."""
+"""The steps from a method's answer to the final one: searches that better it, and bounds."""
 
 import math
 import time
@@ -20,6 +20,7 @@ from jaxcov.polish.exact import (
 )
 from jaxcov.polish.least_cost import LeastCost
 from jaxcov.polish.most_coverage import MostCoverage
+from jaxcov.polish.quick import may_be_small, search_quickly
 from jaxcov.polish.ranking import Ranking, ScoredPicks
 from jaxcov.polish.reduction import Reduction, in_greedy_order
 
@@ -32,6 +33,7 @@ class Polish:
     """The steps that the caller wants after the method.
 
     Attributes:
+        quick: Whether to begin with the quick search, if the problem is small.
         improve: The number of steps of swap search.
         certify: Whether to compute the Lagrangian bound.
         exact: Whether to search for the optimum.
@@ -39,6 +41,7 @@ class Polish:
         deadline: When the steps must stop, by `time.monotonic`.
     """
 
+    quick: bool = False
     improve: int = 0
     certify: bool = False
     exact: bool = False
@@ -55,7 +58,8 @@ def polish_answer(run: Run, answer: Selection, polish: Polish, seeks_cheapest: b
     Args:
         seeks_cheapest: Whether the call is `min_cover`.
     """
-    limits = run.problem.limits
+    limits, is_small = run.problem.limits, may_be_small(run, len(answer.picks))
+    polish = replace(polish, quick=polish.quick and is_small)
     if limits.goal is None or not (seeks_cheapest or polish.exact):
         return _polish_coverage(run, answer, polish)
     aim = LeastCost(limits, limits.costs is not None, limits.goal, run.problem.coverable)
@@ -72,6 +76,8 @@ def polish_answer(run: Run, answer: Selection, polish: Polish, seeks_cheapest: b
     if polish == Polish():
         score = aim.score(run, answer)
         return aim.with_bound(answer, score, max(score, bound))
+    if is_small and (polish.improve or polish.exact):
+        polish = replace(polish, quick=True)
     if seeks_cheapest:
         return _to_selection(reduction, _run_steps(reduction, bound, polish))
     return _least_cost_then_most_coverage(reduction, aim, bound, polish)
@@ -82,7 +88,8 @@ def _polish_coverage(run: Run, answer: Selection, polish: Polish) -> Selection:
     if polish == Polish() or run.k == 0:
         return answer
     aim = MostCoverage.of(run, answer)
-    reduction = Reduction(run, aim, answer, starts_large=polish.improve > 0 or polish.exact)
+    searches = polish.quick or polish.improve > 0 or polish.exact
+    reduction = Reduction(run, aim, answer, starts_large=searches)
     return _to_selection(reduction, _run_steps(reduction, aim.first_bound(run, answer), polish))
 
 
@@ -95,6 +102,8 @@ def _run_steps(reduction: Reduction, bound: float, polish: Polish) -> Ranking:
         return ranking
     if not reduction.chunks:
         ranking.note_bound(-math.inf)
+    if polish.quick:
+        search_quickly(reduction, ranking, deadline)
     if polish.certify and not ranking.is_proven():
         ranking.note_bound(reduction.tighten_bound(ranking.incumbent.score, deadline))
     if polish.improve and not ranking.is_proven():

@@ -20,7 +20,7 @@ from jaxcov.polish.aims import Aim
 from jaxcov.polish.core import MOST_SETS, Core, core_pool
 from jaxcov.polish.pricing import Prices, price_all
 from jaxcov.polish.ranking import Ranking, ScoredPicks
-from jaxcov.polish.subgradient import RelaxedSolution, optimise_prices
+from jaxcov.polish.subgradient import Effort, RelaxedSolution, optimise_prices
 
 # The most rounds of pricing. Each takes a scan unless the sets are in memory, where more are cheap.
 MOST_SCANS, ROUNDS_IN_MEMORY = 4, 12
@@ -40,12 +40,14 @@ class Reduction:
         starts_large: Whether the core is to be as large as memory allows from the start.
 
     Attributes:
+        start: The picks from which swap searches start: the answer's, or better ones.
         dual_bound: The lowest bound on the objective value that `tighten_bound` has found.
         prices: The prices that gave `dual_bound`; None before then.
     """
 
     def __init__(self, run: Run, aim: Aim, answer: Selection, starts_large: bool) -> None:
         self.run, self.aim, self.answer = run, aim, answer
+        self.start = answer.picks
         self.prices: Prices | None = None
         self.dual_bound = math.inf
         self._most_sets = MOST_SETS if starts_large else _SETS_PER_PICK * len(answer.picks)
@@ -75,11 +77,19 @@ class Reduction:
         return Core(self.run, self.chunks)
 
     def improve(self, ranking: Ranking, steps: int, deadline: float) -> None:
-        """Offer a ranking what a swap search from the method's answer finds."""
-        start, seed = self.answer.picks, self.run.seed
+        """Offer a ranking what a swap search from the `start` finds."""
+        start, seed = self.start, self.run.seed
         picks = self.aim.improve_by_swaps(self.core, start, ranking.bound, steps, seed, deadline)
         if set(picks) != set(start):
             ranking.offer(self.complete_and_score(picks))
+
+    def price_once(self, ranking: Ranking, effort: Effort) -> Floats:
+        """Give a ranking the bound of one round of pricing, and return the classes' prices."""
+        value = self.aim.objective_value(ranking.incumbent.score)
+        prices, _ = self._optimise_prices(None, value, effort)
+        bound = price_all(self.run, self.aim, prices, 0, 1).dual_bound
+        ranking.note_bound(self.aim.score_bound(bound))
+        return self._by_class(prices)
 
     def tighten_bound(self, score: int, deadline: float) -> float:
         """Return the Lagrangian bound on the score, given the incumbent's `score`.
@@ -94,8 +104,9 @@ class Reduction:
             return self.aim.score_bound(self.dual_bound)
         entrants, prices = max(_SETS_PER_PICK * len(self.answer.picks), _FEWEST_ENTRANTS), None
         incumbent_value = self.aim.objective_value(score)
+        effort = self.aim.effort(incumbent_value, deadline)
         for _ in range(ROUNDS_IN_MEMORY if self.run.holds_all else MOST_SCANS):
-            prices, on_core = self._optimise_prices(prices, incumbent_value, deadline)
+            prices, on_core = self._optimise_prices(prices, incumbent_value, effort)
             slack = max(on_core.bound - incumbent_value, 0) + on_core.rate * (not self.aim.per_cost)
             priced = price_all(self.run, self.aim, prices, slack, entrants)
             if priced.dual_bound < self.dual_bound:
@@ -113,7 +124,7 @@ class Reduction:
         return self.aim.score_bound(self.dual_bound)
 
     def _optimise_prices(
-        self, last: Prices | None, incumbent_value: float, deadline: float
+        self, last: Prices | None, incumbent_value: float, effort: Effort
     ) -> tuple[Prices, RelaxedSolution]:
         """Optimise the prices on the core, starting from the `last` ones if there are any.
 
@@ -122,18 +133,18 @@ class Reduction:
         """
         core, aim = self.core, self.aim
         relaxation = aim.relaxation(core)
-        start = relaxation.start
-        if last is not None:
-            start = core.weights * core.mean(last.multipliers(core.keys))
-        found, relaxed = optimise_prices(
-            relaxation, start, incumbent_value, aim.effort(incumbent_value, deadline)
-        )
+        start = relaxation.start if last is None else self._by_class(last)
+        found, relaxed = optimise_prices(relaxation, start, incumbent_value, effort)
         multipliers: Floats = np.full(len(found), aim.unknown_multiplier)
         np.divide(found, core.weights, out=multipliers, where=core.weights > 0)
         by_key = multipliers[core.classes]
         known = np.flatnonzero(by_key != aim.unknown_multiplier)
         lookup = Lookup(core.keys[known], by_key[known], aim.unknown_multiplier, self.run.memory)
         return Prices(lookup, relaxed.constant, relaxed.rate, relaxed.fees), relaxed
+
+    def _by_class(self, prices: Prices) -> Floats:
+        core = self.core
+        return np.asarray(core.weights * core.mean(prices.multipliers(core.keys)))
 
     def _admit(self, chunks: Sequence[Candidates]) -> bool:
         """Add to the core the sets that it lacks, and return whether there were any."""

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +32,7 @@ from jaxcov.readers.options import Options
 from jaxcov.readers.values.per_set import read_amounts, read_positions
 from jaxcov.result import Result
 from jaxcov.sets.source import Sets
+from jaxcov.siting.layout import Reach
 from jaxcov.solving.element_terms import ElementArguments
 from jaxcov.solving.means import Means
 from jaxcov.solving.reporting import Clock, build_result
@@ -68,7 +69,7 @@ class Call:
     include: PositionsOrMask
     exclude: PositionsOrMask
     covered: Elements | Sets | Path
-    improve: int
+    improve: int | None
     certify: bool
     client: DaskClient | None
     groups: GroupLabels | None
@@ -116,6 +117,9 @@ class Call:
                     costs[costs > 0] if sets._layout.is_hashed else costs, float(terms.budget_left)
                 )
             terms, run, answer = run_method(method, terms, scanner, means.seed)
+            if self.improve is None and self.method is None:
+                is_plan = self.seeks_cheapest or isinstance(sets._layout, Reach)
+                polish = replace(polish, quick=is_plan)
             answer = polish_answer(run, answer, polish, self.seeks_cheapest)
             result = build_result(answer, run, sets, terms, method, clock)
 
@@ -153,9 +157,9 @@ class Call:
 
     def _polish(self, method: Method) -> Polish:
         """Return what is to follow the method: a swap search, a tighter bound, an exact search."""
-        steps = arguments.integer("improve", self.improve, 0)
+        steps = 0 if self.improve is None else arguments.integer("improve", self.improve, 0)
         certify = arguments.flag("certify", self.certify)
         if not isinstance(method, Exact):
-            return Polish(steps, certify)
+            return Polish(improve=steps, certify=certify)
         deadline = time.monotonic() + method.seconds
-        return Polish(steps, certify, True, method.alternatives, deadline)
+        return Polish(False, steps, certify, True, method.alternatives, deadline)
