@@ -46,7 +46,7 @@ def test_other_data_and_hashes_are_refused():
 def test_summaries_speak_of_cost():
     sets = [[1, 2, 4, 5], [1, 2, 3], [4, 5, 6]]
     assert repr(min_cover(sets)).startswith("Result: 2 sets cover 6 elements, which is optimal")
-    loose = min_cover([[1, 2, 3], [3, 4], [5]], costs=[1, 1, 1])
+    loose = min_cover([[1, 2, 3], [3, 4], [5]], costs=[1, 1, 1], improve=0)
     assert "at a cost of 3, at most 50% above the cheapest" in repr(loose)
     assert "short of the target (stopped: k)" in repr(min_cover(sets, k=1))
     greedy = max_coverage(sets, target=1.0)

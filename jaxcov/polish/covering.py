@@ -73,7 +73,7 @@ class Covering:
             found.append(np.minimum.reduceat(by_entry, holders.indptr[:-1]))
             by_entry[by_entry == found[-1].repeat(np.diff(holders.indptr))] = len(order)
         best = np.concatenate(found)
-        return order[best[best < len(order)]]
+        return order.take(best[best < len(order)])
 
     def _least_of_holders(self, values: Floats) -> Floats:
         """Return, for each class, the least of the `values` of its sets."""

@@ -103,7 +103,7 @@ def _run_steps(reduction: Reduction, bound: float, polish: Polish) -> Ranking:
     if not reduction.chunks:
         ranking.note_bound(-math.inf)
     if polish.quick:
-        search_quickly(reduction, ranking, deadline)
+        search_quickly(reduction, ranking)
     if polish.certify and not ranking.is_proven():
         ranking.note_bound(reduction.tighten_bound(ranking.incumbent.score, deadline))
     if polish.improve and not ranking.is_proven():

@@ -5,7 +5,6 @@ cheapest cover start. Its length follows from the size of the problem, and never
 """
 
 import math
-import time
 
 from jaxcov.common.arrays import Floats
 from jaxcov.engine.runs.run import Run
@@ -34,22 +33,22 @@ def may_be_small(run: Run, picks: int) -> bool:
     return is_near and run.sets <= MOST_SETS and picks <= _MOST_PICKS
 
 
-def search_quickly(reduction: Reduction, ranking: Ranking, deadline: float) -> None:
+def search_quickly(reduction: Reduction, ranking: Ranking) -> None:
     """Offer a ranking better answers and a bound, if the whole problem is a small core."""
     entries = sum(sets.entries for sets in reduction.chunks)
     if ranking.is_proven() or not reduction.is_whole or entries > _MOST_ENTRIES:
         return
     aim, sets = reduction.aim, len(reduction.core.positions)
     steps = min(_COVER_STEPS, _STEPS_PER_SET * sets, _MOST_PRICED // entries)
-    effort = aim.effort(aim.objective_value(ranking.incumbent.score), deadline)
+    effort = aim.effort(aim.objective_value(ranking.incumbent.score), math.inf)
     if isinstance(aim, LeastCost):
         prices = reduction.price_once(ranking, effort._replace(steps=steps, patience=15))
         stage = effort._replace(steps=math.ceil(_STAGE_SHARE * steps), patience=10)
         _dive(reduction, aim, ranking, prices, stage)
-        _swap(reduction, ranking, _SHARE_AFTER_DIVE, deadline)
+        _swap(reduction, ranking, _SHARE_AFTER_DIVE)
         reduction.start = ranking.incumbent.picks
         return
-    _swap(reduction, ranking, 1, deadline)
+    _swap(reduction, ranking, 1)
     if not ranking.is_proven():
         reduction.price_once(ranking, effort._replace(steps=math.ceil(_COVERAGE_SHARE * steps)))
 
@@ -67,13 +66,13 @@ def _dive(
         score = -int(aim.exact_costs_at(picks).sum())
         if score > best_score and core.reaches(rows, aim.goal) and aim.limits.allows(picks):
             best_score, best = score, picks
-        if best_score >= ranking.bound or time.monotonic() > effort.deadline:
+        if best_score >= ranking.bound:
             break
     if best is not first:
         ranking.offer(reduction.complete_and_score(best))
 
 
-def _swap(reduction: Reduction, ranking: Ranking, share: float, deadline: float) -> None:
+def _swap(reduction: Reduction, ranking: Ranking, share: float) -> None:
     """Offer what a swap search finds, in fewer steps where sets are many or overlap much."""
     if ranking.is_proven():
         return
@@ -83,4 +82,4 @@ def _swap(reduction: Reduction, ranking: Ranking, share: float, deadline: float)
     most = _MOST_SWAPPED // (_STEP_COST + len(core.positions) + overlap // 16)
     # With few sets to spare, there are few swaps to try.
     steps = min(_STEPS_PER_PICK * min(len(reduction.start), len(core.positions) / 8), most)
-    reduction.improve(ranking, math.ceil(share * steps), deadline)
+    reduction.improve(ranking, math.ceil(share * steps), math.inf)

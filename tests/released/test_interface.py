@@ -20,12 +20,12 @@ SIGNATURES = {
     "max_coverage": (
         "data, k=None, *, method=None, seed=0, memory_limit='256MiB', progress=None, device=None, "
         "weights=None, costs=None, budget=None, target=None, multicover=1, include=(), exclude=(), "
-        "covered=(), improve=0, certify=False, client=None, groups=None, per_group=1"
+        "covered=(), improve=None, certify=False, client=None, groups=None, per_group=1"
     ),
     "min_cover": (
         "data, *, costs=None, target=1.0, k=None, method=None, seed=0, memory_limit='256MiB', "
         "progress=None, device=None, weights=None, multicover=1, include=(), exclude=(), "
-        "covered=(), improve=0, certify=False, client=None, groups=None, per_group=1"
+        "covered=(), improve=None, certify=False, client=None, groups=None, per_group=1"
     ),
     "Exact": "seconds=60, alternatives=0",
     "Result.explain": "self, data",
