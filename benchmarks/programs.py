@@ -53,6 +53,17 @@ def cover(path, k, seconds=None, **options):
     return result.cost or len(result.indices), result.stats.scans, result.lower_bound
 
 
+def dozens(path, k, **options):
+    """The cost of the cheapest covers of k problems, each of a dozen random sets with costs."""
+    import numpy as np
+
+    import jaxcov
+
+    random = np.random.default_rng(0)
+    problems = ((random.random((12, 40)) < 0.3, random.integers(1, 20, 12)) for _ in range(k))
+    return sum(jaxcov.min_cover(sets, costs=costs, **options).cost for sets, costs in problems)
+
+
 def survey(path, k, is_weighted):
     """The best k of 35 options, each ticked at random by 40% of 1,100 people, and 19 runners-up."""
     import numpy as np
@@ -230,6 +241,7 @@ PROGRAMS = {
         count_tokens,
         unseen_share,
         cover,
+        dozens,
         survey,
         cft,
         small,

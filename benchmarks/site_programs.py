@@ -18,7 +18,7 @@ def instance(path):
     return np.array(coordinates.split(), float).reshape(-1, 2), np.array(demands.split()[:-1], int)
 
 
-def city(path, radius, k, seconds=None, improve=0):
+def city(path, radius, k, seconds=None, improve=None):
     import jaxcov
 
     places, demands = instance(path)
@@ -44,10 +44,10 @@ def spopt(path, radius, k, seconds):
     )
 
 
-def plane(path, radius, k):
+def plane(path, radius, k, improve=None):
     import jaxcov
 
-    return jaxcov.max_coverage(jaxcov.within(path, radius), k).coverage
+    return jaxcov.max_coverage(jaxcov.within(path, radius), k, improve=improve).coverage
 
 
 def plane_baseline(path, radius, k):

@@ -38,38 +38,25 @@ def cases(given):
 
 def cities(given):
     """Shares of the published values, cold, with population as weight"""
-    yield (
-        "instance",
-        "k",
-        "published",
-        "greedy",
-        "`improve=50_000`",
-        "time",
-        f"`Exact(seconds={SECONDS})`",
-        "time",
-        "MiB",
-    )
+    yield "instance", "k", "published", "greedy", "by default", "time", "`improve=50_000`", "time"
     shares = []
     for name, value, case in cases(given):
-        runs = [
-            cold("city", **case, **more) for more in ({}, {"improve": 50_000}, {"seconds": SECONDS})
-        ]
+        runs = [cold("city", **case, improve=steps) for steps in (0, None, 50_000)]
         shares.append([each.coverage / value for each in runs])
-        greedy, improved, exact = (f"{share:.4f}" for share in shares[-1])
-        times = [f"{each.seconds:.1f} s" for each in runs]
-        yield (
-            name,
-            case["k"],
-            f"{value:,}",
-            greedy,
-            improved,
-            times[1],
-            exact,
-            times[2],
-            f"{runs[2].peak_mib:,.0f}",
-        )
-    greedy, improved, exact = (f"{mean(own):.4f}" for own in zip(*shares, strict=True))
-    yield "mean", "", "", greedy, improved, "", exact, "", ""
+        greedy, default, improved = (f"{share:.4f}" for share in shares[-1])
+        _, short, long = (f"{each.seconds:.1f} s" for each in runs)
+        yield name, case["k"], f"{value:,}", greedy, default, short, improved, long
+    greedy, default, improved = (f"{mean(own):.4f}" for own in zip(*shares, strict=True))
+    yield "mean", "", "", greedy, default, "", improved, ""
+
+
+def exact(given):
+    """Shares of the published values that `Exact(seconds=20)` reaches, cold"""
+    yield "instance", "k", "share", "time", "MiB"
+    for name, value, case in cases(given):
+        own = cold("city", **case, seconds=SECONDS)
+        share, seconds = f"{own.coverage / value:.4f}", f"{own.seconds:.1f} s"
+        yield name, case["k"], share, seconds, f"{own.peak_mib:,.0f}"
 
 
 def spopt(given):
@@ -98,10 +85,13 @@ def million(given):
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "points.npy"), np.random.default_rng(0).random((10**6, 2)))
         case = {"path": path, "radius": math.sqrt(100 / 10**6 / math.pi), "k": 1000}
-        runs = in_turn(
-            given.rounds, *(partial(cold, x, **case) for x in ("plane_baseline", "plane"))
-        )
-    for name, own in zip(["`KDTree` and compiled greedy", "jaxcov"], runs, strict=True):
+        programs = {
+            "`KDTree` and compiled greedy": partial(cold, "plane_baseline", **case),
+            "jaxcov": partial(cold, "plane", **case),
+            "jaxcov, `improve=0`": partial(cold, "plane", **case, improve=0),
+        }
+        runs = in_turn(given.rounds, *programs.values())
+    for name, own in zip(programs, runs, strict=True):
         ratio = own.seconds / runs[0].seconds
         yield (
             name,
@@ -112,7 +102,7 @@ def million(given):
         )
 
 
-TABLES = cities, spopt, million
+TABLES = cities, exact, spopt, million
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -5,7 +5,8 @@ CORPORA is the folder that `benchmarks.corpora` has filled. The output is Markdo
 
 from functools import partial
 from importlib.util import find_spec
-from math import comb
+from math import comb, nan
+from statistics import mean
 
 from benchmarks.measure import (
     absolute_path,
@@ -20,6 +21,15 @@ from benchmarks.measure import (
 CORPORA = "docs", "shingles", "postings", "windows", "includes", "sentences"
 K = 64
 PUBLISHED = {"method": "Mach", "settings": {"refine": False}}
+# The best known costs of the OR-Library's weighted instances.
+CHEAPEST = {
+    "scp41.txt": 429,
+    "scpa1.txt": 253,
+    "scpd2.txt": 66,
+    "scpnrg1.txt": 176,
+    "rail507": 174,
+    "rail582": 211,
+}
 
 
 def time(found):
@@ -98,7 +108,8 @@ def options(given):
 
 def search(given):
     """`improve=50_000` on OR-Library instances, at a k for which a full cover is known"""
-    yield "instance", "k", "optimum", "greedy", "improved", "time", "`min_cover`'s sets", "improved"
+    fewest = "fewest sets by greedy", "by default", "improved"
+    yield "instance", "k", "optimum", "greedy", "improved", "time", *fewest
     known = (
         ("scp41.txt", 38, 200),
         ("scpa1.txt", 38, 300),
@@ -108,8 +119,38 @@ def search(given):
     for name, k, optimum in known if given.orlib else ():
         ours = warm("solve", given.orlib / name, k, calls=0, improve=50_000)
         start = cold("solve", given.orlib / name, k, method="Greedy")
-        covers = (cold("cover", given.orlib / name, None, improve=n).coverage for n in (0, 50_000))
-        yield name, k, optimum, start.coverage, ours.coverage, time(ours), *covers
+        sizes = (
+            cold("cover", given.orlib / name, None, improve=n).coverage for n in (0, None, 50_000)
+        )
+        yield name, k, optimum, start.coverage, ours.coverage, time(ours), *sizes
+
+
+def covers(given):
+    """The cheapest covers of OR-Library instances by default, and by pycft in the same time"""
+    yield "instance", "best known", "greedy", "time", "by default", "its bound", "time", "pycft"
+    shares = []
+    for name, best in CHEAPEST.items() if given.orlib else ():
+        run = partial(warm, path=given.orlib / name, k=None, calls=0)
+        greedy, ours = run("cover", costs="cost", improve=0), run("cover", costs="cost")
+        peer = run("cft", seconds=ours.seconds).coverage if find_spec("pycft") else nan
+        costs = greedy.coverage, ours.coverage, ours.upper_bound, peer
+        shares.append([cost / best for cost in costs])
+        first, cost, bound, peer = (f"{cost:g}" for cost in costs)
+        yield name, best, first, time(greedy), cost, bound, time(ours), peer
+    if shares:
+        first, cost, bound, peer = (f"{mean(own):.3f}" for own in zip(*shares, strict=True))
+        yield "mean, over the best known", "", first, "", cost, bound, "", peer
+
+
+def default_search(given):
+    """What the default search of `min_cover` adds to the smallest and to large problems, warm"""
+    yield "sets", "`improve=0`", "by default", "ratio"
+    cases = {"a dozen, in each of 100 problems": partial(warm, "dozens", None, 100, calls=1)}
+    for name in "docs", "postings", "windows", "includes", "sentences", "disks":
+        cases[name] = partial(warm, "cover", given.corpora / f"{name}.parquet", None, calls=1)
+    for name, run in cases.items():
+        greedy, ours = in_turn(given.rounds, partial(run, improve=0), run)
+        yield name, time(greedy), time(ours), f"{ours.seconds / greedy.seconds:.2f}"
 
 
 def exact(given):
@@ -119,8 +160,7 @@ def exact(given):
     start, ours = cold("solve", path, K), warm("solve", path, K, calls=0, method="Exact")
     values = (f"{value:,}" for value in (start.coverage, ours.coverage, ours.upper_bound))
     yield "docs", "", *values, time(ours), ""
-    known = {"scp41.txt": 429, "scpa1.txt": 253, "scpd2.txt": 66, "scpnrg1.txt": 176}
-    for name, best in (known | {"rail507": 174, "rail582": 211}).items() if given.orlib else ():
+    for name, best in CHEAPEST.items() if given.orlib else ():
         run = partial(warm, path=given.orlib / name, k=None, calls=0)
         start, ours = run("cover", costs="cost"), run("cover", costs="cost", seconds=20)
         peer = f"{run('cft', seconds=20).coverage:g}" if find_spec("pycft") else ""
@@ -137,7 +177,7 @@ def surveys(given):
         yield k, f"{comb(35, k):,}", *map(time, found), "yes" if is_proven else "no"
 
 
-TABLES = libraries, program, methods, options, search, exact, surveys
+TABLES = libraries, program, methods, options, covers, default_search, search, exact, surveys
 
 if __name__ == "__main__":
     parser = table_parser(__doc__, TABLES)
