@@ -30,7 +30,13 @@ from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.readers.tokens.passages import LONGEST_VARIED, Marker, Marks, Passages
 from jaxcov.readers.tokens.pieces import DocumentPiece
 from jaxcov.sets.batch import Batch, spans_to_indices
-from jaxcov.sets.distinct import distinct_keys, first_occurrences, is_run_start, mix
+from jaxcov.sets.distinct import (
+    distinct_keys,
+    first_occurrences,
+    in_rising_order,
+    is_run_start,
+    mix,
+)
 from jaxcov.sets.source import Sets
 
 _RUN = 8
@@ -118,9 +124,11 @@ class _Finder:
         rows = np.concatenate([texts_rows[marks.texts], texts_rows, np.arange(len(passages.rows))])
         keys = np.concatenate([marks.keys, passages.rows.keys, passages.row_hashes])
         passed = self.may_be_sought(keys)
-        places = sought.searchsorted(keys[passed])
-        is_found = sought.take(places, mode="clip") == keys[passed]
-        rows, places, _ = _distinct_pairs(rows[passed][is_found], places[is_found])
+        # A search is several times as quick for keys that rise.
+        keys, order = in_rising_order(keys[passed])
+        places = sought.searchsorted(keys)
+        is_found = sought.take(places, mode="clip") == keys
+        rows, places, _ = _distinct_pairs(rows[passed[order[is_found]]], places[is_found])
         starts = offsets[places].astype(np.int64)
         sizes = offsets[places + 1] - starts
         rows, held, counts = _distinct_pairs(
