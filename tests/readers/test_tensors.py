@@ -69,7 +69,7 @@ VECTORS = {
 def test_every_form_gives_the_same_vectors(form):
     expected, result = representatives(X, 5), representatives(VECTORS[form](X), 5)
     assert result.indices.tolist() == expected.indices.tolist()
-    assert result.assign(VECTORS[form](X)) == expected.assign(X)
+    assert result.assign(VECTORS[form](X)).select(["pick", "distance"]) == expected.assign(X)
     assert result.take(VECTORS[form](X)).columns[-1].to_pylist() == X[result.indices].tolist()
 
 

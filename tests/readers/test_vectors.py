@@ -137,7 +137,7 @@ def expected():
 def test_every_form_gives_the_same_vectors(form, expected):
     result = representatives(FORMS[form](X), 9)
     assert result.indices.tolist() == expected.indices.tolist()
-    assert result.assign(FORMS[form](X)) == expected.assign(X)
+    assert result.assign(FORMS[form](X)).select(["pick", "distance"]) == expected.assign(X)
     assert len(result.take(FORMS[form](X))) == 9
 
 
