@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from numbers import Real
 from typing import get_args
 
 import numpy as np
@@ -24,6 +25,7 @@ from jaxcov.hints import (
     Source,
 )
 from jaxcov.kernels.runtime import eager_context
+from jaxcov.neighbours.vectors import Vectors
 from jaxcov.readers.layouts.documents import Corpus
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.options import Options
@@ -39,6 +41,8 @@ from jaxcov.result import Comparison, Result
 from jaxcov.sets.source import Sets
 from jaxcov.solving.means import Means
 from jaxcov.solving.reporting import Clock, stats_of
+
+_OTHERS = "like", "have", "avoid"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,8 +75,12 @@ class RepresentativesCall:
         clock = Clock()
         if self.k is None and self.budget is None and self.radius is None:
             raise TypeError('representatives needs k or a budget, such as 1000 or "10%"')
-        if self.radius is not None and arguments.real("radius", self.radius, -math.inf) < 0:
-            raise ValueError(f"radius must not be negative, but is {self.radius}")
+        if isinstance(self.radius, Real) and not 0 <= float(self.radius) < math.inf:
+            raise ValueError(
+                f"radius must be finite and must not be negative, but is {self.radius}"
+            )
+        if self.radius is not None:
+            arguments.real("radius", self.radius, -1)
         k = None if self.k is None else arguments.count_or_share("k", self.k)
         budget = None if self.budget is None else arguments.amount_or_share("budget", self.budget)
         if isinstance(self.source, Sets) and self.options != self._no_options:
@@ -161,10 +169,13 @@ class RepresentativesCall:
         reopen = _reopener(sets, vectors=True)
         with self._others(reopen) as (like, *others):
             width = rows.dimensions if len(rows) else None
-            liked, have, avoid = (
-                None if each is None else means.readable(vectors_in(each, rows.metric, width))
-                for each in (like, *others)
-            )
+
+            def vectors(name: str, given: Sets | None) -> Vectors | None:
+                with _blaming(name):
+                    found = None if given is None else vectors_in(given, rows.metric, width)
+                return None if found is None else means.readable(found)
+
+            liked, have, avoid = map(vectors, _OTHERS, (like, *others))
             targets = rows if liked is None else liked
             weights = (
                 None if self.weights is None else read_amounts(self.weights, "weight", like or sets)
@@ -180,13 +191,24 @@ class RepresentativesCall:
     def _others(self, reopen: Reopener) -> Iterator[tuple[Sets | None, Sets | None, Sets | None]]:
         """Open `like`, `have` and `avoid`. The last two are None if they have no rows."""
         with ExitStack() as owned:
-            like, have, avoid = (
-                None if rows is None else owned.enter_context(reopen.others(rows))
-                for rows in (self.like, self.have, self.avoid)
-            )
+
+            def opened(name: str, rows: Sets | Source | None) -> Sets | None:
+                with _blaming(name):
+                    return None if rows is None else owned.enter_context(reopen.others(rows))
+
+            like, have, avoid = map(opened, _OTHERS, (self.like, self.have, self.avoid))
             if like is not None and not len(like):
                 raise InputError(f"like has no rows: {like._layout.place} is empty")
             yield like, have or None, avoid or None
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Say which argument's rows are at fault, since a reader calls any object "the data"."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"in {name}=, {error}") from None
 
 
 def _reopener(sets: Sets, vectors: bool) -> Reopener:

@@ -159,3 +159,10 @@ def test_the_printed_result_tells_of_scores_leaks_copies_and_a_shortfall():
     assert "since every other row is excluded" in repr(representatives(rows, 5, exclude=[0]))
     assert "since no other row fits the budget" in repr(representatives(RECORDS, 5, budget=20))
     assert "fewer" not in repr(representatives(rows, radius=0.1))
+
+
+@pytest.mark.parametrize("name", ["like", "have", "avoid"])
+@pytest.mark.parametrize("others", [[1, 2], [[0.5, 0.5, 0.5]], "absent.parquet"])
+def test_an_error_in_other_rows_names_their_argument(name, others):
+    with pytest.raises(InputError, match=f"^in {name}=, "):
+        representatives([[0.5, 1.0], [1.0, 0.5]], 1, radius=0.1, **{name: others})
