@@ -9,10 +9,10 @@ from jaxcov.siting.opening import open_within
 
 def within(
     sites: Source,
-    radius: float,
+    radius: float | str,
     points: Source | None = None,
     *,
-    metric: SiteMetric = "euclidean",
+    metric: SiteMetric | None = None,
     column: Column | None = None,
     columns: Sequence[Column] | None = None,
     id_column: Column | None = None,
@@ -38,13 +38,17 @@ def within(
     arguments from `header` on are those of `read_sets`.
 
     Args:
-        sites: What `read_sets` takes as a table; or a 2-D array, a list of coordinates, a dict from
-            name to coordinates or a `.npy` file.
-        radius: How far a site reaches: in the coordinates' unit, or for "haversine" in metres.
+        sites: What `read_sets` takes as a table; a 2-D array, a list of coordinates, a dict from
+            name to coordinates or a `.npy` file; or points as GeoJSON, GeoParquet, a GeoDataFrame,
+            GeoArrow, WKT or WKB.
+        radius: How far a site reaches: with a unit, as in "400m", "5km", "2mi" or "900ft"; or a
+            number, in the coordinates' unit, or for "haversine" in metres.
         points: What is to be covered, in any of the same forms. By default, the sites themselves.
         metric: "euclidean"; "haversine", for a latitude and a longitude in degrees, on a sphere of
-            6,371,008.8 m; or "cosine", which is 1 less the cosine.
-        column: The column that has a list of coordinates in each row.
+            6,371,008.8 m; or "cosine", which is 1 less the cosine. By default it follows from the
+            reference system of geometries, or from a unit beside columns that are named as latitude
+            and longitude. Other plain numbers are "euclidean".
+        column: The column that has a geometry, or a list of coordinates, in each row.
         columns: The columns that each have one coordinate.
         id_column: The column that names the sites, and the points if they have it too.
         point_columns: The points' columns of coordinates, if they differ from the sites'.
@@ -54,11 +58,11 @@ def within(
         device: Where the distances are computed, in more than eight dimensions.
 
     Raises:
-        InputError: A coordinate is missing or out of range, or two points have the same id.
+        InputError: A coordinate is missing or out of range, a geometry is no point, the metric is
+            in doubt, two points have the same id, or over two billion pairs are in reach.
 
     Warns:
-        InputWarning: The columns' names say that they are swapped; or no site reaches another
-            point, or every site reaches all.
+        InputWarning: No site reaches another point, or every site reaches all.
 
     Example:
         >>> from jaxcov import max_coverage

@@ -35,7 +35,7 @@ _SOLVING_ARGUMENTS = (
     "point_id_column",
 )
 # The fields of `Options` that have no flag. All its others are rewritten too.
-_NO_FLAG = ("filesystem", "reserved", "noun", "vectors", "seeks_prose")
+_NO_FLAG = ("filesystem", "reserved", "noun", "vectors", "seeks_prose", "places")
 _ARGUMENTS_WITH_FLAGS = [
     *(f.name for f in fields(Options) if f.name not in _NO_FLAG),
     *_SOLVING_ARGUMENTS,

@@ -47,7 +47,7 @@ class Ticks:
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `read_sets`, checked, and four that only jaxcov itself passes.
+    """The arguments of `read_sets`, checked, and five that only jaxcov itself passes.
 
     Attributes:
         reserved: The columns in use as weights, costs or groups, which are not read as sets.
@@ -56,6 +56,7 @@ class Options:
             With None, that is inferred.
         seeks_prose: Whether the documents are known to be for a model to read, so that a column of
             single words is not meant, and a list of phrases is a list of texts.
+        places: Whether the vectors are coordinates, which may be given as geometries.
     """
 
     layout: str | None = None
@@ -86,6 +87,7 @@ class Options:
     noun: str | None = None
     vectors: bool | None = False
     seeks_prose: bool = False
+    places: bool = False
 
     def __post_init__(self) -> None:
         if self.layout is not None:

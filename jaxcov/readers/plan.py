@@ -15,6 +15,7 @@ from typing import Any, Literal, NamedTuple
 from jaxcov.errors import warn
 from jaxcov.readers.options import Options, Ticks
 from jaxcov.readers.sources.files import File
+from jaxcov.readers.sources.geometries import GeometryColumn
 from jaxcov.readers.text.cells import Dialect
 from jaxcov.readers.tokens.ngrams import Ngrams
 from jaxcov.sets.pieces import Stream
@@ -96,6 +97,7 @@ class Format:
         is_rearranged: Whether `transpose`, `undirected` and `include_self` are already applied.
         names: The sets' ids, where they are not in a column.
         frame: The source, if it is a pandas object, whose labels can stand for rows and columns.
+        crs: The reference system of GeoJSON's geometries, if it is known.
         doubts: The warnings about the format, which are issued before the plan is inferred.
     """
 
@@ -111,6 +113,7 @@ class Format:
     is_rearranged: bool = False
     names: Any = None
     frame: Any = None
+    crs: str | None = None
     doubts: Sequence[Doubt] = ()
 
 
@@ -154,6 +157,7 @@ class Plan:
         holds_lists: Whether the documents are lists of tokens, as opposed to text; or whether the
             vectors are lists, as opposed to a number from each column.
         dimensions: The length of the vectors.
+        geometry: What their column says of itself, if the vectors are the points of geometries.
         doubts: The warnings about these decisions, which are issued before the layout is built.
     """
 
@@ -168,6 +172,7 @@ class Plan:
     ngrams: Ngrams | None = None
     holds_lists: bool = False
     dimensions: int = 0
+    geometry: GeometryColumn | None = None
     survey: SurveyPlan | None = None
     undirected: bool = False
     include_self: bool = False

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 from jaxcov.hints import Column, FileSystem, LayoutName, Source, Tick, TokenName
+from jaxcov.readers.formats import geojson
 from jaxcov.readers.formats.joining import joined_rows, merged
 from jaxcov.readers.guess.columns import infer_plan, is_survey
 from jaxcov.readers.guess.late_fields import refusing_late_fields
@@ -163,8 +164,12 @@ def open_rows(source: Any, options: Options, spool: Spool, owned: ExitStack) -> 
         if options.layout != "files" and (table := datasets.open_tables(files)):
             options.refuse("Parquet or Arrow files", *TEXT_ONLY)
             return table, Format("Parquet" if files[0].head.startswith(MAGIC) else "Arrow IPC")
+        if options.places and (features := geojson.open_files(files, options, spool)):
+            return features
         format = infer_format(files, options)
         rows = joined_rows(place_of(files), format, options)
+    elif options.places and (features := geojson.open_object(source, options, spool)):
+        return features
     else:
         rows, format = open_object(source, options, spool)
     # The format's doubts come before the plan is inferred, since they may explain its errors.

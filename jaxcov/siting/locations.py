@@ -1,9 +1,8 @@
 """`Locations`: the sites or the points of `within`, with their coordinates checked."""
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -12,10 +11,13 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcov.common.arrays import Floats, Ints
-from jaxcov.errors import InputError, warn
+from jaxcov.common.sampling import sampled
+from jaxcov.errors import InputError
 from jaxcov.hints import SiteMetric
 from jaxcov.kernels.inputs import FEW_DIMENSIONS
-from jaxcov.readers.layouts.vectors import VectorRows
+from jaxcov.readers.guess.places import geometry_plan
+from jaxcov.readers.guess.table import OpenTable
+from jaxcov.readers.layouts.vectors import VectorColumns, VectorRows
 from jaxcov.readers.options import Options
 from jaxcov.readers.read import layout_of, open_rows, options_for
 from jaxcov.readers.sources.arrays import is_vector
@@ -27,9 +29,8 @@ from jaxcov.sets.layout import id_array
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 from jaxcov.sets.summary import format_value, format_values
+from jaxcov.siting.reference import Axes, Reference
 
-_LATITUDE = re.compile(r"(.*[ _.-])?(lat|latitude|y)([ _.-].*|\d*)|.*latitude")
-_LONGITUDE = re.compile(r"(.*[ _.-])?(lon|lng|long|longitude|x)([ _.-].*|\d*)|.*longitude")
 # Squared distances between larger coordinates could overflow.
 _LARGEST_COORDINATE = 1e150
 # So many coordinates are read at a time, in a search for some rows.
@@ -38,10 +39,29 @@ _BLOCK_VALUES = 1 << 20
 
 @dataclass(frozen=True, eq=False)
 class Locations:
-    """The rows of a source, each of which has coordinates under a metric."""
+    """The rows of a source, each of which has coordinates under a metric.
+
+    Attributes:
+        is_reversed: Whether the two coordinates are stored in the other order.
+    """
 
     layout: VectorRows
     metric: SiteMetric
+    is_reversed: bool
+
+    @staticmethod
+    def of(layout: VectorRows, reference: Reference) -> "Locations":
+        """Put a layout's coordinates in order, and check that they suit the metric."""
+        columns = layout.vectors
+        is_reversed = reference.is_reversed(Axes.of(columns)) and columns.dimensions == 2
+        locations = Locations(layout, reference.metric, is_reversed)
+        if locations.metric == "haversine" and columns.dimensions != 2 and len(locations):
+            raise InputError(
+                f"{columns.place} has {columns.dimensions:,} coordinates, in "
+                f"{format_values(columns.names)}, but haversine needs two; pass columns=[...] "
+                "with the latitude and the longitude"
+            )
+        return locations
 
     def __len__(self) -> int:
         return sum(part.rows for part in self.layout.parts())
@@ -59,6 +79,7 @@ class Locations:
         waiting, count = list[Floats](), 0
         for part in self.layout.parts():
             for start, matrix in part.read(needs_direction=self.metric == "cosine"):
+                matrix = matrix[:, ::-1] if self.is_reversed else matrix
                 self._check(matrix := matrix.astype(np.float64, copy=False), start)
                 while count + len(matrix) >= rows:
                     block, matrix = (
@@ -79,6 +100,15 @@ class Locations:
             own = np.flatnonzero((start <= positions) & (positions < start + len(block)))
             found[own], start = block[positions[own] - start], start + len(block)
         return found
+
+    def sample(self, count: int, purpose: str) -> Floats:
+        """Return the coordinates of so many rows at random, or of all. They are always the same."""
+        return self.at(sampled(np.arange(len(self)), count, 0, purpose))
+
+    def check_mappable(self) -> None:
+        """Raise `ValueError` unless these lie in a plane or on the globe."""
+        if self.dimensions != 2 or self.metric == "cosine":
+            raise ValueError('a map needs two coordinates, and "euclidean" or "haversine"')
 
     @cached_property
     def ids(self) -> pa.Array | None:
@@ -119,7 +149,8 @@ class Locations:
             limits = [(slice(None), _LARGEST_COORDINATE, "coordinate", "use a larger unit")]
         elif self.metric == "haversine":
             projected = 'for projected coordinates, pass metric="euclidean"'
-            swapped = f"the columns are probably swapped, as latitude comes first; {projected}"
+            order = "a geometry has its longitude first, and unnamed columns their latitude"
+            swapped = f"the coordinates are probably swapped: {order}; {projected}"
             limits = [([0], 90, "latitude", swapped), ([1], 360, "longitude", projected)]
         for columns, most, noun, remedy in limits:
             if (is_beyond := abs(own := matrix[:, columns]) > most).any():
@@ -136,27 +167,41 @@ class Opener:
         is_lenient: Whether to use only those of the `options` that a source has a use for, since
             they are shared with another source, which may be of another kind.
         needs_ids: Whether a source must have the `id_column`, even so.
+        reference: What settled the metric, once the first sources have been read.
     """
 
     options: Options
-    metric: SiteMetric
     is_lenient: bool = False
     needs_ids: bool = True
+    reference: Reference = field(default_factory=Reference)
 
     def open(self, source: Any, spool: Spool, owned: ExitStack) -> Locations:
         """Open a source. What must be closed afterwards is added to `owned`."""
+        return Locations.of(self.read(source, spool, owned)[0], self.reference)
+
+    def read(self, source: Any, spool: Spool, owned: ExitStack) -> tuple[VectorRows, Options]:
+        """Return a source's layout, and the options that applied to it."""
         if isinstance(source, Sets):
             raise TypeError("within takes a table or an array of coordinates, not Sets")
-        options = self.options_for(source)
-        if self.needs_ids or not isinstance(name := options.id_column, str) or name.isdecimal():
-            rows, format = open_rows(source, options, spool, owned)
-        else:
-            rows, format = open_rows(source, replace(options, id_column=None), spool, owned)
-            if normalise_name(name) not in map(normalise_name, rows.schema.names):
-                options = replace(options, id_column=None)
-        return _located(layout_of(rows, format, options, spool), options, self.metric)
+        options = self._options_for(source)
+        name = options.id_column
+        may_lack_ids = not self.needs_ids and isinstance(name, str) and not name.isdecimal()
+        unnamed = replace(options, id_column=None) if may_lack_ids else options
+        rows, format = open_rows(source, unnamed, spool, owned)
+        names = set(map(normalise_name, rows.schema.names))
+        if may_lack_ids and normalise_name(str(name)) not in names:
+            options = unnamed
+        wanted = [str(x) for x in (options.column, *(options.columns or ())) if x is not None]
+        if self.is_lenient and not any(x.isdecimal() or normalise_name(x) in names for x in wanted):
+            unnamed = replace(options, column=None, columns=None)
+            options = unnamed if geometry_plan(OpenTable(rows, format, unnamed)) else options
+        layout = layout_of(rows, format, options, spool)
+        assert isinstance(layout, VectorRows)
+        if options.columns is None:
+            _refuse_other_numbers(layout.vectors)
+        return layout, options
 
-    def options_for(self, source: Any) -> Options:
+    def _options_for(self, source: Any) -> Options:
         """Return the options with which a source is opened."""
         if not self.is_lenient:
             return self.options
@@ -175,31 +220,17 @@ def _is_bare(source: Any, options: Options) -> bool:
     if isinstance(source, str | PathLike):
         return str(source).endswith(".npy")
     if isinstance(source, Mapping):
-        return not named_keys(source, options.named_columns)
+        is_geojson = isinstance(source.get("type"), str)
+        return not is_geojson and not named_keys(source, options.named_columns)
     return hasattr(source, "dtype") and np.ndim(source) == 2
 
 
-def _located(layout: object, options: Options, metric: SiteMetric) -> Locations:
-    """Check that the columns of a layout suit the metric, and warn if their names cast doubt."""
-    assert isinstance(layout, VectorRows)
-    locations, (place, names, are_components, dimensions) = (
-        Locations(layout, metric),
-        layout.vectors,
-    )
-    if metric == "haversine" and dimensions != 2 and len(locations):
+def _refuse_other_numbers(columns: VectorColumns) -> None:
+    """Refuse to take all of a table's numbers for coordinates, if some may be costs or the like."""
+    is_space = sorted(map(normalise_name, columns.names)) == ["x", "y", "z"]
+    is_embedding = columns.dimensions > FEW_DIMENSIONS and Axes.of(columns).is_east_first is None
+    if columns.are_components and columns.dimensions > 2 and not (is_space or is_embedding):
         raise InputError(
-            f"{place} has {dimensions:,} coordinates, in {format_values(names)}, but haversine "
-            "needs two; pass columns=[...] with the latitude and the longitude"
+            f"{columns.place} has numbers in {format_values(columns.names)}; "
+            "pass columns=[...] with those that are coordinates"
         )
-    if are_components and metric == "haversine" and dimensions == 2:
-        first, second = map(normalise_name, names)
-        if _LONGITUDE.fullmatch(first) or _LATITUDE.fullmatch(second):
-            warn(
-                f"{place}: {names[0]!r} is taken for the latitude and {names[1]!r} for the "
-                f"longitude; if they are swapped, pass columns={[names[1], names[0]]!r}"
-            )
-    elif are_components and options.columns is None and 2 < dimensions <= FEW_DIMENSIONS:
-        warn(
-            f"{place}: all of {format_values(names)} are taken for coordinates; pass columns=[...]"
-        )
-    return locations

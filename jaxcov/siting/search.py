@@ -30,6 +30,9 @@ _SITES_AT_ONCE = 1 << 13
 # One point in so many is sampled, to tell how many pairs some sites will have before they are
 # found.
 _POINTS_PER_SAMPLED = 64
+# To estimate all the pairs, so many rows are sampled, and one more in so many. Of a billion pairs,
+# the sample then has thousands.
+_LEAST_SAMPLE, _ROWS_PER_SAMPLED = 2000, 500
 # The bytes that a pair takes while it is found, and that an indexed point takes beside its
 # coordinates.
 _PAIR_BYTES, _POINT_BYTES = 128, 24
@@ -72,6 +75,19 @@ class Search:
             else:
                 for chunk in sites.blocks(chunk_rows):
                     yield Batch(np.zeros(len(chunk) + 1, np.int64), np.empty(0, np.uint32))
+
+    def expected_pairs(self, sites: Locations, points: Locations) -> float:
+        """Estimate from a sample how many pairs are in reach. There must be sites and points."""
+        _check_dimensions(sites.dimensions, points)
+        queries, indexed = (
+            self.geometry.in_space(
+                each.sample(_LEAST_SAMPLE + len(each) // _ROWS_PER_SAMPLED, name)
+            )
+            for name, each in (("sites", sites), ("points", points))
+        )
+        reach = self.geometry.band(points.dimensions)[1]
+        count = index_of(indexed, self.device).count(queries, reach)
+        return count * len(sites) / len(queries) * len(points) / len(indexed)
 
     def nearest(self, sites: Floats, points: Locations) -> tuple[Ints, Floats]:
         """Return the row of each point's nearest site, with ties to the first, and the distance."""

@@ -92,19 +92,19 @@ class SiteInspector:
     def site_map(self, data: object) -> SiteMap:
         """Return what a map of the picks among some points shows."""
         with self._points(data) as points:
-            if points.dimensions != 2 or self.geometry.metric == "cosine":
-                raise ValueError('plot_map needs two coordinates, and "euclidean" or "haversine"')
+            points.check_mappable()
             is_covered = self._are_reached(points) | self._are_given(points)
             drawn = sampled(np.arange(len(points)), _MOST_DRAWN, 0, "map")
             vectors, covered = points.layout.vectors, np.count_nonzero(is_covered)
             sites = self.coordinates.reshape(-1, 2)
+            names = vectors.names[::-1] if points.is_reversed else vectors.names
             return SiteMap(
                 sites=sites,
                 circles=self.geometry.circles(sites, _CORNERS),
                 points=points.at(drawn),
                 is_covered=is_covered[drawn],
                 counts=(int(covered), len(points) - int(covered)),
-                axes=vectors.names if vectors.are_components else None,
+                axes=names if vectors.are_components else None,
                 is_globe=self.geometry.metric == "haversine",
             )
 

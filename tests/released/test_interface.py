@@ -37,6 +37,13 @@ SIGNATURES = {
         "at_least=None, sheet=None, ngrams=None, tokens='words', lowercase=True, quote=None, "
         "at_most=None, value_column=None"
     ),
+    # The changelog says why `metric` is no longer "euclidean" by default.
+    "within": (
+        "sites, radius, points=None, *, metric=None, column=None, columns=None, id_column=None, "
+        "point_columns=None, point_id_column=None, memory_limit='256MiB', progress=None, "
+        "device=None, header=None, delimiter=None, quote=None, comment=None, encoding=None, "
+        "skip_rows=None, sheet=None, filesystem=None"
+    ),
     "coverage": "data, indices, *, memory_limit='256MiB'",
     "describe": "data, *, memory_limit='256MiB'",
     "Mach": (

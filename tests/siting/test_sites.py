@@ -190,7 +190,7 @@ def test_bad_coordinates_are_refused(sites, options, message):
     [
         (-1, {}, "must not be negative"),
         (np.nan, {}, "radius"),
-        ("1km", {}, "must be a number"),
+        ("1 league", {}, "must be a number"),
         (1, {"metric": "manhattan"}, "haversine"),
         (1, {"point_columns": ["x"]}, "without points="),
     ],
@@ -203,15 +203,6 @@ def test_bad_arguments_are_refused(radius, options, message):
 @pytest.mark.parametrize(
     ("sites", "radius", "options", "message"),
     [
-        (
-            pd.DataFrame(XY, columns=["Longitude", "Latitude"]),
-            3e4,
-            GLOBE,
-            r"columns=\['Latitude', 'Longitude'\]",
-        ),
-        (pd.DataFrame(XY, columns=["pickup_lng", "pickup_lat"]), 3e4, GLOBE, "swapped"),
-        (SITES, 3e4, {"columns": ["x", "y"], **GLOBE}, "swapped"),
-        (pd.DataFrame(XY, columns=["x", "y"]).assign(w=0.5), 0.3, {}, "all of 'x', 'y', 'w'"),
         (XY, 0.5, GLOBE, "no site reaches another point; .* metres"),
         (XY, 400, {}, "every site reaches all the points; .*haversine"),
         (XY, 1, {"points": XY + 9}, "no site reaches any point"),

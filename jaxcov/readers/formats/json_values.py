@@ -134,7 +134,7 @@ def _records(data: bytes, error_at: ErrorAt) -> pa.Array:
     closed = np.count_nonzero(np.diff(depths, prepend=0)[depths == 0] < 0)
     are_whole = closed == len(lines) and not depths[marks == ord("\n")].any()
     if not (are_whole and all(line[0] in b"[{" and line[-1] in b"]}" for line in lines)):
-        lines = [text.replace("\n", " ").encode() for _, text, _ in _values(data, error_at)]
+        lines = [text.replace("\n", " ").encode() for _, text, _ in parsed_values(data, error_at)]
     return pa.array(lines, pa.large_binary())
 
 
@@ -168,7 +168,7 @@ def _may_be_mistyped(values: pa.Array) -> bool:
 def _parse_in_python(data: bytes, error_at: ErrorAt) -> Iterator[dict[str, Any]]:
     """Yield each value as a record. Unlike Arrow, this allows mixed types and locates errors."""
     kind, wanted = (list, "a list") if _first_bracket(data) == b"[" else (dict, "an object")
-    for value, _, start in _values(data, error_at):
+    for value, _, start in parsed_values(data, error_at):
         if not isinstance(value, kind | None):
             expected = wanted if _first_bracket(data) else "a list or an object"
             line = data.decode(errors="replace").count("\n", 0, start)
@@ -176,7 +176,7 @@ def _parse_in_python(data: bytes, error_at: ErrorAt) -> Iterator[dict[str, Any]]
         yield {ELEMENTS: value} if isinstance(value, list) else value or {}
 
 
-def _values(data: bytes, error_at: ErrorAt) -> Iterator[tuple[Any, str, int]]:
+def parsed_values(data: bytes, error_at: ErrorAt) -> Iterator[tuple[Any, str, int]]:
     """Yield each JSON value in a chunk, with its text and the character at which that starts."""
     text, decoder, end = data.decode(errors="replace"), json.JSONDecoder(), 0
     while (space := _SPACE.match(text, end)) and (start := space.end()) < len(text):

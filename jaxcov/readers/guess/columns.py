@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcov.readers.guess.documents import documents_plan
+from jaxcov.readers.guess.places import geometry_plan
 from jaxcov.readers.guess.surveys.plan import survey_plan
 from jaxcov.readers.guess.table import OpenTable
 from jaxcov.readers.guess.vectors import vector_doubts, vectors_plan
@@ -41,6 +42,8 @@ _SAMPLED_IDS = 1 << 16
 def infer_plan(rows: Rows, format: Format, options: Options) -> Plan:
     """Decide how rows become sets. The rows of a survey must be a `Table`."""
     table = OpenTable(rows, format, options)
+    if options.places and (plan := geometry_plan(table)):
+        return plan
     if options.vectors is not False and (plan := vectors_plan(table)):
         return plan
     if options.ngrams is not None:

@@ -42,7 +42,10 @@ def _base_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
     names = None if plan.format.names is None else list(plan.format.names)
     shared: dict[str, Any] = {"id_column": id_column, "names": names, "frame_index": index}
     if plan.layout == "vectors":
-        vectors = VectorColumns(rows.place, plan.columns, not plan.holds_lists, plan.dimensions)
+        are_components = not plan.holds_lists and plan.geometry is None
+        vectors = VectorColumns(
+            rows.place, plan.columns, are_components, plan.dimensions, plan.geometry
+        )
         return VectorRows(rows, reading, column, vectors=vectors, spool=spool, **shared)
     if plan.ngrams is not None:
         columns = DocumentColumns(plan.columns, plan.holds_lists)

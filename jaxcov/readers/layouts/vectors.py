@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Mask, as_numpy
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.lists import Lists
+from jaxcov.readers.sources.geometries import GeometryColumn
 from jaxcov.readers.spellings import as_numbers
 from jaxcov.readers.text.printed import vector_items
 from jaxcov.sets.columns import VECTOR, is_list_type, vector_array
@@ -33,12 +34,14 @@ class VectorColumns(NamedTuple):
 
     Attributes:
         are_components: Whether each column holds one number of a vector, and not all of them.
+        geometry: What the one column says of itself, if it holds geometries.
     """
 
     place: str
     names: Sequence[str]
     are_components: bool
     dimensions: int
+    geometry: GeometryColumn | None = None
 
     def matrix(self, batch: pa.RecordBatch, start: int) -> NDArray[Any]:
         """Return the vectors of a batch that begins at row `start`, as float32 or float64.
@@ -46,6 +49,10 @@ class VectorColumns(NamedTuple):
         Raises:
             InputError: A row is missing or of another length, or holds what is no finite number.
         """
+        if self.geometry is not None:
+            return self.geometry.points(
+                batch[self.names[0]], lambda row, *words: self.error(start + row, *words)
+            )
         if self.are_components:
             cells = [batch[name] for name in self.names]
             matrix = np.stack([self._floats(column) for column in cells], axis=1)
@@ -176,7 +183,7 @@ class VectorRows(Lists):
         """The vectors as a table whose pieces can be read on their own, and their columns in it."""
         names, rows = self.vectors.names, self.rows
         is_text = any(is_text_type(rows.schema.field(name).type) for name in names)
-        if isinstance(rows, Table) and not is_text:
+        if isinstance(rows, Table) and not is_text and self.vectors.geometry is None:
             pieces = [part for each in rows.pieces for part in each.for_columns(names)]
             return replace(rows, pieces=pieces), self.vectors
         name = f"{VECTOR} beside {self.id_column}" if self.id_column == VECTOR else VECTOR
@@ -189,7 +196,7 @@ class VectorRows(Lists):
                 start += len(batch)
 
         table = self.spool.table(self.place, parsed())
-        return table, self.vectors._replace(names=[name], are_components=False)
+        return table, self.vectors._replace(names=[name], are_components=False, geometry=None)
 
     @property
     def in_place(self) -> InPlace:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from jaxcov.readers.sources.geometries import wkb_column
 from jaxcov.readers.sources.libraries import PLACE, is_a
 from jaxcov.readers.sources.python_columns import column_of
 from jaxcov.sets.batch import offsets_of
@@ -34,7 +35,7 @@ def pandas_rows(frame: Any, keeps_floats: bool) -> Table:
         is_free = label is not None and str(label) not in (name for name, _ in named)
         levels.append(str(label) if is_free else f"__index_level_{level}__")
         named.append((levels[-1], frame.index.get_level_values(level)))
-    columns = [column_of(name, _dense(cells)) for name, cells in named]
+    columns = [_pandas_column(name, cells) for name, cells in named]
     return table_of(columns, keeps_floats, {b"pandas": _pandas_metadata(frame, columns, levels)})
 
 
@@ -111,8 +112,11 @@ def _polars_column(series: Any) -> tuple[pa.Field, Any]:
     return column_of(series.name, series.to_list())
 
 
-def _dense(cells: Any) -> Any:
-    return np.asarray(cells) if is_a(cells.dtype, "pandas", "SparseDtype") else cells
+def _pandas_column(name: str, cells: Any) -> tuple[pa.Field, Any]:
+    if is_a(cells.dtype, "geopandas.array", "GeometryDtype"):
+        return wkb_column(name, cells.array)
+    is_sparse = is_a(cells.dtype, "pandas", "SparseDtype")
+    return column_of(name, np.asarray(cells) if is_sparse else cells)
 
 
 def table_of(

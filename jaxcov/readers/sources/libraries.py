@@ -1,6 +1,8 @@
-"""The recognition of other libraries' objects, without importing those libraries."""
+"""The recognition of other libraries' objects, and the import of those that are extras."""
 
+import importlib
 import sys
+from typing import Any
 
 PLACE = "the data"
 """What messages call a source that is an object, and so has no file name."""
@@ -24,6 +26,14 @@ def is_a(source: object, module: str, *classes: str) -> bool:
     The module is not imported: if nothing has imported it, no such object can exist.
     """
     return any(isinstance(source, getattr(sys.modules.get(module), name, ())) for name in classes)
+
+
+def geo_library(name: str) -> Any:
+    """Import shapely, which parses WKT and WKB, or pyproj, which knows the reference systems."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise ImportError(f"these geometries need {name}: pip install 'jaxcov[geo]'") from None
 
 
 def format_of(source: object) -> str:

@@ -12,6 +12,7 @@ from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, FilePlan, Format, Header, Wording
 from jaxcov.readers.sources.files import place_of
+from jaxcov.readers.sources.geometries import WKT
 from jaxcov.readers.sources.python import TEXT
 from jaxcov.readers.text.sheet import first_text
 from jaxcov.sets.columns import ELEMENT, ELEMENTS
@@ -79,6 +80,9 @@ def line_documents(start: TextStart) -> Format | None:
     options, suffix, are_several = start.options, start.file.suffix, len(start.files) > 1
     is_prose = are_several and suffix not in _TABLE_SUFFIXES and not _JSON_LINE.match(start.text)
     is_prose = is_prose or suffix == ".txt" or not start.text
+    # Places are a table under any name, unless a line is one list or one geometry.
+    is_one_cell = start.text.lstrip()[:1] in "[(" or WKT.match(start.text)
+    is_prose = is_prose and (not options.places or bool(is_one_cell))
     is_plain = is_prose and options.layout is None and not options.named_columns
     if options.ngrams is None or not (options.layout == "lines" or is_plain):
         return None
