@@ -63,7 +63,10 @@ def draw_map(shown: SiteMap, ax: "Axes | None") -> "Axes":
         ax.scatter(own[:, 0], own[:, 1], size, colour, linewidths=0, label=label, rasterized=True)
     ax.add_collection(LineCollection(list(circles), colors="0.25", linewidths=0.6))
     ax.plot(sites[:, 0], sites[:, 1], "k+", markersize=4, label=f"sites ({len(sites):,})")
-    ax.set(xlabel=names[0], ylabel=names[1], aspect=aspect)
+    # A column's name is plain text, whatever dollar signs it has.
+    ax.set_xlabel(names[0], parse_math=False, usetex=False)
+    ax.set_ylabel(names[1], parse_math=False, usetex=False)
+    ax.set_aspect(aspect)
     ax.ticklabel_format(useOffset=False)
     ax.locator_params(nbins=5)
     handlers = {PathCollection: HandlerPathCollection(sizes=[_LARGEST_DOT])}
