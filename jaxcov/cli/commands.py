@@ -97,13 +97,16 @@ def select(arguments: Namespace) -> str:
 
 
 def _formats(paths: dict[str, str]) -> dict[str, str]:
-    """Return the format that the name of each output of rows or of a table asks for."""
-    return {
-        flag: rows_format(flag, path)
-        if flag in _ROW_WRITERS
-        else formats.choose_format(None, path, f"rename {flag}'s file")
-        for flag, path in paths.items()
-    }
+    """Return the format that the name of each output of rows, of a table or of a map asks for."""
+
+    def format_of(flag: str, path: str) -> str:
+        if flag in _ROW_WRITERS:
+            return rows_format(flag, path)
+        if flag == "--map":
+            return sites.map_format(path)
+        return formats.choose_format(None, path, f"rename {flag}'s file")
+
+    return {flag: format_of(flag, path) for flag, path in paths.items()}
 
 
 def _write_outputs(
@@ -155,8 +158,8 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
     side_forms = _formats(paths)
     if arguments.uncovered is not None and arguments.ngrams is not None:
         raise ValueError("--uncovered cannot list n-grams, which are held only as hashes")
-    if arguments.assign is not None and arguments.radius is None:
-        raise ValueError("--assign is for sites, and needs --radius")
+    if (for_sites := paths.keys() & {"--assign", "--map"}) and arguments.radius is None:
+        raise ValueError(f"{min(for_sites)} is for sites, and needs --radius")
     with ExitStack() as owned:
         files = owned.enter_context(_input_files(arguments))
         file = owned.enter_context(open_output(arguments.output))
@@ -184,6 +187,8 @@ def _solve_and_write(function: Callable[..., Result], arguments: Namespace) -> s
             "--uncovered": lambda: pa.table({ELEMENT: result.uncovered(sets)}),
             "--assign": lambda: result.assign(sets),
         }
+        if "--map" in paths:
+            side_files["--map"].write(sites.drawn_map(result, sets, side_forms["--map"]))
         _write_outputs(side_files, side_forms, tables, result, sets, arguments.verbatim)
         formats.write_result(result, form, file, arguments.verbatim)
         return sets._summary()

@@ -23,7 +23,7 @@ from jaxcov.readers.sources.files import File
 from jaxcov.readers.sources.finding import HIDDEN, find_files, is_stream
 
 # The flags, other than --output, that name a file to write. Each must be a single word.
-_SIDE_OUTPUTS = ("rows", "rest", "explain", "uncovered", "assign")
+_SIDE_OUTPUTS = ("rows", "rest", "explain", "uncovered", "assign", "map")
 # The decimal or hexadecimal number by which the names of shards differ.
 _SERIAL_NUMBER = re.compile(r"[\da-f]*\d[\da-f]*")
 

@@ -51,7 +51,7 @@ def _character(text: str) -> str:
     return "\t" if text in ("\\t", "tab") else text
 
 
-# argparse prints the names of the next five functions, as in "invalid quota value".
+# argparse prints the names of the next six functions, as in "invalid quota value".
 
 
 def positions(text: str) -> list[int]:
@@ -67,6 +67,11 @@ def count(text: str) -> int | str:
 def amount(text: str) -> float | str:
     """Parse `--budget`: a number, or a share such as "10%", which is checked later."""
     return text if text.endswith("%") else float(text)
+
+
+def distance(text: str) -> float | str:
+    """Parse the `--radius` of sites: a number, or one with a unit, which is checked later."""
+    return text if text.rstrip()[-1:].isalpha() else float(text)
 
 
 def lengths(text: str) -> int | list[int]:
@@ -135,10 +140,11 @@ def make_parser() -> argparse.ArgumentParser:
 
 def _add_siting(parser: argparse.ArgumentParser) -> None:
     """Add the flags of `within`, other than those that it shares with `read_sets`."""
-    add = parser.add_argument_group("sites (the rows are coordinates, in --columns)").add_argument
-    add("--radius", type=float, metavar="R", help="a set is the points within R of a site")
+    add = parser.add_argument_group("sites (the rows are geometries or coordinates)").add_argument
+    purpose = "a set is the points within R of a site: a number, or such as 400m, 5km or 2mi"
+    add("--radius", type=distance, metavar="R", help=purpose)
     add("--points", metavar="PATH", help="what is to be covered; default: the sites themselves")
-    purpose = "haversine is for latitude and longitude, and metres; default: euclidean"
+    purpose = "haversine is for latitude and longitude, and metres; default: by the data"
     add("--metric", choices=["euclidean", "haversine", "cosine"], help=purpose)
     add("--point-columns", nargs="+", metavar="NAME", help="if they differ from --columns")
     add("--point-id-column", metavar="NAME", help="if it differs from --id-column")
@@ -212,6 +218,7 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     add("--explain", metavar="FILE", help="also write each pick's size and what only it covers")
     add("--uncovered", metavar="FILE", help="also write the elements that no pick holds")
     add("--assign", metavar="FILE", help="also write each point's nearest site and its distance")
+    add("--map", metavar="FILE", help="also draw the sites and the points, as .png, .svg or .pdf")
 
 
 def _add_terms(parser: argparse.ArgumentParser, has_budget: bool) -> None:

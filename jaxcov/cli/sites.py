@@ -4,11 +4,15 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields
+from importlib.util import find_spec
+from io import BytesIO
 
 from jaxcov.cli.parser import DEFAULT_MEMORY_LIMIT
+from jaxcov.display.plot import NO_MATPLOTLIB
 from jaxcov.readers.options import TEXT_ONLY, Options
-from jaxcov.readers.sources.files import File
+from jaxcov.readers.sources.files import File, suffix_and_codec
 from jaxcov.readers.sources.finding import find_files
+from jaxcov.result import Result
 from jaxcov.sets.source import Sets
 
 # The fields of `Options` that apply to coordinates.
@@ -35,6 +39,25 @@ def are_asked_for(arguments: Namespace) -> bool:
     return arguments.radius is not None
 
 
+def map_format(path: str) -> str:
+    """Return the format that the name of `--map` asks for, if a map can be drawn at all."""
+    if (suffix := suffix_and_codec(path)[0]) not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"the name of --map must end in .png, .svg or .pdf, unlike {path}")
+    if find_spec("matplotlib") is None:
+        raise ImportError(NO_MATPLOTLIB)
+    return suffix[1:]
+
+
+def drawn_map(result: Result, sets: Sets, form: str) -> bytes:
+    """Return the file of `plot_map`. The figure is not pyplot's, and so needs no screen."""
+    from matplotlib.figure import Figure
+
+    figure, file = Figure(layout="constrained"), BytesIO()
+    result.plot_map(sets, figure.subplots())
+    figure.savefig(file, format=form, dpi=200, bbox_inches="tight")
+    return file.getvalue()
+
+
 @contextmanager
 def open_sites(files: list[File], arguments: Namespace, options: Options) -> Iterator[Sets]:
     """Give the sets of `within` for the sites in some files, and those of `--points`."""
@@ -49,12 +72,13 @@ def open_sites(files: list[File], arguments: Namespace, options: Options) -> Ite
                 files,
                 arguments.radius,
                 points,
-                metric=arguments.metric or "euclidean",
+                metric=arguments.metric,
                 point_columns=arguments.point_columns,
                 point_id_column=arguments.point_id_column,
                 memory_limit=given.get("memory_limit", DEFAULT_MEMORY_LIMIT),
                 progress=given.get("progress"),
                 device=given.get("device"),
+                for_map=given.get("map") is not None,
                 **{name: getattr(options, name) for name in _READING},
             )
         )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+NO_MATPLOTLIB = "plotting needs matplotlib: pip install 'jaxcov[plot]'"
 # More markers than this run together into a thick line.
 _MOST_MARKERS = 50
 # A bound of more than this multiple of the coverage would flatten the curve.
@@ -20,7 +21,7 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     try:
         import matplotlib.pyplot as plt
     except ImportError:
-        raise ImportError("plotting needs matplotlib: pip install 'jaxcov[plot]'") from None
+        raise ImportError(NO_MATPLOTLIB) from None
     return plt.subplots(layout="constrained")[1] if ax is None else ax
 
 

@@ -1,4 +1,5 @@
 import json
+import sys
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -61,3 +62,39 @@ def test_mistakes(run, command, message):
     status, _, said = run(command)
     assert status == 1
     assert message in said
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "start"),
+    [
+        ("solve -k 1", "m.png", b"\x89PNG"),
+        ("cover", "m.PDF", b"%PDF"),
+        ("cover", "m.svg", b"<?xml"),
+    ],
+)
+def test_geojson_with_a_unit_and_a_map(run, command, name, start):
+    shapes = [{"type": "Point", "coordinates": [8, lat]} for lat in (50, 50.01, 50.02)]
+    features = [{"type": "Feature", "id": i, "geometry": x} for i, x in enumerate(shapes)]
+    Path("a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    assert run(f"{command} a.geojson --radius 1.2KM --map {name} --rows r.jsonl")[0] == 0
+    assert json.loads(Path("r.jsonl").read_text()) == {"id": 1, "geometry": shapes[1]}
+    assert Path(name).read_bytes().startswith(start)
+
+
+def test_a_map_is_checked_before_the_search(run, monkeypatch):
+    monkeypatch.setattr("jaxcov.siting.opening.find_reach", None)
+    Path("in.svg").write_text("x,y\n0,0\n")
+    for flags, message in {
+        "sites.csv --map m.png": "--map is for sites, and needs --radius",
+        "sites.csv --radius 1 --map m.bmp": "must end in .png",
+        "homes.csv --radius 1 --columns x y people --map m.png": "two coordinates",
+        "in.svg --radius 1 --map in.svg": "is the input",
+        "sites.csv --radius 1 --map m.png -o m.png --format csv": "both write",
+        "sites.csv --radius 2 --columns lat lon": "--radius 400m, or pass --metric haversine",
+        "sites.csv --radius 2leagues": "a unit of m, km",
+    }.items():
+        status, _, said = run(f"cover {flags}")
+        assert (status, message in said) == (1, True), said
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "jaxcov[plot]" in run(f"{SITES} -k 1 --map m.png")[2]
+    assert not Path("m.png").exists()
