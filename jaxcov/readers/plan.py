@@ -93,6 +93,7 @@ class Format:
         files: The files to parse, in order.
         from_text: Whether numbers are spelt as text, so that they look like any other id.
         has_costs: Whether the format gives each set a cost.
+        decimal_commas: Whether its numbers are known to have decimal commas; None if they may.
         is_undirected: Whether the source says that each of its edges counts both ways.
         is_rearranged: Whether `transpose`, `undirected` and `include_self` are already applied.
         names: The sets' ids, where they are not in a column.
@@ -109,6 +110,7 @@ class Format:
     files: Sequence[FilePlan] = ()
     from_text: bool = False
     has_costs: bool = False
+    decimal_commas: bool | None = False
     is_undirected: bool = False
     is_rearranged: bool = False
     names: Any = None
@@ -199,7 +201,8 @@ class Plan:
             words += f"; the header is line {line:,}"
         if self.left_out:
             words += f"; left out: {format_values(self.left_out)}"
-        return Reading(self.format.name, words, self.format.from_text, self.format.has_costs)
+        form = self.format
+        return Reading(form.name, words, form.from_text, form.has_costs, form.decimal_commas)
 
     def _wording(self) -> Wording:
         column = format_values(self.columns)

@@ -21,6 +21,10 @@ _GROUPED = "[-+]?[0-9]{1,3}(?:(?:[,' \xa0][0-9]{3})+[.]|(?:[.' \xa0][0-9]{3})+,)
 _NUMBER = re.compile(DECIMAL.replace(r"\.", "[.,]") + f"|{_GROUPED}")
 # A number such as 1,250, whose one mark could divide either decimals or thousands.
 _AMBIGUOUS_MARK = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+UNCLEAR_MARK = (
+    "whose mark may divide decimals or thousands; leave out a mark for thousands, or add a 0 to "
+    "three decimals"
+)
 # Digits and letters as East Asian keyboards type them.
 _FULL_WIDTH = r"^[\x{FF01}-\x{FF5E}]+$"
 
@@ -96,12 +100,22 @@ def as_stored(numbers: Floats, kind: pa.DataType) -> Floats:
     return numbers.astype(f"f{kind.byte_width}") if pa.types.is_floating(kind) else numbers
 
 
-def as_numbers(cells: pa.Array) -> Floats:
+def shows_decimal_comma(cell: str) -> bool:
+    """Return whether a cell is a number whose comma can only divide decimals, unlike 1,250."""
+    has_comma_last = cell.rfind(",") > cell.rfind(".")
+    return has_comma_last and is_number(cell) and not re.match(_AMBIGUOUS_MARK, cell)
+
+
+def as_numbers(cells: pa.Array, decimal_commas: bool | None = None) -> Floats:
     """Convert a column's cells to floats, with NaN for those that are not numbers.
 
     `1,250` is a number only beside others, such as `0,5`, that show the comma to be decimal. Then
-    `1.250` is not.
+    `1.250` is not. Nor is it in a file with `decimal_commas`, except beside such as `0.5`.
     """
+    if decimal_commas:
+        has_point = matches(texts := as_text(cells), r"\.[0-9]+$")
+        if has_point.any() and matches(texts, _AMBIGUOUS_MARK)[has_point].all():
+            cells = pc.if_else(as_arrow(has_point), _BLANK_TEXT, texts)
     with suppress(pa.ArrowException):
         return as_floats(decode_array(cells))
     words = as_words(cells)

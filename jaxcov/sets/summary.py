@@ -29,12 +29,14 @@ class Reading:
         words: A phrase that gives the layout, what a set and an element are, and what is left out.
         from_text: Whether the source is text, in which a number looks like any other id.
         has_costs: Whether the format gives each set a cost.
+        decimal_commas: Whether its numbers are known to have decimal commas; None if they may.
     """
 
     format: str
     words: str
     from_text: bool = False
     has_costs: bool = False
+    decimal_commas: bool | None = False
 
 
 def format_value(value: object) -> str:

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 import shapely
 
-from jaxcov import InputError, max_coverage, within
+from jaxcov import InputError, max_coverage, read_sets, representatives, within
 from jaxcov.sets.keys import decode_array
 from jaxcov.siting import opening
 
@@ -352,3 +352,23 @@ def test_a_name_on_a_map_is_plain_text():
     ax = max_coverage(within(frame, 1), 1).plot_map(frame)
     ax.figure.canvas.draw()
     assert [ax.get_xlabel(), ax.get_ylabel()] == list(frame)
+
+
+def test_a_point_may_mark_thousands_in_a_file_with_decimal_commas():
+    rows = "name;lat;lon;people\nMill;50,00;8,5;{}\nDock;50,01;8,5;30\nHill;51;8;{}\n"
+    named = {"columns": ["lat", "lon"], "id_column": "name"}
+    path, unclear = text("a.csv", rows.format("1.200", 1)), r"'1\.200'.* (or thousands|not clearly)"
+    sets = within(path, "2km", **named)
+    for call in (
+        lambda: max_coverage(sets, 1, weights="people"),
+        lambda: max_coverage(sets, budget=9, costs="people"),
+        lambda: max_coverage(sets, 1, weights=text("w.csv", "name;w\nMill;1.200\nDock;0,5\n")),
+        lambda: within(path, 1, columns=["people", "lon"], **PLANE),
+        lambda: representatives(path, 1, columns=["lat", "lon"], scores="people"),
+        lambda: read_sets(path, id_column="name", column="lat", value_column="people", at_most=5),
+    ):
+        with pytest.raises(ValueError, match=unclear):
+            call()
+    for cells, most in (("1.200", "0.5"), 31.2), (("1.200,0", "1"), 1230), (("1200", "1"), 1230):
+        sets = within(text("b.csv", rows.format(*cells)), "2km", **named)
+        assert max_coverage(sets, 1, weights="people").coverage == most

@@ -36,7 +36,7 @@ def _base_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
     if plan.layout == "pairs":
         assert id_column is not None
         if plan.value_column is not None and plan.ticks is not None:
-            rows = with_entry_mask(rows, plan.value_column, plan.ticks)
+            rows = with_entry_mask(rows, plan.value_column, plan.ticks, reading.decimal_commas)
         rows = with_integer_columns(rows, [id_column, column])
         return Pairs(rows, reading, column, id_column, frame_index=index)
     names = None if plan.format.names is None else list(plan.format.names)
@@ -44,7 +44,12 @@ def _base_layout(rows: Rows, plan: Plan, spool: Spool) -> Layout:
     if plan.layout == "vectors":
         are_components = not plan.holds_lists and plan.geometry is None
         vectors = VectorColumns(
-            rows.place, plan.columns, are_components, plan.dimensions, plan.geometry
+            rows.place,
+            plan.columns,
+            are_components,
+            plan.dimensions,
+            plan.geometry,
+            reading.decimal_commas,
         )
         return VectorRows(rows, reading, column, vectors=vectors, spool=spool, **shared)
     if plan.ngrams is not None:

@@ -194,7 +194,7 @@ def _zip_with_ids(lists: Iterable[pa.Array], ids: Iterator[pa.Array]) -> Iterato
             sets, spare = sets[count:], spare[count:]
 
 
-def with_entry_mask(rows: Rows, column: str, ticks: Ticks) -> Rows:
+def with_entry_mask(rows: Rows, column: str, ticks: Ticks, decimal_commas: bool | None) -> Rows:
     """Add the column `IS_ENTRY`, which is true where `column` has a number within the bounds.
 
     A missing value is out of bounds, and any other that is not a number is refused.
@@ -203,7 +203,7 @@ def with_entry_mask(rows: Rows, column: str, ticks: Ticks) -> Rows:
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         start = 0
         for batch in rows.batches(None if columns is None else list({*columns, column})):
-            numbers = as_numbers(values := decode_array(batch[column]))
+            numbers = as_numbers(values := decode_array(batch[column]), decimal_commas)
             unknown = np.flatnonzero(np.isnan(numbers))
             if len(odd := unknown[matches(as_words(values.take(unknown)), ".")]):
                 raise InputError(

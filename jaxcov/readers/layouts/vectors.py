@@ -14,7 +14,7 @@ from jaxcov.common.arrays import Mask, as_numpy
 from jaxcov.errors import InputError
 from jaxcov.readers.layouts.lists import Lists
 from jaxcov.readers.sources.geometries import GeometryColumn
-from jaxcov.readers.spellings import as_numbers
+from jaxcov.readers.spellings import UNCLEAR_MARK, as_numbers, is_number
 from jaxcov.readers.text.printed import vector_items
 from jaxcov.sets.columns import VECTOR, is_list_type, vector_array
 from jaxcov.sets.keys import decode_array, is_text_type
@@ -42,6 +42,7 @@ class VectorColumns(NamedTuple):
     are_components: bool
     dimensions: int
     geometry: GeometryColumn | None = None
+    decimal_commas: bool | None = False
 
     def matrix(self, batch: pa.RecordBatch, start: int) -> NDArray[Any]:
         """Return the vectors of a batch that begins at row `start`, as float32 or float64.
@@ -66,7 +67,9 @@ class VectorColumns(NamedTuple):
                 raise self._abridged(start + row)
             what = "a missing value" if cell.as_py() is None else format_value(cell.as_py())
             where = f"in column {self.names[at]!r}" if self.are_components else f"at index {at}"
-            raise self.error(start + row, f"has {what} {where}, which is no finite number")
+            is_unclear = np.isnan(matrix[row, at]) and is_number(str(cell.as_py()))
+            why = UNCLEAR_MARK if is_unclear else "which is no finite number"
+            raise self.error(start + row, f"has {what} {where}, {why}")
         return matrix
 
     def error(self, row: int, problem: str, remedy: str = "mend or drop that row") -> InputError:
@@ -104,7 +107,7 @@ class VectorColumns(NamedTuple):
         if cells.type in _NARROW or cells.type == pa.float64():
             cells = cells.cast(pa.float32() if cells.type in _NARROW else pa.float64())
             return as_numpy(cells.fill_null(np.nan) if cells.null_count else cells)
-        return as_numbers(cells)
+        return as_numbers(cells, self.decimal_commas)
 
 
 def _first(mask: pa.Array) -> int:

@@ -22,7 +22,7 @@ from jaxcov.readers.plan import warn_of
 from jaxcov.readers.read import open_rows
 from jaxcov.readers.sources.finding import find_files, refers_to_files
 from jaxcov.readers.sources.libraries import is_a
-from jaxcov.readers.spellings import as_numbers, is_number, matches
+from jaxcov.readers.spellings import UNCLEAR_MARK, as_numbers, is_number, matches
 from jaxcov.sets.columns import concat_unified
 from jaxcov.sets.keys import decode_array, is_text_type
 from jaxcov.sets.spool import Spool
@@ -39,14 +39,14 @@ class Labelled:
         labels: A list, an Arrow array or a pandas index.
         values: A sequence or an array as long as `labels`, which may not have been checked yet.
         label_name: The name of the column or index in which the labels stood, if it had one.
-        from_text: Whether the values come from a text file, which may have decimal commas.
+        decimal_commas: Whether their text is known to have decimal commas; None if it may.
         path: The string that named their file, which could be a column's name too.
     """
 
     labels: Any
     values: Any
     label_name: object = None
-    from_text: bool = False
+    decimal_commas: bool | None = False
     path: str | None = None
 
     @property
@@ -63,7 +63,7 @@ class Labelled:
         def describe(row: int) -> str:
             return f"the {noun} of {self.label_list()[row]!r:.60}"
 
-        return amounts(self.values, describe, self.from_text)
+        return amounts(self.values, describe, self.decimal_commas)
 
 
 def is_file(name: str) -> bool:
@@ -112,18 +112,20 @@ def read_labelled(given: Any, noun: str, ids: Callable[[], Any] = list) -> Label
     labels, values = (decode_array(table.column(at).combine_chunks()) for at in columns)
     # A column with no name goes by its position, which means nothing in another table.
     name = None if names[columns[0]].isdecimal() else names[columns[0]]
-    return Labelled(labels, values, name, format.from_text, path)
+    return Labelled(labels, values, name, format.decimal_commas, path)
 
 
-def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False) -> Floats:
+def amounts(
+    values: Any, describe: Callable[[int], str], decimal_commas: bool | None = False
+) -> Floats:
     """Convert weights or costs to float64, and refuse any that is not from 0 to `LARGEST_AMOUNT`.
 
     Args:
         values: A sequence or an array. In an Arrow array, text is parsed.
         describe: Names the value at an index, for an error message.
-        from_text: Whether the values come from a text file, and so may have decimal commas.
+        decimal_commas: Whether their text is known to have decimal commas; None if it may.
     """
-    floats = real_numbers(values, describe, from_text).astype(np.float64)
+    floats = real_numbers(values, describe, decimal_commas).astype(np.float64)
     if len(bad := np.flatnonzero(~((floats >= 0) & (floats <= LARGEST_AMOUNT)))):
         raise ValueError(
             f"{describe(int(bad[0]))} is {floats[bad[0]]}, "
@@ -132,14 +134,16 @@ def amounts(values: Any, describe: Callable[[int], str], from_text: bool = False
     return floats
 
 
-def real_numbers(values: Any, describe: Callable[[int], str], from_text: bool) -> NDArray[Any]:
+def real_numbers(
+    values: Any, describe: Callable[[int], str], decimal_commas: bool | None
+) -> NDArray[Any]:
     """Return a flat array of numbers, which may be Python's own. See `amounts` for the rest."""
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()
     if isinstance(values, pa.Array):
         values = decode_array(values)
         if is_text_type(values.type):
-            values = _parse_amounts(values, describe, from_text)
+            values = _parse_amounts(values, describe, decimal_commas)
         elif pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
             values = as_floats(values) if values.null_count else as_numpy(values)
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
@@ -156,11 +160,14 @@ def real_numbers(values: Any, describe: Callable[[int], str], from_text: bool) -
     return array
 
 
-def _parse_amounts(cells: pa.Array, describe: Callable[[int], str], from_text: bool) -> Floats:
-    floats = np.where(matches(cells, ",") & (not from_text), np.nan, as_numbers(cells))
+def _parse_amounts(
+    cells: pa.Array, describe: Callable[[int], str], decimal_commas: bool | None
+) -> Floats:
+    floats = as_numbers(cells, decimal_commas)
+    floats = np.where(matches(cells, ",") & (decimal_commas is False), np.nan, floats)
     if len(bad := np.flatnonzero(np.isnan(floats) & ~matches(cells, "^(?i:nan)$"))):
         cell, problem = cells[bad[0]].as_py(), "which is not a number"
-        if from_text and is_number(cell or ""):
-            problem = "whose mark may divide decimals or thousands; write it with a point alone"
+        if decimal_commas is not False and is_number(cell or ""):
+            problem = UNCLEAR_MARK
         raise ValueError(f"{describe(int(bad[0]))} is {cell!r:.60}, {problem}")
     return floats

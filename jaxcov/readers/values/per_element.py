@@ -125,7 +125,9 @@ def read_weights(weights: Labelled | str, layout: Layout, signs: Signs) -> Liste
             column_sets = [at for at, own in enumerate(layout.names or ()) if own == name]
         elements, values = _whole_column(rows, rows.column), _whole_column(rows, name)
         values = values.filter(elements.is_valid())
-        weights = Labelled(elements.drop_null(), values, from_text=layout.from_text)
+        weights = Labelled(
+            elements.drop_null(), values, decimal_commas=layout.reading.decimal_commas
+        )
     else:
         if weights.path is not None and _has_column(layout, weights.path):
             warn(

@@ -36,7 +36,9 @@ def read_amounts(argument: Any, noun: str, sets: Sets) -> Floats:
     given = _read_argument(argument, f"{noun}s", noun, sets)
     if isinstance(given, Labelled):
         return given.amounts(noun)[_rows_for_sets(f"{noun}s", given, sets)]
-    found = amounts(given, lambda position: f"the {noun} of set {position}", sets._layout.from_text)
+    found = amounts(
+        given, lambda position: f"the {noun} of set {position}", sets._layout.reading.decimal_commas
+    )
     _check_count(f"{noun}s", len(found), sets)
     return found
 
@@ -47,8 +49,8 @@ def read_scores(argument: Any, sets: Sets) -> NDArray[Any]:
     given = _read_argument(argument, "scores", "score", sets)
     if isinstance(given, Labelled):
         rows = _rows_for_sets("scores", given, sets)
-        return checked_scores(given.values, given.from_text, rows)
-    found = checked_scores(given, sets._layout.from_text)
+        return checked_scores(given.values, given.decimal_commas, rows)
+    found = checked_scores(given, sets._layout.reading.decimal_commas)
     _check_count("scores", len(found), sets)
     return found
 

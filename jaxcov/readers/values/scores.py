@@ -34,12 +34,14 @@ def own_column(scores: Any, source: Any) -> Any:
     return str(scores.name) if is_own else scores
 
 
-def checked_scores(values: Any, from_text: bool, places: Ints | None = None) -> NDArray[Any]:
+def checked_scores(
+    values: Any, decimal_commas: bool | None, places: Ints | None = None
+) -> NDArray[Any]:
     """Return scores as float64, or as exact integers if floats would make any of them equal.
 
     Args:
         values: A sequence or an array. In an Arrow array, text is parsed.
-        from_text: Whether the values come from a text file, and so may have decimal commas.
+        decimal_commas: Whether their text is known to have decimal commas; None if it may.
         places: Each row's place among the values, if they are in another order or are more.
     """
     if isinstance(values, pa.ChunkedArray | pa.Array):
@@ -55,7 +57,7 @@ def checked_scores(values: Any, from_text: bool, places: Ints | None = None) -> 
         if values.dtype == object:
             values = np.fromiter(map(_plain_number, values.tolist()), object)
 
-    found = real_numbers(values, lambda row: f"the score of row {row}", from_text)
+    found = real_numbers(values, lambda row: f"the score of row {row}", decimal_commas)
     floats = found.astype(np.float64)
     _refuse_missing(np.isnan(floats))
     is_rounded = np.isfinite(floats) & (abs(floats) >= _FIRST_ROUNDED)

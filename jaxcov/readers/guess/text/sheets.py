@@ -20,7 +20,14 @@ from jaxcov.readers.guess.text.start import TextStart
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, FilePlan, Format, Wording
 from jaxcov.readers.sources.files import File
-from jaxcov.readers.spellings import BLANK, LEFT_EMPTY, is_number, is_numeric, is_yes_no_table
+from jaxcov.readers.spellings import (
+    BLANK,
+    LEFT_EMPTY,
+    is_number,
+    is_numeric,
+    is_yes_no_table,
+    shows_decimal_comma,
+)
 from jaxcov.readers.text import printed
 from jaxcov.readers.text.cells import Dialect
 from jaxcov.readers.text.sheet import Sheet, first_text
@@ -70,7 +77,12 @@ def sheet_format(
         doubts = doubts or more
     own_name = name or {"": "xlsx", ",": "CSV", ";": "CSV"}.get(sheet.delimiter, "text")
     if layout != "lines":
-        return start.format(own_name, table_rows, layout=layout, files=files, doubts=doubts)
+        # A workbook's numbers are not text, and always come with a point.
+        cells = (cell for row in rows if sheet.delimiter for cell in row if cell and "," in cell)
+        commas = any(map(shows_decimal_comma, cells)) or None
+        return start.format(
+            own_name, table_rows, layout=layout, files=files, doubts=doubts, decimal_commas=commas
+        )
 
     options.refuse('layout="lines", which splits at delimiter=', "column", "columns", "separator")
     if not name and is_guessed and options.id_column is None and counted_stem(header) is None:

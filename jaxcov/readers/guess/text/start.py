@@ -81,7 +81,8 @@ class TextStart:
             fields: Any other fields of `Format`, which override those defaults.
         """
         defaults: dict[str, Any] = {"files": list(map(FilePlan, self.nonempty_files))}
-        defaults["from_text"] = True
+        if fields.get("from_text", True):
+            defaults |= {"from_text": True, "decimal_commas": None}
         if wording is not None:
             defaults |= {"layout": "lists", "column": ELEMENTS}
         return Format(name, parse, wording=wording, **defaults | fields)
