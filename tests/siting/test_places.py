@@ -258,6 +258,16 @@ def test_shapes_are_refused_unless_columns_give_their_places():
         within(wkt().assign(other=wkt()["shape"]), 500, **GLOBE)
 
 
+def test_curves_are_refused_and_other_columns_are_not_taken_for_geometries():
+    for row, curve in enumerate([[], ["POINT (1 2)"]]):
+        with pytest.raises(InputError, match=rf"row {row} .* CIRCULARSTRING"):
+            within([*curve, "CIRCULARSTRING (0 0, 1 1, 2 0)"], 1, **PLANE)
+    others = {"name": ["Point (1)"] * 3, "hash": ["0" * 63 + "a"] * 3}
+    others["due"] = pa.array([2**31 - 1] * 3, pa.date32())
+    table = pa.table({"x": [0, 1, 5], "y": [0, 0, 0]} | others)
+    assert lists(table, 1) == [[0, 1], [0, 1], [2]]
+
+
 def test_only_wkt_and_wkb_need_shapely(monkeypatch):
     native = geoarrow()
     for name in "shapely", "pyproj":

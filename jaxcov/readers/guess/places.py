@@ -18,7 +18,7 @@ def geometry_plan(table: OpenTable) -> Plan | None:
     """
     schema = table.rows.schema
     named = list(filter(None, [table.column, *map(table.name_of, table.options.columns or ())]))
-    names = named or [f.name for f in table.data_fields if schema.names.count(f.name) == 1]
+    names = named or [f.name for f in table.data_fields if schema.get_field_index(f.name) >= 0]
     primary = geometries.geoparquet_metadata(schema).get("primary_column")
     primary = getattr(table.format.frame, "active_geometry_name", primary)
     primary = GEOMETRY if table.format.name == "GeoJSON" else primary

@@ -17,18 +17,21 @@ from jaxcov.errors import InputError
 from jaxcov.readers.sources.libraries import geo_library
 from jaxcov.sets.columns import is_list_type
 from jaxcov.sets.json_text import is_json_type, loads
-from jaxcov.sets.keys import decode_array, decoded_type
+from jaxcov.sets.keys import decode_array, decoded_type, is_string_or_binary_type
 
 WGS84 = "OGC:CRS84"
 """Longitude and latitude in degrees, the default of GeoJSON and GeoParquet."""
 
 WKT = re.compile(
-    r"(?i)\s*(SRID=\d+;)?\s*((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)"
-    r"\s*Z?M?\s*(\([\s(]*[-+.\dP]|EMPTY\s*$)"
+    r"(?i)\s*(SRID=\d+;)?\s*[A-Z]*(POINT|STRING|POLYGON|CURVE|SURFACE|COLLECTION)\s*Z?M?\s*"
+    r"(\([\s(A-Z]*[-+.\d]\S*\s+[-+.\d]|EMPTY\s*$)"
 )
-# The byte order, the type, and at least two coordinates, in hexadecimal.
-_WKB = re.compile(r"(?i)(01(0[1-7]00|[0-9a-f]{2}0[37b])00[02468ace]0|00[02468ace]000)[0-9a-f]{32,}")
+# In hexadecimal: the byte order, the type in that order, and at least two coordinates.
+_WKB = re.compile(
+    r"(?i)(01(0[1-7]00|..0[37b])00[02468ace]0|00[02468ace]000(000[1-7]|0[37b]..))[\da-f]{32,}"
+)
 _SRID = re.compile(r"(?i)\s*(?:SRID=(\d+);)?")
+_AXES = "xy", "xyz", "xym", "xyzm"
 _EXTENSION, _EXTENSION_METADATA = b"ARROW:extension:name", b"ARROW:extension:metadata"
 
 
@@ -102,12 +105,15 @@ def geoparquet_metadata(schema: pa.Schema) -> dict[str, Any]:
 
 def evident_column(cells: pa.Array) -> GeometryColumn | None:
     """Return what the first cells of a column say of it, if they can only be geometries."""
-    first, kind = _first(_decoded(cells)), decoded_type(cells.type)
+    kind = decoded_type(cells.type)
+    if is_list_type(kind):
+        return GeometryColumn(None) if kind.value_field.name in _AXES else None
+    if pa.types.is_struct(kind) and "".join(kind.names) in _AXES:
+        return GeometryColumn(None)
+    has_coordinates = pa.types.is_struct(kind) and "coordinates" in kind.names
+    first = _first(_decoded(cells)) if has_coordinates or is_string_or_binary_type(kind) else None
     if isinstance(first, dict) and {"type", "coordinates"} <= first.keys():
         return GeometryColumn(WGS84)
-    if pa.types.is_struct(kind) or is_list_type(kind):
-        names = kind.value_field.name if is_list_type(kind) else "".join(kind.names)
-        return GeometryColumn(None) if names in ("xy", "xyz", "xym", "xyzm") else None
     text = first.hex() if isinstance(first, bytes) else str(first)
     if not (WKT.match(text) or _WKB.fullmatch(text)):
         return None
@@ -155,7 +161,9 @@ def _parsed(cells: list[Any]) -> tuple[Floats, Ints]:
     else:
         # Shapely does not read the prefix that PostGIS writes.
         _, codes, texts = zip(*(_SRID.split(str(cell), 1) for cell in cells), strict=True)
-        shapes = shapely.from_wkt(np.array(texts, object), on_invalid="ignore")
+        # It also raises an error of its own for a curve.
+        points = [text if text.lstrip()[:5].upper() == "POINT" else None for text in texts]
+        shapes = shapely.from_wkt(np.array(points, object), on_invalid="ignore")
         srids = np.array([int(code or 0) for code in codes])
     shapes[shapely.is_empty(shapes)] = None
     return np.stack([shapely.get_x(shapes), shapely.get_y(shapes)], axis=1), srids
