@@ -54,6 +54,9 @@ class Solver:
         self._highs.cbMipImprovingSolution.subscribe(self._note_solution)
         self._highs.cbMipInterrupt.subscribe(self._heed_cancel)
 
+    def cut_only_at_the_root(self) -> None:
+        self._highs.setOptionValue("mip_allow_cut_separation_at_nodes", False)
+
     def add_rows(self, matrix: Matrix, most: Floats) -> None:
         """Add the constraints `matrix @ variables <= most`."""
         least, starts = np.full(len(most), -np.inf), matrix.indptr[:-1]

@@ -63,6 +63,8 @@ class Mip:
         self._solver = Solver(objective, upper_bounds.astype(np.float64), len(offered), _GAP)
         if is_full_cover:
             self._solver.add_rows(-holders, -core.needs.astype(np.float64))
+            # Further cuts do little for set cover, and can double the time of a proof.
+            self._solver.cut_only_at_the_root()
         else:
             from scipy import sparse
 
