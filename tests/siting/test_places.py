@@ -382,3 +382,10 @@ def test_a_point_may_mark_thousands_in_a_file_with_decimal_commas():
     for cells, most in (("1.200", "0.5"), 31.2), (("1.200,0", "1"), 1230), (("1200", "1"), 1230):
         sets = within(text("b.csv", rows.format(*cells)), "2km", **named)
         assert max_coverage(sets, 1, weights="people").coverage == most
+
+
+@pytest.mark.parametrize("header", ["name,geom\n", "Ort,WKT\n", "a,the_geom\n"])
+def test_a_name_above_a_geometry_is_a_header(tmp_path, header):
+    (path := tmp_path / "stops.csv").write_text(f"{header}A,POINT (8 50)\nB,POINT (8 51)\n")
+    points = [[50, 8], [50.001, 8], [51, 8], [60, 8]]
+    assert max_coverage(within(path, "400m", points, **GLOBE), 2).gains.tolist() == [2, 1]

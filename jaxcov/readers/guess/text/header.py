@@ -13,6 +13,7 @@ from jaxcov.readers.guess.text.dialect import MOST_TITLE_LINES
 from jaxcov.readers.guess.text.first_row import Verdict, has_word, judge_first_row
 from jaxcov.readers.options import Options
 from jaxcov.readers.plan import Doubt, Header
+from jaxcov.readers.sources.geometries import WKT
 from jaxcov.readers.spellings import is_number, is_numeric
 from jaxcov.readers.text.sheet import Row, Sheet
 from jaxcov.sets.columns import normalise_name
@@ -77,7 +78,7 @@ def _known_header(rows: Sequence[Row], options: Options) -> tuple[int, int] | No
     """Return the indices of the header and of the first row of data, if they need no guess.
 
     They are shown by the names of the caller's columns, by a usual name for a column of documents,
-    or by the rows of a Qualtrics export.
+    by a name above a geometry, or by the rows of a Qualtrics export.
     """
     names = {
         normalise_name(c) for c in options.named_columns if isinstance(c, str) and not c.isdecimal()
@@ -87,6 +88,9 @@ def _known_header(rows: Sequence[Row], options: Options) -> tuple[int, int] | No
     ]
     wanted = [names] if names else [{name} for name in _TEXT_NAMES if options.ngrams]
     top = next((i for i, cells in enumerate(leading) if any(x <= cells for x in wanted)), None)
+    if top is None and options.places and len(rows) > 1:
+        pairs = zip(rows[0].cells, rows[1].cells, strict=False)
+        top = 0 if any(name.isidentifier() and WKT.match(cell) for name, cell in pairs) else None
     # Qualtrics has a row of codes, one of questions and one of import ids.
     for index, row in enumerate(rows[: MOST_TITLE_LINES + 3] if options.layout != "lines" else ()):
         if index and are_import_ids(row.cells):
