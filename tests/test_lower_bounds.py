@@ -16,7 +16,7 @@ def test_the_oldest_libraries_tested_are_the_oldest_allowed():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = [
         project["optional-dependencies"][x]
-        for x in ("dask", "exact", "plot", "xlsx", "zstd", "test")
+        for x in ("dask", "exact", "geo", "plot", "xlsx", "zstd", "test")
     ]
     allowed = versions(x for some in [project["dependencies"], *extras] for x in some)
     pinned = versions((ROOT / ".ci" / "oldest.txt").read_text("utf-8").splitlines())
