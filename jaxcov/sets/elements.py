@@ -159,9 +159,19 @@ def to_shown(ids: pa.Array) -> list[Any]:
     if getattr(ids.type, "tz", None) is None:
         return values
     return [
-        ids[at].cast(pa.string()).as_py() if isinstance(value, np.datetime64) else value
-        for at, value in enumerate(values)
+        _with_zone(value, ids.type.tz) if isinstance(value, np.datetime64) else value
+        for value in values
     ]
+
+
+def _with_zone(time: np.datetime64, zone: str) -> str:
+    """Spell a time that has nanoseconds in its zone, and one beyond Python's years in UTC."""
+    if time.dtype != "datetime64[ns]":
+        return str(np.datetime_as_string(time, timezone="UTC"))
+    # Arrow's own cast to text knows a zone such as +02:00 only in later versions.
+    seconds, nanoseconds = divmod(int(time.view(np.int64)), 10**9)
+    text = str(pa.scalar(seconds, pa.timestamp("s", zone)).as_py())
+    return f"{text[:19]}.{nanoseconds:09}{text[19:]}"
 
 
 def _in_full(value: pa.Scalar) -> Any:
