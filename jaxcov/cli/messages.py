@@ -82,8 +82,7 @@ def one_line_warnings() -> Iterator[None]:
 
     with warnings.catch_warnings():
         if not sys.warnoptions:
-            for category in UserWarning, UnicodeWarning:
-                warnings.simplefilter("always", category)
+            warnings.simplefilter("always", UserWarning)
         warnings.showwarning = show
         yield
 

@@ -16,12 +16,20 @@ def test_one_line_says_how_the_input_was_read(run, command):
 
 
 def test_a_warning_is_one_plain_line_even_when_quiet(run):
+    Path("a.hgr").write_text("3 5\n1 2\n1 4 5\n2 3 4\n")
+    status, _, err = run("describe a.hgr --quiet")
+    assert (status, err.count("\n")) == (0, 1)
+    assert err.startswith("jaxcov: warning: a.hgr")
+    assert "--skip-rows 1" in err
+    assert run("describe a.hgr --quiet --skip-rows 1 --layout lines")[2] == ""
+
+
+def test_text_that_is_not_utf8_is_refused_with_the_flag(run):
     Path("old.txt").write_bytes("caf\xe9 tea jam\nmilk\n".encode("cp1252"))
     status, _, err = run("describe old.txt --quiet")
-    assert (status, err.count("\n")) == (0, 1)
-    assert err.startswith("jaxcov: warning: old.txt")
-    assert "--encoding" in err
-    assert run("describe old.txt --quiet --encoding cp1252")[2] == ""
+    assert status != 0
+    assert "--encoding cp1252" in err
+    assert run("describe old.txt --quiet --encoding cp1252")[::2] == (0, "")
 
 
 @pytest.mark.parametrize(

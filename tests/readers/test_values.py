@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import jaxcov
-from jaxcov import max_coverage
+from jaxcov import InputError, max_coverage
 from jaxcov.common.tuning import TUNING
 
 
@@ -116,8 +116,7 @@ def test_labelled_costs_must_name_every_set_once(sets, costs, cause):
         max_coverage(sets, costs=costs, budget=3)
 
 
-@pytest.mark.filterwarnings("ignore::UnicodeWarning")
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize(
     "text",
     [
@@ -136,6 +135,12 @@ def test_weights_files_are_read_as_sets_files_are(tmp_path, text, encoding):
     (tmp_path / "w.csv").write_text(text, encoding)
     result = max_coverage([["café"], ["b"]], 2, weights=tmp_path / "w.csv")
     assert result.gains.tolist() == [1.5, 0.5]
+
+
+def test_a_weights_file_in_a_code_page_is_refused(tmp_path):
+    (tmp_path / "w.csv").write_text("café,0.5\nb,1.5\n", "cp1252")
+    with pytest.raises(InputError, match=r"w\.csv, line 1: .*save it as UTF-8"):
+        max_coverage([["café"], ["b"]], 2, weights=tmp_path / "w.csv")
 
 
 @pytest.mark.parametrize("cell", ["$25", "25%", "25 kg", "EUR 25", "n/a", '"1,250"'])

@@ -89,7 +89,7 @@ def context_rows(plan: FilePlan, options: Options) -> Stream:
 
     def all_hits() -> Iterator[Hits]:
         no_tests, seen, is_any_shared = _static_contexts(plan, options) | {""}, set[str](), False
-        for chunk in json_document.members(plan.file, options, warn=True, level=2):
+        for chunk in json_document.members(plan.file, options, level=2):
             for member in chunk.split(b"\n"):
                 key, _, value = member.partition(json_document.KEY_END)
                 tests: dict[str, list[int]] = {}
@@ -123,7 +123,7 @@ def context_rows(plan: FilePlan, options: Options) -> Stream:
 
 def _static_contexts(plan: FilePlan, options: Options) -> set[str]:
     """Return the contexts that were given to whole runs, and so stand before their tests' names."""
-    chunks = (x.data for x in decode.chunks(plan.file, options, warn=False, by_line=False))
+    chunks = (x.data for x in decode.chunks(plan.file, options, by_line=False))
     return {name.decode() for data in chunks for name in set(_STATIC_CONTEXT.findall(data))}
 
 

@@ -47,9 +47,9 @@ def open_files(files: Sequence[File], options: Options, spool: Spool) -> tuple[R
     def features(file: File) -> Iterator[Any]:
         if not (start := _START.match(first_text(file, options))):
             raise InputError(f"{file.name} is not GeoJSON, unlike {files[0].name}; leave it out")
-        chunks, crs = (chunk.data for chunk in decode.chunks(file, options, warn=True)), None
+        chunks, crs = (chunk.data for chunk in decode.chunks(file, options)), None
         if start[1] == "[" or start[2]:
-            chunks = members(file, options, warn=True, level=2 if start[2] else 1)
+            chunks = members(file, options, level=2 if start[2] else 1)
         for data in chunks:
             if start[2]:
                 if found := _CRS_PROPERTIES.search(data):

@@ -32,7 +32,7 @@ class SeveralValuesError(InputError):
 
 def holds_only_lists(file: File, options: Options) -> bool:
     """Return whether every member of the file's outermost object is a list or null."""
-    with closing(members(file, options, warn=False)) as lines:
+    with closing(members(file, options)) as lines:
         return not any(map(_NO_LIST.search, lines))
 
 
@@ -46,9 +46,9 @@ def json_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
     def error_at(before: int, line: int, problem: str) -> InputError:
         return InputError(f"{file.name}, item {before + line + 1:,}: {problem}")
 
-    def chunks(warn: bool) -> Generator[tuple[bytes, json_values.ErrorAt]]:
+    def chunks() -> Generator[tuple[bytes, json_values.ErrorAt]]:
         before = 0
-        for lines in members(file, options, warn):
+        for lines in members(file, options):
             keys = 0
             if is_object:
                 lines, keys = re.subn(rb"(?m)^ *\S.*", rb'{"%b":\g<0>}' % ID.encode(), lines)
@@ -61,18 +61,17 @@ def json_rows(plan: FilePlan, options: Options, is_object: bool) -> Stream:
     return json_values.value_rows(file, options, chunks)
 
 
-def members(file: File, options: Options, warn: bool, level: int = 1) -> Generator[bytes]:
+def members(file: File, options: Options, level: int = 1) -> Generator[bytes]:
     """Yield chunks of text that have a member of the file's outermost value on each line.
 
     A member of an object is its key, `KEY_END` and its value.
 
     Args:
-        warn: Whether to warn if the encoding has to be guessed.
         level: How deep the members lie: with 2, they are the members of the outermost members.
     """
     in_string, depth, is_closed = False, 0, False
     waiting: list[bytes] = []
-    for data, unescaped in _slices(file, options, warn):
+    for data, unescaped in _slices(file, options):
         codes, text = np.frombuffer(unescaped, np.uint8), np.frombuffer(data, np.uint8).copy()
         quoted, depths = json_values.nesting(codes, in_string, depth)
         before = np.insert(depths[:-1], 0, depth)
@@ -99,9 +98,9 @@ def members(file: File, options: Options, warn: bool, level: int = 1) -> Generat
         raise InputError(f"{file.name} is truncated or malformed: its JSON value is never closed")
 
 
-def _slices(file: File, options: Options, warn: bool) -> Iterator[tuple[bytes, bytes]]:
+def _slices(file: File, options: Options) -> Iterator[tuple[bytes, bytes]]:
     """Yield each slice of the file's text twice: as it is, and with its escaped quotes masked."""
-    for chunk in decode.chunks(file, options, warn=warn, by_line=False):
+    for chunk in decode.chunks(file, options, by_line=False):
         unescaped = json_values.without_escapes(chunk.data)
         for at in range(0, len(unescaped), TUNING.json_slice_bytes):
             yield (

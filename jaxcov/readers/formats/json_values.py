@@ -222,9 +222,9 @@ def jsonl_rows(plan: FilePlan, options: Options) -> Stream:
     def error_at(first: int, line: int, problem: str) -> InputError:
         return file.error(first + line, problem)
 
-    def chunks(warn: bool) -> Generator[tuple[bytes, ErrorAt]]:
+    def chunks() -> Generator[tuple[bytes, ErrorAt]]:
         held, first = b"", 0
-        for data, line in decode.chunks(file, options, warn=warn):
+        for data, line in decode.chunks(file, options):
             for marker in map(str.encode, markers):
                 if data.startswith(marker) or b"\n" + marker in data:
                     data = re.sub(rb"\n%b.*" % re.escape(marker), b"\n", b"\n" + data)[1:]
@@ -248,19 +248,18 @@ def _ends_within_a_value(data: bytes) -> bool:
 def value_rows(
     file: File,
     options: Options,
-    chunks: Callable[[bool], Generator[tuple[bytes, ErrorAt]]],
+    chunks: Callable[[], Generator[tuple[bytes, ErrorAt]]],
 ) -> Stream:
     """Parse chunks of JSON values, one to a line, into a row for each value.
 
     Args:
         chunks: Reads the file from its start, and yields each chunk with the function that makes
-            its errors. Its argument says whether to warn of a guessed encoding, and is False
-            while the schema is being found.
+            its errors.
     """
 
-    def checked_chunks(warn: bool) -> Iterator[tuple[bytes, ErrorAt]]:
+    def checked_chunks() -> Iterator[tuple[bytes, ErrorAt]]:
         bracket, held = b"", list[tuple[bytes, ErrorAt]]()
-        for data, error_at in chunks(warn):
+        for data, error_at in chunks():
             own = _first_bracket(data)
             if own and bracket and own != bracket:
                 raise error_at(0, "the file mixes objects and bare lists")
@@ -276,8 +275,8 @@ def value_rows(
     # Each look at the first rows begins the file again, and need not parse its first chunk again.
     known_start: dict[tuple[bytes, frozenset[str] | None], pa.Table] = {}
 
-    def tables(warn: bool, threads: int, columns: Sequence[str] = ()) -> Generator[pa.Table]:
-        needed, rest = options.needed_fields, checked_chunks(warn)
+    def tables(threads: int, columns: Sequence[str] = ()) -> Generator[pa.Table]:
+        needed, rest = options.needed_fields, checked_chunks()
         kept = None if needed is None else frozenset([*needed, *map(normalise_name, columns)])
         for data, error_at in islice(rest, 1):
             if (table := known_start.get((data, kept))) is None:
@@ -287,15 +286,15 @@ def value_rows(
         known_start.clear()
         yield from each_in_order(lambda chunk: _parse_chunk(*chunk, kept), rest, threads)
 
-    with closing(tables(warn=False, threads=1)) as preview:
+    with closing(tables(threads=1)) as preview:
         schema = _schema(preview, options)
 
     def batches(columns: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
-        parsed = tables(True, decode.threads_for(file), [*schema.names, *(columns or ())])
+        parsed = tables(decode.threads_for(file), [*schema.names, *(columns or ())])
         return (with_absent(batch, schema) for table in parsed for batch in table.to_batches())
 
     def records() -> Iterator[pa.Array]:
-        return (_records(*chunk) for chunk in chunks(False))
+        return (_records(*chunk) for chunk in chunks())
 
     return Stream(file.name, schema, batches, records=records)
 

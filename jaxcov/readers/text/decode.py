@@ -1,7 +1,6 @@
 """The decoding of a file's bytes into chunks of UTF-8 lines, each ended by a line feed."""
 
 import codecs
-import re
 from codecs import BOM_UTF8
 from collections.abc import Generator, Iterable, Iterator
 from itertools import chain
@@ -11,7 +10,7 @@ import numpy as np
 
 from jaxcov.common.environment import cpu_count
 from jaxcov.common.tuning import TUNING
-from jaxcov.errors import InputError, warn
+from jaxcov.errors import InputError
 from jaxcov.readers.options import Options
 from jaxcov.readers.sources import unsupported
 from jaxcov.readers.sources.files import File
@@ -24,14 +23,12 @@ _MOST_THREADS = 4
 
 # UTF-32's little-endian mark begins with UTF-16's.
 _BY_MARK = {
-    rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
-    rb"\xff\xfe|\xfe\xff": "utf-16",
-    rb"\xef\xbb\xbf": "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    BOM_UTF8: "utf-8",
 }
-# With no mark, Latin text in UTF-16 shows by the zero in every other byte.
-_BY_ZEROS = {rb"([^\0]\0){2}": "utf-16-le", rb"(\0[^\0]){2}": "utf-16-be"}
-# Windows gives the five bytes that cp1252 leaves undefined the characters of the same number.
-_WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
 class Chunk(NamedTuple):
@@ -57,39 +54,34 @@ def too_long(file: File, line: int, remedy: str) -> InputError:
     return file.error(line, f"the line is longer than {limit}; {remedy}")
 
 
-def chunks(
-    file: File, options: Options, *, warn: bool = True, by_line: bool = True
-) -> Generator[Chunk]:
+def chunks(file: File, options: Options, *, by_line: bool = True) -> Generator[Chunk]:
     """Yield a file's text in chunks: decompressed, in UTF-8, and with line feeds for line ends.
 
     The first `options.skip_rows` lines are left out. A file that is not text, or is damaged, raises
     `InputError`.
 
     Args:
-        warn: Whether to warn if the text is not UTF-8, and is taken for Windows-1252.
         by_line: Whether every chunk must end with a line feed. If not, a long line may be cut after
             a comma or a space, and the file's last line is left as it is.
     """
-    line, skip_lines, guess = 1, options.skip_rows or 0, _EncodingGuess(file, warn)
+    line, skip_lines = 1, options.skip_rows or 0
     with file.open() as handle:
         try:
             blocks = compression.blocks(handle, TUNING.text_chunk_bytes)
             first = next(blocks, b"")
             unsupported.refuse(file.name, first, handle)
             encoding = _encoding(first, options)
-            for data in _cut_at_line_ends(
-                _recode_as_utf8(chain([first], blocks), encoding), by_line
-            ):
+            texts = codecs.iterdecode(chain([first], blocks), encoding)
+            for data in _cut_at_line_ends(map(str.encode, texts), by_line):
                 if data is None:
                     raise too_long(file, line, "store so large a set in Parquet")
                 if (zero := data.find(0)) >= 0:
                     raise file.error(
                         line + data.count(LINE_FEED, 0, zero),
-                        "a zero byte, so this is not text in a known encoding, "
-                        "nor Parquet or Arrow IPC",
+                        "a zero byte, so this is not text, nor Parquet or Arrow IPC; "
+                        'for UTF-16, pass encoding="utf-16-le" or encoding="utf-16-be"',
                     )
                 if not data.isascii():
-                    data = data if encoding else guess.to_utf8(data, line)
                     # Files that were concatenated each keep their byte-order mark.
                     data = data.removeprefix(BOM_UTF8).replace(b"\n" + BOM_UTF8, b"\n")
                 start, line = line, line + count_lines(data)
@@ -98,10 +90,7 @@ def chunks(
                 if start > skip_lines:
                     yield Chunk(data, start)
         except UnicodeError as error:
-            if isinstance(error, UnicodeDecodeError):
-                line += error.object[: error.start].decode(error.encoding, "ignore").count("\n")
-            problem = f"the text is truncated or is not {encoding}; pass the right encoding="
-            raise file.error(line, problem) from error
+            raise _undecodable(file, line, encoding, error) from error
         except compression.ERRORS as error:
             if "too much memory" in str(error):
                 raise InputError(
@@ -112,26 +101,30 @@ def chunks(
             ) from error
 
 
-def _encoding(head: bytes, options: Options) -> str | None:
-    """Return the encoding that a byte-order mark, the caller or zero bytes give, in that order.
+def _encoding(head: bytes, options: Options) -> str:
+    """Return the encoding that a byte-order mark gives, or else the caller's, or else UTF-8.
 
-    None means that it is to be guessed from the text.
+    No other is guessed, since nearly any bytes are valid in a wrong code page.
     """
-    marked, unmarked = _first_match(_BY_MARK, head), _first_match(_BY_ZEROS, head)
-    # A guessed code page would change which characters of a document are letters.
-    return marked or options.encoding or unmarked or ("utf-8" if options.ngrams else None)
+    marked = (name for mark, name in _BY_MARK.items() if head.startswith(mark))
+    return next(marked, options.encoding or "utf-8")
 
 
-def _first_match(names: dict[bytes, str], head: bytes) -> str | None:
-    return next((name for pattern, name in names.items() if re.match(pattern, head)), None)
-
-
-def _recode_as_utf8(blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
-    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-    for block in blocks:
-        yield decoder.decode(block).encode() if decoder else block
-    if decoder:
-        yield decoder.decode(b"", final=True).encode()
+def _undecodable(file: File, line: int, encoding: str, error: UnicodeError) -> InputError:
+    """Return the error for a block that begins on `line`, and is not in `encoding`."""
+    culprit = "the text"
+    if isinstance(error, UnicodeDecodeError):
+        before = error.object[: error.start].decode(error.encoding, "ignore")
+        line += count_lines(_with_line_feeds(before.encode()))
+        culprit = f"byte 0x{error.object[error.start]:02X}"
+    # Files of weights and the like are read without the caller's encoding.
+    remedy = (
+        "save it as UTF-8, or if it is the source, pass its encoding, such as "
+        'encoding="cp1252" (Western), encoding="cp1251" (Cyrillic), '
+        'encoding="utf-16-le" or encoding="utf-16-be"'
+    )
+    problem = f"{culprit} is not {encoding}, so the file is truncated or in another encoding"
+    return file.error(line, f"{problem}; {remedy}")
 
 
 def _cut_at_line_ends(blocks: Iterable[bytes], by_line: bool) -> Iterator[bytes | None]:
@@ -147,7 +140,7 @@ def _cut_at_line_ends(blocks: Iterable[bytes], by_line: bool) -> Iterator[bytes 
         waiting.append(block[end:])
         if sum(map(len, waiting)) > TUNING.longest_line:
             yield None
-    # DOS ends a file with Ctrl-Z.
+    # DOS ends a file with Ctrl-Z, which would otherwise be read as an element.
     if rest := _with_line_feeds(b"".join(waiting).removesuffix(b"\x1a")):
         yield rest if rest.endswith(b"\n") or not by_line else rest + b"\n"
 
@@ -157,37 +150,3 @@ def _with_line_feeds(data: bytes) -> bytes:
         return data
     # Two returns are what a CSV writer leaves in a file that Windows opened as text.
     return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
-class _EncodingGuess:
-    """A decoder for a file of unknown encoding: UTF-8, or else Windows-1252.
-
-    The first text that is not ASCII decides. A wrong code page changes how ids look, but not the
-    picks.
-    """
-
-    def __init__(self, file: File, warn: bool) -> None:
-        self._file, self._warn = file, warn
-        self._is_utf8: bool | None = None
-
-    def to_utf8(self, data: bytes, line: int) -> bytes:
-        """Return a chunk that is not ASCII, and begins on `line`, as UTF-8."""
-        if self._is_utf8 is not False:
-            try:
-                data.decode()
-            except UnicodeDecodeError as error:
-                self._fall_back(data, error.start, line + data.count(LINE_FEED, 0, error.start))
-            else:
-                self._is_utf8 = True
-                return data
-        return codecs.charmap_decode(data, "strict", _WINDOWS)[0].encode()
-
-    def _fall_back(self, data: bytes, at: int, line: int) -> None:
-        """Switch to Windows-1252 because of the byte `data[at]`, unless earlier text was UTF-8."""
-        problem = f"{self._file.name}, line {line:,}: byte 0x{data[at]:02X} is not UTF-8"
-        if self._is_utf8 or not data[:at].isascii():
-            raise InputError(f"{problem}, unlike the text before it; mend it, or pass encoding=")
-        if self._warn:
-            message = f"{problem}, so the file is read as Windows-1252; to choose, pass encoding="
-            warn(message, UnicodeWarning)
-        self._is_utf8 = False

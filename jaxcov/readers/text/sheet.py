@@ -107,7 +107,7 @@ def first_text(file: File, options: Options) -> str:
     if file.is_workbook:
         return ""
     comments = head = b""
-    with closing(decode.chunks(file, options, warn=False, by_line=False)) as read:
+    with closing(decode.chunks(file, options, by_line=False)) as read:
         for chunk in read:
             top_comments = None if head else _COMMENTS.match(chunk.data)
             start = top_comments.end() if top_comments else 0
@@ -139,7 +139,6 @@ def open_sheet(file: File, options: Options, dialect: Dialect, is_table: bool = 
         dialect = replace(dialect, comment=comment, markers=dialect.markers + own[:1])
 
     def read(is_preview: bool) -> Iterator[Cells]:
-        chunks = decode.chunks(file, options, warn=not is_preview)
-        return split(file, chunks, dialect, threaded=not is_preview)
+        return split(file, decode.chunks(file, options), dialect, threaded=not is_preview)
 
     return Sheet(file, read, dialect.delimiter, is_table)

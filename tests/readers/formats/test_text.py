@@ -36,6 +36,7 @@ SAVED = {
     "bz2": lambda text: bz2.compress(text.encode()),
     "zstd": lambda text: pa.compress(text.encode(), "zstd", asbytes=True),
 }
+UNMARKED = {"utf-16 unmarked": "utf-16-be", "cp1252": "cp1252"}
 
 TYPED = {
     "semicolons": lambda text: text.replace(",", ";"),
@@ -51,11 +52,11 @@ TYPED = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::UnicodeWarning")
 @pytest.mark.parametrize("name", FORMATS)
 @pytest.mark.parametrize("saved", SAVED)
 def test_every_format_however_it_is_saved(tmp_path, name, saved):
     text, options = FORMATS[name]
+    options = options | {"encoding": UNMARKED.get(saved)}
     with miniature(saved in ("plain", "utf-16", "cr")):
         assert contents(read_sets(write(tmp_path / name, SAVED[saved](text)), **options)) == keyed(
             LISTS
@@ -218,11 +219,29 @@ def test_a_line_past_the_limit(tmp_path, monkeypatch, text):
         read_sets(write(tmp_path / "long.csv", text))
 
 
-def test_a_code_page_is_never_guessed_silently(tmp_path):
-    path = write(tmp_path / "a.csv", "id,x\nЖук,1\n".encode("cp1251"))
-    with pytest.warns(UnicodeWarning, match="line 2.*encoding="):
+@pytest.mark.parametrize(
+    ("encoding", "name", "line"),
+    [("cp1251", "Жук", 2), ("cp1252", "café", 2), ("utf-16-le", "a", 1), ("utf-16-be", "é", 2)],
+)
+def test_an_encoding_is_never_guessed(tmp_path, encoding, name, line):
+    path = write(tmp_path / "a.csv", f"id,x\n{name},1\n".encode(encoding))
+    with pytest.raises(InputError, match=f"a.csv, line {line}: .*encoding="):
         read_sets(path, layout="pairs")
-    assert ids_of(read_sets(path, layout="pairs", encoding="cp1251")) == ["Жук"]
+    assert ids_of(read_sets(path, layout="pairs", encoding=encoding)) == [name]
+
+
+@pytest.mark.parametrize("end", [b"\n", b"\r\n"])
+def test_a_byte_that_is_not_utf8_is_refused_however_late(tmp_path, end):
+    path = write(tmp_path / "a", (b"tea jam" + end) * 999 + b"caf\xe9" + end)
+    with miniature(), pytest.raises(InputError, match=r"line 1,000: byte 0xE9.*encoding="):
+        read_sets(path, layout="lines")
+
+
+@pytest.mark.parametrize("given", [None, "cp1251"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_a_byte_order_mark_decides(tmp_path, encoding, given):
+    path = write(tmp_path / "a.csv", "\ufeffid,x\nЖук,1\n".encode(encoding))
+    assert ids_of(read_sets(path, layout="pairs", encoding=given)) == ["Жук"]
 
 
 @pytest.mark.parametrize(("last", "ids"), [("8", [7, 8]), ("007", ["7", "007"])])

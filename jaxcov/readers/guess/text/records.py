@@ -210,7 +210,7 @@ def _is_one_value(start: TextStart, is_object: bool) -> bool:
     try:
         if is_object:
             return json_document.holds_only_lists(start.file, start.options)
-        with closing(json_document.members(start.file, start.options, warn=False)) as members:
+        with closing(json_document.members(start.file, start.options)) as members:
             next(members, None)
     except json_document.SeveralValuesError:
         return False
