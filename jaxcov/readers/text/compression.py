@@ -1,18 +1,16 @@
 """Streaming decompression of gzip, bz2, xz, lz4 and zstd, which are told by their magic numbers."""
 
-import gzip
 import lzma
 import re
 import sys
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
 
 # What the decompressors raise for data that is damaged or truncated.
-ERRORS = (pa.ArrowException, OSError, EOFError, lzma.LZMAError, zlib.error)
+ERRORS = (pa.ArrowException, OSError, EOFError, lzma.LZMAError)
 
 _CODECS = {
     rb"\x1f\x8b": "gzip",
@@ -34,15 +32,10 @@ def blocks(handle: pa.NativeFile, size: int) -> Iterator[bytes]:
     handle.seek(0)
     codec = next((name for sign, name in _CODECS.items() if re.match(sign, head)), None)
     if codec == "xz":
-        return _stream_by_stream(handle, size, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ))
+        return _xz_blocks(handle, size)
     if codec == "zstd" and (zstd := _zstd()):
-        options = {zstd.DecompressionParameter.window_log_max: _WINDOW_BITS}
-        return _stream_by_stream(handle, size, lambda: zstd.ZstdDecompressor(options=options))
-    if codec == "gzip":
-        # Unlike Arrow, it passes over the zeros with which tapes and some stores pad a file.
-        stream = gzip.GzipFile(fileobj=handle, mode="rb")
-    else:
-        stream = pa.CompressedInputStream(handle, codec) if codec else handle
+        return _zstd_blocks(handle, size, zstd)
+    stream = pa.input_stream(handle, compression=codec)
     return iter(lambda: stream.read(size), b"")
 
 
@@ -54,25 +47,30 @@ def _zstd() -> Any:
         return None
 
 
-def _stream_by_stream(handle: pa.NativeFile, size: int, new: Callable[[], Any]) -> Iterator[bytes]:
-    """Decompress concatenated streams, each with a `new` decompressor.
+def _zstd_blocks(handle: pa.NativeFile, size: int, zstd: Any) -> Iterator[bytes]:
+    stream = zstd.open(handle, options={zstd.DecompressionParameter.window_log_max: _WINDOW_BITS})
+    try:
+        yield from iter(lambda: stream.read(size), b"")
+    # `ERRORS` cannot name this class, whose module may be absent.
+    except zstd.ZstdError as error:
+        raise OSError(error) from error
 
-    `lzma.open` is not used, because it would end quietly at a second stream that is damaged.
+
+def _xz_blocks(handle: pa.NativeFile, size: int) -> Iterator[bytes]:
+    """Decompress xz, which Arrow lacks, one stream after another.
+
+    `lzma.open` is not used, because it ends quietly at a second stream that is damaged or padded.
     """
     packed = handle.read(size)
     while packed:
-        stream = new()
+        stream = lzma.LZMADecompressor(lzma.FORMAT_XZ)
         while not stream.eof:
             if stream.needs_input and not (packed := packed or handle.read(size)):
                 raise EOFError("the stream ends too soon")
-            try:
-                block, packed = stream.decompress(packed, size), b""
-            # The class of zstd's errors cannot be named without importing it.
-            except Exception as error:
-                raise OSError(error) from error
+            block, packed = stream.decompress(packed, size), b""
             if block:
                 yield block
-        # Zeros may pad a stream.
+        # The format lets zeros pad a stream.
         packed = stream.unused_data.lstrip(b"\0")
         while not packed and (more := handle.read(size)):
             packed = more.lstrip(b"\0")

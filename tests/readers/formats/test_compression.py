@@ -1,9 +1,12 @@
 """Compressed text as other programs than Arrow write it."""
 
+import bz2
 import gzip
+import lzma
 import struct
 import sys
 
+import pyarrow as pa
 import pytest
 from contents import contents
 from text_samples import LISTS, text_of, write
@@ -28,13 +31,35 @@ def as_pzstd(data):
     return b"".join(struct.pack("<3I", 0x184D2A50, 4, len(frame)) + frame for frame in frames)
 
 
-@pytest.mark.parametrize(
-    "pack", [with_long_window, as_pzstd, lambda x: gzip.compress(x) + bytes(999)]
-)
+PACKERS = {
+    "gzip": gzip.compress,
+    "bz2": bz2.compress,
+    "xz": lzma.compress,
+    "lz4": lambda data: pa.compress(data, "lz4", asbytes=True),
+    "zstd": zstd.compress,
+    "zstd --long": with_long_window,
+    "pzstd": as_pzstd,
+}
+
+
+@pytest.mark.parametrize("pack", PACKERS.values(), ids=PACKERS)
 def test_a_compressed_file_is_read_whole_or_not_at_all(tmp_path, pack):
-    assert contents(read_sets(write(tmp_path / "a", pack(TEXT)))) == SETS
-    with pytest.raises(InputError, match="truncated"):
-        read_sets(write(tmp_path / "a", pack(TEXT)[:300]))
+    first, second = pack(TEXT[:900]), pack(TEXT[900:])
+    for whole in pack(TEXT), first + second:
+        assert contents(read_sets(write(tmp_path / "a", whole))) == SETS
+    for broken in first[:300], first + second[:2], first + second[:-1], first + b"?" + second[1:]:
+        with pytest.raises(InputError, match="damaged or truncated"):
+            read_sets(write(tmp_path / "a", broken))
+
+
+def test_zeros_may_pad_xz_alone(tmp_path):
+    def padded(pack):
+        return write(tmp_path / "a", pack(TEXT[:900]) + bytes(512) + pack(TEXT[900:]))
+
+    assert contents(read_sets(padded(lzma.compress))) == SETS
+    for pack in gzip.compress, zstd.compress:
+        with pytest.raises(InputError, match="damaged or truncated"):
+            read_sets(padded(pack))
 
 
 def test_only_a_long_window_needs_the_extra(tmp_path, monkeypatch):
