@@ -1,11 +1,11 @@
 """The reader of Excel workbooks, which presents one worksheet as a `Sheet` of text cells."""
 
-import re
 import zlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element, iterparse
 from zipfile import BadZipFile
 
 import numpy as np
@@ -25,16 +25,9 @@ from jaxcov.sets.summary import format_value
 _ROWS_AT_ONCE = 1024
 # The rows of a sheet that are searched for column names, and compared with other sheets.
 _FIRST_ROWS = 100
-# A sheet's XML is searched in blocks, since it may be far larger than the workbook.
-_XML_BYTES = 1 << 20
 # openpyxl has no one class of error for a damaged file.
 _DAMAGE_ERRORS = (BadZipFile, zlib.error, LookupError, SyntaxError, EOFError, ValueError, TypeError)
-# A cell with a formula, in a sheet's XML: its attributes, and its stored value if it has one.
-_FORMULA = re.compile(
-    rb"<(?:\w+:)?c\b(?P<cell>[^>]*)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</[^>]*>)\s*"
-    rb"(?:<(?:\w+:)?(?P<tag>v|is)\b[^>]*>(?P<value>[^<]*))?"
-)
-_ADDRESS = re.compile(rb"""\br=["']([A-Z]+)(\d+)""")
+_XMLNS = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 FORMULA_REMEDY = "open the workbook in Excel or LibreOffice, recalculate it and save it"
 
 
@@ -58,9 +51,7 @@ def inspect_workbook(file: File, options: Options) -> WorkbookSummary:
     options.refuse("a workbook", "delimiter", "encoding", "comment", "quote")
     with _workbook(file) as book:
         sheet = _find_sheet(file, book.worksheets, options.sheet)
-        # openpyxl shows a formula or its value, never both, so it cannot tell that one has none.
-        with sheet._get_source() as xml:
-            are_all_zero = _check_formulas(file.name, xml, _used_cells(sheet, options))
+        are_all_zero = _check_formulas(file.name, sheet, _used_cells(sheet, options))
         is_stale = bool(book.calculation and book.calculation.fullCalcOnLoad)
         fills = {s.title: [sum(map(bool, row)) for row in _first_rows(s)] for s in book.worksheets}
         return WorkbookSummary(fills, sheet.sheet_state != "visible", is_stale and are_all_zero)
@@ -125,9 +116,9 @@ def _first_rows(sheet: Any) -> list[list[str | None]]:
     return [list(map(_text, row)) for row in islice(sheet.values, _FIRST_ROWS)]
 
 
-def _used_cells(sheet: Any, options: Options) -> Callable[[str, int], bool]:
-    """Return a test of whether a cell, given by its column's letters and its row, will be read."""
-    from openpyxl.utils import column_index_from_string
+def _used_cells(sheet: Any, options: Options) -> Callable[[str], bool]:
+    """Return a test of whether a cell, given by an address such as C4, will be read."""
+    from openpyxl.utils import coordinate_to_tuple
 
     names = {normalise_name(str(column)) for column in [*options.named_columns, *options.reserved]}
     used = {int(name) for name in names if name.isdecimal()}
@@ -135,9 +126,9 @@ def _used_cells(sheet: Any, options: Options) -> Callable[[str, int], bool]:
         used |= {index for index, cell in enumerate(row) if cell and normalise_name(cell) in names}
     is_chosen = options.columns is not None or None not in (options.column, options.id_column)
 
-    def is_used(letters: str, row: int) -> bool:
-        is_wanted = not is_chosen or column_index_from_string(letters) - 1 in used
-        return is_wanted and row > (options.skip_rows or 0)
+    def is_used(address: str) -> bool:
+        row, column = coordinate_to_tuple(address)
+        return (not is_chosen or column - 1 in used) and row > (options.skip_rows or 0)
 
     return is_used
 
@@ -158,30 +149,31 @@ def _text(value: object) -> str | None:
     return None if value is None else str(value).strip() or None
 
 
-def _check_formulas(place: str, xml: IO[bytes], is_used: Callable[[str, int], bool]) -> bool:
+def _check_formulas(place: str, sheet: Any, is_used: Callable[[str], bool]) -> bool:
     """Refuse a formula with no stored value. Return whether there are formulas and all store 0.
 
     Libraries write formulas that no spreadsheet has worked out, and those would read as blanks.
 
     Args:
-        is_used: Whether a cell, by its column's letters and its row, is read. Others are ignored.
+        is_used: Whether a cell, by its address, is read. Others are ignored.
     """
     are_zero = set()
-    for found in _formulas(xml):
-        address = _ADDRESS.search(found["cell"])
-        if address and not is_used(address[1].decode(), int(address[2])):
+    for cell in _formula_cells(sheet):
+        address, value = cell.get("r"), cell.findtext(f"{_XMLNS}v")
+        if address and not is_used(address):
             continue
-        is_text = found["tag"] == b"is" or (found["tag"] and b"str" in found["cell"])
-        if not found["value"] and not is_text:
-            cell = f", cell {(address[1] + address[2]).decode()}" if address else ""
-            raise InputError(f"{place}{cell}: the formula has no stored value; {FORMULA_REMEDY}")
-        are_zero.add(found["value"] == b"0")
+        is_empty_text = value == "" and cell.get("t") == "str"
+        if not (value or is_empty_text or cell.find(f"{_XMLNS}is") is not None):
+            place += f", cell {address}" if address else ""
+            raise InputError(f"{place}: the formula has no stored value; {FORMULA_REMEDY}")
+        are_zero.add(value == "0")
     return are_zero == {True}
 
 
-def _formulas(xml: IO[bytes]) -> Iterator[re.Match[bytes]]:
-    rest = b""
-    while block := xml.read(_XML_BYTES):
-        rows, _, rest = (rest + block).rpartition(b"row>")
-        if b"<f" in rows or b":f" in rows:
-            yield from _FORMULA.finditer(rows)
+def _formula_cells(sheet: Any) -> Iterator[Element]:
+    """Yield the XML of each cell with a formula, since openpyxl shows no value as an empty one."""
+    with sheet._get_source() as xml:
+        for _, element in iterparse(xml):
+            if element.tag == f"{_XMLNS}row":
+                yield from (cell for cell in element if cell.find(f"{_XMLNS}f") is not None)
+                element.clear()

@@ -60,6 +60,24 @@ def test_a_formula_needs_a_stored_value(workbook):
         read_sets(workbook((b"<v></v>", b"<v>0</v>"), Data=rows))
 
 
+@pytest.mark.parametrize(
+    "cell",
+    [
+        b'<c r="C4" t="str"><f>1-B4</f></c>',
+        b'<c r="C4"><!-- edited --><f>1-B4</f></c>',
+        b'<c r="C4"><f><![CDATA[B4<1]]></f><v/></c>',
+        b'<c r="C4"><f t="shared" si="0"/></c>',
+    ],
+)
+def test_a_formula_with_no_value_is_found_however_it_is_written(workbook, cell):
+    usual = b'<c r="C4"><f>1-B4</f><v></v></c>'
+    path = workbook((usual, cell), Data=[*SURVEY[:3], [0, 0, "=1-B4"]])
+    with zipfile.ZipFile(path) as book:
+        assert cell in book.read("xl/worksheets/sheet1.xml")
+    with pytest.raises(InputError, match="cell C4: the formula has no stored value"):
+        read_sets(path, layout="matrix")
+
+
 def test_a_failed_formula_is_no_tick(workbook):
     with pytest.raises(InputError, match="#ref!"):
         read_sets(workbook(Data=[["a", "b"], [1, "#REF!"], [0, 0]]), columns=["a", "b"])
