@@ -43,9 +43,10 @@ def _opener(file: File) -> Callable[[File], Table] | None:
     """Return the function that opens a file, or None if it is neither Parquet nor Arrow IPC."""
     opener = next((each for magic, each in _OPENERS.items() if file.head.startswith(magic)), None)
     if opener is None and file.suffix in (".parquet", ".arrow", ".feather"):
-        raise InputError(
-            f"{file.name} is damaged or truncated: it is neither Parquet nor Arrow IPC"
-        )
+        problem = f"{file.name} is damaged or truncated: it is neither Parquet nor Arrow IPC"
+        if file.suffix == ".feather":
+            problem += "; for Feather version 1, pass what pyarrow.feather.read_table returns"
+        raise InputError(problem)
     return opener
 
 

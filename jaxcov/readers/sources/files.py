@@ -2,6 +2,7 @@
 
 import os
 import re
+import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,16 +14,14 @@ import pyarrow as pa
 from pyarrow import fs
 
 from jaxcov.errors import InputError
-from jaxcov.readers.sources import unsupported
 from jaxcov.sets.keys import all_spell_integers
 from jaxcov.sets.pieces import Piece
 
 _SECOND = 10**9
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-# Enough for the magic numbers that tell Parquet, Arrow IPC, zip and SQLite apart.
+# Enough for the magic numbers that tell Parquet, Arrow IPC, .npy and zip apart.
 _MAGIC_BYTES = 16
-# The first page of an SQLite database lists its tables, and so shows if it is coverage.py's.
-_SQLITE_PAGE_BYTES = 4096
+_ZIP = b"PK\x03\x04"
 _CODECS = {
     ".gz": "gzip",
     ".bz2": "bz2",
@@ -70,17 +69,23 @@ class File:
 
     @cached_property
     def head(self) -> bytes:
-        """The file's first bytes. A binary format that jaxcov does not read is refused here."""
+        """The file's first bytes."""
         with self.open() as handle:
-            head = bytes(handle.read(_MAGIC_BYTES))
-            more = handle.read(_SQLITE_PAGE_BYTES if b"SQLite" in head else 0)
-            unsupported.refuse(self.name, head + more, handle)
-        return head
+            return bytes(handle.read(_MAGIC_BYTES))
 
-    @property
+    @cached_property
     def is_workbook(self) -> bool:
-        """Whether the file is an xlsx workbook, the one kind of zip that `head` allows."""
-        return self.head.startswith(unsupported.ZIP)
+        """Whether the file is an xlsx workbook, as opposed to text or another kind of zip file."""
+        if not self.head.startswith(_ZIP):
+            return False
+        with self.open() as handle:
+            try:
+                members = zipfile.ZipFile(handle).namelist()
+            except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+                # `open` reports this as damage.
+                raise OSError(error) from error
+        is_xlsb = "xl/workbook.bin" in members
+        return not is_xlsb and any(member.startswith("xl/") for member in members)
 
     @contextmanager
     def open(self) -> Iterator[pa.NativeFile]:

@@ -69,18 +69,15 @@ def chunks(file: File, options: Options, *, by_line: bool = True) -> Generator[C
         try:
             blocks = compression.blocks(handle, TUNING.text_chunk_bytes)
             first = next(blocks, b"")
-            unsupported.refuse(file.name, first, handle)
             encoding = _encoding(first, options)
+            # Before decoding, which would blame the encoding. UTF-16 and UTF-32 have zeros anyway.
+            if 0 not in "a".encode(encoding):
+                unsupported.refuse_by_start(file, first)
             texts = codecs.iterdecode(chain([first], blocks), encoding)
             for data in _cut_at_line_ends(map(str.encode, texts), by_line):
                 if data is None:
                     raise too_long(file, line, "store so large a set in Parquet")
-                if (zero := data.find(0)) >= 0:
-                    raise file.error(
-                        line + data.count(LINE_FEED, 0, zero),
-                        "a zero byte, so this is not text, nor Parquet or Arrow IPC; "
-                        'for UTF-16, pass encoding="utf-16-le" or encoding="utf-16-be"',
-                    )
+                unsupported.refuse_binary(file, data, line)
                 if not data.isascii():
                     # Files that were concatenated each keep their byte-order mark.
                     data = data.removeprefix(BOM_UTF8).replace(b"\n" + BOM_UTF8, b"\n")

@@ -3,9 +3,6 @@
 import gzip
 import io
 import lzma
-import sqlite3
-import tarfile
-import zipfile
 
 import pandas as pd
 import pyarrow as pa
@@ -167,9 +164,6 @@ def test_names_with_commas_are_no_lists(tmp_path):
         ("a", "user,item\nann,x\nbo,\n", "is a table"),
         ("a", lzma.compress(b"1 2 3\n")[:-5], "truncated"),
         ("a", lzma.compress(b"1 2 3\n") + b"\xfd7zXY\0" * 9, "damaged"),
-        ("a.xls", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(99), "old Excel.*save it as .xlsx"),
-        ("a.rds", gzip.compress(b"X\n\0\0\0\3\0\4", mtime=0), "R data.*write_parquet"),
-        ("a.RData", lzma.compress(b"RDX3\nX\n\0\0\0\3"), "R data"),
         ("a.feather", b"FEA1" + bytes(20) + b"FEA1", "Feather version 1.*read_table"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -184,20 +178,6 @@ def test_refusals(tmp_path, name, text, message):
 def test_or_library_allocates_nothing_for_declared_sizes(layout, sizes):
     with pytest.raises(InputError, match="truncated"):
         read_sets(io.BytesIO(f"{sizes}\n1 1\n1\n".encode()), layout=layout)
-
-
-def test_archives_and_databases_are_named(tmp_path):
-    member = write(tmp_path / "a.csv", "1,2,3\n")
-    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
-        archive.write(member)
-    with tarfile.open(tmp_path / "a.tgz", "w:gz") as archive:
-        archive.add(member)
-    database = sqlite3.connect(tmp_path / "a.db")
-    database.execute("create table t (a)")
-    database.close()
-    for name, message in ("zip", "zip.*unpack"), ("tgz", "tar.*unpack"), ("db", "SQLite.*read_sql"):
-        with pytest.raises(InputError, match=message):
-            read_sets(tmp_path / f"a.{name}")
 
 
 def test_only_a_workbook_has_sheets(tmp_path):

@@ -221,7 +221,7 @@ def test_a_line_past_the_limit(tmp_path, monkeypatch, text):
 
 @pytest.mark.parametrize(
     ("encoding", "name", "line"),
-    [("cp1251", "Жук", 2), ("cp1252", "café", 2), ("utf-16-le", "a", 1), ("utf-16-be", "é", 2)],
+    [("cp1251", "Жук", 2), ("cp1252", "café", 2), ("utf-16-le", "a", 1), ("utf-16-be", "é", 1)],
 )
 def test_an_encoding_is_never_guessed(tmp_path, encoding, name, line):
     path = write(tmp_path / "a.csv", f"id,x\n{name},1\n".encode(encoding))

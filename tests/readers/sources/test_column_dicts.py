@@ -156,5 +156,5 @@ def test_sets_and_sites_may_be_in_columns():
 
 def test_the_path_of_an_archive_is_refused_with_the_remedy():
     np.savez("a.npz", x=X)
-    with pytest.raises(InputError, match=r"a NumPy archive.*numpy\.load returns, with column="):
+    with pytest.raises(InputError, match=r"a\.npz.*binary.*load it and pass the table or array"):
         representatives("a.npz", 1)
