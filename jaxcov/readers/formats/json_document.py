@@ -1,7 +1,8 @@
 """The parser of a whole JSON file: an array of lists or of records, or an object of lists.
 
 The file need not fit in memory. Its members are put on lines of their own, a slice at a time, and
-`json_values.py` then parses them as JSON Lines.
+`json_values.py` then parses them as JSON Lines. ijson would not do: it reads half a surrogate pair
+as `?`, refuses NaN, and does not give a member's own text.
 """
 
 import re

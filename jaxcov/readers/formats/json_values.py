@@ -1,7 +1,8 @@
 """The parser of JSON Lines, and the conversion of JSON values to rows, which whole files share.
 
 Each line holds an object or a bare list, and a null is an empty set. Arrow's JSON reader parses a
-chunk where it is safe and gives the right types; otherwise Python's does.
+chunk where it is safe and gives the right types; otherwise Python's does, which is several times
+as slow on lists of integers.
 """
 
 import json

@@ -1,4 +1,8 @@
-"""The parser of MatrixMarket files, both sparse ("coordinate") and dense ("array")."""
+"""The parser of MatrixMarket files, both sparse ("coordinate") and dense ("array").
+
+`scipy.io.mmread` would not do. It holds the whole matrix, and reads only as much of a number as it
+understands, so that it takes `0,5` for zero, and `0.5` too in a matrix of integers.
+"""
 
 import re
 from collections.abc import Iterator
