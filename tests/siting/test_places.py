@@ -234,6 +234,20 @@ def test_two_reference_systems_are_refused():
 
 
 @pytest.mark.parametrize(
+    "crs",
+    [
+        '{"type": "name" "properties": {"name": "EPSG:3857"}}',
+        '{"type": "name", "properties" {"name": "EPSG:3857"}}',
+        '{"type": "name", properties: {"name": "EPSG:3857"}}',
+    ],
+)
+def test_a_damaged_reference_system_is_not_taken_for_none(crs):
+    collection = f'{json.dumps(COLLECTION)[:-1]}, "crs": {crs}}}'
+    with pytest.raises(InputError, match=r"a\.geojson .*malformed"):
+        within(text("a.geojson", collection), "500m")
+
+
+@pytest.mark.parametrize(
     "odd",
     [None, shapely.Point(), shapely.box(0, 0, 1, 1), shapely.MultiPoint([(0, 0), (1, 1)])],
     ids=str,

@@ -21,7 +21,6 @@ from jaxcov.readers.sources.libraries import PLACE, is_a
 from jaxcov.readers.sources.python_columns import record_rows
 from jaxcov.readers.text import decode
 from jaxcov.readers.text.sheet import first_text
-from jaxcov.sets.json_text import loads
 from jaxcov.sets.pieces import Rows, Stream
 from jaxcov.sets.spool import Spool
 
@@ -34,7 +33,6 @@ _START = re.compile(
 )
 # Among the members of a collection's members, the features are objects that have no key.
 _NO_FEATURE = re.compile(rb"(?m)^ *[^ {\n].*")
-_CRS_PROPERTIES = re.compile(rb'(?m)^ *"properties" *%b(.*)' % KEY_END)
 
 
 def open_files(files: Sequence[File], options: Options, spool: Spool) -> tuple[Rows, Format] | None:
@@ -48,14 +46,19 @@ def open_files(files: Sequence[File], options: Options, spool: Spool) -> tuple[R
         if not (start := _START.match(first_text(file, options))):
             raise InputError(f"{file.name} is not GeoJSON, unlike {files[0].name}; leave it out")
         chunks, crs = (chunk.data for chunk in decode.chunks(file, options)), None
+        malformed = partial(_malformed, file)
         if start[1] == "[" or start[2]:
             chunks = members(file, options, level=2 if start[2] else 1)
         for data in chunks:
             if start[2]:
-                if found := _CRS_PROPERTIES.search(data):
-                    crs = {"properties": loads(found[1].decode())}
+                # The other members are all parsed, lest a damaged `crs` pass for an absent one.
+                for member in _NO_FEATURE.findall(data):
+                    enclosed = (b"{%b}" if KEY_END in member else b"[%b]") % member
+                    value, _, _ = next(parsed_values(enclosed.replace(KEY_END, b":"), malformed))
+                    if isinstance(value, dict) and "properties" in value:
+                        crs = value
                 data = _NO_FEATURE.sub(b"", data)
-            values = parsed_values(data.replace(b"\x1e", b""), partial(_malformed, file))
+            values = parsed_values(data.replace(b"\x1e", b""), malformed)
             # A collection may have other lists of objects, such as its links.
             yield from (value for value, _, _ in values if not start[2] or _is_feature(value))
         systems[_crs_name(crs)] = file.name
@@ -125,4 +128,4 @@ def _crs_name(member: Any) -> str | None:
 
 
 def _malformed(file: File, line: int, problem: str) -> InputError:
-    return InputError(f"{file.name} has a feature that is {problem}")
+    return InputError(f"{file.name} has a feature or other member that is {problem}")
