@@ -227,5 +227,5 @@ def test_a_single_number_is_no_sequence(name):
 
 def test_a_saved_tensor_is_refused_with_the_remedy(tmp_path):
     torch.save(torch.tensor(X), tmp_path / "x.pt")
-    with pytest.raises(InputError, match=r"x\.pt is a PyTorch file.*torch\.load"):
+    with pytest.raises(InputError, match=r"x\.pt.*is binary.*load it and pass the table or array"):
         representatives(tmp_path / "x.pt", 1)
