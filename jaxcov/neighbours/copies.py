@@ -24,7 +24,8 @@ from jaxcov.neighbours.precision import narrowest_coder
 from jaxcov.neighbours.ruler import Finder, Ruler, lengths_between
 from jaxcov.neighbours.search import Search
 from jaxcov.neighbours.shelf import Shelf
-from jaxcov.neighbours.vectors import Vectors, union_of
+from jaxcov.neighbours.vectors import Vectors
+from jaxcov.sets.distinct import union_of
 
 # The lists give a row so many neighbours, since rounding may put another before its copy.
 _NEIGHBOURS = 4

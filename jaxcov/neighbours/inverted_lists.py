@@ -36,8 +36,9 @@ from jaxcov.neighbours.tiles import (
     joined,
     nearest_of,
 )
-from jaxcov.neighbours.vectors import Vectors, union_of
+from jaxcov.neighbours.vectors import Vectors
 from jaxcov.sets.batch import Batch
+from jaxcov.sets.distinct import union_of
 
 # What a row's number is, as a point or as a candidate, if it is not one.
 _NONE = -1

@@ -171,12 +171,6 @@ def _box_around(site: Site, vectors: Vectors) -> Iterator[NDArray[Any]]:
         yield np.stack([np.min(corners, axis=0), np.max(corners, axis=0)])
 
 
-def union_of(*positions: Ints) -> Ints:
-    """Return the distinct ones among some positions, in order. `np.unique` is far slower."""
-    ordered = np.sort(np.concatenate(positions))
-    return ordered[np.diff(ordered, prepend=-1) > 0]
-
-
 def in_space(vectors: NDArray[Any], metric: Metric, dtype: type = np.float32) -> NDArray[Any]:
     """Return vectors whose Euclidean distances stand in the same order as those by `metric`.
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from jaxcov.common.arrays import Ints, among
 from jaxcov.engine.executors.base import Executor
 from jaxcov.hints import Metric
-from jaxcov.neighbours.vectors import Vectors, union_of
+from jaxcov.neighbours.vectors import Vectors
+from jaxcov.sets.distinct import union_of
 from jaxcov.sets.stored import ArraySpool, Stored
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from jaxcov.common.arrays import Floats, Ints, among
 from jaxcov.neighbours.copies import Copies
-from jaxcov.neighbours.vectors import Vectors, union_of
+from jaxcov.neighbours.vectors import Vectors
 from jaxcov.readers.read import Reopener
 from jaxcov.representing.picking import Choice
 from jaxcov.representing.vectors import VectorChoice
+from jaxcov.sets.distinct import union_of
 from jaxcov.sets.source import Sets
 
 # Scaling two vectors to length 1 can part them by this, if one is a rounded multiple of the other.

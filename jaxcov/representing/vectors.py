@@ -28,7 +28,7 @@ from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.kernels.inputs import FEW_DIMENSIONS
 from jaxcov.neighbours.inverted_lists import Thinning
 from jaxcov.neighbours.search import Search
-from jaxcov.neighbours.vectors import Vectors, by_metric, union_of
+from jaxcov.neighbours.vectors import Vectors, by_metric
 from jaxcov.readers.read import Reopener
 from jaxcov.representing.demand import Demand
 from jaxcov.representing.facility import FacilitySets
@@ -40,6 +40,7 @@ from jaxcov.representing.repeats import Repeats, best_first
 from jaxcov.representing.sample import Priorities, sample_size
 from jaxcov.representing.swaps import Swaps
 from jaxcov.result import Comparison
+from jaxcov.sets.distinct import union_of
 from jaxcov.sets.source import Sets
 from jaxcov.sets.spool import Spool
 from jaxcov.solving.means import Means

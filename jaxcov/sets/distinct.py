@@ -1,6 +1,6 @@
 """Finding and removing equal keys, exactly, in ways that are quicker than `np.unique`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -141,6 +141,12 @@ def distinct_keys(keys: Keys) -> Keys:
         return np.flatnonzero(is_present).astype(keys.dtype)
     rising = np.sort(keys)
     return rising.compress(is_run_start(rising))
+
+
+def union_of(*positions: Sequence[int] | Ints) -> Ints:
+    """Return the distinct ones among some positions, in rising order."""
+    keys = np.concatenate([np.asarray(each, np.uint64) for each in positions])
+    return distinct_keys(keys).view(np.int64)
 
 
 def distinct_keys_in(arrays: Iterable[Keys]) -> Keys:

@@ -26,7 +26,7 @@ from jaxcov.engine.scan.scanner import Scanner
 from jaxcov.engine.scan.tasks import Leave, TaskSlot
 from jaxcov.kernels.runtime import Device
 from jaxcov.sets.batch import Batch
-from jaxcov.sets.distinct import distinct_keys, times_seen
+from jaxcov.sets.distinct import distinct_keys, times_seen, union_of
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -163,7 +163,7 @@ class Run:
 
     def fetch(self, positions: Sequence[int] | Ints) -> Iterator[Candidates]:
         """Yield these sets, whole and free of repeats, reading only those that are not held."""
-        is_held = self._are_held(rising := _rising(positions))
+        is_held = self._are_held(rising := union_of(positions))
         if self._first_scan is not None and is_held.any():
             held = self.map(SetsAt(Resident(rising)), self._first_scan.whole.chunks)
             yield from filter(len, held)
@@ -194,7 +194,7 @@ class Run:
         picks = [np.asarray(answer, np.int64) for answer in answers]
         if others is None and not with_elements and not any(map(len, picks)):
             return picks
-        rising = _rising(np.concatenate(picks if others is None else [*picks, others]))
+        rising = union_of(*(picks if others is None else [*picks, others]))
         measure = replace(
             Gains.of(picks, rising, objective or self.problem.objective),
             leftovers=others is not None,
@@ -213,7 +213,7 @@ class Run:
 
     def union_total(self, measure: Measure, picks: Ints | None = None) -> Any:
         """Sum a measure that ignores rows, over the sets at `picks`, or over all the sets."""
-        rising = None if picks is None else _rising(picks)
+        rising = None if picks is None else union_of(picks)
         task = _Union(
             self.problem.objective.multicover, None if rising is None else Resident(rising)
         )
@@ -250,7 +250,3 @@ class Run:
     def elements_in(self, picks: Ints) -> int:
         """Count the distinct elements in the sets at `picks`, in a run that has no weights."""
         return int(self.union_total(Objective(weights=self.problem.space.sizes).total, picks))
-
-
-def _rising(positions: Sequence[int] | Ints) -> Ints:
-    return distinct_keys(np.asarray(positions, np.uint64)).view(np.int64)
