@@ -86,8 +86,8 @@ def representatives(
             needs a `radius`.
         radius: For vectors: rows at this distance or less are copies, of which one at most is
             chosen. With no k, every other row has a copy among the picks, `have` or `avoid`.
-        include: PositionsOrMask of rows to choose first, or a mask of them. They count towards k.
-        exclude: PositionsOrMask or a mask of rows never to choose. The picks still stand for them.
+        include: Positions of rows to choose first, or a mask of them. They count towards k.
+        exclude: Positions or a mask of rows never to choose. The picks still stand for them.
         stratify: A column, or a label for each row. Each label gets its share of k, and at least
             one row if k allows; or with no k, its share of the budget.
         weights: For vectors: a column, or a number for each row, that says how much it matters that
